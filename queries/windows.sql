@@ -1,0 +1,75 @@
+-- From single measurements to windows, each with its brightness variation η (Nortunen et al. 2017).
+-- A $name is the setting of that name under [cuts] or [windows].
+
+-- Each point, with the first cut that it fails. A flag that the archive did not send fails no cut.
+WITH screened AS (
+    SELECT
+        *,
+        CASE WHEN $within_block THEN block_id END AS zero_point,
+        CASE
+            WHEN $drop_repeats AND repeat_of IS NOT NULL THEN 'repeated block'
+            WHEN $drop_upper_limits AND upper_limit THEN 'upper limit'
+            WHEN match_arcsec > $max_match_arcsec THEN 'match distance'
+            WHEN strpos($ph_qual, ph_qual) = 0 THEN 'photometric quality'
+            WHEN strpos($cc_flags, cc_flags) = 0 THEN 'artefact flag'
+            WHEN $drop_saturated AND source = 'wise' AND coalesce(
+                saturated_fraction > 0,
+                mag < CASE band
+                    WHEN 'W1' THEN $saturation_w1_mag
+                    WHEN 'W2' THEN $saturation_w2_mag
+                    WHEN 'W3' THEN $saturation_w3_mag
+                    WHEN 'W4' THEN $saturation_w4_mag
+                END
+            ) THEN 'saturation'
+            WHEN source = 'wise' AND elongation_deg NOT BETWEEN $min_elongation_deg AND CASE
+                WHEN jd < 2456000 THEN $max_elongation_deg  -- WISE slept from 2011 to 2013
+                ELSE $max_elongation_reactivated_deg
+            END THEN 'solar elongation'
+            WHEN phase_deg IS NULL THEN 'no geometry'
+            WHEN phase_deg > $max_phase_deg THEN 'phase angle'
+        END AS cut
+    FROM observations
+),
+
+-- Greedy windows: one opens at the first unused point, and takes every point of the next $days days.
+numbered AS (
+    SELECT
+        *,
+        window_id(jd, $days) OVER (PARTITION BY object_key, source, band, zero_point ORDER BY jd) AS window_number
+    FROM screened
+    WHERE cut IS NULL
+),
+
+measured AS (
+    SELECT
+        object_key,
+        object_id,
+        source,
+        band,
+        zero_point AS block_id,
+        min(jd) AS jd_start,
+        max(jd) AS jd_end,
+        count(*) AS n,
+        avg(phase_deg) AS phase_deg,
+        eta(flux) AS eta,
+        -- Squaring a flux doubles its relative error.
+        2 * sqrt(avg((flux_err / flux) * (flux_err / flux))) AS eta_noise,
+        avg(flux) AS flux_mean,
+        avg(sun_au) AS sun_au,
+        avg(observer_au) AS observer_au,
+        -- Longitudes are averaged as directions, so that 359° and 1° give 0°.
+        degrees(atan2(avg(sin(radians(lon_deg))), avg(cos(radians(lon_deg))))) AS signed_lon_deg,
+        avg(lat_deg) AS lat_deg,
+        degrees(atan2(avg(sin(radians(pab_lon_deg))), avg(cos(radians(pab_lon_deg))))) AS signed_pab_lon_deg,
+        avg(pab_lat_deg) AS pab_lat_deg
+    FROM numbered
+    GROUP BY object_key, source, band, zero_point, window_number, object_id
+    HAVING count(*) >= $min_points
+)
+
+SELECT
+    * EXCEPT (signed_lon_deg, signed_pab_lon_deg),
+    amplitude(eta) AS amplitude,
+    (signed_lon_deg + 360) % 360 AS lon_deg,
+    (signed_pab_lon_deg + 360) % 360 AS pab_lon_deg
+FROM measured

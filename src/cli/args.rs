@@ -1,0 +1,129 @@
+use std::path::PathBuf;
+
+use clap::{Arg, ArgAction, ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
+
+/// Shape and spin distributions of asteroid populations, from WISE and ALCDEF photometry
+#[derive(Parser)]
+#[command(name = "spinshape", version, after_help = "Try `spinshape demo`. It needs no files and no network.")]
+pub struct Arguments {
+    /// The folder that holds the tables [default: spinshape-store]
+    #[arg(long, global = true, value_name = "DIR|URL")]
+    pub store: Option<String>,
+    /// A TOML file of settings
+    #[arg(long, global = true, value_name = "FILE", env = "SPINSHAPE_CONFIG")]
+    pub config: Option<PathBuf>,
+    /// Make any rejected record an error, and store nothing
+    #[arg(long, global = true)]
+    pub strict: bool,
+    #[command(subcommand)]
+    pub command: Command,
+    /// Every `--set`, in order.
+    #[arg(skip)]
+    pub assignments: Vec<String>,
+}
+
+impl Arguments {
+    /// Exits with a message if the arguments are wrong.
+    pub fn from_command_line() -> Self {
+        // A global `--set` after the command would silently replace those before it, so each place has its own.
+        let help = "Change one setting, as in windows.days=2. `spinshape settings` lists them";
+        let set = || Arg::new("set").long("set").value_name("KEY=VALUE").action(ArgAction::Append).help(help);
+        let matches = Self::command().arg(set()).mut_subcommands(|command| command.arg(set())).get_matches();
+        let given =
+            |matches: &ArgMatches| matches.get_many::<String>("set").into_iter().flatten().cloned().collect::<Vec<_>>();
+        let assignments =
+            [given(&matches), matches.subcommand().map(|command| given(command.1)).unwrap_or_default()].concat();
+        Self { assignments, ..Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()) }
+    }
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Simulate a survey in the archives' formats, and run the whole job on it
+    Demo {
+        /// Where the survey, its store and the results go
+        #[arg(long, value_name = "DIR", default_value = "spinshape-demo")]
+        out: PathBuf,
+    },
+    /// Ingest, solve every configured population, and write tables and figures
+    Run {
+        /// Files, folders and archives. With none, what the store already holds
+        #[arg(value_name = "PATH")]
+        paths: Vec<PathBuf>,
+        /// Where the tables and figures go
+        #[arg(long, value_name = "DIR", default_value = "results")]
+        out: PathBuf,
+    },
+    /// Read photometry and catalogs into the store
+    Ingest {
+        /// Files, folders, zip and gzip; each file is recognised by its content
+        #[arg(value_name = "PATH", required = true)]
+        paths: Vec<PathBuf>,
+    },
+    /// Query the store's tables
+    Sql(Sql),
+    /// Solve one population, or those of one query
+    Solve(Solve),
+    /// Show each table's rows and files
+    Status {
+        #[arg(long, value_enum, default_value = "table")]
+        format: Format,
+    },
+    /// Print the settings in force, as a file for --config
+    Settings,
+}
+
+#[derive(Args)]
+pub struct Sql {
+    /// `SHOW TABLES` and `DESCRIBE windows` show what there is
+    #[arg(allow_hyphen_values = true)]
+    pub query: String,
+    #[arg(long, value_enum, default_value = "table")]
+    pub format: RowFormat,
+    /// Write to a file in place of standard output
+    #[arg(long, value_name = "FILE")]
+    pub out: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Solve {
+    /// A configured population, or any family. With no choice, every asteroid
+    #[arg(group = "choice")]
+    pub population: Option<String>,
+    /// A condition on windows joined to objects, as in "family = 'Eos' AND diameter_km < 20"
+    #[arg(long = "where", group = "choice", value_name = "EXPR", allow_hyphen_values = true)]
+    pub condition: Option<String>,
+    /// A query that returns object_id, and population if it defines several
+    #[arg(long, group = "choice", value_name = "QUERY", allow_hyphen_values = true)]
+    pub sql: Option<String>,
+    /// A CSV with a column amplitude (Lmin/Lmax), and perhaps weight. Needs no store
+    #[arg(long, group = "choice", value_name = "FILE")]
+    pub amplitudes: Option<PathBuf>,
+    #[arg(long, value_enum, default_value = "paper")]
+    pub method: Method,
+    #[arg(long, value_enum, default_value = "table")]
+    pub format: Format,
+    /// Also write tables and figures here
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Method {
+    /// Nortunen et al. (2017)
+    Paper,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Format {
+    Table,
+    Json,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum RowFormat {
+    Table,
+    Csv,
+    Json,
+    Parquet,
+}

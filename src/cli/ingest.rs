@@ -1,0 +1,88 @@
+use std::path::PathBuf;
+
+use super::Console;
+use crate::error::{Error, Result};
+use crate::pipeline::ingest::{self, Concerns};
+use crate::report::text;
+use crate::settings::Settings;
+use crate::store::tables::Reject;
+use crate::store::{Manifest, Store};
+
+pub fn ingest(
+    store: &Store,
+    paths: &[PathBuf],
+    strict: bool,
+    settings: &Settings,
+    console: &Console,
+) -> Result<Manifest> {
+    let reading = ingest::read(store, paths, settings, &console.progress())?;
+    console.list("skipped", reading.skipped.iter().map(|(file, why)| format!("{file}: {why}")));
+    // A run of lines with one cause is listed once.
+    let rejects: Vec<&Reject> = reading.rejects().collect();
+    let describe = |run: &[&Reject]| {
+        let line = run[0].line.map_or(String::new(), |line| format!(", line {line}"));
+        let more = if run.len() > 1 { format!(" and {} more", run.len() - 1) } else { String::new() };
+        format!("{}{line}{more}: {}", run[0].file, run[0].reason)
+    };
+    console.list("rejected", rejects.chunk_by(|a, b| (&a.file, &a.reason) == (&b.file, &b.reason)).map(describe));
+    let records = rejects.iter().map(|reject| reject.records).sum();
+    let files = rejects.chunk_by(|a, b| a.file == b.file).count();
+    let faults = format!("files with rejected input: {files}; records in it: {records}");
+    if strict && !rejects.is_empty() {
+        return Err(Error::Failed(format!("{faults}. With --strict, nothing was stored.")));
+    }
+
+    let nothing = || {
+        Error::Failed("nothing could be read: none of these files holds photometry or a catalog that is sound".into())
+    };
+    let is_fruitless = !paths.is_empty() && !reading.found_anything();
+    if is_fruitless && rejects.is_empty() {
+        return Err(nothing());
+    }
+    let (manifest, summary) = reading.commit(store, settings, &console.progress())?;
+    if !rejects.is_empty() {
+        console.note("warning", format_args!("{faults}. The table rejects lists them."));
+    }
+    if is_fruitless {
+        return Err(nothing());
+    }
+    if !paths.is_empty() {
+        console.print(text::ingest(&summary, records))?;
+    }
+    warn(&summary.concerns, console);
+    if manifest.recipes.contains_key(crate::pipeline::demo::RECIPE) {
+        console.note("note", "this store holds the demo's simulated asteroids");
+    }
+    match ingest::without_geometry(store, &manifest)? {
+        (0, _) => {}
+        (points, asteroids) => console.note(
+            "warning",
+            format_args!(
+                "{points} points of {asteroids} asteroids have no phase angle and no orbit. They are kept, and will enter \
+                 windows once orbits are ingested."
+            ),
+        ),
+    }
+    Ok(manifest)
+}
+
+fn warn(concerns: &Concerns, console: &Console) {
+    let Concerns { revised_points, misplaced_points, unknown_names } = concerns;
+    let warning = |count: usize, text: &str| (count > 0).then(|| format!("{count} {text}"));
+    let first_name = unknown_names.first().map_or("", String::as_str);
+    let warnings = [
+        warning(
+            *revised_points,
+            "stored points gave way to new values for the same times. The table duplicates keeps them.",
+        ),
+        warning(
+            *misplaced_points,
+            "points lie far from where their orbit puts them, so their phase angles are doubtful.",
+        ),
+        warning(
+            unknown_names.len(),
+            &format!("names of asteroids are in no catalog, and stand as given. The first is {first_name}."),
+        ),
+    ];
+    console.list("warning", warnings.into_iter().flatten());
+}

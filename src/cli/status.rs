@@ -1,0 +1,63 @@
+use serde_json::{Map, json};
+
+use super::Console;
+use super::args::Format;
+use crate::error::{Error, Result};
+use crate::report::text;
+use crate::settings::Settings;
+use crate::store::{Store, Table};
+
+pub fn status(format: Format, settings: &Settings, console: &Console) -> Result<()> {
+    let store = Store::open(&settings.store)?;
+    let manifest = store.latest()?;
+    let bytes = |table| manifest.files(table).iter().map(|file| file.bytes).sum::<u64>();
+    match format {
+        Format::Json => {
+            let describe = |&table: &Table| {
+                let files: Vec<String> = manifest.files(table).iter().map(|file| store.shown(&file.path)).collect();
+                (
+                    table.name().to_owned(),
+                    json!({ "rows": manifest.rows(table), "bytes": bytes(table), "files": files }),
+                )
+            };
+            let status = json!({
+                "store": store.root().to_string_lossy(),
+                "format_version": manifest.format_version,
+                "version": manifest.version,
+                "committed_utc": (manifest.version > 0).then_some(&manifest.created_utc),
+                "data_version": manifest.data_version,
+                "tables": Table::ALL.iter().map(describe).collect::<Map<_, _>>(),
+            });
+            console.print(format_args!("{status:#}\n"))
+        }
+        Format::Table => {
+            let mut rows = text::header(&["table", "rows", "files", "MB"]);
+            for &table in Table::ALL {
+                let (files, megabytes) = (manifest.files(table).len(), bytes(table) as f64 / 1e6);
+                rows.push(vec![
+                    table.name().into(),
+                    manifest.rows(table).to_string(),
+                    files.to_string(),
+                    format!("{megabytes:.1}"),
+                ]);
+            }
+            let (root, format) = (store.root().display(), manifest.format_version);
+            let commit = match manifest.version {
+                0 => "Nothing has been ingested.".into(),
+                version => {
+                    format!("Version {version} of {}, data version {}.", manifest.created_utc, manifest.data_version)
+                }
+            };
+            console.print(format_args!("{root} (format {format})\n{commit}\n\n{}", text::aligned(&rows, 1)))
+        }
+    }
+}
+
+pub fn settings(settings: &Settings, console: &Console) -> Result<()> {
+    let tables = toml::to_string(settings).map_err(|error| Error::Failed(error.to_string()))?;
+    console.print(format_args!(
+        "store = {}\nthreads = {}\n\n{tables}",
+        toml::Value::from(settings.store.as_str()),
+        settings.threads
+    ))
+}

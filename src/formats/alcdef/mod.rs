@@ -1,0 +1,164 @@
+//! ALCDEF: blocks of `KEY=value` metadata, each followed by its `DATA=JD|mag|error|airmass` lines.
+//!
+//! A block ends at `ENDDATA`, at the next block's metadata, or at the end of the file. `pds` reads the tabular copy.
+
+mod credit;
+mod metadata;
+pub(super) mod pds;
+
+use std::collections::HashSet;
+
+use metadata::Metadata;
+
+use super::text::{Line, Lines};
+use super::values::{julian_date, optional, required};
+use super::{Sink, Stop};
+use crate::model::sky::Direction;
+use crate::store::checksum;
+use crate::store::tables::{ALCDEF, Block, Observation};
+
+/// The band of points whose metadata has not been read.
+pub const UNKNOWN_BAND: &str = "unknown";
+
+pub fn recognises(head: &[String]) -> bool {
+    let is_content = |line: &String| {
+        let (key, value) = key_and_value(line);
+        let holds_a_time = key.eq_ignore_ascii_case("DATA") && value.starts_with(|c: char| c.is_ascii_digit());
+        holds_a_time || ["OBJECTNUMBER", "OBJECTNAME", "MPCDESIG"].iter().any(|name| key.eq_ignore_ascii_case(name))
+    };
+    head.iter().any(|line| line.trim().eq_ignore_ascii_case("STARTMETADATA")) && head.iter().any(is_content)
+}
+
+pub fn read(mut lines: Lines, sink: &mut Sink) -> Result<(), Stop> {
+    sink.recognise("ALCDEF");
+    let mut reader = Reader::default();
+    let end = loop {
+        match lines.next() {
+            Ok(Some(line)) => reader.line(&line, sink),
+            end => break end.map(drop),
+        }
+    };
+    reader.close(sink);
+    end
+}
+
+/// Gives a point what its block's metadata says.
+pub fn apply_block(block: &Block, point: &mut Observation) {
+    (point.band, point.phase_deg) = (block.band.clone(), block.phase_deg);
+    (point.pab_lon_deg, point.pab_lat_deg) = (block.pab_lon_deg, block.pab_lat_deg);
+    point.light_time_applied = block.light_time_applied;
+    if let (Some(lon_deg), Some(lat_deg)) = (block.lon_deg, block.lat_deg) {
+        point.set_direction(Direction { lon_deg, lat_deg });
+    }
+}
+
+fn key_and_value(line: &str) -> (&str, &str) {
+    let (key, value) = line.split_once('=').unwrap_or((line, ""));
+    (key.trim(), value.trim())
+}
+
+#[derive(Default)]
+struct Reader {
+    open: Option<OpenBlock>,
+    ids: HashSet<String>,
+}
+
+#[derive(Default)]
+struct OpenBlock {
+    line: i64,
+    metadata: Metadata,
+    in_data: bool,
+    data_lines: usize,
+    /// Of the last `DATA` line.
+    fields: usize,
+    points: Vec<Point>,
+}
+
+struct Point {
+    line: i64,
+    jd: f64,
+    mag: f64,
+    mag_err: Option<f64>,
+}
+
+impl Reader {
+    fn line(&mut self, line: &Line, sink: &mut Sink) {
+        let (key, value) = key_and_value(line.text);
+        let is = |word: &str| key.eq_ignore_ascii_case(word);
+        if is("DATA") {
+            let outcome = self.open.as_mut().map(|block| block.data(value, line));
+            sink.check(line.number, outcome.unwrap_or_else(|| Err("a DATA line outside any block".into())));
+        } else if is("ENDDATA") {
+            self.close(sink);
+        } else if is("STARTMETADATA") || is("ENDMETADATA") || Metadata::knows(key) {
+            // Metadata after data is the next block, even if its first line was lost: two nights must never merge.
+            if is("STARTMETADATA") || self.open.as_ref().is_some_and(|block| block.in_data) {
+                self.close(sink);
+            }
+            let block = self.open.get_or_insert_with(|| OpenBlock { line: line.number, ..OpenBlock::default() });
+            block.metadata.set(key, value);
+            block.in_data = is("ENDMETADATA");
+        } else if self.open.as_ref().is_some_and(|block| block.in_data) && !key.starts_with('#') && !is("COMMENT") {
+            sink.reject(Some(line.number), "a line among the data that does not start with DATA=".into(), 1);
+        }
+    }
+
+    fn close(&mut self, sink: &mut Sink) {
+        let Some(open) = self.open.take() else { return };
+        let described =
+            if open.data_lines == 0 { Err("it has no DATA lines".into()) } else { open.metadata.block(sink) };
+        let mut block = match described {
+            Ok(block) => block,
+            Err(cause) => {
+                return sink.reject(Some(open.line), format!("broken block: {cause}"), open.points.len() as i64);
+            }
+        };
+        let Some(middle) = open.points.get(open.points.len() / 2) else { return };
+        let id = if block.block_id.is_empty() { content_id(&block, &open.points) } else { block.block_id.to_string() };
+        let mut unique = std::iter::once(id.clone()).chain((2..).map(|copy| format!("{id}#{copy}")));
+        block.block_id = unique.find(|id| self.ids.insert(id.clone())).unwrap_or(id).into();
+
+        let mut template = Observation {
+            source: ALCDEF.into(),
+            reported_id: block.reported_id.clone(),
+            block_id: Some(block.block_id.clone()),
+            jd: middle.jd,
+            ..Observation::default()
+        };
+        apply_block(&block, &mut template);
+        for point in &open.points {
+            let mut observation = Observation { jd: point.jd, ..template.clone() };
+            let outcome = observation.set_magnitude(point.mag, point.mag_err, 1.0);
+            let outcome = outcome.map(|()| sink.observation(point.line, observation));
+            sink.check(point.line, outcome);
+        }
+        sink.block(open.line, block);
+    }
+}
+
+impl OpenBlock {
+    fn data(&mut self, value: &str, line: &Line) -> Result<(), String> {
+        (self.in_data, self.data_lines) = (true, self.data_lines + 1);
+        // The DELIMITER keyword is sometimes glued to the line before it, so the line itself decides.
+        let delimiter = ['|', '\t', ';', ','].into_iter().find(|&delimiter| value.contains(delimiter)).unwrap_or(' ');
+        let fields = value.matches(delimiter).count() + 1;
+        if !line.ended && fields < self.fields {
+            return Err("the file breaks off in this line".into());
+        }
+        self.fields = fields;
+        let with_points = (delimiter != ',' && value.contains(',')).then(|| value.replace(',', "."));
+        let mut fields =
+            with_points.as_deref().unwrap_or(value).split(delimiter).filter(|f| delimiter != ' ' || !f.is_empty());
+        let mut next = || fields.next().unwrap_or("");
+        let (jd, mag) = (julian_date("the JD", next())?, required("the magnitude", next())?);
+        self.points.push(Point { line: line.number, jd, mag, mag_err: optional("", next()).unwrap_or(None) });
+        Ok(())
+    }
+}
+
+/// An id for a block that the database has not numbered: the same for the same data, in whatever file.
+fn content_id(block: &Block, points: &[Point]) -> String {
+    let numbers = points.iter().flat_map(|point| [point.jd, point.mag]).flat_map(f64::to_le_bytes);
+    let content: Vec<u8> = block.band.bytes().chain(numbers).collect();
+    format!("{:.2}-{}", points[0].jd, &checksum(&content)[..8])
+}

@@ -1,0 +1,95 @@
+//! The summary table of the Asteroid Lightcurve Database, as the PDS's CSV and as fixed-width text.
+
+use super::Record;
+use crate::formats::Sink;
+use crate::formats::tables::{Cells, Header, Meaning};
+use crate::formats::text::columns;
+use crate::formats::values::{is_null, optional, positive, quoted, unless_placeholder};
+use crate::model::designation::{Label, number};
+use crate::store::row::Text;
+use crate::store::tables::CatalogEntry;
+
+/// The fields that [`entry`] takes: their position in the CSV, from 0, and their columns in the text, from 1.
+const FIELDS: [(usize, (usize, usize)); 13] = [
+    (0, (1, 7)),
+    (1, (11, 40)),
+    (2, (42, 61)),
+    (6, (85, 85)),
+    (8, (89, 96)),
+    (10, (100, 105)),
+    (17, (137, 142)),
+    (18, (144, 144)),
+    (19, (146, 158)),
+    (21, (176, 176)),
+    (22, (178, 181)),
+    (23, (183, 186)),
+    (24, (188, 189)),
+];
+
+pub struct Summary;
+
+impl Summary {
+    /// Copies rename some columns, so the rest go by position.
+    pub fn bind(header: &Header) -> Option<Self> {
+        (header.all(["number", "name", "desig", "family"])? == [0, 1, 2, 3] && header.len() == 31).then_some(Self)
+    }
+}
+
+impl Meaning for Summary {
+    fn format(&self) -> &'static str {
+        "LCDB summary"
+    }
+
+    fn row(&mut self, cells: &Cells, line: i64, sink: &mut Sink) -> Result<(), String> {
+        let (label, entry) = entry(FIELDS.map(|(at, _)| cells.text(Some(at))))?;
+        sink.entry(line, label, entry)
+    }
+}
+
+/// The database's other tables look much the same, so the name must say that this is the summary.
+pub fn fixed_width(line: &str, file: &str) -> Result<Record, String> {
+    if !file.to_lowercase().contains("summary") || line.len() < 105 || line.contains(",,") {
+        return Err("the line is not one of the summary table".into());
+    }
+    let (label, entry) = entry(FIELDS.map(|(_, (first, last))| columns(line, first, last)))?;
+    Ok(Record::Body(label, entry.into()))
+}
+
+fn entry(fields: [&str; FIELDS.len()]) -> Result<(Label, CatalogEntry), String> {
+    let [
+        digits,
+        name,
+        designation,
+        diameter_source,
+        diameter,
+        h,
+        albedo,
+        period_flag,
+        period,
+        flag,
+        least,
+        greatest,
+        quality,
+    ] = fields;
+    if number(digits).is_none() && !matches!(digits, "" | "0" | "-9") {
+        return Err(format!("the number is {}", quoted(digits)));
+    }
+    let code = |text: &str| (!is_null(text)).then(|| Text::from(text));
+    let diameter_km = positive(optional("the diameter", diameter)?);
+    let entry = CatalogEntry {
+        catalog: "lcdb".into(),
+        h_mag: unless_placeholder(optional("H", h)?),
+        diameter_km,
+        // C: calculated from H, mostly with an assumed albedo.
+        diameter_measured: diameter_km.is_some() && code(diameter_source).is_some_and(|source| &*source != "C"),
+        albedo: positive(optional("", albedo).unwrap_or(None)),
+        period_h: positive(optional("the period", period)?),
+        period_flag: code(period_flag),
+        period_quality: code(quality),
+        amplitude_min_mag: unless_placeholder(optional("the least amplitude", least)?),
+        amplitude_max_mag: unless_placeholder(optional("the greatest amplitude", greatest)?),
+        amplitude_flag: code(flag),
+        ..CatalogEntry::default()
+    };
+    Ok((Label::from_fields(number(digits), name, designation), entry))
+}

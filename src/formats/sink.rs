@@ -1,0 +1,175 @@
+//! Where a reader puts what it finds. Every record of a file ends as a row, a reject or a count.
+
+use std::collections::BTreeMap;
+
+use datafusion::arrow::array::RecordBatch;
+
+use super::Stop;
+use crate::model::ObjectId;
+use crate::model::designation::Label;
+use crate::store::Table;
+use crate::store::row::{BATCH_ROWS, Row, Text};
+use crate::store::tables::{Block, CatalogEntry, FamilyEntry, Observation, Reject, Target};
+
+/// Rejects of one file beyond this many are counted in one row.
+const MAX_LISTED_REJECTS: usize = 10_000;
+
+/// Takes a file's batches as they fill.
+pub trait Destination {
+    fn accept(&mut self, table: Table, batch: RecordBatch);
+}
+
+#[derive(Default)]
+pub struct Tally {
+    pub format: Option<&'static str>,
+    pub points: i64,
+    /// Rows of catalogs.
+    pub entries: i64,
+    pub rejects: Vec<Reject>,
+    /// Sound records that hold nothing for us, by cause.
+    pub passed_over: BTreeMap<&'static str, i64>,
+}
+
+pub struct Sink<'a> {
+    file: Text,
+    destination: &'a mut dyn Destination,
+    tally: Tally,
+    observations: Vec<Observation>,
+    blocks: Vec<Block>,
+    entries: Vec<CatalogEntry>,
+    members: Vec<FamilyEntry>,
+    labels: BTreeMap<Label, Text>,
+    /// Each id that has records, and whether any lacks a phase angle.
+    observed: BTreeMap<Text, bool>,
+}
+
+impl<'a> Sink<'a> {
+    pub fn new(file: &str, destination: &'a mut dyn Destination) -> Self {
+        Self {
+            file: file.into(),
+            destination,
+            tally: Tally::default(),
+            observations: Vec::new(),
+            blocks: Vec::new(),
+            entries: Vec::new(),
+            members: Vec::new(),
+            labels: BTreeMap::new(),
+            observed: BTreeMap::new(),
+        }
+    }
+
+    pub(super) fn file(&self) -> &str {
+        &self.file
+    }
+
+    pub(super) fn recognise(&mut self, format: &'static str) {
+        self.tally.format = Some(format);
+    }
+
+    /// The `reported_id` for photometry with this label.
+    pub(super) fn target(&mut self, label: Label) -> Result<Text, String> {
+        if let Some(id) = self.labels.get(&label) {
+            return Ok(id.clone());
+        }
+        let id = Text::from(label.id().ok_or("no asteroid is named")?.to_string());
+        self.labels.insert(label, id.clone());
+        Ok(id)
+    }
+
+    /// The same, for formats that name their asteroid only in the file's name.
+    pub(super) fn target_in_name(&mut self) -> Result<Text, Stop> {
+        let id = super::id_in_name(&self.file).as_ref().map_or_else(String::new, ObjectId::to_string);
+        let advice = |_| Stop::Failed("only its name can say which asteroid this is: call it like 433.obs".into());
+        self.target(Label::parse(&id)).map_err(advice)
+    }
+
+    pub(super) fn observation(&mut self, line: i64, mut point: Observation) {
+        self.saw(&point.reported_id, point.phase_deg.is_none());
+        (point.file, point.line) = (self.file.clone(), line);
+        self.tally.points += 1;
+        push(self.destination, Table::Observations, &mut self.observations, point);
+    }
+
+    pub(super) fn block(&mut self, line: i64, block: Block) {
+        self.saw(&block.reported_id, false);
+        push(self.destination, Table::Blocks, &mut self.blocks, Block { file: self.file.clone(), line, ..block });
+    }
+
+    pub(super) fn entry(&mut self, line: i64, label: Label, entry: CatalogEntry) -> Result<(), String> {
+        if label == Label::default() {
+            return Err("no asteroid is named".into());
+        }
+        let (number, name, designation) = (label.number.map(i64::from), label.name, label.designation);
+        let entry = CatalogEntry { number, name, designation, file: self.file.clone(), line, ..entry };
+        self.tally.entries += 1;
+        push(self.destination, Table::CatalogEntries, &mut self.entries, entry);
+        Ok(())
+    }
+
+    pub(super) fn member(&mut self, line: i64, member: FamilyEntry) {
+        self.tally.entries += 1;
+        push(
+            self.destination,
+            Table::FamilyEntries,
+            &mut self.members,
+            FamilyEntry { file: self.file.clone(), line, ..member },
+        );
+    }
+
+    /// Rejects the record on `line` if reading it gave a reason to.
+    pub(super) fn check(&mut self, line: i64, outcome: Result<(), String>) {
+        if let Err(reason) = outcome {
+            self.reject(Some(line), reason, 1);
+        }
+    }
+
+    pub fn reject(&mut self, line: Option<i64>, reason: String, records: i64) {
+        let rejects = &mut self.tally.rejects;
+        if let Some(rest) = rejects.get_mut(MAX_LISTED_REJECTS).filter(|_| line.is_some()) {
+            rest.reason = "further records from this line on, too many to list".into();
+            rest.records += records;
+        } else {
+            rejects.push(Reject { file: self.file.clone(), line, reason, records, ingest: 0 });
+        }
+    }
+
+    pub(super) fn pass_over(&mut self, cause: &'static str) {
+        *self.tally.passed_over.entry(cause).or_default() += 1;
+    }
+
+    pub fn finish(mut self) -> Tally {
+        let target = |(label, reported_id): (Label, Text)| {
+            let lacks_phase = *self.observed.get(&reported_id)?;
+            let (number, name, designation) = (label.number.map(i64::from), label.name, label.designation);
+            Some(Target { reported_id, number, name, designation, lacks_phase, file: self.file.clone(), ingest: 0 })
+        };
+        let mut targets = self.labels.into_iter().filter_map(target).collect();
+        flush(self.destination, Table::Observations, &mut self.observations);
+        flush(self.destination, Table::Blocks, &mut self.blocks);
+        flush(self.destination, Table::CatalogEntries, &mut self.entries);
+        flush(self.destination, Table::FamilyEntries, &mut self.members);
+        flush::<Target>(self.destination, Table::Targets, &mut targets);
+        self.tally
+    }
+
+    fn saw(&mut self, id: &Text, lacks_phase: bool) {
+        match self.observed.get_mut(id) {
+            Some(lacks) => *lacks |= lacks_phase,
+            None => drop(self.observed.insert(id.clone(), lacks_phase)),
+        }
+    }
+}
+
+fn push<R: Row>(destination: &mut dyn Destination, table: Table, rows: &mut Vec<R>, row: R) {
+    rows.push(row);
+    if rows.len() == BATCH_ROWS {
+        flush(destination, table, rows);
+    }
+}
+
+fn flush<R: Row>(destination: &mut dyn Destination, table: Table, rows: &mut Vec<R>) {
+    if !rows.is_empty() {
+        destination.accept(table, R::to_batch(rows));
+        rows.clear();
+    }
+}

@@ -1,0 +1,215 @@
+//! CSV and its kin, as archives and spreadsheets write them: any usual separator, title rows, comments, decimal commas.
+
+use std::collections::VecDeque;
+
+use super::{Cells, Header, Meaning, meaning};
+use crate::formats::text::Lines;
+use crate::formats::{Sink, Stop};
+use crate::settings::Plain;
+
+const SEPARATORS: [u8; 5] = [b',', b'\t', b';', b'|', b' '];
+/// A quoted value may run over this many lines. Beyond that its quote is taken to be unclosed, and costs one line only.
+const MAX_RECORD_LINES: usize = 20;
+
+#[derive(Clone, Copy)]
+pub struct Dialect {
+    separator: u8,
+    /// The last line before the data.
+    header_line: i64,
+    columns: usize,
+    decimal_comma: bool,
+}
+
+impl Dialect {
+    /// The first line and separator that give a header which `bind` knows. Else the first of its objections.
+    pub fn find<T>(
+        head: &[String],
+        mut bind: impl FnMut(&Header) -> Result<Option<T>, Stop>,
+    ) -> Result<(Self, T), Option<Stop>> {
+        let (mut cells, mut objection) = (Cells::default(), None);
+        for (at, line) in head.iter().enumerate().take(100) {
+            let line = line.trim_start_matches('#').trim_start_matches(' ');
+            for separator in SEPARATORS.into_iter().filter(|&s| s == b',' || line.contains(char::from(s))) {
+                let mut dialect = Self { separator, header_line: at as i64 + 1, columns: 0, decimal_comma: false };
+                Splitter::new(dialect).split(line, &mut cells);
+                let named = (0..cells.len()).rfind(|&at| !cells.text(Some(at)).is_empty());
+                let header = Header::new(cells.0.iter().take(named.map_or(0, |last| last + 1)));
+                dialect.columns = header.len();
+                // The PDS puts lines of types and null values between the names and the line "# Data".
+                if let Some(more) = head[at..].iter().take(10).position(|line| line.starts_with("# Data")) {
+                    dialect.header_line += more as i64;
+                }
+                let bound = bind(&header);
+                // Prose can hold a few of our names too, but no rows of numbers follow it.
+                let has_rows =
+                    || dialect.sample(head).iter().any(|row| row.check_width(header.len()).is_ok() && has_numbers(row));
+                match bound {
+                    Ok(Some(bound)) if at == 0 && separator != b' ' || has_rows() => {
+                        return Ok((dialect.with_decimal_sign_of(head), bound));
+                    }
+                    Err(stop) if objection.is_none() && has_rows() => objection = Some(stop),
+                    _ => {}
+                }
+            }
+        }
+        Err(objection)
+    }
+
+    pub fn one_column(head: &[String]) -> Self {
+        Self { separator: b';', header_line: 0, columns: 1, decimal_comma: false }.with_decimal_sign_of(head)
+    }
+
+    fn sample(self, head: &[String]) -> Vec<Cells> {
+        let mut splitter = Splitter::new(self);
+        let split = |line: &String| {
+            let mut cells = Cells::default();
+            splitter.split(line, &mut cells);
+            cells
+        };
+        head.iter().skip(self.header_line as usize).filter(|line| !line.starts_with('#')).map(split).collect()
+    }
+
+    /// Commas are decimal signs if some numbers have one and none has a point. Otherwise such a number is refused.
+    fn with_decimal_sign_of(mut self, head: &[String]) -> Self {
+        if self.columns == 1 && self.separator == b',' {
+            // With one column, a comma cannot be a separator.
+            self.separator = b';';
+        }
+        let rows = self.sample(head);
+        let any_with = |sign| rows.iter().flat_map(|row| row.0.iter()).any(|cell| is_decimal(cell, sign));
+        Self { decimal_comma: any_with(',') && !any_with('.'), ..self }
+    }
+}
+
+fn is_decimal(cell: &str, sign: char) -> bool {
+    cell.contains(sign) && cell.replacen(sign, ".", 1).parse::<f64>().is_ok()
+}
+
+fn has_numbers(row: &Cells) -> bool {
+    row.0.iter().any(|cell| is_decimal(cell, '.') || is_decimal(cell, ','))
+}
+
+struct Splitter {
+    dialect: Dialect,
+    parser: csv_core::Reader,
+    field: Vec<u8>,
+}
+
+impl Splitter {
+    fn new(dialect: Dialect) -> Self {
+        let terminator = csv_core::Terminator::Any(0);
+        let parser = csv_core::ReaderBuilder::new().delimiter(dialect.separator).terminator(terminator).build();
+        Self { dialect, parser, field: Vec::new() }
+    }
+
+    fn split(&mut self, record: &str, cells: &mut Cells) {
+        cells.clear();
+        let Dialect { separator, decimal_comma, .. } = self.dialect;
+        self.parser.reset();
+        self.field.resize(record.len() + 1, 0);
+        let (mut rest, mut length) = (record.as_bytes(), 0);
+        loop {
+            let (state, read, written) = self.parser.read_field(rest, &mut self.field[length..]);
+            (rest, length) = (&rest[read..], length + written);
+            match state {
+                csv_core::ReadFieldResult::InputEmpty => continue,
+                csv_core::ReadFieldResult::Field { .. } => {}
+                _ => return,
+            }
+            let field = String::from_utf8_lossy(&self.field[..std::mem::take(&mut length)]);
+            // A blank before an opening quote hides it from the parser.
+            let field = field.trim().strip_prefix('"').and_then(|inner| inner.strip_suffix('"')).unwrap_or(&field);
+            if decimal_comma && is_decimal(field.trim(), ',') {
+                cells.push(&field.replace(',', "."));
+            } else if separator != b' ' || !field.is_empty() {
+                cells.push(field);
+            }
+        }
+    }
+}
+
+/// The rows after the header, without comments, empty rows and repeats of the header.
+pub struct Records<'a> {
+    lines: Lines<'a>,
+    splitter: Splitter,
+    ahead: VecDeque<(i64, String)>,
+    header: Vec<String>,
+}
+
+/// A row's first line, and whether it has the table's shape.
+type Record = (i64, Result<(), String>);
+
+impl<'a> Records<'a> {
+    pub fn new(dialect: Dialect, lines: Lines<'a>) -> Self {
+        Self { lines, splitter: Splitter::new(dialect), ahead: VecDeque::new(), header: Vec::new() }
+    }
+
+    pub fn next(&mut self, cells: &mut Cells) -> Result<Option<Record>, Stop> {
+        let Dialect { header_line, columns, .. } = self.splitter.dialect;
+        loop {
+            self.look_ahead(1)?;
+            let Some((number, text)) = self.ahead.pop_front() else { return Ok(None) };
+            if number <= header_line {
+                self.header.push(text);
+                continue;
+            }
+            if text.starts_with('#') && !text.starts_with("#N/A") || self.header.contains(&text) {
+                continue;
+            }
+            self.splitter.split(&text, cells);
+            if has_open_quote(&text) && !self.join_following(&text, cells)? {
+                self.splitter.split(&text, cells);
+            }
+            if cells.0.iter().any(|cell| !cell.is_empty()) || columns == 1 {
+                return Ok(Some((number, cells.check_width(columns))));
+            }
+        }
+    }
+
+    /// Whether the next lines complete a quoted value, and with it a row. Lines that are rows themselves do not.
+    fn join_following(&mut self, start: &str, cells: &mut Cells) -> Result<bool, Stop> {
+        self.look_ahead(MAX_RECORD_LINES)?;
+        let (mut text, columns) = (start.to_owned(), self.splitter.dialect.columns);
+        for count in 0..self.ahead.len() {
+            let line = &self.ahead[count].1;
+            self.splitter.split(&line.replace('"', ""), cells);
+            if cells.len() >= columns {
+                break;
+            }
+            text = format!("{text} {line}");
+            if !has_open_quote(&text) {
+                self.splitter.split(&text, cells);
+                self.ahead.drain(..=count);
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn look_ahead(&mut self, count: usize) -> Result<(), Stop> {
+        while self.ahead.len() < count {
+            let Some(line) = self.lines.next()? else { break };
+            self.ahead.push_back((line.number, line.text.to_owned()));
+        }
+        Ok(())
+    }
+}
+
+fn has_open_quote(text: &str) -> bool {
+    text.bytes().filter(|&byte| byte == b'"').count() % 2 == 1
+}
+
+type Table = (Dialect, Box<dyn Meaning>);
+
+pub fn recognise(head: &[String], settings: &Plain, sink: &mut Sink) -> Result<Table, Option<Stop>> {
+    Dialect::find(head, |header| meaning(header, settings, sink))
+}
+
+pub fn read((dialect, mut meaning): Table, lines: Lines, sink: &mut Sink) -> Result<(), Stop> {
+    let (mut records, mut cells) = (Records::new(dialect, lines), Cells::default());
+    while let Some((line, shape)) = records.next(&mut cells)? {
+        let outcome = shape.and_then(|()| meaning.row(&cells, line, sink));
+        sink.check(line, outcome);
+    }
+    Ok(())
+}

@@ -1,0 +1,43 @@
+//! Parquet files. A row's number stands for its line.
+
+use std::fmt::{Display, Write};
+use std::io::{self, Read};
+
+use datafusion::arrow::util::display::{ArrayFormatter, FormatOptions};
+use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
+
+use super::{Cells, Header, required_meaning};
+use crate::formats::{Sink, Stop};
+use crate::settings::Plain;
+
+fn damaged(error: impl Display) -> Stop {
+    Stop::Failed(format!("the Parquet file is damaged: {error}"))
+}
+
+pub fn read(mut bytes: impl Read, settings: &Plain, sink: &mut Sink) -> Result<(), Stop> {
+    // Parquet is read from its end, and the bytes may be coming out of a zip.
+    let mut file = tempfile::tempfile()?;
+    io::copy(&mut bytes, &mut file)?;
+    let builder = ParquetRecordBatchReaderBuilder::try_new(file).map_err(damaged)?;
+    let header = Header::new(builder.schema().fields().iter().map(|field| field.name().as_str()));
+    let mut meaning = required_meaning(&header, settings, sink)?;
+    let (options, mut cells, mut text, mut line) = (FormatOptions::new(), Cells::default(), String::new(), 0);
+    for batch in builder.build().map_err(damaged)? {
+        let batch = batch.map_err(damaged)?;
+        // Numbers print with every digit, so they come back exactly. A column that cannot print is none of ours.
+        let columns: Vec<_> =
+            batch.columns().iter().map(|array| ArrayFormatter::try_new(array, &options).ok()).collect();
+        for row in 0..batch.num_rows() {
+            cells.clear();
+            for column in &columns {
+                text.clear();
+                column.iter().try_for_each(|column| write!(text, "{}", column.value(row))).map_err(damaged)?;
+                cells.push(&text);
+            }
+            line += 1;
+            let outcome = meaning.row(&cells, line, sink);
+            sink.check(line, outcome);
+        }
+    }
+    Ok(())
+}

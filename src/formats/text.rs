@@ -1,0 +1,149 @@
+//! Text as people save it: UTF-8, UTF-16 or Latin-1, with or without a byte-order mark, with any line ends.
+
+use std::borrow::Cow;
+use std::io::{self, BufRead, BufReader, Cursor, Read};
+
+use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+use super::Stop;
+
+/// A format must show itself within this many bytes, and this many lines.
+const HEAD_BYTES: u64 = 1 << 16;
+const HEAD_LINES: usize = 200;
+/// The longest line of the real archives has 4 kB.
+const MAX_LINE_BYTES: u64 = 1 << 20;
+
+/// Up to `count` bytes from the start, and the whole stream. An error met on the way is raised again when it is reached.
+pub fn peek<'a>(mut stream: impl Read + 'a, count: u64) -> io::Result<(Vec<u8>, Box<dyn Read + 'a>)> {
+    let mut start = Vec::new();
+    let rest: Box<dyn Read> = match stream.by_ref().take(count).read_to_end(&mut start) {
+        Ok(_) => Box::new(stream),
+        Err(error) if error.kind() == io::ErrorKind::UnexpectedEof && !start.is_empty() => Box::new(CutOff),
+        Err(error) => return Err(error),
+    };
+    Ok((start.clone(), Box::new(Cursor::new(start).chain(rest))))
+}
+
+struct CutOff;
+
+impl Read for CutOff {
+    fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+        Err(io::ErrorKind::UnexpectedEof.into())
+    }
+}
+
+pub struct TextStream<'a> {
+    start: Vec<u8>,
+    bytes: Box<dyn Read + 'a>,
+}
+
+impl<'a> TextStream<'a> {
+    pub fn new(bytes: impl Read + 'a) -> io::Result<Self> {
+        let (start, bytes) = peek(bytes, 4)?;
+        let unmarked_utf16 = match start.as_slice() {
+            [1..0x80, 0, 1..0x80, 0] => Some(UTF_16LE),
+            [0, 1..0x80, 0, 1..0x80] => Some(UTF_16BE),
+            _ => None,
+        };
+        let decoded =
+            DecodeReaderBytesBuilder::new().encoding(unmarked_utf16).utf8_passthru(true).strip_bom(true).build(bytes);
+        let (start, bytes) = peek(decoded, HEAD_BYTES)?;
+        Ok(Self { start, bytes })
+    }
+
+    fn line_end(&self) -> u8 {
+        if self.start.contains(&b'\r') && !self.start.contains(&b'\n') { b'\r' } else { b'\n' }
+    }
+
+    /// The first lines, from which the format is told.
+    pub fn head(&self) -> Vec<String> {
+        let end = self.line_end();
+        let lines = self.start.split(|&byte| byte == end).take(HEAD_LINES);
+        lines.map(|line| cleaned(&decoded(line)).to_owned()).collect()
+    }
+
+    pub fn bytes(self) -> impl BufRead + 'a {
+        BufReader::with_capacity(1 << 16, self.bytes)
+    }
+
+    pub fn lines(self) -> Lines<'a> {
+        let end = self.line_end();
+        Lines { bytes: Box::new(self.bytes()), end, raw: Vec::new(), recoded: String::new(), number: 0 }
+    }
+}
+
+pub struct Lines<'a> {
+    bytes: Box<dyn BufRead + 'a>,
+    end: u8,
+    raw: Vec<u8>,
+    recoded: String,
+    number: i64,
+}
+
+pub struct Line<'a> {
+    pub text: &'a str,
+    /// From 1.
+    pub number: i64,
+    /// It has a line end. Only the last line can lack one, and then it may be cut off.
+    pub ended: bool,
+}
+
+impl Lines<'_> {
+    /// The next line that is not blank.
+    pub fn next(&mut self) -> Result<Option<Line<'_>>, Stop> {
+        loop {
+            self.raw.clear();
+            if self.bytes.by_ref().take(MAX_LINE_BYTES + 1).read_until(self.end, &mut self.raw)? == 0 {
+                return Ok(None);
+            }
+            self.number += 1;
+            if self.raw.len() as u64 > MAX_LINE_BYTES {
+                let cause =
+                    format!("line {} is longer than {MAX_LINE_BYTES} bytes, and the rest was not read", self.number);
+                return Err(Stop::CutShort(cause));
+            }
+            if self.raw.iter().any(|&byte| !byte.is_ascii_whitespace() && byte != END_OF_FILE as u8) {
+                break;
+            }
+        }
+        let text = match decoded(&self.raw) {
+            Cow::Borrowed(text) => text,
+            Cow::Owned(text) => {
+                self.recoded = text;
+                &self.recoded
+            }
+        };
+        Ok(Some(Line { text: cleaned(text), number: self.number, ended: self.raw.last() == Some(&self.end) }))
+    }
+}
+
+/// DOS ends a text file with this.
+const END_OF_FILE: char = '\x1a';
+
+/// UTF-8 where the bytes are valid as that, else Latin-1.
+pub fn decoded(bytes: &[u8]) -> Cow<'_, str> {
+    str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(bytes).0, Cow::Borrowed)
+}
+
+/// Without its line end, or the mark left where two files were joined.
+fn cleaned(line: &str) -> &str {
+    line.trim_end_matches(['\n', '\r', END_OF_FILE]).trim_start_matches('\u{feff}')
+}
+
+/// The characters from `first` to `last` of a fixed-width line, counted from 1, without blanks around them.
+pub fn columns(line: &str, first: usize, last: usize) -> &str {
+    let is_ascii = line.as_bytes()[..last.min(line.len())].is_ascii();
+    let offset = |column: usize| match is_ascii {
+        true => column.min(line.len()),
+        false => line.char_indices().nth(column).map_or(line.len(), |(offset, _)| offset),
+    };
+    line[offset(first - 1)..offset(last)].trim()
+}
+
+/// A whole small file.
+pub fn read_text(bytes: impl Read) -> io::Result<String> {
+    let mut raw = Vec::new();
+    TextStream::new(bytes)?.bytes().read_to_end(&mut raw)?;
+    Ok(decoded(&raw).into_owned())
+}

@@ -1,0 +1,92 @@
+//! Numbers in fields, and the checks that every kind of photometry shares. An `Err` is the reason to reject a record.
+
+use crate::model::photometry::{flux_of, relative_error};
+use crate::model::sky::Direction;
+use crate::store::tables::Observation;
+
+pub const MJD_ZERO: f64 = 2_400_000.5;
+
+pub fn is_null(text: &str) -> bool {
+    let words = ["null", "nan", "na", "n/a", "#n/a", "none", "\\n"];
+    matches!(text, "" | "-" | "--") || words.iter().any(|word| text.eq_ignore_ascii_case(word))
+}
+
+/// A finite number, or `None` for a field that says it has none.
+pub fn optional(what: &str, text: &str) -> Result<Option<f64>, String> {
+    let text = text.trim();
+    match text.parse::<f64>().or_else(|_| text.replace('\u{2212}', "-").parse()) {
+        Ok(number) if number.is_finite() => Ok(Some(number)),
+        _ if is_null(text) => Ok(None),
+        _ => Err(format!("{what} is {}, not a number", quoted(text))),
+    }
+}
+
+pub fn required(what: &str, text: &str) -> Result<f64, String> {
+    optional(what, text)?.ok_or_else(|| format!("{what} is missing"))
+}
+
+/// A value for a message. One that could be an address is left out, as messages are stored.
+pub fn quoted(text: &str) -> String {
+    let could_be_an_address = text.contains('@') || text.split_whitespace().count() > 2;
+    if could_be_an_address { "text".into() } else { format!("\"{}\"", shortened(text, 30)) }
+}
+
+pub fn shortened(text: &str, characters: usize) -> String {
+    let start: String = text.chars().take(characters).map(|c| if c.is_control() { ' ' } else { c }).collect();
+    if text.chars().count() > characters { start + "…" } else { start }
+}
+
+/// A Julian date from either that or a modified one. From 1900 to 2130 the two ranges are far apart.
+pub fn julian_date(what: &str, text: &str) -> Result<f64, String> {
+    match required(what, text)? {
+        jd @ 2_378_000.0..2_525_000.0 => Ok(jd),
+        mjd @ 15_000.0..100_000.0 => Ok(mjd + MJD_ZERO),
+        other => Err(format!("{what} is {other}, which is neither a Julian date nor a modified one")),
+    }
+}
+
+pub fn positive(number: Option<f64>) -> Option<f64> {
+    number.filter(|&number| number > 0.0)
+}
+
+/// Drops the numbers that archives write for "unknown".
+pub fn unless_placeholder(number: Option<f64>) -> Option<f64> {
+    number.filter(|number| ![-9.99, -99.0, -99.9, -99.99, -999.0, -9999.0].contains(number))
+}
+
+/// A phase angle. Its sign, which some give for the side of opposition, is dropped.
+pub fn phase_angle(number: Option<f64>) -> Result<Option<f64>, String> {
+    match unless_placeholder(number) {
+        Some(angle) if angle.abs() > 180.0 => Err(format!("the phase angle is {angle}, which is over 180°")),
+        angle => Ok(angle.map(f64::abs)),
+    }
+}
+
+/// Setters for what the readers measure.
+impl Observation {
+    /// `zero_point` is the flux of magnitude 0. An error of 0 or less, or of 9 and more, stands for "unknown".
+    pub(super) fn set_magnitude(&mut self, mag: f64, mag_err: Option<f64>, zero_point: f64) -> Result<(), String> {
+        // Relative magnitudes sit anywhere from −7 to 35, so only the placeholders can be refused.
+        if mag.abs() >= 90.0 {
+            return Err(format!("the magnitude {mag} is a placeholder"));
+        }
+        (self.mag, self.mag_err) = (Some(mag), positive(mag_err).filter(|&error| error < 9.0));
+        self.flux = zero_point * flux_of(mag);
+        self.flux_err = self.mag_err.map(|error| self.flux * relative_error(error));
+        Ok(())
+    }
+
+    pub(super) fn set_flux(&mut self, flux: f64, flux_err: Option<f64>) -> Result<(), String> {
+        if flux <= 0.0 {
+            return Err(format!("the flux is {flux}, and must be above 0"));
+        }
+        (self.flux, self.flux_err) = (flux, positive(flux_err));
+        Ok(())
+    }
+
+    /// Needs `jd` to be set.
+    pub(super) fn set_direction(&mut self, direction: Direction) {
+        (self.lon_deg, self.lat_deg) = (Some(direction.lon_deg.rem_euclid(360.0)), Some(direction.lat_deg));
+        self.elongation_deg = Some(direction.elongation_deg(self.jd));
+    }
+}

@@ -1,0 +1,39 @@
+//! The shape and spin distributions of asteroid populations, from the brightness variations of their members.
+//!
+//! [`model::eta`] measures the variation of one window of photometry, [`model::Amplitude`] turns it into a lightcurve
+//! amplitude, and [`solver::solve`] turns a population's amplitudes into its distribution of elongation and spin axis.
+//! These need no database: depend on the crate with `default-features = false` to get them alone.
+//!
+//! The default feature, `engine`, adds the `spinshape` command with its readers, Parquet store, SQL and figures.
+//! Programs reach those through the command and the store's tables.
+
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
+// Orbits, designations and surveys serve the engine alone until they are public.
+#![cfg_attr(not(feature = "engine"), allow(dead_code))]
+
+pub mod model;
+pub mod simulate;
+pub mod solver;
+
+#[cfg(feature = "engine")]
+#[doc(hidden)]
+pub mod cli;
+#[cfg(feature = "engine")]
+mod connectors;
+#[cfg(feature = "engine")]
+mod error;
+#[cfg(feature = "engine")]
+mod formats;
+#[cfg(feature = "engine")]
+mod pipeline;
+#[cfg(feature = "engine")]
+mod report;
+#[cfg(feature = "engine")]
+mod runtime;
+#[cfg(feature = "engine")]
+mod settings;
+#[cfg(feature = "engine")]
+mod store;
+#[cfg(feature = "engine")]
+mod udf;

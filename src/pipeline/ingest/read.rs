@@ -1,0 +1,165 @@
+//! Reads every file into the spool, and takes each one's fingerprint.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use datafusion::arrow::array::{Array, AsArray, RecordBatch};
+use indicatif::ProgressBar;
+use rayon::prelude::*;
+use sha2::{Digest, Sha256};
+
+use super::spool::{Parcel, Spool};
+use crate::connectors::files::{self, SharedFile};
+use crate::connectors::unpack::{Member, Unpacker};
+use crate::error::Result;
+use crate::formats::{self, Destination, Sink, Stop, Tally, base_name};
+use crate::settings::Settings;
+use crate::store::Table;
+
+/// Columns that say where a record was found, not what it is.
+const PROVENANCE: [&str; 3] = ["file", "line", "ingest"];
+
+pub struct Reading {
+    pub(super) files: Vec<ReadFile>,
+    /// Files that are not ours to read, and why.
+    pub skipped: Vec<(String, String)>,
+    pub(super) spool: Spool,
+}
+
+pub struct ReadFile {
+    pub name: String,
+    pub tally: Tally,
+    /// Of the records, not the bytes: the same for the same data under any name, packing or encoding.
+    pub fingerprint: String,
+    pub parcels: Vec<Spooled>,
+    /// By `reported_id`.
+    pub points: BTreeMap<String, usize>,
+}
+
+pub struct Spooled {
+    pub table: Table,
+    pub parcel: Parcel,
+    /// The `reported_id` of observations that are all of one asteroid.
+    pub only_id: Option<String>,
+}
+
+impl ReadFile {
+    pub fn parcels_of(&self, table: Table) -> impl Iterator<Item = Parcel> {
+        self.parcels.iter().filter(move |spooled| spooled.table == table).map(|spooled| spooled.parcel)
+    }
+
+    /// It gave records, or is a sound table of none.
+    pub fn is_readable(&self) -> bool {
+        !self.parcels.is_empty() || self.tally.rejects.is_empty()
+    }
+}
+
+enum Outcome {
+    Read(ReadFile),
+    Skipped(String, String),
+}
+
+pub fn all(paths: &[PathBuf], spool: Spool, settings: &Settings, progress: &ProgressBar) -> Result<Reading> {
+    let listing = files::list(paths)?;
+    progress.set_message("reading");
+    progress.set_length(listing.files.iter().map(|file| file.bytes).sum());
+    let read_file = |file: &files::LocalFile| {
+        let visit = |member: Member| one(member, file.named, &spool, settings);
+        let unpacker = Unpacker { max_bytes: (settings.ingest.max_unpacked_gb * 1e9) as u64, visit: &visit };
+        unpacker.unpack(&file.path.to_string_lossy(), SharedFile::open(&file.path, progress))
+    };
+    let mut outcomes: Vec<_> = listing.files.par_iter().with_max_len(1).flat_map_iter(read_file).collect();
+    for (path, cause) in listing.unreadable {
+        let member =
+            Member { name: &path.to_string_lossy(), in_zip: false, content: Err(std::io::Error::other(cause)) };
+        outcomes.push(one(member, false, &spool, settings));
+    }
+    let skipped = listing.skipped.into_iter().map(|(path, why)| (path.display().to_string(), why.to_owned())).collect();
+    let mut reading = Reading { files: Vec::new(), skipped, spool };
+    for outcome in outcomes {
+        match outcome? {
+            Outcome::Read(file) => reading.files.push(file),
+            Outcome::Skipped(name, why) => reading.skipped.push((name, why)),
+        }
+    }
+    Ok(reading)
+}
+
+/// `named`: the user asked for this very file, so it is a failure if it is not ours.
+fn one(member: Member, named: bool, spool: &Spool, settings: &Settings) -> Result<Outcome> {
+    let name = member.name.to_owned();
+    if member.in_zip && base_name(&name).starts_with('.') {
+        return Ok(Outcome::Skipped(name, "hidden".into()));
+    }
+    let mut collector = Collector::new(spool);
+    let mut sink = Sink::new(&name, &mut collector);
+    let end = member.content.map_err(Stop::from).and_then(|bytes| formats::read(bytes, &settings.plain, &mut sink));
+    let (mut tally, failure) = match end {
+        Ok(()) => (sink.finish(), None),
+        Err(Stop::Foreign(why)) if member.in_zip || !named => return Ok(Outcome::Skipped(name, why)),
+        Err(Stop::CutShort(cause)) => {
+            sink.reject(None, cause, 0);
+            (sink.finish(), None)
+        }
+        Err(Stop::Foreign(cause) | Stop::Failed(cause)) => (sink.finish(), Some(cause)),
+    };
+    if let Some(cause) = failure {
+        let records = tally.points + tally.entries + tally.rejects.iter().map(|reject| reject.records).sum::<i64>();
+        collector = Collector { failure: collector.failure, ..Collector::new(spool) };
+        let mut sink = Sink::new(&name, &mut collector);
+        sink.reject(None, cause, records);
+        tally = sink.finish();
+    }
+    let Collector { mut digest, parcels, points, failure, .. } = collector;
+    failure.map_or(Ok(()), Err)?;
+    tally.rejects.iter().for_each(|reject| digest.update(&reject.reason));
+    if parcels.is_empty() {
+        // Failed replies are all alike, and differ only in the asteroid that they were for.
+        digest.update(base_name(&name));
+    }
+    Ok(Outcome::Read(ReadFile { name, tally, fingerprint: format!("{:x}", digest.finalize()), parcels, points }))
+}
+
+pub struct Collector<'a> {
+    spool: &'a Spool,
+    digest: Sha256,
+    pub parcels: Vec<Spooled>,
+    pub points: BTreeMap<String, usize>,
+    /// A fault of ours, such as a full disk, which must not pass for a fault of the file.
+    failure: Option<crate::error::Error>,
+}
+
+impl<'a> Collector<'a> {
+    pub fn new(spool: &'a Spool) -> Self {
+        Self { spool, digest: Sha256::new(), parcels: Vec::new(), points: BTreeMap::new(), failure: None }
+    }
+
+    pub fn park(&mut self, table: Table, batch: &RecordBatch) -> Result<()> {
+        let mut only_id = None;
+        if let (Table::Observations, Some(ids)) = (table, batch.column_by_name("reported_id")) {
+            let ids: Vec<&str> = ids.as_string::<i32>().iter().flatten().collect();
+            for run in ids.chunk_by(|a, b| a == b) {
+                *self.points.entry(run[0].to_owned()).or_default() += run.len();
+                only_id = (run.len() == ids.len()).then(|| run[0].to_owned());
+            }
+        }
+        self.parcels.push(Spooled { table, parcel: self.spool.put(batch)?, only_id });
+        Ok(())
+    }
+}
+
+impl Destination for Collector<'_> {
+    fn accept(&mut self, table: Table, batch: RecordBatch) {
+        for (field, column) in batch.schema_ref().fields().iter().zip(batch.columns()) {
+            if !PROVENANCE.contains(&field.name().as_str()) && column.null_count() < column.len() {
+                let data = column.to_data();
+                self.digest.update(field.name());
+                let buffers = data.buffers().iter().chain(data.nulls().map(|nulls| nulls.buffer()));
+                buffers.for_each(|buffer| self.digest.update(buffer.as_slice()));
+            }
+        }
+        if self.failure.is_none() {
+            self.failure = self.park(table, &batch).err();
+        }
+    }
+}

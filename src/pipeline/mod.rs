@@ -1,0 +1,12 @@
+//! The order of the steps: files into the store, catalogs into asteroids, points into windows, windows into solutions.
+//!
+//! This folder may import any other but `cli` and `report`.
+
+mod catalog;
+pub mod database;
+pub mod demo;
+pub mod ingest;
+pub mod populations;
+pub mod results;
+mod sql;
+mod windows;

@@ -1,0 +1,67 @@
+//! What populations need to know about every asteroid.
+
+use std::collections::HashMap;
+use std::sync::OnceLock;
+
+use crate::error::Result;
+use crate::model::ObjectId;
+use crate::model::designation::folded_name;
+use crate::pipeline::database::Database;
+use crate::store::Table;
+use crate::store::row::rows;
+
+rows! {
+    Member {
+        object_key: i64,
+        diameter_measured: bool,
+        a_au: Option<f64>,
+        e: Option<f64>,
+        i_deg: Option<f64>,
+    }
+
+    Spellings {
+        object_key: i64,
+        name: Option<String>,
+        designation: Option<String>,
+    }
+}
+
+pub struct Members {
+    /// In order of key.
+    all: Vec<Member>,
+    /// Keys by folded name and by designation. Read only when a query returns an id that is not an `object_id`.
+    spellings: OnceLock<HashMap<String, i64>>,
+}
+
+impl Members {
+    pub fn new(database: &Database) -> Result<Self> {
+        let mut all: Vec<Member> = database.rows(Table::Objects)?;
+        all.sort_by_key(|member| member.object_key);
+        Ok(Self { all, spellings: OnceLock::new() })
+    }
+
+    pub fn get(&self, key: i64) -> Option<&Member> {
+        self.all.binary_search_by_key(&key, |member| member.object_key).ok().map(|at| &self.all[at])
+    }
+
+    /// The key of the asteroid that `text` stands for, in any spelling.
+    pub fn identify(&self, text: &str, database: &Database) -> Result<Option<i64>> {
+        let known = |id: &ObjectId| self.get(id.key()).map(|member| member.object_key);
+        if let Some(key) = known(&ObjectId::from_stored(text)) {
+            return Ok(Some(key));
+        }
+        let Some(id) = ObjectId::parse(text) else { return Ok(None) };
+        if id.number().is_some() || known(&id).is_some() {
+            return Ok(known(&id));
+        }
+        if self.spellings.get().is_none() {
+            let pairs = |row: Spellings| {
+                [row.name.as_deref().map(folded_name), row.designation].map(|text| Some((text?, row.object_key)))
+            };
+            let rows: Vec<Spellings> = database.rows(Table::Objects)?;
+            self.spellings.get_or_init(|| rows.into_iter().flat_map(pairs).flatten().collect());
+        }
+        let text = id.to_string();
+        Ok(self.spellings.get().and_then(|keys| keys.get(&text).or_else(|| keys.get(&folded_name(&text)))).copied())
+    }
+}

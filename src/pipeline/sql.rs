@@ -1,0 +1,85 @@
+//! The SQL engine's set-up, and edits to parsed queries. Values and conditions go into the syntax tree, never the text.
+
+use std::ops::ControlFlow;
+
+use datafusion::arrow::array::RecordBatch;
+use datafusion::error::DataFusionError;
+use datafusion::logical_expr::LogicalPlan;
+use datafusion::prelude::{DataFrame, SQLOptions, SessionConfig, SessionContext};
+use datafusion::sql::parser::Statement;
+use datafusion::sql::sqlparser::ast::{self, Expr, Query, SetExpr, Value};
+use datafusion::sql::sqlparser::dialect::GenericDialect;
+use datafusion::sql::sqlparser::parser::{Parser, ParserError};
+use datafusion::sql::sqlparser::tokenizer::Token;
+use serde_json::Value as Json;
+
+use crate::error::{Error, Result};
+use crate::runtime::wait;
+use crate::store::row::Row;
+
+pub fn context() -> SessionContext {
+    // With one partition, rows and sums come out the same on any machine. Buckets and populations run in parallel.
+    let config = SessionConfig::new().with_target_partitions(1).with_information_schema(true);
+    let context = SessionContext::new_with_config(config);
+    crate::udf::register(&context);
+    context
+}
+
+fn parsed<T>(text: &str, parse: impl FnOnce(&mut Parser) -> Result<T, ParserError>) -> Result<T> {
+    let whole =
+        Parser::new(&GenericDialect).try_with_sql(text.trim_start_matches('\u{feff}')).and_then(|mut parser| {
+            let found = parse(&mut parser)?;
+            while parser.consume_token(&Token::SemiColon) {}
+            parser.expect_token(&Token::EOF).map(|_| found)
+        });
+    Ok(whole.map_err(DataFusionError::from)?)
+}
+
+pub fn query(text: &str) -> Result<Box<Query>> {
+    parsed(text, |parser| parser.parse_query())
+}
+
+/// `query` with `condition`, which must be one expression, as its WHERE.
+pub fn filtered(mut query: Box<Query>, condition: &str) -> Result<Box<Query>> {
+    if let SetExpr::Select(select) = query.body.as_mut() {
+        select.selection = Some(parsed(condition, |parser| parser.parse_expr())?);
+    }
+    Ok(query)
+}
+
+/// `query` with each `$name` replaced by that value from the first of `groups` that has it.
+pub fn bound(mut query: Box<Query>, groups: &[&Json]) -> Result<Box<Query>> {
+    let unknown = ast::visit_expressions_mut(&mut query, |expression| {
+        if let Expr::Value(ast::ValueWithSpan { value: Value::Placeholder(name), .. }) = expression {
+            *expression = Expr::value(match groups.iter().find_map(|group| group.get(&name[1..])) {
+                Some(Json::Bool(flag)) => Value::Boolean(*flag),
+                Some(Json::Number(number)) => Value::Number(number.to_string(), false),
+                Some(Json::String(text)) => Value::SingleQuotedString(text.clone()),
+                _ => return ControlFlow::Break(name.clone()),
+            });
+        }
+        ControlFlow::Continue(())
+    });
+    unknown.break_value().map_or(Ok(query), |name| Err(Error::Failed(format!("{name} is not a setting"))))
+}
+
+pub fn statement(query: Box<Query>) -> Statement {
+    Statement::Statement(Box::new(ast::Statement::Query(query)))
+}
+
+/// Plans a statement, and refuses any that would write or change something.
+pub fn plan(context: &SessionContext, statement: Statement) -> Result<LogicalPlan> {
+    let plan = wait(context.state().statement_to_plan(statement))?;
+    let read_only = SQLOptions::new().with_allow_ddl(false).with_allow_dml(false).with_allow_statements(false);
+    let refusal = |_| Error::Failed("SQL can only read the store. To save a result, use --format and --out.".into());
+    read_only.verify_plan(&plan).map_err(refusal)?;
+    Ok(plan)
+}
+
+pub fn batches(context: &SessionContext, plan: LogicalPlan) -> Result<Vec<RecordBatch>> {
+    Ok(wait(DataFrame::new(context.state(), plan).collect())?)
+}
+
+pub fn rows<R: Row>(context: &SessionContext, query: Box<Query>) -> Result<Vec<R>> {
+    R::from_batches(&batches(context, plan(context, statement(query))?)?)
+}

@@ -1,0 +1,70 @@
+//! Arrow batches as a table, CSV, JSON or Parquet.
+
+use std::io::Write;
+
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::arrow::json::WriterBuilder;
+use datafusion::arrow::json::writer::JsonArray;
+use datafusion::arrow::util::display::{ArrayFormatter, FormatOptions};
+use datafusion::arrow::util::pretty::pretty_format_batches_with_schema;
+use datafusion::parquet::arrow::ArrowWriter;
+
+use crate::error::{About, Result};
+use crate::store::writer_properties;
+
+const OUTPUT: &str = "cannot write the result";
+
+pub trait Batches: IntoIterator<Item = Result<RecordBatch>> {}
+impl<T: IntoIterator<Item = Result<RecordBatch>>> Batches for T {}
+
+pub fn table(schema: SchemaRef, batches: impl Batches, mut out: impl Write) -> Result<()> {
+    let batches = batches.into_iter().collect::<Result<Vec<_>>>()?;
+    writeln!(out, "{}", pretty_format_batches_with_schema(schema, &batches)?).about(OUTPUT)
+}
+
+/// Null is an empty field.
+pub fn csv(schema: SchemaRef, batches: impl Batches, out: impl Write) -> Result<()> {
+    let mut writer = csv::Writer::from_writer(out);
+    let mut write = |fields: &mut dyn Iterator<Item = String>| {
+        writer.write_record(fields.map(inert)).map_err(Into::into).about(OUTPUT)
+    };
+    write(&mut schema.fields().iter().map(|field| field.name().clone()))?;
+    let options = FormatOptions::new();
+    for batch in batches {
+        let batch = batch?;
+        let columns = batch
+            .columns()
+            .iter()
+            .map(|array| ArrayFormatter::try_new(array, &options))
+            .collect::<Result<Vec<_>, _>>()?;
+        for row in 0..batch.num_rows() {
+            write(&mut columns.iter().map(|column| column.value(row).to_string()))?;
+        }
+    }
+    writer.flush().about(OUTPUT)
+}
+
+/// Text that a spreadsheet would run as a formula gets an apostrophe in front.
+fn inert(field: String) -> String {
+    let is_formula = field.starts_with(['=', '+', '-', '@', '\t', '\r']) && field.parse::<f64>().is_err();
+    if is_formula { format!("'{field}") } else { field }
+}
+
+/// An array of objects.
+pub fn json(batches: impl Batches, mut out: impl Write) -> Result<()> {
+    let mut writer = WriterBuilder::new().with_explicit_nulls(true).build::<_, JsonArray>(&mut out);
+    for batch in batches {
+        writer.write(&batch?)?;
+    }
+    writer.finish()?;
+    writeln!(out).about(OUTPUT)
+}
+
+pub fn parquet(schema: SchemaRef, batches: impl Batches, out: impl Write + Send) -> Result<()> {
+    let mut writer = ArrowWriter::try_new(out, schema, Some(writer_properties()))?;
+    for batch in batches {
+        writer.write(&batch?)?;
+    }
+    Ok(writer.close().map(drop)?)
+}

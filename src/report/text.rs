@@ -1,0 +1,168 @@
+//! Summaries for the terminal.
+
+use std::fmt::Display;
+
+use super::BETA_CONVENTION;
+use crate::pipeline::demo::Truth;
+use crate::pipeline::ingest::Summary;
+use crate::pipeline::populations::Outcome;
+use crate::pipeline::results::{Results, isotropic_marginal};
+
+/// Rows in columns: the first `left` flush left, the others flush right.
+pub fn aligned(rows: &[Vec<String>], left: usize) -> String {
+    let width = |column: usize| {
+        rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max().unwrap_or(0)
+    };
+    let widths: Vec<usize> = (0..rows.first().map_or(0, Vec::len)).map(width).collect();
+    let line = |row: &Vec<String>| {
+        let cell = |(at, (cell, &width))| if at < left { format!("{cell:<width$}") } else { format!("{cell:>width$}") };
+        row.iter().zip(&widths).enumerate().map(cell).collect::<Vec<_>>().join("  ").trim_end().to_owned() + "\n"
+    };
+    rows.iter().map(line).collect()
+}
+
+pub fn header(names: &[&str]) -> Vec<Vec<String>> {
+    vec![names.iter().map(ToString::to_string).collect()]
+}
+
+fn shown(value: Option<impl Display>, decimals: usize) -> String {
+    value.map_or("-".into(), |value| format!("{value:.decimals$}"))
+}
+
+pub fn ingest(summary: &Summary, rejected: i64) -> String {
+    let mut rows = header(&["format", "files", "records"]);
+    rows.extend(
+        summary
+            .formats
+            .iter()
+            .map(|(format, (files, records))| vec![format.to_string(), files.to_string(), records.to_string()]),
+    );
+    let mut text = if summary.formats.is_empty() { String::new() } else { aligned(&rows, 1) };
+    text += &format!(
+        "Points: {} stored, {} duplicate. Records rejected: {rejected}.\n",
+        summary.points_stored, summary.points_duplicate
+    );
+    for (cause, count) in &summary.passed_over {
+        text += &format!("Passed over: {count} {cause}.\n");
+    }
+    if summary.known_files > 0 {
+        text += &format!("Files that held nothing new: {}.\n", summary.known_files);
+    }
+    text
+}
+
+/// A line for each population.
+pub fn overview(results: &Results) -> String {
+    let mut rows = header(&[
+        "population",
+        "sources",
+        "warnings",
+        "selected",
+        "with data",
+        "used",
+        "amplitudes",
+        "measured D",
+        "mean p",
+        "mean β",
+    ]);
+    for outcome in &results.outcomes {
+        let summary = results.summary(outcome);
+        let codes: Vec<&str> = outcome.warnings.iter().map(|warning| warning.code).collect();
+        let mut row = vec![
+            outcome.name.clone(),
+            summary.sources,
+            if outcome.solution.is_ok() { codes.join(" ") } else { summary.status },
+        ];
+        row.extend(
+            [summary.asteroids_selected, summary.asteroids_with_data, summary.asteroids, summary.samples]
+                .map(|count| shown(count, 0)),
+        );
+        row.push(summary.diameter_measured_share.map_or("-".into(), |share| format!("{:.0}%", 100.0 * share)));
+        row.extend([
+            shown(summary.p_mean, 3),
+            summary.beta_polar_mean_deg.map_or("-".into(), |beta| format!("{beta:.1}°")),
+        ]);
+        rows.push(row);
+    }
+    aligned(&rows, 3) + &footer(results)
+}
+
+fn footer(results: &Results) -> String {
+    let data = results.data_version.as_ref().map_or(String::new(), |version| format!(" Data version {version}."));
+    format!("\np = b/a. {BETA_CONVENTION}.\nThe paper's method, not corrected for bias.{data}\n")
+}
+
+/// One population in full.
+pub fn detail(results: &Results, outcome: &Outcome) -> String {
+    let summary = results.summary(outcome);
+    let mut text = format!("{}\n", outcome.name);
+    if let Some(described) = &outcome.description {
+        let mut rows = header(&["step", "asteroids", "lost", "points", "windows"]);
+        for step in &described.steps {
+            let counts = [
+                shown(Some(step.asteroids), 0),
+                shown(Some(step.asteroids_lost), 0),
+                shown(step.points, 0),
+                shown(step.windows, 0),
+            ];
+            rows.push([step.step.clone()].into_iter().chain(counts).collect());
+        }
+        text += &format!("\n{}", aligned(&rows, 1));
+    }
+    let Ok(solution) = &outcome.solution else { return text };
+    if outcome.description.is_some() {
+        text += &format!(
+            "\nSources: {}. Bands: {}. Weighting: {}.\nMedian η {}; noise alone would give {}. Measured diameters: {}% of the asteroids.",
+            summary.sources,
+            summary.bands,
+            summary.weighting,
+            shown(summary.eta_median, 3),
+            shown(summary.eta_noise_median, 3),
+            shown(summary.diameter_measured_share.map(|share| 100.0 * share), 0),
+        );
+    }
+    text += &format!(
+        "\n{} amplitudes, fitted with a relative error of {:.4}.\n",
+        solution.cdf().len(),
+        solution.relative_error()
+    );
+    text += &format!("Mean p {:.3}", solution.p_mean());
+    text += &solution.beta_mean().map_or(".\n".into(), |beta| format!(", mean β {:.1}°.\n", beta.degrees()));
+
+    let mut rows = header(&["p", "share"]);
+    rows.extend(
+        solution.p().iter().zip(solution.p_marginal()).map(|(p, share)| vec![format!("{p:.3}"), format!("{share:.4}")]),
+    );
+    text += &format!("\n{}", aligned(&rows, 0));
+    if !solution.beta().is_empty() {
+        let mut rows = header(&["beta_polar_deg", "share", "isotropic"]);
+        for ((beta, share), isotropic) in
+            solution.beta().iter().zip(solution.beta_marginal()).zip(isotropic_marginal(solution))
+        {
+            rows.push(vec![format!("{:.1}", beta.degrees()), format!("{share:.4}"), format!("{isotropic:.4}")]);
+        }
+        text += &format!("\n{}", aligned(&rows, 0));
+    }
+    text + &footer(results)
+}
+
+/// What the demo simulated, beside what was found.
+pub fn truths(results: &Results, truths: &[Truth]) -> String {
+    let mut rows = header(&["simulated family", "true mean p", "found", "true mean β", "found"]);
+    for truth in truths {
+        let found = results
+            .outcomes
+            .iter()
+            .find(|outcome| outcome.name == truth.family)
+            .map(|outcome| results.summary(outcome));
+        let (p, beta) = found.map_or((None, None), |found| (found.p_mean, found.beta_polar_mean_deg));
+        rows.push(vec![
+            truth.family.into(),
+            shown(Some(truth.p_mean), 3),
+            shown(p, 3),
+            shown(Some(truth.beta_polar_mean_deg), 1),
+            shown(beta, 1),
+        ]);
+    }
+    aligned(&rows, 1)
+}

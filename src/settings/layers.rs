@@ -1,0 +1,168 @@
+//! Lays the file, the environment and `--set` over the defaults.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use toml::{Table, Value};
+
+use super::{PLAIN_COLUMNS, Settings};
+use crate::error::{Error, Result, suggestion};
+
+const DEFAULTS: &str = include_str!("../../config/default.toml");
+const ENVIRONMENT_PREFIX: &str = "SPINSHAPE_";
+/// Tables whose keys the user chooses.
+const OPEN_TABLES: [&str; 2] = ["populations.where", "families.aliases"];
+
+/// `environment` may hold every variable of the process; `assignments` are `KEY=VALUE`.
+pub fn load(file: Option<&Path>, environment: &[(String, String)], assignments: &[String]) -> Result<Settings> {
+    let mut layers = Layers::new()?;
+    if let Some(file) = file {
+        let origin = file.display().to_string();
+        let text = std::fs::read_to_string(file).map_err(|error| usage(&origin, error))?;
+        for (key, value) in flattened("", parse(&origin, text.trim_start_matches('\u{feff}'))?) {
+            layers.set(&origin, &key, value)?;
+        }
+    }
+    for (variable, text) in environment {
+        if let Some(name) = variable.strip_prefix(ENVIRONMENT_PREFIX).filter(|&name| name != "CONFIG") {
+            let key = layers.key_of_variable(name);
+            layers.set_text(variable, &key, text)?;
+        }
+    }
+    for assignment in assignments {
+        let (key, text) =
+            assignment.split_once('=').ok_or_else(|| usage("--set", format!("{assignment} is not KEY=VALUE")))?;
+        layers.set_text("--set", key.trim(), text)?;
+    }
+    let settings: Settings = layers.tree.try_into().map_err(|error| usage("settings", error))?;
+    settings.fault().map_or(Ok(settings), |fault| Err(usage("settings", fault)))
+}
+
+fn usage(origin: &str, cause: impl ToString) -> Error {
+    Error::Usage(format!("{origin}: {}", cause.to_string().trim_end()))
+}
+
+fn parse(origin: &str, text: &str) -> Result<Table> {
+    text.parse().map_err(|error| usage(origin, error))
+}
+
+fn flattened(prefix: &str, table: Table) -> Vec<(String, Value)> {
+    let leaves = |(key, value)| match value {
+        Value::Table(inner) => flattened(&format!("{prefix}{key}."), inner),
+        value => vec![(format!("{prefix}{key}"), value)],
+    };
+    table.into_iter().flat_map(leaves).collect()
+}
+
+struct Layers {
+    tree: Table,
+    /// Each fixed key, with a value of its type.
+    known: BTreeMap<String, Value>,
+}
+
+impl Layers {
+    fn new() -> Result<Self> {
+        let tree = parse("the built-in defaults", DEFAULTS)?;
+        let columns = PLAIN_COLUMNS.map(|column| (format!("plain.columns.{column}"), Value::from("")));
+        Ok(Self { known: flattened("", tree.clone()).into_iter().chain(columns).collect(), tree })
+    }
+
+    fn key_of_variable(&self, name: &str) -> String {
+        let name = name.to_lowercase().replace("__", "_");
+        let fixed = self.known.keys().find(|key| key.replace('.', "_") == name).cloned();
+        let open =
+            |table: &&str| Some(format!("{table}.{}", name.strip_prefix(&format!("{table}.").replace('.', "_"))?));
+        fixed.or_else(|| OPEN_TABLES.iter().find_map(open)).unwrap_or(name)
+    }
+
+    /// The table that holds `key`, the key's name in it, and a value of its type.
+    fn place<'k>(&self, origin: &str, key: &'k str) -> Result<(&'k str, &'k str, Value)> {
+        for (table, example) in OPEN_TABLES.into_iter().zip([Value::from(""), Value::from(0)]) {
+            if let Some(name) = key.strip_prefix(table).and_then(|rest| rest.strip_prefix('.')) {
+                return Ok((table, name, example));
+            }
+        }
+        let example = self.known.get(key).ok_or_else(|| {
+            let same_name = self.known.keys().find(|known| known.ends_with(&format!(".{key}")));
+            let hint = suggestion(same_name.map_or(key, String::as_str), self.known.keys().map(String::as_str));
+            usage(origin, format!("unknown setting {key}.{hint} `spinshape settings` lists them all."))
+        })?;
+        let (table, name) = key.rsplit_once('.').unwrap_or(("", key));
+        Ok((table, name, example.clone()))
+    }
+
+    fn set_text(&mut self, origin: &str, key: &str, text: &str) -> Result<()> {
+        let wants_text = self.place(origin, key)?.2.is_str();
+        let typed = text.trim().parse::<Value>().ok().filter(|value| value.is_str() == wants_text);
+        self.set(origin, key, typed.unwrap_or_else(|| Value::from(text)))
+    }
+
+    fn set(&mut self, origin: &str, key: &str, value: Value) -> Result<()> {
+        let (table, name, example) = self.place(origin, key)?;
+        let value = match (&example, value) {
+            (Value::Float(_), Value::Integer(whole)) => Value::Float(whole as f64),
+            (_, Value::Float(number)) if !number.is_finite() => {
+                return Err(usage(origin, format!("{key} must be finite")));
+            }
+            (_, value) if value.same_type(&example) => value,
+            (_, value) => {
+                return Err(usage(origin, format!("{key} must be of type {}, not {value}", example.type_str())));
+            }
+        };
+        let mut parts = table.split('.').filter(|part| !part.is_empty());
+        let holder = parts.try_fold(&mut self.tree, |holder, part| holder.get_mut(part)?.as_table_mut());
+        holder.ok_or_else(|| usage(origin, format!("unknown setting {key}")))?.insert(name.to_owned(), value);
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn with(assignment: &str) -> Result<Settings> {
+        load(None, &[], &[assignment.to_owned()])
+    }
+
+    #[test]
+    fn the_defaults_of_the_command_are_those_of_the_library() {
+        assert_eq!(load(None, &[], &[]).unwrap().solver, crate::solver::Options::default());
+    }
+
+    #[test]
+    fn later_layers_win() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, "[windows]\ndays = 1\nmin_points = 7\n[cuts]\nmax_phase_deg = 10").unwrap();
+        let environment =
+            [("SPINSHAPE_WINDOWS_MIN_POINTS", "8"), ("SPINSHAPE_CUTS__MAX_PHASE_DEG", "11"), ("HOME", "x")];
+        let environment = environment.map(|(name, value)| (name.to_owned(), value.to_owned()));
+        let found = load(Some(file.path()), &environment, &["cuts.max_phase_deg=12".into()]).unwrap();
+        assert_eq!((found.windows.days, found.windows.min_points, found.cuts.max_phase_deg), (1.0, 8, 12.0));
+    }
+
+    #[test]
+    fn text_stays_text() {
+        assert_eq!(with("cuts.cc_flags=0").unwrap().cuts.cc_flags, "0");
+        let conditions = with("populations.where.d<2.5=family = 'Eos'").unwrap().populations.conditions;
+        assert_eq!(conditions["d<2.5"], "family = 'Eos'");
+    }
+
+    #[test]
+    fn mistakes_are_named() {
+        for (assignment, message) in [
+            ("windows.day=3", "Did you mean windows.days?"),
+            ("albedo=0.1", "Did you mean objects.albedo?"),
+            ("plain.columns.phase=alpha", "Did you mean plain.columns.phase_deg?"),
+            ("windows.days=soon", "windows.days must be of type float"),
+            ("windows.days=nan", "must be finite"),
+            ("windows.days=0", "windows.days must be above 0"),
+            ("windows.min_points=-1", "windows.min_points"),
+            ("sample.weighting=all", "expected one of `window`, `asteroid`, `single`"),
+            ("solver.jitter=2", "jitter must be from 0 to 0.9"),
+            ("windows.days", "is not KEY=VALUE"),
+        ] {
+            let found = with(assignment).unwrap_err().to_string();
+            assert!(found.contains(message), "{assignment}: {found}");
+        }
+    }
+}

@@ -1,0 +1,159 @@
+//! The resolved settings. `config/default.toml` gives each one's meaning and default.
+//!
+//! This folder imports only `solver`, for its options.
+
+mod layers;
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+pub use layers::load;
+
+/// The columns of the plain table.
+pub const PLAIN_COLUMNS: [&str; 15] = [
+    "object_id",
+    "jd",
+    "mjd",
+    "phase_deg",
+    "flux",
+    "flux_err",
+    "mag",
+    "mag_err",
+    "band",
+    "source",
+    "block_id",
+    "sun_au",
+    "observer_au",
+    "lon_deg",
+    "lat_deg",
+];
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Settings {
+    // Where and how fast a result was made is no part of it, so these two are not recorded.
+    #[serde(skip_serializing)]
+    pub store: String,
+    #[serde(skip_serializing)]
+    pub threads: usize,
+    pub ingest: Ingest,
+    pub plain: Plain,
+    pub cuts: Cuts,
+    pub windows: Windows,
+    pub objects: Objects,
+    pub families: Families,
+    pub populations: Populations,
+    pub sample: Sample,
+    pub warnings: Warnings,
+    pub solver: crate::solver::Options,
+    pub demo: Demo,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Ingest {
+    pub bucket_points: usize,
+    pub max_unpacked_gb: f64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Plain {
+    pub source: String,
+    pub band: String,
+    pub columns: BTreeMap<String, String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Cuts {
+    pub max_phase_deg: f64,
+    pub drop_repeats: bool,
+    pub drop_upper_limits: bool,
+    pub max_match_arcsec: f64,
+    pub ph_qual: String,
+    pub cc_flags: String,
+    pub drop_saturated: bool,
+    pub saturation_w1_mag: f64,
+    pub saturation_w2_mag: f64,
+    pub saturation_w3_mag: f64,
+    pub saturation_w4_mag: f64,
+    pub min_elongation_deg: f64,
+    pub max_elongation_deg: f64,
+    pub max_elongation_reactivated_deg: f64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Windows {
+    pub days: f64,
+    pub min_points: u32,
+    pub within_block: bool,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Objects {
+    pub albedo: f64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Families {
+    pub aliases: BTreeMap<String, u32>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Populations {
+    pub shipped: bool,
+    pub folder: String,
+    #[serde(rename = "where")]
+    pub conditions: BTreeMap<String, String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Sample {
+    pub weighting: Weighting,
+}
+
+/// How an asteroid with several windows counts.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Weighting {
+    Window,
+    Asteroid,
+    Single,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Warnings {
+    pub min_asteroids: usize,
+    pub max_noise_ratio: f64,
+    pub max_inclination_deg: f64,
+    pub max_off_ecliptic_share: f64,
+    pub low_p: f64,
+    pub max_low_p_share: f64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Demo {
+    pub asteroids: u32,
+    pub seed: u64,
+}
+
+impl Settings {
+    /// The first rule that these settings break.
+    fn fault(&self) -> Option<String> {
+        let cuts = &self.cuts;
+        let greatest_elongation = cuts.max_elongation_deg.min(cuts.max_elongation_reactivated_deg);
+        let rules = [
+            (!self.store.is_empty(), "store must name a folder"),
+            (self.threads <= 1024, "threads must be at most 1024"),
+            (self.ingest.bucket_points > 0, "ingest.bucket_points must be above 0"),
+            (self.ingest.max_unpacked_gb > 0.0, "ingest.max_unpacked_gb must be above 0"),
+            ((0.0..=180.0).contains(&cuts.max_phase_deg), "cuts.max_phase_deg must be from 0 to 180"),
+            (cuts.max_match_arcsec >= 0.0, "cuts.max_match_arcsec must not be negative"),
+            (cuts.min_elongation_deg <= greatest_elongation, "cuts.min_elongation_deg must not exceed the greatest"),
+            (self.windows.days > 0.0, "windows.days must be above 0"),
+            (self.windows.min_points >= 2, "windows.min_points must be at least 2"),
+            (self.objects.albedo > 0.0 && self.objects.albedo <= 1.0, "objects.albedo must be above 0 and at most 1"),
+            ((13..=80_000).contains(&self.demo.asteroids), "demo.asteroids must be from 13 to 80000"),
+        ];
+        let broken = rules.iter().find(|rule| !rule.0).map(|rule| rule.1.to_owned());
+        broken.or_else(|| self.solver.check().err().map(|error| format!("solver: {error}")))
+    }
+}

@@ -1,0 +1,90 @@
+//! The nodes in p and β. Cell `i * spins + j` is node `i` of p with node `j` of β.
+
+use std::f64::consts::FRAC_PI_2;
+
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::{Model, Options};
+use crate::model::{PolarAngle, basis};
+
+#[derive(Clone, Debug)]
+pub struct Grid {
+    pub p: Vec<f64>,
+    /// Empty when solving for shape alone.
+    pub beta: Vec<PolarAngle>,
+    /// sin β for each node. Shape alone has a single 1, for its basis rises as far as that of β = 90°.
+    pub sin_beta: Vec<f64>,
+}
+
+/// A term `strength × (w[a] − w[b])²` of the penalty, with `a < b`.
+pub struct Coupling {
+    pub a: usize,
+    pub b: usize,
+    pub strength: f64,
+}
+
+impl Grid {
+    pub fn new(options: &Options) -> Self {
+        let mut random = ChaCha8Rng::seed_from_u64(options.seed);
+        let mut nodes = |count: usize, first: f64, last: f64, limit: f64| -> Vec<f64> {
+            let step = (last - first) / (count - 1) as f64;
+            let node = |i| {
+                let centre = first + step * i as f64;
+                let reach = (step / 2.0).min(centre).min(limit - centre);
+                centre + options.jitter * reach * (2.0 * random.random::<f64>() - 1.0)
+            };
+            (0..count).map(node).collect()
+        };
+        let p = nodes(options.p_nodes, options.p_min, options.p_max, 1.0);
+        match options.model {
+            Model::Shape => Self { p, beta: Vec::new(), sin_beta: vec![1.0] },
+            Model::Joint => {
+                let beta = nodes(options.beta_nodes, options.beta_min_rad, options.beta_max_rad, FRAC_PI_2);
+                let sin_beta = beta.iter().map(|beta| beta.sin()).collect();
+                Self { p, beta: beta.into_iter().map(PolarAngle::from_radians).collect(), sin_beta }
+            }
+        }
+    }
+
+    pub fn is_joint(&self) -> bool {
+        !self.beta.is_empty()
+    }
+
+    pub fn spins(&self) -> usize {
+        self.sin_beta.len()
+    }
+
+    /// Each cell's p and sin β.
+    pub fn cells(&self) -> impl Iterator<Item = (f64, f64)> {
+        self.p.iter().flat_map(|&p| self.sin_beta.iter().map(move |&sin_beta| (p, sin_beta)))
+    }
+
+    /// The value at which every basis function ends.
+    pub fn top(&self) -> f64 {
+        if self.is_joint() { FRAC_PI_2 } else { 1.0 }
+    }
+
+    /// One row of M.
+    pub fn basis_at(&self, amplitude: f64) -> impl Iterator<Item = f64> {
+        self.cells().map(move |(p, sin_beta)| {
+            if self.is_joint() { basis::shape_and_spin(amplitude, p, sin_beta) } else { basis::shape(amplitude, p) }
+        })
+    }
+
+    pub fn couplings(&self, options: &Options) -> Vec<Coupling> {
+        let spins = self.spins();
+        let mut couplings = Vec::new();
+        for a in 0..self.p.len() * spins {
+            let (i, j) = (a / spins, a % spins);
+            if let Some(next) = self.p.get(i + 1) {
+                couplings.push(Coupling { a, b: a + spins, strength: options.p_penalty / (next - self.p[i]).powi(2) });
+            }
+            if let Some(next) = self.beta.get(j + 1) {
+                let step = next.radians() - self.beta[j].radians();
+                couplings.push(Coupling { a, b: a + 1, strength: options.beta_penalty / step.powi(2) });
+            }
+        }
+        couplings
+    }
+}

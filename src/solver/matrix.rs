@@ -1,0 +1,188 @@
+//! The dense arithmetic behind the solver, in the widest vector instructions that the processor has.
+//!
+//! Vectors run across columns and every sum runs down the rows in order, so the width does not change the result.
+//! Functions that take `S: Simd` must be inlined into a caller that `pulp::Arch::dispatch` compiled for that width.
+
+use pulp::Simd;
+
+/// Rows of the product that one pass yields.
+pub const PANEL: usize = 4;
+/// Vectors of a row that one pass yields. With `PANEL`, 12 accumulators: what fits the registers of AVX2.
+const VECTORS: usize = 3;
+/// Rows are padded to whole passes of the widest vectors.
+const PADDING: usize = VECTORS * 8;
+
+/// Row-major, padded with zeros, with rows that start on cache lines.
+#[derive(Default)]
+pub struct Matrix {
+    buffer: Vec<f64>,
+    start: usize,
+    stride: usize,
+}
+
+impl Matrix {
+    pub fn zeros(rows: usize, columns: usize) -> Self {
+        let mut matrix = Self::default();
+        matrix.reset(rows, columns);
+        matrix
+    }
+
+    /// Becomes zeros of a new size, keeping its allocation.
+    pub fn reset(&mut self, rows: usize, columns: usize) {
+        self.stride = columns.max(1).next_multiple_of(PADDING);
+        self.buffer.clear();
+        self.buffer.reserve(rows * self.stride + 8);
+        self.start = self.buffer.as_ptr().align_offset(64).min(8);
+        self.buffer.resize(self.start + rows * self.stride, 0.0);
+    }
+
+    #[inline(always)]
+    pub fn stride(&self) -> usize {
+        self.stride
+    }
+
+    #[inline(always)]
+    pub fn values(&self) -> &[f64] {
+        &self.buffer[self.start..]
+    }
+
+    #[inline(always)]
+    pub fn values_mut(&mut self) -> &mut [f64] {
+        &mut self.buffer[self.start..]
+    }
+
+    #[inline(always)]
+    pub fn row(&self, row: usize) -> &[f64] {
+        &self.values()[row * self.stride..][..self.stride]
+    }
+
+    #[inline(always)]
+    pub fn row_mut(&mut self, row: usize) -> &mut [f64] {
+        let stride = self.stride;
+        &mut self.values_mut()[row * stride..][..stride]
+    }
+}
+
+/// Adds `sign` times rows `first..first + PANEL` of XᵀX to `panel`, from the diagonal (or a little before it) onwards.
+#[inline(always)]
+pub fn add_gram_panel<S: Simd>(simd: S, x: &[f64], stride: usize, first: usize, sign: f64, panel: &mut [f64]) {
+    let width = VECTORS * S::F64_LANES;
+    for column in (first / width * width..stride).step_by(width) {
+        let mut sums = [[simd.splat_f64s(0.0); VECTORS]; PANEL];
+        for row in x.chunks_exact(stride) {
+            let right = &S::as_simd_f64s(&row[column..column + width]).0[..VECTORS];
+            for (sums, &left) in sums.iter_mut().zip(&row[first..first + PANEL]) {
+                let left = simd.splat_f64s(left);
+                for (sum, &right) in sums.iter_mut().zip(right) {
+                    *sum = simd.mul_add_e_f64s(left, right, *sum);
+                }
+            }
+        }
+        for (sums, row) in sums.iter().zip(panel.chunks_exact_mut(stride)) {
+            for (&sum, out) in sums.iter().zip(S::as_mut_simd_f64s(&mut row[column..column + width]).0) {
+                *out = simd.mul_add_e_f64s(simd.splat_f64s(sign), sum, *out);
+            }
+        }
+    }
+}
+
+/// `y += factor × x`.
+#[inline(always)]
+pub fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
+    for (y, x) in y.iter_mut().zip(x) {
+        *y += factor * x;
+    }
+}
+
+/// Solves `(G + ridge I) w = h` on the rows and columns in `free`, by Cholesky's UᵀU, with `upper` as workspace.
+///
+/// `None` where that part of G is singular to working precision.
+#[inline(always)]
+pub fn solve_on<S: Simd>(
+    simd: S,
+    (gram, projection): (&Matrix, &[f64]),
+    ridge: f64,
+    free: &[usize],
+    upper: &mut Matrix,
+) -> Option<Vec<f64>> {
+    let n = free.len();
+    upper.reset(n.next_multiple_of(PANEL), n);
+    let stride = upper.stride();
+    for (i, &a) in free.iter().enumerate() {
+        let (from, to) = (gram.row(a), upper.row_mut(i));
+        for (to, &b) in to[i..].iter_mut().zip(&free[i..]) {
+            *to = from[b];
+        }
+        to[i] += ridge;
+    }
+    for first in (0..n).step_by(PANEL) {
+        let (done, rest) = upper.values_mut().split_at_mut(first * stride);
+        let panel = &mut rest[..PANEL * stride];
+        add_gram_panel(simd, done, stride, first, -1.0, panel);
+        for i in first..n.min(first + PANEL) {
+            let (above, below) = panel.split_at_mut((i - first) * stride);
+            let row = &mut below[..n];
+            for above in above.chunks_exact(stride) {
+                add_scaled(&mut row[i..], -above[i], &above[i..]);
+            }
+            if row[i].is_nan() || row[i] <= 1e-14 * gram.row(free[i])[free[i]] {
+                return None;
+            }
+            let scale = 1.0 / row[i].sqrt();
+            row[..i].fill(0.0);
+            for value in &mut row[i..] {
+                *value *= scale;
+            }
+        }
+    }
+    let mut w: Vec<f64> = free.iter().map(|&a| projection[a]).collect();
+    for i in 0..n {
+        w[i] /= upper.row(i)[i];
+        let factor = -w[i];
+        add_scaled(&mut w[i + 1..], factor, &upper.row(i)[i + 1..]);
+    }
+    for i in (0..n).rev() {
+        let known: f64 = w[i + 1..].iter().zip(&upper.row(i)[i + 1..]).map(|(w, u)| w * u).sum();
+        w[i] = (w[i] - known) / upper.row(i)[i];
+    }
+    Some(w)
+}
+
+/// Taylor coefficients of asin(x)/x in x². At x ≤ 1/2 the first one left out is below 1e-16.
+const ASIN_SERIES: [f64; 23] = {
+    let mut series = [1.0; 23];
+    let mut n = 1;
+    while n < series.len() {
+        let odd = (2 * n - 1) as f64;
+        series[n] = series[n - 1] * odd * odd / ((odd + 1.0) * (odd + 2.0));
+        n += 1;
+    }
+    series
+};
+
+/// Replaces each x ≥ 0 of a padded matrix by asin(min(x, 1)).
+#[inline(always)]
+pub fn asin_in_place<S: Simd>(simd: S, values: &mut [f64]) {
+    let (half, one) = (simd.splat_f64s(0.5), simd.splat_f64s(1.0));
+    // Several vectors at once, as each step of the series waits for the one before.
+    for group in S::as_mut_simd_f64s(values).0.as_chunks_mut::<VECTORS>().0 {
+        let (mut reduced, mut square, mut sum) = (*group, *group, [simd.splat_f64s(0.0); VECTORS]);
+        for v in 0..VECTORS {
+            // asin x = π/2 − 2 asin √((1 − x)/2) brings the upper half of the range into the lower.
+            let x = simd.min_f64s(group[v], one);
+            let mirrored = simd.sqrt_f64s(simd.mul_f64s(half, simd.sub_f64s(one, x)));
+            reduced[v] = simd.min_f64s(x, mirrored);
+            square[v] = simd.mul_f64s(reduced[v], reduced[v]);
+        }
+        for &coefficient in ASIN_SERIES.iter().rev() {
+            for v in 0..VECTORS {
+                sum[v] = simd.mul_add_e_f64s(sum[v], square[v], simd.splat_f64s(coefficient));
+            }
+        }
+        for v in 0..VECTORS {
+            let low = simd.mul_f64s(reduced[v], sum[v]);
+            let high = simd.sub_f64s(simd.splat_f64s(std::f64::consts::FRAC_PI_2), simd.add_f64s(low, low));
+            group[v] = simd.select_f64s(simd.greater_than_f64s(group[v], half), high, low);
+        }
+    }
+}

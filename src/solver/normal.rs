@@ -1,0 +1,134 @@
+//! MᵀM and MᵀC, formed from a few rows of M at a time.
+//!
+//! A basis function is 0 below its p and constant above its greatest amplitude. So over a block of sorted amplitudes
+//! only about a third of the columns vary. Those are multiplied out; a constant column needs only the others' sums.
+
+use pulp::{Simd, WithSimd};
+
+use super::grid::{Coupling, Grid};
+use super::matrix::{Matrix, PANEL, add_gram_panel, add_scaled, asin_in_place};
+use crate::model::basis;
+
+pub struct NormalEquations {
+    /// MᵀM, and the penalty once added. Both triangles are filled.
+    pub gram: Matrix,
+    /// MᵀC.
+    pub projection: Vec<f64>,
+    /// CᵀC.
+    pub target_norm_squared: f64,
+}
+
+impl NormalEquations {
+    /// `cdf` holds the amplitudes in ascending order, each with its C.
+    pub fn new(grid: &Grid, cdf: &[(f64, f64)]) -> Self {
+        pulp::Arch::new().dispatch(Sweep { grid, cdf })
+    }
+
+    pub fn penalise(&mut self, couplings: &[Coupling]) {
+        for &Coupling { a, b, strength } in couplings {
+            for (row, column) in [(a, b), (b, a)] {
+                self.gram.row_mut(row)[row] += strength;
+                self.gram.row_mut(row)[column] -= strength;
+            }
+        }
+    }
+
+    /// CᵀC − 2 wᵀMᵀC + wᵀGw.
+    pub fn objective(&self, w: &[f64]) -> f64 {
+        let term = |a: usize| {
+            let product: f64 = self.gram.row(a).iter().zip(w).map(|(g, w)| g * w).sum();
+            w[a] * (product - 2.0 * self.projection[a])
+        };
+        self.target_norm_squared + (0..w.len()).filter(|&a| w[a] != 0.0).map(term).sum::<f64>()
+    }
+}
+
+/// One pass from the greatest amplitude down, in which each column is first constant, then varies, then is 0.
+pub(super) struct Sweep<'a> {
+    pub grid: &'a Grid,
+    pub cdf: &'a [(f64, f64)],
+}
+
+impl WithSimd for Sweep<'_> {
+    type Output = NormalEquations;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> NormalEquations {
+        let Self { grid, cdf } = self;
+        let rises: Vec<_> = grid.cells().map(|(p, sin_beta)| (p, basis::greatest_amplitude(p, sin_beta))).collect();
+        let (n, top) = (rises.len(), grid.top());
+        let (mut gram, mut projection) = (Matrix::zeros(n, n), vec![0.0; n]);
+        let mut column_sums = vec![0.0; n];
+        let (mut constant, mut past): (Vec<usize>, _) = ((0..n).collect(), Vec::with_capacity(n));
+        let (mut block, mut panel) = (Matrix::default(), Matrix::default());
+
+        // Longer blocks cost less bookkeeping, but more of their columns vary. The empty one ends the constant columns.
+        for rows in cdf.rchunks((cdf.len() / 16).clamp(48, 192)).chain([&[][..]]) {
+            let least = rows.first().map_or(-1.0, |row| row.0);
+            let greatest = rows.last().map_or(-1.0, |row| row.0);
+
+            // A pair's product, over all rows where either is constant, is known when the later one starts to vary.
+            for a in constant.extract_if(.., |a| rises[*a].1 > least) {
+                past.push(a);
+                let row = gram.row_mut(a);
+                for &b in &past {
+                    row[b] += top * column_sums[b];
+                }
+            }
+            let targets: f64 = rows.iter().map(|row| row.1).sum();
+            for &a in &constant {
+                column_sums[a] += top * rows.len() as f64;
+                projection[a] += top * targets;
+            }
+
+            let varying: Vec<usize> = (0..n).filter(|&a| rises[a].1 > least && rises[a].0 < greatest).collect();
+            evaluate(simd, grid, rows, &varying, &mut block);
+            let (mut sums, mut products) = (vec![0.0; varying.len()], vec![0.0; varying.len()]);
+            for (r, row) in rows.iter().enumerate() {
+                add_scaled(&mut sums, 1.0, block.row(r));
+                add_scaled(&mut products, row.1, block.row(r));
+            }
+            for (i, &a) in varying.iter().enumerate() {
+                if i % PANEL == 0 {
+                    panel.reset(PANEL, varying.len());
+                    add_gram_panel(simd, block.values(), block.stride(), i, 1.0, panel.values_mut());
+                }
+                let row = gram.row_mut(a);
+                for (&b, product) in varying[i..].iter().zip(&panel.row(i % PANEL)[i..]) {
+                    row[b] += product;
+                }
+                column_sums[a] += sums[i];
+                projection[a] += products[i];
+            }
+        }
+
+        // Each term went to one side of the diagonal only.
+        for a in 0..n {
+            for b in 0..a {
+                let whole = gram.row(a)[b] + gram.row(b)[a];
+                gram.row_mut(a)[b] = whole;
+                gram.row_mut(b)[a] = whole;
+            }
+        }
+        NormalEquations { gram, projection, target_norm_squared: cdf.iter().map(|row| row.1 * row.1).sum() }
+    }
+}
+
+/// Fills `block` with the given rows and columns of M.
+#[inline(always)]
+fn evaluate<S: Simd>(simd: S, grid: &Grid, rows: &[(f64, f64)], columns: &[usize], block: &mut Matrix) {
+    let spins = grid.spins();
+    block.reset(rows.len(), columns.len());
+    let mut at = 0;
+    for one_shape in columns.chunk_by(|a, b| a / spins == b / spins) {
+        let p = grid.p[one_shape[0] / spins];
+        let cosecants: Vec<f64> = one_shape.iter().map(|a| 1.0 / grid.sin_beta[a % spins]).collect();
+        for (r, row) in rows.iter().enumerate() {
+            add_scaled(&mut block.row_mut(r)[at..], basis::shape(row.0, p), &cosecants);
+        }
+        at += one_shape.len();
+    }
+    if grid.is_joint() {
+        asin_in_place(simd, block.values_mut());
+    }
+}

@@ -1,0 +1,157 @@
+//! A struct as a row of an Arrow batch, so that each table's columns are written down once.
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::{
+    Array, ArrayRef, AsArray, BooleanArray, Float64Array, Int32Array, Int64Array, RecordBatch, StringArray,
+    new_null_array,
+};
+use datafusion::arrow::compute::cast;
+use datafusion::arrow::datatypes::{DataType, Field, SchemaRef};
+use datafusion::arrow::error::ArrowError;
+
+use crate::error::Result;
+
+/// Rows in a batch: few enough to stay in the processor's cache while its columns are built.
+pub const BATCH_ROWS: usize = 4096;
+
+/// Text that many rows share.
+pub type Text = Arc<str>;
+
+pub trait Row: Sized {
+    fn schema() -> SchemaRef;
+    fn to_batch(rows: &[Self]) -> RecordBatch;
+    /// Columns are found by name. One that is absent is null, which is how older files gain new columns.
+    fn from_batch(batch: &RecordBatch) -> Result<Vec<Self>>;
+
+    fn batches(rows: &[Self]) -> impl Iterator<Item = RecordBatch> {
+        rows.chunks(BATCH_ROWS).map(Self::to_batch)
+    }
+
+    fn from_batches(batches: &[RecordBatch]) -> Result<Vec<Self>> {
+        let mut rows = Vec::with_capacity(batches.iter().map(RecordBatch::num_rows).sum());
+        for batch in batches {
+            rows.extend(Self::from_batch(batch)?);
+        }
+        Ok(rows)
+    }
+}
+
+/// Defines structs that are [`Row`]s. A field of type `Option` is a nullable column.
+macro_rules! rows {
+    ($($(#[$doc:meta])* $name:ident { $($(#[$field_doc:meta])* $field:ident: $type:ty,)+ })+) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Debug, Default, PartialEq)]
+        pub struct $name {
+            $($(#[$field_doc])* pub $field: $type,)+
+        }
+
+        const _: () = {
+            use std::sync::{Arc, LazyLock};
+
+            use datafusion::arrow::array::RecordBatch;
+            use datafusion::arrow::datatypes::{Schema, SchemaRef};
+            use $crate::store::row::{Column, Row};
+
+            impl Row for $name {
+                fn schema() -> SchemaRef {
+                    static SCHEMA: LazyLock<SchemaRef> =
+                        LazyLock::new(|| Arc::new(Schema::new(vec![$(<$type>::field(stringify!($field))),+])));
+                    Arc::clone(&SCHEMA)
+                }
+
+                fn to_batch(rows: &[Self]) -> RecordBatch {
+                    let columns = vec![$(Column::array(rows.iter().map(|row| &row.$field))),+];
+                    RecordBatch::try_new(Self::schema(), columns).expect("schema and columns come from the same fields")
+                }
+
+                fn from_batch(batch: &RecordBatch) -> $crate::error::Result<Vec<Self>> {
+                    $(let mut $field = <$type>::read(batch, stringify!($field))?.into_iter();)+
+                    let mut rows = Vec::with_capacity(batch.num_rows());
+                    rows.extend(std::iter::from_fn(|| Some(Self { $($field: $field.next()?),+ })));
+                    Ok(rows)
+                }
+            }
+        };
+    )+};
+}
+pub(crate) use rows;
+
+/// The type of a field.
+pub trait Column: Sized + 'static {
+    fn field(name: &str) -> Field;
+    fn array<'a>(values: impl Iterator<Item = &'a Self>) -> ArrayRef;
+    fn read(batch: &RecordBatch, name: &str) -> Result<Vec<Self>>;
+}
+
+macro_rules! column {
+    ($type:ty, $data_type:ident, $array:ty, $borrow:expr, $values:expr) => {
+        impl Column for Option<$type> {
+            fn field(name: &str) -> Field {
+                Field::new(name, DataType::$data_type, true)
+            }
+
+            fn array<'a>(values: impl Iterator<Item = &'a Self>) -> ArrayRef {
+                Arc::new(values.map(|value| value.as_ref().map($borrow)).collect::<$array>())
+            }
+
+            fn read(batch: &RecordBatch, name: &str) -> Result<Vec<Self>> {
+                Ok($values(&column_for(batch, &Self::field(name))?))
+            }
+        }
+
+        impl Column for $type {
+            fn field(name: &str) -> Field {
+                Field::new(name, DataType::$data_type, false)
+            }
+
+            fn array<'a>(values: impl Iterator<Item = &'a Self>) -> ArrayRef {
+                Arc::new(values.map($borrow).map(Some).collect::<$array>())
+            }
+
+            fn read(batch: &RecordBatch, name: &str) -> Result<Vec<Self>> {
+                let values: Vec<Option<Self>> = $values(&column_for(batch, &Self::field(name))?);
+                Ok(values.into_iter().flatten().collect())
+            }
+        }
+    };
+}
+
+column!(f64, Float64, Float64Array, |value| *value, |array: &ArrayRef| Float64Array::iter(array.as_primitive())
+    .collect());
+column!(i64, Int64, Int64Array, |value| *value, |array: &ArrayRef| Int64Array::iter(array.as_primitive()).collect());
+column!(i32, Int32, Int32Array, |value| *value, |array: &ArrayRef| Int32Array::iter(array.as_primitive()).collect());
+column!(bool, Boolean, BooleanArray, |value| *value, |array: &ArrayRef| array.as_boolean().iter().collect());
+column!(Text, Utf8, StringArray, |value| &**value, shared_texts);
+column!(String, Utf8, StringArray, String::as_str, |array: &ArrayRef| {
+    array.as_string::<i32>().iter().map(|text| text.map(str::to_owned)).collect()
+});
+
+/// Runs of equal text share one allocation.
+fn shared_texts(array: &ArrayRef) -> Vec<Option<Text>> {
+    let mut last = Text::default();
+    let mut share = |text: &str| {
+        if *last != *text {
+            last = text.into();
+        }
+        Arc::clone(&last)
+    };
+    array.as_string::<i32>().iter().map(|text| text.map(&mut share)).collect()
+}
+
+fn column_for(batch: &RecordBatch, field: &Field) -> Result<ArrayRef> {
+    let array = match batch.column_by_name(field.name()) {
+        Some(array) => cast(array, field.data_type())?,
+        None => new_null_array(field.data_type(), batch.num_rows()),
+    };
+    if array.null_count() > 0 && !field.is_nullable() {
+        return Err(ArrowError::SchemaError(format!("column {} is missing or holds nulls", field.name())).into());
+    }
+    Ok(array)
+}
+
+/// `batch` with exactly the columns and types of `schema`.
+pub fn conformed(batch: &RecordBatch, schema: &SchemaRef) -> Result<RecordBatch> {
+    let columns = schema.fields().iter().map(|field| column_for(batch, field)).collect::<Result<_>>()?;
+    Ok(RecordBatch::try_new(Arc::clone(schema), columns)?)
+}

@@ -1,0 +1,386 @@
+//! Every table and its columns; `docs/tables.md` gives their meanings.
+//!
+//! Users' programs and old stores depend on these. Add columns at the end, as `Option`s; never rename or remove one.
+
+use datafusion::arrow::datatypes::SchemaRef;
+
+use super::row::{Row, Text, rows};
+
+pub const WISE: &str = "wise";
+pub const ALCDEF: &str = "alcdef";
+
+macro_rules! tables {
+    ($($variant:ident = $name:literal of $row:ident by $key:literal,)+) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+        pub enum Table {
+            $($variant,)+
+        }
+
+        impl Table {
+            pub const ALL: &[Self] = &[$(Self::$variant,)+];
+
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$variant => $name,)+ }
+            }
+
+            pub fn schema(self) -> SchemaRef {
+                match self { $(Self::$variant => $row::schema(),)+ }
+            }
+
+            /// The integer column whose range the manifest gives for each file.
+            pub fn key(self) -> &'static str {
+                match self { $(Self::$variant => $key,)+ }
+            }
+        }
+    };
+}
+
+tables! {
+    Observations = "observations" of Observation by "object_key",
+    Duplicates = "duplicates" of Observation by "object_key",
+    Windows = "windows" of Window by "object_key",
+    Cuts = "cuts" of Cut by "object_key",
+    Objects = "objects" of Object by "object_key",
+    Families = "families" of Membership by "object_key",
+    Identities = "identities" of Identity by "object_key",
+    Files = "files" of InputFile by "ingest",
+    Rejects = "rejects" of Reject by "ingest",
+    Blocks = "blocks" of Block by "ingest",
+    Targets = "targets" of Target by "ingest",
+    CatalogEntries = "catalog_entries" of CatalogEntry by "ingest",
+    FamilyEntries = "family_entries" of FamilyEntry by "ingest",
+    Runs = "runs" of Run by "run",
+    Populations = "populations" of Population by "run",
+    SampleSteps = "sample_steps" of SampleStep by "run",
+    Cdfs = "cdfs" of CdfPoint by "run",
+    Solutions = "solutions" of Cell by "run",
+    Marginals = "marginals" of Marginal by "run",
+    Comparisons = "comparisons" of Comparison by "run",
+}
+
+/// The order of the rows in each file of `observations` and `duplicates`: ascending, nulls last.
+pub const OBSERVATION_ORDER: [&str; 5] = ["object_key", "source", "band", "block_id", "jd"];
+
+// Photometry, and what is computed from it.
+rows! {
+    Observation {
+        object_key: i64,
+        object_id: Text,
+        source: Text,
+        band: Text,
+        block_id: Option<Text>,
+        jd: f64,
+        flux: f64,
+        flux_err: Option<f64>,
+        mag: Option<f64>,
+        mag_err: Option<f64>,
+        phase_deg: Option<f64>,
+        sun_au: Option<f64>,
+        observer_au: Option<f64>,
+        lon_deg: Option<f64>,
+        lat_deg: Option<f64>,
+        elongation_deg: Option<f64>,
+        pab_lon_deg: Option<f64>,
+        pab_lat_deg: Option<f64>,
+        /// The columns that were computed from an orbit, so that a better orbit can replace them.
+        from_orbit: Option<Text>,
+        light_time_applied: bool,
+        upper_limit: bool,
+        ph_qual: Option<Text>,
+        cc_flags: Option<Text>,
+        saturated_fraction: Option<f64>,
+        snr: Option<f64>,
+        match_arcsec: Option<f64>,
+        match_rank: Option<i32>,
+        blend_count: Option<i32>,
+        aperture_flags: Option<i32>,
+        sso_flg: Option<i32>,
+        near_2mass_source: Option<bool>,
+        repeat_of: Option<Text>,
+        reported_id: Text,
+        file: Text,
+        line: i64,
+        ingest: i64,
+    }
+
+    Window {
+        object_key: i64,
+        object_id: Text,
+        source: Text,
+        band: Text,
+        block_id: Option<Text>,
+        jd_start: f64,
+        jd_end: f64,
+        n: i64,
+        phase_deg: f64,
+        eta: f64,
+        amplitude: Option<f64>,
+        eta_noise: Option<f64>,
+        flux_mean: f64,
+        sun_au: Option<f64>,
+        observer_au: Option<f64>,
+        lon_deg: Option<f64>,
+        lat_deg: Option<f64>,
+        pab_lon_deg: Option<f64>,
+        pab_lat_deg: Option<f64>,
+    }
+
+    /// The points of one asteroid and band that a cut removed, or, where `cut` is null, that passed them all.
+    Cut {
+        object_key: i64,
+        object_id: Text,
+        source: Text,
+        band: Text,
+        cut: Option<Text>,
+        points: i64,
+    }
+}
+
+// Asteroids, as computed from the catalogs.
+rows! {
+    Object {
+        object_key: i64,
+        object_id: String,
+        number: Option<i64>,
+        name: Option<String>,
+        designation: Option<String>,
+        h_mag: Option<f64>,
+        diameter_km: Option<f64>,
+        diameter_source: Option<Text>,
+        diameter_measured: bool,
+        a_au: Option<f64>,
+        e: Option<f64>,
+        i_deg: Option<f64>,
+        period_h: Option<f64>,
+        period_quality: Option<Text>,
+        family_id: Option<i64>,
+        family: Option<Text>,
+        /// Every family, as `,4,221,`; empty for none.
+        family_ids: String,
+    }
+
+    Membership {
+        object_key: i64,
+        object_id: String,
+        family_id: i64,
+        family: Text,
+        catalog: Text,
+    }
+
+    /// What an identity given with photometry stands for now.
+    Identity {
+        object_key: i64,
+        reported_id: Text,
+        /// Of the orbits that its points' geometry comes from; null if they need none.
+        orbits_checksum: Option<String>,
+    }
+}
+
+// Input, as it was read.
+rows! {
+    InputFile {
+        format: Option<String>,
+        status: String,
+        records: i64,
+        rejected: i64,
+        passed_over: i64,
+        fingerprint: String,
+        file: Text,
+        ingest: i64,
+    }
+
+    Reject {
+        file: Text,
+        line: Option<i64>,
+        reason: String,
+        records: i64,
+        ingest: i64,
+    }
+
+    /// The metadata of an ALCDEF block.
+    Block {
+        block_id: Text,
+        reported_id: Text,
+        band: Text,
+        phase_deg: Option<f64>,
+        lon_deg: Option<f64>,
+        lat_deg: Option<f64>,
+        pab_lon_deg: Option<f64>,
+        pab_lat_deg: Option<f64>,
+        light_time_applied: bool,
+        differential: Option<bool>,
+        standard: Option<String>,
+        reduced_mags: Option<String>,
+        unity_correction_mag: Option<f64>,
+        observers: Option<String>,
+        contact_name: Option<String>,
+        mpc_code: Option<String>,
+        file: Text,
+        line: i64,
+        ingest: i64,
+    }
+
+    /// An asteroid that a file of photometry names.
+    Target {
+        reported_id: Text,
+        number: Option<i64>,
+        name: Option<String>,
+        designation: Option<String>,
+        lacks_phase: bool,
+        file: Text,
+        ingest: i64,
+    }
+
+    CatalogEntry {
+        catalog: Text,
+        number: Option<i64>,
+        name: Option<String>,
+        designation: Option<String>,
+        h_mag: Option<f64>,
+        slope_g: Option<f64>,
+        diameter_km: Option<f64>,
+        diameter_err_km: Option<f64>,
+        diameter_measured: bool,
+        albedo: Option<f64>,
+        period_h: Option<f64>,
+        period_flag: Option<Text>,
+        period_quality: Option<Text>,
+        amplitude_min_mag: Option<f64>,
+        amplitude_max_mag: Option<f64>,
+        amplitude_flag: Option<Text>,
+        epoch_jd: Option<f64>,
+        a_au: Option<f64>,
+        e: Option<f64>,
+        i_deg: Option<f64>,
+        node_deg: Option<f64>,
+        perihelion_deg: Option<f64>,
+        mean_anomaly_deg: Option<f64>,
+        file: Text,
+        line: i64,
+        ingest: i64,
+    }
+
+    FamilyEntry {
+        catalog: Text,
+        reported_id: String,
+        parent_id: Text,
+        parent_name: Option<Text>,
+        file: Text,
+        line: i64,
+        ingest: i64,
+    }
+}
+
+// Results. The paper's method gives no intervals, so it leaves those columns null.
+rows! {
+    Run {
+        run: i64,
+        created_utc: String,
+        command: String,
+        spinshape_version: String,
+        /// The version of the store that it read.
+        store_version: i64,
+        data_version: String,
+        settings: String,
+        /// Of everything that the results depend on.
+        inputs_checksum: String,
+    }
+
+    Population {
+        run: i64,
+        population: Text,
+        method: Text,
+        model: Text,
+        status: String,
+        message: Option<String>,
+        definition: String,
+        sources: String,
+        bands: String,
+        weighting: String,
+        asteroids_selected: Option<i64>,
+        asteroids_with_data: Option<i64>,
+        asteroids: Option<i64>,
+        samples: Option<i64>,
+        diameter_measured_share: Option<f64>,
+        eta_median: Option<f64>,
+        eta_noise_median: Option<f64>,
+        objective: Option<f64>,
+        relative_error: Option<f64>,
+        p_mean: Option<f64>,
+        p_mean_low68: Option<f64>,
+        p_mean_high68: Option<f64>,
+        p_mean_low95: Option<f64>,
+        p_mean_high95: Option<f64>,
+        beta_polar_mean_deg: Option<f64>,
+        beta_polar_mean_low68_deg: Option<f64>,
+        beta_polar_mean_high68_deg: Option<f64>,
+        beta_polar_mean_low95_deg: Option<f64>,
+        beta_polar_mean_high95_deg: Option<f64>,
+        /// One to a line.
+        warnings: String,
+        data_version: Option<String>,
+    }
+
+    /// What is left of a population's sample after one step of its selection.
+    SampleStep {
+        run: i64,
+        population: Text,
+        method: Text,
+        position: i32,
+        step: String,
+        asteroids: i64,
+        asteroids_lost: i64,
+        points: Option<i64>,
+        windows: Option<i64>,
+    }
+
+    CdfPoint {
+        run: i64,
+        population: Text,
+        method: Text,
+        amplitude: f64,
+        cdf: f64,
+        fit: f64,
+    }
+
+    Cell {
+        run: i64,
+        population: Text,
+        method: Text,
+        p: f64,
+        beta_polar_deg: Option<f64>,
+        weight: f64,
+    }
+
+    /// One node of one marginal: of p or of β, as `axis` says.
+    Marginal {
+        run: i64,
+        population: Text,
+        method: Text,
+        axis: Text,
+        p: Option<f64>,
+        beta_polar_deg: Option<f64>,
+        weight: f64,
+        cumulative: f64,
+        isotropic_weight: Option<f64>,
+        weight_low68: Option<f64>,
+        weight_high68: Option<f64>,
+        weight_low95: Option<f64>,
+        weight_high95: Option<f64>,
+        cumulative_low68: Option<f64>,
+        cumulative_high68: Option<f64>,
+        cumulative_low95: Option<f64>,
+        cumulative_high95: Option<f64>,
+    }
+
+    Comparison {
+        run: i64,
+        population: Text,
+        method: Text,
+        other_population: Text,
+        axis: Text,
+        statistic: Text,
+        value: f64,
+        p_value: Option<f64>,
+    }
+}
