@@ -43,11 +43,3 @@ impl<T> About<T> for io::Result<T> {
         self.map_err(|source| Error::Io { what: what.to_string(), source })
     }
 }
-
-/// ` Did you mean X?` if a candidate is close to `wrong`, else nothing.
-pub fn suggestion<'a>(wrong: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
-    let wrong = wrong.to_lowercase();
-    let likeness = |candidate: &'a str| (strsim::jaro_winkler(&wrong, &candidate.to_lowercase()), candidate);
-    let best = candidates.into_iter().map(likeness).max_by(|a, b| a.0.total_cmp(&b.0).then(b.1.cmp(a.1)));
-    best.filter(|best| best.0 > 0.75).map_or_else(String::new, |best| format!(" Did you mean {}?", best.1))
-}

@@ -37,3 +37,5 @@ mod settings;
 mod store;
 #[cfg(feature = "engine")]
 mod udf;
+#[cfg(feature = "engine")]
+mod words;

@@ -10,7 +10,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use crate::error::{About, Result};
 
 /// Longer lists are cut, with a count of the rest.
-const LISTED: usize = 30;
+const LISTED: usize = 200;
 
 #[derive(Default)]
 pub struct Console {

@@ -7,6 +7,7 @@ use crate::report::text;
 use crate::settings::Settings;
 use crate::store::tables::Reject;
 use crate::store::{Manifest, Store};
+use crate::words::counted;
 
 pub fn ingest(
     store: &Store,
@@ -27,7 +28,7 @@ pub fn ingest(
     console.list("rejected", rejects.chunk_by(|a, b| (&a.file, &a.reason) == (&b.file, &b.reason)).map(describe));
     let records = rejects.iter().map(|reject| reject.records).sum();
     let files = rejects.chunk_by(|a, b| a.file == b.file).count();
-    let faults = format!("files with rejected input: {files}; records in it: {records}");
+    let faults = format!("{} had faults, which cost {}", counted(files, "file"), counted(records, "record"));
     if strict && !rejects.is_empty() {
         return Err(Error::Failed(format!("{faults}. With --strict, nothing was stored.")));
     }
@@ -53,36 +54,31 @@ pub fn ingest(
     if manifest.recipes.contains_key(crate::pipeline::demo::RECIPE) {
         console.note("note", "this store holds the demo's simulated asteroids");
     }
-    match ingest::without_geometry(store, &manifest)? {
-        (0, _) => {}
-        (points, asteroids) => console.note(
-            "warning",
-            format_args!(
-                "{points} points of {asteroids} asteroids have no phase angle and no orbit. They are kept, and will enter \
-                 windows once orbits are ingested."
-            ),
-        ),
+    let (points, asteroids) = ingest::without_geometry(store, &manifest)?;
+    if points > 0 {
+        let which = format!("{} of {}", counted(points, "point"), counted(asteroids, "asteroid"));
+        let fate = "kept, but out of the windows until orbits are ingested";
+        console.note("warning", format_args!("no phase angle and no orbit for {which}: {fate}."));
     }
     Ok(manifest)
 }
 
 fn warn(concerns: &Concerns, console: &Console) {
     let Concerns { revised_points, misplaced_points, unknown_names } = concerns;
-    let warning = |count: usize, text: &str| (count > 0).then(|| format!("{count} {text}"));
+    let warning = |count: usize, noun, text: &str| (count > 0).then(|| format!("{} {text}", counted(count, noun)));
     let first_name = unknown_names.first().map_or("", String::as_str);
     let warnings = [
         warning(
             *revised_points,
-            "stored points gave way to new values for the same times. The table duplicates keeps them.",
+            "stored point",
+            "gave way to new values for the same times, and moved to the table duplicates.",
         ),
         warning(
             *misplaced_points,
-            "points lie far from where their orbit puts them, so their phase angles are doubtful.",
+            "point",
+            "lay far from the place that the orbit predicts, so the phase angle is doubtful.",
         ),
-        warning(
-            unknown_names.len(),
-            &format!("names of asteroids are in no catalog, and stand as given. The first is {first_name}."),
-        ),
+        warning(unknown_names.len(), "name", &format!("in no catalog, starting with {first_name}: kept as given.")),
     ];
     console.list("warning", warnings.into_iter().flatten());
 }

@@ -188,7 +188,9 @@ fn leading_number(text: &str) -> Option<(u32, &str)> {
     let is_name = |name: &str| name.len() > 1 && !name.contains(|c: char| c.is_ascii_digit());
     // Designations of older styles (1892 A, 1908 EKa) look like a number with a very short name.
     let is_old_style = (1800..FIRST_MODERN_YEAR).contains(&number) && rest.len() <= 3;
-    let holds = unpacked(text).is_none() && !is_old_style && follows.name.as_deref().is_none_or(is_name);
+    let holds = unpacked(text).is_none()
+        && !is_old_style
+        && (follows.designation.is_some() || follows.name.as_deref().is_none_or(is_name));
     holds.then_some((number, rest))
 }
 

@@ -7,7 +7,7 @@ use datafusion::error::DataFusionError;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::{DataFrame, SQLOptions, SessionConfig, SessionContext};
 use datafusion::sql::parser::Statement;
-use datafusion::sql::sqlparser::ast::{self, Expr, Query, SetExpr, Value};
+use datafusion::sql::sqlparser::ast::{self, Expr, Query, SetExpr, Value, VisitMut, VisitorMut};
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::Token;
@@ -39,12 +39,43 @@ pub fn query(text: &str) -> Result<Box<Query>> {
     parsed(text, |parser| parser.parse_query())
 }
 
-/// `query` with `condition`, which must be one expression, as its WHERE.
+/// `query` with `condition`, which must be one expression, as its WHERE. In it, a bare name of a column that `query`
+/// joins on means that column of the table `windows`: DataFusion would call it ambiguous.
 pub fn filtered(mut query: Box<Query>, condition: &str) -> Result<Box<Query>> {
+    let mut condition = parsed(condition, |parser| parser.parse_expr())?;
+    let _ = condition.visit(&mut JoinColumns { subqueries: 0 });
     if let SetExpr::Select(select) = query.body.as_mut() {
-        select.selection = Some(parsed(condition, |parser| parser.parse_expr())?);
+        select.selection = Some(condition);
     }
     Ok(query)
+}
+
+struct JoinColumns {
+    /// How many enclose the expression being visited. They have their own tables.
+    subqueries: usize,
+}
+
+impl VisitorMut for JoinColumns {
+    type Break = ();
+
+    fn pre_visit_query(&mut self, _: &mut Query) -> ControlFlow<()> {
+        self.subqueries += 1;
+        ControlFlow::Continue(())
+    }
+
+    fn post_visit_query(&mut self, _: &mut Query) -> ControlFlow<()> {
+        self.subqueries -= 1;
+        ControlFlow::Continue(())
+    }
+
+    fn post_visit_expr(&mut self, expression: &mut Expr) -> ControlFlow<()> {
+        if let (Expr::Identifier(name), 0) = (&expression, self.subqueries)
+            && ["object_id", "object_key"].contains(&name.value.to_lowercase().as_str())
+        {
+            *expression = Expr::CompoundIdentifier(vec!["windows".into(), name.clone()]);
+        }
+        ControlFlow::Continue(())
+    }
 }
 
 /// `query` with each `$name` replaced by that value from the first of `groups` that has it.

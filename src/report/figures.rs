@@ -12,6 +12,7 @@ use crate::error::{Error, Result};
 use crate::pipeline::populations::Outcome;
 use crate::pipeline::results::{Results, VERSION, isotropic_marginal, thinned_cdf};
 use crate::solver::Solution;
+use crate::words::counted;
 
 type Draw = fn(&Solution) -> Option<Scene>;
 
@@ -35,7 +36,7 @@ pub fn draw(results: &Results, outcome: &Outcome) -> Result<Vec<(String, Vec<u8>
     let mut files = Vec::new();
     for (name, draw) in FIGURES {
         let Some(scene) = outcome.solution.as_ref().ok().and_then(draw) else { continue };
-        let scene = captioned(scene, results, outcome);
+        let scene = captioned(with_steady_ids(scene), results, outcome);
         let png = RasterBackend::new().with_scale(PNG_SCALE).render_scene(&scene);
         files.push((
             format!("{name}.png"),
@@ -44,6 +45,19 @@ pub fn draw(results: &Results, outcome: &Outcome) -> Result<Vec<(String, Vec<u8>
         files.push((format!("{name}.svg"), SvgBackend::new().render_scene(&scene).into_bytes()));
     }
     Ok(files)
+}
+
+/// kuva numbers its clip paths across all threads, so the same figure would differ from run to run.
+fn with_steady_ids(mut scene: Scene) -> Scene {
+    let ids = scene.elements.iter_mut().filter_map(|element| match element {
+        Primitive::ClipStart { id, .. } => Some(id),
+        _ => None,
+    });
+    for (id, number) in ids.zip(1..) {
+        let old = format!("\"{}\"", std::mem::replace(id, format!("panel-{number}")));
+        scene.defs.iter_mut().for_each(|definition| *definition = definition.replace(&old, &format!("\"{id}\"")));
+    }
+    scene
 }
 
 fn axes(plots: &[Plot], (x_label, x_max): (&str, f64), (y_label, y_max): (&str, f64)) -> Layout {
@@ -73,13 +87,14 @@ fn line(points: impl IntoIterator<Item = (f64, f64)>, colour: &str) -> LinePlot 
 
 fn cdf(solution: &Solution) -> Option<Scene> {
     let observed = [(0.0, 0.0)].into_iter().chain(thinned_cdf(solution)).chain([(1.0, 1.0)]);
-    let fit: Vec<_> =
-        (0..=400).map(|i| f64::from(i) / 400.0).map(|amplitude| (amplitude, solution.fit(amplitude))).collect();
+    // Beyond the greatest amplitude no data hold the fit.
+    let greatest = solution.cdf().last()?.0;
+    let fit: Vec<_> = (0..=400).map(|i| greatest * f64::from(i) / 400.0).map(|at| (at, solution.fit(at))).collect();
     let top = fit.iter().map(|point| point.1).fold(1.0, f64::max) + 0.04;
     let fit_label = format!("Fit (relative error {:.3})", solution.relative_error());
     let plots = vec![
-        line(observed, "black").with_step().with_stroke_width(1.5).with_legend("Observed").into(),
-        line(fit, VERMILION).with_dashed().with_legend(fit_label).into(),
+        line(observed, "black").with_step().with_stroke_width(1.2).with_legend("Observed").into(),
+        line(fit, VERMILION).with_legend(fit_label).into(),
     ];
     let layout = axes(&plots, ("Amplitude A = Lmin / Lmax", 1.0), ("Cumulative share", top));
     Some(render_multiple(plots, layout.with_y_tick_step(0.2).with_width(640.0).with_height(450.0)))
@@ -99,7 +114,7 @@ fn joint(solution: &Solution) -> Option<Scene> {
     let plots = vec![map.with_line_width(0.5).with_legend("Share in a grid cell (%)").into()];
     let layout =
         axes(&plots, (P_LABEL, p_last), (BETA_LABEL, beta_last)).with_x_axis_min(p_first).with_y_axis_min(beta_first);
-    let layout = layout.with_y_tick_step(15.0).with_y_tick_format(degrees());
+    let layout = layout.with_y_tick_step(10.0).with_y_tick_format(degrees()).with_x_tick_step(0.1);
     Some(render_multiple(plots, layout.with_width(640.0).with_height(480.0)))
 }
 
@@ -134,7 +149,7 @@ fn marginals(solution: &Solution) -> Option<Scene> {
             // Room above the curves for the legend.
             let highest = shares.iter().chain(isotropic.iter().flatten()).copied().fold(0.0, f64::max);
             let y_axis = if is_cumulative { ("Cumulative share", 1.04) } else { ("Share at each node", 1.3 * highest) };
-            let layout = axes(&plots, *x_axis, y_axis);
+            let layout = axes(&plots, *x_axis, y_axis).with_force_margins(76.0, 20.0);
             layouts.push(if is_cumulative { layout.with_y_tick_step(0.2) } else { layout });
             panels.push(plots);
         }
@@ -153,10 +168,10 @@ fn marginals(solution: &Solution) -> Option<Scene> {
 /// Adds below the plot what it shows, its warnings and its data version, where a journal's crop can take them off.
 fn captioned(mut scene: Scene, results: &Results, outcome: &Outcome) -> Scene {
     let summary = results.summary(outcome);
-    let mut sample = format!("{} amplitudes", summary.samples.unwrap_or(0));
+    let mut sample = counted(summary.samples.unwrap_or(0), "amplitude");
     if let Some(described) = &outcome.description {
         let bands = if described.bands.len() > 4 { format!("{} bands", described.bands.len()) } else { summary.bands };
-        sample += &format!(" of {} asteroids; {} ({bands})", described.asteroids, summary.sources);
+        sample += &format!(" of {}; {} ({bands})", counted(described.asteroids, "asteroid"), summary.sources);
     }
     let beta = summary
         .beta_polar_mean_deg

@@ -1,6 +1,5 @@
 //! A folder of results: the tables as CSV, and for each population a folder with its JSON and figures.
 
-use std::collections::HashSet;
 use std::io::ErrorKind;
 use std::path::Path;
 
@@ -11,6 +10,7 @@ use super::{figures, json, rows};
 use crate::error::{About, Result};
 use crate::pipeline::populations::Outcome;
 use crate::pipeline::results::Results;
+use crate::words::UniqueNames;
 
 const INDEX: &str = "run.json";
 const RESULT: &str = "result.json";
@@ -61,12 +61,8 @@ fn clear(root: &Path) -> Result<()> {
 }
 
 fn folder_names(outcomes: &[Outcome]) -> Vec<String> {
-    let mut taken = HashSet::new();
-    let unique = |outcome: &Outcome| {
-        let slug = slug(&outcome.name.chars().take(60).collect::<String>());
-        let mut names = std::iter::once(slug.clone()).chain((2..).map(|n| format!("{slug}-{n}")));
-        names.find(|name| taken.insert(name.clone())).unwrap_or_default()
-    };
+    let mut names = UniqueNames::default();
+    let unique = |outcome: &Outcome| names.take(&slug(&outcome.name.chars().take(60).collect::<String>()), '-');
     outcomes.iter().map(unique).collect()
 }
 

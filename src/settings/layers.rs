@@ -6,7 +6,8 @@ use std::path::Path;
 use toml::{Table, Value};
 
 use super::{PLAIN_COLUMNS, Settings};
-use crate::error::{Error, Result, suggestion};
+use crate::error::{Error, Result};
+use crate::words::suggestion;
 
 const DEFAULTS: &str = include_str!("../../config/default.toml");
 const ENVIRONMENT_PREFIX: &str = "SPINSHAPE_";

@@ -6,8 +6,6 @@ mod credit;
 mod metadata;
 pub(super) mod pds;
 
-use std::collections::HashSet;
-
 use metadata::Metadata;
 
 use super::text::{Line, Lines};
@@ -16,6 +14,7 @@ use super::{Sink, Stop};
 use crate::model::sky::Direction;
 use crate::store::checksum;
 use crate::store::tables::{ALCDEF, Block, Observation};
+use crate::words::UniqueNames;
 
 /// The band of points whose metadata has not been read.
 pub const UNKNOWN_BAND: &str = "unknown";
@@ -60,7 +59,7 @@ fn key_and_value(line: &str) -> (&str, &str) {
 #[derive(Default)]
 struct Reader {
     open: Option<OpenBlock>,
-    ids: HashSet<String>,
+    ids: UniqueNames,
 }
 
 #[derive(Default)]
@@ -115,8 +114,7 @@ impl Reader {
         };
         let Some(middle) = open.points.get(open.points.len() / 2) else { return };
         let id = if block.block_id.is_empty() { content_id(&block, &open.points) } else { block.block_id.to_string() };
-        let mut unique = std::iter::once(id.clone()).chain((2..).map(|copy| format!("{id}#{copy}")));
-        block.block_id = unique.find(|id| self.ids.insert(id.clone())).unwrap_or(id).into();
+        block.block_id = self.ids.take(&id, '#').into();
 
         let mut template = Observation {
             source: ALCDEF.into(),

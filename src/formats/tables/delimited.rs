@@ -41,13 +41,16 @@ impl Dialect {
                 }
                 let bound = bind(&header);
                 // Prose can hold a few of our names too, but no rows of numbers follow it.
-                let has_rows =
-                    || dialect.sample(head).iter().any(|row| row.check_width(header.len()).is_ok() && has_numbers(row));
+                let share_of_rows = || {
+                    let rows = dialect.sample(head);
+                    let fitting = rows.iter().filter(|row| row.check_width(header.len()).is_ok() && has_numbers(row));
+                    fitting.count() as f64 / rows.len() as f64
+                };
                 match bound {
-                    Ok(Some(bound)) if at == 0 && separator != b' ' || has_rows() => {
+                    Ok(Some(bound)) if at == 0 && separator != b' ' || share_of_rows() > 0.0 => {
                         return Ok((dialect.with_decimal_sign_of(head), bound));
                     }
-                    Err(stop) if objection.is_none() && has_rows() => objection = Some(stop),
+                    Err(stop) if objection.is_none() && share_of_rows() > 0.5 => objection = Some(stop),
                     _ => {}
                 }
             }
@@ -66,7 +69,11 @@ impl Dialect {
             splitter.split(line, &mut cells);
             cells
         };
-        head.iter().skip(self.header_line as usize).filter(|line| !line.starts_with('#')).map(split).collect()
+        head.iter()
+            .skip(self.header_line as usize)
+            .filter(|line| !line.is_empty() && !line.starts_with('#'))
+            .map(split)
+            .collect()
     }
 
     /// Commas are decimal signs if some numbers have one and none has a point. Otherwise such a number is refused.
@@ -86,7 +93,10 @@ fn is_decimal(cell: &str, sign: char) -> bool {
 }
 
 fn has_numbers(row: &Cells) -> bool {
-    row.0.iter().any(|cell| is_decimal(cell, '.') || is_decimal(cell, ','))
+    // Every time of ours has at least five digits.
+    row.0
+        .iter()
+        .any(|cell| is_decimal(cell, '.') || is_decimal(cell, ',') || cell.parse::<u32>().is_ok_and(|n| n > 9999))
 }
 
 struct Splitter {

@@ -1,7 +1,9 @@
 //! Parquet files. A row's number stands for its line.
 
 use std::fmt::{Display, Write};
+use std::fs::File;
 use std::io::{self, Read};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use datafusion::arrow::util::display::{ArrayFormatter, FormatOptions};
 use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
@@ -18,6 +20,12 @@ pub fn read(mut bytes: impl Read, settings: &Plain, sink: &mut Sink) -> Result<(
     // Parquet is read from its end, and the bytes may be coming out of a zip.
     let mut file = tempfile::tempfile()?;
     io::copy(&mut bytes, &mut file)?;
+    // The decoder trusts some of a file's lengths, and panics where they are wrong.
+    let decoded = catch_unwind(AssertUnwindSafe(|| rows(file, settings, sink)));
+    decoded.unwrap_or_else(|_| Err(damaged("its pages cannot be decoded")))
+}
+
+fn rows(file: File, settings: &Plain, sink: &mut Sink) -> Result<(), Stop> {
     let builder = ParquetRecordBatchReaderBuilder::try_new(file).map_err(damaged)?;
     let header = Header::new(builder.schema().fields().iter().map(|field| field.name().as_str()));
     let mut meaning = required_meaning(&header, settings, sink)?;

@@ -25,7 +25,7 @@ pub fn plan(
     settings: &Settings,
 ) -> Result<Vec<Vec<Parcel>>> {
     // A stored bucket owns the keys from its first up to the next bucket's, so that new asteroids find a place in one.
-    let starts: Vec<i64> = manifest.files(Table::Observations).iter().map(|file| file.min_key).collect();
+    let starts = first_keys(manifest);
     let stored_bucket = |key: i64| bucket_of(&starts, key);
     let touched: BTreeSet<usize> = identities.touched.iter().map(|&key| stored_bucket(key)).collect();
     let is_reopened = |bucket: usize| rebuild_all || touched.contains(&bucket);
@@ -63,6 +63,18 @@ pub fn plan(
     let mut buckets = vec![Vec::new(); new_starts.len()];
     shares.into_iter().flatten().for_each(|(bucket, parcel)| buckets[bucket].push(parcel));
     Ok(buckets)
+}
+
+/// Files whose ranges overlap, in whichever table, are of one bucket. An asteroid may have duplicates and nothing else.
+fn first_keys(manifest: &Manifest) -> Vec<i64> {
+    let files = BUCKETED.iter().flat_map(|&table| manifest.files(table));
+    let ranges: BTreeSet<(i64, i64)> = files.map(|file| (file.min_key, file.max_key)).collect();
+    let (mut starts, mut end) = (Vec::new(), i64::MIN);
+    for (first, last) in ranges {
+        starts.extend((first > end).then_some(first));
+        end = end.max(last);
+    }
+    starts
 }
 
 fn bucket_of(starts: &[i64], key: i64) -> usize {

@@ -25,11 +25,10 @@ pub struct Found {
 /// `points` are in the store's order.
 pub fn mark(points: &mut [Observation], ingest: i64) -> Found {
     let mut verdicts = vec![Verdict::Kept; points.len()];
-    if &*points[0].source == ALCDEF && points.iter().all(|point| point.block_id.is_some()) {
-        by_block(points, &mut verdicts);
-    } else {
-        by_point(points, &mut verdicts);
-    }
+    let is_alcdef = &*points[0].source == ALCDEF;
+    let (in_blocks, loose): (Vec<_>, _) = (0..points.len()).partition(|&at| is_alcdef && points[at].block_id.is_some());
+    by_block(points, &in_blocks, &mut verdicts);
+    by_point(points, loose, &mut verdicts);
     let mut found = Found { is_duplicate: Vec::with_capacity(points.len()), revised_points: 0 };
     for (at, verdict) in verdicts.into_iter().enumerate() {
         found.is_duplicate.push(matches!(verdict, Verdict::Duplicate(_)));
@@ -67,9 +66,9 @@ fn content(point: &Observation) -> impl Hash + Ord + use<'_> {
 }
 
 /// Of two values for one time the one with geometry wins, then the one with quality flags, then the later ingest.
-fn by_point(points: &[Observation], verdicts: &mut [Verdict]) {
+fn by_point(points: &[Observation], mut order: Vec<usize>, verdicts: &mut [Verdict]) {
     let is_wise = &*points[0].source == WISE;
-    let mut order: Vec<usize> = (0..points.len()).collect();
+
     order.sort_by_key(|&at| {
         let point = &points[at];
         let quality = (point.match_rank.unwrap_or(1), point.phase_deg.is_none(), point.ph_qual.is_none());
@@ -128,12 +127,11 @@ struct Night {
 
 /// A block that shares most of its times with a better one is a copy of it. Neighbouring blocks that share a few, to tie
 /// their zero points together, both keep them.
-fn by_block(points: &[Observation], verdicts: &mut [Verdict]) {
+fn by_block(points: &[Observation], rows: &[usize], verdicts: &mut [Verdict]) {
     let mut copies: BTreeMap<_, Vec<usize>> = BTreeMap::new();
-    let mut start = 0;
-    for run in points.chunk_by(|a, b| (origin(a), &a.block_id, &a.band) == (origin(b), &b.block_id, &b.band)) {
-        copies.entry((origin(&run[0]), &run[0].block_id, &run[0].band)).or_default().extend(start..start + run.len());
-        start += run.len();
+    let copy = |row: usize| (origin(&points[row]), &points[row].block_id, &points[row].band);
+    for run in rows.chunk_by(|&a, &b| copy(a) == copy(b)) {
+        copies.entry(copy(run[0])).or_default().extend(run);
     }
     let mut nights: Vec<Night> = copies.into_values().map(|rows| Night::new(points, rows, verdicts)).collect();
 
@@ -155,7 +153,10 @@ fn by_block(points: &[Observation], verdicts: &mut [Verdict]) {
     let mut taken: HashSet<(&Text, i64)> = HashSet::new();
     for night in &nights {
         let first = night.first(points);
-        let same_id = kept.iter().find(|other| other.first(points).block_id == first.block_id);
+        let is_version_of = |other: &Night| {
+            (&other.first(points).block_id, &other.first(points).band) == (&first.block_id, &first.band)
+        };
+        let same_id = kept.iter().find(|other| !night.is_apart(other) && is_version_of(other));
         let original =
             same_id.or_else(|| kept.iter().find(|other| night.overlaps(other) || night.is_shifted(other, points)));
         let (same_id, original) = (same_id.is_some(), original.copied());
@@ -192,9 +193,12 @@ impl Night {
         &points[self.rows[0]]
     }
 
+    fn is_apart(&self, other: &Self) -> bool {
+        self.times.last() < other.times.first() || other.times.last() < self.times.first()
+    }
+
     fn overlaps(&self, other: &Self) -> bool {
-        let are_apart = self.times.last() < other.times.first() || other.times.last() < self.times.first();
-        !are_apart
+        !self.is_apart(other)
             && 2 * self.times.iter().filter(|time| other.times.binary_search(time).is_ok()).count() > self.times.len()
     }
 

@@ -8,13 +8,14 @@ use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::utils::merge_schema;
 use datafusion::logical_expr::{BinaryExpr, Expr, LogicalPlan, Operator, lit};
 
-use crate::error::{Error, Result, suggestion};
+use crate::error::{Error, Result};
 use crate::model::ObjectId;
 use crate::model::designation::folded_name;
 use crate::pipeline::database::Database;
 use crate::pipeline::sql;
 use crate::settings::Settings;
 use crate::store::row::rows;
+use crate::words::suggestion;
 
 rows! {
     Family {

@@ -21,11 +21,12 @@ use select::Selection;
 pub use warnings::Warning;
 
 use super::database::Database;
-use crate::error::{Error, Result, suggestion};
+use crate::error::{Error, Result};
 use crate::model::designation::folded_name;
 use crate::settings::Settings;
 use crate::solver::{self, Solution};
 use crate::store::Table;
+use crate::words::{UniqueNames, suggestion};
 
 /// What a population's SQL is likely to read.
 pub const TABLES: [Table; 5] = [Table::Windows, Table::Cuts, Table::Objects, Table::Families, Table::Observations];
@@ -107,12 +108,8 @@ impl<'a> Study<'a> {
         };
         let mut all: Vec<Selected> = definitions.par_iter().with_max_len(1).flat_map_iter(select).collect();
         // Results are found by name, so a name that is taken gets a number.
-        let mut taken = std::collections::HashSet::new();
-        for selected in &mut all {
-            let mut names =
-                std::iter::once(selected.name.clone()).chain((2..).map(|n| format!("{} ({n})", selected.name)));
-            selected.name = names.find(|name| taken.insert(name.clone())).unwrap_or_default();
-        }
+        let mut names = UniqueNames::default();
+        all.iter_mut().for_each(|selected| selected.name = names.take(&selected.name, '-'));
         all
     }
 
@@ -147,7 +144,7 @@ struct Selected {
 /// Amplitudes that came from elsewhere.
 pub fn solve_amplitudes(name: &str, amplitudes: &[f64], weights: &[f64], settings: &Settings) -> Result<Outcome> {
     let solution = solver::solve_weighted(amplitudes, weights, &settings.solver)?;
-    let few = warnings::of_size(amplitudes.len(), "amplitudes", settings);
+    let few = warnings::of_size(amplitudes.len(), "amplitude", settings);
     let warnings = few.into_iter().chain(warnings::of_solution(&solution, settings)).collect();
     Ok(Outcome {
         name: name.into(),

@@ -14,6 +14,7 @@ use crate::settings::{Settings, Weighting};
 use crate::store::Table;
 use crate::store::row::Text;
 use crate::store::tables::{Cut, WISE, Window};
+use crate::words::counted;
 
 /// The thermal bands, which the paper uses.
 pub const WISE_BANDS: [&str; 2] = ["W3", "W4"];
@@ -149,29 +150,25 @@ impl<'a> Sample<'a> {
     /// If nothing is left: the step that took the last asteroid, and what to try.
     pub fn why_empty(&self, study: &Study) -> Option<String> {
         let at = self.steps.iter().position(|step| step.asteroids == 0)?;
-        let (step, lost) = (&self.steps[at].step, self.steps[at].asteroids_lost);
+        let (step, lost) = (&self.steps[at].step, counted(self.steps[at].asteroids_lost, "asteroid"));
         let cause = match at {
             SELECTED if study.families.is_empty() => {
                 "no asteroid is selected. Sizes and families come from catalogs: ingest some.".into()
             }
             SELECTED => "no asteroid is selected. Look at the table objects with `spinshape sql`.".into(),
-            WITH_PHOTOMETRY => format!("none of its {lost} asteroids has photometry in the store."),
+            WITH_PHOTOMETRY => format!("the store has no photometry of its {lost}."),
             WITH_DATA => {
                 let offered: Vec<_> = self.offered.iter().map(|(source, band)| format!("{source} {band}")).collect();
                 format!(
-                    "{lost} of its asteroids have photometry, but only in {}. The default is WISE's W3 and W4; a condition \
+                    "the photometry of its {lost} is all in {}. The default is WISE's W3 and W4; a condition \
                      on source or band chooses others.",
                     offered.join(", ")
                 )
             }
             _ if step.ends_with(NO_GEOMETRY) => {
-                format!(
-                    "the points of {lost} asteroids have no phase angle. Ingest their orbits (MPCORB, astorb or SBDB)."
-                )
+                format!("the points of {lost} have no phase angle. Ingest their orbits (MPCORB, astorb or SBDB).")
             }
-            _ => format!(
-                "its last {lost} asteroids were lost at the step \"{step}\". See the settings under cuts and windows."
-            ),
+            _ => format!("the step \"{step}\" took its last {lost}. See the settings under cuts and windows."),
         };
         Some(format!("the population is empty: {cause}"))
     }

@@ -8,6 +8,7 @@ use crate::pipeline::demo;
 use crate::settings::Settings;
 use crate::solver::Solution;
 use crate::store::tables::{ALCDEF, WISE, Window};
+use crate::words::counted;
 
 /// The perihelion distance that defines a near-Earth asteroid.
 const NEAR_EARTH_AU: f64 = 1.3;
@@ -39,22 +40,27 @@ impl Warning {
     }
 
     pub(super) fn unknown_ids(ids: &[String]) -> Option<Self> {
-        let consequence = format!("they are left out. The first is {}.", ids.first()?);
-        Some(Self::new("unknown_ids", format!("{} ids are of no asteroid in the store", ids.len()), &consequence))
+        let consequence = format!("left out, starting with {}.", ids.first()?);
+        Some(Self::new(
+            "unknown_ids",
+            format!("{} of no asteroid in the store", counted(ids.len(), "id")),
+            &consequence,
+        ))
     }
 }
 
 pub fn of_size(count: usize, of_what: &str, settings: &Settings) -> Option<Warning> {
     let least = settings.warnings.min_asteroids;
     let consequence = "chance and the smoothing shape the result, and smaller samples are smoothed more.";
-    (count < least)
-        .then(|| Warning::new("few_asteroids", format!("only {count} {of_what}, fewer than {least}"), consequence))
+    (count < least).then(|| {
+        Warning::new("few_asteroids", format!("only {}, fewer than {least}", counted(count, of_what)), consequence)
+    })
 }
 
 pub fn of_sample(study: &Study, sample: &Sample) -> Vec<Warning> {
     let (settings, limits) = (study.settings, &study.settings.warnings);
     let asteroids = sample.by_asteroid().count();
-    let mut found: Vec<Warning> = of_size(asteroids, "asteroids", settings).into_iter().collect();
+    let mut found: Vec<Warning> = of_size(asteroids, "asteroid", settings).into_iter().collect();
     let mut warn = |holds: bool, code, summary: String, consequence| {
         found.extend(holds.then(|| Warning::new(code, summary, consequence)))
     };

@@ -1,0 +1,23 @@
+//! Our side of `benches/solver.py`: solves the amplitudes on standard input, and prints the time and the result.
+
+use std::error::Error;
+use std::time::Instant;
+
+use spinshape::solver::{Options, solve};
+
+fn main() -> Result<(), Box<dyn Error>> {
+    if !std::env::args().any(|argument| argument == "--stdin") {
+        eprintln!("This is one side of a comparison. Run `just bench`.");
+        return Ok(());
+    }
+    let text = std::io::read_to_string(std::io::stdin())?;
+    let amplitudes: Vec<f64> = text.split_whitespace().map(str::parse).collect::<Result<_, _>>()?;
+    let options = Options::default();
+    // The peer's process is warm too.
+    solve(&amplitudes, &options)?;
+    let start = Instant::now();
+    let solution = solve(&amplitudes, &options)?;
+    let seconds = start.elapsed().as_secs_f64();
+    println!("{}", serde_json::json!({ "seconds": seconds, "weights": solution.weights() }));
+    Ok(())
+}

@@ -1,0 +1,40 @@
+venv := "target/venv"
+data := "../shared/data"
+
+# List the recipes
+default:
+    @just --list
+
+# The whole job on a simulated survey
+demo:
+    cargo run --release -- demo
+
+test:
+    cargo test
+
+# Formatting, lints, types and tests
+ci:
+    bash .ci/run
+
+# The solver against numpy and scipy
+bench:
+    python3 -m venv {{venv}}
+    {{venv}}/bin/pip install --quiet -r benches/requirements.txt
+    {{venv}}/bin/python benches/solver.py
+
+# Time and memory of the whole job on the reference data
+bench-job:
+    cargo build --release
+    python3 benches/job.py target/release/spinshape {{data}}/wise {{data}}/alcdef {{data}}/catalogs
+
+# Install from the packaged crate and from git, and run each binary in an empty folder
+check-install:
+    #!/usr/bin/env bash
+    set -euo pipefail
+    scratch=$(mktemp -d) && trap 'rm -rf "$scratch"' EXIT
+    cargo package --no-verify
+    tar -xzf target/package/spinshape-*.crate -C "$scratch"
+    export CARGO_TARGET_DIR="$PWD/target"
+    cargo install --locked --root "$scratch/crate" --path "$scratch"/spinshape-*
+    cargo install --locked --root "$scratch/git" --git "file://$PWD" spinshape
+    for from in crate git; do (cd "$scratch/$from" && bin/spinshape demo >/dev/null); done

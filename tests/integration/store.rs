@@ -1,0 +1,160 @@
+use std::path::Path;
+use std::process::Stdio;
+
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use rand_chacha::ChaCha8Rng;
+
+use crate::fixtures::{MAGS, PLAIN_HEADER, VICTORIA_ORBIT, astorb, block, gzip, visit, zip};
+use crate::support::{Site, assert_has};
+
+fn table(ids: std::ops::Range<u32>) -> String {
+    PLAIN_HEADER.to_owned() + &ids.map(|id| visit(&format!("{id},ztf,r"), 2_455_000.0, 0.7, 0.01)).collect::<String>()
+}
+
+#[test]
+fn the_same_data_from_anywhere_changes_nothing() {
+    let night = block("OBJECTNUMBER=5", 2_455_000.5, &MAGS).replace("+14.200", "?");
+    let site = Site::with(&[
+        ("a.txt", &night),
+        ("b.csv", &table(1..4)),
+        ("c.dat", &astorb("5", "Astraea", "6.9", "")),
+        ("58", ""),
+    ]);
+    let before = site.json(&["status"]);
+    site.write("copy/other.zip", zip(&[("x/night", night.replace('\n', "\r\n").as_bytes()), ("58", b"")]));
+    site.write("copy/table.gz", gzip(table(1..4).replace(',', ";")));
+    for path in ["in", "copy"] {
+        assert_has(&site.ok(&["ingest", path]).stdout, "Points: 0 stored, 29 duplicate.");
+        assert_eq!(site.json(&["status"]), before);
+    }
+    let observations = site.rows("SELECT * FROM observations");
+    assert_has(&site.ingest("part.csv", table(2..3)).stdout, "Points: 0 stored, 8 duplicate.");
+    assert_eq!(site.rows("SELECT * FROM observations"), observations);
+}
+
+#[test]
+fn any_order_of_ingests_gives_the_tables_of_one() {
+    let files = [
+        table(1..6),
+        table(4..9),
+        format!("object_id,jd,mag\n{}", MAGS.iter().zip(0..).map(|(mag, i)| format!("1999 AB,2456900.{i},{mag}\n")).collect::<String>()),
+        format!("full_name,epoch_mjd,e,a,i,om,w,ma\n3 Juno (1999 AB),{VICTORIA_ORBIT}\n"),
+        block("OBJECTNUMBER=0;OBJECTNAME=1999 AB", 2_455_000.5, &MAGS[..5]),
+        block("OBJECTNUMBER=3", 2_455_000.5, &MAGS),
+        "4 J99A00B 1999AB\n4 00007 7\n".into(),
+        // An asteroid whose only point is a further match, and so a duplicate.
+        "object_id,cntr_u,mjd,w3mpro,w3sigmpro\n20,1,55300.1,,\n20,1,55300.1,8.0,0.1\n21,1,55300.1,8.0,0.1\n21,1,55300.1,9.0,0.1\n".into(),
+    ];
+    let state = |site: &Site| {
+        let points = ["observations", "duplicates"]
+            .map(|table| format!("SELECT * EXCEPT (file, line, ingest, repeat_of) FROM {table}"));
+        let computed = ["windows", "cuts", "objects", "families"].map(|table| format!("SELECT * FROM {table}"));
+        let tables: Vec<_> = points.iter().chain(&computed).map(|query| site.rows(query)).collect();
+        (tables, site.json(&["status"])["data_version"].clone())
+    };
+    let whole = Site::new();
+    files.iter().zip(0..).for_each(|(text, n)| whole.write(&format!("in/{n}.txt"), text));
+    whole.ok(&["ingest", "in"]);
+    let expected = state(&whole);
+    assert!(expected.0.iter().all(|table| !table.is_empty()));
+    for seed in 0..3 {
+        let mut order: Vec<usize> = (0..files.len()).collect();
+        order.shuffle(&mut ChaCha8Rng::seed_from_u64(seed));
+        let site = Site::new();
+        for at in &order {
+            site.ok(&[
+                "--set",
+                "ingest.bucket_points=10",
+                "ingest",
+                whole.path(&format!("in/{at}.txt")).to_str().unwrap(),
+            ]);
+        }
+        assert_eq!(state(&site), expected, "{order:?}");
+    }
+}
+
+#[test]
+fn an_ingest_rewrites_only_the_buckets_that_it_touches() {
+    let site = Site::new();
+    let files = |name, text: String| {
+        site.write(name, text);
+        site.ok(&["--set", "ingest.bucket_points=24", "ingest", name]);
+        site.json(&["status"])["tables"]["observations"]["files"].as_array().unwrap().clone()
+    };
+    let before = files("a.csv", table(1..13));
+    let after = files("b.csv", PLAIN_HEADER.to_owned() + &visit("5,ztf,g", 2_455_000.0, 0.5, 0.01));
+    assert_eq!((before.len(), before.iter().filter(|file| after.contains(file)).count()), (4, 3));
+}
+
+#[test]
+fn status_lists_plain_parquet_files_that_hold_each_table() {
+    use datafusion::parquet::file::reader::{FileReader, SerializedFileReader};
+    let site = Site::with(&[("a.csv", &table(1..4))]);
+    site.ingest("b.csv", table(4..6));
+    let status = site.json(&["status"]);
+    assert_eq!((&status["format_version"], &status["tables"]["observations"]["rows"]), (&1.into(), &40.into()));
+    for (name, table) in status["tables"].as_object().unwrap() {
+        let rows = |file: &serde_json::Value| {
+            let file = std::fs::File::open(file.as_str().unwrap()).unwrap();
+            SerializedFileReader::new(file).unwrap().metadata().file_metadata().num_rows()
+        };
+        let in_files: i64 = table["files"].as_array().unwrap().iter().map(rows).sum();
+        assert_eq!(site.rows(&format!("SELECT count(*) FROM {name}")), [in_files.to_string()]);
+    }
+}
+
+#[test]
+fn racing_writers_all_land() {
+    let site = Site::new();
+    let start = |n: u32| {
+        site.write(&format!("{n}.csv"), table(10 * n..10 * n + 3));
+        site.command(&["ingest", &format!("{n}.csv")]).stdout(Stdio::null()).spawn().unwrap()
+    };
+    for mut writer in (1..=4).map(start).collect::<Vec<_>>() {
+        assert!(writer.wait().unwrap().success());
+    }
+    assert_eq!(site.rows("SELECT count(*), sum(n) FROM windows"), ["12 96"]);
+    assert_eq!(site.version(), 4);
+}
+
+#[test]
+fn a_missing_or_damaged_file_is_an_error_not_an_empty_table() {
+    let site = Site::with(&[("a.csv", &table(1..4))]);
+    let file = |table: &str| site.json(&["status"])["tables"][table]["files"][0].as_str().unwrap().to_owned();
+    std::fs::remove_file(file("windows")).unwrap();
+    site.fails(&["sql", "SELECT count(*) FROM windows"], 1, "is missing or damaged");
+    let mut bytes = std::fs::read(file("observations")).unwrap();
+    bytes[40] ^= 1;
+    std::fs::write(file("observations"), bytes).unwrap();
+    site.write("b.csv", table(4..5));
+    site.fails(&["ingest", "b.csv"], 1, "its checksum differs");
+}
+
+#[test]
+fn a_store_of_a_newer_format_is_refused() {
+    let site = Site::with(&[("a.csv", &table(1..2))]);
+    site.write("spinshape-store/manifests/00000000000000000002.json", r#"{"format_version": 2, "anything": []}"#);
+    for command in [&["status"][..], &["ingest", "in"], &["sql", "SELECT 1"]] {
+        site.fails(command, 1, "format version 2");
+    }
+}
+
+/// `tests/stores/format-1` was written by the first release, from the files in its folder `input`. Never regenerate it.
+#[test]
+fn a_store_of_format_1_opens_whole_and_takes_more() {
+    let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stores/format-1");
+    let site = Site::new();
+    for entry in
+        walkdir::WalkDir::new(&source).into_iter().map(Result::unwrap).filter(|entry| entry.file_type().is_file())
+    {
+        site.write(entry.path().strip_prefix(&source).unwrap().to_str().unwrap(), std::fs::read(entry.path()).unwrap());
+    }
+    let expected: serde_json::Value = serde_json::from_str(&site.read("tables.json")).unwrap();
+    for (table, rows) in expected.as_object().unwrap() {
+        let columns: Vec<_> = rows[0].as_object().unwrap().keys().map(|column| format!("\"{column}\"")).collect();
+        assert_eq!(&site.json(&["sql", &format!("SELECT {} FROM {table}", columns.join(", "))]), rows, "{table}");
+    }
+    assert_has(&site.ok(&["ingest", "input"]).stdout, "Points: 0 stored");
+    assert_has(&site.ingest("more.csv", table(1..3)).stdout, "Points: 16 stored");
+}

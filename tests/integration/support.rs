@@ -1,0 +1,145 @@
+//! A folder to run the command in.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use serde_json::Value;
+
+pub struct Site(tempfile::TempDir);
+
+pub struct Output {
+    pub code: i32,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Site {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap())
+    }
+
+    /// A site that has ingested these files, from its folder `in`.
+    pub fn with(files: &[(&str, &str)]) -> Self {
+        let site = Self::new();
+        files.iter().for_each(|(name, text)| site.write(&format!("in/{name}"), text));
+        site.ok(&["ingest", "in"]);
+        site
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        std::fs::write(self.path(name), bytes).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap_or_else(|error| panic!("{name}: {error}"))
+    }
+
+    pub fn command(&self, arguments: &[&str]) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_spinshape"));
+        for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("SPINSHAPE_")) {
+            command.env_remove(name);
+        }
+        command.args(arguments).current_dir(self.0.path());
+        command
+    }
+
+    pub fn run(&self, arguments: &[&str]) -> Output {
+        let output = self.command(arguments).output().unwrap();
+        let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
+        Output { code: output.status.code().unwrap(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
+    }
+
+    #[track_caller]
+    pub fn ok(&self, arguments: &[&str]) -> Output {
+        let output = self.run(arguments);
+        assert_eq!(output.code, 0, "{arguments:?}: {}", output.stderr);
+        output
+    }
+
+    #[track_caller]
+    pub fn fails(&self, arguments: &[&str], code: i32, message: &str) {
+        let output = self.run(arguments);
+        assert_eq!(output.code, code, "{arguments:?}: {}", output.stderr);
+        assert_has(&output.stderr, message);
+    }
+
+    #[track_caller]
+    pub fn ingest(&self, name: &str, bytes: impl AsRef<[u8]>) -> Output {
+        self.write(name, bytes);
+        self.ok(&["ingest", name])
+    }
+
+    #[track_caller]
+    pub fn json(&self, arguments: &[&str]) -> Value {
+        serde_json::from_str(&self.ok(&[arguments, &["--format", "json"]].concat()).stdout).unwrap()
+    }
+
+    /// Each row of a query as its values parted by blanks, with `null` for null.
+    #[track_caller]
+    pub fn rows(&self, query: &str) -> Vec<String> {
+        self.rows_with(&[], query)
+    }
+
+    #[track_caller]
+    pub fn rows_with(&self, settings: &[&str], query: &str) -> Vec<String> {
+        let mut arguments: Vec<&str> = settings.iter().flat_map(|setting| ["--set", setting]).collect();
+        arguments.extend(["sql", query]);
+        cells(&self.json(&arguments)).iter().map(|row| row.join(" ")).collect()
+    }
+
+    /// The first row of a query.
+    #[track_caller]
+    pub fn numbers(&self, query: &str) -> Vec<f64> {
+        self.rows(query)[0].split(' ').map(|number| number.parse().unwrap()).collect()
+    }
+
+    pub fn version(&self) -> u64 {
+        self.json(&["status"])["version"].as_u64().unwrap()
+    }
+}
+
+pub fn cells(rows: &Value) -> Vec<Vec<String>> {
+    let cell = |value: &Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+    rows.as_array().unwrap().iter().map(|row| row.as_object().unwrap().values().map(cell).collect()).collect()
+}
+
+pub fn numbers(array: &Value) -> Vec<f64> {
+    array.as_array().unwrap().iter().map(|number| number.as_f64().unwrap()).collect()
+}
+
+#[track_caller]
+pub fn assert_has(text: &str, part: &str) {
+    assert!(text.contains(part), "{part:?} is not in:\n{text}");
+}
+
+#[track_caller]
+pub fn assert_near(found: &[f64], expected: &[f64], tolerance: f64) {
+    let agree = found.len() == expected.len() && found.iter().zip(expected).all(|(a, b)| (a - b).abs() <= tolerance);
+    assert!(agree, "found {found:?}, expected {expected:?} within {tolerance}");
+}
+
+/// A path in the reference data. Without them the test is skipped, unless this is CI.
+pub fn shared(path: &str) -> Option<String> {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared");
+    if !root.is_dir() {
+        assert!(std::env::var("CI").as_deref() != Ok("true"), "CI needs the reference data in ../shared");
+        // Straight to the stream, which the test harness does not capture.
+        let notice = format!("SKIPPED {}: there is no ../shared\n", std::thread::current().name()?);
+        std::io::stderr().write_all(notice.as_bytes()).unwrap();
+        return None;
+    }
+    Some(root.join(path).to_str().unwrap().to_owned())
+}
+
+/// η by its definition, in two passes.
+pub fn textbook_eta(fluxes: &[f64]) -> f64 {
+    let n = fluxes.len() as f64;
+    let mean = fluxes.iter().map(|flux| flux * flux).sum::<f64>() / n;
+    (fluxes.iter().map(|flux| (flux * flux - mean).powi(2)).sum::<f64>() / n).sqrt() / mean
+}
