@@ -20,7 +20,8 @@ ci:
 bench:
     python3 -m venv {{venv}}
     {{venv}}/bin/pip install --quiet -r benches/requirements.txt
-    {{venv}}/bin/python benches/solver.py
+    # A pinned BLAS kernel would slow the peer.
+    env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE {{venv}}/bin/python benches/solver.py
 
 # Time and memory of the whole job on the reference data
 bench-job:

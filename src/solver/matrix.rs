@@ -3,6 +3,8 @@
 //! Vectors run across columns and every sum runs down the rows in order, so the width does not change the result.
 //! Functions that take `S: Simd` must be inlined into a caller that `pulp::Arch::dispatch` compiled for that width.
 
+use std::cell::RefCell;
+
 use pulp::Simd;
 
 /// Rows of the product that one pass yields.
@@ -13,16 +15,32 @@ const VECTORS: usize = 3;
 const PADDING: usize = VECTORS * 8;
 
 /// Row-major, padded with zeros, with rows that start on cache lines.
-#[derive(Default)]
 pub struct Matrix {
     buffer: Vec<f64>,
     start: usize,
     stride: usize,
 }
 
+thread_local! {
+    /// Buffers kept for this thread's next solve: fresh pages from the system would cost a third of a small one.
+    static SPARE: RefCell<Vec<Vec<f64>>> = const { RefCell::new(Vec::new()) };
+}
+/// The most values that a kept buffer may hold.
+const MAX_SPARE: usize = 1 << 20;
+
+impl Drop for Matrix {
+    fn drop(&mut self) {
+        if self.buffer.capacity() <= MAX_SPARE {
+            // This fails only while the thread is ending.
+            let _ = SPARE.try_with(|spare| spare.borrow_mut().push(std::mem::take(&mut self.buffer)));
+        }
+    }
+}
+
 impl Matrix {
     pub fn zeros(rows: usize, columns: usize) -> Self {
-        let mut matrix = Self::default();
+        let buffer = SPARE.try_with(|spare| spare.borrow_mut().pop()).ok().flatten().unwrap_or_default();
+        let mut matrix = Self { buffer, start: 0, stride: 0 };
         matrix.reset(rows, columns);
         matrix
     }
@@ -34,6 +52,19 @@ impl Matrix {
         self.buffer.reserve(rows * self.stride + 8);
         self.start = self.buffer.as_ptr().align_offset(64).min(8);
         self.buffer.resize(self.start + rows * self.stride, 0.0);
+    }
+
+    /// Adds to each value off the diagonal of the first `n` rows its mirror image. Tiles keep both in the cache.
+    pub fn add_transpose(&mut self, n: usize) {
+        let (stride, values) = (self.stride, self.values_mut());
+        for first in (0..n).step_by(8) {
+            for a in first..n {
+                for b in first..a.min(first + 8) {
+                    let whole = values[a * stride + b] + values[b * stride + a];
+                    (values[a * stride + b], values[b * stride + a]) = (whole, whole);
+                }
+            }
+        }
     }
 
     #[inline(always)]
@@ -63,15 +94,22 @@ impl Matrix {
     }
 }
 
-/// Adds `sign` times rows `first..first + PANEL` of XᵀX to `panel`, from the diagonal (or a little before it) onwards.
+/// Adds `sign` times rows `first..first + PANEL` of XᵀY to `panel`, from the diagonal (or a little before) on.
 #[inline(always)]
-pub fn add_gram_panel<S: Simd>(simd: S, x: &[f64], stride: usize, first: usize, sign: f64, panel: &mut [f64]) {
+pub fn add_product_panel<S: Simd>(
+    simd: S,
+    [x, y]: [&[f64]; 2],
+    stride: usize,
+    first: usize,
+    sign: f64,
+    panel: &mut [f64],
+) {
     let width = VECTORS * S::F64_LANES;
     for column in (first / width * width..stride).step_by(width) {
         let mut sums = [[simd.splat_f64s(0.0); VECTORS]; PANEL];
-        for row in x.chunks_exact(stride) {
-            let right = &S::as_simd_f64s(&row[column..column + width]).0[..VECTORS];
-            for (sums, &left) in sums.iter_mut().zip(&row[first..first + PANEL]) {
+        for (x, y) in x.chunks_exact(stride).zip(y.chunks_exact(stride)) {
+            let right = &S::as_simd_f64s(&y[column..column + width]).0[..VECTORS];
+            for (sums, &left) in sums.iter_mut().zip(&x[first..first + PANEL]) {
                 let left = simd.splat_f64s(left);
                 for (sum, &right) in sums.iter_mut().zip(right) {
                     *sum = simd.mul_add_e_f64s(left, right, *sum);
@@ -118,7 +156,7 @@ pub fn solve_on<S: Simd>(
     for first in (0..n).step_by(PANEL) {
         let (done, rest) = upper.values_mut().split_at_mut(first * stride);
         let panel = &mut rest[..PANEL * stride];
-        add_gram_panel(simd, done, stride, first, -1.0, panel);
+        add_product_panel(simd, [done, done], stride, first, -1.0, panel);
         for i in first..n.min(first + PANEL) {
             let (above, below) = panel.split_at_mut((i - first) * stride);
             let row = &mut below[..n];

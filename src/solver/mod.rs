@@ -15,6 +15,7 @@
 //!
 //! Plain functions over numbers. This folder imports only `model`.
 
+mod block;
 mod grid;
 mod matrix;
 mod nnls;
@@ -58,7 +59,10 @@ pub fn solve_weighted(amplitudes: &[f64], weights: &[f64], options: &Options) ->
     let mut equations = NormalEquations::new(&grid, &cdf);
     let couplings = grid.couplings(options);
     equations.penalise(&couplings);
-    let occupation = nnls::solve(&equations.gram, &equations.projection).ok_or(SolveError::NotConverged)?;
+    // Weight mostly lies where the CDF rises. Starting there spares the solver its largest factorisations.
+    let (first, last) = (cdf[0].0 - 0.05, cdf[cdf.len() * 7 / 10].0);
+    let likely: Vec<bool> = grid.cells().map(|(p, _)| first < p && p < last).collect();
+    let occupation = nnls::solve(&equations.gram, &equations.projection, &likely).ok_or(SolveError::NotConverged)?;
     if occupation.iter().all(|&w| w == 0.0) {
         return Err(SolveError::OffGrid);
     }

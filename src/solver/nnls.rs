@@ -11,17 +11,18 @@ const PIVOTING_STEPS: usize = 30;
 /// A gradient smaller than this share of the greatest h is rounding error.
 const GRADIENT_TOLERANCE: f64 = 1e-12;
 
-/// `None` if no method converges.
-pub fn solve(gram: &Matrix, projection: &[f64]) -> Option<Vec<f64>> {
+/// `likely` guesses which weights are positive, which only saves time. `None` if no method converges.
+pub fn solve(gram: &Matrix, projection: &[f64], likely: &[bool]) -> Option<Vec<f64>> {
     let greatest = (0..projection.len()).map(|a| gram.row(a)[a]).fold(0.0, f64::max);
     // Without penalties G is singular. The least ridge that makes it solvable picks one of the equal minima.
     let ridges = [0.0, 1e-13 * greatest, 1e-10 * greatest];
-    ridges.into_iter().find_map(|ridge| pulp::Arch::new().dispatch(Problem { gram, projection, ridge }))
+    ridges.into_iter().find_map(|ridge| pulp::Arch::new().dispatch(Problem { gram, projection, likely, ridge }))
 }
 
 struct Problem<'a> {
     gram: &'a Matrix,
     projection: &'a [f64],
+    likely: &'a [bool],
     ridge: f64,
 }
 
@@ -30,7 +31,7 @@ impl WithSimd for Problem<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
-        let mut workspace = Matrix::default();
+        let mut workspace = Matrix::zeros(0, 0);
         match self.block_pivoting(simd, &mut workspace) {
             Some(w) => Some(w),
             None => self.lawson_hanson(simd, &mut workspace),
@@ -41,7 +42,7 @@ impl WithSimd for Problem<'_> {
 impl Problem<'_> {
     #[inline(always)]
     fn block_pivoting<S: Simd>(&self, simd: S, workspace: &mut Matrix) -> Option<Vec<f64>> {
-        let mut free = vec![true; self.projection.len()];
+        let mut free = self.likely.to_vec();
         for _ in 0..PIVOTING_STEPS {
             let w = self.minimum_on(simd, &free, workspace)?;
             let gain = self.gain(&w);

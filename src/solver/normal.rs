@@ -5,8 +5,9 @@
 
 use pulp::{Simd, WithSimd};
 
+use super::block::Block;
 use super::grid::{Coupling, Grid};
-use super::matrix::{Matrix, PANEL, add_gram_panel, add_scaled, asin_in_place};
+use super::matrix::{Matrix, add_scaled};
 use crate::model::basis;
 
 pub struct NormalEquations {
@@ -60,10 +61,10 @@ impl WithSimd for Sweep<'_> {
         let (mut gram, mut projection) = (Matrix::zeros(n, n), vec![0.0; n]);
         let mut column_sums = vec![0.0; n];
         let (mut constant, mut past): (Vec<usize>, _) = ((0..n).collect(), Vec::with_capacity(n));
-        let (mut block, mut panel) = (Matrix::default(), Matrix::default());
+        let mut panel = Matrix::zeros(0, 0);
 
         // Longer blocks cost less bookkeeping, but more of their columns vary. The empty one ends the constant columns.
-        for rows in cdf.rchunks((cdf.len() / 16).clamp(48, 192)).chain([&[][..]]) {
+        for rows in cdf.rchunks((cdf.len() / 16).clamp(48, 96).max(cdf.len() / 128).min(1024)).chain([&[][..]]) {
             let least = rows.first().map_or(-1.0, |row| row.0);
             let greatest = rows.last().map_or(-1.0, |row| row.0);
 
@@ -82,53 +83,26 @@ impl WithSimd for Sweep<'_> {
             }
 
             let varying: Vec<usize> = (0..n).filter(|&a| rises[a].1 > least && rises[a].0 < greatest).collect();
-            evaluate(simd, grid, rows, &varying, &mut block);
-            let (mut sums, mut products) = (vec![0.0; varying.len()], vec![0.0; varying.len()]);
-            for (r, row) in rows.iter().enumerate() {
-                add_scaled(&mut sums, 1.0, block.row(r));
-                add_scaled(&mut products, row.1, block.row(r));
+            if varying.is_empty() {
+                continue;
             }
+            let block = Block::new(simd, grid, rows, &varying, &rises);
+            // Neighbouring cells are added to the row together.
+            let runs: Vec<&[usize]> = varying.chunk_by(|a, b| a + 1 == *b).collect();
             for (i, &a) in varying.iter().enumerate() {
-                if i % PANEL == 0 {
-                    panel.reset(PANEL, varying.len());
-                    add_gram_panel(simd, block.values(), block.stride(), i, 1.0, panel.values_mut());
+                let (products, row, mut at) = (block.gram_row(simd, i, &mut panel), gram.row_mut(a), 0);
+                for run in &runs {
+                    let skipped = i.saturating_sub(at).min(run.len());
+                    add_scaled(&mut row[run[0] + skipped..], 1.0, &products[at + skipped..at + run.len()]);
+                    at += run.len();
                 }
-                let row = gram.row_mut(a);
-                for (&b, product) in varying[i..].iter().zip(&panel.row(i % PANEL)[i..]) {
-                    row[b] += product;
-                }
-                column_sums[a] += sums[i];
-                projection[a] += products[i];
+                column_sums[a] += block.sums[i];
+                projection[a] += block.products[i];
             }
         }
 
         // Each term went to one side of the diagonal only.
-        for a in 0..n {
-            for b in 0..a {
-                let whole = gram.row(a)[b] + gram.row(b)[a];
-                gram.row_mut(a)[b] = whole;
-                gram.row_mut(b)[a] = whole;
-            }
-        }
+        gram.add_transpose(n);
         NormalEquations { gram, projection, target_norm_squared: cdf.iter().map(|row| row.1 * row.1).sum() }
-    }
-}
-
-/// Fills `block` with the given rows and columns of M.
-#[inline(always)]
-fn evaluate<S: Simd>(simd: S, grid: &Grid, rows: &[(f64, f64)], columns: &[usize], block: &mut Matrix) {
-    let spins = grid.spins();
-    block.reset(rows.len(), columns.len());
-    let mut at = 0;
-    for one_shape in columns.chunk_by(|a, b| a / spins == b / spins) {
-        let p = grid.p[one_shape[0] / spins];
-        let cosecants: Vec<f64> = one_shape.iter().map(|a| 1.0 / grid.sin_beta[a % spins]).collect();
-        for (r, row) in rows.iter().enumerate() {
-            add_scaled(&mut block.row_mut(r)[at..], basis::shape(row.0, p), &cosecants);
-        }
-        at += one_shape.len();
-    }
-    if grid.is_joint() {
-        asin_in_place(simd, block.values_mut());
     }
 }

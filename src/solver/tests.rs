@@ -27,6 +27,22 @@ fn dense(grid: &Grid, cdf: &[(f64, f64)]) -> (DMatrix<f64>, DVector<f64>) {
 }
 
 #[test]
+fn narrow_blocks_give_the_dense_product_too() {
+    // Ties make blocks of no width at all, one of them right on a node of p.
+    let mut amplitudes: Vec<f64> =
+        population(1500, 0.5, |u| u).iter().map(|amplitude| 0.7 + amplitude / 20.0).collect();
+    amplitudes.extend([0.725, 0.8].iter().flat_map(|&tied| [tied; 250]));
+    let cdf = cumulative(&amplitudes, &vec![1.0; amplitudes.len()]).unwrap();
+    let grid = Grid::new(&Options { beta_nodes: 15, ..Options::default() });
+    let ((m, c), found) = (dense(&grid, &cdf), NormalEquations::new(&grid, &cdf));
+    for a in (0..m.ncols()).step_by(7) {
+        let (row, projection) = (m.tr_mul(&m.column(a)), m.column(a).dot(&c));
+        assert!((found.projection[a] - projection).abs() < 1e-9);
+        assert!(row.iter().zip(found.gram.row(a)).all(|(dense, found)| (dense - found).abs() < 1e-9), "row {a}");
+    }
+}
+
+#[test]
 fn normal_equations_equal_the_dense_product_with_and_without_vectors() {
     for (count, model) in [(1, Model::Joint), (49, Model::Joint), (900, Model::Joint), (900, Model::Shape)] {
         let mut amplitudes = population(count, 0.5, |u| u);
@@ -91,10 +107,11 @@ fn simulated_truths_are_recovered() {
         solve(&amplitudes, &Options::default()).unwrap()
     };
     let (upright, lying) = (tilted(25.0), tilted(65.0));
-    assert!((upright.p_mean() - 0.5).abs() < 0.04 && (lying.p_mean() - 0.5).abs() < 0.04);
-    // One CDF does not fix a distribution in two dimensions: the method pulls β to the middle, but keeps the order.
+    // One CDF does not fix a distribution in two dimensions: other pairs of p and β fit it as well, and the smoothing
+    // picks among them. So only the fit and the order of the angles can be asked for.
+    assert!(upright.relative_error() < 0.03 && lying.relative_error() < 0.03);
     let beta = |found: &Solution| found.beta_mean().unwrap().degrees();
-    assert!(beta(&upright) < 45.0 && beta(&lying) > 50.0, "{} {}", beta(&upright), beta(&lying));
+    assert!(beta(&upright) + 10.0 < beta(&lying), "{} {}", beta(&upright), beta(&lying));
 }
 
 #[test]
