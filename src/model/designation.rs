@@ -1,5 +1,6 @@
 //! Every way of writing an asteroid's identity: numbers, names and provisional designations, packed or not.
 
+use std::borrow::Cow;
 use std::fmt;
 
 const BASE_62: &[u8; 62] = b"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz";
@@ -100,7 +101,7 @@ pub struct Label {
 impl Label {
     /// From one field, such as `00433`, `K10A12B`, `Eros`, `(2643) Bernhard 1973 SD` or `1 Ceres (A801 AA)`.
     pub fn parse(text: &str) -> Self {
-        let text = text.trim();
+        let text = &*with_plain_blanks(text);
         if let Some(number) = number(text) {
             return Self { number: Some(number), ..Self::default() };
         }
@@ -112,9 +113,10 @@ impl Label {
 
     /// From a record with a field for each part. Unnamed asteroids often have their designation as their name.
     pub fn from_fields(number: Option<u32>, name: &str, designation: &str) -> Self {
+        let (name, designation) = (&*with_plain_blanks(name), &*with_plain_blanks(designation));
         let mut label = if number.is_some() { Self { number, ..Self::unnumbered(name) } } else { Self::parse(name) };
-        label.number = label.number.or_else(|| self::number(designation.trim()));
-        if !is_placeholder(designation.trim()) && self::number(designation.trim()).is_none() {
+        label.number = label.number.or_else(|| self::number(designation));
+        if !is_placeholder(designation) && self::number(designation).is_none() {
             label.designation = Some(unpacked(designation).unwrap_or_else(|| single_spaced(designation)));
         }
         label
@@ -198,6 +200,12 @@ fn is_placeholder(text: &str) -> bool {
     ["", "-", "0", "0.0", "-9", "-99", "null", "nan", "none", "n/a"].iter().any(|word| text.eq_ignore_ascii_case(word))
 }
 
+/// Trimmed, with an ordinary blank for each no-break space, tab or invisible character.
+fn with_plain_blanks(text: &str) -> Cow<'_, str> {
+    let is_odd = |c: char| c != ' ' && (c.is_whitespace() || c.is_control() || matches!(c, '\u{200b}' | '\u{feff}'));
+    if text.contains(is_odd) { text.replace(is_odd, " ").trim().to_owned().into() } else { text.trim().into() }
+}
+
 fn single_spaced(text: &str) -> String {
     text.split_whitespace().collect::<Vec<_>>().join(" ")
 }
@@ -276,7 +284,10 @@ mod tests {
             ("360161", &["a0161"]),
             ("623568", &["~00vY"]),
             ("1999", &["1999 Hirayama", "(1999)", "1999 (1973 DR)"]),
-            ("2010 AB12", &["K10A12B", "2010AB12", "2010_AB12", "2010  ab12", "(2010 AB12)", "2010 AB 12"]),
+            (
+                "2010 AB12",
+                &["K10A12B", "2010AB12", "2010_AB12", "2010  ab12", "(2010 AB12)", "2010 AB 12", "2010\u{a0}AB12\0"],
+            ),
             ("2001 SV361", &["K01Sa1V"]),
             ("2024 AB631", &["_OA004S"]),
             ("A898 PA", &["I98P00A", "A898PA"]),

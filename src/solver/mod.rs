@@ -4,11 +4,13 @@
 //! `‖C − M w‖² + δp ‖Rp w‖² + δβ ‖Rβ w‖²`. `M` holds the basis functions; `R` are first differences over the grid step.
 //!
 //! ```
-//! use spinshape::solver::{Options, solve};
+//! use spinshape::solver::{Model, Options, solve};
 //!
 //! // Bodies with p = 0.6 and isotropic spins: cos θ is uniform.
 //! let amplitudes: Vec<f64> = (0..2000).map(|i| (0.36 + 0.64 * (i as f64 / 2000.0).powi(2)).sqrt()).collect();
-//! let solution = solve(&amplitudes, &Options::default())?;
+//! let mut options = Options::default();
+//! options.model = Model::Shape;
+//! let solution = solve(&amplitudes, &options)?;
 //! assert!((solution.p_mean() - 0.6).abs() < 0.03);
 //! # Ok::<(), spinshape::solver::SolveError>(())
 //! ```

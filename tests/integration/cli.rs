@@ -68,12 +68,15 @@ fn amplitudes_from_a_file_need_no_store() {
     assert!(site.path("out/a/cdf.png").exists() && numbers(&expected["beta_marginal"]).is_empty());
     for text in [
         "0.9\n0.5\n0.75",
+        "amplitude,\n0.9,\n0.5,\n0.75,\n",
         "Amplitude\r\n0,5\r\n0,75\r\n0,9\r\n",
         "id;amplitude;weight\n1;0.5;2\n2;0.75;2\n3;0.9;2\n4;1.2;2\n",
     ] {
         assert_eq!(solve(text, &[])["weights"], expected["weights"], "{text}");
     }
     site.fails(&["--strict", "solve", "--amplitudes", "a.csv"], 1, "a.csv, line 5: amplitude is 1.2");
+    site.write("a.csv", "amplitude\n0.5\n#DIV/0!\n");
+    site.fails(&["--strict", "solve", "--amplitudes", "a.csv"], 1, "line 3: amplitude is \"#DIV/0!\"");
     let jittered = |seed| solve("0.5\n0.7\n", &["--set", "solver.jitter=0.5", "--set", seed])["p"].clone();
     assert!(
         jittered("solver.seed=1") == jittered("solver.seed=1")

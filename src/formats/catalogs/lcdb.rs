@@ -9,29 +9,31 @@ use crate::model::designation::{Label, number};
 use crate::store::row::Text;
 use crate::store::tables::CatalogEntry;
 
-/// The fields that [`entry`] takes: their position in the CSV, from 0, and their columns in the text, from 1.
-const FIELDS: [(usize, (usize, usize)); 13] = [
-    (0, (1, 7)),
-    (1, (11, 40)),
-    (2, (42, 61)),
-    (6, (85, 85)),
-    (8, (89, 96)),
-    (10, (100, 105)),
-    (17, (137, 142)),
-    (18, (144, 144)),
-    (19, (146, 158)),
-    (21, (176, 176)),
-    (22, (178, 181)),
-    (23, (183, 186)),
-    (24, (188, 189)),
+/// The fields that [`entry`] takes: their name and usual position in the CSV, and their columns in the text, from 1.
+const FIELDS: [(&str, usize, (usize, usize)); 13] = [
+    ("number", 0, (1, 7)),
+    ("name", 1, (11, 40)),
+    ("desig", 2, (42, 61)),
+    ("diamsource", 6, (85, 85)),
+    ("diam", 8, (89, 96)),
+    ("h", 10, (100, 105)),
+    ("albedo", 17, (137, 142)),
+    ("pflag", 18, (144, 144)),
+    ("period", 19, (146, 158)),
+    ("ampflag", 21, (176, 176)),
+    ("ampmin", 22, (178, 181)),
+    ("ampmax", 23, (183, 186)),
+    ("u", 24, (188, 189)),
 ];
 
-pub struct Summary;
+pub struct Summary([usize; FIELDS.len()]);
 
 impl Summary {
-    /// Copies rename some columns, so the rest go by position.
+    /// Some copies rename columns (`19-Period`), so a table of the usual shape is read by position.
     pub fn bind(header: &Header) -> Option<Self> {
-        (header.all(["number", "name", "desig", "family"])? == [0, 1, 2, 3] && header.len() == 31).then_some(Self)
+        let is_usual = header.all(["number", "name", "desig", "family"])? == [0, 1, 2, 3] && header.len() == 31;
+        let find = |(name, at, _)| header.any(&[name, &format!("{at}_{name}")]).or(is_usual.then_some(at));
+        FIELDS.into_iter().map(find).collect::<Option<Vec<_>>>()?.try_into().ok().map(Self)
     }
 }
 
@@ -41,7 +43,7 @@ impl Meaning for Summary {
     }
 
     fn row(&mut self, cells: &Cells, line: i64, sink: &mut Sink) -> Result<(), String> {
-        let (label, entry) = entry(FIELDS.map(|(at, _)| cells.text(Some(at))))?;
+        let (label, entry) = entry(self.0.map(|at| cells.text(Some(at))))?;
         sink.entry(line, label, entry)
     }
 }
@@ -51,7 +53,7 @@ pub fn fixed_width(line: &str, file: &str) -> Result<Record, String> {
     if !file.to_lowercase().contains("summary") || line.len() < 105 || line.contains(",,") {
         return Err("the line is not one of the summary table".into());
     }
-    let (label, entry) = entry(FIELDS.map(|(_, (first, last))| columns(line, first, last)))?;
+    let (label, entry) = entry(FIELDS.map(|(.., (first, last))| columns(line, first, last)))?;
     Ok(Record::Body(label, entry.into()))
 }
 

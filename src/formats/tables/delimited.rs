@@ -36,7 +36,9 @@ impl Dialect {
                 let header = Header::new(cells.0.iter().take(named.map_or(0, |last| last + 1)));
                 dialect.columns = header.len();
                 // The PDS puts lines of types and null values between the names and the line "# Data".
-                if let Some(more) = head[at..].iter().take(10).position(|line| line.starts_with("# Data")) {
+                if let Some(more) =
+                    head[at..].iter().take(10).position(|line| line.trim_start_matches('"').starts_with("# Data"))
+                {
                     dialect.header_line += more as i64;
                 }
                 let bound = bind(&header);
@@ -71,14 +73,15 @@ impl Dialect {
         };
         head.iter()
             .skip(self.header_line as usize)
-            .filter(|line| !line.is_empty() && !line.starts_with('#'))
+            .filter(|line| !line.is_empty() && !is_comment(line))
             .map(split)
             .collect()
     }
 
     /// Commas are decimal signs if some numbers have one and none has a point. Otherwise such a number is refused.
     fn with_decimal_sign_of(mut self, head: &[String]) -> Self {
-        if self.columns == 1 && self.separator == b',' {
+        let header = head.get((self.header_line as usize).saturating_sub(1));
+        if self.columns == 1 && self.separator == b',' && !header.is_some_and(|header| header.contains(',')) {
             // With one column, a comma cannot be a separator.
             self.separator = b';';
         }
@@ -107,7 +110,7 @@ struct Splitter {
 
 impl Splitter {
     fn new(dialect: Dialect) -> Self {
-        let terminator = csv_core::Terminator::Any(0);
+        let terminator = csv_core::Terminator::Any(b'\n');
         let parser = csv_core::ReaderBuilder::new().delimiter(dialect.separator).terminator(terminator).build();
         Self { dialect, parser, field: Vec::new() }
     }
@@ -144,6 +147,8 @@ pub struct Records<'a> {
     splitter: Splitter,
     ahead: VecDeque<(i64, String)>,
     header: Vec<String>,
+    /// Lines passed over among the rows.
+    comments: i64,
 }
 
 /// A row's first line, and whether it has the table's shape.
@@ -151,7 +156,7 @@ type Record = (i64, Result<(), String>);
 
 impl<'a> Records<'a> {
     pub fn new(dialect: Dialect, lines: Lines<'a>) -> Self {
-        Self { lines, splitter: Splitter::new(dialect), ahead: VecDeque::new(), header: Vec::new() }
+        Self { lines, splitter: Splitter::new(dialect), ahead: VecDeque::new(), header: Vec::new(), comments: 0 }
     }
 
     pub fn next(&mut self, cells: &mut Cells) -> Result<Option<Record>, Stop> {
@@ -163,7 +168,8 @@ impl<'a> Records<'a> {
                 self.header.push(text);
                 continue;
             }
-            if text.starts_with('#') && !text.starts_with("#N/A") || self.header.contains(&text) {
+            if is_comment(&text) || self.header.contains(&text) {
+                self.comments += 1;
                 continue;
             }
             self.splitter.split(&text, cells);
@@ -205,6 +211,13 @@ impl<'a> Records<'a> {
     }
 }
 
+/// A spreadsheet's error values start with the same sign, and are data to reject.
+fn is_comment(line: &str) -> bool {
+    let errors = ["N/A", "DIV/0!", "VALUE!", "REF!", "NAME?", "NUM!", "NULL!"];
+    let rest = line.trim_start_matches('"').strip_prefix('#');
+    rest.is_some_and(|rest| !errors.iter().any(|error| rest.starts_with(error)))
+}
+
 fn has_open_quote(text: &str) -> bool {
     text.bytes().filter(|&byte| byte == b'"').count() % 2 == 1
 }
@@ -221,5 +234,6 @@ pub fn read((dialect, mut meaning): Table, lines: Lines, sink: &mut Sink) -> Res
         let outcome = shape.and_then(|()| meaning.row(&cells, line, sink));
         sink.check(line, outcome);
     }
+    (0..records.comments).for_each(|_| sink.pass_over("comments among the rows"));
     Ok(())
 }

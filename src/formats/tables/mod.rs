@@ -96,7 +96,7 @@ impl Cells {
     }
 
     fn push(&mut self, text: &str) {
-        let text = text.trim();
+        let text = text.trim_matches(|c: char| c.is_whitespace() || c == '\0');
         self.0.push_field(if is_null(text) { "" } else { text });
     }
 
