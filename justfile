@@ -28,6 +28,20 @@ bench-job:
     cargo build --release
     python3 benches/job.py target/release/spinshape {{data}}/wise {{data}}/alcdef {{data}}/catalogs
 
+# A refresh after 1% of the asteroids change, against a full build
+bench-refresh:
+    cargo build --release
+    python3 benches/refresh.py target/release/spinshape {{data}}
+
+# Kill ingest and refresh at random moments
+kills count="200":
+    KILLS={{count}} cargo test --test integration a_kill_at_any_moment
+
+# Fuzz the readers. Needs cargo-fuzz
+fuzz seconds="600":
+    mkdir -p fuzz/corpus/readers
+    cargo fuzz run --sanitizer none --debug-assertions readers fuzz/corpus/readers fuzz/seeds -- -max_total_time={{seconds}} -max_len=4096 -timeout=10
+
 # Install from the packaged crate and from git, and run each binary in an empty folder
 check-install:
     #!/usr/bin/env bash

@@ -11,6 +11,8 @@ WITH screened AS (
             WHEN $drop_upper_limits AND upper_limit THEN 'upper limit'
             WHEN match_arcsec > $max_match_arcsec THEN 'match distance'
             WHEN strpos($ph_qual, ph_qual) = 0 THEN 'photometric quality'
+            WHEN source = 'wise' AND ph_qual IS NULL AND mag_err > $max_mag_err THEN 'too faint'
+            WHEN excess_mag > $max_excess_mag THEN 'outlier'
             WHEN strpos($cc_flags, cc_flags) = 0 THEN 'artefact flag'
             WHEN $drop_saturated AND source = 'wise' AND coalesce(
                 saturated_fraction > 0,

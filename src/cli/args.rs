@@ -6,7 +6,7 @@ use clap::{Arg, ArgAction, ArgMatches, Args, CommandFactory, FromArgMatches, Par
 #[derive(Parser)]
 #[command(name = "spinshape", version, after_help = "Try `spinshape demo`. It needs no files and no network.")]
 pub struct Arguments {
-    /// The folder that holds the tables [default: spinshape-store]
+    /// The folder, or s3://bucket/prefix, that holds the tables [default: spinshape-store]
     #[arg(long, global = true, value_name = "DIR|URL")]
     pub store: Option<String>,
     /// A TOML file of settings
@@ -15,6 +15,9 @@ pub struct Arguments {
     /// Make any rejected record an error, and store nothing
     #[arg(long, global = true)]
     pub strict: bool,
+    /// How warnings, errors and events are written to standard error
+    #[arg(long, global = true, value_enum, default_value = "text")]
+    pub log_format: LogFormat,
     #[command(subcommand)]
     pub command: Command,
     /// Every `--set`, in order.
@@ -60,17 +63,71 @@ pub enum Command {
         #[arg(value_name = "PATH", required = true)]
         paths: Vec<PathBuf>,
     },
+    /// Bring in what is new in the archives, and update windows and populations
+    Refresh(Refresh),
     /// Query the store's tables
     Sql(Sql),
     /// Solve one population, or those of one query
     Solve(Solve),
-    /// Show each table's rows and files
+    /// Show each source's age and last error, and each table's rows and files
     Status {
         #[arg(long, value_enum, default_value = "table")]
         format: Format,
     },
     /// Print the settings in force, as a file for --config
     Settings,
+    /// Keep a run, and the data that it read, from expiring
+    Pin {
+        run: i64,
+        /// What it is kept for
+        #[arg(long, default_value = "")]
+        note: String,
+        /// Let it expire again
+        #[arg(long, conflicts_with = "note")]
+        remove: bool,
+    },
+    /// Expire old runs, merge small files, and delete what nothing needs. `refresh` does this too
+    Clean,
+    /// Find missing or damaged files
+    Verify,
+}
+
+impl Command {
+    pub fn as_of(&self) -> Option<i64> {
+        match self {
+            Self::Sql(Sql { as_of, .. }) | Self::Solve(Solve { as_of, .. }) => *as_of,
+            _ => None,
+        }
+    }
+}
+
+#[derive(Args)]
+pub struct Refresh {
+    /// With none, those of the setting refresh.sources
+    #[arg(value_name = "SOURCE")]
+    pub sources: Vec<String>,
+    /// With the source wise: fetch just these asteroids, one by one, as in "family = 'Gefion'"
+    #[arg(long = "where", value_name = "EXPR", allow_hyphen_values = true)]
+    pub condition: Option<String>,
+    /// Only probe each archive with a tiny request, and say what differs from what is expected
+    #[arg(long, conflicts_with_all = ["condition", "confirm_removal", "full", "out"])]
+    pub check: bool,
+    /// Accept a download that removes a large part of its source
+    #[arg(long)]
+    pub confirm_removal: bool,
+    /// Fetch and read everything again, even if the archives report no change
+    #[arg(long)]
+    pub full: bool,
+    /// Also write tables and figures here
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum LogFormat {
+    Text,
+    /// One JSON object to a line
+    Json,
 }
 
 #[derive(Args)]
@@ -80,6 +137,9 @@ pub struct Sql {
     pub query: String,
     #[arg(long, value_enum, default_value = "table")]
     pub format: RowFormat,
+    /// Use the data and settings of this earlier run
+    #[arg(long, value_name = "RUN")]
+    pub as_of: Option<i64>,
     /// Write to a file in place of standard output
     #[arg(long, value_name = "FILE")]
     pub out: Option<PathBuf>,
@@ -101,6 +161,10 @@ pub struct Solve {
     pub amplitudes: Option<PathBuf>,
     #[arg(long, value_enum, default_value = "paper")]
     pub method: Method,
+    /// Use the data and settings of this earlier run
+    #[arg(long, value_name = "RUN")]
+    pub as_of: Option<i64>,
+
     #[arg(long, value_enum, default_value = "table")]
     pub format: Format,
     /// Also write tables and figures here

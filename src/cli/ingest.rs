@@ -18,14 +18,8 @@ pub fn ingest(
 ) -> Result<Manifest> {
     let reading = ingest::read(store, paths, settings, &console.progress())?;
     console.list("skipped", reading.skipped.iter().map(|(file, why)| format!("{file}: {why}")));
-    // A run of lines with one cause is listed once.
     let rejects: Vec<&Reject> = reading.rejects().collect();
-    let describe = |run: &[&Reject]| {
-        let line = run[0].line.map_or(String::new(), |line| format!(", line {line}"));
-        let more = if run.len() > 1 { format!(" and {} more", run.len() - 1) } else { String::new() };
-        format!("{}{line}{more}: {}", run[0].file, run[0].reason)
-    };
-    console.list("rejected", rejects.chunk_by(|a, b| (&a.file, &a.reason) == (&b.file, &b.reason)).map(describe));
+    list_rejects(&rejects, console);
     let records = rejects.iter().map(|reject| reject.records).sum();
     let files = rejects.chunk_by(|a, b| a.file == b.file).count();
     let faults = format!("{} had faults, which cost {}", counted(files, "file"), counted(records, "record"));
@@ -50,20 +44,21 @@ pub fn ingest(
     if !paths.is_empty() {
         console.print(text::ingest(&summary, records))?;
     }
-    warn(&summary.concerns, console);
-    if manifest.recipes.contains_key(crate::pipeline::demo::RECIPE) {
-        console.note("note", "this store holds the demo's simulated asteroids");
-    }
-    let (points, asteroids) = ingest::without_geometry(store, &manifest)?;
-    if points > 0 {
-        let which = format!("{} of {}", counted(points, "point"), counted(asteroids, "asteroid"));
-        let fate = "kept, but out of the windows until orbits are ingested";
-        console.note("warning", format_args!("no phase angle and no orbit for {which}: {fate}."));
-    }
+    warn(store, &manifest, &summary.concerns, console)?;
     Ok(manifest)
 }
 
-fn warn(concerns: &Concerns, console: &Console) {
+/// A run of lines with one cause is listed once.
+pub fn list_rejects(rejects: &[&Reject], console: &Console) {
+    let describe = |run: &[&Reject]| {
+        let line = run[0].line.map_or(String::new(), |line| format!(", line {line}"));
+        let more = if run.len() > 1 { format!(" and {} more", run.len() - 1) } else { String::new() };
+        format!("{}{line}{more}: {}", run[0].file, run[0].reason)
+    };
+    console.list("rejected", rejects.chunk_by(|a, b| (&a.file, &a.reason) == (&b.file, &b.reason)).map(describe));
+}
+
+pub fn warn(store: &Store, manifest: &Manifest, concerns: &Concerns, console: &Console) -> Result<()> {
     let Concerns { revised_points, misplaced_points, unknown_names } = concerns;
     let warning = |count: usize, noun, text: &str| (count > 0).then(|| format!("{} {text}", counted(count, noun)));
     let first_name = unknown_names.first().map_or("", String::as_str);
@@ -81,4 +76,14 @@ fn warn(concerns: &Concerns, console: &Console) {
         warning(unknown_names.len(), "name", &format!("in no catalog, starting with {first_name}: kept as given.")),
     ];
     console.list("warning", warnings.into_iter().flatten());
+    if manifest.recipes.contains_key(crate::pipeline::demo::RECIPE) {
+        console.note("note", "this store holds the demo's simulated asteroids");
+    }
+    let (points, asteroids) = ingest::without_geometry(store, manifest)?;
+    if points > 0 {
+        let which = format!("{} of {}", counted(points, "point"), counted(asteroids, "asteroid"));
+        let fate = "kept, but out of the windows until orbits are ingested";
+        console.note("warning", format_args!("no phase angle and no orbit for {which}: {fate}."));
+    }
+    Ok(())
 }

@@ -3,25 +3,30 @@
 mod args;
 mod console;
 mod ingest;
+mod refresh;
 mod run;
 mod solve;
 mod sql;
 mod status;
+mod upkeep;
 
 use std::process::ExitCode;
 
-use args::{Arguments, Command};
+use args::{Arguments, Command, LogFormat};
 use console::Console;
 
 use crate::error::{Error, Result};
 use crate::pipeline::database::Database;
+use crate::pipeline::history;
 use crate::settings::{self, Settings};
-use crate::store::{Store, Table};
+use crate::store::tables::Run;
+use crate::store::{Manifest, Store, Table};
 
 /// Runs the command line. 0: done. 1: failed, or nothing could be read. 2: wrong usage.
 pub fn main() -> ExitCode {
-    let console = Console::default();
-    match execute(Arguments::from_command_line(), &console) {
+    let arguments = Arguments::from_command_line();
+    let console = Console::new(arguments.log_format == LogFormat::Json);
+    match execute(arguments, &console) {
         Ok(()) => ExitCode::SUCCESS,
         // The reader has what it wanted, as with `| head`.
         Err(Error::Io { .. } | Error::Arrow(_) | Error::Parquet(_)) if console.is_closed() => ExitCode::SUCCESS,
@@ -35,27 +40,42 @@ pub fn main() -> ExitCode {
 fn execute(arguments: Arguments, console: &Console) -> Result<()> {
     let text = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
     let environment: Vec<_> = std::env::vars_os().map(|(name, value)| (text(name), text(value))).collect();
-    let mut settings = settings::load(arguments.config.as_deref(), &environment, &arguments.assignments)?;
-    let has_chosen_store = arguments.store.is_some() || settings.store != settings::load(None, &[], &[])?.store;
-    settings.store = arguments.store.unwrap_or(settings.store);
+    let mut assignments = arguments.assignments;
+    assignments.extend(arguments.store.as_ref().map(|store| format!("store={}", toml::Value::from(store.as_str()))));
+    let load =
+        |recorded: Option<&str>| settings::load(arguments.config.as_deref(), &environment, recorded, &assignments);
+    let mut settings = load(None)?;
+    let as_of = arguments.command.as_of().map(|run| history::as_of(&Store::open(&settings)?, run)).transpose()?;
+    if let Some((run, _)) = &as_of {
+        settings = load(Some(&run.settings))?;
+    }
+    let has_chosen_store = arguments.store.is_some() || settings.store != settings::load(None, &[], None, &[])?.store;
     let (settings, strict) = (&settings, arguments.strict);
     crate::runtime::on_threads(settings.threads, || match arguments.command {
         Command::Demo { out } => run::demo(&out, has_chosen_store, settings, console),
         Command::Run { paths, out } => run::run(&paths, &out, strict, settings, console),
         Command::Ingest { paths } => {
-            ingest::ingest(&Store::open_or_create(&settings.store)?, &paths, strict, settings, console).map(drop)
+            ingest::ingest(&Store::open_or_create(settings)?, &paths, strict, settings, console).map(drop)
         }
-        Command::Sql(sql) => sql::sql(sql, settings, console),
-        Command::Solve(solve) => solve::solve(solve, strict, settings, console),
+        Command::Refresh(refresh) => refresh::refresh(refresh, strict, settings, console),
+        Command::Sql(sql) => sql::sql(sql, &as_of, settings, console),
+        Command::Solve(solve) => solve::solve(solve, &as_of, strict, settings, console),
         Command::Status { format } => status::status(format, settings, console),
-        Command::Settings => status::settings(settings, console),
+        Command::Settings => console.print(&settings.text),
+        Command::Pin { run, note, remove } => upkeep::pin(run, (!remove).then_some(&note), settings, console),
+        Command::Clean => upkeep::clean(settings, console),
+        Command::Verify => upkeep::verify(settings, console),
     })
 }
 
-/// The newest version of the store, for reading.
-fn database(settings: &Settings, needed: &[Table], console: &Console) -> Result<Database> {
-    let store = Store::open(&settings.store)?;
-    let database = Database::open(&store, store.latest()?, settings, needed)?;
+/// The run that `--as-of` names, and the store as it left it.
+type AsOf = Option<(Run, Manifest)>;
+
+/// That version of the store, or else the newest, for reading.
+fn database(as_of: &AsOf, settings: &Settings, needed: &[Table], console: &Console) -> Result<Database> {
+    let store = Store::open(settings)?;
+    let manifest = as_of.as_ref().map_or_else(|| store.latest(), |(_, manifest)| Ok(manifest.clone()))?;
+    let database = Database::open(&store, manifest, settings, needed)?;
     if !database.recomputed.is_empty() {
         let names: Vec<_> = database.recomputed.iter().map(|table| table.name()).collect();
         let cause = "the store holds them under other settings; `ingest` or `run` with these would keep them";

@@ -9,7 +9,7 @@ use crate::settings::Settings;
 use crate::store::Store;
 
 pub fn run(paths: &[PathBuf], out: &Path, strict: bool, settings: &Settings, console: &Console) -> Result<()> {
-    let store = if paths.is_empty() { Store::open(&settings.store) } else { Store::open_or_create(&settings.store) }?;
+    let store = if paths.is_empty() { Store::open(settings) } else { Store::open_or_create(settings) }?;
     whole_job(&store, paths, out, strict, settings, console).map(drop)
 }
 
@@ -17,7 +17,8 @@ pub fn run(paths: &[PathBuf], out: &Path, strict: bool, settings: &Settings, con
 pub fn demo(out: &Path, has_chosen_store: bool, settings: &Settings, console: &Console) -> Result<()> {
     let own_store = out.join("store").to_string_lossy().into_owned();
     let location = if has_chosen_store { &settings.store } else { &own_store };
-    let (store, survey) = (Store::open_or_create(location)?, out.join("survey"));
+    let store = Store::open_or_create(&Settings { store: location.clone(), ..settings.clone() })?;
+    let survey = out.join("survey");
     demo::claim(&store, settings)?;
     let truths = demo::write_survey(&survey, settings)?;
     let results = whole_job(&store, &[survey], out, true, settings, console)?;

@@ -11,15 +11,24 @@ use crate::pipeline::results::Results;
 use crate::report::{folder, json, text};
 use crate::settings::Settings;
 
-pub fn solve(arguments: Solve, strict: bool, settings: &Settings, console: &Console) -> Result<()> {
-    let Solve { population, condition, sql, amplitudes, method: Method::Paper, format, out } = arguments;
+pub fn solve(
+    arguments: Solve,
+    as_of: &super::AsOf,
+    strict: bool,
+    settings: &Settings,
+    console: &Console,
+) -> Result<()> {
+    let Solve { population, condition, sql, amplitudes, method: Method::Paper, format, out, .. } = arguments;
     let (outcomes, data_version) = if let Some(path) = amplitudes {
         (vec![from_file(&path, strict, settings, console)?], None)
     } else {
-        let database = super::database(settings, &populations::TABLES, console)?;
+        let database = super::database(as_of, settings, &populations::TABLES, console)?;
         let study = Study::new(&database, settings)?;
         let outcomes = match (population, condition, sql) {
-            (Some(name), ..) => vec![study.solve_named(&name, &populations::configured(settings)?)?],
+            (Some(name), ..) => {
+                let recorded = as_of.as_ref().map(|(run, _)| serde_json::from_str(&run.definitions)).transpose()?;
+                vec![study.solve_named(&name, &recorded.map_or_else(|| populations::configured(settings), Ok)?)?]
+            }
             (_, Some(condition), _) => study.solve(&[Definition::condition(&condition, &condition)]),
             (.., Some(query)) => study.solve(&[Definition::query("query", &query)]),
             _ => study.solve(&[Definition::condition("all", "true")]),
@@ -76,7 +85,7 @@ pub fn warn(results: &Results, console: &Console) {
 
 fn from_file(path: &Path, strict: bool, settings: &Settings, console: &Console) -> Result<Outcome> {
     let file = path.display();
-    let failed = |(Stop::Foreign(cause) | Stop::Failed(cause) | Stop::CutShort(cause))| {
+    let failed = |(Stop::Foreign(cause) | Stop::Failed(cause) | Stop::Damaged(cause) | Stop::CutShort(cause))| {
         Error::Failed(format!("{file}: {cause}"))
     };
     let read = amplitudes::read(File::open(path).about(&file)?).map_err(failed)?;

@@ -8,12 +8,17 @@ use crate::pipeline::database::UserQuery;
 use crate::report::rows;
 use crate::settings::Settings;
 
-pub fn sql(Sql { query, format, out }: Sql, settings: &Settings, console: &Console) -> Result<()> {
+pub fn sql(
+    Sql { query, format, out, .. }: Sql,
+    as_of: &super::AsOf,
+    settings: &Settings,
+    console: &Console,
+) -> Result<()> {
     if format == RowFormat::Parquet && out.is_none() && std::io::stdout().is_terminal() {
         return Err(Error::Usage("Parquet is not text: add --out FILE, or redirect the output".into()));
     }
     let query = UserQuery::parse(&query)?;
-    let database = super::database(settings, &query.tables()?, console)?;
+    let database = super::database(as_of, settings, &query.tables()?, console)?;
     let (schema, batches) = query.run(&database)?;
     let mut out: BufWriter<Box<dyn Write + Send>> = BufWriter::new(match out {
         Some(path) => Box::new(File::create(&path).about(path.display())?),

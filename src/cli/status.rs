@@ -2,15 +2,17 @@ use serde_json::{Map, json};
 
 use super::Console;
 use super::args::Format;
-use crate::error::{Error, Result};
+use crate::error::Result;
+use crate::pipeline::refresh::health;
 use crate::report::text;
 use crate::settings::Settings;
 use crate::store::{Store, Table};
 
 pub fn status(format: Format, settings: &Settings, console: &Console) -> Result<()> {
-    let store = Store::open(&settings.store)?;
+    let store = Store::open(settings)?;
     let manifest = store.latest()?;
     let bytes = |table| manifest.files(table).iter().map(|file| file.bytes).sum::<u64>();
+    let sources = health::of_sources(&store, &manifest)?;
     match format {
         Format::Json => {
             let describe = |&table: &Table| {
@@ -21,11 +23,12 @@ pub fn status(format: Format, settings: &Settings, console: &Console) -> Result<
                 )
             };
             let status = json!({
-                "store": store.root().to_string_lossy(),
+                "store": store.name(),
                 "format_version": manifest.format_version,
                 "version": manifest.version,
                 "committed_utc": (manifest.version > 0).then_some(&manifest.created_utc),
                 "data_version": manifest.data_version,
+                "sources": sources,
                 "tables": Table::ALL.iter().map(describe).collect::<Map<_, _>>(),
             });
             console.print(format_args!("{status:#}\n"))
@@ -41,23 +44,18 @@ pub fn status(format: Format, settings: &Settings, console: &Console) -> Result<
                     format!("{megabytes:.1}"),
                 ]);
             }
-            let (root, format) = (store.root().display(), manifest.format_version);
+            let (root, format) = (store.name(), manifest.format_version);
             let commit = match manifest.version {
                 0 => "Nothing has been ingested.".into(),
                 version => {
                     format!("Version {version} of {}, data version {}.", manifest.created_utc, manifest.data_version)
                 }
             };
-            console.print(format_args!("{root} (format {format})\n{commit}\n\n{}", text::aligned(&rows, 1)))
+            console.print(format_args!(
+                "{root} (format {format})\n{commit}\n\n{}{}",
+                text::health(&sources),
+                text::aligned(&rows, 1)
+            ))
         }
     }
-}
-
-pub fn settings(settings: &Settings, console: &Console) -> Result<()> {
-    let tables = toml::to_string(settings).map_err(|error| Error::Failed(error.to_string()))?;
-    console.print(format_args!(
-        "store = {}\nthreads = {}\n\n{tables}",
-        toml::Value::from(settings.store.as_str()),
-        settings.threads
-    ))
 }

@@ -97,6 +97,10 @@ impl SharedFile {
         Self::new(file, ProgressBar::hidden())
     }
 
+    pub fn length(&self) -> u64 {
+        self.length
+    }
+
     fn new(file: File, progress: ProgressBar) -> io::Result<Self> {
         Ok(Self { length: file.metadata()?.len(), file: Arc::new(Mutex::new(file)), position: 0, progress })
     }

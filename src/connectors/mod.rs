@@ -1,4 +1,10 @@
-//! Where bytes come from. This folder knows nothing of what they mean, and imports only `store`, to avoid reading one.
+//! Where bytes come from: local files, and the archives. This folder does not read photometry or catalogs, and imports
+//! only `settings` and `store`.
 
+pub mod cache;
+pub mod download;
 pub mod files;
+pub mod gator;
+pub mod http;
+pub mod tap;
 pub mod unpack;

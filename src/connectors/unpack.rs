@@ -1,8 +1,10 @@
 //! Takes the zip, gzip and bzip2 off a file, each known by its first bytes.
 
+use std::collections::HashSet;
 use std::io::{self, Cursor, Read};
 
 use rayon::prelude::*;
+use sha2::{Digest, Sha256};
 use zip::ZipArchive;
 
 use super::files::SharedFile;
@@ -10,6 +12,9 @@ use super::files::SharedFile;
 const ZIP: [&[u8]; 2] = [b"PK\x03\x04", b"PK\x05\x06"];
 /// Layers of packing. Real archives have one or two.
 const MAX_DEPTH: usize = 4;
+/// The real archives unpack to at most ten times their size. Beyond this, and this many bytes, a file is a bomb.
+const MAX_RATIO: u64 = 200;
+const ALWAYS_ALLOWED_BYTES: u64 = 100_000_000;
 
 /// Something with no packing left on it.
 pub struct Member<'a> {
@@ -21,55 +26,94 @@ pub struct Member<'a> {
 
 pub struct Unpacker<'a, T> {
     pub max_bytes: u64,
+    /// The members of the outermost zip to visit, by name. `None` for all.
+    pub only: Option<&'a HashSet<String>>,
     pub visit: &'a (dyn Fn(Member) -> T + Sync),
+}
+
+/// Where in a file something lies.
+#[derive(Clone, Copy)]
+struct Layer {
+    depth: usize,
+    in_zip: bool,
+    /// What anything in the file may unpack to.
+    max_bytes: u64,
 }
 
 impl<T: Send> Unpacker<'_, T> {
     /// Visits every member, in parallel. The results are in the archive's order.
     pub fn unpack(&self, name: &str, file: io::Result<SharedFile>) -> Vec<T> {
-        let members = file.and_then(|mut file| match peek(&mut file.clone())?.0 {
-            start if is_zip(&start) => self.zip(name, file, 1),
-            _ => self.stream(name, &mut file, false, 0),
+        let members = file.and_then(|mut file| {
+            let max_bytes = file.length().saturating_mul(MAX_RATIO).max(ALWAYS_ALLOWED_BYTES).min(self.max_bytes);
+            let layer = Layer { depth: 0, in_zip: false, max_bytes };
+            if is_zip(&peek(&mut file.clone())?.0) {
+                self.zip(name, file, layer, self.only)
+            } else {
+                self.stream(name, &mut file, layer)
+            }
         });
         members.unwrap_or_else(|error| vec![(self.visit)(Member { name, in_zip: false, content: Err(error) })])
     }
 
-    fn stream(&self, name: &str, stream: &mut dyn Read, in_zip: bool, depth: usize) -> io::Result<Vec<T>> {
-        if depth > MAX_DEPTH {
+    fn stream(&self, name: &str, stream: &mut dyn Read, layer: Layer) -> io::Result<Vec<T>> {
+        if layer.depth > MAX_DEPTH {
             return Err(io::Error::other(format!("it is packed more than {MAX_DEPTH} times over")));
         }
         let (start, stream) = peek(stream)?;
-        let mut stream = Limited { stream, read: 0, limit: self.max_bytes };
+        let (mut stream, inner) =
+            (Limited { stream, read: 0, limit: layer.max_bytes }, Layer { depth: layer.depth + 1, ..layer });
         match start.as_slice() {
-            [0x1f, 0x8b, ..] => self.stream(name, &mut flate2::read::MultiGzDecoder::new(stream), in_zip, depth + 1),
-            [b'B', b'Z', b'h', b'1'..=b'9'] => {
-                self.stream(name, &mut bzip2::read::MultiBzDecoder::new(stream), in_zip, depth + 1)
-            }
-            start if is_zip(start) => self.zip(name, SharedFile::copy_of(stream)?, depth + 1),
-            _ => Ok(vec![(self.visit)(Member { name, in_zip, content: Ok(&mut stream) })]),
+            [0x1f, 0x8b, ..] => self.stream(name, &mut flate2::read::MultiGzDecoder::new(stream), inner),
+            [b'B', b'Z', b'h', b'1'..=b'9'] => self.stream(name, &mut bzip2::read::MultiBzDecoder::new(stream), inner),
+            start if is_zip(start) => self.zip(name, SharedFile::copy_of(stream)?, layer, None),
+            _ => Ok(vec![(self.visit)(Member { name, in_zip: layer.in_zip, content: Ok(&mut stream) })]),
         }
     }
 
-    fn zip(&self, name: &str, file: SharedFile, depth: usize) -> io::Result<Vec<T>> {
-        let archive =
-            ZipArchive::new(file).map_err(|error| io::Error::other(format!("damaged or cut-off zip: {error}")))?;
+    fn zip(&self, name: &str, file: SharedFile, layer: Layer, only: Option<&HashSet<String>>) -> io::Result<Vec<T>> {
+        let (archive, inner) = (open_zip(file)?, Layer { depth: layer.depth + 1, in_zip: true, ..layer });
+        if archive.decompressed_size().is_some_and(|bytes| bytes > layer.max_bytes.into()) {
+            return Err(too_large(layer.max_bytes));
+        }
         let member = |archive: &mut ZipArchive<SharedFile>, index| {
-            let inner = archive.name_for_index(index).and_then(Result::ok).map_or(index.to_string(), String::from);
-            let name = format!("{name}/{}", inner.replace('\\', "/"));
-            let members = archive.by_index(index).map_err(io::Error::other).and_then(|mut member| {
-                if member.is_dir() {
-                    Ok(Vec::new())
-                } else if member.size() > self.max_bytes {
-                    Err(too_large(self.max_bytes))
-                } else {
-                    self.stream(&name, &mut member, true, depth)
-                }
-            });
+            let name = member_name(name, archive, index);
+            if only.is_some_and(|only| !only.contains(&name)) {
+                return Vec::new();
+            }
+            let member = archive.by_index(index).map_err(io::Error::other);
+            let members =
+                member.and_then(
+                    |mut member| if member.is_dir() { Ok(Vec::new()) } else { self.stream(&name, &mut member, inner) },
+                );
             members
                 .unwrap_or_else(|error| vec![(self.visit)(Member { name: &name, in_zip: true, content: Err(error) })])
         };
         Ok((0..archive.len()).into_par_iter().map_with(archive, member).flatten_iter().collect())
     }
+}
+
+/// The name of each member of a zip, or of any other file itself, with a stamp that changes when its bytes do.
+pub fn stamps(name: &str, mut file: SharedFile) -> io::Result<Vec<(String, String)>> {
+    if !is_zip(&peek(&mut file.clone())?.0) {
+        let mut digest = Sha256::new();
+        io::copy(&mut file, &mut digest)?;
+        return Ok(vec![(name.to_owned(), format!("{:x}", digest.finalize()))]);
+    }
+    let archive = open_zip(file)?;
+    let stamp = |index| {
+        let member = archive.by_index_data(index)?;
+        Ok((member_name(name, &archive, index), format!("{:08x}-{}", member.crc32(), member.size())))
+    };
+    (0..archive.len()).map(stamp).collect()
+}
+
+fn open_zip(file: SharedFile) -> io::Result<ZipArchive<SharedFile>> {
+    ZipArchive::new(file).map_err(|error| io::Error::other(format!("damaged or cut-off zip: {error}")))
+}
+
+fn member_name(zip: &str, archive: &ZipArchive<SharedFile>, index: usize) -> String {
+    let inner = archive.name_for_index(index).and_then(Result::ok).map_or(index.to_string(), String::from);
+    format!("{zip}/{}", inner.replace('\\', "/"))
 }
 
 fn is_zip(start: &[u8]) -> bool {
@@ -84,7 +128,8 @@ fn peek(stream: &mut dyn Read) -> io::Result<(Vec<u8>, impl Read)> {
 }
 
 fn too_large(limit: u64) -> io::Error {
-    io::Error::other(format!("it unpacks to more than {} GB (the setting ingest.max_unpacked_gb)", limit as f64 / 1e9))
+    let rule = format!("{MAX_RATIO} times its size, or the setting ingest.max_unpacked_gb");
+    io::Error::other(format!("it unpacks to more than {} GB ({rule})", limit as f64 / 1e9))
 }
 
 struct Limited<R> {

@@ -24,13 +24,18 @@ pub use text::read_text;
 use crate::model::ObjectId;
 use crate::settings::Plain;
 
+/// The reason to reject a last line that lacks its end.
+pub const BREAKS_OFF: &str = "the file breaks off in this line";
+
 /// Why reading a file ended early.
 #[derive(Debug)]
 pub enum Stop {
     /// It is not photometry or a catalog.
     Foreign(String),
-    /// It is a failed reply, or damaged: none of its records can be trusted.
+    /// It is a failed reply, or lacks what it needs: none of its records can be trusted.
     Failed(String),
+    /// Its bytes cannot be read, or fail their checksum. Likewise.
+    Damaged(String),
     /// It breaks off, or cannot be followed further. The records so far are good.
     CutShort(String),
 }
@@ -39,7 +44,7 @@ impl From<io::Error> for Stop {
     fn from(error: io::Error) -> Self {
         match error.kind() {
             io::ErrorKind::UnexpectedEof => Self::CutShort("the file is cut off, and the rest is missing".into()),
-            _ => Self::Failed(error.to_string()),
+            _ => Self::Damaged(error.to_string()),
         }
     }
 }

@@ -9,7 +9,7 @@ use crate::model::ObjectId;
 use crate::model::designation::Label;
 use crate::store::Table;
 use crate::store::row::{BATCH_ROWS, Row, Text};
-use crate::store::tables::{Block, CatalogEntry, FamilyEntry, Observation, Reject, Target};
+use crate::store::tables::{Block, CatalogEntry, FamilyEntry, Observation, Reject, Target, UNCOMMITTED};
 
 /// Rejects of one file beyond this many are counted in one row.
 const MAX_LISTED_REJECTS: usize = 10_000;
@@ -23,6 +23,8 @@ pub trait Destination {
 pub struct Tally {
     pub format: Option<&'static str>,
     pub points: i64,
+    /// Rows of WISE tables, whatever became of them.
+    pub frames: u64,
     /// Rows of catalogs.
     pub entries: i64,
     pub rejects: Vec<Reject>,
@@ -85,14 +87,19 @@ impl<'a> Sink<'a> {
 
     pub(super) fn observation(&mut self, line: i64, mut point: Observation) {
         self.saw(&point.reported_id, point.phase_deg.is_none());
-        (point.file, point.line) = (self.file.clone(), line);
+        (point.file, point.line, point.ingest) = (self.file.clone(), line, UNCOMMITTED);
         self.tally.points += 1;
         push(self.destination, Table::Observations, &mut self.observations, point);
     }
 
     pub(super) fn block(&mut self, line: i64, block: Block) {
         self.saw(&block.reported_id, false);
-        push(self.destination, Table::Blocks, &mut self.blocks, Block { file: self.file.clone(), line, ..block });
+        push(
+            self.destination,
+            Table::Blocks,
+            &mut self.blocks,
+            Block { file: self.file.clone(), line, ingest: UNCOMMITTED, ..block },
+        );
     }
 
     pub(super) fn entry(&mut self, line: i64, label: Label, entry: CatalogEntry) -> Result<(), String> {
@@ -100,7 +107,8 @@ impl<'a> Sink<'a> {
             return Err("no asteroid is named".into());
         }
         let (number, name, designation) = (label.number.map(i64::from), label.name, label.designation);
-        let entry = CatalogEntry { number, name, designation, file: self.file.clone(), line, ..entry };
+        let entry =
+            CatalogEntry { number, name, designation, file: self.file.clone(), line, ingest: UNCOMMITTED, ..entry };
         self.tally.entries += 1;
         push(self.destination, Table::CatalogEntries, &mut self.entries, entry);
         Ok(())
@@ -112,7 +120,7 @@ impl<'a> Sink<'a> {
             self.destination,
             Table::FamilyEntries,
             &mut self.members,
-            FamilyEntry { file: self.file.clone(), line, ..member },
+            FamilyEntry { file: self.file.clone(), line, ingest: UNCOMMITTED, ..member },
         );
     }
 
@@ -129,8 +137,12 @@ impl<'a> Sink<'a> {
             rest.reason = "further records from this line on, too many to list".into();
             rest.records += records;
         } else {
-            rejects.push(Reject { file: self.file.clone(), line, reason, records, ingest: 0 });
+            rejects.push(Reject { file: self.file.clone(), line, reason, records, ingest: UNCOMMITTED });
         }
+    }
+
+    pub(super) fn count_frame(&mut self) {
+        self.tally.frames += 1;
     }
 
     pub(super) fn pass_over(&mut self, cause: &'static str) {
@@ -141,7 +153,15 @@ impl<'a> Sink<'a> {
         let target = |(label, reported_id): (Label, Text)| {
             let lacks_phase = *self.observed.get(&reported_id)?;
             let (number, name, designation) = (label.number.map(i64::from), label.name, label.designation);
-            Some(Target { reported_id, number, name, designation, lacks_phase, file: self.file.clone(), ingest: 0 })
+            Some(Target {
+                reported_id,
+                number,
+                name,
+                designation,
+                lacks_phase,
+                file: self.file.clone(),
+                ingest: UNCOMMITTED,
+            })
         };
         let mut targets = self.labels.into_iter().filter_map(target).collect();
         flush(self.destination, Table::Observations, &mut self.observations);

@@ -107,6 +107,7 @@ impl Meaning for Frames {
     }
 
     fn row(&mut self, cells: &Cells, line: i64, sink: &mut Sink) -> Result<(), String> {
+        sink.count_frame();
         if !matches!(cells.text(self.header.find("t")), "" | "A" | "U") {
             sink.pass_over("rows of comets, planets or satellites");
             return Ok(());

@@ -11,7 +11,7 @@ const GAUSS: f64 = 0.017_202_098_95;
 ///
 /// Planets are ignored. Over a decade that moves a main-belt asteroid by about a degree along its orbit, which changes
 /// its phase angle by a few tenths of a degree: enough for a cut at 30°. It is not enough for a close Earth approach.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Orbit {
     pub epoch_jd: f64,
     pub a_au: f64,

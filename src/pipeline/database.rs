@@ -12,6 +12,7 @@ use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::prelude::{DataFrame, SessionContext};
 use datafusion::sql::parser::Statement;
 use futures::StreamExt;
+use url::Url;
 
 use super::catalog::{self, Catalog};
 use super::{sql, windows};
@@ -35,7 +36,12 @@ impl Database {
     /// The settings in force always rule: of the `needed` tables, any that was stored under others is computed again.
     pub fn open(store: &Store, manifest: Manifest, settings: &Settings, needed: &[Table]) -> Result<Self> {
         let context = sql::context();
-        context.register_object_store(ObjectStoreUrl::parse(URL)?.as_ref(), store.object_store());
+        let (objects, prefix) = store.object_store();
+        let mut root = Url::clone(ObjectStoreUrl::parse(URL)?.as_ref());
+        context.register_object_store(&root, objects);
+        root.path_segments_mut().into_iter().for_each(|mut path| {
+            path.clear().extend(prefix.as_ref().split_terminator('/')).push("");
+        });
         let is_stale = |name: &str, recipe, tables: [Table; 2]| {
             manifest.recipes.get(name).is_some_and(|stored| *stored != recipe)
                 && tables.iter().any(|t| needed.contains(t))
@@ -59,7 +65,7 @@ impl Database {
             if needed.contains(&table) {
                 store.check_present(manifest.files(table))?;
             }
-            context.register_table(table.name(), stored(&manifest, table)?)?;
+            context.register_table(table.name(), stored(&root, &manifest, table)?)?;
         }
         Ok(Self { context, manifest, recomputed })
     }
@@ -74,13 +80,13 @@ impl Database {
     }
 }
 
-fn stored(manifest: &Manifest, table: Table) -> Result<Arc<dyn TableProvider>> {
+fn stored(root: &Url, manifest: &Manifest, table: Table) -> Result<Arc<dyn TableProvider>> {
     let files = manifest.files(table);
     if files.is_empty() {
         return Ok(Arc::new(MemTable::try_new(table.schema(), vec![Vec::new()])?));
     }
     let paths =
-        files.iter().map(|file| ListingTableUrl::parse(format!("{URL}/{}", file.path))).collect::<Result<_, _>>()?;
+        files.iter().map(|file| ListingTableUrl::parse(format!("{root}{}", file.path))).collect::<Result<_, _>>()?;
     let mut options = ListingOptions::new(Arc::new(ParquetFormat::new()));
     if table == Table::Observations {
         options = options.with_file_sort_order(windows::observation_order());

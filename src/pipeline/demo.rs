@@ -52,7 +52,7 @@ pub fn claim(store: &Store, settings: &Settings) -> Result<()> {
         if manifest.recipes.insert(RECIPE.into(), mark.clone()).as_ref() != Some(&mark)
             && manifest.rows(Table::Files) > 0
         {
-            let store = store.root().display();
+            let store = store.name();
             return Err(Error::Failed(format!(
                 "{store} holds other data. Give the demo a new store, with --out or --store."
             )));

@@ -5,8 +5,10 @@
 mod catalog;
 pub mod database;
 pub mod demo;
+pub mod history;
 pub mod ingest;
 pub mod populations;
+pub mod refresh;
 pub mod results;
 mod sql;
 mod windows;

@@ -27,6 +27,25 @@ pub struct Results<'a> {
     pub run: Option<i64>,
 }
 
+fn inputs_checksum(manifest: &Manifest, definitions: &[Definition], settings: &Settings) -> String {
+    let read: Vec<_> =
+        populations::TABLES.iter().flat_map(|&table| manifest.files(table)).map(|file| &file.sha256).collect();
+    checksum(json!([VERSION, read, settings, definitions]).to_string().as_bytes())
+}
+
+/// The last run, if a new one would be the same.
+pub fn current_run(
+    store: &Store,
+    manifest: &Manifest,
+    definitions: &[Definition],
+    settings: &Settings,
+) -> Result<Option<i64>> {
+    let last = store.read_rows::<Run>(manifest.files(Table::Runs))?.pop();
+    Ok(last
+        .filter(|last| last.inputs_checksum == inputs_checksum(manifest, definitions, settings))
+        .map(|last| last.run))
+}
+
 /// Solves every definition on one version of the store, and records the run, unless the last one was the same.
 pub fn run<'a>(
     store: &Store,
@@ -35,9 +54,7 @@ pub fn run<'a>(
     settings: &'a Settings,
     command: &str,
 ) -> Result<Results<'a>> {
-    let read: Vec<_> =
-        populations::TABLES.iter().flat_map(|&table| manifest.files(table)).map(|file| &file.sha256).collect();
-    let inputs_checksum = checksum(json!([VERSION, read, settings, definitions]).to_string().as_bytes());
+    let inputs_checksum = inputs_checksum(&manifest, definitions, settings);
     let data_version = manifest.data_version.clone();
     let database = Database::open(store, manifest, settings, &populations::TABLES)?;
     let outcomes = Study::new(&database, settings)?.solve(definitions);
@@ -56,6 +73,7 @@ pub fn run<'a>(
             store_version: database.manifest.version as i64,
             data_version: data_version.clone(),
             settings: serde_json::to_string(settings)?,
+            definitions: serde_json::to_string(definitions)?,
             inputs_checksum: inputs_checksum.clone(),
         };
         results.run = Some(run.run);

@@ -40,10 +40,10 @@ pub fn query(text: &str) -> Result<Box<Query>> {
 }
 
 /// `query` with `condition`, which must be one expression, as its WHERE. In it, a bare name of a column that `query`
-/// joins on means that column of the table `windows`: DataFusion would call it ambiguous.
-pub fn filtered(mut query: Box<Query>, condition: &str) -> Result<Box<Query>> {
+/// joins on means that column of `table`: DataFusion would call it ambiguous.
+pub fn filtered(mut query: Box<Query>, table: &'static str, condition: &str) -> Result<Box<Query>> {
     let mut condition = parsed(condition, |parser| parser.parse_expr())?;
-    let _ = condition.visit(&mut JoinColumns { subqueries: 0 });
+    let _ = condition.visit(&mut JoinColumns { table, subqueries: 0 });
     if let SetExpr::Select(select) = query.body.as_mut() {
         select.selection = Some(condition);
     }
@@ -51,6 +51,7 @@ pub fn filtered(mut query: Box<Query>, condition: &str) -> Result<Box<Query>> {
 }
 
 struct JoinColumns {
+    table: &'static str,
     /// How many enclose the expression being visited. They have their own tables.
     subqueries: usize,
 }
@@ -72,7 +73,7 @@ impl VisitorMut for JoinColumns {
         if let (Expr::Identifier(name), 0) = (&expression, self.subqueries)
             && ["object_id", "object_key"].contains(&name.value.to_lowercase().as_str())
         {
-            *expression = Expr::CompoundIdentifier(vec!["windows".into(), name.clone()]);
+            *expression = Expr::CompoundIdentifier(vec![self.table.into(), name.clone()]);
         }
         ControlFlow::Continue(())
     }

@@ -70,6 +70,9 @@ impl Rule {
 
     /// `observations` are all those of some asteroids, in the store's order.
     pub fn apply(&self, observations: Vec<RecordBatch>) -> Result<Measured> {
+        if observations.is_empty() {
+            return Ok(Measured::default());
+        }
         let context = context_over(observations)?;
         let mut windows: Vec<Window> = sql::rows(&context, self.windows.clone())?;
         let mut cuts: Vec<Cut> = sql::rows(&context, self.cuts.clone())?;
@@ -116,7 +119,7 @@ mod tests {
 
     #[test]
     fn the_rule_needs_no_sort() {
-        let rule = Rule::new(&crate::settings::load(None, &[], &[]).unwrap()).unwrap();
+        let rule = Rule::new(&crate::settings::load(None, &[], None, &[]).unwrap()).unwrap();
         let context = context_over(vec![Observation::to_batch(&vec![Observation::default(); 9])]).unwrap();
         let plan = sql::plan(&context, sql::statement(rule.windows)).unwrap();
         let physical = wait(context.state().create_physical_plan(&plan)).unwrap();

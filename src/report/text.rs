@@ -1,11 +1,14 @@
 //! Summaries for the terminal.
 
+use std::collections::BTreeMap;
 use std::fmt::Display;
 
 use super::BETA_CONVENTION;
 use crate::pipeline::demo::Truth;
 use crate::pipeline::ingest::Summary;
 use crate::pipeline::populations::Outcome;
+use crate::pipeline::refresh::Report;
+use crate::pipeline::refresh::health::Health;
 use crate::pipeline::results::{Results, isotropic_marginal};
 
 /// Rows in columns: the first `left` flush left, the others flush right.
@@ -49,6 +52,33 @@ pub fn ingest(summary: &Summary, rejected: i64) -> String {
         text += &format!("Files that held nothing new: {}.\n", summary.known_files);
     }
     text
+}
+
+pub fn refresh(reports: &[Report]) -> String {
+    let mut rows = header(&["source", "outcome", "files read", "records added", "removed"]);
+    for report in reports {
+        let has_changed = report.files_read > 0 || report.records_removed > 0;
+        let outcome = match (report.errors.is_empty(), has_changed) {
+            (true, true) => "updated",
+            (true, false) => "no news",
+            (false, true) => "FAILED in part",
+            (false, false) => "FAILED",
+        };
+        let counts =
+            [report.files_read as i64, report.records_added, report.records_removed].map(|count| count.to_string());
+        rows.push([report.source.clone(), outcome.into()].into_iter().chain(counts).collect());
+    }
+    aligned(&rows, 2)
+}
+
+/// Nothing for a store that was never refreshed.
+pub fn health(sources: &BTreeMap<String, Health>) -> String {
+    let mut rows = header(&["source", "records", "age", "last error"]);
+    for (source, health) in sources {
+        let age = health.age_s.map_or("never current".into(), |seconds| format!("{:.1} h", seconds as f64 / 3600.0));
+        rows.push(vec![source.clone(), health.records.to_string(), age, health.last_error.clone().unwrap_or_default()]);
+    }
+    if sources.is_empty() { String::new() } else { aligned(&rows, 4) + "\n" }
 }
 
 /// A line for each population.

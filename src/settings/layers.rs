@@ -12,10 +12,16 @@ use crate::words::suggestion;
 const DEFAULTS: &str = include_str!("../../config/default.toml");
 const ENVIRONMENT_PREFIX: &str = "SPINSHAPE_";
 /// Tables whose keys the user chooses.
-const OPEN_TABLES: [&str; 2] = ["populations.where", "families.aliases"];
+const OPEN_TABLES: [&str; 4] = ["populations.where", "families.aliases", "archives.files", "archives.tables"];
 
-/// `environment` may hold every variable of the process; `assignments` are `KEY=VALUE`.
-pub fn load(file: Option<&Path>, environment: &[(String, String)], assignments: &[String]) -> Result<Settings> {
+/// `environment` may hold every variable of the process; `recorded` is the JSON of an earlier run's settings;
+/// `assignments` are `KEY=VALUE`.
+pub fn load(
+    file: Option<&Path>,
+    environment: &[(String, String)],
+    recorded: Option<&str>,
+    assignments: &[String],
+) -> Result<Settings> {
     let mut layers = Layers::new()?;
     if let Some(file) = file {
         let origin = file.display().to_string();
@@ -30,12 +36,23 @@ pub fn load(file: Option<&Path>, environment: &[(String, String)], assignments: 
             layers.set_text(variable, &key, text)?;
         }
     }
+    if let Some(recorded) = recorded {
+        for (name, mut group) in serde_json::from_str::<Table>(recorded)? {
+            // Settings that were added since then keep their defaults.
+            if let (Some(now), Some(then)) =
+                (layers.tree.get_mut(&name).and_then(Value::as_table_mut), group.as_table_mut())
+            {
+                now.extend(std::mem::take(then));
+            }
+        }
+    }
     for assignment in assignments {
         let (key, text) =
             assignment.split_once('=').ok_or_else(|| usage("--set", format!("{assignment} is not KEY=VALUE")))?;
         layers.set_text("--set", key.trim(), text)?;
     }
-    let settings: Settings = layers.tree.try_into().map_err(|error| usage("settings", error))?;
+    let text = layers.tree.to_string();
+    let settings = Settings { text, ..layers.tree.try_into().map_err(|error| usage("settings", error))? };
     settings.fault().map_or(Ok(settings), |fault| Err(usage("settings", fault)))
 }
 
@@ -78,7 +95,9 @@ impl Layers {
 
     /// The table that holds `key`, the key's name in it, and a value of its type.
     fn place<'k>(&self, origin: &str, key: &'k str) -> Result<(&'k str, &'k str, Value)> {
-        for (table, example) in OPEN_TABLES.into_iter().zip([Value::from(""), Value::from(0)]) {
+        for (table, example) in
+            OPEN_TABLES.into_iter().zip([Value::from(""), Value::from(0), Value::Array(vec![]), Value::Array(vec![])])
+        {
             if let Some(name) = key.strip_prefix(table).and_then(|rest| rest.strip_prefix('.')) {
                 return Ok((table, name, example));
             }
@@ -102,6 +121,7 @@ impl Layers {
         let (table, name, example) = self.place(origin, key)?;
         let value = match (&example, value) {
             (Value::Float(_), Value::Integer(whole)) => Value::Float(whole as f64),
+            (Value::Array(_), only @ Value::String(_)) => Value::Array(vec![only]),
             (_, Value::Float(number)) if !number.is_finite() => {
                 return Err(usage(origin, format!("{key} must be finite")));
             }
@@ -122,12 +142,12 @@ mod tests {
     use super::*;
 
     fn with(assignment: &str) -> Result<Settings> {
-        load(None, &[], &[assignment.to_owned()])
+        load(None, &[], None, &[assignment.to_owned()])
     }
 
     #[test]
     fn the_defaults_of_the_command_are_those_of_the_library() {
-        assert_eq!(load(None, &[], &[]).unwrap().solver, crate::solver::Options::default());
+        assert_eq!(load(None, &[], None, &[]).unwrap().solver, crate::solver::Options::default());
     }
 
     #[test]
@@ -137,7 +157,7 @@ mod tests {
         let environment =
             [("SPINSHAPE_WINDOWS_MIN_POINTS", "8"), ("SPINSHAPE_CUTS__MAX_PHASE_DEG", "11"), ("HOME", "x")];
         let environment = environment.map(|(name, value)| (name.to_owned(), value.to_owned()));
-        let found = load(Some(file.path()), &environment, &["cuts.max_phase_deg=12".into()]).unwrap();
+        let found = load(Some(file.path()), &environment, None, &["cuts.max_phase_deg=12".into()]).unwrap();
         assert_eq!((found.windows.days, found.windows.min_points, found.cuts.max_phase_deg), (1.0, 8, 12.0));
     }
 

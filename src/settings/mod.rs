@@ -3,35 +3,18 @@
 //! This folder imports only `solver`, for its options.
 
 mod layers;
+mod plain;
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
 pub use layers::load;
-
-/// The columns of the plain table.
-pub const PLAIN_COLUMNS: [&str; 15] = [
-    "object_id",
-    "jd",
-    "mjd",
-    "phase_deg",
-    "flux",
-    "flux_err",
-    "mag",
-    "mag_err",
-    "band",
-    "source",
-    "block_id",
-    "sun_au",
-    "observer_au",
-    "lon_deg",
-    "lat_deg",
-];
+pub use plain::{PLAIN_COLUMNS, Plain};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Settings {
-    // Where and how fast a result was made is no part of it, so these two are not recorded.
+    // Where and how fast a result was made is no part of it, so those settings are not recorded with it.
     #[serde(skip_serializing)]
     pub store: String,
     #[serde(skip_serializing)]
@@ -47,6 +30,19 @@ pub struct Settings {
     pub warnings: Warnings,
     pub solver: crate::solver::Options,
     pub demo: Demo,
+    #[serde(skip_serializing)]
+    pub refresh: Refresh,
+    #[serde(skip_serializing)]
+    pub archives: Archives,
+    #[serde(skip_serializing)]
+    pub network: Network,
+    #[serde(skip_serializing)]
+    pub retention: Retention,
+    #[serde(skip_serializing)]
+    pub s3: S3,
+    /// All of the above, as TOML.
+    #[serde(skip)]
+    pub text: String,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -55,11 +51,10 @@ pub struct Ingest {
     pub max_unpacked_gb: f64,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Plain {
-    pub source: String,
-    pub band: String,
-    pub columns: BTreeMap<String, String>,
+impl Ingest {
+    pub fn max_bytes(&self) -> u64 {
+        (self.max_unpacked_gb * 1e9) as u64
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -68,6 +63,8 @@ pub struct Cuts {
     pub drop_repeats: bool,
     pub drop_upper_limits: bool,
     pub max_match_arcsec: f64,
+    pub max_mag_err: f64,
+    pub max_excess_mag: f64,
     pub ph_qual: String,
     pub cc_flags: String,
     pub drop_saturated: bool,
@@ -135,12 +132,76 @@ pub struct Demo {
     pub seed: u64,
 }
 
+#[derive(Clone, Debug, Deserialize)]
+pub struct Refresh {
+    pub sources: Vec<String>,
+    pub max_removed_share: f64,
+    pub cache: String,
+    pub slice_days: u32,
+    pub max_gator_asteroids: usize,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+pub struct Archives {
+    pub tap: String,
+    pub gator: String,
+    pub gator_catalogs: Vec<String>,
+    pub files: BTreeMap<String, Vec<String>>,
+    pub tables: BTreeMap<String, Vec<String>>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+pub struct Network {
+    pub connections: usize,
+    pub attempts: u32,
+    pub first_wait_s: f64,
+    pub max_wait_s: f64,
+    pub max_retry_after_s: f64,
+    pub stall_s: f64,
+    pub max_job_s: f64,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+pub struct Retention {
+    pub run_days: f64,
+    pub grace_hours: f64,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+pub struct S3 {
+    pub ambient_credentials: bool,
+}
+
 impl Settings {
     /// The first rule that these settings break.
     fn fault(&self) -> Option<String> {
         let cuts = &self.cuts;
         let greatest_elongation = cuts.max_elongation_deg.min(cuts.max_elongation_reactivated_deg);
+        let (network, retention) = (&self.network, &self.retention);
+        let seconds =
+            [network.first_wait_s, network.max_wait_s, network.max_retry_after_s, network.stall_s, network.max_job_s];
+        let is_word = |name: &String| !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+        let archives = &self.archives;
+        let mut names = archives
+            .files
+            .keys()
+            .chain(archives.tables.keys())
+            .chain(archives.tables.values().flatten())
+            .chain(&archives.gator_catalogs);
         let rules = [
+            ((1..=8).contains(&network.connections), "network.connections must be from 1 to 8"),
+            (network.attempts > 0, "network.attempts must be above 0"),
+            (
+                seconds.iter().all(|&seconds| seconds > 0.0 && seconds <= 1e7),
+                "the times under network must be above 0 and at most 1e7",
+            ),
+            (
+                [retention.run_days, retention.grace_hours].iter().all(|age| (0.0..=1e6).contains(age)),
+                "retention's ages must be from 0 to 1e6",
+            ),
+            (self.refresh.slice_days > 0, "refresh.slice_days must be above 0"),
+            ((0.0..=1.0).contains(&self.refresh.max_removed_share), "refresh.max_removed_share must be from 0 to 1"),
+            (names.all(is_word), "sources and tables under archives must be named with letters, digits and _ alone"),
             (!self.store.is_empty(), "store must name a folder"),
             (self.threads <= 1024, "threads must be at most 1024"),
             (self.ingest.bucket_points > 0, "ingest.bucket_points must be above 0"),

@@ -76,6 +76,10 @@ impl Manifest {
         self.tables.get(table.name()).map_or(&[], Vec::as_slice)
     }
 
+    pub(super) fn all_files(&self) -> impl Iterator<Item = &DataFile> {
+        self.tables.values().flatten()
+    }
+
     pub fn rows(&self, table: Table) -> u64 {
         self.files(table).iter().map(|file| file.rows).sum()
     }

@@ -1,23 +1,26 @@
 //! Immutable Parquet files, and a manifest for each commit that lists every table's files. `docs/store.md` is the format.
 //!
 //! A [`Store`] gives its newest [`Manifest`]. A writer adds files, edits its copy of the manifest and commits it; if
-//! another writer took that version first, it plans again. There are no locks. This folder imports no other.
+//! another writer took that version first, it plans again. There are no locks. This folder imports only `settings`.
 
+mod location;
 mod manifest;
 mod parquet;
 pub mod row;
 pub mod tables;
+mod upkeep;
 
+use std::collections::HashMap;
 use std::fs::File;
 use std::path::{Path as LocalPath, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use bytes::Bytes;
 use datafusion::arrow::array::RecordBatch;
-use object_store::local::LocalFileSystem;
 use object_store::path::Path;
-use object_store::{ObjectStore, ObjectStoreExt};
+use object_store::{ObjectStore, ObjectStoreExt, PutMode};
 
+use location::Location;
 pub use manifest::{DataFile, Manifest, checksum};
 pub use parquet::writer_properties;
 use row::Row;
@@ -25,66 +28,80 @@ pub use tables::Table;
 
 use crate::error::{About, Error, Result};
 use crate::runtime::wait;
+use crate::settings::Settings;
 
 const MANIFESTS: &str = "manifests";
 const DATA: &str = "data";
 const PENDING: &str = "pending";
+const NOTES: &str = "notes";
+const DOWNLOADS: &str = "downloads";
 /// A writer that loses this many races in a row gives up.
 const COMMIT_ATTEMPTS: usize = 50;
 
 pub struct Store {
-    root: PathBuf,
-    objects: Arc<dyn ObjectStore>,
+    location: Location,
+    /// The files of the version being changed, by table and checksum. Writing one again costs nothing.
+    held: Mutex<HashMap<(Table, String), DataFile>>,
 }
 
 impl Store {
-    /// Opens the store at a folder or a `file://` URL, which must exist.
-    pub fn open(location: &str) -> Result<Self> {
-        let root = folder(location)?;
-        if !root.join(MANIFESTS).is_dir() {
-            return Err(Error::Failed(format!(
-                "there is no store at {location}. Make one with `spinshape ingest PATH…`, or name another with --store."
-            )));
-        }
-        let root = root.canonicalize().about(location)?;
-        Ok(Self { objects: Arc::new(LocalFileSystem::new_with_prefix(&root)?), root })
+    /// Opens the store that the settings name, which must exist.
+    pub fn open(settings: &Settings) -> Result<Self> {
+        Self::new(settings, false)
     }
 
-    pub fn open_or_create(location: &str) -> Result<Self> {
-        for part in [PENDING, DATA, MANIFESTS] {
-            std::fs::create_dir_all(folder(location)?.join(part))
-                .about(format_args!("cannot make the store {location}"))?;
-        }
-        Self::open(location)
+    pub fn open_or_create(settings: &Settings) -> Result<Self> {
+        Self::new(settings, true)
+    }
+
+    fn new(settings: &Settings, create: bool) -> Result<Self> {
+        let advice = "Make one with `spinshape refresh` or `spinshape ingest PATH…`, or name another with --store.";
+        let absent = || Error::Failed(format!("there is no store at {}. {advice}", settings.store));
+        let location = Location::new(&settings.store, create, settings.s3.ambient_credentials)?.ok_or_else(absent)?;
+        Ok(Self { location, held: Mutex::default() })
     }
 
     /// Whether a folder is a store, whose files are not input.
     pub fn is_at(folder: &LocalPath) -> bool {
-        [MANIFESTS, DATA, PENDING].iter().all(|part| folder.join(part).is_dir())
+        [MANIFESTS, DATA].iter().all(|part| folder.join(part).is_dir())
     }
 
-    pub fn root(&self) -> &LocalPath {
-        &self.root
+    /// The folder's full path, or the URL.
+    pub fn name(&self) -> &str {
+        &self.location.name
     }
 
-    /// A nameless file on the store's disk, gone when it is dropped or the process dies.
+    /// A nameless file, on the store's disk if it has one, gone when it is dropped or the process dies.
     pub fn scratch_file(&self) -> Result<File> {
-        tempfile::tempfile_in(self.root.join(PENDING)).about(self.root.display())
+        let folder = self.location.folder.as_ref().map_or_else(std::env::temp_dir, |folder| folder.join(PENDING));
+        std::fs::create_dir_all(&folder).and_then(|()| tempfile::tempfile_in(&folder)).about(folder.display())
     }
 
-    pub fn object_store(&self) -> Arc<dyn ObjectStore> {
-        Arc::clone(&self.objects)
+    /// A local folder where downloads for this store can wait.
+    pub fn download_folder(&self) -> PathBuf {
+        let elsewhere = || std::env::temp_dir().join(format!("spinshape-{}", &checksum(self.name().as_bytes())[..16]));
+        self.location.folder.as_ref().map_or_else(elsewhere, |folder| folder.join(DOWNLOADS))
+    }
+
+    /// What holds the store, and the store's path within it.
+    pub fn object_store(&self) -> (Arc<dyn ObjectStore>, &Path) {
+        (Arc::clone(&self.location.outer.0), &self.location.outer.1)
     }
 
     /// The newest commit; version 0 if there is none.
     pub fn latest(&self) -> Result<Manifest> {
-        let listing = wait(self.objects.list_with_delimiter(Some(&Path::from(MANIFESTS))))?;
-        let version = |path: &Path| path.filename()?.strip_suffix(".json")?.parse::<u64>().ok();
-        let Some(newest) = listing.objects.iter().filter_map(|object| version(&object.location)).max() else {
-            return Ok(Manifest::default());
-        };
-        let path = manifest_path(newest);
-        Manifest::parse(&self.get(&path)?).map_err(|cause| Error::Failed(format!("{}: {cause}", self.shown(&path))))
+        let newest = self.location.list(MANIFESTS)?.iter().filter_map(|meta| manifest_version(&meta.location)).max();
+        newest.map_or_else(|| Ok(Manifest::default()), |version| self.at(version))
+    }
+
+    pub fn at(&self, version: u64) -> Result<Manifest> {
+        let path = manifest_path(version);
+        let manifest = self
+            .location
+            .find(&path)?
+            .ok_or_else(|| "it is missing".to_owned())
+            .and_then(|bytes| Manifest::parse(&bytes));
+        manifest.map_err(|cause| Error::Failed(format!("{}: {cause}", self.shown(&path))))
     }
 
     /// Commits what `change` makes of the newest manifest, as the next version, unless it leaves it as it was.
@@ -93,36 +110,32 @@ impl Store {
     pub fn update<T>(&self, mut change: impl FnMut(&mut Manifest) -> Result<T>) -> Result<(Manifest, T)> {
         for _ in 0..COMMIT_ATTEMPTS {
             let base = self.latest()?;
+            let files = |&table| base.files(table).iter().map(move |file| ((table, file.sha256.clone()), file.clone()));
+            *self.held.lock().unwrap_or_else(PoisonError::into_inner) = Table::ALL.iter().flat_map(files).collect();
             let mut next = base.successor();
             let outcome = change(&mut next)?;
             if next.holds_the_same_as(&base) {
                 return Ok((base, outcome));
             }
-            let path = manifest_path(next.version);
-            let pending = self.stage(serde_json::to_vec_pretty(&next)?)?;
-            sync(&self.root.join(DATA))?;
-            sync(&self.root)?;
-            match wait(self.objects.rename_if_not_exists(&pending, &Path::from(path))) {
-                Ok(()) => return sync(&self.root.join(MANIFESTS)).map(|()| (next, outcome)),
-                Err(object_store::Error::AlreadyExists { .. }) => wait(self.objects.delete(&pending))?,
-                Err(error) => return Err(error.into()),
+            if self.location.put(&manifest_path(next.version), serde_json::to_vec_pretty(&next)?, PutMode::Create)? {
+                return Ok((next, outcome));
             }
         }
         Err(Error::Failed("other writers kept committing first; try again when they are done".into()))
     }
 
     /// Writes one file, which no reader sees until a manifest lists it. `None` if there are no rows.
-    ///
-    /// The name comes from the content, so the same rows give the same entry.
     pub fn write(
         &self,
         table: Table,
         batches: impl IntoIterator<Item = Result<RecordBatch>>,
     ) -> Result<Option<DataFile>> {
         let Some((bytes, file)) = parquet::encode(table, batches)? else { return Ok(None) };
-        wait(self.objects.rename(&self.stage(bytes)?, &Path::from(file.path.as_str())))?;
-        sync(&self.root.join(DATA).join(table.name()))?;
-        Ok(Some(file))
+        let held = self.held.lock().unwrap_or_else(PoisonError::into_inner).get(&(table, file.sha256.clone())).cloned();
+        if held.is_none() {
+            self.location.put(&file.path, bytes, PutMode::Overwrite)?;
+        }
+        Ok(held.or(Some(file)))
     }
 
     pub fn write_rows<R: Row>(&self, table: Table, rows: &[R]) -> Result<Option<DataFile>> {
@@ -131,80 +144,71 @@ impl Store {
 
     /// The batches of one file, after checking it against its checksum.
     pub fn read(&self, file: &DataFile) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
-        let bytes = self.get(&file.path)?;
-        if checksum(&bytes) != file.sha256 {
-            return Err(Error::Failed(format!("{} is damaged: its checksum differs", self.shown(&file.path))));
-        }
-        parquet::decode(bytes)
+        parquet::decode(self.checked(file)?, None)
     }
 
+    /// `R` may have just some of the table's columns. Only those are decoded.
     pub fn read_rows<R: Row>(&self, files: &[DataFile]) -> Result<Vec<R>> {
         let mut rows = Vec::with_capacity(files.iter().map(|file| file.rows as usize).sum());
         for file in files {
-            for batch in self.read(file)? {
+            for batch in parquet::decode(self.checked(file)?, Some(&R::schema()))? {
                 rows.extend(R::from_batch(&batch?)?);
             }
         }
         Ok(rows)
     }
 
+    fn checked(&self, file: &DataFile) -> Result<Bytes> {
+        let fault = |what: &str| Error::Failed(format!("{} is {what}", self.shown(&file.path)));
+        let bytes = self.location.find(&file.path)?.ok_or_else(|| fault("missing"))?;
+        if checksum(&bytes) == file.sha256 { Ok(bytes) } else { Err(fault("damaged: its checksum differs")) }
+    }
+
     /// Fails unless every file is there, at its size. DataFusion would take a missing file for an empty folder.
     pub fn check_present(&self, files: &[DataFile]) -> Result<()> {
         for file in files {
-            if wait(self.objects.head(&Path::from(file.path.as_str()))).ok().map(|meta| meta.size) != Some(file.bytes) {
+            let size = wait(self.location.objects.head(&Path::from(file.path.as_str()))).ok().map(|meta| meta.size);
+            if size != Some(file.bytes) {
                 return Err(Error::Failed(format!("{} is missing or damaged", self.shown(&file.path))));
             }
         }
         Ok(())
     }
 
+    /// A small file beside the tables, which no version includes: the last to write it wins.
+    pub fn write_note(&self, name: &str, bytes: Vec<u8>) -> Result<()> {
+        self.location.put(&format!("{NOTES}/{name}"), bytes, PutMode::Overwrite).map(drop)
+    }
+
+    pub fn read_note(&self, name: &str) -> Result<Option<Bytes>> {
+        self.location.find(&format!("{NOTES}/{name}"))
+    }
+
     /// A file's full path, for people and other programs.
     pub fn shown(&self, path: &str) -> String {
-        self.root.join(path).display().to_string()
+        format!("{}/{path}", self.name())
     }
-
-    fn get(&self, path: &str) -> Result<Bytes> {
-        Ok(wait(async { self.objects.get(&Path::from(path)).await?.bytes().await })?)
-    }
-
-    /// Puts bytes on the disk under a name of their own.
-    ///
-    /// object_store never syncs, so a file put straight under its real name could be empty after a power cut.
-    fn stage(&self, bytes: Vec<u8>) -> Result<Path> {
-        use std::hash::{BuildHasher, RandomState};
-        let path = format!("{PENDING}/{}-{:016x}", std::process::id(), RandomState::new().hash_one(0));
-        wait(self.objects.put(&Path::from(path.as_str()), bytes.into()))?;
-        let local = self.root.join(&path);
-        File::options().write(true).open(&local).and_then(|file| file.sync_all()).about(local.display())?;
-        Ok(Path::from(path))
-    }
-}
-
-fn folder(location: &str) -> Result<PathBuf> {
-    if !location.contains("://") {
-        return Ok(location.into());
-    }
-    let path =
-        url::Url::parse(location).ok().filter(|url| url.scheme() == "file").and_then(|url| url.to_file_path().ok());
-    path.ok_or_else(|| Error::Usage(format!("the store must be a folder or a file:// URL, not {location}")))
 }
 
 fn manifest_path(version: u64) -> String {
     format!("{MANIFESTS}/{version:020}.json")
 }
 
-/// Makes a folder's entries durable. Only Unix can, and needs to.
-fn sync(folder: &LocalPath) -> Result<()> {
-    if cfg!(unix) {
-        File::open(folder).and_then(|folder| folder.sync_all()).about(folder.display())?;
-    }
-    Ok(())
+fn manifest_version(path: &Path) -> Option<u64> {
+    path.filename()?.strip_suffix(".json")?.parse().ok()
 }
 
 #[cfg(test)]
 mod tests {
     use super::tables::Reject;
     use super::*;
+
+    fn store_in(folder: &LocalPath) -> Store {
+        Store::open_or_create(
+            &crate::settings::load(None, &[], None, &[format!("store={}", folder.display())]).unwrap(),
+        )
+        .unwrap()
+    }
 
     fn add(store: &Store, manifest: &mut Manifest, reason: &str) -> Result<()> {
         let file = store.write_rows(Table::Rejects, &[Reject { reason: reason.into(), ..Reject::default() }])?;
@@ -215,7 +219,7 @@ mod tests {
     #[test]
     fn a_writer_that_loses_the_race_plans_again_and_both_commits_hold() {
         let folder = tempfile::tempdir().unwrap();
-        let store = Store::open_or_create(folder.path().to_str().unwrap()).unwrap();
+        let store = store_in(folder.path());
         let mut attempts = 0;
         let slow = |manifest: &mut Manifest| {
             attempts += 1;
@@ -234,7 +238,7 @@ mod tests {
     #[test]
     fn a_change_that_fails_or_changes_nothing_commits_nothing() {
         let folder = tempfile::tempdir().unwrap();
-        let store = Store::open_or_create(folder.path().to_str().unwrap()).unwrap();
+        let store = store_in(folder.path());
         let failing =
             |manifest: &mut Manifest| add(&store, manifest, "x").and(Err::<(), _>(Error::Failed("stop".into())));
         assert!(store.update(failing).is_err());

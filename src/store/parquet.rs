@@ -3,12 +3,13 @@
 use bytes::Bytes;
 use datafusion::arrow::array::{AsArray, RecordBatch};
 use datafusion::arrow::compute::{max, min};
-use datafusion::arrow::datatypes::Int64Type;
-use datafusion::parquet::arrow::ArrowWriter;
+use datafusion::arrow::datatypes::{Int64Type, Schema};
 use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
+use datafusion::parquet::arrow::{ArrowWriter, ProjectionMask};
 use datafusion::parquet::basic::{Compression, ZstdLevel};
 use datafusion::parquet::file::properties::WriterProperties;
 
+use super::location::unique_name;
 use super::row::{BATCH_ROWS, conformed};
 use super::{DataFile, Table, checksum};
 use crate::error::Result;
@@ -41,12 +42,19 @@ pub fn encode(
     }
     let bytes = writer.into_inner()?;
     let sha256 = checksum(&bytes);
-    let path = format!("{}/{}/{min_key:016}-{}.parquet", super::DATA, table.name(), &sha256[..24]);
+    // No name is ever used twice, so a file that is being deleted as garbage cannot be one that a writer is adding.
+    let path = format!("{}/{}/{min_key:016}-{}.parquet", super::DATA, table.name(), unique_name());
     let file = DataFile { path, rows, bytes: bytes.len() as u64, sha256, min_key, max_key };
     Ok(Some((bytes, file)))
 }
 
-pub fn decode(bytes: Bytes) -> Result<impl Iterator<Item = Result<RecordBatch>>> {
-    let reader = ParquetRecordBatchReaderBuilder::try_new(bytes)?.with_batch_size(BATCH_ROWS).build()?;
+/// Every column, or those that `wanted` has too.
+pub fn decode(bytes: Bytes, wanted: Option<&Schema>) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
+    let builder = ParquetRecordBatchReaderBuilder::try_new(bytes)?;
+    let is_wanted =
+        |at: &usize| wanted.is_none_or(|wanted| wanted.index_of(builder.schema().field(*at).name()).is_ok());
+    let columns =
+        ProjectionMask::roots(builder.parquet_schema(), (0..builder.schema().fields().len()).filter(is_wanted));
+    let reader = builder.with_projection(columns).with_batch_size(BATCH_ROWS).build()?;
     Ok(reader.map(|batch| Ok(batch?)))
 }

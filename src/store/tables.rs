@@ -8,10 +8,12 @@ use super::row::{Row, Text, rows};
 
 pub const WISE: &str = "wise";
 pub const ALCDEF: &str = "alcdef";
+/// The `ingest` of a row that has been read and that no commit holds yet.
+pub const UNCOMMITTED: i64 = -1;
 
 macro_rules! tables {
     ($($variant:ident = $name:literal of $row:ident by $key:literal,)+) => {
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         pub enum Table {
             $($variant,)+
         }
@@ -49,6 +51,8 @@ tables! {
     Targets = "targets" of Target by "ingest",
     CatalogEntries = "catalog_entries" of CatalogEntry by "ingest",
     FamilyEntries = "family_entries" of FamilyEntry by "ingest",
+    Downloads = "downloads" of Download by "ingest",
+    Pins = "pins" of Pin by "run",
     Runs = "runs" of Run by "run",
     Populations = "populations" of Population by "run",
     SampleSteps = "sample_steps" of SampleStep by "run",
@@ -96,6 +100,8 @@ rows! {
         aperture_flags: Option<i32>,
         sso_flg: Option<i32>,
         near_2mass_source: Option<bool>,
+        /// How much brighter than its visit's median a WISE detection without quality flags is.
+        excess_mag: Option<f64>,
         repeat_of: Option<Text>,
         reported_id: Text,
         file: Text,
@@ -171,8 +177,9 @@ rows! {
     Identity {
         object_key: i64,
         reported_id: Text,
-        /// Of the orbits that its points' geometry comes from; null if they need none.
-        orbits_checksum: Option<String>,
+        object_id: String,
+        /// As JSON, those that its points' geometry comes from; null if they need none.
+        orbits: Option<String>,
     }
 }
 
@@ -182,6 +189,8 @@ rows! {
         format: Option<String>,
         status: String,
         records: i64,
+        /// Those of its records that are photometry.
+        points: i64,
         rejected: i64,
         passed_over: i64,
         fingerprint: String,
@@ -194,6 +203,19 @@ rows! {
         line: Option<i64>,
         reason: String,
         records: i64,
+        ingest: i64,
+    }
+
+    /// A file that a refresh fetched, or a member of it.
+    Download {
+        source: Text,
+        /// The whole file, slice or reply.
+        download: Text,
+        /// What its server said it was: ETag and date, or a count of rows.
+        validator: Option<Text>,
+        file: String,
+        /// Changes when the bytes of `file` do.
+        stamp: String,
         ingest: i64,
     }
 
@@ -282,8 +304,15 @@ rows! {
         store_version: i64,
         data_version: String,
         settings: String,
+        /// The populations' SQL, as JSON.
+        definitions: String,
         /// Of everything that the results depend on.
         inputs_checksum: String,
+    }
+
+    Pin {
+        run: i64,
+        note: String,
     }
 
     Population {

@@ -42,7 +42,7 @@ fn wrong_usage_exits_2_and_failure_1() {
     site.fails(&["solve", "Eos", "--where", "true"], 2, "cannot be used with");
     site.fails(&["--set", "windows.day=3", "status"], 2, "Did you mean windows.days?");
     site.fails(&["--config", "c.toml", "status"], 2, "c.toml: unknown setting windows.length");
-    site.fails(&["--store", "ftp://127.0.0.1/x", "status"], 2, "a folder or a file:// URL");
+    site.fails(&["--store", "ftp://127.0.0.1/x", "status"], 2, "a folder, a file:// URL or an s3:// URL");
     assert_eq!(site.command(&["settings"]).env("SPINSHAPE_NO_SUCH", "1").output().unwrap().status.code(), Some(2));
     site.fails(&["sql", "SELECT 1"], 1, "there is no store at spinshape-store");
     assert!(!site.path("spinshape-store").exists());

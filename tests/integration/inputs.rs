@@ -154,6 +154,14 @@ fn damaged_archives_and_input_past_the_limits_are_refused() {
 }
 
 #[test]
+fn a_bomb_is_refused_at_the_default_limits() {
+    let site = Site::new();
+    let padding = gzip(format!("{}\n", " ".repeat(500_000))).repeat(4000);
+    site.write("t.gz", gzip([gzip(table()), padding].concat()));
+    site.fails(&["ingest", "t.gz"], 1, "it unpacks to more than 0.1 GB (200 times its size");
+}
+
+#[test]
 fn mangled_files_never_stop_an_ingest() {
     let list = "objid,mjd,ra,dec,phase,w3mpro,w3sgmp,cc_flags\n(5) Astraea,55300.1,10.5,3.5,23.5,8.0,0.05,0000\n2010 AB12,55300.2,10.5,3.5,,8.0,0.05,0000\n";
     let samples = [

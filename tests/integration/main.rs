@@ -1,13 +1,18 @@
 //! The one integration binary. Its tests drive the real command, on files that they write or on `../shared`.
 
 mod alcdef;
+mod archive;
 mod catalogs;
 mod cli;
+mod durability;
 mod fixtures;
 mod golden;
 mod inputs;
 mod populations;
 mod real_data;
+mod refresh;
+mod s3;
+mod sky;
 mod sql;
 mod store;
 mod support;

@@ -46,13 +46,7 @@ fn any_order_of_ingests_gives_the_tables_of_one() {
         // An asteroid whose only point is a further match, and so a duplicate.
         "object_id,cntr_u,mjd,w3mpro,w3sigmpro\n20,1,55300.1,,\n20,1,55300.1,8.0,0.1\n21,1,55300.1,8.0,0.1\n21,1,55300.1,9.0,0.1\n".into(),
     ];
-    let state = |site: &Site| {
-        let points = ["observations", "duplicates"]
-            .map(|table| format!("SELECT * EXCEPT (file, line, ingest, repeat_of) FROM {table}"));
-        let computed = ["windows", "cuts", "objects", "families"].map(|table| format!("SELECT * FROM {table}"));
-        let tables: Vec<_> = points.iter().chain(&computed).map(|query| site.rows(query)).collect();
-        (tables, site.json(&["status"])["data_version"].clone())
-    };
+    let state = |site: &Site| (site.tables(), site.json(&["status"])["data_version"].clone());
     let whole = Site::new();
     files.iter().zip(0..).for_each(|(text, n)| whole.write(&format!("in/{n}.txt"), text));
     whole.ok(&["ingest", "in"]);

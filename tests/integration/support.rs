@@ -42,9 +42,15 @@ impl Site {
 
     pub fn command(&self, arguments: &[&str]) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_spinshape"));
-        for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("SPINSHAPE_")) {
+        for (name, _) in std::env::vars_os().filter(|(name, _)| {
+            name.to_string_lossy().starts_with("SPINSHAPE_") || name.to_string_lossy().starts_with("AWS_")
+        }) {
             command.env_remove(name);
         }
+        // Should a test ever name an address off this machine, the request goes to a closed port here instead.
+        command
+            .envs(["http_proxy", "https_proxy", "HTTP_PROXY", "HTTPS_PROXY"].map(|name| (name, "http://127.0.0.1:9")));
+        command.envs(["no_proxy", "NO_PROXY"].map(|name| (name, "127.0.0.1")));
         command.args(arguments).current_dir(self.0.path());
         command
     }
@@ -99,6 +105,14 @@ impl Site {
         self.rows(query)[0].split(' ').map(|number| number.parse().unwrap()).collect()
     }
 
+    /// What must not depend on how the data arrived.
+    pub fn tables(&self) -> Vec<Vec<String>> {
+        let points = ["observations", "duplicates"]
+            .map(|table| format!("SELECT * EXCEPT (file, line, ingest, repeat_of) FROM {table}"));
+        let computed = ["windows", "cuts", "objects", "families"].map(|table| format!("SELECT * FROM {table}"));
+        points.iter().chain(&computed).map(|query| self.rows(query)).collect()
+    }
+
     pub fn version(&self) -> u64 {
         self.json(&["status"])["version"].as_u64().unwrap()
     }
@@ -124,17 +138,23 @@ pub fn assert_near(found: &[f64], expected: &[f64], tolerance: f64) {
     assert!(agree, "found {found:?}, expected {expected:?} within {tolerance}");
 }
 
-/// A path in the reference data. Without them the test is skipped, unless this is CI.
+/// A path in the reference data.
 pub fn shared(path: &str) -> Option<String> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared");
-    if !root.is_dir() {
-        assert!(std::env::var("CI").as_deref() != Ok("true"), "CI needs the reference data in ../shared");
-        // Straight to the stream, which the test harness does not capture.
-        let notice = format!("SKIPPED {}: there is no ../shared\n", std::thread::current().name()?);
-        std::io::stderr().write_all(notice.as_bytes()).unwrap();
-        return None;
+    if root.is_dir() {
+        Some(root.join(path).to_str().unwrap().to_owned())
+    } else {
+        skip("the reference data in ../shared")
     }
-    Some(root.join(path).to_str().unwrap().to_owned())
+}
+
+/// Says that a test is skipped for want of something. In CI it fails instead.
+pub fn skip<T>(want: &str) -> Option<T> {
+    assert!(std::env::var("CI").as_deref() != Ok("true"), "CI needs {want}");
+    // Straight to the stream, which the test harness does not capture.
+    let notice = format!("SKIPPED {}: it needs {want}\n", std::thread::current().name()?);
+    std::io::stderr().write_all(notice.as_bytes()).unwrap();
+    None
 }
 
 /// η by its definition, in two passes.

@@ -99,6 +99,18 @@ fn each_cut_takes_its_own_points_and_has_a_setting() {
 }
 
 #[test]
+fn without_flags_faint_points_and_stars_are_cut() {
+    let row = |(i, (mag, error)): (u32, (f64, f64))| format!("(5),{},20,{mag},{error}\n", mjd(i));
+    let points = MAGS.map(|mag| (mag, 0.05)).into_iter().chain([(12.9, 0.05), (14.0, 0.6), (15.2, 0.05)]);
+    let site = Site::with(&[(
+        "list",
+        &format!("objid,mjd,phase,w3mpro,w3sgmp\n{}", (0..).zip(points).map(row).collect::<String>()),
+    )]);
+    assert_eq!(site.rows("SELECT cut, points FROM cuts"), ["null 7", "outlier 1", "too faint 1"]);
+    assert_eq!(site.rows_with(&["cuts.max_excess_mag=1.2", "cuts.max_mag_err=0.7"], "SELECT n FROM windows"), ["9"]);
+}
+
+#[test]
 fn only_the_nearest_match_in_a_frame_counts() {
     let further = format!("5,1.5,{VICTORIA_RA_DEC},9,0.02,5,0.02,0.0,0000,XXAA,{:.6}\n", mjd(5));
     let site = Site::with(&[("12.csv", &(gator() + &further))]);
@@ -148,7 +160,7 @@ fn failed_and_cut_off_replies_are_listed_and_the_rest_goes_in() {
         "in/4 failed 0 failed reply: a web page in place of a table",
         "in/5 failed 0 failed reply: the service says \"ORA-00904 & more\"",
         "in/6 partly read 6 the table is cut short: the service reached its row limit",
-        "in/7 partly read 5 the file breaks off in this row",
+        "in/7 partly read 5 the file breaks off in this line",
         "in/8 partly read 5 the table is cut short: it announces 6 rows and has 5",
         "in/9 partly read 5 the VOTable breaks off, and the rest is missing",
     ];

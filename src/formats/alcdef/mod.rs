@@ -141,7 +141,7 @@ impl OpenBlock {
         let delimiter = ['|', '\t', ';', ','].into_iter().find(|&delimiter| value.contains(delimiter)).unwrap_or(' ');
         let fields = value.matches(delimiter).count() + 1;
         if !line.ended && fields < self.fields {
-            return Err("the file breaks off in this line".into());
+            return Err(super::BREAKS_OFF.into());
         }
         self.fields = fields;
         let with_points = (delimiter != ',' && value.contains(',')).then(|| value.replace(',', "."));

@@ -62,7 +62,7 @@ pub fn read(mut lines: Lines, settings: &Plain, sink: &mut Sink) -> Result<(), S
 impl Layout {
     fn cut(&self, line: &Line, cells: &mut Cells) -> Result<(), String> {
         if !line.ended && self.bars.last().is_some_and(|&last| line.text.len() + 1 < last) {
-            return Err("the file breaks off in this row".into());
+            return Err(crate::formats::BREAKS_OFF.into());
         }
         cells.clear();
         for (column, bars) in self.bars.windows(2).enumerate() {

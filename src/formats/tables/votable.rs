@@ -98,9 +98,7 @@ impl Document {
             "PARAM" if attribute("name") == "RowsRetrieved" => self.announced = attribute("value").trim().parse().ok(),
             "INFO" if attribute("name") == "QUERY_STATUS" => match attribute("value").as_str() {
                 "ERROR" => self.in_error = true,
-                "OVERFLOW" => {
-                    sink.reject(Some(line), "the table is cut short: the service reached its row limit".into(), 0)
-                }
+                "OVERFLOW" => sink.reject(None, "the table is cut short: the service reached its row limit".into(), 0),
                 _ => {}
             },
             _ => {}

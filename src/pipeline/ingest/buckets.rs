@@ -1,68 +1,171 @@
 //! Shares the points of touched asteroids out among buckets: ranges of keys that do not overlap, of bounded size.
+//!
+//! Only touched asteroids are computed again. The other rows of their buckets are carried over as they are.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
-use datafusion::arrow::array::{AsArray, UInt32Array};
-use datafusion::arrow::compute::take_record_batch;
+use datafusion::arrow::array::{AsArray, RecordBatch, UInt32Array};
+use datafusion::arrow::compute::{concat_batches, take_record_batch};
+use datafusion::arrow::datatypes::Int64Type;
 use rayon::prelude::*;
 
+use super::Change;
 use super::identities::Identities;
-use super::read::{Collector, ReadFile, Spooled};
+use super::read::{Collector, Spooled};
 use super::spool::{Parcel, Spool};
 use crate::error::Result;
 use crate::settings::Settings;
+use crate::store::row::{BATCH_ROWS, conformed};
+use crate::store::tables::UNCOMMITTED;
 use crate::store::{DataFile, Manifest, Store, Table};
 
 /// The tables that have a file for each bucket.
 const BUCKETED: [Table; 4] = [Table::Observations, Table::Duplicates, Table::Windows, Table::Cuts];
 
-/// Takes the touched buckets out of the manifest, and gives the points of each bucket that is to replace them.
+pub struct Bucket {
+    keys: Range<i64>,
+    /// All the points, old and new, of its touched asteroids.
+    pub parcels: Vec<Parcel>,
+    /// The stored files that may hold its other asteroids.
+    old: Vec<(Table, DataFile)>,
+}
+
+/// Takes the touched buckets out of the manifest, and gives those that are to replace them.
 pub fn plan(
-    (store, manifest, spool): (&Store, &mut Manifest, &Spool),
-    new: &[&ReadFile],
+    store: &Store,
+    manifest: &mut Manifest,
+    change: &Change,
     identities: &Identities,
-    rebuild_all: bool,
     settings: &Settings,
-) -> Result<Vec<Vec<Parcel>>> {
+) -> Result<Vec<Bucket>> {
     // A stored bucket owns the keys from its first up to the next bucket's, so that new asteroids find a place in one.
     let starts = first_keys(manifest);
     let stored_bucket = |key: i64| bucket_of(&starts, key);
-    let touched: BTreeSet<usize> = identities.touched.iter().map(|&key| stored_bucket(key)).collect();
-    let is_reopened = |bucket: usize| rebuild_all || touched.contains(&bucket);
-
-    let mut old = Collector::new(spool);
+    let reopened: BTreeSet<usize> = identities.touched.iter().map(|&key| stored_bucket(key)).collect();
+    let mut old: Vec<(Table, DataFile)> = Vec::new();
     for table in BUCKETED {
-        let is_replaced = |file: &DataFile| is_reopened(stored_bucket(file.min_key));
-        if matches!(table, Table::Observations | Table::Duplicates) {
-            for file in manifest.files(table).iter().filter(|file| is_replaced(file)) {
-                store.read(file)?.try_for_each(|batch| old.park(Table::Observations, &batch?))?;
-            }
-        }
+        let is_replaced = |file: &DataFile| reopened.contains(&stored_bucket(file.min_key));
+        old.extend(manifest.files(table).iter().filter(|file| is_replaced(file)).map(|file| (table, file.clone())));
         manifest.remove(table, is_replaced);
     }
 
+    let of_points = old.par_iter().filter(|(table, _)| matches!(table, Table::Observations | Table::Duplicates));
+    let recalled = of_points.map(|(_, file)| recall(store, file, change, identities)).collect::<Result<Vec<_>>>()?;
     let mut points: BTreeMap<i64, usize> = BTreeMap::new();
-    for (reported_id, count) in new.iter().flat_map(|file| &file.points).chain(&old.points) {
+    for (reported_id, count) in
+        change.new.iter().flat_map(|file| &file.points).chain(recalled.iter().flat_map(|old| &old.0.points))
+    {
         *points.entry(identities.get(reported_id)?.key).or_default() += count;
     }
-    let (mut new_starts, mut filled, mut previous) = (Vec::new(), 0, None);
+    recalled.iter().flat_map(|old| &old.1).for_each(|&(key, count)| *points.entry(key).or_default() += count);
+
+    let (mut buckets, mut filled): (Vec<Bucket>, _) = (Vec::new(), 0);
     for (&key, &count) in &points {
-        let spans_a_kept_bucket = |previous| !(stored_bucket(previous)..stored_bucket(key)).all(is_reopened);
-        if previous.is_none_or(spans_a_kept_bucket) || filled + count > settings.ingest.bucket_points {
-            new_starts.push(key);
-            filled = 0;
+        let spans_a_kept_bucket =
+            |last: &Bucket| !(stored_bucket(last.keys.start)..stored_bucket(key)).all(|at| reopened.contains(&at));
+        match buckets
+            .last_mut()
+            .filter(|last| !spans_a_kept_bucket(last) && filled + count <= settings.ingest.bucket_points)
+        {
+            Some(last) => (last.keys.end, filled) = (key + 1, filled + count),
+            None => {
+                buckets.push(Bucket { keys: key..key + 1, parcels: Vec::new(), old: Vec::new() });
+                filled = count;
+            }
         }
-        (filled, previous) = (filled + count, Some(key));
+    }
+    for bucket in &mut buckets {
+        bucket.old = old
+            .iter()
+            .filter(|(_, file)| file.min_key < bucket.keys.end && bucket.keys.start <= file.max_key)
+            .cloned()
+            .collect();
     }
 
-    let spooled = old.parcels.iter().chain(new.iter().flat_map(|file| &file.parcels));
+    let spooled =
+        recalled.iter().flat_map(|old| &old.0.parcels).chain(change.new.iter().flat_map(|file| &file.parcels));
     let observations: Vec<&Spooled> = spooled.filter(|spooled| spooled.table == Table::Observations).collect();
+    let new_starts: Vec<i64> = buckets.iter().map(|bucket| bucket.keys.start).collect();
     let new_bucket = |reported_id: &str| Ok(bucket_of(&new_starts, identities.get(reported_id)?.key));
-    let shares =
-        observations.into_par_iter().map(|spooled| split(spool, spooled, new_bucket)).collect::<Result<Vec<_>>>()?;
-    let mut buckets = vec![Vec::new(); new_starts.len()];
-    shares.into_iter().flatten().for_each(|(bucket, parcel)| buckets[bucket].push(parcel));
+    let shares = observations
+        .into_par_iter()
+        .map(|spooled| split(change.spool, spooled, new_bucket))
+        .collect::<Result<Vec<_>>>()?;
+    shares.into_iter().flatten().for_each(|(bucket, parcel)| buckets[bucket].parcels.push(parcel));
     Ok(buckets)
+}
+
+/// Spools a stored file's points of touched asteroids, and counts those of each other asteroid.
+fn recall<'a>(
+    store: &Store,
+    file: &DataFile,
+    change: &Change<'a>,
+    identities: &Identities,
+) -> Result<(Collector<'a>, Vec<(i64, usize)>)> {
+    let (mut touched, mut others) = (Collector::new(change.spool), Vec::new());
+    for batch in store.read(file)? {
+        let batch = batch?;
+        let mut rows: Vec<u32> = Vec::new();
+        for (key, run) in asteroids(&batch)? {
+            if identities.touches(key) { rows.extend(run.map(|row| row as u32)) } else { others.push((key, run.len())) }
+        }
+        let points = change.surviving(take_record_batch(&batch, &UInt32Array::from(rows))?)?;
+        if points.num_rows() > 0 {
+            touched.park(Table::Observations, &points)?;
+        }
+    }
+    Ok((touched, others))
+}
+
+/// Each key in a sorted batch, with its rows.
+fn asteroids(batch: &RecordBatch) -> Result<impl Iterator<Item = (i64, Range<usize>)>> {
+    let keys = batch.column(batch.schema().index_of("object_key")?).as_primitive::<Int64Type>().values();
+    Ok(keys.chunk_by(|a, b| a == b).scan(0, |end, run| {
+        *end += run.len();
+        Some((run[0], *end - run.len()..*end))
+    }))
+}
+
+impl Bucket {
+    /// Writes the bucket's file of a table: the `fresh` rows of touched asteroids among the stored rows of the others.
+    pub fn write(
+        &self,
+        store: &Store,
+        table: Table,
+        fresh: &[RecordBatch],
+        identities: &Identities,
+    ) -> Result<Option<DataFile>> {
+        let mut pieces: Vec<(i64, RecordBatch)> = Vec::new();
+        for (_, file) in self.old.iter().filter(|old| old.0 == table) {
+            for batch in store.read(file)? {
+                let batch = conformed(&batch?, &table.schema())?;
+                let kept: Vec<_> = asteroids(&batch)?
+                    .filter(|(key, _)| self.keys.contains(key) && !identities.touches(*key))
+                    .collect();
+                // Neighbours stay one piece unless a touched asteroid goes between them.
+                let gap = |key: i64| identities.touched.partition_point(|&touched| touched < key);
+                for run in kept.chunk_by(|a, b| gap(a.0) == gap(b.0)) {
+                    pieces.push((run[0].0, batch.slice(run[0].1.start, run[run.len() - 1].1.end - run[0].1.start)));
+                }
+            }
+        }
+        if pieces.is_empty() {
+            return store.write(table, fresh.iter().cloned().map(Ok));
+        }
+        for batch in fresh {
+            pieces.extend(asteroids(batch)?.map(|(key, rows)| (key, batch.slice(rows.start, rows.len()))));
+        }
+        pieces.sort_by_key(|piece| piece.0);
+        let are_small =
+            |a: &(i64, RecordBatch), b: &(i64, RecordBatch)| a.1.num_rows().max(b.1.num_rows()) < BATCH_ROWS / 8;
+        store.write(
+            table,
+            pieces
+                .chunk_by(are_small)
+                .map(|run| Ok(concat_batches(&table.schema(), run.iter().map(|piece| &piece.1))?)),
+        )
+    }
 }
 
 /// Files whose ranges overlap, in whichever table, are of one bucket. An asteroid may have duplicates and nothing else.
@@ -86,7 +189,7 @@ fn split(spool: &Spool, spooled: &Spooled, bucket: impl Fn(&str) -> Result<usize
     if let Some(id) = &spooled.only_id {
         return Ok(vec![(bucket(id)?, spooled.parcel)]);
     }
-    let batch = spool.get(spooled.parcel, 0)?;
+    let batch = spool.get(spooled.parcel, UNCOMMITTED)?;
     let ids = batch.column(batch.schema().index_of("reported_id")?).as_string::<i32>();
     let mut rows: BTreeMap<usize, Vec<u32>> = BTreeMap::new();
     for (id, row) in ids.iter().flatten().zip(0..) {

@@ -1,4 +1,4 @@
-//! Which asteroid each id in the photometry stands for now, and which asteroids an ingest touches.
+//! Which asteroid each id in the photometry stands for now, and which asteroids a change touches.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
@@ -6,7 +6,6 @@ use crate::error::{Error, Result};
 use crate::model::ObjectId;
 use crate::model::orbit::Orbit;
 use crate::pipeline::catalog::Catalog;
-use crate::store::checksum;
 use crate::store::row::Text;
 use crate::store::tables::Identity;
 
@@ -21,48 +20,62 @@ pub struct Identities {
     by_reported_id: HashMap<Text, Asteroid>,
     /// The table `identities`.
     pub rows: Vec<Identity>,
-    /// The old and new keys of asteroids with new photometry, a new identity, or a new orbit that they need.
-    pub touched: BTreeSet<i64>,
+    /// The old and new keys of asteroids with other photometry, a new identity, or a new orbit that they need. In order.
+    pub touched: Vec<i64>,
     pub unknown_names: Vec<String>,
 }
 
 impl Identities {
-    pub fn new(catalog: &Catalog, ingest: i64, before: Vec<Identity>) -> Self {
-        let mut reported: BTreeMap<&Text, (bool, bool)> = BTreeMap::new();
-        for target in &catalog.targets {
-            let (is_new, lacks_phase) = reported.entry(&target.reported_id).or_default();
-            *is_new |= target.ingest == ingest;
-            *lacks_phase |= target.lacks_phase;
-        }
-        let before: HashMap<Text, Identity> = before.into_iter().map(|row| (row.reported_id.clone(), row)).collect();
-        let mut found = Self {
-            by_reported_id: HashMap::new(),
-            rows: Vec::new(),
-            touched: BTreeSet::new(),
-            unknown_names: Vec::new(),
+    /// Without a catalog, the identities stay as they were. `observed` are the ids whose photometry changes.
+    pub fn new(
+        catalog: Option<&Catalog>,
+        before: Vec<Identity>,
+        observed: &BTreeSet<Text>,
+        touch_all: bool,
+    ) -> Result<Self> {
+        let rows = catalog.map_or_else(|| Ok(before.clone()), identify)?;
+        let by_id = |rows: &[Identity]| {
+            rows.iter().map(|row| (row.reported_id.clone(), row.clone())).collect::<HashMap<_, _>>()
         };
-        for (reported_id, (is_new, lacks_phase)) in reported {
-            let id = catalog.register.resolve(ObjectId::from_stored(reported_id));
-            let key = id.key();
-            let orbits = if lacks_phase { catalog.orbits(key) } else { Vec::new() };
-            let orbits_checksum = lacks_phase.then(|| checksum(format!("{orbits:?}").as_bytes())[..16].to_owned());
-            let row = Identity { object_key: key, reported_id: reported_id.clone(), orbits_checksum };
-            let old = before.get(reported_id);
-            if is_new || old != Some(&row) {
-                found.touched.extend(old.map(|old| old.object_key).into_iter().chain([key]));
-            }
-            if is_new && id.is_text() && !catalog.knows(key) {
-                found.unknown_names.push(id.to_string());
-            }
-            found.rows.push(row);
-            found.by_reported_id.insert(reported_id.clone(), Asteroid { key, id: id.to_string(), orbits });
-        }
-        found.rows.sort_by_key(|row| row.object_key);
-        found
+        let (old, new) = (by_id(&before), by_id(&rows));
+        let is_touched = |id: &Text| touch_all || observed.contains(id) || old.get(id) != new.get(id);
+        let touched: BTreeSet<i64> =
+            before.iter().chain(&rows).filter(|row| is_touched(&row.reported_id)).map(|row| row.object_key).collect();
+        let is_unknown = |row: &&Identity| {
+            let is_name = observed.contains(&row.reported_id) && ObjectId::from_stored(&row.object_id).is_text();
+            is_name && catalog.is_some_and(|catalog| !catalog.knows(row.object_key))
+        };
+        let unknown_names = rows.iter().filter(is_unknown).map(|row| row.object_id.clone()).collect();
+        let asteroid = |(reported_id, row): (Text, Identity)| {
+            let orbits = row.orbits.as_deref().map(serde_json::from_str).transpose()?.unwrap_or_default();
+            Ok((reported_id, Asteroid { key: row.object_key, id: row.object_id, orbits }))
+        };
+        let by_reported_id = new.into_iter().map(asteroid).collect::<Result<_>>()?;
+        Ok(Self { by_reported_id, rows, touched: touched.into_iter().collect(), unknown_names })
     }
 
     pub fn get(&self, reported_id: &str) -> Result<&Asteroid> {
         let damaged = || Error::Failed(format!("the store is damaged: the table targets lacks {reported_id}"));
         self.by_reported_id.get(reported_id).ok_or_else(damaged)
     }
+
+    pub fn touches(&self, key: i64) -> bool {
+        self.touched.binary_search(&key).is_ok()
+    }
+}
+
+fn identify(catalog: &Catalog) -> Result<Vec<Identity>> {
+    let mut lacks_phase: BTreeMap<&Text, bool> = BTreeMap::new();
+    catalog
+        .targets
+        .iter()
+        .for_each(|target| *lacks_phase.entry(&target.reported_id).or_default() |= target.lacks_phase);
+    let row = |(reported_id, lacks_phase): (&Text, bool)| {
+        let id = catalog.register.resolve(ObjectId::from_stored(reported_id));
+        let orbits = lacks_phase.then(|| serde_json::to_string(&catalog.orbits(id.key()))).transpose()?;
+        Ok(Identity { object_key: id.key(), reported_id: reported_id.clone(), object_id: id.to_string(), orbits })
+    };
+    let mut rows = lacks_phase.into_iter().map(row).collect::<Result<Vec<_>>>()?;
+    rows.sort_by_key(|row| row.object_key);
+    Ok(rows)
 }

@@ -2,35 +2,42 @@
 
 use std::collections::HashSet;
 
-use super::read::ReadFile;
+use super::{Change, ReadFile};
 use crate::error::Result;
 use crate::store::tables::{InputFile, Reject};
 use crate::store::{Manifest, Store, Table, checksum};
 
 const FAILED: &str = "failed";
 
-/// Enters the files that are new. Returns those, and the ones already known.
-pub fn enter<'a>(
+pub fn new_and_known<'a>(
     store: &Store,
-    manifest: &mut Manifest,
+    manifest: &Manifest,
     files: &'a [ReadFile],
 ) -> Result<(Vec<&'a ReadFile>, Vec<&'a ReadFile>)> {
-    let mut entered: Vec<InputFile> = store.read_rows(manifest.files(Table::Files))?;
-    let mut fingerprints: HashSet<String> = entered.iter().map(|file| file.fingerprint.clone()).collect();
-    let (new, known): (Vec<_>, Vec<_>) = files.iter().partition(|file| fingerprints.insert(file.fingerprint.clone()));
-    if new.is_empty() {
-        return Ok((new, known));
+    let entered: Vec<InputFile> = store.read_rows(manifest.files(Table::Files))?;
+    let mut fingerprints: HashSet<String> = entered.into_iter().map(|file| file.fingerprint).collect();
+    Ok(files.iter().partition(|file| fingerprints.insert(file.fingerprint.clone())))
+}
+
+/// Enters the new files, and strikes out the withdrawn. Returns whether any of either holds lines of a catalog.
+pub fn enter(store: &Store, manifest: &mut Manifest, change: &Change) -> Result<bool> {
+    let (new, ingest) = (&change.new, change.ingest);
+    if new.is_empty() && change.withdrawn.is_empty() {
+        return Ok(false);
     }
+    let mut entered: Vec<InputFile> = store.read_rows(manifest.files(Table::Files))?;
+    let withdrawn: Vec<InputFile> = entered.extract_if(.., |file| change.withdraws(&file.file)).collect();
+    let has_catalogs =
+        withdrawn.iter().any(|file| file.records > file.points) || new.iter().any(|file| file.tally.entries > 0);
 
     // A failed reply that has been fetched again is no longer a failure.
     let read_again: HashSet<&str> = new.iter().map(|file| file.name.as_str()).collect();
     let mended = entered.extract_if(.., |file| file.status == FAILED && read_again.contains(&*file.file));
     let mended: HashSet<_> = mended.map(|file| (file.file, file.ingest)).collect();
     let mut rejects: Vec<Reject> = store.read_rows(manifest.files(Table::Rejects))?;
-    rejects.retain(|reject| !mended.contains(&(reject.file.clone(), reject.ingest)));
+    rejects.retain(|reject| !change.withdraws(&reject.file) && !mended.contains(&(reject.file.clone(), reject.ingest)));
 
-    let ingest = manifest.version as i64;
-    for file in &new {
+    for file in new {
         let tally = &file.tally;
         let status = if !file.is_readable() {
             FAILED
@@ -44,6 +51,7 @@ pub fn enter<'a>(
             format: tally.format.map(str::to_owned),
             status: status.into(),
             records: tally.points + tally.entries,
+            points: tally.points,
             rejected: tally.rejects.iter().map(|reject| reject.records).sum(),
             passed_over: tally.passed_over.values().sum(),
             fingerprint: file.fingerprint.clone(),
@@ -56,6 +64,7 @@ pub fn enter<'a>(
     let mut contents: Vec<&str> =
         entered.iter().filter(|file| file.status != FAILED).map(|file| file.fingerprint.as_str()).collect();
     contents.sort_unstable();
+    contents.dedup();
     manifest.data_version = checksum(contents.concat().as_bytes())[..16].to_owned();
-    Ok((new, known))
+    Ok(has_catalogs)
 }

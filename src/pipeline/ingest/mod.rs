@@ -1,39 +1,34 @@
 //! Files into the store, in one commit.
 //!
-//! Every file is read first, in parallel, into a spool on disk. Then the catalogs settle who is who, and each bucket of
-//! asteroids that anything touched is rebuilt from its old and new points: geometry, repeats, windows.
+//! Every file is read first, in parallel, into a spool on disk. Then the catalogs settle who is who, and each asteroid
+//! that anything touched is rebuilt from its old and new points: geometry, repeats, windows.
 
 mod buckets;
+mod change;
 mod geometry;
 mod identities;
 mod ledger;
+mod outliers;
 mod read;
 mod repeats;
 mod settle;
 mod spool;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::path::PathBuf;
 
-use datafusion::arrow::array::RecordBatch;
 use indicatif::ProgressBar;
-use rayon::prelude::*;
 
-use identities::Identities;
-use read::ReadFile;
+pub(super) use change::{Change, is_among};
 pub use read::Reading;
-use spool::Spool;
+pub(super) use read::{ReadFile, download as read_download};
+pub(super) use spool::Spool;
 
-use super::catalog::{self, Catalog};
 use super::windows;
 use crate::error::Result;
 use crate::settings::Settings;
-use crate::store::row::Row;
 use crate::store::tables::{Cut, Reject};
 use crate::store::{Manifest, Store, Table};
-
-/// The tables that hold input as it was read, and gain one file at each ingest.
-const AS_READ: [Table; 4] = [Table::CatalogEntries, Table::FamilyEntries, Table::Targets, Table::Blocks];
 
 /// What an ingest did. Every point read is stored, a duplicate, or among the rejects.
 #[derive(Default)]
@@ -86,8 +81,9 @@ impl Reading {
             let counts =
                 |manifest: &Manifest| [Table::Observations, Table::Duplicates].map(|table| manifest.rows(table) as i64);
             let before = counts(manifest);
-            let (new, known) = ledger::enter(store, manifest, &self.files)?;
-            let concerns = self.compute(store, manifest, &new, settings, progress)?;
+            let (new, known) = ledger::new_and_known(store, manifest, &self.files)?;
+            let change = Change { spool: &self.spool, new, withdrawn: HashSet::new(), ingest: manifest.version as i64 };
+            let concerns = change.apply(store, manifest, settings, progress)?;
             let after = counts(manifest);
             let mut summary = Summary {
                 known_files: known.len(),
@@ -109,70 +105,4 @@ impl Reading {
             Ok(summary)
         })
     }
-
-    fn compute(
-        &self,
-        store: &Store,
-        manifest: &mut Manifest,
-        new: &[&ReadFile],
-        settings: &Settings,
-        progress: &ProgressBar,
-    ) -> Result<Concerns> {
-        let mut changed = |name: &str, recipe: serde_json::Value| {
-            manifest.recipes.insert(name.into(), recipe.clone()) != Some(recipe)
-        };
-        let new_rule = changed(windows::RECIPE, windows::recipe(settings));
-        let new_objects = changed(catalog::RECIPE, catalog::recipe(settings));
-        if !new_rule && !new_objects && new.iter().all(|file| file.parcels.is_empty()) {
-            return Ok(Concerns::default());
-        }
-        let (base, ingest) = (manifest.clone(), manifest.version as i64);
-        let batches = |table| {
-            new.iter().flat_map(move |file| file.parcels_of(table)).map(|parcel| self.spool.get(parcel, ingest))
-        };
-
-        let write_as_read = || {
-            AS_READ
-                .par_iter()
-                .map(|&table| Ok((table, store.write(table, batches(table))?)))
-                .collect::<Result<Vec<_>>>()
-        };
-        let merge_catalogs = || -> Result<Catalog> {
-            let mut input = catalog::Input::stored(store, &base)?;
-            input.entries.reserve(new.iter().map(|file| file.tally.entries as usize + file.points.len()).sum());
-            extend(&mut input.entries, batches(Table::CatalogEntries))?;
-            extend(&mut input.members, batches(Table::FamilyEntries))?;
-            extend(&mut input.targets, batches(Table::Targets))?;
-            Ok(Catalog::new(input, settings))
-        };
-        progress.set_message("merging catalogs");
-        let (as_read, catalog) = rayon::join(write_as_read, merge_catalogs);
-        as_read?.into_iter().for_each(|(table, file)| manifest.add(table, file));
-        let catalog = catalog?;
-
-        let identities = Identities::new(&catalog, ingest, store.read_rows(base.files(Table::Identities))?);
-        manifest.replace(Table::Identities, store.write_rows(Table::Identities, &identities.rows)?);
-        let write_objects = || -> Result<_> {
-            Ok([
-                store.write(Table::Objects, catalog.objects().map(Ok))?,
-                store.write(Table::Families, catalog.families().map(Ok))?,
-            ])
-        };
-        let rebuild = || {
-            let buckets = buckets::plan((store, manifest, &self.spool), new, &identities, new_rule, settings)?;
-            settle::all((store, manifest, &self.spool), &buckets, &identities, settings, progress)
-        };
-        let (objects, concerns) = rayon::join(write_objects, rebuild);
-        let [objects, families] = objects?;
-        manifest.replace(Table::Objects, objects);
-        manifest.replace(Table::Families, families);
-        Ok(Concerns { unknown_names: identities.unknown_names, ..concerns? })
-    }
-}
-
-fn extend<R: Row>(rows: &mut Vec<R>, batches: impl Iterator<Item = Result<RecordBatch>>) -> Result<()> {
-    for batch in batches {
-        rows.extend(R::from_batch(&batch?)?);
-    }
-    Ok(())
 }

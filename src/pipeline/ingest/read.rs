@@ -1,6 +1,6 @@
 //! Reads every file into the spool, and takes each one's fingerprint.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::path::PathBuf;
 
 use datafusion::arrow::array::{Array, AsArray, RecordBatch};
@@ -15,6 +15,7 @@ use crate::error::Result;
 use crate::formats::{self, Destination, Sink, Stop, Tally, base_name};
 use crate::settings::Settings;
 use crate::store::Table;
+use crate::store::tables::Reject;
 
 /// Columns that say where a record was found, not what it is.
 const PROVENANCE: [&str; 3] = ["file", "line", "ingest"];
@@ -29,6 +30,8 @@ pub struct Reading {
 pub struct ReadFile {
     pub name: String,
     pub tally: Tally,
+    /// Its bytes, as against its content, are at fault.
+    pub is_damaged: bool,
     /// Of the records, not the bytes: the same for the same data under any name, packing or encoding.
     pub fingerprint: String,
     pub parcels: Vec<Spooled>,
@@ -48,6 +51,17 @@ impl ReadFile {
         self.parcels.iter().filter(move |spooled| spooled.table == table).map(|spooled| spooled.parcel)
     }
 
+    /// Why this cannot be all of what its sender meant, if it cannot.
+    pub fn incompleteness(&self) -> Option<&str> {
+        let is_of_the_whole = |reject: &&Reject| reject.line.is_none() || reject.reason == formats::BREAKS_OFF;
+        let rejects = &self.tally.rejects;
+        rejects
+            .iter()
+            .find(is_of_the_whole)
+            .or(rejects.first().filter(|_| !self.is_readable()))
+            .map(|reject| reject.reason.as_str())
+    }
+
     /// It gave records, or is a sound table of none.
     pub fn is_readable(&self) -> bool {
         !self.parcels.is_empty() || self.tally.rejects.is_empty()
@@ -64,9 +78,14 @@ pub fn all(paths: &[PathBuf], spool: Spool, settings: &Settings, progress: &Prog
     progress.set_message("reading");
     progress.set_length(listing.files.iter().map(|file| file.bytes).sum());
     let read_file = |file: &files::LocalFile| {
-        let visit = |member: Member| one(member, file.named, &spool, settings);
-        let unpacker = Unpacker { max_bytes: (settings.ingest.max_unpacked_gb * 1e9) as u64, visit: &visit };
-        unpacker.unpack(&file.path.to_string_lossy(), SharedFile::open(&file.path, progress))
+        members(
+            &file.path.to_string_lossy(),
+            SharedFile::open(&file.path, progress),
+            file.named,
+            None,
+            &spool,
+            settings,
+        )
     };
     let mut outcomes: Vec<_> = listing.files.par_iter().with_max_len(1).flat_map_iter(read_file).collect();
     for (path, cause) in listing.unreadable {
@@ -85,6 +104,36 @@ pub fn all(paths: &[PathBuf], spool: Spool, settings: &Settings, progress: &Prog
     Ok(reading)
 }
 
+/// One download, or `only` some of its members. Those that are not ours are left out.
+pub fn download(
+    name: &str,
+    file: SharedFile,
+    only: &HashSet<String>,
+    spool: &Spool,
+    settings: &Settings,
+) -> Result<Vec<ReadFile>> {
+    let read = |outcome| match outcome {
+        Outcome::Read(file) => Some(file),
+        Outcome::Skipped(..) => None,
+    };
+    members(name, Ok(file), true, Some(only), spool, settings)
+        .into_iter()
+        .filter_map(|outcome| outcome.map(read).transpose())
+        .collect()
+}
+
+fn members(
+    name: &str,
+    file: std::io::Result<SharedFile>,
+    named: bool,
+    only: Option<&HashSet<String>>,
+    spool: &Spool,
+    settings: &Settings,
+) -> Vec<Result<Outcome>> {
+    let visit = |member: Member| one(member, named, spool, settings);
+    Unpacker { max_bytes: settings.ingest.max_bytes(), only, visit: &visit }.unpack(name, file)
+}
+
 /// `named`: the user asked for this very file, so it is a failure if it is not ours.
 fn one(member: Member, named: bool, spool: &Spool, settings: &Settings) -> Result<Outcome> {
     let name = member.name.to_owned();
@@ -94,6 +143,7 @@ fn one(member: Member, named: bool, spool: &Spool, settings: &Settings) -> Resul
     let mut collector = Collector::new(spool);
     let mut sink = Sink::new(&name, &mut collector);
     let end = member.content.map_err(Stop::from).and_then(|bytes| formats::read(bytes, &settings.plain, &mut sink));
+    let is_damaged = matches!(end, Err(Stop::Damaged(_) | Stop::CutShort(_)));
     let (mut tally, failure) = match end {
         Ok(()) => (sink.finish(), None),
         Err(Stop::Foreign(why)) if member.in_zip || !named => return Ok(Outcome::Skipped(name, why)),
@@ -101,7 +151,7 @@ fn one(member: Member, named: bool, spool: &Spool, settings: &Settings) -> Resul
             sink.reject(None, cause, 0);
             (sink.finish(), None)
         }
-        Err(Stop::Foreign(cause) | Stop::Failed(cause)) => (sink.finish(), Some(cause)),
+        Err(Stop::Foreign(cause) | Stop::Failed(cause) | Stop::Damaged(cause)) => (sink.finish(), Some(cause)),
     };
     if let Some(cause) = failure {
         let records = tally.points + tally.entries + tally.rejects.iter().map(|reject| reject.records).sum::<i64>();
@@ -117,7 +167,14 @@ fn one(member: Member, named: bool, spool: &Spool, settings: &Settings) -> Resul
         // Failed replies are all alike, and differ only in the asteroid that they were for.
         digest.update(base_name(&name));
     }
-    Ok(Outcome::Read(ReadFile { name, tally, fingerprint: format!("{:x}", digest.finalize()), parcels, points }))
+    Ok(Outcome::Read(ReadFile {
+        name,
+        tally,
+        is_damaged,
+        fingerprint: format!("{:x}", digest.finalize()),
+        parcels,
+        points,
+    }))
 }
 
 pub struct Collector<'a> {

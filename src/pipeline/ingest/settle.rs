@@ -1,4 +1,4 @@
-//! Builds one bucket from all its points, old and new, as if they had come at once.
+//! Computes the touched asteroids of one bucket from all their points, old and new, as if they had come at once.
 
 use std::cmp::Ordering;
 use std::collections::HashMap;
@@ -6,10 +6,10 @@ use std::sync::{Arc, OnceLock};
 
 use indicatif::ProgressBar;
 
+use super::buckets::Bucket;
 use super::identities::Identities;
-use super::spool::{Parcel, Spool};
-use super::{Concerns, geometry, repeats};
-use crate::error::Result;
+use super::{Change, Concerns, geometry, outliers, repeats};
+use crate::error::{Error, Result};
 use crate::formats::{UNKNOWN_BAND, apply_block};
 use crate::pipeline::windows::{Rule, each_bucket};
 use crate::settings::Settings;
@@ -18,8 +18,8 @@ use crate::store::tables::{ALCDEF, Block, Observation};
 use crate::store::{DataFile, Manifest, Store, Table};
 
 pub fn all(
-    (store, manifest, spool): (&Store, &mut Manifest, &Spool),
-    buckets: &[Vec<Parcel>],
+    (store, manifest, change): (&Store, &mut Manifest, &Change),
+    buckets: &[Bucket],
     identities: &Identities,
     settings: &Settings,
     progress: &ProgressBar,
@@ -27,8 +27,8 @@ pub fn all(
     progress.set_message("cutting windows");
     progress.set_position(0);
     progress.set_length(buckets.len() as u64);
-    let builder = Builder { store, manifest, spool, identities, rule: Rule::new(settings)?, blocks: OnceLock::new() };
-    let built = each_bucket(buckets, |parcels| builder.build(parcels).inspect(|_| progress.inc(1)))?;
+    let builder = Builder { store, manifest, change, identities, rule: Rule::new(settings)?, blocks: OnceLock::new() };
+    let built = each_bucket(buckets, |bucket| builder.build(bucket).inspect(|_| progress.inc(1)))?;
     let mut all = Concerns::default();
     for (files, concerns) in built {
         files.into_iter().for_each(|(table, file)| manifest.add(table, file));
@@ -41,7 +41,7 @@ pub fn all(
 struct Builder<'a> {
     store: &'a Store,
     manifest: &'a Manifest,
-    spool: &'a Spool,
+    change: &'a Change<'a>,
     identities: &'a Identities,
     rule: Rule,
     /// By id. Read only if some points came without their metadata.
@@ -51,9 +51,10 @@ struct Builder<'a> {
 type Files = [(Table, Option<DataFile>); 4];
 
 impl Builder<'_> {
-    fn build(&self, parcels: &[Parcel]) -> Result<(Files, Concerns)> {
-        let ingest = self.manifest.version as i64;
-        let batches = parcels.iter().map(|&parcel| self.spool.get(parcel, ingest)).collect::<Result<Vec<_>>>()?;
+    fn build(&self, bucket: &Bucket) -> Result<(Files, Concerns)> {
+        let ingest = self.change.ingest;
+        let batches =
+            bucket.parcels.iter().map(|&parcel| self.change.spool.get(parcel, ingest)).collect::<Result<Vec<_>>>()?;
         let mut points = Observation::from_batches(&batches)?;
         drop(batches);
 
@@ -63,6 +64,7 @@ impl Builder<'_> {
             let id = Text::from(asteroid.id.as_str());
             for point in run {
                 (point.object_key, point.object_id, point.repeat_of) = (asteroid.key, id.clone(), None);
+                point.excess_mag = None;
                 geometry::forget(point);
                 self.complete(point)?;
                 concerns.misplaced_points +=
@@ -80,15 +82,18 @@ impl Builder<'_> {
         let mut verdicts = is_duplicate.into_iter();
         let duplicates: Vec<Observation> = points.extract_if(.., |_| verdicts.next() == Some(true)).collect();
 
+        outliers::measure(&mut points);
+
         let batches: Vec<_> = Observation::batches(&points).collect();
         drop(points);
-        let stored = self.store.write(Table::Observations, batches.iter().cloned().map(Ok))?;
-        let measured = self.rule.apply(batches)?;
+        let measured = self.rule.apply(batches.clone())?;
+        let write =
+            |table, fresh: Vec<_>| Ok::<_, Error>((table, bucket.write(self.store, table, &fresh, self.identities)?));
         let files = [
-            (Table::Observations, stored),
-            (Table::Duplicates, self.store.write_rows(Table::Duplicates, &duplicates)?),
-            (Table::Windows, self.store.write_rows(Table::Windows, &measured.windows)?),
-            (Table::Cuts, self.store.write_rows(Table::Cuts, &measured.cuts)?),
+            write(Table::Observations, batches)?,
+            write(Table::Duplicates, Row::batches(&duplicates).collect())?,
+            write(Table::Windows, Row::batches(&measured.windows).collect())?,
+            write(Table::Cuts, Row::batches(&measured.cuts).collect())?,
         ];
         Ok((files, concerns))
     }

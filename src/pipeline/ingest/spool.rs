@@ -10,6 +10,7 @@ use datafusion::arrow::ipc::reader::StreamReader;
 use datafusion::arrow::ipc::writer::StreamWriter;
 
 use crate::error::{About, Error, Result};
+use crate::store::tables::UNCOMMITTED;
 
 pub struct Spool(Mutex<File>);
 
@@ -39,7 +40,7 @@ impl Spool {
         })
     }
 
-    /// Rows that no commit holds yet have an `ingest` of 0, and get this one.
+    /// Rows that no commit holds yet get this `ingest`.
     pub fn get(&self, parcel: Parcel, ingest: i64) -> Result<RecordBatch> {
         let mut bytes = vec![0; parcel.bytes];
         self.with_file(|file| file.seek(SeekFrom::Start(parcel.offset)).and_then(|_| file.read_exact(&mut bytes)))?;
@@ -47,8 +48,9 @@ impl Spool {
         let (schema, mut columns, _) =
             batch.ok_or_else(|| Error::Failed("the temporary file is damaged".into()))??.into_parts();
         let at = schema.index_of("ingest")?;
-        let stamped =
-            columns[at].as_primitive::<Int64Type>().unary::<_, Int64Type>(|old| if old == 0 { ingest } else { old });
+        let stamped = columns[at]
+            .as_primitive::<Int64Type>()
+            .unary::<_, Int64Type>(|old| if old == UNCOMMITTED { ingest } else { old });
         columns[at] = Arc::new(stamped);
         Ok(RecordBatch::try_new(schema, columns)?)
     }

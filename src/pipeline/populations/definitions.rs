@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::error::{About, Error, Result};
 use crate::settings::Settings;
@@ -15,7 +15,7 @@ const SHIPPED: [(&str, &str); 4] = [
 ];
 const DEFAULT_FOLDER: &str = "populations";
 
-#[derive(Clone, Copy, PartialEq, Serialize)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub enum Kind {
     /// On `windows` joined to `objects`.
     Condition,
@@ -25,7 +25,7 @@ pub enum Kind {
     Shipped,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, Deserialize)]
 pub struct Definition {
     /// Of its population, unless it names its own.
     pub name: String,

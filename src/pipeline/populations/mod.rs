@@ -98,6 +98,11 @@ impl<'a> Study<'a> {
         self.solve(&[definition]).pop().ok_or_else(|| Error::Failed(format!("{name} has no members")))
     }
 
+    /// The ids of the asteroids that a condition on `objects` selects.
+    pub fn asteroids(&self, condition: &str) -> Result<Vec<String>> {
+        select::object_ids(self, condition)
+    }
+
     fn select_all(&self, definitions: &[Definition]) -> Vec<Selected> {
         let select = |definition: &Definition| {
             let named = |name: String, selection| Selected { name, definition: definition.text.clone(), selection };

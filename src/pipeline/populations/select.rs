@@ -93,8 +93,18 @@ pub fn run(study: &Study, definition: &Definition) -> Result<Vec<(String, Select
     }
 }
 
+pub fn object_ids(study: &Study, condition: &str) -> Result<Vec<String>> {
+    let (plan, _) = planned(
+        study,
+        sql::filtered(sql::query("SELECT object_id FROM objects ORDER BY object_key")?, "objects", condition)?,
+    )?;
+    let rows = Returned::from_batches(&sql::batches(&study.database.context, plan)?)?;
+    Ok(rows.into_iter().filter_map(|row| row.object_id).collect())
+}
+
 fn by_condition(study: &Study, condition: &str) -> Result<Selection> {
-    let (plan, mut selection) = planned(study, sql::filtered(sql::query(POPULATION_WINDOWS_SQL)?, condition)?)?;
+    let (plan, mut selection) =
+        planned(study, sql::filtered(sql::query(POPULATION_WINDOWS_SQL)?, "windows", condition)?)?;
     let objects = Table::Objects.schema();
     let (of_asteroids, rest): (Vec<_>, Vec<_>) =
         conditions(&plan)?.into_iter().partition(|part| reads_only(part, |column| objects.index_of(column).is_ok()));

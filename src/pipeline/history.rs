@@ -1,0 +1,98 @@
+//! Earlier runs: going back to one, pinning it, and letting the rest expire.
+
+use std::collections::BTreeSet;
+
+use chrono::{DateTime, TimeDelta, Utc};
+use datafusion::arrow::array::{AsArray, BooleanArray, RecordBatch};
+use datafusion::arrow::compute::filter_record_batch;
+use datafusion::arrow::datatypes::Int64Type;
+
+use crate::error::{Error, Result};
+use crate::settings::Settings;
+use crate::store::tables::{Pin, Run};
+use crate::store::{Manifest, Store, Table};
+
+/// The tables that gain a file at each run.
+const RESULTS: [Table; 7] = [
+    Table::Runs,
+    Table::Populations,
+    Table::SampleSteps,
+    Table::Cdfs,
+    Table::Solutions,
+    Table::Marginals,
+    Table::Comparisons,
+];
+/// More files than this in one of them are merged.
+const MAX_FILES: usize = 8;
+
+fn find(store: &Store, manifest: &Manifest, number: i64) -> Result<Run> {
+    let runs: Vec<Run> = store.read_rows(manifest.files(Table::Runs))?;
+    let known = runs.iter().map(|run| run.run.to_string()).collect::<Vec<_>>().join(", ");
+    let absent = || Error::Failed(format!("there is no run {number}, or it has expired. The store has: {known}."));
+    runs.into_iter().find(|run| run.run == number).ok_or_else(absent)
+}
+
+/// A run, and the store as that run left it: the data that it read, with the results up to its own.
+pub fn as_of(store: &Store, number: i64) -> Result<(Run, Manifest)> {
+    let run = find(store, &store.latest()?, number)?;
+    // Another writer may have committed data between the run's reading and its own commit.
+    let (mut manifest, with_results) = (store.at(run.store_version as u64)?, store.at(run.run as u64)?);
+    for table in RESULTS {
+        manifest.remove(table, |_| true);
+        with_results.files(table).iter().for_each(|file| manifest.add(table, Some(file.clone())));
+    }
+    Ok((run, manifest))
+}
+
+/// With a note, keeps a run from expiring; with `None`, lets it go again.
+pub fn pin(store: &Store, number: i64, note: Option<&str>) -> Result<()> {
+    let pinned = store.update(|manifest| {
+        let run = find(store, manifest, number)?.run;
+        let mut pins: Vec<Pin> = store.read_rows(manifest.files(Table::Pins))?;
+        pins.retain(|pin| pin.run != run);
+        pins.extend(note.map(|note| Pin { run, note: note.into() }));
+        pins.sort_by_key(|pin| pin.run);
+        manifest.replace(Table::Pins, store.write_rows(Table::Pins, &pins)?);
+        Ok(())
+    });
+    pinned.map(drop)
+}
+
+/// The newest version, and those that its runs need.
+pub fn needed_versions(store: &Store) -> Result<BTreeSet<u64>> {
+    let latest = store.latest()?;
+    let runs: Vec<Run> = store.read_rows(latest.files(Table::Runs))?;
+    let of_runs = runs.iter().flat_map(|run| [run.run as u64, run.store_version as u64]);
+    Ok(of_runs.chain([latest.version]).filter(|&version| version > 0).collect())
+}
+
+/// Drops old runs that are not pinned, merges the result tables' files, and deletes what nothing needs any more.
+/// Returns the number of runs and of bytes.
+pub fn clean(store: &Store, settings: &Settings) -> Result<(usize, u64)> {
+    let ago = |hours: f64| Utc::now() - TimeDelta::milliseconds((hours * 3.6e6) as i64);
+    let (_, expired) = store.update(|manifest| {
+        let mut runs: Vec<Run> = store.read_rows(manifest.files(Table::Runs))?;
+        let pins: Vec<Pin> = store.read_rows(manifest.files(Table::Pins))?;
+        runs.pop();
+        let horizon = ago(24.0 * settings.retention.run_days);
+        runs.retain(|run| DateTime::parse_from_rfc3339(&run.created_utc).is_ok_and(|created| created <= horizon));
+        let expired: BTreeSet<i64> =
+            runs.iter().map(|run| run.run).filter(|&run| pins.iter().all(|pin| pin.run != run)).collect();
+        for table in RESULTS {
+            if !expired.is_empty() || manifest.files(table).len() > MAX_FILES {
+                let mut kept = Vec::new();
+                for file in manifest.files(table) {
+                    kept.extend(store.read(file)?.map(|batch| without_runs(&batch?, &expired)));
+                }
+                manifest.replace(table, store.write(table, kept)?);
+            }
+        }
+        Ok(expired.len())
+    })?;
+    Ok((expired, store.collect_garbage(&needed_versions(store)?, ago(settings.retention.grace_hours))?))
+}
+
+fn without_runs(batch: &RecordBatch, expired: &BTreeSet<i64>) -> Result<RecordBatch> {
+    let runs = batch.column(batch.schema().index_of("run")?).as_primitive::<Int64Type>();
+    Ok(filter_record_batch(batch, &BooleanArray::from_unary(runs, |run| !expired.contains(&run)))?)
+}

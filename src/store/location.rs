@@ -1,0 +1,146 @@
+//! Where a store is: a folder, or a prefix in an S3 bucket. Each has its own way to make a file appear whole.
+
+use std::fs::File;
+use std::hash::{BuildHasher, RandomState};
+use std::path::{Path as LocalPath, PathBuf};
+use std::sync::Arc;
+
+use bytes::Bytes;
+use futures::TryStreamExt;
+use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
+use object_store::local::LocalFileSystem;
+use object_store::path::Path;
+use object_store::prefix::PrefixStore;
+use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt, PutMode};
+
+use super::{DATA, MANIFESTS, PENDING};
+use crate::error::{About, Error, Result};
+use crate::runtime::wait;
+
+pub struct Location {
+    pub objects: Arc<dyn ObjectStore>,
+    /// The whole bucket, and the store's place in it. DataFusion needs these: through a `PrefixStore` it finds no files,
+    /// because that gives a single file's metadata with the prefix still on.
+    pub outer: (Arc<dyn ObjectStore>, Path),
+    /// `None` for S3.
+    pub folder: Option<PathBuf>,
+    /// The folder's full path, or the URL.
+    pub name: String,
+}
+
+impl Location {
+    /// `None` if there is no store there, and `create` is not set.
+    pub fn new(text: &str, create: bool, ambient_credentials: bool) -> Result<Option<Self>> {
+        let refusal = || Error::Usage(format!("the store must be a folder, a file:// URL or an s3:// URL, not {text}"));
+        let folder = match text.contains("://").then(|| url::Url::parse(text)) {
+            None => PathBuf::from(text),
+            Some(Ok(url)) if url.scheme() == "file" => url.to_file_path().map_err(|()| refusal())?,
+            Some(Ok(url)) if url.scheme() == "s3" => {
+                let location = Self::s3(&url, ambient_credentials)?;
+                return Ok((create || !location.list(MANIFESTS)?.is_empty()).then_some(location));
+            }
+            Some(_) => return Err(refusal()),
+        };
+        for part in [PENDING, DATA, MANIFESTS].iter().filter(|_| create) {
+            std::fs::create_dir_all(folder.join(part)).about(format_args!("cannot make the store {text}"))?;
+        }
+        if !folder.join(MANIFESTS).is_dir() {
+            return Ok(None);
+        }
+        let folder = folder.canonicalize().about(text)?;
+        let objects: Arc<dyn ObjectStore> = Arc::new(LocalFileSystem::new_with_prefix(&folder)?);
+        Ok(Some(Self {
+            outer: (Arc::clone(&objects), Path::default()),
+            objects,
+            name: folder.display().to_string(),
+            folder: Some(folder),
+        }))
+    }
+
+    fn s3(url: &url::Url, ambient_credentials: bool) -> Result<Self> {
+        let builder = AmazonS3Builder::from_env().with_bucket_name(url.host_str().unwrap_or_default());
+        // Without keys, object_store would ask the cloud's metadata address.
+        if builder.get_config_value(&AmazonS3ConfigKey::AccessKeyId).is_none() && !ambient_credentials {
+            let advice = "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or s3.ambient_credentials=true";
+            return Err(Error::Usage(format!("{url} needs credentials: {advice}")));
+        }
+        let prefix = Path::from_url_path(url.path()).map_err(object_store::Error::from)?;
+        let bucket = builder.build()?;
+        let objects = Arc::new(PrefixStore::new(bucket.clone(), prefix.clone()));
+        Ok(Self {
+            objects,
+            outer: (Arc::new(bucket), prefix),
+            folder: None,
+            name: url.as_str().trim_end_matches('/').to_owned(),
+        })
+    }
+
+    pub fn get(&self, path: &str) -> Result<Bytes> {
+        Ok(wait(async { self.objects.get(&Path::from(path)).await?.bytes().await })?)
+    }
+
+    /// `None` if there is no such file.
+    pub fn find(&self, path: &str) -> Result<Option<Bytes>> {
+        match self.get(path) {
+            Err(Error::ObjectStore(object_store::Error::NotFound { .. })) => Ok(None),
+            found => found.map(Some),
+        }
+    }
+
+    pub fn list(&self, prefix: &str) -> Result<Vec<ObjectMeta>> {
+        Ok(wait(self.objects.list(Some(&Path::from(prefix))).try_collect())?)
+    }
+
+    /// A file that another process has deleted first is no error.
+    pub fn delete(&self, path: &Path) -> Result<()> {
+        match wait(self.objects.delete(path)) {
+            Err(object_store::Error::NotFound { .. }) => Ok(()),
+            deleted => Ok(deleted?),
+        }
+    }
+
+    /// Makes a file appear, whole and durable. False if `mode` is `Create` and the name is taken.
+    pub fn put(&self, path: &str, bytes: Vec<u8>, mode: PutMode) -> Result<bool> {
+        let put = match &self.folder {
+            None => wait(self.objects.put_opts(&Path::from(path), bytes.into(), mode.into())).map(drop),
+            Some(folder) => self.put_in_folder(folder, path, bytes, mode == PutMode::Create)?,
+        };
+        match put {
+            Err(object_store::Error::AlreadyExists { .. }) => Ok(false),
+            put => Ok(put.map(|()| true)?),
+        }
+    }
+
+    /// object_store never syncs, so a file put straight under its name could be empty after a power cut.
+    fn put_in_folder(
+        &self,
+        folder: &LocalPath,
+        path: &str,
+        bytes: Vec<u8>,
+        only_if_new: bool,
+    ) -> Result<object_store::Result<()>> {
+        let pending = format!("{PENDING}/{}", unique_name());
+        let (from, to, local) = (Path::from(pending.as_str()), Path::from(path), folder.join(&pending));
+        wait(self.objects.put(&from, bytes.into()))?;
+        File::options().write(true).open(&local).and_then(|file| file.sync_all()).about(local.display())?;
+        let moved = if only_if_new {
+            wait(self.objects.rename_if_not_exists(&from, &to))
+        } else {
+            wait(self.objects.rename(&from, &to))
+        };
+        if moved.is_err() {
+            self.delete(&from)?;
+        } else if cfg!(unix) {
+            // Only Unix can sync a folder's entries, and needs to.
+            for parent in LocalPath::new(path).ancestors().skip(1).map(|parent| folder.join(parent)) {
+                File::open(&parent).and_then(|parent| parent.sync_all()).about(parent.display())?;
+            }
+        }
+        Ok(moved)
+    }
+}
+
+/// 64 random bits.
+pub fn unique_name() -> String {
+    format!("{:016x}", RandomState::new().hash_one(std::process::id()))
+}
