@@ -1,6 +1,7 @@
 """A refresh after 1% of the asteroids change, against a full build. Arguments: the binary, and the reference data."""
 
 import functools
+import gzip
 import http.server
 import json
 import os
@@ -45,6 +46,14 @@ def revise(original: Path, served: Path, share: float, night: int) -> None:
     os.utime(served, (1e9 + night, 1e9 + night))
 
 
+def revise_catalog(served: Path, night: int) -> None:
+    """Withdraws one orbit, which is enough to have the file read and all catalogs merged again."""
+    lines = gzip.decompress(served.read_bytes()).splitlines(keepends=True)
+    served.write_bytes(gzip.compress(b"".join(lines[:-1]), compresslevel=1))
+    later = time.time() + 10 * (night + 1)
+    os.utime(served, (later, later))
+
+
 def timed(command: list[str]) -> float:
     start = time.perf_counter()
     subprocess.run(command, check=True, capture_output=True)
@@ -64,7 +73,7 @@ def main() -> None:
             settings += f"{source} = {json.dumps(urls)}\n"
         (folder / "c.toml").write_text(settings)
         changing = [*data.glob("alcdef/*.zip"), *data.glob("wise/leader*.zip")]
-        seconds: dict[str, list[float]] = {"full build": [], "1% changed": [], "no news": []}
+        seconds: dict[str, list[float]] = {"full build": [], "1% changed": [], "no news": [], "a catalog": []}
         for run in range(ROUNDS):
             command = [binary, "--store", f"{name}/store-{run}", "--config", f"{name}/c.toml", "refresh"]
             for night, share, kind in [(2 * run, 0.0, "full build"), (2 * run + 1, 0.01, "1% changed")]:
@@ -72,6 +81,8 @@ def main() -> None:
                     revise(path, folder / path.name, share, night)
                 seconds[kind].append(timed(command))
             seconds["no news"].append(timed(command))
+            revise_catalog(folder / "astorb_2017_numbered_1.dat.gz", run)
+            seconds["a catalog"].append(timed(command))
         server.shutdown()
     for kind, times in seconds.items():
         shares = [part / whole for part, whole in zip(times, seconds["full build"], strict=True)]

@@ -1,21 +1,16 @@
--- The size bins of Nortunen et al. (2017). The outer join keeps a bin that has no members, so that it is reported.
-WITH bins (position, population) AS (
-    VALUES (1, 'under-10km'), (2, '10-25km'), (3, '25-50km'), (4, 'over-50km')
-),
+-- The size bins of Nortunen et al. (2017). A row without an asteroid names a bin, so that an empty one is reported.
+SELECT population, CAST(NULL AS VARCHAR) AS object_id
+FROM (VALUES ('under-10km'), ('10-25km'), ('25-50km'), ('over-50km')) AS bins (population)
 
-sized AS (
-    SELECT
-        object_id,
-        CASE
-            WHEN diameter_km < 10 THEN 1
-            WHEN diameter_km < 25 THEN 2
-            WHEN diameter_km < 50 THEN 3
-            WHEN diameter_km >= 50 THEN 4
-        END AS position
-    FROM objects
-)
+UNION ALL
 
-SELECT population, object_id
-FROM bins
-LEFT JOIN sized ON bins.position = sized.position
-ORDER BY bins.position
+SELECT
+    CASE
+        WHEN diameter_km < 10 THEN 'under-10km'
+        WHEN diameter_km < 25 THEN '10-25km'
+        WHEN diameter_km < 50 THEN '25-50km'
+        ELSE 'over-50km'
+    END,
+    object_id
+FROM objects
+WHERE diameter_km IS NOT NULL

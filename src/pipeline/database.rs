@@ -9,9 +9,8 @@ use datafusion::datasource::MemTable;
 use datafusion::datasource::file_format::parquet::ParquetFormat;
 use datafusion::datasource::listing::{ListingOptions, ListingTable, ListingTableConfig, ListingTableUrl};
 use datafusion::execution::object_store::ObjectStoreUrl;
-use datafusion::prelude::{DataFrame, SessionContext};
+use datafusion::prelude::SessionContext;
 use datafusion::sql::parser::Statement;
-use futures::StreamExt;
 use url::Url;
 
 use super::catalog::{self, Catalog};
@@ -112,8 +111,6 @@ impl UserQuery {
 
     /// The result's schema, and its batches as they come.
     pub fn run(self, database: &Database) -> Result<(SchemaRef, impl Iterator<Item = Result<RecordBatch>>)> {
-        let plan = sql::plan(&database.context, self.0)?;
-        let mut stream = wait(DataFrame::new(database.context.state(), plan).execute_stream())?;
-        Ok((stream.schema(), std::iter::from_fn(move || Some(wait(stream.next())?.map_err(Into::into)))))
+        sql::stream(&database.context, sql::plan(&database.context, self.0)?)
     }
 }

@@ -1,8 +1,10 @@
 //! The SQL engine's set-up, and edits to parsed queries. Values and conditions go into the syntax tree, never the text.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::error::DataFusionError;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::{DataFrame, SQLOptions, SessionConfig, SessionContext};
@@ -11,6 +13,7 @@ use datafusion::sql::sqlparser::ast::{self, Expr, Query, SetExpr, Value, VisitMu
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::Token;
+use futures::StreamExt;
 use serde_json::Value as Json;
 
 use crate::error::{Error, Result};
@@ -108,8 +111,20 @@ pub fn plan(context: &SessionContext, statement: Statement) -> Result<LogicalPla
     Ok(plan)
 }
 
+/// A result's batches as they come. The parts of a union come in turn, where DataFusion would let them race.
+pub fn stream(
+    context: &SessionContext,
+    plan: LogicalPlan,
+) -> Result<(SchemaRef, impl Iterator<Item = Result<RecordBatch>> + use<>)> {
+    let planned = Arc::clone(plan.schema().inner());
+    let parts = wait(DataFrame::new(context.state(), plan).execute_stream_partitioned())?;
+    let schema = parts.first().map_or(planned, |part| part.schema());
+    let mut batches = futures::stream::iter(parts).flatten();
+    Ok((schema, std::iter::from_fn(move || Some(wait(batches.next())?.map_err(Into::into)))))
+}
+
 pub fn batches(context: &SessionContext, plan: LogicalPlan) -> Result<Vec<RecordBatch>> {
-    Ok(wait(DataFrame::new(context.state(), plan).collect())?)
+    stream(context, plan)?.1.collect()
 }
 
 pub fn rows<R: Row>(context: &SessionContext, query: Box<Query>) -> Result<Vec<R>> {

@@ -12,6 +12,7 @@ mod upkeep;
 
 use std::collections::HashMap;
 use std::fs::File;
+use std::ops::Range;
 use std::path::{Path as LocalPath, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -22,6 +23,7 @@ use object_store::{ObjectStore, ObjectStoreExt, PutMode};
 
 use location::Location;
 pub use manifest::{DataFile, Manifest, checksum};
+use parquet::Part;
 pub use parquet::writer_properties;
 use row::Row;
 pub use tables::Table;
@@ -144,14 +146,23 @@ impl Store {
 
     /// The batches of one file, after checking it against its checksum.
     pub fn read(&self, file: &DataFile) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
-        parquet::decode(self.checked(file)?, None)
+        parquet::decode(self.checked(file)?, Part::Whole)
+    }
+
+    /// Some of its rows, given in ascending order.
+    pub fn read_ranges(
+        &self,
+        file: &DataFile,
+        rows: &[Range<usize>],
+    ) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
+        parquet::decode(self.checked(file)?, Part::Rows(rows))
     }
 
     /// `R` may have just some of the table's columns. Only those are decoded.
     pub fn read_rows<R: Row>(&self, files: &[DataFile]) -> Result<Vec<R>> {
         let mut rows = Vec::with_capacity(files.iter().map(|file| file.rows as usize).sum());
         for file in files {
-            for batch in parquet::decode(self.checked(file)?, Some(&R::schema()))? {
+            for batch in parquet::decode(self.checked(file)?, Part::Columns(&R::schema()))? {
                 rows.extend(R::from_batch(&batch?)?);
             }
         }

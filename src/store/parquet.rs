@@ -1,10 +1,12 @@
 //! Batches to a Parquet file's bytes, and back.
 
+use std::ops::Range;
+
 use bytes::Bytes;
 use datafusion::arrow::array::{AsArray, RecordBatch};
 use datafusion::arrow::compute::{max, min};
 use datafusion::arrow::datatypes::{Int64Type, Schema};
-use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
+use datafusion::parquet::arrow::arrow_reader::{ParquetRecordBatchReaderBuilder, RowSelection};
 use datafusion::parquet::arrow::{ArrowWriter, ProjectionMask};
 use datafusion::parquet::basic::{Compression, ZstdLevel};
 use datafusion::parquet::file::properties::WriterProperties;
@@ -48,13 +50,28 @@ pub fn encode(
     Ok(Some((bytes, file)))
 }
 
-/// Every column, or those that `wanted` has too.
-pub fn decode(bytes: Bytes, wanted: Option<&Schema>) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
-    let builder = ParquetRecordBatchReaderBuilder::try_new(bytes)?;
-    let is_wanted =
-        |at: &usize| wanted.is_none_or(|wanted| wanted.index_of(builder.schema().field(*at).name()).is_ok());
-    let columns =
-        ProjectionMask::roots(builder.parquet_schema(), (0..builder.schema().fields().len()).filter(is_wanted));
-    let reader = builder.with_projection(columns).with_batch_size(BATCH_ROWS).build()?;
-    Ok(reader.map(|batch| Ok(batch?)))
+/// What to decode of a file.
+pub enum Part<'a> {
+    Whole,
+    /// Those that this schema has too.
+    Columns(&'a Schema),
+    /// In ascending order.
+    Rows(&'a [Range<usize>]),
+}
+
+pub fn decode(bytes: Bytes, part: Part) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
+    let builder = ParquetRecordBatchReaderBuilder::try_new(bytes)?.with_batch_size(BATCH_ROWS);
+    let builder = match part {
+        Part::Whole => builder,
+        Part::Columns(wanted) => {
+            let columns = wanted.fields().iter().filter_map(|field| builder.schema().index_of(field.name()).ok());
+            let mask = ProjectionMask::roots(builder.parquet_schema(), columns);
+            builder.with_projection(mask)
+        }
+        Part::Rows(ranges) => {
+            let rows = builder.metadata().file_metadata().num_rows() as usize;
+            builder.with_row_selection(RowSelection::from_consecutive_ranges(ranges.iter().cloned(), rows))
+        }
+    };
+    Ok(builder.build()?.map(|batch| Ok(batch?)))
 }

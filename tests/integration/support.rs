@@ -138,9 +138,10 @@ pub fn assert_near(found: &[f64], expected: &[f64], tolerance: f64) {
     assert!(agree, "found {found:?}, expected {expected:?} within {tolerance}");
 }
 
-/// A path in the reference data.
+/// A path in the reference data. Without them the test is skipped, unless this is CI.
 pub fn shared(path: &str) -> Option<String> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared");
+    assert!(root.is_dir() || std::env::var("CI").as_deref() != Ok("true"), "CI needs the reference data in ../shared");
     if root.is_dir() {
         Some(root.join(path).to_str().unwrap().to_owned())
     } else {
@@ -148,9 +149,8 @@ pub fn shared(path: &str) -> Option<String> {
     }
 }
 
-/// Says that a test is skipped for want of something. In CI it fails instead.
+/// Says that a test is skipped for want of something.
 pub fn skip<T>(want: &str) -> Option<T> {
-    assert!(std::env::var("CI").as_deref() != Ok("true"), "CI needs {want}");
     // Straight to the stream, which the test harness does not capture.
     let notice = format!("SKIPPED {}: it needs {want}\n", std::thread::current().name()?);
     std::io::stderr().write_all(notice.as_bytes()).unwrap();

@@ -27,11 +27,15 @@ impl Dialect {
         mut bind: impl FnMut(&Header) -> Result<Option<T>, Stop>,
     ) -> Result<(Self, T), Option<Stop>> {
         let (mut cells, mut objection) = (Cells::default(), None);
+        // Building a parser costs far more than splitting a line.
+        let mut splitters = SEPARATORS.map(|_| None);
         for (at, line) in head.iter().enumerate().take(100) {
             let line = line.trim_start_matches('#').trim_start_matches(' ');
-            for separator in SEPARATORS.into_iter().filter(|&s| s == b',' || line.contains(char::from(s))) {
+            for (separator, splitter) in
+                SEPARATORS.into_iter().zip(&mut splitters).filter(|&(s, _)| s == b',' || line.contains(char::from(s)))
+            {
                 let mut dialect = Self { separator, header_line: at as i64 + 1, columns: 0, decimal_comma: false };
-                Splitter::new(dialect).split(line, &mut cells);
+                splitter.get_or_insert_with(|| Splitter::new(dialect)).split(line, &mut cells);
                 let named = (0..cells.len()).rfind(|&at| !cells.text(Some(at)).is_empty());
                 let header = Header::new(cells.0.iter().take(named.map_or(0, |last| last + 1)));
                 dialect.columns = header.len();

@@ -16,17 +16,25 @@ use super::read::{Collector, Spooled};
 use super::spool::{Parcel, Spool};
 use crate::error::Result;
 use crate::settings::Settings;
-use crate::store::row::{BATCH_ROWS, conformed};
+use crate::store::row::{BATCH_ROWS, conformed, rows};
 use crate::store::tables::UNCOMMITTED;
 use crate::store::{DataFile, Manifest, Store, Table};
 
 /// The tables that have a file for each bucket.
 const BUCKETED: [Table; 4] = [Table::Observations, Table::Duplicates, Table::Windows, Table::Cuts];
 
+rows! {
+    Key {
+        object_key: i64,
+    }
+}
+
 pub struct Bucket {
     keys: Range<i64>,
     /// All the points, old and new, of its touched asteroids.
     pub parcels: Vec<Parcel>,
+    /// How many those are.
+    pub points: usize,
     /// The stored files that may hold its other asteroids.
     old: Vec<(Table, DataFile)>,
 }
@@ -58,6 +66,7 @@ pub fn plan(
     {
         *points.entry(identities.get(reported_id)?.key).or_default() += count;
     }
+    let to_compute = points.clone();
     recalled.iter().flat_map(|old| &old.1).for_each(|&(key, count)| *points.entry(key).or_default() += count);
 
     let (mut buckets, mut filled): (Vec<Bucket>, _) = (Vec::new(), 0);
@@ -70,12 +79,13 @@ pub fn plan(
         {
             Some(last) => (last.keys.end, filled) = (key + 1, filled + count),
             None => {
-                buckets.push(Bucket { keys: key..key + 1, parcels: Vec::new(), old: Vec::new() });
+                buckets.push(Bucket { keys: key..key + 1, parcels: Vec::new(), points: 0, old: Vec::new() });
                 filled = count;
             }
         }
     }
     for bucket in &mut buckets {
+        bucket.points = to_compute.range(bucket.keys.clone()).map(|(_, count)| count).sum();
         bucket.old = old
             .iter()
             .filter(|(_, file)| file.min_key < bucket.keys.end && bucket.keys.start <= file.max_key)
@@ -103,14 +113,17 @@ fn recall<'a>(
     change: &Change<'a>,
     identities: &Identities,
 ) -> Result<(Collector<'a>, Vec<(i64, usize)>)> {
-    let (mut touched, mut others) = (Collector::new(change.spool), Vec::new());
-    for batch in store.read(file)? {
-        let batch = batch?;
-        let mut rows: Vec<u32> = Vec::new();
-        for (key, run) in asteroids(&batch)? {
-            if identities.touches(key) { rows.extend(run.map(|row| row as u32)) } else { others.push((key, run.len())) }
+    let (mut touched, mut others, mut rows, mut end) = (Collector::new(change.spool), Vec::new(), Vec::new(), 0);
+    for run in store.read_rows::<Key>(std::slice::from_ref(file))?.chunk_by(|a, b| a == b) {
+        end += run.len();
+        if identities.touches(run[0].object_key) {
+            rows.push(end - run.len()..end)
+        } else {
+            others.push((run[0].object_key, run.len()))
         }
-        let points = change.surviving(take_record_batch(&batch, &UInt32Array::from(rows))?)?;
+    }
+    for batch in store.read_ranges(file, &rows)? {
+        let points = change.surviving(batch?)?;
         if points.num_rows() > 0 {
             touched.park(Table::Observations, &points)?;
         }
@@ -128,7 +141,7 @@ fn asteroids(batch: &RecordBatch) -> Result<impl Iterator<Item = (i64, Range<usi
 }
 
 impl Bucket {
-    /// Writes the bucket's file of a table: the `fresh` rows of touched asteroids among the stored rows of the others.
+    /// Writes the bucket's file of a table: its share of the `fresh` rows, among the stored rows of its other asteroids.
     pub fn write(
         &self,
         store: &Store,
@@ -150,11 +163,13 @@ impl Bucket {
                 }
             }
         }
-        if pieces.is_empty() {
+        let is_ours = |batch| Ok(asteroids(batch)?.all(|(key, _)| self.keys.contains(&key)));
+        if pieces.is_empty() && fresh.iter().map(is_ours).collect::<Result<Vec<_>>>()?.iter().all(|&ours| ours) {
             return store.write(table, fresh.iter().cloned().map(Ok));
         }
         for batch in fresh {
-            pieces.extend(asteroids(batch)?.map(|(key, rows)| (key, batch.slice(rows.start, rows.len()))));
+            let ours = asteroids(batch)?.filter(|(key, _)| self.keys.contains(key));
+            pieces.extend(ours.map(|(key, rows)| (key, batch.slice(rows.start, rows.len()))));
         }
         pieces.sort_by_key(|piece| piece.0);
         let are_small =

@@ -1,4 +1,4 @@
-//! Computes the touched asteroids of one bucket from all their points, old and new, as if they had come at once.
+//! Computes the touched asteroids of each bucket from all their points, old and new, as if they had come at once.
 
 use std::cmp::Ordering;
 use std::collections::HashMap;
@@ -9,7 +9,7 @@ use indicatif::ProgressBar;
 use super::buckets::Bucket;
 use super::identities::Identities;
 use super::{Change, Concerns, geometry, outliers, repeats};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::formats::{UNKNOWN_BAND, apply_block};
 use crate::pipeline::windows::{Rule, each_bucket};
 use crate::settings::Settings;
@@ -28,7 +28,16 @@ pub fn all(
     progress.set_position(0);
     progress.set_length(buckets.len() as u64);
     let builder = Builder { store, manifest, change, identities, rule: Rule::new(settings)?, blocks: OnceLock::new() };
-    let built = each_bucket(buckets, |bucket| builder.build(bucket).inspect(|_| progress.inc(1)))?;
+    // Planning the SQL costs as much as running it on thousands of points, so buckets with little to compute share a turn.
+    let mut filled = 0;
+    let fits = |a: &Bucket, b: &Bucket| {
+        filled += a.points;
+        let fits = filled + b.points <= settings.ingest.bucket_points;
+        filled = if fits { filled } else { 0 };
+        fits
+    };
+    let turns: Vec<&[Bucket]> = buckets.chunk_by(fits).collect();
+    let built = each_bucket(&turns, |turn| builder.build(turn).inspect(|_| progress.inc(turn.len() as u64)))?;
     let mut all = Concerns::default();
     for (files, concerns) in built {
         files.into_iter().for_each(|(table, file)| manifest.add(table, file));
@@ -48,13 +57,16 @@ struct Builder<'a> {
     blocks: OnceLock<HashMap<Text, Block>>,
 }
 
-type Files = [(Table, Option<DataFile>); 4];
+type Files = Vec<(Table, Option<DataFile>)>;
 
 impl Builder<'_> {
-    fn build(&self, bucket: &Bucket) -> Result<(Files, Concerns)> {
+    fn build(&self, buckets: &[Bucket]) -> Result<(Files, Concerns)> {
         let ingest = self.change.ingest;
-        let batches =
-            bucket.parcels.iter().map(|&parcel| self.change.spool.get(parcel, ingest)).collect::<Result<Vec<_>>>()?;
+        let batches = buckets
+            .iter()
+            .flat_map(|bucket| &bucket.parcels)
+            .map(|&parcel| self.change.spool.get(parcel, ingest))
+            .collect::<Result<Vec<_>>>()?;
         let mut points = Observation::from_batches(&batches)?;
         drop(batches);
 
@@ -87,14 +99,19 @@ impl Builder<'_> {
         let batches: Vec<_> = Observation::batches(&points).collect();
         drop(points);
         let measured = self.rule.apply(batches.clone())?;
-        let write =
-            |table, fresh: Vec<_>| Ok::<_, Error>((table, bucket.write(self.store, table, &fresh, self.identities)?));
-        let files = [
-            write(Table::Observations, batches)?,
-            write(Table::Duplicates, Row::batches(&duplicates).collect())?,
-            write(Table::Windows, Row::batches(&measured.windows).collect())?,
-            write(Table::Cuts, Row::batches(&measured.cuts).collect())?,
+        let tables = [
+            (Table::Observations, batches),
+            (Table::Duplicates, Row::batches(&duplicates).collect()),
+            (Table::Windows, Row::batches(&measured.windows).collect()),
+            (Table::Cuts, Row::batches(&measured.cuts).collect()),
         ];
+        let write = |bucket: &Bucket| {
+            let file = |(table, fresh): &(Table, Vec<_>)| {
+                Ok((*table, bucket.write(self.store, *table, fresh, self.identities)?))
+            };
+            tables.iter().map(file).collect::<Result<Files>>()
+        };
+        let files = each_bucket(buckets, write)?.concat();
         Ok((files, concerns))
     }
 

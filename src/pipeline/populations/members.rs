@@ -29,6 +29,8 @@ rows! {
 pub struct Members {
     /// In order of key.
     all: Vec<Member>,
+    /// Their keys alone, which are searched many times faster.
+    keys: Vec<i64>,
     /// Keys by folded name and by designation. Read only when a query returns an id that is not an `object_id`.
     spellings: OnceLock<HashMap<String, i64>>,
 }
@@ -37,16 +39,16 @@ impl Members {
     pub fn new(database: &Database) -> Result<Self> {
         let mut all: Vec<Member> = database.rows(Table::Objects)?;
         all.sort_by_key(|member| member.object_key);
-        Ok(Self { all, spellings: OnceLock::new() })
+        Ok(Self { keys: all.iter().map(|member| member.object_key).collect(), all, spellings: OnceLock::new() })
     }
 
     pub fn get(&self, key: i64) -> Option<&Member> {
-        self.all.binary_search_by_key(&key, |member| member.object_key).ok().map(|at| &self.all[at])
+        self.keys.binary_search(&key).ok().map(|at| &self.all[at])
     }
 
     /// The key of the asteroid that `text` stands for, in any spelling.
     pub fn identify(&self, text: &str, database: &Database) -> Result<Option<i64>> {
-        let known = |id: &ObjectId| self.get(id.key()).map(|member| member.object_key);
+        let known = |id: &ObjectId| Some(id.key()).filter(|key| self.keys.binary_search(key).is_ok());
         if let Some(key) = known(&ObjectId::from_stored(text)) {
             return Ok(Some(key));
         }

@@ -3,7 +3,7 @@
 //! A condition is split at its ANDs into what it asks of asteroids, of sources and bands, and of single windows, so that
 //! the sample's losses can be told apart.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashSet};
 
 use datafusion::arrow::array::RecordBatch;
 use datafusion::common::JoinType;
@@ -141,9 +141,9 @@ fn by_query(study: &Study, definition: &Definition) -> Result<Vec<(String, Selec
     }
 
     let mut found: Vec<(String, Selection, Vec<String>)> = Vec::new();
-    let mut positions: HashMap<Option<Text>, usize> = HashMap::new();
-    for batch in sql::batches(&study.database.context, plan)? {
-        for row in Returned::from_batch(&batch)?.into_iter().filter(|row| row.population.is_some() || !names_its_own) {
+    let mut positions: BTreeMap<Option<Text>, usize> = BTreeMap::new();
+    for batch in sql::stream(&study.database.context, plan)?.1 {
+        for row in Returned::from_batch(&batch?)?.into_iter().filter(|row| row.population.is_some() || !names_its_own) {
             let at = *positions.entry(row.population.clone()).or_insert_with(|| {
                 found.push((
                     row.population.as_deref().unwrap_or(&definition.name).to_owned(),
