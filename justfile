@@ -40,7 +40,7 @@ kills count="200":
 # Fuzz the readers. Needs cargo-fuzz
 fuzz seconds="600":
     mkdir -p fuzz/corpus/readers
-    cargo fuzz run --sanitizer none --debug-assertions readers fuzz/corpus/readers fuzz/seeds -- -max_total_time={{seconds}} -max_len=4096 -timeout=10
+    cargo fuzz run --fuzz-dir fuzz/.package --sanitizer none --debug-assertions readers fuzz/corpus/readers fuzz/seeds -- -max_total_time={{seconds}} -max_len=4096 -timeout=10
 
 # Install from the packaged crate and from git, and run each binary in an empty folder
 check-install:
@@ -51,5 +51,5 @@ check-install:
     tar -xzf target/package/spinshape-*.crate -C "$scratch"
     export CARGO_TARGET_DIR="$PWD/target"
     cargo install --locked --root "$scratch/crate" --path "$scratch"/spinshape-*
-    cargo install --locked --root "$scratch/git" --git "file://$PWD" spinshape
+    cargo install --locked --root "$scratch/git" --git "file://$PWD"
     for from in crate git; do (cd "$scratch/$from" && bin/spinshape demo >/dev/null); done
