@@ -32,6 +32,13 @@ pub struct Tally {
     pub passed_over: BTreeMap<&'static str, i64>,
 }
 
+impl Tally {
+    /// Points and catalog rows together.
+    pub fn records(&self) -> i64 {
+        self.points + self.entries
+    }
+}
+
 pub struct Sink<'a> {
     file: Text,
     destination: &'a mut dyn Destination,

@@ -38,8 +38,7 @@ pub fn as_of(store: &Store, number: i64) -> Result<(Run, Manifest)> {
     // Another writer may have committed data between the run's reading and its own commit.
     let (mut manifest, with_results) = (store.at(run.store_version as u64)?, store.at(run.run as u64)?);
     for table in RESULTS {
-        manifest.remove(table, |_| true);
-        with_results.files(table).iter().for_each(|file| manifest.add(table, Some(file.clone())));
+        manifest.replace(table, with_results.files(table).to_vec());
     }
     Ok((run, manifest))
 }

@@ -40,10 +40,12 @@ pub fn current_run(
     definitions: &[Definition],
     settings: &Settings,
 ) -> Result<Option<i64>> {
+    last_run_of(store, manifest, &inputs_checksum(manifest, definitions, settings))
+}
+
+fn last_run_of(store: &Store, manifest: &Manifest, inputs_checksum: &str) -> Result<Option<i64>> {
     let last = store.read_rows::<Run>(manifest.files(Table::Runs))?.pop();
-    Ok(last
-        .filter(|last| last.inputs_checksum == inputs_checksum(manifest, definitions, settings))
-        .map(|last| last.run))
+    Ok(last.filter(|last| last.inputs_checksum == inputs_checksum).map(|last| last.run))
 }
 
 /// Solves every definition on one version of the store, and records the run, unless the last one was the same.
@@ -60,9 +62,8 @@ pub fn run<'a>(
     let outcomes = Study::new(&database, settings)?.solve(definitions);
     let mut results = Results { outcomes, settings, data_version: Some(data_version.clone()), run: None };
     store.update(|manifest| {
-        let runs: Vec<Run> = store.read_rows(manifest.files(Table::Runs))?;
-        if let Some(last) = runs.last().filter(|last| last.inputs_checksum == inputs_checksum) {
-            results.run = Some(last.run);
+        if let Some(same) = last_run_of(store, manifest, &inputs_checksum)? {
+            results.run = Some(same);
             return Ok(());
         }
         let run = Run {

@@ -99,9 +99,9 @@ impl Manifest {
         self.tables.retain(|_, files| !files.is_empty());
     }
 
-    pub fn replace(&mut self, table: Table, file: Option<DataFile>) {
+    pub fn replace(&mut self, table: Table, files: impl IntoIterator<Item = DataFile>) {
         self.remove(table, |_| true);
-        self.add(table, file);
+        files.into_iter().for_each(|file| self.add(table, Some(file)));
     }
 }
 

@@ -144,6 +144,11 @@ rows! {
 
 // Asteroids, as computed from the catalogs.
 rows! {
+    /// The key alone, of any table of asteroids.
+    Key {
+        object_key: i64,
+    }
+
     Object {
         object_key: i64,
         object_id: String,

@@ -16,18 +16,12 @@ use super::read::{Collector, Spooled};
 use super::spool::{Parcel, Spool};
 use crate::error::Result;
 use crate::settings::Settings;
-use crate::store::row::{BATCH_ROWS, conformed, rows};
-use crate::store::tables::UNCOMMITTED;
+use crate::store::row::{BATCH_ROWS, conformed};
+use crate::store::tables::{Key, UNCOMMITTED};
 use crate::store::{DataFile, Manifest, Store, Table};
 
 /// The tables that have a file for each bucket.
 const BUCKETED: [Table; 4] = [Table::Observations, Table::Duplicates, Table::Windows, Table::Cuts];
-
-rows! {
-    Key {
-        object_key: i64,
-    }
-}
 
 pub struct Bucket {
     keys: Range<i64>,

@@ -80,8 +80,7 @@ impl Change<'_> {
         };
         let (as_read, catalog) = rayon::join(revise_as_read, merge_catalogs);
         for (table, files) in as_read? {
-            manifest.remove(table, |_| true);
-            files.into_iter().for_each(|file| manifest.add(table, Some(file)));
+            manifest.replace(table, files);
         }
         let catalog = catalog?;
 

@@ -50,7 +50,7 @@ pub fn enter(store: &Store, manifest: &mut Manifest, change: &Change) -> Result<
         entered.push(InputFile {
             format: tally.format.map(str::to_owned),
             status: status.into(),
-            records: tally.points + tally.entries,
+            records: tally.records(),
             points: tally.points,
             rejected: tally.rejects.iter().map(|reject| reject.records).sum(),
             passed_over: tally.passed_over.values().sum(),

@@ -95,7 +95,7 @@ impl Reading {
             for tally in self.files.iter().map(|file| &file.tally) {
                 if let Some(format) = tally.format {
                     let (files, records) = summary.formats.entry(format).or_default();
-                    (*files, *records) = (*files + 1, *records + tally.points + tally.entries);
+                    (*files, *records) = (*files + 1, *records + tally.records());
                 }
                 tally
                     .passed_over

@@ -154,7 +154,7 @@ fn one(member: Member, named: bool, spool: &Spool, settings: &Settings) -> Resul
         Err(Stop::Foreign(cause) | Stop::Failed(cause) | Stop::Damaged(cause)) => (sink.finish(), Some(cause)),
     };
     if let Some(cause) = failure {
-        let records = tally.points + tally.entries + tally.rejects.iter().map(|reject| reject.records).sum::<i64>();
+        let records = tally.records() + tally.rejects.iter().map(|reject| reject.records).sum::<i64>();
         collector = Collector { failure: collector.failure, ..Collector::new(spool) };
         let mut sink = Sink::new(&name, &mut collector);
         sink.reject(None, cause, records);

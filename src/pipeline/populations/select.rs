@@ -20,15 +20,11 @@ use crate::pipeline::sql;
 use crate::runtime::wait;
 use crate::store::Table;
 use crate::store::row::{Row, Text, rows};
-use crate::store::tables::Window;
+use crate::store::tables::{Key, Window};
 
 const POPULATION_WINDOWS_SQL: &str = include_str!("../../../queries/population_windows.sql");
 
 rows! {
-    Key {
-        object_key: i64,
-    }
-
     Channel {
         source: Text,
         band: Text,

@@ -128,8 +128,7 @@ fn judge(
     let mut report = Report { source: source.into(), errors, ..Report::default() };
     let new: Vec<_> = updates.iter().flat_map(|update| &update.files).collect();
     let withdrawn: HashSet<String> = updates.iter().flat_map(|update| update.withdrawn.iter().cloned()).collect();
-    let records: HashMap<&str, i64> =
-        new.iter().map(|file| (file.name.as_str(), file.tally.points + file.tally.entries)).collect();
+    let records: HashMap<&str, i64> = new.iter().map(|file| (file.name.as_str(), file.tally.records())).collect();
     let fingerprints: HashSet<&str> = new.iter().map(|file| file.fingerprint.as_str()).collect();
     let held = || files.iter().filter(|file| health::is_of(source, file));
     let going: Vec<&InputFile> = held().filter(|file| super::ingest::is_among(&withdrawn, &file.file)).collect();
