@@ -77,7 +77,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let _ = formats::read(&mut &*bytes, &plain, &mut sink);
     let points = sink.finish().points;
     assert_eq!(points, check.points);
-    let _ = formats::amplitudes::read(bytes);
+    let _ = formats::lists::amplitudes(bytes);
     if let Some(id) = ObjectId::parse(&String::from_utf8_lossy(&bytes[..bytes.len().min(40)])) {
         assert_eq!(ObjectId::from_stored(&id.to_string()), id);
     }

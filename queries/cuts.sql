@@ -1,4 +1,4 @@
--- Where each asteroid's points went. `screened` is the first step of windows.sql.
+-- Where each asteroid's points went. `screened` is a step of windows.sql.
 SELECT object_key, object_id, source, band, cut, count(*) AS points
 FROM screened
 GROUP BY object_key, source, band, object_id, cut

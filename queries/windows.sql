@@ -1,12 +1,22 @@
 -- From single measurements to windows, each with its brightness variation η (Nortunen et al. 2017).
 -- A $name is the setting of that name under [cuts] or [windows].
 
+-- What stands under a setting that is off is never computed.
+WITH weighed AS (
+    SELECT
+        *,
+        CASE WHEN $one_band THEN sum(flux_err * flux_err) OVER (PARTITION BY object_key, source, band) END AS band_noise
+    FROM observations
+),
+
 -- Each point, with the first cut that it fails. A flag that the archive did not send fails no cut.
-WITH screened AS (
+screened AS (
     SELECT
         *,
         CASE WHEN $within_block THEN block_id END AS zero_point,
         CASE
+            WHEN $one_band AND band <> first_value(band) OVER (PARTITION BY object_key, source ORDER BY band_noise, band)
+                THEN 'other band'
             WHEN $drop_repeats AND repeat_of IS NOT NULL THEN 'repeated block'
             WHEN $drop_upper_limits AND upper_limit THEN 'upper limit'
             WHEN match_arcsec > $max_match_arcsec THEN 'match distance'
@@ -29,15 +39,20 @@ WITH screened AS (
             END THEN 'solar elongation'
             WHEN phase_deg IS NULL THEN 'no geometry'
             WHEN phase_deg > $max_phase_deg THEN 'phase angle'
+            WHEN $correct_distance AND at_unit_distance IS NULL AND sun_au * observer_au IS NULL THEN 'no distance'
         END AS cut
-    FROM observations
+    FROM weighed
 ),
 
 -- Greedy windows: one opens at the first unused point, and takes every point of the next $days days.
 numbered AS (
     SELECT
         *,
-        window_id(jd, $days) OVER (PARTITION BY object_key, source, band, zero_point ORDER BY jd) AS window_number
+        window_id(jd, CASE WHEN $unlimited THEN 1e9 ELSE $days END)
+            OVER (PARTITION BY object_key, source, band, zero_point ORDER BY jd) AS window_number,
+        flux
+            * CASE WHEN $correct_distance AND at_unit_distance IS NULL THEN power(sun_au * observer_au, 2) ELSE 1.0 END
+            / CASE WHEN $phase_curve = 'hg' THEN hg(phase_deg, $slope_g) ELSE 1.0 END AS corrected
     FROM screened
     WHERE cut IS NULL
 ),
@@ -53,7 +68,10 @@ measured AS (
         max(jd) AS jd_end,
         count(*) AS n,
         avg(phase_deg) AS phase_deg,
-        eta(flux) AS eta,
+        CASE
+            WHEN $phase_curve = 'fitted' THEN flattened_eta(array_agg(corrected), array_agg(phase_deg))
+            ELSE eta(corrected)
+        END * CASE WHEN $bessel THEN sqrt(count(*) / (count(*) - 1.0)) ELSE 1.0 END AS eta,
         -- Squaring a flux doubles its relative error.
         2 * sqrt(avg((flux_err / flux) * (flux_err / flux))) AS eta_noise,
         avg(flux) AS flux_mean,
@@ -75,3 +93,4 @@ SELECT
     (signed_lon_deg + 360) % 360 AS lon_deg,
     (signed_pab_lon_deg + 360) % 360 AS pab_lon_deg
 FROM measured
+WHERE eta IS NOT NULL  -- a correction can overflow

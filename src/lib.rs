@@ -2,6 +2,7 @@
 //!
 //! [`model::eta`] measures the variation of one window of photometry, [`model::Amplitude`] turns it into a lightcurve
 //! amplitude, and [`solver::solve`] turns a population's amplitudes into its distribution of elongation and spin axis.
+//! [`solver::compare`] tests whether populations differ, and [`simulate`] makes ones whose truth is known.
 //! These need no database: depend on the crate with `default-features = false` to get them alone.
 //!
 //! The default feature, `engine`, adds the `spinshape` command with its readers, Parquet store, SQL and figures.
@@ -9,7 +10,8 @@
 
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
-// Orbits, designations and surveys serve the engine alone until they are public.
+#![recursion_limit = "256"]
+// Some helpers of the library's folders serve the engine alone.
 #![cfg_attr(not(feature = "engine"), allow(dead_code))]
 
 pub mod model;

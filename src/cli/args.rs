@@ -69,6 +69,12 @@ pub enum Command {
     Sql(Sql),
     /// Solve one population, or those of one query
     Solve(Solve),
+    /// Test whether populations differ in p or β
+    Compare(Compare),
+    /// See what a population's data, or a described survey, can show of a known truth
+    Simulate(Simulate),
+    /// Write a page that sets the results on the store's data beside the paper's claims
+    Paper(Paper),
     /// Show each source's age and last error, and each table's rows and files
     Status {
         #[arg(long, value_enum, default_value = "table")]
@@ -95,9 +101,32 @@ pub enum Command {
 impl Command {
     pub fn as_of(&self) -> Option<i64> {
         match self {
-            Self::Sql(Sql { as_of, .. }) | Self::Solve(Solve { as_of, .. }) => *as_of,
+            Self::Sql(Sql { as_of, .. })
+            | Self::Solve(Solve { as_of, .. })
+            | Self::Compare(Compare { as_of, .. })
+            | Self::Simulate(Simulate { as_of, .. }) => *as_of,
             _ => None,
         }
+    }
+
+    /// The flags that are short for settings, so that results record them.
+    pub fn assignments(&self) -> Vec<String> {
+        let shapes = |paths: &[String]| {
+            (!paths.is_empty()).then(|| format!("simulate.shapes={}", toml::Value::from(paths.to_vec())))
+        };
+        let given = match self {
+            Self::Solve(solve) => {
+                [shapes(&solve.shapes.paths), solve.deconvolve.then(|| "deconvolution.enabled=true".into())]
+            }
+            Self::Simulate(Simulate { shapes: given, asteroids, .. }) => {
+                [shapes(&given.paths), asteroids.map(|count| format!("simulate.asteroids={count}"))]
+            }
+            Self::Compare(Compare { shapes: given, .. }) | Self::Paper(Paper { shapes: given, .. }) => {
+                [shapes(&given.paths), None]
+            }
+            _ => [None, None],
+        };
+        given.into_iter().flatten().collect()
     }
 }
 
@@ -164,12 +193,109 @@ pub struct Solve {
     /// Use the data and settings of this earlier run
     #[arg(long, value_name = "RUN")]
     pub as_of: Option<i64>,
+    /// Add the paper's sharpened joint picture, which is cosmetic
+    #[arg(long)]
+    pub deconvolve: bool,
+    #[command(flatten)]
+    pub shapes: Shapes,
+    #[command(flatten)]
+    pub output: Output,
+}
 
+#[derive(Args)]
+pub struct Output {
     #[arg(long, value_enum, default_value = "table")]
     pub format: Format,
     /// Also write tables and figures here
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Shapes {
+    /// Simulate with these shape models: a file, folder or archive [default: the store's, or built-in bodies]
+    #[arg(id = "shapes", long, value_name = "PATH")]
+    pub paths: Vec<String>,
+}
+
+#[derive(Args)]
+pub struct Compare {
+    /// Configured populations, or any families
+    #[arg(value_name = "POPULATION")]
+    pub populations: Vec<String>,
+    /// A population by its condition. May be given several times
+    #[arg(long = "where", value_name = "EXPR", allow_hyphen_values = true)]
+    pub conditions: Vec<String>,
+    /// The populations of a query. May be given several times
+    #[arg(long, value_name = "QUERY", allow_hyphen_values = true)]
+    pub sql: Vec<String>,
+    /// A CSV of amplitudes, one for each asteroid. May be given several times. Needs no store
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["populations", "conditions", "sql"])]
+    pub amplitudes: Vec<PathBuf>,
+    #[arg(long, value_enum, default_value = "paper")]
+    pub method: Method,
+    /// Use the data and settings of this earlier run
+    #[arg(long, value_name = "RUN")]
+    pub as_of: Option<i64>,
+    #[command(flatten)]
+    pub shapes: Shapes,
+    #[command(flatten)]
+    pub output: Output,
+}
+
+#[derive(Args)]
+pub struct Simulate {
+    /// Use this population's times, geometries and errors. With no choice, the settings under simulate.cadence
+    #[arg(group = "choice")]
+    pub population: Option<String>,
+    /// The same by a condition
+    #[arg(long = "where", group = "choice", value_name = "EXPR", allow_hyphen_values = true)]
+    pub condition: Option<String>,
+    /// The same by a query
+    #[arg(long, group = "choice", value_name = "QUERY", allow_hyphen_values = true)]
+    pub sql: Option<String>,
+    /// A peak in p and the polar angle in degrees; without BETA, isotropic. Several are mixed [default: 0.65,45]
+    #[arg(long = "peak", group = "truth", value_name = "P[,BETA[,WEIGHT]]")]
+    pub peaks: Vec<String>,
+    /// Draw from a CSV with the columns p, beta_polar_deg and perhaps weight, such as a solutions.csv
+    #[arg(long, group = "truth", value_name = "FILE")]
+    pub table: Option<PathBuf>,
+    /// The paper's experiment: the centre and the four corners of the plane, each alone
+    #[arg(long, group = "truth")]
+    pub five_peaks: bool,
+    /// The bias over the whole plane, from 35 single peaks
+    #[arg(long, group = "truth")]
+    pub map: bool,
+    /// How many to draw [default: as many as the population has, or 1000]
+    #[arg(long, value_name = "N")]
+    pub asteroids: Option<u32>,
+    /// Write the survey as a plain table, in place of solving it: Parquet if FILE ends in .parquet, else CSV
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["five_peaks", "map", "out", "format"])]
+    pub write: Option<PathBuf>,
+    #[arg(long, value_enum, default_value = "paper")]
+    pub method: Method,
+    /// Use the data and settings of this earlier run
+    #[arg(long, value_name = "RUN")]
+    pub as_of: Option<i64>,
+    #[command(flatten)]
+    pub shapes: Shapes,
+    #[command(flatten)]
+    pub output: Output,
+}
+
+#[derive(Args)]
+pub struct Paper {
+    /// Ingest these first
+    #[arg(value_name = "PATH")]
+    pub paths: Vec<PathBuf>,
+    /// Gaia DR2's photometry, as the preset gaia-dr2 maps it. It is not added to the store
+    #[arg(long, value_name = "FILE")]
+    pub gaia: Option<PathBuf>,
+    /// Where the page and its figures go
+    #[arg(long, value_name = "DIR", default_value = "paper")]
+    pub out: PathBuf,
+    #[command(flatten)]
+    pub shapes: Shapes,
 }
 
 #[derive(Clone, Copy, ValueEnum)]

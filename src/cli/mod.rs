@@ -1,10 +1,14 @@
 //! Arguments in, text out. A command reads the settings, calls the pipeline and prints; no science is done here.
 
 mod args;
+mod compare;
 mod console;
 mod ingest;
+mod lists;
+mod paper;
 mod refresh;
 mod run;
+mod simulate;
 mod solve;
 mod sql;
 mod status;
@@ -42,6 +46,7 @@ fn execute(arguments: Arguments, console: &Console) -> Result<()> {
     let environment: Vec<_> = std::env::vars_os().map(|(name, value)| (text(name), text(value))).collect();
     let mut assignments = arguments.assignments;
     assignments.extend(arguments.store.as_ref().map(|store| format!("store={}", toml::Value::from(store.as_str()))));
+    assignments.extend(arguments.command.assignments());
     let load =
         |recorded: Option<&str>| settings::load(arguments.config.as_deref(), &environment, recorded, &assignments);
     let mut settings = load(None)?;
@@ -60,6 +65,9 @@ fn execute(arguments: Arguments, console: &Console) -> Result<()> {
         Command::Refresh(refresh) => refresh::refresh(refresh, strict, settings, console),
         Command::Sql(sql) => sql::sql(sql, &as_of, settings, console),
         Command::Solve(solve) => solve::solve(solve, &as_of, strict, settings, console),
+        Command::Compare(compare) => compare::compare(compare, &as_of, strict, settings, console),
+        Command::Simulate(simulate) => simulate::simulate(simulate, &as_of, strict, settings, console),
+        Command::Paper(paper) => paper::paper(paper, strict, settings, console),
         Command::Status { format } => status::status(format, settings, console),
         Command::Settings => console.print(&settings.text),
         Command::Pin { run, note, remove } => upkeep::pin(run, (!remove).then_some(&note), settings, console),

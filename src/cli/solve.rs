@@ -1,41 +1,28 @@
 use std::collections::BTreeMap;
-use std::fs::File;
-use std::path::Path;
 
-use super::Console;
-use super::args::{Format, Method, Solve};
-use crate::error::{About, Error, Result};
-use crate::formats::{Stop, amplitudes};
-use crate::pipeline::populations::{self, Definition, Outcome, Study};
+use super::args::{Format, Method, Output, Solve};
+use super::{AsOf, Console, lists};
+use crate::error::{Error, Result};
+use crate::pipeline::populations::{self, Definition, Drawn, Outcome, Study};
 use crate::pipeline::results::Results;
 use crate::report::{folder, json, text};
 use crate::settings::Settings;
 
-pub fn solve(
-    arguments: Solve,
-    as_of: &super::AsOf,
-    strict: bool,
-    settings: &Settings,
-    console: &Console,
-) -> Result<()> {
-    let Solve { population, condition, sql, amplitudes, method: Method::Paper, format, out, .. } = arguments;
-    let (outcomes, data_version) = if let Some(path) = amplitudes {
-        (vec![from_file(&path, strict, settings, console)?], None)
+pub fn solve(arguments: Solve, as_of: &AsOf, strict: bool, settings: &Settings, console: &Console) -> Result<()> {
+    let Solve { population, condition, sql, amplitudes, method: Method::Paper, output, .. } = arguments;
+    let results = if let Some(path) = amplitudes {
+        Results::new(vec![lists::amplitudes(&path, 0, strict, settings, console)?.outcome], settings, None)
     } else {
         let database = super::database(as_of, settings, &populations::TABLES, console)?;
         let study = Study::new(&database, settings)?;
-        let outcomes = match (population, condition, sql) {
-            (Some(name), ..) => {
-                let recorded = as_of.as_ref().map(|(run, _)| serde_json::from_str(&run.definitions)).transpose()?;
-                vec![study.solve_named(&name, &recorded.map_or_else(|| populations::configured(settings), Ok)?)?]
-            }
-            (_, Some(condition), _) => study.solve(&[Definition::condition(&condition, &condition)]),
-            (.., Some(query)) => study.solve(&[Definition::query("query", &query)]),
-            _ => study.solve(&[Definition::condition("all", "true")]),
-        };
-        (outcomes, Some(database.manifest.data_version.clone()))
+        let drawn =
+            match chosen(&study, (population.as_slice(), condition.as_slice(), sql.as_slice()), as_of, settings)? {
+                none if none.is_empty() => study.solve(&[Definition::condition("all", "true")]),
+                drawn => drawn,
+            };
+        let outcomes = drawn.into_iter().map(|drawn| drawn.outcome).collect();
+        Results::new(outcomes, settings, Some(database.manifest.data_version.clone()))
     };
-    let results = Results { outcomes, settings, data_version, run: None };
 
     if let [only @ Outcome { solution: Err(cause), .. }] = results.outcomes.as_slice() {
         if only.description.as_ref().is_some_and(|described| described.asteroids_with_data > 0) {
@@ -43,21 +30,52 @@ pub fn solve(
         }
         return Err(Error::Failed(cause.clone()));
     }
-    warn(&results, console);
-    if let Some(out) = out {
-        folder::write(&results, &out)?;
-    }
-    let as_json = |outcome| json::outcome(&results, outcome);
-    match (format, results.outcomes.as_slice()) {
-        (Format::Table, [only]) => console.print(text::detail(&results, only))?,
-        (Format::Table, _) => console.print(text::overview(&results))?,
-        (Format::Json, [only]) => console.print(format_args!("{:#}\n", as_json(only)))?,
-        (Format::Json, several) => {
-            console.print(format_args!("{:#}\n", several.iter().map(as_json).collect::<serde_json::Value>()))?
-        }
-    }
+    let as_text = || match results.outcomes.as_slice() {
+        [only] => text::detail(&results, only),
+        _ => text::overview(&results),
+    };
+    show(&results, output, as_text, || json::outcomes(&results), console)?;
     let is_any_solved = results.outcomes.iter().any(|outcome| outcome.solution.is_ok());
     if is_any_solved { Ok(()) } else { Err(Error::Failed("no population could be solved".into())) }
+}
+
+/// The populations of some names, conditions and queries, in that order.
+pub fn chosen<'a>(
+    study: &'a Study,
+    (names, conditions, queries): (&[String], &[String], &[String]),
+    as_of: &AsOf,
+    settings: &Settings,
+) -> Result<Vec<Drawn<'a>>> {
+    let mut drawn = Vec::new();
+    if !names.is_empty() {
+        let recorded = as_of.as_ref().map(|(run, _)| serde_json::from_str(&run.definitions)).transpose()?;
+        drawn = study.solve_named(names, &recorded.map_or_else(|| populations::configured(settings), Ok)?)?;
+    }
+    let conditions = conditions.iter().map(|condition| Definition::condition(condition, condition));
+    drawn.extend(
+        study.solve(
+            &conditions.chain(queries.iter().map(|query| Definition::query("query", query))).collect::<Vec<_>>(),
+        ),
+    );
+    Ok(drawn)
+}
+
+/// Warns, writes the folder if one is wanted, and prints.
+pub fn show(
+    results: &Results,
+    output: Output,
+    as_text: impl FnOnce() -> String,
+    as_json: impl FnOnce() -> serde_json::Value,
+    console: &Console,
+) -> Result<()> {
+    warn(results, console);
+    if let Some(out) = output.out {
+        folder::write(results, &out)?;
+    }
+    match output.format {
+        Format::Table => console.print(as_text()),
+        Format::Json => console.print(format_args!("{:#}\n", as_json())),
+    }
 }
 
 /// Says each warning, and each cause of failure, once, with the populations that it holds for.
@@ -81,34 +99,8 @@ pub fn warn(results: &Results, console: &Console) {
         _ => format!("{}: {message} Likewise {} others.", names[0], names.len() - 1),
     };
     console.list("warning", groups.into_values().map(describe));
-}
-
-fn from_file(path: &Path, strict: bool, settings: &Settings, console: &Console) -> Result<Outcome> {
-    let file = path.display();
-    let failed = |(Stop::Foreign(cause) | Stop::Failed(cause) | Stop::Damaged(cause) | Stop::CutShort(cause))| {
-        Error::Failed(format!("{file}: {cause}"))
-    };
-    let read = amplitudes::read(File::open(path).about(&file)?).map_err(failed)?;
-    console.list("rejected", read.rejects.iter().map(|(line, cause)| format!("{file}, line {line}: {cause}")));
-    let rejected = format!(
-        "{} of the {} rows of {file} were rejected",
-        read.rejects.len(),
-        read.rejects.len() + read.values.len()
-    );
-    if read.values.is_empty() {
-        return Err(Error::Failed(format!(
-            "{file} has no amplitudes. It needs a column amplitude, of ratios Lmin/Lmax."
-        )));
+    if let Some(compared) = &results.comparisons {
+        let of_pairs = compared.pairs.iter().flat_map(|pair| &pair.warnings);
+        console.list("warning", compared.warnings.iter().chain(of_pairs).map(|warning| &warning.message));
     }
-    match (read.rejects.is_empty(), strict) {
-        (true, _) => {}
-        (false, true) => return Err(Error::Failed(rejected)),
-        (false, false) => console.note("warning", rejected),
-    }
-    populations::solve_amplitudes(
-        &path.file_stem().unwrap_or_default().to_string_lossy(),
-        &read.values,
-        &read.weights,
-        settings,
-    )
 }

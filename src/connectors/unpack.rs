@@ -1,4 +1,4 @@
-//! Takes the zip, gzip and bzip2 off a file, each known by its first bytes.
+//! Takes the zip, tar, gzip and bzip2 off a file, each known by its first bytes.
 
 use std::collections::HashSet;
 use std::io::{self, Cursor, Read};
@@ -10,6 +10,7 @@ use zip::ZipArchive;
 use super::files::SharedFile;
 
 const ZIP: [&[u8]; 2] = [b"PK\x03\x04", b"PK\x05\x06"];
+const TAR_BLOCK: u64 = 512;
 /// Layers of packing. Real archives have one or two.
 const MAX_DEPTH: usize = 4;
 /// The real archives unpack to at most ten times their size. Beyond this, and this many bytes, a file is a bomb.
@@ -18,8 +19,9 @@ const ALWAYS_ALLOWED_BYTES: u64 = 100_000_000;
 
 /// Something with no packing left on it.
 pub struct Member<'a> {
-    /// The file's path, and then the path within each zip.
+    /// The file's path, and then the path within each archive.
     pub name: &'a str,
+    /// Or in a tar.
     pub in_zip: bool,
     pub content: io::Result<&'a mut dyn Read>,
 }
@@ -64,10 +66,39 @@ impl<T: Send> Unpacker<'_, T> {
             (Limited { stream, read: 0, limit: layer.max_bytes }, Layer { depth: layer.depth + 1, ..layer });
         match start.as_slice() {
             [0x1f, 0x8b, ..] => self.stream(name, &mut flate2::read::MultiGzDecoder::new(stream), inner),
-            [b'B', b'Z', b'h', b'1'..=b'9'] => self.stream(name, &mut bzip2::read::MultiBzDecoder::new(stream), inner),
+            [b'B', b'Z', b'h', b'1'..=b'9', ..] => {
+                self.stream(name, &mut bzip2::read::MultiBzDecoder::new(stream), inner)
+            }
             start if is_zip(start) => self.zip(name, SharedFile::copy_of(stream)?, layer, None),
+            start if is_tar(start) => self.tar(name, &mut stream, Layer { in_zip: true, ..inner }),
             _ => Ok(vec![(self.visit)(Member { name, in_zip: layer.in_zip, content: Ok(&mut stream) })]),
         }
+    }
+
+    /// One that is cut off gives the members so far, and then the error.
+    fn tar(&self, name: &str, stream: &mut dyn Read, layer: Layer) -> io::Result<Vec<T>> {
+        let (mut members, mut archive) = (Vec::new(), tar::Archive::new(stream));
+        let read = archive.entries()?.try_for_each(|entry| {
+            let mut entry = entry?;
+            if entry.header().entry_type().is_file() {
+                let inner = format!("{name}/{}", String::from_utf8_lossy(&entry.path_bytes()).trim_start_matches("./"));
+                let mut whole = Whole { left: entry.size(), stream: &mut entry };
+                let failed = |error| vec![(self.visit)(Member { name: &inner, in_zip: true, content: Err(error) })];
+                members.extend(self.stream(&inner, &mut whole, layer).unwrap_or_else(failed));
+            }
+            Ok(())
+        });
+        // The checksum of any gzip around it comes last.
+        let rest = io::copy(archive.into_inner(), &mut io::sink());
+        let cut_off = || io::Error::from(io::ErrorKind::UnexpectedEof);
+        let fault = match (read, rest) {
+            (_, Err(error)) if error.kind() != io::ErrorKind::UnexpectedEof => return Err(error),
+            (Err(error), _) | (_, Err(error)) => Some(error),
+            // A tar ends in two empty blocks, and the first has been read.
+            (Ok(()), Ok(rest)) => (rest < TAR_BLOCK).then(cut_off),
+        };
+        members.extend(fault.map(|error| (self.visit)(Member { name, in_zip: false, content: Err(error) })));
+        Ok(members)
     }
 
     fn zip(&self, name: &str, file: SharedFile, layer: Layer, only: Option<&HashSet<String>>) -> io::Result<Vec<T>> {
@@ -117,14 +148,40 @@ fn member_name(zip: &str, archive: &ZipArchive<SharedFile>, index: usize) -> Str
 }
 
 fn is_zip(start: &[u8]) -> bool {
-    ZIP.contains(&start)
+    ZIP.iter().any(|mark| start.starts_with(mark))
 }
 
-/// The first four bytes, and the whole stream.
+fn is_tar(start: &[u8]) -> bool {
+    matches!(start.get(257..263), Some(b"ustar\0" | b"ustar "))
+}
+
+/// The first bytes, and the whole stream. If it is cut off within them, it says so again when they have been read.
 fn peek(stream: &mut dyn Read) -> io::Result<(Vec<u8>, impl Read)> {
     let mut start = Vec::new();
-    stream.take(4).read_to_end(&mut start)?;
-    Ok((start.clone(), Cursor::new(start).chain(stream)))
+    let is_cut_off = match stream.take(TAR_BLOCK).read_to_end(&mut start) {
+        Err(error) if error.kind() == io::ErrorKind::UnexpectedEof && !start.is_empty() => true,
+        read => read.map(|_| false)?,
+    };
+    let rest = stream.take(if is_cut_off { 0 } else { u64::MAX });
+    Ok((start.clone(), Cursor::new(start).chain(Whole { stream: rest, left: is_cut_off.into() })))
+}
+
+/// A stream that is cut off if it ends before `left` more bytes.
+struct Whole<R> {
+    stream: R,
+    left: u64,
+}
+
+impl<R: Read> Read for Whole<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.stream.read(buffer)?;
+        self.left = self.left.saturating_sub(count as u64);
+        if count == 0 && !buffer.is_empty() && self.left > 0 {
+            Err(io::ErrorKind::UnexpectedEof.into())
+        } else {
+            Ok(count)
+        }
+    }
 }
 
 fn too_large(limit: u64) -> io::Error {

@@ -4,10 +4,12 @@
 //! mean. The remaining formats are read line by line. This folder imports `model`, `settings` and the store's schemas.
 
 mod alcdef;
-pub mod amplitudes;
 mod catalogs;
+mod damit;
+pub mod lists;
 mod obs;
 mod plain;
+pub mod shapes;
 mod sink;
 mod tables;
 mod text;
@@ -17,6 +19,7 @@ mod wise;
 use std::io::{self, Read};
 
 pub use alcdef::{UNKNOWN_BAND, apply_block};
+pub use damit::is_spare_in_export;
 pub use sink::{Destination, Sink, Tally};
 use text::TextStream;
 pub use text::read_text;
@@ -40,6 +43,13 @@ pub enum Stop {
     CutShort(String),
 }
 
+impl Stop {
+    pub fn cause(self) -> String {
+        let (Self::Foreign(cause) | Self::Failed(cause) | Self::Damaged(cause) | Self::CutShort(cause)) = self;
+        cause
+    }
+}
+
 impl From<io::Error> for Stop {
     fn from(error: io::Error) -> Self {
         match error.kind() {
@@ -60,6 +70,11 @@ pub fn read(bytes: &mut dyn Read, plain: &Plain, sink: &mut Sink) -> Result<(), 
         alcdef::read(text.lines(), sink)
     } else if let Some(layout) = obs::recognise(&head) {
         obs::read(layout, text.lines(), sink)
+    } else if damit::recognises(&head) {
+        damit::read(text.lines(), sink)
+    } else if let Some(layout) = shapes::recognise(&head) {
+        sink.recognise("shape model");
+        shapes::read(layout, text.lines()).map(|shape| sink.shape(shape))
     } else if tables::votable::recognises(&head) {
         tables::votable::read(text.bytes(), plain, sink)
     } else if tables::json::recognises(&head) {

@@ -135,13 +135,6 @@ fn row(words: &[&str], layout: Layout, reported_id: &Text) -> Result<Observation
         ..Observation::default()
     };
     point.set_flux(number(8)?, optional("fluxerr", words[9])?)?;
-    let lengths = [view.to_sun.norm(), view.to_observer.norm()];
-    // Vectors of zeros stand for an unknown geometry.
-    if lengths.iter().all(|length| length.is_normal()) {
-        let sight = view.line_of_sight();
-        (point.sun_au, point.observer_au) = (Some(lengths[0]), Some(lengths[1]));
-        (point.lon_deg, point.lat_deg) = (Some(sight.lon_deg), Some(sight.lat_deg));
-        (point.phase_deg, point.elongation_deg) = (Some(view.phase_deg()), Some(view.elongation_deg()));
-    }
+    point.set_view(view);
     Ok(point)
 }

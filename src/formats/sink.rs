@@ -9,7 +9,7 @@ use crate::model::ObjectId;
 use crate::model::designation::Label;
 use crate::store::Table;
 use crate::store::row::{BATCH_ROWS, Row, Text};
-use crate::store::tables::{Block, CatalogEntry, FamilyEntry, Observation, Reject, Target, UNCOMMITTED};
+use crate::store::tables::{Block, CatalogEntry, FamilyEntry, Observation, Reject, ShapeModel, Target, UNCOMMITTED};
 
 /// Rejects of one file beyond this many are counted in one row.
 const MAX_LISTED_REJECTS: usize = 10_000;
@@ -25,7 +25,7 @@ pub struct Tally {
     pub points: i64,
     /// Rows of WISE tables, whatever became of them.
     pub frames: u64,
-    /// Rows of catalogs.
+    /// Rows of catalogs, and shapes.
     pub entries: i64,
     pub rejects: Vec<Reject>,
     /// Sound records that hold nothing for us, by cause.
@@ -129,6 +129,12 @@ impl<'a> Sink<'a> {
             &mut self.members,
             FamilyEntry { file: self.file.clone(), line, ingest: UNCOMMITTED, ..member },
         );
+    }
+
+    pub(super) fn shape(&mut self, shape: ShapeModel) {
+        self.tally.entries += 1;
+        let shape = ShapeModel { file: self.file.clone(), ingest: UNCOMMITTED, ..shape };
+        flush(self.destination, Table::Shapes, &mut vec![shape]);
     }
 
     /// Rejects the record on `line` if reading it gave a reason to.

@@ -1,7 +1,7 @@
 //! Numbers in fields, and the checks that every kind of photometry shares. An `Err` is the reason to reject a record.
 
 use crate::model::photometry::{flux_of, relative_error};
-use crate::model::sky::Direction;
+use crate::model::sky::{Direction, View};
 use crate::store::tables::Observation;
 
 pub const MJD_ZERO: f64 = 2_400_000.5;
@@ -82,6 +82,17 @@ impl Observation {
         }
         (self.flux, self.flux_err) = (flux, positive(flux_err));
         Ok(())
+    }
+
+    /// Vectors of zeros stand for an unknown geometry.
+    pub(super) fn set_view(&mut self, view: View) {
+        let lengths = [view.to_sun.norm(), view.to_observer.norm()];
+        if lengths.iter().all(|length| length.is_normal()) {
+            let sight = view.line_of_sight();
+            (self.sun_au, self.observer_au) = (Some(lengths[0]), Some(lengths[1]));
+            (self.lon_deg, self.lat_deg) = (Some(sight.lon_deg), Some(sight.lat_deg));
+            (self.phase_deg, self.elongation_deg) = (Some(view.phase_deg()), Some(view.elongation_deg()));
+        }
     }
 
     /// Needs `jd` to be set.

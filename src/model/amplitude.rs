@@ -25,6 +25,13 @@ impl Amplitude {
         (0.0..=FRAC_1_SQRT_2).contains(&eta).then(|| Self(((1.0 - x).max(0.0) / (1.0 + x)).sqrt()))
     }
 
+    /// The amplitude of a lightcurve that spans `mag` magnitudes from peak to peak, as LCDB gives it.
+    ///
+    /// `None` where that is negative.
+    pub fn from_magnitudes(mag: f64) -> Option<Self> {
+        Self::new(super::photometry::flux_of(mag))
+    }
+
     /// The η of a full rotation, evenly sampled and free of noise.
     pub fn eta(self) -> f64 {
         let square = self.0 * self.0;

@@ -48,12 +48,12 @@ fn tilt() -> Rotation3<f64> {
     Rotation3::from_axis_angle(&Vector3::x_axis(), OBLIQUITY_DEG.to_radians())
 }
 
-fn earth(jd: f64) -> Vector3<f64> {
+pub fn earth(jd: f64) -> Vector3<f64> {
     Orbit::earth(jd).position(jd)
 }
 
 /// Where the Sun and the observer lie, as seen from the asteroid.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct View {
     pub to_sun: Vector3<f64>,
     pub to_observer: Vector3<f64>,

@@ -110,4 +110,18 @@ mod tests {
             assert_eq!(eta(fluxes), None);
         }
     }
+
+    #[test]
+    fn few_points_bias_eta_low_by_the_known_amounts() {
+        use rand::Rng;
+        let (mut random, exact) =
+            (crate::model::random::stream(1, "test", 0), crate::model::Amplitude::new(0.6).unwrap().eta());
+        for (points, bias, mean_error) in [(5, -0.12, 0.21), (9, -0.06, 0.14), (18, -0.03, 0.09)] {
+            let mut flux = || (1.0 - 0.64 * random.random_range(0.0..std::f64::consts::PI).cos().powi(2)).sqrt();
+            let errors: Vec<f64> =
+                (0..20_000).map(|_| eta(&Vec::from_iter((0..points).map(|_| flux()))).unwrap() / exact - 1.0).collect();
+            assert!((errors.iter().sum::<f64>() / 2e4 - bias).abs() < 0.008, "{points}");
+            assert!((errors.iter().map(|error| error.abs()).sum::<f64>() / 2e4 - mean_error).abs() < 0.008, "{points}");
+        }
+    }
 }

@@ -26,6 +26,7 @@ const URL: &str = "spinshape://store";
 
 pub struct Database {
     pub(super) context: SessionContext,
+    pub(super) store: Store,
     pub manifest: Manifest,
     /// Tables that the store holds under other settings, and that were computed afresh in memory.
     pub recomputed: Vec<Table>,
@@ -66,7 +67,7 @@ impl Database {
             }
             context.register_table(table.name(), stored(&root, &manifest, table)?)?;
         }
-        Ok(Self { context, manifest, recomputed })
+        Ok(Self { context, store: store.reopened(), manifest, recomputed })
     }
 
     /// Every row of a table, in its stored order. `R` may have just some of its columns.

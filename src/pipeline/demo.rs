@@ -9,11 +9,14 @@ use rand_chacha::ChaCha8Rng;
 use serde_json::json;
 use zip::write::{SimpleFileOptions, ZipWriter};
 
+use super::simulation::{Stage, distribution};
 use crate::error::{About, Error, Result};
+use crate::model::Epoch;
+use crate::model::orbit::Orbit;
 use crate::model::photometry::{diameter_km, relative_error};
 use crate::model::sky::Direction;
 use crate::settings::Settings;
-use crate::simulate::survey::{Asteroid, Measurement, NIGHT, Peak, WISE_VISIT};
+use crate::simulate::{Cadence, Peak};
 use crate::store::{Store, Table};
 
 /// Its presence in a manifest marks the store as simulated.
@@ -37,6 +40,9 @@ const FAMILIES: [(&str, u32); 13] = [
     ("Themis", 24),
     ("Vesta", 4),
 ];
+
+/// An epoch, and the brightness as a share of its visit's greatest.
+type Measurement = (Epoch, f64);
 
 /// The means of the bodies that were drawn for one family.
 pub struct Truth {
@@ -67,29 +73,41 @@ pub fn write_survey(folder: &Path, settings: &Settings) -> Result<Vec<Truth>> {
     let mut random = ChaCha8Rng::seed_from_u64(settings.demo.seed);
     let [mut alcdef, mut orbits, mut diameters, mut members] = [const { String::new() }; 4];
     let (mut wise, mut truths) = (Vec::new(), Vec::new());
+    let mut simulator = Stage::new(None, settings)?.simulator;
+    simulator.seed = settings.demo.seed;
+    let visit_of_wise = Cadence::default();
+    let night = Cadence { elongation_deg: 155.0, points: 40, step_days: 0.008, relative_error: 0.01, ..visit_of_wise };
     let each = settings.demo.asteroids / FAMILIES.len() as u32;
     for ((family, parent), index) in FAMILIES.into_iter().zip(0..) {
-        let peak = Peak { p: 0.45 + 0.03 * f64::from(index), beta_polar_deg: 20.0 + 25.0 * f64::from(index % 3) };
+        let peak = Peak::new(0.45 + 0.03 * f64::from(index), Some(20.0 + 25.0 * f64::from(index % 3)));
+        let population = distribution(vec![peak])?;
         let mut truth = Truth { family, p_mean: 0.0, beta_polar_mean_deg: 0.0 };
         for number in (FIRST_NUMBER + index * each..).take(each as usize) {
-            let asteroid = Asteroid::draw(peak, &mut random);
+            let asteroid = simulator.asteroid(number.into(), &population, None);
+            let orbit = visit_of_wise.orbit(simulator.seed, number.into());
+            let observe = |cadence: &Cadence| -> Vec<Measurement> {
+                let epochs = cadence.visits_on(&orbit).concat();
+                let fluxes = simulator.fluxes(&asteroid, &epochs);
+                let greatest = fluxes.iter().copied().fold(0.0, f64::max);
+                epochs.into_iter().zip(fluxes).map(|(epoch, flux)| (epoch, flux / greatest)).collect()
+            };
             truth.p_mean += asteroid.p / f64::from(each);
             truth.beta_polar_mean_deg += asteroid.beta.degrees() / f64::from(each);
             let h_mag = random.random_range(8.0..15.0);
-            orbits += &mpcorb_line(number, h_mag, &asteroid);
+            orbits += &mpcorb_line(number, h_mag, &orbit);
             members += &format!("{parent:>10} {number:>11} {number:>11}\n");
             if number % 2 == 0 {
                 let km = diameter_km(h_mag, random.random_range(0.05..0.3));
                 diameters += &format!("{number:>10} {:>12} {number:>11} {km:8.3} {:8.3}\n", "-", km / 10.0);
             }
-            let visit = asteroid.observe(&WISE_VISIT, &mut random);
+            let visit = observe(&visit_of_wise);
             wise.push(if number % 4 == 0 {
                 (format!("{number}.tbl"), gator(&visit))
             } else {
                 (format!("{number}.obs"), obs(&visit))
             });
             if number % 10 == 0 {
-                alcdef += &alcdef_block(number, &asteroid.observe(&NIGHT, &mut random));
+                alcdef += &alcdef_block(number, &observe(&night));
             }
         }
         truths.push(truth);
@@ -117,12 +135,12 @@ fn zipped(files: &[(String, String)]) -> std::io::Result<Vec<u8>> {
     Ok(zip.finish()?.into_inner())
 }
 
-fn magnitude(brightest: f64, point: &Measurement) -> f64 {
-    brightest - 2.5 * point.brightness.log10()
+/// With its error.
+fn magnitude(brightest: f64, (epoch, brightness): &Measurement) -> (f64, f64) {
+    (brightest - 2.5 * brightness.log10(), epoch.relative_error / relative_error(1.0))
 }
 
-fn mpcorb_line(number: u32, h_mag: f64, asteroid: &Asteroid) -> String {
-    let orbit = &asteroid.orbit;
+fn mpcorb_line(number: u32, h_mag: f64, orbit: &Orbit) -> String {
     let angles =
         [orbit.mean_anomaly_deg, orbit.perihelion_deg, orbit.node_deg, orbit.i_deg].map(|angle| format!("{angle:9.5}"));
     let (angles, e, a, motion) = (angles.join("  "), orbit.e, orbit.a_au, 0.985_607_668_6 / orbit.a_au.powf(1.5));
@@ -130,15 +148,15 @@ fn mpcorb_line(number: u32, h_mag: f64, asteroid: &Asteroid) -> String {
 }
 
 fn obs(visit: &[Measurement]) -> String {
-    visit.iter().fold(format!("{}\n", visit.len()), |mut text, point| {
-        let [sun, observer] =
-            [point.view.to_sun, point.view.to_observer].map(|v| format!("{:.6} {:.6} {:.6}", v.x, v.y, v.z));
-        let flux = 0.05 * point.brightness;
+    visit.iter().fold(format!("{}\n", visit.len()), |mut text, (point, brightness)| {
+        let [sun, observer] = [point.view.to_sun * point.sun_au, point.view.to_observer * point.observer_au]
+            .map(|v| format!("{:.6} {:.6} {:.6}", v.x, v.y, v.z));
+        let flux = 0.05 * brightness;
         let _ = write!(
             text,
             "{:.6} 1\n{sun}\n{observer}\n11.0984 {flux:.8} {:.8} 2\n\n\n",
             point.jd,
-            flux * WISE_VISIT.relative_error
+            flux * point.relative_error
         );
         text
     })
@@ -153,9 +171,8 @@ fn gator(visit: &[Measurement]) -> String {
     let mut text = format!("\\fixlen = T\n\\RowsRetrieved = {}\n", visit.len());
     text += &(line("|", &names.map(String::from)) + &line("|", &types.map(String::from)));
     for (point, counter) in visit.iter().zip(1..) {
-        let (ra, dec) = point.view.line_of_sight().equatorial();
-        let (mag, error, mjd) =
-            (magnitude(7.0, point), WISE_VISIT.relative_error / relative_error(1.0), point.jd - 2_400_000.5);
+        let (ra, dec) = point.0.view.line_of_sight().equatorial();
+        let ((mag, error), mjd) = (magnitude(7.0, point), point.0.jd - 2_400_000.5);
         let row = format!("{counter} 0.2 {ra:.6} {dec:.6} {mag:.3} {error:.3} 0.000 0000 XXAX {mjd:.6}");
         text += &line(" ", &row.split(' ').map(String::from).collect::<Vec<_>>());
     }
@@ -163,11 +180,13 @@ fn gator(visit: &[Measurement]) -> String {
 }
 
 fn alcdef_block(number: u32, night: &[Measurement]) -> String {
-    let Some(view) = night.get(night.len() / 2).map(|middle| middle.view) else { return String::new() };
+    let Some(view) = night.get(night.len() / 2).map(|middle| middle.0.view) else { return String::new() };
     let bisector = Direction::of(-view.to_sun.normalize() - view.to_observer.normalize());
-    let error = NIGHT.relative_error / relative_error(1.0);
-    let data: String =
-        night.iter().map(|point| format!("DATA={:.6}|{:.3}|{error:.3}\n", point.jd, magnitude(15.0, point))).collect();
+    let line = |point: &Measurement| {
+        let (mag, error) = magnitude(15.0, point);
+        format!("DATA={:.6}|{mag:.3}|{error:.3}\n", point.0.jd)
+    };
+    let data: String = night.iter().map(line).collect();
     format!(
         "STARTMETADATA\nOBJECTNUMBER={number}\nOBSERVERS=Simulated\nFILTER=C\nMAGBAND=V\nPHASE={:+.2}\nPABL={:+.1}\n\
          PABB={:+.1}\nDELIMITER=PIPE\nENDMETADATA\n{data}ENDDATA\n",

@@ -3,12 +3,15 @@
 //! This folder may import any other but `cli` and `report`.
 
 mod catalog;
+pub mod comparison;
 pub mod database;
 pub mod demo;
 pub mod history;
 pub mod ingest;
+pub mod paper;
 pub mod populations;
 pub mod refresh;
 pub mod results;
+pub mod simulation;
 mod sql;
 mod windows;

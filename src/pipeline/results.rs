@@ -3,13 +3,14 @@
 use datafusion::arrow::array::RecordBatch;
 use serde_json::json;
 
+use super::comparison::{self, AXES, Comparisons, NORMS};
 use super::database::Database;
 use super::populations::{self, Definition, Outcome, Study};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::settings::Settings;
-use crate::solver::Solution;
+use crate::solver::{Interval, Solution, running_sums};
 use crate::store::row::{Row, Text};
-use crate::store::tables::{CdfPoint, Cell, Marginal, Population, Run, SampleStep};
+use crate::store::tables::{CdfPoint, Cell, Comparison, Marginal, Population, Run, SampleStep};
 use crate::store::{Manifest, Store, Table, checksum};
 
 pub const METHOD: &str = "paper";
@@ -25,6 +26,7 @@ pub struct Results<'a> {
     pub data_version: Option<String>,
     /// `None` unless they are in the store.
     pub run: Option<i64>,
+    pub comparisons: Option<Comparisons>,
 }
 
 fn inputs_checksum(manifest: &Manifest, definitions: &[Definition], settings: &Settings) -> String {
@@ -59,8 +61,19 @@ pub fn run<'a>(
     let inputs_checksum = inputs_checksum(&manifest, definitions, settings);
     let data_version = manifest.data_version.clone();
     let database = Database::open(store, manifest, settings, &populations::TABLES)?;
-    let outcomes = Study::new(&database, settings)?.solve(definitions);
-    let mut results = Results { outcomes, settings, data_version: Some(data_version.clone()), run: None };
+    let study = Study::new(&database, settings)?;
+    let drawn = study.solve(definitions);
+    let names: Vec<&str> = drawn.iter().map(|drawn| drawn.outcome.name.as_str()).collect();
+    let place = |name: &String| {
+        let unknown = || Error::Usage(format!("compare.populations: no population {name} is configured"));
+        populations::position_of(name, &names).ok_or_else(unknown)
+    };
+    let members: Vec<usize> = settings.compare.populations.iter().map(place).collect::<Result<_>>()?;
+    // Populations that are still empty must not stop the nightly job.
+    let can_compare = members.iter().filter(|&&at| drawn[at].outcome.solution.is_ok()).count() > 1;
+    let comparisons = can_compare.then(|| comparison::compare(Some(&study), &drawn, &members, settings)).transpose()?;
+    let outcomes = drawn.into_iter().map(|drawn| drawn.outcome).collect();
+    let mut results = Results { comparisons, ..Results::new(outcomes, settings, Some(data_version.clone())) };
     store.update(|manifest| {
         if let Some(same) = last_run_of(store, manifest, &inputs_checksum)? {
             results.run = Some(same);
@@ -86,9 +99,43 @@ pub fn run<'a>(
     Ok(results)
 }
 
-impl Results<'_> {
+impl<'a> Results<'a> {
+    pub fn new(outcomes: Vec<Outcome>, settings: &'a Settings, data_version: Option<String>) -> Self {
+        Self { outcomes, settings, data_version, run: None, comparisons: None }
+    }
+
+    /// The outcomes that were compared.
+    pub fn compared(&self) -> Vec<&Outcome> {
+        self.comparisons.iter().flat_map(|compared| &compared.members).map(|&at| &self.outcomes[at]).collect()
+    }
+
+    fn comparison_rows(&self) -> Vec<Comparison> {
+        let (mut rows, compared) = (Vec::new(), self.compared());
+        for pair in self.comparisons.iter().flat_map(|compared| &compared.pairs) {
+            let [population, other_population] = pair.pair.map(|at| Text::from(compared[at].name.as_str()));
+            for (finding, axis) in pair.axes.iter().zip(AXES) {
+                let difference = &finding.difference;
+                rows.extend(NORMS.iter().enumerate().map(|(norm, name)| Comparison {
+                    run: self.run.unwrap_or(0),
+                    population: population.clone(),
+                    method: METHOD.into(),
+                    other_population: other_population.clone(),
+                    axis: axis.into(),
+                    statistic: format!("d_{name}").into(),
+                    value: difference.d[norm],
+                    p_value: Some(difference.p_value[norm]),
+                    matched_value: Some(difference.d_matched[norm]),
+                    p_corrected: Some(difference.p_corrected[norm]),
+                    control_share: finding.control_share.filter(|_| norm == comparison::L2),
+                    verdict: json!(finding.verdict).as_str().filter(|_| norm == comparison::L2).map(Text::from),
+                }));
+            }
+        }
+        rows
+    }
+
     /// Results that are not in the store have run 0.
-    pub fn tables(&self) -> [(Table, RecordBatch); 5] {
+    pub fn tables(&self) -> [(Table, RecordBatch); 6] {
         let (run, method) = (self.run.unwrap_or(0), Text::from(METHOD));
         let (mut populations, mut steps, mut cdfs, mut cells, mut marginals) = (vec![], vec![], vec![], vec![], vec![]);
         for outcome in &self.outcomes {
@@ -138,7 +185,7 @@ impl Results<'_> {
                 }
             }
             marginals.extend(marginals_of(
-                solution,
+                (solution, outcome),
                 &Marginal { run, population, method: method.clone(), ..Marginal::default() },
             ));
         }
@@ -148,6 +195,7 @@ impl Results<'_> {
             (Table::Cdfs, Row::to_batch(&cdfs)),
             (Table::Solutions, Row::to_batch(&cells)),
             (Table::Marginals, Row::to_batch(&marginals)),
+            (Table::Comparisons, Row::to_batch(&self.comparison_rows())),
         ]
     }
 
@@ -155,7 +203,17 @@ impl Results<'_> {
         let (solution, described) = (outcome.solution.as_ref().ok(), outcome.description.as_ref());
         let word = |value: serde_json::Value| value.as_str().unwrap_or_default().to_owned();
         let is_empty = described.is_some_and(|described| described.asteroids == 0);
+        let [p, beta] =
+            [0, 1].map(|axis| bounds(outcome.bands.as_ref().and_then(|bands| Some(bands.axis(axis)?.mean))));
         Population {
+            p_mean_low68: p[0],
+            p_mean_high68: p[1],
+            p_mean_low95: p[2],
+            p_mean_high95: p[3],
+            beta_polar_mean_low68_deg: beta[0],
+            beta_polar_mean_high68_deg: beta[1],
+            beta_polar_mean_low95_deg: beta[2],
+            beta_polar_mean_high95_deg: beta[3],
             model: word(json!(self.settings.solver.model)).into(),
             status: if solution.is_some() {
                 "solved"
@@ -200,20 +258,37 @@ pub fn isotropic_marginal(solution: &Solution) -> Vec<f64> {
     sines().map(|sine| sine / sines().sum::<f64>()).collect()
 }
 
-fn marginals_of(solution: &Solution, template: &Marginal) -> Vec<Marginal> {
-    let axis = |name: &str, weights: Vec<f64>| {
-        let template = Marginal { axis: name.into(), ..template.clone() };
-        weights.into_iter().scan(0.0, move |sum, weight| {
-            *sum += weight;
-            Some(Marginal { weight, cumulative: *sum, ..template.clone() })
-        })
-    };
-    let of_p = axis("p", solution.p_marginal()).zip(solution.p()).map(|(row, &p)| Marginal { p: Some(p), ..row });
-    let of_beta = axis("beta", solution.beta_marginal()).zip(solution.beta()).zip(isotropic_marginal(solution));
-    let of_beta = of_beta.map(|((row, beta), isotropic)| Marginal {
-        beta_polar_deg: Some(beta.degrees()),
-        isotropic_weight: Some(isotropic),
-        ..row
-    });
-    of_p.chain(of_beta).collect()
+/// The low and the high end of the 68% interval, and then of the 95% one.
+pub fn bounds(interval: Option<Interval>) -> [Option<f64>; 4] {
+    interval.map_or([None; 4], |of| [of.low68, of.high68, of.low95, of.high95].map(Some))
+}
+
+fn marginals_of((solution, outcome): (&Solution, &Outcome), template: &Marginal) -> Vec<Marginal> {
+    let (mut rows, isotropic) = (Vec::new(), isotropic_marginal(solution));
+    for (number, axis) in solution.axes().iter().enumerate() {
+        let (band, is_p) = (outcome.bands.as_ref().and_then(|bands| bands.axis(number)), number == 0);
+        for (at, cumulative) in running_sums(&axis.shares).into_iter().enumerate() {
+            let [weight_low68, weight_high68, weight_low95, weight_high95] = bounds(band.map(|band| band.shares[at]));
+            let [cumulative_low68, cumulative_high68, cumulative_low95, cumulative_high95] =
+                bounds(band.map(|band| band.cumulative[at]));
+            rows.push(Marginal {
+                axis: AXES[number].into(),
+                p: is_p.then_some(axis.nodes[at]),
+                beta_polar_deg: (!is_p).then_some(axis.nodes[at]),
+                weight: axis.shares[at],
+                cumulative,
+                isotropic_weight: (!is_p).then(|| isotropic[at]),
+                weight_low68,
+                weight_high68,
+                weight_low95,
+                weight_high95,
+                cumulative_low68,
+                cumulative_high68,
+                cumulative_low95,
+                cumulative_high95,
+                ..template.clone()
+            });
+        }
+    }
+    rows
 }

@@ -15,11 +15,13 @@ use serde_json::{Value, json};
 use super::sql;
 use crate::error::Result;
 use crate::settings::Settings;
+use crate::store::row::{Row, conformed};
 use crate::store::tables::{Cut, OBSERVATION_ORDER, Window};
 use crate::store::{Manifest, Store, Table, checksum};
 
 const WINDOWS_SQL: &str = include_str!("../../queries/windows.sql");
 const CUTS_SQL: &str = include_str!("../../queries/cuts.sql");
+const POINTS_SQL: &str = include_str!("../../queries/points.sql");
 pub const RECIPE: &str = "windows";
 /// The cut of points without a phase angle.
 pub const NO_GEOMETRY: &str = "no geometry";
@@ -32,9 +34,12 @@ pub fn recipe(settings: &Settings) -> Value {
     json!({ "rule": rule, "cuts": settings.cuts, "windows": settings.windows })
 }
 
-/// The names of the cuts, in the order in which the rule applies them.
-pub fn cut_names() -> impl Iterator<Item = &'static str> {
-    WINDOWS_SQL.split("THEN '").skip(1).filter_map(|rest| rest.split('\'').next())
+/// The names of the cuts, in the order in which the rule applies them. Those that the paper lacks come only when on.
+pub fn cut_names(settings: &Settings) -> impl Iterator<Item = &'static str> {
+    let optional =
+        [("other band", settings.cuts.one_band), ("no distance", settings.windows.reduction.correct_distance)];
+    let names = WINDOWS_SQL.split("THEN '").skip(1).filter_map(|rest| rest.split('\'').next());
+    names.filter(move |name| !optional.contains(&(name, false)))
 }
 
 pub fn observation_order() -> Vec<Vec<SortExpr>> {
@@ -56,16 +61,25 @@ pub struct Measured {
 pub struct Rule {
     windows: Box<Query>,
     cuts: Box<Query>,
+    points: Box<Query>,
 }
 
 impl Rule {
     pub fn new(settings: &Settings) -> Result<Self> {
         let recipe = recipe(settings);
         let windows = sql::bound(sql::query(WINDOWS_SQL)?, &[&recipe["cuts"], &recipe["windows"]])?;
-        let mut cuts = sql::query(CUTS_SQL)?;
-        cuts.with.clone_from(&windows.with);
-        cuts.with.iter_mut().for_each(|steps| steps.cte_tables.truncate(1));
-        Ok(Self { windows, cuts })
+        let over_screened = |text| -> Result<_> {
+            let mut query = sql::query(text)?;
+            query.with.clone_from(&windows.with);
+            query.with.iter_mut().for_each(|steps| steps.cte_tables.truncate(2));
+            Ok(query)
+        };
+        Ok(Self { cuts: over_screened(CUTS_SQL)?, points: over_screened(POINTS_SQL)?, windows })
+    }
+
+    /// The points that pass every cut, with the columns of `queries/points.sql`.
+    pub fn points<R: Row>(&self, observations: Vec<RecordBatch>) -> Result<Vec<R>> {
+        sql::rows(&context_over(observations)?, self.points.clone())
     }
 
     /// `observations` are all those of some asteroids, in the store's order.
@@ -101,8 +115,9 @@ impl Rule {
 }
 
 fn context_over(observations: Vec<RecordBatch>) -> Result<SessionContext> {
-    let table =
-        MemTable::try_new(Table::Observations.schema(), vec![observations])?.with_sort_order(observation_order());
+    let schema = Table::Observations.schema();
+    let observations = observations.iter().map(|batch| conformed(batch, &schema)).collect::<Result<_>>()?;
+    let table = MemTable::try_new(schema, vec![observations])?.with_sort_order(observation_order());
     let context = sql::context();
     context.register_table(Table::Observations.name(), Arc::new(table))?;
     Ok(context)
@@ -114,7 +129,6 @@ mod tests {
 
     use super::*;
     use crate::runtime::wait;
-    use crate::store::row::Row;
     use crate::store::tables::Observation;
 
     #[test]

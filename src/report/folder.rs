@@ -6,7 +6,7 @@ use std::path::Path;
 use rayon::prelude::*;
 use serde_json::Value;
 
-use super::{figures, json, rows};
+use super::{comparison, figures, json, plot, rows, simulation};
 use crate::error::{About, Result};
 use crate::pipeline::populations::Outcome;
 use crate::pipeline::results::Results;
@@ -14,12 +14,24 @@ use crate::words::UniqueNames;
 
 const INDEX: &str = "run.json";
 const RESULT: &str = "result.json";
+/// The figures of several populations together.
+const OVERVIEWS: [&str; 3] = ["compare", "matrix", "bias"];
+const COMPARISONS: &str = "comparisons.json";
 
 pub fn write(results: &Results, root: &Path) -> Result<()> {
     std::fs::create_dir_all(root).about(root.display())?;
     clear(root)?;
     let folders = folder_names(&results.outcomes);
-    save(&root.join(INDEX), serde_json::to_vec_pretty(&json::run(results, &folders))?)?;
+    let scenes = [comparison::overlay(results), comparison::matrix(results), simulation::bias_map(results)];
+    let mut files = Vec::new();
+    for (name, scene) in OVERVIEWS.into_iter().zip(scenes) {
+        files.extend(scene.map(|scene| plot::files(name, &scene)).transpose()?.unwrap_or_default());
+    }
+    files.extend(comparison::json(results).map(|json| (COMPARISONS.into(), format!("{json:#}").into_bytes())));
+    let mut index = json::run(results, &folders);
+    index["files"] = files.iter().map(|(name, _)| name.as_str()).collect();
+    save(&root.join(INDEX), serde_json::to_vec_pretty(&index)?)?;
+    files.into_iter().try_for_each(|(name, bytes)| save(&root.join(name), bytes))?;
     let tables = || {
         results.tables().into_iter().try_for_each(|(table, batch)| {
             let mut text = Vec::new();
@@ -38,26 +50,31 @@ pub fn write(results: &Results, root: &Path) -> Result<()> {
     tables.and(populations)
 }
 
-fn save(path: &Path, bytes: Vec<u8>) -> Result<()> {
+pub(super) fn save(path: &Path, bytes: Vec<u8>) -> Result<()> {
     std::fs::write(path, bytes).about(path.display())
 }
 
-/// Removes the populations' files that the last result here listed, so that no old figure passes for a new one.
+/// Removes the files that the last result here listed, so that no old figure passes for a new one.
 fn clear(root: &Path) -> Result<()> {
     let index: Value =
         std::fs::read(root.join(INDEX)).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default();
     let listed = index["populations"].as_array().into_iter().flatten().filter_map(|entry| entry["folder"].as_str());
     for folder in listed.filter(|&folder| folder == slug(folder)).map(|folder| root.join(folder)) {
-        for path in figures::file_names().chain([RESULT.into()]).map(|name| folder.join(name)) {
-            match std::fs::remove_file(&path) {
-                Err(error) if error.kind() == ErrorKind::NotFound => {}
-                removed => removed.about(path.display())?,
-            }
-        }
+        figures::file_names().chain([RESULT.into()]).try_for_each(|name| remove(&folder.join(name)))?;
         // This fails if the user keeps files there, and then the folder should stay.
         let _ = std::fs::remove_dir(folder);
     }
-    Ok(())
+    let is_listed =
+        |name: &String| index["files"].as_array().is_some_and(|files| files.contains(&name.as_str().into()));
+    let overviews = OVERVIEWS.into_iter().flat_map(plot::file_names).chain([COMPARISONS.into()]);
+    overviews.filter(is_listed).try_for_each(|name| remove(&root.join(name)))
+}
+
+fn remove(path: &Path) -> Result<()> {
+    match std::fs::remove_file(path) {
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
+        removed => removed.about(path.display()),
+    }
 }
 
 fn folder_names(outcomes: &[Outcome]) -> Vec<String> {

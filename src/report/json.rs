@@ -4,15 +4,38 @@ use serde_json::{Value, json};
 
 use super::BETA_CONVENTION;
 use crate::pipeline::populations::Outcome;
-use crate::pipeline::results::{METHOD, Results, VERSION};
+use crate::pipeline::results::{METHOD, Results, VERSION, bounds};
+use crate::solver::Interval;
+
+const ENDS: [&str; 4] = ["low68", "high68", "low95", "high95"];
+
+pub fn estimate(value: f64, interval: Option<Interval>) -> Value {
+    [("value", Some(value))].into_iter().chain(ENDS.into_iter().zip(bounds(interval))).collect()
+}
+
+/// One object for one population, and otherwise an array of them.
+pub fn outcomes(results: &Results) -> Value {
+    match results.outcomes.as_slice() {
+        [only] => outcome(results, only),
+        several => several.iter().map(|each| outcome(results, each)).collect(),
+    }
+}
 
 pub fn outcome(results: &Results, outcome: &Outcome) -> Value {
     let (summary, solution) = (results.summary(outcome), outcome.solution.as_ref().ok());
     let described = outcome.description.as_ref();
-    // The paper's method gives no intervals.
-    let estimate = |value: Option<f64>| {
-        value.map(|value| json!({ "value": value, "low68": null, "high68": null, "low95": null, "high95": null }))
+    let band = |axis| outcome.bands.as_ref().and_then(|bands| bands.axis(axis));
+    let mean = |axis, value: Option<f64>| value.map(|value| estimate(value, band(axis).map(|band| band.mean)));
+    let columns = |intervals: &[Interval]| -> Value {
+        let column = |end: usize| intervals.iter().map(|&interval| bounds(Some(interval))[end]).collect::<Value>();
+        ENDS.into_iter().zip((0..4).map(column)).collect()
     };
+    let bands = |axis| {
+        band(axis).map(|band| json!({ "marginal": columns(&band.shares), "cumulative": columns(&band.cumulative) }))
+    };
+    let deconvolved = outcome.deconvolved.as_ref().map(
+        |(picture, shift)| json!({ "cosmetic": true, "p_shift": shift, "p": picture.p, "weights": picture.weights }),
+    );
     json!({
         "population": outcome.name,
         "definition": outcome.definition,
@@ -33,14 +56,19 @@ pub fn outcome(results: &Results, outcome: &Outcome) -> Value {
         "warnings": outcome.warnings,
         "objective": summary.objective,
         "relative_error": summary.relative_error,
-        "p_mean": estimate(summary.p_mean),
-        "beta_polar_mean_deg": estimate(summary.beta_polar_mean_deg),
+        "p_mean": mean(0, summary.p_mean),
+        "beta_polar_mean_deg": mean(1, summary.beta_polar_mean_deg),
         "beta_convention": BETA_CONVENTION,
         "p": solution.map(|solution| solution.p()),
         "beta_polar_deg": solution.map(|solution| solution.beta().iter().map(|beta| beta.degrees()).collect::<Vec<_>>()),
         "p_marginal": solution.map(|solution| solution.p_marginal()),
         "beta_marginal": solution.map(|solution| solution.beta_marginal()),
         "weights": solution.map(|solution| solution.weights()),
+        "p_bands": bands(0),
+        "beta_bands": bands(1),
+        "deconvolved": deconvolved,
+        "basis_shapes": outcome.basis_shapes,
+        "truth": outcome.truth.as_ref().map(super::simulation::json),
         "spinshape_version": VERSION,
         "data_version": results.data_version,
         "settings": results.settings,

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt::Display;
 
-use super::BETA_CONVENTION;
+use super::{BETA_CONVENTION, mean_with_interval, value_name};
 use crate::pipeline::demo::Truth;
 use crate::pipeline::ingest::Summary;
 use crate::pipeline::populations::Outcome;
@@ -28,7 +28,7 @@ pub fn header(names: &[&str]) -> Vec<Vec<String>> {
     vec![names.iter().map(ToString::to_string).collect()]
 }
 
-fn shown(value: Option<impl Display>, decimals: usize) -> String {
+pub(super) fn shown(value: Option<impl Display>, decimals: usize) -> String {
     value.map_or("-".into(), |value| format!("{value:.decimals$}"))
 }
 
@@ -108,18 +108,17 @@ pub fn overview(results: &Results) -> String {
                 .map(|count| shown(count, 0)),
         );
         row.push(summary.diameter_measured_share.map_or("-".into(), |share| format!("{:.0}%", 100.0 * share)));
-        row.extend([
-            shown(summary.p_mean, 3),
-            summary.beta_polar_mean_deg.map_or("-".into(), |beta| format!("{beta:.1}°")),
-        ]);
+        row.extend([0, 1].map(|axis| mean_with_interval(outcome, axis)));
         rows.push(row);
     }
     aligned(&rows, 3) + &footer(results)
 }
 
-fn footer(results: &Results) -> String {
+pub(super) fn footer(results: &Results) -> String {
     let data = results.data_version.as_ref().map_or(String::new(), |version| format!(" Data version {version}."));
-    format!("\np = b/a. {BETA_CONVENTION}.\nThe paper's method, not corrected for bias.{data}\n")
+    let has_bands = results.outcomes.iter().any(|outcome| outcome.bands.is_some());
+    let bands = if has_bands { "Ranges are 95% bootstrap intervals. They show chance, and not bias.\n" } else { "" };
+    format!("\np = b/a. {BETA_CONVENTION}.\n{bands}{}.{data}\n", super::method(results))
 }
 
 /// One population in full.
@@ -151,25 +150,28 @@ pub fn detail(results: &Results, outcome: &Outcome) -> String {
             shown(summary.diameter_measured_share.map(|share| 100.0 * share), 0),
         );
     }
-    text += &format!(
-        "\n{} amplitudes, fitted with a relative error of {:.4}.\n",
-        solution.cdf().len(),
-        solution.relative_error()
-    );
-    text += &format!("Mean p {:.3}", solution.p_mean());
-    text += &solution.beta_mean().map_or(".\n".into(), |beta| format!(", mean β {:.1}°.\n", beta.degrees()));
+    let (count, error) = (solution.cdf().len(), solution.relative_error());
+    text += &format!("\n{count} {}s, fitted with a relative error of {error:.4}.\n", value_name(results));
+    let beta = solution.beta_mean().map_or(String::new(), |_| format!(", mean β {}", mean_with_interval(outcome, 1)));
+    text += &format!("Mean p {}{beta}.\n", mean_with_interval(outcome, 0));
+    if let Some((_, shift)) = outcome.deconvolved {
+        text +=
+            &format!("The deconvolved picture (p shifted by {shift}) is cosmetic. It is in the JSON and in --out.\n");
+    }
 
-    let mut rows = header(&["p", "share"]);
-    rows.extend(
-        solution.p().iter().zip(solution.p_marginal()).map(|(p, share)| vec![format!("{p:.3}"), format!("{share:.4}")]),
-    );
-    text += &format!("\n{}", aligned(&rows, 0));
-    if !solution.beta().is_empty() {
-        let mut rows = header(&["beta_polar_deg", "share", "isotropic"]);
-        for ((beta, share), isotropic) in
-            solution.beta().iter().zip(solution.beta_marginal()).zip(isotropic_marginal(solution))
-        {
-            rows.push(vec![format!("{:.1}", beta.degrees()), format!("{share:.4}"), format!("{isotropic:.4}")]);
+    for (number, axis) in solution.axes().into_iter().enumerate() {
+        let mut columns = vec![("share", axis.shares)];
+        if let Some(band) = outcome.bands.as_ref().and_then(|bands| bands.axis(number)) {
+            columns.push(("low95", band.shares.iter().map(|share| share.low95).collect()));
+            columns.push(("high95", band.shares.iter().map(|share| share.high95).collect()));
+        }
+        columns.extend(outcome.truth.as_ref().map(|truth| ("truth", truth.axes[number].true_marginal.clone())));
+        columns.extend((number == 1).then(|| ("isotropic", isotropic_marginal(solution))));
+        let (name, decimals) = [("p", 3), ("beta_polar_deg", 1)][number];
+        let mut rows = header(&[name].into_iter().chain(columns.iter().map(|column| column.0)).collect::<Vec<_>>());
+        for (at, node) in axis.nodes.iter().enumerate() {
+            let shares = columns.iter().map(|column| format!("{:.4}", column.1[at]));
+            rows.push([format!("{node:.decimals$}")].into_iter().chain(shares).collect());
         }
         text += &format!("\n{}", aligned(&rows, 0));
     }

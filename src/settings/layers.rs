@@ -10,6 +10,16 @@ use crate::error::{Error, Result};
 use crate::words::suggestion;
 
 const DEFAULTS: &str = include_str!("../../config/default.toml");
+const PRESET: &str = "preset";
+const PAPER: &str = "paper";
+const PRESETS: [(&str, &str); 6] = [
+    (PAPER, ""),
+    ("leader", include_str!("../../config/presets/leader.toml")),
+    ("sparse", include_str!("../../config/presets/sparse.toml")),
+    ("distant", include_str!("../../config/presets/distant.toml")),
+    ("pairs", include_str!("../../config/presets/pairs.toml")),
+    ("gaia-dr2", include_str!("../../config/presets/gaia-dr2.toml")),
+];
 const ENVIRONMENT_PREFIX: &str = "SPINSHAPE_";
 /// Tables whose keys the user chooses.
 const OPEN_TABLES: [&str; 4] = ["populations.where", "families.aliases", "archives.files", "archives.tables"];
@@ -23,37 +33,51 @@ pub fn load(
     assignments: &[String],
 ) -> Result<Settings> {
     let mut layers = Layers::new()?;
+    let mut given: [Vec<Given>; 3] = Default::default();
     if let Some(file) = file {
         let origin = file.display().to_string();
         let text = std::fs::read_to_string(file).map_err(|error| usage(&origin, error))?;
-        for (key, value) in flattened("", parse(&origin, text.trim_start_matches('\u{feff}'))?) {
-            layers.set(&origin, &key, value)?;
-        }
+        let values = flattened("", parse(&origin, text.trim_start_matches('\u{feff}'))?);
+        given[0].extend(values.into_iter().map(|(key, value)| Given { origin: origin.clone(), key, value }));
     }
     for (variable, text) in environment {
         if let Some(name) = variable.strip_prefix(ENVIRONMENT_PREFIX).filter(|&name| name != "CONFIG") {
-            let key = layers.key_of_variable(name);
-            layers.set_text(variable, &key, text)?;
-        }
-    }
-    if let Some(recorded) = recorded {
-        for (name, mut group) in serde_json::from_str::<Table>(recorded)? {
-            // Settings that were added since then keep their defaults.
-            if let (Some(now), Some(then)) =
-                (layers.tree.get_mut(&name).and_then(Value::as_table_mut), group.as_table_mut())
-            {
-                now.extend(std::mem::take(then));
-            }
+            given[1].push(layers.typed(variable, &layers.key_of_variable(name), text)?);
         }
     }
     for assignment in assignments {
         let (key, text) =
             assignment.split_once('=').ok_or_else(|| usage("--set", format!("{assignment} is not KEY=VALUE")))?;
-        layers.set_text("--set", key.trim(), text)?;
+        given[2].push(layers.typed("--set", key.trim(), text)?);
     }
-    let text = layers.tree.to_string();
-    let settings = Settings { text, ..layers.tree.try_into().map_err(|error| usage("settings", error))? };
-    settings.fault().map_or(Ok(settings), |fault| Err(usage("settings", fault)))
+    // Only the last choice of presets counts.
+    let chosen = (0..3).rev().find_map(|at| Some((at, given[at].iter().rfind(|given| given.key == PRESET)?)));
+    for (at, layer) in given.iter().enumerate() {
+        if let (2, Some(recorded)) = (at, recorded) {
+            if chosen.is_some_and(|chosen| chosen.0 == at) {
+                return Err(usage("--set", "--as-of brings the run's own preset. Set single keys instead"));
+            }
+            layers.recall(recorded)?;
+        }
+        if let Some((_, Given { origin, value, .. })) = chosen.filter(|chosen| chosen.0 == at) {
+            layers.presets(origin, value.as_str().unwrap_or(PAPER))?;
+        }
+        layer.iter().try_for_each(|given| layers.set(&given.origin, &given.key, given.value.clone()))?;
+    }
+    layers.finish()
+}
+
+pub fn over(settings: &Settings, preset: &str) -> Result<Settings> {
+    let mut layers = Layers { tree: parse("settings", &settings.text)?, ..Layers::new()? };
+    layers.presets(PRESET, preset)?;
+    layers.set(PRESET, PRESET, preset.into())?;
+    layers.finish()
+}
+
+struct Given {
+    origin: String,
+    key: String,
+    value: Value,
 }
 
 fn usage(origin: &str, cause: impl ToString) -> Error {
@@ -111,16 +135,58 @@ impl Layers {
         Ok((table, name, example.clone()))
     }
 
-    fn set_text(&mut self, origin: &str, key: &str, text: &str) -> Result<()> {
+    fn typed(&self, origin: &str, key: &str, text: &str) -> Result<Given> {
         let wants_text = self.place(origin, key)?.2.is_str();
         let typed = text.trim().parse::<Value>().ok().filter(|value| value.is_str() == wants_text);
-        self.set(origin, key, typed.unwrap_or_else(|| Value::from(text)))
+        Ok(Given { origin: origin.into(), key: key.into(), value: typed.unwrap_or_else(|| Value::from(text)) })
+    }
+
+    fn presets(&mut self, origin: &str, names: &str) -> Result<()> {
+        for name in names.split(',').map(str::trim) {
+            let (_, text) = PRESETS.iter().find(|preset| preset.0 == name).ok_or_else(|| {
+                let known = PRESETS.map(|preset| preset.0);
+                usage(
+                    origin,
+                    format!("there is no preset {name}.{} They are: {}.", suggestion(name, known), known.join(", ")),
+                )
+            })?;
+            flattened("", parse(name, text)?).into_iter().try_for_each(|(key, value)| self.set(name, &key, value))?;
+        }
+        Ok(())
+    }
+
+    /// Settings that were added since the run have their defaults, whatever the file and the environment say.
+    fn recall(&mut self, recorded: &str) -> Result<()> {
+        let (mut defaults, mut recorded) = (Self::new()?.tree, serde_json::from_str::<Table>(recorded)?);
+        self.tree.insert(PRESET.into(), recorded.remove(PRESET).unwrap_or(PAPER.into()));
+        for (name, group) in recorded {
+            if let (Some(Value::Table(mut now)), Value::Table(then)) = (defaults.remove(&name), group) {
+                now.extend(then);
+                self.tree.insert(name, now.into());
+            }
+        }
+        Ok(())
+    }
+
+    fn finish(mut self) -> Result<Settings> {
+        let settings: Settings = self.tree.clone().try_into().map_err(|error| usage("settings", error))?;
+        // In a file that gives every key, a preset would change nothing.
+        self.tree.remove(PRESET);
+        let text = format!(
+            "# These hold the values of the preset {}.\n{}",
+            settings.preset.replace(char::is_control, ""),
+            self.tree
+        );
+        settings.fault().map_or(Ok(Settings { text, ..settings }), |fault| Err(usage("settings", fault)))
     }
 
     fn set(&mut self, origin: &str, key: &str, value: Value) -> Result<()> {
         let (table, name, example) = self.place(origin, key)?;
         let value = match (&example, value) {
             (Value::Float(_), Value::Integer(whole)) => Value::Float(whole as f64),
+            (Value::Array(_), Value::String(words)) if table == "sample" => {
+                words.split(',').map(str::trim).collect::<Vec<_>>().into()
+            }
             (Value::Array(_), only @ Value::String(_)) => Value::Array(vec![only]),
             (_, Value::Float(number)) if !number.is_finite() => {
                 return Err(usage(origin, format!("{key} must be finite")));
@@ -147,7 +213,30 @@ mod tests {
 
     #[test]
     fn the_defaults_of_the_command_are_those_of_the_library() {
-        assert_eq!(load(None, &[], None, &[]).unwrap().solver, crate::solver::Options::default());
+        let Settings { solver, windows, simulate, .. } = load(None, &[], None, &[]).unwrap();
+        assert_eq!((solver, windows.reduction, simulate.cadence, simulate.hapke), Default::default());
+    }
+
+    #[test]
+    fn a_preset_beats_earlier_layers_and_yields_to_keys_beside_it() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, "preset = 'pairs'\n[windows]\ndays = 1").unwrap();
+        let windows = |assignments: &[&str]| {
+            let assignments: Vec<String> = assignments.iter().map(ToString::to_string).collect();
+            let found = load(Some(file.path()), &[], None, &assignments).unwrap().windows;
+            (found.days, found.min_points)
+        };
+        assert_eq!(windows(&[]), (1.0, 2));
+        assert_eq!(windows(&["preset=sparse"]), (150.0, 5));
+        assert_eq!(windows(&["windows.days=9", "preset=sparse, pairs"]), (9.0, 2));
+        assert!(PRESETS.iter().all(|(name, _)| with(&format!("preset={name}")).is_ok()));
+    }
+
+    #[test]
+    fn an_old_run_has_the_defaults_of_newer_settings() {
+        let environment = [("SPINSHAPE_PRESET".to_owned(), "leader".to_owned())];
+        let found = load(None, &environment, Some(r#"{"windows": {"days": 2.0}}"#), &[]).unwrap();
+        assert_eq!((found.preset.as_str(), found.windows.days, found.windows.reduction.bessel), ("paper", 2.0, false));
     }
 
     #[test]
@@ -180,6 +269,9 @@ mod tests {
             ("windows.min_points=-1", "windows.min_points"),
             ("sample.weighting=all", "expected one of `window`, `asteroid`, `single`"),
             ("solver.jitter=2", "jitter must be from 0 to 0.9"),
+            ("preset=leeder", "Did you mean leader?"),
+            ("sample.amplitudes=eta,catalog", "expected one of `eta`, `lightcurve`, `lcdb`"),
+            ("simulate.cadence.visits=0", "simulate.cadence.visits must be from 1 to 50"),
             ("windows.days", "is not KEY=VALUE"),
         ] {
             let found = with(assignment).unwrap_err().to_string();

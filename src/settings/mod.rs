@@ -1,7 +1,8 @@
 //! The resolved settings. `config/default.toml` gives each one's meaning and default.
 //!
-//! This folder imports only `solver`, for its options.
+//! This folder imports only `model`, `simulate` and `solver`, for their options.
 
+mod analysis;
 mod layers;
 mod plain;
 
@@ -9,11 +10,15 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+pub use analysis::{Bootstrap, Compare, Deconvolution, Simulate};
 pub use layers::load;
 pub use plain::{PLAIN_COLUMNS, Plain};
 
+use crate::solver::Model;
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Settings {
+    pub preset: String,
     // Where and how fast a result was made is no part of it, so those settings are not recorded with it.
     #[serde(skip_serializing)]
     pub store: String,
@@ -29,6 +34,10 @@ pub struct Settings {
     pub sample: Sample,
     pub warnings: Warnings,
     pub solver: crate::solver::Options,
+    pub bootstrap: Bootstrap,
+    pub deconvolution: Deconvolution,
+    pub compare: Compare,
+    pub simulate: Simulate,
     pub demo: Demo,
     #[serde(skip_serializing)]
     pub refresh: Refresh,
@@ -75,6 +84,7 @@ pub struct Cuts {
     pub min_elongation_deg: f64,
     pub max_elongation_deg: f64,
     pub max_elongation_reactivated_deg: f64,
+    pub one_band: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -82,6 +92,9 @@ pub struct Windows {
     pub days: f64,
     pub min_points: u32,
     pub within_block: bool,
+    pub unlimited: bool,
+    #[serde(flatten)]
+    pub reduction: crate::model::Reduction,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -105,6 +118,24 @@ pub struct Populations {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Sample {
     pub weighting: Weighting,
+    pub wise_bands: Vec<String>,
+    pub amplitudes: Vec<Origin>,
+    pub min_pair_hours: f64,
+}
+
+impl Sample {
+    pub fn takes(&self, origin: Origin) -> bool {
+        self.amplitudes.contains(&origin)
+    }
+}
+
+/// Where amplitudes come from.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Origin {
+    Eta,
+    Lightcurve,
+    Lcdb,
 }
 
 /// How an asteroid with several windows counts.
@@ -124,6 +155,7 @@ pub struct Warnings {
     pub max_off_ecliptic_share: f64,
     pub low_p: f64,
     pub max_low_p_share: f64,
+    pub max_uncorrected_days: f64,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -173,6 +205,11 @@ pub struct S3 {
 }
 
 impl Settings {
+    /// The same with a preset laid over them.
+    pub fn with_preset(&self, name: &str) -> crate::error::Result<Self> {
+        layers::over(self, name)
+    }
+
     /// The first rule that these settings break.
     fn fault(&self) -> Option<String> {
         let cuts = &self.cuts;
@@ -212,9 +249,19 @@ impl Settings {
             (self.windows.days > 0.0, "windows.days must be above 0"),
             (self.windows.min_points >= 2, "windows.min_points must be at least 2"),
             (self.objects.albedo > 0.0 && self.objects.albedo <= 1.0, "objects.albedo must be above 0 and at most 1"),
+            (!self.sample.amplitudes.is_empty(), "sample.amplitudes must name eta, lightcurve or lcdb"),
+            (
+                self.sample.amplitudes == [Origin::Eta]
+                    || !matches!(self.solver.model, Model::Ratios | Model::Numerical),
+                "the models ratios and numerical take windows alone: sample.amplitudes must be eta",
+            ),
+            (
+                self.sample.wise_bands.iter().all(|band| ["W1", "W2", "W3", "W4"].contains(&band.as_str())),
+                "sample.wise_bands may hold W1, W2, W3 and W4",
+            ),
             ((13..=80_000).contains(&self.demo.asteroids), "demo.asteroids must be from 13 to 80000"),
         ];
-        let broken = rules.iter().find(|rule| !rule.0).map(|rule| rule.1.to_owned());
+        let broken = rules.iter().find(|rule| !rule.0).map(|rule| rule.1.to_owned()).or_else(|| analysis::fault(self));
         broken.or_else(|| self.solver.check().err().map(|error| format!("solver: {error}")))
     }
 }

@@ -1,11 +1,12 @@
 //! The nodes in p and β. Cell `i * spins + j` is node `i` of p with node `j` of β.
 
-use std::f64::consts::FRAC_PI_2;
+use std::f64::consts::{FRAC_PI_2, PI};
+use std::sync::Arc;
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::{Model, Options};
+use super::{Model, NumericalBasis, Options, SolveError};
 use crate::model::{PolarAngle, basis};
 
 #[derive(Clone, Debug)]
@@ -15,6 +16,9 @@ pub struct Grid {
     pub beta: Vec<PolarAngle>,
     /// sin β for each node. Shape alone has a single 1, for its basis rises as far as that of β = 90°.
     pub sin_beta: Vec<f64>,
+    pub model: Model,
+    c_over_b: f64,
+    numerical: Option<Arc<NumericalBasis>>,
 }
 
 /// A term `strength × (w[a] − w[b])²` of the penalty, with `a < b`.
@@ -37,14 +41,24 @@ impl Grid {
             (0..count).map(node).collect()
         };
         let p = nodes(options.p_nodes, options.p_min, options.p_max, 1.0);
-        match options.model {
-            Model::Shape => Self { p, beta: Vec::new(), sin_beta: vec![1.0] },
-            Model::Joint => {
-                let beta = nodes(options.beta_nodes, options.beta_min_rad, options.beta_max_rad, FRAC_PI_2);
-                let sin_beta = beta.iter().map(|beta| beta.sin()).collect();
-                Self { p, beta: beta.into_iter().map(PolarAngle::from_radians).collect(), sin_beta }
-            }
+        let (model, mut beta, mut sin_beta) = (options.model, Vec::new(), vec![1.0]);
+        if matches!(model, Model::Joint | Model::Numerical) {
+            let radians = nodes(options.beta_nodes, options.beta_min_rad, options.beta_max_rad, FRAC_PI_2);
+            sin_beta = radians.iter().map(|beta| beta.sin()).collect();
+            beta = radians.into_iter().map(PolarAngle::from_radians).collect();
         }
+        Self { p, beta, sin_beta, model, c_over_b: options.c_over_b, numerical: options.basis.clone() }
+    }
+
+    pub fn checked(options: &Options) -> Result<Self, SolveError> {
+        options.check()?;
+        let grid = Self::new(options);
+        let fits = |basis: &Arc<NumericalBasis>| basis.nodes.0 == grid.p && basis.nodes.1 == grid.beta;
+        if grid.model == Model::Numerical && !grid.numerical.as_ref().is_some_and(fits) {
+            let cause = "the numerical model needs a basis on its grid, made from a population's own geometries";
+            return Err(SolveError::Invalid(cause.into()));
+        }
+        Ok(grid)
     }
 
     pub fn is_joint(&self) -> bool {
@@ -67,9 +81,29 @@ impl Grid {
 
     /// One row of M.
     pub fn basis_at(&self, amplitude: f64) -> impl Iterator<Item = f64> {
-        self.cells().map(move |(p, sin_beta)| {
-            if self.is_joint() { basis::shape_and_spin(amplitude, p, sin_beta) } else { basis::shape(amplitude, p) }
+        self.cells().enumerate().map(move |(cell, (p, sin_beta))| match (self.model, &self.numerical) {
+            (Model::Numerical, Some(basis)) => FRAC_PI_2 * basis.share(cell, amplitude),
+            (Model::Joint | Model::Numerical, _) => basis::shape_and_spin(amplitude, p, sin_beta),
+            (Model::Shape | Model::Polynomial, _) => basis::shape(amplitude, p),
+            (Model::Triaxial, _) => basis::triaxial(amplitude, p, self.c_over_b),
+            (Model::Ratios, _) => basis::two_point(amplitude, p) * 8.0 / (PI * PI),
         })
+    }
+
+    /// Weight mostly lies where the CDF rises. Starting there spares the solver its largest factorisations.
+    pub fn likely(&self, cdf: &[(f64, f64)]) -> Vec<bool> {
+        let (first, last) = (cdf[0].0 - 0.05, cdf[cdf.len() * 7 / 10].0);
+        self.cells().map(|(p, _)| first < p && p < last).collect()
+    }
+
+    /// The shares at each p, and at each β.
+    pub fn marginals(&self, occupation: &[f64]) -> [Vec<f64>; 2] {
+        let total: f64 = occupation.iter().sum();
+        let rows = || occupation.chunks(self.spins());
+        [
+            rows().map(|row| row.iter().map(|w| w / total).sum()).collect(),
+            (0..self.beta.len()).map(|j| rows().map(|row| row[j] / total).sum()).collect(),
+        ]
     }
 
     pub fn couplings(&self, options: &Options) -> Vec<Coupling> {

@@ -15,19 +15,37 @@
 //! # Ok::<(), spinshape::solver::SolveError>(())
 //! ```
 //!
+//! A [`Sample`] groups amplitudes by asteroid, for [bootstrap bands](Sample::bootstrap) and for [`compare`].
+//!
 //! Plain functions over numbers. This folder imports only `model`.
 
 mod block;
+mod bootstrap;
+mod compare;
+mod deconvolve;
 mod grid;
 mod matrix;
 mod nnls;
 mod normal;
+mod numerical;
 mod options;
+mod polynomial;
+mod refit;
+mod sample;
 mod solution;
 
+pub use bootstrap::{Band, Bands, Interval};
+#[cfg(feature = "engine")]
+pub(crate) use compare::matched_distances;
+pub use compare::{Comparison, Difference, compare, distances};
+pub use deconvolve::Deconvolved;
 use grid::Grid;
 use normal::NormalEquations;
+pub use numerical::NumericalBasis;
 pub use options::{Model, Options};
+#[cfg(feature = "engine")]
+pub(crate) use refit::running_sums;
+pub use sample::Sample;
 pub use solution::Solution;
 
 /// Why there is no solution.
@@ -55,15 +73,15 @@ pub fn solve(amplitudes: &[f64], options: &Options) -> Result<Solution, SolveErr
 
 /// As [`solve`], but each amplitude raises the CDF in proportion to its positive weight.
 pub fn solve_weighted(amplitudes: &[f64], weights: &[f64], options: &Options) -> Result<Solution, SolveError> {
-    options.check()?;
+    let grid = Grid::checked(options)?;
     let cdf = cumulative(amplitudes, weights)?;
-    let grid = Grid::new(options);
+    if options.model == Model::Polynomial {
+        return polynomial::solve(grid, cdf, options.degree);
+    }
     let mut equations = NormalEquations::new(&grid, &cdf);
     let couplings = grid.couplings(options);
     equations.penalise(&couplings);
-    // Weight mostly lies where the CDF rises. Starting there spares the solver its largest factorisations.
-    let (first, last) = (cdf[0].0 - 0.05, cdf[cdf.len() * 7 / 10].0);
-    let likely: Vec<bool> = grid.cells().map(|(p, _)| first < p && p < last).collect();
+    let likely = grid.likely(&cdf);
     let occupation = nnls::solve(&equations.gram, &equations.projection, &likely).ok_or(SolveError::NotConverged)?;
     if occupation.iter().all(|&w| w == 0.0) {
         return Err(SolveError::OffGrid);
@@ -71,7 +89,12 @@ pub fn solve_weighted(amplitudes: &[f64], weights: &[f64], options: &Options) ->
     let roughness: f64 = couplings.iter().map(|c| c.strength * (occupation[c.a] - occupation[c.b]).powi(2)).sum();
     let objective = equations.objective(&occupation).max(roughness);
     let relative_error = ((objective - roughness) / equations.target_norm_squared).sqrt();
-    Ok(Solution { grid, occupation, cdf, objective, relative_error })
+    Ok(Solution { grid, occupation, series: Vec::new(), cdf, objective, relative_error })
+}
+
+/// The height of a CDF at any amplitude.
+fn share_up_to(cdf: &[(f64, f64)], amplitude: f64) -> f64 {
+    cdf[..cdf.partition_point(|row| row.0 <= amplitude)].last().map_or(0.0, |row| row.1)
 }
 
 /// The sorted amplitudes, each with the share of the weight up to it. Ties keep their own rows.
@@ -101,5 +124,9 @@ fn cumulative(amplitudes: &[f64], weights: &[f64]) -> Result<Vec<(f64, f64)>, So
     Ok(rows)
 }
 
+#[cfg(test)]
+mod model_tests;
+#[cfg(test)]
+mod resampling_tests;
 #[cfg(test)]
 mod tests;

@@ -5,10 +5,31 @@
 
 use pulp::{Simd, WithSimd};
 
+use super::Model;
 use super::block::Block;
 use super::grid::{Coupling, Grid};
 use super::matrix::{Matrix, add_scaled};
 use crate::model::basis;
+
+/// A basis without a fast sweep is evaluated at this many quantiles of a longer CDF.
+const DENSE_ROWS: usize = 512;
+
+/// A row of M that stands for `count` neighbours.
+pub struct Row {
+    pub amplitude: f64,
+    pub height: f64,
+    pub count: f64,
+}
+
+/// At most `rows` evenly spaced ranks of a CDF.
+pub fn thinned(cdf: &[(f64, f64)], rows: usize) -> Vec<Row> {
+    let rows = rows.min(cdf.len());
+    let row = |i| {
+        let (amplitude, height) = cdf[(2 * i + 1) * cdf.len() / (2 * rows)];
+        Row { amplitude, height, count: cdf.len() as f64 / rows as f64 }
+    };
+    (0..rows).map(row).collect()
+}
 
 pub struct NormalEquations {
     /// MᵀM, and the penalty once added. Both triangles are filled.
@@ -22,7 +43,20 @@ pub struct NormalEquations {
 impl NormalEquations {
     /// `cdf` holds the amplitudes in ascending order, each with its C.
     pub fn new(grid: &Grid, cdf: &[(f64, f64)]) -> Self {
-        pulp::Arch::new().dispatch(Sweep { grid, cdf })
+        if matches!(grid.model, Model::Joint | Model::Shape) {
+            return pulp::Arch::new().dispatch(Sweep { grid, cdf });
+        }
+        let n = grid.cells().count();
+        let mut equations = Self { gram: Matrix::zeros(n, n), projection: vec![0.0; n], target_norm_squared: 0.0 };
+        for Row { amplitude, height, count } in thinned(cdf, DENSE_ROWS) {
+            let basis: Vec<f64> = grid.basis_at(amplitude).collect();
+            for (a, value) in basis.iter().enumerate().filter(|(_, value)| **value != 0.0) {
+                add_scaled(equations.gram.row_mut(a), count * value, &basis);
+            }
+            add_scaled(&mut equations.projection, count * height, &basis);
+            equations.target_norm_squared += count * height * height;
+        }
+        equations
     }
 
     pub fn penalise(&mut self, couplings: &[Coupling]) {

@@ -1,8 +1,9 @@
 use std::f64::consts::FRAC_PI_2;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::SolveError;
+use super::{NumericalBasis, SolveError};
 
 /// The normal equations take 8 bytes times the square of this.
 const MAX_CELLS: usize = 5000;
@@ -16,6 +17,14 @@ pub enum Model {
     Joint,
     /// Shape alone, with spins taken as isotropic.
     Shape,
+    /// The same for bodies whose third axis is shorter, by [`Options::c_over_b`].
+    Triaxial,
+    /// Shape alone, from a polynomial fitted to the CDF. Nothing keeps its shares above zero.
+    Polynomial,
+    /// Shape alone, from [two-point ratios](crate::model::two_point_ratios) in place of amplitudes.
+    Ratios,
+    /// Shape and spin together, with the basis functions in [`Options::basis`].
+    Numerical,
 }
 
 /// The grid and the penalties. Start from `Options::default()`, which is the paper's setting, and change fields.
@@ -45,6 +54,13 @@ pub struct Options {
     pub jitter: f64,
     /// The seed of the jitter.
     pub seed: u64,
+    /// c/b of the triaxial model, from 0.1 to 1.
+    pub c_over_b: f64,
+    /// The degree of the polynomial model, at most 12.
+    pub degree: usize,
+    /// The basis of the numerical model.
+    #[serde(skip)]
+    pub basis: Option<Arc<NumericalBasis>>,
 }
 
 impl Default for Options {
@@ -61,6 +77,9 @@ impl Default for Options {
             beta_penalty: 1.0,
             jitter: 0.0,
             seed: 1,
+            c_over_b: 0.85,
+            degree: 6,
+            basis: None,
         }
     }
 }
@@ -83,6 +102,8 @@ impl Options {
                 "p_penalty and beta_penalty must be from 0 to 1e6".into(),
             ),
             ((0.0..=0.9).contains(&self.jitter), "jitter must be from 0 to 0.9".into()),
+            ((0.1..=1.0).contains(&self.c_over_b), "c_over_b must be from 0.1 to 1".into()),
+            (self.degree <= 12, "degree must be at most 12".into()),
         ];
         rules.into_iter().find(|(holds, _)| !holds).map_or(Ok(()), |(_, rule)| Err(SolveError::Invalid(rule)))
     }

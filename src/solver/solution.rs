@@ -1,4 +1,5 @@
 use super::grid::Grid;
+use super::polynomial;
 use crate::model::PolarAngle;
 
 /// A population's distribution over the grid of p and β.
@@ -7,6 +8,8 @@ pub struct Solution {
     pub(super) grid: Grid,
     /// w itself, not yet scaled to sum to 1.
     pub(super) occupation: Vec<f64>,
+    /// The coefficients of the polynomial model; empty for any other.
+    pub(super) series: Vec<f64>,
     pub(super) cdf: Vec<(f64, f64)>,
     pub(super) objective: f64,
     pub(super) relative_error: f64,
@@ -33,13 +36,25 @@ impl Solution {
 
     /// The share of the population at each p.
     pub fn p_marginal(&self) -> Vec<f64> {
-        self.weights().iter().map(|row| row.iter().sum()).collect()
+        let [p, _] = self.marginals();
+        p
     }
 
     /// The share of the population at each β.
     pub fn beta_marginal(&self) -> Vec<f64> {
-        let weights = self.weights();
-        (0..self.beta().len()).map(|j| weights.iter().map(|row| row[j]).sum()).collect()
+        let [_, beta] = self.marginals();
+        beta
+    }
+
+    pub(crate) fn marginals(&self) -> [Vec<f64>; 2] {
+        self.grid.marginals(&self.occupation)
+    }
+
+    /// That of p and then, unless the model is of shape alone, that of β in degrees.
+    pub(crate) fn axes(&self) -> Vec<Axis> {
+        let nodes = [self.p().to_vec(), self.beta().iter().map(|beta| beta.degrees()).collect()];
+        let axes = nodes.into_iter().zip(self.marginals()).map(|(nodes, shares)| Axis { nodes, shares });
+        axes.filter(|axis| !axis.nodes.is_empty()).collect()
     }
 
     /// The mean elongation.
@@ -60,6 +75,9 @@ impl Solution {
 
     /// The fitted CDF, M w, at any amplitude.
     pub fn fit(&self, amplitude: f64) -> f64 {
+        if !self.series.is_empty() {
+            return polynomial::evaluate(&self.series, amplitude);
+        }
         self.grid.basis_at(amplitude).zip(&self.occupation).map(|(basis, w)| basis * w).sum()
     }
 
@@ -71,5 +89,22 @@ impl Solution {
     /// ‖C − M w‖ / ‖C‖.
     pub fn relative_error(&self) -> f64 {
         self.relative_error
+    }
+}
+
+/// A marginal with its nodes.
+pub(crate) struct Axis {
+    pub nodes: Vec<f64>,
+    pub shares: Vec<f64>,
+}
+
+impl Axis {
+    pub fn mean(&self) -> f64 {
+        self.nodes.iter().zip(&self.shares).map(|(node, share)| node * share).sum()
+    }
+
+    /// The node with the greatest share.
+    pub fn peak(&self) -> f64 {
+        self.nodes.iter().zip(&self.shares).max_by(|a, b| a.1.total_cmp(b.1)).map_or(f64::NAN, |(node, _)| *node)
     }
 }

@@ -17,6 +17,7 @@ use super::{DATA, MANIFESTS, PENDING};
 use crate::error::{About, Error, Result};
 use crate::runtime::wait;
 
+#[derive(Clone)]
 pub struct Location {
     pub objects: Arc<dyn ObjectStore>,
     /// The whole bucket, and the store's place in it. DataFusion needs these: through a `PrefixStore` it finds no files,

@@ -47,6 +47,11 @@ pub struct Store {
 }
 
 impl Store {
+    /// Another handle on the same store.
+    pub fn reopened(&self) -> Self {
+        Self { location: self.location.clone(), held: Mutex::default() }
+    }
+
     /// Opens the store that the settings name, which must exist.
     pub fn open(settings: &Settings) -> Result<Self> {
         Self::new(settings, false)
@@ -59,8 +64,17 @@ impl Store {
     fn new(settings: &Settings, create: bool) -> Result<Self> {
         let advice = "Make one with `spinshape refresh` or `spinshape ingest PATH…`, or name another with --store.";
         let absent = || Error::Failed(format!("there is no store at {}. {advice}", settings.store));
-        let location = Location::new(&settings.store, create, settings.s3.ambient_credentials)?.ok_or_else(absent)?;
-        Ok(Self { location, held: Mutex::default() })
+        Self::locate(settings, create)?.ok_or_else(absent)
+    }
+
+    /// `None` if there is none.
+    pub fn find(settings: &Settings) -> Result<Option<Self>> {
+        Self::locate(settings, false)
+    }
+
+    fn locate(settings: &Settings, create: bool) -> Result<Option<Self>> {
+        let location = Location::new(&settings.store, create, settings.s3.ambient_credentials)?;
+        Ok(location.map(|location| Self { location, held: Mutex::default() }))
     }
 
     /// Whether a folder is a store, whose files are not input.

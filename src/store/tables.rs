@@ -8,6 +8,7 @@ use super::row::{Row, Text, rows};
 
 pub const WISE: &str = "wise";
 pub const ALCDEF: &str = "alcdef";
+pub const DAMIT: &str = "damit";
 /// The `ingest` of a row that has been read and that no commit holds yet.
 pub const UNCOMMITTED: i64 = -1;
 
@@ -51,6 +52,7 @@ tables! {
     Targets = "targets" of Target by "ingest",
     CatalogEntries = "catalog_entries" of CatalogEntry by "ingest",
     FamilyEntries = "family_entries" of FamilyEntry by "ingest",
+    Shapes = "shapes" of ShapeModel by "ingest",
     Downloads = "downloads" of Download by "ingest",
     Pins = "pins" of Pin by "run",
     Runs = "runs" of Run by "run",
@@ -107,6 +109,8 @@ rows! {
         file: Text,
         line: i64,
         ingest: i64,
+        /// True where the flux is already reduced to 1 au from the Sun and the observer; else null.
+        at_unit_distance: Option<bool>,
     }
 
     Window {
@@ -168,6 +172,8 @@ rows! {
         family: Option<Text>,
         /// Every family, as `,4,221,`; empty for none.
         family_ids: String,
+        amplitude_min_mag: Option<f64>,
+        amplitude_max_mag: Option<f64>,
     }
 
     Membership {
@@ -296,9 +302,18 @@ rows! {
         line: i64,
         ingest: i64,
     }
+
+    ShapeModel {
+        vertices: i64,
+        facets: i64,
+        /// x, y and z of each vertex, parted by blanks. The farthest lies 100000 from their centre.
+        coordinates: String,
+        file: Text,
+        ingest: i64,
+    }
 }
 
-// Results. The paper's method gives no intervals, so it leaves those columns null.
+// Results.
 rows! {
     Run {
         run: i64,
@@ -416,5 +431,9 @@ rows! {
         statistic: Text,
         value: f64,
         p_value: Option<f64>,
+        matched_value: Option<f64>,
+        p_corrected: Option<f64>,
+        control_share: Option<f64>,
+        verdict: Option<Text>,
     }
 }

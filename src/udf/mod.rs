@@ -1,7 +1,10 @@
-//! The SQL functions `window_id`, `eta` and `amplitude`: thin Arrow wrappers. This folder imports only `model`.
+//! The SQL functions `window_id`, `eta`, `amplitude`, `hg` and `flattened_eta`: thin Arrow wrappers.
+//!
+//! This folder imports only `model`.
 
 mod amplitude;
 mod eta;
+mod phase;
 mod window_id;
 
 use datafusion::prelude::SessionContext;
@@ -10,4 +13,6 @@ pub fn register(context: &SessionContext) {
     context.register_udwf(window_id::WindowId::new().into());
     context.register_udaf(eta::Eta::new().into());
     context.register_udf(amplitude::function());
+    context.register_udf(phase::hg());
+    context.register_udf(phase::flattened_eta());
 }

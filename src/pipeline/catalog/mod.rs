@@ -27,7 +27,7 @@ const AUTHORITY: [&str; 5] = ["mpcorb", "sbdb", "astorb", "lcdb", "neowise"];
 
 /// Everything but the catalogs that `objects` and `families` depend on. Raise the revision when the rules here change.
 pub fn recipe(settings: &Settings) -> Value {
-    json!({ "revision": 1, "objects": settings.objects, "families": settings.families })
+    json!({ "revision": 2, "objects": settings.objects, "families": settings.families })
 }
 
 /// A catalog's place in an order of preference; last if it has none.

@@ -47,6 +47,9 @@ pub fn merged(id: &ObjectId, entries: &[&CatalogEntry], albedo: f64) -> Object {
     // A limit is no period.
     let spun =
         best(&PERIODS, |entry| entry.period_h.is_some() && !matches!(entry.period_flag.as_deref(), Some(">" | "<")));
+    let varying = best(&PERIODS, |entry| entry.amplitude_max_mag.is_some());
+    // The flag is that of the greatest amplitude, and a limit is no amplitude either.
+    let varying = varying.filter(|entry| !matches!(entry.amplitude_flag.as_deref(), Some(">" | "<")));
     let designation = best(&AUTHORITY, |entry| entry.designation.is_some()).and_then(|entry| entry.designation.clone());
     Object {
         object_key: id.key(),
@@ -63,6 +66,8 @@ pub fn merged(id: &ObjectId, entries: &[&CatalogEntry], albedo: f64) -> Object {
         i_deg: orbit.and_then(|entry| entry.i_deg),
         period_h: spun.and_then(|entry| entry.period_h),
         period_quality: spun.and_then(|entry| entry.period_quality.clone()),
+        amplitude_min_mag: varying.and_then(|entry| entry.amplitude_min_mag),
+        amplitude_max_mag: varying.and_then(|entry| entry.amplitude_max_mag),
         ..Object::default()
     }
 }

@@ -66,7 +66,7 @@ impl Change<'_> {
 
         progress.set_message("merging catalogs");
         let revise_as_read = || -> Result<Vec<_>> {
-            let tables = [Table::Blocks, Table::CatalogEntries, Table::FamilyEntries];
+            let tables = [Table::Blocks, Table::CatalogEntries, Table::FamilyEntries, Table::Shapes];
             let changing = tables.into_iter().filter(|&table| table == Table::Blocks || has_catalogs);
             changing.map(|table| Ok((table, self.revised(store, &base, table)?))).collect()
         };

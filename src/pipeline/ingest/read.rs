@@ -140,6 +140,9 @@ fn one(member: Member, named: bool, spool: &Spool, settings: &Settings) -> Resul
     if member.in_zip && base_name(&name).starts_with('.') {
         return Ok(Outcome::Skipped(name, "hidden".into()));
     }
+    if (member.in_zip || !named) && formats::is_spare_in_export(&name) {
+        return Ok(Outcome::Skipped(name, "of DAMIT's export, only the shapes are read".into()));
+    }
     let mut collector = Collector::new(spool);
     let mut sink = Sink::new(&name, &mut collector);
     let end = member.content.map_err(Stop::from).and_then(|bytes| formats::read(bytes, &settings.plain, &mut sink));

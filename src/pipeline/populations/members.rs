@@ -4,8 +4,8 @@ use std::collections::HashMap;
 use std::sync::OnceLock;
 
 use crate::error::Result;
-use crate::model::ObjectId;
 use crate::model::designation::folded_name;
+use crate::model::{Amplitude, ObjectId};
 use crate::pipeline::database::Database;
 use crate::store::Table;
 use crate::store::row::rows;
@@ -17,6 +17,9 @@ rows! {
         a_au: Option<f64>,
         e: Option<f64>,
         i_deg: Option<f64>,
+        period_h: Option<f64>,
+        amplitude_min_mag: Option<f64>,
+        amplitude_max_mag: Option<f64>,
     }
 
     Spellings {
@@ -44,6 +47,17 @@ impl Members {
 
     pub fn get(&self, key: i64) -> Option<&Member> {
         self.keys.binary_search(&key).ok().map(|at| &self.all[at])
+    }
+
+    pub fn period_h(&self, key: i64) -> Option<f64> {
+        self.get(key)?.period_h
+    }
+
+    /// LCDB's greatest amplitude, and its least where it has one, as ratios.
+    pub fn catalog_amplitudes(&self, key: i64) -> Vec<f64> {
+        let magnitudes =
+            self.get(key).into_iter().flat_map(|member| [member.amplitude_max_mag, member.amplitude_min_mag]);
+        magnitudes.flatten().filter_map(Amplitude::from_magnitudes).map(Amplitude::ratio).collect()
     }
 
     /// The key of the asteroid that `text` stands for, in any spelling.

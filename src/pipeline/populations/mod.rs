@@ -6,6 +6,8 @@
 mod definitions;
 mod family;
 mod members;
+pub mod observable;
+mod points;
 mod sample;
 mod select;
 mod warnings;
@@ -21,15 +23,18 @@ use select::Selection;
 pub use warnings::Warning;
 
 use super::database::Database;
+use super::simulation::{Schedule, Stage, Survey, Truth};
 use crate::error::{Error, Result};
 use crate::model::designation::folded_name;
-use crate::settings::Settings;
-use crate::solver::{self, Solution};
+use crate::settings::{Origin, Settings};
+use crate::solver::{self, Bands, Deconvolved, Model, Options, Solution};
 use crate::store::Table;
+use crate::store::tables::{WISE, Window};
 use crate::words::{UniqueNames, suggestion};
 
 /// What a population's SQL is likely to read.
-pub const TABLES: [Table; 5] = [Table::Windows, Table::Cuts, Table::Objects, Table::Families, Table::Observations];
+pub const TABLES: [Table; 6] =
+    [Table::Windows, Table::Cuts, Table::Objects, Table::Families, Table::Observations, Table::Shapes];
 
 pub struct Outcome {
     pub name: String,
@@ -40,6 +45,45 @@ pub struct Outcome {
     pub warnings: Vec<Warning>,
     /// Or what stood in the way, and what to do about it.
     pub solution: Result<Solution, String>,
+    pub bands: Option<Bands>,
+    /// With the shift in p that it has.
+    pub deconvolved: Option<(Deconvolved, f64)>,
+    /// The shapes of a numerical basis.
+    pub basis_shapes: Option<String>,
+    /// Of a simulated population.
+    pub truth: Option<Truth>,
+}
+
+impl Outcome {
+    fn failed(name: &str, cause: String) -> Self {
+        let (name, definition, solution) = (name.into(), String::new(), Err(cause));
+        let (description, bands, deconvolved, basis_shapes, truth) = Default::default();
+        Self { name, definition, description, warnings: Vec::new(), solution, bands, deconvolved, basis_shapes, truth }
+    }
+
+    fn deconvolve(&mut self, settings: &Settings) {
+        let is_wise = self.description.as_ref().is_some_and(|described| described.sources == [WISE]);
+        let wanted = &settings.deconvolution;
+        let shift = if is_wise { wanted.wise_p_shift } else { wanted.other_p_shift };
+        let picture = self.solution.as_ref().ok().filter(|_| wanted.enabled).and_then(|found| found.deconvolved(shift));
+        self.warnings.retain(|warning| warning.code != Warning::second_peak().code);
+        self.warnings
+            .extend(picture.as_ref().filter(|picture| picture.has_second_peak).map(|_| Warning::second_peak()));
+        self.deconvolved = picture.map(|picture| (picture, shift));
+    }
+}
+
+/// An outcome with what it was solved from.
+pub struct Drawn<'a> {
+    pub outcome: Outcome,
+    pub sample: solver::Sample,
+    windows: Vec<&'a Window>,
+}
+
+impl From<(Outcome, solver::Sample)> for Drawn<'_> {
+    fn from((outcome, sample): (Outcome, solver::Sample)) -> Self {
+        Self { outcome, sample, windows: Vec::new() }
+    }
 }
 
 /// Where a sample came from, and what it is like.
@@ -62,6 +106,8 @@ pub struct Study<'a> {
     families: FamilyNames,
     members: Members,
     photometry: Photometry,
+    /// For a numerical basis.
+    stage: Option<Stage>,
 }
 
 impl<'a> Study<'a> {
@@ -71,31 +117,61 @@ impl<'a> Study<'a> {
             || Ok::<_, Error>((FamilyNames::new(database, settings)?, Photometry::new(database)?)),
         );
         let (families, photometry) = rest?;
-        Ok(Self { database, settings, families, members: members?, photometry })
+        let stage =
+            (settings.solver.model == Model::Numerical).then(|| Stage::new(Some(database), settings)).transpose()?;
+        Ok(Self { database, settings, families, members: members?, photometry, stage })
     }
 
     /// Every population that the definitions give, in their order. One that fails does not stop the others.
-    pub fn solve(&self, definitions: &[Definition]) -> Vec<Outcome> {
-        self.select_all(definitions).into_par_iter().with_max_len(1).map(|selected| self.outcome(selected)).collect()
+    pub fn solve(&self, definitions: &[Definition]) -> Vec<Drawn<'_>> {
+        self.solve_all(self.select_all(definitions))
     }
 
-    /// One of the configured populations, or any family.
-    pub fn solve_named(&self, name: &str, definitions: &[Definition]) -> Result<Outcome> {
-        let mut selected = self.select_all(definitions);
-        let names: Vec<String> = selected.iter().map(|selected| selected.name.clone()).collect();
-        let exact = names.iter().position(|known| known == name);
-        if let Some(at) = exact.or_else(|| names.iter().position(|known| folded_name(known) == folded_name(name))) {
-            return Ok(self.outcome(selected.swap_remove(at)));
-        }
-        let Ok((id, family)) = self.families.find(name) else {
-            let hint = suggestion(name, names.iter().map(String::as_str).chain(self.families.names()));
-            let known = names.join(", ");
-            return Err(Error::Failed(format!(
-                "there is no population or family {name}.{hint} The populations are: {known}."
-            )));
+    /// Each name is one of the configured populations, or any family.
+    pub fn solve_named(&self, names: &[String], definitions: &[Definition]) -> Result<Vec<Drawn<'_>>> {
+        let configured = self.select_all(definitions);
+        let known: Vec<&str> = configured.iter().map(|selected| selected.name.as_str()).collect();
+        let select = |name: &String| {
+            if let Some(at) = position_of(name, &known) {
+                return Ok(vec![configured[at].clone()]);
+            }
+            let (id, family) = self.families.find(name).map_err(|_| {
+                let (hint, known) =
+                    (suggestion(name, known.iter().copied().chain(self.families.names())), known.join(", "));
+                Error::Failed(format!("there is no population or family {name}.{hint} The populations are: {known}."))
+            })?;
+            Ok(self.select_all(&[Definition::condition(family, &format!("family_id = {id}"))]))
         };
-        let definition = Definition::condition(family, &format!("family_id = {id}"));
-        self.solve(&[definition]).pop().ok_or_else(|| Error::Failed(format!("{name} has no members")))
+        Ok(self.solve_all(names.iter().map(select).collect::<Result<Vec<_>>>()?.concat()))
+    }
+
+    pub fn stage(&self) -> Result<Stage> {
+        Stage::new(Some(self.database), self.settings)
+    }
+
+    /// A population's own times, geometries and errors.
+    pub fn survey(&self, drawn: &Drawn) -> Result<Survey<'a>> {
+        if self.settings.sample.takes(Origin::Lcdb) {
+            return Err(Error::Usage(
+                "LCDB's amplitudes have no points to simulate: take lcdb out of sample.amplitudes".into(),
+            ));
+        }
+        match &drawn.outcome.solution {
+            Err(cause) if drawn.windows.is_empty() => Err(Error::Failed(cause.clone())),
+            _ => self.survey_of(&drawn.windows),
+        }
+    }
+
+    fn survey_of(&self, windows: &[&Window]) -> Result<Survey<'a>> {
+        let mut windows = windows.to_vec();
+        windows.sort_by(|a, b| a.object_key.cmp(&b.object_key).then_with(|| sample::by_fullness(a, b)));
+        let mut tracks = points::tracks(self.database, &windows, self.settings)?.into_iter();
+        let schedule = |windows: &[&Window]| Schedule {
+            number: windows[0].object_key as u64,
+            period_h: self.members.period_h(windows[0].object_key),
+            runs: tracks.by_ref().take(windows.len()).map(|track| track.epochs).collect(),
+        };
+        Ok(Survey::real(windows.chunk_by(|a, b| a.object_key == b.object_key).map(schedule).collect(), self.settings))
     }
 
     /// The ids of the asteroids that a condition on `objects` selects.
@@ -118,44 +194,71 @@ impl<'a> Study<'a> {
         all
     }
 
-    fn outcome(&self, Selected { name, definition, selection }: Selected) -> Outcome {
-        let selection = match selection {
-            Ok(selection) => selection,
-            Err(cause) => {
-                return Outcome { name, definition, description: None, warnings: Vec::new(), solution: Err(cause) };
-            }
+    fn solve_all(&self, selected: Vec<Selected>) -> Vec<Drawn<'_>> {
+        let one = |Selected { name, definition, selection }| {
+            let drawn = selection.and_then(|selection| self.draw(&name, selection).map_err(|error| error.to_string()));
+            let mut drawn = drawn.unwrap_or_else(|cause| (Outcome::failed(&name, cause), Default::default()).into());
+            drawn.outcome.definition = definition;
+            drawn
         };
-        let sample = Sample::draw(&self.photometry, &selection, self.settings);
-        let solution = match sample.why_empty(self) {
-            Some(cause) => Err(cause),
-            None => solver::solve_weighted(&sample.amplitudes, &sample.weights, &self.settings.solver)
-                .map_err(|e| e.to_string()),
+        selected.into_par_iter().with_max_len(1).map(one).collect()
+    }
+
+    fn draw(&self, name: &str, selection: Selection) -> Result<Drawn<'_>> {
+        let (sample, settings) = (Sample::draw(self, &selection)?, self.settings);
+        let solve = || {
+            let options = match &self.stage {
+                Some(stage) => self.survey_of(&sample.candidates)?.options(settings.solver.clone(), stage)?,
+                None => settings.solver.clone(),
+            };
+            solved(name, &sample.values, &options, "asteroid", settings)
         };
-        let mut warnings = selection.warnings;
-        if let Ok(solution) = &solution {
-            warnings.extend(warnings::of_sample(self, &sample));
-            warnings.extend(warnings::of_solution(solution, self.settings));
+        let outcome = sample.why_empty(self).map_or_else(|| solve().map_err(|error| error.to_string()), Err);
+        let mut outcome = outcome.unwrap_or_else(|cause| Outcome::failed(name, cause));
+        if outcome.solution.is_ok() {
+            // After the warning on the sample's size, and before those on the solution.
+            let at = usize::from(sample.values.asteroids() < settings.warnings.min_asteroids);
+            outcome.warnings.splice(at..at, warnings::of_sample(self, &sample));
         }
-        Outcome { name, definition, description: Some(sample.describe(&self.members)), warnings, solution }
+        outcome.warnings.splice(..0, selection.warnings);
+        outcome.warnings.extend(self.stage.as_ref().and_then(Stage::warning));
+        outcome.basis_shapes = self.stage.as_ref().map(|stage| stage.shapes.clone());
+        outcome.description = Some(sample.describe(&self.members));
+        outcome.deconvolve(settings);
+        Ok(Drawn { outcome, sample: sample.values, windows: sample.candidates })
     }
 }
 
+#[derive(Clone)]
 struct Selected {
     name: String,
     definition: String,
     selection: Result<Selection, String>,
 }
 
-/// Amplitudes that came from elsewhere.
-pub fn solve_amplitudes(name: &str, amplitudes: &[f64], weights: &[f64], settings: &Settings) -> Result<Outcome> {
-    let solution = solver::solve_weighted(amplitudes, weights, &settings.solver)?;
-    let few = warnings::of_size(amplitudes.len(), "amplitude", settings);
-    let warnings = few.into_iter().chain(warnings::of_solution(&solution, settings)).collect();
-    Ok(Outcome {
-        name: name.into(),
-        definition: "amplitudes from a file".into(),
-        description: None,
-        warnings,
+/// By its exact spelling, or else in any case.
+pub fn position_of(name: &str, known: &[&str]) -> Option<usize> {
+    let exact = known.iter().position(|known| *known == name);
+    exact.or_else(|| known.iter().position(|known| folded_name(known) == folded_name(name)))
+}
+
+/// Any sample's solution, bands and warnings. `unit` is what its independent members are called.
+pub fn solved(
+    name: &str,
+    sample: &solver::Sample,
+    options: &Options,
+    unit: &str,
+    settings: &Settings,
+) -> Result<Outcome> {
+    let (solution, bootstrap) = (sample.solve(options)?, &settings.bootstrap);
+    let has_bands = bootstrap.draws > 0 && sample.asteroids() > 1;
+    let few = warnings::of_size(sample.asteroids(), unit, settings);
+    let mut outcome = Outcome {
+        warnings: few.into_iter().chain(warnings::of_solution(&solution, settings)).collect(),
+        bands: has_bands.then(|| sample.bootstrap(options, bootstrap.draws, bootstrap.seed)).transpose()?,
         solution: Ok(solution),
-    })
+        ..Outcome::failed(name, String::new())
+    };
+    outcome.deconvolve(settings);
+    Ok(outcome)
 }

@@ -1,23 +1,25 @@
 //! Follows a population's asteroids through every cut, down to the amplitudes that the solver gets.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
 use super::members::Members;
+use super::observable::{self, Reading};
+use super::points::tracks;
 use super::select::Selection;
 use super::{Description, Study};
 use crate::error::Result;
 use crate::pipeline::database::Database;
 use crate::pipeline::windows::{NO_GEOMETRY, cut_names};
-use crate::settings::{Settings, Weighting};
+use crate::settings::{Origin, Weighting};
+use crate::solver::{self, Model};
 use crate::store::Table;
 use crate::store::row::Text;
 use crate::store::tables::{Cut, WISE, Window};
 use crate::words::counted;
 
-/// The thermal bands, which the paper uses.
-pub const WISE_BANDS: [&str; 2] = ["W3", "W4"];
+const LCDB: &str = "lcdb";
 /// The positions of the first three steps.
 const SELECTED: usize = 0;
 const WITH_PHOTOMETRY: usize = 1;
@@ -38,6 +40,10 @@ impl Photometry {
         windows.sort_by_key(|window| window.object_key);
         Ok(Self { has_wise: cuts.iter().any(|cut| &*cut.source == WISE), cuts, windows })
     }
+
+    fn takes_any_source(&self, selection: &Selection) -> bool {
+        selection.chooses_source || !self.has_wise
+    }
 }
 
 /// What is left after one step.
@@ -54,65 +60,132 @@ pub struct Step {
 pub struct Sample<'a> {
     /// In order of asteroid.
     pub windows: Vec<&'a Window>,
-    pub amplitudes: Vec<f64>,
-    pub weights: Vec<f64>,
+    /// The same before any was dropped for its η, which chance decides.
+    pub candidates: Vec<&'a Window>,
+    pub values: solver::Sample,
+    pub catalog_asteroids: usize,
     steps: Vec<Step>,
     /// The sources and bands that the selected asteroids have, used or not.
     offered: BTreeSet<(&'a Text, &'a Text)>,
 }
 
 impl<'a> Sample<'a> {
-    pub fn draw(photometry: &'a Photometry, selection: &Selection, settings: &Settings) -> Self {
-        let mut sample = Self::default();
+    pub fn draw(study: &'a Study, selection: &Selection) -> Result<Self> {
+        let (mut sample, wanted) = (Self::default(), &study.settings.sample);
+        sample.note("selected", selection.asteroids.len(), None, None);
+        let mut readings: BTreeMap<i64, Vec<Vec<f64>>> = BTreeMap::new();
+        if wanted.takes(Origin::Eta) || wanted.takes(Origin::Lightcurve) {
+            sample.choose_windows(study, selection);
+            for (window, values) in sample.read_windows(study, selection)? {
+                readings.entry(window.object_key).or_default().push(values);
+            }
+        }
+        if wanted.takes(Origin::Lcdb) {
+            for key in selection.asteroids_left() {
+                let amplitudes = study.members.catalog_amplitudes(key);
+                if !amplitudes.is_empty() {
+                    sample.catalog_asteroids += 1;
+                    readings.entry(key).or_default().push(amplitudes);
+                }
+            }
+            let pooled = if sample.steps.len() > 1 { "a window or " } else { "" };
+            sample.note(
+                &format!("with {pooled}an amplitude in LCDB that is no mere limit"),
+                readings.len(),
+                None,
+                None,
+            );
+        }
+        for (key, readings) in readings {
+            sample.values.push(key, observable::weighted(readings, wanted.weighting));
+        }
+        Ok(sample)
+    }
+
+    fn choose_windows(&mut self, study: &'a Study, selection: &Selection) {
+        let (photometry, settings) = (&study.photometry, study.settings);
         let is_selected = |key: i64| selection.asteroids.binary_search(&key).is_ok();
         let is_wanted = |key: i64, source: &Text, band: &Text| {
             let by_default = match &**source {
-                WISE => WISE_BANDS.contains(&&**band),
-                _ => selection.chooses_source || !photometry.has_wise,
+                WISE => settings.sample.wise_bands.iter().any(|wanted| wanted == &**band),
+                _ => photometry.takes_any_source(selection) || settings.sample.takes(Origin::Lightcurve),
             };
             (by_default || selection.chooses_band) && selection.allows(key, source, band)
         };
-        sample.note("selected", selection.asteroids.len(), None, None);
 
         let mut points: Vec<&Cut> = photometry.cuts.iter().filter(|cut| is_selected(cut.object_key)).collect();
-        sample.offered = points.iter().map(|cut| (&cut.source, &cut.band)).collect();
-        sample.note_points("with photometry", &points);
+        self.offered = points.iter().map(|cut| (&cut.source, &cut.band)).collect();
+        self.note_points("with photometry", &points);
         points.retain(|cut| is_wanted(cut.object_key, &cut.source, &cut.band));
-        sample.note_points("in the chosen sources and bands", &points);
-        for name in cut_names() {
+        self.note_points("in the chosen sources and bands", &points);
+        for name in cut_names(settings) {
             points.retain(|cut| cut.cut.as_deref() != Some(name));
-            sample.note_points(&format!("cut: {name}"), &points);
+            self.note_points(&format!("cut: {name}"), &points);
         }
 
         let is_ours = |window: &&Window| {
             is_selected(window.object_key) && is_wanted(window.object_key, &window.source, &window.band)
         };
-        sample.windows = photometry.windows.iter().filter(is_ours).collect();
-        sample.note_windows(&format!("in windows of {} points or more", settings.windows.min_points));
+        self.windows = photometry.windows.iter().filter(is_ours).collect();
+        self.note_windows(&format!("in windows of {} points or more", settings.windows.min_points));
         if selection.has_condition_on_windows() {
-            sample.windows.retain(|window| selection.allows_window(window));
-            sample.note_windows("condition on windows");
+            self.windows.retain(|window| selection.allows_window(window));
+            self.note_windows("condition on windows");
         }
-        if !selection.chooses_band && sample.windows.iter().any(|window| &*window.source == WISE) {
-            sample.windows = sample.by_asteroid().flat_map(one_for_each_visit).collect();
-            sample.note_windows("one window for each WISE visit");
+        if !selection.chooses_band && self.windows.iter().any(|window| &*window.source == WISE) {
+            self.windows = self.by_asteroid().flat_map(one_for_each_visit).collect();
+            self.note_windows("one window for each WISE visit");
         }
-        sample.windows.retain(|window| window.amplitude.is_some());
-        sample.note_windows("η at most 1/√2");
-        let weighting = settings.sample.weighting;
-        if weighting == Weighting::Single {
-            let fullest = |a: &&&Window, b: &&&Window| b.n.cmp(&a.n).then(by_noise(a, b));
-            sample.windows =
-                sample.by_asteroid().filter_map(|windows| windows.iter().min_by(fullest).copied()).collect();
-            sample.note_windows("one window for each asteroid");
-        }
+    }
 
-        let weight =
-            |windows: &[&Window]| if weighting == Weighting::Asteroid { 1.0 / windows.len() as f64 } else { 1.0 };
-        sample.weights =
-            sample.by_asteroid().flat_map(|windows| std::iter::repeat_n(weight(windows), windows.len())).collect();
-        sample.amplitudes = sample.windows.iter().filter_map(|window| window.amplitude).collect();
-        sample
+    /// Keeps the windows that give something, and returns each with what it gives.
+    fn read_windows(&mut self, study: &Study, selection: &Selection) -> Result<Vec<(&'a Window, Vec<f64>)>> {
+        let (settings, windows) = (study.settings, self.windows.iter().copied());
+        let mut read: Vec<(&Window, Reading)> = if observable::needs_points(settings) {
+            let with_points = windows.zip(tracks(study.database, &self.windows, settings)?);
+            let period_h = |window: &Window| study.members.period_h(window.object_key);
+            with_points
+                .map(|(w, track)| (w, observable::read(&track.epochs, &track.fluxes, period_h(w), settings)))
+                .collect()
+        } else {
+            windows
+                .map(|window| (window, Reading { values: Vec::from_iter(window.amplitude), is_dense: false }))
+                .collect()
+        };
+        let mut keep = |sample: &mut Self, step: &str, stays: &dyn Fn(&Window, &Reading) -> bool| {
+            read.retain(|(window, reading)| stays(window, reading));
+            sample.windows = read.iter().map(|(window, _)| *window).collect();
+            sample.note_windows(step);
+        };
+        if settings.sample.takes(Origin::Lightcurve) {
+            let is_for_eta = |window: &Window| {
+                let is_default =
+                    &*window.source == WISE || selection.chooses_band || study.photometry.takes_any_source(selection);
+                settings.sample.takes(Origin::Eta) && is_default
+            };
+            let step =
+                if settings.sample.takes(Origin::Eta) { "dense, or of the source for η" } else { "dense lightcurves" };
+            keep(self, step, &|window, reading| reading.is_dense || is_for_eta(window));
+        }
+        self.candidates.clone_from(&self.windows);
+        if settings.sample.takes(Origin::Eta) {
+            let step =
+                if settings.solver.model == Model::Ratios { "with a pair of points" } else { "η at most 1/√2" };
+            keep(self, step, &|_, reading| !reading.values.is_empty());
+        }
+        if settings.sample.weighting == Weighting::Single {
+            let fullest: Vec<&Window> = self
+                .by_asteroid()
+                .filter_map(|windows| windows.iter().copied().min_by(|a, b| by_fullness(a, b)))
+                .collect();
+            let is_fullest = |window: &Window, _: &Reading| {
+                fullest
+                    .binary_search_by_key(&window.object_key, |w| w.object_key)
+                    .is_ok_and(|at| std::ptr::eq(fullest[at], window))
+            };
+            keep(self, "one window for each asteroid", &is_fullest);
+        }
+        Ok(read.into_iter().map(|(window, reading)| (window, reading.values)).collect())
     }
 
     pub fn by_asteroid(&self) -> impl Iterator<Item = &[&'a Window]> {
@@ -123,6 +196,13 @@ impl<'a> Sample<'a> {
         self.windows.iter().map(|window| of(window)).collect::<BTreeSet<_>>().iter().map(ToString::to_string).collect()
     }
 
+    pub fn sources(&self) -> Vec<String> {
+        self.distinct(|window| &window.source)
+            .into_iter()
+            .chain((self.catalog_asteroids > 0).then(|| LCDB.into()))
+            .collect()
+    }
+
     pub fn median(&self, of: impl Fn(&Window) -> Option<f64>) -> Option<f64> {
         let mut values: Vec<f64> = self.windows.iter().filter_map(|window| of(window)).collect();
         values.sort_by(f64::total_cmp);
@@ -130,18 +210,17 @@ impl<'a> Sample<'a> {
     }
 
     pub fn describe(&self, members: &Members) -> Description {
-        let asteroids = self.by_asteroid().count();
-        let is_measured =
-            |windows: &&[&Window]| members.get(windows[0].object_key).is_some_and(|member| member.diameter_measured);
+        let asteroids = self.values.asteroids();
+        let is_measured = |key: &i64| members.get(*key).is_some_and(|member| member.diameter_measured);
         Description {
-            sources: self.distinct(|window| &window.source),
+            sources: self.sources(),
             bands: self.distinct(|window| &window.band),
             steps: self.steps.clone(),
             asteroids_selected: self.steps[SELECTED].asteroids,
-            asteroids_with_data: self.steps[WITH_DATA].asteroids,
+            asteroids_with_data: self.steps.get(WITH_DATA).map_or(0, |step| step.asteroids).max(asteroids),
             asteroids,
             diameter_measured_share: (asteroids > 0)
-                .then(|| self.by_asteroid().filter(is_measured).count() as f64 / asteroids as f64),
+                .then(|| self.values.ids().filter(is_measured).count() as f64 / asteroids as f64),
             eta_median: self.median(|window| Some(window.eta)),
             eta_noise_median: self.median(|window| window.eta_noise),
         }
@@ -149,13 +228,14 @@ impl<'a> Sample<'a> {
 
     /// If nothing is left: the step that took the last asteroid, and what to try.
     pub fn why_empty(&self, study: &Study) -> Option<String> {
-        let at = self.steps.iter().position(|step| step.asteroids == 0)?;
+        let at = self.steps.iter().position(|step| step.asteroids == 0).filter(|_| self.values.asteroids() == 0)?;
         let (step, lost) = (&self.steps[at].step, counted(self.steps[at].asteroids_lost, "asteroid"));
         let cause = match at {
             SELECTED if study.families.is_empty() => {
                 "no asteroid is selected. Sizes and families come from catalogs: ingest some.".into()
             }
             SELECTED => "no asteroid is selected. Look at the table objects with `spinshape sql`.".into(),
+            _ if step.contains("LCDB") => format!("the store has no amplitude from LCDB for its {lost}."),
             WITH_PHOTOMETRY => format!("the store has no photometry of its {lost}."),
             WITH_DATA => {
                 let offered: Vec<_> = self.offered.iter().map(|(source, band)| format!("{source} {band}")).collect();
@@ -191,6 +271,11 @@ impl<'a> Sample<'a> {
 
 fn by_noise(a: &Window, b: &Window) -> std::cmp::Ordering {
     a.eta_noise.unwrap_or(f64::MAX).total_cmp(&b.eta_noise.unwrap_or(f64::MAX))
+}
+
+/// The fullest window comes first, and of those the least noisy.
+pub fn by_fullness(a: &Window, b: &Window) -> std::cmp::Ordering {
+    b.n.cmp(&a.n).then(by_noise(a, b))
 }
 
 /// WISE takes all its bands at once, so windows that overlap in time see the same rotation phases.

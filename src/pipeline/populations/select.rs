@@ -76,6 +76,12 @@ impl Selection {
         self.windows.is_some()
     }
 
+    /// The asteroids, less any that a condition on windows leaves without one.
+    pub fn asteroids_left(&self) -> Vec<i64> {
+        let left: Option<HashSet<i64>> = self.windows.as_ref().map(|windows| windows.iter().map(|id| id.0).collect());
+        self.asteroids.iter().copied().filter(|key| left.as_ref().is_none_or(|left| left.contains(key))).collect()
+    }
+
     pub fn allows_window(&self, window: &Window) -> bool {
         self.windows.as_ref().is_none_or(|windows| windows.contains(&window_id(window)))
     }

@@ -1,0 +1,6 @@
+-- The points that windows are made of. `screened` is a step of windows.sql.
+SELECT
+    object_key, source, band, zero_point, jd, flux, flux_err, phase_deg,
+    sun_au, observer_au, at_unit_distance, lon_deg, lat_deg, pab_lon_deg, pab_lat_deg
+FROM screened
+WHERE cut IS NULL

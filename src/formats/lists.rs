@@ -1,0 +1,61 @@
+//! The small CSV files that commands take directly: `solve --amplitudes` and `simulate --table`.
+
+use std::io::Read;
+
+use super::Stop;
+use super::tables::delimited::{Dialect, Records};
+use super::tables::{Cells, Header};
+use super::text::TextStream;
+
+pub struct List<T> {
+    pub rows: Vec<T>,
+    /// Each line that could not be read, with the cause.
+    pub rejects: Vec<(i64, String)>,
+}
+
+/// A column `amplitude` and perhaps `weight`, or bare numbers, one to a line.
+pub fn amplitudes(bytes: impl Read) -> Result<List<(f64, f64)>, Stop> {
+    let text = TextStream::new(bytes)?;
+    let head = text.head();
+    let columns = |header: &Header| Ok(header.find("amplitude").map(|at| (at, header.find("weight"))));
+    let (dialect, (amplitude, weight)) =
+        Dialect::find(&head, columns).unwrap_or_else(|_| (Dialect::one_column(&head), (0, None)));
+    read(dialect, text, |cells| {
+        let value = cells.number("amplitude", Some(amplitude))?.ok_or("amplitude is missing")?;
+        if !(0.0..=1.0).contains(&value) {
+            return Err(format!("amplitude is {value}, not a ratio Lmin/Lmax from 0 to 1"));
+        }
+        Ok((value, weight_in(cells, weight)?.filter(|&weight| weight > 0.0).ok_or("weight must be above 0")?))
+    })
+}
+
+/// The columns `p`, `beta_polar_deg` (empty for isotropic spins) and perhaps `weight`, each row passed to `row`.
+pub fn distribution<T>(
+    bytes: impl Read,
+    row: impl Fn(f64, Option<f64>, f64) -> Result<T, String>,
+) -> Result<List<T>, Stop> {
+    let text = TextStream::new(bytes)?;
+    let columns = |header: &Header| Ok(header.all(["p", "beta_polar_deg"]).map(|at| (at, header.find("weight"))));
+    let lacks = |_| Stop::Foreign("it needs the columns p and beta_polar_deg".into());
+    let (dialect, ([p, beta], weight)) = Dialect::find(&text.head(), columns).map_err(lacks)?;
+    read(dialect, text, |cells| {
+        let p = cells.number("p", Some(p))?.ok_or("p is missing")?;
+        row(p, cells.number("beta_polar_deg", Some(beta))?, weight_in(cells, weight)?.ok_or("weight is missing")?)
+    })
+}
+
+fn weight_in(cells: &Cells, column: Option<usize>) -> Result<Option<f64>, String> {
+    if column.is_some() { cells.number("weight", column) } else { Ok(Some(1.0)) }
+}
+
+fn read<T>(dialect: Dialect, text: TextStream, row: impl Fn(&Cells) -> Result<T, String>) -> Result<List<T>, Stop> {
+    let (mut records, mut cells) = (Records::new(dialect, text.lines()), Cells::default());
+    let mut found = List { rows: Vec::new(), rejects: Vec::new() };
+    while let Some((line, shape)) = records.next(&mut cells)? {
+        match shape.and_then(|()| row(&cells)) {
+            Ok(row) => found.rows.push(row),
+            Err(cause) => found.rejects.push((line, cause)),
+        }
+    }
+    Ok(found)
+}

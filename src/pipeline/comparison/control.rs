@@ -1,0 +1,91 @@
+//! One and the same population, simulated at several samples' own points: how far noise, cadence and size set them apart.
+
+use rayon::prelude::*;
+
+use crate::error::Result;
+use crate::pipeline::simulation::{Stage, Survey, distribution};
+use crate::settings::Settings;
+use crate::simulate::{Distribution, Peak};
+use crate::solver::{Interval, Sample, Solution, matched_distances};
+
+/// The population is about as broad in p as DAMIT's models are, and its spins are isotropic.
+const P_SPREAD: f64 = 0.13;
+
+pub struct Control {
+    /// The mean p of its bodies.
+    pub true_p_mean: f64,
+    /// For each sample, the solution of each trial.
+    pub solutions: Vec<Vec<Solution>>,
+    /// For each pair and trial, the matched L2 distance along each axis.
+    pub distances: Vec<Vec<Vec<f64>>>,
+}
+
+pub fn population(p: f64) -> Result<Distribution> {
+    distribution(vec![Peak { p_spread: P_SPREAD, ..Peak::new(p, None) }])
+}
+
+fn mean_amplitude<'a>(samples: impl ExactSizeIterator<Item = &'a Sample>) -> f64 {
+    let count = samples.len() as f64;
+    let mean = |sample: &Sample| {
+        sample.values().map(|(a, w)| a * w).sum::<f64>() / sample.values().map(|(_, w)| w).sum::<f64>()
+    };
+    samples.map(mean).sum::<f64>() / count
+}
+
+/// The population whose mean amplitude, over these surveys, is that of their real samples.
+pub fn fitted(surveys: &[&Survey], samples: &[&Sample], stage: &Stage) -> Result<Distribution> {
+    let (target, mut range) = (mean_amplitude(samples.iter().copied()), [0.2, 1.0]);
+    for _ in 0..7 {
+        let middle = (range[0] + range[1]) / 2.0;
+        let trial = population(middle)?;
+        let seen: Vec<Sample> = surveys.iter().map(|survey| survey.observe(&stage.simulator, &trial).sample).collect();
+        range[usize::from(mean_amplitude(seen.iter()) > target)] = middle;
+    }
+    population((range[0] + range[1]) / 2.0)
+}
+
+impl Control {
+    /// A trial in which some very small sample cannot be solved is left out.
+    pub fn new(
+        surveys: &[&Survey],
+        pairs: &[[usize; 2]],
+        population: &Distribution,
+        stage: &Stage,
+        settings: &Settings,
+    ) -> Self {
+        let trial = |number: usize| {
+            let simulator = stage.reseeded("control", number);
+            let seen: Vec<_> = surveys.iter().map(|survey| survey.observe(&simulator, population)).collect();
+            let solutions: Option<Vec<_>> = seen.iter().map(|seen| seen.sample.solve(&settings.solver).ok()).collect();
+            let apart = |pair: &[usize; 2]| {
+                let axes = matched_distances(pair.map(|at| &seen[at].sample), &settings.solver).ok()?;
+                Some(axes.iter().map(|norms| norms[super::L2]).collect::<Vec<_>>())
+            };
+            let bodies = || seen.iter().flat_map(|seen| &seen.bodies);
+            let p_mean = bodies().map(|body| body.0).sum::<f64>() / bodies().count() as f64;
+            Some((p_mean, solutions?, pairs.par_iter().map(apart).collect::<Option<Vec<_>>>()?))
+        };
+        let trials: Vec<_> = (0..settings.compare.controls).into_par_iter().filter_map(trial).collect();
+        Self {
+            true_p_mean: trials.iter().map(|trial| trial.0).sum::<f64>() / trials.len() as f64,
+            solutions: (0..surveys.len()).map(|at| trials.iter().map(|trial| trial.1[at].clone()).collect()).collect(),
+            distances: (0..pairs.len()).map(|at| trials.iter().map(|trial| trial.2[at].clone()).collect()).collect(),
+        }
+    }
+
+    pub fn trials(&self) -> usize {
+        self.solutions.first().map_or(0, Vec::len)
+    }
+
+    /// The median and the interval of some quantity over the trials. `None` if there are none.
+    pub fn spread(&self, of: impl Fn(usize) -> Option<f64>) -> Option<(f64, Interval)> {
+        let mut values: Vec<f64> = (0..self.trials()).map(of).collect::<Option<_>>()?;
+        values.sort_by(f64::total_cmp);
+        Some((*values.get(values.len() / 2)?, Interval::of(values.into_iter())))
+    }
+
+    /// The mean along an axis that one sample's points give.
+    pub fn mean(&self, sample: usize, axis: usize) -> Option<(f64, Interval)> {
+        self.spread(|trial| Some(self.solutions[sample][trial].axes().get(axis)?.mean()))
+    }
+}

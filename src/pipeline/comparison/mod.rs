@@ -1,0 +1,154 @@
+//! Whether populations differ: by the paper's rule, by a permutation test, and beside what their data alone would do.
+
+pub mod control;
+
+use serde::Serialize;
+
+use super::populations::{Drawn, Study, Warning};
+use super::simulation::{Stage, Survey};
+use crate::error::{Error, Result};
+use crate::settings::{Origin, Settings};
+use crate::solver::{self, Difference, Sample};
+use crate::words::counted;
+use control::Control;
+
+/// The norm that verdicts rest on, as an index into a [`Difference`]'s arrays.
+pub const L2: usize = 1;
+pub const NORMS: [&str; 3] = ["l1", "l2", "linf"];
+pub const AXES: [&str; 2] = ["p", "beta"];
+/// The paper's threshold, which holds for its grid alone.
+pub const PAPER_THRESHOLD: f64 = 0.2;
+/// Every pair costs a permutation test.
+const MAX_POPULATIONS: usize = 50;
+
+#[derive(Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Verdict {
+    Differ,
+    /// The amplitudes differ, but one population would differ as much at these samples' points.
+    Explained,
+    NotShown,
+}
+
+pub struct Finding {
+    pub difference: Difference,
+    /// The share of the control's trials that reach this D, with the real pair counted as one of them.
+    pub control_share: Option<f64>,
+    pub verdict: Verdict,
+}
+
+pub struct Pair {
+    /// Places in `Comparisons::members`.
+    pub pair: [usize; 2],
+    pub shared_asteroids: usize,
+    pub matched_size: usize,
+    pub axes: Vec<Finding>,
+    pub warnings: Vec<Warning>,
+}
+
+pub struct Comparisons {
+    /// The places of the compared populations among the outcomes.
+    pub members: Vec<usize>,
+    pub pairs: Vec<Pair>,
+    /// With the shapes that it used.
+    pub control: Option<(Control, String)>,
+    pub warnings: Vec<Warning>,
+}
+
+/// Compares those of `members` that were solved. Without a study the samples have no points, and so no control.
+pub fn compare(study: Option<&Study>, all: &[Drawn], members: &[usize], settings: &Settings) -> Result<Comparisons> {
+    let members: Vec<usize> = members.iter().copied().filter(|&at| all[at].outcome.solution.is_ok()).collect();
+    if !(2..=MAX_POPULATIONS).contains(&members.len()) {
+        let count = members.len();
+        return Err(Error::Failed(format!(
+            "a comparison takes 2 to {MAX_POPULATIONS} solved populations, not {count}"
+        )));
+    }
+    let (options, samples): (_, Vec<&Sample>) =
+        (&settings.compare, members.iter().map(|&at| &all[at].sample).collect());
+    let tested = solver::compare(&samples, &settings.solver, options.shuffles, options.seed)?;
+    let mut warnings = Vec::new();
+    let control = match study.filter(|_| options.controls > 0 && !settings.sample.takes(Origin::Lcdb)) {
+        Some(study) => {
+            let stage = study.stage()?;
+            warnings.extend(stage.warning());
+            let surveys: Vec<Survey> = members.iter().map(|&at| study.survey(&all[at])).collect::<Result<_>>()?;
+            let pairs: Vec<_> = tested.iter().map(|comparison| comparison.pair).collect();
+            Some((controlled(&surveys, &samples, &pairs, &stage, settings)?, stage.shapes))
+        }
+        None => None,
+    };
+    // With fewer trials than this, no share could reach the level.
+    let control = control.filter(|(control, _)| (control.trials() + 1) as f64 * options.level >= 1.0);
+    if control.is_none() {
+        let consequence = "a difference may come from noise or cadence. The check needs the samples' points, and \
+                           compare.controls of at least 1/compare.level − 1.";
+        warnings.push(Warning::new("no_control", "noise and cadence were not checked", consequence));
+    }
+    if (settings.solver.p_nodes, settings.solver.beta_nodes) != (20, 29) {
+        warnings.push(Warning::new(
+            "other_grid",
+            "the grid is not 20 × 29",
+            "D grows with it, so the 0.2 rule is void.",
+        ));
+    }
+    let judge = |(at, comparison): (usize, solver::Comparison)| {
+        let finding = |(axis, difference): (usize, Difference)| {
+            let control_share = control.as_ref().map(|(control, _)| {
+                let reaching = control.distances[at].iter().filter(|d| d[axis] >= difference.d_matched[L2]).count();
+                (reaching + 1) as f64 / (control.trials() + 1) as f64
+            });
+            let verdict = match (difference.p_corrected[L2] <= options.level, control_share) {
+                (false, _) => Verdict::NotShown,
+                (true, Some(share)) if share > options.level => Verdict::Explained,
+                (true, _) => Verdict::Differ,
+            };
+            Finding { difference, control_share, verdict }
+        };
+        let solver::Comparison { pair, shared_asteroids, matched_size, axes, .. } = comparison;
+        let axes: Vec<Finding> = axes.into_iter().enumerate().map(finding).collect();
+        let warnings = of_pair(pair.map(|at| &all[members[at]]), shared_asteroids, &axes);
+        Pair { pair, shared_asteroids, matched_size, axes, warnings }
+    };
+    let pairs = tested.into_iter().enumerate().map(judge).collect();
+    Ok(Comparisons { members, pairs, control, warnings })
+}
+
+pub fn controlled(
+    surveys: &[Survey],
+    samples: &[&Sample],
+    pairs: &[[usize; 2]],
+    stage: &Stage,
+    settings: &Settings,
+) -> Result<Control> {
+    let surveys: Vec<&Survey> = surveys.iter().collect();
+    Ok(Control::new(&surveys, pairs, &control::fitted(&surveys, samples, stage)?, stage, settings))
+}
+
+fn of_pair([first, second]: [&Drawn; 2], shared: usize, axes: &[Finding]) -> Vec<Warning> {
+    let names = format!("{} and {}", first.outcome.name, second.outcome.name);
+    let smaller = first.sample.asteroids().min(second.sample.asteroids());
+    let mut found = Vec::new();
+    if shared > 0 {
+        let summary =
+            format!("{names} share {} ({}% of the smaller)", counted(shared, "asteroid"), 100 * shared / smaller);
+        found.push(Warning::new(
+            "overlap",
+            summary,
+            "that makes D small. The test allows for it; the 0.2 rule does not.",
+        ));
+    }
+    if axes.iter().any(|axis| axis.verdict == Verdict::Explained) {
+        let consequence = "one and the same population, simulated at their points, often differs as much.";
+        found.push(Warning::new(
+            "explained",
+            format!("noise, cadence or size can explain how {names} differ"),
+            consequence,
+        ));
+    }
+    if axes.len() == 2 && axes.iter().all(|axis| axis.verdict == Verdict::Differ) {
+        let consequence = "the method trades one for the other, so a difference in either shows in both.";
+        found.push(Warning::new("ridge", format!("{names} differ in both p and β"), consequence));
+    }
+    found
+}

@@ -1,0 +1,104 @@
+//! The single points of chosen windows, read bucket by bucket.
+
+use std::collections::HashMap;
+
+use datafusion::arrow::array::{AsArray, BooleanArray, RecordBatch};
+use datafusion::arrow::compute::filter_record_batch;
+use datafusion::arrow::datatypes::Int64Type;
+
+use crate::error::{Error, Result};
+use crate::model::Epoch;
+use crate::model::sky::Direction;
+use crate::pipeline::database::Database;
+use crate::pipeline::windows::{Rule, each_bucket};
+use crate::settings::Settings;
+use crate::store::Table;
+use crate::store::row::{Text, rows};
+use crate::store::tables::Window;
+
+rows! {
+    Point {
+        object_key: i64,
+        source: Text,
+        band: Text,
+        zero_point: Option<Text>,
+        jd: f64,
+        flux: f64,
+        flux_err: Option<f64>,
+        phase_deg: f64,
+        sun_au: Option<f64>,
+        observer_au: Option<f64>,
+        at_unit_distance: Option<bool>,
+        lon_deg: Option<f64>,
+        lat_deg: Option<f64>,
+        pab_lon_deg: Option<f64>,
+        pab_lat_deg: Option<f64>,
+    }
+}
+
+/// One window's points, in order of time. Their errors are the noise that a simulation is to give them.
+pub struct Track {
+    pub epochs: Vec<Epoch>,
+    pub fluxes: Vec<f64>,
+}
+
+/// A track for each of `windows`, which are in order of asteroid.
+pub fn tracks(database: &Database, windows: &[&Window], settings: &Settings) -> Result<Vec<Track>> {
+    let rule = Rule::new(settings)?;
+    let mut files: Vec<_> = database.manifest.files(Table::Observations).iter().collect();
+    files.sort_by_key(|file| file.min_key);
+    let buckets = each_bucket(&files, |file| {
+        let first = windows.partition_point(|window| window.object_key < file.min_key);
+        let windows = &windows[first..windows.partition_point(|window| window.object_key <= file.max_key)];
+        if windows.is_empty() {
+            return Ok(Vec::new());
+        }
+        let batches = database.store.read(file)?.map(|batch| of_asteroids(&batch?, windows)).collect::<Result<_>>()?;
+        let mut points: Vec<Point> = rule.points(batches)?;
+        points.sort_by(|a, b| a.jd.total_cmp(&b.jd));
+        let mut runs: HashMap<_, Vec<&Point>> = HashMap::new();
+        for point in &points {
+            runs.entry((point.object_key, &point.source, &point.band, &point.zero_point)).or_default().push(point);
+        }
+        let track = |window: &&Window| {
+            let run = runs.get(&(window.object_key, &window.source, &window.band, &window.block_id))?;
+            let first = run.partition_point(|point| point.jd < window.jd_start);
+            let points = &run[first..run.partition_point(|point| point.jd <= window.jd_end)];
+            (points.len() as i64 == window.n).then(|| Track {
+                epochs: points.iter().map(|point| epoch(point, points[0], settings)).collect(),
+                fluxes: points.iter().map(|point| point.flux).collect(),
+            })
+        };
+        Ok(windows.iter().filter_map(track).collect())
+    })?;
+    let tracks: Vec<Track> = buckets.into_iter().flatten().collect();
+    if tracks.len() != windows.len() {
+        return Err(Error::Failed("the store's windows do not match its points. Run `spinshape verify`.".into()));
+    }
+    Ok(tracks)
+}
+
+fn of_asteroids(batch: &RecordBatch, windows: &[&Window]) -> Result<RecordBatch> {
+    let keys = batch.column(batch.schema().index_of("object_key")?).as_primitive::<Int64Type>();
+    let is_wanted = |key| windows.binary_search_by_key(&key, |window| window.object_key).is_ok();
+    Ok(filter_record_batch(batch, &BooleanArray::from_unary(keys, is_wanted))?)
+}
+
+/// A point without a direction is put on the ecliptic, moving on from the window's `first` as a circular orbit would.
+fn epoch(point: &Point, first: &Point, settings: &Settings) -> Epoch {
+    let direction = |lon: Option<f64>, lat: Option<f64>| Some(Direction { lon_deg: lon?, lat_deg: lat? });
+    let drifted = || {
+        let degrees_a_day = 0.9856 / first.sun_au.unwrap_or(2.7).powf(1.5);
+        Direction { lon_deg: degrees_a_day * (point.jd - first.jd), lat_deg: 0.0 }
+    };
+    let mut epoch = match (direction(point.lon_deg, point.lat_deg), direction(point.pab_lon_deg, point.pab_lat_deg)) {
+        (Some(sight), None) => Epoch::along(point.jd, sight, point.phase_deg),
+        (_, bisector) => Epoch::around(point.jd, bisector.unwrap_or_else(drifted), point.phase_deg),
+    };
+    let distances = point.sun_au.zip(point.observer_au).filter(|_| point.at_unit_distance.is_none());
+    (epoch.sun_au, epoch.observer_au) = distances.unwrap_or((1.0, 1.0));
+    let simulate = &settings.simulate;
+    epoch.relative_error =
+        point.flux_err.map_or(simulate.unknown_error, |error| simulate.noise_scale * error / point.flux);
+    epoch
+}

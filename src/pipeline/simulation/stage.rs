@@ -1,0 +1,130 @@
+//! A simulator with its shapes: from files, else from the store, else built in.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Mutex;
+
+use indicatif::ProgressBar;
+use rayon::prelude::*;
+
+use crate::connectors::files::{self, SharedFile};
+use crate::connectors::unpack::{Member, Unpacker};
+use crate::error::{Error, Result};
+use crate::formats::{self, Stop, base_name};
+use crate::pipeline::database::Database;
+use crate::pipeline::populations::Warning;
+use crate::settings::Settings;
+use crate::simulate::{Shape, Simulator};
+use crate::store::row::Row;
+use crate::store::tables::ShapeModel;
+use crate::store::{Table, checksum};
+use crate::words::counted;
+
+const BUILT_IN: u64 = 128;
+
+pub struct Stage {
+    pub simulator: Simulator,
+    /// Which shapes it has, in words.
+    pub shapes: String,
+    /// The files that should have been shapes, each with its fault.
+    pub rejects: Vec<String>,
+}
+
+impl Stage {
+    pub fn new(database: Option<&Database>, settings: &Settings) -> Result<Self> {
+        let simulate = &settings.simulate;
+        let chosen = Chosen { models: Mutex::default(), most: simulate.max_shapes };
+        let mut rejects = Vec::new();
+        if !simulate.shapes.is_empty() {
+            rejects = read_files(&chosen, settings)?;
+        } else if let Some(database) = database {
+            for file in database.manifest.files(Table::Shapes) {
+                for batch in database.store.read(file)? {
+                    ShapeModel::from_batch(&batch?)?.into_iter().for_each(|model| chosen.offer(model));
+                }
+            }
+        }
+        let models = chosen.models.into_inner().unwrap_or_default();
+        let (bodies, shapes) = if models.is_empty() && simulate.shapes.is_empty() {
+            ((0..BUILT_IN).into_par_iter().map(Shape::irregular).collect(), format!("{BUILT_IN} built-in bodies"))
+        } else {
+            let hulls: Vec<_> = models.par_iter().map(|(_, model)| hull(model).ok_or(&model.file)).collect();
+            rejects.extend(hulls.iter().filter_map(|hull| Some(format!("{}: it is flat", hull.as_ref().err()?))));
+            let bodies: Vec<Shape> = hulls.into_iter().flatten().collect();
+            let version = checksum(models.into_keys().collect::<String>().as_bytes());
+            let shapes = format!("{} (version {})", counted(bodies.len(), "shape model"), &version[..8]);
+            (bodies, shapes)
+        };
+        let why = rejects.first().map_or("there is none as OBJ or in DAMIT's layout", String::as_str);
+        let mut simulator = Simulator::new(bodies, simulate.seed)
+            .ok_or_else(|| Error::Failed(format!("no shape could be read: {why}")))?;
+        (simulator.scattering, simulator.periods_h) =
+            (simulate.scattering(), [simulate.min_period_h, simulate.max_period_h]);
+        Ok(Self { simulator, shapes, rejects })
+    }
+
+    pub fn warning(&self) -> Option<Warning> {
+        let summary = format!("{} not read", counted(self.rejects.len(), "shape"));
+        Some(Warning::new("unread_shapes", summary, &format!("the first is {}.", self.rejects.first()?)))
+    }
+
+    /// The same with other draws.
+    pub fn reseeded(&self, purpose: &str, number: usize) -> Simulator {
+        let mut simulator = self.simulator.clone();
+        simulator.seed = rand::Rng::random(&mut crate::model::random::stream(simulator.seed, purpose, number as u64));
+        simulator
+    }
+}
+
+/// The shapes with the least checksums: a random few, whatever order they come in.
+struct Chosen {
+    models: Mutex<BTreeMap<String, ShapeModel>>,
+    most: usize,
+}
+
+impl Chosen {
+    fn offer(&self, model: ShapeModel) {
+        let key = checksum(model.coordinates.as_bytes());
+        if let Ok(mut models) = self.models.lock() {
+            models.insert(key, model);
+            if models.len() > self.most {
+                models.pop_last();
+            }
+        }
+    }
+}
+
+fn read_files(chosen: &Chosen, settings: &Settings) -> Result<Vec<String>> {
+    let listing = files::list(&settings.simulate.shapes.iter().map(PathBuf::from).collect::<Vec<_>>())?;
+    let read = |file: &files::LocalFile| {
+        let visit = |Member { name, in_zip, content }: Member| {
+            if in_zip && (base_name(name).starts_with('.') || formats::is_spare_in_export(name)) {
+                return None;
+            }
+            let is_meant = file.named && !in_zip || name.to_lowercase().ends_with(".obj");
+            match content.map_err(Stop::from).and_then(formats::shapes::read_file).map(|model| {
+                chosen.offer(ShapeModel { file: name.into(), ..model });
+            }) {
+                Err(Stop::Foreign(_)) if !is_meant => None,
+                outcome => Some(format!("{name}: {}", outcome.err()?.cause())),
+            }
+        };
+        let unpacker = Unpacker { max_bytes: settings.ingest.max_bytes(), only: None, visit: &visit };
+        unpacker.unpack(&file.path.to_string_lossy(), SharedFile::open(&file.path, &ProgressBar::hidden()))
+    };
+    let unreadable = listing.unreadable.iter().map(|(path, cause)| format!("{}: {cause}", path.display()));
+    Ok(listing
+        .files
+        .par_iter()
+        .flat_map_iter(read)
+        .flatten()
+        .collect::<Vec<_>>()
+        .into_iter()
+        .chain(unreadable)
+        .collect())
+}
+
+fn hull(model: &ShapeModel) -> Option<Shape> {
+    let numbers: Vec<f64> = model.coordinates.split(' ').map(|number| number.parse().ok()).collect::<Option<_>>()?;
+    Shape::from_vertices(numbers.as_chunks().0)
+}

@@ -1,0 +1,139 @@
+//! When each simulated asteroid is seen, and the amplitudes that come of it.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::Stage;
+use crate::error::Result;
+use crate::model::{Epoch, PolarAngle, windows};
+use crate::pipeline::populations::observable;
+use crate::settings::Settings;
+use crate::simulate::{Asteroid, Distribution, Simulator};
+use crate::solver::{Model, NumericalBasis, Options, Sample};
+
+/// The paper's number, for a described cadence.
+const USUAL_ASTEROIDS: u64 = 1000;
+
+#[derive(Clone)]
+pub struct Schedule {
+    /// Equal numbers are the same body.
+    pub number: u64,
+    pub period_h: Option<f64>,
+    /// Real windows, the fullest first, or described visits.
+    pub runs: Vec<Vec<Epoch>>,
+}
+
+/// The schedules of a real population, or those of the described cadence.
+pub struct Survey<'a> {
+    real: Vec<Schedule>,
+    pub asteroids: u64,
+    settings: &'a Settings,
+}
+
+/// A survey's amplitudes, and the bodies that had a window.
+#[derive(Default)]
+pub struct Observed {
+    pub sample: Sample,
+    pub bodies: Vec<(f64, PolarAngle)>,
+    pub windows: usize,
+    /// Those that gave no amplitude.
+    pub windows_lost: usize,
+}
+
+impl<'a> Survey<'a> {
+    pub fn described(settings: &'a Settings) -> Self {
+        Self { real: Vec::new(), asteroids: USUAL_ASTEROIDS, settings }
+    }
+
+    /// `schedules` must not be empty.
+    pub fn real(schedules: Vec<Schedule>, settings: &'a Settings) -> Self {
+        Self { asteroids: schedules.len() as u64, real: schedules, settings }
+    }
+
+    /// With that many asteroids, unless it is 0. They take the real schedules evenly, again and again if need be.
+    pub fn sized(self, asteroids: u32) -> Self {
+        Self { asteroids: if asteroids == 0 { self.asteroids } else { asteroids.into() }, ..self }
+    }
+
+    pub fn schedule(&self, at: u64) -> Cow<'_, Schedule> {
+        let (simulate, count) = (&self.settings.simulate, self.real.len() as u64);
+        match count {
+            0 => Cow::Owned(Schedule { number: at, period_h: None, runs: simulate.cadence.visits(simulate.seed, at) }),
+            _ if count == self.asteroids => Cow::Borrowed(&self.real[at as usize]),
+            _ => Cow::Owned(Schedule { number: at, ..self.real[(at * count / self.asteroids) as usize].clone() }),
+        }
+    }
+
+    pub fn asteroid(&self, schedule: &Schedule, simulator: &Simulator, distribution: &Distribution) -> Asteroid {
+        simulator.asteroid(schedule.number, distribution, self.period_h(schedule))
+    }
+
+    fn period_h(&self, schedule: &Schedule) -> Option<f64> {
+        schedule.period_h.filter(|_| self.settings.simulate.catalog_periods)
+    }
+
+    /// What each of the windows in one run of points gives. A real window passes the cuts again unchanged.
+    fn readings(&self, simulator: &Simulator, asteroid: &Asteroid, has_period: bool, run: &[Epoch]) -> Vec<Vec<f64>> {
+        let settings = self.settings;
+        let points = run.iter().copied().zip(simulator.fluxes(asteroid, run));
+        let (epochs, fluxes): (Vec<Epoch>, Vec<f64>) =
+            points.filter(|(epoch, _)| epoch.phase_deg <= settings.cuts.max_phase_deg).unzip();
+        let mut fluxes = fluxes.as_slice();
+        let read = |window: &[Epoch]| {
+            let fluxes =
+                fluxes.split_off(..window.len()).filter(|_| window.len() >= settings.windows.min_points as usize)?;
+            Some(observable::read(window, fluxes, has_period.then_some(asteroid.period_h), settings).values)
+        };
+        windows(&epochs, if settings.windows.unlimited { f64::MAX } else { settings.windows.days })
+            .filter_map(read)
+            .collect()
+    }
+
+    pub fn observe(&self, simulator: &Simulator, distribution: &Distribution) -> Observed {
+        let one = |at: u64| {
+            let schedule = self.schedule(at);
+            let asteroid = self.asteroid(&schedule, simulator, distribution);
+            let of_run = |run: &Vec<Epoch>| self.readings(simulator, &asteroid, schedule.period_h.is_some(), run);
+            (schedule.number, (asteroid.p, asteroid.beta), schedule.runs.iter().flat_map(of_run).collect::<Vec<_>>())
+        };
+        let mut observed = Observed::default();
+        for (number, body, readings) in (0..self.asteroids).into_par_iter().map(one).collect::<Vec<_>>() {
+            observed.bodies.extend((!readings.is_empty()).then_some(body));
+            observed.windows += readings.len();
+            observed.windows_lost += readings.iter().filter(|values| values.is_empty()).count();
+            observed.sample.push(number as i64, observable::weighted(readings, self.settings.sample.weighting));
+        }
+        observed
+    }
+
+    /// `options`, with a basis from this survey's own points if the model needs one.
+    pub fn options(&self, mut options: Options, stage: &Stage) -> Result<Options> {
+        let trials = self.settings.simulate.basis_trials as u64;
+        if options.model != Model::Numerical {
+            return Ok(options);
+        }
+        let (simulator, spread) = (stage.reseeded("basis", 0), self.asteroids.min(20 * trials));
+        let schedules: Vec<_> = (0..spread).map(|at| self.schedule(at * self.asteroids / spread)).collect();
+        let runs: Vec<_> =
+            schedules.iter().flat_map(|of| of.runs.iter().map(move |run| (self.period_h(of), run))).collect();
+        // Every cell has the same shapes, longitudes and noise, so that chance does not tell neighbours apart.
+        let tabulate = |p: f64, betas: &[PolarAngle]| {
+            let mut cells = vec![Vec::new(); betas.len()];
+            for trial in 0..trials {
+                let Some(&(period_h, run)) = runs.get((trial * runs.len() as u64 / trials) as usize) else { break };
+                let mut asteroid = simulator.asteroid_at(trial, p, betas[0], period_h);
+                for (cell, &beta) in cells.iter_mut().zip(betas) {
+                    asteroid.beta = beta;
+                    cell.extend(
+                        self.readings(&simulator, &asteroid, false, run).iter().map(|values| values.first().copied()),
+                    );
+                }
+            }
+            cells
+        };
+        options.basis = Some(Arc::new(NumericalBasis::tabulate(&options, tabulate)?));
+        Ok(options)
+    }
+}

@@ -1,0 +1,212 @@
+//! Comparisons as text, JSON and figures.
+
+use kuva::render::render::{Primitive, Scene, TextAnchor};
+use serde_json::{Value, json};
+
+use super::plot::{self, FONT, literal};
+use super::text::{aligned, footer, header, shown};
+use super::{BETA_CONVENTION, marginals, mean_with_interval, with_interval};
+use crate::pipeline::comparison::{Finding, L2, NORMS, PAPER_THRESHOLD, Pair, Verdict};
+use crate::pipeline::results::{METHOD, Results, VERSION};
+
+const AXIS_NAMES: [&str; 2] = ["p", "β"];
+/// More curves than this cannot be told apart.
+const MAX_OVERLAID: usize = 14;
+
+/// In words, and as the colour of a cell.
+fn verdict(verdict: Verdict) -> (&'static str, &'static str) {
+    match verdict {
+        Verdict::Differ => ("differ", "#f0a070"),
+        Verdict::Explained => ("differ, but the data can explain it", "#f7ec9c"),
+        Verdict::NotShown => ("no difference shown", "#e6eef4"),
+    }
+}
+
+/// A header, and a row for each population, with what the control gives at its points.
+pub(super) fn population_rows(results: &Results) -> Vec<Vec<String>> {
+    let mut rows =
+        header(&["population", "asteroids", "median η", "of noise", "mean p", "control", "mean β", "control"]);
+    let compared = results.comparisons.as_ref();
+    for (at, outcome) in results.outcomes.iter().enumerate() {
+        let summary = results.summary(outcome);
+        let control =
+            compared.and_then(|of| Some((&of.control.as_ref()?.0, of.members.iter().position(|&m| m == at)?)));
+        let mut row = vec![outcome.name.clone(), shown(summary.asteroids.or(summary.samples), 0)];
+        row.extend([summary.eta_median, summary.eta_noise_median].map(|eta| shown(eta, 3)));
+        for axis in 0..2 {
+            row.push(mean_with_interval(outcome, axis));
+            row.push(with_interval(axis, control.and_then(|(control, member)| control.mean(member, axis))));
+        }
+        rows.push(row);
+    }
+    rows
+}
+
+pub(super) fn about_control(results: &Results) -> String {
+    let Some((control, shapes)) = results.comparisons.as_ref().and_then(|compared| compared.control.as_ref()) else {
+        return String::new();
+    };
+    format!(
+        "The control is one population (true mean p {:.2}, isotropic spins, {shapes}),\n\
+         simulated {} times at each sample's own points. Its ranges hold 95% of the trials.\n",
+        control.true_p_mean,
+        control.trials()
+    )
+}
+
+pub fn text(results: &Results) -> String {
+    let (Some(compared), outcomes) = (&results.comparisons, results.compared()) else { return String::new() };
+    let mut rows = header(&[
+        "population",
+        "other",
+        "axis",
+        "verdict",
+        "D1",
+        "D2",
+        "D∞",
+        "≥ 0.2",
+        "D2 matched",
+        "p-value",
+        "corrected",
+        "control",
+    ]);
+    for pair in &compared.pairs {
+        for (Finding { difference, control_share, verdict: found }, axis) in pair.axes.iter().zip(AXIS_NAMES) {
+            let mut row: Vec<String> = pair.pair.iter().map(|&at| outcomes[at].name.clone()).collect();
+            row.extend([axis, verdict(*found).0].map(String::from));
+            row.extend(difference.d.map(|d| format!("{d:.3}")));
+            row.push(format!("{} of 3", difference.d.iter().filter(|&&d| d >= PAPER_THRESHOLD).count()));
+            row.extend(
+                [difference.d_matched, difference.p_value, difference.p_corrected].map(|of| format!("{:.3}", of[L2])),
+            );
+            row.push(shown(*control_share, 3));
+            rows.push(row);
+        }
+    }
+    let (settings, tests) = (&results.settings.compare, rows.len() - 1);
+    format!(
+        "{}\n{}\nVerdicts rest on D2 at matched sizes, against {} shuffles of the asteroids, corrected for {tests} tests, at \
+         the level {}.\nThe last column is the share of the control's trials that differ as much.\n{}{}",
+        aligned(&population_rows(results), 1),
+        aligned(&rows, 4),
+        settings.shuffles,
+        settings.level,
+        about_control(results),
+        footer(results)
+    )
+}
+
+pub fn json(results: &Results) -> Option<Value> {
+    let (compared, outcomes) = (results.comparisons.as_ref()?, results.compared());
+    let norms = |values: [f64; 3]| NORMS.into_iter().zip(values).collect::<Value>();
+    let finding = |Finding { difference, control_share, verdict }: &Finding| {
+        json!({
+            "d": norms(difference.d),
+            "d_matched": norms(difference.d_matched),
+            "p_value": norms(difference.p_value),
+            "p_corrected": norms(difference.p_corrected),
+            "control_share": control_share,
+            "verdict": verdict,
+        })
+    };
+    let pair = |pair: &Pair| {
+        json!({
+            "population": outcomes[pair.pair[0]].name,
+            "other_population": outcomes[pair.pair[1]].name,
+            "shared_asteroids": pair.shared_asteroids,
+            "matched_size": pair.matched_size,
+            "p": pair.axes.first().map(finding),
+            "beta": pair.axes.get(1).map(finding),
+            "warnings": pair.warnings,
+        })
+    };
+    let control = compared.control.as_ref().map(|(control, shapes)| {
+        let means = |at: usize| {
+            let [p, beta] = [0, 1].map(|axis| control.mean(at, axis).map(|(mean, of)| super::json::estimate(mean, Some(of))));
+            json!({ "population": outcomes[at].name, "p_mean": p, "beta_polar_mean_deg": beta })
+        };
+        let means: Value = (0..outcomes.len()).map(means).collect();
+        json!({ "true_p_mean": control.true_p_mean, "shapes": shapes, "trials": control.trials(), "populations": means })
+    });
+    Some(json!({
+        "method": METHOD,
+        "pairs": compared.pairs.iter().map(pair).collect::<Value>(),
+        "control": control,
+        "warnings": compared.warnings,
+        "populations": results.outcomes.iter().map(|outcome| super::json::outcome(results, outcome)).collect::<Value>(),
+        "beta_convention": BETA_CONVENTION,
+        "spinshape_version": VERSION,
+        "data_version": results.data_version,
+        "settings": results.settings,
+    }))
+}
+
+pub fn overlay(results: &Results) -> Option<Scene> {
+    let (compared, outcomes) = (results.comparisons.as_ref()?, results.compared());
+    let (mut details, mut warnings) = (Vec::new(), Vec::from_iter(&compared.warnings));
+    if let [pair] = compared.pairs.as_slice() {
+        details.extend(pair.axes.iter().zip(AXIS_NAMES).map(|(Finding { difference, verdict: found, .. }, axis)| {
+            let ([d1, d2, greatest], p, words) = (difference.d, difference.p_corrected[L2], verdict(*found).0);
+            format!("{axis}: {words} (D = {d1:.2}, {d2:.2}, {greatest:.2}; corrected p-value {p:.3})")
+        }));
+        warnings.extend(&pair.warnings);
+    }
+    let is_shaded = outcomes.len() <= 4 && outcomes.iter().any(|outcome| outcome.bands.is_some());
+    details.extend(is_shaded.then(|| "Shaded: 95% bootstrap bands, which show chance and not bias".into()));
+    let title = outcomes.iter().map(|outcome| outcome.name.as_str()).collect::<Vec<_>>().join(", ");
+    let scene = marginals::of_several(&outcomes).filter(|_| outcomes.len() <= MAX_OVERLAID)?;
+    Some(plot::captioned(scene, results, &title, &details, &warnings))
+}
+
+/// Three populations or more: p below the diagonal, β above it.
+pub fn matrix(results: &Results) -> Option<Scene> {
+    const CELL: f64 = 44.0;
+    const MARGIN: f64 = 170.0;
+    let (compared, outcomes) =
+        (results.comparisons.as_ref().filter(|compared| compared.pairs.len() > 1)?, results.compared());
+    let side = MARGIN + CELL * outcomes.len() as f64;
+    let mut scene = Scene::new((side + 20.0).max(640.0), side + 85.0);
+    scene.font_family = Some(FONT.into());
+    let text = |x, y, content: &str, anchor, rotate| Primitive::Text {
+        x,
+        y,
+        content: content.into(),
+        size: 12,
+        anchor,
+        rotate,
+        bold: false,
+        color: None,
+    };
+    let square = |x, y, side, colour: &str| Primitive::Rect {
+        x,
+        y,
+        width: side,
+        height: side,
+        fill: colour.into(),
+        stroke: None,
+        stroke_width: None,
+        opacity: None,
+    };
+    let edge = |at: usize| MARGIN + CELL * at as f64;
+    for (at, outcome) in outcomes.iter().enumerate() {
+        let (middle, name) = (edge(at) + CELL / 2.0 + 4.0, literal(&outcome.name, 22));
+        scene.add(text(MARGIN - 6.0, middle, &name, TextAnchor::End, None));
+        scene.add(text(middle, MARGIN - 6.0, &name, TextAnchor::Start, Some(-90.0)));
+    }
+    for pair in &compared.pairs {
+        for (axis, finding) in pair.axes.iter().enumerate() {
+            let (x, y, d) = (edge(pair.pair[axis]), edge(pair.pair[1 - axis]), finding.difference.d_matched[L2]);
+            scene.add(square(x, y, CELL - 2.0, verdict(finding.verdict).1));
+            scene.add(text(x + CELL / 2.0 - 1.0, y + CELL / 2.0 + 3.0, &format!("{d:.2}"), TextAnchor::Middle, None));
+        }
+    }
+    for (row, (words, colour)) in (1..).zip([Verdict::Differ, Verdict::Explained, Verdict::NotShown].map(verdict)) {
+        let y = side + 20.0 * f64::from(row);
+        scene.add(square(20.0, y - 12.0, 15.0, colour));
+        scene.add(text(42.0, y, words, TextAnchor::Start, None));
+    }
+    let details =
+        [format!("Permutation tests, corrected for every pair, at the level {}", results.settings.compare.level)];
+    let title = "D2 at matched sizes: p below the diagonal, β above it";
+    Some(plot::captioned(scene, results, title, &details, &Vec::from_iter(&compared.warnings)))
+}

@@ -1,0 +1,45 @@
+//! Random bodies that stand in for real shape models. `docs/simulate.md` sets their lightcurves beside the real ones'.
+
+use std::f64::consts::PI;
+
+use nalgebra::Vector3;
+use rand::Rng;
+use rand_distr::{Distribution, UnitSphere};
+
+use super::Shape;
+use crate::model::random::stream;
+
+const VERTICES: usize = 200;
+const BUMPS: usize = 24;
+/// Of the logarithm of the radius, at a bump's centre.
+const HEIGHT: f64 = 0.22;
+/// A bump falls to 1/e at about 30° from its centre.
+const SHARPNESS: f64 = 7.0;
+
+impl Shape {
+    /// The convex hull of a flattened sphere with random hills and hollows. The same seed gives the same body.
+    pub fn irregular(seed: u64) -> Self {
+        let mut random = stream(seed, "shape", 0);
+        loop {
+            let mut bump = || (Vector3::from(UnitSphere.sample(&mut random)), random.random_range(-HEIGHT..HEIGHT));
+            let bumps: Vec<(Vector3<f64>, f64)> = (0..BUMPS).map(|_| bump()).collect();
+            let axes = Vector3::new(1.35, 1.0, random.random_range(0.72..0.98));
+            let vertex = |direction: Vector3<f64>| {
+                let heights = bumps.iter().map(|(at, height)| height * (SHARPNESS * (at.dot(&direction) - 1.0)).exp());
+                (direction.component_mul(&axes) * heights.sum::<f64>().exp()).into()
+            };
+            if let Some(shape) = Self::from_vertices(&directions(VERTICES).map(vertex).collect::<Vec<_>>()) {
+                return shape;
+            }
+        }
+    }
+}
+
+/// Spread evenly over the sphere, on a Fibonacci spiral.
+pub fn directions(count: usize) -> impl Iterator<Item = Vector3<f64>> {
+    (0..count).map(move |i| {
+        let z = 1.0 - (2 * i + 1) as f64 / count as f64;
+        let (sin, cos) = (PI * (3.0 - 5f64.sqrt()) * i as f64).sin_cos();
+        Vector3::new(cos * (1.0 - z * z).sqrt(), sin * (1.0 - z * z).sqrt(), z)
+    })
+}

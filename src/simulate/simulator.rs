@@ -1,0 +1,112 @@
+//! Draws asteroids and measures them.
+
+use std::f64::consts::TAU;
+use std::sync::Arc;
+
+use nalgebra::{Rotation3, Vector3};
+use rand::Rng;
+use rand_distr::StandardNormal;
+
+use super::scattering::Facets;
+use super::{Distribution, Scattering, Shape};
+use crate::model::random::stream;
+use crate::model::{Epoch, PolarAngle};
+
+/// How many shapes are tried for one that can be stretched to the drawn p, and how near is near enough.
+const TRIES: usize = 12;
+const NEAR: f64 = 0.005;
+
+/// Shapes, a scattering law and a seed. What it gives for an asteroid depends on nothing but these and its number.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Simulator {
+    shapes: Arc<[Shape]>,
+    /// The seed of every draw.
+    pub seed: u64,
+    /// Lommel-Seeliger with a tenth of Lambert, unless changed.
+    pub scattering: Scattering,
+    /// The range of the periods that are drawn: 3 to 12 hours, unless changed.
+    pub periods_h: [f64; 2],
+}
+
+/// A simulated body with its spin.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Asteroid {
+    /// The elongation, as measured on the stretched shape.
+    pub p: f64,
+    /// The polar angle of the spin axis.
+    pub beta: PolarAngle,
+    /// The rotation period.
+    pub period_h: f64,
+    number: u64,
+    facets: Facets,
+    pole_lon: f64,
+    is_retrograde: bool,
+    first_turn: f64,
+}
+
+impl Simulator {
+    /// `None` without shapes.
+    pub fn new(shapes: Vec<Shape>, seed: u64) -> Option<Self> {
+        let scattering = Scattering::LommelSeeligerLambert(0.1);
+        (!shapes.is_empty()).then(|| Self { shapes: shapes.into(), seed, scattering, periods_h: [3.0, 12.0] })
+    }
+
+    /// One of a population, with a random period unless one is given.
+    pub fn asteroid(&self, number: u64, distribution: &Distribution, period_h: Option<f64>) -> Asteroid {
+        let (p, beta) = distribution.draw(&mut stream(self.seed, "p and beta", number));
+        self.asteroid_at(number, p, beta, period_h)
+    }
+
+    /// The same for one p and β: a random shape, stretched, with a random pole longitude, sense and rotation phase.
+    pub fn asteroid_at(&self, number: u64, p: f64, beta: PolarAngle, period_h: Option<f64>) -> Asteroid {
+        let mut random = stream(self.seed, "asteroid", number);
+        let [lon, sense, turn, period]: [f64; 4] = random.random();
+        let mut candidate = || {
+            let shape = &self.shapes[random.random_range(0..self.shapes.len())];
+            (shape, shape.stretch_for(p))
+        };
+        let (mut shape, (mut stretch, mut reached)) = candidate();
+        for _ in 1..TRIES {
+            if (reached - p).abs() < NEAR {
+                break;
+            }
+            let other = candidate();
+            if (other.1.1 - p).abs() < (reached - p).abs() {
+                (shape, (stretch, reached)) = other;
+            }
+        }
+        Asteroid {
+            p: reached,
+            beta,
+            period_h: period_h.unwrap_or(self.periods_h[0] + period * (self.periods_h[1] - self.periods_h[0])),
+            number,
+            facets: shape.facets(stretch),
+            pole_lon: TAU * lon,
+            is_retrograde: sense < 0.5,
+            first_turn: turn,
+        }
+    }
+
+    /// The flux at each epoch, with Gaussian noise of its relative error. Noise that would leave no flux is drawn again.
+    pub fn fluxes(&self, asteroid: &Asteroid, epochs: &[Epoch]) -> Vec<f64> {
+        let Some(first) = epochs.first() else { return Vec::new() };
+        // Each run of epochs has noise of its own, whichever sample it is met in.
+        let run = first.jd.to_bits() ^ first.relative_error.to_bits().rotate_left(32);
+        let mut random = stream(self.seed ^ run, "noise", asteroid.number);
+        let tilt = asteroid.beta.radians() + if asteroid.is_retrograde { TAU / 2.0 } else { 0.0 };
+        let about = |axis, angle: f64| Rotation3::from_axis_angle(&axis, -angle);
+        let to_equator = about(Vector3::y_axis(), tilt) * about(Vector3::z_axis(), asteroid.pole_lon);
+        let measure = |epoch: &Epoch| {
+            let turns = (epoch.jd * 24.0 / asteroid.period_h).fract() + asteroid.first_turn;
+            let to_body = about(Vector3::z_axis(), TAU * turns) * to_equator;
+            let (to_sun, to_observer) = (to_body * epoch.view.to_sun, to_body * epoch.view.to_observer);
+            let brightness = asteroid.facets.brightness(&self.scattering, to_sun, to_observer, epoch.phase_deg);
+            let mut factors = (0..100).map(|_| 1.0 + epoch.relative_error * random.sample::<f64, _>(StandardNormal));
+            brightness / (epoch.sun_au * epoch.observer_au).powi(2)
+                * factors.find(|&factor| factor > 0.0).unwrap_or(1.0)
+        };
+        epochs.iter().map(measure).collect()
+    }
+}

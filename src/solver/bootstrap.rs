@@ -1,0 +1,107 @@
+//! How far a solution would move with another draw of as many asteroids.
+
+use rand::Rng;
+use rayon::prelude::*;
+
+use super::refit::{Binned, Refit, running_sums};
+use super::{Options, Sample, SolveError, cumulative};
+use crate::model::random::stream;
+
+/// The central 68% and 95% of a quantity's values.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Interval {
+    /// The 16th percentile.
+    pub low68: f64,
+    /// The 84th.
+    pub high68: f64,
+    /// The 2.5th.
+    pub low95: f64,
+    /// The 97.5th.
+    pub high95: f64,
+}
+
+impl Interval {
+    /// `values` must not be empty.
+    pub(crate) fn of(values: impl Iterator<Item = f64>) -> Self {
+        let mut values: Vec<f64> = values.collect();
+        values.sort_by(f64::total_cmp);
+        let at = |share: f64| {
+            let rank = (share * (values.len() + 1) as f64 - 1.0).clamp(0.0, (values.len() - 1) as f64);
+            values[rank as usize] + rank.fract() * (values[rank.ceil() as usize] - values[rank as usize])
+        };
+        Self { low68: at(0.16), high68: at(0.84), low95: at(0.025), high95: at(0.975) }
+    }
+}
+
+/// The intervals along one axis: p, or the polar angle β in degrees.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Band {
+    /// Of the mean.
+    pub mean: Interval,
+    /// Of the marginal at each node.
+    pub shares: Vec<Interval>,
+    /// Of its running sum at each node.
+    pub cumulative: Vec<Interval>,
+}
+
+/// A solution's bootstrap intervals. They show chance alone, and not the bias of the method.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Bands {
+    /// For p.
+    pub p: Band,
+    /// For β in degrees. `None` for a model of shape alone.
+    pub beta_polar_deg: Option<Band>,
+}
+
+impl Bands {
+    pub(crate) fn axis(&self, axis: usize) -> Option<&Band> {
+        if axis == 0 { Some(&self.p) } else { self.beta_polar_deg.as_ref() }
+    }
+}
+
+impl Sample {
+    /// Solves `draws` samples of as many asteroids, drawn from this one with replacement.
+    ///
+    /// ```
+    /// use spinshape::solver::{Model, Options, Sample};
+    ///
+    /// let sample: Sample = (0..500).map(|i| (i, (0.36 + 0.64 * (i as f64 / 500.0).powi(2)).sqrt())).collect();
+    /// let mut options = Options::default();
+    /// options.model = Model::Shape;
+    /// let (mean, found) = (sample.bootstrap(&options, 100, 1)?.p.mean, sample.solve(&options)?.p_mean());
+    /// assert!(mean.low95 < found && found < mean.high95);
+    /// # Ok::<(), spinshape::solver::SolveError>(())
+    /// ```
+    pub fn bootstrap(&self, options: &Options, draws: usize, seed: u64) -> Result<Bands, SolveError> {
+        if draws < 2 || self.asteroids() < 2 {
+            return Err(SolveError::Invalid("a bootstrap needs at least two asteroids and two draws".into()));
+        }
+        let cdf = cumulative_of(self.values())?;
+        let refit = Refit::new(&cdf, cdf.len(), options)?;
+        let asteroids: Vec<Binned> = self.asteroids.iter().map(|asteroid| refit.bin(asteroid)).collect();
+        let draw = |number: usize| {
+            let mut random = stream(seed, "bootstrap", number as u64);
+            refit.marginals((0..asteroids.len()).map(|_| &asteroids[random.random_range(0..asteroids.len())]))
+        };
+        let drawn: Vec<[Vec<f64>; 2]> = (0..draws).into_par_iter().map(draw).collect::<Result<_, _>>()?;
+        let band = |axis: usize, nodes: &[f64]| {
+            let shares = || drawn.iter().map(|marginals| &marginals[axis]);
+            let sums: Vec<Vec<f64>> = shares().map(|shares| running_sums(shares)).collect();
+            Band {
+                mean: Interval::of(shares().map(|shares| shares.iter().zip(nodes).map(|(w, node)| w * node).sum())),
+                shares: (0..nodes.len()).map(|at| Interval::of(shares().map(|shares| shares[at]))).collect(),
+                cumulative: (0..nodes.len()).map(|at| Interval::of(sums.iter().map(|sums| sums[at]))).collect(),
+            }
+        };
+        let degrees: Vec<f64> = refit.grid.beta.iter().map(|beta| beta.degrees()).collect();
+        Ok(Bands { p: band(0, &refit.grid.p), beta_polar_deg: refit.grid.is_joint().then(|| band(1, &degrees)) })
+    }
+}
+
+pub(super) fn cumulative_of(values: impl Iterator<Item = (f64, f64)>) -> Result<Vec<(f64, f64)>, SolveError> {
+    let (amplitudes, weights): (Vec<f64>, Vec<f64>) = values.unzip();
+    cumulative(&amplitudes, &weights)
+}
