@@ -1,5 +1,7 @@
 venv := "target/venv"
 data := "../shared/data"
+# A pinned BLAS kernel would slow the peer.
+python := "env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE " + venv + "/bin/python"
 
 # List the recipes
 default:
@@ -16,12 +18,27 @@ test:
 ci:
     bash .ci/run
 
-# The solver against numpy and scipy
-bench:
+[private]
+peers:
     python3 -m venv {{venv}}
     {{venv}}/bin/pip install --quiet -r benches/requirements.txt
-    # A pinned BLAS kernel would slow the peer.
-    env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE {{venv}}/bin/python benches/solver.py
+
+# The solver against numpy and scipy
+bench: peers
+    {{python}} benches/solver.py
+
+# The simulator against ten of those solves
+bench-simulate: peers
+    cargo build --release
+    {{python}} benches/simulate.py target/release/spinshape {{data}}/shapes/convex
+
+# The false alarms and the power of compare
+calibration:
+    cargo bench --no-default-features --bench calibration
+
+# Our results beside the paper's, in docs/paper
+paper:
+    cargo run --release -- --store target/paper-store paper {{data}}/wise {{data}}/alcdef {{data}}/catalogs --gaia {{data}}/photometry/gaia_dr2/gaia.csv.bz2 --shapes {{data}}/shapes/convex --out docs/paper
 
 # Time and memory of the whole job on the reference data
 bench-job:

@@ -1,7 +1,8 @@
 //! DAMIT's lightcurves, of one asteroid, which only the file's name identifies.
 //!
 //! A count of curves; then for each its number of points and a flag; then for each point the JD, an intensity, and the
-//! vectors from the asteroid to the Sun and to the Earth. Asteroids@home puts its settings in front.
+//! vectors from the asteroid to the Sun and to the Earth. Asteroids@home puts its settings in front, and
+//! a weight for each curve behind.
 
 use nalgebra::Vector3;
 
@@ -44,6 +45,7 @@ pub fn read(mut lines: Lines, sink: &mut Sink) -> Result<(), Stop> {
     sink.recognise("DAMIT lightcurves");
     let reported_id = target(sink)?;
     let (mut curve, mut curves_left, mut has_begun, mut last_width) = (Curve::default(), 0_i64, false, 0);
+    let mut weights = 0_u32;
     let close = |curve: &Curve, sink: &mut Sink| {
         if curve.left > 0 {
             let reason = format!("the lightcurve lacks {} of the points that it announces", curve.left);
@@ -52,7 +54,11 @@ pub fn read(mut lines: Lines, sink: &mut Sink) -> Result<(), Stop> {
     };
     while let Some(Line { text, number, ended }) = lines.next()? {
         let words: Vec<&str> = text.split_whitespace().collect();
-        if let Some(left) = announced(text) {
+        let is_complete = has_begun && curves_left == 0 && curve.left == 0;
+        if is_complete && matches!(words[..], [index, _] if index.parse() == Ok(weights + 1)) {
+            weights += 1;
+            sink.pass_over("weights of lightcurves");
+        } else if let Some(left) = announced(text) {
             if has_begun {
                 close(&curve, sink);
             }

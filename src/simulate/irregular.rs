@@ -11,22 +11,26 @@ use crate::model::random::stream;
 
 const VERTICES: usize = 200;
 const BUMPS: usize = 24;
-/// Of the logarithm of the radius, at a bump's centre.
-const HEIGHT: f64 = 0.22;
+/// The greatest height of a body's bumps, as a logarithm of the radius: this least one plus an exponential draw with this
+/// mean. Most real models are smooth, and a few are very lopsided.
+const HEIGHT: (f64, f64) = (0.05, 0.16);
 /// A bump falls to 1/e at about 30° from its centre.
 const SHARPNESS: f64 = 7.0;
 
 impl Shape {
-    /// The convex hull of a flattened sphere with random hills and hollows. The same seed gives the same body.
+    /// The convex hull of a flattened, more or less boxy ball with random hills and hollows. The same seed gives the same body.
     pub fn irregular(seed: u64) -> Self {
         let mut random = stream(seed, "shape", 0);
         loop {
-            let mut bump = || (Vector3::from(UnitSphere.sample(&mut random)), random.random_range(-HEIGHT..HEIGHT));
+            let height = HEIGHT.0 - HEIGHT.1 * random.random_range(0.01..1.0_f64).ln();
+            let mut bump = || (Vector3::from(UnitSphere.sample(&mut random)), random.random_range(-height..height));
             let bumps: Vec<(Vector3<f64>, f64)> = (0..BUMPS).map(|_| bump()).collect();
-            let axes = Vector3::new(1.35, 1.0, random.random_range(0.72..0.98));
+            let axes = Vector3::new(1.35, 1.0, random.random_range(0.65..1.05));
+            let power: f64 = random.random_range(1.6..4.0);
             let vertex = |direction: Vector3<f64>| {
                 let heights = bumps.iter().map(|(at, height)| height * (SHARPNESS * (at.dot(&direction) - 1.0)).exp());
-                (direction.component_mul(&axes) * heights.sum::<f64>().exp()).into()
+                let norm = direction.abs().map(|part| part.powf(power)).sum().powf(1.0 / power);
+                (direction.component_mul(&axes) * heights.sum::<f64>().exp() / norm).into()
             };
             if let Some(shape) = Self::from_vertices(&directions(VERTICES).map(vertex).collect::<Vec<_>>()) {
                 return shape;

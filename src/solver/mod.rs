@@ -33,6 +33,7 @@ mod polynomial;
 mod refit;
 mod sample;
 mod solution;
+mod tableau;
 
 pub use bootstrap::{Band, Bands, Interval};
 #[cfg(feature = "engine")]

@@ -7,6 +7,7 @@ use super::matrix::{Matrix, add_scaled};
 use super::normal::{NormalEquations, Row, thinned};
 use super::polynomial::Series;
 use super::sample::Asteroid;
+use super::tableau::Tableau;
 use super::{Model, Options, SolveError, nnls};
 
 /// The CDF is read at this many of its quantiles. The basis functions are too smooth to tell more.
@@ -26,6 +27,7 @@ enum Method {
         nodes: Vec<Row>,
         rows: Matrix,
         likely: Vec<bool>,
+        tableau: Option<Tableau>,
     },
 }
 
@@ -51,9 +53,10 @@ impl Refit {
             rows.row_mut(at).iter_mut().zip(grid.basis_at(node.amplitude)).for_each(|(to, m)| *to = node.count * m);
         }
         let start = nnls::solve(&equations.gram, &equations.projection, &grid.likely(cdf));
-        let likely = start.ok_or(SolveError::NotConverged)?.iter().map(|&w| w > 0.0).collect();
+        let likely: Vec<bool> = start.ok_or(SolveError::NotConverged)?.iter().map(|&w| w > 0.0).collect();
+        let tableau = Tableau::new(&equations.gram, &likely);
         let amplitudes = nodes.iter().map(|node| node.amplitude).collect();
-        Ok(Self { grid, nodes: amplitudes, method: Method::Normal { equations, nodes, rows, likely } })
+        Ok(Self { grid, nodes: amplitudes, method: Method::Normal { equations, nodes, rows, likely, tableau } })
     }
 
     pub fn bin(&self, asteroid: &Asteroid) -> Binned {
@@ -72,12 +75,13 @@ impl Refit {
         let heights: Vec<f64> = heights[..self.nodes.len()].iter().map(|sum| sum / heights[self.nodes.len()]).collect();
         let occupation = match &self.method {
             Method::Series(series) => series.apply(&heights).1,
-            Method::Normal { equations, nodes, rows, likely } => {
+            Method::Normal { equations, nodes, rows, likely, tableau } => {
                 let mut projection = equations.projection.clone();
                 for (at, (node, height)) in nodes.iter().zip(heights).enumerate() {
                     add_scaled(&mut projection, height - node.height, rows.row(at));
                 }
-                nnls::solve(&equations.gram, &projection, likely).ok_or(SolveError::NotConverged)?
+                let quick = tableau.as_ref().and_then(|tableau| tableau.solve(&projection));
+                quick.or_else(|| nnls::solve(&equations.gram, &projection, likely)).ok_or(SolveError::NotConverged)?
             }
         };
         let marginals = self.grid.marginals(&occupation);

@@ -88,3 +88,23 @@ fn a_shift_is_found_and_a_sample_equals_itself() {
     assert_eq!((found[0].axes[0].p_value, found[0].shared_asteroids), ([0.01; 3], 0));
     assert_eq!((found[1].axes[0].p_corrected, found[1].shared_asteroids), ([1.0; 3], 300));
 }
+
+#[test]
+fn the_tableau_gives_the_weights_of_a_search_from_scratch() {
+    for size in [12, 100, 2000] {
+        let (grid, cdf) =
+            (Grid::new(&Options::default()), bootstrap::cumulative_of(draw(1, size, 0.6, 1).values()).unwrap());
+        let mut equations = NormalEquations::new(&grid, &cdf);
+        equations.penalise(&grid.couplings(&Options::default()));
+        let exact = |projection: &[f64]| nnls::solve(&equations.gram, projection, &grid.likely(&cdf)).unwrap();
+        let free: Vec<bool> = exact(&equations.projection).iter().map(|&w| w > 0.0).collect();
+        let tableau = tableau::Tableau::new(&equations.gram, &free).unwrap();
+        for power in [0.7, 1.0, 1.3] {
+            let bent: Vec<_> = cdf.iter().map(|&(amplitude, height)| (amplitude, height.powf(power))).collect();
+            let projection = NormalEquations::new(&grid, &bent).projection;
+            let misses =
+                tableau.solve(&projection).unwrap().into_iter().zip(exact(&projection)).map(|(a, b)| (a - b).abs());
+            assert!(misses.sum::<f64>() < 1e-6, "{size} {power}");
+        }
+    }
+}

@@ -47,6 +47,8 @@ impl Site {
         }) {
             command.env_remove(name);
         }
+        // Without optimisation, the usual number takes a minute.
+        command.env("SPINSHAPE_BOOTSTRAP_DRAWS", "20");
         // Should a test ever name an address off this machine, the request goes to a closed port here instead.
         command
             .envs(["http_proxy", "https_proxy", "HTTP_PROXY", "HTTPS_PROXY"].map(|name| (name, "http://127.0.0.1:9")));
@@ -116,6 +118,12 @@ impl Site {
     pub fn version(&self) -> u64 {
         self.json(&["status"])["version"].as_u64().unwrap()
     }
+}
+
+/// `arguments` behind these settings, and without a bootstrap unless they ask for one.
+pub fn quick<'a>(settings: &[&'a str], arguments: &[&'a str]) -> Vec<&'a str> {
+    let settings = ["bootstrap.draws=0"].iter().chain(settings).flat_map(|setting| ["--set", setting]);
+    settings.chain(arguments.iter().copied()).collect()
 }
 
 pub fn cells(rows: &Value) -> Vec<Vec<String>> {
