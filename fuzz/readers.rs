@@ -78,6 +78,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let points = sink.finish().points;
     assert_eq!(points, check.points);
     let _ = formats::lists::amplitudes(bytes);
+    let _ = formats::lists::distribution(bytes, |p, _, _| Ok(p));
     if let Some(id) = ObjectId::parse(&String::from_utf8_lossy(&bytes[..bytes.len().min(40)])) {
         assert_eq!(ObjectId::from_stored(&id.to_string()), id);
     }

@@ -4,23 +4,28 @@ use std::fmt::Write as _;
 use std::io::{Cursor, Write as _};
 use std::path::Path;
 
+use indicatif::ProgressBar;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::json;
 use zip::write::{SimpleFileOptions, ZipWriter};
 
-use super::simulation::{Stage, distribution};
+use super::ingest::{Change, Spool};
+use super::simulation::{built_in_shapes, distribution};
 use crate::error::{About, Error, Result};
 use crate::model::Epoch;
 use crate::model::orbit::Orbit;
 use crate::model::photometry::{diameter_km, relative_error};
 use crate::model::sky::Direction;
 use crate::settings::Settings;
-use crate::simulate::{Cadence, Peak};
+use crate::simulate::{Cadence, Peak, Simulator};
+use crate::store::tables::InputFile;
 use crate::store::{Store, Table};
 
 /// Its presence in a manifest marks the store as simulated.
 pub const RECIPE: &str = "demo";
+/// Raise it when the same seed comes to give another survey.
+const REVISION: u32 = 2;
 const FIRST_NUMBER: u32 = 10_001;
 /// The simulation's epoch, 2010 April 14, as MPCORB packs it.
 const PACKED_EPOCH: &str = "K104E";
@@ -52,18 +57,27 @@ pub struct Truth {
 }
 
 /// Marks a store as simulated. One that holds any other data is refused, as the two could never be told apart again.
+///
+/// What an earlier revision of the demo simulated is taken out, for the same numbers now stand for other bodies.
 pub fn claim(store: &Store, settings: &Settings) -> Result<()> {
-    let mark = json!(settings.demo);
+    let mut mark = json!(settings.demo);
+    mark["revision"] = REVISION.into();
     let claimed = store.update(|manifest| {
-        if manifest.recipes.insert(RECIPE.into(), mark.clone()).as_ref() != Some(&mark)
-            && manifest.rows(Table::Files) > 0
-        {
-            let store = store.name();
-            return Err(Error::Failed(format!(
-                "{store} holds other data. Give the demo a new store, with --out or --store."
-            )));
+        let before = manifest.recipes.insert(RECIPE.into(), mark.clone()).unwrap_or_default();
+        if before == mark || manifest.rows(Table::Files) == 0 {
+            return Ok(());
         }
-        Ok(())
+        if ["asteroids", "seed"].iter().any(|key| before[key] != mark[key]) {
+            let advice = "Give the demo a new store, with --out or --store.";
+            return Err(Error::Failed(format!("{} holds other data. {advice}", store.name())));
+        }
+        let mut files: Vec<InputFile> = store.read_rows(manifest.files(Table::Files))?;
+        let first = files.iter().map(|file| file.ingest).min();
+        files.retain(|file| Some(file.ingest) == first);
+        let (spool, withdrawn) =
+            (Spool::new(store.scratch_file()?), files.iter().map(|file| file.file.to_string()).collect());
+        let change = Change { spool: &spool, new: Vec::new(), withdrawn, ingest: manifest.version as i64 };
+        change.apply(store, manifest, settings, &ProgressBar::hidden()).map(drop)
     });
     claimed.map(drop)
 }
@@ -73,8 +87,7 @@ pub fn write_survey(folder: &Path, settings: &Settings) -> Result<Vec<Truth>> {
     let mut random = ChaCha8Rng::seed_from_u64(settings.demo.seed);
     let [mut alcdef, mut orbits, mut diameters, mut members] = [const { String::new() }; 4];
     let (mut wise, mut truths) = (Vec::new(), Vec::new());
-    let mut simulator = Stage::new(None, settings)?.simulator;
-    simulator.seed = settings.demo.seed;
+    let simulator = Simulator::new(built_in_shapes(), settings.demo.seed).ok_or(Error::Failed("no shapes".into()))?;
     let visit_of_wise = Cadence::default();
     let night = Cadence { elongation_deg: 155.0, points: 40, step_days: 0.008, relative_error: 0.01, ..visit_of_wise };
     let each = settings.demo.asteroids / FAMILIES.len() as u32;

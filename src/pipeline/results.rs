@@ -126,6 +126,7 @@ impl<'a> Results<'a> {
                     p_value: Some(difference.p_value[norm]),
                     matched_value: Some(difference.d_matched[norm]),
                     p_corrected: Some(difference.p_corrected[norm]),
+                    control_value: finding.control_d.filter(|_| norm == comparison::L2),
                     control_share: finding.control_share.filter(|_| norm == comparison::L2),
                     verdict: json!(finding.verdict).as_str().filter(|_| norm == comparison::L2).map(Text::from),
                 }));

@@ -47,7 +47,7 @@ pub(super) fn about_control(results: &Results) -> String {
         return String::new();
     };
     format!(
-        "The control is one population (true mean p {:.2}, isotropic spins, {shapes}),\n\
+        "The control is one population (true mean p {:.2}, isotropic spins), made from {shapes} and\n\
          simulated {} times at each sample's own points. Its ranges hold 95% of the trials.\n",
         control.true_p_mean,
         control.trials()
@@ -68,10 +68,12 @@ pub fn text(results: &Results) -> String {
         "D2 matched",
         "p-value",
         "corrected",
-        "control",
+        "control D2",
+        "reached",
     ]);
     for pair in &compared.pairs {
-        for (Finding { difference, control_share, verdict: found }, axis) in pair.axes.iter().zip(AXIS_NAMES) {
+        for (Finding { difference, control_share, control_d, verdict: found }, axis) in pair.axes.iter().zip(AXIS_NAMES)
+        {
             let mut row: Vec<String> = pair.pair.iter().map(|&at| outcomes[at].name.clone()).collect();
             row.extend([axis, verdict(*found).0].map(String::from));
             row.extend(difference.d.map(|d| format!("{d:.3}")));
@@ -79,14 +81,14 @@ pub fn text(results: &Results) -> String {
             row.extend(
                 [difference.d_matched, difference.p_value, difference.p_corrected].map(|of| format!("{:.3}", of[L2])),
             );
-            row.push(shown(*control_share, 3));
+            row.extend([*control_d, *control_share].map(|of| shown(of, 3)));
             rows.push(row);
         }
     }
     let (settings, tests) = (&results.settings.compare, rows.len() - 1);
     format!(
         "{}\n{}\nVerdicts rest on D2 at matched sizes, against {} shuffles of the asteroids, corrected for {tests} tests, at \
-         the level {}.\nThe last column is the share of the control's trials that differ as much.\n{}{}",
+         the level {}.\nThe last columns are the control's median, and the share of its trials that differ as much.\n{}{}",
         aligned(&population_rows(results), 1),
         aligned(&rows, 4),
         settings.shuffles,
@@ -99,13 +101,14 @@ pub fn text(results: &Results) -> String {
 pub fn json(results: &Results) -> Option<Value> {
     let (compared, outcomes) = (results.comparisons.as_ref()?, results.compared());
     let norms = |values: [f64; 3]| NORMS.into_iter().zip(values).collect::<Value>();
-    let finding = |Finding { difference, control_share, verdict }: &Finding| {
+    let finding = |Finding { difference, control_share, control_d, verdict }: &Finding| {
         json!({
             "d": norms(difference.d),
             "d_matched": norms(difference.d_matched),
             "p_value": norms(difference.p_value),
             "p_corrected": norms(difference.p_corrected),
             "control_share": control_share,
+            "control_d": control_d,
             "verdict": verdict,
         })
     };

@@ -71,7 +71,7 @@ fn draw(mut columns: Vec<Vec<Curve>>, solution: &Solution, has_inner_bands: bool
                 for height in heights.iter().copied().chain(band.iter().flat_map(|at| [at.low95, at.high95])) {
                     (least, greatest) = (least.min(height), greatest.max(height));
                 }
-                let ends: [fn(&Interval) -> (f64, f64); 2] = [|at| (at.low95, at.high95), |at| (at.low68, at.high68)];
+                let ends = [|at: &Interval| (at.low95, at.high95), |at: &Interval| (at.low68, at.high68)];
                 for ends in ends.into_iter().take(1 + usize::from(has_inner_bands)).filter(|_| !band.is_empty()) {
                     let (low, high): (Vec<f64>, Vec<f64>) = band.iter().map(ends).unzip();
                     let shade =

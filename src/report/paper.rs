@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::comparison::{about_control, overlay, population_rows};
 use super::folder::save;
-use super::text::header;
+use super::text::{header, shown};
 use super::{BETA_CONVENTION, mean_with_interval, on_axis, plot, simulation, with_interval};
 use crate::error::{About, Result};
 use crate::pipeline::comparison::{L2, Verdict};
@@ -74,11 +74,20 @@ fn asteroids(outcome: &Outcome) -> usize {
 }
 
 fn claims(page: &Page) -> String {
-    let mut rows = header(&["claim", "asteroids", "our difference", "one population", "D2", "p-value", "verdict"]);
+    let mut rows = header(&[
+        "claim",
+        "asteroids",
+        "our difference",
+        "one population",
+        "D2, matched",
+        "one population",
+        "p-value",
+        "verdict",
+    ]);
     for claim in &CLAIMS {
         let Some((_, results)) = page.pairs.iter().find(|pair| pair.0 == claim.populations) else { continue };
         let counts: Vec<String> = results.outcomes.iter().map(|outcome| asteroids(outcome).to_string()).collect();
-        let untested = || ["-", "-", "-", "-", "**Not tested:** a sample is empty."].map(String::from);
+        let untested = || ["-", "-", "-", "-", "-", "**Not tested:** a sample is empty."].map(String::from);
         rows.push(
             [claim.words.into(), counts.join(" and ")]
                 .into_iter()
@@ -89,7 +98,7 @@ fn claims(page: &Page) -> String {
     table(&rows)
 }
 
-fn tested(claim: &Claim, results: &Results) -> Option<[String; 5]> {
+fn tested(claim: &Claim, results: &Results) -> Option<[String; 6]> {
     let (compared, axis) = (results.comparisons.as_ref()?, claim.axis);
     let mean = |at: usize| Some(results.outcomes[at].solution.as_ref().ok()?.axes()[axis].mean());
     let (difference, finding) = (mean(0)? - mean(1)?, &compared.pairs[0].axes[axis]);
@@ -99,22 +108,22 @@ fn tested(claim: &Claim, results: &Results) -> Option<[String; 5]> {
     });
     let is_small = results.outcomes.iter().any(|outcome| asteroids(outcome) < results.settings.warnings.min_asteroids);
     let verdict = verdict(claim.expected, finding.verdict, difference > 0.0, is_small);
-    let [d, p_value] =
-        [finding.difference.d[L2], finding.difference.p_corrected[L2]].map(|value| format!("{value:.3}"));
-    Some([on_axis(axis, difference), with_interval(axis, control), d, p_value, verdict])
+    let [d, control_d, p_value] =
+        [Some(finding.difference.d_matched[L2]), finding.control_d, Some(finding.difference.p_corrected[L2])]
+            .map(|value| shown(value, 3));
+    Some([on_axis(axis, difference), with_interval(axis, control), d, control_d, p_value, verdict])
 }
 
 fn verdict(expected: Expected, found: Verdict, is_greater: bool, is_small: bool) -> String {
     let words = match (expected, found) {
         (_, Verdict::NotShown) if is_small => return "**Too small to tell.** No difference shows.".into(),
+        (Expected::Borderline, Verdict::Differ) if is_small => return "**Too small to tell.** Ours differ.".into(),
         (Expected::Alike | Expected::Borderline, Verdict::NotShown) => "**We agree:** no difference shows.",
         (_, Verdict::NotShown) => "**We disagree:** no difference shows.",
-        (_, Verdict::Explained) => {
-            "**No evidence about the asteroids:** the samples differ, but so does one population."
-        }
+        (_, Verdict::Explained) => "**The samples differ, but one population gives half of that or more.**",
         (Expected::Alike | Expected::Borderline, _) => "**We disagree:** they differ.",
         (Expected::Greater, _) if !is_greater => "**We disagree:** they differ the other way.",
-        _ => "**We agree:** they differ by more than one population does.",
+        _ => "**We agree:** they differ by far more than one population does.",
     };
     format!("{words}{}", if is_small { " A sample is small." } else { "" })
 }
@@ -140,7 +149,7 @@ fn small_bodies(bins: &Results) -> Option<String> {
 fn gaia(gaia: &Gaia) -> Option<String> {
     let ((published, error), found) = (GAIA_P, gaia.outcomes[0].solution.as_ref().ok()?.p_mean());
     let mut rows = header(&["", "true mean p", "mean p found"]);
-    rows.push(vec!["Mommert et al. (2018), AJ 156, 139".into(), String::new(), format!("{published:.2} ± {error}")]);
+    rows.push(vec!["Mommert et al. (2018)".into(), String::new(), format!("{published:.2} ± {error}")]);
     rows.extend(
         gaia.outcomes.iter().map(|of| vec![format!("Ours, by {}", of.name), String::new(), mean_with_interval(of, 0)]),
     );

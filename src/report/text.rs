@@ -143,7 +143,7 @@ pub fn detail(results: &Results, outcome: &Outcome) -> String {
         text += &format!(
             "\nSources: {}. Bands: {}. Weighting: {}.\nMedian η {}; noise alone would give {}. Measured diameters: {}% of the asteroids.",
             summary.sources,
-            summary.bands,
+            if summary.bands.is_empty() { "none" } else { &summary.bands },
             summary.weighting,
             shown(summary.eta_median, 3),
             shown(summary.eta_noise_median, 3),

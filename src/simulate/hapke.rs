@@ -1,4 +1,4 @@
-//! Hapke's bidirectional reflectance, with his correction for roughness (Icarus 59, 41, 1984; Icarus 67, 264, 1986).
+//! Hapke's bidirectional reflectance, with his correction for roughness of 1984.
 
 use std::f64::consts::PI;
 

@@ -47,7 +47,12 @@ impl Facets {
         match law {
             Scattering::LommelSeeligerLambert(lambert) => {
                 let c = *lambert as f32;
-                let sum = self.sum(sun, observer, |lit, seen| lit * seen * (1.0 / (lit + seen + 1e-20) + c));
+                let law = |lit: f32, seen: f32| lit * seen * (1.0 / (lit + seen + 1e-20) + c);
+                // The widest vectors give the same sums, as each lane is added in the same order.
+                let sum = pulp::Arch::new().dispatch(
+                    #[inline(always)]
+                    || self.sum(sun, observer, law),
+                );
                 sum * hg(phase_deg, USUAL_SLOPE) / sphere(phase_deg.to_radians(), *lambert)
             }
             Scattering::Hapke(hapke) => {

@@ -23,7 +23,7 @@ fn tilted(angle: f64) -> Vector3<f64> {
 
 #[test]
 fn an_ellipsoid_has_its_closed_form_under_lommel_seeliger_at_any_phase_angle() {
-    // Muinonen and Lumme (2015), A&A 584, A23: the ellipsoid is a sphere in scaled coordinates.
+    // In scaled coordinates the ellipsoid is a sphere, over which the law can be integrated.
     let (axes, law) = (Vector3::new(1.8, 1.0, 0.7), Scattering::LommelSeeligerLambert(0.0));
     let facets = ellipsoid(axes.into(), Rotation3::identity()).facets(1.0);
     let exact = |sun: Vector3<f64>, observer: Vector3<f64>| {

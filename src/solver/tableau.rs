@@ -1,6 +1,6 @@
 //! The problem of `nnls` for one G and many h, whose sets of positive weights are all near one known set.
 //!
-//! G is swept on that set once (Goodnight 1979, The American Statistician 33, 149). A step of block pivoting then solves
+//! G is swept on that set once, by Gauss-Jordan steps. A step of block pivoting then solves
 //! a system only as large as the number of cells that have changed sides.
 
 use pulp::{Simd, WithSimd};
@@ -10,7 +10,7 @@ use super::matrix::{Matrix, PANEL, add_product_panel, add_scaled};
 /// Pivots that are swept together.
 const BLOCK: usize = 16;
 const STEPS: usize = 300;
-/// Steps that may fail to lessen the misplaced cells, before they are exchanged singly (Júdice and Pires 1994).
+/// Steps that may fail to lessen the misplaced cells, before they are exchanged singly, which cannot cycle.
 const PATIENCE: usize = 6;
 /// A weight or gradient smaller than this share of the greatest is rounding error.
 const TOLERANCE: f64 = 1e-9;

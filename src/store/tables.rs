@@ -433,6 +433,7 @@ rows! {
         p_value: Option<f64>,
         matched_value: Option<f64>,
         p_corrected: Option<f64>,
+        control_value: Option<f64>,
         control_share: Option<f64>,
         verdict: Option<Text>,
     }

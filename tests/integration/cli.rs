@@ -29,6 +29,32 @@ fn the_demo_recovers_what_it_simulated_on_any_number_of_threads() {
 }
 
 #[test]
+fn the_demo_replaces_the_survey_of_an_earlier_revision() {
+    let rows = PLAIN_HEADER.to_owned() + &visit("10001,wise,W3", 2_455_000.0, 0.7, 0.01);
+    let site = Site::with(&[("t.csv", &rows)]);
+    let path = std::fs::read_dir(site.path("spinshape-store/manifests"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .max()
+        .unwrap();
+    let mut manifest: serde_json::Value = serde_json::from_slice(&std::fs::read(&path).unwrap()).unwrap();
+    manifest["recipes"]["demo"] = serde_json::json!({ "asteroids": 13, "seed": 1 });
+    std::fs::write(path, manifest.to_string()).unwrap();
+    site.ok(&[
+        "--store",
+        "spinshape-store",
+        "--set",
+        "demo.asteroids=13",
+        "--set",
+        "populations.shipped=false",
+        "--set",
+        "populations.where.all=true",
+        "demo",
+    ]);
+    assert_eq!(site.rows("SELECT count(*) FROM observations WHERE object_id = '10001'"), ["14"]);
+}
+
+#[test]
 fn the_demo_keeps_out_of_a_store_with_real_data() {
     let site = Site::with(&[("t.csv", &(PLAIN_HEADER.to_owned() + &visit("1,ztf,r", 2_455_000.0, 0.7, 0.01)))]);
     site.fails(&["--store", "spinshape-store", "demo"], 1, "holds other data");

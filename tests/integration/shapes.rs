@@ -59,7 +59,8 @@ fn refresh_takes_the_shapes_of_damits_export_and_never_half_of_one() {
     let refresh = ["--set", &source, "--set", "network.attempts=1", "refresh", "shapes"];
     archive.put("latest", gzip(export("1", &[1.5, 2.0])));
     site.ok(&refresh);
-    let counts = "SELECT (SELECT count(*) FROM shapes), (SELECT count(*) FROM observations), count(*) FROM rejects";
+    let counts =
+        "SELECT (SELECT count(*) FROM shapes) AS a, (SELECT count(*) FROM observations) AS b, count(*) FROM rejects";
     assert_eq!(site.rows(counts), ["2 0 0"]);
     for broken in [gzip(&whole[..2048]), gzip(&whole[..2600]), gzip(&whole)[..300].to_vec()] {
         archive.put("latest", broken);
@@ -134,7 +135,8 @@ fn built_in_bodies_have_the_lightcurves_of_real_ones() {
         [0, 1, 2].map(|at| built_in[at] / real[at])
     });
     for [mean, spread, odd] in found {
-        assert_near(&[mean, spread], &[1.0; 2], 0.12);
-        assert_near(&[odd], &[1.0], 0.25);
+        assert_near(&[mean], &[1.0], 0.1);
+        // Three lopsided models of the 22 govern these two, so the real values are known to no better than a fifth.
+        assert_near(&[spread, odd], &[1.0; 2], 0.2);
     }
 }

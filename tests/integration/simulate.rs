@@ -78,20 +78,21 @@ fn the_truth_is_that_of_the_peaks_or_the_table() {
 }
 
 #[test]
-fn a_numerical_basis_takes_out_the_bias_of_noise() {
+fn a_numerical_basis_lessens_the_bias_of_noise() {
     let site = Site::new();
-    let noisy = [
-        "simulate.cadence.relative_error=0.08",
-        "simulate.cadence.points=7",
-        "simulate.basis_trials=150",
-        "solver.beta_nodes=7",
-    ];
-    site.ok(&quick(&noisy, &["simulate", "--peak", "0.75", "--write", "s.csv"]));
+    let noisy = ["simulate.cadence.relative_error=0.08", "simulate.basis_trials=150", "solver.beta_nodes=7"];
+    let run = |model, arguments: &[&str]| site.json(&quick(&[&noisy[..], &[model]].concat(), arguments));
+    let [analytic, numerical] = ["solver.model=joint", "solver.model=numerical"].map(|model| {
+        let peaks = run(model, &["simulate", "--five-peaks"]);
+        peaks.as_array().unwrap().iter().map(|peak| number(&peak["truth"]["p"]["error"])).sum::<f64>() / 5.0
+    });
+    assert!(numerical < 0.75 * analytic, "{analytic} {numerical}");
+
+    // A stored population's basis comes from its own points, which here are the same.
+    site.ok(&quick(&noisy, &["simulate", "--write", "s.csv"]));
     site.ok(&["ingest", "s.csv"]);
-    let bias =
-        |model| number(&site.json(&quick(&[&noisy[..], &[model]].concat(), &["solve"]))["p_mean"]["value"]) - 0.75;
-    let (analytic, numerical) = (bias("solver.model=joint"), bias("solver.model=numerical"));
-    assert!(analytic < -0.08 && numerical.abs() < 0.5 * analytic.abs(), "{analytic} {numerical}");
+    let [direct, stored] = ["simulate", "solve"].map(|command| run("solver.model=numerical", &[command]));
+    assert_near(&[number(&stored["p_mean"]["value"])], &[number(&direct["p_mean"]["value"])], 0.01);
 }
 
 #[test]

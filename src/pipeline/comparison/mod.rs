@@ -18,6 +18,9 @@ pub const NORMS: [&str; 3] = ["l1", "l2", "linf"];
 pub const AXES: [&str; 2] = ["p", "beta"];
 /// The paper's threshold, which holds for its grid alone.
 pub const PAPER_THRESHOLD: f64 = 0.2;
+/// The control is one guess at the population and its noise. Where it gives this much of a difference, another guess
+/// could give all of it.
+const EXPLAINED_SHARE: f64 = 0.5;
 /// Every pair costs a permutation test.
 const MAX_POPULATIONS: usize = 50;
 
@@ -25,7 +28,7 @@ const MAX_POPULATIONS: usize = 50;
 #[serde(rename_all = "snake_case")]
 pub enum Verdict {
     Differ,
-    /// The amplitudes differ, but one population would differ as much at these samples' points.
+    /// The amplitudes differ, but so would one population's, at these samples' points.
     Explained,
     NotShown,
 }
@@ -34,6 +37,8 @@ pub struct Finding {
     pub difference: Difference,
     /// The share of the control's trials that reach this D, with the real pair counted as one of them.
     pub control_share: Option<f64>,
+    /// The median of their matched D.
+    pub control_d: Option<f64>,
     pub verdict: Verdict,
 }
 
@@ -98,12 +103,16 @@ pub fn compare(study: Option<&Study>, all: &[Drawn], members: &[usize], settings
                 let reaching = control.distances[at].iter().filter(|d| d[axis] >= difference.d_matched[L2]).count();
                 (reaching + 1) as f64 / (control.trials() + 1) as f64
             });
-            let verdict = match (difference.p_corrected[L2] <= options.level, control_share) {
+            let control_d =
+                control.as_ref().and_then(|(of, _)| Some(of.spread(|trial| Some(of.distances[at][trial][axis]))?.0));
+            let is_explained =
+                control_share > Some(options.level) || control_d >= Some(EXPLAINED_SHARE * difference.d_matched[L2]);
+            let verdict = match (difference.p_corrected[L2] <= options.level, is_explained) {
                 (false, _) => Verdict::NotShown,
-                (true, Some(share)) if share > options.level => Verdict::Explained,
-                (true, _) => Verdict::Differ,
+                (true, true) => Verdict::Explained,
+                (true, false) => Verdict::Differ,
             };
-            Finding { difference, control_share, verdict }
+            Finding { difference, control_share, control_d, verdict }
         };
         let solver::Comparison { pair, shared_asteroids, matched_size, axes, .. } = comparison;
         let axes: Vec<Finding> = axes.into_iter().enumerate().map(finding).collect();
@@ -139,7 +148,7 @@ fn of_pair([first, second]: [&Drawn; 2], shared: usize, axes: &[Finding]) -> Vec
         ));
     }
     if axes.iter().any(|axis| axis.verdict == Verdict::Explained) {
-        let consequence = "one and the same population, simulated at their points, often differs as much.";
+        let consequence = "one and the same population, simulated at their points, often differs as much, or typically by half as much.";
         found.push(Warning::new(
             "explained",
             format!("noise, cadence or size can explain how {names} differ"),

@@ -7,6 +7,7 @@ mod definitions;
 mod family;
 mod members;
 pub mod observable;
+mod outcome;
 mod points;
 mod sample;
 mod select;
@@ -17,61 +18,25 @@ use rayon::prelude::*;
 pub use definitions::{Definition, configured};
 use family::FamilyNames;
 use members::Members;
+pub use outcome::{Description, Outcome, solved};
 pub use sample::Step;
 use sample::{Photometry, Sample};
 use select::Selection;
 pub use warnings::Warning;
 
 use super::database::Database;
-use super::simulation::{Schedule, Stage, Survey, Truth};
+use super::simulation::{Schedule, Stage, Survey};
 use crate::error::{Error, Result};
 use crate::model::designation::folded_name;
 use crate::settings::{Origin, Settings};
-use crate::solver::{self, Bands, Deconvolved, Model, Options, Solution};
+use crate::solver::{self, Model};
 use crate::store::Table;
-use crate::store::tables::{WISE, Window};
+use crate::store::tables::Window;
 use crate::words::{UniqueNames, suggestion};
 
 /// What a population's SQL is likely to read.
 pub const TABLES: [Table; 6] =
     [Table::Windows, Table::Cuts, Table::Objects, Table::Families, Table::Observations, Table::Shapes];
-
-pub struct Outcome {
-    pub name: String,
-    /// The condition or query.
-    pub definition: String,
-    /// `None` if the definition could not be run, or the amplitudes came from a file.
-    pub description: Option<Description>,
-    pub warnings: Vec<Warning>,
-    /// Or what stood in the way, and what to do about it.
-    pub solution: Result<Solution, String>,
-    pub bands: Option<Bands>,
-    /// With the shift in p that it has.
-    pub deconvolved: Option<(Deconvolved, f64)>,
-    /// The shapes of a numerical basis.
-    pub basis_shapes: Option<String>,
-    /// Of a simulated population.
-    pub truth: Option<Truth>,
-}
-
-impl Outcome {
-    fn failed(name: &str, cause: String) -> Self {
-        let (name, definition, solution) = (name.into(), String::new(), Err(cause));
-        let (description, bands, deconvolved, basis_shapes, truth) = Default::default();
-        Self { name, definition, description, warnings: Vec::new(), solution, bands, deconvolved, basis_shapes, truth }
-    }
-
-    fn deconvolve(&mut self, settings: &Settings) {
-        let is_wise = self.description.as_ref().is_some_and(|described| described.sources == [WISE]);
-        let wanted = &settings.deconvolution;
-        let shift = if is_wise { wanted.wise_p_shift } else { wanted.other_p_shift };
-        let picture = self.solution.as_ref().ok().filter(|_| wanted.enabled).and_then(|found| found.deconvolved(shift));
-        self.warnings.retain(|warning| warning.code != Warning::second_peak().code);
-        self.warnings
-            .extend(picture.as_ref().filter(|picture| picture.has_second_peak).map(|_| Warning::second_peak()));
-        self.deconvolved = picture.map(|picture| (picture, shift));
-    }
-}
 
 /// An outcome with what it was solved from.
 pub struct Drawn<'a> {
@@ -84,19 +49,6 @@ impl From<(Outcome, solver::Sample)> for Drawn<'_> {
     fn from((outcome, sample): (Outcome, solver::Sample)) -> Self {
         Self { outcome, sample, windows: Vec::new() }
     }
-}
-
-/// Where a sample came from, and what it is like.
-pub struct Description {
-    pub sources: Vec<String>,
-    pub bands: Vec<String>,
-    pub steps: Vec<Step>,
-    pub asteroids_selected: usize,
-    pub asteroids_with_data: usize,
-    pub asteroids: usize,
-    pub diameter_measured_share: Option<f64>,
-    pub eta_median: Option<f64>,
-    pub eta_noise_median: Option<f64>,
 }
 
 /// A database, with what every population needs of it read once.
@@ -240,25 +192,4 @@ struct Selected {
 pub fn position_of(name: &str, known: &[&str]) -> Option<usize> {
     let exact = known.iter().position(|known| *known == name);
     exact.or_else(|| known.iter().position(|known| folded_name(known) == folded_name(name)))
-}
-
-/// Any sample's solution, bands and warnings. `unit` is what its independent members are called.
-pub fn solved(
-    name: &str,
-    sample: &solver::Sample,
-    options: &Options,
-    unit: &str,
-    settings: &Settings,
-) -> Result<Outcome> {
-    let (solution, bootstrap) = (sample.solve(options)?, &settings.bootstrap);
-    let has_bands = bootstrap.draws > 0 && sample.asteroids() > 1;
-    let few = warnings::of_size(sample.asteroids(), unit, settings);
-    let mut outcome = Outcome {
-        warnings: few.into_iter().chain(warnings::of_solution(&solution, settings)).collect(),
-        bands: has_bands.then(|| sample.bootstrap(options, bootstrap.draws, bootstrap.seed)).transpose()?,
-        solution: Ok(solution),
-        ..Outcome::failed(name, String::new())
-    };
-    outcome.deconvolve(settings);
-    Ok(outcome)
 }

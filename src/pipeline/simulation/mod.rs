@@ -9,7 +9,7 @@ mod truth;
 
 use rayon::prelude::*;
 
-pub use stage::Stage;
+pub use stage::{Stage, built_in_shapes};
 pub use survey::{Schedule, Survey};
 pub use truth::Recovery;
 

@@ -22,6 +22,10 @@ use crate::words::counted;
 
 const BUILT_IN: u64 = 128;
 
+pub fn built_in_shapes() -> Vec<Shape> {
+    (0..BUILT_IN).into_par_iter().map(Shape::irregular).collect()
+}
+
 pub struct Stage {
     pub simulator: Simulator,
     /// Which shapes it has, in words.
@@ -46,7 +50,7 @@ impl Stage {
         }
         let models = chosen.models.into_inner().unwrap_or_default();
         let (bodies, shapes) = if models.is_empty() && simulate.shapes.is_empty() {
-            ((0..BUILT_IN).into_par_iter().map(Shape::irregular).collect(), format!("{BUILT_IN} built-in bodies"))
+            (built_in_shapes(), format!("{BUILT_IN} built-in bodies"))
         } else {
             let hulls: Vec<_> = models.par_iter().map(|(_, model)| hull(model).ok_or(&model.file)).collect();
             rejects.extend(hulls.iter().filter_map(|hull| Some(format!("{}: it is flat", hull.as_ref().err()?))));
