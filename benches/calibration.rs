@@ -68,7 +68,7 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
         is_calibrated &= (2.0..=9.0).contains(&verdict);
     }
     println!("The same with p shifted, until four in five are found:");
-    for (size, first, step) in [(300, 0.025, 0.005), (3000, 0.008, 0.002)] {
+    for (size, first, step) in [(300, 0.055, 0.005), (3000, 0.016, 0.002)] {
         for shift in (0..20).map(|steps| first + step * f64::from(steps)) {
             let found = percent(&sky.pairs([size, size], shift)?, differ);
             println!("{size}: shift {shift:.3}, verdict {found}");

@@ -101,32 +101,32 @@ pub enum Command {
 impl Command {
     pub fn as_of(&self) -> Option<i64> {
         match self {
-            Self::Sql(Sql { as_of, .. })
-            | Self::Solve(Solve { as_of, .. })
-            | Self::Compare(Compare { as_of, .. })
-            | Self::Simulate(Simulate { as_of, .. }) => *as_of,
+            Self::Sql(sql) => sql.as_of,
+            _ => self.common()?.as_of,
+        }
+    }
+
+    fn common(&self) -> Option<&Common> {
+        match self {
+            Self::Solve(Solve { common, .. })
+            | Self::Compare(Compare { common, .. })
+            | Self::Simulate(Simulate { common, .. }) => Some(common),
             _ => None,
         }
     }
 
     /// The flags that are short for settings, so that results record them.
     pub fn assignments(&self) -> Vec<String> {
-        let shapes = |paths: &[String]| {
-            (!paths.is_empty()).then(|| format!("simulate.shapes={}", toml::Value::from(paths.to_vec())))
+        let shapes =
+            if let Self::Paper(paper) = self { Some(&paper.shapes) } else { self.common().map(|of| &of.shapes) };
+        let shapes =
+            shapes.filter(|shapes| !shapes.paths.is_empty()).map(|shapes| toml::Value::from(shapes.paths.clone()));
+        let own = match self {
+            Self::Solve(solve) => solve.deconvolve.then(|| "deconvolution.enabled=true".into()),
+            Self::Simulate(simulate) => simulate.asteroids.map(|count| format!("simulate.asteroids={count}")),
+            _ => None,
         };
-        let given = match self {
-            Self::Solve(solve) => {
-                [shapes(&solve.shapes.paths), solve.deconvolve.then(|| "deconvolution.enabled=true".into())]
-            }
-            Self::Simulate(Simulate { shapes: given, asteroids, .. }) => {
-                [shapes(&given.paths), asteroids.map(|count| format!("simulate.asteroids={count}"))]
-            }
-            Self::Compare(Compare { shapes: given, .. }) | Self::Paper(Paper { shapes: given, .. }) => {
-                [shapes(&given.paths), None]
-            }
-            _ => [None, None],
-        };
-        given.into_iter().flatten().collect()
+        shapes.map(|paths| format!("simulate.shapes={paths}")).into_iter().chain(own).collect()
     }
 }
 
@@ -188,14 +188,21 @@ pub struct Solve {
     /// A CSV with a column amplitude (Lmin/Lmax), and perhaps weight. Needs no store
     #[arg(long, group = "choice", value_name = "FILE")]
     pub amplitudes: Option<PathBuf>,
+    /// Add the paper's sharpened joint picture, which is cosmetic
+    #[arg(long)]
+    pub deconvolve: bool,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+// What every command that solves takes.
+#[derive(Args)]
+pub struct Common {
     #[arg(long, value_enum, default_value = "paper")]
     pub method: Method,
     /// Use the data and settings of this earlier run
     #[arg(long, value_name = "RUN")]
     pub as_of: Option<i64>,
-    /// Add the paper's sharpened joint picture, which is cosmetic
-    #[arg(long)]
-    pub deconvolve: bool,
     #[command(flatten)]
     pub shapes: Shapes,
     #[command(flatten)]
@@ -232,15 +239,8 @@ pub struct Compare {
     /// A CSV of amplitudes, one for each asteroid. May be given several times. Needs no store
     #[arg(long, value_name = "FILE", conflicts_with_all = ["populations", "conditions", "sql"])]
     pub amplitudes: Vec<PathBuf>,
-    #[arg(long, value_enum, default_value = "paper")]
-    pub method: Method,
-    /// Use the data and settings of this earlier run
-    #[arg(long, value_name = "RUN")]
-    pub as_of: Option<i64>,
     #[command(flatten)]
-    pub shapes: Shapes,
-    #[command(flatten)]
-    pub output: Output,
+    pub common: Common,
 }
 
 #[derive(Args)]
@@ -272,15 +272,8 @@ pub struct Simulate {
     /// Write the survey as a plain table, in place of solving it: Parquet if FILE ends in .parquet, else CSV
     #[arg(long, value_name = "FILE", conflicts_with_all = ["five_peaks", "map", "out", "format"])]
     pub write: Option<PathBuf>,
-    #[arg(long, value_enum, default_value = "paper")]
-    pub method: Method,
-    /// Use the data and settings of this earlier run
-    #[arg(long, value_name = "RUN")]
-    pub as_of: Option<i64>,
     #[command(flatten)]
-    pub shapes: Shapes,
-    #[command(flatten)]
-    pub output: Output,
+    pub common: Common,
 }
 
 #[derive(Args)]

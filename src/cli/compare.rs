@@ -1,4 +1,4 @@
-use super::args::{Compare, Method};
+use super::args::{Common, Compare, Method};
 use super::{AsOf, Console, lists, solve};
 use crate::error::{Error, Result};
 use crate::pipeline::comparison;
@@ -9,7 +9,8 @@ use crate::settings::Settings;
 use crate::words::UniqueNames;
 
 pub fn compare(arguments: Compare, as_of: &AsOf, strict: bool, settings: &Settings, console: &Console) -> Result<()> {
-    let Compare { populations: names, conditions, sql, amplitudes, method: Method::Paper, output, .. } = arguments;
+    let Compare { populations: names, conditions, sql, amplitudes, common } = arguments;
+    let Common { method: Method::Paper, output, .. } = common;
     if names.len() + conditions.len() + amplitudes.len() < 2 && sql.is_empty() {
         return Err(Error::Usage("name two populations or more, or give --where or --amplitudes for each".into()));
     }

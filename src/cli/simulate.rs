@@ -1,7 +1,7 @@
 use std::io::{BufWriter, Write};
 use std::path::Path;
 
-use super::args::{Method, Simulate};
+use super::args::{Common, Method, Simulate};
 use super::{AsOf, Console, lists, solve};
 use crate::error::{About, Error, Result};
 use crate::pipeline::populations::{self, Study};
@@ -14,7 +14,8 @@ use crate::store::{Store, Table};
 
 pub fn simulate(arguments: Simulate, as_of: &AsOf, strict: bool, settings: &Settings, console: &Console) -> Result<()> {
     let distributions = distributions(&arguments, strict, settings, console)?;
-    let Simulate { population, condition, sql, write, method: Method::Paper, output, .. } = arguments;
+    let Simulate { population, condition, sql, write, common, .. } = arguments;
+    let Common { method: Method::Paper, output, .. } = common;
     let is_real = population.is_some() || condition.is_some() || sql.is_some();
     let needed: &[Table] = if is_real { &populations::TABLES } else { &[Table::Shapes] };
     let has_store = is_real || settings.simulate.shapes.is_empty() && Store::find(settings)?.is_some();

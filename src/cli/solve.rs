@@ -1,6 +1,6 @@
 use std::collections::BTreeMap;
 
-use super::args::{Format, Method, Output, Solve};
+use super::args::{Common, Format, Method, Output, Solve};
 use super::{AsOf, Console, lists};
 use crate::error::{Error, Result};
 use crate::pipeline::populations::{self, Definition, Drawn, Outcome, Study};
@@ -9,7 +9,8 @@ use crate::report::{folder, json, text};
 use crate::settings::Settings;
 
 pub fn solve(arguments: Solve, as_of: &AsOf, strict: bool, settings: &Settings, console: &Console) -> Result<()> {
-    let Solve { population, condition, sql, amplitudes, method: Method::Paper, output, .. } = arguments;
+    let Solve { population, condition, sql, amplitudes, common, .. } = arguments;
+    let Common { method: Method::Paper, output, .. } = common;
     let results = if let Some(path) = amplitudes {
         Results::new(vec![lists::amplitudes(&path, 0, strict, settings, console)?.outcome], settings, None)
     } else {

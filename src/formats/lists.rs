@@ -1,5 +1,6 @@
 //! The small CSV files that commands take directly: `solve --amplitudes` and `simulate --table`.
 
+use std::collections::HashSet;
 use std::io::Read;
 
 use super::Stop;
@@ -35,20 +36,32 @@ pub fn distribution<T>(
     row: impl Fn(f64, Option<f64>, f64) -> Result<T, String>,
 ) -> Result<List<T>, Stop> {
     let text = TextStream::new(bytes)?;
-    let columns = |header: &Header| Ok(header.all(["p", "beta_polar_deg"]).map(|at| (at, header.find("weight"))));
+    let columns = |header: &Header| {
+        Ok(header.all(["p", "beta_polar_deg"]).map(|at| (at, header.find("weight"), header.find("population"))))
+    };
     let lacks = |_| Stop::Foreign("it needs the columns p and beta_polar_deg".into());
-    let (dialect, ([p, beta], weight)) = Dialect::find(&text.head(), columns).map_err(lacks)?;
-    read(dialect, text, |cells| {
+    let (dialect, ([p, beta], weight, population)) = Dialect::find(&text.head(), columns).map_err(lacks)?;
+    let mut populations = HashSet::new();
+    let list = read(dialect, text, |cells| {
+        populations.insert(cells.text(population).to_owned());
         let p = cells.number("p", Some(p))?.ok_or("p is missing")?;
         row(p, cells.number("beta_polar_deg", Some(beta))?, weight_in(cells, weight)?.ok_or("weight is missing")?)
-    })
+    })?;
+    match populations.len() {
+        ..=1 => Ok(list),
+        several => Err(Stop::Failed(format!("it holds {several} populations: keep the rows of one"))),
+    }
 }
 
 fn weight_in(cells: &Cells, column: Option<usize>) -> Result<Option<f64>, String> {
     if column.is_some() { cells.number("weight", column) } else { Ok(Some(1.0)) }
 }
 
-fn read<T>(dialect: Dialect, text: TextStream, row: impl Fn(&Cells) -> Result<T, String>) -> Result<List<T>, Stop> {
+fn read<T>(
+    dialect: Dialect,
+    text: TextStream,
+    mut row: impl FnMut(&Cells) -> Result<T, String>,
+) -> Result<List<T>, Stop> {
     let (mut records, mut cells) = (Records::new(dialect, text.lines()), Cells::default());
     let mut found = List { rows: Vec::new(), rejects: Vec::new() };
     while let Some((line, shape)) = records.next(&mut cells)? {

@@ -39,7 +39,7 @@ pub fn write(page: &Page, root: &Path) -> Result<()> {
          Ranges hold 95%. Ours are bootstrap intervals, which show chance and not bias.\n\n\
          ## The paper's claims\n\n{}\n\
          A difference is the first population's mean less the second's. \"One population\" is the difference that one and the\n\
-         same population gives at the two samples' own times, geometries and errors. The p-value is that of D2 in a permutation\n\
+         same population gives at the two samples' own times, geometries and errors. The p-value is that of the matched D2 in a permutation\n\
          test, corrected for the two axes but not for the number of claims. A sample of under {} asteroids is too small.\n\n{}\n\
          ## Size bins\n\n{}{}\n## Families\n\n{}\n## WISE against WISE with ALCDEF\n\n{}{}\n## Gaia DR2\n\n{}\n\
          ## The five-peak experiment\n\n{}{}",
@@ -79,8 +79,8 @@ fn claims(page: &Page) -> String {
         "asteroids",
         "our difference",
         "one population",
-        "D2, matched",
-        "one population",
+        "our D2",
+        "one population's D2",
         "p-value",
         "verdict",
     ]);

@@ -3,6 +3,7 @@
 use std::f64::consts::{FRAC_PI_2, PI};
 
 use nalgebra::Vector3;
+use pulp::{Simd, WithSimd};
 
 use super::Hapke;
 use crate::model::phase::{USUAL_SLOPE, hg};
@@ -17,7 +18,7 @@ pub enum Scattering {
     /// μμ₀ (1/(μ + μ₀) + c), with this c; DAMIT's models were made with 0.1. That law has no real phase curve, so it is
     /// scaled to make a sphere follow the H, G function for G = 0.15.
     LommelSeeligerLambert(f64),
-    /// Hapke's law for a rough surface. It is some fifty times slower.
+    /// Hapke's law for a rough surface. It is far slower.
     Hapke(Hapke),
 }
 
@@ -46,13 +47,7 @@ impl Facets {
         let (sun, observer): ([f32; 3], [f32; 3]) = (to_sun.cast().into(), to_observer.cast().into());
         match law {
             Scattering::LommelSeeligerLambert(lambert) => {
-                let c = *lambert as f32;
-                let law = |lit: f32, seen: f32| lit * seen * (1.0 / (lit + seen + 1e-20) + c);
-                // The widest vectors give the same sums, as each lane is added in the same order.
-                let sum = pulp::Arch::new().dispatch(
-                    #[inline(always)]
-                    || self.sum(sun, observer, law),
-                );
+                let sum = pulp::Arch::new().dispatch(Smooth { facets: self, sun, observer, lambert: *lambert as f32 });
                 sum * hg(phase_deg, USUAL_SLOPE) / sphere(phase_deg.to_radians(), *lambert)
             }
             Scattering::Hapke(hapke) => {
@@ -78,6 +73,23 @@ impl Facets {
             }
         }
         sums.into_iter().map(f64::from).sum()
+    }
+}
+
+/// The sum for Lommel-Seeliger and Lambert, compiled for the widest vectors. Any width adds in the same order.
+struct Smooth<'a> {
+    facets: &'a Facets,
+    sun: [f32; 3],
+    observer: [f32; 3],
+    lambert: f32,
+}
+
+impl WithSimd for Smooth<'_> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> f64 {
+        self.facets.sum(self.sun, self.observer, |lit, seen| lit * seen * (1.0 / (lit + seen + 1e-20) + self.lambert))
     }
 }
 
