@@ -12,6 +12,7 @@ use super::text::{aligned, detail, footer};
 use super::{mean_with_interval, on_axis};
 use crate::pipeline::results::Results;
 use crate::pipeline::simulation::{Recovery, Truth};
+use crate::words::counted;
 
 pub fn json(truth: &Truth) -> Value {
     json!({
@@ -48,7 +49,7 @@ pub(super) fn rows(results: &Results) -> Vec<Vec<String>> {
 }
 
 pub(super) fn setting(truth: &Truth) -> String {
-    format!("{} asteroids, made from {}, at {}", truth.asteroids, truth.shapes, truth.survey)
+    format!("{}, made from {}, at {}", counted(truth.asteroids, "asteroid"), truth.shapes, truth.survey)
 }
 
 pub fn text(results: &Results) -> String {

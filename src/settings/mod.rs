@@ -249,6 +249,10 @@ impl Settings {
             (self.windows.days > 0.0, "windows.days must be above 0"),
             (self.windows.min_points >= 2, "windows.min_points must be at least 2"),
             (self.objects.albedo > 0.0 && self.objects.albedo <= 1.0, "objects.albedo must be above 0 and at most 1"),
+            (
+                !self.deconvolution.enabled || matches!(self.solver.model, Model::Joint | Model::Numerical),
+                "the deconvolution is of the joint picture, which a model of shape alone lacks",
+            ),
             (!self.sample.amplitudes.is_empty(), "sample.amplitudes must name eta, lightcurve or lcdb"),
             (
                 self.sample.amplitudes == [Origin::Eta]

@@ -59,6 +59,10 @@ pub fn compare(
     shuffles: usize,
     seed: u64,
 ) -> Result<Vec<Comparison>, SolveError> {
+    if options.model == Model::Numerical {
+        let cause = "populations cannot be compared with a numerical basis, which is each one's own";
+        return Err(SolveError::Invalid(cause.into()));
+    }
     let solutions: Vec<Solution> = samples.par_iter().map(|sample| sample.solve(options)).collect::<Result<_, _>>()?;
     let pairs: Vec<[usize; 2]> = (0..samples.len()).flat_map(|a| (a + 1..samples.len()).map(move |b| [a, b])).collect();
     let test = |&pair: &[usize; 2]| {
@@ -111,10 +115,6 @@ struct Pooled {
 
 impl Pooled {
     fn new(pair @ [first, second]: [&Sample; 2], options: &Options) -> Result<Self, SolveError> {
-        if options.model == Model::Numerical {
-            let cause = "populations cannot be compared with a numerical basis, which is each one's own";
-            return Err(SolveError::Invalid(cause.into()));
-        }
         let mut others: HashMap<i64, &Asteroid> = second.asteroids.iter().map(|other| (other.id, other)).collect();
         let shared = first.asteroids.iter().filter(|asteroid| others.contains_key(&asteroid.id)).count();
         // An asteroid that gives each sample other amplitudes counts as two.

@@ -86,6 +86,8 @@ fn a_shift_is_found_and_a_sample_equals_itself() {
     let (first, second) = (draw(1, 300, 0.5, 1), draw(2, 300, 0.65, 1));
     let found = compare(&[&first, &second, &first], &coarse(Model::Shape), 99, 1).unwrap();
     assert_eq!((found[0].axes[0].p_value, found[0].shared_asteroids), ([0.01; 3], 0));
+    let refusal = compare(&[&first, &second], &coarse(Model::Numerical), 99, 1).unwrap_err();
+    assert!(refusal.to_string().contains("cannot be compared"));
     assert_eq!((found[1].axes[0].p_corrected, found[1].shared_asteroids), ([1.0; 3], 300));
 }
 

@@ -74,6 +74,7 @@ fn the_truth_is_that_of_the_peaks_or_the_table() {
     site.write("two.csv", "population,p,beta_polar_deg\nEos,0.5,10\nFlora,0.6,20\n");
     site.fails(&["simulate", "--table", "two.csv"], 1, "it holds 2 populations");
     site.fails(&["simulate", "--peak", "0.5,120"], 2, "the polar angle β is 120");
+    site.fails(&["--set", "solver.model=shape", "solve", "--deconvolve"], 2, "shape alone lacks");
     site.fails(&["simulate", "--peak", "round"], 2, "P,BETA");
     site.fails(&["--set", "cuts.max_phase_deg=1", "simulate"], 1, "gives no amplitude");
     site.fails(&["simulate", "--asteroids", "20000000"], 2, "--write takes any number");
