@@ -67,11 +67,13 @@ pub enum Command {
     Refresh(Refresh),
     /// Query the store's tables
     Sql(Sql),
-    /// Solve one population, or those of one query
+    /// Solve one population, or those of one query. With no choice, every asteroid
     Solve(Solve),
     /// Test whether populations differ in p or β
     Compare(Compare),
     /// See what a population's data, or a described survey, can show of a known truth
+    ///
+    /// A chosen population lends its times, geometries and errors. With no choice, the settings under simulate.cadence do.
     Simulate(Simulate),
     /// Write a page that sets the results on the store's data beside the paper's claims
     Paper(Paper),
@@ -175,8 +177,8 @@ pub struct Sql {
 }
 
 #[derive(Args)]
-pub struct Solve {
-    /// A configured population, or any family. With no choice, every asteroid
+pub struct Choice {
+    /// A configured population, or any family
     #[arg(group = "choice")]
     pub population: Option<String>,
     /// A condition on windows joined to objects, as in "family = 'Eos' AND diameter_km < 20"
@@ -185,6 +187,19 @@ pub struct Solve {
     /// A query that returns object_id, and population if it defines several
     #[arg(long, group = "choice", value_name = "QUERY", allow_hyphen_values = true)]
     pub sql: Option<String>,
+}
+
+impl Choice {
+    /// Its names, conditions and queries: one in all, or none.
+    pub fn lists(&self) -> [&[String]; 3] {
+        [&self.population, &self.condition, &self.sql].map(Option::as_slice)
+    }
+}
+
+#[derive(Args)]
+pub struct Solve {
+    #[command(flatten)]
+    pub choice: Choice,
     /// A CSV with a column amplitude (Lmin/Lmax), and perhaps weight. Needs no store
     #[arg(long, group = "choice", value_name = "FILE")]
     pub amplitudes: Option<PathBuf>,
@@ -245,15 +260,8 @@ pub struct Compare {
 
 #[derive(Args)]
 pub struct Simulate {
-    /// Use this population's times, geometries and errors. With no choice, the settings under simulate.cadence
-    #[arg(group = "choice")]
-    pub population: Option<String>,
-    /// The same by a condition
-    #[arg(long = "where", group = "choice", value_name = "EXPR", allow_hyphen_values = true)]
-    pub condition: Option<String>,
-    /// The same by a query
-    #[arg(long, group = "choice", value_name = "QUERY", allow_hyphen_values = true)]
-    pub sql: Option<String>,
+    #[command(flatten)]
+    pub choice: Choice,
     /// A peak in p and the polar angle in degrees; without BETA, isotropic. Several are mixed [default: 0.65,45]
     #[arg(long = "peak", group = "truth", value_name = "P[,BETA[,WEIGHT]]")]
     pub peaks: Vec<String>,

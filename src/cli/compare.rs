@@ -21,7 +21,7 @@ pub fn compare(arguments: Compare, as_of: &AsOf, strict: bool, settings: &Settin
     let from_file =
         |(path, number): (&std::path::PathBuf, i64)| lists::amplitudes(path, number, strict, settings, console);
     let mut drawn = match &study {
-        Some(study) => solve::chosen(study, (&names, &conditions, &sql), as_of, settings)?,
+        Some(study) => solve::chosen(study, [&names, &conditions, &sql], as_of, settings)?,
         None => amplitudes.iter().zip(0..).map(from_file).collect::<Result<_>>()?,
     };
     let mut unique = UniqueNames::default();

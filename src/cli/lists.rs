@@ -28,6 +28,7 @@ pub fn amplitudes(
     let name = path.file_stem().unwrap_or_default().to_string_lossy();
     let mut outcome = populations::solved(&name, &sample, &settings.solver, "amplitude", settings)?;
     outcome.definition = "amplitudes from a file".into();
+    outcome.deconvolve(settings);
     Ok((outcome, sample).into())
 }
 

@@ -14,9 +14,9 @@ use crate::store::{Store, Table};
 
 pub fn simulate(arguments: Simulate, as_of: &AsOf, strict: bool, settings: &Settings, console: &Console) -> Result<()> {
     let distributions = distributions(&arguments, strict, settings, console)?;
-    let Simulate { population, condition, sql, write, common, .. } = arguments;
+    let Simulate { choice, write, common, .. } = arguments;
     let Common { method: Method::Paper, output, .. } = common;
-    let is_real = population.is_some() || condition.is_some() || sql.is_some();
+    let is_real = choice.lists().iter().any(|list| !list.is_empty());
     let needed: &[Table] = if is_real { &populations::TABLES } else { &[Table::Shapes] };
     let has_store = is_real || settings.simulate.shapes.is_empty() && Store::find(settings)?.is_some();
     let database = has_store.then(|| super::database(as_of, settings, needed, console)).transpose()?;
@@ -29,15 +29,12 @@ pub fn simulate(arguments: Simulate, as_of: &AsOf, strict: bool, settings: &Sett
     let real = database.as_ref().filter(|_| is_real);
     let (survey, about) = match real.map(|database| Study::new(database, settings)).transpose()? {
         None => (Survey::described(settings), "the described cadence".to_owned()),
-        Some(study) => {
-            let choice = (population.as_slice(), condition.as_slice(), sql.as_slice());
-            match solve::chosen(&study, choice, as_of, settings)?.as_slice() {
-                [only] => (study.survey(only)?, format!("the points of {}", only.outcome.name)),
-                several => {
-                    return Err(Error::Usage(format!("the query defines {} populations; give one", several.len())));
-                }
+        Some(study) => match solve::chosen(&study, choice.lists(), as_of, settings)?.as_slice() {
+            [only] => (study.survey(only)?, format!("the points of {}", only.outcome.name)),
+            several => {
+                return Err(Error::Usage(format!("the query defines {} populations; give one", several.len())));
             }
-        }
+        },
     };
     let survey = survey.sized(settings.simulate.asteroids);
     if let Some(path) = write {

@@ -9,18 +9,17 @@ use crate::report::{folder, json, text};
 use crate::settings::Settings;
 
 pub fn solve(arguments: Solve, as_of: &AsOf, strict: bool, settings: &Settings, console: &Console) -> Result<()> {
-    let Solve { population, condition, sql, amplitudes, common, .. } = arguments;
+    let Solve { choice, amplitudes, common, .. } = arguments;
     let Common { method: Method::Paper, output, .. } = common;
     let results = if let Some(path) = amplitudes {
         Results::new(vec![lists::amplitudes(&path, 0, strict, settings, console)?.outcome], settings, None)
     } else {
         let database = super::database(as_of, settings, &populations::TABLES, console)?;
         let study = Study::new(&database, settings)?;
-        let drawn =
-            match chosen(&study, (population.as_slice(), condition.as_slice(), sql.as_slice()), as_of, settings)? {
-                none if none.is_empty() => study.solve(&[Definition::condition("all", "true")]),
-                drawn => drawn,
-            };
+        let drawn = match chosen(&study, choice.lists(), as_of, settings)? {
+            none if none.is_empty() => study.solve(&[Definition::condition("all", "true")]),
+            drawn => drawn,
+        };
         let outcomes = drawn.into_iter().map(|drawn| drawn.outcome).collect();
         Results::new(outcomes, settings, Some(database.manifest.data_version.clone()))
     };
@@ -43,7 +42,7 @@ pub fn solve(arguments: Solve, as_of: &AsOf, strict: bool, settings: &Settings, 
 /// The populations of some names, conditions and queries, in that order.
 pub fn chosen<'a>(
     study: &'a Study,
-    (names, conditions, queries): (&[String], &[String], &[String]),
+    [names, conditions, queries]: [&[String]; 3],
     as_of: &AsOf,
     settings: &Settings,
 ) -> Result<Vec<Drawn<'a>>> {

@@ -118,7 +118,7 @@ pub fn page<'a>(database: &Database, gaia: Option<(&Database, &Settings)>, setti
         let surveys: Vec<Survey> = members.iter().map(|&at| study.survey(&drawn[at])).collect::<Result<_>>()?;
         let samples: Vec<_> = members.iter().map(|&at| &drawn[at].sample).collect();
         let control =
-            (!members.is_empty()).then(|| controlled(&surveys, &samples, &[], &stage, settings)).transpose()?;
+            (!members.is_empty()).then(|| controlled(&surveys, &samples, &[], stage, settings)).transpose()?;
         let control = control.map(|control| (control, stage.shapes.clone()));
         Ok(results(drawn, Some(Comparisons { members, pairs: Vec::new(), control, warnings: Vec::new() })))
     };
@@ -131,9 +131,9 @@ pub fn page<'a>(database: &Database, gaia: Option<(&Database, &Settings)>, setti
 
     let wise = draw(&[WISE.0]).remove(0);
     let survey = study.survey(&wise)?;
-    let of_gaia = gaia.map(|gaia| self::gaia(gaia, (&survey, &wise), &stage)).transpose()?;
+    let of_gaia = gaia.map(|gaia| self::gaia(gaia, (&survey, &wise), stage)).transpose()?;
     let peaks = simulation::single_peaks(FIVE_PEAKS, settings)?;
-    let five_peaks = simulation::run((&survey.sized(1000), "the points of WISE"), &peaks, &stage, settings)?;
+    let five_peaks = simulation::run((&survey.sized(1000), "the points of WISE"), &peaks, stage, settings)?;
     Ok(Page {
         five_peaks: Results::new(five_peaks, settings, data_version()),
         size_bins: group(&SIZE_BINS.map(|bin| bin.0))?,

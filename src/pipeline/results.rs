@@ -204,8 +204,7 @@ impl<'a> Results<'a> {
         let (solution, described) = (outcome.solution.as_ref().ok(), outcome.description.as_ref());
         let word = |value: serde_json::Value| value.as_str().unwrap_or_default().to_owned();
         let is_empty = described.is_some_and(|described| described.asteroids == 0);
-        let [p, beta] =
-            [0, 1].map(|axis| bounds(outcome.bands.as_ref().and_then(|bands| Some(bands.axis(axis)?.mean))));
+        let [p, beta] = [0, 1].map(|axis| bounds(outcome.band(axis).map(|band| band.mean)));
         Population {
             p_mean_low68: p[0],
             p_mean_high68: p[1],
@@ -267,7 +266,7 @@ pub fn bounds(interval: Option<Interval>) -> [Option<f64>; 4] {
 fn marginals_of((solution, outcome): (&Solution, &Outcome), template: &Marginal) -> Vec<Marginal> {
     let (mut rows, isotropic) = (Vec::new(), isotropic_marginal(solution));
     for (number, axis) in solution.axes().iter().enumerate() {
-        let (band, is_p) = (outcome.bands.as_ref().and_then(|bands| bands.axis(number)), number == 0);
+        let (band, is_p) = (outcome.band(number), number == 0);
         for (at, cumulative) in running_sums(&axis.shares).into_iter().enumerate() {
             let [weight_low68, weight_high68, weight_low95, weight_high95] = bounds(band.map(|band| band.shares[at]));
             let [cumulative_low68, cumulative_high68, cumulative_low95, cumulative_high95] =

@@ -24,14 +24,15 @@ pub fn outcomes(results: &Results) -> Value {
 pub fn outcome(results: &Results, outcome: &Outcome) -> Value {
     let (summary, solution) = (results.summary(outcome), outcome.solution.as_ref().ok());
     let described = outcome.description.as_ref();
-    let band = |axis| outcome.bands.as_ref().and_then(|bands| bands.axis(axis));
-    let mean = |axis, value: Option<f64>| value.map(|value| estimate(value, band(axis).map(|band| band.mean)));
+    let mean = |axis, value: Option<f64>| value.map(|value| estimate(value, outcome.band(axis).map(|band| band.mean)));
     let columns = |intervals: &[Interval]| -> Value {
         let column = |end: usize| intervals.iter().map(|&interval| bounds(Some(interval))[end]).collect::<Value>();
         ENDS.into_iter().zip((0..4).map(column)).collect()
     };
     let bands = |axis| {
-        band(axis).map(|band| json!({ "marginal": columns(&band.shares), "cumulative": columns(&band.cumulative) }))
+        outcome
+            .band(axis)
+            .map(|band| json!({ "marginal": columns(&band.shares), "cumulative": columns(&band.cumulative) }))
     };
     let deconvolved = outcome.deconvolved.as_ref().map(
         |(picture, shift)| json!({ "cosmetic": true, "p_shift": shift, "p": picture.p, "weights": picture.weights }),

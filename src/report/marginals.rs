@@ -24,7 +24,7 @@ fn curves<'a>(outcome: &'a Outcome, label: &str, colour: &'static str) -> impl I
         colour,
         is_dashed: false,
         shares: axis.shares,
-        band: outcome.bands.as_ref().and_then(|bands| bands.axis(number)),
+        band: outcome.band(number),
     })
 }
 

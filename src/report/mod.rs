@@ -39,7 +39,7 @@ fn on_axis(axis: usize, value: f64) -> String {
 /// A solution's mean along an axis, with its 95% interval.
 fn mean_with_interval(outcome: &Outcome, axis: usize) -> String {
     let mean = outcome.solution.as_ref().ok().and_then(|solution| Some(solution.axes().get(axis)?.mean()));
-    let interval = outcome.bands.as_ref().and_then(|bands| Some(bands.axis(axis)?.mean));
+    let interval = outcome.band(axis).map(|band| band.mean);
     match (mean, interval) {
         (Some(mean), Some(interval)) => with_interval(axis, Some((mean, interval))),
         _ => mean.map_or("-".into(), |mean| on_axis(axis, mean)),

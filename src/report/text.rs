@@ -161,7 +161,7 @@ pub fn detail(results: &Results, outcome: &Outcome) -> String {
 
     for (number, axis) in solution.axes().into_iter().enumerate() {
         let mut columns = vec![("share", axis.shares)];
-        if let Some(band) = outcome.bands.as_ref().and_then(|bands| bands.axis(number)) {
+        if let Some(band) = outcome.band(number) {
             columns.push(("low95", band.shares.iter().map(|share| share.low95).collect()));
             columns.push(("high95", band.shares.iter().map(|share| share.high95).collect()));
         }

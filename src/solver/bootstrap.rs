@@ -56,12 +56,6 @@ pub struct Bands {
     pub beta_polar_deg: Option<Band>,
 }
 
-impl Bands {
-    pub(crate) fn axis(&self, axis: usize) -> Option<&Band> {
-        if axis == 0 { Some(&self.p) } else { self.beta_polar_deg.as_ref() }
-    }
-}
-
 impl Sample {
     /// Solves `draws` samples of as many asteroids, drawn from this one with replacement.
     ///

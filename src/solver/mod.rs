@@ -47,6 +47,8 @@ pub use options::{Model, Options};
 #[cfg(feature = "engine")]
 pub(crate) use refit::running_sums;
 pub use sample::Sample;
+#[cfg(feature = "engine")]
+pub(crate) use solution::Axis;
 pub use solution::Solution;
 
 /// Why there is no solution.

@@ -42,7 +42,7 @@ impl Refit {
             let series = Series::new(&grid.p, options.degree)?;
             return Ok(Self { grid, nodes: series.nodes.clone(), method: Method::Series(series) });
         }
-        let quantiles: Vec<_> = (0..size).map(|i| cdf[(2 * i + 1) * cdf.len() / (2 * size)]).collect();
+        let quantiles: Vec<_> = thinned(cdf, size).iter().map(|row| (row.amplitude, row.height)).collect();
         let mut equations = NormalEquations::new(&grid, &quantiles);
         equations.penalise(&grid.couplings(options));
         let mut nodes = thinned(&quantiles, NODES);

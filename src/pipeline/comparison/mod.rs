@@ -79,7 +79,7 @@ pub fn compare(study: Option<&Study>, all: &[Drawn], members: &[usize], settings
             warnings.extend(stage.warning());
             let surveys: Vec<Survey> = members.iter().map(|&at| study.survey(&all[at])).collect::<Result<_>>()?;
             let pairs: Vec<_> = tested.iter().map(|comparison| comparison.pair).collect();
-            Some((controlled(&surveys, &samples, &pairs, &stage, settings)?, stage.shapes))
+            Some((controlled(&surveys, &samples, &pairs, stage, settings)?, stage.shapes.clone()))
         }
         None => None,
     };

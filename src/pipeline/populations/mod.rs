@@ -13,6 +13,8 @@ mod sample;
 mod select;
 mod warnings;
 
+use std::sync::OnceLock;
+
 use rayon::prelude::*;
 
 pub use definitions::{Definition, configured};
@@ -58,8 +60,8 @@ pub struct Study<'a> {
     families: FamilyNames,
     members: Members,
     photometry: Photometry,
-    /// For a numerical basis.
-    stage: Option<Stage>,
+    /// Built when it is first needed.
+    stage: OnceLock<Stage>,
 }
 
 impl<'a> Study<'a> {
@@ -69,9 +71,10 @@ impl<'a> Study<'a> {
             || Ok::<_, Error>((FamilyNames::new(database, settings)?, Photometry::new(database)?)),
         );
         let (families, photometry) = rest?;
-        let stage =
-            (settings.solver.model == Model::Numerical).then(|| Stage::new(Some(database), settings)).transpose()?;
-        Ok(Self { database, settings, families, members: members?, photometry, stage })
+        let study = Self { database, settings, families, members: members?, photometry, stage: OnceLock::new() };
+        // Before the populations are drawn in parallel, so that it is built once, and bad shapes fail the command.
+        study.basis_stage()?;
+        Ok(study)
     }
 
     /// Every population that the definitions give, in their order. One that fails does not stop the others.
@@ -97,8 +100,17 @@ impl<'a> Study<'a> {
         Ok(self.solve_all(names.iter().map(select).collect::<Result<Vec<_>>>()?.concat()))
     }
 
-    pub fn stage(&self) -> Result<Stage> {
-        Stage::new(Some(self.database), self.settings)
+    pub fn stage(&self) -> Result<&Stage> {
+        if let Some(stage) = self.stage.get() {
+            return Ok(stage);
+        }
+        let stage = Stage::new(Some(self.database), self.settings)?;
+        Ok(self.stage.get_or_init(|| stage))
+    }
+
+    /// The same, if the model has a numerical basis.
+    fn basis_stage(&self) -> Result<Option<&Stage>> {
+        (self.settings.solver.model == Model::Numerical).then(|| self.stage()).transpose()
     }
 
     /// A population's own times, geometries and errors.
@@ -157,9 +169,9 @@ impl<'a> Study<'a> {
     }
 
     fn draw(&self, name: &str, selection: Selection) -> Result<Drawn<'_>> {
-        let (sample, settings) = (Sample::draw(self, &selection)?, self.settings);
+        let (sample, settings, stage) = (Sample::draw(self, &selection)?, self.settings, self.basis_stage()?);
         let solve = || {
-            let options = match &self.stage {
+            let options = match stage {
                 Some(stage) => self.survey_of(&sample.candidates)?.options(settings.solver.clone(), stage)?,
                 None => settings.solver.clone(),
             };
@@ -173,8 +185,8 @@ impl<'a> Study<'a> {
             outcome.warnings.splice(at..at, warnings::of_sample(self, &sample));
         }
         outcome.warnings.splice(..0, selection.warnings);
-        outcome.warnings.extend(self.stage.as_ref().and_then(Stage::warning));
-        outcome.basis_shapes = self.stage.as_ref().map(|stage| stage.shapes.clone());
+        outcome.warnings.extend(stage.and_then(Stage::warning));
+        outcome.basis_shapes = stage.map(|stage| stage.shapes.clone());
         outcome.description = Some(sample.describe(&self.members));
         outcome.deconvolve(settings);
         Ok(Drawn { outcome, sample: sample.values, windows: sample.candidates })

@@ -9,7 +9,6 @@ pub fn needs_points(settings: &Settings) -> bool {
     settings.solver.model == Model::Ratios || settings.sample.takes(Origin::Lightcurve)
 }
 
-#[derive(Default)]
 pub struct Reading {
     /// One amplitude, several two-point ratios, or nothing.
     pub values: Vec<f64>,

@@ -4,7 +4,7 @@ use super::{Step, Warning, warnings};
 use crate::error::Result;
 use crate::pipeline::simulation::Truth;
 use crate::settings::Settings;
-use crate::solver::{self, Bands, Deconvolved, Options, Solution};
+use crate::solver::{self, Band, Bands, Deconvolved, Options, Solution};
 use crate::store::tables::WISE;
 
 pub struct Outcome {
@@ -32,12 +32,18 @@ impl Outcome {
         Self { name, definition, description, warnings: Vec::new(), solution, bands, deconvolved, basis_shapes, truth }
     }
 
-    pub(super) fn deconvolve(&mut self, settings: &Settings) {
+    /// Along p (axis 0) or β (axis 1).
+    pub fn band(&self, axis: usize) -> Option<&Band> {
+        let bands = self.bands.as_ref()?;
+        if axis == 0 { Some(&bands.p) } else { bands.beta_polar_deg.as_ref() }
+    }
+
+    /// If the settings ask for it. The shift in p depends on the description, so that comes first.
+    pub fn deconvolve(&mut self, settings: &Settings) {
         let is_wise = self.description.as_ref().is_some_and(|described| described.sources == [WISE]);
         let wanted = &settings.deconvolution;
         let shift = if is_wise { wanted.wise_p_shift } else { wanted.other_p_shift };
         let picture = self.solution.as_ref().ok().filter(|_| wanted.enabled).and_then(|found| found.deconvolved(shift));
-        self.warnings.retain(|warning| warning.code != Warning::second_peak().code);
         self.warnings
             .extend(picture.as_ref().filter(|picture| picture.has_second_peak).map(|_| Warning::second_peak()));
         self.deconvolved = picture.map(|picture| (picture, shift));
@@ -68,12 +74,10 @@ pub fn solved(
     let (solution, bootstrap) = (sample.solve(options)?, &settings.bootstrap);
     let has_bands = bootstrap.draws > 0 && sample.asteroids() > 1;
     let few = warnings::of_size(sample.asteroids(), unit, settings);
-    let mut outcome = Outcome {
+    Ok(Outcome {
         warnings: few.into_iter().chain(warnings::of_solution(&solution, settings)).collect(),
         bands: has_bands.then(|| sample.bootstrap(options, bootstrap.draws, bootstrap.seed)).transpose()?,
         solution: Ok(solution),
         ..Outcome::failed(name, String::new())
-    };
-    outcome.deconvolve(settings);
-    Ok(outcome)
+    })
 }

@@ -77,6 +77,7 @@ pub fn run(
         }
         let mut outcome = populations::solved(&name(distribution), &observed.sample, &options, "asteroid", settings)?;
         outcome.definition = format!("simulated at {about}");
+        outcome.deconvolve(settings);
         outcome.warnings.extend(stage.warning());
         outcome.warnings.extend(Warning::of_lost_asteroids(observed.bodies.len(), survey.asteroids));
         outcome.truth = outcome.solution.as_ref().ok().map(|solution| Truth {

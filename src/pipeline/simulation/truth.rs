@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use crate::model::PolarAngle;
-use crate::solver::Solution;
+use crate::solver::{Axis, Solution};
 
 /// Along p, or along the polar angle in degrees.
 #[derive(Clone, Serialize)]
@@ -21,30 +21,25 @@ pub struct Recovery {
 /// For each axis that the solution has.
 pub fn recoveries(bodies: &[(f64, PolarAngle)], solution: &Solution) -> Vec<Recovery> {
     let drawn = [bodies.iter().map(|body| body.0).collect(), bodies.iter().map(|body| body.1.degrees()).collect()];
-    solution
-        .axes()
-        .into_iter()
-        .zip(drawn)
-        .map(|(axis, values)| recovery(values, &axis.nodes, &axis.shares, axis.peak()))
-        .collect()
+    solution.axes().iter().zip(drawn).map(|(axis, values)| recovery(values, axis)).collect()
 }
 
-fn recovery(values: Vec<f64>, nodes: &[f64], shares: &[f64], found_peak: f64) -> Recovery {
+fn recovery(values: Vec<f64>, axis @ Axis { nodes, shares }: &Axis) -> Recovery {
     let each = 1.0 / values.len() as f64;
     let mut true_marginal = vec![0.0; nodes.len()];
     for value in &values {
         true_marginal[nodes.windows(2).take_while(|pair| 2.0 * value > pair[0] + pair[1]).count()] += each;
     }
     // The area between the two CDFs.
-    let found = || nodes.iter().copied().zip(shares.iter().copied());
-    let mut steps: Vec<(f64, f64)> = values.iter().map(|&value| (value, -each)).chain(found()).collect();
+    let found = nodes.iter().copied().zip(shares.iter().copied());
+    let mut steps: Vec<(f64, f64)> = values.iter().map(|&value| (value, -each)).chain(found).collect();
     steps.sort_by(|a, b| a.0.total_cmp(&b.0));
     let (mut gap, mut error) = (0.0, 0.0);
     for pair in steps.windows(2) {
         gap += pair[0].1;
         error += f64::abs(gap) * (pair[1].0 - pair[0].0);
     }
-    let found_mean = found().map(|(node, share)| node * share).sum();
+    let (found_mean, found_peak) = (axis.mean(), axis.peak());
     Recovery { true_mean: values.iter().sum::<f64>() * each, found_mean, found_peak, error, true_marginal }
 }
 
@@ -52,7 +47,8 @@ fn recovery(values: Vec<f64>, nodes: &[f64], shares: &[f64], found_peak: f64) ->
 mod tests {
     #[test]
     fn the_error_is_the_mean_distance_that_weight_must_move() {
-        let found = super::recovery(vec![0.1, 0.3, 0.6, 0.9], &[0.2, 0.8], &[0.5, 0.5], 0.2);
+        let found =
+            super::recovery(vec![0.1, 0.3, 0.6, 0.9], &super::Axis { nodes: vec![0.2, 0.8], shares: vec![0.5, 0.5] });
         assert!((found.error - (0.1 + 0.1 + 0.2 + 0.1) / 4.0).abs() < 1e-12);
         assert_eq!(found.true_marginal, [0.5, 0.5]);
     }
