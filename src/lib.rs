@@ -14,6 +14,7 @@
 // Some helpers of the library's folders serve the engine alone.
 #![cfg_attr(not(feature = "engine"), allow(dead_code))]
 
+mod likelihood;
 pub mod model;
 pub mod simulate;
 pub mod solver;

@@ -77,6 +77,8 @@ pub enum Command {
     Simulate(Simulate),
     /// Write a page that sets the results on the store's data beside the paper's claims
     Paper(Paper),
+    /// Write a page that tests both methods on simulated populations, and on asteroids with shape models
+    Validate(Validate),
     /// Show each source's age and last error, and each table's rows and files
     Status {
         #[arg(long, value_enum, default_value = "table")]
@@ -119,16 +121,23 @@ impl Command {
 
     /// The flags that are short for settings, so that results record them.
     pub fn assignments(&self) -> Vec<String> {
-        let shapes =
-            if let Self::Paper(paper) = self { Some(&paper.shapes) } else { self.common().map(|of| &of.shapes) };
+        let shapes = match self {
+            Self::Paper(Paper { shapes, .. }) | Self::Validate(Validate { shapes, .. }) => Some(shapes),
+            _ => self.common().map(|of| &of.shapes),
+        };
         let shapes =
             shapes.filter(|shapes| !shapes.paths.is_empty()).map(|shapes| toml::Value::from(shapes.paths.clone()));
+        // In a simulation they are the truth, which the table should not have seen.
+        let is_for_table = shapes.is_some()
+            && !matches!(self, Self::Simulate(_))
+            && self.common().is_some_and(|common| common.method == Method::Likelihood);
+        let table = is_for_table.then(|| "likelihood.table.real_shapes=true".into());
         let own = match self {
             Self::Solve(solve) => solve.deconvolve.then(|| "deconvolution.enabled=true".into()),
             Self::Simulate(simulate) => simulate.asteroids.map(|count| format!("simulate.asteroids={count}")),
             _ => None,
         };
-        shapes.map(|paths| format!("simulate.shapes={paths}")).into_iter().chain(own).collect()
+        shapes.map(|paths| format!("simulate.shapes={paths}")).into_iter().chain(own).chain(table).collect()
     }
 }
 
@@ -299,10 +308,40 @@ pub struct Paper {
     pub shapes: Shapes,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
+#[derive(Args)]
+pub struct Validate {
+    /// Ingest these first. The store needs WISE photometry, whose times and errors the simulations take
+    #[arg(value_name = "PATH")]
+    pub paths: Vec<PathBuf>,
+    /// Shape models to test against: a CSV, perhaps gzipped, with number, a, b and the pole's latitude beta
+    #[arg(long, value_name = "FILE")]
+    pub models: Option<PathBuf>,
+    /// Which of its asteroids to use
+    #[arg(long, value_enum, default_value = "all")]
+    pub numbers: Numbers,
+    /// How many random populations test the intervals
+    #[arg(long, value_name = "N", default_value = "200", value_parser = clap::value_parser!(u16).range(1..=10_000))]
+    pub populations: u16,
+    /// Where the page goes
+    #[arg(long, value_name = "DIR", default_value = "validation")]
+    pub out: PathBuf,
+    #[command(flatten)]
+    pub shapes: Shapes,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Method {
     /// Nortunen et al. (2017)
     Paper,
+    /// One likelihood for each asteroid: without the paper's bias, and with intervals that hold
+    Likelihood,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Numbers {
+    All,
+    Odd,
+    Even,
 }
 
 #[derive(Clone, Copy, ValueEnum)]

@@ -1,12 +1,14 @@
 //! The small files that commands take directly.
 
 use std::fs::File;
+use std::io::Read;
 use std::path::Path;
 
 use super::Console;
 use crate::error::{About, Error, Result};
 use crate::formats::Stop;
-use crate::formats::lists::{self, List};
+use crate::formats::lists::{self, List, ModelRow};
+use crate::formats::text::peek;
 use crate::pipeline::populations::{self, Drawn};
 use crate::settings::Settings;
 use crate::simulate::Peak;
@@ -40,16 +42,21 @@ pub fn peaks(path: &Path, strict: bool, console: &Console) -> Result<Vec<Peak>> 
     rows(path, |file| lists::distribution(file, peak), "no rows of p and beta_polar_deg.", strict, console)
 }
 
+pub fn models(path: &Path, strict: bool, console: &Console) -> Result<Vec<ModelRow>> {
+    rows(path, lists::models, "no rows of number, a, b and beta.", strict, console)
+}
+
 fn rows<T>(
     path: &Path,
-    read: impl FnOnce(File) -> Result<List<T>, Stop>,
+    read: impl FnOnce(Box<dyn Read>) -> Result<List<T>, Stop>,
     wanted: &str,
     strict: bool,
     console: &Console,
 ) -> Result<Vec<T>> {
     let file = path.display();
-    let List { rows, rejects } =
-        read(File::open(path).about(&file)?).map_err(|stop| Error::Failed(format!("{file}: {}", stop.cause())))?;
+    let (start, bytes) = File::open(path).and_then(|opened| peek(opened, 2)).about(&file)?;
+    let bytes = if start == [0x1f, 0x8b] { Box::new(flate2::read::MultiGzDecoder::new(bytes)) } else { bytes };
+    let List { rows, rejects } = read(bytes).map_err(|stop| Error::Failed(format!("{file}: {}", stop.cause())))?;
     console.list("rejected", rejects.iter().map(|(line, cause)| format!("{file}, line {line}: {cause}")));
     if rows.is_empty() {
         return Err(Error::Failed(format!("{file} has {wanted}")));

@@ -13,6 +13,7 @@ mod solve;
 mod sql;
 mod status;
 mod upkeep;
+mod validate;
 
 use std::process::ExitCode;
 
@@ -68,6 +69,7 @@ fn execute(arguments: Arguments, console: &Console) -> Result<()> {
         Command::Compare(compare) => compare::compare(compare, &as_of, strict, settings, console),
         Command::Simulate(simulate) => simulate::simulate(simulate, &as_of, strict, settings, console),
         Command::Paper(paper) => paper::paper(paper, strict, settings, console),
+        Command::Validate(validate) => validate::validate(validate, strict, settings, console),
         Command::Status { format } => status::status(format, settings, console),
         Command::Settings => console.print(&settings.text),
         Command::Pin { run, note, remove } => upkeep::pin(run, (!remove).then_some(&note), settings, console),

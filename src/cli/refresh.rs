@@ -59,7 +59,14 @@ pub fn refresh(arguments: Refresh, strict: bool, settings: &Settings, console: &
     let current = results::current_run(&store, &manifest, &definitions, settings)?;
     let has_news = manifest.version != before.version || current.is_none();
     if manifest.rows(Table::Cuts) > 0 && (current.is_none() || arguments.out.is_some()) {
-        let results = results::run(&store, manifest, &definitions, settings, "refresh")?;
+        let results = results::run(
+            &store,
+            manifest,
+            &definitions,
+            settings,
+            "refresh",
+            &console.progress().with_message("solving"),
+        )?;
         arguments.out.iter().try_for_each(|out| folder::write(&results, out))?;
         solve::warn(&results, console);
         let solved = results.outcomes.iter().filter(|outcome| outcome.solution.is_ok()).count();

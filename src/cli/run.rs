@@ -39,7 +39,7 @@ fn whole_job<'a>(
     let definitions = populations::configured(settings)?;
     let manifest = ingest::ingest(store, paths, strict, settings, console)?;
     let progress = console.progress().with_message("solving");
-    let results = results::run(store, manifest, &definitions, settings, "run")?;
+    let results = results::run(store, manifest, &definitions, settings, "run", &progress)?;
     progress.set_message("drawing");
     folder::write(&results, out)?;
     drop(progress);

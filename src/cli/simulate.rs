@@ -1,7 +1,7 @@
 use std::io::{BufWriter, Write};
 use std::path::Path;
 
-use super::args::{Common, Method, Simulate};
+use super::args::{Common, Simulate};
 use super::{AsOf, Console, lists, solve};
 use crate::error::{About, Error, Result};
 use crate::pipeline::populations::{self, Study};
@@ -15,7 +15,7 @@ use crate::store::{Store, Table};
 pub fn simulate(arguments: Simulate, as_of: &AsOf, strict: bool, settings: &Settings, console: &Console) -> Result<()> {
     let distributions = distributions(&arguments, strict, settings, console)?;
     let Simulate { choice, write, common, .. } = arguments;
-    let Common { method: Method::Paper, output, .. } = common;
+    let Common { method, output, .. } = common;
     let is_real = choice.lists().iter().any(|list| !list.is_empty());
     let needed: &[Table] = if is_real { &populations::TABLES } else { &[Table::Shapes] };
     let has_store = is_real || settings.simulate.shapes.is_empty() && Store::find(settings)?.is_some();
@@ -26,10 +26,12 @@ pub fn simulate(arguments: Simulate, as_of: &AsOf, strict: bool, settings: &Sett
     if let Some(warning) = stage.warning().filter(|_| strict) {
         return Err(Error::Failed(warning.message));
     }
+    let forward = solve::forward(method, database.as_ref(), settings, &progress)?;
+    let method = forward.as_ref().into();
     let real = database.as_ref().filter(|_| is_real);
     let (survey, about) = match real.map(|database| Study::new(database, settings)).transpose()? {
         None => (Survey::described(settings), "the described cadence".to_owned()),
-        Some(study) => match solve::chosen(&study, choice.lists(), as_of, settings)?.as_slice() {
+        Some(study) => match solve::chosen(&study, choice.lists(), method, as_of, settings)?.as_slice() {
             [only] => (study.survey(only)?, format!("the points of {}", only.outcome.name)),
             several => {
                 return Err(Error::Usage(format!("the query defines {} populations; give one", several.len())));
@@ -45,9 +47,10 @@ pub fn simulate(arguments: Simulate, as_of: &AsOf, strict: bool, settings: &Sett
             "{points} points of {asteroids} asteroids, from {shapes} at {about}, are in {path}\n"
         ));
     }
-    let outcomes = simulation::run((&survey, &about), &distributions, &stage, settings)?;
+    let outcomes = simulation::run((&survey, &about), &distributions, &stage, method, settings)?;
     drop(progress);
-    let results = Results::new(outcomes, settings, real.map(|database| database.manifest.data_version.clone()));
+    let results =
+        Results::new(outcomes, settings, real.map(|database| database.manifest.data_version.clone())).by(method);
     solve::show(&results, output, || report::simulation::text(&results), || json::outcomes(&results), console)
 }
 

@@ -1,27 +1,37 @@
 use std::collections::BTreeMap;
 
-use super::args::{Common, Format, Method, Output, Solve};
+use indicatif::ProgressBar;
+
+use super::args::{self, Common, Format, Output, Solve};
 use super::{AsOf, Console, lists};
 use crate::error::{Error, Result};
+use crate::pipeline::database::Database;
+use crate::pipeline::likelihood::{Forward, Method};
 use crate::pipeline::populations::{self, Definition, Drawn, Outcome, Study};
 use crate::pipeline::results::Results;
 use crate::report::{folder, json, text};
 use crate::settings::Settings;
 
 pub fn solve(arguments: Solve, as_of: &AsOf, strict: bool, settings: &Settings, console: &Console) -> Result<()> {
-    let Solve { choice, amplitudes, common, .. } = arguments;
-    let Common { method: Method::Paper, output, .. } = common;
+    let Solve { choice, amplitudes, deconvolve, common: Common { method, output, .. } } = arguments;
+    if deconvolve && method == args::Method::Likelihood {
+        return Err(Error::Usage("--deconvolve is the paper's remedy for a bias that the likelihood lacks".into()));
+    }
     let results = if let Some(path) = amplitudes {
+        refuse_amplitudes(method)?;
         Results::new(vec![lists::amplitudes(&path, 0, strict, settings, console)?.outcome], settings, None)
     } else {
         let database = super::database(as_of, settings, &populations::TABLES, console)?;
-        let study = Study::new(&database, settings)?;
-        let drawn = match chosen(&study, choice.lists(), as_of, settings)? {
-            none if none.is_empty() => study.solve(&[Definition::condition("all", "true")]),
+        let progress = console.progress().with_message("solving");
+        let (study, forward) =
+            (Study::new(&database, settings)?, forward(method, Some(&database), settings, &progress)?);
+        let method = forward.as_ref().into();
+        let drawn = match chosen(&study, choice.lists(), method, as_of, settings)? {
+            none if none.is_empty() => study.solve(&[Definition::condition("all", "true")], method),
             drawn => drawn,
         };
         let outcomes = drawn.into_iter().map(|drawn| drawn.outcome).collect();
-        Results::new(outcomes, settings, Some(database.manifest.data_version.clone()))
+        Results::new(outcomes, settings, Some(database.manifest.data_version.clone())).by(method)
     };
 
     if let [only @ Outcome { solution: Err(cause), .. }] = results.outcomes.as_slice() {
@@ -39,24 +49,39 @@ pub fn solve(arguments: Solve, as_of: &AsOf, strict: bool, settings: &Settings, 
     if is_any_solved { Ok(()) } else { Err(Error::Failed("no population could be solved".into())) }
 }
 
+/// The table, if the method needs one.
+pub fn forward(
+    method: args::Method,
+    database: Option<&Database>,
+    settings: &Settings,
+    progress: &ProgressBar,
+) -> Result<Option<Forward>> {
+    (method == args::Method::Likelihood).then(|| Forward::new(database, settings, progress)).transpose()
+}
+
+pub fn refuse_amplitudes(method: args::Method) -> Result<()> {
+    let cause = "the likelihood needs each window's points, which a file of amplitudes lacks. Ingest the photometry";
+    if method == args::Method::Likelihood { Err(Error::Usage(cause.into())) } else { Ok(()) }
+}
+
 /// The populations of some names, conditions and queries, in that order.
 pub fn chosen<'a>(
     study: &'a Study,
     [names, conditions, queries]: [&[String]; 3],
+    method: Method,
     as_of: &AsOf,
     settings: &Settings,
 ) -> Result<Vec<Drawn<'a>>> {
     let mut drawn = Vec::new();
     if !names.is_empty() {
         let recorded = as_of.as_ref().map(|(run, _)| serde_json::from_str(&run.definitions)).transpose()?;
-        drawn = study.solve_named(names, &recorded.map_or_else(|| populations::configured(settings), Ok)?)?;
+        drawn = study.solve_named(names, &recorded.map_or_else(|| populations::configured(settings), Ok)?, method)?;
     }
     let conditions = conditions.iter().map(|condition| Definition::condition(condition, condition));
-    drawn.extend(
-        study.solve(
-            &conditions.chain(queries.iter().map(|query| Definition::query("query", query))).collect::<Vec<_>>(),
-        ),
-    );
+    drawn.extend(study.solve(
+        &conditions.chain(queries.iter().map(|query| Definition::query("query", query))).collect::<Vec<_>>(),
+        method,
+    ));
     Ok(drawn)
 }
 
@@ -80,9 +105,18 @@ pub fn show(
 
 /// Says each warning, and each cause of failure, once, with the populations that it holds for.
 pub fn warn(results: &Results, console: &Console) {
+    console.list("warning", results.both().filter_map(|results| results.uncached.as_ref()));
+    let first = messages(results);
+    let beside = results.beside.iter().flat_map(|beside| messages(beside)).filter(|message| !first.contains(message));
+    let beside: Vec<String> = beside.map(|message| format!("by likelihood: {message}")).collect();
+    console.list("warning", first);
+    console.list("warning", beside);
+}
+
+fn messages(results: &Results) -> Vec<String> {
     if let [only] = results.outcomes.as_slice() {
         let failure = only.solution.as_ref().err();
-        return console.list("warning", only.warnings.iter().map(|warning| &warning.message).chain(failure));
+        return only.warnings.iter().map(|warning| &warning.message).chain(failure).cloned().collect();
     }
     let mut groups: BTreeMap<&str, (&str, Vec<&str>)> = BTreeMap::new();
     for outcome in &results.outcomes {
@@ -98,9 +132,7 @@ pub fn warn(results: &Results, console: &Console) {
         [first, others @ ..] if others.len() <= 20 => format!("{first}: {message} Likewise: {}.", others.join(", ")),
         _ => format!("{}: {message} Likewise {} others.", names[0], names.len() - 1),
     };
-    console.list("warning", groups.into_values().map(describe));
-    if let Some(compared) = &results.comparisons {
-        let of_pairs = compared.pairs.iter().flat_map(|pair| &pair.warnings);
-        console.list("warning", compared.warnings.iter().chain(of_pairs).map(|warning| &warning.message));
-    }
+    let compared = results.comparisons.iter();
+    let compared = compared.flat_map(|of| of.warnings.iter().chain(of.pairs.iter().flat_map(|pair| &pair.warnings)));
+    groups.into_values().map(describe).chain(compared.map(|warning| warning.message.clone())).collect()
 }

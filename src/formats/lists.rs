@@ -1,4 +1,4 @@
-//! The small CSV files that commands take directly: `solve --amplitudes` and `simulate --table`.
+//! The small CSV files that commands take directly: `solve --amplitudes`, `simulate --table` and `validate --models`.
 
 use std::collections::HashSet;
 use std::io::Read;
@@ -37,20 +37,57 @@ pub fn distribution<T>(
 ) -> Result<List<T>, Stop> {
     let text = TextStream::new(bytes)?;
     let columns = |header: &Header| {
-        Ok(header.all(["p", "beta_polar_deg"]).map(|at| (at, header.find("weight"), header.find("population"))))
+        Ok(header
+            .all(["p", "beta_polar_deg"])
+            .map(|at| (at, header.find("weight"), ["population", "method"].map(|name| header.find(name)))))
     };
     let lacks = |_| Stop::Foreign("it needs the columns p and beta_polar_deg".into());
     let (dialect, ([p, beta], weight, population)) = Dialect::find(&text.head(), columns).map_err(lacks)?;
     let mut populations = HashSet::new();
     let list = read(dialect, text, |cells| {
-        populations.insert(cells.text(population).to_owned());
+        populations.insert(population.map(|column| cells.text(column).to_owned()));
         let p = cells.number("p", Some(p))?.ok_or("p is missing")?;
         row(p, cells.number("beta_polar_deg", Some(beta))?, weight_in(cells, weight)?.ok_or("weight is missing")?)
     })?;
     match populations.len() {
         ..=1 => Ok(list),
-        several => Err(Stop::Failed(format!("it holds {several} populations: keep the rows of one"))),
+        several => Err(Stop::Failed(format!("it holds {several} populations or methods: keep the rows of one"))),
     }
+}
+
+/// What a shape model says of its asteroid.
+pub struct ModelRow {
+    pub number: i64,
+    pub p: f64,
+    pub beta_polar_deg: f64,
+}
+
+/// The columns `number`, the axes `a` and `b`, and `beta`, the pole's ecliptic latitude. A `model_id` counts once.
+pub fn models(bytes: impl Read) -> Result<List<ModelRow>, Stop> {
+    const NAMES: [&str; 4] = ["number", "a", "b", "beta"];
+    let text = TextStream::new(bytes)?;
+    let columns = |header: &Header| Ok(header.all(NAMES).map(|at| (at, header.find("model_id"))));
+    let lacks = |_| Stop::Foreign("it needs the columns number, a, b and beta".into());
+    let (dialect, (at, id)) = Dialect::find(&text.head(), columns).map_err(lacks)?;
+    let mut seen = HashSet::new();
+    let list = read(dialect, text, |cells| {
+        let value = |of: usize| cells.number(NAMES[of], Some(at[of]))?.ok_or(format!("{} is missing", NAMES[of]));
+        let (number, a, b, latitude) = (value(0)?, value(1)?, value(2)?, value(3)?);
+        let rules = [
+            (
+                number.fract() == 0.0 && (1.0..1e9).contains(&number),
+                format!("number is {number}, which no asteroid has"),
+            ),
+            (0.0 < b && b <= a, format!("a is {a} and b is {b}; b must be above 0 and at most a")),
+            (latitude.abs() <= 90.0, format!("beta is {latitude}, not a latitude from -90 to 90")),
+        ];
+        if let Some((_, fault)) = rules.into_iter().find(|rule| !rule.0) {
+            return Err(fault);
+        }
+        let is_new = cells.text(id).is_empty() || seen.insert(cells.text(id).to_owned());
+        Ok(is_new.then(|| ModelRow { number: number as i64, p: b / a, beta_polar_deg: 90.0 - latitude.abs() }))
+    })?;
+    Ok(List { rows: list.rows.into_iter().flatten().collect(), rejects: list.rejects })
 }
 
 fn weight_in(cells: &Cells, column: Option<usize>) -> Result<Option<f64>, String> {

@@ -12,7 +12,7 @@ mod plain;
 pub mod shapes;
 mod sink;
 mod tables;
-mod text;
+pub mod text;
 mod values;
 mod wise;
 

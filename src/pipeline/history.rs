@@ -13,7 +13,7 @@ use crate::store::tables::{Pin, Run};
 use crate::store::{Manifest, Store, Table};
 
 /// The tables that gain a file at each run.
-const RESULTS: [Table; 7] = [
+const RESULTS: [Table; 8] = [
     Table::Runs,
     Table::Populations,
     Table::SampleSteps,
@@ -21,6 +21,7 @@ const RESULTS: [Table; 7] = [
     Table::Solutions,
     Table::Marginals,
     Table::Comparisons,
+    Table::Posteriors,
 ];
 /// More files than this in one of them are merged.
 const MAX_FILES: usize = 8;

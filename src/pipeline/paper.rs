@@ -3,6 +3,7 @@
 use super::comparison::control::{self, Control};
 use super::comparison::{self, Comparisons, controlled};
 use super::database::Database;
+use super::likelihood::Method;
 use super::populations::{Definition, Drawn, Outcome, Study, solved};
 use super::results::Results;
 use super::simulation::{self, FIVE_PEAKS, Stage, Survey};
@@ -106,7 +107,7 @@ pub fn page<'a>(database: &Database, gaia: Option<(&Database, &Settings)>, setti
             Some((_, condition)) => Definition::condition(name, condition),
             None => Definition::condition(name, &format!("family = '{name}'")),
         };
-        study.solve(&names.iter().map(define).collect::<Vec<_>>())
+        study.solve(&names.iter().map(define).collect::<Vec<_>>(), Method::Paper)
     };
     let results = |drawn: Vec<Drawn>, comparisons| Results {
         comparisons,
@@ -133,7 +134,8 @@ pub fn page<'a>(database: &Database, gaia: Option<(&Database, &Settings)>, setti
     let survey = study.survey(&wise)?;
     let of_gaia = gaia.map(|gaia| self::gaia(gaia, (&survey, &wise), stage)).transpose()?;
     let peaks = simulation::single_peaks(FIVE_PEAKS, settings)?;
-    let five_peaks = simulation::run((&survey.sized(1000), "the points of WISE"), &peaks, stage, settings)?;
+    let five_peaks =
+        simulation::run((&survey.sized(1000), "the points of WISE"), &peaks, stage, Method::Paper, settings)?;
     Ok(Page {
         five_peaks: Results::new(five_peaks, settings, data_version()),
         size_bins: group(&SIZE_BINS.map(|bin| bin.0))?,
@@ -145,7 +147,7 @@ pub fn page<'a>(database: &Database, gaia: Option<(&Database, &Settings)>, setti
 
 fn gaia((database, settings): (&Database, &Settings), wise: (&Survey, &Drawn), stage: &Stage) -> Result<Gaia> {
     let study = Study::new(database, settings)?;
-    let drawn = study.solve(&[Definition::condition("the paper's method", "true")]).remove(0);
+    let drawn = study.solve(&[Definition::condition("the paper's method", "true")], Method::Paper).remove(0);
     let survey = study.survey(&drawn)?;
     let populations = [
         control::population(GAIA_CENTRE)?,

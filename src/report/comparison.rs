@@ -7,7 +7,7 @@ use super::plot::{self, FONT, literal};
 use super::text::{aligned, footer, header, shown};
 use super::{BETA_CONVENTION, marginals, mean_with_interval, with_interval};
 use crate::pipeline::comparison::{Finding, L2, NORMS, PAPER_THRESHOLD, Pair, Verdict};
-use crate::pipeline::results::{METHOD, Results, VERSION};
+use crate::pipeline::results::{Results, VERSION};
 
 const AXIS_NAMES: [&str; 2] = ["p", "β"];
 /// More curves than this cannot be told apart.
@@ -86,6 +86,22 @@ pub fn text(results: &Results) -> String {
         }
     }
     let (settings, tests) = (&results.settings.compare, rows.len() - 1);
+    if results.forward_table.is_some() {
+        // There is no control, and no matching of sizes.
+        let without = |rows: Vec<Vec<String>>| {
+            let is_kept =
+                |at: usize| !["D2 matched", "control", "control D2", "reached"].contains(&rows[0][at].as_str());
+            let kept = |row: &Vec<String>| (0..row.len()).filter(|&at| is_kept(at)).map(|at| row[at].clone()).collect();
+            rows.iter().map(kept).collect::<Vec<_>>()
+        };
+        return format!(
+            "{}\n{}\nVerdicts rest on D2, against what the two posteriors allow, corrected for {tests} tests, at the level {}.\n{}",
+            aligned(&without(population_rows(results)), 1),
+            aligned(&without(rows), 4),
+            settings.level,
+            footer(results)
+        );
+    }
     format!(
         "{}\n{}\nVerdicts rest on D2 at matched sizes, against {} shuffles of the asteroids, corrected for {tests} tests, at \
          the level {}.\nThe last columns are the control's median, and the share of its trials that differ as much.\n{}{}",
@@ -132,7 +148,7 @@ pub fn json(results: &Results) -> Option<Value> {
         json!({ "true_p_mean": control.true_p_mean, "shapes": shapes, "trials": control.trials(), "populations": means })
     });
     Some(json!({
-        "method": METHOD,
+        "method": results.method(),
         "pairs": compared.pairs.iter().map(pair).collect::<Value>(),
         "control": control,
         "warnings": compared.warnings,
@@ -155,7 +171,10 @@ pub fn overlay(results: &Results) -> Option<Scene> {
         warnings.extend(&pair.warnings);
     }
     let is_shaded = outcomes.len() <= 4 && outcomes.iter().any(|outcome| outcome.bands.is_some());
-    details.extend(is_shaded.then(|| "Shaded: 95% bootstrap bands, which show chance and not bias".into()));
+    let (kind, what) = super::intervals(results);
+    details.extend(is_shaded.then(|| format!("Shaded: 95% {kind} bands, which show {what}")));
+    let lacks_beta = outcomes.iter().any(|outcome| outcome.lacks_beta());
+    details.extend(lacks_beta.then(|| "Where the data cannot tell β, it has a band and no curve".into()));
     let title = outcomes.iter().map(|outcome| outcome.name.as_str()).collect::<Vec<_>>().join(", ");
     let scene = marginals::of_several(&outcomes).filter(|_| outcomes.len() <= MAX_OVERLAID)?;
     Some(plot::captioned(scene, results, &title, &details, &warnings))
@@ -208,8 +227,11 @@ pub fn matrix(results: &Results) -> Option<Scene> {
         scene.add(square(20.0, y - 12.0, 15.0, colour));
         scene.add(text(42.0, y, words, TextAnchor::Start, None));
     }
-    let details =
-        [format!("Permutation tests, corrected for every pair, at the level {}", results.settings.compare.level)];
-    let title = "D2 at matched sizes: p below the diagonal, β above it";
+    let (tests, statistic) = match results.forward_table {
+        Some(_) => ("Tests on the posteriors", "D2"),
+        None => ("Permutation tests", "D2 at matched sizes"),
+    };
+    let details = [format!("{tests}, corrected for every pair, at the level {}", results.settings.compare.level)];
+    let title = &format!("{statistic}: p below the diagonal, β above it");
     Some(plot::captioned(scene, results, title, &details, &Vec::from_iter(&compared.warnings)))
 }

@@ -8,7 +8,7 @@ use super::plot::{self, BETA_LABEL, P_LABEL, VERMILION, axes, degrees, line};
 use crate::error::Result;
 use crate::pipeline::populations::Outcome;
 use crate::pipeline::results::{Results, thinned_cdf};
-use crate::solver::{Model, Solution};
+use crate::solver::Solution;
 use crate::words::counted;
 
 const FIGURES: [&str; 4] = ["cdf", "joint", "marginals", "deconvolved"];
@@ -20,14 +20,13 @@ pub fn file_names() -> impl Iterator<Item = String> {
 /// Each file's name and bytes. A population without a solution has none.
 pub fn draw(results: &Results, outcome: &Outcome) -> Result<Vec<(String, Vec<u8>)>> {
     let Ok(solution) = &outcome.solution else { return Ok(Vec::new()) };
-    let bands = outcome
-        .bands
-        .as_ref()
-        .map(|_| "Shaded: the 68% and 95% bootstrap bands, which show chance and not bias".into());
+    let (kind, what) = super::intervals(results);
+    let bands = outcome.bands.as_ref().map(|_| format!("Shaded: the 68% and 95% {kind} bands, which show {what}"));
     let deconvolved = outcome.deconvolved.as_ref();
     let scenes = [
-        (cdf(solution, results.settings.solver.model), None),
-        (joint(solution.p(), solution, &solution.weights()), None),
+        (cdf(solution, super::value_name(results) == "ratio"), None),
+        // It would show peaks in β that are only the prior's.
+        (joint(solution.p(), solution, &solution.weights()).filter(|_| !outcome.lacks_beta()), None),
         (Some(marginals::of_one(outcome, solution)), bands),
         (
             deconvolved.and_then(|(picture, _)| joint(&picture.p, solution, &picture.weights)),
@@ -46,7 +45,7 @@ pub fn draw(results: &Results, outcome: &Outcome) -> Result<Vec<(String, Vec<u8>
     Ok(files)
 }
 
-fn cdf(solution: &Solution, model: Model) -> Option<Scene> {
+fn cdf(solution: &Solution, is_of_ratios: bool) -> Option<Scene> {
     let observed = [(0.0, 0.0)].into_iter().chain(thinned_cdf(solution)).chain([(1.0, 1.0)]);
     // Beyond the greatest amplitude no data hold the fit.
     let greatest = solution.cdf().last()?.0;
@@ -57,8 +56,7 @@ fn cdf(solution: &Solution, model: Model) -> Option<Scene> {
         line(observed, "black").with_step().with_stroke_width(1.2).with_legend("Observed").into(),
         line(fit, VERMILION).with_legend(fit_label).into(),
     ];
-    let label =
-        if model == Model::Ratios { "Two-point ratio q = dimmer / brighter" } else { "Amplitude A = Lmin / Lmax" };
+    let label = if is_of_ratios { "Two-point ratio q = dimmer / brighter" } else { "Amplitude A = Lmin / Lmax" };
     let layout = axes(&plots, (label, 1.0), ("Cumulative share", top));
     Some(render_multiple(plots, layout.with_y_tick_step(0.2).with_width(640.0).with_height(450.0)))
 }
@@ -87,8 +85,10 @@ fn details(results: &Results, outcome: &Outcome) -> [String; 2] {
     } else if outcome.truth.is_some() {
         sample += &format!(", {}", outcome.definition);
     }
-    let beta = summary
-        .beta_polar_mean_deg
-        .map_or("spins taken as isotropic".into(), |beta| format!("mean polar angle {beta:.0}°"));
+    let beta = match summary.beta_polar_mean_deg {
+        None => "spins taken as isotropic".into(),
+        Some(_) if outcome.lacks_beta() => "polar angle unknown".into(),
+        Some(beta) => format!("mean polar angle {beta:.0}°"),
+    };
     [sample, format!("Mean p {:.2}, {beta}", summary.p_mean.unwrap_or(f64::NAN))]
 }

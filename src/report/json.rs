@@ -3,8 +3,10 @@
 use serde_json::{Value, json};
 
 use super::BETA_CONVENTION;
+use crate::likelihood::Scale;
+use crate::pipeline::likelihood::Inferred;
 use crate::pipeline::populations::Outcome;
-use crate::pipeline::results::{METHOD, Results, VERSION, bounds};
+use crate::pipeline::results::{Results, VERSION, bounds};
 use crate::solver::Interval;
 
 const ENDS: [&str; 4] = ["low68", "high68", "low95", "high95"];
@@ -40,8 +42,8 @@ pub fn outcome(results: &Results, outcome: &Outcome) -> Value {
     json!({
         "population": outcome.name,
         "definition": outcome.definition,
-        "method": METHOD,
-        "model": results.settings.solver.model,
+        "method": results.method(),
+        "model": &*summary.model,
         "status": summary.status,
         "message": summary.message,
         "sources": described.map(|described| &described.sources),
@@ -69,10 +71,34 @@ pub fn outcome(results: &Results, outcome: &Outcome) -> Value {
         "beta_bands": bands(1),
         "deconvolved": deconvolved,
         "basis_shapes": outcome.basis_shapes,
+        "beta_constrained": summary.beta_constrained,
+        "likelihood": outcome.inferred.as_ref().map(|inferred| likelihood(results, inferred)),
         "truth": outcome.truth.as_ref().map(super::simulation::json),
         "spinshape_version": VERSION,
         "data_version": results.data_version,
         "settings": results.settings,
+    })
+}
+
+fn likelihood(results: &Results, Inferred { inference, noise, .. }: &Inferred) -> Value {
+    let channel = |(name, scale): &(String, Scale)| {
+        json!({
+            "channel": name,
+            "factor": scale.log.exp(),
+            "factor_relative_error": scale.deviation,
+            "trend": scale.trend,
+            "median_error": scale.median_error,
+            "windows": scale.windows,
+            "close_pairs": scale.close_pairs,
+        })
+    };
+    json!({
+        "forward_table": results.forward_table,
+        "apparitions": inference.members.iter().map(|member| member.apparitions).sum::<usize>(),
+        "smoothing": { "p": inference.smoothing[0], "beta_deg": inference.smoothing[1] },
+        "noise": noise.iter().map(channel).collect::<Value>(),
+        "check": inference.check,
+        "chain_disagreement": inference.disagreement,
     })
 }
 
@@ -81,6 +107,7 @@ pub fn run(results: &Results, folders: &[String]) -> Value {
     let place = |(outcome, folder): (&Outcome, &String)| json!({ "population": outcome.name, "folder": folder });
     json!({
         "run": results.run,
+        "methods": results.both().map(Results::method).collect::<Value>(),
         "spinshape_version": VERSION,
         "data_version": results.data_version,
         "beta_convention": BETA_CONVENTION,

@@ -14,6 +14,7 @@ struct Curve<'a> {
     label: String,
     colour: &'static str,
     is_dashed: bool,
+    /// Empty where only the band may be drawn.
     shares: Vec<f64>,
     band: Option<&'a Band>,
 }
@@ -23,7 +24,7 @@ fn curves<'a>(outcome: &'a Outcome, label: &str, colour: &'static str) -> impl I
         label: literal(label, 28),
         colour,
         is_dashed: false,
-        shares: axis.shares,
+        shares: if number == 1 && outcome.lacks_beta() { Vec::new() } else { axis.shares },
         band: outcome.band(number),
     })
 }
@@ -46,7 +47,7 @@ pub fn of_several(outcomes: &[&Outcome]) -> Option<Scene> {
         for (column, curve) in columns.iter_mut().zip(curves(outcome, &outcome.name, PALETTE[at % PALETTE.len()])) {
             column.push(Curve {
                 is_dashed: at >= PALETTE.len(),
-                band: curve.band.filter(|_| outcomes.len() <= 4),
+                band: curve.band.filter(|_| outcomes.len() <= 4 || curve.shares.is_empty()),
                 ..curve
             });
         }
@@ -77,6 +78,9 @@ fn draw(mut columns: Vec<Vec<Curve>>, solution: &Solution, has_inner_bands: bool
                     let shade =
                         BandPlot::new(axis.nodes.clone(), low, high).with_color(curve.colour).with_opacity(0.17);
                     plots.push(shade.into());
+                }
+                if heights.is_empty() {
+                    continue;
                 }
                 let plot = line(axis.nodes.iter().copied().zip(heights), curve.colour);
                 let plot = if curve.is_dashed { plot.with_dashed().with_stroke_width(1.5) } else { plot };

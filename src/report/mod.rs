@@ -10,6 +10,7 @@ mod plot;
 pub mod rows;
 pub mod simulation;
 pub mod text;
+pub mod validation;
 
 use crate::pipeline::populations::Outcome;
 use crate::pipeline::results::Results;
@@ -21,6 +22,7 @@ const BETA_CONVENTION: &str =
 
 fn method(results: &Results) -> &'static str {
     match results.settings.solver.model {
+        _ if results.forward_table.is_some() => "One likelihood for each asteroid",
         Model::Numerical => "Method of Nortunen et al. (2017), with a simulated basis",
         _ => "Method of Nortunen et al. (2017), not corrected for bias",
     }
@@ -28,7 +30,19 @@ fn method(results: &Results) -> &'static str {
 
 /// What the solver was given.
 fn value_name(results: &Results) -> &'static str {
-    if results.settings.solver.model == Model::Ratios { "ratio" } else { "amplitude" }
+    match results.settings.solver.model {
+        _ if results.forward_table.is_some() => "window",
+        Model::Ratios => "ratio",
+        _ => "amplitude",
+    }
+}
+
+/// What kind its intervals are, and what they show.
+fn intervals(results: &Results) -> (&'static str, &'static str) {
+    match results.forward_table {
+        Some(_) => ("posterior", "chance, the ridge of p and β, and the table's error"),
+        None => ("bootstrap", "chance, and not bias"),
+    }
 }
 
 /// A value of p (axis 0) or of the polar angle (axis 1).
@@ -41,6 +55,9 @@ fn mean_with_interval(outcome: &Outcome, axis: usize) -> String {
     let mean = outcome.solution.as_ref().ok().and_then(|solution| Some(solution.axes().get(axis)?.mean()));
     let interval = outcome.band(axis).map(|band| band.mean);
     match (mean, interval) {
+        (_, Some(of)) if axis == 1 && outcome.lacks_beta() => {
+            format!("unknown ({:.0}° to {:.0}°)", of.low95, of.high95)
+        }
         (Some(mean), Some(interval)) => with_interval(axis, Some((mean, interval))),
         _ => mean.map_or("-".into(), |mean| on_axis(axis, mean)),
     }

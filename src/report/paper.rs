@@ -12,6 +12,7 @@ use crate::pipeline::paper::{CLAIMS, Claim, Expected, FAMILIES, GAIA_P, Gaia, Pa
 use crate::pipeline::populations::Outcome;
 use crate::pipeline::results::{Results, VERSION};
 use crate::pipeline::simulation::Recovery;
+use crate::settings::Settings;
 
 pub const PAGE: &str = "README.md";
 /// Where the paper finds the spins of small bodies, as a latitude with its error.
@@ -56,6 +57,11 @@ pub fn write(page: &Page, root: &Path) -> Result<()> {
         five_peaks(&page.five_peaks).unwrap_or_default(),
         figure("five-peaks", simulation::bias_map(&page.five_peaks))?,
     );
+    save_page(root, text, settings)
+}
+
+/// With its settings beside it.
+pub(super) fn save_page(root: &Path, text: String, settings: &Settings) -> Result<()> {
     // The paths of shape files mean nothing to a reader, who has their version.
     let mut recorded = serde_json::to_value(settings)?;
     recorded["simulate"].as_object_mut().map(|group| group.shift_remove("shapes"));
@@ -63,7 +69,7 @@ pub fn write(page: &Page, root: &Path) -> Result<()> {
     save(&root.join(PAGE), text.into_bytes())
 }
 
-fn table(rows: &[Vec<String>]) -> String {
+pub(super) fn table(rows: &[Vec<String>]) -> String {
     let line = |row: &[String]| format!("| {} |\n", row.join(" | "));
     let rule = vec!["---".to_owned(); rows[0].len()];
     [&rows[0], &rule].into_iter().chain(&rows[1..]).map(|row| line(row)).collect()

@@ -3,13 +3,16 @@
 use std::collections::BTreeMap;
 use std::fmt::Display;
 
-use super::{BETA_CONVENTION, mean_with_interval, value_name};
+use super::{BETA_CONVENTION, mean_with_interval, on_axis, value_name};
+use crate::likelihood::Check;
 use crate::pipeline::demo::Truth;
 use crate::pipeline::ingest::Summary;
+use crate::pipeline::likelihood::Inferred;
 use crate::pipeline::populations::Outcome;
 use crate::pipeline::refresh::Report;
 use crate::pipeline::refresh::health::Health;
 use crate::pipeline::results::{Results, isotropic_marginal};
+use crate::words::counted;
 
 /// Rows in columns: the first `left` flush left, the others flush right.
 pub fn aligned(rows: &[Vec<String>], left: usize) -> String {
@@ -81,28 +84,14 @@ pub fn health(sources: &BTreeMap<String, Health>) -> String {
     if sources.is_empty() { String::new() } else { aligned(&rows, 4) + "\n" }
 }
 
-/// A line for each population.
+/// A line for each population. A run's second method has a table of its own, with the paper's means beside its own.
 pub fn overview(results: &Results) -> String {
-    let mut rows = header(&[
-        "population",
-        "sources",
-        "warnings",
-        "selected",
-        "with data",
-        "used",
-        "amplitudes",
-        "measured D",
-        "mean p",
-        "mean β",
-    ]);
+    let values = format!("{}s", value_name(results));
+    let mut rows = header(&["population", "sources", "warnings", "selected", "with data", "used", &values]);
+    rows[0].extend(["measured D", "mean p", "mean β"].map(String::from));
     for outcome in &results.outcomes {
         let summary = results.summary(outcome);
-        let codes: Vec<&str> = outcome.warnings.iter().map(|warning| warning.code).collect();
-        let mut row = vec![
-            outcome.name.clone(),
-            summary.sources,
-            if outcome.solution.is_ok() { codes.join(" ") } else { summary.status },
-        ];
+        let mut row = vec![outcome.name.clone(), summary.sources, codes(results, outcome)];
         row.extend(
             [summary.asteroids_selected, summary.asteroids_with_data, summary.asteroids, summary.samples]
                 .map(|count| shown(count, 0)),
@@ -111,14 +100,55 @@ pub fn overview(results: &Results) -> String {
         row.extend([0, 1].map(|axis| mean_with_interval(outcome, axis)));
         rows.push(row);
     }
-    aligned(&rows, 3) + &footer(results)
+    let text = aligned(&rows, 3) + &footer(results);
+    let Some(beside) = &results.beside else { return text };
+    let mut rows =
+        header(&["population", "warnings", "used", "paper's p", "likelihood's p", "paper's β", "likelihood's β"]);
+    for (paper, outcome) in results.outcomes.iter().zip(&beside.outcomes) {
+        let mut row = vec![outcome.name.clone(), codes(beside, outcome), shown(beside.summary(outcome).asteroids, 0)];
+        let means = results.summary(paper);
+        for (axis, mean) in [means.p_mean, means.beta_polar_mean_deg].into_iter().enumerate() {
+            row.extend([mean.map_or("-".into(), |mean| on_axis(axis, mean)), mean_with_interval(outcome, axis)]);
+        }
+        rows.push(row);
+    }
+    format!("{text}\n{}\n{}", aligned(&rows, 2), about_method(beside))
+}
+
+fn codes(results: &Results, outcome: &Outcome) -> String {
+    let codes: Vec<&str> = outcome.warnings.iter().map(|warning| warning.code).collect();
+    if outcome.solution.is_ok() { codes.join(" ") } else { results.summary(outcome).status }
 }
 
 pub(super) fn footer(results: &Results) -> String {
+    format!("\np = b/a. {BETA_CONVENTION}.\n{}", about_method(results))
+}
+
+fn about_method(results: &Results) -> String {
     let data = results.data_version.as_ref().map_or(String::new(), |version| format!(" Data version {version}."));
+    let table = results.forward_table.as_ref().map_or(String::new(), |table| format!(" Forward table {table}."));
+    let (kind, what) = super::intervals(results);
     let has_bands = results.outcomes.iter().any(|outcome| outcome.bands.is_some());
-    let bands = if has_bands { "Ranges are 95% bootstrap intervals. They show chance, and not bias.\n" } else { "" };
-    format!("\np = b/a. {BETA_CONVENTION}.\n{bands}{}.{data}\n", super::method(results))
+    let bands = if has_bands { format!("Ranges are 95% {kind} intervals. They show {what}.\n") } else { String::new() };
+    format!("{bands}{}.{table}{data}\n", super::method(results))
+}
+
+/// The noise, the smoothing and the check of the likelihood method.
+fn inference(Inferred { inference, noise, .. }: &Inferred) -> String {
+    let mut text = String::new();
+    for (channel, scale) in noise {
+        let (factor, error) = (scale.log.exp(), scale.log.exp() * scale.deviation);
+        let windows = counted(scale.windows, "window");
+        text += &format!("The noise of {channel} is {factor:.2} ± {error:.2} times its error bars, in {windows}.\n");
+    }
+    if let Some(Check { all, .. }) = &inference.check {
+        text += &format!(
+            "Median η {:.3}; the fit predicts {:.3}. The two CDFs are {:.3} apart (p-value {:.3}).\n",
+            all.eta_median, all.eta_median_predicted, all.distance, all.p_value
+        );
+    }
+    let [p, beta] = inference.smoothing;
+    text + &format!("The data choose a smoothing of {p:.2} in p and {beta:.0}° in β.\n")
 }
 
 /// One population in full.
@@ -152,6 +182,7 @@ pub fn detail(results: &Results, outcome: &Outcome) -> String {
     }
     let (count, error) = (solution.cdf().len(), solution.relative_error());
     text += &format!("\n{count} {}s, fitted with a relative error of {error:.4}.\n", value_name(results));
+    text.extend(outcome.inferred.as_ref().map(inference));
     let beta = solution.beta_mean().map_or(String::new(), |_| format!(", mean β {}", mean_with_interval(outcome, 1)));
     text += &format!("Mean p {}{beta}.\n", mean_with_interval(outcome, 0));
     if let Some((_, shift)) = outcome.deconvolved {
@@ -160,7 +191,9 @@ pub fn detail(results: &Results, outcome: &Outcome) -> String {
     }
 
     for (number, axis) in solution.axes().into_iter().enumerate() {
-        let mut columns = vec![("share", axis.shares)];
+        let is_unknown = number == 1 && outcome.lacks_beta();
+        text += if is_unknown { "\nThe data cannot tell β. These are the shares that they allow.\n" } else { "" };
+        let mut columns = Vec::from_iter((!is_unknown).then_some(("share", axis.shares)));
         if let Some(band) = outcome.band(number) {
             columns.push(("low95", band.shares.iter().map(|share| share.low95).collect()));
             columns.push(("high95", band.shares.iter().map(|share| share.high95).collect()));
@@ -180,21 +213,20 @@ pub fn detail(results: &Results, outcome: &Outcome) -> String {
 
 /// What the demo simulated, beside what was found.
 pub fn truths(results: &Results, truths: &[Truth]) -> String {
-    let mut rows = header(&["simulated family", "true mean p", "found", "true mean β", "found"]);
+    let mut rows = header(&["simulated family"]);
+    for name in ["true mean p", "true mean β"] {
+        rows[0].extend([name].into_iter().chain(results.both().map(Results::method)).map(String::from));
+    }
     for truth in truths {
-        let found = results
-            .outcomes
-            .iter()
-            .find(|outcome| outcome.name == truth.family)
-            .map(|outcome| results.summary(outcome));
-        let (p, beta) = found.map_or((None, None), |found| (found.p_mean, found.beta_polar_mean_deg));
-        rows.push(vec![
-            truth.family.into(),
-            shown(Some(truth.p_mean), 3),
-            shown(p, 3),
-            shown(Some(truth.beta_polar_mean_deg), 1),
-            shown(beta, 1),
-        ]);
+        let mut row = vec![truth.family.to_owned()];
+        for (axis, value) in [truth.p_mean, truth.beta_polar_mean_deg].into_iter().enumerate() {
+            let found = |of: &Results| {
+                let outcome = of.outcomes.iter().find(|outcome| outcome.name == truth.family);
+                outcome.map_or("-".into(), |outcome| mean_with_interval(outcome, axis))
+            };
+            row.extend([on_axis(axis, value)].into_iter().chain(results.both().map(found)));
+        }
+        rows.push(row);
     }
     aligned(&rows, 1)
 }

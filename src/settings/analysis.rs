@@ -2,12 +2,33 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::likelihood::CLASSES;
 use crate::simulate::{Cadence, Hapke, Peak, Scattering};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Bootstrap {
     pub draws: usize,
     pub seed: u64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Likelihood {
+    pub in_runs: bool,
+    #[serde(flatten)]
+    pub options: crate::likelihood::Options,
+    pub thermal_bands: Vec<String>,
+    pub unknown_error: f64,
+    #[serde(skip_serializing)]
+    pub cache: String,
+    pub table: ForwardTable,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ForwardTable {
+    pub real_shapes: bool,
+    pub bodies: usize,
+    pub lambert: f64,
+    pub night_share: f64,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -34,6 +55,7 @@ pub struct Simulate {
     pub beta_spread_deg: f64,
     pub scattering: Law,
     pub lambert: f64,
+    pub night_share: f64,
     pub noise_scale: f64,
     pub unknown_error: f64,
     pub catalog_periods: bool,
@@ -51,6 +73,7 @@ pub struct Simulate {
 pub enum Law {
     LommelSeeliger,
     Hapke,
+    Thermal,
 }
 
 impl Simulate {
@@ -62,6 +85,7 @@ impl Simulate {
         match self.scattering {
             Law::LommelSeeliger => Scattering::LommelSeeligerLambert(self.lambert),
             Law::Hapke => Scattering::Hapke(self.hapke),
+            Law::Thermal => Scattering::Thermal(self.night_share),
         }
     }
 }
@@ -70,7 +94,20 @@ impl Simulate {
 pub(super) fn fault(settings: &super::Settings) -> Option<String> {
     let (compare, simulate) = (&settings.compare, &settings.simulate);
     let (cadence, hapke) = (&simulate.cadence, &simulate.hapke);
+    let (likelihood, table) = (&settings.likelihood.options, &settings.likelihood.table);
     let ranges = [
+        ("likelihood.draws", likelihood.draws as f64, 60.0, 1e5),
+        ("likelihood.outlier_share", likelihood.outlier_share, 1e-4, 0.3),
+        ("likelihood.trusted_asteroids", likelihood.trusted_asteroids, 10.0, 1e5),
+        ("likelihood.amplitude_error", likelihood.amplitude_error, 0.0, 0.5),
+        ("likelihood.thermal_amplitude_error", likelihood.thermal_amplitude_error, 0.0, 0.5),
+        ("likelihood.beta_error_deg", likelihood.beta_error_deg, 0.0, 10.0),
+        ("likelihood.pools", likelihood.pools as f64, 32.0, 1e4),
+        ("likelihood.unknown_error", settings.likelihood.unknown_error, 1e-4, 1.0),
+        ("likelihood.table.bodies", table.bodies as f64, 24.0, 12_000.0),
+        ("likelihood.table.lambert", table.lambert, 0.0, 100.0),
+        ("likelihood.table.night_share", table.night_share, 0.0, 1.0),
+        ("simulate.night_share", simulate.night_share, 0.0, 1.0),
         ("bootstrap.draws", settings.bootstrap.draws as f64, 0.0, 1e5),
         ("deconvolution.wise_p_shift", settings.deconvolution.wise_p_shift, 0.0, 0.5),
         ("deconvolution.other_p_shift", settings.deconvolution.other_p_shift, 0.0, 0.5),
@@ -103,7 +140,10 @@ pub(super) fn fault(settings: &super::Settings) -> Option<String> {
         ("sample.min_pair_hours", settings.sample.min_pair_hours, 0.0, 1e6),
     ];
     let broken = ranges.into_iter().find(|(_, value, least, greatest)| !(least..=greatest).contains(&value));
-    broken.map(|(key, _, least, greatest)| format!("{key} must be from {least} to {greatest}")).or_else(|| {
-        (1..20).contains(&settings.bootstrap.draws).then(|| "bootstrap.draws must be 0, or at least 20".into())
-    })
+    let others = [
+        ((1..20).contains(&settings.bootstrap.draws), "bootstrap.draws must be 0, or at least 20"),
+        (!table.bodies.is_multiple_of(CLASSES), "likelihood.table.bodies must be a multiple of 12"),
+    ];
+    let other = others.into_iter().find(|rule| rule.0).map(|rule| rule.1.into());
+    broken.map(|(key, _, least, greatest)| format!("{key} must be from {least} to {greatest}")).or(other)
 }

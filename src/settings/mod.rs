@@ -1,6 +1,6 @@
 //! The resolved settings. `config/default.toml` gives each one's meaning and default.
 //!
-//! This folder imports only `model`, `simulate` and `solver`, for their options.
+//! This folder imports only `model`, `simulate`, `solver` and `likelihood`, for their options.
 
 mod analysis;
 mod layers;
@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-pub use analysis::{Bootstrap, Compare, Deconvolution, Simulate};
+pub use analysis::{Bootstrap, Compare, Deconvolution, Likelihood, Simulate};
 pub use layers::load;
 pub use plain::{PLAIN_COLUMNS, Plain};
 
@@ -35,6 +35,7 @@ pub struct Settings {
     pub warnings: Warnings,
     pub solver: crate::solver::Options,
     pub bootstrap: Bootstrap,
+    pub likelihood: Likelihood,
     pub deconvolution: Deconvolution,
     pub compare: Compare,
     pub simulate: Simulate,
@@ -156,6 +157,9 @@ pub struct Warnings {
     pub low_p: f64,
     pub max_low_p_share: f64,
     pub max_uncorrected_days: f64,
+    pub min_likelihood_asteroids: usize,
+    pub max_beta_interval_deg: f64,
+    pub max_eta_distance: f64,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

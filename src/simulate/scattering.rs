@@ -10,8 +10,11 @@ use crate::model::phase::{USUAL_SLOPE, hg};
 
 /// Facets are summed in groups of this many, which the compiler turns into vector instructions.
 const LANES: usize = 16;
+/// The sunlit slopes of rough ground send their heat back towards the Sun, as Lommel and Seeliger's law does light. This
+/// much of that law makes them nearly half of the emission.
+const BEAMING: f32 = 0.7;
 
-/// How a surface reflects.
+/// How a surface reflects or glows.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Scattering {
@@ -20,6 +23,9 @@ pub enum Scattering {
     LommelSeeligerLambert(f64),
     /// Hapke's law for a rough surface. It is far slower.
     Hapke(Hapke),
+    /// Rough ground that emits in proportion to the sunlight that it takes in, as it nearly does at 12 µm in the main belt.
+    /// This share of the heat of its level parts is spread evenly over day and night. It is no thermophysical model.
+    Thermal(f64),
 }
 
 /// For each group: x, y and z of the normals, and the areas. The areas sum to 1.
@@ -44,23 +50,42 @@ impl Facets {
 
     /// At unit distances. The directions are unit vectors in the body's frame.
     pub fn brightness(&self, law: &Scattering, to_sun: Vector3<f64>, to_observer: Vector3<f64>, phase_deg: f64) -> f64 {
-        let (sun, observer): ([f32; 3], [f32; 3]) = (to_sun.cast().into(), to_observer.cast().into());
+        let sum = self.unscaled(law, to_sun, to_observer, phase_deg);
         match law {
+            Scattering::LommelSeeligerLambert(c) => {
+                sum * hg(phase_deg, USUAL_SLOPE) / sphere(phase_deg.to_radians(), *c)
+            }
+            _ => sum,
+        }
+    }
+
+    /// The same but for a factor that depends on the phase angle alone.
+    pub fn unscaled(&self, law: &Scattering, to_sun: Vector3<f64>, to_observer: Vector3<f64>, phase_deg: f64) -> f64 {
+        let (sun, observer): ([f32; 3], [f32; 3]) = (to_sun.cast().into(), to_observer.cast().into());
+        match *law {
             Scattering::LommelSeeligerLambert(lambert) => {
-                let sum = pulp::Arch::new().dispatch(Smooth { facets: self, sun, observer, lambert: *lambert as f32 });
-                sum * hg(phase_deg, USUAL_SLOPE) / sphere(phase_deg.to_radians(), *lambert)
+                let lambert = lambert as f32;
+                let law = move |lit: f32, seen: f32, _| lit * seen * (1.0 / (lit + seen + 1e-20) + lambert);
+                pulp::Arch::new().dispatch(Smooth { facets: self, sun, observer, law })
+            }
+            Scattering::Thermal(share) => {
+                let share = share as f32;
+                let law = move |lit: f32, seen: f32, z| {
+                    seen * ((1.0 - share) * lit + share * daily_mean(z, sun[2]) + BEAMING * lit / (lit + seen + 1e-20))
+                };
+                pulp::Arch::new().dispatch(Smooth { facets: self, sun, observer, law })
             }
             Scattering::Hapke(hapke) => {
                 let reflectance = hapke.at(phase_deg.to_radians());
                 let facet = |lit: f32, seen: f32| seen * reflectance(lit.into(), seen.into()) as f32;
-                self.sum(sun, observer, |lit, seen| if lit * seen > 0.0 { facet(lit, seen) } else { 0.0 })
+                self.sum(sun, observer, |lit, seen, _| if lit * seen > 0.0 { facet(lit, seen) } else { 0.0 })
             }
         }
     }
 
-    /// `law` takes the cosines of incidence and emergence, each at least 0.
+    /// `law` takes the cosines of incidence and emergence, each at least 0, and the z of the normal.
     #[inline(always)]
-    fn sum(&self, sun: [f32; 3], observer: [f32; 3], law: impl Fn(f32, f32) -> f32) -> f64 {
+    fn sum(&self, sun: [f32; 3], observer: [f32; 3], law: impl Fn(f32, f32, f32) -> f32) -> f64 {
         let mut sums = [0.0; LANES];
         for [x, y, z, area] in &self.0 {
             let mut lane = 0;
@@ -68,7 +93,8 @@ impl Facets {
             while lane < LANES {
                 let lit = x[lane] * sun[0] + y[lane] * sun[1] + z[lane] * sun[2];
                 let seen = x[lane] * observer[0] + y[lane] * observer[1] + z[lane] * observer[2];
-                sums[lane] += area[lane] * law(if lit > 0.0 { lit } else { 0.0 }, if seen > 0.0 { seen } else { 0.0 });
+                let (lit, seen) = (if lit > 0.0 { lit } else { 0.0 }, if seen > 0.0 { seen } else { 0.0 });
+                sums[lane] += area[lane] * law(lit, seen, z[lane]);
                 lane += 1;
             }
         }
@@ -76,21 +102,32 @@ impl Facets {
     }
 }
 
-/// The sum for Lommel-Seeliger and Lambert, compiled for the widest vectors. Any width adds in the same order.
-struct Smooth<'a> {
+/// The sum for a law of plain arithmetic, compiled for the widest vectors. Any width adds in the same order.
+struct Smooth<'a, L> {
     facets: &'a Facets,
     sun: [f32; 3],
     observer: [f32; 3],
-    lambert: f32,
+    law: L,
 }
 
-impl WithSimd for Smooth<'_> {
+impl<L: Fn(f32, f32, f32) -> f32> WithSimd for Smooth<'_, L> {
     type Output = f64;
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) -> f64 {
-        self.facets.sum(self.sun, self.observer, |lit, seen| lit * seen * (1.0 / (lit + seen + 1e-20) + self.lambert))
+        self.facets.sum(self.sun, self.observer, self.law)
     }
+}
+
+/// The cosine of incidence, or 0 at night, averaged over a rotation, to within 0.004. It takes the sines of the latitudes
+/// of the facet's normal and of the Sun.
+#[inline(always)]
+pub(super) fn daily_mean(facet: f32, sun: f32) -> f32 {
+    use std::f32::consts::FRAC_2_PI;
+    // The cosine is steady + swing × cos(hour angle).
+    let (steady, swing) = (facet * sun, ((1.0 - facet * facet) * (1.0 - sun * sun)).abs().sqrt());
+    let with_sunset = FRAC_2_PI * swing + (1.0 - FRAC_2_PI) * steady * steady / (swing + 1e-20);
+    (steady + if steady.abs() < swing { with_sunset } else { steady.abs() }) / 2.0
 }
 
 /// The Lommel-Seeliger and Lambert law, integrated over a sphere of unit area.

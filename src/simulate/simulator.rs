@@ -89,6 +89,17 @@ impl Simulator {
         }
     }
 
+    /// Brightnesses at even steps of one rotation, in any unit. The directions are unit vectors, with z along the spin axis.
+    pub(crate) fn rotation(&self, asteroid: &Asteroid, [to_sun, to_observer]: [Vector3<f64>; 2], out: &mut [f64]) {
+        let phase_deg = to_sun.angle(&to_observer).to_degrees();
+        let step = Rotation3::from_axis_angle(&Vector3::z_axis(), -TAU / out.len() as f64);
+        let (mut to_sun, mut to_observer) = (to_sun, to_observer);
+        for brightness in out {
+            *brightness = asteroid.facets.unscaled(&self.scattering, to_sun, to_observer, phase_deg);
+            (to_sun, to_observer) = (step * to_sun, step * to_observer);
+        }
+    }
+
     /// The flux at each epoch, with Gaussian noise of its relative error. Noise that would leave no flux is drawn again.
     pub fn fluxes(&self, asteroid: &Asteroid, epochs: &[Epoch]) -> Vec<f64> {
         let Some(first) = epochs.first() else { return Vec::new() };

@@ -46,6 +46,18 @@ pub struct Band {
     pub cumulative: Vec<Interval>,
 }
 
+impl Band {
+    /// From draws of a marginal on these nodes.
+    pub(crate) fn of(draws: &[&Vec<f64>], nodes: &[f64]) -> Self {
+        let sums: Vec<Vec<f64>> = draws.iter().map(|shares| running_sums(shares)).collect();
+        Self {
+            mean: Interval::of(draws.iter().map(|shares| shares.iter().zip(nodes).map(|(w, node)| w * node).sum())),
+            shares: (0..nodes.len()).map(|at| Interval::of(draws.iter().map(|shares| shares[at]))).collect(),
+            cumulative: (0..nodes.len()).map(|at| Interval::of(sums.iter().map(|sums| sums[at]))).collect(),
+        }
+    }
+}
+
 /// A solution's bootstrap intervals. They show chance alone, and not the bias of the method.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -81,15 +93,7 @@ impl Sample {
             refit.marginals((0..asteroids.len()).map(|_| &asteroids[random.random_range(0..asteroids.len())]))
         };
         let drawn: Vec<[Vec<f64>; 2]> = (0..draws).into_par_iter().map(draw).collect::<Result<_, _>>()?;
-        let band = |axis: usize, nodes: &[f64]| {
-            let shares = || drawn.iter().map(|marginals| &marginals[axis]);
-            let sums: Vec<Vec<f64>> = shares().map(|shares| running_sums(shares)).collect();
-            Band {
-                mean: Interval::of(shares().map(|shares| shares.iter().zip(nodes).map(|(w, node)| w * node).sum())),
-                shares: (0..nodes.len()).map(|at| Interval::of(shares().map(|shares| shares[at]))).collect(),
-                cumulative: (0..nodes.len()).map(|at| Interval::of(sums.iter().map(|sums| sums[at]))).collect(),
-            }
-        };
+        let band = |axis: usize, nodes: &[f64]| Band::of(&Vec::from_iter(drawn.iter().map(|of| &of[axis])), nodes);
         let degrees: Vec<f64> = refit.grid.beta.iter().map(|beta| beta.degrees()).collect();
         Ok(Bands { p: band(0, &refit.grid.p), beta_polar_deg: refit.grid.is_joint().then(|| band(1, &degrees)) })
     }

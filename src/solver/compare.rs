@@ -80,20 +80,28 @@ pub fn compare(
         let difference = |axis: usize| Difference {
             d: distances(&first[axis], &second[axis]),
             d_matched: drawn[0][axis],
-            p_value: [0, 1, 2].map(|norm| share_reaching(drawn.iter().map(|d| d[axis][norm]), drawn[0][axis][norm])),
-            p_corrected: [1.0; 3],
+            ..Difference::default()
         };
         let axes = (0..drawn[0].len()).map(difference).collect();
         Ok((Comparison { pair, shared_asteroids: pooled.shared, matched_size: pooled.matched_size, axes }, drawn))
     };
-    let (mut comparisons, drawn): (Vec<Comparison>, Vec<_>) = pairs.iter().map(test).collect::<Result<_, _>>()?;
+    Ok(correct(pairs.iter().map(test).collect::<Result<_, SolveError>>()?))
+}
+
+/// Fills in the p-values. Each comparison comes with trials of D along each axis: its own, and then those of chance.
+pub(crate) fn correct(tested: Vec<(Comparison, Vec<Vec<[f64; 3]>>)>) -> Vec<Comparison> {
+    let (mut comparisons, drawn): (Vec<Comparison>, Vec<_>) = tested.into_iter().unzip();
     for norm in 0..3 {
         let of_axis = |pair: &Vec<Vec<[f64; 3]>>, axis: usize| pair.iter().map(|d| d[axis][norm]).collect();
-        let tests = drawn.iter().flat_map(|pair| (0..pair[0].len()).map(move |axis| of_axis(pair, axis))).collect();
+        let tests: Vec<Vec<f64>> =
+            drawn.iter().flat_map(|pair| (0..pair[0].len()).map(move |axis| of_axis(pair, axis))).collect();
         let differences = comparisons.iter_mut().flat_map(|comparison| &mut comparison.axes);
-        differences.zip(corrected(tests)).for_each(|(difference, p)| difference.p_corrected[norm] = p);
+        for ((difference, test), corrected) in differences.zip(&tests).zip(corrected(tests.clone())) {
+            difference.p_value[norm] = share_reaching(test.iter().copied(), test[0]);
+            difference.p_corrected[norm] = corrected;
+        }
     }
-    Ok(comparisons)
+    comparisons
 }
 
 /// `d_matched` alone, for each axis.

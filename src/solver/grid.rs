@@ -28,6 +28,14 @@ pub struct Coupling {
     pub strength: f64,
 }
 
+impl Options {
+    /// The nodes of p, and those of β in degrees, whatever the model.
+    pub(crate) fn joint_nodes(&self) -> [Vec<f64>; 2] {
+        let grid = Grid::joint(self);
+        [grid.p, grid.beta.iter().map(|beta| beta.degrees()).collect()]
+    }
+}
+
 impl Grid {
     pub fn new(options: &Options) -> Self {
         let mut random = ChaCha8Rng::seed_from_u64(options.seed);
@@ -48,6 +56,11 @@ impl Grid {
             beta = radians.into_iter().map(PolarAngle::from_radians).collect();
         }
         Self { p, beta, sin_beta, model, c_over_b: options.c_over_b, numerical: options.basis.clone() }
+    }
+
+    /// Of p and β, whatever the model.
+    pub fn joint(options: &Options) -> Self {
+        Self::new(&Options { model: Model::Joint, ..options.clone() })
     }
 
     pub fn checked(options: &Options) -> Result<Self, SolveError> {

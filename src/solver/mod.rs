@@ -36,6 +36,7 @@ mod solution;
 mod tableau;
 
 pub use bootstrap::{Band, Bands, Interval};
+pub(crate) use compare::correct;
 #[cfg(feature = "engine")]
 pub(crate) use compare::matched_distances;
 pub use compare::{Comparison, Difference, compare, distances};
@@ -44,7 +45,6 @@ use grid::Grid;
 use normal::NormalEquations;
 pub use numerical::NumericalBasis;
 pub use options::{Model, Options};
-#[cfg(feature = "engine")]
 pub(crate) use refit::running_sums;
 pub use sample::Sample;
 #[cfg(feature = "engine")]
@@ -92,16 +92,16 @@ pub fn solve_weighted(amplitudes: &[f64], weights: &[f64], options: &Options) ->
     let roughness: f64 = couplings.iter().map(|c| c.strength * (occupation[c.a] - occupation[c.b]).powi(2)).sum();
     let objective = equations.objective(&occupation).max(roughness);
     let relative_error = ((objective - roughness) / equations.target_norm_squared).sqrt();
-    Ok(Solution { grid, occupation, series: Vec::new(), cdf, objective, relative_error })
+    Ok(Solution { grid, occupation, series: Vec::new(), cdf, predicted: Vec::new(), objective, relative_error })
 }
 
 /// The height of a CDF at any amplitude.
-fn share_up_to(cdf: &[(f64, f64)], amplitude: f64) -> f64 {
+pub(crate) fn share_up_to(cdf: &[(f64, f64)], amplitude: f64) -> f64 {
     cdf[..cdf.partition_point(|row| row.0 <= amplitude)].last().map_or(0.0, |row| row.1)
 }
 
 /// The sorted amplitudes, each with the share of the weight up to it. Ties keep their own rows.
-fn cumulative(amplitudes: &[f64], weights: &[f64]) -> Result<Vec<(f64, f64)>, SolveError> {
+pub(crate) fn cumulative(amplitudes: &[f64], weights: &[f64]) -> Result<Vec<(f64, f64)>, SolveError> {
     let invalid = |text| Err(SolveError::Invalid(text));
     if amplitudes.len() != weights.len() {
         return invalid(format!("there are {} amplitudes but {} weights", amplitudes.len(), weights.len()));

@@ -88,7 +88,15 @@ fn with_peaks(peaks: &[[usize; 2]]) -> Solution {
         peaks.iter().zip([1.0, 0.6]).map(|(peak, size)| size * bump(peak)).sum()
     };
     let (grid, occupation) = (Grid::new(&Options::default()), (0..580).map(height).collect());
-    Solution { grid, occupation, series: Vec::new(), cdf: Vec::new(), objective: 0.0, relative_error: 0.0 }
+    Solution {
+        grid,
+        occupation,
+        series: Vec::new(),
+        cdf: Vec::new(),
+        predicted: Vec::new(),
+        objective: 0.0,
+        relative_error: 0.0,
+    }
 }
 
 #[test]

@@ -59,5 +59,5 @@ pub fn solve(grid: Grid, cdf: Vec<(f64, f64)>, degree: usize) -> Result<Solution
     let (series, occupation) = maps.apply(&heights);
     let objective: f64 = maps.nodes.iter().zip(&heights).map(|(&node, c)| (c - evaluate(&series, node)).powi(2)).sum();
     let relative_error = (objective / heights.iter().map(|c| c * c).sum::<f64>()).sqrt();
-    Ok(Solution { grid, occupation, series, cdf, objective, relative_error })
+    Ok(Solution { grid, occupation, series, cdf, predicted: Vec::new(), objective, relative_error })
 }

@@ -1,5 +1,5 @@
 use super::grid::Grid;
-use super::polynomial;
+use super::{Options, polynomial, share_up_to};
 use crate::model::PolarAngle;
 
 /// A population's distribution over the grid of p and β.
@@ -11,11 +11,22 @@ pub struct Solution {
     /// The coefficients of the polynomial model; empty for any other.
     pub(super) series: Vec<f64>,
     pub(super) cdf: Vec<(f64, f64)>,
+    /// The fitted CDF, where it comes from a simulation and not from the basis.
+    pub(super) predicted: Vec<(f64, f64)>,
     pub(super) objective: f64,
     pub(super) relative_error: f64,
 }
 
 impl Solution {
+    /// Weights that another method found on the [joint grid](Options::joint_nodes), with its CDFs and what it minimised.
+    pub(crate) fn given(options: &Options, weights: Vec<f64>, cdfs: [Vec<(f64, f64)>; 2], objective: f64) -> Self {
+        let [cdf, predicted] = cdfs;
+        let norm = |of: &dyn Fn(&(f64, f64)) -> f64| cdf.iter().map(|row| of(row).powi(2)).sum::<f64>().sqrt();
+        let misfit = norm(&|row| share_up_to(&cdf, row.0) - share_up_to(&predicted, row.0));
+        let (grid, relative_error) = (Grid::joint(options), misfit / norm(&|row| row.1));
+        Self { grid, occupation: weights, series: Vec::new(), cdf, predicted, objective, relative_error }
+    }
+
     /// The nodes of the elongation p = b/a.
     pub fn p(&self) -> &[f64] {
         &self.grid.p
@@ -75,6 +86,9 @@ impl Solution {
 
     /// The fitted CDF, M w, at any amplitude.
     pub fn fit(&self, amplitude: f64) -> f64 {
+        if !self.predicted.is_empty() {
+            return share_up_to(&self.predicted, amplitude);
+        }
         if !self.series.is_empty() {
             return polynomial::evaluate(&self.series, amplitude);
         }

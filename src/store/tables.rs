@@ -62,6 +62,7 @@ tables! {
     Solutions = "solutions" of Cell by "run",
     Marginals = "marginals" of Marginal by "run",
     Comparisons = "comparisons" of Comparison by "run",
+    Posteriors = "posteriors" of Posterior by "run",
 }
 
 /// The order of the rows in each file of `observations` and `duplicates`: ascending, nulls last.
@@ -368,6 +369,9 @@ rows! {
         /// One to a line.
         warnings: String,
         data_version: Option<String>,
+        beta_constrained: Option<bool>,
+        fit_distance: Option<f64>,
+        fit_p_value: Option<f64>,
     }
 
     /// What is left of a population's sample after one step of its selection.
@@ -436,5 +440,27 @@ rows! {
         control_value: Option<f64>,
         control_share: Option<f64>,
         verdict: Option<Text>,
+    }
+
+    /// One asteroid, as its own data and the rest of a population show it.
+    Posterior {
+        run: i64,
+        population: Text,
+        method: Text,
+        object_key: i64,
+        object_id: Text,
+        windows: i64,
+        apparitions: i64,
+        p_mean: f64,
+        p_low68: f64,
+        p_high68: f64,
+        p_low95: f64,
+        p_high95: f64,
+        p_below_half_probability: f64,
+        beta_polar_mean_deg: f64,
+        beta_polar_low68_deg: f64,
+        beta_polar_high68_deg: f64,
+        beta_polar_low95_deg: f64,
+        beta_polar_high95_deg: f64,
     }
 }

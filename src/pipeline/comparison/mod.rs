@@ -7,6 +7,7 @@ use serde::Serialize;
 use super::populations::{Drawn, Study, Warning};
 use super::simulation::{Stage, Survey};
 use crate::error::{Error, Result};
+use crate::likelihood;
 use crate::settings::{Origin, Settings};
 use crate::solver::{self, Difference, Sample};
 use crate::words::counted;
@@ -71,9 +72,17 @@ pub fn compare(study: Option<&Study>, all: &[Drawn], members: &[usize], settings
     }
     let (options, samples): (_, Vec<&Sample>) =
         (&settings.compare, members.iter().map(|&at| &all[at].sample).collect());
-    let tested = solver::compare(&samples, &settings.solver, options.shuffles, options.seed)?;
+    let inferences: Option<Vec<_>> =
+        members.iter().map(|&at| Some(&all[at].outcome.inferred.as_ref()?.inference)).collect();
+    let tested = match &inferences {
+        Some(inferences) => likelihood::compare(inferences, options.shuffles, options.seed),
+        None => solver::compare(&samples, &settings.solver, options.shuffles, options.seed)?,
+    };
+    // The likelihood has each sample's noise and cadence in it.
+    let needs_control = inferences.is_none();
     let mut warnings = Vec::new();
-    let control = match study.filter(|_| options.controls > 0 && !settings.sample.takes(Origin::Lcdb)) {
+    let control = match study.filter(|_| needs_control && options.controls > 0 && !settings.sample.takes(Origin::Lcdb))
+    {
         Some(study) => {
             let stage = study.stage()?;
             warnings.extend(stage.warning());
@@ -85,7 +94,7 @@ pub fn compare(study: Option<&Study>, all: &[Drawn], members: &[usize], settings
     };
     // With fewer trials than this, no share could reach the level.
     let control = control.filter(|(control, _)| (control.trials() + 1) as f64 * options.level >= 1.0);
-    if control.is_none() {
+    if needs_control && control.is_none() {
         let consequence = "a difference may come from noise or cadence. The check needs the samples' points, and \
                            compare.controls of at least 1/compare.level − 1.";
         warnings.push(Warning::new("no_control", "noise and cadence were not checked", consequence));
@@ -141,11 +150,11 @@ fn of_pair([first, second]: [&Drawn; 2], shared: usize, axes: &[Finding]) -> Vec
     if shared > 0 {
         let summary =
             format!("{names} share {} ({}% of the smaller)", counted(shared, "asteroid"), 100 * shared / smaller);
-        found.push(Warning::new(
-            "overlap",
-            summary,
-            "that makes D small. The test allows for it; the 0.2 rule does not.",
-        ));
+        let consequence = match first.outcome.inferred {
+            Some(_) => "that makes D small, and the test cautious.",
+            None => "that makes D small. The test allows for it; the 0.2 rule does not.",
+        };
+        found.push(Warning::new("overlap", summary, consequence));
     }
     if axes.iter().any(|axis| axis.verdict == Verdict::Explained) {
         let consequence = "one and the same population, simulated at their points, often differs as much, or typically by half as much.";
@@ -155,7 +164,7 @@ fn of_pair([first, second]: [&Drawn; 2], shared: usize, axes: &[Finding]) -> Vec
             consequence,
         ));
     }
-    if axes.len() == 2 && axes.iter().all(|axis| axis.verdict == Verdict::Differ) {
+    if first.outcome.inferred.is_none() && axes.len() == 2 && axes.iter().all(|axis| axis.verdict == Verdict::Differ) {
         let consequence = "the method trades one for the other, so a difference in either shows in both.";
         found.push(Warning::new("ridge", format!("{names} differ in both p and β"), consequence));
     }

@@ -8,7 +8,7 @@ use crate::model::designation::folded_name;
 use crate::model::{Amplitude, ObjectId};
 use crate::pipeline::database::Database;
 use crate::store::Table;
-use crate::store::row::rows;
+use crate::store::row::{Text, rows};
 
 rows! {
     Member {
@@ -18,6 +18,7 @@ rows! {
         e: Option<f64>,
         i_deg: Option<f64>,
         period_h: Option<f64>,
+        period_quality: Option<Text>,
         amplitude_min_mag: Option<f64>,
         amplitude_max_mag: Option<f64>,
     }
@@ -51,6 +52,12 @@ impl Members {
 
     pub fn period_h(&self, key: i64) -> Option<f64> {
         self.get(key)?.period_h
+    }
+
+    /// Not one to which LCDB gives a quality below 2, for that may be wholly wrong.
+    pub fn reliable_period_h(&self, key: i64) -> Option<f64> {
+        let is_doubtful = self.get(key)?.period_quality.as_ref().is_some_and(|quality| quality.starts_with(['0', '1']));
+        self.period_h(key).filter(|&period_h| period_h > 0.0 && !is_doubtful)
     }
 
     /// LCDB's greatest amplitude, and its least where it has one, as ratios.

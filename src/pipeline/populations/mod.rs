@@ -1,10 +1,11 @@
 //! From a definition in SQL to a solved population.
 //!
 //! `select` runs the SQL, `sample` follows the chosen asteroids through each cut down to their amplitudes, and
-//! `warnings` says where the method's assumptions fail for them.
+//! `warnings` says where the method's assumptions fail for them. `inference` does the last steps for the likelihood method.
 
 mod definitions;
 mod family;
+mod inference;
 mod members;
 pub mod observable;
 mod outcome;
@@ -24,9 +25,10 @@ pub use outcome::{Description, Outcome, solved};
 pub use sample::Step;
 use sample::{Photometry, Sample};
 use select::Selection;
-pub use warnings::Warning;
+pub use warnings::{Warning, of_solution as warnings_of_solution};
 
 use super::database::Database;
+use super::likelihood::Method;
 use super::simulation::{Schedule, Stage, Survey};
 use crate::error::{Error, Result};
 use crate::model::designation::folded_name;
@@ -78,12 +80,12 @@ impl<'a> Study<'a> {
     }
 
     /// Every population that the definitions give, in their order. One that fails does not stop the others.
-    pub fn solve(&self, definitions: &[Definition]) -> Vec<Drawn<'_>> {
-        self.solve_all(self.select_all(definitions))
+    pub fn solve(&self, definitions: &[Definition], method: Method) -> Vec<Drawn<'_>> {
+        self.solve_all(self.select_all(definitions), method)
     }
 
     /// Each name is one of the configured populations, or any family.
-    pub fn solve_named(&self, names: &[String], definitions: &[Definition]) -> Result<Vec<Drawn<'_>>> {
+    pub fn solve_named(&self, names: &[String], definitions: &[Definition], method: Method) -> Result<Vec<Drawn<'_>>> {
         let configured = self.select_all(definitions);
         let known: Vec<&str> = configured.iter().map(|selected| selected.name.as_str()).collect();
         let select = |name: &String| {
@@ -97,7 +99,7 @@ impl<'a> Study<'a> {
             })?;
             Ok(self.select_all(&[Definition::condition(family, &format!("family_id = {id}"))]))
         };
-        Ok(self.solve_all(names.iter().map(select).collect::<Result<Vec<_>>>()?.concat()))
+        Ok(self.solve_all(names.iter().map(select).collect::<Result<Vec<_>>>()?.concat(), method))
     }
 
     pub fn stage(&self) -> Result<&Stage> {
@@ -130,10 +132,14 @@ impl<'a> Study<'a> {
         let mut windows = windows.to_vec();
         windows.sort_by(|a, b| a.object_key.cmp(&b.object_key).then_with(|| sample::by_fullness(a, b)));
         let mut tracks = points::tracks(self.database, &windows, self.settings)?.into_iter();
-        let schedule = |windows: &[&Window]| Schedule {
-            number: windows[0].object_key as u64,
-            period_h: self.members.period_h(windows[0].object_key),
-            runs: tracks.by_ref().take(windows.len()).map(|track| track.epochs).collect(),
+        let schedule = |windows: &[&Window]| {
+            let (tracks, key): (Vec<_>, _) = (tracks.by_ref().take(windows.len()).collect(), windows[0].object_key);
+            Schedule {
+                number: key as u64,
+                period_h: self.members.period_h(key),
+                has_direction: tracks.iter().all(|track| track.has_direction),
+                runs: tracks.into_iter().map(|track| track.epochs).collect(),
+            }
         };
         Ok(Survey::real(windows.chunk_by(|a, b| a.object_key == b.object_key).map(schedule).collect(), self.settings))
     }
@@ -143,7 +149,7 @@ impl<'a> Study<'a> {
         select::object_ids(self, condition)
     }
 
-    fn select_all(&self, definitions: &[Definition]) -> Vec<Selected> {
+    pub fn select_all(&self, definitions: &[Definition]) -> Vec<Selected> {
         let select = |definition: &Definition| {
             let named = |name: String, selection| Selected { name, definition: definition.text.clone(), selection };
             match select::run(self, definition) {
@@ -158,18 +164,27 @@ impl<'a> Study<'a> {
         all
     }
 
-    fn solve_all(&self, selected: Vec<Selected>) -> Vec<Drawn<'_>> {
-        let one = |Selected { name, definition, selection }| {
-            let drawn = selection.and_then(|selection| self.draw(&name, selection).map_err(|error| error.to_string()));
-            let mut drawn = drawn.unwrap_or_else(|cause| (Outcome::failed(&name, cause), Default::default()).into());
+    pub fn solve_all(&self, selected: Vec<Selected>, method: Method) -> Vec<Drawn<'_>> {
+        let found: Vec<Result<Drawn, String>> = match method {
+            Method::Paper => {
+                let one =
+                    |of: &Selected| self.draw(&of.name, of.selection.as_ref()?).map_err(|error| error.to_string());
+                selected.par_iter().with_max_len(1).map(one).collect()
+            }
+            Method::Likelihood(forward) => inference::infer_all(self, &selected, forward),
+        };
+        let finish = |(Selected { name, definition, selection }, drawn): (Selected, Result<_, String>)| {
+            let mut drawn: Drawn =
+                drawn.unwrap_or_else(|cause| (Outcome::failed(&name, cause), Default::default()).into());
             drawn.outcome.definition = definition;
+            drawn.outcome.warnings.splice(..0, selection.into_iter().flat_map(|selection| selection.warnings));
             drawn
         };
-        selected.into_par_iter().with_max_len(1).map(one).collect()
+        selected.into_iter().zip(found).map(finish).collect()
     }
 
-    fn draw(&self, name: &str, selection: Selection) -> Result<Drawn<'_>> {
-        let (sample, settings, stage) = (Sample::draw(self, &selection)?, self.settings, self.basis_stage()?);
+    fn draw(&self, name: &str, selection: &Selection) -> Result<Drawn<'_>> {
+        let (sample, settings, stage) = (Sample::draw(self, selection)?, self.settings, self.basis_stage()?);
         let solve = || {
             let options = match stage {
                 Some(stage) => self.survey_of(&sample.candidates)?.options(settings.solver.clone(), stage)?,
@@ -184,7 +199,6 @@ impl<'a> Study<'a> {
             let at = usize::from(sample.values.asteroids() < settings.warnings.min_asteroids);
             outcome.warnings.splice(at..at, warnings::of_sample(self, &sample));
         }
-        outcome.warnings.splice(..0, selection.warnings);
         outcome.warnings.extend(stage.and_then(Stage::warning));
         outcome.basis_shapes = stage.map(|stage| stage.shapes.clone());
         outcome.description = Some(sample.describe(&self.members));
@@ -194,7 +208,7 @@ impl<'a> Study<'a> {
 }
 
 #[derive(Clone)]
-struct Selected {
+pub struct Selected {
     name: String,
     definition: String,
     selection: Result<Selection, String>,

@@ -2,6 +2,7 @@
 
 use super::{Step, Warning, warnings};
 use crate::error::Result;
+use crate::pipeline::likelihood::Inferred;
 use crate::pipeline::simulation::Truth;
 use crate::settings::Settings;
 use crate::solver::{self, Band, Bands, Deconvolved, Options, Solution};
@@ -23,19 +24,37 @@ pub struct Outcome {
     pub basis_shapes: Option<String>,
     /// Of a simulated population.
     pub truth: Option<Truth>,
+    /// What the likelihood method finds beside the solution and its bands.
+    pub inferred: Option<Inferred>,
 }
 
 impl Outcome {
-    pub(super) fn failed(name: &str, cause: String) -> Self {
+    pub fn failed(name: &str, cause: String) -> Self {
         let (name, definition, solution) = (name.into(), String::new(), Err(cause));
-        let (description, bands, deconvolved, basis_shapes, truth) = Default::default();
-        Self { name, definition, description, warnings: Vec::new(), solution, bands, deconvolved, basis_shapes, truth }
+        let (description, bands, deconvolved, basis_shapes, truth, inferred) = Default::default();
+        Self {
+            name,
+            definition,
+            description,
+            warnings: Vec::new(),
+            solution,
+            bands,
+            deconvolved,
+            basis_shapes,
+            truth,
+            inferred,
+        }
     }
 
     /// Along p (axis 0) or β (axis 1).
     pub fn band(&self, axis: usize) -> Option<&Band> {
         let bands = self.bands.as_ref()?;
         if axis == 0 { Some(&bands.p) } else { bands.beta_polar_deg.as_ref() }
+    }
+
+    /// Whether the likelihood method finds that the data cannot tell β.
+    pub fn lacks_beta(&self) -> bool {
+        self.inferred.as_ref().is_some_and(|inferred| !inferred.tells_beta)
     }
 
     /// If the settings ask for it. The shift in p depends on the description, so that comes first.

@@ -36,14 +36,26 @@ rows! {
     }
 }
 
-/// One window's points, in order of time. Their errors are the noise that a simulation is to give them.
+/// One window's points, in order of time.
 pub struct Track {
     pub epochs: Vec<Epoch>,
     pub fluxes: Vec<f64>,
+    pub has_direction: bool,
 }
 
 /// A track for each of `windows`, which are in order of asteroid.
 pub fn tracks(database: &Database, windows: &[&Window], settings: &Settings) -> Result<Vec<Track>> {
+    each_track(database, windows, settings, settings.simulate.unknown_error, |_, track| track)
+}
+
+/// What `reduce` makes of each, so that they are never all in memory. A point without an error gets `unknown_error`.
+pub fn each_track<T: Send>(
+    database: &Database,
+    windows: &[&Window],
+    settings: &Settings,
+    unknown_error: f64,
+    reduce: impl Fn(&Window, Track) -> T + Sync,
+) -> Result<Vec<T>> {
     let rule = Rule::new(settings)?;
     let mut files: Vec<_> = database.manifest.files(Table::Observations).iter().collect();
     files.sort_by_key(|file| file.min_key);
@@ -64,14 +76,18 @@ pub fn tracks(database: &Database, windows: &[&Window], settings: &Settings) -> 
             let run = runs.get(&(window.object_key, &window.source, &window.band, &window.block_id))?;
             let first = run.partition_point(|point| point.jd < window.jd_start);
             let points = &run[first..run.partition_point(|point| point.jd <= window.jd_end)];
-            (points.len() as i64 == window.n).then(|| Track {
-                epochs: points.iter().map(|point| epoch(point, points[0], settings)).collect(),
+            let track = || Track {
+                epochs: points.iter().map(|point| epoch(point, points[0], unknown_error)).collect(),
                 fluxes: points.iter().map(|point| point.flux).collect(),
-            })
+                has_direction: points
+                    .iter()
+                    .all(|of| of.lon_deg.and(of.lat_deg).or(of.pab_lon_deg.and(of.pab_lat_deg)).is_some()),
+            };
+            (points.len() as i64 == window.n).then(|| reduce(window, track()))
         };
         Ok(windows.iter().filter_map(track).collect())
     })?;
-    let tracks: Vec<Track> = buckets.into_iter().flatten().collect();
+    let tracks: Vec<T> = buckets.into_iter().flatten().collect();
     if tracks.len() != windows.len() {
         return Err(Error::Failed("the store's windows do not match its points. Run `spinshape verify`.".into()));
     }
@@ -85,7 +101,7 @@ fn of_asteroids(batch: &RecordBatch, windows: &[&Window]) -> Result<RecordBatch>
 }
 
 /// A point without a direction is put on the ecliptic, moving on from the window's `first` as a circular orbit would.
-fn epoch(point: &Point, first: &Point, settings: &Settings) -> Epoch {
+fn epoch(point: &Point, first: &Point, unknown_error: f64) -> Epoch {
     let direction = |lon: Option<f64>, lat: Option<f64>| Some(Direction { lon_deg: lon?, lat_deg: lat? });
     let drifted = || {
         let degrees_a_day = 0.9856 / first.sun_au.unwrap_or(2.7).powf(1.5);
@@ -97,8 +113,6 @@ fn epoch(point: &Point, first: &Point, settings: &Settings) -> Epoch {
     };
     let distances = point.sun_au.zip(point.observer_au).filter(|_| point.at_unit_distance.is_none());
     (epoch.sun_au, epoch.observer_au) = distances.unwrap_or((1.0, 1.0));
-    let simulate = &settings.simulate;
-    epoch.relative_error =
-        point.flux_err.map_or(simulate.unknown_error, |error| simulate.noise_scale * error / point.flux);
+    epoch.relative_error = point.flux_err.map_or(unknown_error, |error| error / point.flux);
     epoch
 }

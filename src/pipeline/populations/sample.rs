@@ -75,7 +75,7 @@ impl<'a> Sample<'a> {
         sample.note("selected", selection.asteroids.len(), None, None);
         let mut readings: BTreeMap<i64, Vec<Vec<f64>>> = BTreeMap::new();
         if wanted.takes(Origin::Eta) || wanted.takes(Origin::Lightcurve) {
-            sample.choose_windows(study, selection);
+            sample.choose_windows(study, selection, wanted.takes(Origin::Lightcurve), !selection.chooses_band);
             for (window, values) in sample.read_windows(study, selection)? {
                 readings.entry(window.object_key).or_default().push(values);
             }
@@ -102,13 +102,32 @@ impl<'a> Sample<'a> {
         Ok(sample)
     }
 
-    fn choose_windows(&mut self, study: &'a Study, selection: &Selection) {
+    /// The windows alone, whatever their η, for the likelihood. It would count two bands of one visit as two views.
+    pub fn of_windows(study: &'a Study, selection: &Selection) -> Self {
+        let mut sample = Self::default();
+        sample.note("selected", selection.asteroids.len(), None, None);
+        sample.choose_windows(study, selection, false, true);
+        sample
+    }
+
+    /// Completes such a sample, with the windows that the likelihood could read.
+    pub fn settle(&mut self, is_read: impl Fn(&Window) -> bool) {
+        self.windows.retain(|window| is_read(window));
+        self.note_windows("with fluxes that differ");
+        self.candidates.clone_from(&self.windows);
+        for windows in self.windows.chunk_by(|a, b| a.object_key == b.object_key) {
+            self.values
+                .push(windows[0].object_key, windows.iter().map(|window| (window.amplitude.unwrap_or(0.0), 1.0)));
+        }
+    }
+
+    fn choose_windows(&mut self, study: &'a Study, selection: &Selection, takes_any_source: bool, has_one_band: bool) {
         let (photometry, settings) = (&study.photometry, study.settings);
         let is_selected = |key: i64| selection.asteroids.binary_search(&key).is_ok();
         let is_wanted = |key: i64, source: &Text, band: &Text| {
             let by_default = match &**source {
                 WISE => settings.sample.wise_bands.iter().any(|wanted| wanted == &**band),
-                _ => photometry.takes_any_source(selection) || settings.sample.takes(Origin::Lightcurve),
+                _ => takes_any_source || photometry.takes_any_source(selection),
             };
             (by_default || selection.chooses_band) && selection.allows(key, source, band)
         };
@@ -132,7 +151,7 @@ impl<'a> Sample<'a> {
             self.windows.retain(|window| selection.allows_window(window));
             self.note_windows("condition on windows");
         }
-        if !selection.chooses_band && self.windows.iter().any(|window| &*window.source == WISE) {
+        if has_one_band && self.windows.iter().any(|window| &*window.source == WISE) {
             self.windows = self.by_asteroid().flat_map(one_for_each_visit).collect();
             self.note_windows("one window for each WISE visit");
         }

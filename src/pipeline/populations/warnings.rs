@@ -19,6 +19,17 @@ const DISTANT_PHASE_DEG: f64 = 3.0;
 /// In this time a main-belt asteroid's aspect changes by some 30°.
 const APPARITION_DAYS: f64 = 150.0;
 
+/// The likelihood method allows for what these warn of, or does not use it.
+pub const OF_THE_PAPER: [&str; 7] = [
+    "noise",
+    "off_ecliptic",
+    "pooled_sources",
+    "catalog_amplitudes",
+    "dense_amplitudes",
+    "partial_rotations",
+    "shared_visits",
+];
+
 #[derive(Clone, Serialize)]
 pub struct Warning {
     /// For programs. It never changes.

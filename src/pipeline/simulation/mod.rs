@@ -10,11 +10,14 @@ mod truth;
 use rayon::prelude::*;
 
 pub use stage::{Stage, built_in_shapes};
-pub use survey::{Schedule, Survey};
-pub use truth::Recovery;
+use survey::Observed;
+pub use survey::{Body, Schedule, Survey};
+pub use truth::{Recovery, recoveries};
 
+use super::likelihood::{Forward, Method, inferred};
 use super::populations::{self, Outcome, Warning};
 use crate::error::{Error, Result};
+use crate::likelihood::{self, Asteroid};
 use crate::settings::Settings;
 use crate::simulate::{Distribution, Peak};
 use crate::words::counted;
@@ -63,21 +66,15 @@ pub fn run(
     (survey, about): (&Survey, &str),
     distributions: &[Distribution],
     stage: &Stage,
+    method: Method,
     settings: &Settings,
 ) -> Result<Vec<Outcome>> {
-    if survey.asteroids > MAX_SOLVED {
-        return Err(Error::Usage(format!("at most {MAX_SOLVED} asteroids can be solved. --write takes any number.")));
+    let most = if matches!(method, Method::Paper) { MAX_SOLVED } else { likelihood::MAX_ASTEROIDS as u64 };
+    if survey.asteroids > most {
+        return Err(Error::Usage(format!("at most {most} asteroids can be solved. --write takes any number.")));
     }
-    let options = survey.options(settings.solver.clone(), stage)?;
-    let one = |distribution: &Distribution| {
-        let observed = survey.observe(&stage.simulator, distribution);
-        if observed.sample.asteroids() == 0 {
-            let advice = "See the settings under simulate.cadence, cuts and windows.";
-            return Err(Error::Failed(format!("the simulated survey gives no amplitude. {advice}")));
-        }
-        let mut outcome = populations::solved(&name(distribution), &observed.sample, &options, "asteroid", settings)?;
+    let finish = |distribution: &Distribution, (mut outcome, observed): (Outcome, Observed)| {
         outcome.definition = format!("simulated at {about}");
-        outcome.deconvolve(settings);
         outcome.warnings.extend(stage.warning());
         outcome.warnings.extend(Warning::of_lost_asteroids(observed.bodies.len(), survey.asteroids));
         outcome.truth = outcome.solution.as_ref().ok().map(|solution| Truth {
@@ -90,9 +87,50 @@ pub fn run(
             windows_lost: observed.windows_lost,
             axes: truth::recoveries(&observed.bodies, solution),
         });
-        Ok(outcome)
+        outcome
+    };
+    if let Method::Likelihood(forward) = method {
+        let one = |of| Ok(finish(of, by_likelihood(survey, of, stage, forward, settings)?));
+        return distributions.iter().map(one).collect();
+    }
+    let options = survey.options(settings.solver.clone(), stage)?;
+    let one = |distribution: &Distribution| {
+        let observed = survey.observe(&stage.simulator, distribution);
+        if observed.sample.asteroids() == 0 {
+            return Err(nothing_seen());
+        }
+        let mut outcome = populations::solved(&name(distribution), &observed.sample, &options, "asteroid", settings)?;
+        outcome.deconvolve(settings);
+        Ok(finish(distribution, (outcome, observed)))
     };
     distributions.par_iter().with_max_len(1).map(one).collect()
+}
+
+fn by_likelihood(
+    survey: &Survey,
+    distribution: &Distribution,
+    stage: &Stage,
+    forward: &Forward,
+    settings: &Settings,
+) -> Result<(Outcome, Observed)> {
+    let measured = survey.measure(&stage.simulator, distribution, &forward.table);
+    let asteroids: Vec<_> = measured
+        .par_iter()
+        .filter_map(|of| Asteroid::new(of.0 as i64, of.2.iter().collect(), &forward.table))
+        .collect();
+    if asteroids.is_empty() {
+        return Err(nothing_seen());
+    }
+    let ids = measured.iter().map(|of| of.0.to_string().into()).collect();
+    let outcome = inferred(&name(distribution), (&asteroids, ids), &[SOURCE.into()], forward, settings)?;
+    let bodies = measured.iter().map(|of| of.1).collect();
+    Ok((outcome, Observed { bodies, windows: measured.iter().map(|of| of.2.len()).sum(), ..Observed::default() }))
+}
+
+fn nothing_seen() -> Error {
+    Error::Failed(
+        "the simulated survey gives no amplitude. See the settings under simulate.cadence, cuts and windows.".into(),
+    )
 }
 
 fn name(distribution: &Distribution) -> String {

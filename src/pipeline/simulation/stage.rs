@@ -26,10 +26,13 @@ pub fn built_in_shapes() -> Vec<Shape> {
     (0..BUILT_IN).into_par_iter().map(Shape::irregular).collect()
 }
 
+#[derive(Clone)]
 pub struct Stage {
     pub simulator: Simulator,
     /// Which shapes it has, in words.
     pub shapes: String,
+    /// How many of them are real models.
+    pub models: usize,
     /// The files that should have been shapes, each with its fault.
     pub rejects: Vec<String>,
 }
@@ -49,7 +52,8 @@ impl Stage {
             }
         }
         let models = chosen.models.into_inner().unwrap_or_default();
-        let (bodies, shapes) = if models.is_empty() && simulate.shapes.is_empty() {
+        let is_built_in = models.is_empty() && simulate.shapes.is_empty();
+        let (bodies, shapes) = if is_built_in {
             (built_in_shapes(), format!("{BUILT_IN} built-in bodies"))
         } else {
             let hulls: Vec<_> = models.par_iter().map(|(_, model)| hull(model).ok_or(&model.file)).collect();
@@ -60,11 +64,12 @@ impl Stage {
             (bodies, shapes)
         };
         let why = rejects.first().map_or("there is none as OBJ or in DAMIT's layout", String::as_str);
+        let models = if is_built_in { 0 } else { bodies.len() };
         let mut simulator = Simulator::new(bodies, simulate.seed)
             .ok_or_else(|| Error::Failed(format!("no shape could be read: {why}")))?;
         (simulator.scattering, simulator.periods_h) =
             (simulate.scattering(), [simulate.min_period_h, simulate.max_period_h]);
-        Ok(Self { simulator, shapes, rejects })
+        Ok(Self { simulator, shapes, models, rejects })
     }
 
     pub fn warning(&self) -> Option<Warning> {

@@ -7,10 +7,11 @@ use rayon::prelude::*;
 
 use super::Stage;
 use crate::error::Result;
+use crate::likelihood::{Light, Setting, Table, Window};
 use crate::model::{Epoch, PolarAngle, windows};
 use crate::pipeline::populations::observable;
 use crate::settings::Settings;
-use crate::simulate::{Asteroid, Distribution, Simulator};
+use crate::simulate::{Asteroid, Distribution, Scattering, Simulator};
 use crate::solver::{Model, NumericalBasis, Options, Sample};
 
 /// The paper's number, for a described cadence.
@@ -21,22 +22,29 @@ pub struct Schedule {
     /// Equal numbers are the same body.
     pub number: u64,
     pub period_h: Option<f64>,
+    pub has_direction: bool,
     /// Real windows, the fullest first, or described visits.
     pub runs: Vec<Vec<Epoch>>,
 }
 
 /// The schedules of a real population, or those of the described cadence.
+#[derive(Clone)]
 pub struct Survey<'a> {
     real: Vec<Schedule>,
     pub asteroids: u64,
+    /// The noise is this times the error bars.
+    pub noise_scale: f64,
     settings: &'a Settings,
 }
+
+/// Its p and β.
+pub type Body = (f64, PolarAngle);
 
 /// A survey's amplitudes, and the bodies that had a window.
 #[derive(Default)]
 pub struct Observed {
     pub sample: Sample,
-    pub bodies: Vec<(f64, PolarAngle)>,
+    pub bodies: Vec<Body>,
     pub windows: usize,
     /// Those that gave no amplitude.
     pub windows_lost: usize,
@@ -44,12 +52,12 @@ pub struct Observed {
 
 impl<'a> Survey<'a> {
     pub fn described(settings: &'a Settings) -> Self {
-        Self { real: Vec::new(), asteroids: USUAL_ASTEROIDS, settings }
+        Self { real: Vec::new(), asteroids: USUAL_ASTEROIDS, noise_scale: settings.simulate.noise_scale, settings }
     }
 
     /// `schedules` must not be empty.
     pub fn real(schedules: Vec<Schedule>, settings: &'a Settings) -> Self {
-        Self { asteroids: schedules.len() as u64, real: schedules, settings }
+        Self { asteroids: schedules.len() as u64, real: schedules, ..Self::described(settings) }
     }
 
     /// With that many asteroids, unless it is 0. They take the real schedules evenly, again and again if need be.
@@ -60,7 +68,12 @@ impl<'a> Survey<'a> {
     pub fn schedule(&self, at: u64) -> Cow<'_, Schedule> {
         let (simulate, count) = (&self.settings.simulate, self.real.len() as u64);
         match count {
-            0 => Cow::Owned(Schedule { number: at, period_h: None, runs: simulate.cadence.visits(simulate.seed, at) }),
+            0 => Cow::Owned(Schedule {
+                number: at,
+                period_h: None,
+                has_direction: true,
+                runs: simulate.cadence.visits(simulate.seed, at),
+            }),
             _ if count == self.asteroids => Cow::Borrowed(&self.real[at as usize]),
             _ => Cow::Owned(Schedule { number: at, ..self.real[(at * count / self.asteroids) as usize].clone() }),
         }
@@ -74,21 +87,66 @@ impl<'a> Survey<'a> {
         schedule.period_h.filter(|_| self.settings.simulate.catalog_periods)
     }
 
-    /// What each of the windows in one run of points gives. A real window passes the cuts again unchanged.
-    fn readings(&self, simulator: &Simulator, asteroid: &Asteroid, has_period: bool, run: &[Epoch]) -> Vec<Vec<f64>> {
+    pub fn fluxes(&self, simulator: &Simulator, asteroid: &Asteroid, run: &[Epoch]) -> Vec<f64> {
+        let noisy = |epoch: &Epoch| Epoch { relative_error: self.noise_scale * epoch.relative_error, ..*epoch };
+        simulator.fluxes(asteroid, &run.iter().map(noisy).collect::<Vec<_>>())
+    }
+
+    /// What `read` makes of each of the windows in one run of points. A real window passes the cuts again unchanged.
+    fn each_window<T>(
+        &self,
+        simulator: &Simulator,
+        asteroid: &Asteroid,
+        run: &[Epoch],
+        read: impl Fn(&[Epoch], &[f64]) -> T,
+    ) -> Vec<T> {
         let settings = self.settings;
-        let points = run.iter().copied().zip(simulator.fluxes(asteroid, run));
+        let points = run.iter().copied().zip(self.fluxes(simulator, asteroid, run));
         let (epochs, fluxes): (Vec<Epoch>, Vec<f64>) =
             points.filter(|(epoch, _)| epoch.phase_deg <= settings.cuts.max_phase_deg).unzip();
         let mut fluxes = fluxes.as_slice();
         let read = |window: &[Epoch]| {
             let fluxes =
                 fluxes.split_off(..window.len()).filter(|_| window.len() >= settings.windows.min_points as usize)?;
-            Some(observable::read(window, fluxes, has_period.then_some(asteroid.period_h), settings).values)
+            Some(read(window, fluxes))
         };
         windows(&epochs, if settings.windows.unlimited { f64::MAX } else { settings.windows.days })
             .filter_map(read)
             .collect()
+    }
+
+    fn readings(&self, simulator: &Simulator, asteroid: &Asteroid, has_period: bool, run: &[Epoch]) -> Vec<Vec<f64>> {
+        let period_h = has_period.then_some(asteroid.period_h);
+        let read = |epochs: &[Epoch], fluxes: &[f64]| observable::read(epochs, fluxes, period_h, self.settings).values;
+        self.each_window(simulator, asteroid, run, read)
+    }
+
+    /// Each body that has a window, with its number and its windows as the likelihood takes them, all of one channel.
+    pub fn measure(
+        &self,
+        simulator: &Simulator,
+        distribution: &Distribution,
+        table: &Table,
+    ) -> Vec<(u64, Body, Vec<Window>)> {
+        let light =
+            if matches!(simulator.scattering, Scattering::Thermal(_)) { Light::Thermal } else { Light::Reflected };
+        let one = |at: u64| {
+            let schedule = self.schedule(at);
+            let asteroid = self.asteroid(&schedule, simulator, distribution);
+            let setting = Setting {
+                light,
+                channel: 0,
+                has_direction: schedule.has_direction,
+                period_h: self.period_h(&schedule),
+            };
+            let read = |epochs: &[Epoch], fluxes: &[f64]| {
+                Window::new(epochs, &self.settings.windows.reduction.corrected(epochs, fluxes), setting, table)
+            };
+            let runs = schedule.runs.iter().flat_map(|run| self.each_window(simulator, &asteroid, run, read));
+            let windows: Vec<Window> = runs.flatten().collect();
+            (!windows.is_empty()).then(|| (schedule.number, (asteroid.p, asteroid.beta), windows))
+        };
+        (0..self.asteroids).into_par_iter().filter_map(one).collect()
     }
 
     pub fn observe(&self, simulator: &Simulator, distribution: &Distribution) -> Observed {

@@ -42,7 +42,7 @@ pub fn batches(
         let asteroid = survey.asteroid(&schedule, simulator, distribution);
         let (source, band) = (Text::from(SOURCE), Text::from("V"));
         for (run, block_id) in schedule.runs.iter().zip(1..) {
-            for (epoch, flux) in run.iter().zip(simulator.fluxes(&asteroid, run)) {
+            for (epoch, flux) in run.iter().zip(survey.fluxes(simulator, &asteroid, run)) {
                 let sight = epoch.view.line_of_sight();
                 points.push(Point {
                     object_id: at as i64 + 1,

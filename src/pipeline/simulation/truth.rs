@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use crate::model::PolarAngle;
-use crate::solver::{Axis, Solution};
+use crate::solver::{Axis, Solution, running_sums};
 
 /// Along p, or along the polar angle in degrees.
 #[derive(Clone, Serialize)]
@@ -14,6 +14,8 @@ pub struct Recovery {
     pub found_peak: f64,
     /// The Wasserstein-1 distance between the bodies and the solution's marginal.
     pub error: f64,
+    /// The same once each body is moved to its nearest node. A perfect solution has none of this error.
+    pub marginal_error: f64,
     /// The share of the bodies that lies nearest to each node.
     pub true_marginal: Vec<f64>,
 }
@@ -39,8 +41,17 @@ fn recovery(values: Vec<f64>, axis @ Axis { nodes, shares }: &Axis) -> Recovery 
         gap += pair[0].1;
         error += f64::abs(gap) * (pair[1].0 - pair[0].0);
     }
+    let gaps = running_sums(&true_marginal).into_iter().zip(running_sums(shares)).map(|(a, b)| (a - b).abs());
+    let marginal_error = gaps.zip(nodes.windows(2)).map(|(gap, pair)| gap * (pair[1] - pair[0])).sum();
     let (found_mean, found_peak) = (axis.mean(), axis.peak());
-    Recovery { true_mean: values.iter().sum::<f64>() * each, found_mean, found_peak, error, true_marginal }
+    Recovery {
+        true_mean: values.iter().sum::<f64>() * each,
+        found_mean,
+        found_peak,
+        error,
+        marginal_error,
+        true_marginal,
+    }
 }
 
 #[cfg(test)]
@@ -51,5 +62,9 @@ mod tests {
             super::recovery(vec![0.1, 0.3, 0.6, 0.9], &super::Axis { nodes: vec![0.2, 0.8], shares: vec![0.5, 0.5] });
         assert!((found.error - (0.1 + 0.1 + 0.2 + 0.1) / 4.0).abs() < 1e-12);
         assert_eq!(found.true_marginal, [0.5, 0.5]);
+        let axis = super::Axis { nodes: vec![0.2, 0.5, 0.8], shares: vec![0.25, 0.0, 0.75] };
+        assert!(
+            (super::recovery(vec![0.1, 0.3, 0.6, 0.9], &axis).marginal_error - (0.25 * 0.3 + 0.5 * 0.3)).abs() < 1e-12
+        );
     }
 }

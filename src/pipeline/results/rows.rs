@@ -1,114 +1,21 @@
-//! Solved populations as rows of the result tables, and a run as a commit.
+//! Results as rows of the result tables.
 
 use datafusion::arrow::array::RecordBatch;
 use serde_json::json;
 
-use super::comparison::{self, AXES, Comparisons, NORMS};
-use super::database::Database;
-use super::populations::{self, Definition, Outcome, Study};
-use crate::error::{Error, Result};
-use crate::settings::Settings;
+use super::Results;
+use crate::pipeline::comparison::{self, AXES, NORMS};
+use crate::pipeline::likelihood::Inferred;
+use crate::pipeline::populations::Outcome;
 use crate::solver::{Interval, Solution, running_sums};
+use crate::store::Table;
 use crate::store::row::{Row, Text};
-use crate::store::tables::{CdfPoint, Cell, Comparison, Marginal, Population, Run, SampleStep};
-use crate::store::{Manifest, Store, Table, checksum};
+use crate::store::tables::{CdfPoint, Cell, Comparison, Marginal, Population, Posterior, SampleStep};
 
-pub const METHOD: &str = "paper";
-pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 /// A longer CDF is thinned for tables and figures. The solver uses all of it.
 const MAX_CDF_POINTS: usize = 1000;
 
-/// Outcomes, with what they were made from.
-pub struct Results<'a> {
-    pub outcomes: Vec<Outcome>,
-    pub settings: &'a Settings,
-    /// `None` for amplitudes from a file.
-    pub data_version: Option<String>,
-    /// `None` unless they are in the store.
-    pub run: Option<i64>,
-    pub comparisons: Option<Comparisons>,
-}
-
-fn inputs_checksum(manifest: &Manifest, definitions: &[Definition], settings: &Settings) -> String {
-    let read: Vec<_> =
-        populations::TABLES.iter().flat_map(|&table| manifest.files(table)).map(|file| &file.sha256).collect();
-    checksum(json!([VERSION, read, settings, definitions]).to_string().as_bytes())
-}
-
-/// The last run, if a new one would be the same.
-pub fn current_run(
-    store: &Store,
-    manifest: &Manifest,
-    definitions: &[Definition],
-    settings: &Settings,
-) -> Result<Option<i64>> {
-    last_run_of(store, manifest, &inputs_checksum(manifest, definitions, settings))
-}
-
-fn last_run_of(store: &Store, manifest: &Manifest, inputs_checksum: &str) -> Result<Option<i64>> {
-    let last = store.read_rows::<Run>(manifest.files(Table::Runs))?.pop();
-    Ok(last.filter(|last| last.inputs_checksum == inputs_checksum).map(|last| last.run))
-}
-
-/// Solves every definition on one version of the store, and records the run, unless the last one was the same.
-pub fn run<'a>(
-    store: &Store,
-    manifest: Manifest,
-    definitions: &[Definition],
-    settings: &'a Settings,
-    command: &str,
-) -> Result<Results<'a>> {
-    let inputs_checksum = inputs_checksum(&manifest, definitions, settings);
-    let data_version = manifest.data_version.clone();
-    let database = Database::open(store, manifest, settings, &populations::TABLES)?;
-    let study = Study::new(&database, settings)?;
-    let drawn = study.solve(definitions);
-    let names: Vec<&str> = drawn.iter().map(|drawn| drawn.outcome.name.as_str()).collect();
-    let place = |name: &String| {
-        let unknown = || Error::Usage(format!("compare.populations: no population {name} is configured"));
-        populations::position_of(name, &names).ok_or_else(unknown)
-    };
-    let members: Vec<usize> = settings.compare.populations.iter().map(place).collect::<Result<_>>()?;
-    // Populations that are still empty must not stop the nightly job.
-    let can_compare = members.iter().filter(|&&at| drawn[at].outcome.solution.is_ok()).count() > 1;
-    let comparisons = can_compare.then(|| comparison::compare(Some(&study), &drawn, &members, settings)).transpose()?;
-    let outcomes = drawn.into_iter().map(|drawn| drawn.outcome).collect();
-    let mut results = Results { comparisons, ..Results::new(outcomes, settings, Some(data_version.clone())) };
-    store.update(|manifest| {
-        if let Some(same) = last_run_of(store, manifest, &inputs_checksum)? {
-            results.run = Some(same);
-            return Ok(());
-        }
-        let run = Run {
-            run: manifest.version as i64,
-            created_utc: manifest.created_utc.clone(),
-            command: command.into(),
-            spinshape_version: VERSION.into(),
-            store_version: database.manifest.version as i64,
-            data_version: data_version.clone(),
-            settings: serde_json::to_string(settings)?,
-            definitions: serde_json::to_string(definitions)?,
-            inputs_checksum: inputs_checksum.clone(),
-        };
-        results.run = Some(run.run);
-        for (table, batch) in results.tables().into_iter().chain([(Table::Runs, Run::to_batch(&[run]))]) {
-            manifest.add(table, store.write(table, [Ok(batch)])?);
-        }
-        Ok(())
-    })?;
-    Ok(results)
-}
-
-impl<'a> Results<'a> {
-    pub fn new(outcomes: Vec<Outcome>, settings: &'a Settings, data_version: Option<String>) -> Self {
-        Self { outcomes, settings, data_version, run: None, comparisons: None }
-    }
-
-    /// The outcomes that were compared.
-    pub fn compared(&self) -> Vec<&Outcome> {
-        self.comparisons.iter().flat_map(|compared| &compared.members).map(|&at| &self.outcomes[at]).collect()
-    }
-
+impl Results<'_> {
     fn comparison_rows(&self) -> Vec<Comparison> {
         let (mut rows, compared) = (Vec::new(), self.compared());
         for pair in self.comparisons.iter().flat_map(|compared| &compared.pairs) {
@@ -118,7 +25,7 @@ impl<'a> Results<'a> {
                 rows.extend(NORMS.iter().enumerate().map(|(norm, name)| Comparison {
                     run: self.run.unwrap_or(0),
                     population: population.clone(),
-                    method: METHOD.into(),
+                    method: self.method().into(),
                     other_population: other_population.clone(),
                     axis: axis.into(),
                     statistic: format!("d_{name}").into(),
@@ -135,17 +42,20 @@ impl<'a> Results<'a> {
         rows
     }
 
-    /// Results that are not in the store have run 0.
-    pub fn tables(&self) -> [(Table, RecordBatch); 6] {
-        let (run, method) = (self.run.unwrap_or(0), Text::from(METHOD));
+    /// Of both methods. Results that are not in the store have run 0.
+    pub fn tables(&self) -> [(Table, RecordBatch); 7] {
+        let (run, mut posteriors) = (self.run.unwrap_or(0), vec![]);
         let (mut populations, mut steps, mut cdfs, mut cells, mut marginals) = (vec![], vec![], vec![], vec![], vec![]);
-        for outcome in &self.outcomes {
-            let population = Text::from(outcome.name.as_str());
+        for (results, outcome) in self.both().flat_map(|of| of.outcomes.iter().map(move |outcome| (of, outcome))) {
+            let (population, method) = (Text::from(outcome.name.as_str()), Text::from(results.method()));
+            let template =
+                Posterior { run, population: population.clone(), method: method.clone(), ..Posterior::default() };
+            posteriors.extend(outcome.inferred.iter().flat_map(|inferred| posteriors_of(inferred, &template)));
             populations.push(Population {
                 run,
                 population: population.clone(),
                 method: method.clone(),
-                ..self.summary(outcome)
+                ..results.summary(outcome)
             });
             steps.extend(outcome.description.iter().flat_map(|described| &described.steps).zip(1..).map(
                 |(step, position)| SampleStep {
@@ -196,7 +106,8 @@ impl<'a> Results<'a> {
             (Table::Cdfs, Row::to_batch(&cdfs)),
             (Table::Solutions, Row::to_batch(&cells)),
             (Table::Marginals, Row::to_batch(&marginals)),
-            (Table::Comparisons, Row::to_batch(&self.comparison_rows())),
+            (Table::Comparisons, Row::to_batch(&Vec::from_iter(self.both().flat_map(Self::comparison_rows)))),
+            (Table::Posteriors, Row::to_batch(&posteriors)),
         ]
     }
 
@@ -205,7 +116,16 @@ impl<'a> Results<'a> {
         let word = |value: serde_json::Value| value.as_str().unwrap_or_default().to_owned();
         let is_empty = described.is_some_and(|described| described.asteroids == 0);
         let [p, beta] = [0, 1].map(|axis| bounds(outcome.band(axis).map(|band| band.mean)));
+        let inferred = outcome.inferred.as_ref();
+        let fit = inferred.and_then(|inferred| Some(&inferred.inference.check.as_ref()?.all));
+        let (model, weighting) = match self.forward_table {
+            Some(_) => ("mixture".into(), "asteroid".into()),
+            None => (word(json!(self.settings.solver.model)), word(json!(self.settings.sample.weighting))),
+        };
         Population {
+            beta_constrained: inferred.map(|inferred| inferred.tells_beta),
+            fit_distance: fit.map(|fit| fit.distance),
+            fit_p_value: fit.map(|fit| fit.p_value),
             p_mean_low68: p[0],
             p_mean_high68: p[1],
             p_mean_low95: p[2],
@@ -214,7 +134,7 @@ impl<'a> Results<'a> {
             beta_polar_mean_high68_deg: beta[1],
             beta_polar_mean_low95_deg: beta[2],
             beta_polar_mean_high95_deg: beta[3],
-            model: word(json!(self.settings.solver.model)).into(),
+            model: model.into(),
             status: if solution.is_some() {
                 "solved"
             } else if is_empty {
@@ -227,7 +147,7 @@ impl<'a> Results<'a> {
             definition: outcome.definition.clone(),
             sources: described.map(|described| described.sources.join(", ")).unwrap_or_default(),
             bands: described.map(|described| described.bands.join(", ")).unwrap_or_default(),
-            weighting: word(json!(self.settings.sample.weighting)),
+            weighting,
             asteroids_selected: described.map(|described| described.asteroids_selected as i64),
             asteroids_with_data: described.map(|described| described.asteroids_with_data as i64),
             asteroids: described.map(|described| described.asteroids as i64),
@@ -291,4 +211,29 @@ fn marginals_of((solution, outcome): (&Solution, &Outcome), template: &Marginal)
         }
     }
     rows
+}
+
+fn posteriors_of(inferred: &Inferred, template: &Posterior) -> Vec<Posterior> {
+    let row = |(member, id): (&crate::likelihood::Member, &Text)| {
+        let [(p_mean, p), (beta_polar_mean_deg, beta)] = member.axes;
+        Posterior {
+            object_key: member.id,
+            object_id: id.clone(),
+            windows: member.windows as i64,
+            apparitions: member.apparitions as i64,
+            p_mean,
+            p_low68: p.low68,
+            p_high68: p.high68,
+            p_low95: p.low95,
+            p_high95: p.high95,
+            p_below_half_probability: member.very_elongated,
+            beta_polar_mean_deg,
+            beta_polar_low68_deg: beta.low68,
+            beta_polar_high68_deg: beta.high68,
+            beta_polar_low95_deg: beta.low95,
+            beta_polar_high95_deg: beta.high95,
+            ..template.clone()
+        }
+    };
+    inferred.inference.members.iter().zip(&inferred.ids).map(row).collect()
 }

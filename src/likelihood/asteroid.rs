@@ -1,0 +1,147 @@
+//! One asteroid's likelihood in each cell of p and β: its apparitions are multiplied at each pole and class of body, and
+//! then poles and classes are averaged.
+
+use std::f64::consts::TAU;
+use std::sync::LazyLock;
+
+use nalgebra::Vector3;
+
+use super::apparition::{Apparition, WIDTH, mixed};
+use super::cells::{BETA_CELLS, BETA_STEP_DEG, BINS, Cells, Curve, EMPTY, P_CELLS, add_scaled, greatest, widest};
+use super::noise::{CASES, MIDDLE, Scales};
+use super::period::{Hypothesis, hypotheses};
+use super::table::{CLASSES, Sight, Table, VIEWS};
+use super::window::Window;
+
+/// The cases of the noise are not told apart where they differ by less than this share of every window's variance.
+const NEGLIGIBLE: f64 = 0.02;
+
+pub struct Asteroid<'a> {
+    pub id: i64,
+    pub apparitions: Vec<Apparition<'a>>,
+    hypotheses: Vec<Hypothesis>,
+}
+
+/// For each cell of β, poles that cover it evenly.
+pub static POLES: LazyLock<[Vec<Vector3<f32>>; BETA_CELLS]> = LazyLock::new(|| {
+    std::array::from_fn(|cell| {
+        // Opposite longitudes look much alike, so with an odd count no pole is wasted.
+        let count = (8 + (28.0 * ((cell as f64 + 0.5) * BETA_STEP_DEG).to_radians().sin()) as usize) | 1;
+        let pole = |at: usize| {
+            let beta = ((cell as f64 + (0.5 + 0.618_034 * at as f64).fract()) * BETA_STEP_DEG).to_radians();
+            let (sin, cos) = (TAU * (at as f64 + 0.37 * cell as f64) / count as f64).sin_cos();
+            Vector3::new(cos * beta.sin(), sin * beta.sin(), beta.cos()).cast()
+        };
+        (0..count).map(pole).collect()
+    })
+});
+
+impl<'a> Asteroid<'a> {
+    /// `None` without windows.
+    pub fn new(id: i64, windows: Vec<&'a Window>, table: &Table) -> Option<Self> {
+        (!windows.is_empty()).then(|| Self {
+            id,
+            hypotheses: hypotheses(&windows),
+            apparitions: Apparition::all(windows, table),
+        })
+    }
+
+    pub fn windows(&self) -> impl Iterator<Item = &'a Window> {
+        self.apparitions.iter().flat_map(|apparition| &apparition.windows).map(|window| window.0)
+    }
+
+    /// For each case of the noise, the likelihood in each cell. The greatest is 1, and none is 0.
+    pub fn likelihoods(&self, table: &Table, scales: &Scales, outlier_share: f64) -> [Cells; CASES] {
+        let entries: Vec<_> =
+            self.apparitions.iter().map(|of| of.entries(table, self.apparitions.len() == 1)).collect();
+        let case = |case: usize| {
+            let curves = |of: &Apparition| of.curves(&self.hypotheses, |window| scales.of(window, case), outlier_share);
+            let mut curves: Vec<Vec<Curve>> = self.apparitions.iter().map(curves).collect();
+            let mut chances: Vec<f32> = self.hypotheses.iter().map(|hypothesis| hypothesis.chance).collect();
+            if let [only] = curves.as_mut_slice() {
+                (*only, chances) = (vec![mixed(only, &self.hypotheses)], vec![1.0]);
+            }
+            let mut cells = EMPTY;
+            for (hypothesis, chance) in chances.into_iter().enumerate() {
+                let read = |at: usize| {
+                    let top = greatest(curves[at].as_flattened());
+                    (self.apparitions[at].sight, entries[at].read(&curves[at][hypothesis], top))
+                };
+                let part = over_poles(&(0..entries.len()).map(read).collect::<Vec<_>>());
+                add_scaled(cells.as_flattened_mut(), chance, part.as_flattened());
+            }
+            let greatest = greatest(cells.as_flattened());
+            cells.map(|row| row.map(|value| (value / greatest).max(1e-9)))
+        };
+        let feels_noise = |window: &Window| {
+            let [low, high] = [0, CASES - 1].map(|case| window.scaled_noise(scales.of(window, case)).0);
+            high * high - low * low > NEGLIGIBLE * window.spread * window.spread
+        };
+        match self.windows().any(feels_noise) {
+            true => std::array::from_fn(case),
+            false => [case(MIDDLE); CASES],
+        }
+    }
+}
+
+/// Numbers too small for a normal float are a hundred times slower.
+#[inline(always)]
+fn floored(value: f32) -> f32 {
+    if value > 1e-24 { value } else { 1e-24 }
+}
+
+/// Each apparition comes with its likelihood at every entry of the table. One without a sight may lie anywhere on the
+/// ecliptic, so it is averaged over the poles on its own.
+fn over_poles(apparitions: &[(Option<Sight>, Vec<[f32; WIDTH]>)]) -> Cells {
+    let mut directed: Vec<_> =
+        apparitions.iter().filter_map(|(sight, values)| Some((sight.as_ref()?, values))).collect();
+    // So is a single one, which is quicker.
+    directed.truncate(if directed.len() > 1 { usize::MAX } else { 0 });
+    let mut cells = EMPTY;
+    widest(
+        #[inline(always)]
+        || {
+            for (row, poles) in cells.iter_mut().zip(POLES.iter()) {
+                let (mut whole, each) =
+                    ([if directed.is_empty() { 1.0 } else { 0.0 }; WIDTH], 1.0 / poles.len() as f32);
+                for pole in poles.iter().filter(|_| !directed.is_empty()) {
+                    let mut product = [1.0; WIDTH];
+                    for (sight, values) in &directed {
+                        let (below, share) = sight.view(pole);
+                        let (low, high) = (&values[below], &values[below + 1]);
+                        for at in 0..WIDTH {
+                            product[at] = floored(product[at] * (low[at] + share * (high[at] - low[at])));
+                        }
+                    }
+                    add_scaled(&mut whole, each, &product);
+                }
+                for (sight, values) in apparitions.iter().filter(|(sight, _)| directed.is_empty() || sight.is_none()) {
+                    let (mut shares, mut mean) = ([0.0; VIEWS], [0.0; WIDTH]);
+                    for pole in poles {
+                        let (below, share) = sight.unwrap_or(Sight::ANY).view(pole);
+                        shares[below] += (1.0 - share) * each;
+                        shares[below + 1] += share * each;
+                    }
+                    for (&share, values) in shares.iter().zip(values) {
+                        if share > 0.0 {
+                            add_scaled(&mut mean, share, values);
+                        }
+                    }
+                    whole.iter_mut().zip(mean).for_each(|(whole, mean)| *whole = floored(*whole * mean));
+                }
+                for class in whole.as_chunks::<P_CELLS>().0 {
+                    add_scaled(row, 1.0 / CLASSES as f32, class);
+                }
+            }
+        },
+    );
+    cells
+}
+
+/// For each bin of an apparition's curve, what it adds to each cell.
+pub fn basis(apparition: &Apparition, table: &Table) -> Vec<Cells> {
+    let entries = apparition.entries(table, true);
+    let of_bin =
+        |bin| over_poles(&[(apparition.sight, entries.read(&std::array::from_fn(|at| f32::from(at == bin)), 1.0))]);
+    (0..BINS).map(of_bin).collect()
+}

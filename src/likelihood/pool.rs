@@ -1,0 +1,133 @@
+//! Pools asteroids whose likelihoods are alike, so that sampling takes the same time for a population of any size.
+//!
+//! Each likelihood is divided by its value for a population near the best, and a pool's row is the mean of its members'.
+//! At that population the pooled log-likelihood has the true slope, and a little less curvature.
+
+use rayon::prelude::*;
+
+use super::cells::{Cells, EMPTY, Evidence, add_scaled, dot, widest};
+use super::noise::{CASES, MIDDLE};
+
+/// The near-best population is found from at most this many asteroids.
+const ANCHOR_ASTEROIDS: usize = 4000;
+
+/// For each case of the noise, at most `most` rows.
+pub fn pooled(likelihoods: &[[Cells; CASES]], most: usize) -> [Evidence; CASES] {
+    let of_case = |case: usize, step: usize| {
+        let rows: Vec<Cells> = likelihoods.iter().step_by(step).map(|cases| cases[case]).collect();
+        Evidence { counts: vec![1.0; rows.len()], rows }
+    };
+    if likelihoods.len() <= most {
+        return std::array::from_fn(|case| of_case(case, 1));
+    }
+    let step = likelihoods.len().div_ceil(ANCHOR_ASTEROIDS);
+    let anchors: Vec<Cells> = (0..CASES).into_par_iter().map(|case| of_case(case, step).likeliest(40)).collect();
+    let member =
+        |(at, cases): (usize, &[Cells; CASES])| Member { at, factor: 1.0 / dot(&cases[MIDDLE], &anchors[MIDDLE]) };
+    let mut members: Vec<Member> = likelihoods.iter().enumerate().map(member).collect();
+    // Differences count by the weight of their cell, and a little everywhere, for the posterior strays from the anchor.
+    let cells = anchors[MIDDLE].as_flattened().len() as f32;
+    let space = Space { likelihoods, metric: anchors[MIDDLE].map(|row| row.map(|weight| weight + 0.02 / cells)) };
+    let mut pools = vec![space.pool(&mut members)];
+    while pools.len() < most {
+        let loosest = (0..pools.len()).max_by(|&a, &b| pools[a].scatter.total_cmp(&pools[b].scatter)).unwrap_or(0);
+        if pools[loosest].scatter <= 0.0 {
+            break;
+        }
+        let pool = pools.swap_remove(loosest);
+        pools.extend(space.split(pool));
+    }
+    std::array::from_fn(|case| {
+        let row = |pool: &Pool| {
+            let mut mean = EMPTY;
+            for row in pool.members.iter().map(|member| &likelihoods[member.at][case]) {
+                let factor = 1.0 / (dot(row, &anchors[case]) * pool.members.len() as f32);
+                add_scaled(mean.as_flattened_mut(), factor, row.as_flattened());
+            }
+            mean
+        };
+        Evidence {
+            rows: pools.par_iter().map(row).collect(),
+            counts: pools.iter().map(|pool| pool.members.len() as f32).collect(),
+        }
+    })
+}
+
+struct Member {
+    at: usize,
+    factor: f32,
+}
+
+struct Pool<'a> {
+    members: &'a mut [Member],
+    mean: Cells,
+    /// The sum of the members' squared distances from it: the curvature that pooling them loses.
+    scatter: f32,
+}
+
+struct Space<'a> {
+    likelihoods: &'a [[Cells; CASES]],
+    metric: Cells,
+}
+
+impl Space<'_> {
+    #[inline(always)]
+    fn offset(&self, member: &Member, mean: &Cells) -> Cells {
+        let mut offset = self.likelihoods[member.at][MIDDLE];
+        let pairs = offset.as_flattened_mut().iter_mut().zip(mean.as_flattened());
+        pairs.for_each(|(value, mean)| *value = *value * member.factor - mean);
+        offset
+    }
+
+    #[inline(always)]
+    fn weighed(&self, mut cells: Cells) -> Cells {
+        cells.as_flattened_mut().iter_mut().zip(self.metric.as_flattened()).for_each(|(value, by)| *value *= by);
+        cells
+    }
+
+    fn pool<'a>(&self, members: &'a mut [Member]) -> Pool<'a> {
+        let (mut mean, mut scatter) = (EMPTY, 0.0);
+        widest(
+            #[inline(always)]
+            || {
+                for member in members.iter() {
+                    let row = self.likelihoods[member.at][MIDDLE].as_flattened();
+                    add_scaled(mean.as_flattened_mut(), member.factor / members.len() as f32, row);
+                }
+                for member in members.iter().filter(|_| members.len() > 1) {
+                    let offset = self.offset(member, &mean);
+                    scatter += dot(&offset, &self.weighed(offset));
+                }
+            },
+        );
+        Pool { members, mean, scatter }
+    }
+
+    /// At the mean, across the direction in which the members differ most. Neither part is empty.
+    fn split<'a>(&self, Pool { members, mean, .. }: Pool<'a>) -> [Pool<'a>; 2] {
+        let mut below = 0;
+        widest(
+            #[inline(always)]
+            || {
+                let mut direction = self.weighed(self.offset(&members[0], &mean));
+                for _ in 0..3 {
+                    let mut next = EMPTY;
+                    for member in members.iter().step_by(members.len().div_ceil(1000)) {
+                        let offset = self.offset(member, &mean);
+                        add_scaled(next.as_flattened_mut(), dot(&offset, &direction), offset.as_flattened());
+                    }
+                    let size = next.as_flattened().iter().fold(f32::MIN_POSITIVE, |a, b| a.max(b.abs()));
+                    direction = self.weighed(next.map(|row| row.map(|value| value / size)));
+                }
+                for at in 0..members.len() {
+                    if dot(&self.offset(&members[at], &mean), &direction) < 0.0 {
+                        members.swap(below, at);
+                        below += 1;
+                    }
+                }
+            },
+        );
+        let at = if (1..members.len()).contains(&below) { below } else { members.len() / 2 };
+        <[_; 2]>::from(members.split_at_mut(at)).map(|part| self.pool(part))
+    }
+}
