@@ -40,6 +40,15 @@ calibration:
 paper:
     cargo run --release -- --store target/paper-store paper {{data}}/wise {{data}}/alcdef {{data}}/catalogs --gaia {{data}}/photometry/gaia_dr2/gaia.csv.bz2 --shapes {{data}}/shapes/convex --out docs/paper
 
+# Both methods against known truths, in docs/validation
+validate:
+    cargo run --release -- --store target/paper-store validate {{data}}/wise {{data}}/alcdef {{data}}/catalogs --models {{data}}/catalogs/spins/damit_abc.csv.gz --numbers odd --shapes {{data}}/shapes --out docs/validation
+
+# The likelihood method and its table, beside the paper's method
+bench-likelihood:
+    cargo build --release
+    python3 benches/likelihood.py target/release/spinshape {{data}}/wise {{data}}/alcdef {{data}}/catalogs
+
 # Time and memory of the whole job on the reference data
 bench-job:
     cargo build --release

@@ -79,6 +79,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     assert_eq!(points, check.points);
     let _ = formats::lists::amplitudes(bytes);
     let _ = formats::lists::distribution(bytes, |p, _, _| Ok(p));
+    let _ = formats::lists::models(bytes);
     if let Some(id) = ObjectId::parse(&String::from_utf8_lossy(&bytes[..bytes.len().min(40)])) {
         assert_eq!(ObjectId::from_stored(&id.to_string()), id);
     }

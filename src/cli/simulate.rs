@@ -1,7 +1,7 @@
 use std::io::{BufWriter, Write};
 use std::path::Path;
 
-use super::args::{Common, Simulate};
+use super::args::{Common, Method, Simulate};
 use super::{AsOf, Console, lists, solve};
 use crate::error::{About, Error, Result};
 use crate::pipeline::populations::{self, Study};
@@ -26,6 +26,7 @@ pub fn simulate(arguments: Simulate, as_of: &AsOf, strict: bool, settings: &Sett
     if let Some(warning) = stage.warning().filter(|_| strict) {
         return Err(Error::Failed(warning.message));
     }
+    let method = if write.is_some() { Method::Paper } else { method };
     let forward = solve::forward(method, database.as_ref(), settings, &progress)?;
     let method = forward.as_ref().into();
     let real = database.as_ref().filter(|_| is_real);

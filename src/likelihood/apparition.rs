@@ -95,8 +95,7 @@ impl<'a> Apparition<'a> {
         Self { light, phase_deg, sight: sight(), windows: windows.iter().map(|&of| (of, shift(of))).collect() }
     }
 
-    /// For each hypothesis on the period, the likelihood of the spread of its whole lightcurve. With several windows, the
-    /// greatest is about 1.
+    /// For each hypothesis on the period, the likelihood of the spread of its whole lightcurve.
     pub fn curves(&self, hypotheses: &[Hypothesis], scale: impl Fn(&Window) -> f64, outlier_share: f64) -> Vec<Curve> {
         let of_window = |&(window, shift): &(&Window, f64)| {
             widest(

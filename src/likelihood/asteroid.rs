@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 use nalgebra::Vector3;
 
 use super::apparition::{Apparition, WIDTH, mixed};
-use super::cells::{BETA_CELLS, BETA_STEP_DEG, BINS, Cells, Curve, EMPTY, P_CELLS, add_scaled, greatest, widest};
+use super::cells::{BETA_CELLS, BETA_STEP_DEG, Cells, Curve, EMPTY, P_CELLS, add_scaled, greatest, widest};
 use super::noise::{CASES, MIDDLE, Scales};
 use super::period::{Hypothesis, hypotheses};
 use super::table::{CLASSES, Sight, Table, VIEWS};
@@ -136,12 +136,4 @@ fn over_poles(apparitions: &[(Option<Sight>, Vec<[f32; WIDTH]>)]) -> Cells {
         },
     );
     cells
-}
-
-/// For each bin of an apparition's curve, what it adds to each cell.
-pub fn basis(apparition: &Apparition, table: &Table) -> Vec<Cells> {
-    let entries = apparition.entries(table, true);
-    let of_bin =
-        |bin| over_poles(&[(apparition.sight, entries.read(&std::array::from_fn(|at| f32::from(at == bin)), 1.0))]);
-    (0..BINS).map(of_bin).collect()
 }

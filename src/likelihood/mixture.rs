@@ -13,8 +13,12 @@ pub const PARAMETERS: usize = 2 + 5 * PEAKS;
 pub const BETA_CENTRE: usize = 1;
 pub type Point = SVector<f64, PARAMETERS>;
 
-/// The standard deviation of the logarithm of a peak's size. One peak mostly holds the greater part.
-const SIZE: f64 = 1.5;
+/// The standard deviation of the logarithm of a peak's size. With more, one peak rules and the intervals are too narrow.
+const SIZE: f64 = 1.0;
+
+/// An outline is round only if its stretch along two directions, 45° apart, is nil by chance. So real populations thin out
+/// towards p = 1, in proportion to 1 − p. These factors, 1 − exp(−(1 − p)/0.05), are for the last three cells.
+const NEARLY_ROUND: [f32; 3] = [0.39, 0.78, 0.92];
 
 struct Prior {
     range: [f64; 2],
@@ -69,7 +73,8 @@ fn middles<const N: usize>(axis: usize) -> [f64; N] {
 pub fn shares<const N: usize>(axis: usize, (centre, width): (f64, f64)) -> [f32; N] {
     let exponents = middles::<N>(axis).map(|middle| (-0.5 * ((middle - centre) / width).powi(2)) as f32);
     let top = exponents.into_iter().fold(f32::MIN, f32::max);
-    let heights = exponents.map(|exponent| (exponent - top).max(-20.0).exp());
+    let mut heights = exponents.map(|exponent| (exponent - top).max(-20.0).exp());
+    heights.iter_mut().rev().zip(&NEARLY_ROUND[..if axis == 0 { 3 } else { 0 }]).for_each(|(height, by)| *height *= by);
     let total: f32 = heights.iter().sum();
     heights.map(|height| height / total)
 }

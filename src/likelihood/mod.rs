@@ -17,6 +17,7 @@ mod period;
 mod pool;
 mod posterior;
 mod sampler;
+mod scatter;
 mod table;
 mod window;
 
@@ -88,7 +89,7 @@ pub fn infer(
         )));
     }
     let windows = || asteroids.iter().flat_map(Asteroid::windows);
-    let scales = Scales::new(windows(), table, options.outlier_share);
+    let scales = Scales::new(windows(), options.outlier_share);
     let likelihoods: Vec<[Cells; CASES]> =
         asteroids.par_iter().map(|asteroid| asteroid.likelihoods(table, &scales, options.outlier_share)).collect();
     let evidence = pool::pooled(&likelihoods, options.pools);
@@ -167,3 +168,8 @@ fn disagreement(draws: &[[Vec<f64>; 2]], nodes: &[Vec<f64>; 2]) -> f64 {
     };
     of_axis(0).max(of_axis(1))
 }
+
+#[cfg(test)]
+mod recovery_tests;
+#[cfg(test)]
+mod tests;

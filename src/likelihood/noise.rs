@@ -1,17 +1,10 @@
 //! The factor by which each channel's error bars are wrong.
 //!
-//! Points a few seconds apart measure it directly. So does the way that the spread of windows grows with their error bars,
-//! and how seldom it falls below them.
+//! Points a few seconds apart measure it directly, and so does the [`scatter`] of a window's points about a wave.
 
 use std::collections::BTreeMap;
 
-use rayon::prelude::*;
-
-use super::apparition::{Apparition, mixed};
-use super::asteroid::basis;
-use super::cells::{EMPTY, Evidence, add_scaled, widest};
-use super::period::hypotheses;
-use super::table::Table;
+use super::scatter;
 use super::window::{Noise, Window};
 
 /// The population is inferred at a low, a middle and a high factor, which have the mean and the variance of its posterior.
@@ -23,11 +16,8 @@ const PRIOR: f64 = 0.4;
 const TREND_PRIOR: f64 = 0.2;
 /// How far ln(factor) from close pairs may lie from that of a whole window, whose points have other backgrounds.
 const PAIR_ERROR: f64 = 0.05;
-/// The nodes of ln(factor) on each side of 0, and their step.
-const NODES: i32 = 7;
-const STEP: f64 = 0.25;
-/// More windows than this add nothing that the model could be trusted with.
-const MAX_WINDOWS: usize = 600;
+/// More windows than this add nothing that the model of their scatter could be trusted with.
+const MAX_WINDOWS: usize = 200;
 
 #[derive(Clone, Copy)]
 pub struct Scale {
@@ -49,12 +39,12 @@ fn stated(window: &Window) -> Option<f64> {
 }
 
 impl Scales {
-    pub fn new<'a>(windows: impl Iterator<Item = &'a Window>, table: &Table, outlier_share: f64) -> Self {
+    pub fn new<'a>(windows: impl Iterator<Item = &'a Window>, outlier_share: f64) -> Self {
         let mut channels: BTreeMap<usize, Vec<(f64, &Window)>> = BTreeMap::new();
         for window in windows {
             stated(window).inspect(|&error| channels.entry(window.setting.channel).or_default().push((error, window)));
         }
-        Self(channels.into_iter().map(|(channel, of)| (channel, Scale::new(of, table, outlier_share))).collect())
+        Self(channels.into_iter().map(|(channel, of)| (channel, Scale::new(of, outlier_share))).collect())
     }
 
     pub fn of(&self, window: &Window, case: usize) -> f64 {
@@ -72,7 +62,7 @@ impl Scale {
         (error / self.median_error).ln().clamp(-1.5, 1.5)
     }
 
-    fn new(mut windows: Vec<(f64, &Window)>, table: &Table, outlier_share: f64) -> Self {
+    fn new(mut windows: Vec<(f64, &Window)>, outlier_share: f64) -> Self {
         windows.sort_by(|a, b| a.0.total_cmp(&b.0));
         let (count, median_error) = (windows.len(), windows[windows.len() / 2].0);
         let mut scale = Self { log: 0.0, deviation: PRIOR, trend: 0.0, median_error, windows: count, close_pairs: 0 };
@@ -87,48 +77,28 @@ impl Scale {
         }
         scale.close_pairs = pairs.len();
         let measured = (!pairs.is_empty()).then(|| by_pairs(&pairs, scale.trend));
+        let measured = measured.map(|(_, log, variance)| (log, variance + PAIR_ERROR * PAIR_ERROR));
 
-        let kept = count.min(MAX_WINDOWS);
-        let windows: Vec<_> = (0..kept).map(|at| windows[(2 * at + 1) * count / (2 * kept)]).collect();
-        let fits = scale.fits(&windows, table, outlier_share);
-        let height = |log: f64| {
-            let of_pairs =
-                measured.map_or(0.0, |(_, at, variance)| (log - at).powi(2) / (variance + PAIR_ERROR.powi(2)));
-            parabola(&fits, log / STEP + f64::from(NODES)) - 0.5 * ((log / PRIOR).powi(2) + of_pairs)
+        // The noisier half, for the factor matters most to them, and they show it best.
+        let is_short = |window: &Window| window.points.last().is_some_and(|last| last.hours <= scatter::MAX_SPAN_H);
+        let noisier = Vec::from_iter(windows[count / 2..].iter().filter(|(_, window)| is_short(window)));
+        let kept = noisier.len().min(MAX_WINDOWS);
+        let with_noise = |at: usize| {
+            let &(error, window) = noisier[(2 * at + 1) * noisier.len() / (2 * kept)];
+            (window.scaled_noise(scale.factor(0.0, error)).0, window)
         };
-        let logs = || (-25 * NODES..=25 * NODES).map(|at| f64::from(at) * STEP / 25.0);
-        let top = logs().map(height).fold(f64::MIN, f64::max);
-        let moment = |power: i32| logs().map(|log| log.powi(power) * (height(log) - top).exp()).sum::<f64>();
-        scale.log = moment(1) / moment(0);
-        scale.deviation = (moment(2) / moment(0) - scale.log.powi(2)).max(0.0).sqrt().max(PAIR_ERROR);
-        scale
-    }
+        let by_scatter = scatter::factor(&Vec::from_iter((0..kept).map(with_noise)), outlier_share);
 
-    /// At each node, the log-likelihood of the windows, each taken alone, under the population that suits them best.
-    fn fits(&self, windows: &[(f64, &Window)], table: &Table, outlier_share: f64) -> Vec<f64> {
-        let phase_deg = windows.iter().map(|(_, window)| window.phase_deg).sum::<f64>() / windows.len() as f64;
-        let light = windows[0].1.setting.light;
-        let alone = |window| Apparition { light, phase_deg, sight: None, windows: vec![(window, 0.0)] };
-        let basis = basis(&alone(windows[0].1), table);
-        let fit = |node: i32| {
-            let row = |&(error, window): &(f64, _)| {
-                let (factor, hypotheses) = (self.factor(f64::from(node) * STEP, error), hypotheses(&[window]));
-                let curve = mixed(&alone(window).curves(&hypotheses, |_| factor, outlier_share), &hypotheses);
-                widest(
-                    #[inline(always)]
-                    || {
-                        let mut row = EMPTY;
-                        for (value, cells) in curve.iter().zip(&basis) {
-                            add_scaled(row.as_flattened_mut(), value.max(1e-9), cells.as_flattened());
-                        }
-                        row
-                    },
-                )
-            };
-            let evidence = Evidence { rows: windows.iter().map(row).collect(), counts: vec![1.0; windows.len()] };
-            evidence.log_likelihood(&evidence.likeliest(30))
-        };
-        (-NODES..=NODES).into_par_iter().map(fit).collect()
+        let measures = || [Some((0.0, PRIOR * PRIOR)), measured, by_scatter].into_iter().flatten();
+        let precision: f64 = measures().map(|(_, variance)| 1.0 / variance).sum();
+        let log = measures().map(|(log, variance)| log / variance).sum::<f64>() / precision;
+        // Measures that disagree are less sure than they say.
+        let misfit: f64 = measures().map(|(other, variance)| (other - log).powi(2) / variance).sum();
+        Self {
+            log,
+            deviation: ((misfit / (measures().count() - 1).max(1) as f64).max(1.0) / precision).sqrt(),
+            ..scale
+        }
     }
 }
 
@@ -141,11 +111,4 @@ fn by_pairs(pairs: &[(f64, f64)], trend: f64) -> (f64, f64, f64) {
     logs.sort_by(f64::total_cmp);
     let median = (logs[(count - 1) / 2] + logs[count / 2]) / 2.0;
     (pairs.iter().map(|pair| pair.0).sum::<f64>() / count as f64, median - MEDIAN.0.ln(), MEDIAN.1 / count as f64)
-}
-
-/// Between the nodes, by the parabola through the three nearest.
-fn parabola(values: &[f64], place: f64) -> f64 {
-    let at = (place.round() as usize).clamp(1, values.len() - 2);
-    let (x, [before, here, after]) = (place - at as f64, [values[at - 1], values[at], values[at + 1]]);
-    here + x * (after - before) / 2.0 + x * x * (after + before - 2.0 * here) / 2.0
 }

@@ -60,7 +60,7 @@ pub struct Hypothesis {
 }
 
 /// Two waves with two maxima to a turn, a quarter of a wave apart.
-static WAVES: LazyLock<[Form; 2]> = LazyLock::new(|| {
+pub static WAVES: LazyLock<[Form; 2]> = LazyLock::new(|| {
     [0.0, 0.25].map(|lag| std::array::from_fn(|at| (TAU * (2.0 * at as f32 / FORM_STEPS as f32 - lag)).cos()))
 });
 

@@ -43,6 +43,16 @@ pub enum Noise {
     Stated(f64),
 }
 
+#[derive(Clone, Copy)]
+pub struct Point {
+    /// From the window's first.
+    pub hours: f32,
+    /// ln L, less that of the first.
+    pub log: f32,
+    /// In units of the root mean square of the window's errors.
+    error: f32,
+}
+
 #[derive(Clone)]
 pub struct Window {
     pub setting: Setting,
@@ -58,8 +68,8 @@ pub struct Window {
     count: f64,
     /// The degrees of freedom of the noise's part in the spread.
     freedom: f64,
-    /// Hours from the first point, and errors in units of their root mean square.
-    points: Vec<(f32, f32)>,
+    /// At most `MAX_POINTS`, in order of time.
+    pub points: Vec<Point>,
     /// For each trial of a period: where the window's spread falls, with `BELOW` for the whole's.
     trials: Vec<u8>,
 }
@@ -86,7 +96,7 @@ impl Window {
         // At uneven steps, which no period can keep time with.
         let point = |step: usize| {
             let at = ((step as f64 + (0.618 * step as f64 + 0.5).fract()) * count / kept as f64) as usize;
-            (hours[at] as f32, (errors[at] / stated) as f32)
+            Point { hours: hours[at] as f32, log: (logs[at] - logs[0]) as f32, error: (errors[at] / stated) as f32 }
         };
         let middle = epochs[epochs.len() / 2];
         let mut window = Self {
@@ -127,10 +137,10 @@ impl Window {
     }
 
     /// A lightcurve of unit spread at the window's points.
-    fn seen<'a>(&'a self, form: &'a Form, first_turn: f32, period_h: f64) -> impl Iterator<Item = f32> + 'a {
+    pub fn seen<'a>(&'a self, form: &'a Form, first_turn: f32, period_h: f64) -> impl Iterator<Item = f32> + 'a {
         let (start, rate) = (first_turn * FORM_STEPS as f32, (FORM_STEPS as f64 / period_h) as f32);
-        self.points.iter().map(move |(hours, _)| {
-            let place = start + hours * rate;
+        self.points.iter().map(move |point| {
+            let place = start + point.hours * rate;
             let whole = place as u32;
             let at = whole as usize % FORM_STEPS;
             form[at] + (place - whole as f32).min(1.0) * (form[at + 1] - form[at])
@@ -189,9 +199,9 @@ impl Window {
         };
         let forms = table.forms_near(spread);
         let (form, turn) = (&forms[random.random_range(0..forms.len())], random.random());
-        let flux = |(value, (_, error)): (f32, &(f32, f32))| {
+        let flux = |(value, point): (f32, &Point)| {
             let normal: f64 = random.sample(rand_distr::StandardNormal);
-            (spread * f64::from(value)).exp() * (1.0 + noise * f64::from(*error) * normal)
+            (spread * f64::from(value)).exp() * (1.0 + noise * f64::from(point.error) * normal)
         };
         eta(&self.seen(form, turn, period_h).zip(&self.points).map(flux).collect::<Vec<_>>()).unwrap_or(0.0)
     }

@@ -119,7 +119,7 @@ impl<L: Fn(f32, f32, f32) -> f32> WithSimd for Smooth<'_, L> {
     }
 }
 
-/// The cosine of incidence, or 0 at night, averaged over a rotation, to within 0.004. It takes the sines of the latitudes
+/// The cosine of incidence, or 0 at night, averaged over a rotation, to within 0.005. It takes the sines of the latitudes
 /// of the facet's normal and of the Sun.
 #[inline(always)]
 pub(super) fn daily_mean(facet: f32, sun: f32) -> f32 {

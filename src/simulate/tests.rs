@@ -163,3 +163,13 @@ fn visits_start_at_their_elongation_and_lie_apart() {
         }
     }
 }
+
+#[test]
+fn a_days_mean_sunlight_is_that_of_a_sum_over_the_hours() {
+    for (facet, sun) in (-10..=10).flat_map(|a| (-10..=10).map(move |b| (f64::from(a) / 10.0, f64::from(b) / 10.0))) {
+        let swing = ((1.0 - facet * facet) * (1.0 - sun * sun)).sqrt();
+        let at = |step: u32| (facet * sun + swing * ((f64::from(step) + 0.5) * PI / 200.0).cos()).max(0.0);
+        let exact = (0..200).map(at).sum::<f64>() / 200.0;
+        assert!((f64::from(scattering::daily_mean(facet as f32, sun as f32)) - exact).abs() < 0.005, "{facet} {sun}");
+    }
+}

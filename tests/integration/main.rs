@@ -9,6 +9,7 @@ mod durability;
 mod fixtures;
 mod golden;
 mod inputs;
+mod likelihood;
 mod observables;
 mod populations;
 mod real_data;

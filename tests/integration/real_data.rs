@@ -112,9 +112,9 @@ fn the_main_job_runs() {
     let Some(data) = shared("data") else { return };
     let site = Site::new();
     let [wise, alcdef, catalogs] = ["wise", "alcdef", "catalogs"].map(|folder| format!("{data}/{folder}"));
-    site.ok(&["run", &wise, &alcdef, &catalogs, "--out", "results"]);
-    assert_eq!(site.rows("SELECT count(*), count(p_mean) FROM populations"), ["20 19"]);
-    assert_eq!(site.rows("SELECT population FROM populations WHERE status = 'empty'"), ["Massalia"]);
+    site.ok(&["--set", "likelihood.in_runs=true", "run", &wise, &alcdef, &catalogs, "--out", "results"]);
+    assert_eq!(site.rows("SELECT count(*), count(p_mean) FROM populations GROUP BY method"), ["20 19"; 2]);
+    assert_eq!(site.rows("SELECT population FROM populations WHERE status = 'empty'"), ["Massalia"; 2]);
     assert_eq!(site.rows("SELECT count(*) FROM rejects WHERE file LIKE '%catalogs%'"), ["0"]);
     assert_eq!(site.rows("SELECT count(*) FROM objects WHERE number <= 503850 AND a_au > 0"), ["503850"]);
     assert_eq!(site.rows("SELECT count(*) FROM objects WHERE diameter_source = 'neowise'"), ["16679"]);

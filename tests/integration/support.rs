@@ -49,6 +49,9 @@ impl Site {
         }
         // Without optimisation, the usual number takes a minute.
         command.env("SPINSHAPE_BOOTSTRAP_DRAWS", "20");
+        // Tests that want the likelihood ask for it. They share one table, and leave the user's cache alone.
+        command.env("SPINSHAPE_LIKELIHOOD_IN_RUNS", "false").env("SPINSHAPE_LIKELIHOOD_DRAWS", "240");
+        command.env("XDG_CACHE_HOME", Path::new(env!("CARGO_TARGET_TMPDIR")).join("cache"));
         // Should a test ever name an address off this machine, the request goes to a closed port here instead.
         command
             .envs(["http_proxy", "https_proxy", "HTTP_PROXY", "HTTPS_PROXY"].map(|name| (name, "http://127.0.0.1:9")));

@@ -48,8 +48,7 @@ pub fn inferred(
     let beta = inference.bands.beta_polar_deg.as_ref().map(|band| band.mean);
     let vague = beta.filter(|of| of.high95 - of.low95 > settings.warnings.max_beta_interval_deg).map(|of| {
         let summary = format!("the data cannot tell β (its mean is between {:.0}° and {:.0}°)", of.low95, of.high95);
-        let consequence =
-            "its marginal is mostly the prior's, so read no peak from it. That takes several apparitions.";
+        let consequence = "read no peak from its marginal. It takes several apparitions of many asteroids.";
         Warning::new("beta_unconstrained", summary, consequence)
     });
     let (tells_beta, mut warnings) = (vague.is_none(), Vec::from_iter(vague));
