@@ -40,9 +40,9 @@ calibration:
 paper:
     cargo run --release -- --store target/paper-store paper {{data}}/wise {{data}}/alcdef {{data}}/catalogs --gaia {{data}}/photometry/gaia_dr2/gaia.csv.bz2 --shapes {{data}}/shapes/convex --out docs/paper
 
-# Both methods against known truths, in docs/validation
+# Both methods against known truths, in docs/validation. The constants were chosen on other seeds
 validate:
-    cargo run --release -- --store target/paper-store validate {{data}}/wise {{data}}/alcdef {{data}}/catalogs --models {{data}}/catalogs/spins/damit_abc.csv.gz --numbers odd --shapes {{data}}/shapes --out docs/validation
+    cargo run --release -- --store target/paper-store --set simulate.seed=2 validate {{data}}/wise {{data}}/alcdef {{data}}/catalogs --models {{data}}/catalogs/spins/damit_abc.csv.gz --numbers odd --shapes {{data}}/shapes --out docs/validation
 
 # The likelihood method and its table, beside the paper's method
 bench-likelihood:

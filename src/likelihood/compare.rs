@@ -10,9 +10,14 @@ use crate::solver::{Comparison, Difference, correct, distances};
 
 /// Every pair. D between their marginals is set against the D by which a draw's difference strays from that one.
 ///
-/// Draws of the same number share their miscalibration, which therefore cancels. Asteroids that two populations share
+/// A trial draws each population on its own, and the table's error once for all. Asteroids that two populations share
 /// are not allowed for, which makes the test cautious.
 pub fn compare(inferences: &[&Inference], trials: usize, seed: u64) -> Vec<Comparison> {
+    let drawn = |(at, inference): (usize, &&Inference)| {
+        let (draws, mut random) = (&inference.draws, stream(seed, "posterior pairs", at as u64));
+        Vec::from_iter((0..trials).map(|trial| draws.one(random.random_range(0..draws.mixtures.len()), trial).1))
+    };
+    let drawn: Vec<_> = inferences.iter().enumerate().map(drawn).collect();
     let test = |pair: [usize; 2]| {
         let [first, second] = pair.map(|at| inferences[at]);
         let gap = |of: [&[Vec<f64>; 2]; 2], axis: usize| {
@@ -20,10 +25,8 @@ pub fn compare(inferences: &[&Inference], trials: usize, seed: u64) -> Vec<Compa
         };
         let means = [first.solution.marginals(), second.solution.marginals()];
         let found = [0, 1].map(|axis| distances(&means[0][axis], &means[1][axis]));
-        let mut random = stream(seed, "posterior pairs", 0);
-        let trial = |_| {
-            let draw = random.random_range(0..first.draws.len().min(second.draws.len()));
-            let of_draw = |axis| gap([&first.draws[draw], &second.draws[draw]], axis);
+        let trial = |trial: usize| {
+            let of_draw = |axis| gap(pair.map(|at| &drawn[at][trial]), axis);
             Vec::from([0, 1].map(|axis| distances(&of_draw(axis), &gap([&means[0], &means[1]], axis))))
         };
         let ids: HashSet<i64> = first.members.iter().map(|member| member.id).collect();

@@ -11,6 +11,7 @@ mod asteroid;
 mod cells;
 mod check;
 mod compare;
+mod member;
 mod mixture;
 mod noise;
 mod period;
@@ -30,11 +31,10 @@ pub use asteroid::Asteroid;
 use cells::{Cells, Evidence};
 pub use check::{Agreement, Check};
 pub use compare::compare;
-use mixture::Mixture;
+pub use member::Member;
 pub use noise::Scale;
 use noise::{CASES, MIDDLE, Scales};
-pub use posterior::Member;
-use posterior::Miscalibration;
+use posterior::Draws;
 use sampler::CHAINS;
 pub use table::{CLASSES, Light, REVISION, Table};
 pub use window::{Setting, Window};
@@ -65,8 +65,7 @@ pub struct Inference {
     /// The posterior mean.
     pub solution: Solution,
     pub bands: Bands,
-    /// Each draw's marginals.
-    draws: Vec<[Vec<f64>; 2]>,
+    draws: Draws,
     /// The widths of the peaks in p and in β, averaged by their sizes and over the draws.
     pub smoothing: [f64; 2],
     /// The variance of the means over all draws, divided by that within chains. It is near 1 if the chains agree.
@@ -101,7 +100,7 @@ pub fn infer(
     let rows: Vec<Cells> = (0..MEMBER_DRAWS).map(|at| mixtures[at * mixtures.len() / MEMBER_DRAWS].weights()).collect();
     let populations = Evidence { counts: vec![1.0; rows.len()], rows };
     let member = |(asteroid, cases): (&Asteroid, &[Cells; CASES])| {
-        let (axes, very_elongated) = posterior::of_one(&cases[MIDDLE], &populations);
+        let (axes, very_elongated) = member::of_one(&cases[MIDDLE], &populations);
         let (windows, apparitions) = (asteroid.windows().count(), asteroid.apparitions.len());
         Member { id: asteroid.id, windows, apparitions, axes, very_elongated }
     };
@@ -112,24 +111,20 @@ pub fn infer(
         None => Default::default(),
     };
 
-    let (nodes, thermal_share) = (grid.joint_nodes(), thermal_share(asteroids));
-    let (mut weights, mut draws) = (vec![0.0; nodes[0].len() * nodes[1].len()], Vec::new());
-    for (number, mixture) in mixtures.iter().enumerate() {
-        let drawn = posterior::on_grid(mixture, Miscalibration::of_draw(number, thermal_share, options), &nodes);
-        weights.iter_mut().zip(&drawn).for_each(|(sum, weight)| *sum += weight);
-        let rows = || drawn.chunks(nodes[1].len());
-        let beta = (0..nodes[1].len()).map(|at| rows().map(|row| row[at]).sum()).collect();
-        draws.push([rows().map(|row| row.iter().sum()).collect(), beta]);
-    }
-    let [p, beta] = [0, 1].map(|axis| Band::of(&Vec::from_iter(draws.iter().map(|draw| &draw[axis])), &nodes[axis]));
-    let width =
-        |of: &Mixture, axis: usize| of.sizes.iter().zip(of.peaks).map(|(size, peak)| size * peak[axis].1).sum::<f64>();
-    let misfit = -populations.rows.iter().map(|weights| evidence[MIDDLE].log_likelihood(weights)).sum::<f64>();
+    let draws = Draws {
+        mixtures,
+        thermal_share: thermal_share(asteroids),
+        nodes: grid.joint_nodes(),
+        options: options.clone(),
+    };
+    let (weights, marginals) = draws.all();
+    let [p, beta] =
+        [0, 1].map(|axis| Band::of(&Vec::from_iter(marginals.iter().map(|of| &of[axis])), &draws.nodes[axis]));
     Ok(Inference {
-        solution: Solution::given(grid, weights, cdfs, misfit / MEMBER_DRAWS as f64),
+        solution: Solution::given(grid, weights, cdfs),
         bands: Bands { p, beta_polar_deg: Some(beta) },
-        smoothing: [0, 1].map(|axis| mixtures.iter().map(|of| width(of, axis)).sum::<f64>() / mixtures.len() as f64),
-        disagreement: disagreement(&draws, &nodes),
+        smoothing: draws.smoothing(),
+        disagreement: disagreement(&marginals, &draws.nodes),
         draws,
         check,
         members: asteroids.par_iter().zip(&likelihoods).map(member).collect(),

@@ -1,17 +1,60 @@
-//! From draws of the population to what is reported: its marginals on the solver's grid, and each asteroid's own p and β.
+//! From draws of the population to its weights and marginals on the solver's grid, with the table's error drawn too.
 
 use rand::Rng;
 use rand_distr::StandardNormal;
 
 use super::Options;
-use super::cells::{BETA_CELLS, BETA_STEP_DEG, Cells, Evidence, LEAST_P, P_CELLS, P_STEP};
+use super::cells::{LEAST_P, P_CELLS};
 use super::mixture::{Mixture, shares};
 use crate::model::random::stream;
-use crate::solver::{Interval, running_sums};
+use crate::solver::running_sums;
+
+/// Of p, and of β.
+pub type Marginals = [Vec<f64>; 2];
+
+#[derive(Clone)]
+pub struct Draws {
+    /// Chain by chain.
+    pub mixtures: Vec<Mixture>,
+    /// Of the apparitions.
+    pub thermal_share: f64,
+    pub nodes: [Vec<f64>; 2],
+    pub options: Options,
+}
+
+impl Draws {
+    /// The weights of one draw of the population under one of the table's error, and their marginals.
+    pub fn one(&self, population: usize, error: usize) -> (Vec<f64>, Marginals) {
+        let wrong = Miscalibration::of_draw(error, self.thermal_share, &self.options);
+        let (weights, width) = (on_grid(&self.mixtures[population], wrong, &self.nodes), self.nodes[1].len());
+        let p = weights.chunks(width).map(|row| row.iter().sum()).collect();
+        let beta = (0..width).map(|at| weights.chunks(width).map(|row| row[at]).sum()).collect();
+        (weights, [p, beta])
+    }
+
+    /// The sum of every draw's weights, and each one's marginals.
+    pub fn all(&self) -> (Vec<f64>, Vec<Marginals>) {
+        let mut sums = vec![0.0; self.nodes[0].len() * self.nodes[1].len()];
+        let add = |number: usize| {
+            let (weights, marginals) = self.one(number, number);
+            sums.iter_mut().zip(weights).for_each(|(sum, weight)| *sum += weight);
+            marginals
+        };
+        let marginals = (0..self.mixtures.len()).map(add).collect();
+        (sums, marginals)
+    }
+
+    pub fn smoothing(&self) -> [f64; 2] {
+        let width = |of: &Mixture, axis: usize| {
+            of.sizes.iter().zip(of.peaks).map(|(size, peak)| size * peak[axis].1).sum::<f64>()
+        };
+        [0, 1].map(|axis| self.mixtures.iter().map(|of| width(of, axis)).sum::<f64>() / self.mixtures.len() as f64)
+    }
+}
 
 /// How wrong the table is in one draw. No data can tell this, for a gain in amplitude looks just like a change of p.
 #[derive(Clone, Copy)]
-pub struct Miscalibration {
+struct Miscalibration {
     /// Amplitudes, and so −ln p, are multiplied by this.
     gain: f64,
     /// A polar angle of 45° moves by this much, and the ends by nothing.
@@ -20,7 +63,7 @@ pub struct Miscalibration {
 
 impl Miscalibration {
     /// It is the same for every population, as far as they are seen in the same light.
-    pub fn of_draw(number: usize, thermal_share: f64, options: &Options) -> Self {
+    fn of_draw(number: usize, thermal_share: f64, options: &Options) -> Self {
         // Draws come in opposite pairs, so that they move no mean.
         let mut random = stream(options.seed, "miscalibration", number as u64 / 2);
         let sign = if number.is_multiple_of(2) { 1.0 } else { -1.0 };
@@ -33,7 +76,7 @@ impl Miscalibration {
 }
 
 /// The running sum of even cells over a range, at any place.
-fn sum_up_to(sums: &[f64], [low, high]: [f64; 2], place: f64) -> f64 {
+pub fn sum_up_to(sums: &[f64], [low, high]: [f64; 2], place: f64) -> f64 {
     let place = ((place - low) / (high - low)).clamp(0.0, 1.0) * sums.len() as f64;
     let at = (place as usize).min(sums.len() - 1);
     let before = at.checked_sub(1).map_or(0.0, |before| sums[before]);
@@ -49,7 +92,7 @@ fn on_nodes(cells: &[f32], range: [f64; 2], nodes: &[f64], back: impl Fn(f64) ->
 }
 
 /// One draw's weights, p by p.
-pub fn on_grid(mixture: &Mixture, wrong: Miscalibration, [p_nodes, beta_nodes]: &[Vec<f64>; 2]) -> Vec<f64> {
+fn on_grid(mixture: &Mixture, wrong: Miscalibration, [p_nodes, beta_nodes]: &[Vec<f64>; 2]) -> Vec<f64> {
     let mut weights = vec![0.0; p_nodes.len() * beta_nodes.len()];
     for (size, [p, beta]) in mixture.sizes.into_iter().zip(mixture.peaks) {
         let p = on_nodes(&shares::<P_CELLS>(0, p), [LEAST_P, 1.0], p_nodes, |p| p.powf(1.0 / wrong.gain));
@@ -60,37 +103,4 @@ pub fn on_grid(mixture: &Mixture, wrong: Miscalibration, [p_nodes, beta_nodes]: 
         }
     }
     weights
-}
-
-/// What one asteroid's data, and the population that it belongs to, say of it.
-#[derive(Clone, Debug)]
-pub struct Member {
-    pub id: i64,
-    pub windows: usize,
-    pub apparitions: usize,
-    /// The mean and the intervals, of p and of β in degrees.
-    pub axes: [(f64, Interval); 2],
-    /// The chance that p is below 0.5.
-    pub very_elongated: f64,
-}
-
-/// The mean and the intervals of p and of β, and the chance that p is below 0.5. `populations` are draws of the weights.
-pub fn of_one(likelihood: &Cells, populations: &Evidence) -> ([(f64, Interval); 2], f64) {
-    let mut cells = populations.gradient(likelihood);
-    cells.as_flattened_mut().iter_mut().zip(likelihood.as_flattened()).for_each(|(cell, value)| *cell *= value);
-    let p: [f64; P_CELLS] = std::array::from_fn(|at| cells.iter().map(|row| f64::from(row[at])).sum());
-    let beta: [f64; BETA_CELLS] = cells.map(|row| row.iter().map(|&cell| f64::from(cell)).sum());
-    let very_elongated = sum_up_to(&running_sums(&p), [LEAST_P, 1.0], 0.5);
-    ([summary(&p, LEAST_P, P_STEP), summary(&beta, 0.0, BETA_STEP_DEG)], very_elongated)
-}
-
-fn summary(cells: &[f64], low: f64, step: f64) -> (f64, Interval) {
-    let sums = running_sums(cells);
-    let total = sums[sums.len() - 1];
-    let quantile = |share: f64| {
-        let at = sums.partition_point(|&sum| sum < share * total).min(sums.len() - 1);
-        low + step * (at as f64 + 1.0 - (sums[at] - share * total) / cells[at])
-    };
-    let mean = low + step * cells.iter().zip(0..).map(|(cell, at)| cell * (f64::from(at) + 0.5)).sum::<f64>() / total;
-    (mean, Interval { low68: quantile(0.16), high68: quantile(0.84), low95: quantile(0.025), high95: quantile(0.975) })
 }

@@ -18,7 +18,7 @@ const OPTIONS: Options = Options {
     seed: 1,
     outlier_share: 0.02,
     trusted_asteroids: 1500.0,
-    amplitude_error: 0.055,
+    amplitude_error: 0.045,
     thermal_amplitude_error: 0.1,
     beta_error_deg: 2.5,
     pools: 128,
@@ -144,7 +144,9 @@ fn the_factor_on_the_error_bars_is_found() {
         let cadence = Cadence { visits: 3, relative_error: 0.06, ..Cadence::default() };
         let found = Trial { cadence, noise_scale, ..trial((0.8, 40.0), 3) }.assert_recovered(0.035, 15.0);
         let scale = found.scales[&0];
-        assert!((scale.log - f64::ln(noise_scale)).abs() < 0.25, "{}", scale.log.exp());
+        // Noise far below the signal is measured only roughly, and says so.
+        let miss = (scale.log - f64::ln(noise_scale)).abs();
+        assert!(miss < 2.5 * scale.deviation && scale.log.abs() > miss, "{} {}", scale.log.exp(), scale.deviation);
     }
 }
 

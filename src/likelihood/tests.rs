@@ -8,7 +8,7 @@ use rand::Rng;
 use rand_distr::StandardNormal;
 
 use super::cells::{BETA_CELLS, BIN_STEP, BINS, EMPTY, P_CELLS, mean_and_deviation, spread_at};
-use super::mixture::{PARAMETERS, Point};
+use super::mixture::{Mixture, PARAMETERS, Point};
 use super::table::Sight;
 use super::*;
 use crate::model::random::stream;
@@ -54,8 +54,9 @@ fn the_table_has_the_simulators_own_lightcurves_off_opposition() {
     let simulator = Simulator::new((0..200).map(Shape::varied).collect(), 9).unwrap();
     let (sin, cos) = 25.0_f64.to_radians().sin_cos();
     let bisector = Vector3::new(sin, 0.0, cos);
-    // A phase angle of 45°, along the equator and across it.
-    let [along, across] = [Vector3::y(), Vector3::new(-cos, 0.0, sin)].map(|sunward| {
+    // A phase angle of 45°, nearly along the equator and nearly across it.
+    let [along, across] = [10.0_f64, 70.0].map(f64::to_radians).map(|slant| {
+        let sunward = slant.cos() * Vector3::y() + slant.sin() * Vector3::new(-cos, 0.0, sin);
         let (aside, middle) = 22.5_f64.to_radians().sin_cos();
         let log_spread = |number| {
             let (body, mut curve) =
@@ -208,7 +209,7 @@ fn an_asteroids_own_posterior_is_bayes_rule() {
     // The population is 3 to 1 in two cells, and the asteroid's data are 1 to 6.
     let (mut population, mut likelihood) = (EMPTY, [[1.0; P_CELLS]; BETA_CELLS]);
     (population[2][3], population[10][12], likelihood[10][12]) = (0.75, 0.25, 6.0);
-    let ([p, beta], very_elongated) = posterior::of_one(&likelihood, &each_once(vec![population]));
+    let ([p, beta], very_elongated) = member::of_one(&likelihood, &each_once(vec![population]));
     assert!((p.0 - (0.375 + 2.0 * 0.825) / 3.0).abs() < 1e-6 && (beta.0 - (15.0 + 2.0 * 63.0) / 3.0).abs() < 1e-5);
     assert!((very_elongated - 1.0 / 3.0).abs() < 1e-6 && (p.1.low68 - (0.35 + 0.05 * 0.48)).abs() < 1e-6);
 }

@@ -18,13 +18,14 @@ pub struct Solution {
 }
 
 impl Solution {
-    /// Weights that another method found on the [joint grid](Options::joint_nodes), with its CDFs and what it minimised.
-    pub(crate) fn given(options: &Options, weights: Vec<f64>, cdfs: [Vec<(f64, f64)>; 2], objective: f64) -> Self {
+    /// Weights that another method found on the [joint grid](Options::joint_nodes), with its observed and predicted
+    /// CDFs. The objective is NaN.
+    pub(crate) fn given(options: &Options, weights: Vec<f64>, cdfs: [Vec<(f64, f64)>; 2]) -> Self {
         let [cdf, predicted] = cdfs;
         let norm = |of: &dyn Fn(&(f64, f64)) -> f64| cdf.iter().map(|row| of(row).powi(2)).sum::<f64>().sqrt();
         let misfit = norm(&|row| share_up_to(&cdf, row.0) - share_up_to(&predicted, row.0));
         let (grid, relative_error) = (Grid::joint(options), misfit / norm(&|row| row.1));
-        Self { grid, occupation: weights, series: Vec::new(), cdf, predicted, objective, relative_error }
+        Self { grid, occupation: weights, series: Vec::new(), cdf, predicted, objective: f64::NAN, relative_error }
     }
 
     /// The nodes of the elongation p = b/a.

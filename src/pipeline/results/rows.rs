@@ -155,7 +155,7 @@ impl Results<'_> {
             diameter_measured_share: described.and_then(|described| described.diameter_measured_share),
             eta_median: described.and_then(|described| described.eta_median),
             eta_noise_median: described.and_then(|described| described.eta_noise_median),
-            objective: solution.map(Solution::objective),
+            objective: solution.filter(|_| inferred.is_none()).map(Solution::objective),
             relative_error: solution.map(Solution::relative_error),
             p_mean: solution.map(Solution::p_mean),
             beta_polar_mean_deg: solution.and_then(Solution::beta_mean).map(|beta| beta.degrees()),
