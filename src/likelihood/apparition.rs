@@ -4,9 +4,9 @@ use std::sync::LazyLock;
 
 use nalgebra::Vector3;
 
-use super::cells::{BIN_STEP, BINS, Curve, P_CELLS, add_scaled, greatest, widest};
+use super::cells::{BIN_STEP, BINS, Curve, P_CELLS, Row, add_scaled, greatest, widest};
 use super::period::Hypothesis;
-use super::table::{CLASSES, Light, Sight, Table, VIEWS};
+use super::table::{CLASSES, EQUATOR, Light, Sight, Table, VIEWS};
 use super::window::Window;
 
 /// Windows whose bisectors lie within this angle of the first one's see the same lightcurve, in whatever year.
@@ -23,6 +23,7 @@ const BLURS: [f32; 8] = [0.35, 0.6, 0.9, 1.3, 1.85, 2.6, 3.7, 5.2];
 /// Blurred curves have two steps to a bin, and a blur reaches this many bins.
 const STEPS: usize = 2 * BINS;
 const REACH: usize = 16;
+const TOP_BIN: f32 = (BINS - 1) as f32;
 /// The entries of one view.
 pub const WIDTH: usize = CLASSES * P_CELLS;
 
@@ -119,19 +120,28 @@ impl<'a> Apparition<'a> {
     }
 
     /// The table at its light and phase angle. `is_alone` if the asteroid has no other apparition.
-    pub fn entries(&self, table: &Table, is_alone: bool) -> Entries {
+    ///
+    /// `contrast` multiplies how far each entry lies from the mean of the bodies of its p at the equator, and its deviation.
+    pub fn entries(&self, table: &Table, is_alone: bool, contrast: f32) -> Entries {
         let ([low, high], share) = table.around(self.light, self.phase_deg);
         let [low_mean, low_deviation, high_mean, high_deviation] =
             [&low[0], &low[1], &high[0], &high[1]].map(|sheet| sheet.as_flattened().as_flattened());
         let (mut places, extra) = (vec![0; VIEWS * WIDTH], unmodelled_variance(self.light));
-        let fresh = if is_alone { 1.0 } else { FRESH };
+        let fresh = contrast * contrast * if is_alone { 1.0 } else { FRESH };
+        let at_equator = |p: usize| {
+            (0..CLASSES).map(|class| table.entry(self.light, self.phase_deg, [EQUATOR, class, p])[0]).sum::<f32>()
+        };
+        let bases: Row = std::array::from_fn(|p| (1.0 - contrast) * at_equator(p) / CLASSES as f32);
+        let bases = [bases; CLASSES * VIEWS];
+        let bases = bases.as_flattened();
         widest(
             #[inline(always)]
             || {
                 for (at, place) in places[..VIEWS * WIDTH].iter_mut().enumerate() {
                     let deviation = low_deviation[at] + share * (high_deviation[at] - low_deviation[at]);
                     let variance = fresh * deviation * deviation + extra;
-                    let mut step = 2.0 * (low_mean[at] + share * (high_mean[at] - low_mean[at]));
+                    let bin = bases[at] + contrast * (low_mean[at] + share * (high_mean[at] - low_mean[at]));
+                    let mut step = 2.0 * if bin > 0.0 { if bin < TOP_BIN { bin } else { TOP_BIN } } else { 0.0 };
                     for blur in 1..BLURS.len() {
                         step += if variance > BLURS[blur - 1] * BLURS[blur] { STEPS as f32 } else { 0.0 };
                     }

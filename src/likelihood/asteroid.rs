@@ -8,13 +8,14 @@ use nalgebra::Vector3;
 
 use super::apparition::{Apparition, WIDTH, mixed};
 use super::cells::{BETA_CELLS, BETA_STEP_DEG, Cells, Curve, EMPTY, P_CELLS, add_scaled, greatest, widest};
-use super::noise::{CASES, MIDDLE, Scales};
+use super::noise::{CASES, Scales};
 use super::period::{Hypothesis, hypotheses};
 use super::table::{CLASSES, Sight, Table, VIEWS};
 use super::window::Window;
 
-/// The cases of the noise are not told apart where they differ by less than this share of every window's variance.
-const NEGLIGIBLE: f64 = 0.02;
+/// Real bodies may vary more with aspect, and among themselves, than the table's do, or less. Less makes the axes seem
+/// more tilted, and so does more noise, so these go with the cases of the noise.
+const CONTRASTS: [f32; CASES] = [1.1, 0.98, 0.86];
 
 pub struct Asteroid<'a> {
     pub id: i64,
@@ -50,11 +51,11 @@ impl<'a> Asteroid<'a> {
         self.apparitions.iter().flat_map(|apparition| &apparition.windows).map(|window| window.0)
     }
 
-    /// For each case of the noise, the likelihood in each cell. The greatest is 1, and none is 0.
+    /// For each case of the noise and the contrast, the likelihood in each cell. The greatest is 1, and none is 0.
     pub fn likelihoods(&self, table: &Table, scales: &Scales, outlier_share: f64) -> [Cells; CASES] {
-        let entries: Vec<_> =
-            self.apparitions.iter().map(|of| of.entries(table, self.apparitions.len() == 1)).collect();
         let case = |case: usize| {
+            let entries = |of: &Apparition| of.entries(table, self.apparitions.len() == 1, CONTRASTS[case]);
+            let entries: Vec<_> = self.apparitions.iter().map(entries).collect();
             let curves = |of: &Apparition| of.curves(&self.hypotheses, |window| scales.of(window, case), outlier_share);
             let mut curves: Vec<Vec<Curve>> = self.apparitions.iter().map(curves).collect();
             let mut chances: Vec<f32> = self.hypotheses.iter().map(|hypothesis| hypothesis.chance).collect();
@@ -73,14 +74,7 @@ impl<'a> Asteroid<'a> {
             let greatest = greatest(cells.as_flattened());
             cells.map(|row| row.map(|value| (value / greatest).max(1e-9)))
         };
-        let feels_noise = |window: &Window| {
-            let [low, high] = [0, CASES - 1].map(|case| window.scaled_noise(scales.of(window, case)).0);
-            high * high - low * low > NEGLIGIBLE * window.spread * window.spread
-        };
-        match self.windows().any(feels_noise) {
-            true => std::array::from_fn(case),
-            false => [case(MIDDLE); CASES],
-        }
+        std::array::from_fn(case)
     }
 }
 

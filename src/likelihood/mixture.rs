@@ -13,7 +13,7 @@ pub const PARAMETERS: usize = 2 + 5 * PEAKS;
 pub const BETA_CENTRE: usize = 1;
 pub type Point = SVector<f64, PARAMETERS>;
 
-/// The standard deviation of the logarithm of a peak's size. With more, one peak rules and the intervals are too narrow.
+/// The standard deviation of the logarithm of a peak's size.
 const SIZE: f64 = 1.0;
 
 /// An outline is round only if its stretch along two directions, 45° apart, is nil by chance. So real populations thin out
@@ -26,7 +26,7 @@ struct Prior {
     /// nearly uniform, and with less the ends are less likely.
     centre: [f64; 2],
     evenness: f64,
-    /// The standard deviation of the peaks about it.
+    /// The unit in which peaks lie [`apart`] from it.
     offset: f64,
     /// The least width, the median of what is added to it, and the standard deviation of that part's logarithm.
     width: [f64; 3],
@@ -34,9 +34,15 @@ struct Prior {
 
 /// For p, and for β in degrees.
 const PRIORS: [Prior; 2] = [
-    Prior { range: [LEAST_P, 1.0], centre: [0.25, 1.1], evenness: 1.1, offset: 0.15, width: [0.025, 0.065, 0.6] },
-    Prior { range: [0.0, 90.0], centre: [0.0, 90.0], evenness: 1.7, offset: 22.0, width: [4.0, 10.0, 0.8] },
+    Prior { range: [LEAST_P, 1.0], centre: [0.25, 1.1], evenness: 1.1, offset: 0.07, width: [0.025, 0.05, 0.6] },
+    Prior { range: [0.0, 90.0], centre: [0.0, 90.0], evenness: 1.7, offset: 12.0, width: [4.0, 10.0, 0.8] },
 ];
+
+/// A peak's offset, with its derivative. Peaks mostly lie together, as one, and now and then far apart.
+fn apart(parameter: f64) -> (f64, f64) {
+    let size = parameter.hypot(0.2);
+    (parameter * size, size + parameter * parameter / size)
+}
 
 fn size_at(peak: usize) -> usize {
     2 + 5 * peak
@@ -86,8 +92,8 @@ impl Mixture {
         let place = |peak: usize, axis: usize| {
             let (Prior { centre: [low, high], offset, width, .. }, at) = (&PRIORS[axis], offset_at(peak, axis));
             let whole = low + (high - low) / (1.0 + (-PRIORS[axis].evenness * point[axis]).exp());
-            let mean: f64 = (0..PEAKS).map(|other| sizes[other] * point[offset_at(other, axis)]).sum();
-            (whole + offset * (point[at] - mean), width[0] + width[1] * (width[2] * point[at + 1]).exp())
+            let mean: f64 = (0..PEAKS).map(|other| sizes[other] * apart(point[offset_at(other, axis)]).0).sum();
+            (whole + offset * (apart(point[at]).0 - mean), width[0] + width[1] * (width[2] * point[at + 1]).exp())
         };
         let peaks = std::array::from_fn(|peak| [0, 1].map(|axis| place(peak, axis)));
         let (p, beta) = (peaks.map(|of: [_; 2]| shares(0, of[0])), peaks.map(|of| shares(1, of[1])));
@@ -128,8 +134,9 @@ impl Mixture {
                 (by_centre.iter().sum::<f64>(), 1.0 / (1.0 + (-prior.evenness * self.point[axis]).exp()));
             found[axis] = together * (prior.centre[1] - prior.centre[0]) * prior.evenness * share * (1.0 - share);
             for peak in 0..PEAKS {
-                found[offset_at(peak, axis)] = prior.offset * (by_centre[peak] - self.sizes[peak] * together);
-                values[peak] -= together * prior.offset * self.point[offset_at(peak, axis)];
+                let (offset, slope) = apart(self.point[offset_at(peak, axis)]);
+                found[offset_at(peak, axis)] = prior.offset * slope * (by_centre[peak] - self.sizes[peak] * together);
+                values[peak] -= together * prior.offset * offset;
             }
         }
         let mean: f64 = values.iter().zip(self.sizes).map(|(value, size)| value * size).sum();

@@ -56,6 +56,7 @@ pub struct Options {
     pub trusted_asteroids: f64,
     pub amplitude_error: f64,
     pub thermal_amplitude_error: f64,
+    pub lone_amplitude_error: f64,
     pub beta_error_deg: f64,
     pub pools: usize,
 }
@@ -111,9 +112,12 @@ pub fn infer(
         None => Default::default(),
     };
 
+    let lone_share =
+        asteroids.iter().filter(|of| of.apparitions.len() == 1).count() as f64 / asteroids.len().max(1) as f64;
     let draws = Draws {
         mixtures,
         thermal_share: thermal_share(asteroids),
+        lone_share,
         nodes: grid.joint_nodes(),
         options: options.clone(),
     };

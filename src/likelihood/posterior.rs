@@ -18,6 +18,8 @@ pub struct Draws {
     pub mixtures: Vec<Mixture>,
     /// Of the apparitions.
     pub thermal_share: f64,
+    /// Of the asteroids: those with one apparition, whose p hangs on what is supposed of β.
+    pub lone_share: f64,
     pub nodes: [Vec<f64>; 2],
     pub options: Options,
 }
@@ -25,7 +27,7 @@ pub struct Draws {
 impl Draws {
     /// The weights of one draw of the population under one of the table's error, and their marginals.
     pub fn one(&self, population: usize, error: usize) -> (Vec<f64>, Marginals) {
-        let wrong = Miscalibration::of_draw(error, self.thermal_share, &self.options);
+        let wrong = Miscalibration::of_draw(error, self);
         let (weights, width) = (on_grid(&self.mixtures[population], wrong, &self.nodes), self.nodes[1].len());
         let p = weights.chunks(width).map(|row| row.iter().sum()).collect();
         let beta = (0..width).map(|at| weights.chunks(width).map(|row| row[at]).sum()).collect();
@@ -63,13 +65,15 @@ struct Miscalibration {
 
 impl Miscalibration {
     /// It is the same for every population, as far as they are seen in the same light.
-    fn of_draw(number: usize, thermal_share: f64, options: &Options) -> Self {
+    fn of_draw(number: usize, Draws { thermal_share, lone_share, options, .. }: &Draws) -> Self {
         // Draws come in opposite pairs, so that they move no mean.
         let mut random = stream(options.seed, "miscalibration", number as u64 / 2);
         let sign = if number.is_multiple_of(2) { 1.0 } else { -1.0 };
-        let [any, thermal, tilt] = [(); 3].map(|()| sign * random.sample::<f64, _>(StandardNormal));
+        let [any, thermal, tilt, lone] = [(); 4].map(|()| sign * random.sample::<f64, _>(StandardNormal));
+        let of_parts = options.thermal_amplitude_error * thermal_share * thermal
+            + options.lone_amplitude_error * lone_share * lone;
         Self {
-            gain: (options.amplitude_error * any + options.thermal_amplitude_error * thermal_share * thermal).exp(),
+            gain: (options.amplitude_error * any + of_parts).exp(),
             tilt_deg: (options.beta_error_deg * tilt).clamp(-25.0, 25.0),
         }
     }

@@ -20,7 +20,8 @@ const OPTIONS: Options = Options {
     trusted_asteroids: 1500.0,
     amplitude_error: 0.045,
     thermal_amplitude_error: 0.1,
-    beta_error_deg: 2.5,
+    lone_amplitude_error: 0.08,
+    beta_error_deg: 2.0,
     pools: 128,
 };
 

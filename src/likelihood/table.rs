@@ -16,6 +16,8 @@ pub const REVISION: u32 = 1;
 const PHASES_DEG: [f64; 8] = [0.0, 10.0, 20.0, 30.0, 45.0, 60.0, 85.0, 120.0];
 /// Nodes of the angle between the spin axis and the bisector of the phase angle, from pole-on to equator-on.
 const ASPECTS: usize = 16;
+/// The view of an upright body.
+pub const EQUATOR: usize = ASPECTS - 1;
 /// Nodes of sin² of the angle between the Sun's offset from the bisector and the equator, and the borders between them.
 /// Near the pole, an offset along the equator deepens a lightcurve, and one across it hardly does.
 const SLANTS: ([f64; 3], [f32; 2]) = ([0.03, 0.43, 0.88], [0.2, 0.66]);

@@ -18,14 +18,14 @@ use crate::model::orbit::Orbit;
 use crate::model::photometry::{diameter_km, relative_error};
 use crate::model::sky::Direction;
 use crate::settings::Settings;
-use crate::simulate::{Cadence, Peak, Simulator};
+use crate::simulate::{Cadence, Peak, Scattering, Simulator};
 use crate::store::tables::InputFile;
 use crate::store::{Store, Table};
 
 /// Its presence in a manifest marks the store as simulated.
 pub const RECIPE: &str = "demo";
 /// Raise it when the same seed comes to give another survey.
-const REVISION: u32 = 2;
+const REVISION: u32 = 3;
 const FIRST_NUMBER: u32 = 10_001;
 /// The simulation's epoch, 2010 April 14, as MPCORB packs it.
 const PACKED_EPOCH: &str = "K104E";
@@ -88,6 +88,8 @@ pub fn write_survey(folder: &Path, settings: &Settings) -> Result<Vec<Truth>> {
     let [mut alcdef, mut orbits, mut diameters, mut members] = [const { String::new() }; 4];
     let (mut wise, mut truths) = (Vec::new(), Vec::new());
     let simulator = Simulator::new(built_in_shapes(), settings.demo.seed).ok_or(Error::Failed("no shapes".into()))?;
+    let mut thermal = simulator.clone();
+    thermal.scattering = Scattering::Thermal(0.5);
     let visit_of_wise = Cadence::default();
     let night = Cadence { elongation_deg: 155.0, points: 40, step_days: 0.008, relative_error: 0.01, ..visit_of_wise };
     let each = settings.demo.asteroids / FAMILIES.len() as u32;
@@ -98,7 +100,7 @@ pub fn write_survey(folder: &Path, settings: &Settings) -> Result<Vec<Truth>> {
         for number in (FIRST_NUMBER + index * each..).take(each as usize) {
             let asteroid = simulator.asteroid(number.into(), &population, None);
             let orbit = visit_of_wise.orbit(simulator.seed, number.into());
-            let observe = |cadence: &Cadence| -> Vec<Measurement> {
+            let observe = |cadence: &Cadence, simulator: &Simulator| -> Vec<Measurement> {
                 let epochs = cadence.visits_on(&orbit).concat();
                 let fluxes = simulator.fluxes(&asteroid, &epochs);
                 let greatest = fluxes.iter().copied().fold(0.0, f64::max);
@@ -113,14 +115,14 @@ pub fn write_survey(folder: &Path, settings: &Settings) -> Result<Vec<Truth>> {
                 let km = diameter_km(h_mag, random.random_range(0.05..0.3));
                 diameters += &format!("{number:>10} {:>12} {number:>11} {km:8.3} {:8.3}\n", "-", km / 10.0);
             }
-            let visit = observe(&visit_of_wise);
+            let visit = observe(&visit_of_wise, &thermal);
             wise.push(if number % 4 == 0 {
                 (format!("{number}.tbl"), gator(&visit))
             } else {
                 (format!("{number}.obs"), obs(&visit))
             });
             if number % 10 == 0 {
-                alcdef += &alcdef_block(number, &observe(&night));
+                alcdef += &alcdef_block(number, &observe(&night, &simulator));
             }
         }
         truths.push(truth);

@@ -213,19 +213,16 @@ pub fn detail(results: &Results, outcome: &Outcome) -> String {
 
 /// What the demo simulated, beside what was found.
 pub fn truths(results: &Results, truths: &[Truth]) -> String {
-    let mut rows = header(&["simulated family"]);
-    for name in ["true mean p", "true mean β"] {
-        rows[0].extend([name].into_iter().chain(results.both().map(Results::method)).map(String::from));
-    }
+    let mut rows = header(&["simulated family", "true mean p", "found", "true mean β", "found"]);
+    rows[0].extend(results.beside.iter().flat_map(|_| ["likelihood's p", "likelihood's β"].map(String::from)));
     for truth in truths {
-        let mut row = vec![truth.family.to_owned()];
-        for (axis, value) in [truth.p_mean, truth.beta_polar_mean_deg].into_iter().enumerate() {
-            let found = |of: &Results| {
-                let outcome = of.outcomes.iter().find(|outcome| outcome.name == truth.family);
-                outcome.map_or("-".into(), |outcome| mean_with_interval(outcome, axis))
-            };
-            row.extend([on_axis(axis, value)].into_iter().chain(results.both().map(found)));
-        }
+        let is_it = |outcome: &&Outcome| outcome.name == truth.family;
+        let found = results.outcomes.iter().find(is_it).map(|outcome| results.summary(outcome));
+        let (p, beta) = found.map_or((None, None), |found| (found.p_mean, found.beta_polar_mean_deg));
+        let mut row = vec![truth.family.into(), shown(Some(truth.p_mean), 3), shown(p, 3)];
+        row.extend([shown(Some(truth.beta_polar_mean_deg), 1), shown(beta, 1)]);
+        let beside = results.beside.iter().filter_map(|beside| beside.outcomes.iter().find(is_it));
+        row.extend(beside.flat_map(|outcome| [0, 1].map(|axis| mean_with_interval(outcome, axis))));
         rows.push(row);
     }
     aligned(&rows, 1)

@@ -101,6 +101,7 @@ pub(super) fn fault(settings: &super::Settings) -> Option<String> {
         ("likelihood.trusted_asteroids", likelihood.trusted_asteroids, 10.0, 1e5),
         ("likelihood.amplitude_error", likelihood.amplitude_error, 0.0, 0.5),
         ("likelihood.thermal_amplitude_error", likelihood.thermal_amplitude_error, 0.0, 0.5),
+        ("likelihood.lone_amplitude_error", likelihood.lone_amplitude_error, 0.0, 0.5),
         ("likelihood.beta_error_deg", likelihood.beta_error_deg, 0.0, 10.0),
         ("likelihood.pools", likelihood.pools as f64, 32.0, 1e4),
         ("likelihood.unknown_error", settings.likelihood.unknown_error, 1e-4, 1.0),
