@@ -14,6 +14,8 @@
 // Some helpers of the library's folders serve the engine alone.
 #![cfg_attr(not(feature = "engine"), allow(dead_code))]
 
+// Only the engine uses it, but its tests need none.
+#[cfg_attr(not(feature = "engine"), allow(unused_imports))]
 mod likelihood;
 pub mod model;
 pub mod simulate;
