@@ -33,6 +33,19 @@ class QuietHandler(http.server.SimpleHTTPRequestHandler):
         pass
 
 
+def archive(data: Path, folder: Path) -> http.server.ThreadingHTTPServer:
+    """Serves copies of the reference data from the folder, on loopback, and names them in its c.toml."""
+    server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(QuietHandler, directory=folder))
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    settings = f"[refresh]\nsources = {json.dumps(list(SOURCES))}\n[archives.files]\n"
+    for source, pattern in SOURCES.items():
+        paths = [Path(shutil.copyfile(path, folder / path.name)) for path in sorted(data.glob(pattern))]
+        urls = [f"http://127.0.0.1:{server.server_port}/{path.name}" for path in paths]
+        settings += f"{source} = {json.dumps(urls)}\n"
+    (folder / "c.toml").write_text(settings)
+    return server
+
+
 def revise(original: Path, served: Path, share: float, night: int) -> None:
     """Serves the zip with a last digit changed in one measurement of a random share of its asteroids."""
     with zipfile.ZipFile(original) as source, zipfile.ZipFile(served, "w", zipfile.ZIP_DEFLATED) as target:
@@ -64,14 +77,7 @@ def main() -> None:
     binary, data = sys.argv[1], Path(sys.argv[2])
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(QuietHandler, directory=name))
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        settings = f"[refresh]\nsources = {json.dumps(list(SOURCES))}\n[archives.files]\n"
-        for source, pattern in SOURCES.items():
-            paths = [Path(shutil.copyfile(path, folder / path.name)) for path in sorted(data.glob(pattern))]
-            urls = [f"http://127.0.0.1:{server.server_port}/{path.name}" for path in paths]
-            settings += f"{source} = {json.dumps(urls)}\n"
-        (folder / "c.toml").write_text(settings)
+        server = archive(data, folder)
         changing = [*data.glob("alcdef/*.zip"), *data.glob("wise/leader*.zip")]
         seconds: dict[str, list[float]] = {"full build": [], "1% changed": [], "no news": [], "a catalog": []}
         for run in range(ROUNDS):

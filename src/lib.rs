@@ -37,6 +37,8 @@ mod report;
 #[cfg(feature = "engine")]
 mod runtime;
 #[cfg(feature = "engine")]
+mod serve;
+#[cfg(feature = "engine")]
 mod settings;
 #[cfg(feature = "engine")]
 mod store;

@@ -48,7 +48,7 @@ pub enum Command {
         #[arg(long, value_name = "DIR", default_value = "spinshape-demo")]
         out: PathBuf,
     },
-    /// Ingest, solve every configured population, and write tables and figures
+    /// Ingest, solve every configured population, and write the report, tables and figures
     Run {
         /// Files, folders and archives. With none, what the store already holds
         #[arg(value_name = "PATH")]
@@ -75,6 +75,26 @@ pub enum Command {
     ///
     /// A chosen population lends its times, geometries and errors. With no choice, the settings under simulate.cadence do.
     Simulate(Simulate),
+    /// Write a stored run as one HTML page, with its tables as Parquet, CSV and VOTable
+    Report {
+        /// Where the page and the tables go
+        #[arg(long, value_name = "DIR", default_value = "report")]
+        out: PathBuf,
+        /// An earlier run, in place of the newest
+        #[arg(long, value_name = "RUN")]
+        as_of: Option<i64>,
+    },
+    /// Answer SQL over the Postgres protocol, and serve the explorer and its API over HTTP
+    ///
+    /// With neither address, both are served at their defaults. With one, that one alone.
+    Serve {
+        /// Where Postgres clients connect [default: 127.0.0.1:5432]
+        #[arg(long, value_name = "HOST:PORT")]
+        pg: Option<String>,
+        /// Where browsers and HTTP clients connect [default: 127.0.0.1:8080]
+        #[arg(long, value_name = "HOST:PORT")]
+        http: Option<String>,
+    },
     /// Write a page that sets the results on the store's data beside the paper's claims
     Paper(Paper),
     /// Write a page that tests both methods on simulated populations, and on asteroids with shape models
@@ -158,7 +178,7 @@ pub struct Refresh {
     /// Fetch and read everything again, even if the archives report no change
     #[arg(long)]
     pub full: bool,
-    /// Also write tables and figures here
+    /// Write the report, tables and figures here [default: the report and tables, in the store's folder report]
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
 }

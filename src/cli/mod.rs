@@ -8,6 +8,7 @@ mod lists;
 mod paper;
 mod refresh;
 mod run;
+mod serve;
 mod simulate;
 mod solve;
 mod sql;
@@ -68,6 +69,8 @@ fn execute(arguments: Arguments, console: &Console) -> Result<()> {
         Command::Solve(solve) => solve::solve(solve, &as_of, strict, settings, console),
         Command::Compare(compare) => compare::compare(compare, &as_of, strict, settings, console),
         Command::Simulate(simulate) => simulate::simulate(simulate, &as_of, strict, settings, console),
+        Command::Report { out, as_of } => run::report(&out, as_of, settings, console),
+        Command::Serve { pg, http } => serve::serve(pg, http, settings, console),
         Command::Paper(paper) => paper::paper(paper, strict, settings, console),
         Command::Validate(validate) => validate::validate(validate, strict, settings, console),
         Command::Status { format } => status::status(format, settings, console),
@@ -86,10 +89,6 @@ fn database(as_of: &AsOf, settings: &Settings, needed: &[Table], console: &Conso
     let store = Store::open(settings)?;
     let manifest = as_of.as_ref().map_or_else(|| store.latest(), |(_, manifest)| Ok(manifest.clone()))?;
     let database = Database::open(&store, manifest, settings, needed)?;
-    if !database.recomputed.is_empty() {
-        let names: Vec<_> = database.recomputed.iter().map(|table| table.name()).collect();
-        let cause = "the store holds them under other settings; `ingest` or `run` with these would keep them";
-        console.note("note", format_args!("{} were computed afresh: {cause}", names.join(", ")));
-    }
+    console.list("note", database.note());
     Ok(database)
 }

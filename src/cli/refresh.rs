@@ -7,6 +7,7 @@ use super::{Console, ingest, solve};
 use crate::error::{Error, Result};
 use crate::pipeline::database::Database;
 use crate::pipeline::populations::{self, Study};
+use crate::pipeline::record::Record;
 use crate::pipeline::refresh::{self, Options, Report, Source};
 use crate::pipeline::{history, results};
 use crate::report::{folder, text};
@@ -58,6 +59,7 @@ pub fn refresh(arguments: Refresh, strict: bool, settings: &Settings, console: &
 
     let current = results::current_run(&store, &manifest, &definitions, settings)?;
     let has_news = manifest.version != before.version || current.is_none();
+    let mut run = current;
     if manifest.rows(Table::Cuts) > 0 && (current.is_none() || arguments.out.is_some()) {
         let results = results::run(
             &store,
@@ -67,11 +69,20 @@ pub fn refresh(arguments: Refresh, strict: bool, settings: &Settings, console: &
             "refresh",
             &console.progress().with_message("solving"),
         )?;
-        arguments.out.iter().try_for_each(|out| folder::write(&results, out))?;
+        run = results.run;
+        if let Some(out) = &arguments.out {
+            folder::write(&results, Some(&Record::read(&store, run)?), out)?;
+        }
         solve::warn(&results, console);
         let solved = results.outcomes.iter().filter(|outcome| outcome.solution.is_ok()).count();
         console.event("populations solved", json!({ "run": results.run, "solved": solved }));
         console.print(format_args!("\nRun {}:\n{}", results.run.unwrap_or(0), text::overview(&results)))?;
+    }
+    // Also on a quiet night, if the last refresh was stopped before its report.
+    if let (None, Some(run), Some(own)) = (&arguments.out, run, store.report_folder())
+        && !folder::has_report(&own, run)
+    {
+        folder::write_report(&Record::read(&store, Some(run))?, &own)?;
     }
     if has_news {
         let (runs, bytes) = history::clean(&store, settings)?;

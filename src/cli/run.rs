@@ -2,6 +2,7 @@ use std::path::{Path, PathBuf};
 
 use super::{Console, ingest, solve};
 use crate::error::{Error, Result};
+use crate::pipeline::record::Record;
 use crate::pipeline::results::{self, Results};
 use crate::pipeline::{demo, populations};
 use crate::report::{folder, text};
@@ -28,6 +29,12 @@ pub fn demo(out: &Path, has_chosen_store: bool, settings: &Settings, console: &C
     ))
 }
 
+pub fn report(out: &Path, run: Option<i64>, settings: &Settings, console: &Console) -> Result<()> {
+    let record = Record::read(&Store::open(settings)?, run)?;
+    folder::write_report(&record, out)?;
+    console.print(format_args!("The report of run {} is {}\n", record.now.run.run, out.join(folder::REPORT).display()))
+}
+
 fn whole_job<'a>(
     store: &Store,
     paths: &[PathBuf],
@@ -41,10 +48,11 @@ fn whole_job<'a>(
     let progress = console.progress().with_message("solving");
     let results = results::run(store, manifest, &definitions, settings, "run", &progress)?;
     progress.set_message("drawing");
-    folder::write(&results, out)?;
+    folder::write(&results, Some(&Record::read(store, results.run)?), out)?;
     drop(progress);
     solve::warn(&results, console);
     console.print(format_args!("\n{}Tables and figures are in {}\n", text::overview(&results), out.display()))?;
+    console.print(format_args!("The report is {}\n", out.join(folder::REPORT).display()))?;
     if results.outcomes.iter().all(|outcome| outcome.solution.is_err()) {
         return Err(Error::Failed("no population could be solved".into()));
     }

@@ -95,7 +95,7 @@ pub fn show(
 ) -> Result<()> {
     warn(results, console);
     if let Some(out) = output.out {
-        folder::write(results, &out)?;
+        folder::write(results, None, &out)?;
     }
     match output.format {
         Format::Table => console.print(as_text()),

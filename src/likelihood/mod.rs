@@ -39,7 +39,7 @@ use sampler::CHAINS;
 pub use table::{CLASSES, Light, REVISION, Table};
 pub use window::{Setting, Window};
 
-use crate::model::Amplitude;
+use crate::model::{Amplitude, interrupt};
 use crate::solver::{self, Band, Bands, Solution, SolveError};
 
 /// Their likelihoods take 3 kB each.
@@ -90,8 +90,11 @@ pub fn infer(
     }
     let windows = || asteroids.iter().flat_map(Asteroid::windows);
     let scales = Scales::new(windows(), options.outlier_share);
-    let likelihoods: Vec<[Cells; CASES]> =
-        asteroids.par_iter().map(|asteroid| asteroid.likelihoods(table, &scales, options.outlier_share)).collect();
+    let of_one = |asteroid: &Asteroid| {
+        interrupt::check();
+        asteroid.likelihoods(table, &scales, options.outlier_share)
+    };
+    let likelihoods: Vec<[Cells; CASES]> = asteroids.par_iter().map(of_one).collect();
     let evidence = pool::pooled(&likelihoods, options.pools);
     let power = 1.0 / (1.0 + asteroids.len() as f64 / options.trusted_asteroids);
     // Chains on the same random numbers keep in step, which would make two populations look surer to differ than they are.

@@ -13,6 +13,7 @@ use rayon::prelude::*;
 use super::cells::{Evidence, dot};
 use super::mixture::{BETA_CENTRE, Mixture, PARAMETERS, PEAKS, Point, rotated};
 use super::noise::CASES;
+use crate::model::interrupt;
 use crate::model::random::stream;
 
 type Square = SMatrix<f64, PARAMETERS, PARAMETERS>;
@@ -117,6 +118,7 @@ impl Chain<'_> {
 
     /// Follows one path, and returns the chance with which its end was accepted.
     fn advance(&mut self) -> f64 {
+        interrupt::check();
         let mut momentum = Point::from_fn(|_, _| self.random.sample(StandardNormal));
         // Now and then the steps are short enough for a narrow place, or long enough to cross a wide one.
         let (step, mut point) = (self.step * self.random.random_range(-0.9..0.4_f64).exp(), self.point);

@@ -7,6 +7,7 @@ mod angle;
 pub(crate) mod basis;
 pub(crate) mod designation;
 mod epoch;
+pub(crate) mod interrupt;
 mod lightcurve;
 pub(crate) mod orbit;
 pub(crate) mod phase;

@@ -25,11 +25,11 @@ use crate::store::{Manifest, Store, Table};
 const URL: &str = "spinshape://store";
 
 pub struct Database {
-    pub(super) context: SessionContext,
-    pub(super) store: Store,
+    pub context: SessionContext,
+    pub store: Store,
     pub manifest: Manifest,
     /// Tables that the store holds under other settings, and that were computed afresh in memory.
-    pub recomputed: Vec<Table>,
+    recomputed: Vec<Table>,
 }
 
 impl Database {
@@ -63,11 +63,18 @@ impl Database {
         }
         for &table in Table::ALL.iter().filter(|table| !recomputed.contains(table)) {
             if needed.contains(&table) {
-                store.check_present(manifest.files(table))?;
+                wait(store.check_present(manifest.files(table)))?;
             }
             context.register_table(table.name(), stored(&root, &manifest, table)?)?;
         }
         Ok(Self { context, store: store.reopened(), manifest, recomputed })
+    }
+
+    /// What to tell the user, if any table was computed afresh.
+    pub fn note(&self) -> Option<String> {
+        let names: Vec<_> = self.recomputed.iter().map(|table| table.name()).collect();
+        let cause = "the store holds them under other settings; `ingest` or `run` with these would keep them";
+        (!names.is_empty()).then(|| format!("{} were computed afresh: {cause}", names.join(", ")))
     }
 
     /// Every row of a table, in its stored order. `R` may have just some of its columns.

@@ -13,7 +13,7 @@ use crate::store::tables::{Pin, Run};
 use crate::store::{Manifest, Store, Table};
 
 /// The tables that gain a file at each run.
-const RESULTS: [Table; 8] = [
+pub const RESULTS: [Table; 8] = [
     Table::Runs,
     Table::Populations,
     Table::SampleSteps,
@@ -26,8 +26,13 @@ const RESULTS: [Table; 8] = [
 /// More files than this in one of them are merged.
 const MAX_FILES: usize = 8;
 
-fn find(store: &Store, manifest: &Manifest, number: i64) -> Result<Run> {
-    let runs: Vec<Run> = store.read_rows(manifest.files(Table::Runs))?;
+/// The oldest first.
+pub fn runs(store: &Store, manifest: &Manifest) -> Result<Vec<Run>> {
+    store.read_rows(manifest.files(Table::Runs))
+}
+
+pub(super) fn find(store: &Store, manifest: &Manifest, number: i64) -> Result<Run> {
+    let runs = runs(store, manifest)?;
     let known = runs.iter().map(|run| run.run.to_string()).collect::<Vec<_>>().join(", ");
     let absent = || Error::Failed(format!("there is no run {number}, or it has expired. The store has: {known}."));
     runs.into_iter().find(|run| run.run == number).ok_or_else(absent)
@@ -61,9 +66,8 @@ pub fn pin(store: &Store, number: i64, note: Option<&str>) -> Result<()> {
 /// The newest version, and those that its runs need.
 pub fn needed_versions(store: &Store) -> Result<BTreeSet<u64>> {
     let latest = store.latest()?;
-    let runs: Vec<Run> = store.read_rows(latest.files(Table::Runs))?;
-    let of_runs = runs.iter().flat_map(|run| [run.run as u64, run.store_version as u64]);
-    Ok(of_runs.chain([latest.version]).filter(|&version| version > 0).collect())
+    let needed = runs(store, &latest)?.into_iter().flat_map(|run| [run.run as u64, run.store_version as u64]);
+    Ok(needed.chain([latest.version]).filter(|&version| version > 0).collect())
 }
 
 /// Drops old runs that are not pinned, merges the result tables' files, and deletes what nothing needs any more.
@@ -71,7 +75,7 @@ pub fn needed_versions(store: &Store) -> Result<BTreeSet<u64>> {
 pub fn clean(store: &Store, settings: &Settings) -> Result<(usize, u64)> {
     let ago = |hours: f64| Utc::now() - TimeDelta::milliseconds((hours * 3.6e6) as i64);
     let (_, expired) = store.update(|manifest| {
-        let mut runs: Vec<Run> = store.read_rows(manifest.files(Table::Runs))?;
+        let mut runs = runs(store, manifest)?;
         let pins: Vec<Pin> = store.read_rows(manifest.files(Table::Pins))?;
         runs.pop();
         let horizon = ago(24.0 * settings.retention.run_days);
@@ -82,7 +86,7 @@ pub fn clean(store: &Store, settings: &Settings) -> Result<(usize, u64)> {
             if !expired.is_empty() || manifest.files(table).len() > MAX_FILES {
                 let mut kept = Vec::new();
                 for file in manifest.files(table) {
-                    kept.extend(store.read(file)?.map(|batch| without_runs(&batch?, &expired)));
+                    kept.extend(store.read(file)?.map(|batch| of_runs(&batch?, |run| !expired.contains(&run))));
                 }
                 manifest.replace(table, store.write(table, kept)?);
             }
@@ -92,7 +96,7 @@ pub fn clean(store: &Store, settings: &Settings) -> Result<(usize, u64)> {
     Ok((expired, store.collect_garbage(&needed_versions(store)?, ago(settings.retention.grace_hours))?))
 }
 
-fn without_runs(batch: &RecordBatch, expired: &BTreeSet<i64>) -> Result<RecordBatch> {
+pub(super) fn of_runs(batch: &RecordBatch, is_wanted: impl FnMut(i64) -> bool) -> Result<RecordBatch> {
     let runs = batch.column(batch.schema().index_of("run")?).as_primitive::<Int64Type>();
-    Ok(filter_record_batch(batch, &BooleanArray::from_unary(runs, |run| !expired.contains(&run)))?)
+    Ok(filter_record_batch(batch, &BooleanArray::from_unary(runs, is_wanted))?)
 }

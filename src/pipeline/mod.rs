@@ -1,6 +1,6 @@
 //! The order of the steps: files into the store, catalogs into asteroids, points into windows, windows into solutions.
 //!
-//! This folder may import any other but `cli` and `report`.
+//! This folder may import any other but `cli`, `serve` and `report`.
 
 mod catalog;
 pub mod comparison;
@@ -11,9 +11,10 @@ pub mod ingest;
 pub mod likelihood;
 pub mod paper;
 pub mod populations;
+pub mod record;
 pub mod refresh;
 pub mod results;
 pub mod simulation;
-mod sql;
+pub mod sql;
 pub mod validation;
-mod windows;
+pub mod windows;

@@ -14,6 +14,7 @@ use serde_json::{Value, json};
 
 use super::sql;
 use crate::error::Result;
+use crate::model::interrupt;
 use crate::settings::Settings;
 use crate::store::row::{Row, conformed};
 use crate::store::tables::{Cut, OBSERVATION_ORDER, Window};
@@ -49,7 +50,10 @@ pub fn observation_order() -> Vec<Vec<SortExpr>> {
 /// `work` on each bucket, in parallel.
 pub fn each_bucket<B: Sync, T: Send>(buckets: &[B], work: impl Fn(&B) -> Result<T> + Sync + Send) -> Result<Vec<T>> {
     let share = buckets.len().div_ceil(BUCKETS_AT_ONCE).max(1);
-    buckets.par_chunks(share).flat_map_iter(|buckets| buckets.iter().map(&work)).collect()
+    buckets
+        .par_chunks(share)
+        .flat_map_iter(|buckets| buckets.iter().inspect(|_| interrupt::check()).map(&work))
+        .collect()
 }
 
 #[derive(Default)]

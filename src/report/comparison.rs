@@ -4,8 +4,9 @@ use kuva::render::render::{Primitive, Scene, TextAnchor};
 use serde_json::{Value, json};
 
 use super::plot::{self, FONT, literal};
+use super::portrait::{Portrait, summaries};
 use super::text::{aligned, footer, header, shown};
-use super::{BETA_CONVENTION, marginals, mean_with_interval, with_interval};
+use super::{Approach, BETA_CONVENTION, marginals, mean_with_interval, with_interval};
 use crate::pipeline::comparison::{Finding, L2, NORMS, PAPER_THRESHOLD, Pair, Verdict};
 use crate::pipeline::results::{Results, VERSION};
 
@@ -14,7 +15,7 @@ const AXIS_NAMES: [&str; 2] = ["p", "β"];
 const MAX_OVERLAID: usize = 14;
 
 /// In words, and as the colour of a cell.
-fn verdict(verdict: Verdict) -> (&'static str, &'static str) {
+pub(super) fn verdict(verdict: Verdict) -> (&'static str, &'static str) {
     match verdict {
         Verdict::Differ => ("differ", "#f0a070"),
         Verdict::Explained => ("differ, but the data can explain it", "#f7ec9c"),
@@ -162,22 +163,23 @@ pub fn json(results: &Results) -> Option<Value> {
 
 pub fn overlay(results: &Results) -> Option<Scene> {
     let (compared, outcomes) = (results.comparisons.as_ref()?, results.compared());
-    let (mut details, mut warnings) = (Vec::new(), Vec::from_iter(&compared.warnings));
+    let (mut details, mut warnings) = (Vec::new(), summaries(&compared.warnings));
     if let [pair] = compared.pairs.as_slice() {
         details.extend(pair.axes.iter().zip(AXIS_NAMES).map(|(Finding { difference, verdict: found, .. }, axis)| {
             let ([d1, d2, greatest], p, words) = (difference.d, difference.p_corrected[L2], verdict(*found).0);
             format!("{axis}: {words} (D = {d1:.2}, {d2:.2}, {greatest:.2}; corrected p-value {p:.3})")
         }));
-        warnings.extend(&pair.warnings);
+        warnings.extend(summaries(&pair.warnings));
     }
     let is_shaded = outcomes.len() <= 4 && outcomes.iter().any(|outcome| outcome.bands.is_some());
-    let (kind, what) = super::intervals(results);
+    let (kind, what) = Approach::of(results).intervals();
     details.extend(is_shaded.then(|| format!("Shaded: 95% {kind} bands, which show {what}")));
     let lacks_beta = outcomes.iter().any(|outcome| outcome.lacks_beta());
     details.extend(lacks_beta.then(|| "Where the data cannot tell β, it has a band and no curve".into()));
     let title = outcomes.iter().map(|outcome| outcome.name.as_str()).collect::<Vec<_>>().join(", ");
-    let scene = marginals::of_several(&outcomes).filter(|_| outcomes.len() <= MAX_OVERLAID)?;
-    Some(plot::captioned(scene, results, &title, &details, &warnings))
+    let portraits: Vec<_> = outcomes.iter().filter_map(|outcome| Portrait::of(results, outcome)).collect();
+    let scene = marginals::of_several(&portraits).filter(|_| outcomes.len() <= MAX_OVERLAID)?;
+    Some(plot::captioned(scene, &plot::origin_of(results), &title, &details, &warnings))
 }
 
 /// Three populations or more: p below the diagonal, β above it.
@@ -233,5 +235,5 @@ pub fn matrix(results: &Results) -> Option<Scene> {
     };
     let details = [format!("{tests}, corrected for every pair, at the level {}", results.settings.compare.level)];
     let title = &format!("{statistic}: p below the diagonal, β above it");
-    Some(plot::captioned(scene, results, title, &details, &Vec::from_iter(&compared.warnings)))
+    Some(plot::captioned(scene, &plot::origin_of(results), title, &details, &summaries(&compared.warnings)))
 }

@@ -1,19 +1,26 @@
-//! A folder of results: the tables as CSV, and for each population a folder with its JSON and figures.
+//! A folder of results: the report, the tables, and for each population a folder with its JSON and figures.
 //!
 //! A run's second method has its rows in the same tables, and its other files are named after it.
 
-use std::io::ErrorKind;
-use std::path::Path;
+use std::collections::{BTreeSet, HashMap};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
+use datafusion::arrow::array::RecordBatch;
 use rayon::prelude::*;
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use super::{comparison, figures, json, plot, rows, simulation};
+use super::staging::Staging;
+use super::{BETA_CONVENTION, comparison, figures, json, page, plot, rows, simulation, votable};
 use crate::error::{About, Result};
+use crate::pipeline::history::RESULTS;
 use crate::pipeline::populations::Outcome;
+use crate::pipeline::record::Record;
 use crate::pipeline::results::Results;
+use crate::store::Table;
 use crate::words::UniqueNames;
 
+pub const REPORT: &str = "report.html";
 const INDEX: &str = "run.json";
 const RESULT: &str = "result.json";
 /// The figures of several populations together.
@@ -21,10 +28,9 @@ const OVERVIEWS: [&str; 3] = ["compare", "matrix", "bias"];
 const COMPARISONS: &str = "comparisons.json";
 const BESIDE: &str = "likelihood";
 
-pub fn write(results: &Results, root: &Path) -> Result<()> {
-    std::fs::create_dir_all(root).about(root.display())?;
-    clear(root)?;
-    let folders = folder_names(&results.outcomes);
+/// With the `record` of these results, the report and its tables come too.
+pub fn write(results: &Results, record: Option<&Record>, root: &Path) -> Result<()> {
+    let (staging, folders) = (Staging::new(root)?, folder_names(&results.outcomes));
     let mut files = Vec::new();
     for (results, prefix) in results.both().zip(prefixes()) {
         let scenes = [comparison::overlay(results), comparison::matrix(results), simulation::bias_map(results)];
@@ -34,29 +40,90 @@ pub fn write(results: &Results, root: &Path) -> Result<()> {
         }
         files.extend(comparison::json(results).map(|json| (prefix + COMPARISONS, format!("{json:#}").into_bytes())));
     }
-    let mut index = json::run(results, &folders);
-    index["files"] = files.iter().map(|(name, _)| name.as_str()).collect();
-    save(&root.join(INDEX), serde_json::to_vec_pretty(&index)?)?;
-    files.into_iter().try_for_each(|(name, bytes)| save(&root.join(name), bytes))?;
-    let tables = || {
-        results.tables().into_iter().try_for_each(|(table, batch)| {
-            let mut text = Vec::new();
-            rows::csv(batch.schema(), [Ok(batch)], &mut text)?;
-            save(&root.join(format!("{}.csv", table.name())), text)
-        })
+    files.iter().try_for_each(|(name, bytes)| staging.add(name, bytes))?;
+    let tables = || match record {
+        Some(record) => add_report(record, &staging),
+        None => results.tables().iter().try_for_each(|(table, batch)| add_csv(*table, batch, &staging)),
     };
     let population = |results: &Results, outcome: &Outcome, folder: &Path| {
-        std::fs::create_dir_all(folder).about(folder.display())?;
-        save(&folder.join(RESULT), serde_json::to_vec_pretty(&json::outcome(results, outcome))?)?;
-        figures::draw(results, outcome)?.into_iter().try_for_each(|(name, bytes)| save(&folder.join(name), bytes))
+        staging.add(folder.join(RESULT), &serde_json::to_vec_pretty(&json::outcome(results, outcome))?)?;
+        figures::files(results, outcome)?.iter().try_for_each(|(name, bytes)| staging.add(folder.join(name), bytes))
     };
     let both = |(at, folder): (usize, &String)| {
-        let mut places = results.both().zip([root.join(folder), root.join(folder).join(BESIDE)]);
+        let mut places = results.both().zip([PathBuf::from(folder), Path::new(folder).join(BESIDE)]);
         places.try_for_each(|(results, folder)| population(results, &results.outcomes[at], &folder))
     };
     let populations = || folders.par_iter().enumerate().with_max_len(1).try_for_each(both);
     let (tables, populations) = rayon::join(tables, populations);
-    tables.and(populations)
+    tables.and(populations)?;
+    let mut index = json::run(results, &folders);
+    let of_report = record.into_iter().flat_map(|_| report_names());
+    index["files"] = files.into_iter().map(|(name, _)| name).chain(of_report).collect();
+    staging.add(INDEX, &serde_json::to_vec_pretty(&index)?)?;
+    staging.commit(listed(&index_in(root)))
+}
+
+/// The report and its tables alone. Figures that the same run left here stay.
+pub fn write_report(record: &Record, root: &Path) -> Result<()> {
+    let (staging, earlier, run) = (Staging::new(root)?, index_in(root), &record.now.run);
+    add_report(record, &staging)?;
+    let is_same = earlier["run"] == run.run && earlier["data_version"] == run.data_version;
+    let mut index = if is_same {
+        earlier.clone()
+    } else {
+        let mut methods = Vec::from_iter(record.now.populations.iter().map(|row| &*row.method));
+        methods.dedup();
+        json!({
+            "run": run.run,
+            "methods": methods,
+            "spinshape_version": run.spinshape_version,
+            "data_version": run.data_version,
+            "beta_convention": BETA_CONVENTION,
+            "populations": [],
+            "settings": serde_json::from_str::<Value>(&run.settings)?,
+        })
+    };
+    let kept = index["files"].as_array().into_iter().flatten().filter_map(Value::as_str).map(String::from);
+    index["files"] = json!(BTreeSet::from_iter(kept.chain(report_names())));
+    staging.add(INDEX, &serde_json::to_vec_pretty(&index)?)?;
+    staging.commit(if is_same { Vec::new() } else { listed(&earlier) })
+}
+
+pub fn has_report(root: &Path, run: i64) -> bool {
+    index_in(root)["run"] == run && root.join(REPORT).is_file()
+}
+
+fn report_names() -> impl Iterator<Item = String> {
+    let of_table = |table: Table| ["csv", "parquet", "vot"].map(|extension| format!("{}.{extension}", table.name()));
+    [REPORT.into()].into_iter().chain(RESULTS.into_iter().flat_map(of_table))
+}
+
+fn add_report(record: &Record, staging: &Staging) -> Result<()> {
+    let run = &record.now.run;
+    let about = [
+        ("run", run.run.to_string()),
+        ("spinshape_version", run.spinshape_version.clone()),
+        ("data_version", run.data_version.clone()),
+        ("settings", run.settings.clone()),
+        ("beta_convention", BETA_CONVENTION.into()),
+    ];
+    let about = HashMap::from(about.map(|(key, value)| (key.to_owned(), value)));
+    record.tables.par_iter().try_for_each(|(table, batch)| {
+        let (name, schema) = (table.name(), Arc::new(table.schema().as_ref().clone().with_metadata(about.clone())));
+        let (mut parquet, mut xml) = (Vec::new(), Vec::new());
+        rows::parquet(Arc::clone(&schema), [Ok(batch.clone())], &mut parquet)?;
+        votable::write(name, &schema, std::slice::from_ref(batch), &mut xml)?;
+        staging.add(format!("{name}.parquet"), &parquet)?;
+        staging.add(format!("{name}.vot"), &xml)?;
+        add_csv(*table, batch, staging)
+    })?;
+    staging.add(REPORT, page::html(record)?.as_bytes())
+}
+
+fn add_csv(table: Table, batch: &RecordBatch, staging: &Staging) -> Result<()> {
+    let mut text = Vec::new();
+    rows::csv(batch.schema(), [Ok(batch.clone())], &mut text)?;
+    staging.add(format!("{}.csv", table.name()), &text)
 }
 
 /// Of the files about several populations, for each method.
@@ -68,29 +135,22 @@ pub(super) fn save(path: &Path, bytes: Vec<u8>) -> Result<()> {
     std::fs::write(path, bytes).about(path.display())
 }
 
-/// Removes the files that the last result here listed, so that no old figure passes for a new one.
-fn clear(root: &Path) -> Result<()> {
-    let index: Value =
-        std::fs::read(root.join(INDEX)).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default();
-    let listed = index["populations"].as_array().into_iter().flatten().filter_map(|entry| entry["folder"].as_str());
-    let listed = listed.filter(|&folder| folder == slug(folder)).map(|folder| root.join(folder));
-    for folder in listed.flat_map(|folder| [folder.join(BESIDE), folder]) {
-        figures::file_names().chain([RESULT.into()]).try_for_each(|name| remove(&folder.join(name)))?;
-        // This fails if the user keeps files there, and then the folder should stay.
-        let _ = std::fs::remove_dir(folder);
-    }
+/// That of the last result here; null if there is none.
+fn index_in(root: &Path) -> Value {
+    std::fs::read(root.join(INDEX)).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default()
+}
+
+/// The files of an earlier result, which must not pass for new ones. Only names that we write can be among them.
+fn listed(index: &Value) -> Vec<PathBuf> {
+    let folders = index["populations"].as_array().into_iter().flatten().filter_map(|entry| entry["folder"].as_str());
+    let folders = folders.filter(|&folder| folder == slug(folder)).map(PathBuf::from);
+    let within = |folder: PathBuf| figures::file_names().chain([RESULT.into()]).map(move |name| folder.join(name));
     let is_listed =
         |name: &String| index["files"].as_array().is_some_and(|files| files.contains(&name.as_str().into()));
     let overviews = OVERVIEWS.into_iter().flat_map(plot::file_names).chain([COMPARISONS.into()]);
     let overviews = overviews.flat_map(|name| prefixes().map(|prefix| prefix + &name));
-    overviews.filter(is_listed).try_for_each(|name| remove(&root.join(name)))
-}
-
-fn remove(path: &Path) -> Result<()> {
-    match std::fs::remove_file(path) {
-        Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
-        removed => removed.about(path.display()),
-    }
+    let beside_them = overviews.chain(report_names()).filter(is_listed).map(PathBuf::from);
+    folders.flat_map(|folder| [folder.join(BESIDE), folder]).flat_map(within).chain(beside_them).collect()
 }
 
 fn folder_names(outcomes: &[Outcome]) -> Vec<String> {

@@ -6,9 +6,8 @@ use kuva::render::plots::Plot;
 use kuva::render::render::Scene;
 
 use super::plot::{BETA_LABEL, BLUE, GREY, P_LABEL, PALETTE, VERMILION, axes, line, literal};
-use crate::pipeline::populations::Outcome;
-use crate::pipeline::results::isotropic_marginal;
-use crate::solver::{Band, Interval, Solution, running_sums};
+use super::portrait::Portrait;
+use crate::solver::{Band, Interval, running_sums};
 
 struct Curve<'a> {
     label: String,
@@ -19,51 +18,51 @@ struct Curve<'a> {
     band: Option<&'a Band>,
 }
 
-fn curves<'a>(outcome: &'a Outcome, label: &str, colour: &'static str) -> impl Iterator<Item = Curve<'a>> {
-    outcome.solution.iter().flat_map(Solution::axes).enumerate().map(move |(number, axis)| Curve {
+fn curves<'a>(portrait: &'a Portrait, label: &str, colour: &'static str) -> impl Iterator<Item = Curve<'a>> {
+    portrait.axes.iter().enumerate().map(move |(number, axis)| Curve {
         label: literal(label, 28),
         colour,
         is_dashed: false,
-        shares: if number == 1 && outcome.lacks_beta() { Vec::new() } else { axis.shares },
-        band: outcome.band(number),
+        shares: if number == 1 && portrait.lacks_beta() { Vec::new() } else { axis.shares.clone() },
+        band: portrait.bands[number].as_ref(),
     })
 }
 
 /// With the truth, if it is known.
-pub fn of_one(outcome: &Outcome, solution: &Solution) -> Scene {
-    let mut columns: Vec<Vec<Curve>> = curves(outcome, "Solution", BLUE).map(|curve| vec![curve]).collect();
-    for (column, axis) in columns.iter_mut().zip(outcome.truth.iter().flat_map(|truth| &truth.axes)) {
-        let shares = axis.true_marginal.clone();
+pub fn of_one(portrait: &Portrait) -> Scene {
+    let mut columns: Vec<Vec<Curve>> = curves(portrait, "Solution", BLUE).map(|curve| vec![curve]).collect();
+    for (column, shares) in columns.iter_mut().zip(portrait.true_marginals.iter().cloned()) {
         column.push(Curve { label: "Truth".into(), colour: VERMILION, is_dashed: false, shares, band: None });
     }
-    draw(columns, solution, true)
+    draw(columns, portrait, true)
 }
 
 /// Bands would hide the curves of more than four.
-pub fn of_several(outcomes: &[&Outcome]) -> Option<Scene> {
-    let solution = outcomes.first()?.solution.as_ref().ok()?;
-    let mut columns: Vec<Vec<Curve>> = solution.axes().iter().map(|_| Vec::new()).collect();
-    for (at, outcome) in outcomes.iter().enumerate() {
-        for (column, curve) in columns.iter_mut().zip(curves(outcome, &outcome.name, PALETTE[at % PALETTE.len()])) {
+pub fn of_several(portraits: &[Portrait]) -> Option<Scene> {
+    let first = portraits.first()?;
+    let mut columns: Vec<Vec<Curve>> = first.axes.iter().map(|_| Vec::new()).collect();
+    for (at, portrait) in portraits.iter().enumerate() {
+        let curves = curves(portrait, &portrait.summary.population, PALETTE[at % PALETTE.len()]);
+        for (column, curve) in columns.iter_mut().zip(curves) {
             column.push(Curve {
                 is_dashed: at >= PALETTE.len(),
-                band: curve.band.filter(|_| outcomes.len() <= 4 || curve.shares.is_empty()),
+                band: curve.band.filter(|_| portraits.len() <= 4 || curve.shares.is_empty()),
                 ..curve
             });
         }
     }
-    Some(draw(columns, solution, false))
+    Some(draw(columns, first, false))
 }
 
-/// The 95% bands are always shaded, and the 68% ones if `has_inner_bands`.
-fn draw(mut columns: Vec<Vec<Curve>>, solution: &Solution, has_inner_bands: bool) -> Scene {
+/// On the nodes of `first`. The 95% bands are always shaded, and the 68% ones if `has_inner_bands`.
+fn draw(mut columns: Vec<Vec<Curve>>, first: &Portrait, has_inner_bands: bool) -> Scene {
     if let Some(column) = columns.get_mut(1) {
-        let shares = isotropic_marginal(solution);
+        let shares = first.isotropic.clone();
         column.push(Curve { label: "Isotropic (sin β)".into(), colour: GREY, is_dashed: true, shares, band: None });
     }
     let (mut panels, mut layouts) = (Vec::new(), Vec::new());
     for is_cumulative in [false, true] {
-        for ((column, axis), x_axis) in columns.iter().zip(solution.axes()).zip([(P_LABEL, 1.0), (BETA_LABEL, 90.0)]) {
+        for ((column, axis), x_axis) in columns.iter().zip(&first.axes).zip([(P_LABEL, 1.0), (BETA_LABEL, 90.0)]) {
             let (mut plots, mut least, mut greatest): (Vec<Plot>, f64, f64) = (Vec::new(), 0.0, 0.0);
             for curve in column {
                 let heights = if is_cumulative { running_sums(&curve.shares) } else { curve.shares.clone() };

@@ -1,47 +1,79 @@
-//! Results for people and programs: text, JSON, CSV and figures. This folder may import any other but `cli`.
+//! Results for people and programs: text, tables, figures and pages.
+//!
+//! This folder may import any other but `cli` and `serve`.
 
 pub mod comparison;
-mod figures;
+pub mod figures;
 pub mod folder;
 pub mod json;
+pub mod lightcurve;
 mod marginals;
+pub mod page;
 pub mod paper;
-mod plot;
+pub mod plot;
+pub mod portrait;
 pub mod rows;
 pub mod simulation;
+mod staging;
 pub mod text;
 pub mod validation;
+pub mod votable;
 
 use crate::pipeline::populations::Outcome;
 use crate::pipeline::results::Results;
-use crate::solver::{Interval, Model};
+use crate::solver::Interval;
 
 /// Said wherever β appears, as other literature uses the letter for the latitude.
-const BETA_CONVENTION: &str =
+pub const BETA_CONVENTION: &str =
     "β is the spin axis's polar angle: 0° is perpendicular to the ecliptic, and latitude = 90° − β";
 
-fn method(results: &Results) -> &'static str {
-    match results.settings.solver.model {
-        _ if results.forward_table.is_some() => "One likelihood for each asteroid",
-        Model::Numerical => "Method of Nortunen et al. (2017), with a simulated basis",
-        _ => "Method of Nortunen et al. (2017), not corrected for bias",
-    }
+/// How a result was reached, as far as the words about it differ.
+#[derive(Clone, Copy, PartialEq)]
+enum Approach {
+    Paper,
+    Ratios,
+    Numerical,
+    Likelihood,
 }
 
-/// What the solver was given.
-fn value_name(results: &Results) -> &'static str {
-    match results.settings.solver.model {
-        _ if results.forward_table.is_some() => "window",
-        Model::Ratios => "ratio",
-        _ => "amplitude",
+impl Approach {
+    fn of(results: &Results) -> Self {
+        Self::named(results.method(), serde_json::json!(results.settings.solver.model).as_str().unwrap_or_default())
     }
-}
 
-/// What kind its intervals are, and what they show.
-fn intervals(results: &Results) -> (&'static str, &'static str) {
-    match results.forward_table {
-        Some(_) => ("posterior", "chance, the ridge of p and β, and the table's error"),
-        None => ("bootstrap", "chance, and not bias"),
+    /// By the columns of `populations`.
+    fn named(method: &str, model: &str) -> Self {
+        match (method, model) {
+            ("likelihood", _) => Self::Likelihood,
+            (_, "numerical") => Self::Numerical,
+            (_, "ratios") => Self::Ratios,
+            _ => Self::Paper,
+        }
+    }
+
+    fn method(self) -> &'static str {
+        match self {
+            Self::Likelihood => "One likelihood for each asteroid",
+            Self::Numerical => "Method of Nortunen et al. (2017), with a simulated basis",
+            Self::Paper | Self::Ratios => "Method of Nortunen et al. (2017), not corrected for bias",
+        }
+    }
+
+    /// What the solver was given.
+    fn value_name(self) -> &'static str {
+        match self {
+            Self::Likelihood => "window",
+            Self::Ratios => "ratio",
+            Self::Paper | Self::Numerical => "amplitude",
+        }
+    }
+
+    /// What kind its intervals are, and what they show.
+    fn intervals(self) -> (&'static str, &'static str) {
+        match self {
+            Self::Likelihood => ("posterior", "chance, the ridge of p and β, and the table's error"),
+            _ => ("bootstrap", "chance, and not bias"),
+        }
     }
 }
 
@@ -53,9 +85,12 @@ fn on_axis(axis: usize, value: f64) -> String {
 /// A solution's mean along an axis, with its 95% interval.
 fn mean_with_interval(outcome: &Outcome, axis: usize) -> String {
     let mean = outcome.solution.as_ref().ok().and_then(|solution| Some(solution.axes().get(axis)?.mean()));
-    let interval = outcome.band(axis).map(|band| band.mean);
+    described_mean(axis, (mean, outcome.band(axis).map(|band| band.mean)), outcome.lacks_beta())
+}
+
+fn described_mean(axis: usize, (mean, interval): (Option<f64>, Option<Interval>), lacks_beta: bool) -> String {
     match (mean, interval) {
-        (_, Some(of)) if axis == 1 && outcome.lacks_beta() => {
+        (_, Some(of)) if axis == 1 && lacks_beta => {
             format!("unknown ({:.0}° to {:.0}°)", of.low95, of.high95)
         }
         (Some(mean), Some(interval)) => with_interval(axis, Some((mean, interval))),

@@ -7,8 +7,8 @@ use kuva::render::layout::{Layout, TickFormat};
 use kuva::render::plots::Plot;
 use kuva::render::render::{Primitive, Scene, TextAnchor};
 
+use super::Approach;
 use crate::error::{Error, Result};
-use crate::pipeline::populations::Warning;
 use crate::pipeline::results::{Results, VERSION};
 
 /// Pixels for each unit of the drawing: over 300 dots an inch at the width of a journal's column.
@@ -31,11 +31,14 @@ pub fn svg(scene: &Scene) -> Vec<u8> {
     SvgBackend::new().render_scene(scene).into_bytes()
 }
 
+pub fn png(scene: &Scene) -> Result<Vec<u8>> {
+    let png = RasterBackend::new().with_scale(PNG_SCALE).render_scene(scene);
+    png.map_err(|cause| Error::Failed(format!("cannot draw a PNG: {cause}")))
+}
+
 /// Each file's name and bytes.
 pub fn files(name: &str, scene: &Scene) -> Result<Vec<(String, Vec<u8>)>> {
-    let png = RasterBackend::new().with_scale(PNG_SCALE).render_scene(scene);
-    let png = png.map_err(|cause| Error::Failed(format!("cannot draw {name}.png: {cause}")))?;
-    Ok(file_names(name).into_iter().zip([svg(scene), png]).collect())
+    Ok(file_names(name).into_iter().zip([svg(scene), png(scene)?]).collect())
 }
 
 /// kuva numbers its clip paths across all threads, so the same figure would differ from run to run.
@@ -75,14 +78,22 @@ pub fn line(points: impl IntoIterator<Item = (f64, f64)>, colour: &str) -> LineP
     LinePlot::new().with_data(points).with_color(colour).with_stroke_width(2.0)
 }
 
+/// A caption's last line.
+pub fn origin(what: &str, spinshape_version: &str, data_version: Option<&str>) -> String {
+    format!("{what}. spinshape {spinshape_version}{}", data_version.map_or(String::new(), |of| format!(", data {of}")))
+}
+
+pub fn origin_of(results: &Results) -> String {
+    origin(Approach::of(results).method(), VERSION, results.data_version.as_deref())
+}
+
 /// Adds below the plot what it shows, its warnings and its data version, where a journal's crop can take them off.
-pub fn captioned(scene: Scene, results: &Results, title: &str, details: &[String], warnings: &[&Warning]) -> Scene {
+pub fn captioned(scene: Scene, origin: &str, title: &str, details: &[String], warnings: &[String]) -> Scene {
     let mut scene = with_steady_ids(scene);
-    let data = results.data_version.as_ref().map_or(String::new(), |version| format!(", data {version}"));
     let mut lines = vec![(title.to_owned(), 15, "black")];
     lines.extend(details.iter().map(|detail| (detail.clone(), 12, "black")));
-    lines.extend(warnings.iter().map(|warning| (format!("Warning: {}", warning.summary), 12, "#a03c00")));
-    lines.push((format!("{}. spinshape {VERSION}{data}", super::method(results)), 10, GREY));
+    lines.extend(warnings.iter().map(|warning| (format!("Warning: {warning}"), 12, "#a03c00")));
+    lines.push((origin.into(), 10, GREY));
     for (at, (text, size, colour)) in lines.into_iter().enumerate() {
         scene.height += f64::from(size) * 1.4;
         let room = (1.75 * (scene.width - 40.0) / f64::from(size)) as usize + if at == 0 { 0 } else { 8 };
@@ -103,6 +114,10 @@ pub fn captioned(scene: Scene, results: &Results, title: &str, details: &[String
 
 /// At most `room` characters, which kuva will not take for mathematics and XML can hold.
 pub fn literal(text: &str, room: usize) -> String {
-    let kept: String = text.chars().take(room).map(|c| if c.is_control() { ' ' } else { c }).collect();
+    let kept: String = text
+        .chars()
+        .take(room)
+        .map(|c| if c.is_control() || ['\u{fffe}', '\u{ffff}'].contains(&c) { ' ' } else { c })
+        .collect();
     kept.replace('$', "\\$") + if text.chars().count() > room { "…" } else { "" }
 }

@@ -1,9 +1,10 @@
-//! Arrow batches as a table, CSV, JSON or Parquet.
+//! Arrow batches as a table, CSV, JSON, Parquet or an Arrow stream.
 
 use std::io::Write;
 
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::arrow::ipc::writer::StreamWriter;
 use datafusion::arrow::json::WriterBuilder;
 use datafusion::arrow::json::writer::JsonArray;
 use datafusion::arrow::util::display::{ArrayFormatter, FormatOptions};
@@ -13,7 +14,7 @@ use datafusion::parquet::arrow::ArrowWriter;
 use crate::error::{About, Result};
 use crate::store::writer_properties;
 
-const OUTPUT: &str = "cannot write the result";
+pub(super) const OUTPUT: &str = "cannot write the result";
 
 pub trait Batches: IntoIterator<Item = Result<RecordBatch>> {}
 impl<T: IntoIterator<Item = Result<RecordBatch>>> Batches for T {}
@@ -67,4 +68,12 @@ pub fn parquet(schema: SchemaRef, batches: impl Batches, out: impl Write + Send)
         writer.write(&batch?)?;
     }
     Ok(writer.close().map(drop)?)
+}
+
+pub fn arrow(schema: SchemaRef, batches: impl Batches, out: impl Write) -> Result<()> {
+    let mut writer = StreamWriter::try_new(out, &schema)?;
+    for batch in batches {
+        writer.write(&batch?)?;
+    }
+    Ok(writer.finish()?)
 }

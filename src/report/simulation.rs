@@ -88,5 +88,11 @@ pub fn bias_map(results: &Results) -> Option<Scene> {
         false => axes(&plots, ("True mean p", 1.0), ("Mean p found", 1.0)),
     };
     let layout = layout.with_legend_position(LegendPosition::InsideBottomLeft).with_width(720.0).with_height(520.0);
-    Some(plot::captioned(render_multiple(plots, layout), results, "Bias of the means", &[setting(truths[0])], &[]))
+    Some(plot::captioned(
+        render_multiple(plots, layout),
+        &plot::origin_of(results),
+        "Bias of the means",
+        &[setting(truths[0])],
+        &[],
+    ))
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt::Display;
 
-use super::{BETA_CONVENTION, mean_with_interval, on_axis, value_name};
+use super::{Approach, BETA_CONVENTION, mean_with_interval, on_axis};
 use crate::likelihood::Check;
 use crate::pipeline::demo::Truth;
 use crate::pipeline::ingest::Summary;
@@ -86,7 +86,7 @@ pub fn health(sources: &BTreeMap<String, Health>) -> String {
 
 /// A line for each population. A run's second method has a table of its own, with the paper's means beside its own.
 pub fn overview(results: &Results) -> String {
-    let values = format!("{}s", value_name(results));
+    let values = format!("{}s", Approach::of(results).value_name());
     let mut rows = header(&["population", "sources", "warnings", "selected", "with data", "used", &values]);
     rows[0].extend(["measured D", "mean p", "mean β"].map(String::from));
     for outcome in &results.outcomes {
@@ -127,10 +127,10 @@ pub(super) fn footer(results: &Results) -> String {
 fn about_method(results: &Results) -> String {
     let data = results.data_version.as_ref().map_or(String::new(), |version| format!(" Data version {version}."));
     let table = results.forward_table.as_ref().map_or(String::new(), |table| format!(" Forward table {table}."));
-    let (kind, what) = super::intervals(results);
+    let (kind, what) = Approach::of(results).intervals();
     let has_bands = results.outcomes.iter().any(|outcome| outcome.bands.is_some());
     let bands = if has_bands { format!("Ranges are 95% {kind} intervals. They show {what}.\n") } else { String::new() };
-    format!("{bands}{}.{table}{data}\n", super::method(results))
+    format!("{bands}{}.{table}{data}\n", Approach::of(results).method())
 }
 
 /// The noise, the smoothing and the check of the likelihood method.
@@ -181,7 +181,8 @@ pub fn detail(results: &Results, outcome: &Outcome) -> String {
         );
     }
     let (count, error) = (solution.cdf().len(), solution.relative_error());
-    text += &format!("\n{count} {}s, fitted with a relative error of {error:.4}.\n", value_name(results));
+    text +=
+        &format!("\n{count} {}s, fitted with a relative error of {error:.4}.\n", Approach::of(results).value_name());
     text.extend(outcome.inferred.as_ref().map(inference));
     let beta = solution.beta_mean().map_or(String::new(), |_| format!(", mean β {}", mean_with_interval(outcome, 1)));
     text += &format!("Mean p {}{beta}.\n", mean_with_interval(outcome, 0));

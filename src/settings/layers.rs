@@ -172,6 +172,7 @@ impl Layers {
         let settings: Settings = self.tree.clone().try_into().map_err(|error| usage("settings", error))?;
         // In a file that gives every key, a preset would change nothing.
         self.tree.remove(PRESET);
+        self.set("settings", "serve.password", "".into())?;
         let text = format!(
             "# These hold the values of the preset {}.\n{}",
             settings.preset.replace(char::is_control, ""),

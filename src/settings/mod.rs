@@ -5,6 +5,7 @@
 mod analysis;
 mod layers;
 mod plain;
+mod serve;
 
 use std::collections::BTreeMap;
 
@@ -13,6 +14,7 @@ use serde::{Deserialize, Serialize};
 pub use analysis::{Bootstrap, Compare, Deconvolution, Likelihood, Simulate};
 pub use layers::load;
 pub use plain::{PLAIN_COLUMNS, Plain};
+pub use serve::Serve;
 
 use crate::solver::Model;
 
@@ -50,7 +52,9 @@ pub struct Settings {
     pub retention: Retention,
     #[serde(skip_serializing)]
     pub s3: S3,
-    /// All of the above, as TOML.
+    #[serde(skip_serializing)]
+    pub serve: Serve,
+    /// All of the above but the password, as TOML.
     #[serde(skip)]
     pub text: String,
 }
@@ -270,6 +274,8 @@ impl Settings {
             ((13..=80_000).contains(&self.demo.asteroids), "demo.asteroids must be from 13 to 80000"),
         ];
         let broken = rules.iter().find(|rule| !rule.0).map(|rule| rule.1.to_owned()).or_else(|| analysis::fault(self));
-        broken.or_else(|| self.solver.check().err().map(|error| format!("solver: {error}")))
+        broken
+            .or_else(|| self.serve.fault())
+            .or_else(|| self.solver.check().err().map(|error| format!("solver: {error}")))
     }
 }

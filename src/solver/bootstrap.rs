@@ -5,6 +5,7 @@ use rayon::prelude::*;
 
 use super::refit::{Binned, Refit, running_sums};
 use super::{Options, Sample, SolveError, cumulative};
+use crate::model::interrupt;
 use crate::model::random::stream;
 
 /// The central 68% and 95% of a quantity's values.
@@ -89,6 +90,7 @@ impl Sample {
         let refit = Refit::new(&cdf, cdf.len(), options)?;
         let asteroids: Vec<Binned> = self.asteroids.iter().map(|asteroid| refit.bin(asteroid)).collect();
         let draw = |number: usize| {
+            interrupt::check();
             let mut random = stream(seed, "bootstrap", number as u64);
             refit.marginals((0..asteroids.len()).map(|_| &asteroids[random.random_range(0..asteroids.len())]))
         };

@@ -9,6 +9,7 @@ use super::bootstrap::cumulative_of;
 use super::refit::{Binned, Refit, running_sums};
 use super::sample::Asteroid;
 use super::{Model, Options, Sample, Solution, SolveError};
+use crate::model::interrupt;
 use crate::model::random::stream;
 
 /// The paper's D = α ‖F₁ − F₂‖ between two marginals' running sums: for the norms L1, L2 and L∞, with α = ¼, 1 and 2.
@@ -68,6 +69,7 @@ pub fn compare(
     let test = |&pair: &[usize; 2]| {
         let pooled = Pooled::new(pair.map(|at| samples[at]), options)?;
         let shuffled = |number: usize| {
+            interrupt::check();
             let mut order: Vec<&Binned> = pooled.asteroids.iter().collect();
             // Number 0 is the pair as it is.
             if number > 0 {

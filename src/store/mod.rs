@@ -29,12 +29,12 @@ use row::Row;
 pub use tables::Table;
 
 use crate::error::{About, Error, Result};
-use crate::runtime::wait;
 use crate::settings::Settings;
 
 const MANIFESTS: &str = "manifests";
 const DATA: &str = "data";
 const PENDING: &str = "pending";
+const REPORT: &str = "report";
 const NOTES: &str = "notes";
 const DOWNLOADS: &str = "downloads";
 /// A writer that loses this many races in a row gives up.
@@ -99,6 +99,11 @@ impl Store {
         self.location.folder.as_ref().map_or_else(elsewhere, |folder| folder.join(DOWNLOADS))
     }
 
+    /// Where a refresh puts its report unless told otherwise. `None` on S3.
+    pub fn report_folder(&self) -> Option<PathBuf> {
+        self.location.folder.as_ref().map(|folder| folder.join(REPORT))
+    }
+
     /// What holds the store, and the store's path within it.
     pub fn object_store(&self) -> (Arc<dyn ObjectStore>, &Path) {
         (Arc::clone(&self.location.outer.0), &self.location.outer.1)
@@ -106,8 +111,11 @@ impl Store {
 
     /// The newest commit; version 0 if there is none.
     pub fn latest(&self) -> Result<Manifest> {
-        let newest = self.location.list(MANIFESTS)?.iter().filter_map(|meta| manifest_version(&meta.location)).max();
-        newest.map_or_else(|| Ok(Manifest::default()), |version| self.at(version))
+        self.newest_version()?.map_or_else(|| Ok(Manifest::default()), |version| self.at(version))
+    }
+
+    pub fn newest_version(&self) -> Result<Option<u64>> {
+        Ok(self.location.list(MANIFESTS)?.iter().filter_map(|meta| manifest_version(&meta.location)).max())
     }
 
     pub fn at(&self, version: u64) -> Result<Manifest> {
@@ -190,9 +198,9 @@ impl Store {
     }
 
     /// Fails unless every file is there, at its size. DataFusion would take a missing file for an empty folder.
-    pub fn check_present(&self, files: &[DataFile]) -> Result<()> {
+    pub async fn check_present(&self, files: &[DataFile]) -> Result<()> {
         for file in files {
-            let size = wait(self.location.objects.head(&Path::from(file.path.as_str()))).ok().map(|meta| meta.size);
+            let size = self.location.objects.head(&Path::from(file.path.as_str())).await.ok().map(|meta| meta.size);
             if size != Some(file.bytes) {
                 return Err(Error::Failed(format!("{} is missing or damaged", self.shown(&file.path))));
             }

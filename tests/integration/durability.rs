@@ -116,7 +116,8 @@ fn a_pinned_run_is_reproduced_after_the_others_expire() {
     let status = site.json(&["status"]);
     assert!(status["tables"]["runs"]["rows"] == 11 && status["tables"]["runs"]["files"].as_array().unwrap().len() < 8);
 
-    let stored_files = || walkdir::WalkDir::new(site.path("spinshape-store")).into_iter().count();
+    let entries = || walkdir::WalkDir::new(site.path("spinshape-store")).into_iter();
+    let stored_files = || entries().filter_entry(|entry| entry.file_name() != "report").count();
     let before = stored_files();
     assert_has(&site.ok(&["clean", "--set", "retention.run_days=0"]).stdout, "9 runs expired, and 0.0 MB");
     assert!(stored_files() > before, "nothing may go within the grace period");

@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use crate::error::Result;
+use crate::model::interrupt;
 use crate::pipeline::simulation::{Stage, Survey, distribution};
 use crate::settings::Settings;
 use crate::simulate::{Distribution, Peak};
@@ -54,6 +55,7 @@ impl Control {
         settings: &Settings,
     ) -> Self {
         let trial = |number: usize| {
+            interrupt::check();
             let simulator = stage.reseeded("control", number);
             let seen: Vec<_> = surveys.iter().map(|survey| survey.observe(&simulator, population)).collect();
             let solutions: Option<Vec<_>> = seen.iter().map(|seen| seen.sample.solve(&settings.solver).ok()).collect();

@@ -2,7 +2,7 @@
 
 pub mod control;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::populations::{Drawn, Study, Warning};
 use super::simulation::{Stage, Survey};
@@ -25,7 +25,7 @@ const EXPLAINED_SHARE: f64 = 0.5;
 /// Every pair costs a permutation test.
 const MAX_POPULATIONS: usize = 50;
 
-#[derive(Clone, Copy, PartialEq, Serialize)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Verdict {
     Differ,

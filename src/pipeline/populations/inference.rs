@@ -34,7 +34,7 @@ pub fn infer_all<'a>(study: &'a Study, selected: &[Selected], forward: &Forward)
             let of_sample = warnings::of_sample(study, &sample).into_iter();
             outcome.warnings.extend(of_sample.filter(|warning| !warnings::OF_THE_PAPER.contains(&warning.code)));
         }
-        outcome.description = Some(sample.describe(&study.members));
+        outcome.description = Some(sample.describe(&study.known.members));
         Ok(Drawn { outcome, sample: sample.values, windows: sample.candidates })
     };
     // One at a time: each uses every core, and holds all its asteroids' likelihoods.
@@ -70,7 +70,7 @@ impl<'a> Read<'a> {
                 light: if is_thermal(window, settings) { Light::Thermal } else { Light::Reflected },
                 channel: channels.binary_search(&channel(window, settings)).ok()?,
                 has_direction,
-                period_h: study.members.reliable_period_h(window.object_key),
+                period_h: study.known.members.reliable_period_h(window.object_key),
             };
             let fluxes = settings.windows.reduction.corrected(&epochs, &fluxes);
             likelihood::Window::new(&epochs, &fluxes, setting, &forward.table)

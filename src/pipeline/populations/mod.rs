@@ -3,6 +3,7 @@
 //! `select` runs the SQL, `sample` follows the chosen asteroids through each cut down to their amplitudes, and
 //! `warnings` says where the method's assumptions fail for them. `inference` does the last steps for the likelihood method.
 
+mod asteroid;
 mod definitions;
 mod family;
 mod inference;
@@ -14,14 +15,16 @@ mod sample;
 mod select;
 mod warnings;
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
+pub use asteroid::Asteroid;
 pub use definitions::{Definition, configured};
 use family::FamilyNames;
 use members::Members;
 pub use outcome::{Description, Outcome, solved};
+pub use points::Track;
 pub use sample::Step;
 use sample::{Photometry, Sample};
 use select::Selection;
@@ -46,7 +49,8 @@ pub const TABLES: [Table; 6] =
 pub struct Drawn<'a> {
     pub outcome: Outcome,
     pub sample: solver::Sample,
-    windows: Vec<&'a Window>,
+    /// In order of asteroid, with those that were dropped for their η.
+    pub windows: Vec<&'a Window>,
 }
 
 impl From<(Outcome, solver::Sample)> for Drawn<'_> {
@@ -55,10 +59,14 @@ impl From<(Outcome, solver::Sample)> for Drawn<'_> {
     }
 }
 
-/// A database, with what every population needs of it read once.
 pub struct Study<'a> {
     database: &'a Database,
     settings: &'a Settings,
+    pub known: Arc<Known>,
+}
+
+/// What every population needs of a database, read once.
+pub struct Known {
     families: FamilyNames,
     members: Members,
     photometry: Photometry,
@@ -73,10 +81,16 @@ impl<'a> Study<'a> {
             || Ok::<_, Error>((FamilyNames::new(database, settings)?, Photometry::new(database)?)),
         );
         let (families, photometry) = rest?;
-        let study = Self { database, settings, families, members: members?, photometry, stage: OnceLock::new() };
+        let known = Known { families, members: members?, photometry, stage: OnceLock::new() };
+        let study = Self::again(database, settings, Arc::new(known));
         // Before the populations are drawn in parallel, so that it is built once, and bad shapes fail the command.
         study.basis_stage()?;
         Ok(study)
+    }
+
+    /// With what an earlier study of the same database and settings read.
+    pub fn again(database: &'a Database, settings: &'a Settings, known: Arc<Known>) -> Self {
+        Self { database, settings, known }
     }
 
     /// Every population that the definitions give, in their order. One that fails does not stop the others.
@@ -87,27 +101,32 @@ impl<'a> Study<'a> {
     /// Each name is one of the configured populations, or any family.
     pub fn solve_named(&self, names: &[String], definitions: &[Definition], method: Method) -> Result<Vec<Drawn<'_>>> {
         let configured = self.select_all(definitions);
-        let known: Vec<&str> = configured.iter().map(|selected| selected.name.as_str()).collect();
-        let select = |name: &String| {
-            if let Some(at) = position_of(name, &known) {
-                return Ok(vec![configured[at].clone()]);
-            }
-            let (id, family) = self.families.find(name).map_err(|_| {
-                let (hint, known) =
-                    (suggestion(name, known.iter().copied().chain(self.families.names())), known.join(", "));
-                Error::Failed(format!("there is no population or family {name}.{hint} The populations are: {known}."))
-            })?;
-            Ok(self.select_all(&[Definition::condition(family, &format!("family_id = {id}"))]))
-        };
-        Ok(self.solve_all(names.iter().map(select).collect::<Result<Vec<_>>>()?.concat(), method))
+        let selected = names.iter().map(|name| self.select_named(name, &configured));
+        Ok(self.solve_all(selected.collect::<Result<Vec<_>>>()?.concat(), method))
+    }
+
+    pub fn is_name(&self, text: &str, configured: &[Selected]) -> bool {
+        position_of(text, &names_of(configured)).is_some() || self.known.families.find(text).is_ok()
+    }
+
+    pub fn select_named(&self, name: &str, configured: &[Selected]) -> Result<Vec<Selected>> {
+        let (names, families) = (names_of(configured), &self.known.families);
+        if let Some(at) = position_of(name, &names) {
+            return Ok(vec![configured[at].clone()]);
+        }
+        let (id, family) = families.find(name).map_err(|_| {
+            let (hint, names) = (suggestion(name, names.iter().copied().chain(families.names())), names.join(", "));
+            Error::Failed(format!("there is no population or family {name}.{hint} The populations are: {names}."))
+        })?;
+        Ok(self.select_all(&[Definition::condition(family, &format!("family_id = {id}"))]))
     }
 
     pub fn stage(&self) -> Result<&Stage> {
-        if let Some(stage) = self.stage.get() {
+        if let Some(stage) = self.known.stage.get() {
             return Ok(stage);
         }
         let stage = Stage::new(Some(self.database), self.settings)?;
-        Ok(self.stage.get_or_init(|| stage))
+        Ok(self.known.stage.get_or_init(|| stage))
     }
 
     /// The same, if the model has a numerical basis.
@@ -136,7 +155,7 @@ impl<'a> Study<'a> {
             let (tracks, key): (Vec<_>, _) = (tracks.by_ref().take(windows.len()).collect(), windows[0].object_key);
             Schedule {
                 number: key as u64,
-                period_h: self.members.period_h(key),
+                period_h: self.known.members.period_h(key),
                 has_direction: tracks.iter().all(|track| track.has_direction),
                 runs: tracks.into_iter().map(|track| track.epochs).collect(),
             }
@@ -201,7 +220,7 @@ impl<'a> Study<'a> {
         }
         outcome.warnings.extend(stage.and_then(Stage::warning));
         outcome.basis_shapes = stage.map(|stage| stage.shapes.clone());
-        outcome.description = Some(sample.describe(&self.members));
+        outcome.description = Some(sample.describe(&self.known.members));
         outcome.deconvolve(settings);
         Ok(Drawn { outcome, sample: sample.values, windows: sample.candidates })
     }
@@ -209,9 +228,13 @@ impl<'a> Study<'a> {
 
 #[derive(Clone)]
 pub struct Selected {
-    name: String,
+    pub name: String,
     definition: String,
     selection: Result<Selection, String>,
+}
+
+fn names_of(selected: &[Selected]) -> Vec<&str> {
+    selected.iter().map(|selected| selected.name.as_str()).collect()
 }
 
 /// By its exact spelling, or else in any case.

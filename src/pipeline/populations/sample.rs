@@ -41,6 +41,13 @@ impl Photometry {
         Ok(Self { has_wise: cuts.iter().any(|cut| &*cut.source == WISE), cuts, windows })
     }
 
+    pub fn of_asteroid(&self, key: i64) -> (&[Window], &[Cut]) {
+        fn part<T>(rows: &[T], key: i64, of: fn(&T) -> i64) -> &[T] {
+            &rows[rows.partition_point(|row| of(row) < key)..rows.partition_point(|row| of(row) <= key)]
+        }
+        (part(&self.windows, key, |window| window.object_key), part(&self.cuts, key, |cut| cut.object_key))
+    }
+
     fn takes_any_source(&self, selection: &Selection) -> bool {
         selection.chooses_source || !self.has_wise
     }
@@ -82,7 +89,7 @@ impl<'a> Sample<'a> {
         }
         if wanted.takes(Origin::Lcdb) {
             for key in selection.asteroids_left() {
-                let amplitudes = study.members.catalog_amplitudes(key);
+                let amplitudes = study.known.members.catalog_amplitudes(key);
                 if !amplitudes.is_empty() {
                     sample.catalog_asteroids += 1;
                     readings.entry(key).or_default().push(amplitudes);
@@ -122,7 +129,7 @@ impl<'a> Sample<'a> {
     }
 
     fn choose_windows(&mut self, study: &'a Study, selection: &Selection, takes_any_source: bool, has_one_band: bool) {
-        let (photometry, settings) = (&study.photometry, study.settings);
+        let (photometry, settings) = (&study.known.photometry, study.settings);
         let is_selected = |key: i64| selection.asteroids.binary_search(&key).is_ok();
         let is_wanted = |key: i64, source: &Text, band: &Text| {
             let by_default = match &**source {
@@ -162,7 +169,7 @@ impl<'a> Sample<'a> {
         let (settings, windows) = (study.settings, self.windows.iter().copied());
         let mut read: Vec<(&Window, Reading)> = if observable::needs_points(settings) {
             let with_points = windows.zip(tracks(study.database, &self.windows, settings)?);
-            let period_h = |window: &Window| study.members.period_h(window.object_key);
+            let period_h = |window: &Window| study.known.members.period_h(window.object_key);
             with_points
                 .map(|(w, track)| (w, observable::read(&track.epochs, &track.fluxes, period_h(w), settings)))
                 .collect()
@@ -178,8 +185,9 @@ impl<'a> Sample<'a> {
         };
         if settings.sample.takes(Origin::Lightcurve) {
             let is_for_eta = |window: &Window| {
-                let is_default =
-                    &*window.source == WISE || selection.chooses_band || study.photometry.takes_any_source(selection);
+                let is_default = &*window.source == WISE
+                    || selection.chooses_band
+                    || study.known.photometry.takes_any_source(selection);
                 settings.sample.takes(Origin::Eta) && is_default
             };
             let step =
@@ -250,7 +258,7 @@ impl<'a> Sample<'a> {
         let at = self.steps.iter().position(|step| step.asteroids == 0).filter(|_| self.values.asteroids() == 0)?;
         let (step, lost) = (&self.steps[at].step, counted(self.steps[at].asteroids_lost, "asteroid"));
         let cause = match at {
-            SELECTED if study.families.is_empty() => {
+            SELECTED if study.known.families.is_empty() => {
                 "no asteroid is selected. Sizes and families come from catalogs: ingest some.".into()
             }
             SELECTED => "no asteroid is selected. Look at the table objects with `spinshape sql`.".into(),

@@ -155,7 +155,7 @@ fn by_query(study: &Study, definition: &Definition) -> Result<Vec<(String, Selec
                 found.len() - 1
             });
             let (Some(id), (_, selection, unknown)) = (row.object_id, &mut found[at]) else { continue };
-            match study.members.identify(&id, study.database)? {
+            match study.known.members.identify(&id, study.database)? {
                 Some(key) => {
                     selection.asteroids.push(key);
                     selection.returned.extend(returns_channel.then_some((key, row.source, row.band)));
@@ -177,7 +177,8 @@ fn by_query(study: &Study, definition: &Definition) -> Result<Vec<(String, Selec
 }
 
 fn planned(study: &Study, query: Box<Query>) -> Result<(LogicalPlan, Selection)> {
-    let (plan, uses_one_family) = study.families.rewrite(sql::plan(&study.database.context, sql::statement(query))?)?;
+    let (plan, uses_one_family) =
+        study.known.families.rewrite(sql::plan(&study.database.context, sql::statement(query))?)?;
     Ok((
         plan,
         Selection { warnings: uses_one_family.then(Warning::one_family).into_iter().collect(), ..Selection::default() },

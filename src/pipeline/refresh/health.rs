@@ -31,7 +31,19 @@ pub(super) fn is_of(source: &str, file: &InputFile) -> bool {
     file.ingest == 0 && file.file.strip_prefix(source).is_some_and(|rest| rest.starts_with(":/"))
 }
 
-fn noted(store: &Store) -> Result<BTreeMap<String, Health>> {
+impl Health {
+    /// The seconds since it was last known to be current.
+    pub fn age_now(&self) -> Option<i64> {
+        seconds_since(self.succeeded_utc.as_deref()?)
+    }
+}
+
+pub fn seconds_since(utc: &str) -> Option<i64> {
+    Some((Utc::now() - DateTime::parse_from_rfc3339(utc).ok()?.to_utc()).num_seconds())
+}
+
+/// Without their ages and records.
+pub fn noted(store: &Store) -> Result<BTreeMap<String, Health>> {
     // A note that cannot be read is written anew by the next refresh.
     Ok(store.read_note(NOTE)?.and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default())
 }
@@ -58,8 +70,7 @@ pub fn of_sources(store: &Store, manifest: &Manifest) -> Result<BTreeMap<String,
     let files: Vec<InputFile> =
         if all.is_empty() { Vec::new() } else { store.read_rows(manifest.files(Table::Files))? };
     for (source, health) in &mut all {
-        let succeeded = health.succeeded_utc.as_deref().and_then(|time| DateTime::parse_from_rfc3339(time).ok());
-        health.age_s = succeeded.map(|time| (Utc::now() - time.to_utc()).num_seconds());
+        health.age_s = health.age_now();
         health.records = files.iter().filter(|file| is_of(source, file)).map(|file| file.records).sum();
     }
     Ok(all)

@@ -53,7 +53,7 @@ pub fn current_run(
 }
 
 fn last_run_of(store: &Store, manifest: &Manifest, inputs_checksum: &str) -> Result<Option<i64>> {
-    let last = store.read_rows::<Run>(manifest.files(Table::Runs))?.pop();
+    let last = super::history::runs(store, manifest)?.pop();
     Ok(last.filter(|last| last.inputs_checksum == inputs_checksum).map(|last| last.run))
 }
 

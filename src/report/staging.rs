@@ -1,0 +1,75 @@
+//! Files that appear in a folder together, each one whole. If the work fails first, the folder stays as it was.
+
+use std::collections::BTreeSet;
+use std::fs::{self, File};
+use std::io::{ErrorKind, Write};
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
+
+use tempfile::TempDir;
+
+use crate::error::{About, Result};
+
+const PREFIX: &str = ".spinshape-staging-";
+/// By then its writer has surely been killed.
+const ABANDONED: Duration = Duration::from_secs(24 * 3600);
+
+pub struct Staging {
+    root: PathBuf,
+    folder: TempDir,
+    /// Where each file will go. It waits under the number of its place here.
+    names: Mutex<Vec<PathBuf>>,
+}
+
+impl Staging {
+    pub fn new(root: &Path) -> Result<Self> {
+        fs::create_dir_all(root).about(root.display())?;
+        for entry in root.read_dir().about(root.display())?.flatten() {
+            let age = entry.metadata().and_then(|of| of.modified()).ok().and_then(|time| time.elapsed().ok());
+            if entry.file_name().to_string_lossy().starts_with(PREFIX) && age > Some(ABANDONED) {
+                // Another writer may be removing it too.
+                let _ = fs::remove_dir_all(entry.path());
+            }
+        }
+        let folder = tempfile::Builder::new().prefix(PREFIX).tempdir_in(root).about(root.display())?;
+        Ok(Self { root: root.into(), folder, names: Mutex::default() })
+    }
+
+    /// `name` is from the root.
+    pub fn add(&self, name: impl AsRef<Path>, bytes: &[u8]) -> Result<()> {
+        let number = {
+            let mut names = self.names.lock().unwrap_or_else(PoisonError::into_inner);
+            names.push(name.as_ref().into());
+            names.len() - 1
+        };
+        let write = |mut file: File| file.write_all(bytes).and_then(|()| file.sync_data());
+        File::create(self.folder.path().join(number.to_string())).and_then(write).about(self.root.join(name).display())
+    }
+
+    /// Moves the files in, and removes those of `earlier` that they do not replace. The one added last comes after
+    /// all that, so it can be the list of the others.
+    pub fn commit(self, earlier: impl IntoIterator<Item = PathBuf>) -> Result<()> {
+        let names = self.names.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let move_in = |number: usize| {
+            let path = self.root.join(&names[number]);
+            let made = fs::create_dir_all(path.parent().unwrap_or(&self.root));
+            made.and_then(|()| fs::rename(self.folder.path().join(number.to_string()), &path)).about(path.display())
+        };
+        let Some(last) = names.len().checked_sub(1) else { return Ok(()) };
+        (0..last).try_for_each(move_in)?;
+        let kept = BTreeSet::from_iter(&names);
+        for name in earlier.into_iter().filter(|name| !kept.contains(name)) {
+            let path = self.root.join(&name);
+            match fs::remove_file(&path) {
+                Err(error) if error.kind() == ErrorKind::NotFound => {}
+                removed => removed.about(path.display())?,
+            }
+            if let Some(folder) = name.parent().filter(|folder| !folder.as_os_str().is_empty()) {
+                // This fails while it holds other files, and then it should stay.
+                let _ = fs::remove_dir(self.root.join(folder));
+            }
+        }
+        move_in(last)
+    }
+}

@@ -1,0 +1,117 @@
+//! The tables `store` and `sources`, which say how fresh the served data are. Their ages are taken at each query.
+
+use std::fmt;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::catalog::{Session, TableProvider};
+use datafusion::datasource::{MemTable, TableType};
+use datafusion::logical_expr::Expr;
+use datafusion::physical_plan::ExecutionPlan;
+
+use super::locked;
+use super::snapshot::Shared;
+use crate::error::Result;
+use crate::pipeline::database::Database;
+use crate::pipeline::refresh::health::{Health, seconds_since};
+use crate::pipeline::results::VERSION;
+use crate::store::row::{Row, rows};
+use crate::store::tables::Run;
+
+rows! {
+    Served {
+        version: i64,
+        data_version: String,
+        committed_utc: String,
+        age_s: Option<i64>,
+        /// The newest.
+        run: Option<i64>,
+        run_utc: Option<String>,
+        run_age_s: Option<i64>,
+        spinshape_version: String,
+        /// As JSON, those of the server's own solves.
+        settings: String,
+    }
+
+    Source {
+        source: String,
+        age_s: Option<i64>,
+        checked_utc: Option<String>,
+        succeeded_utc: Option<String>,
+        changed_utc: Option<String>,
+        last_error: Option<String>,
+    }
+}
+
+pub fn schemas() -> [(&'static str, SchemaRef); 2] {
+    [("store", Served::schema()), ("sources", Source::schema())]
+}
+
+pub fn register(database: &Database, run: Option<&Run>, shared: &Arc<Shared>) -> Result<()> {
+    let served = Served {
+        version: database.manifest.version as i64,
+        data_version: database.manifest.data_version.clone(),
+        committed_utc: database.manifest.created_utc.clone(),
+        run: run.map(|run| run.run),
+        run_utc: run.map(|run| run.created_utc.clone()),
+        spinshape_version: VERSION.into(),
+        settings: serde_json::to_string(shared.settings)?,
+        ..Served::default()
+    };
+    let store = move || {
+        let (age_s, run_age_s) =
+            (seconds_since(&served.committed_utc), served.run_utc.as_deref().and_then(seconds_since));
+        Ok(Row::to_batch(&[Served { age_s, run_age_s, ..served.clone() }]))
+    };
+    let source = |(source, health): (&String, &Health)| Source {
+        source: source.clone(),
+        age_s: health.age_now(),
+        checked_utc: health.checked_utc.clone(),
+        succeeded_utc: health.succeeded_utc.clone(),
+        changed_utc: health.changed_utc.clone(),
+        last_error: health.last_error.clone(),
+    };
+    let shared = Arc::clone(shared);
+    let sources = move || Ok(Row::to_batch(&Vec::from_iter(locked(&shared.sources).iter().map(source))));
+    for ((name, schema), rows) in schemas().into_iter().zip([Box::new(store) as Rows, Box::new(sources)]) {
+        database.context.register_table(name, Arc::new(Late { schema, rows }))?;
+    }
+    Ok(())
+}
+
+type Rows = Box<dyn Fn() -> datafusion::common::Result<RecordBatch> + Send + Sync>;
+
+/// A small table whose rows are asked for when it is scanned.
+struct Late {
+    schema: SchemaRef,
+    rows: Rows,
+}
+
+impl fmt::Debug for Late {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("Late")
+    }
+}
+
+#[async_trait]
+impl TableProvider for Late {
+    fn schema(&self) -> SchemaRef {
+        Arc::clone(&self.schema)
+    }
+
+    fn table_type(&self) -> TableType {
+        TableType::Base
+    }
+
+    async fn scan(
+        &self,
+        session: &dyn Session,
+        columns: Option<&Vec<usize>>,
+        _: &[Expr],
+        limit: Option<usize>,
+    ) -> datafusion::common::Result<Arc<dyn ExecutionPlan>> {
+        MemTable::try_new(self.schema(), vec![vec![(self.rows)()?]])?.scan(session, columns, &[], limit).await
+    }
+}

@@ -1,0 +1,110 @@
+import concurrent.futures
+import csv
+import json
+import os
+import shutil
+import urllib.parse
+from xml.etree import ElementTree
+
+import pyarrow.parquet
+from astropy.io import votable
+from browsing import look, table
+from support import MEMBERS, ODD_POPULATION
+
+QUICK = ["--set", "likelihood.in_runs=false"]
+
+
+def test_the_report_opens_alone_from_disk_with_the_stored_numbers(site, page, tmp_path):
+    shutil.copy(site.folder / "results/report.html", tmp_path)
+    page.goto((tmp_path / "report.html").as_uri())
+    for method in ["paper", "likelihood"]:
+        stored = site.json("sql", f"SELECT * FROM populations WHERE method = '{method}'")
+        means = [f"{of['p_mean']:.3f} ({of['p_mean_low95']:.3f} to" if of["p_mean"] else "empty" for of in stored]
+        shown = table(page.locator(f"#results [data-method={method}] tbody"))
+        assert [(row[0], row[1][:15]) for row in shown] == list(zip([of["population"] for of in stored], means, strict=True))
+        for warning in stored[0]["warnings"].splitlines():
+            assert warning.split(": ")[0] in page.locator("#warnings").inner_text()
+        tests = f"SELECT matched_value FROM comparisons WHERE method = '{method}' AND verdict IS NOT NULL LIMIT 2"
+        p, beta = (f"{row['matched_value']:.2f}" for row in site.json("sql", tests))
+        matrix = table(page.locator(f"#comparisons [data-method={method}] tbody"))
+        assert [row[0] for row in matrix] == [ODD_POPULATION, "Eos", "Themis"]
+        assert [row[2:] for row in matrix[1:]] == [["", beta], [p, ""]]
+    assert page.locator("#results [data-method=likelihood] tbody tr").first.inner_text().count("unknown") == 1
+    cuts = [row[:2] for row in table(page.locator("#cut-points tbody"))]
+    assert cuts == [["stored", str(18 * MEMBERS)], ["phase angle", str(2 * MEMBERS)], ["passed", str(16 * MEMBERS)]]
+    for text in ["cuts.max_phase_deg = 30.0", stored[0]["data_version"], "A&A 601, A139", "WISE and NEOWISE", "no earlier run"]:
+        assert text in page.locator("body").inner_text()
+    assert "ALCDEF" not in page.locator("#credit").inner_text()
+
+    page.get_by_role("link", name=ODD_POPULATION).first.click()
+    image = page.get_by_alt_text(f"marginals of {ODD_POPULATION}").last
+    assert image.is_visible()
+    # Drawn from the stored rows, it is the figure that the run drew from its solution.
+    figure = urllib.parse.unquote(image.get_attribute("src").split(",", 1)[1])
+    index = json.loads((site.folder / "results/run.json").read_text())
+    (folder,) = (of["folder"] for of in index["populations"] if of["population"] == ODD_POPULATION)
+    assert figure == (site.folder / "results" / folder / "marginals.svg").read_text()
+    assert ODD_POPULATION in [node.text for node in ElementTree.fromstring(figure).iter()]
+    look(page, "report")
+
+
+def test_each_export_holds_the_stored_rows(site):
+    (run,) = site.json("sql", "SELECT * FROM runs")
+    for name in "runs populations sample_steps cdfs solutions marginals comparisons posteriors".split():
+        stored, path = site.json("sql", f"SELECT * FROM {name}"), site.folder / "results" / name
+        parquet = pyarrow.parquet.read_table(path.with_suffix(".parquet"))
+        assert parquet.to_pylist() == stored != []
+        assert parquet.schema.metadata[b"data_version"].decode() == run["data_version"]
+        document = votable.parse(path.with_suffix(".vot"), verify="exception")
+        assert {info.name: info.value for info in document.iter_info()}["settings"] == run["settings"]
+        xml = document.get_first_table().to_table()
+        with path.with_suffix(".csv").open(newline="") as file:
+            lines = list(csv.DictReader(file))
+        for column in stored[0]:
+            values = [row[column] for row in stored]
+            # VOTable cannot tell empty text from null, and its readers trim it.
+            plain = [(value.strip() or None) if isinstance(value, str) else value for value in values]
+            assert [None if value == "" else value for value in xml[column].tolist()] == plain, (name, column)
+            if column == "population":
+                assert [line[column] for line in lines] == [f"'{of}" if of == ODD_POPULATION else of for of in values]
+    assert xml["beta_polar_mean_deg"].unit == "deg"
+
+
+def test_what_changed_since_the_run_before(own_site, page):
+    own = own_site.folder / "spinshape-store/report/report.html"
+    first = own.read_bytes()
+    own_site.publish(MEMBERS + 10)
+    changes = ["--set", "populations.where.new=true", "--set", "compare.populations=[]"]
+    own_site.run("refresh", *QUICK, *changes)
+    page.goto(own.as_uri())
+    inputs = table(page.locator("#changed-inputs tbody"))
+    assert ["rows of windows", str(2 * MEMBERS), str(2 * MEMBERS + 20)] in inputs
+    assert ["the definition of new", "-", "true"] in inputs
+    counts = [(row[0], row[2], row[3]) for row in table(page.locator("#changed-results tbody"))]
+    assert counts == [(name, "120", "130") for name in ["Eos", "Themis"]] + [("new", "absent", "260")]
+    means = {of["population"]: of["p_mean"] for of in own_site.json("sql", "SELECT * FROM populations ORDER BY run")}
+    matrix = {row[0]: row[1:] for row in table(page.locator("#comparisons tbody"))}
+    assert matrix["Themis"][list(matrix).index("Eos")] == f"{means['Themis'] - means['Eos']:.3f}"
+    assert "not tested" in page.locator("#comparisons").inner_text()
+
+    earlier = own_site.json("sql", "SELECT min(run) AS run FROM runs")[0]["run"]
+    own_site.run("report", "--as-of", str(earlier))
+    assert (own_site.folder / "report/report.html").read_bytes() == first
+    assert "no run 99" in own_site.run("report", "--as-of", "99", code=1).stderr
+
+
+def test_files_are_replaced_whole(site, tmp_path):
+    def rewrite():
+        for _ in range(3):
+            site.run("report", "--out", tmp_path)
+
+    site.run("report", "--out", tmp_path)
+    whole = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    with (tmp_path / "report.html").open("rb") as being_read, concurrent.futures.ThreadPoolExecutor() as threads:
+        writing = threads.submit(rewrite)
+        while not writing.done():
+            assert all(path.read_bytes() == content for path, content in whole.items())
+        writing.result()
+        # A reader keeps the file that it opened, which is no longer the one of that name.
+        assert (tmp_path / "report.html").stat().st_ino != os.fstat(being_read.fileno()).st_ino
+    assert set(tmp_path.iterdir()) == set(whole)
