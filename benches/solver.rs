@@ -1,9 +1,10 @@
 //! Our side of `benches/solver.py`: solves the amplitudes on standard input, and prints the time and the result.
+//! With a number, it bootstraps so many times instead.
 
 use std::error::Error;
 use std::time::Instant;
 
-use spinshape::solver::{Options, solve};
+use spinshape::solver::{Options, Sample, solve};
 
 fn main() -> Result<(), Box<dyn Error>> {
     if !std::env::args().any(|argument| argument == "--stdin") {
@@ -13,6 +14,12 @@ fn main() -> Result<(), Box<dyn Error>> {
     let text = std::io::read_to_string(std::io::stdin())?;
     let amplitudes: Vec<f64> = text.split_whitespace().map(str::parse).collect::<Result<_, _>>()?;
     let options = Options::default();
+    if let Some(draws) = std::env::args().find_map(|argument| argument.parse().ok()) {
+        let (sample, start) = (Sample::from_iter((0..).zip(amplitudes)), Instant::now());
+        let (mean, seconds) = (sample.bootstrap(&options, draws, 1)?.p.mean, start.elapsed().as_secs_f64());
+        println!("{}", serde_json::json!({ "seconds": seconds, "p_mean": [mean.low68, mean.high68] }));
+        return Ok(());
+    }
     // The peer's process is warm too.
     solve(&amplitudes, &options)?;
     let start = Instant::now();

@@ -5,9 +5,11 @@
 
 use std::sync::LazyLock;
 
+use rayon::prelude::*;
 use tokio::runtime::{Builder, Runtime};
 
 use crate::error::{Error, Result};
+use crate::model::interrupt;
 
 /// Planning SQL recurses deeply.
 const STACK_BYTES: usize = 16 << 20;
@@ -26,4 +28,14 @@ pub fn wait<F: Future>(future: F) -> F::Output {
 pub fn on_threads<T: Send>(threads: usize, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES).build();
     pool.map_err(|error| Error::Failed(format!("cannot start {threads} threads: {error}")))?.install(work)
+}
+
+/// `work` on each item, on at `most` so many threads, which bounds its memory. The results are in order.
+pub fn at_once<I: Sync, T: Send>(
+    most: usize,
+    items: &[I],
+    work: impl Fn(&I) -> Result<T> + Sync + Send,
+) -> Result<Vec<T>> {
+    let shares = items.par_chunks(items.len().div_ceil(most).max(1)).with_max_len(1);
+    shares.flat_map_iter(|items| items.iter().inspect(|_| interrupt::check()).map(&work)).collect()
 }

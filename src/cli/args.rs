@@ -1,3 +1,4 @@
+use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use clap::{Arg, ArgAction, ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
@@ -9,6 +10,9 @@ pub struct Arguments {
     /// The folder, or s3://bucket/prefix, that holds the tables [default: spinshape-store]
     #[arg(long, global = true, value_name = "DIR|URL")]
     pub store: Option<String>,
+    /// A Ballista scheduler, as df://HOST:PORT, whose executors compute windows and run `sql`
+    #[arg(long, global = true, value_name = "URL")]
+    pub cluster: Option<String>,
     /// A TOML file of settings
     #[arg(long, global = true, value_name = "FILE", env = "SPINSHAPE_CONFIG")]
     pub config: Option<PathBuf>,
@@ -94,6 +98,22 @@ pub enum Command {
         /// Where browsers and HTTP clients connect [default: 127.0.0.1:8080]
         #[arg(long, value_name = "HOST:PORT")]
         http: Option<String>,
+    },
+    /// Start a Ballista scheduler, with executors on this machine, for --cluster
+    Cluster {
+        #[arg(long, value_name = "IP:PORT", default_value = "127.0.0.1:50050")]
+        listen: SocketAddr,
+        /// Each is a process of its own
+        #[arg(long, value_name = "N", default_value = "2", value_parser = clap::value_parser!(u16).range(..=256))]
+        executors: u16,
+    },
+    /// Join the scheduler of --cluster as one more executor
+    Executor {
+        /// Where the other nodes and the clients reach it. It takes the next port too; with port 0, any two
+        #[arg(long, value_name = "IP:PORT", default_value = "127.0.0.1:0")]
+        listen: SocketAddr,
+        #[arg(long, hide = true)]
+        until_input_ends: bool,
     },
     /// Write a page that sets the results on the store's data beside the paper's claims
     Paper(Paper),

@@ -15,7 +15,7 @@ const LISTED: usize = 200;
 
 pub struct Console {
     closed: AtomicBool,
-    logs_json: bool,
+    pub logs_json: bool,
 }
 
 impl Console {

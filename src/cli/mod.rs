@@ -1,6 +1,8 @@
 //! Arguments in, text out. A command reads the settings, calls the pipeline and prints; no science is done here.
 
 mod args;
+#[cfg(feature = "cluster")]
+mod cluster;
 mod compare;
 mod console;
 mod ingest;
@@ -48,6 +50,8 @@ fn execute(arguments: Arguments, console: &Console) -> Result<()> {
     let environment: Vec<_> = std::env::vars_os().map(|(name, value)| (text(name), text(value))).collect();
     let mut assignments = arguments.assignments;
     assignments.extend(arguments.store.as_ref().map(|store| format!("store={}", toml::Value::from(store.as_str()))));
+    assignments
+        .extend(arguments.cluster.as_ref().map(|url| format!("cluster.url={}", toml::Value::from(url.as_str()))));
     assignments.extend(arguments.command.assignments());
     let load =
         |recorded: Option<&str>| settings::load(arguments.config.as_deref(), &environment, recorded, &assignments);
@@ -71,6 +75,14 @@ fn execute(arguments: Arguments, console: &Console) -> Result<()> {
         Command::Simulate(simulate) => simulate::simulate(simulate, &as_of, strict, settings, console),
         Command::Report { out, as_of } => run::report(&out, as_of, settings, console),
         Command::Serve { pg, http } => serve::serve(pg, http, settings, console),
+        #[cfg(feature = "cluster")]
+        Command::Cluster { listen, executors } => cluster::cluster(listen, executors, settings, console),
+        #[cfg(feature = "cluster")]
+        Command::Executor { listen, until_input_ends } => {
+            cluster::executor(listen, until_input_ends, settings, console)
+        }
+        #[cfg(not(feature = "cluster"))]
+        Command::Cluster { .. } | Command::Executor { .. } => Err(Error::Usage(settings::WITHOUT_CLUSTER.into())),
         Command::Paper(paper) => paper::paper(paper, strict, settings, console),
         Command::Validate(validate) => validate::validate(validate, strict, settings, console),
         Command::Status { format } => status::status(format, settings, console),
@@ -84,11 +96,15 @@ fn execute(arguments: Arguments, console: &Console) -> Result<()> {
 /// The run that `--as-of` names, and the store as it left it.
 type AsOf = Option<(Run, Manifest)>;
 
-/// That version of the store, or else the newest, for reading.
-fn database(as_of: &AsOf, settings: &Settings, needed: &[Table], console: &Console) -> Result<Database> {
+/// That version of the store, or else the newest.
+fn version(as_of: &AsOf, settings: &Settings) -> Result<(Store, Manifest)> {
     let store = Store::open(settings)?;
     let manifest = as_of.as_ref().map_or_else(|| store.latest(), |(_, manifest)| Ok(manifest.clone()))?;
-    let database = Database::open(&store, manifest, settings, needed)?;
-    console.list("note", database.note());
-    Ok(database)
+    Ok((store, manifest))
+}
+
+/// The same, for solving populations.
+fn database(as_of: &AsOf, settings: &Settings, needed: &[Table], console: &Console) -> Result<Database> {
+    let (store, manifest) = version(as_of, settings)?;
+    Database::open(&store, manifest, settings, needed).inspect(|database| console.list("note", database.note()))
 }

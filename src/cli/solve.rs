@@ -7,7 +7,7 @@ use super::{AsOf, Console, lists};
 use crate::error::{Error, Result};
 use crate::pipeline::database::Database;
 use crate::pipeline::likelihood::{Forward, Method};
-use crate::pipeline::populations::{self, Definition, Drawn, Outcome, Study};
+use crate::pipeline::populations::{self, Definition, Drawn, Names, Outcome, Study};
 use crate::pipeline::results::Results;
 use crate::report::{folder, json, text};
 use crate::settings::Settings;
@@ -75,7 +75,9 @@ pub fn chosen<'a>(
     let mut drawn = Vec::new();
     if !names.is_empty() {
         let recorded = as_of.as_ref().map(|(run, _)| serde_json::from_str(&run.definitions)).transpose()?;
-        drawn = study.solve_named(names, &recorded.map_or_else(|| populations::configured(settings), Ok)?, method)?;
+        let known = Names::new(study, recorded.map_or_else(|| populations::configured(settings), Ok)?);
+        let selected = names.iter().map(|name| known.select(name, study)).collect::<Result<Vec<_>>>()?;
+        drawn = study.solve_all(selected.concat(), method);
     }
     let conditions = conditions.iter().map(|condition| Definition::condition(condition, condition));
     drawn.extend(study.solve(

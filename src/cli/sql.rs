@@ -4,7 +4,7 @@ use std::io::{BufWriter, IsTerminal, Write};
 use super::Console;
 use super::args::{RowFormat, Sql};
 use crate::error::{About, Error, Result};
-use crate::pipeline::database::UserQuery;
+use crate::pipeline::database::{Database, UserQuery};
 use crate::report::rows;
 use crate::settings::Settings;
 
@@ -18,8 +18,10 @@ pub fn sql(
         return Err(Error::Usage("Parquet is not text: add --out FILE, or redirect the output".into()));
     }
     let query = UserQuery::parse(&query)?;
-    let database = super::database(as_of, settings, &query.tables()?, console)?;
-    let (schema, batches) = query.run(&database)?;
+    let (store, manifest) = super::version(as_of, settings)?;
+    let database = Database::for_one_query(&store, manifest, settings, &query.tables()?)?;
+    console.list("note", database.note());
+    let (schema, batches) = query.run(&database, settings)?;
     let mut out: BufWriter<Box<dyn Write + Send>> = BufWriter::new(match out {
         Some(path) => Box::new(File::create(&path).about(path.display())?),
         None => Box::new(console),

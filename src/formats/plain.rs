@@ -1,7 +1,9 @@
 //! The plain table, for any other survey: `object_id`, `jd`, `flux` or `mag`, and optional columns.
 
+use std::collections::HashMap;
+
 use super::tables::{Cells, Header, Meaning};
-use super::values::{julian_date, phase_angle, positive};
+use super::values::{julian_date_of, phase_angle, positive};
 use super::{Sink, Stop};
 use crate::model::designation::Label;
 use crate::model::sky::Direction;
@@ -13,6 +15,8 @@ pub struct Rows {
     columns: [Option<usize>; PLAIN_COLUMNS.len()],
     source: Text,
     band: Text,
+    /// The `reported_id` of each spelling that has come.
+    ids: HashMap<String, Text>,
 }
 
 impl Rows {
@@ -23,6 +27,7 @@ impl Rows {
             columns: PLAIN_COLUMNS.map(find),
             source: settings.source.to_lowercase().into(),
             band: settings.band.as_str().into(),
+            ids: HashMap::new(),
         };
         let needed: [&[&str]; 3] = [&["object_id"], &["jd", "mjd"], &["flux", "mag"]];
         let missing: Vec<_> = needed.iter().filter(|names| names.iter().all(|name| rows.at(name).is_none())).collect();
@@ -39,9 +44,23 @@ impl Rows {
         }
     }
 
+    /// Inlined, so that a name is looked up when this is compiled.
+    #[inline(always)]
     fn at(&self, name: &str) -> Option<usize> {
         self.columns[PLAIN_COLUMNS.iter().position(|&column| column == name)?]
     }
+}
+
+/// What `make` gives for `text`, made once.
+fn known(
+    texts: &mut HashMap<String, Text>,
+    text: &str,
+    make: impl FnOnce() -> Result<Text, String>,
+) -> Result<Text, String> {
+    if let Some(made) = texts.get(text) {
+        return Ok(made.clone());
+    }
+    make().inspect(|made| drop(texts.insert(text.into(), made.clone())))
 }
 
 impl Meaning for Rows {
@@ -49,29 +68,38 @@ impl Meaning for Rows {
         "plain table"
     }
 
+    fn needs_text(&self, column: usize) -> bool {
+        ["object_id", "band", "source", "block_id"].iter().any(|name| self.at(name) == Some(column))
+    }
+
     fn row(&mut self, cells: &Cells, line: i64, sink: &mut Sink) -> Result<(), String> {
-        let text = |name| Some(cells.text(self.at(name))).filter(|text| !text.is_empty());
-        let number = |name| cells.number(name, self.at(name));
-        let source: Text = text("source").map_or(self.source.clone(), |source| source.to_lowercase().into());
-        let band = |band: &str| if &*source == WISE { band.to_uppercase().into() } else { band.into() };
+        let [id, source, band, block] = [self.at("object_id"), self.at("source"), self.at("band"), self.at("block_id")];
+        let text = |column| Some(cells.text(column)).filter(|text| !text.is_empty());
+        let source: Text = text(source).map_or(self.source.clone(), |source| source.to_lowercase().into());
+        let shared = |band: &str| if &*source == WISE { band.to_uppercase().into() } else { band.into() };
+        let jd =
+            cells.number("jd", self.at("jd"))?.map_or_else(|| cells.number("jd", self.at("mjd")), |jd| Ok(Some(jd)))?;
         let mut point = Observation {
-            jd: julian_date("jd", text("jd").or(text("mjd")).unwrap_or(""))?,
-            band: text("band").map_or(self.band.clone(), band),
-            block_id: text("block_id").map(Text::from),
-            phase_deg: phase_angle(number("phase_deg")?)?,
-            sun_au: positive(number("sun_au")?),
-            observer_au: positive(number("observer_au")?),
-            reported_id: sink.target(Label::parse(text("object_id").unwrap_or("")))?,
+            jd: julian_date_of("jd", jd.ok_or("jd is missing")?)?,
+            band: text(band).map_or(self.band.clone(), shared),
+            block_id: text(block).map(Text::from),
+            phase_deg: phase_angle(cells.number("phase_deg", self.at("phase_deg"))?)?,
+            sun_au: positive(cells.number("sun_au", self.at("sun_au"))?),
+            observer_au: positive(cells.number("observer_au", self.at("observer_au"))?),
+            reported_id: known(&mut self.ids, cells.text(id), || sink.target(Label::parse(cells.text(id))))?,
             source,
             ..Observation::default()
         };
         // One column serves the whole table: fluxes and magnitudes would not share a zero point.
         if self.at("flux").is_some() {
-            point.set_flux(number("flux")?.ok_or("flux is missing")?, number("flux_err")?)?;
+            let flux = cells.number("flux", self.at("flux"))?.ok_or("flux is missing")?;
+            point.set_flux(flux, cells.number("flux_err", self.at("flux_err"))?)?;
         } else {
-            point.set_magnitude(number("mag")?.ok_or("mag is missing")?, number("mag_err")?, 1.0)?;
+            let mag = cells.number("mag", self.at("mag"))?.ok_or("mag is missing")?;
+            point.set_magnitude(mag, cells.number("mag_err", self.at("mag_err"))?, 1.0)?;
         }
-        if let Some((lon_deg, lat_deg)) = number("lon_deg")?.zip(number("lat_deg")?) {
+        let direction = cells.number("lon_deg", self.at("lon_deg"))?.zip(cells.number("lat_deg", self.at("lat_deg"))?);
+        if let Some((lon_deg, lat_deg)) = direction {
             if lat_deg.abs() > 90.0 {
                 return Err(format!("lat_deg is {lat_deg}, which is beyond a pole"));
             }

@@ -1,6 +1,6 @@
 //! Where a reader puts what it finds. Every record of a file ends as a row, a reject or a count.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use datafusion::arrow::array::RecordBatch;
 
@@ -49,7 +49,7 @@ pub struct Sink<'a> {
     members: Vec<FamilyEntry>,
     labels: BTreeMap<Label, Text>,
     /// Each id that has records, and whether any lacks a phase angle.
-    observed: BTreeMap<Text, bool>,
+    observed: HashMap<Text, bool>,
 }
 
 impl<'a> Sink<'a> {
@@ -63,7 +63,7 @@ impl<'a> Sink<'a> {
             entries: Vec::new(),
             members: Vec::new(),
             labels: BTreeMap::new(),
-            observed: BTreeMap::new(),
+            observed: HashMap::new(),
         }
     }
 
@@ -93,7 +93,12 @@ impl<'a> Sink<'a> {
     }
 
     pub(super) fn observation(&mut self, line: i64, mut point: Observation) {
-        self.saw(&point.reported_id, point.phase_deg.is_none());
+        let is_alike = |last: &Observation| {
+            (&last.reported_id, last.phase_deg.is_none()) == (&point.reported_id, point.phase_deg.is_none())
+        };
+        if !self.observations.last().is_some_and(is_alike) {
+            self.saw(&point.reported_id, point.phase_deg.is_none());
+        }
         (point.file, point.line, point.ingest) = (self.file.clone(), line, UNCOMMITTED);
         self.tally.points += 1;
         push(self.destination, Table::Observations, &mut self.observations, point);

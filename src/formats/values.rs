@@ -38,7 +38,11 @@ pub fn shortened(text: &str, characters: usize) -> String {
 
 /// A Julian date from either that or a modified one. From 1900 to 2130 the two ranges are far apart.
 pub fn julian_date(what: &str, text: &str) -> Result<f64, String> {
-    match required(what, text)? {
+    julian_date_of(what, required(what, text)?)
+}
+
+pub fn julian_date_of(what: &str, number: f64) -> Result<f64, String> {
+    match number {
         jd @ 2_378_000.0..2_525_000.0 => Ok(jd),
         mjd @ 15_000.0..100_000.0 => Ok(mjd + MJD_ZERO),
         other => Err(format!("{what} is {other}, which is neither a Julian date nor a modified one")),

@@ -3,6 +3,8 @@
 //! This folder may import any other but `cli`, `serve` and `report`.
 
 mod catalog;
+#[cfg(feature = "cluster")]
+pub mod cluster;
 pub mod comparison;
 pub mod database;
 pub mod demo;

@@ -3,6 +3,7 @@
 //! Planning a call only notes its arguments, so a driver can prepare a query before its parameters have values.
 //! [`answered`] then solves, outside the planner, and puts the rows in the call's place.
 
+use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use async_trait::async_trait;
@@ -16,6 +17,7 @@ use datafusion::logical_expr::{Expr, LogicalPlan, TableScan, lit};
 use datafusion::optimizer::simplify_expressions::ExprSimplifier;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionContext;
+use datafusion::sql::sqlparser::ast::{ObjectNamePart, Statement, visit_relations_mut};
 
 use super::refusal::{Kind, Result};
 use super::snapshot::Snapshot;
@@ -34,6 +36,18 @@ fn name_of(part: Part) -> String {
 
 pub fn names() -> impl Iterator<Item = String> {
     Part::all().map(name_of)
+}
+
+/// DataFusion takes a table function's name as it is spelt, and Superset spells it in capitals.
+pub fn fold_names(statement: &mut Statement) {
+    let _: ControlFlow<()> = visit_relations_mut(statement, |name| {
+        if let [ObjectNamePart::Identifier(word)] = name.0.as_mut_slice()
+            && word.quote_style.is_none()
+        {
+            word.value.make_ascii_lowercase();
+        }
+        ControlFlow::Continue(())
+    });
 }
 
 pub fn register(context: &SessionContext) {

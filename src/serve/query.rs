@@ -67,7 +67,8 @@ impl Query {
             Err(_) if !adapted.is_empty() && adapted.iter().all(catalog::is_asked_by) => adapted.clone(),
             Err(error) => return Err(DataFusionError::from(error).into()),
         };
-        let query = |(at, statement): (usize, Statement)| {
+        let query = |(at, mut statement): (usize, Statement)| {
+            functions::fold_names(&mut statement);
             let is_of_catalog = catalog::is_asked_by(&statement);
             Self { statement: adapted.get(at).filter(|_| is_of_catalog).cloned().unwrap_or(statement), is_of_catalog }
         };

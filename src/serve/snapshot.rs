@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::pipeline::database::Database;
 use crate::pipeline::history;
 use crate::pipeline::likelihood::Forward;
-use crate::pipeline::populations::{self, Definition, Known, Selected, Study};
+use crate::pipeline::populations::{self, Definition, Known, Names, Study};
 use crate::pipeline::refresh::health::Health;
 use crate::settings::Settings;
 use crate::store::tables::Run;
@@ -47,8 +47,7 @@ pub struct Snapshot {
     pub shared: Arc<Shared>,
     pub database: Database,
     known: Arc<Known>,
-    /// The populations that have names.
-    pub configured: Vec<Selected>,
+    pub configured: Names,
     /// The oldest first.
     pub runs: Vec<Run>,
     pub solves: Cache,
@@ -66,7 +65,7 @@ impl Snapshot {
         let is_new = |other: &Definition| definitions.iter().all(|own| own.name != other.name);
         definitions.extend(Vec::from_iter(of_run.into_iter().filter(is_new)));
         let study = Study::new(&database, settings)?;
-        let (configured, known) = (study.select_all(&definitions), study.known);
+        let (configured, known) = (Names::new(&study, definitions), study.known);
 
         functions::register(&database.context);
         status::register(&database, runs.last(), shared)?;

@@ -52,7 +52,7 @@ impl Choice {
         let is_sql = text.contains(['=', '<', '>', '(', '\''])
             || text.split_whitespace().count() > 2
             || ["true", "diameter_measured"].iter().any(|word| text.to_lowercase().contains(word));
-        if !is_sql || snapshot.study().is_name(text, &snapshot.configured) {
+        if !is_sql || snapshot.configured.knows(text, &snapshot.study()) {
             Self::Name(text.into())
         } else if screen::opens_with(text, &["SELECT", "WITH"]) {
             Self::Query(text.into())
@@ -208,9 +208,9 @@ fn afresh(request: &Request, snapshot: &Snapshot) -> Result<Solved> {
     for choice in &request.choices {
         let defined = |definition| screen::check_definition(choice.text()).map(|()| study.select_all(&[definition]));
         selected.extend(match choice {
-            Choice::Name(name) => study
-                .select_named(name, &snapshot.configured)
-                .map_err(|error| Kind::NotFound.because(error.to_string())),
+            Choice::Name(name) => {
+                snapshot.configured.select(name, &study).map_err(|error| Kind::NotFound.because(error.to_string()))
+            }
             Choice::Condition(text) => defined(Definition::condition(text, text)),
             Choice::Query(text) => defined(Definition::query("query", text)),
         }?);

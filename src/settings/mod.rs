@@ -54,6 +54,10 @@ pub struct Settings {
     pub s3: S3,
     #[serde(skip_serializing)]
     pub serve: Serve,
+    #[serde(skip_serializing)]
+    pub sql: Sql,
+    #[serde(skip_serializing)]
+    pub cluster: Cluster,
     /// All of the above but the password, as TOML.
     #[serde(skip)]
     pub text: String,
@@ -212,6 +216,20 @@ pub struct S3 {
     pub ambient_credentials: bool,
 }
 
+#[derive(Clone, Debug, Deserialize)]
+pub struct Sql {
+    pub memory_mb: u32,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+pub struct Cluster {
+    pub url: String,
+    pub tasks: usize,
+    pub executor_timeout_s: u64,
+}
+
+pub const WITHOUT_CLUSTER: &str = "this spinshape was built without Ballista. Build it with --features cluster";
+
 impl Settings {
     /// The same with a preset laid over them.
     pub fn with_preset(&self, name: &str) -> crate::error::Result<Self> {
@@ -248,6 +266,12 @@ impl Settings {
             ((0.0..=1.0).contains(&self.refresh.max_removed_share), "refresh.max_removed_share must be from 0 to 1"),
             (names.all(is_word), "sources and tables under archives must be named with letters, digits and _ alone"),
             (!self.store.is_empty(), "store must name a folder"),
+            (cfg!(feature = "cluster") || self.cluster.url.is_empty(), WITHOUT_CLUSTER),
+            ((1..=10_000).contains(&self.cluster.tasks), "cluster.tasks must be from 1 to 10000"),
+            (
+                (2..=86_400).contains(&self.cluster.executor_timeout_s),
+                "cluster.executor_timeout_s must be from 2 to 86400",
+            ),
             (self.threads <= 1024, "threads must be at most 1024"),
             (self.ingest.bucket_points > 0, "ingest.bucket_points must be above 0"),
             (self.ingest.max_unpacked_gb > 0.0, "ingest.max_unpacked_gb must be above 0"),

@@ -59,21 +59,10 @@ impl Location {
     }
 
     fn s3(url: &url::Url, ambient_credentials: bool) -> Result<Self> {
-        let builder = AmazonS3Builder::from_env().with_bucket_name(url.host_str().unwrap_or_default());
-        // Without keys, object_store would ask the cloud's metadata address.
-        if builder.get_config_value(&AmazonS3ConfigKey::AccessKeyId).is_none() && !ambient_credentials {
-            let advice = "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or s3.ambient_credentials=true";
-            return Err(Error::Usage(format!("{url} needs credentials: {advice}")));
-        }
         let prefix = Path::from_url_path(url.path()).map_err(object_store::Error::from)?;
-        let bucket = builder.build()?;
-        let objects = Arc::new(PrefixStore::new(bucket.clone(), prefix.clone()));
-        Ok(Self {
-            objects,
-            outer: (Arc::new(bucket), prefix),
-            folder: None,
-            name: url.as_str().trim_end_matches('/').to_owned(),
-        })
+        let bucket = s3_bucket(url, ambient_credentials)?;
+        let objects = Arc::new(PrefixStore::new(Arc::clone(&bucket), prefix.clone()));
+        Ok(Self { objects, outer: (bucket, prefix), folder: None, name: url.as_str().trim_end_matches('/').to_owned() })
     }
 
     pub fn get(&self, path: &str) -> Result<Bytes> {
@@ -139,6 +128,17 @@ impl Location {
         }
         Ok(moved)
     }
+}
+
+/// The whole bucket that `url` is in.
+pub fn s3_bucket(url: &url::Url, ambient_credentials: bool) -> Result<Arc<dyn ObjectStore>> {
+    let builder = AmazonS3Builder::from_env().with_bucket_name(url.host_str().unwrap_or_default());
+    // Without keys, object_store would ask the cloud's metadata address.
+    if builder.get_config_value(&AmazonS3ConfigKey::AccessKeyId).is_none() && !ambient_credentials {
+        let advice = "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or s3.ambient_credentials=true";
+        return Err(Error::Usage(format!("{url} needs credentials: {advice}")));
+    }
+    Ok(Arc::new(builder.build()?))
 }
 
 /// 64 random bits.

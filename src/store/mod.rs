@@ -22,9 +22,11 @@ use object_store::path::Path;
 use object_store::{ObjectStore, ObjectStoreExt, PutMode};
 
 use location::Location;
+#[cfg(feature = "cluster")]
+pub use location::s3_bucket;
 pub use manifest::{DataFile, Manifest, checksum};
 use parquet::Part;
-pub use parquet::writer_properties;
+pub use parquet::{Opened, writer_properties};
 use row::Row;
 pub use tables::Table;
 
@@ -104,6 +106,15 @@ impl Store {
         self.location.folder.as_ref().map(|folder| folder.join(REPORT))
     }
 
+    /// Of its root, as any machine that shares it can name it.
+    pub fn url(&self) -> Result<url::Url> {
+        let url = match &self.location.folder {
+            Some(folder) => url::Url::from_directory_path(folder).ok(),
+            None => url::Url::parse(&format!("{}/", self.name())).ok(),
+        };
+        url.ok_or_else(|| Error::Failed(format!("{} has no URL", self.name())))
+    }
+
     /// What holds the store, and the store's path within it.
     pub fn object_store(&self) -> (Arc<dyn ObjectStore>, &Path) {
         (Arc::clone(&self.location.outer.0), &self.location.outer.1)
@@ -169,6 +180,11 @@ impl Store {
     /// The batches of one file, after checking it against its checksum.
     pub fn read(&self, file: &DataFile) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
         parquet::decode(self.checked(file)?, Part::Whole)
+    }
+
+    /// The same file, for reading some of its columns.
+    pub fn open_file(&self, file: &DataFile) -> Result<Opened> {
+        Opened::new(self.checked(file)?)
     }
 
     /// Some of its rows, given in ascending order.

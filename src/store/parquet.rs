@@ -1,35 +1,58 @@
 //! Batches to a Parquet file's bytes, and back.
 
+use std::collections::HashSet;
 use std::ops::Range;
 
 use bytes::Bytes;
 use datafusion::arrow::array::{AsArray, RecordBatch};
-use datafusion::arrow::compute::{max, min};
-use datafusion::arrow::datatypes::{Int64Type, Schema};
-use datafusion::parquet::arrow::arrow_reader::{ParquetRecordBatchReaderBuilder, RowSelection};
+use datafusion::arrow::compute::{concat_batches, max, min};
+use datafusion::arrow::datatypes::{Float64Type, Int64Type, Schema, SchemaRef};
+use datafusion::common::ScalarValue;
+use datafusion::parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReaderBuilder, RowSelection};
 use datafusion::parquet::arrow::{ArrowWriter, ProjectionMask};
 use datafusion::parquet::basic::{Compression, ZstdLevel};
 use datafusion::parquet::file::properties::WriterProperties;
+use datafusion::parquet::file::statistics::Statistics;
 
 use super::location::unique_name;
 use super::row::{BATCH_ROWS, conformed};
 use super::{DataFile, Table, checksum};
 use crate::error::Result;
 
+/// A column whose first so many numbers nearly all differ gets no dictionary, which would only cost time and space.
+const SAMPLED: usize = 1024;
+
 pub fn writer_properties() -> WriterProperties {
     let builder = WriterProperties::builder()
         .set_compression(Compression::ZSTD(ZstdLevel::default()))
         .set_max_row_group_row_count(Some(1 << 16));
-    // These hardly ever repeat, so a dictionary would only cost time.
+    // These hardly ever repeat.
     let unique = ["jd", "line", "designation", "a_au", "e", "i_deg", "node_deg", "perihelion_deg", "mean_anomaly_deg"];
     unique.into_iter().fold(builder, |builder, name| builder.set_column_dictionary_enabled(name.into(), false)).build()
+}
+
+fn properties_for(first: &RecordBatch) -> WriterProperties {
+    let mut builder = writer_properties().into_builder();
+    for (field, column) in first.schema_ref().fields().iter().zip(first.columns()) {
+        let Some(numbers) = column.as_primitive_opt::<Float64Type>().filter(|_| column.null_count() < column.len())
+        else {
+            continue;
+        };
+        let sample = Vec::from_iter(numbers.iter().flatten().take(SAMPLED).map(f64::to_bits));
+        if sample.len() == SAMPLED && 10 * HashSet::<u64>::from_iter(sample).len() > 9 * SAMPLED {
+            builder = builder.set_column_dictionary_enabled(field.name().as_str().into(), false);
+        }
+    }
+    builder.build()
 }
 
 pub fn encode(
     table: Table,
     batches: impl IntoIterator<Item = Result<RecordBatch>>,
 ) -> Result<Option<(Vec<u8>, DataFile)>> {
-    let mut writer = ArrowWriter::try_new(Vec::new(), table.schema(), Some(writer_properties()))?;
+    let mut batches = batches.into_iter().peekable();
+    let Some(first) = batches.peek() else { return Ok(None) };
+    let mut writer = ArrowWriter::try_new(Vec::new(), table.schema(), first.as_ref().ok().map(properties_for))?;
     let (mut rows, mut min_key, mut max_key) = (0, i64::MAX, i64::MIN);
     for batch in batches {
         let batch = conformed(&batch?, &table.schema())?;
@@ -74,4 +97,64 @@ pub fn decode(bytes: Bytes, part: Part) -> Result<impl Iterator<Item = Result<Re
         }
     };
     Ok(builder.build()?.map(|batch| Ok(batch?)))
+}
+
+/// A file whose footer has been read.
+pub struct Opened {
+    bytes: Bytes,
+    footer: ArrowReaderMetadata,
+}
+
+impl Opened {
+    pub(super) fn new(bytes: Bytes) -> Result<Self> {
+        Ok(Self { footer: ArrowReaderMetadata::load(&bytes, Default::default())?, bytes })
+    }
+
+    /// Of a column in each row group, with its rows. `None` if the file lacks the column.
+    fn statistics(&self, name: &str) -> Option<impl Iterator<Item = (Option<&Statistics>, u64)>> {
+        let at = self.footer.schema().index_of(name).ok()?;
+        Some(
+            self.footer
+                .metadata()
+                .row_groups()
+                .iter()
+                .map(move |of| (of.column(at).statistics(), of.num_rows() as u64)),
+        )
+    }
+
+    pub fn is_all_null(&self, name: &str) -> bool {
+        self.statistics(name)
+            .into_iter()
+            .flatten()
+            .all(|(of, rows)| of.and_then(Statistics::null_count_opt) == Some(rows))
+    }
+
+    /// Of a column of text or booleans, if the footer shows that every row has it.
+    pub fn only_value(&self, name: &str) -> Option<ScalarValue> {
+        let is_single = |of: &&Statistics| {
+            of.null_count_opt() == Some(0)
+                && of.min_is_exact()
+                && of.max_is_exact()
+                && of.min_bytes_opt() == of.max_bytes_opt()
+        };
+        let mut values = self.statistics(name)?.map(|(of, _)| match of.filter(is_single)? {
+            Statistics::Boolean(of) => of.min_opt().map(|&flag| ScalarValue::from(flag)),
+            Statistics::ByteArray(of) => of.min_opt()?.as_utf8().ok().map(ScalarValue::from),
+            _ => None,
+        });
+        let first = values.next()??;
+        values.all(|other| other.as_ref() == Some(&first)).then_some(first)
+    }
+
+    /// Every row, in just these columns.
+    pub fn read(&self, columns: &SchemaRef) -> Result<RecordBatch> {
+        let found = columns.fields().iter().filter_map(|field| self.footer.schema().index_of(field.name()).ok());
+        let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(self.bytes.clone(), self.footer.clone());
+        let builder = builder.with_projection(ProjectionMask::roots(self.footer.parquet_schema(), found));
+        let batches = builder.with_batch_size(usize::MAX).build()?.map(|batch| conformed(&batch?, columns));
+        match <[RecordBatch; 1]>::try_from(batches.collect::<Result<Vec<_>>>()?) {
+            Ok([whole]) => Ok(whole),
+            Err(parts) => Ok(concat_batches(columns, &parts)?),
+        }
+    }
 }

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use datafusion::arrow::array::{
-    Array, ArrayRef, AsArray, BooleanArray, Float64Array, Int32Array, Int64Array, RecordBatch, StringArray,
-    new_null_array,
+    Array, ArrayRef, AsArray, BooleanArray, Float64Array, Int32Array, Int64Array, RecordBatch, RecordBatchOptions,
+    StringArray, new_null_array,
 };
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, Field, SchemaRef};
@@ -80,7 +80,7 @@ pub(crate) use rows;
 /// The type of a field.
 pub trait Column: Sized + 'static {
     fn field(name: &str) -> Field;
-    fn array<'a>(values: impl Iterator<Item = &'a Self>) -> ArrayRef;
+    fn array<'a>(values: impl ExactSizeIterator<Item = &'a Self> + Clone) -> ArrayRef;
     fn read(batch: &RecordBatch, name: &str) -> Result<Vec<Self>>;
 }
 
@@ -91,12 +91,19 @@ macro_rules! column {
                 Field::new(name, DataType::$data_type, true)
             }
 
-            fn array<'a>(values: impl Iterator<Item = &'a Self>) -> ArrayRef {
+            fn array<'a>(values: impl ExactSizeIterator<Item = &'a Self> + Clone) -> ArrayRef {
+                // Most sources leave most columns empty.
+                if values.clone().all(Option::is_none) {
+                    return new_null_array(&DataType::$data_type, values.len());
+                }
                 Arc::new(values.map(|value| value.as_ref().map($borrow)).collect::<$array>())
             }
 
             fn read(batch: &RecordBatch, name: &str) -> Result<Vec<Self>> {
-                Ok($values(&column_for(batch, &Self::field(name))?))
+                match batch.column_by_name(name).filter(|column| column.null_count() < column.len()) {
+                    Some(_) => Ok($values(&column_for(batch, &Self::field(name))?)),
+                    None => Ok(vec![None; batch.num_rows()]),
+                }
             }
         }
 
@@ -105,7 +112,7 @@ macro_rules! column {
                 Field::new(name, DataType::$data_type, false)
             }
 
-            fn array<'a>(values: impl Iterator<Item = &'a Self>) -> ArrayRef {
+            fn array<'a>(values: impl ExactSizeIterator<Item = &'a Self> + Clone) -> ArrayRef {
                 Arc::new(values.map($borrow).map(Some).collect::<$array>())
             }
 
@@ -153,5 +160,6 @@ fn column_for(batch: &RecordBatch, field: &Field) -> Result<ArrayRef> {
 /// `batch` with exactly the columns and types of `schema`.
 pub fn conformed(batch: &RecordBatch, schema: &SchemaRef) -> Result<RecordBatch> {
     let columns = schema.fields().iter().map(|field| column_for(batch, field)).collect::<Result<_>>()?;
-    Ok(RecordBatch::try_new(Arc::clone(schema), columns)?)
+    let rows = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
+    Ok(RecordBatch::try_new_with_options(Arc::clone(schema), columns, &rows)?)
 }

@@ -8,6 +8,7 @@ mod phase;
 mod window_id;
 
 use datafusion::prelude::SessionContext;
+pub use window_id::numbered_windows;
 
 pub fn register(context: &SessionContext) {
     context.register_udwf(window_id::WindowId::new().into());

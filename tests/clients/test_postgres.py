@@ -89,7 +89,7 @@ def test_a_population_is_a_name_a_condition_or_a_query(server):
         ("Themis", MEMBERS),
     ]
     assert server.rows("SELECT asteroids FROM solve('diameter_km < ' || %s)", [20]) == [(70,)]
-    assert server.rows("SELECT status FROM solve('nobody')") == [("empty",)]
+    assert server.rows("SELECT status FROM SOLVE('nobody')") == [("empty",)]
     verdict = "SELECT verdict FROM compare('Eos', 'Themis') WHERE axis = 'p' AND statistic = 'd_l2'"
     assert server.rows(verdict) == [("differ",)]
     for call, message in [

@@ -23,7 +23,7 @@ def test_the_report_opens_alone_from_disk_with_the_stored_numbers(site, page, tm
         shown = table(page.locator(f"#results [data-method={method}] tbody"))
         assert [(row[0], row[1][:15]) for row in shown] == list(zip([of["population"] for of in stored], means, strict=True))
         for warning in stored[0]["warnings"].splitlines():
-            assert warning.split(": ")[0] in page.locator("#warnings").inner_text()
+            assert warning.split(": ")[0] in page.locator("#warnings").text_content()
         tests = f"SELECT matched_value FROM comparisons WHERE method = '{method}' AND verdict IS NOT NULL LIMIT 2"
         p, beta = (f"{row['matched_value']:.2f}" for row in site.json("sql", tests))
         matrix = table(page.locator(f"#comparisons [data-method={method}] tbody"))

@@ -4,6 +4,8 @@ mod alcdef;
 mod archive;
 mod catalogs;
 mod cli;
+#[cfg(feature = "cluster")]
+mod cluster;
 mod compare;
 mod durability;
 mod fixtures;

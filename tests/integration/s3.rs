@@ -93,3 +93,16 @@ fn without_keys_nothing_is_asked_of_any_server() {
     assert_eq!(output.status.code(), Some(2));
     assert_has(&String::from_utf8_lossy(&output.stderr), "needs credentials");
 }
+
+#[cfg(feature = "cluster")]
+#[test]
+fn a_cluster_reads_a_bucket() {
+    let Some(bucket) = Bucket::new(Site::new()) else { return };
+    let (_cluster, url) = crate::cluster::start(bucket.command(&[]), "2");
+    let points: String =
+        (1..9).map(|id| visit(&format!("{id},wise,W3"), 2_455_300.0, 0.1 * f64::from(id + 1), 0.01)).collect();
+    bucket.site.ingest("a.csv", PLAIN_HEADER.to_owned() + &points);
+    bucket.ok(&["--cluster", &url, "--set", "ingest.bucket_points=20", "ingest", "a.csv"]);
+    let query = "SELECT * FROM windows ORDER BY object_key";
+    assert_eq!(bucket.ok(&["--cluster", &url, "sql", query]), bucket.site.ok(&["sql", query]).stdout);
+}

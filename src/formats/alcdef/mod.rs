@@ -52,7 +52,7 @@ pub fn apply_block(block: &Block, point: &mut Observation) {
 }
 
 fn key_and_value(line: &str) -> (&str, &str) {
-    let (key, value) = line.split_once('=').unwrap_or((line, ""));
+    let (key, value) = line.split_once(['=']).unwrap_or((line, ""));
     (key.trim(), value.trim())
 }
 
@@ -138,15 +138,16 @@ impl OpenBlock {
     fn data(&mut self, value: &str, line: &Line) -> Result<(), String> {
         (self.in_data, self.data_lines) = (true, self.data_lines + 1);
         // The DELIMITER keyword is sometimes glued to the line before it, so the line itself decides.
-        let delimiter = ['|', '\t', ';', ','].into_iter().find(|&delimiter| value.contains(delimiter)).unwrap_or(' ');
-        let fields = value.matches(delimiter).count() + 1;
+        let count = |sign: char| value.bytes().filter(|&byte| char::from(byte) == sign).count();
+        let delimiter = ['|', '\t', ';', ','].into_iter().find(|&delimiter| count(delimiter) > 0).unwrap_or(' ');
+        let fields = count(delimiter) + 1;
         if !line.ended && fields < self.fields {
             return Err(super::BREAKS_OFF.into());
         }
         self.fields = fields;
-        let with_points = (delimiter != ',' && value.contains(',')).then(|| value.replace(',', "."));
+        let with_points = (delimiter != ',' && count(',') > 0).then(|| value.replace(',', "."));
         let mut fields =
-            with_points.as_deref().unwrap_or(value).split(delimiter).filter(|f| delimiter != ' ' || !f.is_empty());
+            with_points.as_deref().unwrap_or(value).split([delimiter]).filter(|f| delimiter != ' ' || !f.is_empty());
         let mut next = || fields.next().unwrap_or("");
         let (jd, mag) = (julian_date("the JD", next())?, required("the magnitude", next())?);
         self.points.push(Point { line: line.number, jd, mag, mag_err: optional("", next()).unwrap_or(None) });

@@ -37,7 +37,7 @@ impl Dialect {
                 let mut dialect = Self { separator, header_line: at as i64 + 1, columns: 0, decimal_comma: false };
                 splitter.get_or_insert_with(|| Splitter::new(dialect)).split(line, &mut cells);
                 let named = (0..cells.len()).rfind(|&at| !cells.text(Some(at)).is_empty());
-                let header = Header::new(cells.0.iter().take(named.map_or(0, |last| last + 1)));
+                let header = Header::new(cells.texts.iter().take(named.map_or(0, |last| last + 1)));
                 dialect.columns = header.len();
                 // The PDS puts lines of types and null values between the names and the line "# Data".
                 if let Some(more) =
@@ -90,7 +90,7 @@ impl Dialect {
             self.separator = b';';
         }
         let rows = self.sample(head);
-        let any_with = |sign| rows.iter().flat_map(|row| row.0.iter()).any(|cell| is_decimal(cell, sign));
+        let any_with = |sign| rows.iter().flat_map(|row| row.texts.iter()).any(|cell| is_decimal(cell, sign));
         Self { decimal_comma: any_with(',') && !any_with('.'), ..self }
     }
 }
@@ -101,7 +101,7 @@ fn is_decimal(cell: &str, sign: char) -> bool {
 
 fn has_numbers(row: &Cells) -> bool {
     // Every time of ours has at least five digits.
-    row.0
+    row.texts
         .iter()
         .any(|cell| is_decimal(cell, '.') || is_decimal(cell, ',') || cell.parse::<u32>().is_ok_and(|n| n > 9999))
 }
@@ -180,7 +180,7 @@ impl<'a> Records<'a> {
             if has_open_quote(&text) && !self.join_following(&text, cells)? {
                 self.splitter.split(&text, cells);
             }
-            if cells.0.iter().any(|cell| !cell.is_empty()) || columns == 1 {
+            if cells.texts.iter().any(|cell| !cell.is_empty()) || columns == 1 {
                 return Ok(Some((number, cells.check_width(columns))));
             }
         }

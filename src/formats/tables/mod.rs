@@ -14,6 +14,10 @@ use crate::settings::Plain;
 
 pub trait Meaning {
     fn format(&self) -> &'static str;
+    /// If not, a container that holds the column as numbers need not print them.
+    fn needs_text(&self, _column: usize) -> bool {
+        true
+    }
     /// An `Err` rejects the row.
     fn row(&mut self, cells: &Cells, line: i64, sink: &mut Sink) -> Result<(), String>;
 }
@@ -88,32 +92,46 @@ fn plain_name(name: &str) -> String {
 
 /// One row's values, trimmed, with every spelling of null made empty.
 #[derive(Default)]
-pub struct Cells(csv::StringRecord);
+pub struct Cells {
+    texts: csv::StringRecord,
+    /// By column, the finite numbers that came as such. Their texts are empty.
+    numbers: Vec<Option<f64>>,
+}
 
 impl Cells {
     fn clear(&mut self) {
-        self.0.clear();
+        self.texts.clear();
+        self.numbers.clear();
+    }
+
+    fn push_number(&mut self, number: f64) {
+        self.numbers.resize(self.texts.len(), None);
+        self.numbers.push(Some(number));
+        self.texts.push_field("");
     }
 
     fn push(&mut self, text: &str) {
         let text = text.trim_matches(|c: char| c.is_whitespace() || c == '\0');
-        self.0.push_field(if is_null(text) { "" } else { text });
+        self.texts.push_field(if is_null(text) { "" } else { text });
     }
 
     fn len(&self) -> usize {
-        self.0.len()
+        self.texts.len()
     }
 
     pub fn text(&self, at: Option<usize>) -> &str {
-        at.and_then(|at| self.0.get(at)).unwrap_or("")
+        at.and_then(|at| self.texts.get(at)).unwrap_or("")
     }
 
     pub fn number(&self, what: &str, at: Option<usize>) -> Result<Option<f64>, String> {
-        optional(what, self.text(at))
+        match at.and_then(|at| *self.numbers.get(at)?) {
+            None => optional(what, self.text(at)),
+            number => Ok(number),
+        }
     }
 
     fn check_width(&self, columns: usize) -> Result<(), String> {
-        let beyond_are_empty = self.0.iter().skip(columns).all(str::is_empty);
+        let beyond_are_empty = self.texts.iter().skip(columns).all(str::is_empty);
         if self.len() >= columns && beyond_are_empty {
             Ok(())
         } else {

@@ -5,6 +5,8 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use datafusion::arrow::array::{Array, AsArray};
+use datafusion::arrow::datatypes::Float64Type;
 use datafusion::arrow::util::display::{ArrayFormatter, FormatOptions};
 use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 
@@ -35,9 +37,19 @@ fn rows(file: File, settings: &Plain, sink: &mut Sink) -> Result<(), Stop> {
         // Numbers print with every digit, so they come back exactly. A column that cannot print is none of ours.
         let columns: Vec<_> =
             batch.columns().iter().map(|array| ArrayFormatter::try_new(array, &options).ok()).collect();
+        let doubles = batch.columns().iter().enumerate();
+        let doubles = Vec::from_iter(
+            doubles.map(|(at, of)| of.as_primitive_opt::<Float64Type>().filter(|_| !meaning.needs_text(at))),
+        );
         for row in 0..batch.num_rows() {
             cells.clear();
-            for column in &columns {
+            for (column, doubles) in columns.iter().zip(&doubles) {
+                if let Some(number) =
+                    doubles.filter(|of| of.is_valid(row)).map(|of| of.value(row)).filter(|of| of.is_finite())
+                {
+                    cells.push_number(number);
+                    continue;
+                }
                 text.clear();
                 column.iter().try_for_each(|column| write!(text, "{}", column.value(row))).map_err(damaged)?;
                 cells.push(&text);

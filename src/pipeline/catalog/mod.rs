@@ -4,6 +4,8 @@ mod families;
 mod identity;
 mod objects;
 
+use std::collections::{BTreeSet, HashSet};
+
 use datafusion::arrow::array::RecordBatch;
 use serde_json::{Value, json};
 
@@ -15,7 +17,7 @@ use crate::model::ObjectId;
 use crate::model::designation::Label;
 use crate::model::orbit::Orbit;
 use crate::settings::Settings;
-use crate::store::row::{BATCH_ROWS, Row};
+use crate::store::row::{BATCH_ROWS, Row, Text};
 use crate::store::tables::{CatalogEntry, FamilyEntry, Object, Target};
 use crate::store::{Manifest, Store, Table};
 
@@ -40,18 +42,48 @@ fn label(entry: &CatalogEntry) -> Label {
     Label { number, name: entry.name.clone(), designation: entry.designation.clone() }
 }
 
+type Labelled = (Text, Option<i64>, Option<String>, Option<String>, bool);
+
+/// The rows of `targets` without their files, each once: a survey names its asteroids again in every night's file.
+#[derive(Default, PartialEq)]
+pub struct Labels(HashSet<Labelled>);
+
+impl Labels {
+    pub fn add(&mut self, of: &Target) {
+        self.0.insert((of.reported_id.clone(), of.number, of.name.clone(), of.designation.clone(), of.lacks_phase));
+    }
+
+    fn in_order(self) -> Vec<Target> {
+        let target = |(reported_id, number, name, designation, lacks_phase): Labelled| Target {
+            reported_id,
+            number,
+            name,
+            designation,
+            lacks_phase,
+            ..Target::default()
+        };
+        BTreeSet::from_iter(self.0).into_iter().map(target).collect()
+    }
+}
+
 pub struct Input {
     pub entries: Vec<CatalogEntry>,
     pub members: Vec<FamilyEntry>,
-    pub targets: Vec<Target>,
+    pub targets: Labels,
 }
 
 impl Input {
     pub fn stored(store: &Store, manifest: &Manifest) -> Result<Self> {
+        let mut targets = Labels::default();
+        for file in manifest.files(Table::Targets) {
+            for batch in store.read(file)? {
+                Target::from_batch(&batch?)?.iter().for_each(|target| targets.add(target));
+            }
+        }
         Ok(Self {
             entries: store.read_rows(manifest.files(Table::CatalogEntries))?,
             members: store.read_rows(manifest.files(Table::FamilyEntries))?,
-            targets: store.read_rows(manifest.files(Table::Targets))?,
+            targets,
         })
     }
 }
@@ -68,6 +100,7 @@ pub struct Catalog {
 
 impl Catalog {
     pub fn new(Input { mut entries, members, targets }: Input, settings: &Settings) -> Self {
+        let targets = targets.in_order();
         entries.extend(targets.iter().map(|target| CatalogEntry {
             catalog: PHOTOMETRY.into(),
             number: target.number,

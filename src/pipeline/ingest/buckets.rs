@@ -5,8 +5,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use datafusion::arrow::array::{AsArray, RecordBatch, UInt32Array};
-use datafusion::arrow::compute::{concat_batches, take_record_batch};
+use datafusion::arrow::array::{AsArray, RecordBatch};
+use datafusion::arrow::compute::{concat_batches, interleave_record_batch};
 use datafusion::arrow::datatypes::Int64Type;
 use rayon::prelude::*;
 
@@ -15,6 +15,7 @@ use super::identities::Identities;
 use super::read::{Collector, Spooled};
 use super::spool::{Parcel, Spool};
 use crate::error::Result;
+use crate::runtime::at_once;
 use crate::settings::Settings;
 use crate::store::row::{BATCH_ROWS, conformed};
 use crate::store::tables::{Key, UNCOMMITTED};
@@ -22,6 +23,8 @@ use crate::store::{DataFile, Manifest, Store, Table};
 
 /// The tables that have a file for each bucket.
 const BUCKETED: [Table; 4] = [Table::Observations, Table::Duplicates, Table::Windows, Table::Cuts];
+/// The bytes of spooled points that are shared out among the buckets together.
+const SORTED_AT_ONCE: usize = 192 << 20;
 
 pub struct Bucket {
     keys: Range<i64>,
@@ -55,9 +58,8 @@ pub fn plan(
     let of_points = old.par_iter().filter(|(table, _)| matches!(table, Table::Observations | Table::Duplicates));
     let recalled = of_points.map(|(_, file)| recall(store, file, change, identities)).collect::<Result<Vec<_>>>()?;
     let mut points: BTreeMap<i64, usize> = BTreeMap::new();
-    for (reported_id, count) in
-        change.new.iter().flat_map(|file| &file.points).chain(recalled.iter().flat_map(|old| &old.0.points))
-    {
+    let recalled_points = recalled.iter().flat_map(|old| &old.0.points).map(|(id, count)| (id.as_str(), *count));
+    for (reported_id, count) in change.new.iter().flat_map(|file| file.points()).chain(recalled_points) {
         *points.entry(identities.get(reported_id)?.key).or_default() += count;
     }
     let to_compute = points.clone();
@@ -91,11 +93,13 @@ pub fn plan(
         recalled.iter().flat_map(|old| &old.0.parcels).chain(change.new.iter().flat_map(|file| &file.parcels));
     let observations: Vec<&Spooled> = spooled.filter(|spooled| spooled.table == Table::Observations).collect();
     let new_starts: Vec<i64> = buckets.iter().map(|bucket| bucket.keys.start).collect();
-    let new_bucket = |reported_id: &str| Ok(bucket_of(&new_starts, identities.get(reported_id)?.key));
-    let shares = observations
-        .into_par_iter()
-        .map(|spooled| split(change.spool, spooled, new_bucket))
-        .collect::<Result<Vec<_>>>()?;
+    let mut bytes = 0;
+    let fits = |a: &&Spooled, _: &&Spooled| {
+        bytes = (bytes + a.parcel.bytes).min(SORTED_AT_ONCE) % SORTED_AT_ONCE;
+        bytes > 0
+    };
+    let runs = Vec::from_iter(observations.chunk_by(fits));
+    let shares = at_once(4, &runs, |run| share_out(change.spool, run, &new_starts, identities))?;
     shares.into_iter().flatten().for_each(|(bucket, parcel)| buckets[bucket].parcels.push(parcel));
     Ok(buckets)
 }
@@ -193,18 +197,43 @@ fn bucket_of(starts: &[i64], key: i64) -> usize {
     starts.partition_point(|&start| start <= key).saturating_sub(1)
 }
 
-/// A parcel's rows, as one parcel for each bucket that they belong to.
-fn split(spool: &Spool, spooled: &Spooled, bucket: impl Fn(&str) -> Result<usize>) -> Result<Vec<(usize, Parcel)>> {
-    if let Some(id) = &spooled.only_id {
-        return Ok(vec![(bucket(id)?, spooled.parcel)]);
+/// Some parcels' rows, as parcels of one bucket each.
+///
+/// In a file that is in order of time every parcel has a row or two of each bucket, so many are sorted together.
+fn share_out(spool: &Spool, run: &[&Spooled], starts: &[i64], identities: &Identities) -> Result<Vec<(usize, Parcel)>> {
+    let (mut shares, mut mixed) = (Vec::new(), Vec::new());
+    for spooled in run {
+        if let Some(id) = &spooled.only_id {
+            shares.push((bucket_of(starts, identities.get(id)?.key), spooled.parcel));
+            continue;
+        }
+        let batch = spool.get(spooled.parcel, UNCOMMITTED)?;
+        let ids =
+            Vec::from_iter(batch.column(batch.schema().index_of("reported_id")?).as_string::<i32>().iter().flatten());
+        let mut keys = Vec::with_capacity(ids.len());
+        for same in ids.chunk_by(|a, b| a == b) {
+            keys.resize(keys.len() + same.len(), identities.get(same[0])?.key);
+        }
+        match [keys.iter().min(), keys.iter().max()].map(|key| key.map(|&key| bucket_of(starts, key))) {
+            [Some(first), Some(last)] if first == last => shares.push((first, spooled.parcel)),
+            _ => mixed.push((batch, keys)),
+        }
     }
-    let batch = spool.get(spooled.parcel, UNCOMMITTED)?;
-    let ids = batch.column(batch.schema().index_of("reported_id")?).as_string::<i32>();
-    let mut rows: BTreeMap<usize, Vec<u32>> = BTreeMap::new();
-    for (id, row) in ids.iter().flatten().zip(0..) {
-        rows.entry(bucket(id)?).or_default().push(row);
+    for alike in mixed.chunk_by(|a, b| a.0.schema_ref() == b.0.schema_ref()) {
+        let batches = Vec::from_iter(alike.iter().map(|of| &of.0));
+        let rows = alike
+            .iter()
+            .enumerate()
+            .flat_map(|(at, of)| of.1.iter().enumerate().map(move |(row, &key)| (key, (at, row))));
+        let mut rows = Vec::from_iter(rows);
+        rows.sort_unstable();
+        let mut rest = rows.as_slice();
+        while let Some(bucket) = rest.first().map(|row| bucket_of(starts, row.0)) {
+            let (ours, later) = rest.split_at(rest.partition_point(|row| bucket_of(starts, row.0) == bucket));
+            let batch = interleave_record_batch(&batches, &Vec::from_iter(ours.iter().map(|row| row.1)))?;
+            shares.push((bucket, spool.put(&batch)?));
+            rest = later;
+        }
     }
-    let is_whole = rows.len() == 1;
-    let part = |rows: Vec<u32>| spool.put(&take_record_batch(&batch, &UInt32Array::from(rows))?);
-    rows.into_iter().map(|(bucket, rows)| Ok((bucket, if is_whole { spooled.parcel } else { part(rows)? }))).collect()
+    Ok(shares)
 }

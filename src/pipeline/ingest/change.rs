@@ -9,7 +9,7 @@ use indicatif::ProgressBar;
 use super::identities::Identities;
 use super::{Concerns, ReadFile, Spool, buckets, ledger, settle};
 use crate::error::Result;
-use crate::pipeline::catalog::{self, Catalog};
+use crate::pipeline::catalog::{self, Catalog, Labels};
 use crate::pipeline::windows;
 use crate::settings::Settings;
 use crate::store::row::{Row, Text, rows};
@@ -62,7 +62,8 @@ impl Change<'_> {
         }
         let base = manifest.clone();
         let (targets, observed, has_new_labels) = self.targets(store, &base)?;
-        manifest.replace(Table::Targets, store.write_rows(Table::Targets, &targets)?);
+        let all_targets = self.merged(store, base.files(Table::Targets), Table::Targets);
+        manifest.replace(Table::Targets, store.write(Table::Targets, all_targets)?);
 
         progress.set_message("merging catalogs");
         let revise_as_read = || -> Result<Vec<_>> {
@@ -103,24 +104,29 @@ impl Change<'_> {
         Ok(Concerns { unknown_names: identities.unknown_names, ..concerns? })
     }
 
-    /// The table `targets` as it is to be; the ids whose photometry changes; and whether the catalogs must look again.
-    fn targets(&self, store: &Store, base: &Manifest) -> Result<(Vec<Target>, BTreeSet<Text>, bool)> {
-        let labels = |targets: &[Target]| -> BTreeSet<_> {
-            let label =
-                |t: &Target| (t.reported_id.clone(), t.number, t.name.clone(), t.designation.clone(), t.lacks_phase);
-            targets.iter().map(label).collect()
-        };
-        let mut targets: Vec<Target> = store.read_rows(base.files(Table::Targets))?;
-        let before = labels(&targets);
-        let mut observed: BTreeSet<Text> =
-            targets.extract_if(.., |target| self.withdraws(&target.file)).map(|target| target.reported_id).collect();
-        for batch in self.batches(Table::Targets) {
-            let new = Target::from_batch(&batch?)?;
-            observed.extend(new.iter().map(|target| target.reported_id.clone()));
-            targets.extend(new);
+    /// The labels that photometry will have; the ids whose photometry changes; and whether the labels change.
+    fn targets(&self, store: &Store, base: &Manifest) -> Result<(Labels, BTreeSet<Text>, bool)> {
+        let (mut before, mut after, mut observed) = (Labels::default(), Labels::default(), HashSet::new());
+        for file in base.files(Table::Targets) {
+            for batch in store.read(file)? {
+                for target in Target::from_batch(&batch?)? {
+                    before.add(&target);
+                    if self.withdraws(&target.file) {
+                        observed.insert(target.reported_id);
+                    } else {
+                        after.add(&target);
+                    }
+                }
+            }
         }
-        let has_new_labels = labels(&targets) != before;
-        Ok((targets, observed, has_new_labels))
+        for batch in self.batches(Table::Targets) {
+            for target in Target::from_batch(&batch?)? {
+                after.add(&target);
+                observed.insert(target.reported_id);
+            }
+        }
+        let has_new_labels = after != before;
+        Ok((after, observed.into_iter().collect(), has_new_labels))
     }
 
     fn batches(&self, table: Table) -> impl Iterator<Item = Result<RecordBatch>> {
@@ -156,7 +162,7 @@ impl Change<'_> {
     }
 
     fn rows<R: Row>(&self, store: &Store, base: &Manifest, table: Table) -> Result<Vec<R>> {
-        let new: i64 = self.new.iter().map(|file| file.tally.entries + file.points.len() as i64).sum();
+        let new: i64 = self.new.iter().map(|file| file.tally.entries).sum();
         let mut rows = Vec::with_capacity(base.rows(table) as usize + new as usize);
         for batch in self.merged(store, base.files(table), table) {
             rows.extend(R::from_batch(&batch?)?);

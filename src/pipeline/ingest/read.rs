@@ -1,9 +1,9 @@
 //! Reads every file into the spool, and takes each one's fingerprint.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 
-use datafusion::arrow::array::{Array, AsArray, RecordBatch};
+use datafusion::arrow::array::{Array, AsArray, RecordBatch, StringArray};
 use indicatif::ProgressBar;
 use rayon::prelude::*;
 use sha2::{Digest, Sha256};
@@ -35,8 +35,8 @@ pub struct ReadFile {
     /// Of the records, not the bytes: the same for the same data under any name, packing or encoding.
     pub fingerprint: String,
     pub parcels: Vec<Spooled>,
-    /// By `reported_id`.
-    pub points: BTreeMap<String, usize>,
+    /// Each `reported_id`, and its points. Packed, for every night's file of a survey names most of its asteroids.
+    points: (StringArray, Vec<usize>),
 }
 
 pub struct Spooled {
@@ -47,6 +47,10 @@ pub struct Spooled {
 }
 
 impl ReadFile {
+    pub fn points(&self) -> impl Iterator<Item = (&str, usize)> {
+        self.points.0.iter().flatten().zip(self.points.1.iter().copied())
+    }
+
     pub fn parcels_of(&self, table: Table) -> impl Iterator<Item = Parcel> {
         self.parcels.iter().filter(move |spooled| spooled.table == table).map(|spooled| spooled.parcel)
     }
@@ -69,7 +73,7 @@ impl ReadFile {
 }
 
 enum Outcome {
-    Read(ReadFile),
+    Read(Box<ReadFile>),
     Skipped(String, String),
 }
 
@@ -97,7 +101,7 @@ pub fn all(paths: &[PathBuf], spool: Spool, settings: &Settings, progress: &Prog
     let mut reading = Reading { files: Vec::new(), skipped, spool };
     for outcome in outcomes {
         match outcome? {
-            Outcome::Read(file) => reading.files.push(file),
+            Outcome::Read(file) => reading.files.push(*file),
             Outcome::Skipped(name, why) => reading.skipped.push((name, why)),
         }
     }
@@ -113,7 +117,7 @@ pub fn download(
     settings: &Settings,
 ) -> Result<Vec<ReadFile>> {
     let read = |outcome| match outcome {
-        Outcome::Read(file) => Some(file),
+        Outcome::Read(file) => Some(*file),
         Outcome::Skipped(..) => None,
     };
     members(name, Ok(file), true, Some(only), spool, settings)
@@ -170,28 +174,28 @@ fn one(member: Member, named: bool, spool: &Spool, settings: &Settings) -> Resul
         // Failed replies are all alike, and differ only in the asteroid that they were for.
         digest.update(base_name(&name));
     }
-    Ok(Outcome::Read(ReadFile {
+    Ok(Outcome::Read(Box::new(ReadFile {
         name,
         tally,
         is_damaged,
         fingerprint: format!("{:x}", digest.finalize()),
         parcels,
-        points,
-    }))
+        points: (StringArray::from_iter_values(points.keys()), points.into_values().collect()),
+    })))
 }
 
 pub struct Collector<'a> {
     spool: &'a Spool,
     digest: Sha256,
     pub parcels: Vec<Spooled>,
-    pub points: BTreeMap<String, usize>,
+    pub points: HashMap<String, usize>,
     /// A fault of ours, such as a full disk, which must not pass for a fault of the file.
     failure: Option<crate::error::Error>,
 }
 
 impl<'a> Collector<'a> {
     pub fn new(spool: &'a Spool) -> Self {
-        Self { spool, digest: Sha256::new(), parcels: Vec::new(), points: BTreeMap::new(), failure: None }
+        Self { spool, digest: Sha256::new(), parcels: Vec::new(), points: HashMap::new(), failure: None }
     }
 
     pub fn park(&mut self, table: Table, batch: &RecordBatch) -> Result<()> {
@@ -199,7 +203,10 @@ impl<'a> Collector<'a> {
         if let (Table::Observations, Some(ids)) = (table, batch.column_by_name("reported_id")) {
             let ids: Vec<&str> = ids.as_string::<i32>().iter().flatten().collect();
             for run in ids.chunk_by(|a, b| a == b) {
-                *self.points.entry(run[0].to_owned()).or_default() += run.len();
+                match self.points.get_mut(run[0]) {
+                    Some(count) => *count += run.len(),
+                    None => drop(self.points.insert(run[0].to_owned(), run.len())),
+                }
                 only_id = (run.len() == ids.len()).then(|| run[0].to_owned());
             }
         }

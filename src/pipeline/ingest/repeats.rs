@@ -68,7 +68,14 @@ fn content(point: &Observation) -> impl Hash + Ord + use<'_> {
 /// Of two values for one time the one with geometry wins, then the one with quality flags, then the later ingest.
 fn by_point(points: &[Observation], mut order: Vec<usize>, verdicts: &mut [Verdict]) {
     let is_wise = &*points[0].source == WISE;
-
+    // Other sources repeat a point only at the same time in the same band and block, which makes the two neighbours.
+    let is_new = |pair: &[usize]| {
+        let [a, b] = [0, 1].map(|at| &points[pair[at]]);
+        ticks(a.jd) != ticks(b.jd) || (&a.band, &a.block_id) != (&b.band, &b.block_id)
+    };
+    if !is_wise && order.windows(2).all(is_new) && order.iter().all(|&at| points[at].match_rank.is_none()) {
+        return;
+    }
     order.sort_by_key(|&at| {
         let point = &points[at];
         let quality = (point.match_rank.unwrap_or(1), point.phase_deg.is_none(), point.ph_qual.is_none());

@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 use std::collections::HashMap;
 use std::sync::{Arc, OnceLock};
 
+use datafusion::arrow::array::RecordBatch;
 use indicatif::ProgressBar;
 
 use super::buckets::Bucket;
@@ -11,9 +12,10 @@ use super::identities::Identities;
 use super::{Change, Concerns, geometry, outliers, repeats};
 use crate::error::Result;
 use crate::formats::{UNKNOWN_BAND, apply_block};
-use crate::pipeline::windows::{Rule, each_bucket};
+use crate::pipeline::windows::stored::{self, both_tables};
+use crate::pipeline::windows::{self, Rule, each_bucket};
 use crate::settings::Settings;
-use crate::store::row::{Row, Text};
+use crate::store::row::{BATCH_ROWS, Row, Text};
 use crate::store::tables::{ALCDEF, Block, Observation};
 use crate::store::{DataFile, Manifest, Store, Table};
 
@@ -27,22 +29,25 @@ pub fn all(
     progress.set_message("cutting windows");
     progress.set_position(0);
     progress.set_length(buckets.len() as u64);
-    let builder = Builder { store, manifest, change, identities, rule: Rule::new(settings)?, blocks: OnceLock::new() };
-    // Planning the SQL costs as much as running it on thousands of points, so buckets with little to compute share a turn.
-    let mut filled = 0;
-    let fits = |a: &Bucket, b: &Bucket| {
-        filled += a.points;
-        let fits = filled + b.points <= settings.ingest.bucket_points;
-        filled = if fits { filled } else { 0 };
-        fits
-    };
-    let turns: Vec<&[Bucket]> = buckets.chunk_by(fits).collect();
-    let built = each_bucket(&turns, |turn| builder.build(turn).inspect(|_| progress.inc(turn.len() as u64)))?;
-    let mut all = Concerns::default();
+    let rule = settings.cluster.url.is_empty().then(|| Rule::new(settings)).transpose()?;
+    let builder = Builder { store, manifest, change, identities, rule, blocks: OnceLock::new() };
+    let built = each_bucket(buckets, |bucket| builder.build(bucket).inspect(|_| progress.inc(1)))?;
+    let (mut all, mut unmeasured) = (Concerns::default(), Vec::new());
+    let is_measured = builder.rule.is_some();
     for (files, concerns) in built {
+        unmeasured
+            .extend(files.iter().filter(|of| !is_measured && of.0 == Table::Observations).flat_map(|of| of.1.clone()));
         files.into_iter().for_each(|(table, file)| manifest.add(table, file));
         all.revised_points += concerns.revised_points;
         all.misplaced_points += concerns.misplaced_points;
+    }
+    if !is_measured {
+        stored::each_file((store, &unmeasured), &both_tables(), settings, |batches| {
+            for ((table, _), batch) in both_tables().into_iter().zip(batches) {
+                manifest.add(table, store.write(table, [Ok(batch)])?);
+            }
+            Ok(())
+        })?;
     }
     Ok(all)
 }
@@ -52,7 +57,8 @@ struct Builder<'a> {
     manifest: &'a Manifest,
     change: &'a Change<'a>,
     identities: &'a Identities,
-    rule: Rule,
+    /// `None` with a cluster, which measures whole buckets once their files are written.
+    rule: Option<Rule>,
     /// By id. Read only if some points came without their metadata.
     blocks: OnceLock<HashMap<Text, Block>>,
 }
@@ -60,15 +66,11 @@ struct Builder<'a> {
 type Files = Vec<(Table, Option<DataFile>)>;
 
 impl Builder<'_> {
-    fn build(&self, buckets: &[Bucket]) -> Result<(Files, Concerns)> {
-        let ingest = self.change.ingest;
-        let batches = buckets
-            .iter()
-            .flat_map(|bucket| &bucket.parcels)
-            .map(|&parcel| self.change.spool.get(parcel, ingest))
-            .collect::<Result<Vec<_>>>()?;
-        let mut points = Observation::from_batches(&batches)?;
-        drop(batches);
+    fn build(&self, bucket: &Bucket) -> Result<(Files, Concerns)> {
+        let (ingest, mut points) = (self.change.ingest, Vec::with_capacity(bucket.points));
+        for &parcel in &bucket.parcels {
+            points.extend(Observation::from_batch(&self.change.spool.get(parcel, ingest)?)?);
+        }
 
         let mut concerns = Concerns::default();
         for run in points.chunk_by_mut(|a, b| Arc::ptr_eq(&a.reported_id, &b.reported_id)) {
@@ -96,23 +98,17 @@ impl Builder<'_> {
 
         outliers::measure(&mut points);
 
-        let batches: Vec<_> = Observation::batches(&points).collect();
-        drop(points);
-        let measured = self.rule.apply(batches.clone())?;
-        let tables = [
-            (Table::Observations, batches),
-            (Table::Duplicates, Row::batches(&duplicates).collect()),
-            (Table::Windows, Row::batches(&measured.windows).collect()),
-            (Table::Cuts, Row::batches(&measured.cuts).collect()),
-        ];
-        let write = |bucket: &Bucket| {
-            let file = |(table, fresh): &(Table, Vec<_>)| {
-                Ok((*table, bucket.write(self.store, *table, fresh, self.identities)?))
-            };
-            tables.iter().map(file).collect::<Result<Files>>()
-        };
-        let files = each_bucket(buckets, write)?.concat();
-        Ok((files, concerns))
+        let batches = into_batches(points);
+        let write =
+            |table, fresh: &[RecordBatch]| Ok((table, bucket.write(self.store, table, fresh, self.identities)?));
+        let mut files: Vec<Result<_>> =
+            vec![write(Table::Observations, &batches), write(Table::Duplicates, &into_batches(duplicates))];
+        if let Some(rule) = &self.rule {
+            for (table, columns) in both_tables() {
+                files.push(write(table, &[rule.rows(table, &columns, &windows::Bucket::InMemory(&batches))?]));
+            }
+        }
+        Ok((files.into_iter().collect::<Result<_>>()?, concerns))
     }
 
     /// Gives a point from the PDS's table of points what its table of metadata says, whichever came first.
@@ -132,16 +128,30 @@ impl Builder<'_> {
 }
 
 /// Into the store's order. Ties are broken by content and then by origin, never by the order of arrival in the spool.
+/// From the end, so that the memory of an asteroid with millions of points is given back on the way.
+fn into_batches(mut points: Vec<Observation>) -> Vec<RecordBatch> {
+    let mut batches = Vec::new();
+    for first in (0..points.len()).step_by(BATCH_ROWS).rev() {
+        batches.push(Row::to_batch(&points[first..]));
+        points.truncate(first);
+        if points.capacity() > first + 64 * BATCH_ROWS {
+            points.shrink_to_fit();
+        }
+    }
+    batches.reverse();
+    batches
+}
+
 fn sort(points: &mut [Observation]) {
+    fn channel(point: &Observation) -> impl Ord {
+        (&point.source, &point.band, point.block_id.is_none(), &point.block_id)
+    }
     let compare = |a: &Observation, b: &Observation| -> Ordering {
         (a.object_key.cmp(&b.object_key))
-            .then_with(|| {
-                (&a.source, &a.band, a.block_id.is_none(), &a.block_id).cmp(&(
-                    &b.source,
-                    &b.band,
-                    b.block_id.is_none(),
-                    &b.block_id,
-                ))
+            .then_with(|| match (&a.source, &a.band, &a.block_id) == (&b.source, &b.band, &b.block_id) {
+                // Shared text is equal at a glance, but must be read to be ordered.
+                true => Ordering::Equal,
+                false => channel(a).cmp(&channel(b)),
             })
             .then(a.jd.total_cmp(&b.jd))
             .then(a.flux.total_cmp(&b.flux))

@@ -18,7 +18,7 @@ pub struct Spool(Mutex<File>);
 #[derive(Clone, Copy)]
 pub struct Parcel {
     offset: u64,
-    bytes: usize,
+    pub bytes: usize,
 }
 
 impl Spool {

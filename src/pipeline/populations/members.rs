@@ -3,12 +3,15 @@
 use std::collections::HashMap;
 use std::sync::OnceLock;
 
-use crate::error::Result;
+use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch};
+use datafusion::arrow::datatypes::{Float64Type, Int64Type};
+
+use crate::error::{Error, Result};
 use crate::model::designation::folded_name;
 use crate::model::{Amplitude, ObjectId};
 use crate::pipeline::database::Database;
 use crate::store::Table;
-use crate::store::row::{Text, rows};
+use crate::store::row::{Row, Text, conformed, rows};
 
 rows! {
     Member {
@@ -30,24 +33,53 @@ rows! {
     }
 }
 
+/// Most catalogued asteroids are in no population, so they stay in their columns until they are asked for.
 pub struct Members {
-    /// In order of key.
-    all: Vec<Member>,
-    /// Their keys alone, which are searched many times faster.
-    keys: Vec<i64>,
+    batches: Vec<RecordBatch>,
+    /// The first key of each. They are in order of key.
+    firsts: Vec<i64>,
     /// Keys by folded name and by designation. Read only when a query returns an id that is not an `object_id`.
     spellings: OnceLock<HashMap<String, i64>>,
 }
 
+fn keys(batch: &RecordBatch) -> &[i64] {
+    batch.column(0).as_primitive::<Int64Type>().values()
+}
+
 impl Members {
     pub fn new(database: &Database) -> Result<Self> {
-        let mut all: Vec<Member> = database.rows(Table::Objects)?;
-        all.sort_by_key(|member| member.object_key);
-        Ok(Self { keys: all.iter().map(|member| member.object_key).collect(), all, spellings: OnceLock::new() })
+        let conform = |batch: &RecordBatch| conformed(batch, &Member::schema());
+        let batches = database.columns(Table::Objects, &Member::schema())?;
+        let batches: Vec<_> =
+            batches.iter().filter(|batch| batch.num_rows() > 0).map(conform).collect::<Result<_>>()?;
+        if !batches.iter().flat_map(keys).is_sorted() {
+            return Err(Error::Failed("the table objects is out of order. Run `spinshape verify`.".into()));
+        }
+        Ok(Self { firsts: batches.iter().map(|batch| keys(batch)[0]).collect(), batches, spellings: OnceLock::new() })
     }
 
-    pub fn get(&self, key: i64) -> Option<&Member> {
-        self.keys.binary_search(&key).ok().map(|at| &self.all[at])
+    fn place(&self, key: i64) -> Option<(&RecordBatch, usize)> {
+        let batch = &self.batches[self.firsts.partition_point(|&first| first <= key).checked_sub(1)?];
+        // Numbered asteroids mostly follow each other without a gap.
+        let guess = usize::try_from(key - keys(batch)[0]).ok().filter(|&row| keys(batch).get(row) == Some(&key));
+        Some((batch, guess.or_else(|| keys(batch).binary_search(&key).ok())?))
+    }
+
+    pub fn get(&self, key: i64) -> Option<Member> {
+        let (batch, row) = self.place(key)?;
+        let [_, measured, a_au, e, i_deg, period_h, quality, least, greatest] = batch.columns() else { return None };
+        let number = |of: &ArrayRef| of.is_valid(row).then(|| of.as_primitive::<Float64Type>().value(row));
+        Some(Member {
+            object_key: key,
+            diameter_measured: measured.as_boolean().value(row),
+            a_au: number(a_au),
+            e: number(e),
+            i_deg: number(i_deg),
+            period_h: number(period_h),
+            period_quality: quality.is_valid(row).then(|| quality.as_string::<i32>().value(row).into()),
+            amplitude_min_mag: number(least),
+            amplitude_max_mag: number(greatest),
+        })
     }
 
     pub fn period_h(&self, key: i64) -> Option<f64> {
@@ -69,7 +101,7 @@ impl Members {
 
     /// The key of the asteroid that `text` stands for, in any spelling.
     pub fn identify(&self, text: &str, database: &Database) -> Result<Option<i64>> {
-        let known = |id: &ObjectId| Some(id.key()).filter(|key| self.keys.binary_search(key).is_ok());
+        let known = |id: &ObjectId| Some(id.key()).filter(|&key| self.place(key).is_some());
         if let Some(key) = known(&ObjectId::from_stored(text)) {
             return Ok(Some(key));
         }

@@ -8,6 +8,7 @@ mod definitions;
 mod family;
 mod inference;
 mod members;
+mod names;
 pub mod observable;
 mod outcome;
 mod points;
@@ -23,6 +24,7 @@ pub use asteroid::Asteroid;
 pub use definitions::{Definition, configured};
 use family::FamilyNames;
 use members::Members;
+pub use names::{Names, position_of};
 pub use outcome::{Description, Outcome, solved};
 pub use points::Track;
 pub use sample::Step;
@@ -34,12 +36,11 @@ use super::database::Database;
 use super::likelihood::Method;
 use super::simulation::{Schedule, Stage, Survey};
 use crate::error::{Error, Result};
-use crate::model::designation::folded_name;
 use crate::settings::{Origin, Settings};
 use crate::solver::{self, Model};
 use crate::store::Table;
 use crate::store::tables::Window;
-use crate::words::{UniqueNames, suggestion};
+use crate::words::UniqueNames;
 
 /// What a population's SQL is likely to read.
 pub const TABLES: [Table; 6] =
@@ -98,29 +99,6 @@ impl<'a> Study<'a> {
         self.solve_all(self.select_all(definitions), method)
     }
 
-    /// Each name is one of the configured populations, or any family.
-    pub fn solve_named(&self, names: &[String], definitions: &[Definition], method: Method) -> Result<Vec<Drawn<'_>>> {
-        let configured = self.select_all(definitions);
-        let selected = names.iter().map(|name| self.select_named(name, &configured));
-        Ok(self.solve_all(selected.collect::<Result<Vec<_>>>()?.concat(), method))
-    }
-
-    pub fn is_name(&self, text: &str, configured: &[Selected]) -> bool {
-        position_of(text, &names_of(configured)).is_some() || self.known.families.find(text).is_ok()
-    }
-
-    pub fn select_named(&self, name: &str, configured: &[Selected]) -> Result<Vec<Selected>> {
-        let (names, families) = (names_of(configured), &self.known.families);
-        if let Some(at) = position_of(name, &names) {
-            return Ok(vec![configured[at].clone()]);
-        }
-        let (id, family) = families.find(name).map_err(|_| {
-            let (hint, names) = (suggestion(name, names.iter().copied().chain(families.names())), names.join(", "));
-            Error::Failed(format!("there is no population or family {name}.{hint} The populations are: {names}."))
-        })?;
-        Ok(self.select_all(&[Definition::condition(family, &format!("family_id = {id}"))]))
-    }
-
     pub fn stage(&self) -> Result<&Stage> {
         if let Some(stage) = self.known.stage.get() {
             return Ok(stage);
@@ -169,18 +147,20 @@ impl<'a> Study<'a> {
     }
 
     pub fn select_all(&self, definitions: &[Definition]) -> Vec<Selected> {
-        let select = |definition: &Definition| {
-            let named = |name: String, selection| Selected { name, definition: definition.text.clone(), selection };
-            match select::run(self, definition) {
-                Ok(found) => found.into_iter().map(|(name, selection)| named(name, Ok(selection))).collect(),
-                Err(error) => vec![named(definition.name.clone(), Err(error.to_string()))],
-            }
-        };
-        let mut all: Vec<Selected> = definitions.par_iter().with_max_len(1).flat_map_iter(select).collect();
+        let each = definitions.par_iter().with_max_len(1);
+        let mut all: Vec<Selected> = each.flat_map_iter(|definition| self.select(definition, None)).collect();
         // Results are found by name, so a name that is taken gets a number.
         let mut names = UniqueNames::default();
         all.iter_mut().for_each(|selected| selected.name = names.take(&selected.name, '-'));
         all
+    }
+
+    fn select(&self, definition: &Definition, only: Option<&str>) -> Vec<Selected> {
+        let named = |name: String, selection| Selected { name, definition: definition.text.clone(), selection };
+        match select::run(self, definition, only) {
+            Ok(found) => found.into_iter().map(|(name, selection)| named(name, Ok(selection))).collect(),
+            Err(error) => vec![named(definition.name.clone(), Err(error.to_string()))],
+        }
     }
 
     pub fn solve_all(&self, selected: Vec<Selected>, method: Method) -> Vec<Drawn<'_>> {
@@ -231,14 +211,4 @@ pub struct Selected {
     pub name: String,
     definition: String,
     selection: Result<Selection, String>,
-}
-
-fn names_of(selected: &[Selected]) -> Vec<&str> {
-    selected.iter().map(|selected| selected.name.as_str()).collect()
-}
-
-/// By its exact spelling, or else in any case.
-pub fn position_of(name: &str, known: &[&str]) -> Option<usize> {
-    let exact = known.iter().position(|known| *known == name);
-    exact.or_else(|| known.iter().position(|known| folded_name(known) == folded_name(name)))
 }

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::model::Epoch;
 use crate::model::sky::Direction;
 use crate::pipeline::database::Database;
-use crate::pipeline::windows::{Rule, each_bucket};
+use crate::pipeline::windows::{Bucket, Rule, each_bucket};
 use crate::settings::Settings;
 use crate::store::Table;
 use crate::store::row::{Text, rows};
@@ -65,8 +65,9 @@ pub fn each_track<T: Send>(
         if windows.is_empty() {
             return Ok(Vec::new());
         }
-        let batches = database.store.read(file)?.map(|batch| of_asteroids(&batch?, windows)).collect::<Result<_>>()?;
-        let mut points: Vec<Point> = rule.points(batches)?;
+        let batches =
+            database.store.read(file)?.map(|batch| of_asteroids(&batch?, windows)).collect::<Result<Vec<_>>>()?;
+        let mut points: Vec<Point> = rule.points(&Bucket::InMemory(&batches))?;
         points.sort_by(|a, b| a.jd.total_cmp(&b.jd));
         let mut runs: HashMap<_, Vec<&Point>> = HashMap::new();
         for point in &points {

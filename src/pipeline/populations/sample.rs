@@ -34,23 +34,34 @@ pub struct Photometry {
 
 impl Photometry {
     pub fn new(database: &Database) -> Result<Self> {
-        let (mut cuts, mut windows): (Vec<Cut>, Vec<Window>) =
-            (database.rows(Table::Cuts)?, database.rows(Table::Windows)?);
+        let (cuts, windows) = rayon::join(|| database.rows(Table::Cuts), || database.rows(Table::Windows));
+        let (mut cuts, mut windows): (Vec<Cut>, Vec<Window>) = (cuts?, windows?);
         cuts.sort_by_key(|cut| cut.object_key);
         windows.sort_by_key(|window| window.object_key);
         Ok(Self { has_wise: cuts.iter().any(|cut| &*cut.source == WISE), cuts, windows })
     }
 
     pub fn of_asteroid(&self, key: i64) -> (&[Window], &[Cut]) {
-        fn part<T>(rows: &[T], key: i64, of: fn(&T) -> i64) -> &[T] {
-            &rows[rows.partition_point(|row| of(row) < key)..rows.partition_point(|row| of(row) <= key)]
-        }
         (part(&self.windows, key, |window| window.object_key), part(&self.cuts, key, |cut| cut.object_key))
     }
 
     fn takes_any_source(&self, selection: &Selection) -> bool {
         selection.chooses_source || !self.has_wise
     }
+}
+
+/// The rows of one asteroid, among rows in order of key.
+fn part<T>(rows: &[T], key: i64, key_of: fn(&T) -> i64) -> &[T] {
+    let rest = &rows[rows.partition_point(|row| key_of(row) < key)..];
+    &rest[..rest.iter().take_while(|row| key_of(row) == key).count()]
+}
+
+/// Those of some asteroids. It walks the shorter list, so that a thousand families do not cost a thousand passes.
+fn parts<'a, T>(rows: &'a [T], keys: &[i64], key_of: fn(&T) -> i64) -> Vec<&'a T> {
+    if keys.len() < rows.len() {
+        return keys.iter().flat_map(|&key| part(rows, key, key_of)).collect();
+    }
+    rows.iter().filter(|row| keys.binary_search(&key_of(row)).is_ok()).collect()
 }
 
 /// What is left after one step.
@@ -130,7 +141,6 @@ impl<'a> Sample<'a> {
 
     fn choose_windows(&mut self, study: &'a Study, selection: &Selection, takes_any_source: bool, has_one_band: bool) {
         let (photometry, settings) = (&study.known.photometry, study.settings);
-        let is_selected = |key: i64| selection.asteroids.binary_search(&key).is_ok();
         let is_wanted = |key: i64, source: &Text, band: &Text| {
             let by_default = match &**source {
                 WISE => settings.sample.wise_bands.iter().any(|wanted| wanted == &**band),
@@ -139,7 +149,7 @@ impl<'a> Sample<'a> {
             (by_default || selection.chooses_band) && selection.allows(key, source, band)
         };
 
-        let mut points: Vec<&Cut> = photometry.cuts.iter().filter(|cut| is_selected(cut.object_key)).collect();
+        let mut points = parts(&photometry.cuts, &selection.asteroids, |cut| cut.object_key);
         self.offered = points.iter().map(|cut| (&cut.source, &cut.band)).collect();
         self.note_points("with photometry", &points);
         points.retain(|cut| is_wanted(cut.object_key, &cut.source, &cut.band));
@@ -149,10 +159,8 @@ impl<'a> Sample<'a> {
             self.note_points(&format!("cut: {name}"), &points);
         }
 
-        let is_ours = |window: &&Window| {
-            is_selected(window.object_key) && is_wanted(window.object_key, &window.source, &window.band)
-        };
-        self.windows = photometry.windows.iter().filter(is_ours).collect();
+        self.windows = parts(&photometry.windows, &selection.asteroids, |window| window.object_key);
+        self.windows.retain(|window| is_wanted(window.object_key, &window.source, &window.band));
         self.note_windows(&format!("in windows of {} points or more", settings.windows.min_points));
         if selection.has_condition_on_windows() {
             self.windows.retain(|window| selection.allows_window(window));

@@ -5,12 +5,13 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::array::{AsArray, RecordBatch};
+use datafusion::arrow::datatypes::DataType;
 use datafusion::common::JoinType;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::expr_rewriter::unnormalize_col;
 use datafusion::logical_expr::utils::{conjunction, split_conjunction};
-use datafusion::logical_expr::{Expr, LogicalPlan, lit};
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, cast, col, lit};
 use datafusion::sql::sqlparser::ast::Query;
 
 use super::definitions::{Definition, Kind};
@@ -87,12 +88,36 @@ impl Selection {
     }
 }
 
-/// Each population that the definition gives, with its name.
-pub fn run(study: &Study, definition: &Definition) -> Result<Vec<(String, Selection)>> {
+/// Each population that the definition gives, with its name; or `only` the one of that name.
+pub fn run(study: &Study, definition: &Definition, only: Option<&str>) -> Result<Vec<(String, Selection)>> {
     match definition.kind {
         Kind::Condition => Ok(vec![(definition.name.clone(), by_condition(study, &definition.text)?)]),
-        Kind::Query | Kind::Shipped => by_query(study, definition),
+        Kind::Query | Kind::Shipped => by_query(study, definition, only),
     }
+}
+
+/// The names that a definition's own column `population` gives, in order. `None` if it has no such column.
+pub fn own_names(study: &Study, definition: &Definition) -> Result<Option<Vec<String>>> {
+    let plan =
+        (definition.kind != Kind::Condition).then(|| planned(study, sql::query(&definition.text)?)).transpose()?;
+    let Some((plan, _)) = plan.filter(|of| of.0.schema().has_column_with_unqualified_name("population")) else {
+        return Ok(None);
+    };
+    let (plan, mut names, mut seen) =
+        (LogicalPlanBuilder::from(plan).project([population()])?.build()?, Vec::new(), HashSet::new());
+    for batch in sql::stream(&study.database.context, plan)?.1 {
+        for name in batch?.column(0).as_string::<i32>().iter().flatten() {
+            if !seen.contains(name) {
+                seen.insert(name.to_owned());
+                names.push(name.to_owned());
+            }
+        }
+    }
+    Ok(Some(names))
+}
+
+fn population() -> Expr {
+    cast(col("population"), DataType::Utf8)
 }
 
 pub fn object_ids(study: &Study, condition: &str) -> Result<Vec<String>> {
@@ -120,7 +145,7 @@ fn by_condition(study: &Study, condition: &str) -> Result<Selection> {
     Ok(selection)
 }
 
-fn by_query(study: &Study, definition: &Definition) -> Result<Vec<(String, Selection)>> {
+fn by_query(study: &Study, definition: &Definition, only: Option<&str>) -> Result<Vec<(String, Selection)>> {
     let (plan, mut template) = planned(study, sql::query(&definition.text)?)?;
     let returns = |name| plan.schema().has_column_with_unqualified_name(name);
     if !returns("object_id") {
@@ -142,6 +167,10 @@ fn by_query(study: &Study, definition: &Definition) -> Result<Vec<(String, Selec
         template.warnings.push(Warning::query_selects_asteroids());
     }
 
+    let plan = match only {
+        Some(name) => LogicalPlanBuilder::from(plan).filter(population().eq(lit(name)))?.build()?,
+        None => plan,
+    };
     let mut found: Vec<(String, Selection, Vec<String>)> = Vec::new();
     let mut positions: BTreeMap<Option<Text>, usize> = BTreeMap::new();
     for batch in sql::stream(&study.database.context, plan)?.1 {
@@ -238,7 +267,9 @@ fn matching<R: Row>(study: &Study, table: Table, conditions: Vec<Expr>) -> Resul
     let condition = conjunction(conditions.into_iter().map(unnormalize_col)).unwrap_or(lit(true));
     let batches: Vec<RecordBatch> = wait(async {
         let rows = study.database.context.table(table.name()).await?.filter(condition)?;
-        rows.select_columns(&columns)?.distinct()?.collect().await
+        let rows = rows.select_columns(&columns)?;
+        // An asteroid has just one row of `objects`.
+        if table == Table::Objects { rows } else { rows.distinct()? }.collect().await
     })?;
     R::from_batches(&batches)
 }

@@ -107,8 +107,10 @@ pub fn of_sample(study: &Study, sample: &Sample) -> Vec<Warning> {
 
     let is_off_ecliptic = |windows: &&[&Window]| {
         let member = study.known.members.get(windows[0].object_key);
-        let is_near_earth =
-            member.and_then(|member| member.a_au.zip(member.e)).is_some_and(|(a, e)| a * (1.0 - e) < NEAR_EARTH_AU);
+        let is_near_earth = member
+            .as_ref()
+            .and_then(|member| member.a_au.zip(member.e))
+            .is_some_and(|(a, e)| a * (1.0 - e) < NEAR_EARTH_AU);
         // Without an orbit, the latitudes at which it was seen stand in for the inclination.
         let seen_at =
             windows.iter().filter_map(|window| window.pab_lat_deg.or(window.lat_deg)).map(f64::abs).fold(0.0, f64::max);

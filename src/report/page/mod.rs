@@ -104,7 +104,10 @@ fn warnings(rows: &[Population]) -> Value {
             groups.entry(consequence).or_default().entry(cause).or_default().push(&row.population);
         }
     }
-    let group = |(consequence, causes)| json!({ "consequence": consequence, "causes": Vec::from_iter(causes) });
+    let group = |(consequence, causes): (&str, BTreeMap<&str, Vec<&str>>)| {
+        let count: usize = causes.values().map(Vec::len).sum();
+        json!({ "consequence": consequence, "count": count, "causes": Vec::from_iter(causes) })
+    };
     groups.into_iter().map(group).collect()
 }
 

@@ -74,8 +74,15 @@ impl VisitorMut for Simpler {
 
     fn pre_visit_expr(&mut self, part: &mut Expr) -> ControlFlow<()> {
         // A column that this `pg_class` lacks.
-        if matches!(part, Expr::CompoundIdentifier(name) if name.last().is_some_and(|last| last.value == "reloptions")) {
-            *part = Expr::Cast { kind: ast::CastKind::Cast, expr: Expr::value(Value::Null).into(), data_type: ast::DataType::Text, array: false, format: None };
+        if matches!(part, Expr::CompoundIdentifier(name) if name.last().is_some_and(|last| last.value == "reloptions"))
+        {
+            *part = Expr::Cast {
+                kind: ast::CastKind::Cast,
+                expr: Expr::value(Value::Null).into(),
+                data_type: ast::DataType::Text,
+                array: false,
+                format: None,
+            };
         }
         // DataFusion knows only the backslash as an escape.
         if let Expr::Like { pattern, escape_char, .. } = part

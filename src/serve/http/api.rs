@@ -29,7 +29,7 @@ pub fn status(_: &Asked, snapshot: &Snapshot) -> Result<Reply> {
     status["sources"] = values("SELECT * FROM sources", &[], snapshot)?;
     status["photometry"] =
         values("SELECT source, count(*) AS windows FROM windows GROUP BY 1 ORDER BY 1", &[], snapshot)?;
-    status["populations"] = snapshot.configured.iter().map(|selected| selected.name.as_str()).collect();
+    status["populations"] = json!(snapshot.configured.names);
     status["beta_convention"] = BETA_CONVENTION.into();
     Ok(Reply::json(&status))
 }

@@ -1,0 +1,52 @@
+use std::io::Read;
+use std::net::{SocketAddr, TcpListener};
+use std::process::{Command, Stdio};
+
+use super::Console;
+use crate::error::{About, Error, Result};
+use crate::pipeline::cluster::node;
+use crate::settings::Settings;
+
+fn check(address: SocketAddr, console: &Console) -> Result<()> {
+    if address.ip().is_unspecified() {
+        return Err(Error::Usage("--listen needs this machine's own address, for the other nodes are told it".into()));
+    }
+    if !address.ip().is_loopback() {
+        let risk = "Ballista has no passwords: whoever can reach it can read and write this user's files";
+        console.note("warning", format_args!("{risk}. Keep {address} on a private network."));
+    }
+    Ok(())
+}
+
+/// The executors share this machine's threads, and end when the scheduler does.
+pub fn cluster(listen: SocketAddr, executors: u16, settings: &Settings, console: &Console) -> Result<()> {
+    check(listen, console)?;
+    let listener = TcpListener::bind(listen).about(format_args!("cannot listen on {listen}"))?;
+    let url = format!("df://{}", listener.local_addr().about(listen)?);
+    let start = |_| {
+        let own = [
+            format!("--set=threads={}", (rayon::current_num_threads() / usize::from(executors)).max(1)),
+            format!("--set=cluster.executor_timeout_s={}", settings.cluster.executor_timeout_s),
+            format!("--set=s3.ambient_credentials={}", settings.s3.ambient_credentials),
+            format!("--log-format={}", if console.logs_json { "json" } else { "text" }),
+            format!("--listen={}", SocketAddr::new(listen.ip(), 0)),
+        ];
+        let mut command = Command::new(std::env::current_exe()?);
+        command.args(["executor", "--cluster", &url, "--until-input-ends"]).args(own).stdin(Stdio::piped()).spawn()
+    };
+    let _with_their_pipes: Vec<_> = (0..executors).map(start).collect::<Result<_, _>>().about("an executor")?;
+    console.print(format_args!("Listening on {url}\n"))?;
+    node::scheduler(listener, settings)
+}
+
+pub fn executor(listen: SocketAddr, until_input_ends: bool, settings: &Settings, console: &Console) -> Result<()> {
+    check(listen, console)?;
+    if until_input_ends {
+        std::thread::spawn(|| {
+            let _ = std::io::stdin().read_to_end(&mut Vec::new());
+            std::process::exit(0)
+        });
+    }
+    let own = Console::new(console.logs_json);
+    node::executor(listen, settings, move |message| own.note("info", message))
+}
