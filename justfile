@@ -14,6 +14,12 @@ demo:
 test:
     cargo test
 
+# Real clients and a browser against the binary of `cargo test`. Needs psql, Chromium, Java and Postgres's JDBC driver
+clients:
+    python3 -m venv {{venv}}
+    {{venv}}/bin/pip install --quiet -r tests/clients/requirements.txt
+    {{venv}}/bin/pytest tests/clients
+
 # Formatting, lints, types and tests
 ci:
     bash .ci/run
@@ -23,9 +29,21 @@ peers:
     python3 -m venv {{venv}}
     {{venv}}/bin/pip install --quiet -r benches/requirements.txt
 
-# The solver against numpy and scipy
+# The solver, ingest, windows and one family, each against its peers
 bench: peers
+    cargo build --release
     {{python}} benches/solver.py
+    {{python}} benches/stages.py target/release/spinshape {{data}}
+
+# Up to 100 million points, and awkward inputs, within 2 GB
+bench-scale: peers
+    cargo build --release
+    {{python}} benches/scale.py target/release/spinshape
+
+# 32 clients across a refresh, with this mean pause in seconds between a client's requests
+bench-serve pause="2": peers
+    cargo build --release
+    {{python}} benches/serve.py target/release/spinshape {{data}} {{pause}}
 
 # The simulator against ten of those solves
 bench-simulate: peers

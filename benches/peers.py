@@ -17,9 +17,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 PROCESSES = 2
-BLOCK = re.compile(rb"STARTMETADATA(.*?)ENDMETADATA", re.S)
-KEYWORD = re.compile(rb"^(OBJECTNUMBER|MPCDESIG|MAGBAND|PHASE|PABL|PABB)=([^\r\n]*)", re.M)
-POINT = re.compile(rb"^DATA=([-+\d.]+)[|\t]\s*([-+\d.]+)(?:[|\t]\s*([-+\d.]+))?", re.M)
+BLOCK = re.compile(rb"STARTMETADATA(.*?)ENDMETADATA", re.DOTALL)
+KEYWORD = re.compile(rb"^(OBJECTNUMBER|MPCDESIG|MAGBAND|PHASE|PABL|PABB)=([^\r\n]*)", re.MULTILINE)
+POINT = re.compile(rb"^DATA=([-+\d.]+)[|\t]\s*([-+\d.]+)(?:[|\t]\s*([-+\d.]+))?", re.MULTILINE)
 BLANKS = bytes.maketrans(b"|", b" ")
 
 
@@ -89,7 +89,9 @@ def with_polars(is_streaming: bool) -> Callable[..., object]:
         opens = ((key != key.shift()) | (pl.col("jd").diff() > 3)).fill_null(True)
         points = pl.scan_parquet(list(files)).filter(pl.col("phase_deg") <= 30)
         numbered = points.select(w=opens.cum_sum().set_sorted(), l2=pl.col("flux") * pl.col("flux"))
-        measured = numbered.group_by("w").agg(n=pl.len(), spread=l2.std(ddof=0), mean=l2.mean()).filter(pl.col("n") >= 5)
+        measured = (
+            numbered.group_by("w").agg(n=pl.len(), spread=l2.std(ddof=0), mean=l2.mean()).filter(pl.col("n") >= 5)
+        )
         totals = measured.select(pl.len(), (pl.col("spread") / pl.col("mean")).sum())
         return totals.collect(engine="streaming" if is_streaming else "in-memory").row(0)
 

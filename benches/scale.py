@@ -10,6 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import pyarrow.csv
+
 import survey
 from timing import timed
 
@@ -40,7 +41,9 @@ def tiny_files(folder: Path) -> None:
     folder.mkdir()
     (table,) = survey.parts(100_000, 1)
     for at in range(100_000):
-        pyarrow.csv.write_csv(table.slice(at * survey.POINTS_OF_A_VISIT, survey.POINTS_OF_A_VISIT), folder / f"{at}.csv")
+        pyarrow.csv.write_csv(
+            table.slice(at * survey.POINTS_OF_A_VISIT, survey.POINTS_OF_A_VISIT), folder / f"{at}.csv"
+        )
 
 
 CASES = {
@@ -62,7 +65,10 @@ def main() -> None:
             ours = [sys.argv[1], "--store", f"{folder}/store"]
             write(Path(folder) / "in")
             ingest = timed([*ours, "ingest", f"{folder}/in"], LIMIT_MB)
-            columns = [row["column_name"] for row in json.loads(timed([*ours, "sql", "DESCRIBE windows", "--format=json"]).output)]
+            columns = [
+                row["column_name"]
+                for row in json.loads(timed([*ours, "sql", "DESCRIBE windows", "--format=json"]).output)
+            ]
             summary = ["sql", f"SELECT count(*), {', '.join(f'max({column})' for column in columns)} FROM windows"]
             # No point of these lies between 30° and 31°, so the new rule must give the stored windows.
             windows = timed([*ours, "--set=cuts.max_phase_deg=31", *summary], LIMIT_MB)

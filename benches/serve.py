@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import Any
 
 import psycopg
+
 from refresh import archive, revise
 
 CLIENTS = 32
@@ -86,7 +87,9 @@ def request(ask: Ask, kind: str, draw: random.Random) -> Answer:
 
 
 def client(ask: Ask, number: int, pause: float, end: float) -> tuple[list[Answer], list[str]]:
-    draw, answers, failures = random.Random(number), [], []
+    draw = random.Random(number)
+    answers: list[Answer] = []
+    failures: list[str] = []
     kinds = ["new family", "new size bin", "cached, with a scan", "stored marginals"]
     while True:
         time.sleep(draw.uniform(0, 2 * pause))
@@ -147,7 +150,9 @@ def main() -> None:
         base = [binary, "--store", f"{name}/store", "--config", f"{name}/c.toml"]
 
         def read(*arguments: str) -> Any:  # noqa: ANN401
-            return json.loads(subprocess.run([*base, *arguments, "--format=json"], check=True, capture_output=True).stdout)
+            return json.loads(
+                subprocess.run([*base, *arguments, "--format=json"], check=True, capture_output=True).stdout
+            )
 
         subprocess.run([*base, "refresh"], check=True, capture_output=True)
         for path in data.glob("wise/leader*.zip"):
@@ -169,7 +174,9 @@ def main() -> None:
                     time.sleep(max(0, start + second + 1 - time.monotonic()))
                     memory.append(resident_mb(server.pid))
                     if second == REFRESH_AT:
-                        refresh = subprocess.Popen([*base, "refresh"], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+                        refresh = subprocess.Popen(
+                            [*base, "refresh"], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+                        )
                     if refresh and refreshed is None and refresh.poll() is not None:
                         refreshed = time.monotonic()
             assert refresh and refresh.wait() == 0 and refreshed, "the refresh must succeed while the clients ask"
@@ -179,7 +186,9 @@ def main() -> None:
         answers = [answer for done in clients for answer in done.result()[0]]
         failures = [failure for done in clients for failure in done.result()[1]]
         during = [answer for answer in answers if start + REFRESH_AT < answer.began < refreshed]
-        latencies(f"{CLIENTS} clients", [answer for answer in answers if not start + REFRESH_AT < answer.began < refreshed])
+        latencies(
+            f"{CLIENTS} clients", [answer for answer in answers if not start + REFRESH_AT < answer.began < refreshed]
+        )
         latencies(f"During the refresh, {refreshed - start - REFRESH_AT:.0f} s", during)
         wrong = mixed(answers, read)
     print(f"\n{len(answers)} answers, {len(failures)} failed, {wrong} of mixed versions.", *set(failures))

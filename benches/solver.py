@@ -71,7 +71,10 @@ def bootstrap(ours: str) -> bool:
         theirs += time.perf_counter() - start
         results.append(ask([ours, "--stdin", str(DRAWS)], amplitudes))
     mine, interval = statistics.median(result["seconds"] for result in results), np.quantile(means, [0.16, 0.84])
-    print(f"{DRAWS} bootstrap solves of {SIZES[0]}: peer {theirs:.1f} s, ours {mine:.3f} s, ratio {theirs / mine:.0f}", end="")
+    print(
+        f"{DRAWS} bootstrap solves of {SIZES[0]}: peer {theirs:.1f} s, ours {mine:.3f} s, ratio {theirs / mine:.0f}",
+        end="",
+    )
     print(f" (target {BOOTSTRAP_TARGET}). 68% of mean p: {interval.round(4)}, and {np.round(results[0]['p_mean'], 4)}.")
     # Four standard errors of the difference of two such quantiles.
     return bool(np.abs(interval - results[0]["p_mean"]).max() < 4 * 2.15 * np.std(means) / DRAWS**0.5)

@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet as pq
+
 import survey
 from timing import Timed, cores, in_turns, timed
 
@@ -34,7 +35,9 @@ def show(title: str, results: dict[str, Timed], target: float | None) -> None:
     for name, result in results.items():
         print(f"  {name:44}{result.seconds:8.3f} s{result.megabytes:7.0f} MB")
     if target:
-        ratio = min(of.seconds for name, of in results.items() if "spinshape" not in name) / results["spinshape"].seconds
+        ratio = (
+            min(of.seconds for name, of in results.items() if "spinshape" not in name) / results["spinshape"].seconds
+        )
         print(f"  {ratio:.2f} times as fast as the fastest peer. The target is {target:g}.")
 
 
@@ -61,12 +64,20 @@ def ingest(binary: str, data: Path, folder: Path) -> None:
         shutil.rmtree(folder / "alcdef", ignore_errors=True)
         return timed([*ours, "ingest", archive])
 
-    show("ALCDEF's zip to a store", in_turns(ROUNDS, {"spinshape": afresh, "Python": lambda: peer("Python", archive, str(theirs))}), 5)
+    show(
+        "ALCDEF's zip to a store",
+        in_turns(ROUNDS, {"spinshape": afresh, "Python": lambda: peer("Python", archive, str(theirs))}),
+        5,
+    )
     with zipfile.ZipFile(archive) as members:
         limit("inflating it with zlib", lambda: [members.read(name) for name in members.namelist()])
-    points = [pq.read_table(files, columns=["jd", "mag"]) for files in (files_of(ours, "observations", "duplicates"), theirs)]
+    points = [
+        pq.read_table(files, columns=["jd", "mag"]) for files in (files_of(ours, "observations", "duplicates"), theirs)
+    ]
     ordered = [table.sort_by([("jd", "ascending"), ("mag", "ascending")]) for table in points]
-    assert all(np.array_equal(*(table[name] for table in ordered)) for name in ["jd", "mag"]), [len(of) for of in points]
+    assert all(np.array_equal(*(table[name] for table in ordered)) for name in ["jd", "mag"]), [
+        len(of) for of in points
+    ]
     print(f"  Both have the same {len(points[0]):,} points.")
 
 
@@ -83,10 +94,17 @@ def windows(binary: str, folder: Path) -> None:
     }
     results = in_turns(ROUNDS, contenders)
     show(f"{POINTS:,} stored points to η", results, 2)
-    limit("decoding the four columns with pyarrow", lambda: [
-        pq.ParquetFile(file).read(["object_key", "jd", "phase_deg", "flux"], use_threads=False).num_rows for file in files
-    ])
-    limit("the files' checksums, which only spinshape takes", lambda: [hashlib.sha256(Path(file).read_bytes()) for file in files])
+    limit(
+        "decoding the four columns with pyarrow",
+        lambda: [
+            pq.ParquetFile(file).read(["object_key", "jd", "phase_deg", "flux"], use_threads=False).num_rows
+            for file in files
+        ],
+    )
+    limit(
+        "the files' checksums, which only spinshape takes",
+        lambda: [hashlib.sha256(Path(file).read_bytes()) for file in files],
+    )
     (found,) = json.loads(results.pop("spinshape").output)
     for result in results.values():
         count, total = json.loads(result.output)
@@ -97,16 +115,24 @@ def windows(binary: str, folder: Path) -> None:
 def family(binary: str, data: Path, folder: Path) -> None:
     ours = [binary, "--store", f"{folder}/paper", "--set=plain.source=wise", "--set=plain.band=W3"]
     # These directions are not ones in which WISE could look.
-    survey.write(folder / "wise", (part.drop_columns(["lon_deg", "lat_deg"]) for part in survey.parts(PAPERS_ASTEROIDS, 1)))
+    survey.write(
+        folder / "wise", (part.drop_columns(["lon_deg", "lat_deg"]) for part in survey.parts(PAPERS_ASTEROIDS, 1))
+    )
     timed([*ours, "ingest", f"{folder}/wise", f"{data}/catalogs"])
     choices = {
         "solve Eos": ["Eos"],
         "solve --where \"family = 'Eos'\"": ["--where", "family = 'Eos'"],
         "every family": ["--sql", "SELECT object_id, family AS population FROM families"],
     }
-    commands = {name: functools.partial(timed, [*ours, "solve", *choice, "--format=json"]) for name, choice in choices.items()}
+    commands = {
+        name: functools.partial(timed, [*ours, "solve", *choice, "--format=json"]) for name, choice in choices.items()
+    }
     results = in_turns(ROUNDS, {name: command for name, command in commands.items()})
-    show(f"From start to exit, with {PAPERS_ASTEROIDS:,} observed asteroids and 200 bootstrap solves. We aim at 0.2 s", results, None)
+    show(
+        f"From start to exit, with {PAPERS_ASTEROIDS:,} observed asteroids and 200 bootstrap solves. We aim at 0.2 s",
+        results,
+        None,
+    )
     one, every = (json.loads(results[name].output) for name in ["solve Eos", "every family"])
     solved = {of["population"]: of for of in every if of["status"] == "solved"}
     assert solved["Eos"]["weights"] == one["weights"]

@@ -40,7 +40,9 @@ def parts(asteroids: int, visits_of_each: int, by_time: bool = False) -> Iterato
     total, step = asteroids * visits_of_each, PART // POINTS_OF_A_VISIT
     for first in range(0, total, step):
         at = np.arange(first, min(first + step, total))
-        asteroid, visit = (at * 7919 % asteroids, at // asteroids) if by_time else (at // visits_of_each, at % visits_of_each)
+        asteroid, visit = (
+            (at * 7919 % asteroids, at // asteroids) if by_time else (at // visits_of_each, at % visits_of_each)
+        )
         table = visits(1 + asteroid, 2_455_200.0 + 10 * visit, seed=first)
         yield table.sort_by("jd") if by_time else table
 

@@ -30,7 +30,7 @@ def timed(command: list[str], limit_mb: int | None = None) -> Timed:
     with tempfile.TemporaryFile("w+") as errors, tempfile.NamedTemporaryFile("w+") as peak:
         start = time.perf_counter()
         wrapped = ["/usr/bin/time", "-f", "%M", "-o", peak.name, *command]
-        done = subprocess.run(wrapped, stdout=subprocess.PIPE, stderr=errors, text=True, preexec_fn=limit)
+        done = subprocess.run(wrapped, stdout=subprocess.PIPE, stderr=errors, text=True, preexec_fn=limit, check=False)
         seconds = time.perf_counter() - start
         if done.returncode:
             errors.seek(0)

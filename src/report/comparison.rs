@@ -6,11 +6,10 @@ use serde_json::{Value, json};
 use super::plot::{self, FONT, literal};
 use super::portrait::{Portrait, summaries};
 use super::text::{aligned, footer, header, shown};
-use super::{Approach, BETA_CONVENTION, marginals, mean_with_interval, with_interval};
+use super::{AXIS_NAMES, Approach, BETA_CONVENTION, marginals, mean_with_interval, with_interval};
 use crate::pipeline::comparison::{Finding, L2, NORMS, PAPER_THRESHOLD, Pair, Verdict};
 use crate::pipeline::results::{Results, VERSION};
 
-const AXIS_NAMES: [&str; 2] = ["p", "β"];
 /// More curves than this cannot be told apart.
 const MAX_OVERLAID: usize = 14;
 

@@ -27,6 +27,8 @@ use crate::solver::Interval;
 pub const BETA_CONVENTION: &str =
     "β is the spin axis's polar angle: 0° is perpendicular to the ecliptic, and latitude = 90° − β";
 
+const AXIS_NAMES: [&str; 2] = ["p", "β"];
+
 /// How a result was reached, as far as the words about it differ.
 #[derive(Clone, Copy, PartialEq)]
 enum Approach {

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::AXIS_NAMES;
 use super::folder::save;
 use super::paper::{save_page, table};
 use super::text::header;
@@ -10,8 +11,6 @@ use crate::error::{About, Result};
 use crate::pipeline::results::VERSION;
 use crate::pipeline::validation::{Case, Group, Page, Score, Sky, Trials};
 use crate::settings::Settings;
-
-const AXIS_NAMES: [&str; 2] = ["p", "β"];
 
 /// `numbers` says which asteroids' models were used.
 pub fn write(page: &Page, numbers: &str, settings: &Settings, root: &Path) -> Result<()> {

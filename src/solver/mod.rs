@@ -96,7 +96,7 @@ pub fn solve_weighted(amplitudes: &[f64], weights: &[f64], options: &Options) ->
 }
 
 /// The height of a CDF at any amplitude.
-pub(crate) fn share_up_to(cdf: &[(f64, f64)], amplitude: f64) -> f64 {
+fn share_up_to(cdf: &[(f64, f64)], amplitude: f64) -> f64 {
     cdf[..cdf.partition_point(|row| row.0 <= amplitude)].last().map_or(0.0, |row| row.1)
 }
 

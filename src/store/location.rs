@@ -1,5 +1,6 @@
 //! Where a store is: a folder, or a prefix in an S3 bucket. Each has its own way to make a file appear whole.
 
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
 use std::path::{Path as LocalPath, PathBuf};
@@ -101,6 +102,11 @@ impl Location {
         }
     }
 
+    /// Makes the names of these data files durable too. That waits for their commit, which syncs each folder once.
+    pub fn sync_names<'a>(&self, paths: impl IntoIterator<Item = &'a str>) -> Result<()> {
+        self.folder.as_ref().map_or(Ok(()), |folder| sync_folders(folder, paths))
+    }
+
     /// object_store never syncs, so a file put straight under its name could be empty after a power cut.
     fn put_in_folder(
         &self,
@@ -120,14 +126,18 @@ impl Location {
         };
         if moved.is_err() {
             self.delete(&from)?;
-        } else if cfg!(unix) {
-            // Only Unix can sync a folder's entries, and needs to.
-            for parent in LocalPath::new(path).ancestors().skip(1).map(|parent| folder.join(parent)) {
-                File::open(&parent).and_then(|parent| parent.sync_all()).about(parent.display())?;
-            }
+        } else if !path.starts_with(DATA) {
+            sync_folders(folder, [path])?;
         }
         Ok(moved)
     }
+}
+
+/// Those that hold the `paths`, up to the `root`. Only Unix can sync a folder's entries, and needs to.
+fn sync_folders<'a>(root: &LocalPath, paths: impl IntoIterator<Item = &'a str>) -> Result<()> {
+    let folders = paths.into_iter().flat_map(|path| LocalPath::new(path).ancestors().skip(1)).filter(|_| cfg!(unix));
+    let mut folders = BTreeSet::from_iter(folders).into_iter().map(|folder| root.join(folder));
+    folders.try_for_each(|folder| File::open(&folder).and_then(|folder| folder.sync_all()).about(folder.display()))
 }
 
 /// The whole bucket that `url` is in.

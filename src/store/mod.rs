@@ -1,7 +1,7 @@
 //! Immutable Parquet files, and a manifest for each commit that lists every table's files. `docs/store.md` is the format.
 //!
 //! A [`Store`] gives its newest [`Manifest`]. A writer adds files, edits its copy of the manifest and commits it; if
-//! another writer took that version first, it plans again. There are no locks. This folder imports only `settings`.
+//! another writer took that version first, it plans again. There are no locks. Of the folders, this imports only `settings`.
 
 mod location;
 mod manifest;
@@ -152,6 +152,7 @@ impl Store {
             if next.holds_the_same_as(&base) {
                 return Ok((base, outcome));
             }
+            self.location.sync_names(next.all_files().map(|file| file.path.as_str()))?;
             if self.location.put(&manifest_path(next.version), serde_json::to_vec_pretty(&next)?, PutMode::Create)? {
                 return Ok((next, outcome));
             }

@@ -24,7 +24,7 @@ BINARY = Path(os.environ.get("TEST_BINARY", ROOT / "target/debug/spinshape"))
 SCREENSHOTS = ROOT / "target/screenshots"
 # Each would run as HTML, end a SQL string or be a formula, if it were not kept as text.
 ODD_POPULATION = "=1+1 <img src=x onerror=alert(1)> \"two\" 'one' &amp; $x$"
-ODD_NAME = "=Eve<img src=x onerror=alert(1)>\"d'Or\""
+ODD_NAME = '=Eve<img src=x onerror=alert(1)>"d\'Or"'
 # By family: its first member, and the range of its elongations.
 FAMILIES = {221: (1001, 0.4, 0.6), 24: (2001, 0.75, 0.95)}
 MEMBERS = 120
@@ -49,7 +49,9 @@ controls = 0
 [serve]
 poll_s = 0.05
 """
-ENDLESS = "SELECT count(*) FROM generate_series(1, 1000000) a, generate_series(1, 1000000) b WHERE a.value + b.value < 0"
+ENDLESS = (
+    "SELECT count(*) FROM generate_series(1, 1000000) a, generate_series(1, 1000000) b WHERE a.value + b.value < 0"
+)
 
 
 def need(found, what):
@@ -144,7 +146,9 @@ class Site:
         return [BINARY, "--config", "c.toml", *arguments]
 
     def run(self, *arguments, code=0):
-        done = subprocess.run(self.command(*arguments), cwd=self.folder, env=environment(), capture_output=True, text=True)
+        done = subprocess.run(
+            self.command(*arguments), cwd=self.folder, env=environment(), capture_output=True, text=True, check=False
+        )
         assert done.returncode == code, done.stderr
         return done
 

@@ -2,8 +2,9 @@ import csv
 from pathlib import Path
 from xml.etree import ElementTree
 
-from browsing import look, table
 from playwright.sync_api import expect
+
+from browsing import look, table
 from support import MEMBERS, ODD_NAME, ODD_POPULATION, amplitude, diameter_km, until, web_server
 
 expect.set_options(timeout=60_000)

@@ -5,6 +5,7 @@ import re
 
 import pytest
 import yaml
+
 from support import ODD_POPULATION, ROOT
 
 FOLDER = ROOT / "config/grafana"

@@ -8,6 +8,7 @@ import pyarrow.ipc
 import pyarrow.parquet
 import pytest
 from astropy.table import Table
+
 from support import MEMBERS, ODD_NAME, ODD_POPULATION, amplitude, flux
 
 
@@ -63,7 +64,9 @@ def test_every_format_has_the_same_rows_and_odd_names_stay_text(server):
     table = Table.read(io.BytesIO(content("votable")), format="votable", verify="exception")
     assert list(zip(table["population"], table["weight"], strict=True)) == [(ODD_POPULATION, r["weight"]) for r in rows]
     lines = list(csv.DictReader(io.StringIO(content("csv").decode())))
-    assert [(of["population"], float(of["weight"])) for of in lines] == [(f"'{ODD_POPULATION}", r["weight"]) for r in rows]
+    assert [(of["population"], float(of["weight"])) for of in lines] == [
+        (f"'{ODD_POPULATION}", r["weight"]) for r in rows
+    ]
     for name in ["cdf", "joint", "marginals"]:
         figure = ElementTree.fromstring(server.get(f"/api/figures/{name}", population=ODD_POPULATION).content)
         assert ODD_POPULATION in [node.text for node in figure.iter()]

@@ -10,6 +10,7 @@ import urllib.parse
 import httpx
 import psycopg
 import pytest
+
 from support import ENDLESS, program, until
 
 WRITES = [
@@ -68,11 +69,19 @@ def tight(site):
     ("query", "status", "message"),
     [
         (ENDLESS, 504, "serve.max_seconds"),
-        ("WITH RECURSIVE up (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM up) SELECT max(n) FROM up", 504, "max_seconds"),
+        (
+            "WITH RECURSIVE up (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM up) SELECT max(n) FROM up",
+            504,
+            "max_seconds",
+        ),
         (f"SELECT * FROM solve('n < ({ENDLESS})')", 504, "serve.max_seconds"),
         ("SELECT * FROM generate_series(1, 1001)", 413, "serve.max_rows"),
         ("SELECT count(DISTINCT sin(value)) FROM generate_series(1, 100000000)", 507, "serve.max_memory_mb"),
-        ("SELECT max(s) FROM (SELECT sum(value) OVER () AS s FROM generate_series(1, 100000000))", 507, "max_memory_mb"),
+        (
+            "SELECT max(s) FROM (SELECT sum(value) OVER () AS s FROM generate_series(1, 100000000))",
+            507,
+            "max_memory_mb",
+        ),
         ("SELECT * FROM solve('n < (SELECT count(DISTINCT sin(value)) FROM range(100000000))')", 507, "max_memory_mb"),
         ("SELECT repeat('x', 2000000000)", 403, "no bound"),
         ("SELECT range(100000000000)", 400, "range"),
@@ -95,22 +104,26 @@ def test_the_deepest_query_that_is_allowed_does_no_harm(server):
 
 
 def test_a_full_server_says_so(site):
-    with site.serve("serve.max_queries=1", "serve.max_waiting=1", "serve.max_connections=3") as server:
-        with server.connect() as first, server.connect() as second, server.connect() as third:
-            with pytest.raises(psycopg.OperationalError, match="serve.max_connections"):
-                server.connect()
-            with concurrent.futures.ThreadPoolExecutor() as threads:
-                endless = threads.submit(first.execute, ENDLESS)
-                until(lambda: server.metric("queries_running") == 1, "it ran")
-                waiting = threads.submit(second.execute, "SELECT 2")
-                until(lambda: server.metric("queries_waiting") == 1, "it waited")
-                with pytest.raises(psycopg.errors.TooManyConnections, match="busy"):
-                    third.execute("SELECT 3")
-                assert server.http.get("/api/status").status_code == 503
-                assert server.get("/health").json()["status"] == "ok"
-                first.cancel_safe()
-                assert isinstance(endless.exception(), psycopg.errors.QueryCanceled)
-                assert waiting.result().fetchone() == (2,)
+    with (
+        site.serve("serve.max_queries=1", "serve.max_waiting=1", "serve.max_connections=3") as server,
+        server.connect() as first,
+        server.connect() as second,
+        server.connect() as third,
+        concurrent.futures.ThreadPoolExecutor() as threads,
+    ):
+        with pytest.raises(psycopg.OperationalError, match="serve.max_connections"):
+            server.connect()
+        endless = threads.submit(first.execute, ENDLESS)
+        until(lambda: server.metric("queries_running") == 1, "it ran")
+        waiting = threads.submit(second.execute, "SELECT 2")
+        until(lambda: server.metric("queries_waiting") == 1, "it waited")
+        with pytest.raises(psycopg.errors.TooManyConnections, match="busy"):
+            third.execute("SELECT 3")
+        assert server.http.get("/api/status").status_code == 503
+        assert server.get("/health").json()["status"] == "ok"
+        first.cancel_safe()
+        assert isinstance(endless.exception(), psycopg.errors.QueryCanceled)
+        assert waiting.result().fetchone() == (2,)
 
 
 def pg_message(kind, body):
@@ -207,7 +220,16 @@ def test_a_password_guards_both_ports(site, tmp_path):
 
 def test_tls_on_both_ports_and_no_way_round_it(site, tmp_path):
     def make(name):
-        options = "-x509 -newkey rsa:2048 -nodes -subj /CN=127.0.0.1 -addext subjectAltName=IP:127.0.0.1".split()
+        options = [
+            "-x509",
+            "-newkey",
+            "rsa:2048",
+            "-nodes",
+            "-subj",
+            "/CN=127.0.0.1",
+            "-addext",
+            "subjectAltName=IP:127.0.0.1",
+        ]
         files = ["-keyout", tmp_path / f"{name}.key", "-out", tmp_path / f"{name}.pem"]
         subprocess.run([program("openssl"), "req", *options, *files], check=True, capture_output=True)
         return f"serve.tls_cert={tmp_path}/{name}.pem", f"serve.tls_key={tmp_path}/{name}.key"

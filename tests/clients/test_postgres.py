@@ -9,6 +9,7 @@ import psycopg
 import psycopg2
 import pytest
 import sqlalchemy
+
 from support import MEMBERS, ODD_NAME, ODD_POPULATION, amplitude, diameter_km, environment, need, program
 
 CONDITION = "family = 'Eos' AND diameter_km < 40"
@@ -16,7 +17,7 @@ CONDITION = "family = 'Eos' AND diameter_km < 40"
 
 def psql(server, *commands):
     command = [program("psql"), server.pg, "--no-psqlrc", "-At", "-v", "ON_ERROR_STOP=1", *(f"-c{c}" for c in commands)]
-    done = subprocess.run(command, env=environment(), capture_output=True, text=True)
+    done = subprocess.run(command, env=environment(), capture_output=True, text=True, check=False)
     assert (done.returncode, done.stderr) == (0, "")
     return done.stdout.splitlines()
 
@@ -59,7 +60,9 @@ def test_parameters_keep_their_types_and_stay_values(server):
 
 
 def test_a_subquery_is_never_rewritten_as_it_is_for_the_system_tables(server):
-    correlated = "SELECT (SELECT max(n) FROM windows w WHERE w.object_key = o.object_key) FROM objects o WHERE number = 1001"
+    correlated = (
+        "SELECT (SELECT max(n) FROM windows w WHERE w.object_key = o.object_key) FROM objects o WHERE number = 1001"
+    )
     assert server.rows(correlated) == [(8,)]
     assert server.rows("SELECT (SELECT t.x FROM (SELECT 7 AS x) t)") == [(7,)]
     assert server.rows("SELECT 1 AS x UNION ALL SELECT 2.5 ORDER BY x") == [(1,), (2.5,)]
@@ -71,7 +74,9 @@ def test_the_table_functions_give_what_solve_prints(site, server, method):
     expected = site.json("solve", "--where", CONDITION, "--method", method)
     summary = server.rows("SELECT p_mean, p_mean_low95, data_version FROM solve(%s, %s)", [CONDITION, method])
     assert summary == [(expected["p_mean"]["value"], expected["p_mean"]["low95"], expected["data_version"])]
-    marginal = server.rows("SELECT weight FROM solve_marginals(%s, %s) WHERE axis = 'p' ORDER BY p", [CONDITION, method])
+    marginal = server.rows(
+        "SELECT weight FROM solve_marginals(%s, %s) WHERE axis = 'p' ORDER BY p", [CONDITION, method]
+    )
     assert [row[0] for row in marginal] == expected["p_marginal"]
     members = server.rows("SELECT object_key FROM solve_members(%s, %s)", [CONDITION, method])
     assert [row[0] for row in members] == [n for n in range(1001, 1001 + MEMBERS) if diameter_km(n) < 40]
@@ -157,7 +162,7 @@ def test_a_driver_that_prepares_first_and_fetches_in_parts(server):
 def test_jdbc_which_metabase_uses(server, tables):
     jar = need(Path("/usr/share/java/postgresql.jar").exists() and "/usr/share/java/postgresql.jar", "the JDBC driver")
     command = [program("java"), "-cp", jar, Path(__file__).parent / "Jdbc.java", str(server.pg_port)]
-    done = subprocess.run(command, capture_output=True, text=True)
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
     listed, columns, keys, asteroids = (line.split() for line in done.stdout.splitlines())
     assert set(listed) == tables

@@ -6,6 +6,7 @@ import math
 
 import psycopg
 import pytest
+
 from support import MEMBERS, until
 
 QUICK = ["--set", "likelihood.in_runs=false"]

@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 
 import pyarrow.parquet
 from astropy.io import votable
+
 from browsing import look, table
 from support import MEMBERS, ODD_POPULATION
 
@@ -21,7 +22,9 @@ def test_the_report_opens_alone_from_disk_with_the_stored_numbers(site, page, tm
         stored = site.json("sql", f"SELECT * FROM populations WHERE method = '{method}'")
         means = [f"{of['p_mean']:.3f} ({of['p_mean_low95']:.3f} to" if of["p_mean"] else "empty" for of in stored]
         shown = table(page.locator(f"#results [data-method={method}] tbody"))
-        assert [(row[0], row[1][:15]) for row in shown] == list(zip([of["population"] for of in stored], means, strict=True))
+        assert [(row[0], row[1][:15]) for row in shown] == list(
+            zip([of["population"] for of in stored], means, strict=True)
+        )
         for warning in stored[0]["warnings"].splitlines():
             assert warning.split(": ")[0] in page.locator("#warnings").text_content()
         tests = f"SELECT matched_value FROM comparisons WHERE method = '{method}' AND verdict IS NOT NULL LIMIT 2"
@@ -32,7 +35,13 @@ def test_the_report_opens_alone_from_disk_with_the_stored_numbers(site, page, tm
     assert page.locator("#results [data-method=likelihood] tbody tr").first.inner_text().count("unknown") == 1
     cuts = [row[:2] for row in table(page.locator("#cut-points tbody"))]
     assert cuts == [["stored", str(18 * MEMBERS)], ["phase angle", str(2 * MEMBERS)], ["passed", str(16 * MEMBERS)]]
-    for text in ["cuts.max_phase_deg = 30.0", stored[0]["data_version"], "A&A 601, A139", "WISE and NEOWISE", "no earlier run"]:
+    for text in [
+        "cuts.max_phase_deg = 30.0",
+        stored[0]["data_version"],
+        "A&A 601, A139",
+        "WISE and NEOWISE",
+        "no earlier run",
+    ]:
         assert text in page.locator("body").inner_text()
     assert "ALCDEF" not in page.locator("#credit").inner_text()
 
@@ -50,7 +59,7 @@ def test_the_report_opens_alone_from_disk_with_the_stored_numbers(site, page, tm
 
 def test_each_export_holds_the_stored_rows(site):
     (run,) = site.json("sql", "SELECT * FROM runs")
-    for name in "runs populations sample_steps cdfs solutions marginals comparisons posteriors".split():
+    for name in ["runs", "populations", "sample_steps", "cdfs", "solutions", "marginals", "comparisons", "posteriors"]:
         stored, path = site.json("sql", f"SELECT * FROM {name}"), site.folder / "results" / name
         parquet = pyarrow.parquet.read_table(path.with_suffix(".parquet"))
         assert parquet.to_pylist() == stored != []

@@ -14,6 +14,7 @@ import nbclient
 import nbformat
 import pytest
 from playwright.sync_api import expect
+
 from support import BINARY, ROOT, SCREENSHOTS, environment, program
 
 TEXT = (ROOT / "docs/tutorial/README.md").read_text()
@@ -27,12 +28,12 @@ def free_address():
 def test_from_the_demo_to_a_notebook(tmp_path, page):
     pg, http = free_address(), free_address()
     text = TEXT.replace("127.0.0.1:5432", pg).replace("127.0.0.1:8080", http)
-    _install, demo, serve, ask = re.findall(r"```sh\n(.*?)\n```", text, re.S)
+    _install, demo, serve, ask = re.findall(r"```sh\n(.*?)\n```", text, re.DOTALL)
     options = {"cwd": tmp_path, "env": environment(PATH=f"{BINARY.parent}:{os.environ['PATH']}"), "text": True}
     program("psql")
 
     printed = subprocess.check_output(["bash", "-ec", demo], **options)
-    truth = float(re.findall(r"^Eos +([\d.]+) ", printed, re.M)[-1])
+    truth = float(re.findall(r"^Eos +([\d.]+) ", printed, re.MULTILINE)[-1])
     page.goto((tmp_path / re.search(r"Open `(.*?)`", text)[1]).as_uri())
     page.screenshot(path=SCREENSHOTS / "tutorial/report.png")
 
@@ -50,7 +51,10 @@ def test_from_the_demo_to_a_notebook(tmp_path, page):
             assert float(from_psql[2].split("|")[1]) == float(found["p_mean"])
             assert float(found["p_mean_low95"]) < truth < float(found["p_mean_high95"])
 
-            cells = [*re.findall(r"```python\n(.*?)\n```", text, re.S), "print((marginal.p * marginal.weight).sum())"]
+            cells = [
+                *re.findall(r"```python\n(.*?)\n```", text, re.DOTALL),
+                "print((marginal.p * marginal.weight).sum())",
+            ]
             notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in cells])
             nbclient.execute(notebook, cwd=tmp_path)
         finally:

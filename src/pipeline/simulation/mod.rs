@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 pub use stage::{Stage, built_in_shapes};
 use survey::Observed;
-pub use survey::{Body, Schedule, Survey};
+pub use survey::{Body, Schedule, Survey, USUAL_ASTEROIDS};
 pub use truth::{Recovery, recoveries};
 
 use super::likelihood::{Forward, Method, inferred};

@@ -15,7 +15,7 @@ use crate::simulate::{Asteroid, Distribution, Scattering, Simulator};
 use crate::solver::{Model, NumericalBasis, Options, Sample};
 
 /// The paper's number, for a described cadence.
-const USUAL_ASTEROIDS: u64 = 1000;
+pub const USUAL_ASTEROIDS: u32 = 1000;
 
 #[derive(Clone)]
 pub struct Schedule {
@@ -52,7 +52,12 @@ pub struct Observed {
 
 impl<'a> Survey<'a> {
     pub fn described(settings: &'a Settings) -> Self {
-        Self { real: Vec::new(), asteroids: USUAL_ASTEROIDS, noise_scale: settings.simulate.noise_scale, settings }
+        Self {
+            real: Vec::new(),
+            asteroids: USUAL_ASTEROIDS.into(),
+            noise_scale: settings.simulate.noise_scale,
+            settings,
+        }
     }
 
     /// `schedules` must not be empty.

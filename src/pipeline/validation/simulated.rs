@@ -10,11 +10,11 @@ use crate::model::Epoch;
 use crate::model::random::stream;
 use crate::pipeline::likelihood::{Forward, Method};
 use crate::pipeline::populations::{Definition, Study};
+use crate::pipeline::simulation::USUAL_ASTEROIDS;
 use crate::pipeline::simulation::{self, FIVE_PEAKS, Schedule, Stage, Survey, distribution};
 use crate::settings::Settings;
 use crate::simulate::{Cadence, Distribution, Peak, Scattering};
 
-const USUAL_ASTEROIDS: u32 = 1000;
 const TWO_PEAKS: [[(f64, f64); 2]; 2] = [[(0.45, 20.0), (0.85, 70.0)], [(0.5, 70.0), (0.8, 20.0)]];
 /// The true noise, in error bars.
 const NOISE_SCALES: [f64; 2] = [0.7, 1.3];

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::Score;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::formats::lists::ModelRow;
 use crate::model::PolarAngle;
 use crate::pipeline::likelihood::{Forward, Method, inferred};
@@ -61,24 +61,32 @@ pub fn all(study: &Study, models: &[ModelRow], forward: &Forward, settings: &Set
             warnings: outcome.warnings.iter().map(|warning| warning.code).collect(),
         })
     };
-    let sky = |(sources, condition): (&'static str, &str)| {
-        let both = |lists: &[&[i64]]| {
-            [Method::Likelihood(forward), Method::Paper].map(|method| solve(condition, lists, method))
+    let both = |condition: &str, lists: &[&[i64]]| {
+        let [found, paper] = [Method::Likelihood(forward), Method::Paper].map(|method| solve(condition, lists, method));
+        // A source without such asteroids is left off the page. One that cannot be solved must not be.
+        let has_asteroids = |of: &&Outcome| of.description.as_ref().is_none_or(|described| described.asteroids > 0);
+        if let Some(cause) = found.iter().filter(has_asteroids).find_map(|of| of.solution.as_ref().err()) {
+            return Err(Error::Failed(format!("the modelled asteroids with {condition}: {cause}")));
+        }
+        Ok(found.iter().zip(&paper).map(group).collect::<Option<Vec<_>>>().map(|groups| (groups, found)))
+    };
+    let sky = |(sources, condition): (&'static str, &str)| -> Result<Option<Sky>> {
+        let Some((mut all, whole)) = both(condition, &[&Vec::from_iter(bodies.keys().copied())])? else {
+            return Ok(None);
         };
-        let [whole, paper] = both(&[&Vec::from_iter(bodies.keys().copied())]);
-        let members = &whole.first()?.inferred.as_ref()?.inference.members;
-        let mut numbers: Vec<i64> =
-            members.iter().map(|member| member.id).filter(|id| bodies.contains_key(id)).collect();
+        let members = whole.iter().flat_map(|of| &of.inferred).flat_map(|of| &of.inference.members);
+        let mut numbers: Vec<i64> = members.map(|member| member.id).filter(|id| bodies.contains_key(id)).collect();
+        if numbers.len() < 3 {
+            return Ok(None);
+        }
         let mut thirds = |value: fn(&Body) -> f64| {
             numbers.sort_by(|a, b| value(&bodies[a]).total_cmp(&value(&bodies[b])).then(a.cmp(b)));
-            let [found, paper] =
-                both(&[0, 1, 2].map(|at| &numbers[at * numbers.len() / 3..(at + 1) * numbers.len() / 3]));
-            found.iter().zip(&paper).map(group).collect::<Option<Vec<_>>>()
+            both(condition, &[0, 1, 2].map(|at| &numbers[at * numbers.len() / 3..(at + 1) * numbers.len() / 3]))
         };
-        let thirds = [thirds(|body| body.0)?, thirds(|body| body.1.degrees())?];
-        Some(Sky { sources, all: group((&whole[0], &paper[0]))?, thirds })
+        let thirds = thirds(|body| body.0)?.zip(thirds(|body| body.1.degrees())?);
+        Ok(all.pop().zip(thirds).map(|(all, (by_p, by_beta))| Sky { sources, all, thirds: [by_p.0, by_beta.0] }))
     };
-    Ok(SOURCES.into_iter().filter(|_| !bodies.is_empty()).filter_map(sky).collect())
+    SOURCES.into_iter().filter(|_| !bodies.is_empty()).filter_map(|source| sky(source).transpose()).collect()
 }
 
 /// Each asteroid's models, such as two with mirror poles, as one body.
