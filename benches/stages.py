@@ -124,10 +124,10 @@ def family(binary: str, data: Path, folder: Path) -> None:
         "solve --where \"family = 'Eos'\"": ["--where", "family = 'Eos'"],
         "every family": ["--sql", "SELECT object_id, family AS population FROM families"],
     }
-    commands = {
+    commands: dict[str, Callable[[], Timed]] = {
         name: functools.partial(timed, [*ours, "solve", *choice, "--format=json"]) for name, choice in choices.items()
     }
-    results = in_turns(ROUNDS, {name: command for name, command in commands.items()})
+    results = in_turns(ROUNDS, commands)
     show(
         f"From start to exit, with {PAPERS_ASTEROIDS:,} observed asteroids and 200 bootstrap solves. We aim at 0.2 s",
         results,

@@ -35,6 +35,7 @@ def test_from_the_demo_to_a_notebook(tmp_path, page):
     printed = subprocess.check_output(["bash", "-ec", demo], **options)
     truth = float(re.findall(r"^Eos +([\d.]+) ", printed, re.MULTILINE)[-1])
     page.goto((tmp_path / re.search(r"Open `(.*?)`", text)[1]).as_uri())
+    expect(page.locator("header")).to_contain_text("These asteroids were simulated")
     page.screenshot(path=SCREENSHOTS / "tutorial/report.png")
 
     with subprocess.Popen(["bash", "-c", f"exec {serve} --pg {pg} --http {http}"], stdout=-1, **options) as server:

@@ -5,12 +5,12 @@ use crate::model::random::stream;
 use crate::store::Store;
 use crate::store::tables::{Observation, Window};
 
-/// In the store's order. The higher the `variety`, the fewer columns are constant.
+/// In the store's order. An odd `variety` has several bands and sources, and one above 1 has the optional columns.
 fn observations(variety: usize) -> Vec<RecordBatch> {
     let (mut random, mut points) = (stream(1, "test", variety as u64), Vec::new());
     let channels = [("wise", "W3", None), ("wise", "W4", Some("b")), ("wise", "W4", None), ("z", "V", Some("a"))];
     for key in 1..20 {
-        for (source, band, block) in channels.into_iter().take(1 + variety) {
+        for (source, band, block) in channels.into_iter().take(if variety % 2 == 1 { 4 } else { 1 }) {
             let mut jd = 2_455_300.0 + random.random_range(0.0..9.0);
             for _ in 0..random.random_range(0..40) {
                 jd += random.random_range(0.0..0.6);
@@ -27,7 +27,7 @@ fn observations(variety: usize) -> Vec<RecordBatch> {
                     jd,
                     flux: random.random_range(1.0..2.0),
                     phase_deg: Some(random.random_range(1.0..33.0)),
-                    upper_limit: variety > 0 && random.random_bool(0.1),
+                    upper_limit: variety % 2 == 1 && random.random_bool(0.1),
                     observer_au: sun_au,
                     flux_err,
                     lon_deg,
@@ -52,7 +52,9 @@ fn chains_and_constants_change_no_row() {
     let store = Store::open_or_create(&settings(&format!("store={}", folder.path().display()))).unwrap();
     let usual = (0..4).map(|variety| ("preset=paper", variety));
     let others = ["preset=leader", "preset=sparse", "cuts.one_band=true", "windows.within_block=false"];
-    for (assignment, variety) in usual.chain(others.map(|assignment| (assignment, 3))) {
+    for (assignment, variety) in
+        usual.chain(others.into_iter().flat_map(|assignment| [(assignment, 2), (assignment, 3)]))
+    {
         let (rule, batches) = (Rule::new(&settings(assignment)).unwrap(), observations(variety));
         let plainly = |product, schema: &SchemaRef| {
             let constants = vec![None; Observation::schema().fields().len()];

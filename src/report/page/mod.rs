@@ -15,6 +15,7 @@ use super::portrait::{Portrait, mean_of};
 use super::text::shown;
 use super::{Approach, BETA_CONVENTION, described_mean, figures, plot};
 use crate::error::{Error, Result};
+use crate::pipeline::demo;
 use crate::pipeline::record::Record;
 use crate::store::Table;
 use crate::store::row::Text;
@@ -50,6 +51,7 @@ pub fn html(record: &Record) -> Result<String> {
         "spinshape_version": run.spinshape_version,
         "store_version": run.store_version,
         "data_version": run.data_version,
+        "is_demo": record.now.data.recipes.contains_key(demo::RECIPE),
         "beta_convention": BETA_CONVENTION,
         "methods": methods.iter().map(method).collect::<Value>(),
         "populations": populations(record, &methods)?,
