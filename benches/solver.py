@@ -1,11 +1,13 @@
 """The solver against numpy with scipy's NNLS on the normal equations, side by side on one thread."""
 
+import functools
 import json
 import os
 import statistics
 import subprocess
 import sys
 import time
+import timeit
 from typing import Any
 
 import numpy as np
@@ -112,6 +114,15 @@ def compare(ours: str, amplitudes: Floats) -> tuple[float, float, float]:
     return statistics.median(theirs), statistics.median(result["seconds"] for result in results), difference
 
 
+def arithmetic() -> None:
+    """What the plain method's two dense steps take at the speed of BLAS, with nothing else."""
+    for size in SIZES:
+        m = basis(np.sort(simulate(size, *POPULATIONS["centre"])))
+        steps = [functools.partial(np.matmul, m.T, m), functools.partial(cholesky, m.T @ m + penalty())]
+        product, factor = (1e3 * statistics.median(timeit.repeat(step, number=1, repeat=ROUNDS)) for step in steps)
+        print(f"A limit, for {size}: MᵀM takes {product:.1f} ms, and one Cholesky factor {factor:.1f} ms.")
+
+
 def main() -> int:
     ours, is_sound = build(), True
     with threadpool_limits(limits=1):
@@ -126,6 +137,7 @@ def main() -> int:
                 print(f"{name:20}{size:11}{times}{difference:12.0e}{short}")
                 is_sound &= difference < 1e-6
         is_sound &= bootstrap(ours)
+        arithmetic()
     return 0 if is_sound else 1
 
 
