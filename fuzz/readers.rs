@@ -13,6 +13,8 @@ pub use {arrow, parquet};
 mod formats;
 #[path = "../src/model/mod.rs"]
 mod model;
+#[path = "../src/peek.rs"]
+mod peek;
 #[path = "../src/words.rs"]
 mod words;
 
@@ -27,6 +29,7 @@ mod settings {
 #[path = "../src/store"]
 mod store {
     pub mod row;
+    pub mod runs;
     pub mod tables;
     pub use tables::Table;
 

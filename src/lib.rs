@@ -31,6 +31,8 @@ mod error;
 #[cfg(feature = "engine")]
 mod formats;
 #[cfg(feature = "engine")]
+mod peek;
+#[cfg(feature = "engine")]
 mod pipeline;
 #[cfg(feature = "engine")]
 mod report;

@@ -2,7 +2,9 @@ use std::path::PathBuf;
 
 use super::Console;
 use crate::error::{Error, Result};
+use crate::pipeline::database::Database;
 use crate::pipeline::ingest::{self, Concerns};
+use crate::pipeline::populations;
 use crate::report::text;
 use crate::settings::Settings;
 use crate::store::tables::Reject;
@@ -46,6 +48,14 @@ pub fn ingest(
     }
     warn(store, &manifest, &summary.concerns, console)?;
     Ok(manifest)
+}
+
+/// The store, for solving populations, once any `paths` are in it.
+pub fn then_open(paths: &[PathBuf], strict: bool, settings: &Settings, console: &Console) -> Result<Database> {
+    if !paths.is_empty() {
+        ingest(&Store::open_or_create(settings)?, paths, strict, settings, console)?;
+    }
+    super::database(&None, settings, &populations::TABLES, console)
 }
 
 /// A run of lines with one cause is listed once.

@@ -5,10 +5,10 @@ use std::io::Read;
 use std::path::Path;
 
 use super::Console;
+use crate::connectors::unpack::gunzipped;
 use crate::error::{About, Error, Result};
 use crate::formats::Stop;
 use crate::formats::lists::{self, List, ModelRow};
-use crate::formats::text::peek;
 use crate::pipeline::populations::{self, Drawn};
 use crate::settings::Settings;
 use crate::simulate::Peak;
@@ -54,8 +54,7 @@ fn rows<T>(
     console: &Console,
 ) -> Result<Vec<T>> {
     let file = path.display();
-    let (start, bytes) = File::open(path).and_then(|opened| peek(opened, 2)).about(&file)?;
-    let bytes = if start == [0x1f, 0x8b] { Box::new(flate2::read::MultiGzDecoder::new(bytes)) } else { bytes };
+    let bytes = File::open(path).and_then(gunzipped).about(&file)?;
     let List { rows, rejects } = read(bytes).map_err(|stop| Error::Failed(format!("{file}: {}", stop.cause())))?;
     console.list("rejected", rejects.iter().map(|(line, cause)| format!("{file}, line {line}: {cause}")));
     if rows.is_empty() {

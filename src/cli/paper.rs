@@ -13,10 +13,7 @@ pub fn paper(
     settings: &Settings,
     console: &Console,
 ) -> Result<()> {
-    if !paths.is_empty() {
-        ingest::ingest(&Store::open_or_create(settings)?, &paths, strict, settings, console)?;
-    }
-    let database = super::database(&None, settings, &populations::TABLES, console)?;
+    let database = ingest::then_open(&paths, strict, settings, console)?;
     // Gaia's windows follow other rules, so it gets a store of its own.
     let folder = tempfile::tempdir().about("a temporary folder")?;
     let of_gaia = Settings { store: folder.path().to_string_lossy().into_owned(), ..settings.with_preset("gaia-dr2")? };

@@ -1,10 +1,9 @@
 use super::args::{Numbers, Validate};
 use super::{Console, ingest, lists};
 use crate::error::Result;
-use crate::pipeline::{populations, validation};
+use crate::pipeline::validation;
 use crate::report;
 use crate::settings::Settings;
-use crate::store::Store;
 
 pub fn validate(arguments: Validate, strict: bool, settings: &Settings, console: &Console) -> Result<()> {
     let Validate { paths, models, numbers, populations: random_populations, out, .. } = arguments;
@@ -15,10 +14,7 @@ pub fn validate(arguments: Validate, strict: bool, settings: &Settings, console:
     };
     let mut models = models.map(|path| lists::models(&path, strict, console)).transpose()?.unwrap_or_default();
     models.retain(|model| parity.is_none_or(|parity| model.number % 2 == parity));
-    if !paths.is_empty() {
-        ingest::ingest(&Store::open_or_create(settings)?, &paths, strict, settings, console)?;
-    }
-    let database = super::database(&None, settings, &populations::TABLES, console)?;
+    let database = ingest::then_open(&paths, strict, settings, console)?;
     let progress = console.progress().with_message("validating");
     let page = validation::page(&database, &models, random_populations.into(), settings, &progress)?;
     drop(progress);

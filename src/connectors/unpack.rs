@@ -1,14 +1,16 @@
 //! Takes the zip, tar, gzip and bzip2 off a file, each known by its first bytes.
 
 use std::collections::HashSet;
-use std::io::{self, Cursor, Read};
+use std::io::{self, Read};
 
 use rayon::prelude::*;
 use sha2::{Digest, Sha256};
 use zip::ZipArchive;
 
 use super::files::SharedFile;
+use crate::peek::peek;
 
+const GZIP: [u8; 2] = [0x1f, 0x8b];
 const ZIP: [&[u8]; 2] = [b"PK\x03\x04", b"PK\x05\x06"];
 const TAR_BLOCK: u64 = 512;
 /// Layers of packing. Real archives have one or two.
@@ -48,7 +50,7 @@ impl<T: Send> Unpacker<'_, T> {
         let members = file.and_then(|mut file| {
             let max_bytes = file.length().saturating_mul(MAX_RATIO).max(ALWAYS_ALLOWED_BYTES).min(self.max_bytes);
             let layer = Layer { depth: 0, in_zip: false, max_bytes };
-            if is_zip(&peek(&mut file.clone())?.0) {
+            if is_zip(&peek(file.clone(), TAR_BLOCK)?.0) {
                 self.zip(name, file, layer, self.only)
             } else {
                 self.stream(name, &mut file, layer)
@@ -61,11 +63,13 @@ impl<T: Send> Unpacker<'_, T> {
         if layer.depth > MAX_DEPTH {
             return Err(io::Error::other(format!("it is packed more than {MAX_DEPTH} times over")));
         }
-        let (start, stream) = peek(stream)?;
+        let (start, stream) = peek(stream, TAR_BLOCK)?;
         let (mut stream, inner) =
             (Limited { stream, read: 0, limit: layer.max_bytes }, Layer { depth: layer.depth + 1, ..layer });
         match start.as_slice() {
-            [0x1f, 0x8b, ..] => self.stream(name, &mut flate2::read::MultiGzDecoder::new(stream), inner),
+            start if start.starts_with(&GZIP) => {
+                self.stream(name, &mut flate2::read::MultiGzDecoder::new(stream), inner)
+            }
             [b'B', b'Z', b'h', b'1'..=b'9', ..] => {
                 self.stream(name, &mut bzip2::read::MultiBzDecoder::new(stream), inner)
             }
@@ -125,7 +129,7 @@ impl<T: Send> Unpacker<'_, T> {
 
 /// The name of each member of a zip, or of any other file itself, with a stamp that changes when its bytes do.
 pub fn stamps(name: &str, mut file: SharedFile) -> io::Result<Vec<(String, String)>> {
-    if !is_zip(&peek(&mut file.clone())?.0) {
+    if !is_zip(&peek(file.clone(), TAR_BLOCK)?.0) {
         let mut digest = Sha256::new();
         io::copy(&mut file, &mut digest)?;
         return Ok(vec![(name.to_owned(), format!("{:x}", digest.finalize()))]);
@@ -136,6 +140,12 @@ pub fn stamps(name: &str, mut file: SharedFile) -> io::Result<Vec<(String, Strin
         Ok((member_name(name, &archive, index), format!("{:08x}-{}", member.crc32(), member.size())))
     };
     (0..archive.len()).map(stamp).collect()
+}
+
+/// A single file, without its gzip if it has one.
+pub fn gunzipped<'a>(file: impl Read + 'a) -> io::Result<Box<dyn Read + 'a>> {
+    let (start, bytes) = peek(file, GZIP.len() as u64)?;
+    Ok(if start == GZIP { Box::new(flate2::read::MultiGzDecoder::new(bytes)) } else { bytes })
 }
 
 fn open_zip(file: SharedFile) -> io::Result<ZipArchive<SharedFile>> {
@@ -153,17 +163,6 @@ fn is_zip(start: &[u8]) -> bool {
 
 fn is_tar(start: &[u8]) -> bool {
     matches!(start.get(257..263), Some(b"ustar\0" | b"ustar "))
-}
-
-/// The first bytes, and the whole stream. If it is cut off within them, it says so again when they have been read.
-fn peek(stream: &mut dyn Read) -> io::Result<(Vec<u8>, impl Read)> {
-    let mut start = Vec::new();
-    let is_cut_off = match stream.take(TAR_BLOCK).read_to_end(&mut start) {
-        Err(error) if error.kind() == io::ErrorKind::UnexpectedEof && !start.is_empty() => true,
-        read => read.map(|_| false)?,
-    };
-    let rest = stream.take(if is_cut_off { 0 } else { u64::MAX });
-    Ok((start.clone(), Cursor::new(start).chain(Whole { stream: rest, left: is_cut_off.into() })))
 }
 
 /// A stream that is cut off if it ends before `left` more bytes.

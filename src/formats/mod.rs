@@ -8,11 +8,12 @@ mod catalogs;
 mod damit;
 pub mod lists;
 mod obs;
+mod pending;
 mod plain;
 pub mod shapes;
 mod sink;
 mod tables;
-pub mod text;
+mod text;
 mod values;
 mod wise;
 
@@ -25,6 +26,7 @@ use text::TextStream;
 pub use text::read_text;
 
 use crate::model::ObjectId;
+use crate::peek::peek;
 use crate::settings::Plain;
 
 /// The reason to reject a last line that lacks its end.
@@ -60,7 +62,7 @@ impl From<io::Error> for Stop {
 }
 
 pub fn read(bytes: &mut dyn Read, plain: &Plain, sink: &mut Sink) -> Result<(), Stop> {
-    let (start, bytes) = text::peek(bytes, 4)?;
+    let (start, bytes) = peek(bytes, 4)?;
     if start == b"PAR1" {
         return tables::parquet::read(bytes, plain, sink);
     }

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use datafusion::arrow::array::RecordBatch;
 
 use super::Stop;
+use super::pending::Pending;
 use crate::model::ObjectId;
 use crate::model::designation::Label;
 use crate::store::Table;
@@ -14,7 +15,7 @@ use crate::store::tables::{Block, CatalogEntry, FamilyEntry, Observation, Reject
 /// Rejects of one file beyond this many are counted in one row.
 const MAX_LISTED_REJECTS: usize = 10_000;
 
-/// Takes a file's batches as they fill.
+/// Takes a file's batches as they fill. Those of observations have columns in runs, and lack those that are null.
 pub trait Destination {
     fn accept(&mut self, table: Table, batch: RecordBatch);
 }
@@ -43,7 +44,7 @@ pub struct Sink<'a> {
     file: Text,
     destination: &'a mut dyn Destination,
     tally: Tally,
-    observations: Vec<Observation>,
+    observations: Pending,
     blocks: Vec<Block>,
     entries: Vec<CatalogEntry>,
     members: Vec<FamilyEntry>,
@@ -58,7 +59,7 @@ impl<'a> Sink<'a> {
             file: file.into(),
             destination,
             tally: Tally::default(),
-            observations: Vec::new(),
+            observations: Pending::default(),
             blocks: Vec::new(),
             entries: Vec::new(),
             members: Vec::new(),
@@ -99,9 +100,31 @@ impl<'a> Sink<'a> {
         if !self.observations.last().is_some_and(is_alike) {
             self.saw(&point.reported_id, point.phase_deg.is_none());
         }
-        (point.file, point.line, point.ingest) = (self.file.clone(), line, UNCOMMITTED);
+        point.ingest = UNCOMMITTED;
+        self.observations.push(line, point);
+        self.count_point();
+    }
+
+    /// The same, and much quicker, for a point that differs from the last only in time and brightness.
+    pub(super) fn further_observation(&mut self, line: i64, point: &Observation) {
+        if self.observations.last().is_none() {
+            return self.observation(line, point.clone());
+        }
+        self.observations.push_alike(line, point);
+        self.count_point();
+    }
+
+    fn count_point(&mut self) {
         self.tally.points += 1;
-        push(self.destination, Table::Observations, &mut self.observations, point);
+        if self.observations.len() == BATCH_ROWS {
+            self.flush_observations();
+        }
+    }
+
+    fn flush_observations(&mut self) {
+        if self.observations.last().is_some() {
+            self.destination.accept(Table::Observations, self.observations.take(&self.file));
+        }
     }
 
     pub(super) fn block(&mut self, line: i64, block: Block) {
@@ -168,6 +191,7 @@ impl<'a> Sink<'a> {
     }
 
     pub fn finish(mut self) -> Tally {
+        self.flush_observations();
         let target = |(label, reported_id): (Label, Text)| {
             let lacks_phase = *self.observed.get(&reported_id)?;
             let (number, name, designation) = (label.number.map(i64::from), label.name, label.designation);
@@ -182,7 +206,6 @@ impl<'a> Sink<'a> {
             })
         };
         let mut targets = self.labels.into_iter().filter_map(target).collect();
-        flush(self.destination, Table::Observations, &mut self.observations);
         flush(self.destination, Table::Blocks, &mut self.blocks);
         flush(self.destination, Table::CatalogEntries, &mut self.entries);
         flush(self.destination, Table::FamilyEntries, &mut self.members);

@@ -1,37 +1,20 @@
 //! Text as people save it: UTF-8, UTF-16 or Latin-1, with or without a byte-order mark, with any line ends.
 
 use std::borrow::Cow;
-use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::io::{self, BufRead, BufReader, Read};
+use std::ops::Range;
 
 use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use super::Stop;
+use crate::peek::peek;
 
 /// A format must show itself within this many bytes, and this many lines.
 const HEAD_BYTES: u64 = 1 << 16;
 const HEAD_LINES: usize = 200;
 /// The longest line of the real archives has 4 kB.
-const MAX_LINE_BYTES: u64 = 1 << 20;
-
-/// Up to `count` bytes from the start, and the whole stream. An error met on the way is raised again when it is reached.
-pub fn peek<'a>(mut stream: impl Read + 'a, count: u64) -> io::Result<(Vec<u8>, Box<dyn Read + 'a>)> {
-    let mut start = Vec::new();
-    let rest: Box<dyn Read> = match stream.by_ref().take(count).read_to_end(&mut start) {
-        Ok(_) => Box::new(stream),
-        Err(error) if error.kind() == io::ErrorKind::UnexpectedEof && !start.is_empty() => Box::new(CutOff),
-        Err(error) => return Err(error),
-    };
-    Ok((start.clone(), Box::new(Cursor::new(start).chain(rest))))
-}
-
-struct CutOff;
-
-impl Read for CutOff {
-    fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
-        Err(io::ErrorKind::UnexpectedEof.into())
-    }
-}
+const MAX_LINE_BYTES: usize = 1 << 20;
 
 pub struct TextStream<'a> {
     start: Vec<u8>,
@@ -68,15 +51,17 @@ impl<'a> TextStream<'a> {
     }
 
     pub fn lines(self) -> Lines<'a> {
-        let end = self.line_end();
-        Lines { bytes: Box::new(self.bytes()), end, raw: Vec::new(), recoded: String::new(), number: 0 }
+        let (end, bytes) = (self.line_end(), self.bytes);
+        Lines { bytes, end, buffer: vec![0; 1 << 16], unread: 0..0, recoded: String::new(), number: 0 }
     }
 }
 
 pub struct Lines<'a> {
-    bytes: Box<dyn BufRead + 'a>,
+    bytes: Box<dyn Read + 'a>,
     end: u8,
-    raw: Vec<u8>,
+    buffer: Vec<u8>,
+    /// Of the buffer.
+    unread: Range<usize>,
     recoded: String,
     number: i64,
 }
@@ -92,29 +77,60 @@ pub struct Line<'a> {
 impl Lines<'_> {
     /// The next line that is not blank.
     pub fn next(&mut self) -> Result<Option<Line<'_>>, Stop> {
-        loop {
-            self.raw.clear();
-            if self.bytes.by_ref().take(MAX_LINE_BYTES + 1).read_until(self.end, &mut self.raw)? == 0 {
+        let raw = loop {
+            let raw = self.take_line()?;
+            if raw.is_empty() {
                 return Ok(None);
             }
             self.number += 1;
-            if self.raw.len() as u64 > MAX_LINE_BYTES {
+            if raw.len() > MAX_LINE_BYTES {
                 let cause =
                     format!("line {} is longer than {MAX_LINE_BYTES} bytes, and the rest was not read", self.number);
                 return Err(Stop::CutShort(cause));
             }
-            if self.raw.iter().any(|&byte| !byte.is_ascii_whitespace() && byte != END_OF_FILE as u8) {
-                break;
+            if self.buffer[raw.clone()].iter().any(|&byte| !byte.is_ascii_whitespace() && byte != END_OF_FILE as u8) {
+                break &self.buffer[raw];
             }
-        }
-        let text = match decoded(&self.raw) {
+        };
+        let text = match decoded(raw) {
             Cow::Borrowed(text) => text,
             Cow::Owned(text) => {
                 self.recoded = text;
                 &self.recoded
             }
         };
-        Ok(Some(Line { text: cleaned(text), number: self.number, ended: self.raw.last() == Some(&self.end) }))
+        Ok(Some(Line { text: cleaned(text), number: self.number, ended: raw.last() == Some(&self.end) }))
+    }
+
+    /// Where the next line lies in the buffer, with its end. Of one that is too long, enough to tell that it is.
+    fn take_line(&mut self) -> io::Result<Range<usize>> {
+        let mut searched = 0;
+        let length = loop {
+            let unread = &self.buffer[self.unread.clone()];
+            if let Some(at) = memchr::memchr(self.end, &unread[searched..]) {
+                break searched + at + 1;
+            }
+            searched = unread.len();
+            if searched > MAX_LINE_BYTES || self.read_more()? == 0 {
+                break searched;
+            }
+        };
+        self.unread.start += length;
+        Ok(self.unread.start - length..self.unread.start)
+    }
+
+    fn read_more(&mut self) -> io::Result<usize> {
+        self.buffer.copy_within(self.unread.clone(), 0);
+        self.unread = 0..self.unread.len();
+        if self.unread.end == self.buffer.len() {
+            self.buffer.resize(2 * self.unread.end, 0);
+        }
+        loop {
+            match self.bytes.read(&mut self.buffer[self.unread.end..]) {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                read => return read.inspect(|count| self.unread.end += count),
+            }
+        }
     }
 }
 

@@ -13,12 +13,38 @@ pub fn is_null(text: &str) -> bool {
 
 /// A finite number, or `None` for a field that says it has none.
 pub fn optional(what: &str, text: &str) -> Result<Option<f64>, String> {
+    if let Some((number, [])) = leading_decimal(text.as_bytes()) {
+        return Ok(Some(number));
+    }
     let text = text.trim();
     match text.parse::<f64>().or_else(|_| text.replace('\u{2212}', "-").parse()) {
         Ok(number) if number.is_finite() => Ok(Some(number)),
         _ if is_null(text) => Ok(None),
         _ => Err(format!("{what} is {}, not a number", quoted(text))),
     }
+}
+
+/// A decimal of up to 15 digits and no exponent at the start of `text`, and what follows it. The digits and the power of
+/// ten are exact, so their quotient is the very number that `parse` gives.
+#[inline]
+pub fn leading_decimal(text: &[u8]) -> Option<(f64, &[u8])> {
+    const TENS: [f64; 16] = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
+    let (sign, mut rest) = match text {
+        [b'-', rest @ ..] => (-1.0, rest),
+        [b'+', rest @ ..] | rest => (1.0, rest),
+    };
+    let mut whole = 0_i64;
+    let mut digits = |rest: &mut &[u8]| {
+        let before = rest.len();
+        while let [digit @ b'0'..=b'9', later @ ..] = *rest {
+            (whole, *rest) = (whole.wrapping_mul(10).wrapping_add(i64::from(digit - b'0')), later);
+        }
+        before - rest.len()
+    };
+    let leading = digits(&mut rest);
+    rest = rest.strip_prefix(b".").unwrap_or(rest);
+    let decimals = digits(&mut rest);
+    (1..TENS.len()).contains(&(leading + decimals)).then(|| (sign * (whole as f64 / TENS[decimals]), rest))
 }
 
 pub fn required(what: &str, text: &str) -> Result<f64, String> {
@@ -103,5 +129,27 @@ impl Observation {
     pub(super) fn set_direction(&mut self, direction: Direction) {
         (self.lon_deg, self.lat_deg) = (Some(direction.lon_deg.rem_euclid(360.0)), Some(direction.lat_deg));
         self.elongation_deg = Some(direction.elongation_deg(self.jd));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::Rng;
+
+    use super::*;
+
+    #[test]
+    fn the_short_cut_gives_the_standard_librarys_number_to_the_bit() {
+        let (mut random, mut taken) = (crate::model::random::stream(1, "test", 0), 0);
+        for _ in 0..100_000 {
+            let length = random.random_range(0..22);
+            let mut character = || char::from(b"001234567890123456789..+-e"[random.random_range(0..26)]);
+            let text = String::from_iter((0..length).map(|_| character()));
+            if let Some((number, [])) = leading_decimal(text.as_bytes()) {
+                assert_eq!(text.parse().map(f64::to_bits), Ok(number.to_bits()), "{text}");
+                taken += 1;
+            }
+        }
+        assert!(taken > 10_000, "{taken}");
     }
 }

@@ -4,10 +4,11 @@ use std::sync::LazyLock;
 
 use nalgebra::Vector3;
 
-use super::cells::{BIN_STEP, BINS, Curve, P_CELLS, Row, add_scaled, greatest, widest};
+use super::cells::{BIN_STEP, BINS, Curve, P_CELLS, Row, add_scaled, greatest};
 use super::period::Hypothesis;
 use super::table::{CLASSES, EQUATOR, Light, Sight, Table, VIEWS};
 use super::window::Window;
+use crate::model::wide::widest;
 
 /// Windows whose bisectors lie within this angle of the first one's see the same lightcurve, in whatever year.
 const SAME_VIEW_DEG: f64 = 15.0;

@@ -7,11 +7,12 @@ use std::sync::LazyLock;
 use nalgebra::Vector3;
 
 use super::apparition::{Apparition, WIDTH, mixed};
-use super::cells::{BETA_CELLS, BETA_STEP_DEG, Cells, Curve, EMPTY, P_CELLS, add_scaled, greatest, widest};
+use super::cells::{BETA_CELLS, BETA_STEP_DEG, Cells, Curve, EMPTY, P_CELLS, add_scaled, greatest};
 use super::noise::{CASES, Scales};
 use super::period::{Hypothesis, hypotheses};
 use super::table::{CLASSES, Sight, Table, VIEWS};
 use super::window::Window;
+use crate::model::wide::widest;
 
 /// Real bodies may vary more with aspect, and among themselves, than the table's do, or less. Less makes the axes seem
 /// more tilted, and so does more noise, so these go with the cases of the noise.

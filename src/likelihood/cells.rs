@@ -1,6 +1,6 @@
 //! The two grids of the method: cells of p and β, and bins of a lightcurve's spread.
 
-use pulp::{Simd, WithSimd};
+use crate::model::wide::widest;
 
 /// Cells of p, from `LEAST_P` to 1. One row of them fills the widest vector.
 pub const P_CELLS: usize = 16;
@@ -58,21 +58,6 @@ pub fn add_scaled(sum: &mut [f32], factor: f32, values: &[f32]) {
     sum.iter_mut().zip(values).for_each(|(sum, value)| *sum += factor * value);
 }
 
-/// Runs a closure that is marked `#[inline(always)]`, compiled for the widest vectors that the processor has.
-#[inline(always)]
-pub fn widest<T>(work: impl FnOnce() -> T) -> T {
-    struct Work<F>(F);
-    impl<T, F: FnOnce() -> T> WithSimd for Work<F> {
-        type Output = T;
-
-        #[inline(always)]
-        fn with_simd<S: Simd>(self, _: S) -> T {
-            self.0()
-        }
-    }
-    pulp::Arch::new().dispatch(Work(work))
-}
-
 /// Rows of likelihoods, each with the number of asteroids that it stands for.
 #[derive(Clone, Default)]
 pub struct Evidence {
@@ -81,6 +66,11 @@ pub struct Evidence {
 }
 
 impl Evidence {
+    /// One row for each.
+    pub fn of(rows: Vec<Cells>) -> Self {
+        Self { counts: vec![1.0; rows.len()], rows }
+    }
+
     pub fn log_likelihood(&self, weights: &Cells) -> f64 {
         let terms = self.rows.iter().zip(&self.counts);
         widest(
@@ -110,10 +100,11 @@ impl Evidence {
     }
 
     /// Weights near the likeliest, by steps of expectation and maximisation from even ones. No weight is 0.
+    /// There must be a row.
     pub fn likeliest(&self, steps: usize) -> Cells {
         let mut weights = [[1.0 / (P_CELLS * BETA_CELLS) as f32; P_CELLS]; BETA_CELLS];
         let total: f32 = self.counts.iter().sum();
-        for _ in 0..if self.rows.is_empty() { 0 } else { steps } {
+        for _ in 0..steps {
             let gradient = self.gradient(&weights);
             for (weight, slope) in weights.as_flattened_mut().iter_mut().zip(gradient.as_flattened()) {
                 *weight = (*weight * slope / total).max(1e-7);

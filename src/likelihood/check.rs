@@ -13,6 +13,7 @@ use super::period::any_period_h;
 use super::table::{CLASSES, Sight, Table};
 use super::window::Window;
 use crate::model::random::stream;
+use crate::solver::{evenly_spaced, running_sums};
 
 const REPLICAS: usize = 39;
 /// The check takes at most this many windows of an asteroid, and asteroids of a population, evenly spaced.
@@ -58,8 +59,7 @@ fn chosen<'a>(asteroid: &Asteroid<'a>) -> Vec<(usize, &'a Window, f64)> {
     let numbered = asteroid.apparitions.iter().enumerate();
     let all: Vec<_> =
         numbered.flat_map(|(at, of)| of.windows.iter().map(move |window| (at, window.0, window.1))).collect();
-    let count = all.len().min(MAX_WINDOWS);
-    (0..count).map(|at| all[(2 * at + 1) * all.len() / (2 * count)]).collect()
+    evenly_spaced(&all, MAX_WINDOWS).copied().collect()
 }
 
 /// With the replicas' η, each with its weight. There must be an asteroid.
@@ -70,7 +70,7 @@ pub fn check(asteroids: &[Asteroid], fit: &Fit, seed: u64) -> (Check, Vec<(f64, 
     let replica = |number: usize| {
         let mut random = stream(seed, "replica", number as u64);
         let weights = fit.populations[number * fit.populations.len() / REPLICAS].as_flattened();
-        let sums = crate::solver::running_sums(&weights.iter().map(|&weight| f64::from(weight)).collect::<Vec<_>>());
+        let sums = running_sums(&weights.iter().map(|&weight| f64::from(weight)).collect::<Vec<_>>());
         asteroids.iter().flat_map(|(asteroid, windows)| fit.measure(asteroid, windows, &sums, &mut random)).collect()
     };
     let mut trials: Vec<Vec<f64>> = vec![windows().map(|(window, _)| window.eta).collect()];

@@ -6,7 +6,7 @@ use rand::Rng;
 
 use super::Inference;
 use crate::model::random::stream;
-use crate::solver::{Comparison, Difference, correct, distances};
+use crate::solver::{Comparison, Difference, correct, distances, pairs_among};
 
 /// Every pair. D between their marginals is set against the D by which a draw's difference strays from that one.
 ///
@@ -38,5 +38,5 @@ pub fn compare(inferences: &[&Inference], trials: usize, seed: u64) -> Vec<Compa
         };
         (comparison, [found.to_vec()].into_iter().chain((0..trials).map(trial)).collect())
     };
-    correct((0..inferences.len()).flat_map(|a| (a + 1..inferences.len()).map(move |b| [a, b])).map(test).collect())
+    correct(pairs_among(inferences.len()).map(test).collect())
 }

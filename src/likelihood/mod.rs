@@ -102,7 +102,7 @@ pub fn infer(
     let mixtures = sampler::draw(&evidence, power, options.draws, seed);
 
     let rows: Vec<Cells> = (0..MEMBER_DRAWS).map(|at| mixtures[at * mixtures.len() / MEMBER_DRAWS].weights()).collect();
-    let populations = Evidence { counts: vec![1.0; rows.len()], rows };
+    let populations = Evidence::of(rows);
     let member = |(asteroid, cases): (&Asteroid, &[Cells; CASES])| {
         let (axes, very_elongated) = member::of_one(&cases[MIDDLE], &populations);
         let (windows, apparitions) = (asteroid.windows().count(), asteroid.apparitions.len());
@@ -149,9 +149,7 @@ fn observed(asteroids: &[Asteroid]) -> impl Iterator<Item = (f64, f64)> {
 
 /// Of the amplitudes of these η, as the paper's method has it. An η too great to have one counts as amplitude 0.
 fn cdf(etas: impl Iterator<Item = (f64, f64)>) -> Result<Vec<(f64, f64)>, SolveError> {
-    let (amplitudes, weights): (Vec<f64>, Vec<f64>) =
-        etas.map(|(eta, weight)| (Amplitude::from_eta(eta).map_or(0.0, Amplitude::ratio), weight)).unzip();
-    solver::cumulative(&amplitudes, &weights)
+    solver::cumulative_of(etas.map(|(eta, weight)| (Amplitude::from_eta(eta).map_or(0.0, Amplitude::ratio), weight)))
 }
 
 fn thermal_share(asteroids: &[Asteroid]) -> f64 {

@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 
 use super::scatter;
 use super::window::{Noise, Window};
+use crate::solver::evenly_spaced;
 
 /// The population is inferred at a low, a middle and a high factor, which have the mean and the variance of its posterior.
 pub const CASES: usize = 3;
@@ -62,7 +63,7 @@ impl Scale {
         (error / self.median_error).ln().clamp(-1.5, 1.5)
     }
 
-    fn new(mut windows: Vec<(f64, &Window)>, outlier_share: f64) -> Self {
+    fn new<'a>(mut windows: Vec<(f64, &'a Window)>, outlier_share: f64) -> Self {
         windows.sort_by(|a, b| a.0.total_cmp(&b.0));
         let (count, median_error) = (windows.len(), windows[windows.len() / 2].0);
         let mut scale = Self { log: 0.0, deviation: PRIOR, trend: 0.0, median_error, windows: count, close_pairs: 0 };
@@ -82,13 +83,10 @@ impl Scale {
         // The noisier half, for the factor matters most to them, and they show it best.
         let is_short = |window: &Window| window.points.last().is_some_and(|last| last.hours <= scatter::MAX_SPAN_H);
         let noisier = Vec::from_iter(windows[count / 2..].iter().filter(|(_, window)| is_short(window)));
-        let kept = noisier.len().min(MAX_WINDOWS);
-        let with_noise = |at: usize| {
-            let &(error, window) = noisier[(2 * at + 1) * noisier.len() / (2 * kept)];
-            (window.scaled_noise(scale.factor(0.0, error)).0, window)
-        };
-        let by_scatter = scatter::factor(&Vec::from_iter((0..kept).map(with_noise)), outlier_share);
-
+        let with_noise =
+            |&&(error, window): &&(f64, &'a Window)| (window.scaled_noise(scale.factor(0.0, error)).0, window);
+        let by_scatter =
+            scatter::factor(&Vec::from_iter(evenly_spaced(&noisier, MAX_WINDOWS).map(with_noise)), outlier_share);
         let measures = || [Some((0.0, PRIOR * PRIOR)), measured, by_scatter].into_iter().flatten();
         let precision: f64 = measures().map(|(_, variance)| 1.0 / variance).sum();
         let log = measures().map(|(log, variance)| log / variance).sum::<f64>() / precision;

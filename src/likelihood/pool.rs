@@ -5,18 +5,17 @@
 
 use rayon::prelude::*;
 
-use super::cells::{Cells, EMPTY, Evidence, add_scaled, dot, widest};
+use super::cells::{Cells, EMPTY, Evidence, add_scaled, dot};
 use super::noise::{CASES, MIDDLE};
+use crate::model::wide::widest;
 
 /// The near-best population is found from at most this many asteroids.
 const ANCHOR_ASTEROIDS: usize = 4000;
 
 /// For each case of the noise, at most `most` rows.
 pub fn pooled(likelihoods: &[[Cells; CASES]], most: usize) -> [Evidence; CASES] {
-    let of_case = |case: usize, step: usize| {
-        let rows: Vec<Cells> = likelihoods.iter().step_by(step).map(|cases| cases[case]).collect();
-        Evidence { counts: vec![1.0; rows.len()], rows }
-    };
+    let of_case =
+        |case: usize, step: usize| Evidence::of(likelihoods.iter().step_by(step).map(|cases| cases[case]).collect());
     if likelihoods.len() <= most {
         return std::array::from_fn(|case| of_case(case, 1));
     }

@@ -138,7 +138,7 @@ fn bumps(count: u64) -> Vec<Cells> {
 }
 
 fn each_once(rows: Vec<Cells>) -> Evidence {
-    Evidence { counts: vec![1.0; rows.len()], rows }
+    Evidence::of(rows)
 }
 
 fn prior_draw(number: u64) -> Point {

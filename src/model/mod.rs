@@ -17,6 +17,7 @@ pub(crate) mod random;
 mod reduction;
 pub(crate) mod sky;
 pub(crate) mod variation;
+pub(crate) mod wide;
 
 pub use amplitude::Amplitude;
 pub use angle::PolarAngle;

@@ -75,7 +75,7 @@ pub fn claim(store: &Store, settings: &Settings) -> Result<()> {
         let first = files.iter().map(|file| file.ingest).min();
         files.retain(|file| Some(file.ingest) == first);
         let (spool, withdrawn) =
-            (Spool::new(store.scratch_file()?), files.iter().map(|file| file.file.to_string()).collect());
+            (Spool::new(store.scratch_file()?, settings), files.iter().map(|file| file.file.to_string()).collect());
         let change = Change { spool: &spool, new: Vec::new(), withdrawn, ingest: manifest.version as i64 };
         change.apply(store, manifest, settings, &ProgressBar::hidden()).map(drop)
     });

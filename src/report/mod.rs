@@ -101,6 +101,10 @@ fn described_mean(axis: usize, (mean, interval): (Option<f64>, Option<Interval>)
 }
 
 fn with_interval(axis: usize, estimate: Option<(f64, Interval)>) -> String {
-    let Some((value, of)) = estimate else { return "-".into() };
-    format!("{} ({} to {})", on_axis(axis, value), on_axis(axis, of.low95), on_axis(axis, of.high95))
+    estimate.map_or("-".into(), |(value, of)| with_range(axis, [value, of.low95, of.high95]))
+}
+
+fn with_range(axis: usize, value_and_ends: [f64; 3]) -> String {
+    let [value, low, high] = value_and_ends.map(|value| on_axis(axis, value));
+    format!("{value} ({low} to {high})")
 }

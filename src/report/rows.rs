@@ -63,7 +63,7 @@ pub fn json(batches: impl Batches, mut out: impl Write) -> Result<()> {
 }
 
 pub fn parquet(schema: SchemaRef, batches: impl Batches, out: impl Write + Send) -> Result<()> {
-    let mut writer = ArrowWriter::try_new(out, schema, Some(writer_properties()))?;
+    let mut writer = ArrowWriter::try_new(out, schema, Some(writer_properties().build()))?;
     for batch in batches {
         writer.write(&batch?)?;
     }

@@ -35,7 +35,7 @@ pub(super) fn rows(results: &Results) -> Vec<Vec<String>> {
         let mut row = vec![outcome.name.clone()];
         for (number, axis) in outcome.truth.iter().flat_map(|truth| &truth.axes).enumerate() {
             if rows.len() == 1 {
-                let true_mean = format!("true mean {}", ["p", "β"][number]);
+                let true_mean = format!("true mean {}", super::AXIS_NAMES[number]);
                 rows[0].extend([true_mean.as_str(), "found", "bias", "peak at", "W1 error"].map(String::from));
             }
             let bias = axis.found_mean - axis.true_mean;

@@ -113,10 +113,6 @@ fn coverage(simulated: &[Trials]) -> String {
     table(&rows)
 }
 
-fn found(axis: usize, of: &Score) -> String {
-    format!("{} ({} to {})", on_axis(axis, of.mean), on_axis(axis, of.low95), on_axis(axis, of.high95))
-}
-
 fn whole_sky(sky: &[Sky]) -> String {
     let mut rows =
         header(&["sources", "asteroids", "revisited", "axis", "true mean", "found", "error", "paper's", "no data"]);
@@ -129,7 +125,8 @@ fn whole_sky(sky: &[Sky]) -> String {
             all.revisited.to_string(),
             AXIS_NAMES[axis].into(),
             on_axis(axis, score.true_mean),
-            found(axis, score) + if is_unknown { ", said to be unknown" } else { "" },
+            super::with_range(axis, [score.mean, score.low95, score.high95])
+                + if is_unknown { ", said to be unknown" } else { "" },
             on_axis(axis, score.error),
             all.paper.map_or("-".into(), |paper| on_axis(axis, paper[axis].error)),
             on_axis(axis, all.no_data[axis].error),

@@ -66,6 +66,8 @@ pub struct Settings {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Ingest {
     pub bucket_points: usize,
+    #[serde(skip_serializing)]
+    pub held_mb: usize,
     pub max_unpacked_gb: f64,
 }
 

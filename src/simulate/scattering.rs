@@ -3,10 +3,10 @@
 use std::f64::consts::{FRAC_PI_2, PI};
 
 use nalgebra::Vector3;
-use pulp::{Simd, WithSimd};
 
 use super::Hapke;
 use crate::model::phase::{USUAL_SLOPE, hg};
+use crate::model::wide::widest;
 
 /// Facets are summed in groups of this many, which the compiler turns into vector instructions.
 const LANES: usize = 16;
@@ -66,14 +66,20 @@ impl Facets {
             Scattering::LommelSeeligerLambert(lambert) => {
                 let lambert = lambert as f32;
                 let law = move |lit: f32, seen: f32, _| lit * seen * (1.0 / (lit + seen + 1e-20) + lambert);
-                pulp::Arch::new().dispatch(Smooth { facets: self, sun, observer, law })
+                widest(
+                    #[inline(always)]
+                    || self.sum(sun, observer, law),
+                )
             }
             Scattering::Thermal(share) => {
                 let share = share as f32;
                 let law = move |lit: f32, seen: f32, z| {
                     seen * ((1.0 - share) * lit + share * daily_mean(z, sun[2]) + BEAMING * lit / (lit + seen + 1e-20))
                 };
-                pulp::Arch::new().dispatch(Smooth { facets: self, sun, observer, law })
+                widest(
+                    #[inline(always)]
+                    || self.sum(sun, observer, law),
+                )
             }
             Scattering::Hapke(hapke) => {
                 let reflectance = hapke.at(phase_deg.to_radians());
@@ -84,6 +90,7 @@ impl Facets {
     }
 
     /// `law` takes the cosines of incidence and emergence, each at least 0, and the z of the normal.
+    /// Any width of vectors adds in the same order.
     #[inline(always)]
     fn sum(&self, sun: [f32; 3], observer: [f32; 3], law: impl Fn(f32, f32, f32) -> f32) -> f64 {
         let mut sums = [0.0; LANES];
@@ -99,23 +106,6 @@ impl Facets {
             }
         }
         sums.into_iter().map(f64::from).sum()
-    }
-}
-
-/// The sum for a law of plain arithmetic, compiled for the widest vectors. Any width adds in the same order.
-struct Smooth<'a, L> {
-    facets: &'a Facets,
-    sun: [f32; 3],
-    observer: [f32; 3],
-    law: L,
-}
-
-impl<L: Fn(f32, f32, f32) -> f32> WithSimd for Smooth<'_, L> {
-    type Output = f64;
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) -> f64 {
-        self.facets.sum(self.sun, self.observer, self.law)
     }
 }
 

@@ -101,7 +101,7 @@ impl Sample {
     }
 }
 
-pub(super) fn cumulative_of(values: impl Iterator<Item = (f64, f64)>) -> Result<Vec<(f64, f64)>, SolveError> {
+pub(crate) fn cumulative_of(values: impl Iterator<Item = (f64, f64)>) -> Result<Vec<(f64, f64)>, SolveError> {
     let (amplitudes, weights): (Vec<f64>, Vec<f64>) = values.unzip();
     cumulative(&amplitudes, &weights)
 }

@@ -65,8 +65,7 @@ pub fn compare(
         return Err(SolveError::Invalid(cause.into()));
     }
     let solutions: Vec<Solution> = samples.par_iter().map(|sample| sample.solve(options)).collect::<Result<_, _>>()?;
-    let pairs: Vec<[usize; 2]> = (0..samples.len()).flat_map(|a| (a + 1..samples.len()).map(move |b| [a, b])).collect();
-    let test = |&pair: &[usize; 2]| {
+    let test = |pair: [usize; 2]| {
         let pooled = Pooled::new(pair.map(|at| samples[at]), options)?;
         let shuffled = |number: usize| {
             interrupt::check();
@@ -87,7 +86,11 @@ pub fn compare(
         let axes = (0..drawn[0].len()).map(difference).collect();
         Ok((Comparison { pair, shared_asteroids: pooled.shared, matched_size: pooled.matched_size, axes }, drawn))
     };
-    Ok(correct(pairs.iter().map(test).collect::<Result<_, SolveError>>()?))
+    Ok(correct(pairs_among(samples.len()).map(test).collect::<Result<_, SolveError>>()?))
+}
+
+pub(crate) fn pairs_among(count: usize) -> impl Iterator<Item = [usize; 2]> {
+    (0..count).flat_map(move |a| (a + 1..count).map(move |b| [a, b]))
 }
 
 /// Fills in the p-values. Each comparison comes with trials of D along each axis: its own, and then those of chance.

@@ -35,11 +35,12 @@ mod sample;
 mod solution;
 mod tableau;
 
+pub(crate) use bootstrap::cumulative_of;
 pub use bootstrap::{Band, Bands, Interval};
-pub(crate) use compare::correct;
 #[cfg(feature = "engine")]
 pub(crate) use compare::matched_distances;
 pub use compare::{Comparison, Difference, compare, distances};
+pub(crate) use compare::{correct, pairs_among};
 pub use deconvolve::Deconvolved;
 use grid::Grid;
 use normal::NormalEquations;
@@ -95,13 +96,19 @@ pub fn solve_weighted(amplitudes: &[f64], weights: &[f64], options: &Options) ->
     Ok(Solution { grid, occupation, series: Vec::new(), cdf, predicted: Vec::new(), objective, relative_error })
 }
 
+/// At most `most` of them, each from the middle of an equal share.
+pub(crate) fn evenly_spaced<T>(all: &[T], most: usize) -> impl Iterator<Item = &T> {
+    let count = most.min(all.len());
+    (0..count).map(move |at| &all[(2 * at + 1) * all.len() / (2 * count)])
+}
+
 /// The height of a CDF at any amplitude.
 fn share_up_to(cdf: &[(f64, f64)], amplitude: f64) -> f64 {
     cdf[..cdf.partition_point(|row| row.0 <= amplitude)].last().map_or(0.0, |row| row.1)
 }
 
 /// The sorted amplitudes, each with the share of the weight up to it. Ties keep their own rows.
-pub(crate) fn cumulative(amplitudes: &[f64], weights: &[f64]) -> Result<Vec<(f64, f64)>, SolveError> {
+fn cumulative(amplitudes: &[f64], weights: &[f64]) -> Result<Vec<(f64, f64)>, SolveError> {
     let invalid = |text| Err(SolveError::Invalid(text));
     if amplitudes.len() != weights.len() {
         return invalid(format!("there are {} amplitudes but {} weights", amplitudes.len(), weights.len()));

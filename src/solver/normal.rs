@@ -23,12 +23,8 @@ pub struct Row {
 
 /// At most `rows` evenly spaced ranks of a CDF.
 pub fn thinned(cdf: &[(f64, f64)], rows: usize) -> Vec<Row> {
-    let rows = rows.min(cdf.len());
-    let row = |i| {
-        let (amplitude, height) = cdf[(2 * i + 1) * cdf.len() / (2 * rows)];
-        Row { amplitude, height, count: cdf.len() as f64 / rows as f64 }
-    };
-    (0..rows).map(row).collect()
+    let count = cdf.len() as f64 / rows.min(cdf.len()) as f64;
+    super::evenly_spaced(cdf, rows).map(|&(amplitude, height)| Row { amplitude, height, count }).collect()
 }
 
 pub struct NormalEquations {

@@ -3,11 +3,12 @@
 use std::collections::BTreeSet;
 use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
+use std::io;
 use std::path::{Path as LocalPath, PathBuf};
 use std::sync::Arc;
 
 use bytes::Bytes;
-use futures::TryStreamExt;
+use futures::{StreamExt, TryStreamExt};
 use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
 use object_store::local::LocalFileSystem;
 use object_store::path::Path;
@@ -17,6 +18,8 @@ use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt, PutMode};
 use super::{DATA, MANIFESTS, PENDING};
 use crate::error::{About, Error, Result};
 use crate::runtime::wait;
+
+const SYNCS_AT_ONCE: usize = 8;
 
 #[derive(Clone)]
 pub struct Location {
@@ -90,7 +93,9 @@ impl Location {
         }
     }
 
-    /// Makes a file appear, whole and durable. False if `mode` is `Create` and the name is taken.
+    /// Makes a file appear whole. False if `mode` is `Create` and the name is taken.
+    ///
+    /// It is durable at once, unless it is a data file: those wait for [`Self::sync`].
     pub fn put(&self, path: &str, bytes: Vec<u8>, mode: PutMode) -> Result<bool> {
         let put = match &self.folder {
             None => wait(self.objects.put_opts(&Path::from(path), bytes.into(), mode.into())).map(drop),
@@ -102,9 +107,17 @@ impl Location {
         }
     }
 
-    /// Makes the names of these data files durable too. That waits for their commit, which syncs each folder once.
-    pub fn sync_names<'a>(&self, paths: impl IntoIterator<Item = &'a str>) -> Result<()> {
-        self.folder.as_ref().map_or(Ok(()), |folder| sync_folders(folder, paths))
+    /// Makes these data files durable, with their names. Many at once share the disk's waits.
+    pub fn sync(&self, paths: &[&str]) -> Result<()> {
+        let Some(folder) = &self.folder else { return Ok(()) };
+        let sync = |path: &&str| {
+            let local = folder.join(path);
+            async {
+                tokio::task::spawn_blocking(move || sync_file(&local)).await.map_err(io::Error::from).about("a sync")?
+            }
+        };
+        wait(futures::stream::iter(paths).map(sync).buffer_unordered(SYNCS_AT_ONCE).try_collect::<()>())?;
+        sync_folders(folder, paths.iter().copied())
     }
 
     /// object_store never syncs, so a file put straight under its name could be empty after a power cut.
@@ -118,7 +131,10 @@ impl Location {
         let pending = format!("{PENDING}/{}", unique_name());
         let (from, to, local) = (Path::from(pending.as_str()), Path::from(path), folder.join(&pending));
         wait(self.objects.put(&from, bytes.into()))?;
-        File::options().write(true).open(&local).and_then(|file| file.sync_all()).about(local.display())?;
+        let is_data = path.starts_with(DATA);
+        if !is_data {
+            sync_file(&local)?;
+        }
         let moved = if only_if_new {
             wait(self.objects.rename_if_not_exists(&from, &to))
         } else {
@@ -126,11 +142,15 @@ impl Location {
         };
         if moved.is_err() {
             self.delete(&from)?;
-        } else if !path.starts_with(DATA) {
+        } else if !is_data {
             sync_folders(folder, [path])?;
         }
         Ok(moved)
     }
+}
+
+fn sync_file(path: &LocalPath) -> Result<()> {
+    File::options().write(true).open(path).and_then(|file| file.sync_all()).about(path.display())
 }
 
 /// Those that hold the `paths`, up to the `root`. Only Unix can sync a folder's entries, and needs to.

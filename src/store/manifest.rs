@@ -31,6 +31,9 @@ pub struct DataFile {
     pub rows: u64,
     pub bytes: u64,
     pub sha256: String,
+    /// Ten times as quick to check, so reading goes by it where it is given.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub crc32: Option<u32>,
     /// The range of the table's key column in this file.
     pub min_key: i64,
     pub max_key: i64,
@@ -87,8 +90,7 @@ impl Manifest {
     pub fn add(&mut self, table: Table, file: Option<DataFile>) {
         if let Some(file) = file {
             let files = self.tables.entry(table.name().into()).or_default();
-            files.push(file);
-            files.sort_by(|a, b| a.path.cmp(&b.path));
+            files.insert(files.partition_point(|other| other.path <= file.path), file);
         }
     }
 

@@ -3,14 +3,16 @@
 //! A [`Store`] gives its newest [`Manifest`]. A writer adds files, edits its copy of the manifest and commits it; if
 //! another writer took that version first, it plans again. There are no locks. Of the folders, this imports only `settings`.
 
+mod encoding;
 mod location;
 mod manifest;
 mod parquet;
 pub mod row;
+pub mod runs;
 pub mod tables;
 mod upkeep;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fs::File;
 use std::ops::Range;
 use std::path::{Path as LocalPath, PathBuf};
@@ -21,12 +23,13 @@ use datafusion::arrow::array::RecordBatch;
 use object_store::path::Path;
 use object_store::{ObjectStore, ObjectStoreExt, PutMode};
 
+pub use encoding::writer_properties;
 use location::Location;
 #[cfg(feature = "cluster")]
 pub use location::s3_bucket;
 pub use manifest::{DataFile, Manifest, checksum};
+pub use parquet::Opened;
 use parquet::Part;
-pub use parquet::{Opened, writer_properties};
 use row::Row;
 pub use tables::Table;
 
@@ -152,7 +155,9 @@ impl Store {
             if next.holds_the_same_as(&base) {
                 return Ok((base, outcome));
             }
-            self.location.sync_names(next.all_files().map(|file| file.path.as_str()))?;
+            let old: HashSet<&str> = base.all_files().map(|file| file.path.as_str()).collect();
+            let paths = next.all_files().map(|file| file.path.as_str());
+            self.location.sync(&Vec::from_iter(paths.filter(|path| !old.contains(path))))?;
             if self.location.put(&manifest_path(next.version), serde_json::to_vec_pretty(&next)?, PutMode::Create)? {
                 return Ok((next, outcome));
             }
@@ -209,9 +214,15 @@ impl Store {
     }
 
     fn checked(&self, file: &DataFile) -> Result<Bytes> {
+        self.checked_by(file, |bytes| {
+            file.crc32.map_or_else(|| checksum(bytes) == file.sha256, |crc32| crc32fast::hash(bytes) == crc32)
+        })
+    }
+
+    fn checked_by(&self, file: &DataFile, is_sound: impl Fn(&[u8]) -> bool) -> Result<Bytes> {
         let fault = |what: &str| Error::Failed(format!("{} is {what}", self.shown(&file.path)));
         let bytes = self.location.find(&file.path)?.ok_or_else(|| fault("missing"))?;
-        if checksum(&bytes) == file.sha256 { Ok(bytes) } else { Err(fault("damaged: its checksum differs")) }
+        if is_sound(&bytes) { Ok(bytes) } else { Err(fault("damaged: its checksum differs")) }
     }
 
     /// Fails unless every file is there, at its size. DataFusion would take a missing file for an empty folder.

@@ -1,50 +1,21 @@
 //! Batches to a Parquet file's bytes, and back.
 
-use std::collections::HashSet;
 use std::ops::Range;
+use std::sync::Arc;
 
 use bytes::Bytes;
-use datafusion::arrow::array::{AsArray, RecordBatch};
+use datafusion::arrow::array::{AsArray, BooleanArray, RecordBatch};
 use datafusion::arrow::compute::{concat_batches, max, min};
-use datafusion::arrow::datatypes::{Float64Type, Int64Type, Schema, SchemaRef};
+use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Int64Type, Schema, SchemaRef};
 use datafusion::common::ScalarValue;
 use datafusion::parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReaderBuilder, RowSelection};
 use datafusion::parquet::arrow::{ArrowWriter, ProjectionMask};
-use datafusion::parquet::basic::{Compression, ZstdLevel};
-use datafusion::parquet::file::properties::WriterProperties;
 use datafusion::parquet::file::statistics::Statistics;
 
 use super::location::unique_name;
 use super::row::{BATCH_ROWS, conformed};
-use super::{DataFile, Table, checksum};
+use super::{DataFile, Table, checksum, encoding};
 use crate::error::Result;
-
-/// A column whose first so many numbers nearly all differ gets no dictionary, which would only cost time and space.
-const SAMPLED: usize = 1024;
-
-pub fn writer_properties() -> WriterProperties {
-    let builder = WriterProperties::builder()
-        .set_compression(Compression::ZSTD(ZstdLevel::default()))
-        .set_max_row_group_row_count(Some(1 << 16));
-    // These hardly ever repeat.
-    let unique = ["jd", "line", "designation", "a_au", "e", "i_deg", "node_deg", "perihelion_deg", "mean_anomaly_deg"];
-    unique.into_iter().fold(builder, |builder, name| builder.set_column_dictionary_enabled(name.into(), false)).build()
-}
-
-fn properties_for(first: &RecordBatch) -> WriterProperties {
-    let mut builder = writer_properties().into_builder();
-    for (field, column) in first.schema_ref().fields().iter().zip(first.columns()) {
-        let Some(numbers) = column.as_primitive_opt::<Float64Type>().filter(|_| column.null_count() < column.len())
-        else {
-            continue;
-        };
-        let sample = Vec::from_iter(numbers.iter().flatten().take(SAMPLED).map(f64::to_bits));
-        if sample.len() == SAMPLED && 10 * HashSet::<u64>::from_iter(sample).len() > 9 * SAMPLED {
-            builder = builder.set_column_dictionary_enabled(field.name().as_str().into(), false);
-        }
-    }
-    builder.build()
-}
 
 pub fn encode(
     table: Table,
@@ -52,10 +23,18 @@ pub fn encode(
 ) -> Result<Option<(Vec<u8>, DataFile)>> {
     let mut batches = batches.into_iter().peekable();
     let Some(first) = batches.peek() else { return Ok(None) };
-    let mut writer = ArrowWriter::try_new(Vec::new(), table.schema(), first.as_ref().ok().map(properties_for))?;
+    let mut writer = ArrowWriter::try_new(
+        Vec::new(),
+        table.schema(),
+        first.as_ref().ok().map(|first| encoding::for_store(table, first)),
+    )?;
     let (mut rows, mut min_key, mut max_key) = (0, i64::MAX, i64::MIN);
     for batch in batches {
-        let batch = conformed(&batch?, &table.schema())?;
+        let batch = batch?;
+        if batch.num_rows() == 0 {
+            continue;
+        }
+        let batch = conformed(&batch, &with_dictionaries_of(&batch, &table.schema()))?;
         let keys = batch.column(batch.schema().index_of(table.key())?).as_primitive::<Int64Type>();
         min_key = min(keys).map_or(min_key, |key| key.min(min_key));
         max_key = max(keys).map_or(max_key, |key| key.max(max_key));
@@ -66,11 +45,20 @@ pub fn encode(
         return Ok(None);
     }
     let bytes = writer.into_inner()?;
-    let sha256 = checksum(&bytes);
+    let (sha256, crc32) = (checksum(&bytes), Some(crc32fast::hash(&bytes)));
     // No name is ever used twice, so a file that is being deleted as garbage cannot be one that a writer is adding.
     let path = format!("{}/{}/{min_key:016}-{}.parquet", super::DATA, table.name(), unique_name());
-    let file = DataFile { path, rows, bytes: bytes.len() as u64, sha256, min_key, max_key };
+    let file = DataFile { path, rows, bytes: bytes.len() as u64, sha256, crc32, min_key, max_key };
     Ok(Some((bytes, file)))
+}
+
+/// The writer takes texts from a dictionary as they are, which spares spelling each one out.
+fn with_dictionaries_of(batch: &RecordBatch, schema: &Schema) -> SchemaRef {
+    let field = |field: &FieldRef| match batch.column_by_name(field.name()).map(|column| column.data_type()) {
+        Some(coded @ DataType::Dictionary(..)) => Arc::new(Field::clone(field).with_data_type(coded.clone())),
+        _ => Arc::clone(field),
+    };
+    Arc::new(Schema::new(Vec::from_iter(schema.fields().iter().map(field))))
 }
 
 /// What to decode of a file.
@@ -103,11 +91,18 @@ pub fn decode(bytes: Bytes, part: Part) -> Result<impl Iterator<Item = Result<Re
 pub struct Opened {
     bytes: Bytes,
     footer: ArrowReaderMetadata,
+    /// `None` for all.
+    rows: Option<RowSelection>,
 }
 
 impl Opened {
     pub(super) fn new(bytes: Bytes) -> Result<Self> {
-        Ok(Self { footer: ArrowReaderMetadata::load(&bytes, Default::default())?, bytes })
+        Ok(Self { footer: ArrowReaderMetadata::load(&bytes, Default::default())?, bytes, rows: None })
+    }
+
+    /// `kept` has a flag for each row of the whole file.
+    pub fn with_rows(self, kept: BooleanArray) -> Self {
+        Self { rows: kept.has_false().then(|| RowSelection::from_filters(&[kept])), ..self }
     }
 
     /// Of a column in each row group, with its rows. `None` if the file lacks the column.
@@ -146,11 +141,12 @@ impl Opened {
         values.all(|other| other.as_ref() == Some(&first)).then_some(first)
     }
 
-    /// Every row, in just these columns.
+    /// Its rows, in just these columns.
     pub fn read(&self, columns: &SchemaRef) -> Result<RecordBatch> {
         let found = columns.fields().iter().filter_map(|field| self.footer.schema().index_of(field.name()).ok());
         let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(self.bytes.clone(), self.footer.clone());
         let builder = builder.with_projection(ProjectionMask::roots(self.footer.parquet_schema(), found));
+        let builder = self.rows.iter().fold(builder, |builder, rows| builder.with_row_selection(rows.clone()));
         let batches = builder.with_batch_size(usize::MAX).build()?.map(|batch| conformed(&batch?, columns));
         match <[RecordBatch; 1]>::try_from(batches.collect::<Result<Vec<_>>>()?) {
             Ok([whole]) => Ok(whole),

@@ -10,6 +10,7 @@ use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, Field, SchemaRef};
 use datafusion::arrow::error::ArrowError;
 
+use super::runs;
 use crate::error::Result;
 
 /// Rows in a batch: few enough to stay in the processor's cache while its columns are built.
@@ -100,7 +101,7 @@ macro_rules! column {
             }
 
             fn read(batch: &RecordBatch, name: &str) -> Result<Vec<Self>> {
-                match batch.column_by_name(name).filter(|column| column.null_count() < column.len()) {
+                match batch.column_by_name(name).filter(|column| !runs::is_all_null(column)) {
                     Some(_) => Ok($values(&column_for(batch, &Self::field(name))?)),
                     None => Ok(vec![None; batch.num_rows()]),
                 }
@@ -113,7 +114,7 @@ macro_rules! column {
             }
 
             fn array<'a>(values: impl ExactSizeIterator<Item = &'a Self> + Clone) -> ArrayRef {
-                Arc::new(values.map($borrow).map(Some).collect::<$array>())
+                Arc::new(<$array>::from(Vec::from_iter(values.map($borrow))))
             }
 
             fn read(batch: &RecordBatch, name: &str) -> Result<Vec<Self>> {
@@ -148,7 +149,8 @@ fn shared_texts(array: &ArrayRef) -> Vec<Option<Text>> {
 
 fn column_for(batch: &RecordBatch, field: &Field) -> Result<ArrayRef> {
     let array = match batch.column_by_name(field.name()) {
-        Some(array) => cast(array, field.data_type())?,
+        Some(array) if array.data_type() == field.data_type() => Arc::clone(array),
+        Some(array) => cast(&runs::plain(array)?, field.data_type())?,
         None => new_null_array(field.data_type(), batch.num_rows()),
     };
     if array.null_count() > 0 && !field.is_nullable() {

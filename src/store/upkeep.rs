@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use chrono::{DateTime, Utc};
 use rayon::prelude::*;
 
-use super::{DATA, DataFile, MANIFESTS, PENDING, Store, manifest_version};
+use super::{DATA, DataFile, MANIFESTS, PENDING, Store, checksum, manifest_version};
 use crate::error::Result;
 
 impl Store {
@@ -18,7 +18,13 @@ impl Store {
                 Err(fault) => faults.push(fault.to_string()),
             }
         }
-        let damaged: Vec<_> = files.par_iter().filter_map(|(_, file)| self.checked(file).err()).collect();
+        let damage = |file: &DataFile| {
+            let is_sound = |bytes: &[u8]| {
+                checksum(bytes) == file.sha256 && file.crc32.is_none_or(|crc32| crc32fast::hash(bytes) == crc32)
+            };
+            self.checked_by(file, is_sound).err()
+        };
+        let damaged: Vec<_> = files.par_iter().filter_map(|(_, file)| damage(file)).collect();
         faults.extend(damaged.iter().map(ToString::to_string));
         Ok((files.len(), faults))
     }

@@ -3,7 +3,7 @@
 use crate::fixtures::{PLAIN_HEADER, visit};
 use crate::support::Site;
 
-/// 12,000 rows are three batches, and each has rows of every bucket.
+/// 12,000 rows are three batches, and each has rows of every bucket. They wait on disk.
 #[test]
 fn a_file_in_order_of_time_gives_what_one_in_order_of_asteroid_does() {
     let visits =
@@ -11,12 +11,13 @@ fn a_file_in_order_of_time_gives_what_one_in_order_of_asteroid_does() {
     let by_asteroid: String = visits.collect();
     let mut lines: Vec<&str> = by_asteroid.split_inclusive('\n').collect();
     lines.sort_by_key(|line| line.split(',').nth(3));
-    let [ordered, mixed] = [by_asteroid.clone(), lines.concat()].map(|rows| {
-        let site = Site::new();
-        site.write("a.csv", PLAIN_HEADER.to_owned() + &rows);
-        site.ok(&["ingest", "a.csv", "--set", "ingest.bucket_points=2000"]);
-        site
-    });
+    let [ordered, mixed] =
+        [(by_asteroid.clone(), "ingest.held_mb=9"), (lines.concat(), "ingest.held_mb=0")].map(|(rows, held)| {
+            let site = Site::new();
+            site.write("a.csv", PLAIN_HEADER.to_owned() + &rows);
+            site.ok(&["ingest", "a.csv", "--set", "ingest.bucket_points=2000", "--set", held]);
+            site
+        });
     assert_eq!(mixed.tables(), ordered.tables());
     assert_eq!(mixed.json(&["status"])["tables"]["windows"]["files"].as_array().unwrap().len(), 6);
     // Under another rule they are computed while they are read, and a query may stop early or need no column.

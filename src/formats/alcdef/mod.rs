@@ -9,7 +9,7 @@ pub(super) mod pds;
 use metadata::Metadata;
 
 use super::text::{Line, Lines};
-use super::values::{julian_date, optional, required};
+use super::values::{julian_date, julian_date_of, leading_decimal, optional, required};
 use super::{Sink, Stop};
 use crate::model::sky::Direction;
 use crate::store::checksum;
@@ -52,7 +52,8 @@ pub fn apply_block(block: &Block, point: &mut Observation) {
 }
 
 fn key_and_value(line: &str) -> (&str, &str) {
-    let (key, value) = line.split_once(['=']).unwrap_or((line, ""));
+    let (key, value) =
+        line.bytes().position(|byte| byte == b'=').map_or((line, ""), |at| (&line[..at], &line[at + 1..]));
     (key.trim(), value.trim())
 }
 
@@ -82,6 +83,9 @@ struct Point {
 
 impl Reader {
     fn line(&mut self, line: &Line, sink: &mut Sink) {
+        if self.open.as_mut().and_then(|block| block.usual_data(line)).is_some() {
+            return;
+        }
         let (key, value) = key_and_value(line.text);
         let is = |word: &str| key.eq_ignore_ascii_case(word);
         if is("DATA") {
@@ -116,25 +120,43 @@ impl Reader {
         let id = if block.block_id.is_empty() { content_id(&block, &open.points) } else { block.block_id.to_string() };
         block.block_id = self.ids.take(&id, '#').into();
 
-        let mut template = Observation {
+        let mut observation = Observation {
             source: ALCDEF.into(),
             reported_id: block.reported_id.clone(),
             block_id: Some(block.block_id.clone()),
             jd: middle.jd,
             ..Observation::default()
         };
-        apply_block(&block, &mut template);
+        apply_block(&block, &mut observation);
+        let mut is_first = true;
         for point in &open.points {
-            let mut observation = Observation { jd: point.jd, ..template.clone() };
-            let outcome = observation.set_magnitude(point.mag, point.mag_err, 1.0);
-            let outcome = outcome.map(|()| sink.observation(point.line, observation));
-            sink.check(point.line, outcome);
+            observation.jd = point.jd;
+            match observation.set_magnitude(point.mag, point.mag_err, 1.0) {
+                Ok(()) if std::mem::take(&mut is_first) => sink.observation(point.line, observation.clone()),
+                Ok(()) => sink.further_observation(point.line, &observation),
+                Err(reason) => sink.reject(Some(point.line), reason, 1),
+            }
         }
         sink.block(open.line, block);
     }
 }
 
 impl OpenBlock {
+    /// A short cut for nearly all lines: `DATA=JD|mag|error`, and any more fields. `None` leaves the block as it was.
+    fn usual_data(&mut self, line: &Line) -> Option<()> {
+        let mut rest = line.text.as_bytes().strip_prefix(b"DATA=").filter(|_| line.ended)?;
+        let mut field = || {
+            let (number, after) = leading_decimal(rest)?;
+            rest = after.strip_prefix(b"|").or(after.is_empty().then_some(after))?;
+            Some((number, after))
+        };
+        let (jd, mag, (mag_err, after)) = (julian_date_of("", field()?.0).ok()?, field()?.0, field()?);
+        (self.in_data, self.data_lines) = (true, self.data_lines + 1);
+        self.fields = 3 + after.iter().filter(|&&byte| byte == b'|').count();
+        self.points.push(Point { line: line.number, jd, mag, mag_err: Some(mag_err) });
+        Some(())
+    }
+
     fn data(&mut self, value: &str, line: &Line) -> Result<(), String> {
         (self.in_data, self.data_lines) = (true, self.data_lines + 1);
         // The DELIMITER keyword is sometimes glued to the line before it, so the line itself decides.
@@ -157,7 +179,7 @@ impl OpenBlock {
 
 /// An id for a block that the database has not numbered: the same for the same data, in whatever file.
 fn content_id(block: &Block, points: &[Point]) -> String {
-    let numbers = points.iter().flat_map(|point| [point.jd, point.mag]).flat_map(f64::to_le_bytes);
-    let content: Vec<u8> = block.band.bytes().chain(numbers).collect();
+    let numbers = Vec::from_iter(points.iter().map(|point| [point.jd, point.mag].map(f64::to_le_bytes)));
+    let content = [block.band.as_bytes(), numbers.as_flattened().as_flattened()].concat();
     format!("{:.2}-{}", points[0].jd, &checksum(&content)[..8])
 }

@@ -6,12 +6,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use datafusion::arrow::array::{AsArray, RecordBatch};
-use datafusion::arrow::compute::{concat_batches, interleave_record_batch};
+use datafusion::arrow::compute::concat_batches;
 use datafusion::arrow::datatypes::Int64Type;
 use rayon::prelude::*;
 
 use super::Change;
 use super::identities::Identities;
+use super::points::Points;
 use super::read::{Collector, Spooled};
 use super::spool::{Parcel, Spool};
 use crate::error::Result;
@@ -19,19 +20,17 @@ use crate::runtime::at_once;
 use crate::settings::Settings;
 use crate::store::row::{BATCH_ROWS, conformed};
 use crate::store::tables::{Key, UNCOMMITTED};
-use crate::store::{DataFile, Manifest, Store, Table};
+use crate::store::{DataFile, Manifest, Store, Table, runs};
 
 /// The tables that have a file for each bucket.
 const BUCKETED: [Table; 4] = [Table::Observations, Table::Duplicates, Table::Windows, Table::Cuts];
 /// The bytes of spooled points that are shared out among the buckets together.
-const SORTED_AT_ONCE: usize = 192 << 20;
+const SORTED_AT_ONCE: usize = 96 << 20;
 
 pub struct Bucket {
     keys: Range<i64>,
     /// All the points, old and new, of its touched asteroids.
     pub parcels: Vec<Parcel>,
-    /// How many those are.
-    pub points: usize,
     /// The stored files that may hold its other asteroids.
     old: Vec<(Table, DataFile)>,
 }
@@ -62,7 +61,6 @@ pub fn plan(
     for (reported_id, count) in change.new.iter().flat_map(|file| file.points()).chain(recalled_points) {
         *points.entry(identities.get(reported_id)?.key).or_default() += count;
     }
-    let to_compute = points.clone();
     recalled.iter().flat_map(|old| &old.1).for_each(|&(key, count)| *points.entry(key).or_default() += count);
 
     let (mut buckets, mut filled): (Vec<Bucket>, _) = (Vec::new(), 0);
@@ -75,13 +73,12 @@ pub fn plan(
         {
             Some(last) => (last.keys.end, filled) = (key + 1, filled + count),
             None => {
-                buckets.push(Bucket { keys: key..key + 1, parcels: Vec::new(), points: 0, old: Vec::new() });
+                buckets.push(Bucket { keys: key..key + 1, parcels: Vec::new(), old: Vec::new() });
                 filled = count;
             }
         }
     }
     for bucket in &mut buckets {
-        bucket.points = to_compute.range(bucket.keys.clone()).map(|(_, count)| count).sum();
         bucket.old = old
             .iter()
             .filter(|(_, file)| file.min_key < bucket.keys.end && bucket.keys.start <= file.max_key)
@@ -95,7 +92,7 @@ pub fn plan(
     let new_starts: Vec<i64> = buckets.iter().map(|bucket| bucket.keys.start).collect();
     let mut bytes = 0;
     let fits = |a: &&Spooled, _: &&Spooled| {
-        bytes = (bytes + a.parcel.bytes).min(SORTED_AT_ONCE) % SORTED_AT_ONCE;
+        bytes = (bytes + a.parcel.bytes()).min(SORTED_AT_ONCE) % SORTED_AT_ONCE;
         bytes > 0
     };
     let runs = Vec::from_iter(observations.chunk_by(fits));
@@ -144,7 +141,7 @@ impl Bucket {
         &self,
         store: &Store,
         table: Table,
-        fresh: &[RecordBatch],
+        fresh: RecordBatch,
         identities: &Identities,
     ) -> Result<Option<DataFile>> {
         let mut pieces: Vec<(i64, RecordBatch)> = Vec::new();
@@ -161,14 +158,12 @@ impl Bucket {
                 }
             }
         }
-        let is_ours = |batch| Ok(asteroids(batch)?.all(|(key, _)| self.keys.contains(&key)));
-        if pieces.is_empty() && fresh.iter().map(is_ours).collect::<Result<Vec<_>>>()?.iter().all(|&ours| ours) {
-            return store.write(table, fresh.iter().cloned().map(Ok));
+        let ours = Vec::from_iter(asteroids(&fresh)?.filter(|(key, _)| self.keys.contains(key)));
+        if pieces.is_empty() && ours.iter().map(|(_, rows)| rows.len()).sum::<usize>() == fresh.num_rows() {
+            return store.write(table, [Ok(fresh)]);
         }
-        for batch in fresh {
-            let ours = asteroids(batch)?.filter(|(key, _)| self.keys.contains(key));
-            pieces.extend(ours.map(|(key, rows)| (key, batch.slice(rows.start, rows.len()))));
-        }
+        let fresh = conformed(&fresh, &table.schema())?;
+        pieces.extend(ours.into_iter().map(|(key, rows)| (key, fresh.slice(rows.start, rows.len()))));
         pieces.sort_by_key(|piece| piece.0);
         let are_small =
             |a: &(i64, RecordBatch), b: &(i64, RecordBatch)| a.1.num_rows().max(b.1.num_rows()) < BATCH_ROWS / 8;
@@ -202,38 +197,32 @@ fn bucket_of(starts: &[i64], key: i64) -> usize {
 /// In a file that is in order of time every parcel has a row or two of each bucket, so many are sorted together.
 fn share_out(spool: &Spool, run: &[&Spooled], starts: &[i64], identities: &Identities) -> Result<Vec<(usize, Parcel)>> {
     let (mut shares, mut mixed) = (Vec::new(), Vec::new());
+    let bucket_of_id = |id: &str| identities.get(id).map(|asteroid| bucket_of(starts, asteroid.key));
     for spooled in run {
         if let Some(id) = &spooled.only_id {
-            shares.push((bucket_of(starts, identities.get(id)?.key), spooled.parcel));
+            shares.push((bucket_of_id(id)?, spooled.parcel.clone()));
             continue;
         }
-        let batch = spool.get(spooled.parcel, UNCOMMITTED)?;
-        let ids =
-            Vec::from_iter(batch.column(batch.schema().index_of("reported_id")?).as_string::<i32>().iter().flatten());
-        let mut keys = Vec::with_capacity(ids.len());
-        for same in ids.chunk_by(|a, b| a == b) {
-            keys.resize(keys.len() + same.len(), identities.get(same[0])?.key);
-        }
-        match [keys.iter().min(), keys.iter().max()].map(|key| key.map(|&key| bucket_of(starts, key))) {
-            [Some(first), Some(last)] if first == last => shares.push((first, spooled.parcel)),
-            _ => mixed.push((batch, keys)),
+        let batch = spool.get(&spooled.parcel, UNCOMMITTED)?;
+        let ids = batch.column(batch.schema().index_of("reported_id")?);
+        let mut buckets = runs::values(ids).as_string::<i32>().iter().flatten().map(bucket_of_id);
+        let first = buckets.next().transpose()?;
+        match first.filter(|&first| buckets.all(|other| other.is_ok_and(|other| other == first))) {
+            Some(only) => shares.push((only, spooled.parcel.clone())),
+            None => mixed.push(batch),
         }
     }
-    for alike in mixed.chunk_by(|a, b| a.0.schema_ref() == b.0.schema_ref()) {
-        let batches = Vec::from_iter(alike.iter().map(|of| &of.0));
-        let rows = alike
-            .iter()
-            .enumerate()
-            .flat_map(|(at, of)| of.1.iter().enumerate().map(move |(row, &key)| (key, (at, row))));
-        let mut rows = Vec::from_iter(rows);
-        rows.sort_unstable();
-        let mut rest = rows.as_slice();
-        while let Some(bucket) = rest.first().map(|row| bucket_of(starts, row.0)) {
-            let (ours, later) = rest.split_at(rest.partition_point(|row| bucket_of(starts, row.0) == bucket));
-            let batch = interleave_record_batch(&batches, &Vec::from_iter(ours.iter().map(|row| row.1)))?;
-            shares.push((bucket, spool.put(&batch)?));
-            rest = later;
-        }
+    let points = Points::join(&mixed)?;
+    drop(mixed);
+    let ids = points.texts("reported_id");
+    let buckets = ids.sorted.iter().flatten().map(bucket_of_id).collect::<Result<Vec<_>>>()?;
+    // Within a bucket by id, which makes runs of what an asteroid's points share.
+    let place = |(&rank, row): (&u32, u32)| (buckets[rank as usize] as u32, rank, row);
+    let mut rows = Vec::from_iter(ids.ranks.iter().zip(0..).map(place));
+    rows.sort_unstable();
+    for ours in rows.chunk_by(|a, b| a.0 == b.0) {
+        let share = points.at(&ours.iter().map(|row| row.2).collect())?;
+        shares.push((ours[0].0 as usize, spool.put(&share.to_batch()?)?));
     }
     Ok(shares)
 }

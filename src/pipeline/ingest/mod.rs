@@ -1,6 +1,6 @@
 //! Files into the store, in one commit.
 //!
-//! Every file is read first, in parallel, into a spool on disk. Then the catalogs settle who is who, and each asteroid
+//! Every file is read first, in parallel, into a spool. Then the catalogs settle who is who, and each asteroid
 //! that anything touched is rebuilt from its old and new points: geometry, repeats, windows.
 
 mod buckets;
@@ -9,6 +9,7 @@ mod geometry;
 mod identities;
 mod ledger;
 mod outliers;
+mod points;
 mod read;
 mod repeats;
 mod settle;
@@ -56,7 +57,7 @@ pub struct Concerns {
 
 /// Reads every file at or under `paths`. The store is not changed yet.
 pub fn read(store: &Store, paths: &[PathBuf], settings: &Settings, progress: &ProgressBar) -> Result<Reading> {
-    read::all(paths, Spool::new(store.scratch_file()?), settings, progress)
+    read::all(paths, Spool::new(store.scratch_file()?, settings), settings, progress)
 }
 
 /// The points that only the want of an orbit keeps out of windows, and the number of their asteroids.

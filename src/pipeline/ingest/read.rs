@@ -14,8 +14,8 @@ use crate::connectors::unpack::{Member, Unpacker};
 use crate::error::Result;
 use crate::formats::{self, Destination, Sink, Stop, Tally, base_name};
 use crate::settings::Settings;
-use crate::store::Table;
 use crate::store::tables::Reject;
+use crate::store::{Table, runs};
 
 /// Columns that say where a record was found, not what it is.
 const PROVENANCE: [&str; 3] = ["file", "line", "ingest"];
@@ -51,8 +51,8 @@ impl ReadFile {
         self.points.0.iter().flatten().zip(self.points.1.iter().copied())
     }
 
-    pub fn parcels_of(&self, table: Table) -> impl Iterator<Item = Parcel> {
-        self.parcels.iter().filter(move |spooled| spooled.table == table).map(|spooled| spooled.parcel)
+    pub fn parcels_of(&self, table: Table) -> impl Iterator<Item = &Parcel> {
+        self.parcels.iter().filter(move |spooled| spooled.table == table).map(|spooled| &spooled.parcel)
     }
 
     /// Why this cannot be all of what its sender meant, if it cannot.
@@ -201,32 +201,39 @@ impl<'a> Collector<'a> {
     pub fn park(&mut self, table: Table, batch: &RecordBatch) -> Result<()> {
         let mut only_id = None;
         if let (Table::Observations, Some(ids)) = (table, batch.column_by_name("reported_id")) {
-            let ids: Vec<&str> = ids.as_string::<i32>().iter().flatten().collect();
-            for run in ids.chunk_by(|a, b| a == b) {
-                match self.points.get_mut(run[0]) {
-                    Some(count) => *count += run.len(),
-                    None => drop(self.points.insert(run[0].to_owned(), run.len())),
+            let named = runs::values(ids).as_string::<i32>().iter().flatten();
+            let named = Vec::from_iter(named.zip(runs::lengths(ids)));
+            for same in named.chunk_by(|a, b| a.0 == b.0) {
+                let (id, points) = (same[0].0, same.iter().map(|run| run.1).sum());
+                match self.points.get_mut(id) {
+                    Some(count) => *count += points,
+                    None => drop(self.points.insert(id.to_owned(), points)),
                 }
-                only_id = (run.len() == ids.len()).then(|| run[0].to_owned());
+                only_id = (points == ids.len()).then(|| id.to_owned());
             }
         }
         self.parcels.push(Spooled { table, parcel: self.spool.put(batch)?, only_id });
+        Ok(())
+    }
+
+    /// Stores hold these digests, so what goes in must never change: each column's name, and its plain buffers.
+    fn digest(&mut self, batch: &RecordBatch) -> Result<()> {
+        for (field, column) in batch.schema_ref().fields().iter().zip(batch.columns()) {
+            if !PROVENANCE.contains(&field.name().as_str()) && !runs::is_all_null(column) {
+                let data = runs::plain(column)?.to_data();
+                self.digest.update(field.name());
+                let buffers = data.buffers().iter().chain(data.nulls().map(|nulls| nulls.buffer()));
+                buffers.for_each(|buffer| self.digest.update(buffer.as_slice()));
+            }
+        }
         Ok(())
     }
 }
 
 impl Destination for Collector<'_> {
     fn accept(&mut self, table: Table, batch: RecordBatch) {
-        for (field, column) in batch.schema_ref().fields().iter().zip(batch.columns()) {
-            if !PROVENANCE.contains(&field.name().as_str()) && column.null_count() < column.len() {
-                let data = column.to_data();
-                self.digest.update(field.name());
-                let buffers = data.buffers().iter().chain(data.nulls().map(|nulls| nulls.buffer()));
-                buffers.for_each(|buffer| self.digest.update(buffer.as_slice()));
-            }
-        }
         if self.failure.is_none() {
-            self.failure = self.park(table, &batch).err();
+            self.failure = self.digest(&batch).and_then(|()| self.park(table, &batch)).err();
         }
     }
 }

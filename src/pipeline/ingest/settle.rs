@@ -1,23 +1,23 @@
 //! Computes the touched asteroids of each bucket from all their points, old and new, as if they had come at once.
 
-use std::cmp::Ordering;
 use std::collections::HashMap;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
-use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::array::{Int64Array, RecordBatch};
 use indicatif::ProgressBar;
 
 use super::buckets::Bucket;
 use super::identities::Identities;
+use super::points::{Points, Texts};
 use super::{Change, Concerns, geometry, outliers, repeats};
 use crate::error::Result;
 use crate::formats::{UNKNOWN_BAND, apply_block};
 use crate::pipeline::windows::stored::{self, both_tables};
 use crate::pipeline::windows::{self, Rule, each_bucket};
 use crate::settings::Settings;
-use crate::store::row::{BATCH_ROWS, Row, Text};
+use crate::store::row::{Row, Text};
 use crate::store::tables::{ALCDEF, Block, Observation};
-use crate::store::{DataFile, Manifest, Store, Table};
+use crate::store::{DataFile, Manifest, Store, Table, runs};
 
 pub fn all(
     (store, manifest, change): (&Store, &mut Manifest, &Change),
@@ -67,48 +67,69 @@ type Files = Vec<(Table, Option<DataFile>)>;
 
 impl Builder<'_> {
     fn build(&self, bucket: &Bucket) -> Result<(Files, Concerns)> {
-        let (ingest, mut points) = (self.change.ingest, Vec::with_capacity(bucket.points));
-        for &parcel in &bucket.parcels {
-            points.extend(Observation::from_batch(&self.change.spool.get(parcel, ingest)?)?);
-        }
-
         let mut concerns = Concerns::default();
-        for run in points.chunk_by_mut(|a, b| Arc::ptr_eq(&a.reported_id, &b.reported_id)) {
-            let asteroid = self.identities.get(&run[0].reported_id)?;
-            let id = Text::from(asteroid.id.as_str());
-            for point in run {
-                (point.object_key, point.object_id, point.repeat_of) = (asteroid.key, id.clone(), None);
-                point.excess_mag = None;
-                geometry::forget(point);
-                self.complete(point)?;
-                concerns.misplaced_points +=
-                    usize::from(geometry::fill(point, &asteroid.orbits).is_some_and(geometry::is_far));
-            }
+        let parcels = bucket.parcels.iter().map(|parcel| self.change.spool.get(parcel, self.change.ingest));
+        let located = parcels.map(|batch| self.with_geometry(batch?, &mut concerns));
+        let mut points = Points::join(&located.collect::<Result<Vec<_>>>()?)?;
+        ["repeat_of", "excess_mag"].into_iter().for_each(|computed| points.remove(computed));
+        self.identify(&mut points)?;
+        points.keep(points.fields().order())?;
+
+        let mut duplicates = RecordBatch::new_empty(Table::Duplicates.schema());
+        let found = repeats::find(&points.fields(), self.change.ingest);
+        if let Some(found) = found {
+            concerns.revised_points = found.revised_points;
+            points.set_texts("repeat_of", found.repeat_of);
+            duplicates = points.at(&found.duplicates.into())?.to_batch()?;
+            points.keep(found.others)?;
         }
-        sort(&mut points);
-
-        let mut is_duplicate = Vec::with_capacity(points.len());
-        for source in points.chunk_by_mut(|a, b| a.object_key == b.object_key && a.source == b.source) {
-            let found = repeats::mark(source, ingest);
-            concerns.revised_points += found.revised_points;
-            is_duplicate.extend(found.is_duplicate);
+        if let Some(excess) = outliers::excess_mags(&points.fields()) {
+            points.set_numbers("excess_mag", excess);
         }
-        let mut verdicts = is_duplicate.into_iter();
-        let duplicates: Vec<Observation> = points.extract_if(.., |_| verdicts.next() == Some(true)).collect();
 
-        outliers::measure(&mut points);
-
-        let batches = into_batches(points);
-        let write =
-            |table, fresh: &[RecordBatch]| Ok((table, bucket.write(self.store, table, fresh, self.identities)?));
+        let points = match points.len() {
+            0 => RecordBatch::new_empty(Table::Observations.schema()),
+            _ => points.to_batch()?,
+        };
+        let write = |table, fresh| Ok((table, bucket.write(self.store, table, fresh, self.identities)?));
         let mut files: Vec<Result<_>> =
-            vec![write(Table::Observations, &batches), write(Table::Duplicates, &into_batches(duplicates))];
+            vec![write(Table::Observations, points.clone()), write(Table::Duplicates, duplicates)];
         if let Some(rule) = &self.rule {
             for (table, columns) in both_tables() {
-                files.push(write(table, &[rule.rows(table, &columns, &windows::Bucket::InMemory(&batches))?]));
+                files.push(write(table, rule.rows(table, &columns, &windows::Bucket::InMemory(points.clone()))?));
             }
         }
         Ok((files.into_iter().collect::<Result<_>>()?, concerns))
+    }
+
+    /// Sets `object_key` and `object_id` to what each `reported_id` stands for now.
+    fn identify(&self, points: &mut Points) -> Result<()> {
+        let reported = points.texts("reported_id");
+        let asteroids = reported.sorted.iter().flatten().map(|id| self.identities.get(id));
+        let asteroids = asteroids.collect::<Result<Vec<_>>>()?;
+        let of_rows = reported.ranks.iter().map(|&rank| rank as usize);
+        points.set_numbers("object_key", Int64Array::from_iter_values(of_rows.clone().map(|at| asteroids[at].key)));
+        let Texts { sorted, ranks } = Texts::new(asteroids.iter().map(|asteroid| Some(asteroid.id.as_str())));
+        points.set_texts("object_id", Texts { sorted, ranks: of_rows.map(|at| ranks[at]).collect() });
+        Ok(())
+    }
+
+    /// Points that came without a phase angle get their geometry anew, from the orbits and metadata that are known now.
+    fn with_geometry(&self, batch: RecordBatch, concerns: &mut Concerns) -> Result<RecordBatch> {
+        let has_phases = batch.column_by_name("phase_deg").is_some_and(|of| runs::values(of).null_count() == 0);
+        if has_phases && batch.column_by_name("from_orbit").is_none() {
+            return Ok(batch);
+        }
+        let mut points = Observation::from_batch(&batch)?;
+        for run in points.chunk_by_mut(|a, b| a.reported_id == b.reported_id) {
+            let orbits = &self.identities.get(&run[0].reported_id)?.orbits;
+            for point in run {
+                geometry::forget(point);
+                self.complete(point)?;
+                concerns.misplaced_points += usize::from(geometry::fill(point, orbits).is_some_and(geometry::is_far));
+            }
+        }
+        runs::in_runs(&Observation::to_batch(&points))
     }
 
     /// Gives a point from the PDS's table of points what its table of metadata says, whichever came first.
@@ -124,49 +145,5 @@ impl Builder<'_> {
             apply_block(block, point);
         }
         Ok(())
-    }
-}
-
-/// Into the store's order. Ties are broken by content and then by origin, never by the order of arrival in the spool.
-/// From the end, so that the memory of an asteroid with millions of points is given back on the way.
-fn into_batches(mut points: Vec<Observation>) -> Vec<RecordBatch> {
-    let mut batches = Vec::new();
-    for first in (0..points.len()).step_by(BATCH_ROWS).rev() {
-        batches.push(Row::to_batch(&points[first..]));
-        points.truncate(first);
-        if points.capacity() > first + 64 * BATCH_ROWS {
-            points.shrink_to_fit();
-        }
-    }
-    batches.reverse();
-    batches
-}
-
-fn sort(points: &mut [Observation]) {
-    fn channel(point: &Observation) -> impl Ord {
-        (&point.source, &point.band, point.block_id.is_none(), &point.block_id)
-    }
-    let compare = |a: &Observation, b: &Observation| -> Ordering {
-        (a.object_key.cmp(&b.object_key))
-            .then_with(|| match (&a.source, &a.band, &a.block_id) == (&b.source, &b.band, &b.block_id) {
-                // Shared text is equal at a glance, but must be read to be ordered.
-                true => Ordering::Equal,
-                false => channel(a).cmp(&channel(b)),
-            })
-            .then(a.jd.total_cmp(&b.jd))
-            .then(a.flux.total_cmp(&b.flux))
-            .then_with(|| (a.ingest, &a.file, a.line).cmp(&(b.ingest, &b.file, b.line)))
-    };
-    // Rows are large, so their positions are sorted, and each row then moves once.
-    let mut order: Vec<usize> = (0..points.len()).collect();
-    order.sort_by(|&a, &b| compare(&points[a], &points[b]));
-    for start in 0..order.len() {
-        let mut at = start;
-        while order[at] != start {
-            let from = std::mem::replace(&mut order[at], at);
-            points.swap(at, from);
-            at = from;
-        }
-        order[at] = at;
     }
 }

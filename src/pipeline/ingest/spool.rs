@@ -1,62 +1,87 @@
-//! Batches parked in a temporary file, so that memory does not grow with the input.
+//! Batches that wait for their commit: the first in memory, and the rest in a temporary file, so that memory does not
+//! grow with the input.
 
 use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom, Write};
-use std::sync::{Arc, Mutex};
+use std::io::{Read, Seek, SeekFrom, Write};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
 
-use datafusion::arrow::array::{Array, AsArray, RecordBatch};
+use datafusion::arrow::array::{AsArray, RecordBatch};
+use datafusion::arrow::buffer::Buffer;
 use datafusion::arrow::datatypes::Int64Type;
-use datafusion::arrow::ipc::reader::StreamReader;
-use datafusion::arrow::ipc::writer::StreamWriter;
+use datafusion::arrow::ipc::MetadataVersion;
+use datafusion::arrow::ipc::reader::StreamDecoder;
+use datafusion::arrow::ipc::writer::{IpcWriteOptions, StreamWriter};
 
 use crate::error::{About, Error, Result};
+use crate::settings::Settings;
+use crate::store::runs;
 use crate::store::tables::UNCOMMITTED;
 
-pub struct Spool(Mutex<File>);
+const FILE: &str = "a temporary file in the store";
 
-/// Where one batch lies in the spool.
-#[derive(Clone, Copy)]
-pub struct Parcel {
-    offset: u64,
-    pub bytes: usize,
+pub struct Spool {
+    file: Mutex<File>,
+    /// The bytes that memory may still take.
+    room: AtomicUsize,
+}
+
+/// One batch, or where it lies in the file.
+#[derive(Clone)]
+pub enum Parcel {
+    Held(Arc<RecordBatch>),
+    Written { offset: u64, bytes: usize },
+}
+
+impl Parcel {
+    pub fn bytes(&self) -> usize {
+        match self {
+            Self::Held(batch) => batch.get_array_memory_size(),
+            Self::Written { bytes, .. } => *bytes,
+        }
+    }
 }
 
 impl Spool {
-    pub fn new(file: File) -> Self {
-        Self(Mutex::new(file))
+    pub fn new(file: File, settings: &Settings) -> Self {
+        Self { file: Mutex::new(file), room: AtomicUsize::new(settings.ingest.held_mb.saturating_mul(1_000_000)) }
     }
 
-    /// Columns that are all null are left out, as rows read them back as null.
+    /// It comes back [`runs::in_runs`].
     pub fn put(&self, batch: &RecordBatch) -> Result<Parcel> {
-        let filled: Vec<usize> =
-            (0..batch.num_columns()).filter(|&at| batch.column(at).null_count() < batch.num_rows()).collect();
-        let batch = batch.project(&filled)?;
-        let mut writer = StreamWriter::try_new(Vec::with_capacity(batch.get_array_memory_size()), &batch.schema())?;
+        let batch = runs::in_runs(batch)?;
+        let size = batch.get_array_memory_size();
+        if self.room.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |room| room.checked_sub(size)).is_ok() {
+            return Ok(Parcel::Held(Arc::new(batch)));
+        }
+        let options = IpcWriteOptions::try_new(8, false, MetadataVersion::V5)?;
+        let mut writer = StreamWriter::try_new_with_options(Vec::with_capacity(size), &batch.schema(), options)?;
         writer.write(&batch)?;
-        let bytes = writer.into_inner()?;
-        self.with_file(|file| {
-            let offset = file.seek(SeekFrom::End(0))?;
-            file.write_all(&bytes).map(|()| Parcel { offset, bytes: bytes.len() })
-        })
+        let (bytes, mut file) = (writer.into_inner()?, self.file.lock().unwrap_or_else(PoisonError::into_inner));
+        let offset = file.seek(SeekFrom::End(0)).about(FILE)?;
+        file.write_all(&bytes).about(FILE).map(|()| Parcel::Written { offset, bytes: bytes.len() })
     }
 
     /// Rows that no commit holds yet get this `ingest`.
-    pub fn get(&self, parcel: Parcel, ingest: i64) -> Result<RecordBatch> {
-        let mut bytes = vec![0; parcel.bytes];
-        self.with_file(|file| file.seek(SeekFrom::Start(parcel.offset)).and_then(|_| file.read_exact(&mut bytes)))?;
-        let batch = StreamReader::try_new(bytes.as_slice(), None)?.next();
-        let (schema, mut columns, _) =
-            batch.ok_or_else(|| Error::Failed("the temporary file is damaged".into()))??.into_parts();
+    pub fn get(&self, parcel: &Parcel, ingest: i64) -> Result<RecordBatch> {
+        let (schema, mut columns, _) = match parcel {
+            Parcel::Held(batch) => RecordBatch::clone(batch),
+            &Parcel::Written { offset, bytes } => self.read(offset, bytes)?,
+        }
+        .into_parts();
         let at = schema.index_of("ingest")?;
-        let stamped = columns[at]
+        let stamped = runs::values(&columns[at])
             .as_primitive::<Int64Type>()
             .unary::<_, Int64Type>(|old| if old == UNCOMMITTED { ingest } else { old });
-        columns[at] = Arc::new(stamped);
+        columns[at] = runs::with_values(&columns[at], Arc::new(stamped));
         Ok(RecordBatch::try_new(schema, columns)?)
     }
 
-    fn with_file<T>(&self, work: impl FnOnce(&mut File) -> io::Result<T>) -> Result<T> {
-        let file = self.0.lock().map_err(|_| io::Error::other("another thread failed"));
-        file.and_then(|mut file| work(&mut file)).about("a temporary file in the store")
+    fn read(&self, offset: u64, length: usize) -> Result<RecordBatch> {
+        let (mut bytes, mut file) = (vec![0; length], self.file.lock().unwrap_or_else(PoisonError::into_inner));
+        file.seek(SeekFrom::Start(offset)).and_then(|_| file.read_exact(&mut bytes)).about(FILE)?;
+        drop(file);
+        let batch = StreamDecoder::new().decode(&mut Buffer::from_vec(bytes))?;
+        batch.ok_or_else(|| Error::Failed(format!("{FILE} is damaged")))
     }
 }

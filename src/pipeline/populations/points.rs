@@ -2,10 +2,6 @@
 
 use std::collections::HashMap;
 
-use datafusion::arrow::array::{AsArray, BooleanArray, RecordBatch};
-use datafusion::arrow::compute::filter_record_batch;
-use datafusion::arrow::datatypes::Int64Type;
-
 use crate::error::{Error, Result};
 use crate::model::Epoch;
 use crate::model::sky::Direction;
@@ -65,9 +61,9 @@ pub fn each_track<T: Send>(
         if windows.is_empty() {
             return Ok(Vec::new());
         }
-        let batches =
-            database.store.read(file)?.map(|batch| of_asteroids(&batch?, windows)).collect::<Result<Vec<_>>>()?;
-        let mut points: Vec<Point> = rule.points(&Bucket::InMemory(&batches))?;
+        let bucket = Bucket::Stored(database.store.open_file(file)?);
+        let is_wanted = |key| windows.binary_search_by_key(&key, |window| window.object_key).is_ok();
+        let mut points: Vec<Point> = rule.points(&bucket.of_asteroids(is_wanted)?)?;
         points.sort_by(|a, b| a.jd.total_cmp(&b.jd));
         let mut runs: HashMap<_, Vec<&Point>> = HashMap::new();
         for point in &points {
@@ -93,12 +89,6 @@ pub fn each_track<T: Send>(
         return Err(Error::Failed("the store's windows do not match its points. Run `spinshape verify`.".into()));
     }
     Ok(tracks)
-}
-
-fn of_asteroids(batch: &RecordBatch, windows: &[&Window]) -> Result<RecordBatch> {
-    let keys = batch.column(batch.schema().index_of("object_key")?).as_primitive::<Int64Type>();
-    let is_wanted = |key| windows.binary_search_by_key(&key, |window| window.object_key).is_ok();
-    Ok(filter_record_batch(batch, &BooleanArray::from_unary(keys, is_wanted))?)
 }
 
 /// A point without a direction is put on the ecliptic, moving on from the window's `first` as a circular orbit would.

@@ -28,7 +28,7 @@ pub fn check(sources: &[Source], settings: &Settings) -> Result<Vec<Finding>> {
         Ok(if list.has_flags { vec![] } else { vec!["no quality flags, so the cuts on error and outliers stand in"] })
     };
     let folder = tempfile::tempdir().about("a temporary folder")?;
-    let spool = Spool::new(tempfile::tempfile().about("a temporary file")?);
+    let spool = Spool::new(tempfile::tempfile().about("a temporary file")?, settings);
     let cache = Cache::open(folder.path()).about("a temporary folder")?;
     let reply = |id: &str| {
         let (entry, catalog) = (cache.entry(id), settings.archives.gator_catalogs.first().map_or("", String::as_str));

@@ -77,7 +77,7 @@ pub fn refresh(
     let fetcher = Fetcher {
         client: Client::new(settings.network.clone(), settings.ingest.max_bytes(), options.on_retry)?,
         cache: Cache::open(&folder).about(folder.display())?,
-        spool: Spool::new(store.scratch_file()?),
+        spool: Spool::new(store.scratch_file()?, settings),
         stored: stored(store, &base)?,
         options,
         settings,

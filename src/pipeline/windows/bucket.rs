@@ -2,45 +2,72 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{Array, RecordBatch};
-use datafusion::arrow::compute::concat_batches;
-use datafusion::arrow::datatypes::{Field, SchemaRef};
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, BooleanBufferBuilder, RecordBatch};
+use datafusion::arrow::compute::filter_record_batch;
+use datafusion::arrow::datatypes::{Field, Int64Type, SchemaRef};
 use datafusion::common::ScalarValue;
 
 use crate::error::Result;
-use crate::store::row::conformed;
-use crate::store::{Opened, Table};
+use crate::store::row::{Row, conformed};
+use crate::store::tables::Key;
+use crate::store::{Opened, Table, runs};
 
 /// Columns with few values, so that few plans serve all buckets.
 const OFTEN_CONSTANT: [&str; 3] = ["source", "band", "upper_limit"];
 
-pub enum Bucket<'a> {
-    InMemory(&'a [RecordBatch]),
+pub enum Bucket {
+    /// It may lack columns that are null, and have dictionaries for texts.
+    InMemory(RecordBatch),
     Stored(Opened),
 }
 
-impl Bucket<'_> {
+impl Bucket {
     /// For each column of `observations`, its one value, if it is all null or is known to have just one.
     pub(super) fn constants(&self) -> Vec<Option<ScalarValue>> {
         let constant = |field: &Arc<Field>| {
-            let (name, null) = (field.name().as_str(), ScalarValue::try_new_null(field.data_type()).ok());
-            let is_null = |batch: &RecordBatch| batch.column_by_name(name).is_none_or(|of| of.null_count() == of.len());
+            let name = field.name().as_str();
+            let is_null = match self {
+                Self::InMemory(batch) => batch.column_by_name(name).is_none_or(runs::is_all_null),
+                Self::Stored(file) => file.is_all_null(name),
+            };
+            if is_null {
+                return ScalarValue::try_new_null(field.data_type()).ok().filter(|_| field.is_nullable());
+            }
             match self {
-                Self::InMemory(batches) => null.filter(|_| field.is_nullable() && batches.iter().all(is_null)),
-                Self::Stored(file) if file.is_all_null(name) => null.filter(|_| field.is_nullable()),
-                Self::Stored(file) => file.only_value(name).filter(|_| OFTEN_CONSTANT.contains(&name)),
+                _ if !OFTEN_CONSTANT.contains(&name) => None,
+                Self::InMemory(batch) => only_value(batch.column_by_name(name)?),
+                Self::Stored(file) => file.only_value(name),
             }
         };
         Table::Observations.schema().fields().iter().map(constant).collect()
     }
 
+    /// The points of those asteroids alone whose keys are wanted.
+    pub fn of_asteroids(self, is_wanted: impl Fn(i64) -> bool) -> Result<Self> {
+        let (keys, mut kept) = (self.read(&Key::schema())?, BooleanBufferBuilder::new(0));
+        for run in keys.column(0).as_primitive::<Int64Type>().values().chunk_by(|a, b| a == b) {
+            kept.append_n(run.len(), is_wanted(run[0]));
+        }
+        let kept = BooleanArray::new(kept.finish(), None);
+        Ok(match self {
+            Self::InMemory(batch) => Self::InMemory(filter_record_batch(&batch, &kept)?),
+            Self::Stored(file) => Self::Stored(file.with_rows(kept)),
+        })
+    }
+
     pub(super) fn read(&self, columns: &SchemaRef) -> Result<RecordBatch> {
         match self {
-            Self::InMemory(batches) => {
-                let parts = batches.iter().map(|batch| conformed(batch, columns)).collect::<Result<Vec<_>>>()?;
-                Ok(concat_batches(columns, &parts)?)
-            }
+            Self::InMemory(batch) => conformed(batch, columns),
             Self::Stored(file) => file.read(columns),
         }
     }
+}
+
+/// Of flags or a dictionary, without nulls.
+fn only_value(column: &ArrayRef) -> Option<ScalarValue> {
+    if let Some(flags) = column.as_boolean_opt() {
+        return [0, flags.len()].contains(&flags.true_count()).then(|| flags.value(0).into());
+    }
+    let texts = column.as_any_dictionary_opt()?.values().as_string_opt::<i32>()?;
+    (texts.len() == 1).then(|| texts.value(0).into())
 }

@@ -6,7 +6,7 @@ use crate::store::Store;
 use crate::store::tables::{Observation, Window};
 
 /// In the store's order. An odd `variety` has several bands and sources, and one above 1 has the optional columns.
-fn observations(variety: usize) -> Vec<RecordBatch> {
+fn observations(variety: usize) -> RecordBatch {
     let (mut random, mut points) = (stream(1, "test", variety as u64), Vec::new());
     let channels = [("wise", "W3", None), ("wise", "W4", Some("b")), ("wise", "W4", None), ("z", "V", Some("a"))];
     for key in 1..20 {
@@ -38,7 +38,7 @@ fn observations(variety: usize) -> Vec<RecordBatch> {
             }
         }
     }
-    points.chunks(100).map(Row::to_batch).collect()
+    Row::to_batch(&points)
 }
 
 fn settings(assignment: &str) -> Settings {
@@ -55,10 +55,11 @@ fn chains_and_constants_change_no_row() {
     for (assignment, variety) in
         usual.chain(others.into_iter().flat_map(|assignment| [(assignment, 2), (assignment, 3)]))
     {
-        let (rule, batches) = (Rule::new(&settings(assignment)).unwrap(), observations(variety));
+        let (rule, batch) = (Rule::new(&settings(assignment)).unwrap(), observations(variety));
         let plainly = |product, schema: &SchemaRef| {
             let constants = vec![None; Observation::schema().fields().len()];
-            rule.run_plainly(&Case { product, columns: names(schema), constants }, &Bucket::InMemory(&batches)).unwrap()
+            rule.run_plainly(&Case { product, columns: names(schema), constants }, &Bucket::InMemory(batch.clone()))
+                .unwrap()
         };
         let mut windows = Window::from_batch(&plainly(Product::Windows, &Window::schema())).unwrap();
         windows.sort_by_key(|of| (of.object_key, of.source.clone(), of.band.clone(), of.jd_start.to_bits()));
@@ -66,8 +67,8 @@ fn chains_and_constants_change_no_row() {
         cuts.sort_by_key(|of| (of.object_key, of.source.clone(), of.band.clone(), of.cut.clone()));
         assert!(windows.len() > 5, "{assignment}");
 
-        let file = store.write(Table::Observations, batches.iter().cloned().map(Ok)).unwrap().unwrap();
-        for bucket in [Bucket::InMemory(&batches), Bucket::Stored(store.open_file(&file).unwrap())] {
+        let file = store.write(Table::Observations, [Ok(batch.clone())]).unwrap().unwrap();
+        for bucket in [Bucket::InMemory(batch.clone()), Bucket::Stored(store.open_file(&file).unwrap())] {
             let rows = |table: Table, schema: &SchemaRef| rule.rows(table, schema, &bucket).unwrap();
             assert_eq!(Window::from_batch(&rows(Table::Windows, &Window::schema())).unwrap(), windows, "{assignment}");
             assert_eq!(Cut::from_batch(&rows(Table::Cuts, &Cut::schema())).unwrap(), cuts, "{assignment}");

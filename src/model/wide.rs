@@ -1,0 +1,18 @@
+//! Loops that the compiler may turn into whatever vector instructions the processor has.
+
+use pulp::{Simd, WithSimd};
+
+/// Runs a closure that is marked `#[inline(always)]`, compiled for the widest vectors.
+#[inline(always)]
+pub fn widest<T>(work: impl FnOnce() -> T) -> T {
+    struct Work<F>(F);
+    impl<T, F: FnOnce() -> T> WithSimd for Work<F> {
+        type Output = T;
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, _: S) -> T {
+            self.0()
+        }
+    }
+    pulp::Arch::new().dispatch(Work(work))
+}
