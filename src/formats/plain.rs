@@ -44,11 +44,18 @@ impl Rows {
         }
     }
 
-    /// Inlined, so that a name is looked up when this is compiled.
-    #[inline(always)]
     fn at(&self, name: &str) -> Option<usize> {
-        self.columns[PLAIN_COLUMNS.iter().position(|&column| column == name)?]
+        self.columns[place(name)]
     }
+}
+
+/// Of a name among the `PLAIN_COLUMNS`. In a constant it costs nothing at each row, and a wrong name does not compile.
+const fn place(name: &str) -> usize {
+    let mut at = 0;
+    while !PLAIN_COLUMNS[at].as_bytes().eq_ignore_ascii_case(name.as_bytes()) {
+        at += 1;
+    }
+    at
 }
 
 /// What `make` gives for `text`, made once.
@@ -73,32 +80,35 @@ impl Meaning for Rows {
     }
 
     fn row(&mut self, cells: &Cells, line: i64, sink: &mut Sink) -> Result<(), String> {
-        let [id, source, band, block] = [self.at("object_id"), self.at("source"), self.at("band"), self.at("block_id")];
+        let [id, source, band, block] =
+            const { [place("object_id"), place("source"), place("band"), place("block_id")] }
+                .map(|at| self.columns[at]);
+        let number = |place: usize| cells.number(PLAIN_COLUMNS[place], self.columns[place]);
         let text = |column| Some(cells.text(column)).filter(|text| !text.is_empty());
         let source: Text = text(source).map_or(self.source.clone(), |source| source.to_lowercase().into());
         let shared = |band: &str| if &*source == WISE { band.to_uppercase().into() } else { band.into() };
-        let jd =
-            cells.number("jd", self.at("jd"))?.map_or_else(|| cells.number("jd", self.at("mjd")), |jd| Ok(Some(jd)))?;
+        let jd = number(const { place("jd") })?
+            .map_or_else(|| cells.number("jd", self.columns[const { place("mjd") }]), |jd| Ok(Some(jd)))?;
         let mut point = Observation {
             jd: julian_date_of("jd", jd.ok_or("jd is missing")?)?,
             band: text(band).map_or(self.band.clone(), shared),
             block_id: text(block).map(Text::from),
-            phase_deg: phase_angle(cells.number("phase_deg", self.at("phase_deg"))?)?,
-            sun_au: positive(cells.number("sun_au", self.at("sun_au"))?),
-            observer_au: positive(cells.number("observer_au", self.at("observer_au"))?),
+            phase_deg: phase_angle(number(const { place("phase_deg") })?)?,
+            sun_au: positive(number(const { place("sun_au") })?),
+            observer_au: positive(number(const { place("observer_au") })?),
             reported_id: known(&mut self.ids, cells.text(id), || sink.target(Label::parse(cells.text(id))))?,
             source,
             ..Observation::default()
         };
         // One column serves the whole table: fluxes and magnitudes would not share a zero point.
-        if self.at("flux").is_some() {
-            let flux = cells.number("flux", self.at("flux"))?.ok_or("flux is missing")?;
-            point.set_flux(flux, cells.number("flux_err", self.at("flux_err"))?)?;
+        if self.columns[const { place("flux") }].is_some() {
+            let flux = number(const { place("flux") })?.ok_or("flux is missing")?;
+            point.set_flux(flux, number(const { place("flux_err") })?)?;
         } else {
-            let mag = cells.number("mag", self.at("mag"))?.ok_or("mag is missing")?;
-            point.set_magnitude(mag, cells.number("mag_err", self.at("mag_err"))?, 1.0)?;
+            let mag = number(const { place("mag") })?.ok_or("mag is missing")?;
+            point.set_magnitude(mag, number(const { place("mag_err") })?, 1.0)?;
         }
-        let direction = cells.number("lon_deg", self.at("lon_deg"))?.zip(cells.number("lat_deg", self.at("lat_deg"))?);
+        let direction = number(const { place("lon_deg") })?.zip(number(const { place("lat_deg") })?);
         if let Some((lon_deg, lat_deg)) = direction {
             if lat_deg.abs() > 90.0 {
                 return Err(format!("lat_deg is {lat_deg}, which is beyond a pole"));

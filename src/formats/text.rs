@@ -144,7 +144,8 @@ pub fn decoded(bytes: &[u8]) -> Cow<'_, str> {
 
 /// Without its line end, or the mark left where two files were joined.
 fn cleaned(line: &str) -> &str {
-    line.trim_end_matches(['\n', '\r', END_OF_FILE]).trim_start_matches('\u{feff}')
+    let end = line.bytes().rposition(|byte| !matches!(byte as char, '\n' | '\r' | END_OF_FILE));
+    line[..end.map_or(0, |last| last + 1)].trim_start_matches('\u{feff}')
 }
 
 /// The characters from `first` to `last` of a fixed-width line, counted from 1, without blanks around them.

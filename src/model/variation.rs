@@ -14,44 +14,53 @@ pub fn eta(fluxes: &[f64]) -> Option<f64> {
     variation.eta()
 }
 
-/// Running moments of L², by Welford's update.
-///
-/// They are held in units of the greatest flux so far, so that L⁴ neither overflows nor underflows.
+/// The unit follows a flux that exceeds it by this factor, long before L⁴ could overflow.
+const HEADROOM: f64 = 1e20;
+
+/// Running sums of how far each L² lies from the first. That one is within √count deviations of the mean, so little
+/// cancels, and no step waits for a division.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Variation {
     pub count: f64,
+    /// Of flux: the first that is not 0, unless a far greater one has come.
     pub unit: f64,
-    pub mean: f64,
-    pub squared_deviations: f64,
+    pub first: f64,
+    pub sum: f64,
+    pub sum_of_squares: f64,
 }
 
 impl Variation {
     #[inline]
     pub fn push(&mut self, flux: f64) {
-        self.rescale(flux.abs());
+        if flux.abs() > HEADROOM * self.unit {
+            self.rescale(flux.abs());
+        }
         let square = if flux == 0.0 { 0.0 } else { (flux / self.unit).powi(2) };
+        if self.count == 0.0 {
+            self.first = square;
+        }
+        let offset = square - self.first;
         self.count += 1.0;
-        let deviation = square - self.mean;
-        self.mean += deviation / self.count;
-        self.squared_deviations += deviation * (square - self.mean);
+        self.sum += offset;
+        self.sum_of_squares += offset * offset;
     }
 
-    /// Chan's rule for the moments of two samples together.
     pub fn merge(&mut self, mut other: Self) {
-        if other.count == 0.0 {
-            return;
+        if self.count == 0.0 {
+            *self = other;
+        } else if other.count > 0.0 {
+            self.rescale(other.unit);
+            other.rescale(self.unit);
+            let gap = other.first - self.first;
+            self.sum_of_squares += other.sum_of_squares + gap * (2.0 * other.sum + gap * other.count);
+            self.sum += other.sum + gap * other.count;
+            self.count += other.count;
         }
-        self.rescale(other.unit);
-        other.rescale(self.unit);
-        let share = other.count / (self.count + other.count);
-        let gap = other.mean - self.mean;
-        self.squared_deviations += other.squared_deviations + gap * gap * self.count * share;
-        self.mean += gap * share;
-        self.count += other.count;
     }
 
     pub fn eta(&self) -> Option<f64> {
-        let eta = (self.squared_deviations / self.count).sqrt() / self.mean;
+        let offset = self.sum / self.count;
+        let eta = (self.sum_of_squares / self.count - offset * offset).max(0.0).sqrt() / (self.first + offset);
         eta.is_finite().then_some(eta)
     }
 
@@ -59,8 +68,9 @@ impl Variation {
     fn rescale(&mut self, unit: f64) {
         if unit > self.unit {
             let factor = (self.unit / unit).powi(2);
-            self.mean *= factor;
-            self.squared_deviations *= factor * factor;
+            self.first *= factor;
+            self.sum *= factor;
+            self.sum_of_squares *= factor * factor;
             self.unit = unit;
         }
     }
@@ -90,6 +100,16 @@ mod tests {
         let found = eta(&[1e9 - 1.0, 1e9 + 1.0, 1e9 - 1.0, 1e9 + 1.0]).unwrap();
         assert!((found / 2e-9 - 1.0).abs() < 1e-6, "{found}");
         assert_eq!(eta(&[0.1; 7]), Some(0.0));
+    }
+
+    #[test]
+    fn a_stray_first_point_or_any_range_of_fluxes_gives_the_closed_form() {
+        // One L² among n − 1 that are nothing beside it gives √(n − 1), wherever it stands.
+        for (faint, place) in [(0.0, 0), (0.0, 9_999), (1e-250, 0), (1e-250, 1), (1e-19, 9_999), (1e-19, 0)] {
+            let mut fluxes = vec![faint; 10_000];
+            fluxes[place] = 3.0;
+            assert!((eta(&fluxes).unwrap() / 9_999_f64.sqrt() - 1.0).abs() < 1e-9, "{faint} {place}");
+        }
     }
 
     #[test]

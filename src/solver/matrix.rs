@@ -9,10 +9,10 @@ use pulp::Simd;
 
 /// Rows of the product that one pass yields.
 pub const PANEL: usize = 4;
-/// Vectors of a row that one pass yields. With `PANEL`, 12 accumulators: what fits the registers of AVX2.
+/// The most vectors of a row that one pass yields. With `PANEL`, 12 accumulators: what fits the registers of AVX2.
 const VECTORS: usize = 3;
-/// Rows are padded to whole passes of the widest vectors.
-const PADDING: usize = VECTORS * 8;
+/// Rows are padded to whole vectors of the widest kind.
+const PADDING: usize = 8;
 
 /// Row-major, padded with zeros, with rows that start on cache lines.
 pub struct Matrix {
@@ -104,24 +104,43 @@ pub fn add_product_panel<S: Simd>(
     sign: f64,
     panel: &mut [f64],
 ) {
-    let width = VECTORS * S::F64_LANES;
-    for column in (first / width * width..stride).step_by(width) {
-        let mut sums = [[simd.splat_f64s(0.0); VECTORS]; PANEL];
-        for (x, y) in x.chunks_exact(stride).zip(y.chunks_exact(stride)) {
-            let right = &S::as_simd_f64s(&y[column..column + width]).0[..VECTORS];
-            for (sums, &left) in sums.iter_mut().zip(&x[first..first + PANEL]) {
-                let left = simd.splat_f64s(left);
-                for (sum, &right) in sums.iter_mut().zip(right) {
-                    *sum = simd.mul_add_e_f64s(left, right, *sum);
-                }
-            }
-        }
-        for (sums, row) in sums.iter().zip(panel.chunks_exact_mut(stride)) {
-            for (&sum, out) in sums.iter().zip(S::as_mut_simd_f64s(&mut row[column..column + width]).0) {
-                *out = simd.mul_add_e_f64s(simd.splat_f64s(sign), sum, *out);
+    let mut column = first / S::F64_LANES * S::F64_LANES;
+    while column < stride {
+        let place = (stride, first, column);
+        column += match (stride - column) / S::F64_LANES {
+            1 => add_product_tile::<S, 1>(simd, [x, y], place, sign, panel),
+            // A single vector makes poor use of each pass, so four are taken as two pairs.
+            2 | 4 => add_product_tile::<S, 2>(simd, [x, y], place, sign, panel),
+            _ => add_product_tile::<S, VECTORS>(simd, [x, y], place, sign, panel),
+        };
+    }
+}
+
+/// The same for `N` vectors from `column` on. Returns how many columns those are.
+#[inline(always)]
+fn add_product_tile<S: Simd, const N: usize>(
+    simd: S,
+    [x, y]: [&[f64]; 2],
+    (stride, first, column): (usize, usize, usize),
+    sign: f64,
+    panel: &mut [f64],
+) -> usize {
+    let (width, mut sums) = (N * S::F64_LANES, [[simd.splat_f64s(0.0); N]; PANEL]);
+    for (x, y) in x.chunks_exact(stride).zip(y.chunks_exact(stride)) {
+        let right = &S::as_simd_f64s(&y[column..column + width]).0[..N];
+        for (sums, &left) in sums.iter_mut().zip(&x[first..first + PANEL]) {
+            let left = simd.splat_f64s(left);
+            for (sum, &right) in sums.iter_mut().zip(right) {
+                *sum = simd.mul_add_e_f64s(left, right, *sum);
             }
         }
     }
+    for (sums, row) in sums.iter().zip(panel.chunks_exact_mut(stride)) {
+        for (&sum, out) in sums.iter().zip(S::as_mut_simd_f64s(&mut row[column..column + width]).0) {
+            *out = simd.mul_add_e_f64s(simd.splat_f64s(sign), sum, *out);
+        }
+    }
+    width
 }
 
 /// `y += factor × x`.
@@ -201,26 +220,35 @@ const ASIN_SERIES: [f64; 23] = {
 /// Replaces each x ≥ 0 of a padded matrix by asin(min(x, 1)).
 #[inline(always)]
 pub fn asin_in_place<S: Simd>(simd: S, values: &mut [f64]) {
-    let (half, one) = (simd.splat_f64s(0.5), simd.splat_f64s(1.0));
     // Several vectors at once, as each step of the series waits for the one before.
-    for group in S::as_mut_simd_f64s(values).0.as_chunks_mut::<VECTORS>().0 {
-        let (mut reduced, mut square, mut sum) = (*group, *group, [simd.splat_f64s(0.0); VECTORS]);
-        for v in 0..VECTORS {
-            // asin x = π/2 − 2 asin √((1 − x)/2) brings the upper half of the range into the lower.
-            let x = simd.min_f64s(group[v], one);
-            let mirrored = simd.sqrt_f64s(simd.mul_f64s(half, simd.sub_f64s(one, x)));
-            reduced[v] = simd.min_f64s(x, mirrored);
-            square[v] = simd.mul_f64s(reduced[v], reduced[v]);
+    let (groups, rest) = S::as_mut_simd_f64s(values).0.as_chunks_mut::<6>();
+    for group in groups {
+        asin_of(simd, group);
+    }
+    for vector in rest {
+        asin_of(simd, std::array::from_mut(vector));
+    }
+}
+
+#[inline(always)]
+fn asin_of<S: Simd, const N: usize>(simd: S, group: &mut [S::f64s; N]) {
+    let (half, one) = (simd.splat_f64s(0.5), simd.splat_f64s(1.0));
+    let (mut reduced, mut square, mut sum) = (*group, *group, [simd.splat_f64s(0.0); N]);
+    for v in 0..N {
+        // asin x = π/2 − 2 asin √((1 − x)/2) brings the upper half of the range into the lower.
+        let x = simd.min_f64s(group[v], one);
+        let mirrored = simd.sqrt_f64s(simd.mul_f64s(half, simd.sub_f64s(one, x)));
+        reduced[v] = simd.min_f64s(x, mirrored);
+        square[v] = simd.mul_f64s(reduced[v], reduced[v]);
+    }
+    for &coefficient in ASIN_SERIES.iter().rev() {
+        for v in 0..N {
+            sum[v] = simd.mul_add_e_f64s(sum[v], square[v], simd.splat_f64s(coefficient));
         }
-        for &coefficient in ASIN_SERIES.iter().rev() {
-            for v in 0..VECTORS {
-                sum[v] = simd.mul_add_e_f64s(sum[v], square[v], simd.splat_f64s(coefficient));
-            }
-        }
-        for v in 0..VECTORS {
-            let low = simd.mul_f64s(reduced[v], sum[v]);
-            let high = simd.sub_f64s(simd.splat_f64s(std::f64::consts::FRAC_PI_2), simd.add_f64s(low, low));
-            group[v] = simd.select_f64s(simd.greater_than_f64s(group[v], half), high, low);
-        }
+    }
+    for v in 0..N {
+        let low = simd.mul_f64s(reduced[v], sum[v]);
+        let high = simd.sub_f64s(simd.splat_f64s(std::f64::consts::FRAC_PI_2), simd.add_f64s(low, low));
+        group[v] = simd.select_f64s(simd.greater_than_f64s(group[v], half), high, low);
     }
 }

@@ -66,11 +66,11 @@ impl NormalEquations {
 
     /// CᵀC − 2 wᵀMᵀC + wᵀGw.
     pub fn objective(&self, w: &[f64]) -> f64 {
-        let term = |a: usize| {
-            let product: f64 = self.gram.row(a).iter().zip(w).map(|(g, w)| g * w).sum();
-            w[a] * (product - 2.0 * self.projection[a])
-        };
-        self.target_norm_squared + (0..w.len()).filter(|&a| w[a] != 0.0).map(term).sum::<f64>()
+        let mut slopes = Vec::from_iter(self.projection.iter().map(|h| -2.0 * h));
+        for (a, &weight) in w.iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
+            add_scaled(&mut slopes, weight, self.gram.row(a));
+        }
+        self.target_norm_squared + slopes.iter().zip(w).map(|(slope, weight)| slope * weight).sum::<f64>()
     }
 }
 
@@ -89,8 +89,9 @@ impl WithSimd for Sweep<'_> {
         let rises: Vec<_> = grid.cells().map(|(p, sin_beta)| (p, basis::greatest_amplitude(p, sin_beta))).collect();
         let (n, top) = (rises.len(), grid.top());
         let (mut gram, mut projection) = (Matrix::zeros(n, n), vec![0.0; n]);
+        // Of the columns that are no longer constant, and 0 for the others.
         let mut column_sums = vec![0.0; n];
-        let (mut constant, mut past): (Vec<usize>, _) = ((0..n).collect(), Vec::with_capacity(n));
+        let (mut constant, mut constant_sum, mut constant_product) = (Vec::from_iter(0..n), 0.0, 0.0);
         let mut panel = Matrix::zeros(0, 0);
 
         // Longer blocks cost less bookkeeping, but more of their columns vary. The empty one ends the constant columns.
@@ -100,17 +101,11 @@ impl WithSimd for Sweep<'_> {
 
             // A pair's product, over all rows where either is constant, is known when the later one starts to vary.
             for a in constant.extract_if(.., |a| rises[*a].1 > least) {
-                past.push(a);
-                let row = gram.row_mut(a);
-                for &b in &past {
-                    row[b] += top * column_sums[b];
-                }
+                (column_sums[a], projection[a]) = (constant_sum, constant_product);
+                add_scaled(gram.row_mut(a), top, &column_sums);
             }
-            let targets: f64 = rows.iter().map(|row| row.1).sum();
-            for &a in &constant {
-                column_sums[a] += top * rows.len() as f64;
-                projection[a] += top * targets;
-            }
+            constant_sum += top * rows.len() as f64;
+            constant_product += top * rows.iter().map(|row| row.1).sum::<f64>();
 
             let varying: Vec<usize> = (0..n).filter(|&a| rises[a].1 > least && rises[a].0 < greatest).collect();
             if varying.is_empty() {

@@ -69,8 +69,13 @@ impl Location {
         Ok(Self { objects, outer: (bucket, prefix), folder: None, name: url.as_str().trim_end_matches('/').to_owned() })
     }
 
+    /// Outside tokio, a folder's files are read and written on the calling thread, whose cache then has their bytes.
+    fn wait<F: Future>(&self, future: F) -> F::Output {
+        if self.folder.is_some() { futures::executor::block_on(future) } else { wait(future) }
+    }
+
     pub fn get(&self, path: &str) -> Result<Bytes> {
-        Ok(wait(async { self.objects.get(&Path::from(path)).await?.bytes().await })?)
+        Ok(self.wait(async { self.objects.get(&Path::from(path)).await?.bytes().await })?)
     }
 
     /// `None` if there is no such file.
@@ -130,15 +135,15 @@ impl Location {
     ) -> Result<object_store::Result<()>> {
         let pending = format!("{PENDING}/{}", unique_name());
         let (from, to, local) = (Path::from(pending.as_str()), Path::from(path), folder.join(&pending));
-        wait(self.objects.put(&from, bytes.into()))?;
+        self.wait(self.objects.put(&from, bytes.into()))?;
         let is_data = path.starts_with(DATA);
         if !is_data {
             sync_file(&local)?;
         }
         let moved = if only_if_new {
-            wait(self.objects.rename_if_not_exists(&from, &to))
+            self.wait(self.objects.rename_if_not_exists(&from, &to))
         } else {
-            wait(self.objects.rename(&from, &to))
+            self.wait(self.objects.rename(&from, &to))
         };
         if moved.is_err() {
             self.delete(&from)?;

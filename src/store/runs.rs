@@ -4,14 +4,20 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, Int32Array, RecordBatch, RunArray, UInt32Array, make_array};
+use datafusion::arrow::array::{
+    Array, ArrayRef, AsArray, Int32Array, PrimitiveArray, RecordBatch, RunArray, StringArray, UInt32Array, make_array,
+};
+use datafusion::arrow::buffer::OffsetBuffer;
 use datafusion::arrow::compute::{partition, take};
-use datafusion::arrow::datatypes::Int32Type;
+use datafusion::arrow::datatypes::{ArrowPrimitiveType, DataType, Float64Type, Int32Type, Int64Type};
+use datafusion::arrow::error::ArrowError;
 
 use crate::error::Result;
 
 /// Runs that are shorter than this, on average, save too little.
 const WORTH_ROWS: usize = 3;
+/// So do any in a column that is shorter than this.
+const FEW_ROWS: usize = 64;
 
 /// Each value lasts up to the row that `ends` gives for it.
 pub fn from_values(values: &dyn Array, ends: &Int32Array) -> Result<ArrayRef> {
@@ -47,15 +53,41 @@ pub fn spread<T: Copy>(column: &ArrayRef, of_runs: impl Iterator<Item = T>, rows
 
 /// A value for each row, whether the column has runs, a dictionary, or is plain already.
 pub fn plain(column: &ArrayRef) -> Result<ArrayRef> {
-    if let Some(dictionary) = column.as_any_dictionary_opt() {
-        return Ok(take(dictionary.values(), dictionary.keys(), None)?);
+    if column.as_any_dictionary_opt().is_some() {
+        return plain(&shortened(column)?);
     }
     if values(column).len() == column.len() {
         return Ok(Arc::clone(values(column)));
     }
+    if values(column).null_count() == 0 {
+        match values(column).data_type() {
+            DataType::Float64 => return Ok(plain_numbers::<Float64Type>(column)),
+            DataType::Int64 => return Ok(plain_numbers::<Int64Type>(column)),
+            DataType::Utf8 => return plain_texts(column),
+            _ => {}
+        }
+    }
     let mut runs = Vec::with_capacity(column.len());
     spread(column, 0.., &mut runs);
     Ok(take(values(column), &UInt32Array::from(runs), None)?)
+}
+
+fn plain_numbers<T: ArrowPrimitiveType>(column: &ArrayRef) -> ArrayRef {
+    let mut rows = Vec::with_capacity(column.len());
+    spread(column, values(column).as_primitive::<T>().values().iter().copied(), &mut rows);
+    Arc::new(PrimitiveArray::<T>::new(rows.into(), None))
+}
+
+fn plain_texts(column: &ArrayRef) -> Result<ArrayRef> {
+    let (mut bytes, mut ends) = (Vec::new(), Vec::with_capacity(column.len() + 1));
+    ends.push(0);
+    for (text, count) in values(column).as_string::<i32>().iter().flatten().zip(lengths(column)) {
+        let start = bytes.len();
+        bytes.extend_from_slice(&text.as_bytes().repeat(count));
+        i32::try_from(bytes.len()).map_err(|_| ArrowError::OffsetOverflowError(bytes.len()))?;
+        ends.extend((1..=count).map(|row| (start + row * text.len()) as i32));
+    }
+    Ok(Arc::new(StringArray::try_new(OffsetBuffer::new(ends.into()), bytes.into(), None)?))
 }
 
 /// Each column is in runs where that pays, and else plain. Those that are all null are left out, as readers take them so.
@@ -69,14 +101,18 @@ fn shortened(column: &ArrayRef) -> Result<ArrayRef> {
     if column.as_run_opt::<Int32Type>().is_some() {
         return Ok(Arc::clone(column));
     }
-    let codes = column.as_any_dictionary_opt().map_or_else(|| Arc::clone(column), |of| make_array(of.keys().to_data()));
-    let runs = partition(&[codes])?;
-    if runs.len() * WORTH_ROWS > column.len() {
-        return plain(column);
-    }
-    let runs = runs.ranges();
-    let firsts = take(column, &UInt32Array::from_iter_values(runs.iter().map(|rows| rows.start as u32)), None)?;
-    from_values(&plain(&firsts)?, &Int32Array::from_iter_values(runs.iter().map(|rows| rows.end as i32)))
+    let dictionary = column.as_any_dictionary_opt();
+    let codes = dictionary.map_or_else(|| Arc::clone(column), |of| make_array(of.keys().to_data()));
+    let meanings = |codes: ArrayRef| match dictionary {
+        Some(dictionary) => take(dictionary.values(), &codes, None),
+        None => Ok(codes),
+    };
+    let runs = (column.len() >= FEW_ROWS).then(|| partition(&[Arc::clone(&codes)])).transpose()?;
+    let Some(runs) = runs.filter(|runs| runs.len() * WORTH_ROWS <= column.len()).map(|runs| runs.ranges()) else {
+        return Ok(meanings(codes)?);
+    };
+    let firsts = take(&codes, &UInt32Array::from_iter_values(runs.iter().map(|rows| rows.start as u32)), None)?;
+    from_values(&meanings(firsts)?, &Int32Array::from_iter_values(runs.iter().map(|rows| rows.end as i32)))
 }
 
 pub fn is_all_null(column: &ArrayRef) -> bool {
@@ -85,20 +121,23 @@ pub fn is_all_null(column: &ArrayRef) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use datafusion::arrow::array::{DictionaryArray, Float64Array, StringArray};
+    use datafusion::arrow::array::{DictionaryArray, Float64Array};
     use datafusion::arrow::datatypes::UInt32Type;
 
     use super::*;
 
     #[test]
     fn shortening_keeps_every_value_null_and_sign() {
-        let nine = |values: [Option<f64>; 3]| values.into_iter().flat_map(|value| [value; 3]);
-        let numbers: ArrayRef = Arc::new(Float64Array::from_iter(nine([Some(0.0), Some(-0.0), None])));
-        let short = shortened(&numbers).unwrap();
-        assert_eq!(Vec::from_iter(lengths(&short)), [3, 3, 3]);
-        assert_eq!(plain(&short).unwrap().to_data(), numbers.to_data());
-
-        for (texts, runs) in [(vec![Some("a"), None, Some("a")], 3), ([[Some("a"); 4], [None; 4]].concat(), 2)] {
+        let thirty = |values: [Option<f64>; 3]| values.into_iter().flat_map(|value| [value; 30]);
+        for last in [None, Some(1.5)] {
+            let numbers: ArrayRef = Arc::new(Float64Array::from_iter(thirty([Some(0.0), Some(-0.0), last])));
+            let short = shortened(&numbers).unwrap();
+            assert_eq!(Vec::from_iter(lengths(&short)), [30, 30, 30]);
+            assert_eq!(plain(&short).unwrap().to_data(), numbers.to_data());
+        }
+        let in_turn = [Some("a"), None].repeat(40);
+        let in_runs = |last| [[Some("Ünë"); 30], [Some(""); 30], [last; 30]].concat();
+        for (texts, runs) in [(in_turn, 80), (in_runs(None), 3), (in_runs(Some("b")), 3)] {
             let coded: ArrayRef = Arc::new(DictionaryArray::<UInt32Type>::from_iter(texts.iter().copied()));
             let short = shortened(&coded).unwrap();
             assert_eq!(values(&short).len(), runs);

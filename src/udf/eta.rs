@@ -12,8 +12,13 @@ use crate::model::variation::Variation;
 
 /// A column of the partial state: its name, and its value.
 type Part = (&'static str, fn(&Variation) -> f64);
-const STATE: [Part; 4] =
-    [("count", |v| v.count), ("unit", |v| v.unit), ("mean", |v| v.mean), ("deviations", |v| v.squared_deviations)];
+const STATE: [Part; 5] = [
+    ("count", |v| v.count),
+    ("unit", |v| v.unit),
+    ("first", |v| v.first),
+    ("sum", |v| v.sum),
+    ("squares", |v| v.sum_of_squares),
+];
 
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub struct Eta(Signature);
@@ -70,12 +75,13 @@ fn to_state(groups: &[Variation]) -> Vec<ArrayRef> {
 }
 
 fn from_state(state: &[ArrayRef]) -> impl Iterator<Item = Variation> {
-    let [count, unit, mean, deviations] = [0, 1, 2, 3].map(|at| state[at].as_primitive::<Float64Type>().values());
+    let [count, unit, first, sum, squares] = [0, 1, 2, 3, 4].map(|at| state[at].as_primitive::<Float64Type>().values());
     (0..count.len()).map(|i| Variation {
         count: count[i],
         unit: unit[i],
-        mean: mean[i],
-        squared_deviations: deviations[i],
+        first: first[i],
+        sum: sum[i],
+        sum_of_squares: squares[i],
     })
 }
 
@@ -118,6 +124,19 @@ impl GroupsAccumulator for Groups {
         total: usize,
     ) -> Result<()> {
         self.0.resize(total, Variation::default());
+        if filter.is_none() && values[0].null_count() == 0 {
+            // A group's points mostly come together, and its sums can then stay in registers.
+            let mut rest = values[0].as_primitive::<Float64Type>().values().iter().zip(groups).peekable();
+            while let Some((&flux, &group)) = rest.next() {
+                let mut variation = self.0[group];
+                variation.push(flux);
+                while let Some((&flux, _)) = rest.next_if(|next| *next.1 == group) {
+                    variation.push(flux);
+                }
+                self.0[group] = variation;
+            }
+            return Ok(());
+        }
         for (&group, flux) in groups.iter().zip(fluxes(values, filter)) {
             if let Some(flux) = flux {
                 self.0[group].push(flux);

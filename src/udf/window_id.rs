@@ -5,7 +5,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, Int64Builder};
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, Int64Array};
+use datafusion::arrow::buffer::NullBuffer;
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Float64Type};
 use datafusion::common::{Result, exec_err};
 use datafusion::logical_expr::function::{PartitionEvaluatorArgs, WindowUDFFieldArgs};
@@ -53,27 +54,29 @@ pub fn numbered_windows(
     partitions: impl IntoIterator<Item = Range<usize>>,
 ) -> Result<ArrayRef> {
     let [times, lengths] = [0, 1].map(|at| arguments[at].as_primitive::<Float64Type>());
-    let mut numbers = Int64Builder::with_capacity(times.len());
+    let is_timed = BooleanArray::from_unary(times, f64::is_finite);
+    let nulls = NullBuffer::union(is_timed.nulls(), Some(&NullBuffer::new(is_timed.values().clone())));
+    let nulls = nulls.filter(|nulls| nulls.null_count() > 0);
+    let has_gaps = nulls.is_some() || lengths.null_count() > 0;
+    let mut numbers = vec![0; times.len()];
     for rows in partitions {
         let (mut window, mut opened, mut previous) = (0, f64::NEG_INFINITY, f64::NEG_INFINITY);
-        for row in rows {
-            let (jd, days) = (times.value(row), lengths.value(row));
-            if times.is_null(row) || !jd.is_finite() {
-                numbers.append_null();
+        let points = times.values()[rows.clone()].iter().zip(&lengths.values()[rows.clone()]);
+        for ((row, number), (&jd, &days)) in rows.clone().zip(&mut numbers[rows]).zip(points) {
+            if has_gaps && nulls.as_ref().is_some_and(|nulls| nulls.is_null(row)) {
                 continue;
             }
-            if lengths.is_null(row) || days.is_nan() || days < 0.0 {
+            if has_gaps && lengths.is_null(row) || days.is_nan() || days < 0.0 {
                 return exec_err!("window_id(jd, days): days must be a number, 0 or more");
             }
             if jd < previous {
                 return exec_err!("window_id(jd, days) needs its points in order of time: add ORDER BY jd to OVER (…)");
             }
-            if window == 0 || jd - opened > days {
+            if jd - opened > days || window == 0 {
                 (window, opened) = (window + 1, jd);
             }
-            previous = jd;
-            numbers.append_value(window);
+            (previous, *number) = (jd, window);
         }
     }
-    Ok(Arc::new(numbers.finish()))
+    Ok(Arc::new(Int64Array::new(numbers.into(), nulls)))
 }

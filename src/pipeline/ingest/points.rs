@@ -188,17 +188,8 @@ impl Points {
 }
 
 fn joined_numbers(parts: &[ArrayRef]) -> Result<ArrayRef> {
-    let values = concat(&Vec::from_iter(parts.iter().map(|part| runs::values(part).as_ref())))?;
-    let rows = parts.iter().map(|part| part.len()).sum();
-    if values.len() == rows {
-        return Ok(values);
-    }
-    let (mut of_rows, mut next) = (Vec::with_capacity(rows), 0);
-    for part in parts {
-        runs::spread(part, next.., &mut of_rows);
-        next += runs::values(part).len() as u32;
-    }
-    Ok(take(&values, &UInt32Array::from(of_rows), None)?)
+    let parts = parts.iter().map(runs::plain).collect::<Result<Vec<_>>>()?;
+    Ok(concat(&Vec::from_iter(parts.iter().map(AsRef::as_ref)))?)
 }
 
 impl Column {

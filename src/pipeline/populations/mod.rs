@@ -77,12 +77,12 @@ pub struct Known {
 
 impl<'a> Study<'a> {
     pub fn new(database: &'a Database, settings: &'a Settings) -> Result<Self> {
-        let (members, rest) = rayon::join(
-            || Members::new(database),
-            || Ok::<_, Error>((FamilyNames::new(database, settings)?, Photometry::new(database)?)),
-        );
-        let (families, photometry) = rest?;
-        let known = Known { families, members: members?, photometry, stage: OnceLock::new() };
+        // The largest first, so that the others fill the gaps.
+        let smaller = || rayon::join(|| database.rows(Table::Cuts), || FamilyNames::new(database, settings));
+        let (members, (windows, (cuts, families))) =
+            rayon::join(|| Members::new(database), || rayon::join(|| database.rows(Table::Windows), smaller));
+        let photometry = Photometry::new(cuts?, windows?);
+        let known = Known { families: families?, members: members?, photometry, stage: OnceLock::new() };
         let study = Self::again(database, settings, Arc::new(known));
         // Before the populations are drawn in parallel, so that it is built once, and bad shapes fail the command.
         study.basis_stage()?;

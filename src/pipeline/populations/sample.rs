@@ -10,11 +10,9 @@ use super::points::tracks;
 use super::select::Selection;
 use super::{Description, Study};
 use crate::error::Result;
-use crate::pipeline::database::Database;
 use crate::pipeline::windows::{NO_GEOMETRY, cut_names};
 use crate::settings::{Origin, Weighting};
 use crate::solver::{self, Model};
-use crate::store::Table;
 use crate::store::row::Text;
 use crate::store::tables::{Cut, WISE, Window};
 use crate::words::counted;
@@ -33,12 +31,10 @@ pub struct Photometry {
 }
 
 impl Photometry {
-    pub fn new(database: &Database) -> Result<Self> {
-        let (cuts, windows) = rayon::join(|| database.rows(Table::Cuts), || database.rows(Table::Windows));
-        let (mut cuts, mut windows): (Vec<Cut>, Vec<Window>) = (cuts?, windows?);
+    pub fn new(mut cuts: Vec<Cut>, mut windows: Vec<Window>) -> Self {
         cuts.sort_by_key(|cut| cut.object_key);
         windows.sort_by_key(|window| window.object_key);
-        Ok(Self { has_wise: cuts.iter().any(|cut| &*cut.source == WISE), cuts, windows })
+        Self { has_wise: cuts.iter().any(|cut| &*cut.source == WISE), cuts, windows }
     }
 
     pub fn of_asteroid(&self, key: i64) -> (&[Window], &[Cut]) {

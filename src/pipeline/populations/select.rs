@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, HashSet};
 use datafusion::arrow::array::{AsArray, RecordBatch};
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::JoinType;
-use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
+use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::expr_rewriter::unnormalize_col;
 use datafusion::logical_expr::utils::{conjunction, split_conjunction};
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, cast, col, lit};
@@ -103,6 +103,7 @@ pub fn own_names(study: &Study, definition: &Definition) -> Result<Option<Vec<St
     let Some((plan, _)) = plan.filter(|of| of.0.schema().has_column_with_unqualified_name("population")) else {
         return Ok(None);
     };
+    let plan = if definition.kind == Kind::Shipped { without_catalogs(plan)? } else { plan };
     let (plan, mut names, mut seen) =
         (LogicalPlanBuilder::from(plan).project([population()])?.build()?, Vec::new(), HashSet::new());
     for batch in sql::stream(&study.database.context, plan)?.1 {
@@ -114,6 +115,20 @@ pub fn own_names(study: &Study, definition: &Definition) -> Result<Option<Vec<St
         }
     }
     Ok(Some(names))
+}
+
+/// The shipped queries name their bins and families even where these are empty, so their names need no catalog read.
+fn without_catalogs(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let emptied = |node: LogicalPlan| {
+        let is_catalog = |name: &str| [Table::Objects, Table::Families].iter().any(|table| table.name() == name);
+        Ok(match &node {
+            LogicalPlan::TableScan(scan) if is_catalog(scan.table_name.table()) => {
+                Transformed::yes(LogicalPlanBuilder::from(node).filter(lit(false))?.build()?)
+            }
+            _ => Transformed::no(node),
+        })
+    };
+    Ok(plan.transform_up(emptied)?.data)
 }
 
 fn population() -> Expr {
