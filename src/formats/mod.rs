@@ -67,7 +67,8 @@ pub fn read(bytes: &mut dyn Read, plain: &Plain, sink: &mut Sink) -> Result<(), 
         return tables::parquet::read(bytes, plain, sink);
     }
     let text = TextStream::new(bytes)?;
-    let head = text.head();
+    // An archive of ALCDEF is thousands of small files, which mostly show themselves at once.
+    let head = Some(text.first_lines(4)).filter(|start| alcdef::recognises(start)).unwrap_or_else(|| text.head());
     if alcdef::recognises(&head) {
         alcdef::read(text.lines(), sink)
     } else if let Some(layout) = obs::recognise(&head) {

@@ -36,13 +36,17 @@ impl<'a> TextStream<'a> {
     }
 
     fn line_end(&self) -> u8 {
-        if self.start.contains(&b'\r') && !self.start.contains(&b'\n') { b'\r' } else { b'\n' }
+        if !self.start.contains(&b'\n') && self.start.contains(&b'\r') { b'\r' } else { b'\n' }
     }
 
     /// The first lines, from which the format is told.
     pub fn head(&self) -> Vec<String> {
+        self.first_lines(HEAD_LINES)
+    }
+
+    pub fn first_lines(&self, count: usize) -> Vec<String> {
         let end = self.line_end();
-        let lines = self.start.split(|&byte| byte == end).take(HEAD_LINES);
+        let lines = self.start.split(|&byte| byte == end).take(count);
         lines.map(|line| cleaned(&decoded(line)).to_owned()).collect()
     }
 
@@ -52,7 +56,7 @@ impl<'a> TextStream<'a> {
 
     pub fn lines(self) -> Lines<'a> {
         let (end, bytes) = (self.line_end(), self.bytes);
-        Lines { bytes, end, buffer: vec![0; 1 << 16], unread: 0..0, recoded: String::new(), number: 0 }
+        Lines { bytes, end, buffer: vec![0; 1 << 14], unread: 0..0, recoded: String::new(), number: 0 }
     }
 }
 
@@ -163,4 +167,25 @@ pub fn read_text(bytes: impl Read) -> io::Result<String> {
     let mut raw = Vec::new();
     TextStream::new(bytes)?.bytes().read_to_end(&mut raw)?;
     Ok(decoded(&raw).into_owned())
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::Rng;
+
+    use super::*;
+
+    #[test]
+    fn lines_of_any_length_come_whole_across_the_ends_of_the_buffer() {
+        let mut random = crate::model::random::stream(1, "test", 0);
+        let line = |number| format!("{number}{}", "é".repeat(1 << random.random_range(0..18)));
+        let expected: Vec<String> = (1..60).map(line).collect();
+        let text = expected.join("\r\n");
+        let mut lines = TextStream::new(text.as_bytes()).unwrap().lines();
+        for (expected, number) in expected.iter().zip(1..) {
+            let line = lines.next().unwrap().unwrap();
+            assert_eq!((line.text == expected, line.number, line.ended), (true, number, number < 59));
+        }
+        assert!(lines.next().unwrap().is_none());
+    }
 }

@@ -14,6 +14,7 @@ use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::prelude::SessionContext;
 use datafusion::sql::parser::Statement;
+use rayon::prelude::*;
 use url::Url;
 
 use super::catalog::{self, Catalog};
@@ -113,8 +114,12 @@ impl Database {
         (!names.is_empty()).then(|| format!("{} were computed afresh: {cause}", names.join(", ")))
     }
 
-    /// Some columns of a table, in its stored order.
+    /// Some columns of a table, in its stored order. Unlike SQL, this checks each file against its checksum.
     pub(super) fn columns(&self, table: Table, schema: &SchemaRef) -> Result<Vec<RecordBatch>> {
+        if !self.recomputed.contains(&table) {
+            let read = |file| self.store.read_columns(file, schema)?.collect::<Result<Vec<_>>>();
+            return Ok(self.manifest.files(table).par_iter().map(read).collect::<Result<Vec<_>>>()?.concat());
+        }
         let columns: Vec<&str> = schema.fields().iter().map(|field| field.name().as_str()).collect();
         Ok(wait(async { self.context.table(table.name()).await?.select_columns(&columns)?.collect().await })?)
     }

@@ -86,7 +86,7 @@ pub fn text(results: &Results) -> String {
         }
     }
     let (settings, tests) = (&results.settings.compare, rows.len() - 1);
-    if results.forward_table.is_some() {
+    if results.is_by_likelihood() {
         // There is no control, and no matching of sizes.
         let without = |rows: Vec<Vec<String>>| {
             let is_kept =
@@ -228,9 +228,9 @@ pub fn matrix(results: &Results) -> Option<Scene> {
         scene.add(square(20.0, y - 12.0, 15.0, colour));
         scene.add(text(42.0, y, words, TextAnchor::Start, None));
     }
-    let (tests, statistic) = match results.forward_table {
-        Some(_) => ("Tests on the posteriors", "D2"),
-        None => ("Permutation tests", "D2 at matched sizes"),
+    let (tests, statistic) = match results.is_by_likelihood() {
+        true => ("Tests on the posteriors", "D2"),
+        false => ("Permutation tests", "D2 at matched sizes"),
     };
     let details = [format!("{tests}, corrected for every pair, at the level {}", results.settings.compare.level)];
     let title = &format!("{statistic}: p below the diagonal, β above it");

@@ -3,12 +3,12 @@
 use rayon::prelude::*;
 
 use super::grid::Grid;
-use super::{Model, Options, SolveError};
+use super::{Options, SolveError};
 use crate::model::PolarAngle;
 
 /// For each cell of a grid, the CDF of the amplitudes that some bodies of that p and β showed.
 ///
-/// Give it to [`Options::basis`], with [`Model::Numerical`] and the grid that it was made for.
+/// Give it to [`Options::basis`], with [`Model::Numerical`](super::Model::Numerical) and the grid that it was made for.
 #[derive(Clone, Debug, PartialEq)]
 pub struct NumericalBasis {
     pub(super) nodes: (Vec<f64>, Vec<PolarAngle>),
@@ -24,7 +24,7 @@ impl NumericalBasis {
         trials: impl Fn(f64, &[PolarAngle]) -> Vec<Vec<Option<f64>>> + Sync,
     ) -> Result<Self, SolveError> {
         options.check()?;
-        let grid = Grid::new(&Options { model: Model::Joint, ..options.clone() });
+        let grid = Grid::joint(options);
         let sorted = |trials: Vec<Option<f64>>| {
             let mut amplitudes: Vec<f64> = trials.iter().copied().flatten().collect();
             amplitudes.sort_by(f64::total_cmp);

@@ -25,8 +25,10 @@ pub fn for_store(table: Table, first: &RecordBatch) -> WriterProperties {
     for field in table.schema().fields() {
         let (name, path) = (field.name().as_str(), || field.name().as_str().into());
         let Some(column) = first.column_by_name(name).filter(|column| column.null_count() < column.len()) else {
-            // Its statistics stay: they tell a query that it need not read the column.
-            builder = builder.set_column_compression(path(), Compression::UNCOMPRESSED);
+            // In a bucket it is most likely null throughout. Its statistics then tell a query not to read it.
+            if table == Table::Observations {
+                builder = builder.set_column_compression(path(), Compression::UNCOMPRESSED);
+            }
             continue;
         };
         // In the largest table, only the columns by which a query can skip a file are worth their statistics.

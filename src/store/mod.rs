@@ -20,6 +20,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use bytes::Bytes;
 use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::Schema;
 use object_store::path::Path;
 use object_store::{ObjectStore, ObjectStoreExt, PutMode};
 
@@ -202,11 +203,20 @@ impl Store {
         parquet::decode(self.checked(file)?, Part::Rows(rows))
     }
 
+    /// Those of its columns that `wanted` has too.
+    pub fn read_columns(
+        &self,
+        file: &DataFile,
+        wanted: &Schema,
+    ) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
+        parquet::decode(self.checked(file)?, Part::Columns(wanted))
+    }
+
     /// `R` may have just some of the table's columns. Only those are decoded.
     pub fn read_rows<R: Row>(&self, files: &[DataFile]) -> Result<Vec<R>> {
         let mut rows = Vec::with_capacity(files.iter().map(|file| file.rows as usize).sum());
         for file in files {
-            for batch in parquet::decode(self.checked(file)?, Part::Columns(&R::schema()))? {
+            for batch in self.read_columns(file, &R::schema())? {
                 rows.extend(R::from_batch(&batch?)?);
             }
         }
@@ -294,6 +304,21 @@ mod tests {
         let mut reasons: Vec<_> = rows.iter().map(|row| row.reason.as_str()).collect();
         reasons.sort_unstable();
         assert_eq!((attempts, manifest.version, reasons), (2, 2, vec!["fast", "slow"]));
+    }
+
+    /// The first release wrote no CRC.
+    #[test]
+    fn a_changed_bit_is_found_by_either_checksum() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = store_in(folder.path());
+        let (manifest, ()) = store.update(|manifest| add(&store, manifest, "x")).unwrap();
+        let new = manifest.files(Table::Rejects)[0].clone();
+        let (path, files) = (folder.path().join(&new.path), [DataFile { crc32: None, ..new.clone() }, new]);
+        assert!(files[1].crc32.is_some() && files.iter().all(|file| store.read(file).is_ok()));
+        let mut bytes = std::fs::read(&path).unwrap();
+        bytes[20] ^= 4;
+        std::fs::write(path, bytes).unwrap();
+        assert!(files.iter().all(|file| store.read(file).is_err_and(|error| error.to_string().contains("checksum"))));
     }
 
     #[test]

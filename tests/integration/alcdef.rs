@@ -133,3 +133,18 @@ fn a_revised_block_replaces_the_old_and_an_exact_copy_changes_nothing() {
     );
     assert_eq!(site.rows("SELECT DISTINCT file FROM observations"), ["c.txt"]);
 }
+
+/// Points are passed on 4,096 at a time, and share what their block says.
+#[test]
+fn long_blocks_keep_their_own_metadata_around_a_rejected_first_point() {
+    let night = |number: u32, phase: u32| {
+        let mag = |at: u32| if at == 0 { "99.99".into() } else { format!("14.{at:04}") };
+        let data: String = (0..3000).map(|at| format!("DATA=2455000.{at:04}|{}|0.01\n", mag(at))).collect();
+        format!("STARTMETADATA\nOBJECTNUMBER={number}\nPHASE={phase}\nENDMETADATA\n{data}ENDDATA\n")
+    };
+    let site = Site::with(&[("a.txt", &(night(5, 10) + &night(6, 20) + &night(7, 30)))]);
+    let query = "SELECT object_id, CAST(phase_deg AS INT), count(*), min(line), min(mag), max(mag) FROM observations \
+                 GROUP BY 1, 2 ORDER BY 1";
+    let expected = ["5 10 2999 6", "6 20 2999 3011", "7 30 2999 6016"].map(|start| format!("{start} 14.0001 14.2999"));
+    assert_eq!(site.rows(query), expected);
+}

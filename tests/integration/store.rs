@@ -116,11 +116,16 @@ fn racing_writers_all_land() {
 fn a_missing_or_damaged_file_is_an_error_not_an_empty_table() {
     let site = Site::with(&[("a.csv", &table(1..4))]);
     let file = |table: &str| site.json(&["status"])["tables"][table]["files"][0].as_str().unwrap().to_owned();
+    let flip = |table: &str| {
+        let mut bytes = std::fs::read(file(table)).unwrap();
+        bytes[40] ^= 1;
+        std::fs::write(file(table), bytes).unwrap();
+    };
+    flip("windows");
+    site.fails(&["solve"], 1, "its checksum differs");
     std::fs::remove_file(file("windows")).unwrap();
     site.fails(&["sql", "SELECT count(*) FROM windows"], 1, "is missing or damaged");
-    let mut bytes = std::fs::read(file("observations")).unwrap();
-    bytes[40] ^= 1;
-    std::fs::write(file("observations"), bytes).unwrap();
+    flip("observations");
     site.write("b.csv", table(4..5));
     site.fails(&["ingest", "b.csv"], 1, "its checksum differs");
 }
@@ -149,6 +154,9 @@ fn a_store_of_format_1_opens_whole_and_takes_more() {
         let columns: Vec<_> = rows[0].as_object().unwrap().keys().map(|column| format!("\"{column}\"")).collect();
         assert_eq!(&site.json(&["sql", &format!("SELECT {} FROM {table}", columns.join(", "))]), rows, "{table}");
     }
+    // Its files are known by their fingerprints, so not even the ledger grows.
+    let before = site.rows("SELECT * FROM files");
     assert_has(&site.ok(&["ingest", "input"]).stdout, "Points: 0 stored");
+    assert_eq!(site.rows("SELECT * FROM files"), before);
     assert_has(&site.ingest("more.csv", table(1..3)).stdout, "Points: 16 stored");
 }

@@ -42,8 +42,13 @@ impl Metadata {
         position(key).is_some()
     }
 
+    /// Keeps its memory, for the next block.
+    pub fn clear(&mut self) {
+        self.0.iter_mut().for_each(String::clear);
+    }
+
     pub fn set(&mut self, key: &str, value: &str) {
-        let value = value.split(" #").next().unwrap_or(value).trim();
+        let value = if value.contains('#') { value.split(" #").next().unwrap_or(value) } else { value }.trim();
         let Some(slot) = position(key).map(|at| &mut self.0[at]).filter(|_| !matches!(value, "" | "-")) else { return };
         if key.eq_ignore_ascii_case("OBSERVERS") && !slot.is_empty() {
             *slot = format!("{slot}; {value}");

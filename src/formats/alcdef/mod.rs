@@ -61,6 +61,8 @@ fn key_and_value(line: &str) -> (&str, &str) {
 struct Reader {
     open: Option<OpenBlock>,
     ids: UniqueNames,
+    /// Those of the last block, emptied.
+    spare: (Metadata, Vec<Point>),
 }
 
 #[derive(Default)]
@@ -98,7 +100,10 @@ impl Reader {
             if is("STARTMETADATA") || self.open.as_ref().is_some_and(|block| block.in_data) {
                 self.close(sink);
             }
-            let block = self.open.get_or_insert_with(|| OpenBlock { line: line.number, ..OpenBlock::default() });
+            let block = self.open.get_or_insert_with(|| {
+                let (metadata, points) = std::mem::take(&mut self.spare);
+                OpenBlock { line: line.number, metadata, points, ..OpenBlock::default() }
+            });
             block.metadata.set(key, value);
             block.in_data = is("ENDMETADATA");
         } else if self.open.as_ref().is_some_and(|block| block.in_data) && !key.starts_with('#') && !is("COMMENT") {
@@ -107,7 +112,14 @@ impl Reader {
     }
 
     fn close(&mut self, sink: &mut Sink) {
-        let Some(open) = self.open.take() else { return };
+        let Some(mut open) = self.open.take() else { return };
+        self.pass_on(&open, sink);
+        open.metadata.clear();
+        open.points.clear();
+        self.spare = (open.metadata, open.points);
+    }
+
+    fn pass_on(&mut self, open: &OpenBlock, sink: &mut Sink) {
         let described =
             if open.data_lines == 0 { Err("it has no DATA lines".into()) } else { open.metadata.block(sink) };
         let mut block = match described {

@@ -295,3 +295,41 @@ impl Fields {
         order
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::Rng;
+
+    use super::*;
+    use crate::store::row::Row;
+    use crate::store::tables::Observation;
+
+    /// Some batches are in runs, some lack columns, and many times tie.
+    #[test]
+    fn joining_and_ordering_columns_gives_what_sorting_rows_does() {
+        let (mut random, mut rows) = (crate::model::random::stream(1, "test", 0), Vec::new());
+        for night in 0..60 {
+            let mut text = |texts: [&str; 3]| texts[random.random_range(0..3)].into();
+            let shared = Observation {
+                object_key: night % 3,
+                band: text(["V", "R", ""]),
+                block_id: Some(text(["b", "ab", "é"])).filter(|_| night % 4 > 0),
+                file: text(["2", "1", "10"]),
+                snr: (night > 40).then_some(-0.0),
+                ..Observation::default()
+            };
+            for _ in 0..random.random_range(1..50) {
+                let [jd, flux] = [9, 2].map(|values| f64::from(random.random_range(0..values)));
+                rows.push(Observation { jd, flux, line: rows.len() as i64, ..shared.clone() });
+            }
+        }
+        let batches = Vec::from_iter(rows.chunks(130).map(|rows| runs::in_runs(&Row::to_batch(rows)).unwrap()));
+        let mut points = Points::join(&batches).unwrap();
+        points.keep(points.fields().order()).unwrap();
+        rows.sort_by_key(|of| {
+            let series = (of.object_key, of.band.clone(), of.block_id.is_none(), of.block_id.clone());
+            (series, of.jd as i64, of.flux as i64, of.file.clone(), of.line)
+        });
+        assert_eq!(Observation::from_batch(&points.to_batch().unwrap()).unwrap(), rows);
+    }
+}

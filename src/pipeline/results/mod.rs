@@ -135,8 +135,12 @@ impl<'a> Results<'a> {
         self.comparisons.iter().flat_map(|compared| &compared.members).map(|&at| &self.outcomes[at]).collect()
     }
 
+    pub fn is_by_likelihood(&self) -> bool {
+        self.forward_table.is_some()
+    }
+
     pub fn method(&self) -> &'static str {
-        if self.forward_table.is_some() { "likelihood" } else { "paper" }
+        if self.is_by_likelihood() { "likelihood" } else { "paper" }
     }
 
     /// These results, and then any of another method.

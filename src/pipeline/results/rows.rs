@@ -118,9 +118,9 @@ impl Results<'_> {
         let [p, beta] = [0, 1].map(|axis| bounds(outcome.band(axis).map(|band| band.mean)));
         let inferred = outcome.inferred.as_ref();
         let fit = inferred.and_then(|inferred| Some(&inferred.inference.check.as_ref()?.all));
-        let (model, weighting) = match self.forward_table {
-            Some(_) => ("mixture".into(), "asteroid".into()),
-            None => (word(json!(self.settings.solver.model)), word(json!(self.settings.sample.weighting))),
+        let (model, weighting) = match self.is_by_likelihood() {
+            true => ("mixture".into(), "asteroid".into()),
+            false => (word(json!(self.settings.solver.model)), word(json!(self.settings.sample.weighting))),
         };
         Population {
             beta_constrained: inferred.map(|inferred| inferred.tells_beta),
