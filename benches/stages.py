@@ -1,7 +1,6 @@
 """Ingest, windows and one family, each beside its peers and its limit. Arguments: the binary, and the reference data."""
 
 import functools
-import hashlib
 import json
 import math
 import shutil
@@ -10,6 +9,7 @@ import sys
 import tempfile
 import time
 import zipfile
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 
@@ -103,7 +103,7 @@ def windows(binary: str, folder: Path) -> None:
     )
     limit(
         "the files' checksums, which only spinshape takes",
-        lambda: [hashlib.sha256(Path(file).read_bytes()) for file in files],
+        lambda: [zlib.crc32(Path(file).read_bytes()) for file in files],
     )
     (found,) = json.loads(results.pop("spinshape").output)
     for result in results.values():

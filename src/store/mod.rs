@@ -67,6 +67,12 @@ impl Store {
         Self::new(settings, true)
     }
 
+    /// For reading files that a writer names, perhaps before its first commit. Until then a bucket shows no store.
+    #[cfg(feature = "cluster")]
+    pub fn open_uncommitted(settings: &Settings) -> Result<Self> {
+        Self::new(settings, url::Url::parse(&settings.store).is_ok_and(|url| url.scheme() == "s3"))
+    }
+
     fn new(settings: &Settings, create: bool) -> Result<Self> {
         let advice = "Make one with `spinshape refresh` or `spinshape ingest PATH…`, or name another with --store.";
         let absent = || Error::Failed(format!("there is no store at {}. {advice}", settings.store));

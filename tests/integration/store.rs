@@ -6,7 +6,7 @@ use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 
 use crate::fixtures::{MAGS, PLAIN_HEADER, VICTORIA_ORBIT, astorb, block, gzip, visit, zip};
-use crate::support::{Site, assert_has};
+use crate::support::{Site, assert_has, assert_near};
 
 fn table(ids: std::ops::Range<u32>) -> String {
     PLAIN_HEADER.to_owned() + &ids.map(|id| visit(&format!("{id},ztf,r"), 2_455_000.0, 0.7, 0.01)).collect::<String>()
@@ -82,6 +82,26 @@ fn an_ingest_rewrites_only_the_buckets_that_it_touches() {
 }
 
 #[test]
+fn windows_of_an_earlier_arithmetic_are_read_as_stored_until_the_next_write() {
+    let site = Site::with(&[("a.csv", &table(1..4))]);
+    let path = format!("spinshape-store/manifests/{:020}.json", site.version());
+    let mut manifest: serde_json::Value = serde_json::from_str(&site.read(&path)).unwrap();
+    manifest["recipes"].as_object_mut().unwrap().remove("window_arithmetic").unwrap();
+    // Another store's windows stand for those of an earlier release.
+    let other = Site::with(&[("a.csv", &(PLAIN_HEADER.to_owned() + &visit("1,ztf,r", 2_455_000.0, 0.3, 0.01)))]);
+    let theirs: serde_json::Value = serde_json::from_str(&other.read(&path)).unwrap();
+    manifest["tables"]["windows"] = theirs["tables"]["windows"].clone();
+    let file = format!("spinshape-store/{}", theirs["tables"]["windows"][0]["path"].as_str().unwrap());
+    let query = "SELECT object_id, eta FROM windows ORDER BY object_key";
+    let fresh = site.rows(query);
+    site.write(&file, std::fs::read(other.path(&file)).unwrap());
+    site.write(&path, manifest.to_string());
+    assert_eq!(site.rows(query), other.rows(query));
+    assert_has(&site.ok(&["ingest", "in"]).stdout, "Points: 0 stored");
+    assert_eq!(site.rows(query), fresh);
+}
+
+#[test]
 fn status_lists_plain_parquet_files_that_hold_each_table() {
     use datafusion::parquet::file::reader::{FileReader, SerializedFileReader};
     let site = Site::with(&[("a.csv", &table(1..4))]);
@@ -152,7 +172,14 @@ fn a_store_of_format_1_opens_whole_and_takes_more() {
     let expected: serde_json::Value = serde_json::from_str(&site.read("tables.json")).unwrap();
     for (table, rows) in expected.as_object().unwrap() {
         let columns: Vec<_> = rows[0].as_object().unwrap().keys().map(|column| format!("\"{column}\"")).collect();
-        assert_eq!(&site.json(&["sql", &format!("SELECT {} FROM {table}", columns.join(", "))]), rows, "{table}");
+        let mut found = site.json(&["sql", &format!("SELECT {} FROM {table}", columns.join(", "))]);
+        // The first release had another rule, so its windows are measured again, and η may round in another way.
+        let pairs = found.as_array_mut().unwrap().iter_mut().zip(rows.as_array().unwrap());
+        for (found, stored) in pairs.filter(|_| table == "windows") {
+            assert_near(&[found["eta"].as_f64().unwrap()], &[stored["eta"].as_f64().unwrap()], 1e-15);
+            found["eta"] = stored["eta"].clone();
+        }
+        assert_eq!(&found, rows, "{table}");
     }
     // Its files are known by their fingerprints, so not even the ledger grows.
     let before = site.rows("SELECT * FROM files");

@@ -49,8 +49,17 @@ type Labelled = (Text, Option<i64>, Option<String>, Option<String>, bool);
 pub struct Labels(HashSet<Labelled>);
 
 impl Labels {
-    pub fn add(&mut self, of: &Target) {
-        self.0.insert((of.reported_id.clone(), of.number, of.name.clone(), of.designation.clone(), of.lacks_phase));
+    pub fn add(&mut self, of: Target) {
+        self.0.insert((of.reported_id, of.number, of.name, of.designation, of.lacks_phase));
+    }
+
+    pub fn with(self, mut other: Self) -> Self {
+        other.0.extend(self.0);
+        other
+    }
+
+    pub fn reported_ids(&self) -> impl Iterator<Item = &Text> {
+        self.0.iter().map(|label| &label.0)
     }
 
     fn in_order(self) -> Vec<Target> {
@@ -77,7 +86,7 @@ impl Input {
         let mut targets = Labels::default();
         for file in manifest.files(Table::Targets) {
             for batch in store.read(file)? {
-                Target::from_batch(&batch?)?.iter().for_each(|target| targets.add(target));
+                Target::from_batch(&batch?)?.into_iter().for_each(|target| targets.add(target));
             }
         }
         Ok(Self {

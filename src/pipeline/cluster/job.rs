@@ -63,8 +63,8 @@ fn perform(text: &str, settings: &Settings, log: &dyn Fn(&str)) -> Result<Vec<u8
     };
     let wanted: Vec<_> = job.wanted.iter().map(table).collect::<Option<_>>().ok_or_else(mismatch)?;
     log(&format!("measuring {} buckets of {}", job.files.len(), job.store));
-    let (store, rule) =
-        (Store::open(&Settings { store: job.store.clone(), ..settings.clone() })?, Rule::of(&job.recipe)?);
+    let store = Store::open_uncommitted(&Settings { store: job.store.clone(), ..settings.clone() })?;
+    let rule = Rule::of(&job.recipe)?;
     let mut bytes = Vec::new();
     for file in &job.files {
         for batch in stored::of_file(&rule, &store, file, &wanted)? {

@@ -4,6 +4,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use datafusion::arrow::array::{AsArray, RecordBatch};
 use datafusion::arrow::compute::concat_batches;
@@ -56,10 +57,17 @@ pub fn plan(
 
     let of_points = old.par_iter().filter(|(table, _)| matches!(table, Table::Observations | Table::Duplicates));
     let recalled = of_points.map(|(_, file)| recall(store, file, change, identities)).collect::<Result<Vec<_>>>()?;
+    let counts = Vec::from_iter(identities.rows.iter().map(|_| AtomicUsize::new(0)));
+    let add = |(reported_id, count): (&str, usize)| {
+        identities.get(reported_id).map(|asteroid| _ = counts[asteroid.place].fetch_add(count, Ordering::Relaxed))
+    };
+    change.new.par_iter().try_for_each(|file| file.points().try_for_each(add))?;
+    recalled.iter().flat_map(|old| &old.0.points).try_for_each(|(id, &count)| add((id, count)))?;
     let mut points: BTreeMap<i64, usize> = BTreeMap::new();
-    let recalled_points = recalled.iter().flat_map(|old| &old.0.points).map(|(id, count)| (id.as_str(), *count));
-    for (reported_id, count) in change.new.iter().flat_map(|file| file.points()).chain(recalled_points) {
-        *points.entry(identities.get(reported_id)?.key).or_default() += count;
+    for (row, count) in
+        identities.rows.iter().zip(counts.into_iter().map(AtomicUsize::into_inner)).filter(|of| of.1 > 0)
+    {
+        *points.entry(row.object_key).or_default() += count;
     }
     recalled.iter().flat_map(|old| &old.1).for_each(|&(key, count)| *points.entry(key).or_default() += count);
 
@@ -212,7 +220,7 @@ fn share_out(spool: &Spool, run: &[&Spooled], starts: &[i64], identities: &Ident
             None => mixed.push(batch),
         }
     }
-    let points = Points::join(&mixed)?;
+    let mut points = Points::join(&mixed)?;
     drop(mixed);
     let ids = points.texts("reported_id");
     let buckets = ids.sorted.iter().flatten().map(bucket_of_id).collect::<Result<Vec<_>>>()?;
@@ -220,9 +228,11 @@ fn share_out(spool: &Spool, run: &[&Spooled], starts: &[i64], identities: &Ident
     let place = |(&rank, row): (&u32, u32)| (buckets[rank as usize] as u32, rank, row);
     let mut rows = Vec::from_iter(ids.ranks.iter().zip(0..).map(place));
     rows.sort_unstable();
+    points.keep(rows.iter().map(|row| row.2).collect())?;
+    let (sorted, mut first) = (points.to_batch()?, 0);
     for ours in rows.chunk_by(|a, b| a.0 == b.0) {
-        let share = points.at(&ours.iter().map(|row| row.2).collect())?;
-        shares.push((ours[0].0 as usize, spool.put(&share.to_batch()?)?));
+        shares.push((ours[0].0 as usize, spool.put(&sorted.slice(first, ours.len()))?));
+        first += ours.len();
     }
     Ok(shares)
 }

@@ -1,6 +1,6 @@
 //! Files that come and files that go, and everything that follows from them.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::HashSet;
 
 use datafusion::arrow::array::{AsArray, BooleanArray, RecordBatch};
 use datafusion::arrow::compute::filter_record_batch;
@@ -53,7 +53,8 @@ impl Change<'_> {
         let mut changed = |name: &str, recipe: serde_json::Value| {
             manifest.recipes.insert(name.into(), recipe.clone()) != Some(recipe)
         };
-        let new_rule = changed(windows::RECIPE, windows::recipe(settings));
+        let new_arithmetic = changed(windows::ARITHMETIC.0, windows::ARITHMETIC.1.into());
+        let new_rule = changed(windows::RECIPE, windows::recipe(settings)) || new_arithmetic;
         let new_objects = changed(catalog::RECIPE, catalog::recipe(settings));
         let has_catalogs = ledger::enter(store, manifest, self)?;
         if !new_rule && !new_objects && self.withdrawn.is_empty() && self.new.iter().all(|file| file.parcels.is_empty())
@@ -61,9 +62,11 @@ impl Change<'_> {
             return Ok(Concerns::default());
         }
         let base = manifest.clone();
-        let (targets, observed, has_new_labels) = self.targets(store, &base)?;
-        let all_targets = self.merged(store, base.files(Table::Targets), Table::Targets);
-        manifest.replace(Table::Targets, store.write(Table::Targets, all_targets)?);
+        let all_targets =
+            || store.write(Table::Targets, self.merged(store, base.files(Table::Targets), Table::Targets));
+        let (labels, all_targets) = rayon::join(|| self.targets(store, &base), all_targets);
+        let (targets, observed, has_new_labels) = labels?;
+        manifest.replace(Table::Targets, all_targets?);
 
         progress.set_message("merging catalogs");
         let revise_as_read = || -> Result<Vec<_>> {
@@ -88,7 +91,8 @@ impl Change<'_> {
         let before = store.read_rows(base.files(Table::Identities))?;
         let identities = Identities::new(catalog.as_ref(), before, &observed, new_rule)?;
         manifest.replace(Table::Identities, store.write_rows(Table::Identities, &identities.rows)?);
-        let write_objects = |catalog: &Catalog| -> Result<_> {
+        // It takes the catalog, whose memory the buckets can then have.
+        let write_objects = |catalog: Catalog| -> Result<_> {
             let objects = store.write(Table::Objects, catalog.objects().map(Ok))?;
             Ok([
                 (Table::Objects, objects),
@@ -99,34 +103,34 @@ impl Change<'_> {
             let buckets = buckets::plan(store, manifest, self, &identities, settings)?;
             settle::all((store, manifest, self), &buckets, &identities, settings, progress)
         };
-        let (objects, concerns) = rayon::join(|| catalog.as_ref().map(write_objects).transpose(), rebuild);
+        let (objects, concerns) = rayon::join(|| catalog.map(write_objects).transpose(), rebuild);
         objects?.into_iter().flatten().for_each(|(table, file)| manifest.replace(table, file));
         Ok(Concerns { unknown_names: identities.unknown_names, ..concerns? })
     }
 
     /// The labels that photometry will have; the ids whose photometry changes; and whether the labels change.
-    fn targets(&self, store: &Store, base: &Manifest) -> Result<(Labels, BTreeSet<Text>, bool)> {
+    fn targets(&self, store: &Store, base: &Manifest) -> Result<(Labels, HashSet<Text>, bool)> {
         let (mut before, mut after, mut observed) = (Labels::default(), Labels::default(), HashSet::new());
         for file in base.files(Table::Targets) {
             for batch in store.read(file)? {
                 for target in Target::from_batch(&batch?)? {
-                    before.add(&target);
+                    before.add(target.clone());
                     if self.withdraws(&target.file) {
                         observed.insert(target.reported_id);
                     } else {
-                        after.add(&target);
+                        after.add(target);
                     }
                 }
             }
         }
+        let mut new = Labels::default();
         for batch in self.batches(Table::Targets) {
-            for target in Target::from_batch(&batch?)? {
-                after.add(&target);
-                observed.insert(target.reported_id);
-            }
+            Target::from_batch(&batch?)?.into_iter().for_each(|target| new.add(target));
         }
+        let observed = observed.into_iter().chain(new.reported_ids().cloned()).collect();
+        let after = after.with(new);
         let has_new_labels = after != before;
-        Ok((after, observed.into_iter().collect(), has_new_labels))
+        Ok((after, observed, has_new_labels))
     }
 
     fn batches(&self, table: Table) -> impl Iterator<Item = Result<RecordBatch>> {

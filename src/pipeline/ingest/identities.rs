@@ -1,6 +1,6 @@
 //! Which asteroid each id in the photometry stands for now, and which asteroids a change touches.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use crate::error::{Error, Result};
 use crate::model::ObjectId;
@@ -12,6 +12,8 @@ use crate::store::tables::Identity;
 pub struct Asteroid {
     pub key: i64,
     pub id: String,
+    /// Among the `rows`.
+    pub place: usize,
     /// Empty unless some point lacks a phase angle.
     pub orbits: Vec<Orbit>,
 }
@@ -30,13 +32,13 @@ impl Identities {
     pub fn new(
         catalog: Option<&Catalog>,
         before: Vec<Identity>,
-        observed: &BTreeSet<Text>,
+        observed: &HashSet<Text>,
         touch_all: bool,
     ) -> Result<Self> {
         let rows = catalog.map_or_else(|| Ok(before.clone()), identify)?;
-        let by_id = |rows: &[Identity]| {
-            rows.iter().map(|row| (row.reported_id.clone(), row.clone())).collect::<HashMap<_, _>>()
-        };
+        fn by_id(rows: &[Identity]) -> HashMap<&Text, &Identity> {
+            rows.iter().map(|row| (&row.reported_id, row)).collect()
+        }
         let (old, new) = (by_id(&before), by_id(&rows));
         let is_touched = |id: &Text| touch_all || observed.contains(id) || old.get(id) != new.get(id);
         let touched: BTreeSet<i64> =
@@ -46,11 +48,11 @@ impl Identities {
             is_name && catalog.is_some_and(|catalog| !catalog.knows(row.object_key))
         };
         let unknown_names = rows.iter().filter(is_unknown).map(|row| row.object_id.clone()).collect();
-        let asteroid = |(reported_id, row): (Text, Identity)| {
+        let asteroid = |(place, row): (usize, &Identity)| {
             let orbits = row.orbits.as_deref().map(serde_json::from_str).transpose()?.unwrap_or_default();
-            Ok((reported_id, Asteroid { key: row.object_key, id: row.object_id, orbits }))
+            Ok((row.reported_id.clone(), Asteroid { key: row.object_key, id: row.object_id.clone(), place, orbits }))
         };
-        let by_reported_id = new.into_iter().map(asteroid).collect::<Result<_>>()?;
+        let by_reported_id = rows.iter().enumerate().map(asteroid).collect::<Result<_>>()?;
         Ok(Self { by_reported_id, rows, touched: touched.into_iter().collect(), unknown_names })
     }
 

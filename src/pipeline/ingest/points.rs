@@ -19,6 +19,9 @@ use crate::store::{Table, runs};
 /// The rank of a null, which so comes last.
 pub const NO_TEXT: u32 = u32::MAX;
 
+/// These follow from all of an asteroid's points and from the catalogs, so old values are of no use.
+const COMPUTED: [&str; 4] = ["object_key", "object_id", "repeat_of", "excess_mag"];
+
 /// Some columns of `observations`. One that is absent is null.
 pub struct Points {
     rows: usize,
@@ -63,10 +66,12 @@ pub struct Fields {
 }
 
 impl Points {
-    /// The columns of `batches` may be plain or in [`runs`].
+    /// The columns of `batches` may be plain or in [`runs`]. Those that are [`COMPUTED`] are left out.
     pub fn join(batches: &[RecordBatch]) -> Result<Self> {
         let mut columns = Vec::new();
-        for field in Table::Observations.schema().fields() {
+        for field in
+            Table::Observations.schema().fields().iter().filter(|field| !COMPUTED.contains(&field.name().as_str()))
+        {
             let filled = |batch: &RecordBatch| {
                 batch.column_by_name(field.name()).filter(|column| !runs::is_all_null(column)).cloned()
             };
@@ -98,18 +103,12 @@ impl Points {
         }
     }
 
-    pub fn set_texts(&mut self, name: &str, texts: Texts) {
-        self.remove(name);
+    pub fn add_texts(&mut self, name: &str, texts: Texts) {
         self.columns.push((name.into(), Column::Texts(texts)));
     }
 
-    pub fn set_numbers(&mut self, name: &str, numbers: impl Array + 'static) {
-        self.remove(name);
+    pub fn add_numbers(&mut self, name: &str, numbers: impl Array + 'static) {
         self.columns.push((name.into(), Column::Numbers(Arc::new(numbers))));
-    }
-
-    pub fn remove(&mut self, name: &str) {
-        self.columns.retain(|column| column.0 != name);
     }
 
     pub fn fields(&self) -> Fields {
@@ -325,6 +324,11 @@ mod tests {
         }
         let batches = Vec::from_iter(rows.chunks(130).map(|rows| runs::in_runs(&Row::to_batch(rows)).unwrap()));
         let mut points = Points::join(&batches).unwrap();
+        points.add_numbers(
+            "object_key",
+            PrimitiveArray::<Int64Type>::from_iter_values(rows.iter().map(|of| of.object_key)),
+        );
+        points.add_texts("object_id", Texts::new(rows.iter().map(|_| Some(""))));
         points.keep(points.fields().order()).unwrap();
         rows.sort_by_key(|of| {
             let series = (of.object_key, of.band.clone(), of.block_id.is_none(), of.block_id.clone());

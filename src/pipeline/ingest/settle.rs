@@ -71,7 +71,6 @@ impl Builder<'_> {
         let parcels = bucket.parcels.iter().map(|parcel| self.change.spool.get(parcel, self.change.ingest));
         let located = parcels.map(|batch| self.with_geometry(batch?, &mut concerns));
         let mut points = Points::join(&located.collect::<Result<Vec<_>>>()?)?;
-        ["repeat_of", "excess_mag"].into_iter().for_each(|computed| points.remove(computed));
         self.identify(&mut points)?;
         points.keep(points.fields().order())?;
 
@@ -79,12 +78,12 @@ impl Builder<'_> {
         let found = repeats::find(&points.fields(), self.change.ingest);
         if let Some(found) = found {
             concerns.revised_points = found.revised_points;
-            points.set_texts("repeat_of", found.repeat_of);
+            points.add_texts("repeat_of", found.repeat_of);
             duplicates = points.at(&found.duplicates.into())?.to_batch()?;
             points.keep(found.others)?;
         }
         if let Some(excess) = outliers::excess_mags(&points.fields()) {
-            points.set_numbers("excess_mag", excess);
+            points.add_numbers("excess_mag", excess);
         }
 
         let points = match points.len() {
@@ -108,9 +107,9 @@ impl Builder<'_> {
         let asteroids = reported.sorted.iter().flatten().map(|id| self.identities.get(id));
         let asteroids = asteroids.collect::<Result<Vec<_>>>()?;
         let of_rows = reported.ranks.iter().map(|&rank| rank as usize);
-        points.set_numbers("object_key", Int64Array::from_iter_values(of_rows.clone().map(|at| asteroids[at].key)));
+        points.add_numbers("object_key", Int64Array::from_iter_values(of_rows.clone().map(|at| asteroids[at].key)));
         let Texts { sorted, ranks } = Texts::new(asteroids.iter().map(|asteroid| Some(asteroid.id.as_str())));
-        points.set_texts("object_id", Texts { sorted, ranks: of_rows.map(|at| ranks[at]).collect() });
+        points.add_texts("object_id", Texts { sorted, ranks: of_rows.map(|at| ranks[at]).collect() });
         Ok(())
     }
 

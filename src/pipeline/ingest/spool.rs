@@ -55,7 +55,7 @@ impl Spool {
             return Ok(Parcel::Held(Arc::new(batch)));
         }
         let options = IpcWriteOptions::try_new(8, false, MetadataVersion::V5)?;
-        let mut writer = StreamWriter::try_new_with_options(Vec::with_capacity(size), &batch.schema(), options)?;
+        let mut writer = StreamWriter::try_new_with_options(Vec::new(), &batch.schema(), options)?;
         writer.write(&batch)?;
         let (bytes, mut file) = (writer.into_inner()?, self.file.lock().unwrap_or_else(PoisonError::into_inner));
         let offset = file.seek(SeekFrom::End(0)).about(FILE)?;

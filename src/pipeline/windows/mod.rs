@@ -37,6 +37,9 @@ const WINDOWS_SQL: &str = include_str!("../../../queries/windows.sql");
 const CUTS_SQL: &str = include_str!("../../../queries/cuts.sql");
 const POINTS_SQL: &str = include_str!("../../../queries/points.sql");
 pub const RECIPE: &str = "windows";
+/// Raise the number when a UDF rounds in another way. Stored windows stay good to read, but the next write measures
+/// them all again, so that no table depends on which release wrote which bucket.
+pub const ARITHMETIC: (&str, u32) = ("window_arithmetic", 1);
 /// The cut of points without a phase angle.
 pub const NO_GEOMETRY: &str = "no geometry";
 /// Buckets in memory at once, however many threads there are.
