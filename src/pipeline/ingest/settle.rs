@@ -119,7 +119,10 @@ impl Builder<'_> {
         if has_phases && batch.column_by_name("from_orbit").is_none() {
             return Ok(batch);
         }
-        let mut points = Observation::from_batch(&batch)?;
+        // A parcel that was shared out lacks the identities, without which there is no row.
+        let mut columns = Points::join(&[batch])?;
+        self.identify(&mut columns)?;
+        let mut points = Observation::from_batch(&columns.to_batch()?)?;
         for run in points.chunk_by_mut(|a, b| a.reported_id == b.reported_id) {
             let orbits = &self.identities.get(&run[0].reported_id)?.orbits;
             for point in run {
