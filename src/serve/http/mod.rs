@@ -4,13 +4,12 @@
 
 mod api;
 mod asked;
+mod connection;
 mod figures;
 mod guard;
 mod reply;
 
-use std::io;
 use std::sync::Arc;
-use std::time::Duration;
 
 use axum::Router;
 use axum::extract::{Request, State};
@@ -18,23 +17,14 @@ use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
-use hyper::server::conn::http1;
-use hyper_util::rt::{TokioIo, TokioTimer};
-use hyper_util::service::TowerToHyperService;
 use serde_json::json;
-use tokio::net::{TcpListener, TcpStream};
-use tokio::time::timeout;
-use tokio_util::either::Either;
+use tokio::net::TcpListener;
 
-use super::listener::{self, GREETING_TIME};
-use super::refusal::{Kind, Refusal, Result};
+use super::refusal::{Kind, Result};
 use super::snapshot::Snapshot;
-use super::{Server, locked, metrics};
+use super::{Server, listener, locked, metrics};
 use asked::Asked;
 use reply::Reply;
-
-/// After this a connection takes no more requests, and after as long again a client that does not read is cut off.
-const LIFETIME: Duration = Duration::from_secs(300);
 
 /// Each path, with its type and text. These hold no data, so they need no token.
 const FILES: [(&str, &str, &str); 7] = [
@@ -107,27 +97,8 @@ async fn metrics(State(server): State<Arc<Server>>) -> Result<Response> {
 
 pub async fn serve(listener: TcpListener, server: Arc<Server>) {
     let router = router(&server);
-    let talk = |stream, refusal| talk(stream, refusal, router.clone(), Arc::clone(&server));
+    let talk = |stream, refusal| connection::talk(stream, refusal, router.clone(), Arc::clone(&server));
     listener::accept(listener, server.limits().max_connections, talk).await;
-}
-
-async fn talk(stream: TcpStream, busy: Option<Refusal>, router: Router, server: Arc<Server>) -> io::Result<()> {
-    let stream = match &server.access.tls {
-        Some(tls) => Either::Left(timeout(GREETING_TIME, tls.accept(stream)).await??),
-        None => Either::Right(stream),
-    };
-    let mut options = http1::Builder::new();
-    options.timer(TokioTimer::new()).header_read_timeout(GREETING_TIME).keep_alive(busy.is_none());
-    let router = busy.map_or(router, |refusal| Router::new().fallback(async move || refusal));
-    let mut connection =
-        std::pin::pin!(options.serve_connection(TokioIo::new(stream), TowerToHyperService::new(router)));
-    if timeout(LIFETIME, connection.as_mut()).await.is_err() {
-        connection.as_mut().graceful_shutdown();
-        timeout(LIFETIME + Duration::from_secs_f64(server.limits().max_seconds), connection)
-            .await?
-            .map_err(io::Error::other)?;
-    }
-    Ok(())
 }
 
 #[cfg(test)]
