@@ -1,6 +1,8 @@
-//! How often `compare` calls two draws of one population different, and how small a shift in p it finds.
+//! How often `compare` calls two draws of one population different, and how small a shift in p it
+//! finds.
 //!
-//! The asteroids are built-in bodies with a peak at p = 0.65 and β = 45°, each seen in one visit of WISE.
+//! The asteroids are built-in bodies with a peak at p = 0.65 and β = 45°, each seen in one visit of
+//! WISE.
 
 use std::error::Error;
 use std::process::ExitCode;
@@ -23,21 +25,37 @@ struct Sky {
 impl Sky {
     /// Each `number` has asteroids of its own.
     fn sample(&self, number: u64, size: u64, p: f64) -> Sample {
-        let Some(distribution) = Distribution::new(vec![Peak::new(p, Some(45.0))]) else { return Sample::default() };
+        let Some(distribution) = Distribution::new(vec![Peak::new(p, Some(45.0))]) else {
+            return Sample::default();
+        };
         let amplitude = |id: u64| {
             let visit = &self.visits[id as usize % self.visits.len()];
-            let fluxes = self.simulator.fluxes(&self.simulator.asteroid(id, &distribution, None), visit);
+            let fluxes = self
+                .simulator
+                .fluxes(&self.simulator.asteroid(id, &distribution, None), visit);
             Some((id as i64, Amplitude::from_eta(eta(&fluxes)?)?.ratio()))
         };
-        (number << 20..).filter_map(amplitude).take(size as usize).collect()
+        (number << 20..)
+            .filter_map(amplitude)
+            .take(size as usize)
+            .collect()
     }
 
     /// Each pair's differences in p and in β.
-    fn pairs(&self, [first, second]: [u64; 2], shift: f64) -> Result<Vec<Vec<Difference>>, SolveError> {
+    fn pairs(
+        &self,
+        [first, second]: [u64; 2],
+        shift: f64,
+    ) -> Result<Vec<Vec<Difference>>, SolveError> {
         let pair = |pair: u64| {
             let number = 2 * (pair + PAIRS * (first + second));
-            let samples = [&self.sample(number, first, 0.65), &self.sample(number + 1, second, 0.65 + shift)];
-            Ok(compare(&samples, &Options::default(), SHUFFLES, number)?.remove(0).axes)
+            let samples = [
+                &self.sample(number, first, 0.65),
+                &self.sample(number + 1, second, 0.65 + shift),
+            ];
+            Ok(compare(&samples, &Options::default(), SHUFFLES, number)?
+                .remove(0)
+                .axes)
         };
         (0..PAIRS).into_par_iter().map(pair).collect()
     }
@@ -55,16 +73,27 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
     if !std::env::args().any(|argument| argument == "--bench") {
         return Ok(ExitCode::SUCCESS);
     }
-    let simulator = Simulator::new((0..128).map(Shape::irregular).collect(), 1).ok_or("no shapes")?;
-    let sky = Sky { simulator, visits: (0..4999).flat_map(|number| Cadence::default().visits(1, number)).collect() };
+    let simulator =
+        Simulator::new((0..128).map(Shape::irregular).collect(), 1).ok_or("no shapes")?;
+    let sky = Sky {
+        simulator,
+        visits: (0..4999)
+            .flat_map(|number| Cadence::default().visits(1, number))
+            .collect(),
+    };
     let mut is_calibrated = true;
-    println!("Of {PAIRS} pairs from one population, the % called different ({SHUFFLES} shuffles, level {LEVEL}):");
+    println!(
+        "Of {PAIRS} pairs from one population, the % called different ({SHUFFLES} shuffles, level {LEVEL}):"
+    );
     for sizes in [[300, 300], [3000, 3000], [300, 3000]] {
         let pairs = sky.pairs(sizes, 0.0)?;
         let alone = [0, 1].map(|axis| percent(&pairs, |axes| axes[axis].p_value[L2] <= LEVEL));
-        let rule = [0, 1, 2].map(|norm| percent(&pairs, |axes| axes.iter().any(|axis| axis.d[norm] >= 0.2)));
+        let rule = [0, 1, 2]
+            .map(|norm| percent(&pairs, |axes| axes.iter().any(|axis| axis.d[norm] >= 0.2)));
         let verdict = percent(&pairs, differ);
-        println!("{sizes:?}: verdict {verdict}; p and β uncorrected {alone:?}; 0.2 rule by D1, D2, D∞ {rule:?}");
+        println!(
+            "{sizes:?}: verdict {verdict}; p and β uncorrected {alone:?}; 0.2 rule by D1, D2, D∞ {rule:?}"
+        );
         is_calibrated &= (2.0..=9.0).contains(&verdict);
     }
     println!("The same with p shifted, until four in five are found:");
@@ -77,5 +106,9 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
             }
         }
     }
-    Ok(if is_calibrated { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    Ok(if is_calibrated {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::FAILURE
+    })
 }

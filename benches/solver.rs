@@ -1,5 +1,5 @@
-//! Our side of `benches/solver.py`: solves the amplitudes on standard input, and prints the time and the result.
-//! With a number, it bootstraps so many times instead.
+//! Our side of `benches/solver.py`: solves the amplitudes on standard input, and prints the time
+//! and the result. With a number, it bootstraps so many times instead.
 
 use std::error::Error;
 use std::time::Instant;
@@ -12,12 +12,20 @@ fn main() -> Result<(), Box<dyn Error>> {
         return Ok(());
     }
     let text = std::io::read_to_string(std::io::stdin())?;
-    let amplitudes: Vec<f64> = text.split_whitespace().map(str::parse).collect::<Result<_, _>>()?;
+    let amplitudes: Vec<f64> = text
+        .split_whitespace()
+        .map(str::parse)
+        .collect::<Result<_, _>>()?;
     let options = Options::default();
     if let Some(draws) = std::env::args().find_map(|argument| argument.parse().ok()) {
-        let (sample, start) = (Sample::from_iter((0..).zip(amplitudes)), Instant::now());
-        let (mean, seconds) = (sample.bootstrap(&options, draws, 1)?.p.mean, start.elapsed().as_secs_f64());
-        println!("{}", serde_json::json!({ "seconds": seconds, "p_mean": [mean.low68, mean.high68] }));
+        let sample = Sample::from_iter((0..).zip(amplitudes));
+        let start = Instant::now();
+        let mean = sample.bootstrap(&options, draws, 1)?.p.mean;
+        let seconds = start.elapsed().as_secs_f64();
+        println!(
+            "{}",
+            serde_json::json!({ "seconds": seconds, "p_mean": [mean.low68, mean.high68] })
+        );
         return Ok(());
     }
     // The peer's process is warm too.
@@ -25,6 +33,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     let start = Instant::now();
     let solution = solve(&amplitudes, &options)?;
     let seconds = start.elapsed().as_secs_f64();
-    println!("{}", serde_json::json!({ "seconds": seconds, "weights": solution.weights() }));
+    println!(
+        "{}",
+        serde_json::json!({ "seconds": seconds, "weights": solution.weights() })
+    );
     Ok(())
 }

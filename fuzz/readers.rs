@@ -1,7 +1,8 @@
-//! Feeds every parser of ours: each reader of `formats`, through the detection that picks it, and the designations.
+//! Feeds every parser of ours: each reader of photometry and catalogs, through the detection that
+//! picks it, and the designations.
 //!
-//! The readers are private, and instrumenting DataFusion would take half an hour. So their source is compiled in here,
-//! beside stand-ins for the little else that they import.
+//! The readers are private, and instrumenting DataFusion would take half an hour. So their source
+//! is compiled in here, beside stand-ins for the little else that they import.
 
 #![no_main]
 #![allow(dead_code, unused_imports)]
@@ -9,12 +10,20 @@
 extern crate self as datafusion;
 pub use {arrow, parquet};
 
+#[path = "../src/catalogs/mod.rs"]
+mod catalogs;
+#[path = "../src/containers/mod.rs"]
+mod containers;
 #[path = "../src/formats/mod.rs"]
 mod formats;
 #[path = "../src/model/mod.rs"]
 mod model;
 #[path = "../src/peek.rs"]
 mod peek;
+#[path = "../src/records/mod.rs"]
+mod records;
+#[path = "../src/surveys/mod.rs"]
+mod surveys;
 #[path = "../src/words.rs"]
 mod words;
 
@@ -22,14 +31,10 @@ mod error {
     pub type Result<T, E = arrow::error::ArrowError> = std::result::Result<T, E>;
 }
 
-mod settings {
-    include!("../src/settings/plain.rs");
-}
-
 #[path = "../src/store"]
 mod store {
     pub mod row;
-    pub mod runs;
+    pub mod run_length;
     pub mod tables;
     pub use tables::Table;
 
@@ -49,12 +54,20 @@ struct Check {
     points: i64,
 }
 
-impl formats::Destination for Check {
+impl records::sink::Destination for Check {
     fn accept(&mut self, table: Table, batch: RecordBatch) {
         if table == Table::Observations {
             for point in Observation::from_batch(&batch).unwrap() {
-                assert!(point.flux > 0.0 && point.flux.is_finite() && point.jd > 2e6 && point.jd < 3e6, "{point:?}");
-                assert!(point.phase_deg.is_none_or(|phase| (0.0..=180.0).contains(&phase)), "{point:?}");
+                assert!(
+                    point.flux > 0.0 && point.flux.is_finite() && point.jd > 2e6 && point.jd < 3e6,
+                    "{point:?}"
+                );
+                assert!(
+                    point
+                        .phase_deg
+                        .is_none_or(|phase| (0.0..=180.0).contains(&phase)),
+                    "{point:?}"
+                );
                 assert!(
                     [point.lon_deg, point.lat_deg, point.elongation_deg]
                         .iter()
@@ -73,11 +86,15 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if bytes.starts_with(b"PAR1") {
         return;
     }
-    let plain = settings::Plain { source: "plain".into(), band: "unknown".into(), columns: Default::default() };
+    let plain = surveys::plain::PlainSettings {
+        source: "plain".into(),
+        band: "unknown".into(),
+        columns: Default::default(),
+    };
     let mut check = Check::default();
     // A name that lets in the formats which need one.
-    let mut sink = formats::Sink::new("135_summary_fam3.obs", &mut check);
-    let _ = formats::read(&mut &*bytes, &plain, &mut sink);
+    let mut sink = records::sink::Sink::new("135_summary_fam3.obs", &mut check);
+    let _ = formats::detect::read(&mut &*bytes, &plain, &mut sink);
     let points = sink.finish().points;
     assert_eq!(points, check.points);
     let _ = formats::lists::amplitudes(bytes);

@@ -2,13 +2,18 @@
 
 use std::io::{self, Cursor, Read};
 
-/// Up to `count` bytes from the start, and the whole stream. If it is cut off within them, it says so again when they
-/// have been read.
-pub fn peek<'a>(mut stream: impl Read + 'a, count: u64) -> io::Result<(Vec<u8>, Box<dyn Read + 'a>)> {
+/// Returns up to `count` bytes from the start of a stream, and a reader of the whole stream. If the
+/// stream is cut off within those bytes, the reader reports that once it has given them.
+pub fn peek<'a>(
+    mut stream: impl Read + 'a,
+    count: u64,
+) -> io::Result<(Vec<u8>, Box<dyn Read + 'a>)> {
     let mut start = Vec::with_capacity(count as usize);
     let rest: Box<dyn Read> = match stream.by_ref().take(count).read_to_end(&mut start) {
         Ok(_) => Box::new(stream),
-        Err(error) if error.kind() == io::ErrorKind::UnexpectedEof && !start.is_empty() => Box::new(CutOff),
+        Err(error) if error.kind() == io::ErrorKind::UnexpectedEof && !start.is_empty() => {
+            Box::new(CutOff)
+        }
         Err(error) => return Err(error),
     };
     Ok((start.clone(), Box::new(Cursor::new(start).chain(rest))))

@@ -3,27 +3,39 @@
 use std::collections::HashSet;
 use std::fmt::Display;
 
-/// ` Did you mean X?` if a candidate is close to `wrong`, else nothing.
+/// Returns ` Did you mean X?` if a candidate is close to `wrong`, and otherwise an empty string.
 pub fn suggestion<'a>(wrong: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
     let wrong = wrong.to_lowercase();
-    let likeness = |candidate: &'a str| (strsim::jaro_winkler(&wrong, &candidate.to_lowercase()), candidate);
-    let best = candidates.into_iter().map(likeness).max_by(|a, b| a.0.total_cmp(&b.0).then(b.1.cmp(a.1)));
-    best.filter(|best| best.0 > 0.75).map_or_else(String::new, |best| format!(" Did you mean {}?", best.1))
+    let likeness = |candidate: &'a str| {
+        (
+            strsim::jaro_winkler(&wrong, &candidate.to_lowercase()),
+            candidate,
+        )
+    };
+    let best = candidates
+        .into_iter()
+        .map(likeness)
+        .max_by(|a, b| a.0.total_cmp(&b.0).then(b.1.cmp(a.1)));
+    best.filter(|best| best.0 > 0.75)
+        .map_or_else(String::new, |best| format!(" Did you mean {}?", best.1))
 }
 
-/// `1 point`, `2 points`.
+/// Formats a count with its noun, as in `1 point` and `2 points`.
 pub fn counted(count: impl Display, noun: &str) -> String {
     let count = count.to_string();
     format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
 }
 
-/// Hands out names, with a number on any that is already taken.
+/// Hands out names, adding a number to any that is already taken.
 #[derive(Default)]
 pub struct UniqueNames(HashSet<String>);
 
 impl UniqueNames {
     pub fn take(&mut self, name: &str, separator: char) -> String {
-        let mut names = std::iter::once(name.to_owned()).chain((2..).map(|n| format!("{name}{separator}{n}")));
-        names.find(|name| self.0.insert(name.clone())).unwrap_or_default()
+        let mut names =
+            std::iter::once(name.to_owned()).chain((2..).map(|n| format!("{name}{separator}{n}")));
+        names
+            .find(|name| self.0.insert(name.clone()))
+            .unwrap_or_default()
     }
 }

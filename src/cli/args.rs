@@ -1,11 +1,22 @@
+//! The arguments of the command. Their doc comments are its help text.
+
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
-use clap::{Arg, ArgAction, ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
+use clap::{
+    Arg, ArgAction, ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum,
+};
+
+use crate::analysis::estimator::Method;
+use crate::session::Population;
 
 /// Shape and spin distributions of asteroid populations, from WISE and ALCDEF photometry
 #[derive(Parser)]
-#[command(name = "spinshape", version, after_help = "Try `spinshape demo`. It needs no files and no network.")]
+#[command(
+    name = "spinshape",
+    version,
+    after_help = "Try `spinshape demo`. It needs no files and no network."
+)]
 pub struct Arguments {
     /// The folder, or s3://bucket/prefix, that holds the tables [default: spinshape-store]
     #[arg(long, global = true, value_name = "DIR|URL")]
@@ -22,6 +33,9 @@ pub struct Arguments {
     /// How warnings, errors and events are written to standard error
     #[arg(long, global = true, value_enum, default_value = "text")]
     pub log_format: LogFormat,
+    /// Also log how long each stage takes, and the sampler's diagnostics
+    #[arg(short, long, global = true)]
+    pub verbose: bool,
     #[command(subcommand)]
     pub command: Command,
     /// Every `--set`, in order.
@@ -32,15 +46,40 @@ pub struct Arguments {
 impl Arguments {
     /// Exits with a message if the arguments are wrong.
     pub fn from_command_line() -> Self {
-        // A global `--set` after the command would silently replace those before it, so each place has its own.
+        // A global `--set` after the command would silently replace those before it, so each place
+        // has its own.
         let help = "Change one setting, as in windows.days=2. `spinshape settings` lists them";
-        let set = || Arg::new("set").long("set").value_name("KEY=VALUE").action(ArgAction::Append).help(help);
-        let matches = Self::command().arg(set()).mut_subcommands(|command| command.arg(set())).get_matches();
-        let given =
-            |matches: &ArgMatches| matches.get_many::<String>("set").into_iter().flatten().cloned().collect::<Vec<_>>();
-        let assignments =
-            [given(&matches), matches.subcommand().map(|command| given(command.1)).unwrap_or_default()].concat();
-        Self { assignments, ..Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()) }
+        let set = || {
+            Arg::new("set")
+                .long("set")
+                .value_name("KEY=VALUE")
+                .action(ArgAction::Append)
+                .help(help)
+        };
+        let matches = Self::command()
+            .arg(set())
+            .mut_subcommands(|command| command.arg(set()))
+            .get_matches();
+        let given = |matches: &ArgMatches| {
+            matches
+                .get_many::<String>("set")
+                .into_iter()
+                .flatten()
+                .cloned()
+                .collect::<Vec<_>>()
+        };
+        let assignments = [
+            given(&matches),
+            matches
+                .subcommand()
+                .map(|command| given(command.1))
+                .unwrap_or_default(),
+        ]
+        .concat();
+        Self {
+            assignments,
+            ..Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit())
+        }
     }
 }
 
@@ -77,7 +116,8 @@ pub enum Command {
     Compare(Compare),
     /// See what a population's data, or a described survey, can show of a known truth
     ///
-    /// A chosen population lends its times, geometries and errors. With no choice, the settings under simulate.cadence do.
+    /// A chosen population lends its times, geometries and errors. With no choice, the settings
+    /// under simulate.cadence do.
     Simulate(Simulate),
     /// Write a stored run as one HTML page, with its tables as Parquet, CSV and VOTable
     Report {
@@ -109,7 +149,8 @@ pub enum Command {
     },
     /// Join the scheduler of --cluster as one more executor
     Executor {
-        /// Where the other nodes and the clients reach it. It takes the next port too; with port 0, any two
+        /// Where the other nodes and the clients reach it. It takes the next port too; with port 0,
+        /// any two
         #[arg(long, value_name = "IP:PORT", default_value = "127.0.0.1:0")]
         listen: SocketAddr,
         #[arg(long, hide = true)]
@@ -117,7 +158,8 @@ pub enum Command {
     },
     /// Write a page that sets the results on the store's data beside the paper's claims
     Paper(Paper),
-    /// Write a page that tests both methods on simulated populations, and on asteroids with shape models
+    /// Write a page that tests both methods on simulated populations, and on asteroids with shape
+    /// models
     Validate(Validate),
     /// Show each source's age and last error, and each table's rows and files
     Status {
@@ -162,22 +204,36 @@ impl Command {
     /// The flags that are short for settings, so that results record them.
     pub fn assignments(&self) -> Vec<String> {
         let shapes = match self {
-            Self::Paper(Paper { shapes, .. }) | Self::Validate(Validate { shapes, .. }) => Some(shapes),
-            _ => self.common().map(|of| &of.shapes),
+            Self::Paper(Paper { shapes, .. }) | Self::Validate(Validate { shapes, .. }) => {
+                Some(shapes)
+            }
+            _ => self.common().map(|common| &common.shapes),
         };
-        let shapes =
-            shapes.filter(|shapes| !shapes.paths.is_empty()).map(|shapes| toml::Value::from(shapes.paths.clone()));
+        let shapes = shapes
+            .filter(|shapes| !shapes.paths.is_empty())
+            .map(|shapes| toml::Value::from(shapes.paths.clone()));
         // In a simulation they are the truth, which the table should not have seen.
         let is_for_table = shapes.is_some()
             && !matches!(self, Self::Simulate(_))
-            && self.common().is_some_and(|common| common.method == Method::Likelihood);
+            && self
+                .common()
+                .is_some_and(|common| common.method == MethodName::Likelihood);
         let table = is_for_table.then(|| "likelihood.table.real_shapes=true".into());
         let own = match self {
-            Self::Solve(solve) => solve.deconvolve.then(|| "deconvolution.enabled=true".into()),
-            Self::Simulate(simulate) => simulate.asteroids.map(|count| format!("simulate.asteroids={count}")),
+            Self::Solve(solve) => solve
+                .deconvolve
+                .then(|| "deconvolution.enabled=true".into()),
+            Self::Simulate(simulate) => simulate
+                .asteroids
+                .map(|count| format!("simulate.asteroids={count}")),
             _ => None,
         };
-        shapes.map(|paths| format!("simulate.shapes={paths}")).into_iter().chain(own).chain(table).collect()
+        shapes
+            .map(|paths| format!("simulate.shapes={paths}"))
+            .into_iter()
+            .chain(own)
+            .chain(table)
+            .collect()
     }
 }
 
@@ -198,7 +254,8 @@ pub struct Refresh {
     /// Fetch and read everything again, even if the archives report no change
     #[arg(long)]
     pub full: bool,
-    /// Write the report, tables and figures here [default: the report and tables, in the store's folder report]
+    /// Write the report, tables and figures here [default: the report and tables, in the store's
+    /// folder report]
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
 }
@@ -231,17 +288,30 @@ pub struct Choice {
     #[arg(group = "choice")]
     pub population: Option<String>,
     /// A condition on windows joined to objects, as in "family = 'Eos' AND diameter_km < 20"
-    #[arg(long = "where", group = "choice", value_name = "EXPR", allow_hyphen_values = true)]
+    #[arg(
+        long = "where",
+        group = "choice",
+        value_name = "EXPR",
+        allow_hyphen_values = true
+    )]
     pub condition: Option<String>,
     /// A query that returns object_id, and population if it defines several
-    #[arg(long, group = "choice", value_name = "QUERY", allow_hyphen_values = true)]
+    #[arg(
+        long,
+        group = "choice",
+        value_name = "QUERY",
+        allow_hyphen_values = true
+    )]
     pub sql: Option<String>,
 }
 
 impl Choice {
-    /// Its names, conditions and queries: one in all, or none.
-    pub fn lists(&self) -> [&[String]; 3] {
-        [&self.population, &self.condition, &self.sql].map(Option::as_slice)
+    /// The population that was chosen, if any was.
+    pub fn population(self) -> Option<Population> {
+        let named = self.population.map(Population::Named);
+        named
+            .or(self.condition.map(Population::Condition))
+            .or(self.sql.map(Population::Query))
     }
 }
 
@@ -263,7 +333,7 @@ pub struct Solve {
 #[derive(Args)]
 pub struct Common {
     #[arg(long, value_enum, default_value = "paper")]
-    pub method: Method,
+    pub method: MethodName,
     /// Use the data and settings of this earlier run
     #[arg(long, value_name = "RUN")]
     pub as_of: Option<i64>,
@@ -284,7 +354,8 @@ pub struct Output {
 
 #[derive(Args)]
 pub struct Shapes {
-    /// Simulate with these shape models: a file, folder or archive [default: the store's, or built-in bodies]
+    /// Simulate with these shape models: a file, folder or archive [default: the store's, or
+    /// built-in bodies]
     #[arg(id = "shapes", long, value_name = "PATH")]
     pub paths: Vec<String>,
 }
@@ -311,10 +382,12 @@ pub struct Compare {
 pub struct Simulate {
     #[command(flatten)]
     pub choice: Choice,
-    /// A peak in p and the polar angle in degrees; without BETA, isotropic. Several are mixed [default: 0.65,45]
+    /// A peak in p and the polar angle in degrees; without BETA, isotropic. Several are mixed
+    /// [default: 0.65,45]
     #[arg(long = "peak", group = "truth", value_name = "P[,BETA[,WEIGHT]]")]
     pub peaks: Vec<String>,
-    /// Draw from a CSV with the columns p, beta_polar_deg and perhaps weight, such as a solutions.csv
+    /// Draw from a CSV with the columns p, beta_polar_deg and perhaps weight, such as a
+    /// solutions.csv
     #[arg(long, group = "truth", value_name = "FILE")]
     pub table: Option<PathBuf>,
     /// The paper's experiment: the centre and the four corners of the plane, each alone
@@ -326,7 +399,8 @@ pub struct Simulate {
     /// How many to draw [default: as many as the population has, or 1000]
     #[arg(long, value_name = "N")]
     pub asteroids: Option<u32>,
-    /// Write the survey as a plain table, in place of solving it: Parquet if FILE ends in .parquet, else CSV
+    /// Write the survey as a plain table, in place of solving it: Parquet if FILE ends in .parquet,
+    /// else CSV
     #[arg(long, value_name = "FILE", conflicts_with_all = ["five_peaks", "map", "out", "format"])]
     pub write: Option<PathBuf>,
     #[command(flatten)]
@@ -350,10 +424,12 @@ pub struct Paper {
 
 #[derive(Args)]
 pub struct Validate {
-    /// Ingest these first. The store needs WISE photometry, whose times and errors the simulations take
+    /// Ingest these first. The store needs WISE photometry, whose times and errors the simulations
+    /// take
     #[arg(value_name = "PATH")]
     pub paths: Vec<PathBuf>,
-    /// Shape models to test against: a CSV, perhaps gzipped, with number, a, b and the pole's latitude beta
+    /// Shape models to test against: a CSV, perhaps gzipped, with number, a, b and the pole's
+    /// latitude beta
     #[arg(long, value_name = "FILE")]
     pub models: Option<PathBuf>,
     /// Which of its asteroids to use
@@ -370,11 +446,20 @@ pub struct Validate {
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub enum Method {
+pub enum MethodName {
     /// Nortunen et al. (2017)
     Paper,
     /// One likelihood for each asteroid: without the paper's bias, and with intervals that hold
     Likelihood,
+}
+
+impl From<MethodName> for Method {
+    fn from(name: MethodName) -> Self {
+        match name {
+            MethodName::Paper => Self::Paper,
+            MethodName::Likelihood => Self::Likelihood,
+        }
+    }
 }
 
 #[derive(Clone, Copy, ValueEnum)]

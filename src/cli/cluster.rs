@@ -1,52 +1,91 @@
+//! The commands `cluster` and `executor`.
+
 use std::io::Read;
 use std::net::{SocketAddr, TcpListener};
 use std::process::{Command, Stdio};
 
-use super::Console;
-use crate::error::{About, Error, Result};
-use crate::pipeline::cluster::node;
-use crate::settings::Settings;
+use tracing::warn;
 
-fn check(address: SocketAddr, console: &Console) -> Result<()> {
+use super::args::LogFormat;
+use super::console::Console;
+use crate::error::{About, Error, Result};
+use crate::session::Session;
+
+/// Refuses an address that other nodes could not be told, and warns of one that other machines can
+/// reach.
+fn check(address: SocketAddr) -> Result<()> {
     if address.ip().is_unspecified() {
-        return Err(Error::Usage("--listen needs this machine's own address, for the other nodes are told it".into()));
+        return Err(Error::usage(
+            "--listen needs this machine's own address, for the other nodes are told it",
+        ));
     }
     if !address.ip().is_loopback() {
-        let risk = "Ballista has no passwords: whoever can reach it can read and write this user's files";
-        console.note("warning", format_args!("{risk}. Keep {address} on a private network."));
+        let risk =
+            "Ballista has no passwords: whoever can reach it can read and write this user's files";
+        warn!("{risk}. Keep {address} on a private network.");
     }
     Ok(())
 }
 
-/// The executors share this machine's threads, and end when the scheduler does.
-pub fn cluster(listen: SocketAddr, executors: u16, settings: &Settings, console: &Console) -> Result<()> {
-    check(listen, console)?;
+/// Runs a scheduler and its executors. The executors share this machine's threads, and end when the
+/// scheduler does.
+pub fn cluster(
+    listen: SocketAddr,
+    executors: u16,
+    log_format: LogFormat,
+    session: &Session,
+    console: &Console,
+) -> Result<()> {
+    let settings = session.settings();
+    check(listen)?;
     let listener = TcpListener::bind(listen).about(format_args!("cannot listen on {listen}"))?;
     let url = format!("df://{}", listener.local_addr().about(listen)?);
     let start = |_| {
         let own = [
-            format!("--set=threads={}", (rayon::current_num_threads() / usize::from(executors)).max(1)),
-            format!("--set=cluster.executor_timeout_s={}", settings.cluster.executor_timeout_s),
-            format!("--set=s3.ambient_credentials={}", settings.s3.ambient_credentials),
-            format!("--log-format={}", if console.logs_json { "json" } else { "text" }),
+            format!(
+                "--set=threads={}",
+                (rayon::current_num_threads() / usize::from(executors)).max(1)
+            ),
+            format!(
+                "--set=cluster.executor_timeout_s={}",
+                settings.cluster.executor_timeout_s
+            ),
+            format!(
+                "--set=s3.ambient_credentials={}",
+                settings.s3.ambient_credentials
+            ),
+            format!(
+                "--log-format={}",
+                if log_format == LogFormat::Json {
+                    "json"
+                } else {
+                    "text"
+                }
+            ),
             format!("--listen={}", SocketAddr::new(listen.ip(), 0)),
         ];
         let mut command = Command::new(std::env::current_exe()?);
-        command.args(["executor", "--cluster", &url, "--until-input-ends"]).args(own).stdin(Stdio::piped()).spawn()
+        command
+            .args(["executor", "--cluster", &url, "--until-input-ends"])
+            .args(own)
+            .stdin(Stdio::piped())
+            .spawn()
     };
-    let _with_their_pipes: Vec<_> = (0..executors).map(start).collect::<Result<_, _>>().about("an executor")?;
+    let _with_their_pipes: Vec<_> = (0..executors)
+        .map(start)
+        .collect::<Result<_, _>>()
+        .about("an executor")?;
     console.print(format_args!("Listening on {url}\n"))?;
-    node::scheduler(listener, settings)
+    session.run_scheduler(listener)
 }
 
-pub fn executor(listen: SocketAddr, until_input_ends: bool, settings: &Settings, console: &Console) -> Result<()> {
-    check(listen, console)?;
+pub fn executor(listen: SocketAddr, until_input_ends: bool, session: &Session) -> Result<()> {
+    check(listen)?;
     if until_input_ends {
         std::thread::spawn(|| {
             let _ = std::io::stdin().read_to_end(&mut Vec::new());
             std::process::exit(0)
         });
     }
-    let own = Console::new(console.logs_json);
-    node::executor(listen, settings, move |message| own.note("info", message))
+    session.run_executor(listen)
 }

@@ -1,4 +1,4 @@
-//! Results go to standard output; progress, warnings and errors to standard error.
+//! Standard output, and the progress bar on standard error.
 
 use std::fmt::Display;
 use std::io::{self, Write};
@@ -6,90 +6,83 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use serde_json::{Value, json};
 
+use super::args::LogFormat;
 use crate::error::{About, Result};
+use crate::session::Monitor;
 
-/// Longer lists are cut, with a count of the rest.
-const LISTED: usize = 200;
-
+/// Where the command's results go. It notices when their reader has gone away.
 pub struct Console {
-    closed: AtomicBool,
-    pub logs_json: bool,
+    is_closed: AtomicBool,
+    log_format: LogFormat,
 }
 
 impl Console {
-    pub fn new(logs_json: bool) -> Self {
-        Self { closed: AtomicBool::new(false), logs_json }
+    pub fn new(log_format: LogFormat) -> Self {
+        Self {
+            is_closed: AtomicBool::new(false),
+            log_format,
+        }
     }
 
-    /// A reader that has gone away does not stop the work: `run | head` still writes its figures.
+    /// Prints text. A reader that has gone away does not stop the work: `run | head` still writes
+    /// its figures.
     pub fn print(&self, text: impl Display) -> Result<()> {
         let mut out = self;
         let written = write!(out, "{}", printable(text)).and_then(|()| out.flush());
-        if self.is_closed() { Ok(()) } else { written.about("standard output") }
-    }
-
-    pub fn note(&self, kind: &str, text: impl Display) {
-        self.log(kind, &text.to_string(), Value::Null);
-    }
-
-    /// A step of the work, with its figures. Only JSON logs have these: people get the summary.
-    pub fn event(&self, message: &str, fields: Value) {
-        if self.logs_json {
-            self.log("info", message, fields);
+        if self.is_closed() {
+            Ok(())
+        } else {
+            written.about("standard output")
         }
     }
 
-    fn log(&self, kind: &str, message: &str, fields: Value) {
-        let time = chrono::Utc::now().to_rfc3339_opts(chrono::SecondsFormat::Millis, true);
-        let mut record = json!({ "time": time, "level": kind, "message": message });
-        fields.as_object().into_iter().flatten().for_each(|(name, value)| record[name] = value.clone());
-        let line = if self.logs_json { record.to_string() } else { format!("{kind}: {}", printable(message)) };
-        // With standard error gone there is nobody left to tell.
-        let _ = io::stderr().write_all((line + "\n").as_bytes());
+    /// Whether standard output is a pipe that its reader has closed.
+    pub fn is_closed(&self) -> bool {
+        self.is_closed.load(Ordering::Relaxed)
     }
 
-    pub fn list(&self, kind: &str, items: impl IntoIterator<Item = impl Display>) {
-        let mut items = items.into_iter();
-        items.by_ref().take(LISTED).for_each(|item| self.note(kind, item));
-        match items.count() {
-            0 => {}
-            more => self.note(kind, format_args!("and {more} more")),
-        }
+    fn notice_closing<T>(&self, result: io::Result<T>) -> io::Result<T> {
+        result.inspect_err(|error| {
+            self.is_closed
+                .store(error.kind() == io::ErrorKind::BrokenPipe, Ordering::Relaxed)
+        })
     }
+}
 
-    /// Hidden unless standard error is a terminal, and gone when it is dropped.
-    pub fn progress(&self) -> ProgressBar {
-        if self.logs_json {
+impl Monitor for Console {
+    /// The bar is hidden unless standard error is a terminal and the log is text.
+    fn progress(&self) -> ProgressBar {
+        if self.log_format == LogFormat::Json {
             return ProgressBar::hidden();
         }
-        let style = ProgressStyle::with_template("{spinner} {msg:18} {wide_bar} {percent:>3}% {elapsed}");
-        let bar = ProgressBar::new(1).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
+        let style =
+            ProgressStyle::with_template("{spinner} {msg:18} {wide_bar} {percent:>3}% {elapsed}");
+        let bar =
+            ProgressBar::new(1).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
         bar.enable_steady_tick(Duration::from_millis(100));
         bar.with_finish(ProgressFinish::AndClear)
     }
 
-    pub fn is_closed(&self) -> bool {
-        self.closed.load(Ordering::Relaxed)
+    fn summary(&self, text: &str) -> Result<()> {
+        self.print(text)
     }
-
-    fn watch<T>(&self, result: io::Result<T>) -> io::Result<T> {
-        result.inspect_err(|error| self.closed.store(error.kind() == io::ErrorKind::BrokenPipe, Ordering::Relaxed))
-    }
-}
-
-/// Names from files must not steer the terminal.
-fn printable(text: impl Display) -> String {
-    text.to_string().replace(|c: char| c.is_ascii_control() && c != '\n' && c != '\t', " ")
 }
 
 impl Write for &Console {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.watch(io::stdout().write(bytes))
+        self.notice_closing(io::stdout().write(bytes))
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.watch(io::stdout().flush())
+        self.notice_closing(io::stdout().flush())
     }
+}
+
+/// Replaces control characters, so that names from files cannot steer the terminal.
+pub fn printable(text: impl Display) -> String {
+    text.to_string().replace(
+        |c: char| c.is_ascii_control() && c != '\n' && c != '\t',
+        " ",
+    )
 }

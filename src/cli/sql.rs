@@ -1,36 +1,44 @@
+//! The command `sql`.
+
 use std::fs::File;
 use std::io::{BufWriter, IsTerminal, Write};
 
-use super::Console;
 use super::args::{RowFormat, Sql};
+use super::console::Console;
 use crate::error::{About, Error, Result};
-use crate::pipeline::database::{Database, UserQuery};
+use crate::logging::stage;
 use crate::report::rows;
-use crate::settings::Settings;
+use crate::session::{Rows, Session};
 
-pub fn sql(
-    Sql { query, format, out, .. }: Sql,
-    as_of: &super::AsOf,
-    settings: &Settings,
-    console: &Console,
-) -> Result<()> {
+pub fn sql(arguments: Sql, session: &Session, console: &Console) -> Result<()> {
+    let Sql {
+        query, format, out, ..
+    } = arguments;
     if format == RowFormat::Parquet && out.is_none() && std::io::stdout().is_terminal() {
-        return Err(Error::Usage("Parquet is not text: add --out FILE, or redirect the output".into()));
+        return Err(Error::usage(
+            "Parquet is not text: add --out FILE, or redirect the output",
+        ));
     }
-    let query = UserQuery::parse(&query)?;
-    let (store, manifest) = super::version(as_of, settings)?;
-    let database = Database::for_one_query(&store, manifest, settings, &query.tables()?)?;
-    console.list("note", database.note());
-    let (schema, batches) = query.run(&database, settings)?;
-    let mut out: BufWriter<Box<dyn Write + Send>> = BufWriter::new(match out {
-        Some(path) => Box::new(File::create(&path).about(path.display())?),
-        None => Box::new(console),
-    });
+    let result = session.sql(&query)?;
+    let _stage = stage("running the query");
+    match out {
+        Some(path) => write(result, format, File::create(&path).about(path.display())?),
+        None => match write(result, format, console) {
+            // The reader has what it wanted, as with `| head`.
+            Err(_) if console.is_closed() => Ok(()),
+            written => written,
+        },
+    }
+}
+
+fn write(result: Rows, format: RowFormat, out: impl Write + Send) -> Result<()> {
+    let schema = result.schema();
+    let mut out = BufWriter::new(out);
     match format {
-        RowFormat::Table => rows::table(schema, batches, &mut out),
-        RowFormat::Csv => rows::csv(schema, batches, &mut out),
-        RowFormat::Json => rows::json(batches, &mut out),
-        RowFormat::Parquet => rows::parquet(schema, batches, &mut out),
+        RowFormat::Table => rows::table(schema, result, &mut out),
+        RowFormat::Csv => rows::csv(schema, result, &mut out),
+        RowFormat::Json => rows::json(result, &mut out),
+        RowFormat::Parquet => rows::parquet(schema, result, &mut out),
     }?;
-    out.flush().about("cannot write the result")
+    out.flush().about(rows::OUTPUT)
 }

@@ -1,22 +1,34 @@
+//! The command `status`.
+
 use serde_json::{Map, json};
 
-use super::Console;
 use super::args::Format;
+use super::console::Console;
 use crate::error::Result;
-use crate::pipeline::refresh::health;
+use crate::refresh::health;
 use crate::report::text;
-use crate::settings::Settings;
-use crate::store::{Store, Table};
+use crate::session::Session;
+use crate::store::Table;
 
-pub fn status(format: Format, settings: &Settings, console: &Console) -> Result<()> {
-    let store = Store::open(settings)?;
+pub fn status(format: Format, session: &Session, console: &Console) -> Result<()> {
+    let store = session.store()?;
     let manifest = store.latest()?;
-    let bytes = |table| manifest.files(table).iter().map(|file| file.bytes).sum::<u64>();
+    let bytes = |table| {
+        manifest
+            .files(table)
+            .iter()
+            .map(|file| file.bytes)
+            .sum::<u64>()
+    };
     let sources = health::of_sources(&store, &manifest)?;
     match format {
         Format::Json => {
             let describe = |&table: &Table| {
-                let files: Vec<String> = manifest.files(table).iter().map(|file| store.shown(&file.path)).collect();
+                let files: Vec<String> = manifest
+                    .files(table)
+                    .iter()
+                    .map(|file| store.shown(&file.path))
+                    .collect();
                 (
                     table.name().to_owned(),
                     json!({ "rows": manifest.rows(table), "bytes": bytes(table), "files": files }),
@@ -36,7 +48,8 @@ pub fn status(format: Format, settings: &Settings, console: &Console) -> Result<
         Format::Table => {
             let mut rows = text::header(&["table", "rows", "files", "MB"]);
             for &table in Table::ALL {
-                let (files, megabytes) = (manifest.files(table).len(), bytes(table) as f64 / 1e6);
+                let files = manifest.files(table).len();
+                let megabytes = bytes(table) as f64 / 1e6;
                 rows.push(vec![
                     table.name().into(),
                     manifest.rows(table).to_string(),
@@ -44,11 +57,15 @@ pub fn status(format: Format, settings: &Settings, console: &Console) -> Result<
                     format!("{megabytes:.1}"),
                 ]);
             }
-            let (root, format) = (store.name(), manifest.format_version);
+            let root = store.name();
+            let format = manifest.format_version;
             let commit = match manifest.version {
                 0 => "Nothing has been ingested.".into(),
                 version => {
-                    format!("Version {version} of {}, data version {}.", manifest.created_utc, manifest.data_version)
+                    format!(
+                        "Version {version} of {}, data version {}.",
+                        manifest.created_utc, manifest.data_version
+                    )
                 }
             };
             console.print(format_args!(

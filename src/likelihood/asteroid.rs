@@ -1,5 +1,5 @@
-//! One asteroid's likelihood in each cell of p and β: its apparitions are multiplied at each pole and class of body, and
-//! then poles and classes are averaged.
+//! One asteroid's likelihood in each cell of p and β: its apparitions are multiplied at each pole
+//! and class of body, and then poles and classes are averaged.
 
 use std::f64::consts::TAU;
 use std::sync::LazyLock;
@@ -7,30 +7,36 @@ use std::sync::LazyLock;
 use nalgebra::Vector3;
 
 use super::apparition::{Apparition, WIDTH, mixed};
-use super::cells::{BETA_CELLS, BETA_STEP_DEG, Cells, Curve, EMPTY, P_CELLS, add_scaled, greatest};
-use super::noise::{CASES, Scales};
-use super::period::{Hypothesis, hypotheses};
-use super::table::{CLASSES, Sight, Table, VIEWS};
+use super::cells::{
+    BETA_CELLS, BETA_STEP_DEG, Cells, EMPTY, P_CELLS, SpreadLikelihood, add_scaled, greatest,
+};
+use super::hypotheses::hypotheses;
+use super::noise::{NOISE_CASES, NoiseFactors};
+use super::period::Hypothesis;
+use super::table::{CLASSES, ForwardTable, VIEWS, ViewingGeometry};
 use super::window::Window;
 use crate::model::wide::widest;
 
-/// Real bodies may vary more with aspect, and among themselves, than the table's do, or less. Less makes the axes seem
-/// more tilted, and so does more noise, so these go with the cases of the noise.
-const CONTRASTS: [f32; CASES] = [1.1, 0.98, 0.86];
+/// The factors on how much bodies vary with aspect and among themselves, since real bodies may vary
+/// more or less than the table's. Less contrast makes the axes seem more tilted, and so does more
+/// noise, so each contrast is paired with a case of the noise.
+const CONTRASTS: [f32; NOISE_CASES] = [1.1, 0.98, 0.86];
 
-pub struct Asteroid<'a> {
+pub struct AsteroidLikelihood<'a> {
     pub id: i64,
     pub apparitions: Vec<Apparition<'a>>,
     hypotheses: Vec<Hypothesis>,
 }
 
-/// For each cell of β, poles that cover it evenly.
+/// For each cell of β, a set of poles that covers it evenly.
 pub static POLES: LazyLock<[Vec<Vector3<f32>>; BETA_CELLS]> = LazyLock::new(|| {
     std::array::from_fn(|cell| {
         // Opposite longitudes look much alike, so with an odd count no pole is wasted.
-        let count = (8 + (28.0 * ((cell as f64 + 0.5) * BETA_STEP_DEG).to_radians().sin()) as usize) | 1;
+        let count =
+            (8 + (28.0 * ((cell as f64 + 0.5) * BETA_STEP_DEG).to_radians().sin()) as usize) | 1;
         let pole = |at: usize| {
-            let beta = ((cell as f64 + (0.5 + 0.618_034 * at as f64).fract()) * BETA_STEP_DEG).to_radians();
+            let beta = ((cell as f64 + (0.5 + 0.618_034 * at as f64).fract()) * BETA_STEP_DEG)
+                .to_radians();
             let (sin, cos) = (TAU * (at as f64 + 0.37 * cell as f64) / count as f64).sin_cos();
             Vector3::new(cos * beta.sin(), sin * beta.sin(), beta.cos()).cast()
         };
@@ -38,9 +44,9 @@ pub static POLES: LazyLock<[Vec<Vector3<f32>>; BETA_CELLS]> = LazyLock::new(|| {
     })
 });
 
-impl<'a> Asteroid<'a> {
-    /// `None` without windows.
-    pub fn new(id: i64, windows: Vec<&'a Window>, table: &Table) -> Option<Self> {
+impl<'a> AsteroidLikelihood<'a> {
+    /// Groups an asteroid's windows into apparitions. Returns `None` if it has no windows.
+    pub fn new(id: i64, windows: Vec<&'a Window>, table: &ForwardTable) -> Option<Self> {
         (!windows.is_empty()).then(|| Self {
             id,
             hypotheses: hypotheses(&windows),
@@ -49,25 +55,51 @@ impl<'a> Asteroid<'a> {
     }
 
     pub fn windows(&self) -> impl Iterator<Item = &'a Window> {
-        self.apparitions.iter().flat_map(|apparition| &apparition.windows).map(|window| window.0)
+        self.apparitions
+            .iter()
+            .flat_map(|apparition| &apparition.windows)
+            .map(|window| window.0)
     }
 
-    /// For each case of the noise and the contrast, the likelihood in each cell. The greatest is 1, and none is 0.
-    pub fn likelihoods(&self, table: &Table, scales: &Scales, outlier_share: f64) -> [Cells; CASES] {
+    /// For each case of the noise and the contrast, returns the likelihood in each cell of p and β.
+    /// The greatest is 1, and none is 0.
+    pub fn likelihoods(
+        &self,
+        table: &ForwardTable,
+        scales: &NoiseFactors,
+        outlier_share: f64,
+    ) -> [Cells; NOISE_CASES] {
         let case = |case: usize| {
-            let entries = |of: &Apparition| of.entries(table, self.apparitions.len() == 1, CONTRASTS[case]);
+            let entries = |apparition: &Apparition| {
+                apparition.entries(table, self.apparitions.len() == 1, CONTRASTS[case])
+            };
             let entries: Vec<_> = self.apparitions.iter().map(entries).collect();
-            let curves = |of: &Apparition| of.curves(&self.hypotheses, |window| scales.of(window, case), outlier_share);
-            let mut curves: Vec<Vec<Curve>> = self.apparitions.iter().map(curves).collect();
-            let mut chances: Vec<f32> = self.hypotheses.iter().map(|hypothesis| hypothesis.chance).collect();
+            let curves = |apparition: &Apparition| {
+                apparition.curves(
+                    &self.hypotheses,
+                    |window| scales.of(window, case),
+                    outlier_share,
+                )
+            };
+            let mut curves: Vec<Vec<SpreadLikelihood>> =
+                self.apparitions.iter().map(curves).collect();
+            let mut chances: Vec<f32> = self
+                .hypotheses
+                .iter()
+                .map(|hypothesis| hypothesis.chance)
+                .collect();
             if let [only] = curves.as_mut_slice() {
-                (*only, chances) = (vec![mixed(only, &self.hypotheses)], vec![1.0]);
+                *only = vec![mixed(only, &self.hypotheses)];
+                chances = vec![1.0];
             }
             let mut cells = EMPTY;
             for (hypothesis, chance) in chances.into_iter().enumerate() {
                 let read = |at: usize| {
                     let top = greatest(curves[at].as_flattened());
-                    (self.apparitions[at].sight, entries[at].read(&curves[at][hypothesis], top))
+                    (
+                        self.apparitions[at].geometry,
+                        entries[at].read(&curves[at][hypothesis], top),
+                    )
                 };
                 let part = over_poles(&(0..entries.len()).map(read).collect::<Vec<_>>());
                 add_scaled(cells.as_flattened_mut(), chance, part.as_flattened());
@@ -79,17 +111,20 @@ impl<'a> Asteroid<'a> {
     }
 }
 
-/// Numbers too small for a normal float are a hundred times slower.
+/// Keeps a value above the subnormal floats, with which arithmetic is a hundred times slower.
 #[inline(always)]
 fn floored(value: f32) -> f32 {
     if value > 1e-24 { value } else { 1e-24 }
 }
 
-/// Each apparition comes with its likelihood at every entry of the table. One without a sight may lie anywhere on the
-/// ecliptic, so it is averaged over the poles on its own.
-fn over_poles(apparitions: &[(Option<Sight>, Vec<[f32; WIDTH]>)]) -> Cells {
-    let mut directed: Vec<_> =
-        apparitions.iter().filter_map(|(sight, values)| Some((sight.as_ref()?, values))).collect();
+/// Averages the product of the apparitions' likelihoods over poles and classes. Each apparition
+/// comes with its likelihood at every entry of the table. One without a direction may lie anywhere
+/// on the ecliptic, so it is averaged over the poles on its own.
+fn over_poles(apparitions: &[(Option<ViewingGeometry>, Vec<[f32; WIDTH]>)]) -> Cells {
+    let mut directed: Vec<_> = apparitions
+        .iter()
+        .filter_map(|(geometry, values)| Some((geometry.as_ref()?, values)))
+        .collect();
     // So is a single one, which is quicker.
     directed.truncate(if directed.len() > 1 { usize::MAX } else { 0 });
     let mut cells = EMPTY;
@@ -97,23 +132,29 @@ fn over_poles(apparitions: &[(Option<Sight>, Vec<[f32; WIDTH]>)]) -> Cells {
         #[inline(always)]
         || {
             for (row, poles) in cells.iter_mut().zip(POLES.iter()) {
-                let (mut whole, each) =
-                    ([if directed.is_empty() { 1.0 } else { 0.0 }; WIDTH], 1.0 / poles.len() as f32);
+                let mut whole = [if directed.is_empty() { 1.0 } else { 0.0 }; WIDTH];
+                let each = 1.0 / poles.len() as f32;
                 for pole in poles.iter().filter(|_| !directed.is_empty()) {
                     let mut product = [1.0; WIDTH];
-                    for (sight, values) in &directed {
-                        let (below, share) = sight.view(pole);
-                        let (low, high) = (&values[below], &values[below + 1]);
+                    for (geometry, values) in &directed {
+                        let (below, share) = geometry.view(pole);
+                        let low = &values[below];
+                        let high = &values[below + 1];
                         for at in 0..WIDTH {
-                            product[at] = floored(product[at] * (low[at] + share * (high[at] - low[at])));
+                            product[at] =
+                                floored(product[at] * (low[at] + share * (high[at] - low[at])));
                         }
                     }
                     add_scaled(&mut whole, each, &product);
                 }
-                for (sight, values) in apparitions.iter().filter(|(sight, _)| directed.is_empty() || sight.is_none()) {
-                    let (mut shares, mut mean) = ([0.0; VIEWS], [0.0; WIDTH]);
+                for (geometry, values) in apparitions
+                    .iter()
+                    .filter(|(geometry, _)| directed.is_empty() || geometry.is_none())
+                {
+                    let mut shares = [0.0; VIEWS];
+                    let mut mean = [0.0; WIDTH];
                     for pole in poles {
-                        let (below, share) = sight.unwrap_or(Sight::ANY).view(pole);
+                        let (below, share) = geometry.unwrap_or(ViewingGeometry::ANY).view(pole);
                         shares[below] += (1.0 - share) * each;
                         shares[below + 1] += share * each;
                     }
@@ -122,7 +163,9 @@ fn over_poles(apparitions: &[(Option<Sight>, Vec<[f32; WIDTH]>)]) -> Cells {
                             add_scaled(&mut mean, share, values);
                         }
                     }
-                    whole.iter_mut().zip(mean).for_each(|(whole, mean)| *whole = floored(*whole * mean));
+                    for (whole, mean) in whole.iter_mut().zip(mean) {
+                        *whole = floored(*whole * mean);
+                    }
                 }
                 for class in whole.as_chunks::<P_CELLS>().0 {
                     add_scaled(row, 1.0 / CLASSES as f32, class);

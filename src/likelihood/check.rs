@@ -1,4 +1,5 @@
-//! Whether the fitted population gives back the η that were seen: it is measured again at the real windows, many times.
+//! Whether the fitted population gives back the η that were seen: it is measured again at the real
+//! windows, many times.
 
 use rand::Rng;
 use rand_distr::StandardNormal;
@@ -6,138 +7,209 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::apparition::unmodelled_variance;
-use super::asteroid::{Asteroid, POLES};
+use super::asteroid::{AsteroidLikelihood, POLES};
 use super::cells::{Cells, P_CELLS, spread_at};
-use super::noise::{MIDDLE, Scales};
+use super::noise::{MIDDLE_CASE, NoiseFactors};
 use super::period::any_period_h;
-use super::table::{CLASSES, Sight, Table};
+use super::table::{CLASSES, ForwardTable, ViewingGeometry};
 use super::window::Window;
 use crate::model::random::stream;
 use crate::solver::{evenly_spaced, running_sums};
 
 const REPLICAS: usize = 39;
-/// The check takes at most this many windows of an asteroid, and asteroids of a population, evenly spaced.
+/// The check uses at most this many of an asteroid's windows, evenly spaced. A population's
+/// asteroids are thinned likewise.
 const MAX_WINDOWS: usize = 4;
 const MAX_ASTEROIDS: usize = 1000;
 
-/// How the observed η of some windows lie beside those of the replicas.
+/// How well the observed η of some windows agree with those of the replicas.
 #[derive(Clone, Debug, Serialize)]
 pub struct Agreement {
-    /// The greatest gap between their CDFs.
+    /// The greatest gap between the observed CDF and that of the replicas.
     pub distance: f64,
-    /// The share of the replicas, with the real data as one, that lie as far from the others.
+    /// The share of the replicas that lie at least as far from the others, with the real data
+    /// counted as one.
     pub p_value: f64,
     pub eta_median: f64,
     pub eta_median_predicted: f64,
 }
 
 impl Agreement {
-    /// Whether no replica lies as far off.
+    /// Whether the real data lie farther off than every replica.
     pub fn is_beyond_chance(&self) -> bool {
         self.p_value < 1.5 / (REPLICAS + 1) as f64
     }
 }
 
-/// A population bends to fit most single CDFs, but not those of quiet and of noisy windows at once.
+/// The posterior predictive check. A population can bend to fit most single CDFs, but not those of
+/// quiet and of noisy windows at once, so both are checked.
 #[derive(Clone, Debug, Serialize)]
-pub struct Check {
+pub struct PredictiveCheck {
     pub all: Agreement,
     pub quieter_half: Agreement,
     pub noisier_half: Agreement,
 }
 
-/// What a replica is made with.
-pub struct Fit<'a> {
-    pub table: &'a Table,
-    pub scales: &'a Scales,
-    /// Draws of the population's weights.
+/// The fitted model that replicas are drawn from.
+pub struct FittedModel<'a> {
+    pub table: &'a ForwardTable,
+    pub scales: &'a NoiseFactors,
+    /// Posterior draws of the population's weights.
     pub populations: &'a [Cells],
 }
 
-/// Some of an asteroid's windows, each with its apparition and its shift.
-fn chosen<'a>(asteroid: &Asteroid<'a>) -> Vec<(usize, &'a Window, f64)> {
+/// Chooses some of an asteroid's windows, and returns each with its apparition and its shift in
+/// bins.
+fn chosen<'a>(asteroid: &AsteroidLikelihood<'a>) -> Vec<(usize, &'a Window, f64)> {
     let numbered = asteroid.apparitions.iter().enumerate();
-    let all: Vec<_> =
-        numbered.flat_map(|(at, of)| of.windows.iter().map(move |window| (at, window.0, window.1))).collect();
+    let all: Vec<_> = numbered
+        .flat_map(|(at, chosen)| {
+            chosen
+                .windows
+                .iter()
+                .map(move |window| (at, window.0, window.1))
+        })
+        .collect();
     evenly_spaced(&all, MAX_WINDOWS).copied().collect()
 }
 
-/// With the replicas' η, each with its weight. There must be an asteroid.
-pub fn check(asteroids: &[Asteroid], fit: &Fit, seed: u64) -> (Check, Vec<(f64, f64)>) {
-    let asteroids = asteroids.iter().step_by(asteroids.len().div_ceil(MAX_ASTEROIDS));
-    let asteroids: Vec<_> = asteroids.map(|asteroid| (asteroid, chosen(asteroid))).collect();
-    let windows = || asteroids.iter().flat_map(|(_, of)| of.iter().map(|window| (window.1, 1.0 / of.len() as f64)));
+/// Runs the check, and also returns the replicas' η, each with its weight. There must be at least
+/// one asteroid.
+pub fn check(
+    asteroids: &[AsteroidLikelihood],
+    fit: &FittedModel,
+    seed: u64,
+) -> (PredictiveCheck, Vec<(f64, f64)>) {
+    let asteroids = asteroids
+        .iter()
+        .step_by(asteroids.len().div_ceil(MAX_ASTEROIDS));
+    let asteroids: Vec<_> = asteroids
+        .map(|asteroid| (asteroid, chosen(asteroid)))
+        .collect();
+    let windows = || {
+        asteroids.iter().flat_map(|(_, asteroid)| {
+            asteroid
+                .iter()
+                .map(|window| (window.1, 1.0 / asteroid.len() as f64))
+        })
+    };
     let replica = |number: usize| {
         let mut random = stream(seed, "replica", number as u64);
         let weights = fit.populations[number * fit.populations.len() / REPLICAS].as_flattened();
-        let sums = running_sums(&weights.iter().map(|&weight| f64::from(weight)).collect::<Vec<_>>());
-        asteroids.iter().flat_map(|(asteroid, windows)| fit.measure(asteroid, windows, &sums, &mut random)).collect()
+        let sums = running_sums(
+            &weights
+                .iter()
+                .map(|&weight| f64::from(weight))
+                .collect::<Vec<_>>(),
+        );
+        asteroids
+            .iter()
+            .flat_map(|(asteroid, windows)| fit.measure(asteroid, windows, &sums, &mut random))
+            .collect()
     };
     let mut trials: Vec<Vec<f64>> = vec![windows().map(|(window, _)| window.eta).collect()];
     trials.par_extend((0..REPLICAS).into_par_iter().map(replica));
     let weights: Vec<f64> = windows().map(|(_, weight)| weight).collect();
-    let noises: Vec<f64> = windows().map(|(window, _)| window.scaled_noise(fit.scales.of(window, MIDDLE)).0).collect();
+    let noises: Vec<f64> = windows()
+        .map(|(window, _)| window.scaled_noise(fit.scales.of(window, MIDDLE_CASE)).0)
+        .collect();
     let mut order: Vec<usize> = (0..weights.len()).collect();
     order.sort_by(|&a, &b| noises[a].total_cmp(&noises[b]));
-    let parts = [&order[..], &order[..order.len().div_ceil(2)], &order[order.len() / 2..]];
+    let parts = [
+        &order[..],
+        &order[..order.len().div_ceil(2)],
+        &order[order.len() / 2..],
+    ];
     let [all, quieter_half, noisier_half] = parts.map(|part| agreement(&trials, &weights, part));
-    let predicted = trials[1..].iter().flat_map(|etas| etas.iter().copied().zip(weights.iter().copied()));
-    (Check { all, quieter_half, noisier_half }, predicted.collect())
+    let predicted = trials[1..]
+        .iter()
+        .flat_map(|etas| etas.iter().copied().zip(weights.iter().copied()));
+    (
+        PredictiveCheck {
+            all,
+            quieter_half,
+            noisier_half,
+        },
+        predicted.collect(),
+    )
 }
 
-/// The first trial is the real one. `part` are the places of the windows that count.
+/// Measures the agreement over the windows whose indexes are in `part`. The first trial is the real
+/// data.
 fn agreement(trials: &[Vec<f64>], weights: &[f64], part: &[usize]) -> Agreement {
     let total: f64 = part.iter().map(|&at| weights[at]).sum();
     let of_trial = |(trial, etas): (usize, &Vec<f64>)| {
-        Vec::from_iter(part.iter().map(|&at| (etas[at], trial, weights[at] / total)))
+        part.iter()
+            .map(|&at| (etas[at], trial, weights[at] / total))
+            .collect::<Vec<_>>()
     };
     let mut steps: Vec<(f64, usize, f64)> = trials.iter().enumerate().flat_map(of_trial).collect();
     steps.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
-    let (mut heights, mut gaps, mut all, mut medians) =
-        (vec![0.0; trials.len()], vec![0.0; trials.len()], 0.0, [0.0; 2]);
+    let mut heights = vec![0.0; trials.len()];
+    let mut gaps = vec![0.0; trials.len()];
+    let mut all = 0.0;
+    let mut medians = [0.0; 2];
     let others = |all: f64, own: f64| (all - own) / (trials.len() - 1) as f64;
     for (eta, trial, weight) in steps {
-        for (median, height) in medians.iter_mut().zip([heights[0], others(all, heights[0])]) {
+        for (median, height) in medians
+            .iter_mut()
+            .zip([heights[0], others(all, heights[0])])
+        {
             *median = if height < 0.5 { eta } else { *median };
         }
         let gap = heights[trial] - others(all, heights[trial]);
         gaps[trial] = f64::max(gaps[trial], gap.abs().max((gap + weight).abs()));
-        (heights[trial], all) = (heights[trial] + weight, all + weight);
+        heights[trial] = heights[trial] + weight;
+        all = all + weight;
     }
     let p_value = gaps.iter().filter(|&&gap| gap >= gaps[0]).count() as f64 / gaps.len() as f64;
-    Agreement { distance: gaps[0], p_value, eta_median: medians[0], eta_median_predicted: medians[1] }
+    Agreement {
+        distance: gaps[0],
+        p_value,
+        eta_median: medians[0],
+        eta_median_predicted: medians[1],
+    }
 }
 
-impl Fit<'_> {
-    /// The η of a random member of the population at an asteroid's windows. `sums` are the running sums of the weights.
+impl FittedModel<'_> {
+    /// Simulates the η of a random member of the population at an asteroid's windows. `sums` are
+    /// the cumulative sums of the population's weights.
     fn measure(
         &self,
-        asteroid: &Asteroid,
+        asteroid: &AsteroidLikelihood,
         windows: &[(usize, &Window, f64)],
         sums: &[f64],
         random: &mut impl Rng,
     ) -> Vec<f64> {
         let place = random.random::<f64>() * sums[sums.len() - 1];
         let cell = sums.partition_point(|&sum| sum < place).min(sums.len() - 1);
-        let (poles, p, class) = (&POLES[cell / P_CELLS], cell % P_CELLS, random.random_range(0..CLASSES));
+        let poles = &POLES[cell / P_CELLS];
+        let p = cell % P_CELLS;
+        let class = random.random_range(0..CLASSES);
         let pole = poles[random.random_range(0..poles.len())];
-        let period_h = windows[0].1.setting.period_h.unwrap_or_else(|| any_period_h(random.random()));
+        let period_h = windows[0]
+            .1
+            .context
+            .period_h
+            .unwrap_or_else(|| any_period_h(random.random()));
         let mut etas = Vec::new();
         for windows in windows.chunk_by(|a, b| a.0 == b.0) {
             let apparition = &asteroid.apparitions[windows[0].0];
-            let (below, share) = match apparition.sight {
-                Some(sight) => sight.view(&pole),
-                None => Sight::ANY.view(&poles[random.random_range(0..poles.len())]),
+            let (below, share) = match apparition.geometry {
+                Some(geometry) => geometry.view(&pole),
+                None => ViewingGeometry::ANY.view(&poles[random.random_range(0..poles.len())]),
             };
             let view = below + usize::from(random.random::<f32>() < share);
-            let [mean, deviation] = self.table.entry(apparition.light, apparition.phase_deg, [view, class, p]);
+            let [mean, deviation] =
+                self.table
+                    .entry(apparition.light, apparition.phase_deg, [view, class, p]);
             let deviation = (deviation * deviation + unmodelled_variance(apparition.light)).sqrt();
             let bin = f64::from(mean + deviation * random.sample::<f32, _>(StandardNormal));
             for &(_, window, shift) in windows {
                 etas.push(window.replicate(
                     spread_at(bin + shift),
                     period_h,
-                    self.scales.of(window, MIDDLE),
+                    self.scales.of(window, MIDDLE_CASE),
                     self.table,
                     random,
                 ));

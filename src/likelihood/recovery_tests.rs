@@ -4,6 +4,7 @@ use std::sync::LazyLock;
 
 use rand::Rng;
 
+use super::member::MemberPosterior;
 use super::tests::{LAW, REFLECTED, TABLE};
 use super::*;
 use crate::model::Epoch;
@@ -30,25 +31,28 @@ struct Trial {
     peak: (f64, f64),
     cadence: Cadence,
     law: Scattering,
-    setting: Setting,
-    /// The true period of every asteroid, in place of a random one.
+    context: WindowContext,
+    /// If given, every asteroid has this true period in place of a random one.
     period_h: Option<f64>,
     /// Each visit is repeated on this many nights.
     nights: u32,
     noise_scale: f64,
     /// Each window's errors are up to this share above or below the cadence's.
     grades: f64,
-    /// The share of the windows with a star in one point.
+    /// The share of the windows in which a star spoils one point.
     spoilt: f64,
 }
 
 fn trial(peak: (f64, f64), visits: u32) -> Trial {
-    let cadence = Cadence { visits, ..Cadence::default() };
+    let cadence = Cadence {
+        visits,
+        ..Cadence::default()
+    };
     Trial {
         peak,
         cadence,
         law: LAW,
-        setting: REFLECTED,
+        context: REFLECTED,
         period_h: None,
         nights: 1,
         noise_scale: 1.0,
@@ -58,43 +62,61 @@ fn trial(peak: (f64, f64), visits: u32) -> Trial {
 }
 
 impl Trial {
-    /// With each asteroid's true p.
+    /// Simulates and infers the population, and also returns each asteroid's true p.
     fn run(self) -> (Inference, Vec<f64>) {
         let mut simulator = Simulator::new(SHAPES.clone(), 5).unwrap();
         simulator.scattering = self.law;
-        let distribution = Distribution::new(vec![Peak::new(self.peak.0, Some(self.peak.1))]).unwrap();
+        let distribution =
+            Distribution::new(vec![Peak::new(self.peak.0, Some(self.peak.1))]).unwrap();
         let one = |number: u64| {
-            let (body, mut random) =
-                (simulator.asteroid(number, &distribution, self.period_h), stream(6, "test", number));
+            let body = simulator.asteroid(number, &distribution, self.period_h);
+            let mut random = stream(6, "test", number);
             let mut windows = Vec::new();
-            for (visit, night) in
-                self.cadence.visits(5, number).iter().flat_map(|of| (0..self.nights).map(move |at| (of, at)))
+            for (visit, night) in self
+                .cadence
+                .visits(5, number)
+                .iter()
+                .flat_map(|epochs| (0..self.nights).map(move |at| (epochs, at)))
             {
-                let (later, grade) = (
-                    f64::from(night) * random.random_range(1.0..3.0),
-                    1.0 + self.grades * random.random_range(-1.0..1.0),
-                );
+                let later = f64::from(night) * random.random_range(1.0..3.0);
+                let grade = 1.0 + self.grades * random.random_range(-1.0..1.0);
                 let moved = |scale: f64| {
-                    let moved =
-                        |of: &Epoch| Epoch { jd: of.jd + later, relative_error: scale * of.relative_error, ..*of };
-                    Vec::from_iter(visit.iter().map(moved))
+                    let moved = |epoch: &Epoch| Epoch {
+                        jd: epoch.jd + later,
+                        relative_error: scale * epoch.relative_error,
+                        ..*epoch
+                    };
+                    visit.iter().map(moved).collect::<Vec<_>>()
                 };
                 let mut fluxes = simulator.fluxes(&body, &moved(grade * self.noise_scale));
-                fluxes[2] *= if random.random_bool(self.spoilt) { 20.0 } else { 1.0 };
-                windows.extend(Window::new(&moved(grade), &fluxes, self.setting, &TABLE));
+                fluxes[2] *= if random.random_bool(self.spoilt) {
+                    20.0
+                } else {
+                    1.0
+                };
+                windows.extend(Window::new(&moved(grade), &fluxes, self.context, &TABLE));
             }
             (body.p, windows)
         };
         let (truths, windows): (Vec<f64>, Vec<Vec<Window>>) = (0..400).map(one).unzip();
-        let asteroids: Vec<_> =
-            windows.iter().zip(0..).filter_map(|(of, id)| Asteroid::new(id, of.iter().collect(), &TABLE)).collect();
-        (infer(&asteroids, &TABLE, &OPTIONS, &Default::default()).unwrap(), truths)
+        let asteroids: Vec<_> = windows
+            .iter()
+            .zip(0..)
+            .filter_map(|(of_asteroid, id)| {
+                AsteroidLikelihood::new(id, of_asteroid.iter().collect(), &TABLE)
+            })
+            .collect();
+        (
+            infer(&asteroids, &TABLE, &OPTIONS, &Default::default()).unwrap(),
+            truths,
+        )
     }
 
     #[track_caller]
     fn assert_recovered(self, p_within: f64, beta_within: f64) -> Inference {
         let (found, truths) = self.run();
-        let (p, beta) = (found.solution.p_mean(), found.solution.beta_mean().unwrap().degrees());
+        let p = found.solution.p_mean();
+        let beta = found.solution.beta_mean().unwrap().degrees();
         let true_p = truths.iter().sum::<f64>() / truths.len() as f64;
         assert!(
             (p - true_p).abs() < p_within && (beta - self.peak.1).abs() < beta_within,
@@ -110,7 +132,13 @@ fn beta_interval(found: &Inference) -> Interval {
 
 #[test]
 fn four_apparitions_give_p_and_beta_in_every_corner() {
-    for peak in [(0.65, 45.0), (0.45, 15.0), (0.45, 75.0), (0.8, 20.0), (0.8, 70.0)] {
+    for peak in [
+        (0.65, 45.0),
+        (0.45, 15.0),
+        (0.45, 75.0),
+        (0.8, 20.0),
+        (0.8, 70.0),
+    ] {
         let interval = beta_interval(&trial(peak, 4).assert_recovered(0.025, 7.0));
         assert!(interval.high95 - interval.low95 < 25.0, "{interval:?}");
     }
@@ -119,76 +147,182 @@ fn four_apparitions_give_p_and_beta_in_every_corner() {
 #[test]
 fn nights_of_one_apparition_say_no_more_of_beta_than_one_does() {
     let [one, many, revisited] = [(1, 1), (1, 4), (4, 1)].map(|(visits, nights)| {
-        let interval = beta_interval(&Trial { nights, ..trial((0.75, 50.0), visits) }.run().0);
-        assert!(interval.low95 < 50.0 && interval.high95 > 50.0, "{interval:?}");
+        let interval = beta_interval(
+            &Trial {
+                nights,
+                ..trial((0.75, 50.0), visits)
+            }
+            .run()
+            .0,
+        );
+        assert!(
+            interval.low95 < 50.0 && interval.high95 > 50.0,
+            "{interval:?}"
+        );
         interval.high95 - interval.low95
     });
-    assert!(one.min(many) > 25.0 && revisited < 20.0, "{one} {many} {revisited}");
+    assert!(
+        one.min(many) > 25.0 && revisited < 20.0,
+        "{one} {many} {revisited}"
+    );
 }
 
 #[test]
 fn nights_that_see_an_eighth_of_a_rotation_give_p() {
-    let cadence = Cadence { visits: 2, points: 30, step_days: 0.005, elongation_deg: 150.0, ..Cadence::default() };
-    let setting = Setting { period_h: Some(29.0), ..REFLECTED };
-    let nights =
-        Trial { cadence, setting, period_h: setting.period_h, nights: 4, noise_scale: 0.5, ..trial((0.6, 30.0), 2) };
+    let cadence = Cadence {
+        visits: 2,
+        points: 30,
+        step_days: 0.005,
+        elongation_deg: 150.0,
+        ..Cadence::default()
+    };
+    let context = WindowContext {
+        period_h: Some(29.0),
+        ..REFLECTED
+    };
+    let nights = Trial {
+        cadence,
+        context,
+        period_h: context.period_h,
+        nights: 4,
+        noise_scale: 0.5,
+        ..trial((0.6, 30.0), 2)
+    };
     // They measure their own noise.
     assert!(nights.assert_recovered(0.04, 10.0).scales.is_empty());
     // Taken for whole rotations, they look far rounder.
-    let mistaken = Trial { setting: Setting { period_h: Some(3.6), ..REFLECTED }, ..nights }.run().0;
-    assert!(mistaken.check.is_some() && mistaken.solution.p_mean() > 0.66, "{}", mistaken.solution.p_mean());
+    let mistaken = Trial {
+        context: WindowContext {
+            period_h: Some(3.6),
+            ..REFLECTED
+        },
+        ..nights
+    }
+    .run()
+    .0;
+    assert!(
+        mistaken.check.is_some() && mistaken.solution.p_mean() > 0.66,
+        "{}",
+        mistaken.solution.p_mean()
+    );
 }
 
 #[test]
 fn the_factor_on_the_error_bars_is_found() {
     for noise_scale in [0.4, 2.0] {
-        let cadence = Cadence { visits: 3, relative_error: 0.06, ..Cadence::default() };
-        let found = Trial { cadence, noise_scale, ..trial((0.8, 40.0), 3) }.assert_recovered(0.035, 15.0);
+        let cadence = Cadence {
+            visits: 3,
+            relative_error: 0.06,
+            ..Cadence::default()
+        };
+        let found = Trial {
+            cadence,
+            noise_scale,
+            ..trial((0.8, 40.0), 3)
+        }
+        .assert_recovered(0.035, 15.0);
         let scale = found.scales[&0];
         // Noise far below the signal is measured only roughly, and says so.
         let miss = (scale.log - f64::ln(noise_scale)).abs();
-        assert!(miss < 2.5 * scale.deviation && scale.log.abs() > miss, "{} {}", scale.log.exp(), scale.deviation);
+        assert!(
+            miss < 2.5 * scale.deviation && scale.log.abs() > miss,
+            "{} {}",
+            scale.log.exp(),
+            scale.deviation
+        );
     }
 }
 
 #[test]
 fn noise_as_great_as_the_signal_and_the_same_in_every_window_is_told_from_it() {
-    let cadence = Cadence { visits: 4, relative_error: 0.1, ..Cadence::default() };
-    let found = Trial { cadence, grades: 0.0, ..trial((0.7, 20.0), 4) }.assert_recovered(0.035, 15.0);
-    assert!(found.scales[&0].log.abs() < 0.12, "{}", found.scales[&0].log.exp());
+    let cadence = Cadence {
+        visits: 4,
+        relative_error: 0.1,
+        ..Cadence::default()
+    };
+    let found = Trial {
+        cadence,
+        grades: 0.0,
+        ..trial((0.7, 20.0), 4)
+    }
+    .assert_recovered(0.035, 15.0);
+    assert!(
+        found.scales[&0].log.abs() < 0.12,
+        "{}",
+        found.scales[&0].log.exp()
+    );
 }
 
 #[test]
 fn a_few_outliers_change_little_and_many_fail_the_check() {
-    let few = Trial { spoilt: 0.03, ..trial((0.75, 30.0), 4) }.assert_recovered(0.025, 7.0);
-    let many = Trial { spoilt: 0.4, ..trial((0.75, 30.0), 4) }.run().0;
+    let few = Trial {
+        spoilt: 0.03,
+        ..trial((0.75, 30.0), 4)
+    }
+    .assert_recovered(0.025, 7.0);
+    let many = Trial {
+        spoilt: 0.4,
+        ..trial((0.75, 30.0), 4)
+    }
+    .run()
+    .0;
     let [few, many] = [few, many].map(|found| found.check.unwrap().all);
-    assert!(few.distance < 0.08 && many.distance > 0.2 && many.is_beyond_chance(), "{few:?} {many:?}");
+    assert!(
+        few.distance < 0.08 && many.distance > 0.2 && many.is_beyond_chance(),
+        "{few:?} {many:?}"
+    );
 }
 
 #[test]
 fn heat_and_high_phase_angles_are_allowed_for() {
     let heat = Trial {
         law: Scattering::Thermal(0.5),
-        setting: Setting { light: Light::Thermal, ..REFLECTED },
+        context: WindowContext {
+            light: Light::Thermal,
+            ..REFLECTED
+        },
         ..trial((0.6, 25.0), 4)
     };
     let right = heat.assert_recovered(0.025, 7.0).solution.p_mean();
-    assert!(Trial { setting: REFLECTED, ..heat }.run().0.solution.p_mean() < right - 0.02);
+    assert!(
+        Trial {
+            context: REFLECTED,
+            ..heat
+        }
+        .run()
+        .0
+        .solution
+        .p_mean()
+            < right - 0.02
+    );
     // Phase angles of 30° to 45°, from far off the ecliptic.
-    let cadence = Cadence { a_au: 1.7, max_inclination_deg: 40.0, visits: 4, ..Cadence::default() };
-    Trial { cadence, ..trial((0.6, 25.0), 4) }.assert_recovered(0.025, 7.0);
+    let cadence = Cadence {
+        a_au: 1.7,
+        max_inclination_deg: 40.0,
+        visits: 4,
+        ..Cadence::default()
+    };
+    Trial {
+        cadence,
+        ..trial((0.6, 25.0), 4)
+    }
+    .assert_recovered(0.025, 7.0);
 }
 
 #[test]
 fn most_asteroids_lie_within_their_own_intervals() {
     let (found, truths) = trial((0.65, 45.0), 4).run();
     let share = |ends: fn(&Interval) -> (f64, f64)| {
-        let holds = |member: &&Member| {
-            (ends(&member.axes[0].1).0..ends(&member.axes[0].1).1).contains(&truths[member.id as usize])
+        let holds = |member: &&MemberPosterior| {
+            (ends(&member.axes[0].1).0..ends(&member.axes[0].1).1)
+                .contains(&truths[member.id as usize])
         };
         found.members.iter().filter(holds).count() as f64 / found.members.len() as f64
     };
-    let (inner, outer) = (share(|of| (of.low68, of.high68)), share(|of| (of.low95, of.high95)));
-    assert!((0.58..0.8).contains(&inner) && (0.9..0.995).contains(&outer), "{inner} {outer}");
+    let inner = share(|bounds| (bounds.low68, bounds.high68));
+    let outer = share(|bounds| (bounds.low95, bounds.high95));
+    assert!(
+        (0.58..0.8).contains(&inner) && (0.9..0.995).contains(&outer),
+        "{inner} {outer}"
+    );
 }

@@ -7,9 +7,13 @@ use nalgebra::Vector3;
 use rand::Rng;
 use rand_distr::StandardNormal;
 
-use super::cells::{BETA_CELLS, BIN_STEP, BINS, EMPTY, P_CELLS, mean_and_deviation, spread_at};
-use super::mixture::{Mixture, PARAMETERS, Point};
-use super::table::Sight;
+use super::cells::{
+    BETA_CELLS, BIN_STEP, BINS, Cells, EMPTY, LikelihoodRows, P_CELLS, mean_and_deviation,
+    spread_at,
+};
+use super::mixture::{Mixture, PARAMETERS, Parameters};
+use super::noise::NOISE_CASES;
+use super::table::ViewingGeometry;
 use super::*;
 use crate::model::random::stream;
 use crate::model::{Epoch, PolarAngle};
@@ -17,34 +21,58 @@ use crate::simulate::{Scattering, Shape, Simulator};
 
 pub const LAW: Scattering = Scattering::LommelSeeligerLambert(0.1);
 
-pub static TABLE: LazyLock<Table> = LazyLock::new(|| {
-    // A pool of its own: while it waits, a thread of the shared one could take up another test that needs this table.
+pub static TABLE: LazyLock<ForwardTable> = LazyLock::new(|| {
+    // A pool of its own: while it waits, a thread of the shared one could take up another test that
+    // needs this table.
     let build = || {
         let simulator = Simulator::new((0..200).map(Shape::varied).collect(), 0).unwrap();
-        Table::build(&simulator, [LAW, Scattering::Thermal(0.5)], 72, || ())
+        ForwardTable::build(&simulator, [LAW, Scattering::Thermal(0.5)], 72, || ())
     };
-    rayon::ThreadPoolBuilder::new().build().unwrap().install(build)
+    rayon::ThreadPoolBuilder::new()
+        .build()
+        .unwrap()
+        .install(build)
 });
 
-pub const REFLECTED: Setting = Setting { light: Light::Reflected, channel: 0, has_direction: true, period_h: None };
+pub const REFLECTED: WindowContext = WindowContext {
+    light: Light::Reflected,
+    channel: 0,
+    has_direction: true,
+    period_h: None,
+};
 
 #[test]
 fn the_table_of_an_ellipsoid_is_the_spread_of_its_projected_area() {
     let mut random = stream(1, "test", 0);
-    let ball: Vec<[f64; 3]> = (0..500).map(|_| random.sample(rand_distr::UnitSphere)).collect();
+    let ball: Vec<[f64; 3]> = (0..500)
+        .map(|_| random.sample(rand_distr::UnitSphere))
+        .collect();
     let simulator = Simulator::new(vec![Shape::from_vertices(&ball).unwrap()], 0).unwrap();
-    let table = Table::build(&simulator, [Scattering::LommelSeeligerLambert(0.0); 2], CLASSES, || ());
+    let table = ForwardTable::build(
+        &simulator,
+        [Scattering::LommelSeeligerLambert(0.0); 2],
+        CLASSES,
+        || (),
+    );
     for (cell, p) in [(4, 0.425), (8, 0.625)] {
         for aspect_deg in [40.0_f64, 65.0, 90.0] {
             let (sin, cos) = aspect_deg.to_radians().sin_cos();
-            let area =
-                |turn: u32| (1.0 + (p * p - 1.0) * (sin * (f64::from(turn) * PI / 50.0).cos()).powi(2)).ln() / 2.0;
+            let area = |turn: u32| {
+                (1.0 + (p * p - 1.0) * (sin * (f64::from(turn) * PI / 50.0).cos()).powi(2)).ln()
+                    / 2.0
+            };
             let exact = mean_and_deviation((0..50).map(area)).1;
-            let (view, share) = Sight::ANY.view(&Vector3::new(cos, 0.0, sin).cast());
-            let bin = |view, class| f64::from(table.entry(Light::Reflected, 0.0, [view, class, cell])[0]);
-            let between = |class| bin(view, class) + f64::from(share) * (bin(view + 1, class) - bin(view, class));
+            let (view, share) = ViewingGeometry::ANY.view(&Vector3::new(cos, 0.0, sin).cast());
+            let bin =
+                |view, class| f64::from(table.entry(Light::Reflected, 0.0, [view, class, cell])[0]);
+            let between = |class| {
+                bin(view, class) + f64::from(share) * (bin(view + 1, class) - bin(view, class))
+            };
             let found = spread_at((0..CLASSES).map(between).sum::<f64>() / CLASSES as f64);
-            assert!((found / exact - 1.0).abs() < 0.04, "p {p}, {aspect_deg}°: {found} against {exact}");
+            assert!(
+                (found / exact - 1.0).abs() < 0.04,
+                "p {p}, {aspect_deg}°: {found} against {exact}"
+            );
         }
     }
 }
@@ -59,14 +87,26 @@ fn the_table_has_the_simulators_own_lightcurves_off_opposition() {
         let sunward = slant.cos() * Vector3::y() + slant.sin() * Vector3::new(-cos, 0.0, sin);
         let (aside, middle) = 22.5_f64.to_radians().sin_cos();
         let log_spread = |number| {
-            let (body, mut curve) =
-                (simulator.asteroid_at(number, 0.475, PolarAngle::from_radians(0.0), None), [0.0; 24]);
-            simulator.rotation(&body, [1.0, -1.0].map(|sign| middle * bisector + sign * aside * sunward), &mut curve);
-            mean_and_deviation(curve.iter().map(|brightness| brightness.ln())).1.ln()
+            let body = simulator.asteroid_at(number, 0.475, PolarAngle::from_radians(0.0), None);
+            let mut curve = [0.0; 24];
+            simulator.rotation(
+                &body,
+                [1.0, -1.0].map(|sign| middle * bisector + sign * aside * sunward),
+                &mut curve,
+            );
+            mean_and_deviation(curve.iter().map(|brightness| brightness.ln()))
+                .1
+                .ln()
         };
-        let (view, share) = Sight { bisector: bisector.cast(), sunward: sunward.cast() }.view(&Vector3::z());
+        let (view, share) = ViewingGeometry {
+            bisector: bisector.cast(),
+            sunward: sunward.cast(),
+        }
+        .view(&Vector3::z());
         let bin = |view| {
-            (0..CLASSES).map(|class| TABLE.entry(Light::Reflected, 45.0, [view, class, 5])[0]).sum::<f32>()
+            (0..CLASSES)
+                .map(|class| TABLE.entry(Light::Reflected, 45.0, [view, class, 5])[0])
+                .sum::<f32>()
                 / CLASSES as f32
         };
         let found = spread_at(f64::from(bin(view) + share * (bin(view + 1) - bin(view)))).ln();
@@ -80,41 +120,77 @@ fn the_table_has_the_simulators_own_lightcurves_off_opposition() {
 #[test]
 fn a_table_survives_its_bytes_and_is_that_of_its_revision() {
     let bytes = TABLE.to_bytes();
-    assert!(Table::from_bytes(&bytes).as_ref() == Some(&*TABLE));
-    assert!(Table::from_bytes(&bytes[1..]).is_none() && Table::from_bytes(&[&bytes[..], &[0; 4]].concat()).is_none());
+    assert!(ForwardTable::from_bytes(&bytes).as_ref() == Some(&*TABLE));
+    assert!(
+        ForwardTable::from_bytes(&bytes[1..]).is_none()
+            && ForwardTable::from_bytes(&[&bytes[..], &[0; 4]].concat()).is_none()
+    );
     // Users' caches hold tables by revision. If this sum moves, raise the revision with it.
-    let sum: f64 = bytes.as_chunks().0.iter().map(|value| f64::from(f32::from_le_bytes(*value).abs())).sum();
-    assert!(REVISION == 1 && (sum / 5_826_701.0 - 1.0).abs() < 1e-5, "{sum}");
+    let sum: f64 = bytes
+        .as_chunks()
+        .0
+        .iter()
+        .map(|value| f64::from(f32::from_le_bytes(*value).abs()))
+        .sum();
+    assert!(
+        REVISION == 1 && (sum / 5_826_701.0 - 1.0).abs() < 1e-5,
+        "{sum}"
+    );
 }
 
 #[test]
 fn a_windows_curve_is_the_density_of_what_such_windows_show() {
     // Nine points of WISE's; and a night that sees a sixth of a rotation.
     for (count, step_h, period_h, noise) in [(9, 3.17, 5.3, 0.08), (40, 0.1, 24.0, 0.01)] {
-        let epoch =
-            |at: u32| Epoch::new(f64::from(at) * step_h / 24.0, [1.0, 0.1, 0.0], [1.0, 0.0, 0.0], noise).unwrap();
-        let (epochs, setting): (Vec<_>, _) =
-            ((0..count).map(epoch).collect(), Setting { period_h: Some(period_h), ..REFLECTED });
-        let (bin, mut random) = (42, stream(2, "test", 0));
+        let epoch = |at: u32| {
+            Epoch::new(
+                f64::from(at) * step_h / 24.0,
+                [1.0, 0.1, 0.0],
+                [1.0, 0.0, 0.0],
+                noise,
+            )
+            .unwrap()
+        };
+        let epochs: Vec<_> = (0..count).map(epoch).collect();
+        let context = WindowContext {
+            period_h: Some(period_h),
+            ..REFLECTED
+        };
+        let bin = 42;
+        let mut random = stream(2, "test", 0);
         let mut window = || {
-            let (form, turn): (_, f64) = (&TABLE.forms[random.random_range(0..TABLE.forms.len())], random.random());
+            let form =
+                &TABLE.lightcurve_shapes[random.random_range(0..TABLE.lightcurve_shapes.len())];
+            let turn: f64 = random.random();
             let flux = |epoch: &Epoch| {
                 let place = (turn + epoch.jd * 24.0 / period_h).fract() * 64.0;
-                let (low, high) = (f64::from(form[place as usize]), f64::from(form[place as usize + 1]));
+                let low = f64::from(form[place as usize]);
+                let high = f64::from(form[place as usize + 1]);
                 let signal = spread_at(bin as f64) * (low + place.fract() * (high - low));
                 signal.exp() * (1.0 + noise * random.sample::<f64, _>(StandardNormal))
             };
-            Window::new(&epochs, &epochs.iter().map(flux).collect::<Vec<_>>(), setting, &TABLE).unwrap()
+            Window::new(
+                &epochs,
+                &epochs.iter().map(flux).collect::<Vec<_>>(),
+                context,
+                &TABLE,
+            )
+            .unwrap()
         };
         let mut windows: Vec<Window> = (0..600).map(|_| window()).collect();
         let drawn = mean_and_deviation(windows.iter().map(|window| window.spread.ln()));
         let mut moments = [0.0; 3];
         for window in &mut windows[..20] {
-            let hypotheses = period::hypotheses(&[window]);
+            let hypotheses = hypotheses::hypotheses(&[window]);
             for step in 0..4 * BINS {
                 window.spread = spread_at(step as f64 / 4.0);
-                let density = f64::from(window.curves(&hypotheses, 1.0, 0.0, 0.0)[0][bin]) * BIN_STEP / 4.0 / 20.0;
-                (0..3).for_each(|power| moments[power] += density * window.spread.ln().powi(power as i32));
+                let density = f64::from(window.curves(&hypotheses, 1.0, 0.0, 0.0)[0][bin])
+                    * BIN_STEP
+                    / 4.0
+                    / 20.0;
+                for power in 0..3 {
+                    moments[power] += density * window.spread.ln().powi(power as i32);
+                }
             }
         }
         let deviation = (moments[2] / moments[0] - (moments[1] / moments[0]).powi(2)).sqrt();
@@ -126,24 +202,25 @@ fn a_windows_curve_is_the_density_of_what_such_windows_show() {
     }
 }
 
-/// Likelihoods that are broad bumps, as those of single windows are.
+/// Makes likelihoods that are broad bumps, as those of single windows are.
 fn bumps(count: u64) -> Vec<Cells> {
     let bump = |number| {
         let [p, beta]: [f32; 2] = stream(3, "test", number).random();
-        let height =
-            |i: usize, j: usize| -((i as f32 - 5.0 - 6.0 * p) / 3.0).powi(2) - ((j as f32 - 9.0 * beta) / 7.0).powi(2);
+        let height = |i: usize, j: usize| {
+            -((i as f32 - 5.0 - 6.0 * p) / 3.0).powi(2) - ((j as f32 - 9.0 * beta) / 7.0).powi(2)
+        };
         std::array::from_fn(|j| std::array::from_fn(|i| height(i, j).exp()))
     };
     (0..count).map(bump).collect()
 }
 
-fn each_once(rows: Vec<Cells>) -> Evidence {
-    Evidence::of(rows)
+fn each_once(rows: Vec<Cells>) -> LikelihoodRows {
+    LikelihoodRows::of(rows)
 }
 
-fn prior_draw(number: u64) -> Point {
+fn prior_draw(number: u64) -> Parameters {
     let mut random = stream(4, "test", number);
-    Point::from_fn(|_, _| random.sample(StandardNormal))
+    Parameters::from_fn(|_, _| random.sample(StandardNormal))
 }
 
 #[test]
@@ -151,12 +228,19 @@ fn the_gradient_is_that_of_finite_differences() {
     let evidence = each_once(bumps(5));
     for point in (0..10).map(prior_draw) {
         let mixture = Mixture::at(&point);
-        let gradient = mixture.chain(&evidence.gradient(&mixture.weights()));
+        let gradient = mixture.chain_rule(&evidence.gradient(&mixture.weights()));
         for at in 0..PARAMETERS {
-            let height =
-                |step: f64| evidence.log_likelihood(&Mixture::at(&(point + step * Point::ith(at, 1.0))).weights());
+            let height = |step: f64| {
+                evidence.log_likelihood(
+                    &Mixture::at(&(point + step * Parameters::ith(at, 1.0))).weights(),
+                )
+            };
             let slope = (height(0.003) - height(-0.003)) / 0.006;
-            assert!((gradient[at] - slope).abs() < 0.003 * (1.0 + slope.abs()), "{at}: {} {slope}", gradient[at]);
+            assert!(
+                (gradient[at] - slope).abs() < 0.003 * (1.0 + slope.abs()),
+                "{at}: {} {slope}",
+                gradient[at]
+            );
         }
     }
 }
@@ -166,10 +250,13 @@ fn the_sampler_gives_the_posterior_of_weighted_draws_from_the_prior() {
     let evidence = each_once(bumps(8));
     let powers = |mixture: &Mixture| {
         let weights = mixture.weights();
-        let mean = |of: fn(usize) -> usize| {
-            (0..P_CELLS * BETA_CELLS).map(|at| f64::from(weights.as_flattened()[at]) * of(at) as f64).sum::<f64>()
+        let mean = |quantity: fn(usize) -> usize| {
+            (0..P_CELLS * BETA_CELLS)
+                .map(|at| f64::from(weights.as_flattened()[at]) * quantity(at) as f64)
+                .sum::<f64>()
         };
-        let (p, beta) = (mean(|at| at % P_CELLS), mean(|at| at / P_CELLS));
+        let p = mean(|at| at % P_CELLS);
+        let beta = mean(|at| at / P_CELLS);
         nalgebra::Vector5::new(1.0, p, p * p, beta, beta * beta)
     };
     let weighted = |number| {
@@ -178,10 +265,17 @@ fn the_sampler_gives_the_posterior_of_weighted_draws_from_the_prior() {
     };
     let exact: nalgebra::Vector5<f64> = (0..60_000).map(weighted).sum();
     let found: nalgebra::Vector5<f64> =
-        sampler::draw(&[(); CASES].map(|()| evidence.clone()), 1.0, 3000, 1).iter().map(powers).sum();
+        sampler::draw(&[(); NOISE_CASES].map(|()| evidence.clone()), 1.0, 3000, 1)
+            .iter()
+            .map(powers)
+            .sum();
     for at in [1, 3] {
-        let [exact, found] = [exact, found]
-            .map(|sums| (sums[at] / sums[0], (sums[at + 1] / sums[0] - (sums[at] / sums[0]).powi(2)).sqrt()));
+        let [exact, found] = [exact, found].map(|sums| {
+            (
+                sums[at] / sums[0],
+                (sums[at + 1] / sums[0] - (sums[at] / sums[0]).powi(2)).sqrt(),
+            )
+        });
         assert!(
             (found.0 - exact.0).abs() < 0.1 * exact.1 && (found.1 / exact.1 - 1.0).abs() < 0.1,
             "{found:?} {exact:?}"
@@ -192,13 +286,23 @@ fn the_sampler_gives_the_posterior_of_weighted_draws_from_the_prior() {
 #[test]
 fn pooling_keeps_every_asteroid_and_the_ratios_of_likelihoods() {
     let rows = bumps(3000);
-    let [pooled, ..] = pool::pooled(&rows.iter().map(|&row| [row; CASES]).collect::<Vec<_>>(), 256);
-    assert_eq!((pooled.rows.len(), pooled.counts.iter().sum::<f32>()), (256, 3000.0));
+    let [pooled, ..] = pool::pooled(
+        &rows
+            .iter()
+            .map(|&row| [row; NOISE_CASES])
+            .collect::<Vec<_>>(),
+        256,
+    );
+    assert_eq!(
+        (pooled.rows.len(), pooled.counts.iter().sum::<f32>()),
+        (256, 3000.0)
+    );
     let whole = each_once(rows);
-    let draws = sampler::draw(&[(); CASES].map(|()| pooled.clone()), 1.0, 60, 1);
+    let draws = sampler::draw(&[(); NOISE_CASES].map(|()| pooled.clone()), 1.0, 60, 1);
     let [of_whole, gaps] = [0.0, 1.0].map(|share| {
-        let gap =
-            |draw: &Mixture| whole.log_likelihood(&draw.weights()) - share * pooled.log_likelihood(&draw.weights());
+        let gap = |draw: &Mixture| {
+            whole.log_likelihood(&draw.weights()) - share * pooled.log_likelihood(&draw.weights())
+        };
         mean_and_deviation(draws.iter().map(gap)).1
     });
     assert!(of_whole > 0.5 && gaps < 0.1, "{of_whole} {gaps}");
@@ -207,9 +311,19 @@ fn pooling_keeps_every_asteroid_and_the_ratios_of_likelihoods() {
 #[test]
 fn an_asteroids_own_posterior_is_bayes_rule() {
     // The population is 3 to 1 in two cells, and the asteroid's data are 1 to 6.
-    let (mut population, mut likelihood) = (EMPTY, [[1.0; P_CELLS]; BETA_CELLS]);
-    (population[2][3], population[10][12], likelihood[10][12]) = (0.75, 0.25, 6.0);
-    let ([p, beta], very_elongated) = member::of_one(&likelihood, &each_once(vec![population]));
-    assert!((p.0 - (0.375 + 2.0 * 0.825) / 3.0).abs() < 1e-6 && (beta.0 - (15.0 + 2.0 * 63.0) / 3.0).abs() < 1e-5);
-    assert!((very_elongated - 1.0 / 3.0).abs() < 1e-6 && (p.1.low68 - (0.35 + 0.05 * 0.48)).abs() < 1e-6);
+    let mut population = EMPTY;
+    let mut likelihood = [[1.0; P_CELLS]; BETA_CELLS];
+    population[2][3] = 0.75;
+    population[10][12] = 0.25;
+    likelihood[10][12] = 6.0;
+    let ([p, beta], p_below_half_probability) =
+        member::of_one(&likelihood, &each_once(vec![population]));
+    assert!(
+        (p.0 - (0.375 + 2.0 * 0.825) / 3.0).abs() < 1e-6
+            && (beta.0 - (15.0 + 2.0 * 63.0) / 3.0).abs() < 1e-5
+    );
+    assert!(
+        (p_below_half_probability - 1.0 / 3.0).abs() < 1e-6
+            && (p.1.low68 - (0.35 + 0.05 * 0.48)).abs() < 1e-6
+    );
 }

@@ -1,34 +1,41 @@
-//! One window, reduced to what the likelihood needs: its spread, its noise, and how much of a rotation it can have seen.
+//! One window, reduced to what the likelihood needs: its spread, its noise, and how much of a
+//! rotation it can have seen.
 
 use nalgebra::Vector3;
 use rand::Rng;
 
-use super::cells::{BIN_STEP, BINS, Curve, add_scaled, mean_and_deviation, spread_at};
+use super::cells::{BIN_STEP, BINS, SpreadLikelihood, add_scaled, mean_and_deviation, spread_at};
 use super::period::{self, Hypothesis};
-use super::table::{FORM_STEPS, FORMS, Form, Light, Table};
+use super::table::{ForwardTable, LIGHTCURVE_SHAPES, Light, LightcurveShape, SHAPE_STEPS};
 use crate::model::random::stream;
 use crate::model::{Epoch, eta};
 
-/// The bins by which a window's spread can fall short of the whole rotation's, and exceed it.
+/// A window's spread can fall short of the whole rotation's by this many bins.
 const BELOW: usize = 48;
+/// A window's spread can exceed the whole rotation's by this many bins.
 const ABOVE: usize = 8;
-/// More points than this add little to knowing which part of a rotation was seen.
+/// A window is thinned to this many points. More add little to knowing which part of a rotation was
+/// seen.
 const MAX_POINTS: usize = 24;
-/// In this share of a period a lightcurve is straight, and in a tenth of it flat, to a tenth of its spread.
+/// Over this share of a period a lightcurve is straight, and over a tenth of that it is flat, to
+/// within a tenth of its spread.
 const STRAIGHT: f64 = 0.04;
 /// With this many points on straight stretches, a window measures its own noise.
 const OWN_NOISE_POINTS: usize = 8;
-/// What changing air and comparison stars add to the spread of a night, beyond the scatter from point to point.
+/// The spread that changes in the air and in comparison stars add to a night, beyond the scatter
+/// from point to point.
 const DRIFT: f64 = 0.003;
-/// Relative errors: of the spread that the trials predict, and of one window's noise about that of its channel.
+/// The relative error of the spread that the trials predict.
 const TRIAL_ERROR: f64 = 0.04;
+/// The relative scatter of one window's noise about that of its channel.
 const NOISE_ERROR: f64 = 0.08;
 
-/// What is known of a window beside its points.
+/// What is known about a window besides its points.
 #[derive(Clone, Copy)]
-pub struct Setting {
+pub struct WindowContext {
     pub light: Light,
-    /// Windows of one channel, such as a source and band, have error bars that are wrong in the same way.
+    /// The window's channel, such as a source and band. The error bars of one channel are all wrong
+    /// in the same way.
     pub channel: usize,
     /// Whether the epochs' directions are real ones.
     pub has_direction: bool,
@@ -37,25 +44,26 @@ pub struct Setting {
 
 #[derive(Clone, Copy)]
 pub enum Noise {
-    /// From the window's own points, with the relative error of that measure.
+    /// The noise was measured from the window's own points. The second value is the relative error
+    /// of that measurement.
     Measured(f64, f64),
-    /// From the error bars, which are yet to be scaled.
+    /// The noise comes from the error bars, and has yet to be multiplied by the channel's factor.
     Stated(f64),
 }
 
 #[derive(Clone, Copy)]
 pub struct Point {
-    /// From the window's first.
+    /// The time since the window's first point.
     pub hours: f32,
-    /// ln L, less that of the first.
+    /// The point's ln L, less that of the window's first point.
     pub log: f32,
-    /// In units of the root mean square of the window's errors.
+    /// The point's error, in units of the root mean square of the window's errors.
     error: f32,
 }
 
 #[derive(Clone)]
 pub struct Window {
-    pub setting: Setting,
+    pub context: WindowContext,
     pub jd: f64,
     pub phase_deg: f64,
     pub to_sun: Vector3<f64>,
@@ -63,44 +71,68 @@ pub struct Window {
     pub eta: f64,
     pub spread: f64,
     pub noise: Noise,
-    /// Of points too close in time to differ but by noise: the difference, in units of what the error bars expect.
+    /// The differences between points that are so close in time that only noise separates them, in
+    /// units of what the error bars predict.
     pub close_pairs: Vec<f64>,
     count: f64,
     /// The degrees of freedom of the noise's part in the spread.
     freedom: f64,
-    /// At most `MAX_POINTS`, in order of time.
+    /// At most `MAX_POINTS` points, in order of time.
     pub points: Vec<Point>,
-    /// For each trial of a period: where the window's spread falls, with `BELOW` for the whole's.
+    /// For each trial period, the bin in which the window's spread falls when the whole rotation's
+    /// is in the bin `BELOW`.
     trials: Vec<u8>,
 }
 
 impl Window {
-    /// The epochs are in order of time. `None` without two positive fluxes, or if they are all the same.
-    pub fn new(epochs: &[Epoch], fluxes: &[f64], setting: Setting, table: &Table) -> Option<Self> {
-        let usable = epochs.iter().zip(fluxes).filter(|(_, flux)| flux.is_finite() && **flux > 0.0);
-        let (epochs, fluxes): (Vec<&Epoch>, Vec<f64>) = usable.map(|(epoch, flux)| (epoch, *flux)).unzip();
+    /// Prepares a window from epochs in order of time. Returns `None` if there are fewer than two
+    /// positive fluxes, or if they are all equal.
+    pub fn new(
+        epochs: &[Epoch],
+        fluxes: &[f64],
+        context: WindowContext,
+        table: &ForwardTable,
+    ) -> Option<Self> {
+        let usable = epochs
+            .iter()
+            .zip(fluxes)
+            .filter(|(_, flux)| flux.is_finite() && **flux > 0.0);
+        let (epochs, fluxes): (Vec<&Epoch>, Vec<f64>) =
+            usable.map(|(epoch, flux)| (epoch, *flux)).unzip();
         let logs: Vec<f64> = fluxes.iter().map(|flux| flux.ln()).collect();
-        let (count, spread) = (logs.len() as f64, mean_and_deviation(logs.iter().copied()).1);
+        let count = logs.len() as f64;
+        let spread = mean_and_deviation(logs.iter().copied()).1;
         if logs.len() < 2 || spread < 1e-12 {
             return None;
         }
-        let hours: Vec<f64> = epochs.iter().map(|epoch| 24.0 * (epoch.jd - epochs[0].jd)).collect();
-        let errors: Vec<f64> = epochs.iter().map(|epoch| epoch.relative_error.clamp(1e-6, 1.0)).collect();
+        let hours: Vec<f64> = epochs
+            .iter()
+            .map(|epoch| 24.0 * (epoch.jd - epochs[0].jd))
+            .collect();
+        let errors: Vec<f64> = epochs
+            .iter()
+            .map(|epoch| epoch.relative_error.clamp(1e-6, 1.0))
+            .collect();
         let power = |power: i32| errors.iter().map(|error| error.powi(power)).sum::<f64>() / count;
         let stated = power(2).sqrt();
-        let straight = STRAIGHT * setting.period_h.unwrap_or(period::FASTEST_H);
+        let straight = STRAIGHT * context.period_h.unwrap_or(period::FASTEST_H);
         let own = own_noise(&hours, &logs, straight);
         let is_close = |&at: &usize| own.is_none() && hours[at] - hours[at - 1] <= straight / 10.0;
         let gap = |at: usize| (logs[at] - logs[at - 1]).abs() / errors[at].hypot(errors[at - 1]);
         let kept = logs.len().min(MAX_POINTS);
         // At uneven steps, which no period can keep time with.
         let point = |step: usize| {
-            let at = ((step as f64 + (0.618 * step as f64 + 0.5).fract()) * count / kept as f64) as usize;
-            Point { hours: hours[at] as f32, log: (logs[at] - logs[0]) as f32, error: (errors[at] / stated) as f32 }
+            let at = ((step as f64 + (0.618 * step as f64 + 0.5).fract()) * count / kept as f64)
+                as usize;
+            Point {
+                hours: hours[at] as f32,
+                log: (logs[at] - logs[0]) as f32,
+                error: (errors[at] / stated) as f32,
+            }
         };
         let middle = epochs[epochs.len() / 2];
         let mut window = Self {
-            setting,
+            context,
             jd: middle.jd,
             phase_deg: epochs.iter().map(|epoch| epoch.phase_deg).sum::<f64>() / count,
             to_sun: middle.view.to_sun,
@@ -108,7 +140,11 @@ impl Window {
             eta: eta(&fluxes)?,
             spread,
             noise: own.unwrap_or(Noise::Stated(stated)),
-            close_pairs: (1..logs.len()).filter(is_close).map(gap).filter(|&gap| gap > 0.0).collect(),
+            close_pairs: (1..logs.len())
+                .filter(is_close)
+                .map(gap)
+                .filter(|&gap| gap > 0.0)
+                .collect(),
             count,
             freedom: ((count - 1.0) * power(2).powi(2) / power(4)).max(1.0),
             points: (0..kept).map(point).collect(),
@@ -118,70 +154,105 @@ impl Window {
         Some(window)
     }
 
-    fn run_trials(&self, table: &Table) -> Vec<u8> {
+    fn run_trials(&self, table: &ForwardTable) -> Vec<u8> {
         let mut random = stream(self.spread.to_bits(), "trials", self.jd.to_bits());
         let trial = |period_h: f64| {
             let bits: u32 = random.random();
-            let variance = self.variance(&table.forms[bits as usize % FORMS], (bits >> 16) as f32 / 65536.0, period_h);
-            (BELOW as f32 + 0.5 + variance.ln() / (2.0 * BIN_STEP as f32)).min((BELOW + ABOVE) as f32) as u8
+            let variance = self.variance(
+                &table.lightcurve_shapes[bits as usize % LIGHTCURVE_SHAPES],
+                (bits >> 16) as f32 / 65536.0,
+                period_h,
+            );
+            (BELOW as f32 + 0.5 + variance.ln() / (2.0 * BIN_STEP as f32))
+                .min((BELOW + ABOVE) as f32) as u8
         };
-        period::trials(self.setting.period_h).into_iter().map(trial).collect()
+        period::trials(self.context.period_h)
+            .into_iter()
+            .map(trial)
+            .collect()
     }
 
-    /// That of a lightcurve over the window's points.
-    pub fn variance(&self, form: &Form, first_turn: f32, period_h: f64) -> f32 {
+    /// Returns the variance of a sample lightcurve over the window's points.
+    pub fn variance(&self, form: &LightcurveShape, first_turn: f32, period_h: f64) -> f32 {
         let add = |(sum, squares): (f32, f32), value: f32| (sum + value, squares + value * value);
-        let ((sum, squares), count) =
-            (self.seen(form, first_turn, period_h).fold((0.0, 0.0), add), self.points.len() as f32);
+        let (sum, squares) = self.seen(form, first_turn, period_h).fold((0.0, 0.0), add);
+        let count = self.points.len() as f32;
         (squares / count - (sum / count).powi(2)).max(1e-12)
     }
 
-    /// A lightcurve of unit spread at the window's points.
-    pub fn seen<'a>(&'a self, form: &'a Form, first_turn: f32, period_h: f64) -> impl Iterator<Item = f32> + 'a {
-        let (start, rate) = (first_turn * FORM_STEPS as f32, (FORM_STEPS as f64 / period_h) as f32);
+    /// Evaluates a sample lightcurve of unit spread at the window's points.
+    pub fn seen<'a>(
+        &'a self,
+        form: &'a LightcurveShape,
+        first_turn: f32,
+        period_h: f64,
+    ) -> impl Iterator<Item = f32> + 'a {
+        let start = first_turn * SHAPE_STEPS as f32;
+        let rate = (SHAPE_STEPS as f64 / period_h) as f32;
         self.points.iter().map(move |point| {
             let place = start + point.hours * rate;
             let whole = place as u32;
-            let at = whole as usize % FORM_STEPS;
+            let at = whole as usize % SHAPE_STEPS;
             form[at] + (place - whole as f32).min(1.0) * (form[at + 1] - form[at])
         })
     }
 
-    /// The root mean square of the noise in ln L, and its relative error, if the error bars are to be multiplied by `scale`.
+    /// Returns the root mean square of the noise in ln L and its relative error, when the error
+    /// bars are multiplied by `scale`.
     pub fn scaled_noise(&self, scale: f64) -> (f64, f64) {
         match self.noise {
             Noise::Measured(noise, error) => (noise, error),
             // The logarithm stretches the faint side of an error.
-            Noise::Stated(stated) => (scale * stated * (1.0 + 1.25 * (scale * stated).min(0.4).powi(2)), NOISE_ERROR),
+            Noise::Stated(stated) => (
+                scale * stated * (1.0 + 1.25 * (scale * stated).min(0.4).powi(2)),
+                NOISE_ERROR,
+            ),
         }
     }
 
-    /// For each hypothesis on the period, the density of the logarithm of the spread that was seen. `shift` is how many
-    /// bins this window's whole rotation lies above that of its apparition.
+    /// For each hypothesis on the period, returns the density of the observed ln(spread) as a
+    /// function of the whole rotation's. `shift` is how many bins this window's whole rotation lies
+    /// above that of its apparition.
     #[inline(always)]
-    pub fn curves(&self, hypotheses: &[Hypothesis], scale: f64, shift: f64, outlier_share: f64) -> Vec<Curve> {
+    pub fn curves(
+        &self,
+        hypotheses: &[Hypothesis],
+        scale: f64,
+        shift: f64,
+        outlier_share: f64,
+    ) -> Vec<SpreadLikelihood> {
         let (noise, noise_error) = self.scaled_noise(scale);
-        let drift = if matches!(self.noise, Noise::Measured(..)) { DRIFT } else { 0.0 };
+        let drift = if matches!(self.noise, Noise::Measured(..)) {
+            DRIFT
+        } else {
+            0.0
+        };
         let of_noise = noise * noise * (self.count - 1.0) / self.count;
-        let (mut density, mut signal) = ([0.0; BELOW + BINS + ABOVE], spread_at(shift - BELOW as f64).powi(2));
+        let mut density = [0.0; BELOW + BINS + ABOVE];
+        let mut signal = spread_at(shift - BELOW as f64).powi(2);
         let step = (2.0 * BIN_STEP).exp();
         for density in &mut density {
             // The spread is a noncentral χ, and so very nearly Gaussian.
             let whole = signal + of_noise + drift * drift;
-            let by_chance = of_noise * (signal / (self.count - 1.0) + of_noise / (2.0 * self.freedom)) / whole;
+            let by_chance =
+                of_noise * (signal / (self.count - 1.0) + of_noise / (2.0 * self.freedom)) / whole;
             let by_error = (noise_error * of_noise).powi(2) + drift.powi(4);
             let variance = by_chance + by_error / whole + TRIAL_ERROR * TRIAL_ERROR * signal;
             let exponent = (self.spread - (whole - by_chance).sqrt()).powi(2) / (2.0 * variance);
             if exponent < 20.0 {
-                *density = (self.spread / (std::f64::consts::TAU * variance).sqrt()) as f32 * (-exponent as f32).exp();
+                *density = (self.spread / (std::f64::consts::TAU * variance).sqrt()) as f32
+                    * (-exponent as f32).exp();
             }
             signal *= step;
         }
-        let mut curves = vec![[(outlier_share / (BINS as f64 * BIN_STEP)) as f32; BINS]; hypotheses.len()];
+        let mut curves =
+            vec![[(outlier_share / (BINS as f64 * BIN_STEP)) as f32; BINS]; hypotheses.len()];
         for (curve, Hypothesis { trials, .. }) in curves.iter_mut().zip(hypotheses) {
             let mut shares = [0.0; BELOW + ABOVE + 1];
             let each = (1.0 - outlier_share as f32) / trials.len() as f32;
-            trials.iter().for_each(|&trial| shares[usize::from(self.trials[trial])] += each);
+            for &trial in trials.iter() {
+                shares[usize::from(self.trials[trial])] += each;
+            }
             for (at, &share) in shares.iter().enumerate() {
                 if share > 0.0 {
                     add_scaled(curve, share, &density[at..at + BINS]);
@@ -191,33 +262,62 @@ impl Window {
         curves
     }
 
-    /// The η of a random lightcurve with this spread over a whole rotation, at the window's points and noise.
-    pub fn replicate(&self, spread: f64, period_h: f64, scale: f64, table: &Table, random: &mut impl Rng) -> f64 {
+    /// Simulates the η of a random lightcurve at the window's points and noise. `spread` is that of
+    /// the whole rotation.
+    pub fn replicate(
+        &self,
+        spread: f64,
+        period_h: f64,
+        scale: f64,
+        table: &ForwardTable,
+        random: &mut impl Rng,
+    ) -> f64 {
         let noise = match self.noise {
             Noise::Measured(noise, _) => noise,
             Noise::Stated(stated) => scale * stated,
         };
-        let forms = table.forms_near(spread);
-        let (form, turn) = (&forms[random.random_range(0..forms.len())], random.random());
+        let lightcurve_shapes = table.shapes_near(spread);
+        let form = &lightcurve_shapes[random.random_range(0..lightcurve_shapes.len())];
+        let turn = random.random();
         let flux = |(value, point): (f32, &Point)| {
             let normal: f64 = random.sample(rand_distr::StandardNormal);
             (spread * f64::from(value)).exp() * (1.0 + noise * f64::from(point.error) * normal)
         };
-        eta(&self.seen(form, turn, period_h).zip(&self.points).map(flux).collect::<Vec<_>>()).unwrap_or(0.0)
+        eta(&self
+            .seen(form, turn, period_h)
+            .zip(&self.points)
+            .map(flux)
+            .collect::<Vec<_>>())
+        .unwrap_or(0.0)
     }
 }
 
-/// From how far points lie off the line between their neighbours. A stray point adds as much to this as to the spread.
+/// Measures the noise from how far each point lies off the line between its neighbours. An outlier
+/// adds as much to this as it does to the spread.
 fn own_noise(hours: &[f64], logs: &[f64], straight_h: f64) -> Option<Noise> {
     let square = |(t, y): (&[f64], &[f64])| {
-        let (before, after) = (t[1] - t[0], t[2] - t[1]);
-        let share = if t[2] > t[0] { before / (before + after) } else { 0.5 };
+        let before = t[1] - t[0];
+        let after = t[2] - t[1];
+        let share = if t[2] > t[0] {
+            before / (before + after)
+        } else {
+            0.5
+        };
         let miss = y[1] - y[0] - share * (y[2] - y[0]);
         (before * after <= straight_h * straight_h && before.max(after) <= 4.0 * straight_h)
             .then(|| miss * miss / (1.0 + share * share + (1.0 - share).powi(2)))
     };
-    let squares: Vec<f64> = hours.windows(3).zip(logs.windows(3)).filter_map(square).collect();
+    let squares: Vec<f64> = hours
+        .windows(3)
+        .zip(logs.windows(3))
+        .filter_map(square)
+        .collect();
     let (mean, deviation) = mean_and_deviation(squares.iter().copied());
     let is_enough = squares.len() >= OWN_NOISE_POINTS.max(logs.len() / 2) && mean > 0.0;
-    is_enough.then(|| Noise::Measured(mean.sqrt(), 0.5 * deviation / mean / (squares.len() as f64).sqrt()))
+    is_enough.then(|| {
+        Noise::Measured(
+            mean.sqrt(),
+            0.5 * deviation / mean / (squares.len() as f64).sqrt(),
+        )
+    })
 }

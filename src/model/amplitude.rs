@@ -1,11 +1,12 @@
 use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
 
-/// A = L<sub>min</sub> / L<sub>max</sub> of a lightcurve, as a ratio of intensities in [0, 1]. A flat lightcurve has 1.
+/// A = L<sub>min</sub> / L<sub>max</sub> of a lightcurve, as a ratio of intensities in [0, 1]. A
+/// flat lightcurve has 1.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub struct Amplitude(f64);
 
 impl Amplitude {
-    /// `None` outside [0, 1].
+    /// Makes an amplitude from its ratio, or returns `None` if that is outside [0, 1].
     pub fn new(ratio: f64) -> Option<Self> {
         (0.0..=1.0).contains(&ratio).then_some(Self(ratio))
     }
@@ -22,23 +23,26 @@ impl Amplitude {
     pub fn from_eta(eta: f64) -> Option<Self> {
         // A² = 1 − 1/(1/(√8 η) + 1/2), rearranged so that η = 0 divides by nothing.
         let x = SQRT_2 * eta;
-        (0.0..=FRAC_1_SQRT_2).contains(&eta).then(|| Self(((1.0 - x).max(0.0) / (1.0 + x)).sqrt()))
+        (0.0..=FRAC_1_SQRT_2)
+            .contains(&eta)
+            .then(|| Self(((1.0 - x).max(0.0) / (1.0 + x)).sqrt()))
     }
 
-    /// The amplitude of a lightcurve that spans `mag` magnitudes from peak to peak, as LCDB gives it.
+    /// Returns the amplitude of a lightcurve that spans `mag` magnitudes from peak to peak, as LCDB
+    /// gives it.
     ///
-    /// `None` where that is negative.
+    /// Returns `None` if `mag` is negative.
     pub fn from_magnitudes(mag: f64) -> Option<Self> {
         Self::new(super::photometry::flux_of(mag))
     }
 
-    /// The η of a full rotation, evenly sampled and free of noise.
+    /// Returns the η of a full rotation that is evenly sampled and free of noise.
     pub fn eta(self) -> f64 {
         let square = self.0 * self.0;
         FRAC_1_SQRT_2 * (1.0 - square) / (1.0 + square)
     }
 
-    /// The ratio itself.
+    /// Returns the ratio of the least intensity to the greatest.
     pub fn ratio(self) -> f64 {
         self.0
     }

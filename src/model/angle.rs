@@ -2,12 +2,13 @@ use std::f64::consts::FRAC_PI_2;
 
 /// β, the angle of a spin axis from the ecliptic pole, folded to [0°, 90°].
 ///
-/// β = 0 is perpendicular to the ecliptic. Much other literature uses β for the latitude, which is 90° − β.
+/// β = 0 is perpendicular to the ecliptic. Much other literature uses β for the latitude, which is
+/// 90° − β.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub struct PolarAngle(f64);
 
 impl PolarAngle {
-    /// Any angle from the pole, folded into [0, π/2].
+    /// Takes any angle from the pole, and folds it into [0, π/2].
     pub fn from_radians(radians: f64) -> Self {
         let half_turn = radians.abs() % (2.0 * FRAC_PI_2);
         Self(half_turn.min(2.0 * FRAC_PI_2 - half_turn))

@@ -1,4 +1,5 @@
-//! Every way of writing an asteroid's identity: numbers, names and provisional designations, packed or not.
+//! Every way of writing an asteroid's identity: numbers, names and provisional designations, packed
+//! or not.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -7,11 +8,18 @@ const BASE_62: &[u8; 62] = b"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmno
 /// The letters of a provisional designation. There is no I.
 const LETTERS: &[u8; 25] = b"ABCDEFGHJKLMNOPQRSTUVWXYZ";
 /// The Palomar-Leiden surveys, unpacked and packed.
-const SURVEYS: [(&str, &str); 4] = [("P-L", "PLS"), ("T-1", "T1S"), ("T-2", "T2S"), ("T-3", "T3S")];
-/// Today's style of designation began in 1925. Earlier finds were given one later, with an A for the leading 1.
+const SURVEYS: [(&str, &str); 4] = [
+    ("P-L", "PLS"),
+    ("T-1", "T1S"),
+    ("T-2", "T2S"),
+    ("T-3", "T3S"),
+];
+/// Today's style of designation began in 1925. Earlier finds were given one later, with an A for
+/// the leading 1.
 const FIRST_MODERN_YEAR: u32 = 1925;
 
-/// An asteroid's number where it has one (`433`), else its unpacked designation (`2010 AB12`), else its name as given.
+/// An asteroid's number where it has one (`433`), else its unpacked designation (`2010 AB12`), else
+/// its name as given.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct ObjectId(Kind);
 
@@ -47,7 +55,7 @@ impl ObjectId {
         Self(Kind::Number(number))
     }
 
-    /// The inverse of `to_string`.
+    /// Parses an id as the store holds it. This is the inverse of `to_string`.
     pub(crate) fn from_stored(text: &str) -> Self {
         decimal(text.as_bytes()).map_or_else(|| Self::unnumbered(text), Self::numbered)
     }
@@ -57,21 +65,29 @@ impl ObjectId {
         matches!(self.0, Kind::Text(_))
     }
 
-    /// A designation or a name, taken as it stands and never split into a number and a rest.
+    /// Makes an id from a designation or a name. The text is taken whole, and never split into a
+    /// number and the rest.
     fn unnumbered(text: &str) -> Self {
-        Self(Provisional::parse(text).map_or_else(|| Kind::Text(text.to_owned()), Kind::Provisional))
+        Self(
+            Provisional::parse(text).map_or_else(|| Kind::Text(text.to_owned()), Kind::Provisional),
+        )
     }
 
-    /// The store's sort key, and so a part of its format: the number itself; above 10¹² a provisional designation;
-    /// above 10¹⁵ a hash (FNV-1a) of any other text. All are below 2⁵³, so JSON and doubles hold them exactly.
+    /// Returns the store's sort key, which is therefore part of the store's format. A numbered
+    /// asteroid's key is its number. Keys above 10¹² encode provisional designations, and keys
+    /// above 10¹⁵ are a hash (FNV-1a) of any other text. All are below 2⁵³, so JSON and doubles
+    /// hold them exactly.
     pub(crate) fn key(&self) -> i64 {
         match &self.0 {
             Kind::Number(number) => i64::from(*number),
             Kind::Provisional(p) => {
-                i64::from(p.year) * 1_000_000_000 + i64::from(p.half_month) * 10_000_000 + i64::from(p.order)
+                i64::from(p.year) * 1_000_000_000
+                    + i64::from(p.half_month) * 10_000_000
+                    + i64::from(p.order)
             }
             Kind::Text(text) => {
-                let step = |hash: u64, byte| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
+                let step =
+                    |hash: u64, byte| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
                 let hash = text.bytes().fold(0xcbf2_9ce4_8422_2325, step);
                 1_000_000_000_000_000 + (hash % 8_000_000_000_000_000) as i64
             }
@@ -89,72 +105,115 @@ impl fmt::Display for ObjectId {
     }
 }
 
-/// What one record says about which asteroid it means.
+/// The number, name and designation with which one record identifies its asteroid.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Label {
     pub number: Option<u32>,
     pub name: Option<String>,
-    /// Unpacked.
+    /// The provisional designation, unpacked.
     pub designation: Option<String>,
 }
 
 impl Label {
-    /// From one field, such as `00433`, `K10A12B`, `Eros`, `(2643) Bernhard 1973 SD` or `1 Ceres (A801 AA)`.
+    /// Parses one field, such as `00433`, `K10A12B`, `Eros`, `(2643) Bernhard 1973 SD` or
+    /// `1 Ceres (A801 AA)`.
     pub fn parse(text: &str) -> Self {
         let text = &*with_plain_blanks(text);
         if let Some(number) = number(text) {
-            return Self { number: Some(number), ..Self::default() };
+            return Self {
+                number: Some(number),
+                ..Self::default()
+            };
         }
         if let Some((number, rest)) = leading_number(text) {
-            return Self { number: Some(number), ..Self::unnumbered(rest) };
+            return Self {
+                number: Some(number),
+                ..Self::unnumbered(rest)
+            };
         }
         Self::unnumbered(text)
     }
 
-    /// From a record with a field for each part. Unnamed asteroids often have their designation as their name.
+    /// Makes a label from a record with a field for each part. Unnamed asteroids often have their
+    /// designation as their name.
     pub fn from_fields(number: Option<u32>, name: &str, designation: &str) -> Self {
-        let (name, designation) = (&*with_plain_blanks(name), &*with_plain_blanks(designation));
-        let mut label = if number.is_some() { Self { number, ..Self::unnumbered(name) } } else { Self::parse(name) };
+        let name = &*with_plain_blanks(name);
+        let designation = &*with_plain_blanks(designation);
+        let mut label = if number.is_some() {
+            Self {
+                number,
+                ..Self::unnumbered(name)
+            }
+        } else {
+            Self::parse(name)
+        };
         label.number = label.number.or_else(|| self::number(designation));
         if !is_placeholder(designation) && self::number(designation).is_none() {
-            label.designation = Some(unpacked(designation).unwrap_or_else(|| single_spaced(designation)));
+            label.designation =
+                Some(unpacked(designation).unwrap_or_else(|| single_spaced(designation)));
         }
         label
     }
 
-    /// A name, a designation, or a name and then a designation.
+    /// Parses a name, a designation, or a name followed by a designation.
     fn unnumbered(text: &str) -> Self {
         let text = text.trim();
         if is_placeholder(text) || number(text).is_some() {
             return Self::default();
         }
         let named = |name: &str| Some(single_spaced(name)).filter(|name| !name.is_empty());
-        let bracketed = text.strip_suffix(')').and_then(|inner| inner.rsplit_once('('));
+        let bracketed = text
+            .strip_suffix(')')
+            .and_then(|inner| inner.rsplit_once('('));
         if let Some(("", inner)) = bracketed {
             let designation = unpacked(inner).or_else(|| named(inner));
-            return Self { designation, ..Self::default() };
+            return Self {
+                designation,
+                ..Self::default()
+            };
         }
         let at_each_word = text.match_indices(' ').map(|(at, _)| text.split_at(at));
-        let mut splits = bracketed.into_iter().chain([("", text)]).chain(at_each_word);
+        let mut splits = bracketed
+            .into_iter()
+            .chain([("", text)])
+            .chain(at_each_word);
         match splits.find_map(|(name, rest)| Some((name, unpacked(rest)?))) {
-            Some((name, designation)) => Self { number: None, name: named(name), designation: Some(designation) },
-            None => Self { name: named(text), ..Self::default() },
+            Some((name, designation)) => Self {
+                number: None,
+                name: named(name),
+                designation: Some(designation),
+            },
+            None => Self {
+                name: named(text),
+                ..Self::default()
+            },
         }
     }
 
-    /// The best identity that the label itself gives.
+    /// Returns the best identity that the label gives without a catalog.
     pub fn id(&self) -> Option<ObjectId> {
-        let unnumbered = || self.designation.as_ref().or(self.name.as_ref()).map(|text| ObjectId::from_stored(text));
+        let unnumbered = || {
+            self.designation
+                .as_ref()
+                .or(self.name.as_ref())
+                .map(|text| ObjectId::from_stored(text))
+        };
         self.number.map(ObjectId::numbered).or_else(unnumbered)
     }
 }
 
-/// A name reduced to what all its spellings share: `Šteins` and `STEINS`, `O'Higgins` and `OHiggins`.
+/// Reduces a name to what all its spellings share, so that `Šteins` matches `STEINS` and
+/// `O'Higgins` matches `OHiggins`.
 pub fn folded_name(name: &str) -> String {
-    deunicode::deunicode(name).chars().filter(char::is_ascii_alphanumeric).map(|c| c.to_ascii_lowercase()).collect()
+    deunicode::deunicode(name)
+        .chars()
+        .filter(char::is_ascii_alphanumeric)
+        .map(|c| c.to_ascii_lowercase())
+        .collect()
 }
 
-/// A permanent number: plain, packed (`A0109`, `~00vY`), or as a spreadsheet writes it (`433.0`).
+/// Parses a permanent number that is plain, packed (`A0109`, `~00vY`), or as a spreadsheet writes
+/// it (`433.0`).
 pub fn number(text: &str) -> Option<u32> {
     let number = match text.as_bytes() {
         [b'~', rest @ ..] if rest.len() == 4 => 620_000 + base_62(rest)?,
@@ -166,26 +225,31 @@ pub fn number(text: &str) -> Option<u32> {
     (number > 0).then_some(number)
 }
 
-/// A provisional or survey designation in its usual unpacked spelling, from any spelling.
+/// Parses a provisional or survey designation in any spelling, and returns its usual unpacked one.
 pub fn unpacked(text: &str) -> Option<String> {
     let text = text.trim();
     if let Some(provisional) = Provisional::parse(text) {
         return Some(provisional.to_string());
     }
     SURVEYS.iter().find_map(|(survey, packed)| {
-        let serial = text.strip_suffix(survey).or_else(|| text.strip_prefix(packed))?.trim_end_matches([' ', '_']);
-        (serial.len() == 4 && decimal(serial.as_bytes()).is_some()).then(|| format!("{serial} {survey}"))
+        let serial = text
+            .strip_suffix(survey)
+            .or_else(|| text.strip_prefix(packed))?
+            .trim_end_matches([' ', '_']);
+        (serial.len() == 4 && decimal(serial.as_bytes()).is_some())
+            .then(|| format!("{serial} {survey}"))
     })
 }
 
-/// The number in `(433) Eros` or `433 Eros`, and what follows it.
+/// Splits `(433) Eros` or `433 Eros` into the number and what follows it.
 fn leading_number(text: &str) -> Option<(u32, &str)> {
     if let Some(inner) = text.strip_prefix('(') {
         let (digits, rest) = inner.split_once(')')?;
         return Some((number(digits.trim())?, rest));
     }
     let (digits, rest) = text.split_once(' ')?;
-    let (number, rest) = (decimal(digits.as_bytes()).filter(|&number| number > 0)?, rest.trim());
+    let number = decimal(digits.as_bytes()).filter(|&number| number > 0)?;
+    let rest = rest.trim();
     let follows = Label::unnumbered(rest);
     let is_name = |name: &str| name.len() > 1 && !name.contains(|c: char| c.is_ascii_digit());
     // Designations of older styles (1892 A, 1908 EKa) look like a number with a very short name.
@@ -197,13 +261,24 @@ fn leading_number(text: &str) -> Option<(u32, &str)> {
 }
 
 fn is_placeholder(text: &str) -> bool {
-    ["", "-", "0", "0.0", "-9", "-99", "null", "nan", "none", "n/a"].iter().any(|word| text.eq_ignore_ascii_case(word))
+    [
+        "", "-", "0", "0.0", "-9", "-99", "null", "nan", "none", "n/a",
+    ]
+    .iter()
+    .any(|word| text.eq_ignore_ascii_case(word))
 }
 
-/// Trimmed, with an ordinary blank for each no-break space, tab or invisible character.
+/// Trims the text, and puts an ordinary blank in place of each no-break space, tab or invisible
+/// character.
 fn with_plain_blanks(text: &str) -> Cow<'_, str> {
-    let is_odd = |c: char| c != ' ' && (c.is_whitespace() || c.is_control() || matches!(c, '\u{200b}' | '\u{feff}'));
-    if text.contains(is_odd) { text.replace(is_odd, " ").trim().to_owned().into() } else { text.trim().into() }
+    let is_odd = |c: char| {
+        c != ' ' && (c.is_whitespace() || c.is_control() || matches!(c, '\u{200b}' | '\u{feff}'))
+    };
+    if text.contains(is_odd) {
+        text.replace(is_odd, " ").trim().to_owned().into()
+    } else {
+        text.trim().into()
+    }
 }
 
 fn single_spaced(text: &str) -> String {
@@ -211,15 +286,24 @@ fn single_spaced(text: &str) -> String {
 }
 
 fn decimal(digits: &[u8]) -> Option<u32> {
-    let step = |sum: u32, digit: &u8| sum.checked_mul(10)?.checked_add(char::from(*digit).to_digit(10)?);
-    digits.iter().try_fold(0, step).filter(|_| !digits.is_empty())
+    let step = |sum: u32, digit: &u8| {
+        sum.checked_mul(10)?
+            .checked_add(char::from(*digit).to_digit(10)?)
+    };
+    digits
+        .iter()
+        .try_fold(0, step)
+        .filter(|_| !digits.is_empty())
 }
 
 fn base_62(digits: &[u8]) -> Option<u32> {
-    digits.iter().try_fold(0, |sum, digit| Some(sum * 62 + BASE_62.iter().position(|d| d == digit)? as u32))
+    digits.iter().try_fold(0, |sum, digit| {
+        Some(sum * 62 + BASE_62.iter().position(|d| d == digit)? as u32)
+    })
 }
 
-/// `2010 AB12`: the year, the half-month (A) and the order of discovery within it (B12), the last two counted from 0.
+/// A provisional designation such as `2010 AB12`: the year, the half-month (A) and the order of
+/// discovery within it (B12). The last two are counted from 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 struct Provisional {
     year: u32,
@@ -229,40 +313,69 @@ struct Provisional {
 
 impl Provisional {
     fn parse(text: &str) -> Option<Self> {
-        let letter = |c: &u8| LETTERS.iter().position(|l| *l == c.to_ascii_uppercase()).map(|at| at as u32);
+        let letter = |c: &u8| {
+            LETTERS
+                .iter()
+                .position(|l| *l == c.to_ascii_uppercase())
+                .map(|at| at as u32)
+        };
         let (year, half_month, order) = match text.as_bytes() {
             // The extended packing starts where the usual one ends, after cycle 619.
             [b'_', year, half, order @ ..] if order.len() == 4 => {
                 (2000 + base_62(&[*year])?, half, 620 * 25 + base_62(order)?)
             }
-            [century @ b'I'..=b'K', y1, y2, half @ b'A'..=b'Y', tens, units, last @ b'A'..=b'Z'] => {
+            [
+                century @ b'I'..=b'K',
+                y1,
+                y2,
+                half @ b'A'..=b'Y',
+                tens,
+                units,
+                last @ b'A'..=b'Z',
+            ] => {
                 let cycle = base_62(&[*tens])? * 10 + decimal(&[*units])?;
-                (base_62(&[*century])? * 100 + decimal(&[*y1, *y2])?, half, cycle * 25 + letter(last)?)
+                (
+                    base_62(&[*century])? * 100 + decimal(&[*y1, *y2])?,
+                    half,
+                    cycle * 25 + letter(last)?,
+                )
             }
             bytes => {
                 let (year, rest) = bytes.split_at_checked(4)?;
                 let year = match year {
-                    [b'A', rest @ ..] => {
-                        Some(1000 + decimal(rest)?).filter(|y| (1800..FIRST_MODERN_YEAR).contains(y))?
-                    }
+                    [b'A', rest @ ..] => Some(1000 + decimal(rest)?)
+                        .filter(|y| (1800..FIRST_MODERN_YEAR).contains(y))?,
                     _ => decimal(year).filter(|year| (FIRST_MODERN_YEAR..2200).contains(year))?,
                 };
-                let [half, last, cycle @ ..] = rest.strip_prefix(b"_").unwrap_or(rest).trim_ascii_start() else {
+                let [half, last, cycle @ ..] =
+                    rest.strip_prefix(b"_").unwrap_or(rest).trim_ascii_start()
+                else {
                     return None;
                 };
-                let cycle =
-                    if cycle.is_empty() { 0 } else { decimal(cycle.trim_ascii_start()).filter(|&c| c < 400_000)? };
+                let cycle = if cycle.is_empty() {
+                    0
+                } else {
+                    decimal(cycle.trim_ascii_start()).filter(|&c| c < 400_000)?
+                };
                 (year, half, cycle * 25 + letter(last)?)
             }
         };
-        Some(Self { year, half_month: letter(half_month).filter(|&half| half < 24)?, order })
-            .filter(|_| order < 10_000_000)
+        Some(Self {
+            year,
+            half_month: letter(half_month).filter(|&half| half < 24)?,
+            order,
+        })
+        .filter(|_| order < 10_000_000)
     }
 }
 
 impl fmt::Display for Provisional {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.year < FIRST_MODERN_YEAR { write!(f, "A{}", self.year - 1000) } else { write!(f, "{}", self.year) }?;
+        if self.year < FIRST_MODERN_YEAR {
+            write!(f, "A{}", self.year - 1000)
+        } else {
+            write!(f, "{}", self.year)
+        }?;
         let letter = |at: u32| char::from(LETTERS[at as usize]);
         write!(f, " {}{}", letter(self.half_month), letter(self.order % 25))?;
         match self.order / 25 {
@@ -279,14 +392,33 @@ mod tests {
     #[test]
     fn every_spelling_gives_one_id() {
         let cases: [(&str, &[&str]); 11] = [
-            ("433", &["433", "00433", " 433.0", "(433)", "433 Eros", "(433) Eros", "433 Eros (A898 PA)"]),
+            (
+                "433",
+                &[
+                    "433",
+                    "00433",
+                    " 433.0",
+                    "(433)",
+                    "433 Eros",
+                    "(433) Eros",
+                    "433 Eros (A898 PA)",
+                ],
+            ),
             ("100109", &["A0109"]),
             ("360161", &["a0161"]),
             ("623568", &["~00vY"]),
             ("1999", &["1999 Hirayama", "(1999)", "1999 (1973 DR)"]),
             (
                 "2010 AB12",
-                &["K10A12B", "2010AB12", "2010_AB12", "2010  ab12", "(2010 AB12)", "2010 AB 12", "2010\u{a0}AB12\0"],
+                &[
+                    "K10A12B",
+                    "2010AB12",
+                    "2010_AB12",
+                    "2010  ab12",
+                    "(2010 AB12)",
+                    "2010 AB 12",
+                    "2010\u{a0}AB12\0",
+                ],
             ),
             ("2001 SV361", &["K01Sa1V"]),
             ("2024 AB631", &["_OA004S"]),
@@ -298,16 +430,21 @@ mod tests {
             for spelling in spellings {
                 let found = ObjectId::parse(spelling).unwrap();
                 assert_eq!(found.to_string(), id, "{spelling}");
-                assert_eq!(found.key(), ObjectId::parse(id).unwrap().key(), "{spelling}");
+                assert_eq!(
+                    found.key(),
+                    ObjectId::parse(id).unwrap().key(),
+                    "{spelling}"
+                );
             }
         }
     }
 
     #[test]
     fn other_text_is_never_taken_for_a_number() {
-        for text in
-            ["1892 A", "1893 AA", "1916 S24", "1908 EKa", "2P/Encke", "Derm0a", "7 b", "12 run3", "été", "Šteins"]
-        {
+        for text in [
+            "1892 A", "1893 AA", "1916 S24", "1908 EKa", "2P/Encke", "Derm0a", "7 b", "12 run3",
+            "été", "Šteins",
+        ] {
             assert_eq!(ObjectId::parse(text).unwrap().to_string(), text);
         }
         for text in ["", " - ", "0", "NaN", "()"] {
@@ -322,11 +459,26 @@ mod tests {
             name: Some(name.to_owned()).filter(|name| !name.is_empty()),
             designation: Some(designation.to_owned()),
         };
-        assert_eq!(Label::parse("(2643)  Bernhard 1973 SD"), label(Some(2643), "Bernhard", "1973 SD"));
-        assert_eq!(Label::parse("1663 van den Bos (1926 PE)"), label(Some(1663), "van den Bos", "1926 PE"));
-        assert_eq!(Label::parse("18172 2000 QL7"), label(Some(18172), "", "2000 QL7"));
-        assert_eq!(Label::from_fields(None, "1994 XD", ""), label(None, "", "1994 XD"));
-        assert_eq!(Label::from_fields(Some(360), "Carlova", "1893 N"), label(Some(360), "Carlova", "1893 N"));
+        assert_eq!(
+            Label::parse("(2643)  Bernhard 1973 SD"),
+            label(Some(2643), "Bernhard", "1973 SD")
+        );
+        assert_eq!(
+            Label::parse("1663 van den Bos (1926 PE)"),
+            label(Some(1663), "van den Bos", "1926 PE")
+        );
+        assert_eq!(
+            Label::parse("18172 2000 QL7"),
+            label(Some(18172), "", "2000 QL7")
+        );
+        assert_eq!(
+            Label::from_fields(None, "1994 XD", ""),
+            label(None, "", "1994 XD")
+        );
+        assert_eq!(
+            Label::from_fields(Some(360), "Carlova", "1893 N"),
+            label(Some(360), "Carlova", "1893 N")
+        );
         assert_eq!(folded_name("Šteins"), folded_name("STEINS"));
     }
 
@@ -336,6 +488,9 @@ mod tests {
         assert_eq!(key("433"), 433);
         assert_eq!(key("2010 BC12"), 2_010_010_000_302);
         // FNV-1a of "a" is 0xaf63dc4c8601ec8c.
-        assert_eq!(key("a"), 1_000_000_000_000_000 + (0xaf63_dc4c_8601_ec8c_u64 % 8_000_000_000_000_000) as i64);
+        assert_eq!(
+            key("a"),
+            1_000_000_000_000_000 + (0xaf63_dc4c_8601_ec8c_u64 % 8_000_000_000_000_000) as i64
+        );
     }
 }

@@ -2,7 +2,7 @@ use nalgebra::Vector3;
 
 use super::sky::{Direction, View};
 
-/// When, from where and how well an asteroid is measured once.
+/// The time, geometry and error of one measurement of an asteroid.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Epoch {
@@ -12,48 +12,99 @@ pub struct Epoch {
     pub phase_deg: f64,
     /// The asteroid's distance from the Sun.
     pub sun_au: f64,
-    /// Its distance from the observer.
+    /// The asteroid's distance from the observer.
     pub observer_au: f64,
-    /// σF/F.
+    /// The relative error of the flux, σF/F.
     pub relative_error: f64,
-    /// Unit vectors.
+    /// The directions to the Sun and to the observer, as unit vectors.
     pub(crate) view: View,
 }
 
 impl Epoch {
-    /// The vectors start at the asteroid, and are ecliptic and in au. `None` if one is zero, or a number is not finite.
-    pub fn new(jd: f64, to_sun: [f64; 3], to_observer: [f64; 3], relative_error: f64) -> Option<Self> {
-        let epoch = Self::of(jd, View { to_sun: to_sun.into(), to_observer: to_observer.into() }, relative_error);
-        (epoch.sun_au.is_normal() && epoch.observer_au.is_normal() && (jd + relative_error).is_finite())
-            .then_some(epoch)
+    /// Makes an epoch from ecliptic vectors in au that start at the asteroid. Returns `None` if a
+    /// vector is zero, or a number is not finite.
+    pub fn new(
+        jd: f64,
+        to_sun: [f64; 3],
+        to_observer: [f64; 3],
+        relative_error: f64,
+    ) -> Option<Self> {
+        let epoch = Self::of(
+            jd,
+            View {
+                to_sun: to_sun.into(),
+                to_observer: to_observer.into(),
+            },
+            relative_error,
+        );
+        (epoch.sun_au.is_normal()
+            && epoch.observer_au.is_normal()
+            && (jd + relative_error).is_finite())
+        .then_some(epoch)
     }
 
     pub(crate) fn of(jd: f64, view: View, relative_error: f64) -> Self {
-        let (sun_au, observer_au) = (view.to_sun.norm(), view.to_observer.norm());
-        let units = View { to_sun: view.to_sun / sun_au, to_observer: view.to_observer / observer_au };
-        Self { jd, phase_deg: view.phase_deg(), sun_au, observer_au, relative_error, view: units }
+        let sun_au = view.to_sun.norm();
+        let observer_au = view.to_observer.norm();
+        let units = View {
+            to_sun: view.to_sun / sun_au,
+            to_observer: view.to_observer / observer_au,
+        };
+        Self {
+            jd,
+            phase_deg: view.phase_deg(),
+            sun_au,
+            observer_au,
+            relative_error,
+            view: units,
+        }
     }
 
-    /// From the line of sight and the phase angle, at unit distances. The Sun lies in the plane of that line and the Earth.
+    /// Makes an epoch at unit distances from the line of sight and the phase angle. The Sun lies in
+    /// the plane of that line and the Earth.
     pub(crate) fn along(jd: f64, sight: Direction, phase_deg: f64) -> Self {
         let to_observer = -sight.unit();
         let (sin, cos) = phase_deg.to_radians().sin_cos();
         let to_sun = cos * to_observer + sin * sunward(to_observer, jd);
-        Self { phase_deg, ..Self::of(jd, View { to_sun, to_observer }, 0.0) }
+        Self {
+            phase_deg,
+            ..Self::of(
+                jd,
+                View {
+                    to_sun,
+                    to_observer,
+                },
+                0.0,
+            )
+        }
     }
 
-    /// Likewise from the bisector of the phase angle.
+    /// Makes an epoch at unit distances from the phase angle and its bisector.
     pub(crate) fn around(jd: f64, bisector: Direction, phase_deg: f64) -> Self {
         let (sin, cos) = (phase_deg / 2.0).to_radians().sin_cos();
-        let (middle, aside) = (-cos * bisector.unit(), sin * sunward(-bisector.unit(), jd));
-        Self { phase_deg, ..Self::of(jd, View { to_sun: middle + aside, to_observer: middle - aside }, 0.0) }
+        let middle = -cos * bisector.unit();
+        let aside = sin * sunward(-bisector.unit(), jd);
+        Self {
+            phase_deg,
+            ..Self::of(
+                jd,
+                View {
+                    to_sun: middle + aside,
+                    to_observer: middle - aside,
+                },
+                0.0,
+            )
+        }
     }
 }
 
-/// The unit vector at right angles to `direction`, on the side where the Earth sees the Sun.
+/// Returns the unit vector at right angles to `direction`, on the side where the Earth sees the
+/// Sun.
 fn sunward(direction: Vector3<f64>, jd: f64) -> Vector3<f64> {
     let sun = -super::sky::earth(jd);
-    (sun - direction * sun.dot(&direction)).try_normalize(1e-12).unwrap_or(Vector3::z())
+    (sun - direction * sun.dot(&direction))
+        .try_normalize(1e-12)
+        .unwrap_or(Vector3::z())
 }
 
 #[cfg(test)]
@@ -63,7 +114,12 @@ mod tests {
 
     #[test]
     fn a_direction_and_a_phase_angle_give_back_the_orbits_own_geometry() {
-        let orbit = Orbit { a_au: 2.4, e: 0.2, i_deg: 20.0, ..Orbit::earth(2_455_000.0) };
+        let orbit = Orbit {
+            a_au: 2.4,
+            e: 0.2,
+            i_deg: 20.0,
+            ..Orbit::earth(2_455_000.0)
+        };
         for jd in (0..20).map(|step| 2_455_100.0 + 57.0 * f64::from(step)) {
             let exact = Epoch::of(jd, View::predicted(&orbit, jd), 0.0);
             let bisector = Direction::of(-exact.view.to_sun - exact.view.to_observer);

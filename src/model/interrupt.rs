@@ -1,7 +1,8 @@
 //! Stopping a computation that nobody waits for any more.
 //!
-//! Long loops call [`check`]. It unwinds, as a panic does but without a message, so that plain functions over numbers
-//! need no error for it. Only a thread that obeys a [`Flag`] is ever stopped.
+//! Long loops call [`check`]. It unwinds, as a panic does but without a message, so that plain
+//! functions over numbers need no error for it. Only a thread that obeys a [`Flag`] is ever
+//! stopped.
 
 use std::cell::RefCell;
 use std::sync::Arc;
@@ -15,7 +16,7 @@ thread_local! {
 pub struct Flag(Arc<AtomicBool>);
 
 impl Flag {
-    /// The one that this thread obeys.
+    /// Returns the flag that this thread obeys, if it has one.
     pub fn current() -> Option<Self> {
         OBEYED.with_borrow(Clone::clone)
     }

@@ -1,4 +1,5 @@
-//! The quantities of the method: brightness variation η, amplitude, spin angle, and the identity of an asteroid.
+//! The quantities of the method: brightness variation η, amplitude, spin angle, and the identity of
+//! an asteroid.
 //!
 //! Plain functions over numbers. This folder imports nothing else from the crate.
 

@@ -9,8 +9,9 @@ const GAUSS: f64 = 0.017_202_098_95;
 
 /// Osculating elements of an ellipse.
 ///
-/// Planets are ignored. Over a decade that moves a main-belt asteroid by about a degree along its orbit, which changes
-/// its phase angle by a few tenths of a degree: enough for a cut at 30°. It is not enough for a close Earth approach.
+/// Planets are ignored. Over a decade that moves a main-belt asteroid by about a degree along its
+/// orbit, which changes its phase angle by a few tenths of a degree: enough for a cut at 30°. It is
+/// not enough for a close Earth approach.
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Orbit {
     pub epoch_jd: f64,
@@ -23,7 +24,8 @@ pub struct Orbit {
 }
 
 impl Orbit {
-    /// The Earth-Moon barycentre's mean orbit around `jd` (Standish's elements for 1800 to 2050; good to 0.01°).
+    /// The Earth-Moon barycentre's mean orbit around `jd` (Standish's elements for 1800 to 2050;
+    /// good to 0.01°).
     pub fn earth(jd: f64) -> Self {
         let centuries = (jd - 2_451_545.0) / 36_525.0;
         let perihelion_deg = 102.937_681_93 + 0.323_273_64 * centuries;
@@ -42,11 +44,13 @@ impl Orbit {
         self.a_au > 0.0 && (0.0..1.0).contains(&self.e)
     }
 
-    /// From the Sun to the body, in au.
+    /// Returns the vector from the Sun to the body, in au.
     pub fn position(&self, jd: f64) -> Vector3<f64> {
-        let mean = self.mean_anomaly_deg.to_radians() + GAUSS / self.a_au.powf(1.5) * (jd - self.epoch_jd);
+        let mean =
+            self.mean_anomaly_deg.to_radians() + GAUSS / self.a_au.powf(1.5) * (jd - self.epoch_jd);
         let (sin, cos) = eccentric_anomaly(mean.rem_euclid(TAU), self.e).sin_cos();
-        let in_plane = self.a_au * Vector3::new(cos - self.e, (1.0 - self.e * self.e).sqrt() * sin, 0.0);
+        let in_plane =
+            self.a_au * Vector3::new(cos - self.e, (1.0 - self.e * self.e).sqrt() * sin, 0.0);
         let turn = |axis, degrees: f64| Rotation3::from_axis_angle(&axis, degrees.to_radians());
         turn(Vector3::z_axis(), self.node_deg)
             * turn(Vector3::x_axis(), self.i_deg)
@@ -55,7 +59,7 @@ impl Orbit {
     }
 }
 
-/// Kepler's equation by Newton's method, which converges from π for every ellipse.
+/// Solves Kepler's equation by Newton's method, which converges from π for every ellipse.
 fn eccentric_anomaly(mean: f64, e: f64) -> f64 {
     let mut anomaly = PI;
     for _ in 0..60 {

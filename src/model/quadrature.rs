@@ -9,11 +9,18 @@ static RULE: LazyLock<[(f64, f64); 25]> = LazyLock::new(|| {
     std::array::from_fn(|i| {
         let t = STEP * (i as f64 - 12.0);
         let u = FRAC_PI_2 * t.sinh();
-        (0.5 + 0.5 * u.tanh(), 0.5 * STEP * FRAC_PI_2 * t.cosh() / u.cosh().powi(2))
+        (
+            0.5 + 0.5 * u.tanh(),
+            0.5 * STEP * FRAC_PI_2 * t.cosh() / u.cosh().powi(2),
+        )
     })
 });
 
-/// Good to about nine digits.
+/// Integrates a function over a range, to about nine digits.
 pub fn integral(from: f64, to: f64, function: impl Fn(f64) -> f64) -> f64 {
-    (to - from) * RULE.iter().map(|(node, weight)| weight * function(from + (to - from) * node)).sum::<f64>()
+    (to - from)
+        * RULE
+            .iter()
+            .map(|(node, weight)| weight * function(from + (to - from) * node))
+            .sum::<f64>()
 }

@@ -1,10 +1,11 @@
-//! The triangle of Sun, observer and asteroid. Vectors are ecliptic (J2000) and in au; the observer is at the Earth.
+//! The triangle of Sun, observer and asteroid. Vectors are ecliptic (J2000) and in au; the observer
+//! is at the Earth.
 
 use nalgebra::{Rotation3, Vector3};
 
 use super::orbit::Orbit;
 
-/// Days that light takes for one au.
+/// The days that light takes to travel one au.
 pub const LIGHT_DAYS_PER_AU: f64 = 499.004_784 / 86_400.0;
 const OBLIQUITY_DEG: f64 = 23.439_291;
 
@@ -24,21 +25,29 @@ impl Direction {
     }
 
     pub fn from_equatorial(ra_deg: f64, dec_deg: f64) -> Self {
-        Self::of(tilt().inverse() * Self { lon_deg: ra_deg, lat_deg: dec_deg }.unit())
+        Self::of(
+            tilt().inverse()
+                * Self {
+                    lon_deg: ra_deg,
+                    lat_deg: dec_deg,
+                }
+                .unit(),
+        )
     }
 
-    /// Right ascension and declination, in degrees.
+    /// Returns the right ascension and the declination, in degrees.
     pub fn equatorial(self) -> (f64, f64) {
         let turned = Self::of(tilt() * self.unit());
         (turned.lon_deg, turned.lat_deg)
     }
 
     pub fn unit(self) -> Vector3<f64> {
-        let (lon, lat) = (self.lon_deg.to_radians(), self.lat_deg.to_radians());
+        let lon = self.lon_deg.to_radians();
+        let lat = self.lat_deg.to_radians();
         Vector3::new(lat.cos() * lon.cos(), lat.cos() * lon.sin(), lat.sin())
     }
 
-    /// The angle from the Sun, as seen from the Earth.
+    /// Returns the angle from the Sun, as seen from the Earth.
     pub fn elongation_deg(self, jd: f64) -> f64 {
         self.unit().angle(&-earth(jd)).to_degrees()
     }
@@ -60,22 +69,32 @@ pub struct View {
 }
 
 impl View {
-    /// From the orbit alone. Light time is ignored: it is far below the error of a two-body orbit.
+    /// Predicts the view from the orbit alone. Light time is ignored, because it is far below the
+    /// error of a two-body orbit.
     pub fn predicted(orbit: &Orbit, jd: f64) -> Self {
         let asteroid = orbit.position(jd);
-        Self { to_sun: -asteroid, to_observer: earth(jd) - asteroid }
+        Self {
+            to_sun: -asteroid,
+            to_observer: earth(jd) - asteroid,
+        }
     }
 
-    /// From the measured direction, with only the distance from the Sun taken from the orbit: sin α = R sin ε / r.
+    /// Finds the view from the measured direction. Only the distance from the Sun comes from the
+    /// orbit: sin α = R sin ε / r.
     ///
-    /// `None` inside the Earth's orbit, where two places on the line of sight have that distance.
+    /// Returns `None` inside the Earth's orbit, where two places on the line of sight have that
+    /// distance.
     pub fn along(direction: Direction, sun_au: f64, jd: f64) -> Option<Self> {
-        let (earth, sight) = (earth(jd), direction.unit());
+        let earth = earth(jd);
+        let sight = direction.unit();
         let outside = sun_au * sun_au - earth.norm_squared();
         (outside > 0.0).then(|| {
             let towards_sun = -earth.dot(&sight);
             let to_observer = -sight * (towards_sun + (towards_sun * towards_sun + outside).sqrt());
-            Self { to_sun: to_observer - earth, to_observer }
+            Self {
+                to_sun: to_observer - earth,
+                to_observer,
+            }
         })
     }
 
@@ -84,10 +103,12 @@ impl View {
     }
 
     pub fn elongation_deg(&self) -> f64 {
-        (self.to_sun - self.to_observer).angle(&-self.to_observer).to_degrees()
+        (self.to_sun - self.to_observer)
+            .angle(&-self.to_observer)
+            .to_degrees()
     }
 
-    /// From the observer to the asteroid.
+    /// Returns the direction from the observer to the asteroid.
     pub fn line_of_sight(&self) -> Direction {
         Direction::of(-self.to_observer)
     }
@@ -97,14 +118,19 @@ impl View {
 mod tests {
     use super::*;
 
-    // (12) Victoria in a NEOWISE frame. IRSA's MOST gives r = 1.820 au, Δ = 1.538 au and α = 33.770°.
+    // (12) Victoria in a NEOWISE frame. IRSA's MOST gives r = 1.820 au, Δ = 1.538 au and α =
+    // 33.770°.
     const JD: f64 = 2_456_798.799_27;
 
     #[test]
     fn the_measured_direction_gives_irsas_geometry() {
         let direction = Direction::from_equatorial(330.347_004, -2.774_481);
         let view = View::along(direction, 1.820, JD).unwrap();
-        assert!((view.phase_deg() - 33.773).abs() < 0.005, "{}", view.phase_deg());
+        assert!(
+            (view.phase_deg() - 33.773).abs() < 0.005,
+            "{}",
+            view.phase_deg()
+        );
         assert!((view.to_observer.norm() - 1.538).abs() < 0.001);
         assert!((view.elongation_deg() - direction.elongation_deg(JD)).abs() < 1e-9);
         assert!(View::along(direction, 0.9, JD).is_none());
@@ -122,8 +148,15 @@ mod tests {
             mean_anomaly_deg: 349.752_561,
         };
         let view = View::predicted(&victoria, JD);
-        assert!((view.phase_deg() - 33.770).abs() < 0.005, "{}", view.phase_deg());
+        assert!(
+            (view.phase_deg() - 33.770).abs() < 0.005,
+            "{}",
+            view.phase_deg()
+        );
         let (ra, dec) = view.line_of_sight().equatorial();
-        assert!((ra - 330.347).abs() < 0.02 && (dec + 2.774).abs() < 0.02, "{ra} {dec}");
+        assert!(
+            (ra - 330.347).abs() < 0.02 && (dec + 2.774).abs() < 0.02,
+            "{ra} {dec}"
+        );
     }
 }

@@ -10,19 +10,23 @@
 /// ```
 pub fn eta(fluxes: &[f64]) -> Option<f64> {
     let mut variation = Variation::default();
-    fluxes.iter().for_each(|&flux| variation.push(flux));
+    for &flux in fluxes.iter() {
+        variation.push(flux);
+    }
     variation.eta()
 }
 
-/// The unit follows a flux that exceeds it by this factor, long before L⁴ could overflow.
+/// When a flux exceeds the unit by this factor, it becomes the new unit. That happens long before
+/// L⁴ could overflow.
 const HEADROOM: f64 = 1e20;
 
-/// Running sums of how far each L² lies from the first. That one is within √count deviations of the mean, so little
-/// cancels, and no step waits for a division.
+/// Accumulates η as running sums of how far each L² lies from the first. The first is within √count
+/// standard deviations of the mean, so little precision cancels, and no step needs a division.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Variation {
     pub count: f64,
-    /// Of flux: the first that is not 0, unless a far greater one has come.
+    /// The unit of flux. It is the first flux that is not 0, unless a far greater one has come
+    /// since.
     pub unit: f64,
     pub first: f64,
     pub sum: f64,
@@ -35,7 +39,11 @@ impl Variation {
         if flux.abs() > HEADROOM * self.unit {
             self.rescale(flux.abs());
         }
-        let square = if flux == 0.0 { 0.0 } else { (flux / self.unit).powi(2) };
+        let square = if flux == 0.0 {
+            0.0
+        } else {
+            (flux / self.unit).powi(2)
+        };
         if self.count == 0.0 {
             self.first = square;
         }
@@ -52,7 +60,8 @@ impl Variation {
             self.rescale(other.unit);
             other.rescale(self.unit);
             let gap = other.first - self.first;
-            self.sum_of_squares += other.sum_of_squares + gap * (2.0 * other.sum + gap * other.count);
+            self.sum_of_squares +=
+                other.sum_of_squares + gap * (2.0 * other.sum + gap * other.count);
             self.sum += other.sum + gap * other.count;
             self.count += other.count;
         }
@@ -60,7 +69,10 @@ impl Variation {
 
     pub fn eta(&self) -> Option<f64> {
         let offset = self.sum / self.count;
-        let eta = (self.sum_of_squares / self.count - offset * offset).max(0.0).sqrt() / (self.first + offset);
+        let eta = (self.sum_of_squares / self.count - offset * offset)
+            .max(0.0)
+            .sqrt()
+            / (self.first + offset);
         eta.is_finite().then_some(eta)
     }
 
@@ -83,13 +95,17 @@ mod tests {
 
     fn rotation(amplitude: f64, scale: f64) -> Vec<f64> {
         let phase = |i: u32| f64::from(i) * std::f64::consts::TAU / 36.0;
-        (0..36).map(|i| scale * (1.0 + (amplitude * amplitude - 1.0) * phase(i).cos().powi(2)).sqrt()).collect()
+        (0..36)
+            .map(|i| scale * (1.0 + (amplitude * amplitude - 1.0) * phase(i).cos().powi(2)).sqrt())
+            .collect()
     }
 
     #[test]
     fn a_full_rotation_gives_back_its_amplitude_at_any_scale() {
         for scale in [1e-200, 1e-14, 1.0, 1e200] {
-            let found = eta(&rotation(0.6, scale)).and_then(Amplitude::from_eta).unwrap();
+            let found = eta(&rotation(0.6, scale))
+                .and_then(Amplitude::from_eta)
+                .unwrap();
             assert!((found.ratio() - 0.6).abs() < 1e-13, "{scale}: {found:?}");
         }
     }
@@ -105,10 +121,20 @@ mod tests {
     #[test]
     fn a_stray_first_point_or_any_range_of_fluxes_gives_the_closed_form() {
         // One L² among n − 1 that are nothing beside it gives √(n − 1), wherever it stands.
-        for (faint, place) in [(0.0, 0), (0.0, 9_999), (1e-250, 0), (1e-250, 1), (1e-19, 9_999), (1e-19, 0)] {
+        for (faint, place) in [
+            (0.0, 0),
+            (0.0, 9_999),
+            (1e-250, 0),
+            (1e-250, 1),
+            (1e-19, 9_999),
+            (1e-19, 0),
+        ] {
             let mut fluxes = vec![faint; 10_000];
             fluxes[place] = 3.0;
-            assert!((eta(&fluxes).unwrap() / 9_999_f64.sqrt() - 1.0).abs() < 1e-9, "{faint} {place}");
+            assert!(
+                (eta(&fluxes).unwrap() / 9_999_f64.sqrt() - 1.0).abs() < 1e-9,
+                "{faint} {place}"
+            );
         }
     }
 
@@ -116,9 +142,14 @@ mod tests {
     fn merging_equals_one_pass() {
         let fluxes = rotation(0.4, 3.0);
         for cut in [0, 1, 17, 36] {
-            let (mut left, mut right) = (Variation::default(), Variation::default());
-            fluxes[..cut].iter().for_each(|&flux| left.push(flux));
-            fluxes[cut..].iter().for_each(|&flux| right.push(flux));
+            let mut left = Variation::default();
+            let mut right = Variation::default();
+            for &flux in fluxes[..cut].iter() {
+                left.push(flux);
+            }
+            for &flux in fluxes[cut..].iter() {
+                right.push(flux);
+            }
             left.merge(right);
             assert!((left.eta().unwrap() - eta(&fluxes).unwrap()).abs() < 1e-15);
         }
@@ -126,7 +157,12 @@ mod tests {
 
     #[test]
     fn undefined_input_gives_none() {
-        for fluxes in [&[][..], &[0.0, 0.0], &[1.0, f64::NAN], &[1.0, f64::INFINITY]] {
+        for fluxes in [
+            &[][..],
+            &[0.0, 0.0],
+            &[1.0, f64::NAN],
+            &[1.0, f64::INFINITY],
+        ] {
             assert_eq!(eta(fluxes), None);
         }
     }
@@ -134,14 +170,26 @@ mod tests {
     #[test]
     fn few_points_bias_eta_low_by_the_known_amounts() {
         use rand::Rng;
-        let (mut random, exact) =
-            (crate::model::random::stream(1, "test", 0), crate::model::Amplitude::new(0.6).unwrap().eta());
+        let mut random = crate::model::random::stream(1, "test", 0);
+        let exact = crate::model::Amplitude::new(0.6).unwrap().eta();
         for (points, bias, mean_error) in [(5, -0.12, 0.21), (9, -0.06, 0.14), (18, -0.03, 0.09)] {
-            let mut flux = || (1.0 - 0.64 * random.random_range(0.0..std::f64::consts::PI).cos().powi(2)).sqrt();
-            let errors: Vec<f64> =
-                (0..20_000).map(|_| eta(&Vec::from_iter((0..points).map(|_| flux()))).unwrap() / exact - 1.0).collect();
-            assert!((errors.iter().sum::<f64>() / 2e4 - bias).abs() < 0.008, "{points}");
-            assert!((errors.iter().map(|error| error.abs()).sum::<f64>() / 2e4 - mean_error).abs() < 0.008, "{points}");
+            let mut flux = || {
+                (1.0 - 0.64 * random.random_range(0.0..std::f64::consts::PI).cos().powi(2)).sqrt()
+            };
+            let errors: Vec<f64> = (0..20_000)
+                .map(|_| {
+                    eta(&(0..points).map(|_| flux()).collect::<Vec<_>>()).unwrap() / exact - 1.0
+                })
+                .collect();
+            assert!(
+                (errors.iter().sum::<f64>() / 2e4 - bias).abs() < 0.008,
+                "{points}"
+            );
+            assert!(
+                (errors.iter().map(|error| error.abs()).sum::<f64>() / 2e4 - mean_error).abs()
+                    < 0.008,
+                "{points}"
+            );
         }
     }
 }

@@ -2,7 +2,8 @@
 
 use pulp::{Simd, WithSimd};
 
-/// Runs a closure that is marked `#[inline(always)]`, compiled for the widest vectors.
+/// Runs a closure compiled for the processor's widest SIMD vectors. The closure must be marked
+/// `#[inline(always)]`.
 #[inline(always)]
 pub fn widest<T>(work: impl FnOnce() -> T) -> T {
     struct Work<F>(F);

@@ -3,18 +3,23 @@
 use kuva::render::render::{Primitive, Scene, TextAnchor};
 use serde_json::{Value, json};
 
-use super::plot::{self, FONT, literal};
-use super::portrait::{Portrait, summaries};
+use super::figure_data::{PopulationFigure, summaries};
+use super::plot::{FONT, literal};
 use super::text::{aligned, footer, header, shown};
-use super::{AXIS_NAMES, Approach, BETA_CONVENTION, marginals, mean_with_interval, with_interval};
-use crate::pipeline::comparison::{Finding, L2, NORMS, PAPER_THRESHOLD, Pair, Verdict};
-use crate::pipeline::results::{Results, VERSION};
+use super::wording::{BETA_CONVENTION, MethodWording, mean_with_interval, with_interval};
+use super::{json, marginals, plot};
+use crate::analysis::comparison::control::L2;
+use crate::analysis::comparison::verdicts::{Finding, NORMS, PAPER_THRESHOLD, Pair, Verdict};
+use crate::analysis::estimator::Method;
+use crate::runs::results::Results;
+use crate::solver::Axis;
+use crate::version::VERSION;
 
-/// More curves than this cannot be told apart.
+/// At most this many curves are overlaid, since more cannot be told apart.
 const MAX_OVERLAID: usize = 14;
 
-/// In words, and as the colour of a cell.
-pub(super) fn verdict(verdict: Verdict) -> (&'static str, &'static str) {
+/// Returns a verdict's wording, and the colour of its cell.
+pub fn verdict(verdict: Verdict) -> (&'static str, &'static str) {
     match verdict {
         Verdict::Differ => ("differ", "#f0a070"),
         Verdict::Explained => ("differ, but the data can explain it", "#f7ec9c"),
@@ -22,28 +27,51 @@ pub(super) fn verdict(verdict: Verdict) -> (&'static str, &'static str) {
     }
 }
 
-/// A header, and a row for each population, with what the control gives at its points.
-pub(super) fn population_rows(results: &Results) -> Vec<Vec<String>> {
-    let mut rows =
-        header(&["population", "asteroids", "median η", "of noise", "mean p", "control", "mean β", "control"]);
+/// Returns a header and a row for each population, including what the control gives at that
+/// population's points.
+pub fn population_rows(results: &Results) -> Vec<Vec<String>> {
+    let mut rows = header(&[
+        "population",
+        "asteroids",
+        "median η",
+        "of noise",
+        "mean p",
+        "control",
+        "mean β",
+        "control",
+    ]);
     let compared = results.comparisons.as_ref();
-    for (at, outcome) in results.outcomes.iter().enumerate() {
-        let summary = results.summary(outcome);
-        let control =
-            compared.and_then(|of| Some((&of.control.as_ref()?.0, of.members.iter().position(|&m| m == at)?)));
-        let mut row = vec![outcome.name.clone(), shown(summary.asteroids.or(summary.samples), 0)];
+    for (at, result) in results.populations.iter().enumerate() {
+        let summary = results.summary(result);
+        let control = compared.and_then(|comparisons| {
+            Some((
+                &comparisons.control.as_ref()?.0,
+                comparisons.members.iter().position(|&m| m == at)?,
+            ))
+        });
+        let mut row = vec![
+            result.name.clone(),
+            shown(summary.asteroids.or(summary.samples), 0),
+        ];
         row.extend([summary.eta_median, summary.eta_noise_median].map(|eta| shown(eta, 3)));
-        for axis in 0..2 {
-            row.push(mean_with_interval(outcome, axis));
-            row.push(with_interval(axis, control.and_then(|(control, member)| control.mean(member, axis))));
+        for axis in Axis::BOTH {
+            row.push(mean_with_interval(result, axis));
+            row.push(with_interval(
+                axis,
+                control.and_then(|(control, member)| control.mean(member, axis)),
+            ));
         }
         rows.push(row);
     }
     rows
 }
 
-pub(super) fn about_control(results: &Results) -> String {
-    let Some((control, shapes)) = results.comparisons.as_ref().and_then(|compared| compared.control.as_ref()) else {
+pub fn about_control(results: &Results) -> String {
+    let Some((control, shapes)) = results
+        .comparisons
+        .as_ref()
+        .and_then(|compared| compared.control.as_ref())
+    else {
         return String::new();
     };
     format!(
@@ -55,7 +83,9 @@ pub(super) fn about_control(results: &Results) -> String {
 }
 
 pub fn text(results: &Results) -> String {
-    let (Some(compared), outcomes) = (&results.comparisons, results.compared()) else { return String::new() };
+    let (Some(compared), populations) = (&results.comparisons, results.compared()) else {
+        return String::new();
+    };
     let mut rows = header(&[
         "population",
         "other",
@@ -72,26 +102,57 @@ pub fn text(results: &Results) -> String {
         "reached",
     ]);
     for pair in &compared.pairs {
-        for (Finding { difference, control_share, control_d, verdict: found }, axis) in pair.axes.iter().zip(AXIS_NAMES)
+        for (
+            Finding {
+                difference,
+                control_share,
+                control_d,
+                verdict: found,
+            },
+            axis,
+        ) in pair.axes.iter().zip(Axis::BOTH.map(Axis::symbol))
         {
-            let mut row: Vec<String> = pair.pair.iter().map(|&at| outcomes[at].name.clone()).collect();
+            let mut row: Vec<String> = pair
+                .pair
+                .iter()
+                .map(|&at| populations[at].name.clone())
+                .collect();
             row.extend([axis, verdict(*found).0].map(String::from));
             row.extend(difference.d.map(|d| format!("{d:.3}")));
-            row.push(format!("{} of 3", difference.d.iter().filter(|&&d| d >= PAPER_THRESHOLD).count()));
+            row.push(format!(
+                "{} of 3",
+                difference
+                    .d
+                    .iter()
+                    .filter(|&&d| d >= PAPER_THRESHOLD)
+                    .count()
+            ));
             row.extend(
-                [difference.d_matched, difference.p_value, difference.p_corrected].map(|of| format!("{:.3}", of[L2])),
+                [
+                    difference.d_matched,
+                    difference.p_value,
+                    difference.p_corrected,
+                ]
+                .map(|by_norm| format!("{:.3}", by_norm[L2])),
             );
-            row.extend([*control_d, *control_share].map(|of| shown(of, 3)));
+            row.extend([*control_d, *control_share].map(|number| shown(number, 3)));
             rows.push(row);
         }
     }
-    let (settings, tests) = (&results.settings.compare, rows.len() - 1);
-    if results.is_by_likelihood() {
+    let settings = &results.settings.compare;
+    let tests = rows.len() - 1;
+    if results.method() == Method::Likelihood {
         // There is no control, and no matching of sizes.
         let without = |rows: Vec<Vec<String>>| {
-            let is_kept =
-                |at: usize| !["D2 matched", "control", "control D2", "reached"].contains(&rows[0][at].as_str());
-            let kept = |row: &Vec<String>| (0..row.len()).filter(|&at| is_kept(at)).map(|at| row[at].clone()).collect();
+            let is_kept = |at: usize| {
+                !["D2 matched", "control", "control D2", "reached"].contains(&rows[0][at].as_str())
+            };
+            let kept = |row: &Vec<String>| {
+                (0..row.len())
+                    .filter(|&at| is_kept(at))
+                    .map(|at| row[at].clone())
+                    .collect()
+            };
             rows.iter().map(kept).collect::<Vec<_>>()
         };
         return format!(
@@ -115,9 +176,15 @@ pub fn text(results: &Results) -> String {
 }
 
 pub fn json(results: &Results) -> Option<Value> {
-    let (compared, outcomes) = (results.comparisons.as_ref()?, results.compared());
+    let compared = results.comparisons.as_ref()?;
+    let populations = results.compared();
     let norms = |values: [f64; 3]| NORMS.into_iter().zip(values).collect::<Value>();
-    let finding = |Finding { difference, control_share, control_d, verdict }: &Finding| {
+    let finding = |Finding {
+                       difference,
+                       control_share,
+                       control_d,
+                       verdict,
+                   }: &Finding| {
         json!({
             "d": norms(difference.d),
             "d_matched": norms(difference.d_matched),
@@ -130,8 +197,8 @@ pub fn json(results: &Results) -> Option<Value> {
     };
     let pair = |pair: &Pair| {
         json!({
-            "population": outcomes[pair.pair[0]].name,
-            "other_population": outcomes[pair.pair[1]].name,
+            "population": populations[pair.pair[0]].name,
+            "other_population": populations[pair.pair[1]].name,
             "shared_asteroids": pair.shared_asteroids,
             "matched_size": pair.matched_size,
             "p": pair.axes.first().map(finding),
@@ -141,53 +208,79 @@ pub fn json(results: &Results) -> Option<Value> {
     };
     let control = compared.control.as_ref().map(|(control, shapes)| {
         let means = |at: usize| {
-            let [p, beta] = [0, 1].map(|axis| control.mean(at, axis).map(|(mean, of)| super::json::estimate(mean, Some(of))));
-            json!({ "population": outcomes[at].name, "p_mean": p, "beta_polar_mean_deg": beta })
+            let [p, beta] = Axis::BOTH.map(|axis| control.mean(at, axis).map(|(mean, interval)| json::estimate(mean, Some(interval))));
+            json!({ "population": populations[at].name, "p_mean": p, "beta_polar_mean_deg": beta })
         };
-        let means: Value = (0..outcomes.len()).map(means).collect();
+        let means: Value = (0..populations.len()).map(means).collect();
         json!({ "true_p_mean": control.true_p_mean, "shapes": shapes, "trials": control.trials(), "populations": means })
     });
     Some(json!({
-        "method": results.method(),
+        "method": results.method().name(),
         "pairs": compared.pairs.iter().map(pair).collect::<Value>(),
         "control": control,
         "warnings": compared.warnings,
-        "populations": results.outcomes.iter().map(|outcome| super::json::outcome(results, outcome)).collect::<Value>(),
+        "populations": results.populations.iter().map(|result| json::result(results, result)).collect::<Value>(),
         "beta_convention": BETA_CONVENTION,
         "spinshape_version": VERSION,
         "data_version": results.data_version,
-        "settings": results.settings,
+        "settings": results.recorded_settings,
     }))
 }
 
 pub fn overlay(results: &Results) -> Option<Scene> {
-    let (compared, outcomes) = (results.comparisons.as_ref()?, results.compared());
-    let (mut details, mut warnings) = (Vec::new(), summaries(&compared.warnings));
+    let compared = results.comparisons.as_ref()?;
+    let populations = results.compared();
+    let mut details = Vec::new();
+    let mut warnings = summaries(&compared.warnings);
     if let [pair] = compared.pairs.as_slice() {
-        details.extend(pair.axes.iter().zip(AXIS_NAMES).map(|(Finding { difference, verdict: found, .. }, axis)| {
-            let ([d1, d2, greatest], p, words) = (difference.d, difference.p_corrected[L2], verdict(*found).0);
+        details.extend(pair.axes.iter().zip(Axis::BOTH.map(Axis::symbol)).map(|(Finding { difference, verdict: found, .. }, axis)| {
+            let [d1, d2, greatest] = difference.d;
+let p = difference.p_corrected[L2];
+let words = verdict(*found).0;
             format!("{axis}: {words} (D = {d1:.2}, {d2:.2}, {greatest:.2}; corrected p-value {p:.3})")
         }));
         warnings.extend(summaries(&pair.warnings));
     }
-    let is_shaded = outcomes.len() <= 4 && outcomes.iter().any(|outcome| outcome.bands.is_some());
-    let (kind, what) = Approach::of(results).intervals();
+    let is_shaded =
+        populations.len() <= 4 && populations.iter().any(|result| result.bands().is_some());
+    let (kind, what) = MethodWording::of(results).intervals();
     details.extend(is_shaded.then(|| format!("Shaded: 95% {kind} bands, which show {what}")));
-    let lacks_beta = outcomes.iter().any(|outcome| outcome.lacks_beta());
-    details.extend(lacks_beta.then(|| "Where the data cannot tell β, it has a band and no curve".into()));
-    let title = outcomes.iter().map(|outcome| outcome.name.as_str()).collect::<Vec<_>>().join(", ");
-    let portraits: Vec<_> = outcomes.iter().filter_map(|outcome| Portrait::of(results, outcome)).collect();
-    let scene = marginals::of_several(&portraits).filter(|_| outcomes.len() <= MAX_OVERLAID)?;
-    Some(plot::captioned(scene, &plot::origin_of(results), &title, &details, &warnings))
+    let is_beta_unconstrained = populations
+        .iter()
+        .any(|result| result.is_beta_unconstrained());
+    details.extend(
+        is_beta_unconstrained
+            .then(|| "Where the data cannot tell β, it has a band and no curve".into()),
+    );
+    let title = populations
+        .iter()
+        .map(|result| result.name.as_str())
+        .collect::<Vec<_>>()
+        .join(", ");
+    let portraits: Vec<_> = populations
+        .iter()
+        .filter_map(|result| PopulationFigure::of(results, result))
+        .collect();
+    let scene = marginals::of_several(&portraits).filter(|_| populations.len() <= MAX_OVERLAID)?;
+    Some(plot::captioned(
+        scene,
+        &plot::origin_of(results),
+        &title,
+        &details,
+        &warnings,
+    ))
 }
 
-/// Three populations or more: p below the diagonal, β above it.
+/// Draws the matrix of three populations or more, with p below the diagonal and β above it.
 pub fn matrix(results: &Results) -> Option<Scene> {
     const CELL: f64 = 44.0;
     const MARGIN: f64 = 170.0;
-    let (compared, outcomes) =
-        (results.comparisons.as_ref().filter(|compared| compared.pairs.len() > 1)?, results.compared());
-    let side = MARGIN + CELL * outcomes.len() as f64;
+    let compared = results
+        .comparisons
+        .as_ref()
+        .filter(|compared| compared.pairs.len() > 1)?;
+    let populations = results.compared();
+    let side = MARGIN + CELL * populations.len() as f64;
     let mut scene = Scene::new((side + 20.0).max(640.0), side + 85.0);
     scene.font_family = Some(FONT.into());
     let text = |x, y, content: &str, anchor, rotate| Primitive::Text {
@@ -211,28 +304,54 @@ pub fn matrix(results: &Results) -> Option<Scene> {
         opacity: None,
     };
     let edge = |at: usize| MARGIN + CELL * at as f64;
-    for (at, outcome) in outcomes.iter().enumerate() {
-        let (middle, name) = (edge(at) + CELL / 2.0 + 4.0, literal(&outcome.name, 22));
+    for (at, result) in populations.iter().enumerate() {
+        let middle = edge(at) + CELL / 2.0 + 4.0;
+        let name = literal(&result.name, 22);
         scene.add(text(MARGIN - 6.0, middle, &name, TextAnchor::End, None));
-        scene.add(text(middle, MARGIN - 6.0, &name, TextAnchor::Start, Some(-90.0)));
+        scene.add(text(
+            middle,
+            MARGIN - 6.0,
+            &name,
+            TextAnchor::Start,
+            Some(-90.0),
+        ));
     }
     for pair in &compared.pairs {
         for (axis, finding) in pair.axes.iter().enumerate() {
-            let (x, y, d) = (edge(pair.pair[axis]), edge(pair.pair[1 - axis]), finding.difference.d_matched[L2]);
+            let x = edge(pair.pair[axis]);
+            let y = edge(pair.pair[1 - axis]);
+            let d = finding.difference.d_matched[L2];
             scene.add(square(x, y, CELL - 2.0, verdict(finding.verdict).1));
-            scene.add(text(x + CELL / 2.0 - 1.0, y + CELL / 2.0 + 3.0, &format!("{d:.2}"), TextAnchor::Middle, None));
+            scene.add(text(
+                x + CELL / 2.0 - 1.0,
+                y + CELL / 2.0 + 3.0,
+                &format!("{d:.2}"),
+                TextAnchor::Middle,
+                None,
+            ));
         }
     }
-    for (row, (words, colour)) in (1..).zip([Verdict::Differ, Verdict::Explained, Verdict::NotShown].map(verdict)) {
+    for (row, (words, colour)) in
+        (1..).zip([Verdict::Differ, Verdict::Explained, Verdict::NotShown].map(verdict))
+    {
         let y = side + 20.0 * f64::from(row);
         scene.add(square(20.0, y - 12.0, 15.0, colour));
         scene.add(text(42.0, y, words, TextAnchor::Start, None));
     }
-    let (tests, statistic) = match results.is_by_likelihood() {
+    let (tests, statistic) = match results.method() == Method::Likelihood {
         true => ("Tests on the posteriors", "D2"),
         false => ("Permutation tests", "D2 at matched sizes"),
     };
-    let details = [format!("{tests}, corrected for every pair, at the level {}", results.settings.compare.level)];
+    let details = [format!(
+        "{tests}, corrected for every pair, at the level {}",
+        results.settings.compare.level
+    )];
     let title = &format!("{statistic}: p below the diagonal, β above it");
-    Some(plot::captioned(scene, &plot::origin_of(results), title, &details, &summaries(&compared.warnings)))
+    Some(plot::captioned(
+        scene,
+        &plot::origin_of(results),
+        title,
+        &details,
+        &summaries(&compared.warnings),
+    ))
 }

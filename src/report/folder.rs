@@ -1,4 +1,5 @@
-//! A folder of results: the report, the tables, and for each population a folder with its JSON and figures.
+//! A folder of results: the report, the tables, and for each population a folder with its JSON and
+//! figures.
 //!
 //! A run's second method has its rows in the same tables, and its other files are named after it.
 
@@ -11,67 +12,108 @@ use rayon::prelude::*;
 use serde_json::{Value, json};
 
 use super::staging::Staging;
-use super::{BETA_CONVENTION, comparison, figures, json, page, plot, rows, simulation, votable};
-use crate::error::{About, Result};
-use crate::pipeline::history::RESULTS;
-use crate::pipeline::populations::Outcome;
-use crate::pipeline::record::Record;
-use crate::pipeline::results::Results;
+use super::wording::BETA_CONVENTION;
+use super::{comparison, figures, json, page, plot, rows, simulation, votable};
+use crate::analysis::result::PopulationResult;
+use crate::error::Result;
+use crate::runs::history::RESULT_TABLES;
+use crate::runs::record::RunRecord;
+use crate::runs::results::Results;
 use crate::store::Table;
 use crate::words::UniqueNames;
 
 pub const REPORT: &str = "report.html";
 const INDEX: &str = "run.json";
 const RESULT: &str = "result.json";
-/// The figures of several populations together.
+/// The names of the figures that show several populations together.
 const OVERVIEWS: [&str; 3] = ["compare", "matrix", "bias"];
 const COMPARISONS: &str = "comparisons.json";
 const BESIDE: &str = "likelihood";
 
-/// With the `record` of these results, the report and its tables come too.
-pub fn write(results: &Results, record: Option<&Record>, root: &Path) -> Result<()> {
-    let (staging, folders) = (Staging::new(root)?, folder_names(&results.outcomes));
+/// Writes the results into a folder. If their `record` is given, the report and its tables are
+/// written too.
+pub fn write(results: &Results, record: Option<&RunRecord>, root: &Path) -> Result<()> {
+    let staging = Staging::new(root)?;
+    let folders = folder_names(&results.populations);
     let mut files = Vec::new();
-    for (results, prefix) in results.both().zip(prefixes()) {
-        let scenes = [comparison::overlay(results), comparison::matrix(results), simulation::bias_map(results)];
+    for (results, prefix) in results.of_each_method().zip(prefixes()) {
+        let scenes = [
+            comparison::overlay(results),
+            comparison::matrix(results),
+            simulation::bias_map(results),
+        ];
         for (name, scene) in OVERVIEWS.into_iter().zip(scenes) {
             let drawn = scene.map(|scene| plot::files(&format!("{prefix}{name}"), &scene));
             files.extend(drawn.transpose()?.unwrap_or_default());
         }
-        files.extend(comparison::json(results).map(|json| (prefix + COMPARISONS, format!("{json:#}").into_bytes())));
+        files.extend(
+            comparison::json(results)
+                .map(|json| (prefix + COMPARISONS, format!("{json:#}").into_bytes())),
+        );
     }
-    files.iter().try_for_each(|(name, bytes)| staging.add(name, bytes))?;
+    files
+        .iter()
+        .try_for_each(|(name, bytes)| staging.add(name, bytes))?;
     let tables = || match record {
         Some(record) => add_report(record, &staging),
-        None => results.tables().iter().try_for_each(|(table, batch)| add_csv(*table, batch, &staging)),
+        None => results
+            .tables()
+            .iter()
+            .try_for_each(|(table, batch)| add_csv(*table, batch, &staging)),
     };
-    let population = |results: &Results, outcome: &Outcome, folder: &Path| {
-        staging.add(folder.join(RESULT), &serde_json::to_vec_pretty(&json::outcome(results, outcome))?)?;
-        figures::files(results, outcome)?.iter().try_for_each(|(name, bytes)| staging.add(folder.join(name), bytes))
+    let population = |results: &Results, result: &PopulationResult, folder: &Path| {
+        staging.add(
+            folder.join(RESULT),
+            &serde_json::to_vec_pretty(&json::result(results, result))?,
+        )?;
+        figures::files(results, result)?
+            .iter()
+            .try_for_each(|(name, bytes)| staging.add(folder.join(name), bytes))
     };
     let both = |(at, folder): (usize, &String)| {
-        let mut places = results.both().zip([PathBuf::from(folder), Path::new(folder).join(BESIDE)]);
-        places.try_for_each(|(results, folder)| population(results, &results.outcomes[at], &folder))
+        let mut places = results
+            .of_each_method()
+            .zip([PathBuf::from(folder), Path::new(folder).join(BESIDE)]);
+        places.try_for_each(|(results, folder)| {
+            population(results, &results.populations[at], &folder)
+        })
     };
-    let populations = || folders.par_iter().enumerate().with_max_len(1).try_for_each(both);
+    let populations = || {
+        folders
+            .par_iter()
+            .enumerate()
+            .with_max_len(1)
+            .try_for_each(both)
+    };
     let (tables, populations) = rayon::join(tables, populations);
     tables.and(populations)?;
     let mut index = json::run(results, &folders);
     let of_report = record.into_iter().flat_map(|_| report_names());
-    index["files"] = files.into_iter().map(|(name, _)| name).chain(of_report).collect();
+    index["files"] = files
+        .into_iter()
+        .map(|(name, _)| name)
+        .chain(of_report)
+        .collect();
     staging.add(INDEX, &serde_json::to_vec_pretty(&index)?)?;
     staging.commit(listed(&index_in(root)))
 }
 
-/// The report and its tables alone. Figures that the same run left here stay.
-pub fn write_report(record: &Record, root: &Path) -> Result<()> {
-    let (staging, earlier, run) = (Staging::new(root)?, index_in(root), &record.now.run);
+/// Writes only the report and its tables. Figures that the same run left in the folder stay.
+pub fn write_report(record: &RunRecord, root: &Path) -> Result<()> {
+    let staging = Staging::new(root)?;
+    let earlier = index_in(root);
+    let run = &record.now.run;
     add_report(record, &staging)?;
     let is_same = earlier["run"] == run.run && earlier["data_version"] == run.data_version;
     let mut index = if is_same {
         earlier.clone()
     } else {
-        let mut methods = Vec::from_iter(record.now.populations.iter().map(|row| &*row.method));
+        let mut methods: Vec<_> = record
+            .now
+            .populations
+            .iter()
+            .map(|row| &*row.method)
+            .collect();
         methods.dedup();
         json!({
             "run": run.run,
@@ -83,10 +125,19 @@ pub fn write_report(record: &Record, root: &Path) -> Result<()> {
             "settings": serde_json::from_str::<Value>(&run.settings)?,
         })
     };
-    let kept = index["files"].as_array().into_iter().flatten().filter_map(Value::as_str).map(String::from);
+    let kept = index["files"]
+        .as_array()
+        .into_iter()
+        .flatten()
+        .filter_map(Value::as_str)
+        .map(String::from);
     index["files"] = json!(BTreeSet::from_iter(kept.chain(report_names())));
     staging.add(INDEX, &serde_json::to_vec_pretty(&index)?)?;
-    staging.commit(if is_same { Vec::new() } else { listed(&earlier) })
+    staging.commit(if is_same {
+        Vec::new()
+    } else {
+        listed(&earlier)
+    })
 }
 
 pub fn has_report(root: &Path, run: i64) -> bool {
@@ -94,11 +145,15 @@ pub fn has_report(root: &Path, run: i64) -> bool {
 }
 
 fn report_names() -> impl Iterator<Item = String> {
-    let of_table = |table: Table| ["csv", "parquet", "vot"].map(|extension| format!("{}.{extension}", table.name()));
-    [REPORT.into()].into_iter().chain(RESULTS.into_iter().flat_map(of_table))
+    let of_table = |table: Table| {
+        ["csv", "parquet", "vot"].map(|extension| format!("{}.{extension}", table.name()))
+    };
+    [REPORT.into()]
+        .into_iter()
+        .chain(RESULT_TABLES.into_iter().flat_map(of_table))
 }
 
-fn add_report(record: &Record, staging: &Staging) -> Result<()> {
+fn add_report(record: &RunRecord, staging: &Staging) -> Result<()> {
     let run = &record.now.run;
     let about = [
         ("run", run.run.to_string()),
@@ -109,8 +164,10 @@ fn add_report(record: &Record, staging: &Staging) -> Result<()> {
     ];
     let about = HashMap::from(about.map(|(key, value)| (key.to_owned(), value)));
     record.tables.par_iter().try_for_each(|(table, batch)| {
-        let (name, schema) = (table.name(), Arc::new(table.schema().as_ref().clone().with_metadata(about.clone())));
-        let (mut parquet, mut xml) = (Vec::new(), Vec::new());
+        let name = table.name();
+        let schema = Arc::new(table.schema().as_ref().clone().with_metadata(about.clone()));
+        let mut parquet = Vec::new();
+        let mut xml = Vec::new();
         rows::parquet(Arc::clone(&schema), [Ok(batch.clone())], &mut parquet)?;
         votable::write(name, &schema, std::slice::from_ref(batch), &mut xml)?;
         staging.add(format!("{name}.parquet"), &parquet)?;
@@ -126,42 +183,77 @@ fn add_csv(table: Table, batch: &RecordBatch, staging: &Staging) -> Result<()> {
     staging.add(format!("{}.csv", table.name()), &text)
 }
 
-/// Of the files about several populations, for each method.
+/// Returns, for each method, the prefix of the files that cover several populations.
 fn prefixes() -> [String; 2] {
     [String::new(), format!("{BESIDE}-")]
 }
 
-pub(super) fn save(path: &Path, bytes: Vec<u8>) -> Result<()> {
-    std::fs::write(path, bytes).about(path.display())
-}
-
-/// That of the last result here; null if there is none.
+/// Reads the index of the last result in a folder, or returns null if there is none.
 fn index_in(root: &Path) -> Value {
-    std::fs::read(root.join(INDEX)).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default()
+    std::fs::read(root.join(INDEX))
+        .ok()
+        .and_then(|bytes| serde_json::from_slice(&bytes).ok())
+        .unwrap_or_default()
 }
 
-/// The files of an earlier result, which must not pass for new ones. Only names that we write can be among them.
+/// Returns the files that an earlier index lists, so that they can be removed and not mistaken for
+/// new ones. Only names that spinshape writes are returned.
 fn listed(index: &Value) -> Vec<PathBuf> {
-    let folders = index["populations"].as_array().into_iter().flatten().filter_map(|entry| entry["folder"].as_str());
-    let folders = folders.filter(|&folder| folder == slug(folder)).map(PathBuf::from);
-    let within = |folder: PathBuf| figures::file_names().chain([RESULT.into()]).map(move |name| folder.join(name));
-    let is_listed =
-        |name: &String| index["files"].as_array().is_some_and(|files| files.contains(&name.as_str().into()));
-    let overviews = OVERVIEWS.into_iter().flat_map(plot::file_names).chain([COMPARISONS.into()]);
+    let folders = index["populations"]
+        .as_array()
+        .into_iter()
+        .flatten()
+        .filter_map(|entry| entry["folder"].as_str());
+    let folders = folders
+        .filter(|&folder| folder == slug(folder))
+        .map(PathBuf::from);
+    let within = |folder: PathBuf| {
+        figures::file_names()
+            .chain([RESULT.into()])
+            .map(move |name| folder.join(name))
+    };
+    let is_listed = |name: &String| {
+        index["files"]
+            .as_array()
+            .is_some_and(|files| files.contains(&name.as_str().into()))
+    };
+    let overviews = OVERVIEWS
+        .into_iter()
+        .flat_map(plot::file_names)
+        .chain([COMPARISONS.into()]);
     let overviews = overviews.flat_map(|name| prefixes().map(|prefix| prefix + &name));
-    let beside_them = overviews.chain(report_names()).filter(is_listed).map(PathBuf::from);
-    folders.flat_map(|folder| [folder.join(BESIDE), folder]).flat_map(within).chain(beside_them).collect()
+    let beside_them = overviews
+        .chain(report_names())
+        .filter(is_listed)
+        .map(PathBuf::from);
+    folders
+        .flat_map(|folder| [folder.join(BESIDE), folder])
+        .flat_map(within)
+        .chain(beside_them)
+        .collect()
 }
 
-fn folder_names(outcomes: &[Outcome]) -> Vec<String> {
+fn folder_names(populations: &[PopulationResult]) -> Vec<String> {
     let mut names = UniqueNames::default();
-    let unique = |outcome: &Outcome| names.take(&slug(&outcome.name.chars().take(60).collect::<String>()), '-');
-    outcomes.iter().map(unique).collect()
+    let unique = |result: &PopulationResult| {
+        names.take(
+            &slug(&result.name.chars().take(60).collect::<String>()),
+            '-',
+        )
+    };
+    populations.iter().map(unique).collect()
 }
 
-/// A name that is safe on any file system.
+/// Turns a name into one that is safe on any file system.
 fn slug(name: &str) -> String {
     let plain = deunicode::deunicode(name).to_lowercase();
-    let words: Vec<&str> = plain.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()).collect();
-    if words.is_empty() { "population".into() } else { words.join("-") }
+    let words: Vec<&str> = plain
+        .split(|c: char| !c.is_ascii_alphanumeric())
+        .filter(|word| !word.is_empty())
+        .collect();
+    if words.is_empty() {
+        "population".into()
+    } else {
+        words.join("-")
+    }
 }

@@ -14,21 +14,29 @@ use datafusion::parquet::arrow::ArrowWriter;
 use crate::error::{About, Result};
 use crate::store::writer_properties;
 
-pub(super) const OUTPUT: &str = "cannot write the result";
+pub const OUTPUT: &str = "cannot write the result";
 
 pub trait Batches: IntoIterator<Item = Result<RecordBatch>> {}
 impl<T: IntoIterator<Item = Result<RecordBatch>>> Batches for T {}
 
 pub fn table(schema: SchemaRef, batches: impl Batches, mut out: impl Write) -> Result<()> {
     let batches = batches.into_iter().collect::<Result<Vec<_>>>()?;
-    writeln!(out, "{}", pretty_format_batches_with_schema(schema, &batches)?).about(OUTPUT)
+    writeln!(
+        out,
+        "{}",
+        pretty_format_batches_with_schema(schema, &batches)?
+    )
+    .about(OUTPUT)
 }
 
-/// Null is an empty field.
+/// Writes rows as CSV. A null is an empty field.
 pub fn csv(schema: SchemaRef, batches: impl Batches, out: impl Write) -> Result<()> {
     let mut writer = csv::Writer::from_writer(out);
     let mut write = |fields: &mut dyn Iterator<Item = String>| {
-        writer.write_record(fields.map(inert)).map_err(Into::into).about(OUTPUT)
+        writer
+            .write_record(fields.map(inert))
+            .map_err(Into::into)
+            .about(OUTPUT)
     };
     write(&mut schema.fields().iter().map(|field| field.name().clone()))?;
     let options = FormatOptions::new();
@@ -46,15 +54,22 @@ pub fn csv(schema: SchemaRef, batches: impl Batches, out: impl Write) -> Result<
     writer.flush().about(OUTPUT)
 }
 
-/// Text that a spreadsheet would run as a formula gets an apostrophe in front.
+/// Puts an apostrophe in front of text that a spreadsheet would run as a formula.
 fn inert(field: String) -> String {
-    let is_formula = field.starts_with(['=', '+', '-', '@', '\t', '\r']) && field.parse::<f64>().is_err();
-    if is_formula { format!("'{field}") } else { field }
+    let is_formula =
+        field.starts_with(['=', '+', '-', '@', '\t', '\r']) && field.parse::<f64>().is_err();
+    if is_formula {
+        format!("'{field}")
+    } else {
+        field
+    }
 }
 
-/// An array of objects.
+/// Writes rows as a JSON array of objects.
 pub fn json(batches: impl Batches, mut out: impl Write) -> Result<()> {
-    let mut writer = WriterBuilder::new().with_explicit_nulls(true).build::<_, JsonArray>(&mut out);
+    let mut writer = WriterBuilder::new()
+        .with_explicit_nulls(true)
+        .build::<_, JsonArray>(&mut out);
     for batch in batches {
         writer.write(&batch?)?;
     }

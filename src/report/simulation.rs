@@ -1,20 +1,21 @@
 //! Simulated populations: the truth beside the result.
 
-use kuva::plot::LegendPosition;
-use kuva::plot::ScatterPlot;
 use kuva::plot::scatter::MarkerShape;
+use kuva::plot::{LegendPosition, ScatterPlot};
 use kuva::render::plots::Plot;
 use kuva::render::render::{Scene, render_multiple};
 use serde_json::{Value, json};
 
-use super::plot::{self, BETA_LABEL, BLUE, GREY, P_LABEL, VERMILION, axes, degrees, line};
+use super::plot;
+use super::plot::{BETA_LABEL, BLUE, GREY, P_LABEL, VERMILION, axes, degrees, line};
 use super::text::{aligned, detail, footer};
-use super::{mean_with_interval, on_axis};
-use crate::pipeline::results::Results;
-use crate::pipeline::simulation::{Recovery, Truth};
+use super::wording::{mean_with_interval, on_axis};
+use crate::analysis::simulation::truth::{Recovery, SimulatedTruth};
+use crate::runs::results::Results;
+use crate::solver::Axis;
 use crate::words::counted;
 
-pub fn json(truth: &Truth) -> Value {
+pub fn json(truth: &SimulatedTruth) -> Value {
     json!({
         "peaks": truth.peaks,
         "survey": truth.survey,
@@ -28,36 +29,61 @@ pub fn json(truth: &Truth) -> Value {
     })
 }
 
-/// A header, and a row for each population.
-pub(super) fn rows(results: &Results) -> Vec<Vec<String>> {
+/// Returns a header, and a row for each simulated population.
+pub fn rows(results: &Results) -> Vec<Vec<String>> {
     let mut rows = vec![vec!["peaks".to_owned()]];
-    for outcome in &results.outcomes {
-        let mut row = vec![outcome.name.clone()];
-        for (number, axis) in outcome.truth.iter().flat_map(|truth| &truth.axes).enumerate() {
+    for result in &results.populations {
+        let mut row = vec![result.name.clone()];
+        for (axis, recovery) in Axis::BOTH
+            .into_iter()
+            .zip(result.truth.iter().flat_map(|truth| &truth.axes))
+        {
             if rows.len() == 1 {
-                let true_mean = format!("true mean {}", super::AXIS_NAMES[number]);
-                rows[0].extend([true_mean.as_str(), "found", "bias", "peak at", "W1 error"].map(String::from));
+                let true_mean = format!("true mean {}", axis.symbol());
+                rows[0].extend(
+                    [true_mean.as_str(), "found", "bias", "peak at", "W1 error"].map(String::from),
+                );
             }
-            let bias = axis.found_mean - axis.true_mean;
-            row.extend([on_axis(number, axis.true_mean), mean_with_interval(outcome, number)]);
-            row.push(format!("{}{}", if bias < 0.0 { "" } else { "+" }, on_axis(number, bias)));
-            row.extend([axis.found_peak, axis.error].map(|value| on_axis(number, value)));
+            let bias = recovery.found_mean - recovery.true_mean;
+            row.extend([
+                on_axis(axis, recovery.true_mean),
+                mean_with_interval(result, axis),
+            ]);
+            row.push(format!(
+                "{}{}",
+                if bias < 0.0 { "" } else { "+" },
+                on_axis(axis, bias)
+            ));
+            row.extend([recovery.found_peak, recovery.error].map(|value| on_axis(axis, value)));
         }
         rows.push(row);
     }
     rows
 }
 
-pub(super) fn setting(truth: &Truth) -> String {
-    format!("{}, made from {}, at {}", counted(truth.asteroids, "asteroid"), truth.shapes, truth.survey)
+pub fn setting(truth: &SimulatedTruth) -> String {
+    format!(
+        "{}, made from {}, at {}",
+        counted(truth.asteroids, "asteroid"),
+        truth.shapes,
+        truth.survey
+    )
 }
 
 pub fn text(results: &Results) -> String {
-    let Some((first, truth)) = results.outcomes.first().and_then(|first| Some((first, first.truth.as_ref()?))) else {
+    let Some((first, truth)) = results
+        .populations
+        .first()
+        .and_then(|first| Some((first, first.truth.as_ref()?)))
+    else {
         return String::new();
     };
-    let table = format!("Simulated: {}.\n\n{}", setting(truth), aligned(&rows(results), 1));
-    if results.outcomes.len() > 1 {
+    let table = format!(
+        "Simulated: {}.\n\n{}",
+        setting(truth),
+        aligned(&rows(results), 1)
+    );
+    if results.populations.len() > 1 {
         return table + &footer(results);
     }
     format!(
@@ -68,26 +94,55 @@ pub fn text(results: &Results) -> String {
     )
 }
 
-/// A line from each population's true means to those found. For shape alone, found p against true p.
+/// Draws a line from each population's true means to the means that were found. For shape alone, it
+/// plots found p against true p.
 pub fn bias_map(results: &Results) -> Option<Scene> {
-    let truths: Vec<&Truth> = results.outcomes.iter().filter_map(|outcome| outcome.truth.as_ref()).collect();
+    let truths: Vec<&SimulatedTruth> = results
+        .populations
+        .iter()
+        .filter_map(|result| result.truth.as_ref())
+        .collect();
     let is_joint = truths.get(1)?.axes.len() == 2;
     let ends = |axes: &[Recovery]| match axes {
-        [p, beta] => [(p.true_mean, beta.true_mean), (p.found_mean, beta.found_mean)],
-        _ => [(axes[0].true_mean, axes[0].true_mean), (axes[0].true_mean, axes[0].found_mean)],
+        [p, beta] => [
+            (p.true_mean, beta.true_mean),
+            (p.found_mean, beta.found_mean),
+        ],
+        _ => [
+            (axes[0].true_mean, axes[0].true_mean),
+            (axes[0].true_mean, axes[0].found_mean),
+        ],
     };
-    let mut plots: Vec<Plot> =
-        truths.iter().map(|truth| line(ends(&truth.axes), GREY).with_stroke_width(1.0).into()).collect();
-    let marks = [("True mean", VERMILION, MarkerShape::Diamond), ("Found", BLUE, MarkerShape::Circle)];
+    let mut plots: Vec<Plot> = truths
+        .iter()
+        .map(|truth| line(ends(&truth.axes), GREY).with_stroke_width(1.0).into())
+        .collect();
+    let marks = [
+        ("True mean", VERMILION, MarkerShape::Diamond),
+        ("Found", BLUE, MarkerShape::Circle),
+    ];
     for (end, (label, colour, marker)) in marks.into_iter().enumerate() {
-        let points = ScatterPlot::new().with_data(truths.iter().map(|truth| ends(&truth.axes)[end]));
-        plots.push(points.with_color(colour).with_marker(marker).with_size(4.5).with_legend(label).into());
+        let points =
+            ScatterPlot::new().with_data(truths.iter().map(|truth| ends(&truth.axes)[end]));
+        plots.push(
+            points
+                .with_color(colour)
+                .with_marker(marker)
+                .with_size(4.5)
+                .with_legend(label)
+                .into(),
+        );
     }
     let layout = match is_joint {
-        true => axes(&plots, (P_LABEL, 1.0), (BETA_LABEL, 90.0)).with_y_tick_step(15.0).with_y_tick_format(degrees()),
+        true => axes(&plots, (P_LABEL, 1.0), (BETA_LABEL, 90.0))
+            .with_y_tick_step(15.0)
+            .with_y_tick_format(degrees()),
         false => axes(&plots, ("True mean p", 1.0), ("Mean p found", 1.0)),
     };
-    let layout = layout.with_legend_position(LegendPosition::InsideBottomLeft).with_width(720.0).with_height(520.0);
+    let layout = layout
+        .with_legend_position(LegendPosition::InsideBottomLeft)
+        .with_width(720.0)
+        .with_height(520.0);
     Some(plot::captioned(
         render_multiple(plots, layout),
         &plot::origin_of(results),

@@ -11,11 +11,19 @@ use quick_xml::events::{BytesDecl, BytesText, Event};
 use super::rows::OUTPUT;
 use crate::error::{About, Result};
 
-/// By the end of a column's name.
-const UNITS: [(&str, &str); 7] =
-    [("_deg", "deg"), ("_km", "km"), ("_au", "AU"), ("_h", "h"), ("_mag", "mag"), ("_arcsec", "arcsec"), ("_s", "s")];
+/// The unit that each ending of a column's name stands for.
+const UNITS: [(&str, &str); 7] = [
+    ("_deg", "deg"),
+    ("_km", "km"),
+    ("_au", "AU"),
+    ("_h", "h"),
+    ("_mag", "mag"),
+    ("_arcsec", "arcsec"),
+    ("_s", "s"),
+];
 
-/// The schema's metadata become `INFO` elements. Null is an empty cell.
+/// Writes rows as a VOTable. The schema's metadata become `INFO` elements, and a null is an empty
+/// cell.
 pub fn write(name: &str, schema: &Schema, batches: &[RecordBatch], out: impl Write) -> Result<()> {
     let mut writer = Writer::new(out);
     let mut metadata = Vec::from_iter(schema.metadata());
@@ -23,20 +31,38 @@ pub fn write(name: &str, schema: &Schema, batches: &[RecordBatch], out: impl Wri
     let resource = |writer: &mut Writer<_>| {
         for (key, value) in metadata {
             let value = plain(value);
-            writer.create_element("INFO").with_attributes([("name", key.as_str()), ("value", &value)]).write_empty()?;
+            writer
+                .create_element("INFO")
+                .with_attributes([("name", key.as_str()), ("value", &value)])
+                .write_empty()?;
         }
-        let table = writer.create_element("TABLE").with_attribute(("name", name)).write_inner_content(|writer| {
-            schema.fields().iter().try_for_each(|field| describe(field, writer))?;
-            within("DATA", writer, |writer| {
-                within("TABLEDATA", writer, |writer| batches.iter().try_for_each(|batch| rows(batch, writer)))
-            })
-        });
+        let table = writer
+            .create_element("TABLE")
+            .with_attribute(("name", name))
+            .write_inner_content(|writer| {
+                schema
+                    .fields()
+                    .iter()
+                    .try_for_each(|field| describe(field, writer))?;
+                within("DATA", writer, |writer| {
+                    within("TABLEDATA", writer, |writer| {
+                        batches.iter().try_for_each(|batch| rows(batch, writer))
+                    })
+                })
+            });
         table.map(drop)
     };
-    writer.write_event(Event::Decl(BytesDecl::new("1.0", Some("UTF-8"), None))).about(OUTPUT)?;
-    let root = [("version", "1.4"), ("xmlns", "http://www.ivoa.net/xml/VOTable/v1.3")];
+    writer
+        .write_event(Event::Decl(BytesDecl::new("1.0", Some("UTF-8"), None)))
+        .about(OUTPUT)?;
+    let root = [
+        ("version", "1.4"),
+        ("xmlns", "http://www.ivoa.net/xml/VOTable/v1.3"),
+    ];
     let root = writer.create_element("VOTABLE").with_attributes(root);
-    root.write_inner_content(|writer| within("RESOURCE", writer, resource)).map(drop).about(OUTPUT)
+    root.write_inner_content(|writer| within("RESOURCE", writer, resource))
+        .map(drop)
+        .about(OUTPUT)
 }
 
 fn within<W: Write>(
@@ -44,11 +70,16 @@ fn within<W: Write>(
     writer: &mut Writer<W>,
     content: impl FnOnce(&mut Writer<W>) -> io::Result<()>,
 ) -> io::Result<()> {
-    writer.create_element(tag).write_inner_content(content)?.get_mut().write_all(b"\n")
+    writer
+        .create_element(tag)
+        .write_inner_content(content)?
+        .get_mut()
+        .write_all(b"\n")
 }
 
 fn describe(field: &Field, writer: &mut Writer<impl Write>) -> io::Result<()> {
-    let (name, kind) = (plain(field.name()), field.data_type());
+    let name = plain(field.name());
+    let kind = field.data_type();
     let mut attributes = vec![("name", name.as_str())];
     match kind {
         DataType::Boolean => attributes.push(("datatype", "boolean")),
@@ -56,15 +87,27 @@ fn describe(field: &Field, writer: &mut Writer<impl Write>) -> io::Result<()> {
         _ if kind.is_numeric() => attributes.push(("datatype", "double")),
         _ => attributes.extend([("datatype", "unicodeChar"), ("arraysize", "*")]),
     }
-    let unit = UNITS.iter().find(|unit| kind.is_numeric() && name.ends_with(unit.0));
+    let unit = UNITS
+        .iter()
+        .find(|unit| kind.is_numeric() && name.ends_with(unit.0));
     attributes.extend(unit.map(|unit| ("unit", unit.1)));
-    writer.create_element("FIELD").with_attributes(attributes).write_empty()?.get_mut().write_all(b"\n")
+    writer
+        .create_element("FIELD")
+        .with_attributes(attributes)
+        .write_empty()?
+        .get_mut()
+        .write_all(b"\n")
 }
 
 fn rows(batch: &RecordBatch, writer: &mut Writer<impl Write>) -> io::Result<()> {
     let options = FormatOptions::new();
-    let columns = batch.columns().iter().map(|array| ArrayFormatter::try_new(array, &options));
-    let columns: Vec<_> = columns.collect::<Result<_, _>>().map_err(io::Error::other)?;
+    let columns = batch
+        .columns()
+        .iter()
+        .map(|array| ArrayFormatter::try_new(array, &options));
+    let columns: Vec<_> = columns
+        .collect::<Result<_, _>>()
+        .map_err(io::Error::other)?;
     for row in 0..batch.num_rows() {
         within("TR", writer, |writer| {
             for (column, array) in columns.iter().zip(batch.columns()) {
@@ -74,7 +117,9 @@ fn rows(batch: &RecordBatch, writer: &mut Writer<impl Write>) -> io::Result<()> 
                     "-inf" if array.data_type().is_floating() => "-Inf",
                     text => text,
                 };
-                writer.create_element("TD").write_text_content(BytesText::new(text))?;
+                writer
+                    .create_element("TD")
+                    .write_text_content(BytesText::new(text))?;
             }
             Ok(())
         })?;
@@ -82,7 +127,7 @@ fn rows(batch: &RecordBatch, writer: &mut Writer<impl Write>) -> io::Result<()> 
     Ok(())
 }
 
-/// With a replacement for each character that XML cannot hold.
+/// Replaces each character that XML cannot hold.
 fn plain(text: &str) -> String {
     text.replace(
         |c| matches!(c, '\0'..='\x08' | '\x0b' | '\x0c' | '\x0e'..='\x1f' | '\u{fffe}' | '\u{ffff}'),

@@ -9,8 +9,9 @@ use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::rustls::{ServerConfig, crypto};
 
+use crate::containers::text::read_text;
 use crate::error::{Error, Result};
-use crate::settings::Serve;
+use crate::settings::ServeSettings;
 
 pub struct Access {
     pub password: Option<String>,
@@ -18,46 +19,76 @@ pub struct Access {
 }
 
 fn unusable(key: &str, path: &str, cause: impl std::fmt::Display) -> Error {
-    Error::Usage(format!("serve.{key}: {path}: {cause}"))
+    Error::usage(format!("serve.{key}: {path}: {cause}"))
 }
 
 impl Access {
-    /// A file that cannot be used is an error, and never a reason to go without.
-    pub fn new(settings: &Serve) -> Result<Self> {
+    /// Loads the password and the certificate. A file that cannot be used is an error, and never a
+    /// reason to serve without it.
+    pub fn new(settings: &ServeSettings) -> Result<Self> {
         let password = match settings.password_file.as_str() {
             "" => Some(settings.password.clone()).filter(|password| !password.is_empty()),
             path => {
-                let text = std::fs::File::open(path).and_then(crate::formats::read_text);
+                let text = std::fs::File::open(path).and_then(read_text);
                 let text = text.map_err(|cause| unusable("password_file", path, cause))?;
                 let password = Some(text.trim().to_owned()).filter(|password| !password.is_empty());
                 Some(password.ok_or_else(|| unusable("password_file", path, "it is empty"))?)
             }
         };
-        if password.as_ref().is_some_and(|password| !password.chars().all(|c| c.is_ascii_graphic())) {
-            return Err(Error::Usage(
-                "the password must be ASCII without blanks, for it goes in an HTTP header".into(),
+        if password
+            .as_ref()
+            .is_some_and(|password| !password.chars().all(|c| c.is_ascii_graphic()))
+        {
+            return Err(Error::usage(
+                "the password must be ASCII without blanks, for it goes in an HTTP header",
             ));
         }
-        Ok(Self { password, tls: (!settings.tls_cert.is_empty()).then(|| acceptor(settings)).transpose()? })
+        Ok(Self {
+            password,
+            tls: (!settings.tls_cert.is_empty())
+                .then(|| acceptor(settings))
+                .transpose()?,
+        })
     }
 
-    /// In a time that tells nothing of the password.
+    /// Whether the token is the password. The comparison takes a time that reveals nothing about
+    /// the password.
     pub fn admits(&self, token: Option<&str>) -> bool {
-        let is_it = |password: &String| Sha256::digest(password).ct_eq(&Sha256::digest(token.unwrap_or(""))).into();
+        let is_it = |password: &String| {
+            Sha256::digest(password)
+                .ct_eq(&Sha256::digest(token.unwrap_or("")))
+                .into()
+        };
         self.password.as_ref().is_none_or(is_it)
     }
 }
 
-fn acceptor(Serve { tls_cert, tls_key, .. }: &Serve) -> Result<TlsAcceptor> {
-    let chain: Result<Vec<_>, _> = CertificateDer::pem_file_iter(tls_cert).and_then(Iterator::collect);
+fn acceptor(
+    ServeSettings {
+        tls_cert, tls_key, ..
+    }: &ServeSettings,
+) -> Result<TlsAcceptor> {
+    let chain: Result<Vec<_>, _> =
+        CertificateDer::pem_file_iter(tls_cert).and_then(Iterator::collect);
     let chain = chain.map_err(|cause| unusable("tls_cert", tls_cert, cause))?;
     if chain.is_empty() {
-        return Err(unusable("tls_cert", tls_cert, "it holds no certificate in PEM"));
+        return Err(unusable(
+            "tls_cert",
+            tls_cert,
+            "it holds no certificate in PEM",
+        ));
     }
-    let key = PrivateKeyDer::from_pem_file(tls_key).map_err(|cause| unusable("tls_key", tls_key, cause))?;
-    #[allow(deprecated, reason = "the other provider needs cmake, and pgwire and reqwest use this one")]
+    let key = PrivateKeyDer::from_pem_file(tls_key)
+        .map_err(|cause| unusable("tls_key", tls_key, cause))?;
+    #[allow(
+        deprecated,
+        reason = "the other provider needs cmake, and pgwire and reqwest use this one"
+    )]
     let builder = ServerConfig::builder_with_provider(Arc::new(crypto::ring::default_provider()));
     let config = builder.with_safe_default_protocol_versions();
-    let config = config.and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, key));
-    Ok(TlsAcceptor::from(Arc::new(config.map_err(|cause| unusable("tls_key", tls_key, cause))?)))
+    let config =
+        config.and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, key));
+    Ok(TlsAcceptor::from(Arc::new(
+        config.map_err(|cause| unusable("tls_key", tls_key, cause))?,
+    )))
 }

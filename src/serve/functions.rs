@@ -1,9 +1,9 @@
 //! The table functions `solve`, `solve_marginals` and the like, and `compare`.
 //!
-//! Planning a call only notes its arguments, so a driver can prepare a query before its parameters have values.
-//! [`answered`] then solves, outside the planner, and puts the rows in the call's place.
+//! Planning a call only notes its arguments, so a driver can prepare a query before its parameters
+//! have values. [`answered`] then solves, outside the planner, and puts the rows in the call's
+//! place.
 
-use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use async_trait::async_trait;
@@ -17,90 +17,120 @@ use datafusion::logical_expr::{Expr, LogicalPlan, TableScan, lit};
 use datafusion::optimizer::simplify_expressions::ExprSimplifier;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionContext;
-use datafusion::sql::sqlparser::ast::{ObjectNamePart, Statement, visit_relations_mut};
+use datafusion::sql::sqlparser::ast::{ObjectNamePart, Statement};
 
-use super::refusal::{Kind, Result};
-use super::snapshot::Snapshot;
-use super::solves::{self, Choice, Part, Request};
+use super::cache::{SolveRequest, SolveTable};
+use super::served::ServedVersion;
+use super::solves;
+use crate::error::{ErrorKind, Result};
+use crate::sql::walk::{Step, walk_mut};
 use crate::store::Table;
 
-const COMPARE: Part = Part::Result(Table::Comparisons);
+const COMPARE: SolveTable = SolveTable::Result(Table::Comparisons);
 
-fn name_of(part: Part) -> String {
+fn name_of(part: SolveTable) -> String {
     match part {
-        Part::Result(Table::Populations) => "solve".into(),
+        SolveTable::Result(Table::Populations) => "solve".into(),
         COMPARE => "compare".into(),
         _ => format!("solve_{}", part.name()),
     }
 }
 
 pub fn names() -> impl Iterator<Item = String> {
-    Part::all().map(name_of)
+    SolveTable::all().map(name_of)
 }
 
-/// DataFusion takes a table function's name as it is spelt, and Superset spells it in capitals.
+/// Puts the names of table functions in lower case. DataFusion takes such a name as it is spelt,
+/// and Superset spells it in capitals.
 pub fn fold_names(statement: &mut Statement) {
-    let _: ControlFlow<()> = visit_relations_mut(statement, |name| {
-        if let [ObjectNamePart::Identifier(word)] = name.0.as_mut_slice()
+    walk_mut(statement, &mut |step| {
+        if let Step::Table(name) = step
+            && let [ObjectNamePart::Identifier(word)] = name.0.as_mut_slice()
             && word.quote_style.is_none()
         {
             word.value.make_ascii_lowercase();
         }
-        ControlFlow::Continue(())
     });
 }
 
 pub fn register(context: &SessionContext) {
-    Part::all().for_each(|part| context.register_udtf(&name_of(part), Arc::new(Call { part, arguments: Vec::new() })));
+    for part in SolveTable::all() {
+        context.register_udtf(
+            &name_of(part),
+            Arc::new(Call {
+                part,
+                arguments: Vec::new(),
+            }),
+        );
+    }
 }
 
-/// Without arguments, the function itself.
+/// A call of a table function. Without arguments, it stands for the function itself.
 #[derive(Debug)]
 struct Call {
-    part: Part,
+    part: SolveTable,
     arguments: Vec<Expr>,
 }
 
 impl Call {
-    /// How many of its arguments are populations. One more is the method.
+    /// Returns how many of the arguments are populations. One further argument is the method.
     fn populations(&self) -> usize {
         if self.part == COMPARE { 2 } else { 1 }
     }
 
     fn usage(&self) -> String {
         let populations = ["a population", "two populations"][self.populations() - 1];
-        format!("{} takes {populations} and perhaps a method, each as constant text", name_of(self.part))
+        format!(
+            "{} takes {populations} and perhaps a method, each as constant text",
+            name_of(self.part)
+        )
     }
 
-    fn rows(&self, parameters: &ParamValues, snapshot: &Snapshot) -> Result<MemTable> {
+    fn rows(&self, parameters: &ParamValues, served: &ServedVersion) -> Result<MemTable> {
         let simplifier = ExprSimplifier::new(SimplifyContext::default());
         let text = |argument: &Expr| -> Result<String> {
             let bound = argument.clone().transform_up(|part| match &part {
-                Expr::Placeholder(of) => {
-                    Ok(Transformed::yes(lit(parameters.get_placeholders_with_values(&of.id)?.value)))
-                }
+                Expr::Placeholder(of) => Ok(Transformed::yes(lit(parameters
+                    .get_placeholders_with_values(&of.id)?
+                    .value))),
                 _ => Ok(Transformed::no(part)),
             })?;
-            let constant = simplifier.simplify(simplifier.coerce(bound.data, &DFSchema::empty())?)?;
+            let constant =
+                simplifier.simplify(simplifier.coerce(bound.data, &DFSchema::empty())?)?;
             let constant = constant.as_literal().filter(|value| !value.is_null());
-            constant.map(ToString::to_string).ok_or_else(|| Kind::Invalid.because(self.usage()))
+            constant
+                .map(ToString::to_string)
+                .ok_or_else(|| ErrorKind::Input.because(self.usage()))
         };
         let texts: Vec<String> = self.arguments.iter().map(text).collect::<Result<_>>()?;
-        let request = Request {
-            choices: texts[..self.populations()].iter().map(|text| Choice::of(text, snapshot)).collect(),
-            is_likelihood: solves::is_likelihood(texts.get(self.populations()).map(String::as_str))?,
+        let (populations, method) = texts.split_at(self.populations());
+        let request = SolveRequest {
+            populations: populations
+                .iter()
+                .map(|text| solves::population_of(text, served))
+                .collect::<Result<_>>()?,
+            method: solves::method_of(method.first().map(String::as_str))?,
             is_comparison: self.part == COMPARE,
         };
-        Ok(MemTable::try_new(self.schema(), vec![vec![solves::solve(&request, snapshot)?.rows(self.part)?]])?)
+        Ok(MemTable::try_new(
+            self.schema(),
+            vec![vec![solves::solve(&request, served)?.rows(self.part)?]],
+        )?)
     }
 }
 
 impl TableFunctionImpl for Call {
-    fn call_with_args(&self, arguments: TableFunctionArgs) -> datafusion::common::Result<Arc<dyn TableProvider>> {
+    fn call_with_args(
+        &self,
+        arguments: TableFunctionArgs,
+    ) -> datafusion::common::Result<Arc<dyn TableProvider>> {
         if !(self.populations()..=self.populations() + 1).contains(&arguments.exprs().len()) {
             return plan_err!("{}", self.usage());
         }
-        Ok(Arc::new(Self { part: self.part, arguments: arguments.exprs().to_vec() }))
+        Ok(Arc::new(Self {
+            part: self.part,
+            arguments: arguments.exprs().to_vec(),
+        }))
     }
 }
 
@@ -121,21 +151,36 @@ impl TableProvider for Call {
         _: &[Expr],
         _: Option<usize>,
     ) -> datafusion::common::Result<Arc<dyn ExecutionPlan>> {
-        plan_err!("{} cannot be used within a population's own definition", name_of(self.part))
+        plan_err!(
+            "{} cannot be used within a population's own definition",
+            name_of(self.part)
+        )
     }
 }
 
-/// `plan` with the rows of each call in its place.
-pub fn answered(plan: LogicalPlan, parameters: &ParamValues, snapshot: &Snapshot) -> Result<LogicalPlan> {
+/// Returns `plan` with each call of a table function replaced by its rows.
+pub fn answered(
+    plan: LogicalPlan,
+    parameters: &ParamValues,
+    served: &ServedVersion,
+) -> Result<LogicalPlan> {
     let mut refusal = None;
     let plan = plan.transform_up_with_subqueries(|step| {
-        let LogicalPlan::TableScan(scan) = &step else { return Ok(Transformed::no(step)) };
+        let LogicalPlan::TableScan(scan) = &step else {
+            return Ok(Transformed::no(step));
+        };
         let table = source_as_provider(&scan.source).ok();
-        let call = table.as_ref().and_then(|table| table.downcast_ref::<Call>()).filter(|_| refusal.is_none());
-        match call.map(|call| call.rows(parameters, snapshot)).transpose() {
+        let call = table
+            .as_ref()
+            .and_then(|table| table.downcast_ref::<Call>())
+            .filter(|_| refusal.is_none());
+        match call.map(|call| call.rows(parameters, served)).transpose() {
             Ok(Some(rows)) => {
                 let source = provider_as_source(Arc::new(rows));
-                return Ok(Transformed::yes(LogicalPlan::TableScan(TableScan { source, ..scan.clone() })));
+                return Ok(Transformed::yes(LogicalPlan::TableScan(TableScan {
+                    source,
+                    ..scan.clone()
+                })));
             }
             Ok(None) => {}
             Err(cause) => refusal = Some(cause),

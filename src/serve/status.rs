@@ -1,4 +1,5 @@
-//! The tables `store` and `sources`, which say how fresh the served data are. Their ages are taken at each query.
+//! The tables `store` and `sources`, which say how fresh the served data are. Their ages are taken
+//! at each query.
 
 use std::fmt;
 use std::sync::Arc;
@@ -11,31 +12,31 @@ use datafusion::datasource::{MemTable, TableType};
 use datafusion::logical_expr::Expr;
 use datafusion::physical_plan::ExecutionPlan;
 
-use super::locked;
-use super::snapshot::Shared;
+use super::locks::locked;
+use super::served::Shared;
 use crate::error::Result;
-use crate::pipeline::database::Database;
-use crate::pipeline::refresh::health::{Health, seconds_since};
-use crate::pipeline::results::VERSION;
+use crate::refresh::health::{SourceHealth, seconds_since};
+use crate::sql::database::Database;
 use crate::store::row::{Row, rows};
 use crate::store::tables::Run;
+use crate::version::VERSION;
 
 rows! {
-    Served {
+    StoreStatus {
         version: i64,
         data_version: String,
         committed_utc: String,
         age_s: Option<i64>,
-        /// The newest.
+        /// The number of the newest run.
         run: Option<i64>,
         run_utc: Option<String>,
         run_age_s: Option<i64>,
         spinshape_version: String,
-        /// As JSON, those of the server's own solves.
+        /// The settings of the server's own solves, as JSON.
         settings: String,
     }
 
-    Source {
+    SourceStatus {
         source: String,
         age_s: Option<i64>,
         checked_utc: Option<String>,
@@ -46,26 +47,33 @@ rows! {
 }
 
 pub fn schemas() -> [(&'static str, SchemaRef); 2] {
-    [("store", Served::schema()), ("sources", Source::schema())]
+    [
+        ("store", StoreStatus::schema()),
+        ("sources", SourceStatus::schema()),
+    ]
 }
 
 pub fn register(database: &Database, run: Option<&Run>, shared: &Arc<Shared>) -> Result<()> {
-    let served = Served {
+    let status = StoreStatus {
         version: database.manifest.version as i64,
         data_version: database.manifest.data_version.clone(),
         committed_utc: database.manifest.created_utc.clone(),
         run: run.map(|run| run.run),
         run_utc: run.map(|run| run.created_utc.clone()),
         spinshape_version: VERSION.into(),
-        settings: serde_json::to_string(shared.settings)?,
-        ..Served::default()
+        settings: serde_json::to_string(shared.session.settings())?,
+        ..StoreStatus::default()
     };
     let store = move || {
-        let (age_s, run_age_s) =
-            (seconds_since(&served.committed_utc), served.run_utc.as_deref().and_then(seconds_since));
-        Ok(Row::to_batch(&[Served { age_s, run_age_s, ..served.clone() }]))
+        let age_s = seconds_since(&status.committed_utc);
+        let run_age_s = status.run_utc.as_deref().and_then(seconds_since);
+        Ok(Row::to_batch(&[StoreStatus {
+            age_s,
+            run_age_s,
+            ..status.clone()
+        }]))
     };
-    let source = |(source, health): (&String, &Health)| Source {
+    let source = |(source, health): (&String, &SourceHealth)| SourceStatus {
         source: source.clone(),
         age_s: health.age_now(),
         checked_utc: health.checked_utc.clone(),
@@ -74,29 +82,41 @@ pub fn register(database: &Database, run: Option<&Run>, shared: &Arc<Shared>) ->
         last_error: health.last_error.clone(),
     };
     let shared = Arc::clone(shared);
-    let sources = move || Ok(Row::to_batch(&Vec::from_iter(locked(&shared.sources).iter().map(source))));
-    for ((name, schema), rows) in schemas().into_iter().zip([Box::new(store) as Rows, Box::new(sources)]) {
-        database.context.register_table(name, Arc::new(Late { schema, rows }))?;
+    let sources = move || {
+        Ok(Row::to_batch(
+            &locked(&shared.sources)
+                .iter()
+                .map(source)
+                .collect::<Vec<_>>(),
+        ))
+    };
+    for ((name, schema), rows) in schemas()
+        .into_iter()
+        .zip([Box::new(store) as RowsFunction, Box::new(sources)])
+    {
+        database
+            .context
+            .register_table(name, Arc::new(LazyTable { schema, rows }))?;
     }
     Ok(())
 }
 
-type Rows = Box<dyn Fn() -> datafusion::common::Result<RecordBatch> + Send + Sync>;
+type RowsFunction = Box<dyn Fn() -> datafusion::common::Result<RecordBatch> + Send + Sync>;
 
-/// A small table whose rows are asked for when it is scanned.
-struct Late {
+/// A small table whose rows are computed when it is scanned.
+struct LazyTable {
     schema: SchemaRef,
-    rows: Rows,
+    rows: RowsFunction,
 }
 
-impl fmt::Debug for Late {
+impl fmt::Debug for LazyTable {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str("Late")
     }
 }
 
 #[async_trait]
-impl TableProvider for Late {
+impl TableProvider for LazyTable {
     fn schema(&self) -> SchemaRef {
         Arc::clone(&self.schema)
     }
@@ -112,6 +132,8 @@ impl TableProvider for Late {
         _: &[Expr],
         limit: Option<usize>,
     ) -> datafusion::common::Result<Arc<dyn ExecutionPlan>> {
-        MemTable::try_new(self.schema(), vec![vec![(self.rows)()?]])?.scan(session, columns, &[], limit).await
+        MemTable::try_new(self.schema(), vec![vec![(self.rows)()?]])?
+            .scan(session, columns, &[], limit)
+            .await
     }
 }

@@ -5,8 +5,9 @@ use std::path::Path;
 
 use toml::{Table, Value};
 
-use super::{PLAIN_COLUMNS, Settings};
+use super::Settings;
 use crate::error::{Error, Result};
+use crate::surveys::plain::PLAIN_COLUMNS;
 use crate::words::suggestion;
 
 const DEFAULTS: &str = include_str!("../../config/default.toml");
@@ -18,14 +19,22 @@ const PRESETS: [(&str, &str); 6] = [
     ("sparse", include_str!("../../config/presets/sparse.toml")),
     ("distant", include_str!("../../config/presets/distant.toml")),
     ("pairs", include_str!("../../config/presets/pairs.toml")),
-    ("gaia-dr2", include_str!("../../config/presets/gaia-dr2.toml")),
+    (
+        "gaia-dr2",
+        include_str!("../../config/presets/gaia-dr2.toml"),
+    ),
 ];
 const ENVIRONMENT_PREFIX: &str = "SPINSHAPE_";
-/// Tables whose keys the user chooses.
-const OPEN_TABLES: [&str; 4] = ["populations.where", "families.aliases", "archives.files", "archives.tables"];
+/// The tables of settings whose keys the user chooses.
+const OPEN_TABLES: [&str; 4] = [
+    "populations.where",
+    "families.aliases",
+    "archives.files",
+    "archives.tables",
+];
 
-/// `environment` may hold every variable of the process; `recorded` is the JSON of an earlier run's settings;
-/// `assignments` are `KEY=VALUE`.
+/// Merges the layers of settings. `environment` may hold every variable of the process, `recorded`
+/// is the JSON of an earlier run's settings, and `assignments` have the form `KEY=VALUE`.
 pub fn load(
     file: Option<&Path>,
     environment: &[(String, String)],
@@ -33,55 +42,78 @@ pub fn load(
     assignments: &[String],
 ) -> Result<Settings> {
     let mut layers = Layers::new()?;
-    let mut given: [Vec<Given>; 3] = Default::default();
+    let mut given: [Vec<Assignment>; 3] = Default::default();
     if let Some(file) = file {
         let origin = file.display().to_string();
         let text = std::fs::read_to_string(file).map_err(|error| usage(&origin, error))?;
         let values = flattened("", parse(&origin, text.trim_start_matches('\u{feff}'))?);
-        given[0].extend(values.into_iter().map(|(key, value)| Given { origin: origin.clone(), key, value }));
+        given[0].extend(values.into_iter().map(|(key, value)| Assignment {
+            origin: origin.clone(),
+            key,
+            value,
+        }));
     }
     for (variable, text) in environment {
-        if let Some(name) = variable.strip_prefix(ENVIRONMENT_PREFIX).filter(|&name| name != "CONFIG") {
+        if let Some(name) = variable
+            .strip_prefix(ENVIRONMENT_PREFIX)
+            .filter(|&name| name != "CONFIG")
+        {
             given[1].push(layers.typed(variable, &layers.key_of_variable(name), text)?);
         }
     }
     for assignment in assignments {
-        let (key, text) =
-            assignment.split_once('=').ok_or_else(|| usage("--set", format!("{assignment} is not KEY=VALUE")))?;
+        let (key, text) = assignment
+            .split_once('=')
+            .ok_or_else(|| usage("--set", format!("{assignment} is not KEY=VALUE")))?;
         given[2].push(layers.typed("--set", key.trim(), text)?);
     }
     // Only the last choice of presets counts.
-    let chosen = (0..3).rev().find_map(|at| Some((at, given[at].iter().rfind(|given| given.key == PRESET)?)));
+    let chosen = (0..3)
+        .rev()
+        .find_map(|at| Some((at, given[at].iter().rfind(|given| given.key == PRESET)?)));
     for (at, layer) in given.iter().enumerate() {
         if let (2, Some(recorded)) = (at, recorded) {
             if chosen.is_some_and(|chosen| chosen.0 == at) {
-                return Err(usage("--set", "--as-of brings the run's own preset. Set single keys instead"));
+                return Err(usage(
+                    "--set",
+                    "--as-of brings the run's own preset. Set single keys instead",
+                ));
             }
             layers.recall(recorded)?;
         }
-        if let Some((_, Given { origin, value, .. })) = chosen.filter(|chosen| chosen.0 == at) {
+        if let Some((_, Assignment { origin, value, .. })) = chosen.filter(|chosen| chosen.0 == at)
+        {
             layers.presets(origin, value.as_str().unwrap_or(PAPER))?;
         }
-        layer.iter().try_for_each(|given| layers.set(&given.origin, &given.key, given.value.clone()))?;
+        layer
+            .iter()
+            .try_for_each(|given| layers.set(&given.origin, &given.key, given.value.clone()))?;
     }
     layers.finish()
 }
 
-pub fn over(settings: &Settings, preset: &str) -> Result<Settings> {
-    let mut layers = Layers { tree: parse("settings", &settings.text)?, ..Layers::new()? };
-    layers.presets(PRESET, preset)?;
-    layers.set(PRESET, PRESET, preset.into())?;
-    layers.finish()
+impl Settings {
+    /// The same settings with a preset laid over them.
+    pub fn with_preset(&self, preset: &str) -> Result<Self> {
+        let mut layers = Layers {
+            tree: parse("settings", &self.text)?,
+            ..Layers::new()?
+        };
+        layers.presets(PRESET, preset)?;
+        layers.set(PRESET, PRESET, preset.into())?;
+        layers.finish()
+    }
 }
 
-struct Given {
+/// One value that the user gave, with the file, variable or flag that it came from.
+struct Assignment {
     origin: String,
     key: String,
     value: Value,
 }
 
 fn usage(origin: &str, cause: impl ToString) -> Error {
-    Error::Usage(format!("{origin}: {}", cause.to_string().trim_end()))
+    Error::usage(format!("{origin}: {}", cause.to_string().trim_end()))
 }
 
 fn parse(origin: &str, text: &str) -> Result<Table> {
@@ -105,62 +137,118 @@ struct Layers {
 impl Layers {
     fn new() -> Result<Self> {
         let tree = parse("the built-in defaults", DEFAULTS)?;
-        let columns = PLAIN_COLUMNS.map(|column| (format!("plain.columns.{column}"), Value::from("")));
-        Ok(Self { known: flattened("", tree.clone()).into_iter().chain(columns).collect(), tree })
+        let columns =
+            PLAIN_COLUMNS.map(|column| (format!("plain.columns.{column}"), Value::from("")));
+        Ok(Self {
+            known: flattened("", tree.clone())
+                .into_iter()
+                .chain(columns)
+                .collect(),
+            tree,
+        })
     }
 
     fn key_of_variable(&self, name: &str) -> String {
         let name = name.to_lowercase().replace("__", "_");
-        let fixed = self.known.keys().find(|key| key.replace('.', "_") == name).cloned();
-        let open =
-            |table: &&str| Some(format!("{table}.{}", name.strip_prefix(&format!("{table}.").replace('.', "_"))?));
-        fixed.or_else(|| OPEN_TABLES.iter().find_map(open)).unwrap_or(name)
+        let fixed = self
+            .known
+            .keys()
+            .find(|key| key.replace('.', "_") == name)
+            .cloned();
+        let open = |table: &&str| {
+            Some(format!(
+                "{table}.{}",
+                name.strip_prefix(&format!("{table}.").replace('.', "_"))?
+            ))
+        };
+        fixed
+            .or_else(|| OPEN_TABLES.iter().find_map(open))
+            .unwrap_or(name)
     }
 
-    /// The table that holds `key`, the key's name in it, and a value of its type.
+    /// Returns the table that holds `key`, the key's name within it, and a value of its type.
     fn place<'k>(&self, origin: &str, key: &'k str) -> Result<(&'k str, &'k str, Value)> {
-        for (table, example) in
-            OPEN_TABLES.into_iter().zip([Value::from(""), Value::from(0), Value::Array(vec![]), Value::Array(vec![])])
-        {
-            if let Some(name) = key.strip_prefix(table).and_then(|rest| rest.strip_prefix('.')) {
+        for (table, example) in OPEN_TABLES.into_iter().zip([
+            Value::from(""),
+            Value::from(0),
+            Value::Array(vec![]),
+            Value::Array(vec![]),
+        ]) {
+            if let Some(name) = key
+                .strip_prefix(table)
+                .and_then(|rest| rest.strip_prefix('.'))
+            {
                 return Ok((table, name, example));
             }
         }
         let example = self.known.get(key).ok_or_else(|| {
-            let same_name = self.known.keys().find(|known| known.ends_with(&format!(".{key}")));
-            let hint = suggestion(same_name.map_or(key, String::as_str), self.known.keys().map(String::as_str));
-            usage(origin, format!("unknown setting {key}.{hint} `spinshape settings` lists them all."))
+            let same_name = self
+                .known
+                .keys()
+                .find(|known| known.ends_with(&format!(".{key}")));
+            let hint = suggestion(
+                same_name.map_or(key, String::as_str),
+                self.known.keys().map(String::as_str),
+            );
+            usage(
+                origin,
+                format!("unknown setting {key}.{hint} `spinshape settings` lists them all."),
+            )
         })?;
         let (table, name) = key.rsplit_once('.').unwrap_or(("", key));
         Ok((table, name, example.clone()))
     }
 
-    fn typed(&self, origin: &str, key: &str, text: &str) -> Result<Given> {
+    fn typed(&self, origin: &str, key: &str, text: &str) -> Result<Assignment> {
         let wants_text = self.place(origin, key)?.2.is_str();
-        let typed = text.trim().parse::<Value>().ok().filter(|value| value.is_str() == wants_text);
-        Ok(Given { origin: origin.into(), key: key.into(), value: typed.unwrap_or_else(|| Value::from(text)) })
+        let typed = text
+            .trim()
+            .parse::<Value>()
+            .ok()
+            .filter(|value| value.is_str() == wants_text);
+        Ok(Assignment {
+            origin: origin.into(),
+            key: key.into(),
+            value: typed.unwrap_or_else(|| Value::from(text)),
+        })
     }
 
     fn presets(&mut self, origin: &str, names: &str) -> Result<()> {
         for name in names.split(',').map(str::trim) {
-            let (_, text) = PRESETS.iter().find(|preset| preset.0 == name).ok_or_else(|| {
-                let known = PRESETS.map(|preset| preset.0);
-                usage(
-                    origin,
-                    format!("there is no preset {name}.{} They are: {}.", suggestion(name, known), known.join(", ")),
-                )
-            })?;
-            flattened("", parse(name, text)?).into_iter().try_for_each(|(key, value)| self.set(name, &key, value))?;
+            let (_, text) = PRESETS
+                .iter()
+                .find(|preset| preset.0 == name)
+                .ok_or_else(|| {
+                    let known = PRESETS.map(|preset| preset.0);
+                    usage(
+                        origin,
+                        format!(
+                            "there is no preset {name}.{} They are: {}.",
+                            suggestion(name, known),
+                            known.join(", ")
+                        ),
+                    )
+                })?;
+            flattened("", parse(name, text)?)
+                .into_iter()
+                .try_for_each(|(key, value)| self.set(name, &key, value))?;
         }
         Ok(())
     }
 
-    /// Settings that were added since the run have their defaults, whatever the file and the environment say.
+    /// Applies the recorded settings of a run. Settings that were added since that run get their
+    /// defaults, whatever the file and the environment say.
     fn recall(&mut self, recorded: &str) -> Result<()> {
-        let (mut defaults, mut recorded) = (Self::new()?.tree, serde_json::from_str::<Table>(recorded)?);
-        self.tree.insert(PRESET.into(), recorded.remove(PRESET).unwrap_or(PAPER.into()));
+        let mut defaults = Self::new()?.tree;
+        let mut recorded = serde_json::from_str::<Table>(recorded)?;
+        self.tree.insert(
+            PRESET.into(),
+            recorded.remove(PRESET).unwrap_or(PAPER.into()),
+        );
         for (name, group) in recorded {
-            if let (Some(Value::Table(mut now)), Value::Table(then)) = (defaults.remove(&name), group) {
+            if let (Some(Value::Table(mut now)), Value::Table(then)) =
+                (defaults.remove(&name), group)
+            {
                 now.extend(then);
                 self.tree.insert(name, now.into());
             }
@@ -169,7 +257,11 @@ impl Layers {
     }
 
     fn finish(mut self) -> Result<Settings> {
-        let settings: Settings = self.tree.clone().try_into().map_err(|error| usage("settings", error))?;
+        let settings: Settings = self
+            .tree
+            .clone()
+            .try_into()
+            .map_err(|error| usage("settings", error))?;
         // In a file that gives every key, a preset would change nothing.
         self.tree.remove(PRESET);
         self.set("settings", "serve.password", "".into())?;
@@ -178,7 +270,11 @@ impl Layers {
             settings.preset.replace(char::is_control, ""),
             self.tree
         );
-        settings.fault().map_or(Ok(Settings { text, ..settings }), |fault| Err(usage("settings", fault)))
+        settings
+            .fault()
+            .map_or(Ok(Settings { text, ..settings }), |fault| {
+                Err(usage("settings", fault))
+            })
     }
 
     fn set(&mut self, origin: &str, key: &str, value: Value) -> Result<()> {
@@ -194,12 +290,19 @@ impl Layers {
             }
             (_, value) if value.same_type(&example) => value,
             (_, value) => {
-                return Err(usage(origin, format!("{key} must be of type {}, not {value}", example.type_str())));
+                return Err(usage(
+                    origin,
+                    format!("{key} must be of type {}, not {value}", example.type_str()),
+                ));
             }
         };
         let mut parts = table.split('.').filter(|part| !part.is_empty());
-        let holder = parts.try_fold(&mut self.tree, |holder, part| holder.get_mut(part)?.as_table_mut());
-        holder.ok_or_else(|| usage(origin, format!("unknown setting {key}")))?.insert(name.to_owned(), value);
+        let holder = parts.try_fold(&mut self.tree, |holder, part| {
+            holder.get_mut(part)?.as_table_mut()
+        });
+        holder
+            .ok_or_else(|| usage(origin, format!("unknown setting {key}")))?
+            .insert(name.to_owned(), value);
         Ok(())
     }
 }
@@ -214,8 +317,16 @@ mod tests {
 
     #[test]
     fn the_defaults_of_the_command_are_those_of_the_library() {
-        let Settings { solver, windows, simulate, .. } = load(None, &[], None, &[]).unwrap();
-        assert_eq!((solver, windows.reduction, simulate.cadence, simulate.hapke), Default::default());
+        let Settings {
+            solver,
+            windows,
+            simulate,
+            ..
+        } = load(None, &[], None, &[]).unwrap();
+        assert_eq!(
+            (solver, windows.reduction, simulate.cadence, simulate.hapke),
+            Default::default()
+        );
     }
 
     #[test]
@@ -224,37 +335,82 @@ mod tests {
         std::fs::write(&file, "preset = 'pairs'\n[windows]\ndays = 1").unwrap();
         let windows = |assignments: &[&str]| {
             let assignments: Vec<String> = assignments.iter().map(ToString::to_string).collect();
-            let found = load(Some(file.path()), &[], None, &assignments).unwrap().windows;
+            let found = load(Some(file.path()), &[], None, &assignments)
+                .unwrap()
+                .windows;
             (found.days, found.min_points)
         };
         assert_eq!(windows(&[]), (1.0, 2));
         assert_eq!(windows(&["preset=sparse"]), (150.0, 5));
-        assert_eq!(windows(&["windows.days=9", "preset=sparse, pairs"]), (9.0, 2));
-        assert!(PRESETS.iter().all(|(name, _)| with(&format!("preset={name}")).is_ok()));
+        assert_eq!(
+            windows(&["windows.days=9", "preset=sparse, pairs"]),
+            (9.0, 2)
+        );
+        assert!(
+            PRESETS
+                .iter()
+                .all(|(name, _)| with(&format!("preset={name}")).is_ok())
+        );
     }
 
     #[test]
     fn an_old_run_has_the_defaults_of_newer_settings() {
         let environment = [("SPINSHAPE_PRESET".to_owned(), "leader".to_owned())];
-        let found = load(None, &environment, Some(r#"{"windows": {"days": 2.0}}"#), &[]).unwrap();
-        assert_eq!((found.preset.as_str(), found.windows.days, found.windows.reduction.bessel), ("paper", 2.0, false));
+        let found = load(
+            None,
+            &environment,
+            Some(r#"{"windows": {"days": 2.0}}"#),
+            &[],
+        )
+        .unwrap();
+        assert_eq!(
+            (
+                found.preset.as_str(),
+                found.windows.days,
+                found.windows.reduction.bessel
+            ),
+            ("paper", 2.0, false)
+        );
     }
 
     #[test]
     fn later_layers_win() {
         let file = tempfile::NamedTempFile::new().unwrap();
-        std::fs::write(&file, "[windows]\ndays = 1\nmin_points = 7\n[cuts]\nmax_phase_deg = 10").unwrap();
-        let environment =
-            [("SPINSHAPE_WINDOWS_MIN_POINTS", "8"), ("SPINSHAPE_CUTS__MAX_PHASE_DEG", "11"), ("HOME", "x")];
+        std::fs::write(
+            &file,
+            "[windows]\ndays = 1\nmin_points = 7\n[cuts]\nmax_phase_deg = 10",
+        )
+        .unwrap();
+        let environment = [
+            ("SPINSHAPE_WINDOWS_MIN_POINTS", "8"),
+            ("SPINSHAPE_CUTS__MAX_PHASE_DEG", "11"),
+            ("HOME", "x"),
+        ];
         let environment = environment.map(|(name, value)| (name.to_owned(), value.to_owned()));
-        let found = load(Some(file.path()), &environment, None, &["cuts.max_phase_deg=12".into()]).unwrap();
-        assert_eq!((found.windows.days, found.windows.min_points, found.cuts.max_phase_deg), (1.0, 8, 12.0));
+        let found = load(
+            Some(file.path()),
+            &environment,
+            None,
+            &["cuts.max_phase_deg=12".into()],
+        )
+        .unwrap();
+        assert_eq!(
+            (
+                found.windows.days,
+                found.windows.min_points,
+                found.cuts.max_phase_deg
+            ),
+            (1.0, 8, 12.0)
+        );
     }
 
     #[test]
     fn text_stays_text() {
         assert_eq!(with("cuts.cc_flags=0").unwrap().cuts.cc_flags, "0");
-        let conditions = with("populations.where.d<2.5=family = 'Eos'").unwrap().populations.conditions;
+        let conditions = with("populations.where.d<2.5=family = 'Eos'")
+            .unwrap()
+            .populations
+            .conditions;
         assert_eq!(conditions["d<2.5"], "family = 'Eos'");
     }
 
@@ -263,16 +419,28 @@ mod tests {
         for (assignment, message) in [
             ("windows.day=3", "Did you mean windows.days?"),
             ("albedo=0.1", "Did you mean objects.albedo?"),
-            ("plain.columns.phase=alpha", "Did you mean plain.columns.phase_deg?"),
+            (
+                "plain.columns.phase=alpha",
+                "Did you mean plain.columns.phase_deg?",
+            ),
             ("windows.days=soon", "windows.days must be of type float"),
             ("windows.days=nan", "must be finite"),
             ("windows.days=0", "windows.days must be above 0"),
             ("windows.min_points=-1", "windows.min_points"),
-            ("sample.weighting=all", "expected one of `window`, `asteroid`, `single`"),
+            (
+                "sample.weighting=all",
+                "expected one of `window`, `asteroid`, `single`",
+            ),
             ("solver.jitter=2", "jitter must be from 0 to 0.9"),
             ("preset=leeder", "Did you mean leader?"),
-            ("sample.amplitudes=eta,catalog", "expected one of `eta`, `lightcurve`, `lcdb`"),
-            ("simulate.cadence.visits=0", "simulate.cadence.visits must be from 1 to 50"),
+            (
+                "sample.amplitudes=eta,catalog",
+                "expected one of `eta`, `lightcurve`, `lcdb`",
+            ),
+            (
+                "simulate.cadence.visits=0",
+                "simulate.cadence.visits must be from 1 to 50",
+            ),
             ("windows.days", "is not KEY=VALUE"),
         ] {
             let found = with(assignment).unwrap_err().to_string();

@@ -3,7 +3,7 @@
 use serde::Deserialize;
 
 #[derive(Clone, Debug, Deserialize)]
-pub struct Serve {
+pub struct ServeSettings {
     pub password: String,
     pub password_file: String,
     pub tls_cert: String,
@@ -17,20 +17,47 @@ pub struct Serve {
     pub max_connections: usize,
 }
 
-impl Serve {
-    /// The first rule that these settings break.
+impl ServeSettings {
+    /// Describes the first setting that is out of range, if there is one.
     pub(super) fn fault(&self) -> Option<String> {
         let rules = [
-            (self.password.is_empty() || self.password_file.is_empty(), "password or serve.password_file: give one"),
-            (self.tls_cert.is_empty() == self.tls_key.is_empty(), "tls_cert and serve.tls_key go together"),
-            ((0.01..=1e6).contains(&self.poll_s), "poll_s must be from 0.01 to 1e6"),
-            ((0.01..=1e6).contains(&self.max_seconds), "max_seconds must be from 0.01 to 1e6"),
-            ((1..=1 << 24).contains(&self.max_memory_mb), "max_memory_mb must be from 1 to 16777216"),
+            (
+                self.password.is_empty() || self.password_file.is_empty(),
+                "password or serve.password_file: give one",
+            ),
+            (
+                self.tls_cert.is_empty() == self.tls_key.is_empty(),
+                "tls_cert and serve.tls_key go together",
+            ),
+            (
+                (0.01..=1e6).contains(&self.poll_s),
+                "poll_s must be from 0.01 to 1e6",
+            ),
+            (
+                (0.01..=1e6).contains(&self.max_seconds),
+                "max_seconds must be from 0.01 to 1e6",
+            ),
+            (
+                (1..=1 << 24).contains(&self.max_memory_mb),
+                "max_memory_mb must be from 1 to 16777216",
+            ),
             (self.max_rows > 0, "max_rows must be above 0"),
-            ((1..=256).contains(&self.max_queries), "max_queries must be from 1 to 256"),
-            (self.max_waiting <= 100_000, "max_waiting must be at most 100000"),
-            ((1..=100_000).contains(&self.max_connections), "max_connections must be from 1 to 100000"),
+            (
+                (1..=256).contains(&self.max_queries),
+                "max_queries must be from 1 to 256",
+            ),
+            (
+                self.max_waiting <= 100_000,
+                "max_waiting must be at most 100000",
+            ),
+            (
+                (1..=100_000).contains(&self.max_connections),
+                "max_connections must be from 1 to 100000",
+            ),
         ];
-        rules.iter().find(|rule| !rule.0).map(|rule| format!("serve.{}", rule.1))
+        rules
+            .iter()
+            .find(|rule| !rule.0)
+            .map(|rule| format!("serve.{}", rule.1))
     }
 }

@@ -8,10 +8,11 @@ use crate::model::orbit::Orbit;
 use crate::model::random::stream;
 use crate::model::sky::View;
 
-/// The middle of WISE's cryogenic survey, when every simulated one starts.
+/// Every simulated survey starts at this date, which is the middle of WISE's cryogenic survey.
 const START_JD: f64 = 2_455_300.5;
 
-/// When and how well asteroids on random orbits are measured from the Earth. The default is one visit of WISE.
+/// When and how well asteroids on random orbits are measured from the Earth. The default is one
+/// visit of WISE.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Cadence {
@@ -19,15 +20,15 @@ pub struct Cadence {
     pub visits: u32,
     /// The number of points in a visit.
     pub points: u32,
-    /// The time between them.
+    /// The time between the points of a visit.
     pub step_days: f64,
     /// The angle from the Sun at which a visit starts.
     pub elongation_deg: f64,
-    /// σF/F.
+    /// The relative error of each flux, σF/F.
     pub relative_error: f64,
-    /// Semi-major axes lie within 18% of this, and eccentricities are below 0.15.
+    /// Semi-major axes lie within 18% of this value. Eccentricities are below 0.15.
     pub a_au: f64,
-    /// Inclinations lie between 0 and this.
+    /// Inclinations lie between 0 and this value.
     pub max_inclination_deg: f64,
 }
 
@@ -46,7 +47,8 @@ impl Default for Cadence {
 }
 
 impl Cadence {
-    /// The epochs of each visit to one asteroid. There are fewer visits if its orbit seldom reaches the elongation.
+    /// Returns the epochs of each visit to one asteroid. There are fewer visits if its orbit seldom
+    /// reaches the elongation.
     pub fn visits(&self, seed: u64, number: u64) -> Vec<Vec<Epoch>> {
         self.visits_on(&self.orbit(seed, number))
     }
@@ -68,14 +70,20 @@ impl Cadence {
         let mut jd = START_JD;
         let visit = |_| {
             let start = (0..200).find_map(|_| {
-                let miss = (View::predicted(orbit, jd).elongation_deg() - self.elongation_deg).abs();
-                // The elongation changes by little more than a degree a day, so this step does not pass the mark.
+                let miss =
+                    (View::predicted(orbit, jd).elongation_deg() - self.elongation_deg).abs();
+                // The elongation changes by little more than a degree a day, so this step does not
+                // pass the mark.
                 jd += miss / 1.5;
                 (miss < 1.0).then_some(jd)
             })?;
             jd += f64::from(self.points) * self.step_days + 200.0;
             let times = (0..self.points).map(|point| start + f64::from(point) * self.step_days);
-            Some(times.map(|jd| Epoch::of(jd, View::predicted(orbit, jd), self.relative_error)).collect())
+            Some(
+                times
+                    .map(|jd| Epoch::of(jd, View::predicted(orbit, jd), self.relative_error))
+                    .collect(),
+            )
         };
         (0..self.visits).filter_map(visit).collect()
     }

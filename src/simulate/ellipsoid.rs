@@ -1,16 +1,18 @@
-/// The method's model body: semi-axes a ≥ b = c, spinning about c, as bright as the area that it shows.
+/// The method's model body. It has the semi-axes a ≥ b = c, spins about c, and is as bright as the
+/// area that it shows.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Ellipsoid {
     p: f64,
 }
 
 impl Ellipsoid {
-    /// `None` unless the elongation p = b/a lies in (0, 1].
+    /// Makes an ellipsoid, or returns `None` unless the elongation p = b/a lies in (0, 1].
     pub fn new(p: f64) -> Option<Self> {
         (p > 0.0 && p <= 1.0).then_some(Self { p })
     }
 
-    /// The intensity, 1 at its greatest, at an aspect angle (spin axis to line of sight) and a rotation phase.
+    /// The intensity, 1 at its greatest, at an aspect angle (spin axis to line of sight) and a
+    /// rotation phase.
     ///
     /// ```
     /// let body = spinshape::simulate::Ellipsoid::new(0.6).unwrap();

@@ -1,4 +1,5 @@
-//! Random bodies that stand in for real shape models. `docs/simulate.md` sets their lightcurves beside the real ones'.
+//! Random bodies that stand in for real shape models. `docs/simulate.md` sets their lightcurves
+//! beside the real ones'.
 
 use std::f64::consts::PI;
 use std::ops::Range;
@@ -12,52 +13,82 @@ use crate::model::random::stream;
 
 const VERTICES: usize = 200;
 const BUMPS: usize = 24;
-/// A bump falls to 1/e at about 30° from its centre.
+/// With this sharpness, a bump falls to 1/e at about 30° from its centre.
 const SHARPNESS: f64 = 7.0;
 
 /// The ranges that random bodies are drawn from.
 struct Build {
-    /// The greatest height of a body's bumps, as a logarithm of the radius: this least one plus an exponential draw with
-    /// this mean. Most real models are smooth, and a few are very lopsided.
+    /// The greatest height of a body's bumps, in ln(radius), is the first value plus an exponential
+    /// draw whose mean is the second. Most real models are smooth, and a few are very lopsided.
     height: (f64, f64),
-    /// c/b.
+    /// The range of c/b.
     flattening: Range<f64>,
-    /// The norm in which the ball is one: 1 gives a diamond, 2 an ellipsoid, and more a box.
+    /// The range of the exponent of the body's norm: 1 gives a diamond, 2 an ellipsoid, and more a
+    /// box.
     power: Range<f64>,
 }
 
 impl Shape {
-    /// The convex hull of a flattened, more or less boxy ball with random hills and hollows. The same seed gives the same body.
+    /// Makes the convex hull of a flattened, more or less boxy ball with random hills and hollows.
+    /// The same seed gives the same body.
     pub fn irregular(seed: u64) -> Self {
-        Self::random(seed, &Build { height: (0.05, 0.16), flattening: 0.65..1.05, power: 1.6..4.0 })
+        Self::random(
+            seed,
+            &Build {
+                height: (0.05, 0.16),
+                flattening: 0.65..1.05,
+                power: 1.6..4.0,
+            },
+        )
     }
 
-    /// Likewise, from ranges wide enough that the bodies' amplitudes scatter at each aspect as much as real models' do.
+    /// Makes an irregular body from wider ranges, so that the bodies' amplitudes scatter at each
+    /// aspect as much as real models' do.
     pub(crate) fn varied(seed: u64) -> Self {
-        Self::random(!seed, &Build { height: (0.04, 0.21), flattening: 0.62..1.08, power: 1.35..3.3 })
+        Self::random(
+            !seed,
+            &Build {
+                height: (0.04, 0.21),
+                flattening: 0.62..1.08,
+                power: 1.35..3.3,
+            },
+        )
     }
 
     fn random(seed: u64, build: &Build) -> Self {
         let mut random = stream(seed, "shape", 0);
         loop {
             let height = build.height.0 - build.height.1 * random.random_range(0.01..1.0_f64).ln();
-            let mut bump = || (Vector3::from(UnitSphere.sample(&mut random)), random.random_range(-height..height));
+            let mut bump = || {
+                (
+                    Vector3::from(UnitSphere.sample(&mut random)),
+                    random.random_range(-height..height),
+                )
+            };
             let bumps: Vec<(Vector3<f64>, f64)> = (0..BUMPS).map(|_| bump()).collect();
             let axes = Vector3::new(1.35, 1.0, random.random_range(build.flattening.clone()));
             let power: f64 = random.random_range(build.power.clone());
             let vertex = |direction: Vector3<f64>| {
-                let heights = bumps.iter().map(|(at, height)| height * (SHARPNESS * (at.dot(&direction) - 1.0)).exp());
-                let norm = direction.abs().map(|part| part.powf(power)).sum().powf(1.0 / power);
+                let heights = bumps
+                    .iter()
+                    .map(|(at, height)| height * (SHARPNESS * (at.dot(&direction) - 1.0)).exp());
+                let norm = direction
+                    .abs()
+                    .map(|part| part.powf(power))
+                    .sum()
+                    .powf(1.0 / power);
                 (direction.component_mul(&axes) * heights.sum::<f64>().exp() / norm).into()
             };
-            if let Some(shape) = Self::from_vertices(&directions(VERTICES).map(vertex).collect::<Vec<_>>()) {
+            if let Some(shape) =
+                Self::from_vertices(&directions(VERTICES).map(vertex).collect::<Vec<_>>())
+            {
                 return shape;
             }
         }
     }
 }
 
-/// Spread evenly over the sphere, on a Fibonacci spiral.
+/// Returns directions that are spread evenly over the sphere, on a Fibonacci spiral.
 pub fn directions(count: usize) -> impl Iterator<Item = Vector3<f64>> {
     (0..count).map(move |i| {
         let z = 1.0 - (2 * i + 1) as f64 / count as f64;

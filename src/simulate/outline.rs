@@ -9,7 +9,7 @@ type Point = Vector2<f64>;
 pub struct Outline(Vec<Point>);
 
 impl Outline {
-    /// The convex hull, by Andrew's monotone chain.
+    /// Finds the convex hull of points, by Andrew's monotone chain.
     pub fn of(mut points: Vec<Point>) -> Self {
         points.sort_by(|a, b| a.x.total_cmp(&b.x).then(a.y.total_cmp(&b.y)));
         let chain = |points: &mut dyn Iterator<Item = &Point>| {
@@ -26,16 +26,22 @@ impl Outline {
         Self([chain(&mut points.iter()), chain(&mut points.iter().rev())].concat())
     }
 
-    /// The longest diameter, once x is multiplied by `stretch`. Rotating calipers visit every pair that it can join.
+    /// Returns the longest diameter after x is multiplied by `stretch`. Rotating calipers visit
+    /// every pair of vertices that it can join.
     pub fn diameter(&self, stretch: f64) -> Point {
         let at = |i: usize| self.0[i % self.0.len()];
-        let (mut far, mut longest) = (1, Point::zeros());
+        let mut far = 1;
+        let mut longest = Point::zeros();
         for near in 0..self.0.len() {
             let edge = at(near + 1) - at(near);
             loop {
                 let span = at(far) - at(near);
                 let span = Point::new(stretch * span.x, span.y);
-                longest = if span.norm_squared() > longest.norm_squared() { span } else { longest };
+                longest = if span.norm_squared() > longest.norm_squared() {
+                    span
+                } else {
+                    longest
+                };
                 if far > near + self.0.len() || edge.perp(&(at(far + 1) - at(far))) < 0.0 {
                     break;
                 }
@@ -45,11 +51,16 @@ impl Outline {
         longest
     }
 
-    /// The width at right angles to that diameter, over its length.
+    /// Returns the width at right angles to the longest diameter, divided by that diameter.
     pub fn elongation(&self, stretch: f64) -> f64 {
         let diameter = self.diameter(stretch);
-        let heights = self.0.iter().map(|point| diameter.perp(&Point::new(stretch * point.x, point.y)));
-        let (least, greatest) = heights.fold((f64::MAX, f64::MIN), |(a, b), height| (a.min(height), b.max(height)));
+        let heights = self
+            .0
+            .iter()
+            .map(|point| diameter.perp(&Point::new(stretch * point.x, point.y)));
+        let (least, greatest) = heights.fold((f64::MAX, f64::MIN), |(a, b), height| {
+            (a.min(height), b.max(height))
+        });
         (greatest - least) / diameter.norm_squared()
     }
 }
@@ -65,13 +76,27 @@ mod tests {
         let mut random = crate::model::random::stream(1, "outline", 0);
         for count in 3..200 {
             // On a lattice many edges are parallel, and many points in line.
-            let mut coordinate = || if count % 2 == 0 { random.random() } else { f64::from(random.random_range(0..6)) };
-            let points: Vec<Point> = (0..count + 5).map(|_| Point::new(coordinate(), coordinate())).collect();
+            let mut coordinate = || {
+                if count % 2 == 0 {
+                    random.random()
+                } else {
+                    f64::from(random.random_range(0..6))
+                }
+            };
+            let points: Vec<Point> = (0..count + 5)
+                .map(|_| Point::new(coordinate(), coordinate()))
+                .collect();
             for stretch in [0.3, 1.0, 2.5] {
-                let spans =
-                    points.iter().flat_map(|a| points.iter().map(move |b| (stretch * (a.x - b.x)).hypot(a.y - b.y)));
+                let spans = points.iter().flat_map(|a| {
+                    points
+                        .iter()
+                        .map(move |b| (stretch * (a.x - b.x)).hypot(a.y - b.y))
+                });
                 let found = Outline::of(points.clone()).diameter(stretch).norm();
-                assert!((found - spans.fold(0.0, f64::max)).abs() < 1e-12, "{count} {stretch}");
+                assert!(
+                    (found - spans.fold(0.0, f64::max)).abs() < 1e-12,
+                    "{count} {stretch}"
+                );
             }
         }
     }

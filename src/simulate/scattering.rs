@@ -10,46 +10,63 @@ use crate::model::wide::widest;
 
 /// Facets are summed in groups of this many, which the compiler turns into vector instructions.
 const LANES: usize = 16;
-/// The sunlit slopes of rough ground send their heat back towards the Sun, as Lommel and Seeliger's law does light. This
-/// much of that law makes them nearly half of the emission.
+/// The share of the Lommel-Seeliger law in thermal emission. The sunlit slopes of rough ground send
+/// their heat back towards the Sun, as that law does with light. This share makes them give nearly
+/// half of the emission.
 const BEAMING: f32 = 0.7;
 
 /// How a surface reflects or glows.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Scattering {
-    /// μμ₀ (1/(μ + μ₀) + c), with this c; DAMIT's models were made with 0.1. That law has no real phase curve, so it is
-    /// scaled to make a sphere follow the H, G function for G = 0.15.
+    /// The law μμ₀ (1/(μ + μ₀) + c), with the given c. DAMIT's models were made with 0.1. The law
+    /// has no realistic phase curve, so it is scaled to make a sphere follow the H, G function for
+    /// G = 0.15.
     LommelSeeligerLambert(f64),
-    /// Hapke's law for a rough surface. It is far slower.
+    /// Hapke's law for a rough surface. It is far slower than the others.
     Hapke(Hapke),
-    /// Rough ground that emits in proportion to the sunlight that it takes in, as it nearly does at 12 µm in the main belt.
-    /// This share of the heat of its level parts is spread evenly over day and night. It is no thermophysical model.
+    /// Rough ground that emits in proportion to the sunlight that it absorbs, as it nearly does at
+    /// 12 µm in the main belt. The value is the share of the level ground's heat that is spread
+    /// evenly over day and night. This is not a thermophysical model.
     Thermal(f64),
 }
 
-/// For each group: x, y and z of the normals, and the areas. The areas sum to 1.
+/// A body's facets in groups. Each group has the x, y and z of its normals, and its areas. The
+/// areas sum to 1.
 #[derive(Clone, Debug)]
 pub struct Facets(Vec<[[f32; LANES]; 4]>);
 
 impl Facets {
     pub fn new(areas: impl ExactSizeIterator<Item = Vector3<f64>>) -> Self {
-        let (mut groups, mut total) = (vec![[[0.0; LANES]; 4]; areas.len().div_ceil(LANES)], 0.0);
+        let mut groups = vec![[[0.0; LANES]; 4]; areas.len().div_ceil(LANES)];
+        let mut total = 0.0;
         for (at, area) in areas.enumerate() {
             let size = area.norm();
             total += size;
-            for (values, value) in
-                groups[at / LANES].iter_mut().zip([area.x / size, area.y / size, area.z / size, size])
-            {
+            for (values, value) in groups[at / LANES].iter_mut().zip([
+                area.x / size,
+                area.y / size,
+                area.z / size,
+                size,
+            ]) {
                 values[at % LANES] = value as f32;
             }
         }
-        groups.iter_mut().flat_map(|group| &mut group[3]).for_each(|area| *area /= total as f32);
+        for area in groups.iter_mut().flat_map(|group| &mut group[3]) {
+            *area /= total as f32;
+        }
         Self(groups)
     }
 
-    /// At unit distances. The directions are unit vectors in the body's frame.
-    pub fn brightness(&self, law: &Scattering, to_sun: Vector3<f64>, to_observer: Vector3<f64>, phase_deg: f64) -> f64 {
+    /// Returns the brightness at unit distances. The directions are unit vectors in the body's
+    /// frame.
+    pub fn brightness(
+        &self,
+        law: &Scattering,
+        to_sun: Vector3<f64>,
+        to_observer: Vector3<f64>,
+        phase_deg: f64,
+    ) -> f64 {
         let sum = self.unscaled(law, to_sun, to_observer, phase_deg);
         match law {
             Scattering::LommelSeeligerLambert(c) => {
@@ -59,13 +76,22 @@ impl Facets {
         }
     }
 
-    /// The same but for a factor that depends on the phase angle alone.
-    pub fn unscaled(&self, law: &Scattering, to_sun: Vector3<f64>, to_observer: Vector3<f64>, phase_deg: f64) -> f64 {
-        let (sun, observer): ([f32; 3], [f32; 3]) = (to_sun.cast().into(), to_observer.cast().into());
+    /// Returns the brightness without the factor that depends on the phase angle alone.
+    pub fn unscaled(
+        &self,
+        law: &Scattering,
+        to_sun: Vector3<f64>,
+        to_observer: Vector3<f64>,
+        phase_deg: f64,
+    ) -> f64 {
+        let sun: [f32; 3] = to_sun.cast().into();
+        let observer: [f32; 3] = to_observer.cast().into();
         match *law {
             Scattering::LommelSeeligerLambert(lambert) => {
                 let lambert = lambert as f32;
-                let law = move |lit: f32, seen: f32, _| lit * seen * (1.0 / (lit + seen + 1e-20) + lambert);
+                let law = move |lit: f32, seen: f32, _| {
+                    lit * seen * (1.0 / (lit + seen + 1e-20) + lambert)
+                };
                 widest(
                     #[inline(always)]
                     || self.sum(sun, observer, law),
@@ -74,7 +100,9 @@ impl Facets {
             Scattering::Thermal(share) => {
                 let share = share as f32;
                 let law = move |lit: f32, seen: f32, z| {
-                    seen * ((1.0 - share) * lit + share * daily_mean(z, sun[2]) + BEAMING * lit / (lit + seen + 1e-20))
+                    seen * ((1.0 - share) * lit
+                        + share * daily_mean(z, sun[2])
+                        + BEAMING * lit / (lit + seen + 1e-20))
                 };
                 widest(
                     #[inline(always)]
@@ -83,14 +111,22 @@ impl Facets {
             }
             Scattering::Hapke(hapke) => {
                 let reflectance = hapke.at(phase_deg.to_radians());
-                let facet = |lit: f32, seen: f32| seen * reflectance(lit.into(), seen.into()) as f32;
-                self.sum(sun, observer, |lit, seen, _| if lit * seen > 0.0 { facet(lit, seen) } else { 0.0 })
+                let facet =
+                    |lit: f32, seen: f32| seen * reflectance(lit.into(), seen.into()) as f32;
+                self.sum(sun, observer, |lit, seen, _| {
+                    if lit * seen > 0.0 {
+                        facet(lit, seen)
+                    } else {
+                        0.0
+                    }
+                })
             }
         }
     }
 
-    /// `law` takes the cosines of incidence and emergence, each at least 0, and the z of the normal.
-    /// Any width of vectors adds in the same order.
+    /// Sums `law` over the facets, weighted by area. It takes the cosines of incidence and
+    /// emergence, each at least 0, and the z of the normal. The order of the additions does not
+    /// depend on the processor's vector width.
     #[inline(always)]
     fn sum(&self, sun: [f32; 3], observer: [f32; 3], law: impl Fn(f32, f32, f32) -> f32) -> f64 {
         let mut sums = [0.0; LANES];
@@ -100,7 +136,8 @@ impl Facets {
             while lane < LANES {
                 let lit = x[lane] * sun[0] + y[lane] * sun[1] + z[lane] * sun[2];
                 let seen = x[lane] * observer[0] + y[lane] * observer[1] + z[lane] * observer[2];
-                let (lit, seen) = (if lit > 0.0 { lit } else { 0.0 }, if seen > 0.0 { seen } else { 0.0 });
+                let lit = if lit > 0.0 { lit } else { 0.0 };
+                let seen = if seen > 0.0 { seen } else { 0.0 };
                 sums[lane] += area[lane] * law(lit, seen, z[lane]);
                 lane += 1;
             }
@@ -109,18 +146,25 @@ impl Facets {
     }
 }
 
-/// The cosine of incidence, or 0 at night, averaged over a rotation, to within 0.005. It takes the sines of the latitudes
-/// of the facet's normal and of the Sun.
+/// Averages the cosine of incidence over a rotation, counting 0 at night, to within 0.005. The
+/// arguments are the sines of the latitudes of the facet's normal and of the Sun.
 #[inline(always)]
 pub(super) fn daily_mean(facet: f32, sun: f32) -> f32 {
     use std::f32::consts::FRAC_2_PI;
     // The cosine is steady + swing × cos(hour angle).
-    let (steady, swing) = (facet * sun, ((1.0 - facet * facet) * (1.0 - sun * sun)).abs().sqrt());
+    let steady = facet * sun;
+    let swing = ((1.0 - facet * facet) * (1.0 - sun * sun)).abs().sqrt();
     let with_sunset = FRAC_2_PI * swing + (1.0 - FRAC_2_PI) * steady * steady / (swing + 1e-20);
-    (steady + if steady.abs() < swing { with_sunset } else { steady.abs() }) / 2.0
+    (steady
+        + if steady.abs() < swing {
+            with_sunset
+        } else {
+            steady.abs()
+        })
+        / 2.0
 }
 
-/// The Lommel-Seeliger and Lambert law, integrated over a sphere of unit area.
+/// Integrates the Lommel-Seeliger and Lambert law over a sphere of unit area.
 fn sphere(phase: f64, lambert: f64) -> f64 {
     let half = phase.clamp(1e-6, PI - 1e-2) / 2.0;
     let seeliger = FRAC_PI_2 * (1.0 + half.sin() * half.tan() * (half / 2.0).tan().ln());

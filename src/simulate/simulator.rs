@@ -12,20 +12,22 @@ use super::{Distribution, Scattering, Shape};
 use crate::model::random::stream;
 use crate::model::{Epoch, PolarAngle};
 
-/// How many shapes are tried for one that can be stretched to the drawn p, and how near is near enough.
+/// At most this many shapes are tried, to find one that can be stretched to the drawn p.
 const TRIES: usize = 12;
+/// A stretched shape is accepted if its p is this near to the drawn one.
 const NEAR: f64 = 0.005;
 
-/// Shapes, a scattering law and a seed. What it gives for an asteroid depends on nothing but these and its number.
+/// Simulates asteroids from shapes, a scattering law and a seed. An asteroid depends only on those
+/// and on its number.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Simulator {
     shapes: Arc<[Shape]>,
     /// The seed of every draw.
     pub seed: u64,
-    /// Lommel-Seeliger with a tenth of Lambert, unless changed.
+    /// The scattering law. The default is Lommel-Seeliger with a tenth of Lambert.
     pub scattering: Scattering,
-    /// The range of the periods that are drawn: 3 to 12 hours, unless changed.
+    /// The range that periods are drawn from. The default is 3 to 12 hours.
     pub periods_h: [f64; 2],
 }
 
@@ -47,20 +49,37 @@ pub struct Asteroid {
 }
 
 impl Simulator {
-    /// `None` without shapes.
+    /// Makes a simulator, or returns `None` if there are no shapes.
     pub fn new(shapes: Vec<Shape>, seed: u64) -> Option<Self> {
         let scattering = Scattering::LommelSeeligerLambert(0.1);
-        (!shapes.is_empty()).then(|| Self { shapes: shapes.into(), seed, scattering, periods_h: [3.0, 12.0] })
+        (!shapes.is_empty()).then(|| Self {
+            shapes: shapes.into(),
+            seed,
+            scattering,
+            periods_h: [3.0, 12.0],
+        })
     }
 
-    /// One of a population, with a random period unless one is given.
-    pub fn asteroid(&self, number: u64, distribution: &Distribution, period_h: Option<f64>) -> Asteroid {
+    /// Draws one asteroid of a population. Its period is random unless one is given.
+    pub fn asteroid(
+        &self,
+        number: u64,
+        distribution: &Distribution,
+        period_h: Option<f64>,
+    ) -> Asteroid {
         let (p, beta) = distribution.draw(&mut stream(self.seed, "p and beta", number));
         self.asteroid_at(number, p, beta, period_h)
     }
 
-    /// The same for one p and β: a random shape, stretched, with a random pole longitude, sense and rotation phase.
-    pub fn asteroid_at(&self, number: u64, p: f64, beta: PolarAngle, period_h: Option<f64>) -> Asteroid {
+    /// Draws an asteroid with this p and β. It has a random shape, stretched to p, and a random
+    /// pole longitude, sense of rotation and rotation phase.
+    pub fn asteroid_at(
+        &self,
+        number: u64,
+        p: f64,
+        beta: PolarAngle,
+        period_h: Option<f64>,
+    ) -> Asteroid {
         let mut random = stream(self.seed, "asteroid", number);
         let [lon, sense, turn, period]: [f64; 4] = random.random();
         let mut candidate = || {
@@ -80,7 +99,8 @@ impl Simulator {
         Asteroid {
             p: reached,
             beta,
-            period_h: period_h.unwrap_or(self.periods_h[0] + period * (self.periods_h[1] - self.periods_h[0])),
+            period_h: period_h
+                .unwrap_or(self.periods_h[0] + period * (self.periods_h[1] - self.periods_h[0])),
             number,
             facets: shape.facets(stretch),
             pole_lon: TAU * lon,
@@ -89,32 +109,57 @@ impl Simulator {
         }
     }
 
-    /// Brightnesses at even steps of one rotation, in any unit. The directions are unit vectors, with z along the spin axis.
-    pub(crate) fn rotation(&self, asteroid: &Asteroid, [to_sun, to_observer]: [Vector3<f64>; 2], out: &mut [f64]) {
+    /// Fills `out` with the brightness at equal steps of one rotation, in an arbitrary unit. The
+    /// directions are unit vectors, with z along the spin axis.
+    pub(crate) fn rotation(
+        &self,
+        asteroid: &Asteroid,
+        [to_sun, to_observer]: [Vector3<f64>; 2],
+        out: &mut [f64],
+    ) {
         let phase_deg = to_sun.angle(&to_observer).to_degrees();
         let step = Rotation3::from_axis_angle(&Vector3::z_axis(), -TAU / out.len() as f64);
-        let (mut to_sun, mut to_observer) = (to_sun, to_observer);
+        let mut to_sun = to_sun;
+        let mut to_observer = to_observer;
         for brightness in out {
-            *brightness = asteroid.facets.unscaled(&self.scattering, to_sun, to_observer, phase_deg);
-            (to_sun, to_observer) = (step * to_sun, step * to_observer);
+            *brightness =
+                asteroid
+                    .facets
+                    .unscaled(&self.scattering, to_sun, to_observer, phase_deg);
+            to_sun = step * to_sun;
+            to_observer = step * to_observer;
         }
     }
 
-    /// The flux at each epoch, with Gaussian noise of its relative error. Noise that would leave no flux is drawn again.
+    /// Returns the flux at each epoch, with Gaussian noise of the epoch's relative error. Noise
+    /// that would leave no flux is drawn again.
     pub fn fluxes(&self, asteroid: &Asteroid, epochs: &[Epoch]) -> Vec<f64> {
-        let Some(first) = epochs.first() else { return Vec::new() };
+        let Some(first) = epochs.first() else {
+            return Vec::new();
+        };
         // Each run of epochs has noise of its own, whichever sample it is met in.
         let run = first.jd.to_bits() ^ first.relative_error.to_bits().rotate_left(32);
         let mut random = stream(self.seed ^ run, "noise", asteroid.number);
-        let tilt = asteroid.beta.radians() + if asteroid.is_retrograde { TAU / 2.0 } else { 0.0 };
+        let tilt = asteroid.beta.radians()
+            + if asteroid.is_retrograde {
+                TAU / 2.0
+            } else {
+                0.0
+            };
         let about = |axis, angle: f64| Rotation3::from_axis_angle(&axis, -angle);
-        let to_equator = about(Vector3::y_axis(), tilt) * about(Vector3::z_axis(), asteroid.pole_lon);
+        let to_equator =
+            about(Vector3::y_axis(), tilt) * about(Vector3::z_axis(), asteroid.pole_lon);
         let measure = |epoch: &Epoch| {
             let turns = (epoch.jd * 24.0 / asteroid.period_h).fract() + asteroid.first_turn;
             let to_body = about(Vector3::z_axis(), TAU * turns) * to_equator;
-            let (to_sun, to_observer) = (to_body * epoch.view.to_sun, to_body * epoch.view.to_observer);
-            let brightness = asteroid.facets.brightness(&self.scattering, to_sun, to_observer, epoch.phase_deg);
-            let mut factors = (0..100).map(|_| 1.0 + epoch.relative_error * random.sample::<f64, _>(StandardNormal));
+            let to_sun = to_body * epoch.view.to_sun;
+            let to_observer = to_body * epoch.view.to_observer;
+            let brightness =
+                asteroid
+                    .facets
+                    .brightness(&self.scattering, to_sun, to_observer, epoch.phase_deg);
+            let mut factors = (0..100)
+                .map(|_| 1.0 + epoch.relative_error * random.sample::<f64, _>(StandardNormal));
             brightness / (epoch.sun_au * epoch.observer_au).powi(2)
                 * factors.find(|&factor| factor > 0.0).unwrap_or(1.0)
         };

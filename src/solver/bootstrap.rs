@@ -3,8 +3,11 @@
 use rand::Rng;
 use rayon::prelude::*;
 
-use super::refit::{Binned, Refit, running_sums};
-use super::{Options, Sample, SolveError, cumulative};
+use super::cdf::{cumulative_of, running_sums};
+use super::error::SolveError;
+use super::options::Options;
+use super::refit::{Binned, Refit};
+use super::sample::Sample;
 use crate::model::interrupt;
 use crate::model::random::stream;
 
@@ -14,24 +17,31 @@ use crate::model::random::stream;
 pub struct Interval {
     /// The 16th percentile.
     pub low68: f64,
-    /// The 84th.
+    /// The 84th percentile.
     pub high68: f64,
-    /// The 2.5th.
+    /// The 2.5th percentile.
     pub low95: f64,
-    /// The 97.5th.
+    /// The 97.5th percentile.
     pub high95: f64,
 }
 
 impl Interval {
-    /// `values` must not be empty.
+    /// Finds the percentiles of some values, of which there must be at least one.
     pub(crate) fn of(values: impl Iterator<Item = f64>) -> Self {
         let mut values: Vec<f64> = values.collect();
         values.sort_by(f64::total_cmp);
         let at = |share: f64| {
-            let rank = (share * (values.len() + 1) as f64 - 1.0).clamp(0.0, (values.len() - 1) as f64);
-            values[rank as usize] + rank.fract() * (values[rank.ceil() as usize] - values[rank as usize])
+            let rank =
+                (share * (values.len() + 1) as f64 - 1.0).clamp(0.0, (values.len() - 1) as f64);
+            values[rank as usize]
+                + rank.fract() * (values[rank.ceil() as usize] - values[rank as usize])
         };
-        Self { low68: at(0.16), high68: at(0.84), low95: at(0.025), high95: at(0.975) }
+        Self {
+            low68: at(0.16),
+            high68: at(0.84),
+            low95: at(0.025),
+            high95: at(0.975),
+        }
     }
 }
 
@@ -39,22 +49,30 @@ impl Interval {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Band {
-    /// Of the mean.
+    /// The interval of the mean.
     pub mean: Interval,
-    /// Of the marginal at each node.
+    /// The interval of the marginal at each node.
     pub shares: Vec<Interval>,
-    /// Of its running sum at each node.
+    /// The interval of the cumulative marginal at each node.
     pub cumulative: Vec<Interval>,
 }
 
 impl Band {
-    /// From draws of a marginal on these nodes.
+    /// Finds the intervals from draws of a marginal on these nodes.
     pub(crate) fn of(draws: &[&Vec<f64>], nodes: &[f64]) -> Self {
         let sums: Vec<Vec<f64>> = draws.iter().map(|shares| running_sums(shares)).collect();
         Self {
-            mean: Interval::of(draws.iter().map(|shares| shares.iter().zip(nodes).map(|(w, node)| w * node).sum())),
-            shares: (0..nodes.len()).map(|at| Interval::of(draws.iter().map(|shares| shares[at]))).collect(),
-            cumulative: (0..nodes.len()).map(|at| Interval::of(sums.iter().map(|sums| sums[at]))).collect(),
+            mean: Interval::of(
+                draws
+                    .iter()
+                    .map(|shares| shares.iter().zip(nodes).map(|(w, node)| w * node).sum()),
+            ),
+            shares: (0..nodes.len())
+                .map(|at| Interval::of(draws.iter().map(|shares| shares[at])))
+                .collect(),
+            cumulative: (0..nodes.len())
+                .map(|at| Interval::of(sums.iter().map(|sums| sums[at])))
+                .collect(),
         }
     }
 }
@@ -63,9 +81,9 @@ impl Band {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Bands {
-    /// For p.
+    /// The intervals of p.
     pub p: Band,
-    /// For β in degrees. `None` for a model of shape alone.
+    /// The intervals of β in degrees, or `None` for a model of shape alone.
     pub beta_polar_deg: Option<Band>,
 }
 
@@ -82,26 +100,48 @@ impl Sample {
     /// assert!(mean.low95 < found && found < mean.high95);
     /// # Ok::<(), spinshape::solver::SolveError>(())
     /// ```
-    pub fn bootstrap(&self, options: &Options, draws: usize, seed: u64) -> Result<Bands, SolveError> {
+    pub fn bootstrap(
+        &self,
+        options: &Options,
+        draws: usize,
+        seed: u64,
+    ) -> Result<Bands, SolveError> {
         if draws < 2 || self.asteroids() < 2 {
-            return Err(SolveError::Invalid("a bootstrap needs at least two asteroids and two draws".into()));
+            return Err(SolveError::Invalid(
+                "a bootstrap needs at least two asteroids and two draws".into(),
+            ));
         }
         let cdf = cumulative_of(self.values())?;
         let refit = Refit::new(&cdf, cdf.len(), options)?;
-        let asteroids: Vec<Binned> = self.asteroids.iter().map(|asteroid| refit.bin(asteroid)).collect();
+        let asteroids: Vec<Binned> = self
+            .asteroids
+            .iter()
+            .map(|asteroid| refit.bin(asteroid))
+            .collect();
         let draw = |number: usize| {
             interrupt::check();
             let mut random = stream(seed, "bootstrap", number as u64);
-            refit.marginals((0..asteroids.len()).map(|_| &asteroids[random.random_range(0..asteroids.len())]))
+            refit.marginals(
+                (0..asteroids.len()).map(|_| &asteroids[random.random_range(0..asteroids.len())]),
+            )
         };
-        let drawn: Vec<[Vec<f64>; 2]> = (0..draws).into_par_iter().map(draw).collect::<Result<_, _>>()?;
-        let band = |axis: usize, nodes: &[f64]| Band::of(&Vec::from_iter(drawn.iter().map(|of| &of[axis])), nodes);
+        let drawn: Vec<[Vec<f64>; 2]> = (0..draws)
+            .into_par_iter()
+            .map(draw)
+            .collect::<Result<_, _>>()?;
+        let band = |axis: usize, nodes: &[f64]| {
+            Band::of(
+                &drawn
+                    .iter()
+                    .map(|marginals| &marginals[axis])
+                    .collect::<Vec<_>>(),
+                nodes,
+            )
+        };
         let degrees: Vec<f64> = refit.grid.beta.iter().map(|beta| beta.degrees()).collect();
-        Ok(Bands { p: band(0, &refit.grid.p), beta_polar_deg: refit.grid.is_joint().then(|| band(1, &degrees)) })
+        Ok(Bands {
+            p: band(0, &refit.grid.p),
+            beta_polar_deg: refit.grid.is_joint().then(|| band(1, &degrees)),
+        })
     }
-}
-
-pub(crate) fn cumulative_of(values: impl Iterator<Item = (f64, f64)>) -> Result<Vec<(f64, f64)>, SolveError> {
-    let (amplitudes, weights): (Vec<f64>, Vec<f64>) = values.unzip();
-    cumulative(&amplitudes, &weights)
 }

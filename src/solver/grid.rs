@@ -6,15 +6,18 @@ use std::sync::Arc;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::{Model, NumericalBasis, Options, SolveError};
+use super::error::SolveError;
+use super::numerical::NumericalBasis;
+use super::options::{Model, Options};
 use crate::model::{PolarAngle, basis};
 
 #[derive(Clone, Debug)]
 pub struct Grid {
     pub p: Vec<f64>,
-    /// Empty when solving for shape alone.
+    /// The nodes of β. There are none when solving for shape alone.
     pub beta: Vec<PolarAngle>,
-    /// sin β for each node. Shape alone has a single 1, for its basis rises as far as that of β = 90°.
+    /// The value of sin β at each node. Shape alone has a single 1, because its basis rises as far
+    /// as that of β = 90°.
     pub sin_beta: Vec<f64>,
     pub model: Model,
     c_over_b: f64,
@@ -29,10 +32,13 @@ pub struct Coupling {
 }
 
 impl Options {
-    /// The nodes of p, and those of β in degrees, whatever the model.
+    /// Returns the nodes of p, and those of β in degrees, whatever the model.
     pub(crate) fn joint_nodes(&self) -> [Vec<f64>; 2] {
         let grid = Grid::joint(self);
-        [grid.p, grid.beta.iter().map(|beta| beta.degrees()).collect()]
+        [
+            grid.p,
+            grid.beta.iter().map(|beta| beta.degrees()).collect(),
+        ]
     }
 }
 
@@ -49,24 +55,42 @@ impl Grid {
             (0..count).map(node).collect()
         };
         let p = nodes(options.p_nodes, options.p_min, options.p_max, 1.0);
-        let (model, mut beta, mut sin_beta) = (options.model, Vec::new(), vec![1.0]);
+        let model = options.model;
+        let mut beta = Vec::new();
+        let mut sin_beta = vec![1.0];
         if matches!(model, Model::Joint | Model::Numerical) {
-            let radians = nodes(options.beta_nodes, options.beta_min_rad, options.beta_max_rad, FRAC_PI_2);
+            let radians = nodes(
+                options.beta_nodes,
+                options.beta_min_rad,
+                options.beta_max_rad,
+                FRAC_PI_2,
+            );
             sin_beta = radians.iter().map(|beta| beta.sin()).collect();
             beta = radians.into_iter().map(PolarAngle::from_radians).collect();
         }
-        Self { p, beta, sin_beta, model, c_over_b: options.c_over_b, numerical: options.basis.clone() }
+        Self {
+            p,
+            beta,
+            sin_beta,
+            model,
+            c_over_b: options.c_over_b,
+            numerical: options.basis.clone(),
+        }
     }
 
-    /// Of p and β, whatever the model.
+    /// Makes the grid of p and β, whatever the model.
     pub fn joint(options: &Options) -> Self {
-        Self::new(&Options { model: Model::Joint, ..options.clone() })
+        Self::new(&Options {
+            model: Model::Joint,
+            ..options.clone()
+        })
     }
 
     pub fn checked(options: &Options) -> Result<Self, SolveError> {
         options.check()?;
         let grid = Self::new(options);
-        let fits = |basis: &Arc<NumericalBasis>| basis.nodes.0 == grid.p && basis.nodes.1 == grid.beta;
+        let fits =
+            |basis: &Arc<NumericalBasis>| basis.nodes.0 == grid.p && basis.nodes.1 == grid.beta;
         if grid.model == Model::Numerical && !grid.numerical.as_ref().is_some_and(fits) {
             let cause = "the numerical model needs a basis on its grid, made from a population's own geometries";
             return Err(SolveError::Invalid(cause.into()));
@@ -82,40 +106,52 @@ impl Grid {
         self.sin_beta.len()
     }
 
-    /// Each cell's p and sin β.
+    /// Returns each cell's p and sin β.
     pub fn cells(&self) -> impl Iterator<Item = (f64, f64)> {
-        self.p.iter().flat_map(|&p| self.sin_beta.iter().map(move |&sin_beta| (p, sin_beta)))
+        self.p
+            .iter()
+            .flat_map(|&p| self.sin_beta.iter().map(move |&sin_beta| (p, sin_beta)))
     }
 
-    /// The value at which every basis function ends.
+    /// Returns the value at which every basis function ends.
     pub fn top(&self) -> f64 {
         if self.is_joint() { FRAC_PI_2 } else { 1.0 }
     }
 
-    /// One row of M.
+    /// Returns the row of M for one amplitude.
     pub fn basis_at(&self, amplitude: f64) -> impl Iterator<Item = f64> {
-        self.cells().enumerate().map(move |(cell, (p, sin_beta))| match (self.model, &self.numerical) {
-            (Model::Numerical, Some(basis)) => FRAC_PI_2 * basis.share(cell, amplitude),
-            (Model::Joint | Model::Numerical, _) => basis::shape_and_spin(amplitude, p, sin_beta),
-            (Model::Shape | Model::Polynomial, _) => basis::shape(amplitude, p),
-            (Model::Triaxial, _) => basis::triaxial(amplitude, p, self.c_over_b),
-            (Model::Ratios, _) => basis::two_point(amplitude, p) * 8.0 / (PI * PI),
+        self.cells().enumerate().map(move |(cell, (p, sin_beta))| {
+            match (self.model, &self.numerical) {
+                (Model::Numerical, Some(basis)) => FRAC_PI_2 * basis.share(cell, amplitude),
+                (Model::Joint | Model::Numerical, _) => {
+                    basis::shape_and_spin(amplitude, p, sin_beta)
+                }
+                (Model::Shape | Model::Polynomial, _) => basis::shape(amplitude, p),
+                (Model::Triaxial, _) => basis::triaxial(amplitude, p, self.c_over_b),
+                (Model::Ratios, _) => basis::two_point(amplitude, p) * 8.0 / (PI * PI),
+            }
         })
     }
 
-    /// Weight mostly lies where the CDF rises. Starting there spares the solver its largest factorisations.
+    /// Guesses which cells have weight: mostly those where the CDF rises. Starting there spares the
+    /// solver its largest factorisations.
     pub fn likely(&self, cdf: &[(f64, f64)]) -> Vec<bool> {
-        let (first, last) = (cdf[0].0 - 0.05, cdf[cdf.len() * 7 / 10].0);
+        let first = cdf[0].0 - 0.05;
+        let last = cdf[cdf.len() * 7 / 10].0;
         self.cells().map(|(p, _)| first < p && p < last).collect()
     }
 
-    /// The shares at each p, and at each β.
+    /// Returns the shares at each p, and at each β.
     pub fn marginals(&self, occupation: &[f64]) -> [Vec<f64>; 2] {
         let total: f64 = occupation.iter().sum();
         let rows = || occupation.chunks(self.spins());
         [
-            rows().map(|row| row.iter().map(|w| w / total).sum()).collect(),
-            (0..self.beta.len()).map(|j| rows().map(|row| row[j] / total).sum()).collect(),
+            rows()
+                .map(|row| row.iter().map(|w| w / total).sum())
+                .collect(),
+            (0..self.beta.len())
+                .map(|j| rows().map(|row| row[j] / total).sum())
+                .collect(),
         ]
     }
 
@@ -123,13 +159,22 @@ impl Grid {
         let spins = self.spins();
         let mut couplings = Vec::new();
         for a in 0..self.p.len() * spins {
-            let (i, j) = (a / spins, a % spins);
+            let i = a / spins;
+            let j = a % spins;
             if let Some(next) = self.p.get(i + 1) {
-                couplings.push(Coupling { a, b: a + spins, strength: options.p_penalty / (next - self.p[i]).powi(2) });
+                couplings.push(Coupling {
+                    a,
+                    b: a + spins,
+                    strength: options.p_penalty / (next - self.p[i]).powi(2),
+                });
             }
             if let Some(next) = self.beta.get(j + 1) {
                 let step = next.radians() - self.beta[j].radians();
-                couplings.push(Coupling { a, b: a + 1, strength: options.beta_penalty / step.powi(2) });
+                couplings.push(Coupling {
+                    a,
+                    b: a + 1,
+                    strength: options.beta_penalty / step.powi(2),
+                });
             }
         }
         couplings

@@ -1,20 +1,23 @@
-//! The dense arithmetic behind the solver, in the widest vector instructions that the processor has.
+//! The dense arithmetic behind the solver, in the widest vector instructions that the processor
+//! has.
 //!
-//! Vectors run across columns and every sum runs down the rows in order, so the width does not change the result.
-//! Functions that take `S: Simd` must be inlined into a caller that `pulp::Arch::dispatch` compiled for that width.
+//! Vectors run across columns and every sum runs down the rows in order, so the width does not
+//! change the result. Functions that take `S: Simd` must be inlined into a caller that
+//! `pulp::Arch::dispatch` compiled for that width.
 
 use std::cell::RefCell;
 
 use pulp::Simd;
 
-/// Rows of the product that one pass yields.
+/// The number of rows of a product that one pass computes.
 pub const PANEL: usize = 4;
-/// The most vectors of a row that one pass yields. With `PANEL`, 12 accumulators: what fits the registers of AVX2.
+/// The most SIMD vectors of a row that one pass computes. With `PANEL` rows that makes 12
+/// accumulators, which fit the registers of AVX2.
 const VECTORS: usize = 3;
-/// Rows are padded to whole vectors of the widest kind.
+/// Rows are padded to a multiple of this many values, which is the widest SIMD vector.
 const PADDING: usize = 8;
 
-/// Row-major, padded with zeros, with rows that start on cache lines.
+/// A row-major matrix, padded with zeros, whose rows start on cache lines.
 pub struct Matrix {
     buffer: Vec<f64>,
     start: usize,
@@ -22,7 +25,8 @@ pub struct Matrix {
 }
 
 thread_local! {
-    /// Buffers kept for this thread's next solve: fresh pages from the system would cost a third of a small one.
+    /// Buffers that are kept for this thread's next solve. Getting fresh pages from the system
+    /// would cost a third of a small solve.
     static SPARE: RefCell<Vec<Vec<f64>>> = const { RefCell::new(Vec::new()) };
 }
 /// The most values that a kept buffer may hold.
@@ -32,20 +36,29 @@ impl Drop for Matrix {
     fn drop(&mut self) {
         if self.buffer.capacity() <= MAX_SPARE {
             // This fails only while the thread is ending.
-            let _ = SPARE.try_with(|spare| spare.borrow_mut().push(std::mem::take(&mut self.buffer)));
+            let _ =
+                SPARE.try_with(|spare| spare.borrow_mut().push(std::mem::take(&mut self.buffer)));
         }
     }
 }
 
 impl Matrix {
     pub fn zeros(rows: usize, columns: usize) -> Self {
-        let buffer = SPARE.try_with(|spare| spare.borrow_mut().pop()).ok().flatten().unwrap_or_default();
-        let mut matrix = Self { buffer, start: 0, stride: 0 };
+        let buffer = SPARE
+            .try_with(|spare| spare.borrow_mut().pop())
+            .ok()
+            .flatten()
+            .unwrap_or_default();
+        let mut matrix = Self {
+            buffer,
+            start: 0,
+            stride: 0,
+        };
         matrix.reset(rows, columns);
         matrix
     }
 
-    /// Becomes zeros of a new size, keeping its allocation.
+    /// Makes the matrix all zeros, at a new size, and keeps its allocation.
     pub fn reset(&mut self, rows: usize, columns: usize) {
         self.stride = columns.max(1).next_multiple_of(PADDING);
         self.buffer.clear();
@@ -54,14 +67,17 @@ impl Matrix {
         self.buffer.resize(self.start + rows * self.stride, 0.0);
     }
 
-    /// Adds to each value off the diagonal of the first `n` rows its mirror image. Tiles keep both in the cache.
+    /// Adds its mirror image to each value off the diagonal of the first `n` rows. It works in
+    /// tiles, which keeps both values in the cache.
     pub fn add_transpose(&mut self, n: usize) {
-        let (stride, values) = (self.stride, self.values_mut());
+        let stride = self.stride;
+        let values = self.values_mut();
         for first in (0..n).step_by(8) {
             for a in first..n {
                 for b in first..a.min(first + 8) {
                     let whole = values[a * stride + b] + values[b * stride + a];
-                    (values[a * stride + b], values[b * stride + a]) = (whole, whole);
+                    values[a * stride + b] = whole;
+                    values[b * stride + a] = whole;
                 }
             }
         }
@@ -94,7 +110,8 @@ impl Matrix {
     }
 }
 
-/// Adds `sign` times rows `first..first + PANEL` of XᵀY to `panel`, from the diagonal (or a little before) on.
+/// Adds `sign` times rows `first..first + PANEL` of XᵀY to `panel`, from the diagonal (or a little
+/// before) on.
 #[inline(always)]
 pub fn add_product_panel<S: Simd>(
     simd: S,
@@ -116,7 +133,8 @@ pub fn add_product_panel<S: Simd>(
     }
 }
 
-/// The same for `N` vectors from `column` on. Returns how many columns those are.
+/// Adds the part of the panel that is `N` vectors wide and starts at `column`. Returns how many
+/// columns that is.
 #[inline(always)]
 fn add_product_tile<S: Simd, const N: usize>(
     simd: S,
@@ -125,7 +143,8 @@ fn add_product_tile<S: Simd, const N: usize>(
     sign: f64,
     panel: &mut [f64],
 ) -> usize {
-    let (width, mut sums) = (N * S::F64_LANES, [[simd.splat_f64s(0.0); N]; PANEL]);
+    let width = N * S::F64_LANES;
+    let mut sums = [[simd.splat_f64s(0.0); N]; PANEL];
     for (x, y) in x.chunks_exact(stride).zip(y.chunks_exact(stride)) {
         let right = &S::as_simd_f64s(&y[column..column + width]).0[..N];
         for (sums, &left) in sums.iter_mut().zip(&x[first..first + PANEL]) {
@@ -136,14 +155,17 @@ fn add_product_tile<S: Simd, const N: usize>(
         }
     }
     for (sums, row) in sums.iter().zip(panel.chunks_exact_mut(stride)) {
-        for (&sum, out) in sums.iter().zip(S::as_mut_simd_f64s(&mut row[column..column + width]).0) {
+        for (&sum, out) in sums
+            .iter()
+            .zip(S::as_mut_simd_f64s(&mut row[column..column + width]).0)
+        {
             *out = simd.mul_add_e_f64s(simd.splat_f64s(sign), sum, *out);
         }
     }
     width
 }
 
-/// `y += factor × x`.
+/// Computes `y += factor × x`.
 #[inline(always)]
 pub fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
     for (y, x) in y.iter_mut().zip(x) {
@@ -151,9 +173,10 @@ pub fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
     }
 }
 
-/// Solves `(G + ridge I) w = h` on the rows and columns in `free`, by Cholesky's UᵀU, with `upper` as workspace.
+/// Solves `(G + ridge I) w = h` on the rows and columns in `free`, by the Cholesky factorisation
+/// UᵀU. `upper` is workspace.
 ///
-/// `None` where that part of G is singular to working precision.
+/// Returns `None` if that part of G is singular to working precision.
 #[inline(always)]
 pub fn solve_on<S: Simd>(
     simd: S,
@@ -166,7 +189,8 @@ pub fn solve_on<S: Simd>(
     upper.reset(n.next_multiple_of(PANEL), n);
     let stride = upper.stride();
     for (i, &a) in free.iter().enumerate() {
-        let (from, to) = (gram.row(a), upper.row_mut(i));
+        let from = gram.row(a);
+        let to = upper.row_mut(i);
         for (to, &b) in to[i..].iter_mut().zip(&free[i..]) {
             *to = from[b];
         }
@@ -199,7 +223,11 @@ pub fn solve_on<S: Simd>(
         add_scaled(&mut w[i + 1..], factor, &upper.row(i)[i + 1..]);
     }
     for i in (0..n).rev() {
-        let known: f64 = w[i + 1..].iter().zip(&upper.row(i)[i + 1..]).map(|(w, u)| w * u).sum();
+        let known: f64 = w[i + 1..]
+            .iter()
+            .zip(&upper.row(i)[i + 1..])
+            .map(|(w, u)| w * u)
+            .sum();
         w[i] = (w[i] - known) / upper.row(i)[i];
     }
     Some(w)
@@ -232,8 +260,11 @@ pub fn asin_in_place<S: Simd>(simd: S, values: &mut [f64]) {
 
 #[inline(always)]
 fn asin_of<S: Simd, const N: usize>(simd: S, group: &mut [S::f64s; N]) {
-    let (half, one) = (simd.splat_f64s(0.5), simd.splat_f64s(1.0));
-    let (mut reduced, mut square, mut sum) = (*group, *group, [simd.splat_f64s(0.0); N]);
+    let half = simd.splat_f64s(0.5);
+    let one = simd.splat_f64s(1.0);
+    let mut reduced = *group;
+    let mut square = *group;
+    let mut sum = [simd.splat_f64s(0.0); N];
     for v in 0..N {
         // asin x = π/2 − 2 asin √((1 − x)/2) brings the upper half of the range into the lower.
         let x = simd.min_f64s(group[v], one);
@@ -248,7 +279,10 @@ fn asin_of<S: Simd, const N: usize>(simd: S, group: &mut [S::f64s; N]) {
     }
     for v in 0..N {
         let low = simd.mul_f64s(reduced[v], sum[v]);
-        let high = simd.sub_f64s(simd.splat_f64s(std::f64::consts::FRAC_PI_2), simd.add_f64s(low, low));
+        let high = simd.sub_f64s(
+            simd.splat_f64s(std::f64::consts::FRAC_PI_2),
+            simd.add_f64s(low, low),
+        );
         group[v] = simd.select_f64s(simd.greater_than_f64s(group[v], half), high, low);
     }
 }

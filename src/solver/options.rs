@@ -3,9 +3,10 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{NumericalBasis, SolveError};
+use super::error::SolveError;
+use super::numerical::NumericalBasis;
 
-/// The normal equations take 8 bytes times the square of this.
+/// The most cells in a grid. The normal equations take 8 bytes times the square of this.
 const MAX_CELLS: usize = 5000;
 
 /// What to solve for.
@@ -13,21 +14,24 @@ const MAX_CELLS: usize = 5000;
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Model {
-    /// Shape and spin together.
+    /// Solve for shape and spin together.
     Joint,
-    /// Shape alone, with spins taken as isotropic.
+    /// Solve for shape alone, with spins taken as isotropic.
     Shape,
-    /// The same for bodies whose third axis is shorter, by [`Options::c_over_b`].
+    /// Solve for shape alone, with a third axis that is shorter than the second by
+    /// [`Options::c_over_b`].
     Triaxial,
-    /// Shape alone, from a polynomial fitted to the CDF. Nothing keeps its shares above zero.
+    /// Solve for shape alone, from a polynomial fitted to the CDF. Its shares can be negative.
     Polynomial,
-    /// Shape alone, from [two-point ratios](crate::model::two_point_ratios) in place of amplitudes.
+    /// Solve for shape alone, from [two-point ratios](crate::model::two_point_ratios) in place of
+    /// amplitudes.
     Ratios,
-    /// Shape and spin together, with the basis functions in [`Options::basis`].
+    /// Solve for shape and spin together, with the basis functions in [`Options::basis`].
     Numerical,
 }
 
-/// The grid and the penalties. Start from `Options::default()`, which is the paper's setting, and change fields.
+/// The grid and the penalties. Start from `Options::default()`, which is the paper's setting, and
+/// change fields.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
@@ -36,25 +40,26 @@ pub struct Options {
     pub model: Model,
     /// The number of evenly spaced values of p.
     pub p_nodes: usize,
-    /// The first of them, above 0.
+    /// The first node of p, which must be above 0.
     pub p_min: f64,
-    /// The last of them, below 1.
+    /// The last node of p, which must be below 1.
     pub p_max: f64,
     /// The number of evenly spaced values of the polar angle β.
     pub beta_nodes: usize,
-    /// The first of them, above 0.
+    /// The first node of β, which must be above 0.
     pub beta_min_rad: f64,
-    /// The last of them, at most π/2.
+    /// The last node of β, which must be at most π/2.
     pub beta_max_rad: f64,
-    /// δp, the penalty on roughness along p.
+    /// The penalty δp on roughness along p.
     pub p_penalty: f64,
-    /// δβ, the penalty on roughness along β.
+    /// The penalty δβ on roughness along β.
     pub beta_penalty: f64,
-    /// Each node moves at random within a range of this many grid steps, centred on it. From 0 (off) to 0.9.
+    /// Each node moves at random within a range of this many grid steps, centred on it. The value
+    /// goes from 0 (no jitter) to 0.9.
     pub jitter: f64,
     /// The seed of the jitter.
     pub seed: u64,
-    /// c/b of the triaxial model, from 0.1 to 1.
+    /// The ratio c/b of the triaxial model, from 0.1 to 1.
     pub c_over_b: f64,
     /// The degree of the polynomial model, at most 12.
     pub degree: usize,
@@ -87,24 +92,43 @@ impl Default for Options {
 impl Options {
     pub(crate) fn check(&self) -> Result<(), SolveError> {
         let rules = [
-            (self.p_nodes >= 2 && self.beta_nodes >= 2, "p_nodes and beta_nodes must be at least 2".to_owned()),
+            (
+                self.p_nodes >= 2 && self.beta_nodes >= 2,
+                "p_nodes and beta_nodes must be at least 2".to_owned(),
+            ),
             (
                 self.p_nodes.saturating_mul(self.beta_nodes) <= MAX_CELLS,
                 format!("p_nodes times beta_nodes must be at most {MAX_CELLS}"),
             ),
-            (0.0 < self.p_min && self.p_min < self.p_max && self.p_max < 1.0, "0 < p_min < p_max < 1 must hold".into()),
             (
-                0.0 < self.beta_min_rad && self.beta_min_rad < self.beta_max_rad && self.beta_max_rad <= FRAC_PI_2,
+                0.0 < self.p_min && self.p_min < self.p_max && self.p_max < 1.0,
+                "0 < p_min < p_max < 1 must hold".into(),
+            ),
+            (
+                0.0 < self.beta_min_rad
+                    && self.beta_min_rad < self.beta_max_rad
+                    && self.beta_max_rad <= FRAC_PI_2,
                 "0 < beta_min_rad < beta_max_rad ≤ π/2 must hold".into(),
             ),
             (
-                [self.p_penalty, self.beta_penalty].iter().all(|penalty| (0.0..=1e6).contains(penalty)),
+                [self.p_penalty, self.beta_penalty]
+                    .iter()
+                    .all(|penalty| (0.0..=1e6).contains(penalty)),
                 "p_penalty and beta_penalty must be from 0 to 1e6".into(),
             ),
-            ((0.0..=0.9).contains(&self.jitter), "jitter must be from 0 to 0.9".into()),
-            ((0.1..=1.0).contains(&self.c_over_b), "c_over_b must be from 0.1 to 1".into()),
+            (
+                (0.0..=0.9).contains(&self.jitter),
+                "jitter must be from 0 to 0.9".into(),
+            ),
+            (
+                (0.1..=1.0).contains(&self.c_over_b),
+                "c_over_b must be from 0.1 to 1".into(),
+            ),
             (self.degree <= 12, "degree must be at most 12".into()),
         ];
-        rules.into_iter().find(|(holds, _)| !holds).map_or(Ok(()), |(_, rule)| Err(SolveError::Invalid(rule)))
+        rules
+            .into_iter()
+            .find(|(holds, _)| !holds)
+            .map_or(Ok(()), |(_, rule)| Err(SolveError::Invalid(rule)))
     }
 }

@@ -1,25 +1,30 @@
 //! Amplitudes that know their asteroid, which is the unit that resampling draws.
 
-use super::{Options, Solution, SolveError, solve_weighted};
+use super::error::SolveError;
+use super::options::Options;
+use super::solution::Solution;
+use super::solve::solve_weighted;
 
 /// A population's amplitudes, asteroid by asteroid.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Sample {
-    pub(super) asteroids: Vec<Asteroid>,
+    pub(super) asteroids: Vec<AsteroidAmplitudes>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct Asteroid {
+pub(super) struct AsteroidAmplitudes {
     pub id: i64,
     /// Each amplitude with its weight.
     pub values: Vec<(f64, f64)>,
 }
 
 impl Sample {
-    /// Adds one asteroid's amplitudes, each with its weight. The `id` tells which asteroids two samples share.
+    /// Adds one asteroid's amplitudes, each with its weight. The `id` tells which asteroids two
+    /// samples share.
     pub fn push(&mut self, id: i64, values: impl IntoIterator<Item = (f64, f64)>) {
         let values: Vec<_> = values.into_iter().collect();
-        self.asteroids.extend((!values.is_empty()).then_some(Asteroid { id, values }));
+        self.asteroids
+            .extend((!values.is_empty()).then_some(AsteroidAmplitudes { id, values }));
     }
 
     /// The number of asteroids that have an amplitude.
@@ -31,22 +36,29 @@ impl Sample {
         self.asteroids.iter().map(|asteroid| asteroid.id)
     }
 
-    /// Every amplitude with its weight.
+    /// Returns every amplitude with its weight.
     pub fn values(&self) -> impl Iterator<Item = (f64, f64)> {
-        self.asteroids.iter().flat_map(|asteroid| asteroid.values.iter().copied())
+        self.asteroids
+            .iter()
+            .flat_map(|asteroid| asteroid.values.iter().copied())
     }
 
-    /// As [`solve_weighted`].
+    /// Solves the sample, as [`solve_weighted`] does.
     pub fn solve(&self, options: &Options) -> Result<Solution, SolveError> {
         let (amplitudes, weights): (Vec<f64>, Vec<f64>) = self.values().unzip();
         solve_weighted(&amplitudes, &weights, options)
     }
 }
 
-/// One amplitude for each asteroid, from pairs of id and amplitude.
+/// Collects pairs of id and amplitude, with one amplitude for each asteroid.
 impl FromIterator<(i64, f64)> for Sample {
     fn from_iter<I: IntoIterator<Item = (i64, f64)>>(pairs: I) -> Self {
-        let asteroid = |(id, amplitude)| Asteroid { id, values: vec![(amplitude, 1.0)] };
-        Self { asteroids: pairs.into_iter().map(asteroid).collect() }
+        let asteroid = |(id, amplitude)| AsteroidAmplitudes {
+            id,
+            values: vec![(amplitude, 1.0)],
+        };
+        Self {
+            asteroids: pairs.into_iter().map(asteroid).collect(),
+        }
     }
 }

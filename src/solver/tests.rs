@@ -2,10 +2,13 @@ use nalgebra::{DMatrix, DVector};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::normal::Sweep;
+use super::cdf::cumulative;
+use super::grid::Grid;
+use super::normal::{NormalEquations, Sweep};
 use super::*;
 
-/// Ellipsoids with p spread evenly over `p ± 0.1`, and cos θ from `cos_aspect`.
+/// Returns the amplitudes of ellipsoids with p spread evenly over `p ± 0.1`, and cos θ from
+/// `cos_aspect`.
 fn population(count: usize, p: f64, cos_aspect: impl Fn(f64) -> f64) -> Vec<f64> {
     let mut random = ChaCha8Rng::seed_from_u64(count as u64);
     let one = |_| {
@@ -16,43 +19,80 @@ fn population(count: usize, p: f64, cos_aspect: impl Fn(f64) -> f64) -> Vec<f64>
 }
 
 fn small(model: Model) -> Options {
-    Options { model, p_nodes: 9, beta_nodes: 7, ..Options::default() }
+    Options {
+        model,
+        p_nodes: 9,
+        beta_nodes: 7,
+        ..Options::default()
+    }
 }
 
-/// M and C, held whole.
+/// Builds the whole of M and C.
 fn dense(grid: &Grid, cdf: &[(f64, f64)]) -> (DMatrix<f64>, DVector<f64>) {
-    let m =
-        DMatrix::from_row_iterator(cdf.len(), grid.cells().count(), cdf.iter().flat_map(|row| grid.basis_at(row.0)));
-    (m, DVector::from_iterator(cdf.len(), cdf.iter().map(|row| row.1)))
+    let m = DMatrix::from_row_iterator(
+        cdf.len(),
+        grid.cells().count(),
+        cdf.iter().flat_map(|row| grid.basis_at(row.0)),
+    );
+    (
+        m,
+        DVector::from_iterator(cdf.len(), cdf.iter().map(|row| row.1)),
+    )
 }
 
 #[test]
 fn narrow_blocks_give_the_dense_product_too() {
     // Ties make blocks of no width at all, one of them right on a node of p.
-    let mut amplitudes: Vec<f64> =
-        population(1500, 0.5, |u| u).iter().map(|amplitude| 0.7 + amplitude / 20.0).collect();
+    let mut amplitudes: Vec<f64> = population(1500, 0.5, |u| u)
+        .iter()
+        .map(|amplitude| 0.7 + amplitude / 20.0)
+        .collect();
     amplitudes.extend([0.725, 0.8].iter().flat_map(|&tied| [tied; 250]));
     let cdf = cumulative(&amplitudes, &vec![1.0; amplitudes.len()]).unwrap();
-    let grid = Grid::new(&Options { beta_nodes: 15, ..Options::default() });
-    let ((m, c), found) = (dense(&grid, &cdf), NormalEquations::new(&grid, &cdf));
+    let grid = Grid::new(&Options {
+        beta_nodes: 15,
+        ..Options::default()
+    });
+    let (m, c) = dense(&grid, &cdf);
+    let found = NormalEquations::new(&grid, &cdf);
     for a in (0..m.ncols()).step_by(7) {
-        let (row, projection) = (m.tr_mul(&m.column(a)), m.column(a).dot(&c));
+        let row = m.tr_mul(&m.column(a));
+        let projection = m.column(a).dot(&c);
         assert!((found.projection[a] - projection).abs() < 1e-9);
-        assert!(row.iter().zip(found.gram.row(a)).all(|(dense, found)| (dense - found).abs() < 1e-9), "row {a}");
+        assert!(
+            row.iter()
+                .zip(found.gram.row(a))
+                .all(|(dense, found)| (dense - found).abs() < 1e-9),
+            "row {a}"
+        );
     }
 }
 
 #[test]
 fn normal_equations_equal_the_dense_product_with_and_without_vectors() {
-    for (count, model) in [(1, Model::Joint), (49, Model::Joint), (900, Model::Joint), (900, Model::Shape)] {
+    for (count, model) in [
+        (1, Model::Joint),
+        (49, Model::Joint),
+        (900, Model::Joint),
+        (900, Model::Shape),
+    ] {
         let mut amplitudes = population(count, 0.5, |u| u);
         amplitudes.extend([0.0, 1.0, 1.0, 0.025].iter().take(count - 1));
         let cdf = cumulative(&amplitudes, &vec![1.0; amplitudes.len()]).unwrap();
-        let grid = Grid::new(&Options { jitter: 0.5, ..small(model) });
+        let grid = Grid::new(&Options {
+            jitter: 0.5,
+            ..small(model)
+        });
         let (m, c) = dense(&grid, &cdf);
-        let (gram, projection) = (m.tr_mul(&m), m.tr_mul(&c));
-        for found in [NormalEquations::new(&grid, &cdf), pulp::Arch::Scalar.dispatch(Sweep { grid: &grid, cdf: &cdf })]
-        {
+        let gram = m.tr_mul(&m);
+        let projection = m.tr_mul(&c);
+        for found in [
+            NormalEquations::new(&grid, &cdf),
+            pulp::Arch::Scalar.dispatch(Sweep {
+                grid: &grid,
+                cdf: &cdf,
+            }),
+        ] {
             for a in 0..m.ncols() {
                 assert!((found.projection[a] - projection[a]).abs() < 1e-10);
                 assert!(
@@ -64,19 +104,31 @@ fn normal_equations_equal_the_dense_product_with_and_without_vectors() {
     }
 }
 
-/// A convex problem is solved exactly where the gradient is 0 on positive weights and not negative on the others.
+/// A convex problem is solved exactly where the gradient is 0 on positive weights and not negative
+/// on the others.
 #[test]
 fn solutions_meet_the_optimality_conditions_at_any_penalty() {
     for model in [Model::Joint, Model::Shape] {
-        for (p_penalty, beta_penalty) in [(0.1, 1.0), (100.0, 100.0), (1e-7, 1e-7), (0.0, 1.0), (0.1, 0.0), (0.0, 0.0)]
-        {
+        for (p_penalty, beta_penalty) in [
+            (0.1, 1.0),
+            (100.0, 100.0),
+            (1e-7, 1e-7),
+            (0.0, 1.0),
+            (0.1, 0.0),
+            (0.0, 0.0),
+        ] {
             for count in [1, 5, 400] {
-                let options = Options { p_penalty, beta_penalty, ..small(model) };
+                let options = Options {
+                    p_penalty,
+                    beta_penalty,
+                    ..small(model)
+                };
                 let found = solve(&population(count, 0.6, |u| u), &options).unwrap();
                 let (m, c) = dense(&found.grid, &found.cdf);
                 let w = DVector::from_column_slice(&found.occupation);
                 let misfit = &m * &w - &c;
-                let (mut gradient, mut objective) = (m.tr_mul(&misfit), misfit.norm_squared());
+                let mut gradient = m.tr_mul(&misfit);
+                let mut objective = misfit.norm_squared();
                 for link in found.grid.couplings(&options) {
                     let step = w[link.a] - w[link.b];
                     gradient[link.a] += link.strength * step;
@@ -98,39 +150,66 @@ fn solutions_meet_the_optimality_conditions_at_any_penalty() {
 
 #[test]
 fn simulated_truths_are_recovered() {
-    let shape = solve(&population(4000, 0.7, |u| u), &Options { model: Model::Shape, ..Options::default() }).unwrap();
+    let shape = solve(
+        &population(4000, 0.7, |u| u),
+        &Options {
+            model: Model::Shape,
+            ..Options::default()
+        },
+    )
+    .unwrap();
     assert!((shape.p_mean() - 0.7).abs() < 0.02, "{}", shape.p_mean());
     assert!(shape.beta_mean().is_none() && shape.beta_marginal().is_empty());
 
     let tilted = |degrees: f64| {
-        let amplitudes = population(4000, 0.5, |u| degrees.to_radians().sin() * (std::f64::consts::TAU * u).cos());
+        let amplitudes = population(4000, 0.5, |u| {
+            degrees.to_radians().sin() * (std::f64::consts::TAU * u).cos()
+        });
         solve(&amplitudes, &Options::default()).unwrap()
     };
-    let (upright, lying) = (tilted(25.0), tilted(65.0));
-    // One CDF does not fix a distribution in two dimensions: other pairs of p and β fit it as well, and the smoothing
-    // picks among them. So only the fit and the order of the angles can be asked for.
+    let upright = tilted(25.0);
+    let lying = tilted(65.0);
+    // One CDF does not fix a distribution in two dimensions: other pairs of p and β fit it as well,
+    // and the smoothing picks among them. So only the fit and the order of the angles can be asked
+    // for.
     assert!(upright.relative_error() < 0.03 && lying.relative_error() < 0.03);
     let beta = |found: &Solution| found.beta_mean().unwrap().degrees();
-    assert!(beta(&upright) + 10.0 < beta(&lying), "{} {}", beta(&upright), beta(&lying));
+    assert!(
+        beta(&upright) + 10.0 < beta(&lying),
+        "{} {}",
+        beta(&upright),
+        beta(&lying)
+    );
 }
 
 #[test]
 fn weights_set_the_steps_of_the_cdf_whatever_the_order() {
     let options = small(Model::Joint);
     let found = solve_weighted(&[0.9, 0.5, 0.7, 0.7], &[4.0, 1.0, 2.0, 1.0], &options).unwrap();
-    assert_eq!(found.cdf(), [(0.5, 0.125), (0.7, 0.25), (0.7, 0.5), (0.9, 1.0)]);
+    assert_eq!(
+        found.cdf(),
+        [(0.5, 0.125), (0.7, 0.25), (0.7, 0.5), (0.9, 1.0)]
+    );
     let reversed = solve_weighted(&[0.7, 0.7, 0.5, 0.9], &[1.0, 2.0, 1.0, 4.0], &options).unwrap();
     assert_eq!(found.weights(), reversed.weights());
 }
 
 #[test]
 fn jitter_follows_its_seed_and_keeps_the_nodes_in_order() {
-    let grid = |seed| Grid::new(&Options { jitter: 0.9, seed, ..Options::default() });
+    let grid = |seed| {
+        Grid::new(&Options {
+            jitter: 0.9,
+            seed,
+            ..Options::default()
+        })
+    };
     assert_eq!(grid(3).p, grid(3).p);
     assert_ne!(grid(3).p, grid(4).p);
     for seed in 0..50 {
         let Grid { p, sin_beta, .. } = grid(seed);
-        assert!(p.is_sorted() && sin_beta.is_sorted() && p[0] > 0.0 && p[19] < 1.0 && sin_beta[0] > 0.0);
+        assert!(
+            p.is_sorted() && sin_beta.is_sorted() && p[0] > 0.0 && p[19] < 1.0 && sin_beta[0] > 0.0
+        );
     }
 }
 
@@ -139,10 +218,22 @@ fn bad_input_is_refused_with_its_cause() {
     let message = |result: Result<Solution, SolveError>| result.unwrap_err().to_string();
     let options = Options::default();
     assert_eq!(solve(&[], &options).unwrap_err(), SolveError::Empty);
-    assert_eq!(solve(&[0.01, 0.02], &options).unwrap_err(), SolveError::OffGrid);
+    assert_eq!(
+        solve(&[0.01, 0.02], &options).unwrap_err(),
+        SolveError::OffGrid
+    );
     assert!(message(solve(&[0.5, 1.2], &options)).starts_with("amplitude 2 is 1.2"));
     assert!(message(solve(&[f64::NAN], &options)).starts_with("amplitude 1 is NaN"));
     assert!(message(solve_weighted(&[0.5], &[0.0], &options)).starts_with("weight 1 is 0"));
     assert!(message(solve_weighted(&[0.5], &[], &options)).contains("0 weights"));
-    assert!(message(solve(&[0.5], &Options { p_nodes: usize::MAX, ..options })).contains("at most 5000"));
+    assert!(
+        message(solve(
+            &[0.5],
+            &Options {
+                p_nodes: usize::MAX,
+                ..options
+            }
+        ))
+        .contains("at most 5000")
+    );
 }

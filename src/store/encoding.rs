@@ -1,19 +1,21 @@
-//! How each column is written to Parquet, judged from the first batch. Readers need know nothing of it.
+//! How each column is written to Parquet, judged from the first batch. Readers need know nothing of
+//! it.
 
 use std::collections::HashSet;
 
 use datafusion::arrow::array::{Array, AsArray, RecordBatch};
 use datafusion::arrow::datatypes::Float64Type;
 use datafusion::parquet::basic::{Compression, Encoding, ZstdLevel};
-use datafusion::parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesBuilder};
+use datafusion::parquet::file::properties::{
+    EnabledStatistics, WriterProperties, WriterPropertiesBuilder,
+};
 
-use super::Table;
-use super::tables::OBSERVATION_ORDER;
+use super::tables::{OBSERVATION_ORDER, Table};
 
-/// So many numbers tell what kind of column it is.
+/// A column's encoding is chosen from this many of its numbers.
 const SAMPLED: usize = 1024;
 
-/// For any table, as users get it.
+/// Returns the Parquet settings for any table that users get.
 pub fn writer_properties() -> WriterPropertiesBuilder {
     WriterProperties::builder()
         .set_compression(Compression::ZSTD(ZstdLevel::default()))
@@ -23,25 +25,39 @@ pub fn writer_properties() -> WriterPropertiesBuilder {
 pub fn for_store(table: Table, first: &RecordBatch) -> WriterProperties {
     let mut builder = writer_properties().set_write_batch_size(8192);
     for field in table.schema().fields() {
-        let (name, path) = (field.name().as_str(), || field.name().as_str().into());
-        let Some(column) = first.column_by_name(name).filter(|column| column.null_count() < column.len()) else {
-            // In a bucket it is most likely null throughout. Its statistics then tell a query not to read it.
+        let name = field.name().as_str();
+        let path = || field.name().as_str().into();
+        let Some(column) = first
+            .column_by_name(name)
+            .filter(|column| column.null_count() < column.len())
+        else {
+            // In a bucket it is most likely null throughout. Its statistics then tell a query not
+            // to read it.
             if table == Table::Observations {
                 builder = builder.set_column_compression(path(), Compression::UNCOMPRESSED);
             }
             continue;
         };
-        // In the largest table, only the columns by which a query can skip a file are worth their statistics.
+        // In the largest table, only the columns by which a query can skip a file are worth their
+        // statistics.
         let is_telling = OBSERVATION_ORDER.contains(&name) && name != "block_id";
-        if table == Table::Observations && !(is_telling || ["object_id", "upper_limit"].contains(&name)) {
+        if table == Table::Observations
+            && !(is_telling || ["object_id", "upper_limit"].contains(&name))
+        {
             builder = builder.set_column_statistics_enabled(path(), EnabledStatistics::None);
         }
-        let numbers = column.as_primitive_opt::<Float64Type>().into_iter().flatten().flatten();
+        let numbers = column
+            .as_primitive_opt::<Float64Type>()
+            .into_iter()
+            .flatten()
+            .flatten();
         let sample = Vec::from_iter(numbers.take(SAMPLED).map(f64::to_bits));
         let is_sampled = sample.len() == SAMPLED;
         let is_in_runs = is_sampled && 16 * sample.chunk_by(|a, b| a == b).count() < SAMPLED;
-        let is_noise = is_sampled && !is_in_runs && 10 * HashSet::<u64>::from_iter(sample).len() > 9 * SAMPLED;
-        // A dictionary costs a hash of each value. Runs shrink as well without one, and noise does not shrink at all.
+        let is_noise =
+            is_sampled && !is_in_runs && 10 * HashSet::<u64>::from_iter(sample).len() > 9 * SAMPLED;
+        // A dictionary costs a hash of each value. Runs shrink as well without one, and noise does
+        // not shrink at all.
         if is_in_runs || is_noise || ["line", "designation"].contains(&name) {
             builder = builder.set_column_dictionary_enabled(path(), false);
         }

@@ -1,4 +1,5 @@
-//! Where a store is: a folder, or a prefix in an S3 bucket. Each has its own way to make a file appear whole.
+//! Where a store is: a folder, or a prefix in an S3 bucket. Each has its own way to make a file
+//! appear whole.
 
 use std::collections::BTreeSet;
 use std::fs::File;
@@ -15,7 +16,7 @@ use object_store::path::Path;
 use object_store::prefix::PrefixStore;
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt, PutMode};
 
-use super::{DATA, MANIFESTS, PENDING};
+use super::layout::{DATA, MANIFESTS, PENDING};
 use crate::error::{About, Error, Result};
 use crate::runtime::wait;
 
@@ -24,22 +25,30 @@ const SYNCS_AT_ONCE: usize = 8;
 #[derive(Clone)]
 pub struct Location {
     pub objects: Arc<dyn ObjectStore>,
-    /// The whole bucket, and the store's place in it. DataFusion needs these: through a `PrefixStore` it finds no files,
-    /// because that gives a single file's metadata with the prefix still on.
+    /// The whole S3 bucket, and the store's path in it. DataFusion needs these, because it finds no
+    /// files through a `PrefixStore`, which gives a single file's metadata with the prefix still
+    /// on.
     pub outer: (Arc<dyn ObjectStore>, Path),
-    /// `None` for S3.
+    /// The local folder, or `None` for S3.
     pub folder: Option<PathBuf>,
     /// The folder's full path, or the URL.
     pub name: String,
 }
 
 impl Location {
-    /// `None` if there is no store there, and `create` is not set.
+    /// Resolves a folder or a URL. Returns `None` if there is no store there and `create` is not
+    /// set.
     pub fn new(text: &str, create: bool, ambient_credentials: bool) -> Result<Option<Self>> {
-        let refusal = || Error::Usage(format!("the store must be a folder, a file:// URL or an s3:// URL, not {text}"));
+        let refusal = || {
+            Error::usage(format!(
+                "the store must be a folder, a file:// URL or an s3:// URL, not {text}"
+            ))
+        };
         let folder = match text.contains("://").then(|| url::Url::parse(text)) {
             None => PathBuf::from(text),
-            Some(Ok(url)) if url.scheme() == "file" => url.to_file_path().map_err(|()| refusal())?,
+            Some(Ok(url)) if url.scheme() == "file" => {
+                url.to_file_path().map_err(|()| refusal())?
+            }
             Some(Ok(url)) if url.scheme() == "s3" => {
                 let location = Self::s3(&url, ambient_credentials)?;
                 return Ok((create || !location.list(MANIFESTS)?.is_empty()).then_some(location));
@@ -47,7 +56,8 @@ impl Location {
             Some(_) => return Err(refusal()),
         };
         for part in [PENDING, DATA, MANIFESTS].iter().filter(|_| create) {
-            std::fs::create_dir_all(folder.join(part)).about(format_args!("cannot make the store {text}"))?;
+            std::fs::create_dir_all(folder.join(part))
+                .about(format_args!("cannot make the store {text}"))?;
         }
         if !folder.join(MANIFESTS).is_dir() {
             return Ok(None);
@@ -66,31 +76,41 @@ impl Location {
         let prefix = Path::from_url_path(url.path()).map_err(object_store::Error::from)?;
         let bucket = s3_bucket(url, ambient_credentials)?;
         let objects = Arc::new(PrefixStore::new(Arc::clone(&bucket), prefix.clone()));
-        Ok(Self { objects, outer: (bucket, prefix), folder: None, name: url.as_str().trim_end_matches('/').to_owned() })
+        Ok(Self {
+            objects,
+            outer: (bucket, prefix),
+            folder: None,
+            name: url.as_str().trim_end_matches('/').to_owned(),
+        })
     }
 
-    /// Outside tokio, a folder's files are read and written on the calling thread, whose cache then has their bytes.
+    /// Waits for a storage operation. A local folder's files are read and written on the calling
+    /// thread, outside tokio, so that its processor's cache has their bytes.
     fn wait<F: Future>(&self, future: F) -> F::Output {
-        if self.folder.is_some() { futures::executor::block_on(future) } else { wait(future) }
+        if self.folder.is_some() {
+            futures::executor::block_on(future)
+        } else {
+            wait(future)
+        }
     }
 
-    pub fn get(&self, path: &str) -> Result<Bytes> {
-        Ok(self.wait(async { self.objects.get(&Path::from(path)).await?.bytes().await })?)
-    }
-
-    /// `None` if there is no such file.
+    /// Reads a file, or returns `None` if it does not exist.
     pub fn find(&self, path: &str) -> Result<Option<Bytes>> {
-        match self.get(path) {
-            Err(Error::ObjectStore(object_store::Error::NotFound { .. })) => Ok(None),
-            found => found.map(Some),
+        let read = async { self.objects.get(&Path::from(path)).await?.bytes().await };
+        match self.wait(read) {
+            Ok(bytes) => Ok(Some(bytes)),
+            Err(object_store::Error::NotFound { .. }) => Ok(None),
+            Err(error) => Err(error.into()),
         }
     }
 
     pub fn list(&self, prefix: &str) -> Result<Vec<ObjectMeta>> {
-        Ok(wait(self.objects.list(Some(&Path::from(prefix))).try_collect())?)
+        Ok(wait(
+            self.objects.list(Some(&Path::from(prefix))).try_collect(),
+        )?)
     }
 
-    /// A file that another process has deleted first is no error.
+    /// Deletes a file. It is no error if another process has deleted it first.
     pub fn delete(&self, path: &Path) -> Result<()> {
         match wait(self.objects.delete(path)) {
             Err(object_store::Error::NotFound { .. }) => Ok(()),
@@ -98,12 +118,16 @@ impl Location {
         }
     }
 
-    /// Makes a file appear whole. False if `mode` is `Create` and the name is taken.
+    /// Writes a file atomically. Returns false if `mode` is `Create` and the name is taken.
     ///
-    /// It is durable at once, unless it is a data file: those wait for [`Self::sync`].
+    /// The file is durable at once, unless it is a data file. Those wait for [`Self::sync`].
     pub fn put(&self, path: &str, bytes: Vec<u8>, mode: PutMode) -> Result<bool> {
         let put = match &self.folder {
-            None => wait(self.objects.put_opts(&Path::from(path), bytes.into(), mode.into())).map(drop),
+            None => wait(
+                self.objects
+                    .put_opts(&Path::from(path), bytes.into(), mode.into()),
+            )
+            .map(drop),
             Some(folder) => self.put_in_folder(folder, path, bytes, mode == PutMode::Create)?,
         };
         match put {
@@ -112,20 +136,32 @@ impl Location {
         }
     }
 
-    /// Makes these data files durable, with their names. Many at once share the disk's waits.
+    /// Makes these data files and their names durable. Syncing many at once shares the waits for
+    /// the disk.
     pub fn sync(&self, paths: &[&str]) -> Result<()> {
-        let Some(folder) = &self.folder else { return Ok(()) };
+        let Some(folder) = &self.folder else {
+            return Ok(());
+        };
         let sync = |path: &&str| {
             let local = folder.join(path);
             async {
-                tokio::task::spawn_blocking(move || sync_file(&local)).await.map_err(io::Error::from).about("a sync")?
+                tokio::task::spawn_blocking(move || sync_file(&local))
+                    .await
+                    .map_err(io::Error::from)
+                    .about("a sync")?
             }
         };
-        wait(futures::stream::iter(paths).map(sync).buffer_unordered(SYNCS_AT_ONCE).try_collect::<()>())?;
+        wait(
+            futures::stream::iter(paths)
+                .map(sync)
+                .buffer_unordered(SYNCS_AT_ONCE)
+                .try_collect::<()>(),
+        )?;
         sync_folders(folder, paths.iter().copied())
     }
 
-    /// object_store never syncs, so a file put straight under its name could be empty after a power cut.
+    /// Writes a local file under a temporary name first. object_store never syncs, so a file put
+    /// straight under its name could be empty after a power cut.
     fn put_in_folder(
         &self,
         folder: &LocalPath,
@@ -134,7 +170,11 @@ impl Location {
         only_if_new: bool,
     ) -> Result<object_store::Result<()>> {
         let pending = format!("{PENDING}/{}", unique_name());
-        let (from, to, local) = (Path::from(pending.as_str()), Path::from(path), folder.join(&pending));
+        let (from, to, local) = (
+            Path::from(pending.as_str()),
+            Path::from(path),
+            folder.join(&pending),
+        );
         self.wait(self.objects.put(&from, bytes.into()))?;
         let is_data = path.starts_with(DATA);
         if !is_data {
@@ -155,28 +195,47 @@ impl Location {
 }
 
 fn sync_file(path: &LocalPath) -> Result<()> {
-    File::options().write(true).open(path).and_then(|file| file.sync_all()).about(path.display())
+    File::options()
+        .write(true)
+        .open(path)
+        .and_then(|file| file.sync_all())
+        .about(path.display())
 }
 
-/// Those that hold the `paths`, up to the `root`. Only Unix can sync a folder's entries, and needs to.
+/// Syncs the folders that hold the `paths`, up to the `root`. Only Unix can sync a folder's
+/// entries, and only Unix needs to.
 fn sync_folders<'a>(root: &LocalPath, paths: impl IntoIterator<Item = &'a str>) -> Result<()> {
-    let folders = paths.into_iter().flat_map(|path| LocalPath::new(path).ancestors().skip(1)).filter(|_| cfg!(unix));
-    let mut folders = BTreeSet::from_iter(folders).into_iter().map(|folder| root.join(folder));
-    folders.try_for_each(|folder| File::open(&folder).and_then(|folder| folder.sync_all()).about(folder.display()))
+    let folders = paths
+        .into_iter()
+        .flat_map(|path| LocalPath::new(path).ancestors().skip(1))
+        .filter(|_| cfg!(unix));
+    let mut folders = BTreeSet::from_iter(folders)
+        .into_iter()
+        .map(|folder| root.join(folder));
+    folders.try_for_each(|folder| {
+        File::open(&folder)
+            .and_then(|folder| folder.sync_all())
+            .about(folder.display())
+    })
 }
 
-/// The whole bucket that `url` is in.
+/// Connects to the whole S3 bucket that `url` is in.
 pub fn s3_bucket(url: &url::Url, ambient_credentials: bool) -> Result<Arc<dyn ObjectStore>> {
     let builder = AmazonS3Builder::from_env().with_bucket_name(url.host_str().unwrap_or_default());
     // Without keys, object_store would ask the cloud's metadata address.
-    if builder.get_config_value(&AmazonS3ConfigKey::AccessKeyId).is_none() && !ambient_credentials {
-        let advice = "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or s3.ambient_credentials=true";
-        return Err(Error::Usage(format!("{url} needs credentials: {advice}")));
+    if builder
+        .get_config_value(&AmazonS3ConfigKey::AccessKeyId)
+        .is_none()
+        && !ambient_credentials
+    {
+        let advice =
+            "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or s3.ambient_credentials=true";
+        return Err(Error::usage(format!("{url} needs credentials: {advice}")));
     }
     Ok(Arc::new(builder.build()?))
 }
 
-/// 64 random bits.
+/// Returns a name made of 64 random bits.
 pub fn unique_name() -> String {
     format!("{:016x}", RandomState::new().hash_one(std::process::id()))
 }

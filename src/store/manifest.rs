@@ -6,10 +6,15 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 
-use super::Table;
+use super::error::StoreError;
+use super::tables::Table;
+use crate::version::VERSION;
 
-/// Raise this for any change that an older release would misread, or lose when it writes. Keep reading the older ones.
+/// Raise this for any change that an older release would misread, or lose when it writes. Keep
+/// reading the older ones.
 const FORMAT_VERSION: u64 = 1;
+/// The recipe that marks a store as the demo's.
+pub const DEMO_RECIPE: &str = "demo";
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Manifest {
@@ -17,7 +22,8 @@ pub struct Manifest {
     pub version: u64,
     pub created_utc: String,
     pub writer: String,
-    /// A checksum of everything that was read, whatever its files were called and whenever they came.
+    /// A checksum of everything that was read, whatever its files were called and whenever they
+    /// came.
     pub data_version: String,
     /// For each group of computed tables, the rule and settings that made it.
     pub recipes: BTreeMap<String, Value>,
@@ -26,12 +32,13 @@ pub struct Manifest {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct DataFile {
-    /// From the root of the store.
+    /// The file's path, relative to the root of the store.
     pub path: String,
     pub rows: u64,
     pub bytes: u64,
     pub sha256: String,
-    /// Ten times as quick to check, so reading goes by it where it is given.
+    /// The file's CRC-32. It is ten times as quick to check as the SHA-256, so reading uses it when
+    /// it is given.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub crc32: Option<u32>,
     /// The range of the table's key column in this file.
@@ -45,7 +52,7 @@ impl Default for Manifest {
             format_version: FORMAT_VERSION,
             version: 0,
             created_utc: chrono::Utc::now().to_rfc3339_opts(chrono::SecondsFormat::Secs, true),
-            writer: concat!("spinshape ", env!("CARGO_PKG_VERSION")).into(),
+            writer: format!("spinshape {VERSION}"),
             data_version: String::new(),
             recipes: BTreeMap::new(),
             tables: BTreeMap::new(),
@@ -54,27 +61,49 @@ impl Default for Manifest {
 }
 
 impl Manifest {
-    pub(super) fn parse(bytes: &[u8]) -> Result<Self, String> {
-        let damaged = |error| format!("the manifest is damaged: {error}");
+    /// Reads a manifest. `file` is its name, for the message of any error.
+    pub(super) fn parse(bytes: &[u8], file: &str) -> Result<Self, StoreError> {
+        let damaged = |cause| StoreError::DamagedManifest {
+            file: file.into(),
+            cause,
+        };
         let json: Value = serde_json::from_slice(bytes).map_err(damaged)?;
         match json["format_version"].as_u64() {
-            Some(newer) if newer > FORMAT_VERSION => Err(format!(
-                "the store has format version {newer}, and this release reads up to {FORMAT_VERSION}. Upgrade spinshape."
-            )),
+            Some(found) if found > FORMAT_VERSION => Err(StoreError::NewerFormat {
+                file: file.into(),
+                found,
+                known: FORMAT_VERSION,
+            }),
             _ => serde_json::from_value(json).map_err(damaged),
         }
     }
 
+    /// Whether the store holds the asteroids that `spinshape demo` simulates.
+    pub fn is_demo(&self) -> bool {
+        self.recipes.contains_key(DEMO_RECIPE)
+    }
+
     pub(super) fn successor(&self) -> Self {
-        let Self { format_version, created_utc, writer, .. } = Self::default();
-        Self { format_version, version: self.version + 1, created_utc, writer, ..self.clone() }
+        let Self {
+            format_version,
+            created_utc,
+            writer,
+            ..
+        } = Self::default();
+        Self {
+            format_version,
+            version: self.version + 1,
+            created_utc,
+            writer,
+            ..self.clone()
+        }
     }
 
     pub(super) fn holds_the_same_as(&self, other: &Self) -> bool {
         self.tables == other.tables && self.recipes == other.recipes
     }
 
-    /// In the order of their keys.
+    /// Returns a table's files, in the order of their keys.
     pub fn files(&self, table: Table) -> &[DataFile] {
         self.tables.get(table.name()).map_or(&[], Vec::as_slice)
     }
@@ -103,11 +132,13 @@ impl Manifest {
 
     pub fn replace(&mut self, table: Table, files: impl IntoIterator<Item = DataFile>) {
         self.remove(table, |_| true);
-        files.into_iter().for_each(|file| self.add(table, Some(file)));
+        for file in files {
+            self.add(table, Some(file));
+        }
     }
 }
 
-/// SHA-256, in hexadecimal.
+/// Returns the SHA-256 of some bytes, in hexadecimal.
 pub fn checksum(bytes: &[u8]) -> String {
     format!("{:x}", Sha256::digest(bytes))
 }

@@ -8,13 +8,18 @@ use datafusion::arrow::array::{AsArray, BooleanArray, RecordBatch};
 use datafusion::arrow::compute::{concat_batches, max, min};
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Int64Type, Schema, SchemaRef};
 use datafusion::common::ScalarValue;
-use datafusion::parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReaderBuilder, RowSelection};
+use datafusion::parquet::arrow::arrow_reader::{
+    ArrowReaderMetadata, ParquetRecordBatchReaderBuilder, RowSelection,
+};
 use datafusion::parquet::arrow::{ArrowWriter, ProjectionMask};
 use datafusion::parquet::file::statistics::Statistics;
 
+use super::encoding;
+use super::layout::DATA;
 use super::location::unique_name;
+use super::manifest::{DataFile, checksum};
 use super::row::{BATCH_ROWS, conformed};
-use super::{DataFile, Table, checksum, encoding};
+use super::tables::Table;
 use crate::error::Result;
 
 pub fn encode(
@@ -22,20 +27,29 @@ pub fn encode(
     batches: impl IntoIterator<Item = Result<RecordBatch>>,
 ) -> Result<Option<(Vec<u8>, DataFile)>> {
     let mut batches = batches.into_iter().peekable();
-    let Some(first) = batches.peek() else { return Ok(None) };
+    let Some(first) = batches.peek() else {
+        return Ok(None);
+    };
     let mut writer = ArrowWriter::try_new(
         Vec::new(),
         table.schema(),
-        first.as_ref().ok().map(|first| encoding::for_store(table, first)),
+        first
+            .as_ref()
+            .ok()
+            .map(|first| encoding::for_store(table, first)),
     )?;
-    let (mut rows, mut min_key, mut max_key) = (0, i64::MAX, i64::MIN);
+    let mut rows = 0;
+    let mut min_key = i64::MAX;
+    let mut max_key = i64::MIN;
     for batch in batches {
         let batch = batch?;
         if batch.num_rows() == 0 {
             continue;
         }
         let batch = conformed(&batch, &with_dictionaries_of(&batch, &table.schema()))?;
-        let keys = batch.column(batch.schema().index_of(table.key())?).as_primitive::<Int64Type>();
+        let keys = batch
+            .column(batch.schema().index_of(table.key())?)
+            .as_primitive::<Int64Type>();
         min_key = min(keys).map_or(min_key, |key| key.min(min_key));
         max_key = max(keys).map_or(max_key, |key| key.max(max_key));
         rows += batch.num_rows() as u64;
@@ -45,67 +59,109 @@ pub fn encode(
         return Ok(None);
     }
     let bytes = writer.into_inner()?;
-    let (sha256, crc32) = (checksum(&bytes), Some(crc32fast::hash(&bytes)));
-    // No name is ever used twice, so a file that is being deleted as garbage cannot be one that a writer is adding.
-    let path = format!("{}/{}/{min_key:016}-{}.parquet", super::DATA, table.name(), unique_name());
-    let file = DataFile { path, rows, bytes: bytes.len() as u64, sha256, crc32, min_key, max_key };
+    let sha256 = checksum(&bytes);
+    let crc32 = Some(crc32fast::hash(&bytes));
+    // No name is ever used twice, so a file that is being deleted as garbage cannot be one that a
+    // writer is adding.
+    let path = format!(
+        "{}/{}/{min_key:016}-{}.parquet",
+        DATA,
+        table.name(),
+        unique_name()
+    );
+    let file = DataFile {
+        path,
+        rows,
+        bytes: bytes.len() as u64,
+        sha256,
+        crc32,
+        min_key,
+        max_key,
+    };
     Ok(Some((bytes, file)))
 }
 
-/// The writer takes texts from a dictionary as they are, which spares spelling each one out.
+/// Returns `schema` with the dictionary types that `batch` has. The writer takes text from a
+/// dictionary as it is, which saves expanding it.
 fn with_dictionaries_of(batch: &RecordBatch, schema: &Schema) -> SchemaRef {
-    let field = |field: &FieldRef| match batch.column_by_name(field.name()).map(|column| column.data_type()) {
-        Some(coded @ DataType::Dictionary(..)) => Arc::new(Field::clone(field).with_data_type(coded.clone())),
+    let field = |field: &FieldRef| match batch
+        .column_by_name(field.name())
+        .map(|column| column.data_type())
+    {
+        Some(coded @ DataType::Dictionary(..)) => {
+            Arc::new(Field::clone(field).with_data_type(coded.clone()))
+        }
         _ => Arc::clone(field),
     };
-    Arc::new(Schema::new(Vec::from_iter(schema.fields().iter().map(field))))
+    Arc::new(Schema::new(
+        schema.fields().iter().map(field).collect::<Vec<_>>(),
+    ))
 }
 
-/// What to decode of a file.
+/// Which part of a file to decode.
 pub enum Part<'a> {
     Whole,
-    /// Those that this schema has too.
+    /// The columns that this schema also has.
     Columns(&'a Schema),
-    /// In ascending order.
+    /// These ranges of rows, which must be in ascending order.
     Rows(&'a [Range<usize>]),
 }
 
-pub fn decode(bytes: Bytes, part: Part) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
+pub fn decode(
+    bytes: Bytes,
+    part: Part,
+) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
     let builder = ParquetRecordBatchReaderBuilder::try_new(bytes)?.with_batch_size(BATCH_ROWS);
     let builder = match part {
         Part::Whole => builder,
         Part::Columns(wanted) => {
-            let columns = wanted.fields().iter().filter_map(|field| builder.schema().index_of(field.name()).ok());
+            let columns = wanted
+                .fields()
+                .iter()
+                .filter_map(|field| builder.schema().index_of(field.name()).ok());
             let mask = ProjectionMask::roots(builder.parquet_schema(), columns);
             builder.with_projection(mask)
         }
         Part::Rows(ranges) => {
             let rows = builder.metadata().file_metadata().num_rows() as usize;
-            builder.with_row_selection(RowSelection::from_consecutive_ranges(ranges.iter().cloned(), rows))
+            builder.with_row_selection(RowSelection::from_consecutive_ranges(
+                ranges.iter().cloned(),
+                rows,
+            ))
         }
     };
     Ok(builder.build()?.map(|batch| Ok(batch?)))
 }
 
 /// A file whose footer has been read.
-pub struct Opened {
+pub struct ParquetFile {
     bytes: Bytes,
     footer: ArrowReaderMetadata,
-    /// `None` for all.
+    /// The rows to read, or `None` for all.
     rows: Option<RowSelection>,
 }
 
-impl Opened {
+impl ParquetFile {
     pub(super) fn new(bytes: Bytes) -> Result<Self> {
-        Ok(Self { footer: ArrowReaderMetadata::load(&bytes, Default::default())?, bytes, rows: None })
+        Ok(Self {
+            footer: ArrowReaderMetadata::load(&bytes, Default::default())?,
+            bytes,
+            rows: None,
+        })
     }
 
-    /// `kept` has a flag for each row of the whole file.
+    /// Restricts reading to some rows. `kept` has a flag for each row of the whole file.
     pub fn with_rows(self, kept: BooleanArray) -> Self {
-        Self { rows: kept.has_false().then(|| RowSelection::from_filters(&[kept])), ..self }
+        Self {
+            rows: kept
+                .has_false()
+                .then(|| RowSelection::from_filters(&[kept])),
+            ..self
+        }
     }
 
-    /// Of a column in each row group, with its rows. `None` if the file lacks the column.
+    /// Returns a column's statistics and number of rows in each row group, or `None` if the file
+    /// lacks the column.
     fn statistics(&self, name: &str) -> Option<impl Iterator<Item = (Option<&Statistics>, u64)>> {
         let at = self.footer.schema().index_of(name).ok()?;
         Some(
@@ -113,7 +169,7 @@ impl Opened {
                 .metadata()
                 .row_groups()
                 .iter()
-                .map(move |of| (of.column(at).statistics(), of.num_rows() as u64)),
+                .map(move |group| (group.column(at).statistics(), group.num_rows() as u64)),
         )
     }
 
@@ -121,33 +177,54 @@ impl Opened {
         self.statistics(name)
             .into_iter()
             .flatten()
-            .all(|(of, rows)| of.and_then(Statistics::null_count_opt) == Some(rows))
+            .all(|(footer, rows)| footer.and_then(Statistics::null_count_opt) == Some(rows))
     }
 
-    /// Of a column of text or booleans, if the footer shows that every row has it.
+    /// Returns the single value of a column of text or booleans, if the footer shows that every row
+    /// has it.
     pub fn only_value(&self, name: &str) -> Option<ScalarValue> {
-        let is_single = |of: &&Statistics| {
-            of.null_count_opt() == Some(0)
-                && of.min_is_exact()
-                && of.max_is_exact()
-                && of.min_bytes_opt() == of.max_bytes_opt()
+        let is_single = |footer: &&Statistics| {
+            footer.null_count_opt() == Some(0)
+                && footer.min_is_exact()
+                && footer.max_is_exact()
+                && footer.min_bytes_opt() == footer.max_bytes_opt()
         };
-        let mut values = self.statistics(name)?.map(|(of, _)| match of.filter(is_single)? {
-            Statistics::Boolean(of) => of.min_opt().map(|&flag| ScalarValue::from(flag)),
-            Statistics::ByteArray(of) => of.min_opt()?.as_utf8().ok().map(ScalarValue::from),
-            _ => None,
-        });
+        let mut values =
+            self.statistics(name)?
+                .map(|(footer, _)| match footer.filter(is_single)? {
+                    Statistics::Boolean(footer) => {
+                        footer.min_opt().map(|&flag| ScalarValue::from(flag))
+                    }
+                    Statistics::ByteArray(footer) => {
+                        footer.min_opt()?.as_utf8().ok().map(ScalarValue::from)
+                    }
+                    _ => None,
+                });
         let first = values.next()??;
-        values.all(|other| other.as_ref() == Some(&first)).then_some(first)
+        values
+            .all(|other| other.as_ref() == Some(&first))
+            .then_some(first)
     }
 
-    /// Its rows, in just these columns.
+    /// Reads the chosen rows, in just these columns.
     pub fn read(&self, columns: &SchemaRef) -> Result<RecordBatch> {
-        let found = columns.fields().iter().filter_map(|field| self.footer.schema().index_of(field.name()).ok());
-        let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(self.bytes.clone(), self.footer.clone());
-        let builder = builder.with_projection(ProjectionMask::roots(self.footer.parquet_schema(), found));
-        let builder = self.rows.iter().fold(builder, |builder, rows| builder.with_row_selection(rows.clone()));
-        let batches = builder.with_batch_size(usize::MAX).build()?.map(|batch| conformed(&batch?, columns));
+        let found = columns
+            .fields()
+            .iter()
+            .filter_map(|field| self.footer.schema().index_of(field.name()).ok());
+        let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(
+            self.bytes.clone(),
+            self.footer.clone(),
+        );
+        let builder =
+            builder.with_projection(ProjectionMask::roots(self.footer.parquet_schema(), found));
+        let builder = self.rows.iter().fold(builder, |builder, rows| {
+            builder.with_row_selection(rows.clone())
+        });
+        let batches = builder
+            .with_batch_size(usize::MAX)
+            .build()?
+            .map(|batch| conformed(&batch?, columns));
         match <[RecordBatch; 1]>::try_from(batches.collect::<Result<Vec<_>>>()?) {
             Ok([whole]) => Ok(whole),
             Err(parts) => Ok(concat_batches(columns, &parts)?),

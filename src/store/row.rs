@@ -3,17 +3,18 @@
 use std::sync::Arc;
 
 use datafusion::arrow::array::{
-    Array, ArrayRef, AsArray, BooleanArray, Float64Array, Int32Array, Int64Array, RecordBatch, RecordBatchOptions,
-    StringArray, new_null_array,
+    Array, ArrayRef, AsArray, BooleanArray, Float64Array, Int32Array, Int64Array, RecordBatch,
+    RecordBatchOptions, StringArray, new_null_array,
 };
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, Field, SchemaRef};
 use datafusion::arrow::error::ArrowError;
 
-use super::runs;
+use super::run_length;
 use crate::error::Result;
 
-/// Rows in a batch: few enough to stay in the processor's cache while its columns are built.
+/// The number of rows in a batch. They are few enough to stay in the processor's cache while the
+/// columns are built.
 pub const BATCH_ROWS: usize = 4096;
 
 /// Text that many rows share.
@@ -22,7 +23,8 @@ pub type Text = Arc<str>;
 pub trait Row: Sized {
     fn schema() -> SchemaRef;
     fn to_batch(rows: &[Self]) -> RecordBatch;
-    /// Columns are found by name. One that is absent is null, which is how older files gain new columns.
+    /// Reads rows from a batch. Columns are found by name, and an absent one is null, which is how
+    /// older files gain new columns.
     fn from_batch(batch: &RecordBatch) -> Result<Vec<Self>>;
 
     fn batches(rows: &[Self]) -> impl Iterator<Item = RecordBatch> {
@@ -78,7 +80,7 @@ macro_rules! rows {
 }
 pub(crate) use rows;
 
-/// The type of a field.
+/// A Rust type that a field of a row can have.
 pub trait Column: Sized + 'static {
     fn field(name: &str) -> Field;
     fn array<'a>(values: impl ExactSizeIterator<Item = &'a Self> + Clone) -> ArrayRef;
@@ -97,11 +99,18 @@ macro_rules! column {
                 if values.clone().all(Option::is_none) {
                     return new_null_array(&DataType::$data_type, values.len());
                 }
-                Arc::new(values.map(|value| value.as_ref().map($borrow)).collect::<$array>())
+                Arc::new(
+                    values
+                        .map(|value| value.as_ref().map($borrow))
+                        .collect::<$array>(),
+                )
             }
 
             fn read(batch: &RecordBatch, name: &str) -> Result<Vec<Self>> {
-                match batch.column_by_name(name).filter(|column| !runs::is_all_null(column)) {
+                match batch
+                    .column_by_name(name)
+                    .filter(|column| !run_length::is_all_null(column))
+                {
                     Some(_) => Ok($values(&column_for(batch, &Self::field(name))?)),
                     None => Ok(vec![None; batch.num_rows()]),
                 }
@@ -125,17 +134,50 @@ macro_rules! column {
     };
 }
 
-column!(f64, Float64, Float64Array, |value| *value, |array: &ArrayRef| Float64Array::iter(array.as_primitive())
-    .collect());
-column!(i64, Int64, Int64Array, |value| *value, |array: &ArrayRef| Int64Array::iter(array.as_primitive()).collect());
-column!(i32, Int32, Int32Array, |value| *value, |array: &ArrayRef| Int32Array::iter(array.as_primitive()).collect());
-column!(bool, Boolean, BooleanArray, |value| *value, |array: &ArrayRef| array.as_boolean().iter().collect());
+column!(
+    f64,
+    Float64,
+    Float64Array,
+    |value| *value,
+    |array: &ArrayRef| Float64Array::iter(array.as_primitive()).collect()
+);
+column!(
+    i64,
+    Int64,
+    Int64Array,
+    |value| *value,
+    |array: &ArrayRef| Int64Array::iter(array.as_primitive()).collect()
+);
+column!(
+    i32,
+    Int32,
+    Int32Array,
+    |value| *value,
+    |array: &ArrayRef| Int32Array::iter(array.as_primitive()).collect()
+);
+column!(
+    bool,
+    Boolean,
+    BooleanArray,
+    |value| *value,
+    |array: &ArrayRef| array.as_boolean().iter().collect()
+);
 column!(Text, Utf8, StringArray, |value| &**value, shared_texts);
-column!(String, Utf8, StringArray, String::as_str, |array: &ArrayRef| {
-    array.as_string::<i32>().iter().map(|text| text.map(str::to_owned)).collect()
-});
+column!(
+    String,
+    Utf8,
+    StringArray,
+    String::as_str,
+    |array: &ArrayRef| {
+        array
+            .as_string::<i32>()
+            .iter()
+            .map(|text| text.map(str::to_owned))
+            .collect()
+    }
+);
 
-/// Runs of equal text share one allocation.
+/// Reads a column of text. Runs of equal text share one allocation.
 fn shared_texts(array: &ArrayRef) -> Vec<Option<Text>> {
     let mut last = Text::default();
     let mut share = |text: &str| {
@@ -144,24 +186,40 @@ fn shared_texts(array: &ArrayRef) -> Vec<Option<Text>> {
         }
         Arc::clone(&last)
     };
-    array.as_string::<i32>().iter().map(|text| text.map(&mut share)).collect()
+    array
+        .as_string::<i32>()
+        .iter()
+        .map(|text| text.map(&mut share))
+        .collect()
 }
 
 fn column_for(batch: &RecordBatch, field: &Field) -> Result<ArrayRef> {
     let array = match batch.column_by_name(field.name()) {
         Some(array) if array.data_type() == field.data_type() => Arc::clone(array),
-        Some(array) => cast(&runs::plain(array)?, field.data_type())?,
+        Some(array) => cast(&run_length::plain(array)?, field.data_type())?,
         None => new_null_array(field.data_type(), batch.num_rows()),
     };
     if array.null_count() > 0 && !field.is_nullable() {
-        return Err(ArrowError::SchemaError(format!("column {} is missing or holds nulls", field.name())).into());
+        return Err(ArrowError::SchemaError(format!(
+            "column {} is missing or holds nulls",
+            field.name()
+        ))
+        .into());
     }
     Ok(array)
 }
 
-/// `batch` with exactly the columns and types of `schema`.
+/// Returns `batch` with exactly the columns and types of `schema`.
 pub fn conformed(batch: &RecordBatch, schema: &SchemaRef) -> Result<RecordBatch> {
-    let columns = schema.fields().iter().map(|field| column_for(batch, field)).collect::<Result<_>>()?;
+    let columns = schema
+        .fields()
+        .iter()
+        .map(|field| column_for(batch, field))
+        .collect::<Result<_>>()?;
     let rows = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
-    Ok(RecordBatch::try_new_with_options(Arc::clone(schema), columns, &rows)?)
+    Ok(RecordBatch::try_new_with_options(
+        Arc::clone(schema),
+        columns,
+        &rows,
+    )?)
 }

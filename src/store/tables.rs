@@ -1,6 +1,7 @@
 //! Every table and its columns; `docs/tables.md` gives their meanings.
 //!
-//! Users' programs and old stores depend on these. Add columns at the end, as `Option`s; never rename or remove one.
+//! Users' programs and old stores depend on these. Add columns at the end, as `Option`s; never
+//! rename or remove one.
 
 use datafusion::arrow::datatypes::SchemaRef;
 
@@ -9,6 +10,11 @@ use super::row::{Row, Text, rows};
 pub const WISE: &str = "wise";
 pub const ALCDEF: &str = "alcdef";
 pub const DAMIT: &str = "damit";
+/// The `source` of the points that `simulate --write` makes.
+pub const SIMULATED: &str = "simulated";
+/// The band of points whose metadata has not been read.
+pub const UNKNOWN_BAND: &str = "unknown";
+
 /// The `ingest` of a row that has been read and that no commit holds yet.
 pub const UNCOMMITTED: i64 = -1;
 
@@ -30,7 +36,7 @@ macro_rules! tables {
                 match self { $(Self::$variant => $row::schema(),)+ }
             }
 
-            /// The integer column whose range the manifest gives for each file.
+            /// Returns the integer column whose range the manifest gives for each file.
             pub fn key(self) -> &'static str {
                 match self { $(Self::$variant => $key,)+ }
             }
@@ -89,7 +95,8 @@ rows! {
         elongation_deg: Option<f64>,
         pab_lon_deg: Option<f64>,
         pab_lat_deg: Option<f64>,
-        /// The columns that were computed from an orbit, so that a better orbit can replace them.
+        /// The names of the columns that were computed from an orbit, so that a better orbit can
+        /// replace them.
         from_orbit: Option<Text>,
         light_time_applied: bool,
         upper_limit: bool,
@@ -103,14 +110,16 @@ rows! {
         aperture_flags: Option<i32>,
         sso_flg: Option<i32>,
         near_2mass_source: Option<bool>,
-        /// How much brighter than its visit's median a WISE detection without quality flags is.
+        /// How much brighter a WISE detection is than its visit's median. Only detections without
+        /// quality flags have it.
         excess_mag: Option<f64>,
         repeat_of: Option<Text>,
         reported_id: Text,
         file: Text,
         line: i64,
         ingest: i64,
-        /// True where the flux is already reduced to 1 au from the Sun and the observer; else null.
+        /// This is true if the flux is already reduced to 1 au from the Sun and the observer, and
+        /// otherwise null.
         at_unit_distance: Option<bool>,
     }
 
@@ -136,7 +145,8 @@ rows! {
         pab_lat_deg: Option<f64>,
     }
 
-    /// The points of one asteroid and band that a cut removed, or, where `cut` is null, that passed them all.
+    /// The number of points of one asteroid and band that a cut removed. Where `cut` is null, they
+    /// passed every cut.
     Cut {
         object_key: i64,
         object_id: Text,
@@ -149,7 +159,7 @@ rows! {
 
 // Asteroids, as computed from the catalogs.
 rows! {
-    /// The key alone, of any table of asteroids.
+    /// The key column alone, of any table of asteroids.
     Key {
         object_key: i64,
     }
@@ -171,7 +181,7 @@ rows! {
         period_quality: Option<Text>,
         family_id: Option<i64>,
         family: Option<Text>,
-        /// Every family, as `,4,221,`; empty for none.
+        /// The ids of all the asteroid's families, as in `,4,221,`. It is empty if there are none.
         family_ids: String,
         amplitude_min_mag: Option<f64>,
         amplitude_max_mag: Option<f64>,
@@ -185,12 +195,12 @@ rows! {
         catalog: Text,
     }
 
-    /// What an identity given with photometry stands for now.
+    /// The asteroid that an id given with photometry stands for now.
     Identity {
         object_key: i64,
         reported_id: Text,
         object_id: String,
-        /// As JSON, those that its points' geometry comes from; null if they need none.
+        /// The orbits that its points' geometry comes from, as JSON. It is null if they need none.
         orbits: Option<String>,
     }
 }
@@ -201,7 +211,7 @@ rows! {
         format: Option<String>,
         status: String,
         records: i64,
-        /// Those of its records that are photometry.
+        /// The number of the file's records that are photometry.
         points: i64,
         rejected: i64,
         passed_over: i64,
@@ -221,12 +231,12 @@ rows! {
     /// A file that a refresh fetched, or a member of it.
     Download {
         source: Text,
-        /// The whole file, slice or reply.
+        /// The name of the whole file, slice or reply.
         download: Text,
-        /// What its server said it was: ETag and date, or a count of rows.
+        /// How the server identified this version: by ETag and date, or by a count of rows.
         validator: Option<Text>,
         file: String,
-        /// Changes when the bytes of `file` do.
+        /// A value that changes when the bytes of `file` do.
         stamp: String,
         ingest: i64,
     }
@@ -307,7 +317,8 @@ rows! {
     ShapeModel {
         vertices: i64,
         facets: i64,
-        /// x, y and z of each vertex, parted by blanks. The farthest lies 100000 from their centre.
+        /// The x, y and z of each vertex, separated by blanks. They are scaled so that the farthest
+        /// lies 100000 from the centre.
         coordinates: String,
         file: Text,
         ingest: i64,
@@ -321,13 +332,13 @@ rows! {
         created_utc: String,
         command: String,
         spinshape_version: String,
-        /// The version of the store that it read.
+        /// The version of the store that the run read.
         store_version: i64,
         data_version: String,
         settings: String,
         /// The populations' SQL, as JSON.
         definitions: String,
-        /// Of everything that the results depend on.
+        /// A checksum of everything that the results depend on.
         inputs_checksum: String,
     }
 
@@ -366,7 +377,7 @@ rows! {
         beta_polar_mean_high68_deg: Option<f64>,
         beta_polar_mean_low95_deg: Option<f64>,
         beta_polar_mean_high95_deg: Option<f64>,
-        /// One to a line.
+        /// The warnings, one to a line.
         warnings: String,
         data_version: Option<String>,
         beta_constrained: Option<bool>,
@@ -405,7 +416,7 @@ rows! {
         weight: f64,
     }
 
-    /// One node of one marginal: of p or of β, as `axis` says.
+    /// One node of the marginal of p or of β, as `axis` says.
     Marginal {
         run: i64,
         population: Text,
@@ -442,7 +453,7 @@ rows! {
         verdict: Option<Text>,
     }
 
-    /// One asteroid, as its own data and the rest of a population show it.
+    /// One asteroid's posterior, given its own data and the rest of a population.
     Posterior {
         run: i64,
         population: Text,

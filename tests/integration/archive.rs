@@ -1,4 +1,5 @@
-//! The archives, on loopback: files with ETags and ranges, IRSA's TAP and Gator, and the ways in which they fail.
+//! The archives, on loopback: files with ETags and ranges, IRSA's TAP and Gator, and the ways in
+//! which they fail.
 
 use std::collections::{BTreeMap, HashMap};
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -88,8 +89,14 @@ pub struct Archive {
 impl Archive {
     pub fn new() -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let state = Arc::new(Mutex::new(State { columns: LIST_COLUMNS.into(), ..State::default() }));
-        let archive = Self { url: format!("http://{}", listener.local_addr().unwrap()), state: Arc::clone(&state) };
+        let state = Arc::new(Mutex::new(State {
+            columns: LIST_COLUMNS.into(),
+            ..State::default()
+        }));
+        let archive = Self {
+            url: format!("http://{}", listener.local_addr().unwrap()),
+            state: Arc::clone(&state),
+        };
         std::thread::spawn(move || {
             for stream in listener.incoming().flatten() {
                 let state = Arc::clone(&state);
@@ -106,7 +113,9 @@ impl Archive {
 
     /// `path` is `source/name`.
     pub fn put(&self, path: &str, bytes: impl AsRef<[u8]>) {
-        self.state().files.insert(format!("/{path}"), bytes.as_ref().into());
+        self.state()
+            .files
+            .insert(format!("/{path}"), bytes.as_ref().into());
     }
 
     pub fn fail_a_third(&self, seed: u64) {
@@ -125,16 +134,29 @@ impl Archive {
     }
 
     pub fn configure(&self, site: &Site) {
-        let (state, url) = (self.state(), &self.url);
+        let state = self.state();
+        let url = &self.url;
         let mut files: BTreeMap<&str, Vec<String>> =
-            ["orbits", "diameters", "lcdb", "families", "alcdef"].map(|name| (name, vec![])).into();
-        state
-            .files
-            .keys()
-            .for_each(|path| files.entry(path.split('/').nth(1).unwrap()).or_default().push(format!("{url}{path}")));
-        let served = files.iter().filter(|(_, urls)| !urls.is_empty()).map(|(name, _)| *name);
-        let sources: Vec<&str> = served.chain((!state.list.is_empty()).then_some("wise")).collect();
-        let files: String = files.iter().map(|(name, urls)| format!("{name} = {urls:?}\n")).collect();
+            ["orbits", "diameters", "lcdb", "families", "alcdef"]
+                .map(|name| (name, vec![]))
+                .into();
+        for path in state.files.keys() {
+            files
+                .entry(path.split('/').nth(1).unwrap())
+                .or_default()
+                .push(format!("{url}{path}"));
+        }
+        let served = files
+            .iter()
+            .filter(|(_, urls)| !urls.is_empty())
+            .map(|(name, _)| *name);
+        let sources: Vec<&str> = served
+            .chain((!state.list.is_empty()).then_some("wise"))
+            .collect();
+        let files: String = files
+            .iter()
+            .map(|(name, urls)| format!("{name} = {urls:?}\n"))
+            .collect();
         let text = format!(
             "[refresh]\nsources = {sources:?}\nslice_days = 20\n\
              [archives]\ntap = '{url}/TAP'\ngator = '{url}/gator'\ngator_catalogs = ['allsky_4band_p1bs_psd']\n\
@@ -153,51 +175,102 @@ struct Reply {
 }
 
 fn ok(body: impl Into<Vec<u8>>) -> Reply {
-    Reply { status: 200, headers: String::new(), body: body.into() }
+    Reply {
+        status: 200,
+        headers: String::new(),
+        body: body.into(),
+    }
 }
 
 fn status(status: u16, headers: String) -> Reply {
-    Reply { status, headers, body: Vec::new() }
+    Reply {
+        status,
+        headers,
+        body: Vec::new(),
+    }
 }
 
 fn read_request(stream: &TcpStream) -> std::io::Result<Request> {
     let mut reader = BufReader::new(stream);
-    let lines: Vec<String> =
-        reader.by_ref().lines().map_while(Result::ok).take_while(|line| !line.is_empty()).collect();
-    let target = lines.first().and_then(|line| line.split(' ').nth(1)).ok_or(std::io::ErrorKind::UnexpectedEof)?;
-    let header = |line: &String| line.split_once(": ").map(|(name, value)| (name.to_lowercase(), value.to_owned()));
+    let lines: Vec<String> = reader
+        .by_ref()
+        .lines()
+        .map_while(Result::ok)
+        .take_while(|line| !line.is_empty())
+        .collect();
+    let target = lines
+        .first()
+        .and_then(|line| line.split(' ').nth(1))
+        .ok_or(std::io::ErrorKind::UnexpectedEof)?;
+    let header = |line: &String| {
+        line.split_once(": ")
+            .map(|(name, value)| (name.to_lowercase(), value.to_owned()))
+    };
     let headers: HashMap<_, _> = lines.iter().filter_map(header).collect();
-    let mut form = vec![0; headers.get("content-length").map_or(0, |length| length.parse().unwrap())];
+    let mut form = vec![
+        0;
+        headers
+            .get("content-length")
+            .map_or(0, |length| length.parse().unwrap())
+    ];
     reader.read_exact(&mut form)?;
     let (path, query) = target.split_once('?').unwrap_or((target, ""));
-    let parameters = url::form_urlencoded::parse(query.as_bytes()).chain(url::form_urlencoded::parse(&form));
-    let parameters = parameters.map(|(name, value)| (name.into(), value.into())).collect();
-    Ok(Request { path: path.into(), parameters, headers, time: Instant::now(), status: 0, bytes_sent: 0, fault: None })
+    let parameters =
+        url::form_urlencoded::parse(query.as_bytes()).chain(url::form_urlencoded::parse(&form));
+    let parameters = parameters
+        .map(|(name, value)| (name.into(), value.into()))
+        .collect();
+    Ok(Request {
+        path: path.into(),
+        parameters,
+        headers,
+        time: Instant::now(),
+        status: 0,
+        bytes_sent: 0,
+        fault: None,
+    })
 }
 
 fn serve(mut stream: TcpStream, state: &Mutex<State>) -> std::io::Result<()> {
     let request = read_request(&stream)?;
     let mut state = state.lock().unwrap();
-    let planned =
-        state.planned.iter().position(|(part, _)| request.path.contains(part)).map(|at| state.planned.remove(at).1);
-    let random = state
-        .flaky
-        .as_mut()
-        .and_then(|random| random.random_ratio(1, 3).then(|| FAULTS[random.random_range(0..FAULTS.len())]));
-    let (fault, mut reply) = (planned.or(random), state.answer(&request));
-    let is_packed = [".zip", ".gz"].iter().any(|ending| request.path.ends_with(ending));
+    let planned = state
+        .planned
+        .iter()
+        .position(|(part, _)| request.path.contains(part))
+        .map(|at| state.planned.remove(at).1);
+    let random = state.flaky.as_mut().and_then(|random| {
+        random
+            .random_ratio(1, 3)
+            .then(|| FAULTS[random.random_range(0..FAULTS.len())])
+    });
+    let fault = planned.or(random);
+    let mut reply = state.answer(&request);
+    let is_packed = [".zip", ".gz"]
+        .iter()
+        .any(|ending| request.path.ends_with(ending));
     match fault {
         Some(Fault::Busy(seconds)) => reply = status(503, format!("Retry-After: {seconds}\r\n")),
         Some(Fault::NotFound) => reply = status(404, String::new()),
         Some(Fault::ErrorDocument) => reply = ok(ERROR_DOCUMENT),
-        Some(Fault::WebPage) => reply = ok("<!DOCTYPE html>\n<html><body>Back soon</body></html>\n"),
+        Some(Fault::WebPage) => {
+            reply = ok("<!DOCTYPE html>\n<html><body>Back soon</body></html>\n")
+        }
         Some(Fault::HeaderLines) => reply = ok("HTTP/1.1 200 OK\nContent-type: text/plain\n\n"),
         Some(Fault::Empty) => reply = ok(""),
         Some(Fault::Truncated) if is_packed => reply.body.truncate(reply.body.len() * 9 / 10),
         // Nothing could tell a plain file without its last line from the real one.
-        Some(Fault::Truncated) if !state.files.contains_key(&request.path) && !request.path.ends_with("sync") => {
+        Some(Fault::Truncated)
+            if !state.files.contains_key(&request.path) && !request.path.ends_with("sync") =>
+        {
             reply.body.pop();
-            reply.body.truncate(reply.body.iter().rposition(|&byte| byte == b'\n').map_or(0, |at| at + 1));
+            reply.body.truncate(
+                reply
+                    .body
+                    .iter()
+                    .rposition(|&byte| byte == b'\n')
+                    .map_or(0, |at| at + 1),
+            );
         }
         _ => {}
     }
@@ -206,7 +279,12 @@ fn serve(mut stream: TcpStream, state: &Mutex<State>) -> std::io::Result<()> {
         Some(Fault::Hangup) => 0,
         _ => reply.body.len(),
     };
-    state.log.push(Request { status: reply.status, bytes_sent: sent, fault, ..request });
+    state.log.push(Request {
+        status: reply.status,
+        bytes_sent: sent,
+        fault,
+        ..request
+    });
     drop(state);
     if fault != Some(Fault::Hangup) {
         let head = format!(
@@ -227,45 +305,86 @@ fn serve(mut stream: TcpStream, state: &Mutex<State>) -> std::io::Result<()> {
 impl State {
     fn answer(&mut self, request: &Request) -> Reply {
         let parts: Vec<&str> = request.path.split('/').skip(1).collect();
-        let job = parts.get(2).and_then(|number| number.parse::<usize>().ok()).unwrap_or(0);
-        let is_refused = |state: &Self| state.refused.is_some_and(|text| state.jobs[job].0.contains(text));
+        let job = parts
+            .get(2)
+            .and_then(|number| number.parse::<usize>().ok())
+            .unwrap_or(0);
+        let is_refused = |state: &Self| {
+            state
+                .refused
+                .is_some_and(|text| state.jobs[job].0.contains(text))
+        };
         match parts.as_slice() {
             ["gator"] => {
                 let unknown = b"[struct stat=\"ERROR\", msg=\"Object not found\"]\n".to_vec();
-                ok(self.gator.get(request.parameters["mobjstr"].trim_end_matches(":AST")).cloned().unwrap_or(unknown))
+                ok(self
+                    .gator
+                    .get(request.parameters["mobjstr"].trim_end_matches(":AST"))
+                    .cloned()
+                    .unwrap_or(unknown))
             }
-            ["TAP", "sync"] => ok(format!("column_name\n{}\n", self.columns.replace(',', "\n"))),
+            ["TAP", "sync"] => ok(format!(
+                "column_name\n{}\n",
+                self.columns.replace(',', "\n")
+            )),
             ["TAP", "async"] => {
                 self.jobs.push((request.parameters["QUERY"].clone(), 0));
-                status(303, format!("Location: /TAP/async/{}\r\n", self.jobs.len() - 1))
+                status(
+                    303,
+                    format!("Location: /TAP/async/{}\r\n", self.jobs.len() - 1),
+                )
             }
-            ["TAP", "async", _] => {
-                ok("<uws:job><uws:message>ORA-00904: &quot;X&quot;: invalid identifier\n</uws:message></uws:job>")
-            }
+            ["TAP", "async", _] => ok(
+                "<uws:job><uws:message>ORA-00904: &quot;X&quot;: invalid identifier\n</uws:message></uws:job>",
+            ),
             ["TAP", "async", _, "phase"] => {
                 self.jobs[job].1 += 1;
-                ok(["QUEUED", "EXECUTING", if is_refused(self) { "ERROR" } else { "COMPLETED" }]
-                    [(self.jobs[job].1 - 1).min(2)])
+                ok([
+                    "QUEUED",
+                    "EXECUTING",
+                    if is_refused(self) {
+                        "ERROR"
+                    } else {
+                        "COMPLETED"
+                    },
+                ][(self.jobs[job].1 - 1).min(2)])
             }
-            ["TAP", "async", _, "results", "result"] if self.jobs[job].1 >= 3 => ok(self.result(&self.jobs[job].0)),
-            _ => {
-                self.files.get(&request.path).map_or(status(404, String::new()), |bytes| file(bytes, &request.headers))
+            ["TAP", "async", _, "results", "result"] if self.jobs[job].1 >= 3 => {
+                ok(self.result(&self.jobs[job].0))
             }
+            _ => self
+                .files
+                .get(&request.path)
+                .map_or(status(404, String::new()), |bytes| {
+                    file(bytes, &request.headers)
+                }),
         }
     }
 
     fn result(&self, query: &str) -> String {
         let bound = |mark: &str| {
-            query.split_once(mark).map(|(_, rest)| rest.split(' ').next().unwrap().parse::<f64>().unwrap())
+            query
+                .split_once(mark)
+                .map(|(_, rest)| rest.split(' ').next().unwrap().parse::<f64>().unwrap())
         };
         let days = bound("mjd >= ").unwrap_or(0.0)..bound("mjd < ").unwrap_or(1e9);
-        let rows = self.list.iter().filter(|row| days.contains(&row.split(',').nth(2).unwrap().parse().unwrap()));
+        let rows = self
+            .list
+            .iter()
+            .filter(|row| days.contains(&row.split(',').nth(2).unwrap().parse().unwrap()));
         if query.contains("COUNT(*)") {
             return format!("n\n{}\n", rows.count());
         }
-        assert!(query.contains(&format!("{} FROM {LIST}", LIST_COLUMNS.replace(',', ", "))), "{query}");
-        rows.take(if query.contains("TOP 1 ") { 1 } else { usize::MAX })
-            .fold(format!("{LIST_COLUMNS}\n"), |text, row| text + row + "\n")
+        assert!(
+            query.contains(&format!("{} FROM {LIST}", LIST_COLUMNS.replace(',', ", "))),
+            "{query}"
+        );
+        rows.take(if query.contains("TOP 1 ") {
+            1
+        } else {
+            usize::MAX
+        })
+        .fold(format!("{LIST_COLUMNS}\n"), |text, row| text + row + "\n")
     }
 }
 
@@ -274,14 +393,34 @@ fn file(bytes: &[u8], headers: &HashMap<String, String>) -> Reply {
     bytes.hash(&mut hasher);
     let etag = format!("\"{:x}\"", hasher.finish());
     let tagged = format!("ETag: {etag}\r\n");
-    let range = headers.get("range").filter(|_| headers.get("if-range").is_none_or(|tag| *tag == etag));
-    match range.map(|range| range["bytes=".len()..].split('-').next().unwrap().parse::<usize>().unwrap()) {
+    let range = headers
+        .get("range")
+        .filter(|_| headers.get("if-range").is_none_or(|tag| *tag == etag));
+    match range.map(|range| {
+        range["bytes=".len()..]
+            .split('-')
+            .next()
+            .unwrap()
+            .parse::<usize>()
+            .unwrap()
+    }) {
         _ if headers.get("if-none-match") == Some(&etag) => status(304, tagged),
         Some(start) if start >= bytes.len() => status(416, String::new()),
         Some(start) => {
-            let headers = format!("{tagged}Content-Range: bytes {start}-{}/{}\r\n", bytes.len() - 1, bytes.len());
-            Reply { status: 206, headers, body: bytes[start..].into() }
+            let headers = format!(
+                "{tagged}Content-Range: bytes {start}-{}/{}\r\n",
+                bytes.len() - 1,
+                bytes.len()
+            );
+            Reply {
+                status: 206,
+                headers,
+                body: bytes[start..].into(),
+            }
         }
-        None => Reply { headers: tagged, ..ok(bytes) },
+        None => Reply {
+            headers: tagged,
+            ..ok(bytes)
+        },
     }
 }

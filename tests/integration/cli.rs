@@ -5,25 +5,63 @@ use serde_json::Value;
 use crate::fixtures::{PLAIN_HEADER, visit};
 use crate::support::{Site, assert_has, numbers};
 
-const SMALL_DEMO: [&str; 5] = ["--set", "demo.asteroids=520", "--set", "solver.beta_nodes=8", "demo"];
+const SMALL_DEMO: [&str; 5] = [
+    "--set",
+    "demo.asteroids=520",
+    "--set",
+    "solver.beta_nodes=8",
+    "demo",
+];
 
 #[test]
 fn the_demo_recovers_what_it_simulated_on_any_number_of_threads() {
-    let (one, four) = (Site::new(), Site::new());
+    let one = Site::new();
+    let four = Site::new();
     let output = one.ok(&[&["--set", "threads=1"], &SMALL_DEMO[..]].concat());
-    assert_eq!(four.ok(&[&["--set", "threads=4"], &SMALL_DEMO[..]].concat()).stdout, output.stdout);
-    for file in ["run.json", "populations.csv", "solutions.csv", "cdfs.csv", "eos/result.json", "eos/joint.svg"] {
+    assert_eq!(
+        four.ok(&[&["--set", "threads=4"], &SMALL_DEMO[..]].concat())
+            .stdout,
+        output.stdout
+    );
+    for file in [
+        "run.json",
+        "populations.csv",
+        "solutions.csv",
+        "cdfs.csv",
+        "eos/result.json",
+        "eos/joint.svg",
+    ] {
         let path = format!("spinshape-demo/{file}");
         assert!(one.read(&path) == four.read(&path), "{file} differs");
     }
-    let families = output.stdout.lines().skip_while(|line| !line.starts_with("simulated family")).skip(1).take(13);
-    let rows: Vec<Vec<f64>> =
-        families.map(|line| line.split_whitespace().skip(1).map(|number| number.parse().unwrap()).collect()).collect();
-    let mean = |of: &dyn Fn(f64, f64) -> f64| rows.iter().map(|row| of(row[0], row[1])).sum::<f64>() / 13.0;
-    let (centre, error) = (mean(&|truth, _| truth), mean(&|truth, found| (found - truth).abs()));
-    let slope = mean(&|truth, found| (truth - centre) * found) / mean(&|truth, _| (truth - centre).powi(2));
-    // The method reads irregular bodies some 0.1 too low, but must follow the truth from family to family.
-    assert!(rows.len() == 13 && error < 0.12 && (0.6..1.4).contains(&slope), "{}", output.stdout);
+    let families = output
+        .stdout
+        .lines()
+        .skip_while(|line| !line.starts_with("simulated family"))
+        .skip(1)
+        .take(13);
+    let rows: Vec<Vec<f64>> = families
+        .map(|line| {
+            line.split_whitespace()
+                .skip(1)
+                .map(|number| number.parse().unwrap())
+                .collect()
+        })
+        .collect();
+    let mean = |quantity: &dyn Fn(f64, f64) -> f64| {
+        rows.iter().map(|row| quantity(row[0], row[1])).sum::<f64>() / 13.0
+    };
+    let centre = mean(&|truth, _| truth);
+    let error = mean(&|truth, found| (found - truth).abs());
+    let slope =
+        mean(&|truth, found| (truth - centre) * found) / mean(&|truth, _| (truth - centre).powi(2));
+    // The method reads irregular bodies some 0.1 too low, but must follow the truth from family to
+    // family.
+    assert!(
+        rows.len() == 13 && error < 0.12 && (0.6..1.4).contains(&slope),
+        "{}",
+        output.stdout
+    );
     assert_has(&one.read("spinshape-demo/eos/cdf.svg"), "simulated data");
     assert!(!one.path("spinshape-store").exists());
 }
@@ -37,7 +75,8 @@ fn the_demo_replaces_the_survey_of_an_earlier_revision() {
         .map(|entry| entry.unwrap().path())
         .max()
         .unwrap();
-    let mut manifest: serde_json::Value = serde_json::from_slice(&std::fs::read(&path).unwrap()).unwrap();
+    let mut manifest: serde_json::Value =
+        serde_json::from_slice(&std::fs::read(&path).unwrap()).unwrap();
     manifest["recipes"]["demo"] = serde_json::json!({ "asteroids": 13, "seed": 1 });
     std::fs::write(path, manifest.to_string()).unwrap();
     site.ok(&[
@@ -51,13 +90,23 @@ fn the_demo_replaces_the_survey_of_an_earlier_revision() {
         "populations.where.all=true",
         "demo",
     ]);
-    assert_eq!(site.rows("SELECT count(*) FROM observations WHERE object_id = '10001'"), ["14"]);
+    assert_eq!(
+        site.rows("SELECT count(*) FROM observations WHERE object_id = '10001'"),
+        ["14"]
+    );
 }
 
 #[test]
 fn the_demo_keeps_out_of_a_store_with_real_data() {
-    let site = Site::with(&[("t.csv", &(PLAIN_HEADER.to_owned() + &visit("1,ztf,r", 2_455_000.0, 0.7, 0.01)))]);
-    site.fails(&["--store", "spinshape-store", "demo"], 1, "holds other data");
+    let site = Site::with(&[(
+        "t.csv",
+        &(PLAIN_HEADER.to_owned() + &visit("1,ztf,r", 2_455_000.0, 0.7, 0.01)),
+    )]);
+    site.fails(
+        &["--store", "spinshape-store", "demo"],
+        1,
+        "holds other data",
+    );
     assert_eq!(site.version(), 1);
 }
 
@@ -66,19 +115,55 @@ fn wrong_usage_exits_2_and_failure_1() {
     let site = Site::new();
     site.write("c.toml", "[windows]\nlength = 3\n");
     site.fails(&["frobnicate"], 2, "frobnicate");
-    site.fails(&["solve", "Eos", "--where", "true"], 2, "cannot be used with");
-    site.fails(&["--set", "windows.day=3", "status"], 2, "Did you mean windows.days?");
-    site.fails(&["--config", "c.toml", "status"], 2, "c.toml: unknown setting windows.length");
-    site.fails(&["--store", "ftp://127.0.0.1/x", "status"], 2, "a folder, a file:// URL or an s3:// URL");
-    assert_eq!(site.command(&["settings"]).env("SPINSHAPE_NO_SUCH", "1").output().unwrap().status.code(), Some(2));
-    site.fails(&["sql", "SELECT 1"], 1, "there is no store at spinshape-store");
+    site.fails(
+        &["solve", "Eos", "--where", "true"],
+        2,
+        "cannot be used with",
+    );
+    site.fails(
+        &["--set", "windows.day=3", "status"],
+        2,
+        "Did you mean windows.days?",
+    );
+    site.fails(
+        &["--config", "c.toml", "status"],
+        2,
+        "c.toml: unknown setting windows.length",
+    );
+    site.fails(
+        &["--store", "ftp://127.0.0.1/x", "status"],
+        2,
+        "a folder, a file:// URL or an s3:// URL",
+    );
+    assert_eq!(
+        site.command(&["settings"])
+            .env("SPINSHAPE_NO_SUCH", "1")
+            .output()
+            .unwrap()
+            .status
+            .code(),
+        Some(2)
+    );
+    site.fails(
+        &["sql", "SELECT 1"],
+        1,
+        "there is no store at spinshape-store",
+    );
     assert!(!site.path("spinshape-store").exists());
 }
 
 #[test]
 fn settings_print_as_a_file_that_gives_them_back() {
     let site = Site::new();
-    let printed = site.ok(&["--set", "windows.days=2", "settings", "--set", "windows.min_points=9"]).stdout;
+    let printed = site
+        .ok(&[
+            "--set",
+            "windows.days=2",
+            "settings",
+            "--set",
+            "windows.min_points=9",
+        ])
+        .stdout;
     assert_has(&printed, "days = 2.0\nmin_points = 9\n");
     site.write("c.toml", &printed);
     assert_eq!(site.ok(&["--config", "c.toml", "settings"]).stdout, printed);
@@ -89,7 +174,19 @@ fn amplitudes_from_a_file_need_no_store() {
     let site = Site::new();
     let solve = |text: &str, more: &[&str]| -> Value {
         site.write("a.csv", text);
-        site.json(&[&["solve", "--amplitudes", "a.csv", "--set", "solver.model=shape"], more].concat())
+        site.json(
+            &[
+                &[
+                    "solve",
+                    "--amplitudes",
+                    "a.csv",
+                    "--set",
+                    "solver.model=shape",
+                ],
+                more,
+            ]
+            .concat(),
+        )
     };
     let expected = solve("amplitude\n0.5\n0.75\n0.9\n", &["--out", "out"]);
     assert!(site.path("out/a/cdf.png").exists() && numbers(&expected["beta_marginal"]).is_empty());
@@ -101,10 +198,19 @@ fn amplitudes_from_a_file_need_no_store() {
     ] {
         assert_eq!(solve(text, &[])["weights"], expected["weights"], "{text}");
     }
-    site.fails(&["--strict", "solve", "--amplitudes", "a.csv"], 1, "a.csv, line 5: amplitude is 1.2");
+    site.fails(
+        &["--strict", "solve", "--amplitudes", "a.csv"],
+        1,
+        "a.csv, line 5: amplitude is 1.2",
+    );
     site.write("a.csv", "amplitude\n0.5\n#DIV/0!\n");
-    site.fails(&["--strict", "solve", "--amplitudes", "a.csv"], 1, "line 3: amplitude is \"#DIV/0!\"");
-    let jittered = |seed| solve("0.5\n0.7\n", &["--set", "solver.jitter=0.5", "--set", seed])["p"].clone();
+    site.fails(
+        &["--strict", "solve", "--amplitudes", "a.csv"],
+        1,
+        "line 3: amplitude is \"#DIV/0!\"",
+    );
+    let jittered =
+        |seed| solve("0.5\n0.7\n", &["--set", "solver.jitter=0.5", "--set", seed])["p"].clone();
     assert!(
         jittered("solver.seed=1") == jittered("solver.seed=1")
             && jittered("solver.seed=1") != jittered("solver.seed=2")
@@ -113,23 +219,49 @@ fn amplitudes_from_a_file_need_no_store() {
 
 #[test]
 fn sql_has_four_formats_and_survives_a_closed_pipe() {
-    let site = Site::with(&[("t.csv", &(PLAIN_HEADER.to_owned() + &visit("1,ztf,r", 2_455_000.0, 0.7, 0.01)))]);
+    let site = Site::with(&[(
+        "t.csv",
+        &(PLAIN_HEADER.to_owned() + &visit("1,ztf,r", 2_455_000.0, 0.7, 0.01)),
+    )]);
     let query = "SELECT 'a,\"b' AS text, '=1+1' AS formula, -1.5 AS number, NULL AS nothing";
     assert_eq!(
         site.ok(&["sql", query, "--format", "csv"]).stdout,
         "text,formula,number,nothing\n\"a,\"\"b\",'=1+1,-1.5,\n"
     );
     assert_eq!(site.rows(query), ["a,\"b =1+1 -1.5 null"]);
-    assert_has(&site.ok(&["sql", query]).stdout, "| a,\"b | =1+1    | -1.5   |");
-    assert!(site.ok(&["sql", "SELECT * FROM windows", "--format", "parquet"]).stdout.starts_with("PAR1"));
-    assert_eq!(site.ok(&["sql", "SELECT n FROM windows WHERE false", "--format", "csv"]).stdout, "n\n");
+    assert_has(
+        &site.ok(&["sql", query]).stdout,
+        "| a,\"b | =1+1    | -1.5   |",
+    );
+    assert!(
+        site.ok(&["sql", "SELECT * FROM windows", "--format", "parquet"])
+            .stdout
+            .starts_with("PAR1")
+    );
+    assert_eq!(
+        site.ok(&[
+            "sql",
+            "SELECT n FROM windows WHERE false",
+            "--format",
+            "csv"
+        ])
+        .stdout,
+        "n\n"
+    );
     for format in ["table", "csv", "json", "parquet"] {
         let mut command = site.command(&["sql", "SELECT * FROM range(30000)", "--format", format]);
-        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let mut child = command
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap();
         drop(child.stdout.take());
         let output = child.wait_with_output().unwrap();
         assert_eq!(
-            (output.status.code(), String::from_utf8(output.stderr).unwrap()),
+            (
+                output.status.code(),
+                String::from_utf8(output.stderr).unwrap()
+            ),
             (Some(0), String::new()),
             "{format}"
         );

@@ -9,7 +9,8 @@ use rand_chacha::ChaCha8Rng;
 use crate::sky::{published, refresh};
 use crate::support::{Site, assert_has};
 
-/// The rows of every table, with their files' checksums checked, must be those of one whole version.
+/// The rows of every table, with their files' checksums checked, must be those of one whole
+/// version.
 fn assert_whole(site: &Site) {
     if site.path("spinshape-store/manifests").is_dir() {
         site.ok(&["verify"]);
@@ -25,17 +26,24 @@ fn a_kill_at_any_moment_loses_and_doubles_nothing() {
     let kills: u64 = std::env::var("KILLS").map_or(8, |kills| kills.parse().unwrap());
     let mut random = ChaCha8Rng::seed_from_u64(1);
     let (mut sky, archive, refreshed) = published(1);
-    let (mut landed, mut round) = (0, 0);
+    let mut landed = 0;
+    let mut round = 0;
     while landed < kills {
         round += 1;
-        let (files, buckets) = (
-            sky.as_files(),
-            ["--set", "ingest.bucket_points=60", "--set", "retention.run_days=0", "--set", "retention.grace_hours=0"],
-        );
+        let files = sky.as_files();
+        let buckets = [
+            "--set",
+            "ingest.bucket_points=60",
+            "--set",
+            "retention.run_days=0",
+            "--set",
+            "retention.grace_hours=0",
+        ];
         let timed = sky.as_files();
         let start = Instant::now();
         timed.ok(&[&buckets[..], &["ingest", "in"]].concat());
-        let (span, expected) = (start.elapsed(), timed.tables());
+        let span = start.elapsed();
+        let expected = timed.tables();
         // A first ingest, a first refresh, and a refresh of a store that has history and cleans up.
         let first = archive.site();
         for (site, command, length) in [
@@ -45,7 +53,12 @@ fn a_kill_at_any_moment_loses_and_doubles_nothing() {
         ] {
             let command = [&buckets[..], &command].concat();
             for _ in 0..2 {
-                let mut child = site.command(&command).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+                let mut child = site
+                    .command(&command)
+                    .stdout(Stdio::null())
+                    .stderr(Stdio::null())
+                    .spawn()
+                    .unwrap();
                 std::thread::sleep(span.mul_f64(random.random_range(0.0..length)));
                 child.kill().unwrap();
                 landed += u64::from(child.wait().unwrap().code() != Some(0));
@@ -54,7 +67,9 @@ fn a_kill_at_any_moment_loses_and_doubles_nothing() {
             site.ok(&command);
             assert_eq!(site.tables(), expected, "round {round}: {command:?}");
         }
-        (0..3).for_each(|_| sky.change());
+        for _ in 0..3 {
+            sky.change();
+        }
         sky.publish(&archive);
     }
 }
@@ -64,14 +79,26 @@ fn a_kill_at_any_moment_loses_and_doubles_nothing() {
 fn a_full_disk_fails_cleanly_and_the_next_run_carries_on() {
     let (sky, archive, _) = published(2);
     let expected = sky.tables();
-    // A limit on the size of files stands in for the disk: at the first the downloads fail, at the second the spool.
+    // A limit on the size of files stands in for the disk: at the first the downloads fail, at the
+    // second the spool.
     for blocks in [2, 64] {
         let site = archive.site();
-        let script = format!("trap '' XFSZ; ulimit -f {blocks}; exec \"$0\" --config c.toml refresh");
+        let script =
+            format!("trap '' XFSZ; ulimit -f {blocks}; exec \"$0\" --config c.toml refresh");
         let inner = site.command(&[]);
         let mut limited = std::process::Command::new("sh");
-        limited.args(["-c", &script]).arg(inner.get_program()).current_dir(site.path(""));
-        let output = limited.envs(inner.get_envs().filter_map(|(name, value)| Some((name, value?)))).output().unwrap();
+        limited
+            .args(["-c", &script])
+            .arg(inner.get_program())
+            .current_dir(site.path(""));
+        let output = limited
+            .envs(
+                inner
+                    .get_envs()
+                    .filter_map(|(name, value)| Some((name, value?))),
+            )
+            .output()
+            .unwrap();
         assert_eq!(output.status.code(), Some(1));
         assert_has(&String::from_utf8_lossy(&output.stderr), "too large");
         assert_whole(&site);
@@ -85,11 +112,22 @@ fn two_refreshes_at_once_do_no_harm() {
     let (mut sky, archive, site) = published(3);
     for _ in 0..2 {
         let start = |_| {
-            site.command(&refresh(&["--confirm-removal"])).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap()
+            site.command(&refresh(&["--confirm-removal"]))
+                .stdout(Stdio::null())
+                .stderr(Stdio::null())
+                .spawn()
+                .unwrap()
         };
-        assert!([1, 2, 3].map(start).map(|mut writer| writer.wait().unwrap().success()) == [true; 3]);
+        assert!(
+            [1, 2, 3]
+                .map(start)
+                .map(|mut writer| writer.wait().unwrap().success())
+                == [true; 3]
+        );
         assert_eq!(site.tables(), sky.tables());
-        (0..4).for_each(|_| sky.change());
+        for _ in 0..4 {
+            sky.change();
+        }
         sky.publish(&archive);
     }
 }
@@ -97,10 +135,18 @@ fn two_refreshes_at_once_do_no_harm() {
 #[test]
 fn a_pinned_run_is_reproduced_after_the_others_expire() {
     let (mut sky, archive, site) = published(4);
-    site.ok(&refresh(&["--set", "windows.min_points=6", "--set", "populations.where.early=jd_start < 2455440"]));
+    site.ok(&refresh(&[
+        "--set",
+        "windows.min_points=6",
+        "--set",
+        "populations.where.early=jd_start < 2455440",
+    ]));
     let run = site.rows("SELECT run FROM runs").remove(0);
     let then = |site: &Site| {
-        (site.json(&["solve", "early", "--as-of", &run]), site.json(&["sql", "SELECT * FROM windows", "--as-of", &run]))
+        (
+            site.json(&["solve", "early", "--as-of", &run]),
+            site.json(&["sql", "SELECT * FROM windows", "--as-of", &run]),
+        )
     };
     let expected = then(&site);
     assert_eq!(
@@ -114,16 +160,32 @@ fn a_pinned_run_is_reproduced_after_the_others_expire() {
         site.ok(&refresh(&["wise"]));
     }
     let status = site.json(&["status"]);
-    assert!(status["tables"]["runs"]["rows"] == 11 && status["tables"]["runs"]["files"].as_array().unwrap().len() < 8);
+    assert!(
+        status["tables"]["runs"]["rows"] == 11
+            && status["tables"]["runs"]["files"].as_array().unwrap().len() < 8
+    );
 
     let entries = || walkdir::WalkDir::new(site.path("spinshape-store")).into_iter();
-    let stored_files = || entries().filter_entry(|entry| entry.file_name() != "report").count();
+    let stored_files = || {
+        entries()
+            .filter_entry(|entry| entry.file_name() != "report")
+            .count()
+    };
     let before = stored_files();
-    assert_has(&site.ok(&["clean", "--set", "retention.run_days=0"]).stdout, "9 runs expired, and 0.0 MB");
-    assert!(stored_files() > before, "nothing may go within the grace period");
+    assert_has(
+        &site.ok(&["clean", "--set", "retention.run_days=0"]).stdout,
+        "9 runs expired, and 0.0 MB",
+    );
+    assert!(
+        stored_files() > before,
+        "nothing may go within the grace period"
+    );
     site.ok(&["clean", "--set", "retention.grace_hours=0"]);
     assert!(stored_files() < before / 2);
-    assert_eq!(site.rows("SELECT count(DISTINCT run) FROM marginals"), ["2"]);
+    assert_eq!(
+        site.rows("SELECT count(DISTINCT run) FROM marginals"),
+        ["2"]
+    );
     site.ok(&["verify"]);
     assert_eq!(then(&site), expected);
 
@@ -137,7 +199,8 @@ fn verify_finds_missing_and_damaged_files() {
     let (_, _, site) = published(5);
     site.ok(&refresh(&[]));
     let status = site.json(&["status"]);
-    let [missing, damaged] = ["cuts", "objects"].map(|table| status["tables"][table]["files"][0].as_str().unwrap());
+    let [missing, damaged] =
+        ["cuts", "objects"].map(|table| status["tables"][table]["files"][0].as_str().unwrap());
     std::fs::remove_file(missing).unwrap();
     let mut bytes = std::fs::read(damaged).unwrap();
     bytes[50] ^= 1;
@@ -145,6 +208,9 @@ fn verify_finds_missing_and_damaged_files() {
     let output = site.run(&["verify"]);
     assert_eq!(
         (output.code, output.stdout),
-        (1, format!("{missing} is missing\n{damaged} is damaged: its checksum differs\n"))
+        (
+            1,
+            format!("{missing} is missing\n{damaged} is damaged: its checksum differs\n")
+        )
     );
 }

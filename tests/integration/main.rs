@@ -1,4 +1,5 @@
-//! The one integration binary. Its tests drive the real command, on files that they write or on `../shared`.
+//! The one integration binary. Its tests drive the real command or the library, on files that they
+//! write or on `../shared`.
 
 mod alcdef;
 mod archive;
@@ -19,6 +20,7 @@ mod real_data;
 mod refresh;
 mod s3;
 mod scale;
+mod session;
 mod shapes;
 mod simulate;
 mod sky;

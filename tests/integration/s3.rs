@@ -16,24 +16,43 @@ struct Bucket {
 
 impl Bucket {
     fn new(site: Site) -> Option<Self> {
-        let endpoint = std::env::var("TEST_S3_ENDPOINT").ok().or_else(|| skip("an S3 server (see .ci/s3)"))?;
+        let endpoint = std::env::var("TEST_S3_ENDPOINT")
+            .ok()
+            .or_else(|| skip("an S3 server (see .ci/s3)"))?;
         assert!(endpoint.starts_with("http://127.0.0.1:"));
         let prefix = site.path("").file_name()?.to_str()?.replace('.', "");
-        Some(Self { site, endpoint, store: format!("s3://spinshape/tests%20of/{prefix}") })
+        Some(Self {
+            site,
+            endpoint,
+            store: format!("s3://spinshape/tests%20of/{prefix}"),
+        })
     }
 
     fn command(&self, arguments: &[&str]) -> Command {
-        let mut command =
-            self.site.command(&[&["--store", &self.store, "--set", "refresh.cache=cache"], arguments].concat());
-        command.env("AWS_ENDPOINT", &self.endpoint).env("AWS_ALLOW_HTTP", "true");
-        command.env("AWS_ACCESS_KEY_ID", "test-key").env("AWS_SECRET_ACCESS_KEY", "test-secret");
+        let mut command = self.site.command(
+            &[
+                &["--store", &self.store, "--set", "refresh.cache=cache"],
+                arguments,
+            ]
+            .concat(),
+        );
+        command
+            .env("AWS_ENDPOINT", &self.endpoint)
+            .env("AWS_ALLOW_HTTP", "true");
+        command
+            .env("AWS_ACCESS_KEY_ID", "test-key")
+            .env("AWS_SECRET_ACCESS_KEY", "test-secret");
         command
     }
 
     #[track_caller]
     fn ok(&self, arguments: &[&str]) -> String {
         let output = self.command(arguments).output().unwrap();
-        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        assert!(
+            output.status.success(),
+            "{}",
+            String::from_utf8_lossy(&output.stderr)
+        );
         String::from_utf8(output.stdout).unwrap()
     }
 
@@ -48,12 +67,22 @@ impl Bucket {
 #[test]
 fn a_bucket_works_like_a_folder() {
     let (mut sky, archive, site) = published(1);
-    let Some(bucket) = Bucket::new(site) else { return };
-    let cleaning = refresh(&["--confirm-removal", "--set", "retention.run_days=0", "--set", "retention.grace_hours=0"]);
+    let Some(bucket) = Bucket::new(site) else {
+        return;
+    };
+    let cleaning = refresh(&[
+        "--confirm-removal",
+        "--set",
+        "retention.run_days=0",
+        "--set",
+        "retention.grace_hours=0",
+    ]);
     for _ in 0..2 {
         bucket.ok(&cleaning);
         bucket.site.ok(&cleaning);
-        (0..4).for_each(|_| sky.change());
+        for _ in 0..4 {
+            sky.change();
+        }
         sky.publish(&archive);
     }
     for table in ["observations", "windows", "objects", "marginals"] {
@@ -62,47 +91,106 @@ fn a_bucket_works_like_a_folder() {
     }
     assert_has(&bucket.ok(&["verify"]), "all sound");
     let status: Value = serde_json::from_str(&bucket.ok(&["status", "--format", "json"])).unwrap();
-    assert!(status["tables"]["windows"]["files"][0].as_str().unwrap().starts_with(&bucket.store));
+    assert!(
+        status["tables"]["windows"]["files"][0]
+            .as_str()
+            .unwrap()
+            .starts_with(&bucket.store)
+    );
     assert_eq!(status["sources"]["orbits"]["records"], 14);
-    let wrong_key = bucket.command(&["status"]).env("AWS_SECRET_ACCESS_KEY", "another").output().unwrap();
+    let wrong_key = bucket
+        .command(&["status"])
+        .env("AWS_SECRET_ACCESS_KEY", "another")
+        .output()
+        .unwrap();
     assert_eq!(wrong_key.status.code(), Some(1));
 }
 
 #[test]
 fn racing_writers_all_land_in_a_bucket() {
-    let Some(bucket) = Bucket::new(Site::new()) else { return };
+    let Some(bucket) = Bucket::new(Site::new()) else {
+        return;
+    };
     for round in 0..3 {
         let start = |writer: u32| {
             let name = format!("{round}-{writer}.csv");
             bucket.site.write(
                 &name,
-                PLAIN_HEADER.to_owned() + &visit(&format!("{},ztf,r", 10 * round + writer), 2_455_000.0, 0.7, 0.01),
+                PLAIN_HEADER.to_owned()
+                    + &visit(
+                        &format!("{},ztf,r", 10 * round + writer),
+                        2_455_000.0,
+                        0.7,
+                        0.01,
+                    ),
             );
-            bucket.command(&["ingest", &name]).stdout(Stdio::null()).spawn().unwrap()
+            bucket
+                .command(&["ingest", &name])
+                .stdout(Stdio::null())
+                .spawn()
+                .unwrap()
         };
-        assert!([1, 2, 3].map(start).map(|mut writer| writer.wait().unwrap().success()) == [true; 3]);
+        assert!(
+            [1, 2, 3]
+                .map(start)
+                .map(|mut writer| writer.wait().unwrap().success())
+                == [true; 3]
+        );
     }
-    assert_eq!(bucket.rows("SELECT count(*), sum(n) FROM windows"), ["9 72"]);
+    assert_eq!(
+        bucket.rows("SELECT count(*), sum(n) FROM windows"),
+        ["9 72"]
+    );
 }
 
 #[test]
 fn without_keys_nothing_is_asked_of_any_server() {
     // Were the refusal to fail, these would keep the request on this machine.
-    let nowhere = ["AWS_ENDPOINT", "AWS_METADATA_ENDPOINT"].map(|name| (name, "http://127.0.0.1:9"));
-    let output = Site::new().command(&["--store", "s3://bucket/x", "status"]).envs(nowhere).output().unwrap();
+    let nowhere =
+        ["AWS_ENDPOINT", "AWS_METADATA_ENDPOINT"].map(|name| (name, "http://127.0.0.1:9"));
+    let output = Site::new()
+        .command(&["--store", "s3://bucket/x", "status"])
+        .envs(nowhere)
+        .output()
+        .unwrap();
     assert_eq!(output.status.code(), Some(2));
-    assert_has(&String::from_utf8_lossy(&output.stderr), "needs credentials");
+    assert_has(
+        &String::from_utf8_lossy(&output.stderr),
+        "needs credentials",
+    );
 }
 
 #[cfg(feature = "cluster")]
 #[test]
 fn a_cluster_reads_a_bucket() {
-    let Some(bucket) = Bucket::new(Site::new()) else { return };
+    let Some(bucket) = Bucket::new(Site::new()) else {
+        return;
+    };
     let (_cluster, url) = crate::cluster::start(bucket.command(&[]), "2");
-    let points: String =
-        (1..9).map(|id| visit(&format!("{id},wise,W3"), 2_455_300.0, 0.1 * f64::from(id + 1), 0.01)).collect();
-    bucket.site.ingest("a.csv", PLAIN_HEADER.to_owned() + &points);
-    bucket.ok(&["--cluster", &url, "--set", "ingest.bucket_points=20", "ingest", "a.csv"]);
+    let points: String = (1..9)
+        .map(|id| {
+            visit(
+                &format!("{id},wise,W3"),
+                2_455_300.0,
+                0.1 * f64::from(id + 1),
+                0.01,
+            )
+        })
+        .collect();
+    bucket
+        .site
+        .ingest("a.csv", PLAIN_HEADER.to_owned() + &points);
+    bucket.ok(&[
+        "--cluster",
+        &url,
+        "--set",
+        "ingest.bucket_points=20",
+        "ingest",
+        "a.csv",
+    ]);
     let query = "SELECT * FROM windows ORDER BY object_key";
-    assert_eq!(bucket.ok(&["--cluster", &url, "sql", query]), bucket.site.ok(&["sql", query]).stdout);
+    assert_eq!(
+        bucket.ok(&["--cluster", &url, "sql", query]),
+        bucket.site.ok(&["sql", query]).stdout
+    );
 }

@@ -36,36 +36,67 @@ impl Sky {
             list: Vec::new(),
         };
         for asteroid in 1..=ASTEROIDS {
-            (0..2).for_each(|_| sky.observe(asteroid));
+            for _ in 0..2 {
+                sky.observe(asteroid);
+            }
             sky.visit(asteroid);
         }
-        (0..3).for_each(|_| sky.observe(1));
+        for _ in 0..3 {
+            sky.observe(1);
+        }
         sky
     }
 
     /// Blocks fall on one of four nights, so some repeat others; a third have no phase angle.
     fn observe(&mut self, asteroid: u32) {
-        let mags: Vec<f64> =
-            (0..self.random.random_range(5..8)).map(|_| self.random.random_range(14.0..14.4)).collect();
-        let phase = if self.random.random_ratio(1, 3) { "" } else { "12.5" };
-        let keywords = format!("OBJECTNUMBER=0;OBJECTNAME={};PHASE={phase}", designation(asteroid));
-        let text = block(&keywords, 2_455_000.5 + f64::from(self.random.random_range(0..4)), &mags);
+        let mags: Vec<f64> = (0..self.random.random_range(5..8))
+            .map(|_| self.random.random_range(14.0..14.4))
+            .collect();
+        let phase = if self.random.random_ratio(1, 3) {
+            ""
+        } else {
+            "12.5"
+        };
+        let keywords = format!(
+            "OBJECTNUMBER=0;OBJECTNAME={};PHASE={phase}",
+            designation(asteroid)
+        );
+        let text = block(
+            &keywords,
+            2_455_000.5 + f64::from(self.random.random_range(0..4)),
+            &mags,
+        );
         // Two members to an asteroid, so that a block's repeat can be in another.
-        self.members.entry(format!("ALCDEF_{asteroid}_{}.txt", self.random.random_range(0..2))).or_default().push(text);
+        self.members
+            .entry(format!(
+                "ALCDEF_{asteroid}_{}.txt",
+                self.random.random_range(0..2)
+            ))
+            .or_default()
+            .push(text);
     }
 
     fn visit(&mut self, asteroid: u32) {
         let start = self.random.random_range(55_410.0..55_470.0);
         for frame in 0..6 {
-            let (mjd, mag) = (start + 0.1 * f64::from(frame), self.random.random_range(8.0..8.4));
-            self.list.push(format!("{},U,{mjd:.5},,,0.1,0.1,22.0,2.6,2.4,,,,,{mag:.3},0.03", designation(asteroid)));
+            let mjd = start + 0.1 * f64::from(frame);
+            let mag = self.random.random_range(8.0..8.4);
+            self.list.push(format!(
+                "{},U,{mjd:.5},,,0.1,0.1,22.0,2.6,2.4,,,,,{mag:.3},0.03",
+                designation(asteroid)
+            ));
         }
     }
 
     /// One random change.
     pub fn change(&mut self) {
         let asteroid = self.random.random_range(1..=ASTEROIDS);
-        let member = self.members.keys().nth(self.random.random_range(0..self.members.len())).unwrap().clone();
+        let member = self
+            .members
+            .keys()
+            .nth(self.random.random_range(0..self.members.len()))
+            .unwrap()
+            .clone();
         match self.random.random_range(0..8) {
             0 => self.observe(asteroid),
             1 => drop(self.members.remove(&member)),
@@ -87,19 +118,35 @@ impl Sky {
     }
 
     pub fn files(&self) -> [(&'static str, Vec<u8>); 3] {
-        let texts: Vec<_> = self.members.iter().map(|(name, blocks)| (name.as_str(), blocks.concat())).collect();
-        let members: Vec<_> =
-            texts.iter().map(|(name, text)| (*name, text.as_bytes())).chain([("README", &b"Notes"[..])]).collect();
+        let texts: Vec<_> = self
+            .members
+            .iter()
+            .map(|(name, blocks)| (name.as_str(), blocks.concat()))
+            .collect();
+        let members: Vec<_> = texts
+            .iter()
+            .map(|(name, text)| (*name, text.as_bytes()))
+            .chain([("README", &b"Notes"[..])])
+            .collect();
         let orbit = |asteroid: u32| {
-            let number = if asteroid <= self.numbered { (100 + asteroid).to_string() } else { String::new() };
+            let number = if asteroid <= self.numbered {
+                (100 + asteroid).to_string()
+            } else {
+                String::new()
+            };
             format!(
                 "{number} ({}),14,55000,0.1,{},5,{asteroid},20,30\n",
                 designation(asteroid),
                 self.axes[asteroid as usize]
             )
         };
-        let orbits = format!("full_name,H,epoch_mjd,e,a,i,om,w,ma\n{}", (1..=ASTEROIDS).map(orbit).collect::<String>());
-        let families: String = (1..10).map(|asteroid| format!("1272 K01A0{asteroid}A 2001AA{asteroid}\n")).collect();
+        let orbits = format!(
+            "full_name,H,epoch_mjd,e,a,i,om,w,ma\n{}",
+            (1..=ASTEROIDS).map(orbit).collect::<String>()
+        );
+        let families: String = (1..10)
+            .map(|asteroid| format!("1272 K01A0{asteroid}A 2001AA{asteroid}\n"))
+            .collect();
         [
             ("alcdef/ALL.zip", zip(&members)),
             ("orbits/sbdb.csv.gz", gzip(orbits)),
@@ -108,15 +155,22 @@ impl Sky {
     }
 
     pub fn publish(&self, archive: &Archive) {
-        self.files().iter().for_each(|(path, bytes)| archive.put(path, bytes));
+        for (path, bytes) in self.files().iter() {
+            archive.put(path, bytes);
+        }
         archive.state().list.clone_from(&self.list);
     }
 
     /// A site with the same data as files, in its folder `in`.
     pub fn as_files(&self) -> Site {
         let site = Site::new();
-        self.files().iter().for_each(|(path, bytes)| site.write(&format!("in/{path}"), bytes));
-        site.write("in/list.csv", format!("{LIST_COLUMNS}\n{}\n", self.list.join("\n")));
+        for (path, bytes) in self.files().iter() {
+            site.write(&format!("in/{path}"), bytes);
+        }
+        site.write(
+            "in/list.csv",
+            format!("{LIST_COLUMNS}\n{}\n", self.list.join("\n")),
+        );
         site
     }
 
@@ -130,7 +184,8 @@ impl Sky {
 
 /// A sky, an archive that publishes it, and a site set up to refresh from that.
 pub fn published(seed: u64) -> (Sky, Archive, Site) {
-    let (sky, archive) = (Sky::new(seed), Archive::new());
+    let sky = Sky::new(seed);
+    let archive = Archive::new();
     sky.publish(&archive);
     let site = archive.site();
     (sky, archive, site)

@@ -15,17 +15,28 @@ impl DB for Command {
         if output.code != 0 {
             return Err(std::io::Error::other(output.stderr));
         }
-        Ok(DBOutput::Rows { types: Vec::new(), rows: cells(&serde_json::from_str(&output.stdout)?) })
+        Ok(DBOutput::Rows {
+            types: Vec::new(),
+            rows: cells(&serde_json::from_str(&output.stdout)?),
+        })
     }
 }
 
 #[test]
 fn sql_behaves_as_its_files_say() {
-    let files: Vec<_> = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/sql")).unwrap().collect();
+    let files: Vec<_> = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/sql"))
+        .unwrap()
+        .collect();
     assert!(!files.is_empty());
     for file in files {
-        let mut runner =
-            Runner::new(|| async { Ok(Command(Site::with(&[("t.csv", "object_id,jd,flux\n1,2455000.5,1\n")]))) });
-        runner.run_file(file.unwrap().path()).unwrap_or_else(|error| panic!("{error}"));
+        let mut runner = Runner::new(|| async {
+            Ok(Command(Site::with(&[(
+                "t.csv",
+                "object_id,jd,flux\n1,2455000.5,1\n",
+            )])))
+        });
+        runner
+            .run_file(file.unwrap().path())
+            .unwrap_or_else(|error| panic!("{error}"));
     }
 }

@@ -9,7 +9,10 @@ use crate::fixtures::{MAGS, PLAIN_HEADER, VICTORIA_ORBIT, astorb, block, gzip, v
 use crate::support::{Site, assert_has, assert_near};
 
 fn table(ids: std::ops::Range<u32>) -> String {
-    PLAIN_HEADER.to_owned() + &ids.map(|id| visit(&format!("{id},ztf,r"), 2_455_000.0, 0.7, 0.01)).collect::<String>()
+    PLAIN_HEADER.to_owned()
+        + &ids
+            .map(|id| visit(&format!("{id},ztf,r"), 2_455_000.0, 0.7, 0.01))
+            .collect::<String>()
 }
 
 #[test]
@@ -22,14 +25,26 @@ fn the_same_data_from_anywhere_changes_nothing() {
         ("58", ""),
     ]);
     let before = site.json(&["status"]);
-    site.write("copy/other.zip", zip(&[("x/night", night.replace('\n', "\r\n").as_bytes()), ("58", b"")]));
+    site.write(
+        "copy/other.zip",
+        zip(&[
+            ("x/night", night.replace('\n', "\r\n").as_bytes()),
+            ("58", b""),
+        ]),
+    );
     site.write("copy/table.gz", gzip(table(1..4).replace(',', ";")));
     for path in ["in", "copy"] {
-        assert_has(&site.ok(&["ingest", path]).stdout, "Points: 0 stored, 29 duplicate.");
+        assert_has(
+            &site.ok(&["ingest", path]).stdout,
+            "Points: 0 stored, 29 duplicate.",
+        );
         assert_eq!(site.json(&["status"]), before);
     }
     let observations = site.rows("SELECT * FROM observations");
-    assert_has(&site.ingest("part.csv", table(2..3)).stdout, "Points: 0 stored, 8 duplicate.");
+    assert_has(
+        &site.ingest("part.csv", table(2..3)).stdout,
+        "Points: 0 stored, 8 duplicate.",
+    );
     assert_eq!(site.rows("SELECT * FROM observations"), observations);
 }
 
@@ -46,9 +61,16 @@ fn any_order_of_ingests_gives_the_tables_of_one() {
         // An asteroid whose only point is a further match, and so a duplicate.
         "object_id,cntr_u,mjd,w3mpro,w3sigmpro\n20,1,55300.1,,\n20,1,55300.1,8.0,0.1\n21,1,55300.1,8.0,0.1\n21,1,55300.1,9.0,0.1\n".into(),
     ];
-    let state = |site: &Site| (site.tables(), site.json(&["status"])["data_version"].clone());
+    let state = |site: &Site| {
+        (
+            site.tables(),
+            site.json(&["status"])["data_version"].clone(),
+        )
+    };
     let whole = Site::new();
-    files.iter().zip(0..).for_each(|(text, n)| whole.write(&format!("in/{n}.txt"), text));
+    for (text, n) in files.iter().zip(0..) {
+        whole.write(&format!("in/{n}.txt"), text);
+    }
     whole.ok(&["ingest", "in"]);
     let expected = state(&whole);
     assert!(expected.0.iter().all(|table| !table.is_empty()));
@@ -74,11 +96,23 @@ fn an_ingest_rewrites_only_the_buckets_that_it_touches() {
     let files = |name, text: String| {
         site.write(name, text);
         site.ok(&["--set", "ingest.bucket_points=24", "ingest", name]);
-        site.json(&["status"])["tables"]["observations"]["files"].as_array().unwrap().clone()
+        site.json(&["status"])["tables"]["observations"]["files"]
+            .as_array()
+            .unwrap()
+            .clone()
     };
     let before = files("a.csv", table(1..13));
-    let after = files("b.csv", PLAIN_HEADER.to_owned() + &visit("5,ztf,g", 2_455_000.0, 0.5, 0.01));
-    assert_eq!((before.len(), before.iter().filter(|file| after.contains(file)).count()), (4, 3));
+    let after = files(
+        "b.csv",
+        PLAIN_HEADER.to_owned() + &visit("5,ztf,g", 2_455_000.0, 0.5, 0.01),
+    );
+    assert_eq!(
+        (
+            before.len(),
+            before.iter().filter(|file| after.contains(file)).count()
+        ),
+        (4, 3)
+    );
 }
 
 #[test]
@@ -86,12 +120,22 @@ fn windows_of_an_earlier_arithmetic_are_read_as_stored_until_the_next_write() {
     let site = Site::with(&[("a.csv", &table(1..4))]);
     let path = format!("spinshape-store/manifests/{:020}.json", site.version());
     let mut manifest: serde_json::Value = serde_json::from_str(&site.read(&path)).unwrap();
-    manifest["recipes"].as_object_mut().unwrap().remove("window_arithmetic").unwrap();
+    manifest["recipes"]
+        .as_object_mut()
+        .unwrap()
+        .remove("window_arithmetic")
+        .unwrap();
     // Another store's windows stand for those of an earlier release.
-    let other = Site::with(&[("a.csv", &(PLAIN_HEADER.to_owned() + &visit("1,ztf,r", 2_455_000.0, 0.3, 0.01)))]);
+    let other = Site::with(&[(
+        "a.csv",
+        &(PLAIN_HEADER.to_owned() + &visit("1,ztf,r", 2_455_000.0, 0.3, 0.01)),
+    )]);
     let theirs: serde_json::Value = serde_json::from_str(&other.read(&path)).unwrap();
     manifest["tables"]["windows"] = theirs["tables"]["windows"].clone();
-    let file = format!("spinshape-store/{}", theirs["tables"]["windows"][0]["path"].as_str().unwrap());
+    let file = format!(
+        "spinshape-store/{}",
+        theirs["tables"]["windows"][0]["path"].as_str().unwrap()
+    );
     let query = "SELECT object_id, eta FROM windows ORDER BY object_key";
     let fresh = site.rows(query);
     site.write(&file, std::fs::read(other.path(&file)).unwrap());
@@ -107,14 +151,27 @@ fn status_lists_plain_parquet_files_that_hold_each_table() {
     let site = Site::with(&[("a.csv", &table(1..4))]);
     site.ingest("b.csv", table(4..6));
     let status = site.json(&["status"]);
-    assert_eq!((&status["format_version"], &status["tables"]["observations"]["rows"]), (&1.into(), &40.into()));
+    assert_eq!(
+        (
+            &status["format_version"],
+            &status["tables"]["observations"]["rows"]
+        ),
+        (&1.into(), &40.into())
+    );
     for (name, table) in status["tables"].as_object().unwrap() {
         let rows = |file: &serde_json::Value| {
             let file = std::fs::File::open(file.as_str().unwrap()).unwrap();
-            SerializedFileReader::new(file).unwrap().metadata().file_metadata().num_rows()
+            SerializedFileReader::new(file)
+                .unwrap()
+                .metadata()
+                .file_metadata()
+                .num_rows()
         };
         let in_files: i64 = table["files"].as_array().unwrap().iter().map(rows).sum();
-        assert_eq!(site.rows(&format!("SELECT count(*) FROM {name}")), [in_files.to_string()]);
+        assert_eq!(
+            site.rows(&format!("SELECT count(*) FROM {name}")),
+            [in_files.to_string()]
+        );
     }
 }
 
@@ -123,7 +180,10 @@ fn racing_writers_all_land() {
     let site = Site::new();
     let start = |n: u32| {
         site.write(&format!("{n}.csv"), table(10 * n..10 * n + 3));
-        site.command(&["ingest", &format!("{n}.csv")]).stdout(Stdio::null()).spawn().unwrap()
+        site.command(&["ingest", &format!("{n}.csv")])
+            .stdout(Stdio::null())
+            .spawn()
+            .unwrap()
     };
     for mut writer in (1..=4).map(start).collect::<Vec<_>>() {
         assert!(writer.wait().unwrap().success());
@@ -135,7 +195,12 @@ fn racing_writers_all_land() {
 #[test]
 fn a_missing_or_damaged_file_is_an_error_not_an_empty_table() {
     let site = Site::with(&[("a.csv", &table(1..4))]);
-    let file = |table: &str| site.json(&["status"])["tables"][table]["files"][0].as_str().unwrap().to_owned();
+    let file = |table: &str| {
+        site.json(&["status"])["tables"][table]["files"][0]
+            .as_str()
+            .unwrap()
+            .to_owned()
+    };
     let flip = |table: &str| {
         let mut bytes = std::fs::read(file(table)).unwrap();
         bytes[40] ^= 1;
@@ -144,7 +209,11 @@ fn a_missing_or_damaged_file_is_an_error_not_an_empty_table() {
     flip("windows");
     site.fails(&["solve"], 1, "its checksum differs");
     std::fs::remove_file(file("windows")).unwrap();
-    site.fails(&["sql", "SELECT count(*) FROM windows"], 1, "is missing or damaged");
+    site.fails(
+        &["sql", "SELECT count(*) FROM windows"],
+        1,
+        "is missing or damaged",
+    );
     flip("observations");
     site.write("b.csv", table(4..5));
     site.fails(&["ingest", "b.csv"], 1, "its checksum differs");
@@ -153,30 +222,61 @@ fn a_missing_or_damaged_file_is_an_error_not_an_empty_table() {
 #[test]
 fn a_store_of_a_newer_format_is_refused() {
     let site = Site::with(&[("a.csv", &table(1..2))]);
-    site.write("spinshape-store/manifests/00000000000000000002.json", r#"{"format_version": 2, "anything": []}"#);
+    site.write(
+        "spinshape-store/manifests/00000000000000000002.json",
+        r#"{"format_version": 2, "anything": []}"#,
+    );
     for command in [&["status"][..], &["ingest", "in"], &["sql", "SELECT 1"]] {
         site.fails(command, 1, "format version 2");
     }
 }
 
-/// `tests/stores/format-1` was written by the first release, from the files in its folder `input`. Never regenerate it.
+/// `tests/stores/format-1` was written by the first release, from the files in its folder `input`.
+/// Never regenerate it.
 #[test]
 fn a_store_of_format_1_opens_whole_and_takes_more() {
     let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stores/format-1");
     let site = Site::new();
-    for entry in
-        walkdir::WalkDir::new(&source).into_iter().map(Result::unwrap).filter(|entry| entry.file_type().is_file())
+    for entry in walkdir::WalkDir::new(&source)
+        .into_iter()
+        .map(Result::unwrap)
+        .filter(|entry| entry.file_type().is_file())
     {
-        site.write(entry.path().strip_prefix(&source).unwrap().to_str().unwrap(), std::fs::read(entry.path()).unwrap());
+        site.write(
+            entry
+                .path()
+                .strip_prefix(&source)
+                .unwrap()
+                .to_str()
+                .unwrap(),
+            std::fs::read(entry.path()).unwrap(),
+        );
     }
     let expected: serde_json::Value = serde_json::from_str(&site.read("tables.json")).unwrap();
     for (table, rows) in expected.as_object().unwrap() {
-        let columns: Vec<_> = rows[0].as_object().unwrap().keys().map(|column| format!("\"{column}\"")).collect();
-        let mut found = site.json(&["sql", &format!("SELECT {} FROM {table}", columns.join(", "))]);
-        // The first release had another rule, so its windows are measured again, and η may round in another way.
-        let pairs = found.as_array_mut().unwrap().iter_mut().zip(rows.as_array().unwrap());
+        let columns: Vec<_> = rows[0]
+            .as_object()
+            .unwrap()
+            .keys()
+            .map(|column| format!("\"{column}\""))
+            .collect();
+        let mut found = site.json(&[
+            "sql",
+            &format!("SELECT {} FROM {table}", columns.join(", ")),
+        ]);
+        // The first release had another rule, so its windows are measured again, and η may round in
+        // another way.
+        let pairs = found
+            .as_array_mut()
+            .unwrap()
+            .iter_mut()
+            .zip(rows.as_array().unwrap());
         for (found, stored) in pairs.filter(|_| table == "windows") {
-            assert_near(&[found["eta"].as_f64().unwrap()], &[stored["eta"].as_f64().unwrap()], 1e-15);
+            assert_near(
+                &[found["eta"].as_f64().unwrap()],
+                &[stored["eta"].as_f64().unwrap()],
+                1e-15,
+            );
             found["eta"] = stored["eta"].clone();
         }
         assert_eq!(&found, rows, "{table}");
@@ -185,5 +285,8 @@ fn a_store_of_format_1_opens_whole_and_takes_more() {
     let before = site.rows("SELECT * FROM files");
     assert_has(&site.ok(&["ingest", "input"]).stdout, "Points: 0 stored");
     assert_eq!(site.rows("SELECT * FROM files"), before);
-    assert_has(&site.ingest("more.csv", table(1..3)).stdout, "Points: 16 stored");
+    assert_has(
+        &site.ingest("more.csv", table(1..3)).stdout,
+        "Points: 16 stored",
+    );
 }

@@ -22,7 +22,9 @@ impl Site {
     /// A site that has ingested these files, from its folder `in`.
     pub fn with(files: &[(&str, &str)]) -> Self {
         let site = Self::new();
-        files.iter().for_each(|(name, text)| site.write(&format!("in/{name}"), text));
+        for (name, text) in files.iter() {
+            site.write(&format!("in/{name}"), text);
+        }
         site.ok(&["ingest", "in"]);
         site
     }
@@ -43,18 +45,28 @@ impl Site {
     pub fn command(&self, arguments: &[&str]) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_spinshape"));
         for (name, _) in std::env::vars_os().filter(|(name, _)| {
-            name.to_string_lossy().starts_with("SPINSHAPE_") || name.to_string_lossy().starts_with("AWS_")
+            name.to_string_lossy().starts_with("SPINSHAPE_")
+                || name.to_string_lossy().starts_with("AWS_")
         }) {
             command.env_remove(name);
         }
         // Without optimisation, the usual number takes a minute.
         command.env("SPINSHAPE_BOOTSTRAP_DRAWS", "20");
-        // Tests that want the likelihood ask for it. They share one table, and leave the user's cache alone.
-        command.env("SPINSHAPE_LIKELIHOOD_IN_RUNS", "false").env("SPINSHAPE_LIKELIHOOD_DRAWS", "240");
-        command.env("XDG_CACHE_HOME", Path::new(env!("CARGO_TARGET_TMPDIR")).join("cache"));
-        // Should a test ever name an address off this machine, the request goes to a closed port here instead.
+        // Tests that want the likelihood ask for it. They share one table, and leave the user's
+        // cache alone.
         command
-            .envs(["http_proxy", "https_proxy", "HTTP_PROXY", "HTTPS_PROXY"].map(|name| (name, "http://127.0.0.1:9")));
+            .env("SPINSHAPE_LIKELIHOOD_IN_RUNS", "false")
+            .env("SPINSHAPE_LIKELIHOOD_DRAWS", "240");
+        command.env(
+            "XDG_CACHE_HOME",
+            Path::new(env!("CARGO_TARGET_TMPDIR")).join("cache"),
+        );
+        // Should a test ever name an address off this machine, the request goes to a closed port
+        // here instead.
+        command.envs(
+            ["http_proxy", "https_proxy", "HTTP_PROXY", "HTTPS_PROXY"]
+                .map(|name| (name, "http://127.0.0.1:9")),
+        );
         command.envs(["no_proxy", "NO_PROXY"].map(|name| (name, "127.0.0.1")));
         command.args(arguments).current_dir(self.0.path());
         command
@@ -63,7 +75,11 @@ impl Site {
     pub fn run(&self, arguments: &[&str]) -> Output {
         let output = self.command(arguments).output().unwrap();
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-        Output { code: output.status.code().unwrap(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
+        Output {
+            code: output.status.code().unwrap(),
+            stdout: text(&output.stdout),
+            stderr: text(&output.stderr),
+        }
     }
 
     #[track_caller]
@@ -99,23 +115,37 @@ impl Site {
 
     #[track_caller]
     pub fn rows_with(&self, settings: &[&str], query: &str) -> Vec<String> {
-        let mut arguments: Vec<&str> = settings.iter().flat_map(|setting| ["--set", setting]).collect();
+        let mut arguments: Vec<&str> = settings
+            .iter()
+            .flat_map(|setting| ["--set", setting])
+            .collect();
         arguments.extend(["sql", query]);
-        cells(&self.json(&arguments)).iter().map(|row| row.join(" ")).collect()
+        cells(&self.json(&arguments))
+            .iter()
+            .map(|row| row.join(" "))
+            .collect()
     }
 
     /// The first row of a query.
     #[track_caller]
     pub fn numbers(&self, query: &str) -> Vec<f64> {
-        self.rows(query)[0].split(' ').map(|number| number.parse().unwrap()).collect()
+        self.rows(query)[0]
+            .split(' ')
+            .map(|number| number.parse().unwrap())
+            .collect()
     }
 
     /// What must not depend on how the data arrived.
     pub fn tables(&self) -> Vec<Vec<String>> {
         let points = ["observations", "duplicates"]
             .map(|table| format!("SELECT * EXCEPT (file, line, ingest, repeat_of) FROM {table}"));
-        let computed = ["windows", "cuts", "objects", "families"].map(|table| format!("SELECT * FROM {table}"));
-        points.iter().chain(&computed).map(|query| self.rows(query)).collect()
+        let computed = ["windows", "cuts", "objects", "families"]
+            .map(|table| format!("SELECT * FROM {table}"));
+        points
+            .iter()
+            .chain(&computed)
+            .map(|query| self.rows(query))
+            .collect()
     }
 
     pub fn version(&self) -> u64 {
@@ -125,17 +155,33 @@ impl Site {
 
 /// `arguments` behind these settings, and without a bootstrap unless they ask for one.
 pub fn quick<'a>(settings: &[&'a str], arguments: &[&'a str]) -> Vec<&'a str> {
-    let settings = ["bootstrap.draws=0"].iter().chain(settings).flat_map(|setting| ["--set", setting]);
+    let settings = ["bootstrap.draws=0"]
+        .iter()
+        .chain(settings)
+        .flat_map(|setting| ["--set", setting]);
     settings.chain(arguments.iter().copied()).collect()
 }
 
 pub fn cells(rows: &Value) -> Vec<Vec<String>> {
-    let cell = |value: &Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
-    rows.as_array().unwrap().iter().map(|row| row.as_object().unwrap().values().map(cell).collect()).collect()
+    let cell = |value: &Value| {
+        value
+            .as_str()
+            .map_or_else(|| value.to_string(), str::to_owned)
+    };
+    rows.as_array()
+        .unwrap()
+        .iter()
+        .map(|row| row.as_object().unwrap().values().map(cell).collect())
+        .collect()
 }
 
 pub fn numbers(array: &Value) -> Vec<f64> {
-    array.as_array().unwrap().iter().map(|number| number.as_f64().unwrap()).collect()
+    array
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|number| number.as_f64().unwrap())
+        .collect()
 }
 
 #[track_caller]
@@ -145,14 +191,24 @@ pub fn assert_has(text: &str, part: &str) {
 
 #[track_caller]
 pub fn assert_near(found: &[f64], expected: &[f64], tolerance: f64) {
-    let agree = found.len() == expected.len() && found.iter().zip(expected).all(|(a, b)| (a - b).abs() <= tolerance);
-    assert!(agree, "found {found:?}, expected {expected:?} within {tolerance}");
+    let agree = found.len() == expected.len()
+        && found
+            .iter()
+            .zip(expected)
+            .all(|(a, b)| (a - b).abs() <= tolerance);
+    assert!(
+        agree,
+        "found {found:?}, expected {expected:?} within {tolerance}"
+    );
 }
 
 /// A path in the reference data. Without them the test is skipped, unless this is CI.
 pub fn shared(path: &str) -> Option<String> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared");
-    assert!(root.is_dir() || std::env::var("CI").as_deref() != Ok("true"), "CI needs the reference data in ../shared");
+    assert!(
+        root.is_dir() || std::env::var("CI").as_deref() != Ok("true"),
+        "CI needs the reference data in ../shared"
+    );
     if root.is_dir() {
         Some(root.join(path).to_str().unwrap().to_owned())
     } else {
@@ -163,7 +219,10 @@ pub fn shared(path: &str) -> Option<String> {
 /// Says that a test is skipped for want of something.
 pub fn skip<T>(want: &str) -> Option<T> {
     // Straight to the stream, which the test harness does not capture.
-    let notice = format!("SKIPPED {}: it needs {want}\n", std::thread::current().name()?);
+    let notice = format!(
+        "SKIPPED {}: it needs {want}\n",
+        std::thread::current().name()?
+    );
     std::io::stderr().write_all(notice.as_bytes()).unwrap();
     None
 }
@@ -172,5 +231,11 @@ pub fn skip<T>(want: &str) -> Option<T> {
 pub fn textbook_eta(fluxes: &[f64]) -> f64 {
     let n = fluxes.len() as f64;
     let mean = fluxes.iter().map(|flux| flux * flux).sum::<f64>() / n;
-    (fluxes.iter().map(|flux| (flux * flux - mean).powi(2)).sum::<f64>() / n).sqrt() / mean
+    (fluxes
+        .iter()
+        .map(|flux| (flux * flux - mean).powi(2))
+        .sum::<f64>()
+        / n)
+        .sqrt()
+        / mean
 }

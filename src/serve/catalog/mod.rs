@@ -1,9 +1,14 @@
 //! Postgres's system tables, from which drivers and dashboards learn what there is.
 //!
-//! datafusion-postgres makes their queries runnable by rewriting them, at the cost of their meaning: a correlated
-//! subquery becomes NULL. That must never happen to a query of the data. So the system tables have a context of their
-//! own, in which our tables are empty, and only a query that names none of ours goes there.
+//! datafusion-postgres makes their queries runnable by rewriting them, at the cost of their
+//! meaning: a correlated subquery becomes NULL. That must never happen to a query of the data. So
+//! the system tables have a context of their own, in which our tables are empty, and only a query
+//! that names none of ours goes there.
 
+use crate::serve::limits::DATABASE_NAME;
+use crate::serve::status;
+use crate::sql;
+use crate::version::VERSION;
 mod rewrite;
 
 use std::sync::Arc;
@@ -14,24 +19,19 @@ use datafusion::common::ScalarValue;
 use datafusion::datasource::MemTable;
 use datafusion::logical_expr::{ColumnarValue, ScalarUDF, Volatility, create_udf};
 use datafusion::prelude::{SessionConfig, SessionContext};
-use datafusion_postgres::datafusion_pg_catalog::pg_catalog::context::EmptyContextProvider;
-use datafusion_postgres::datafusion_pg_catalog::setup_pg_catalog;
-use datafusion_postgres::pgwire::api::Type;
-
+use datafusion_pg_catalog::pg_catalog::context::EmptyContextProvider;
+use datafusion_pg_catalog::setup_pg_catalog;
+use pgwire::api::Type;
 pub use rewrite::{adapted, is_asked_by};
 
-use super::status;
 use crate::error::{Error, Result};
-use crate::pipeline::results::VERSION;
-use crate::pipeline::sql;
 use crate::runtime::wait;
 use crate::store::Table;
 use crate::store::row::{Row, rows};
 
-/// Of the user and of the database.
-pub const NAME: &str = "spinshape";
 const INFORMATION_SCHEMA_SQL: &str = include_str!("../../../queries/served/information_schema.sql");
-/// What `SHOW` and `current_setting` give. The version is the one whose system tables these are.
+/// The values that `SHOW` and `current_setting` give. The version is that of the Postgres whose
+/// system tables are imitated.
 const PARAMETERS: [(&str, &str); 17] = [
     ("server_version", "16.6"),
     ("server_version_num", "160006"),
@@ -53,7 +53,10 @@ const PARAMETERS: [(&str, &str); 17] = [
 ];
 
 pub fn parameter(name: &str) -> Option<&'static str> {
-    PARAMETERS.iter().find(|known| known.0.eq_ignore_ascii_case(name)).map(|known| known.1)
+    PARAMETERS
+        .iter()
+        .find(|known| known.0.eq_ignore_ascii_case(name))
+        .map(|known| known.1)
 }
 
 rows! {
@@ -68,49 +71,98 @@ rows! {
 }
 
 pub fn context() -> Result<SessionContext> {
-    let config = SessionConfig::new().with_target_partitions(1).with_default_catalog_and_schema(NAME, "public");
+    let config = SessionConfig::new()
+        .with_target_partitions(1)
+        .with_default_catalog_and_schema(DATABASE_NAME, "public");
     let context = SessionContext::new_with_config(config);
-    crate::udf::register(&context);
-    for (name, schema) in Table::ALL.iter().map(|table| (table.name(), table.schema())).chain(status::schemas()) {
+    crate::sql::functions::register(&context);
+    for (name, schema) in Table::ALL
+        .iter()
+        .map(|table| (table.name(), table.schema()))
+        .chain(status::schemas())
+    {
         context.register_table(name, Arc::new(MemTable::try_new(schema, vec![Vec::new()])?))?;
     }
-    setup_pg_catalog(&context, NAME, EmptyContextProvider).map_err(|error| Error::Sql(*error))?;
+    setup_pg_catalog(&context, DATABASE_NAME, EmptyContextProvider)
+        .map_err(|error| Error::from(*error))?;
     for statement in INFORMATION_SCHEMA_SQL.split_terminator(";\n") {
         wait(context.sql(statement))?;
     }
-    let settings = PARAMETERS.map(|(name, setting)| Setting { name: name.into(), setting: setting.into() });
+    let settings = PARAMETERS.map(|(name, setting)| Setting {
+        name: name.into(),
+        setting: setting.into(),
+    });
     context.register_batch(rewrite::SETTINGS.join("."), Row::to_batch(&settings))?;
     let ours = "SELECT c.oid FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace \
                 WHERE n.nspname <> 'information_schema'";
     let on_the_path: Vec<Relation> = sql::rows(&context, sql::query(ours)?)?;
     let is_visible = move |oid: i32| on_the_path.contains(&Relation { oid });
     let unary = [
-        function("pg_table_is_visible", DataType::Int32, DataType::Boolean, move |oids| {
-            Arc::new(BooleanArray::from_unary(oids.as_primitive::<Int32Type>(), &is_visible))
-        }),
+        function(
+            "pg_table_is_visible",
+            DataType::Int32,
+            DataType::Boolean,
+            move |oids| {
+                Arc::new(BooleanArray::from_unary(
+                    oids.as_primitive::<Int32Type>(),
+                    &is_visible,
+                ))
+            },
+        ),
         function("to_regtype", DataType::Utf8, DataType::Int32, |names| {
-            let oid = |name| (0..5000).find(|&oid| Type::from_oid(oid as u32).is_some_and(|of| of.name() == name));
-            Arc::new(names.as_string::<i32>().iter().map(|name| oid(name?)).collect::<Int32Array>())
+            let oid = |name| {
+                (0..5000).find(|&oid| {
+                    Type::from_oid(oid as u32).is_some_and(|known| known.name() == name)
+                })
+            };
+            Arc::new(
+                names
+                    .as_string::<i32>()
+                    .iter()
+                    .map(|name| oid(name?))
+                    .collect::<Int32Array>(),
+            )
         }),
         function("current_setting", DataType::Utf8, DataType::Utf8, |names| {
-            Arc::new(names.as_string::<i32>().iter().map(|name| parameter(name?)).collect::<StringArray>())
+            Arc::new(
+                names
+                    .as_string::<i32>()
+                    .iter()
+                    .map(|name| parameter(name?))
+                    .collect::<StringArray>(),
+            )
         }),
     ];
-    let (oid, text) = (DataType::Int32, DataType::Utf8);
+    let oid = DataType::Int32;
+    let text = DataType::Utf8;
     let constants = [
-        constant("version", vec![], format!("PostgreSQL {} (spinshape {VERSION})", PARAMETERS[0].1)),
-        constant("session_user", vec![], NAME),
-        constant("pg_get_userbyid", vec![oid.clone()], NAME),
+        constant(
+            "version",
+            vec![],
+            format!("PostgreSQL {} (spinshape {VERSION})", PARAMETERS[0].1),
+        ),
+        constant("session_user", vec![], DATABASE_NAME),
+        constant("pg_get_userbyid", vec![oid.clone()], DATABASE_NAME),
         constant("pg_type_is_visible", vec![oid.clone()], true),
         constant("pg_collation_is_visible", vec![oid.clone()], true),
         constant("pg_function_is_visible", vec![oid.clone()], true),
         constant("pg_table_size", vec![oid.clone()], None::<i64>),
         constant("pg_size_pretty", vec![DataType::Int64], None::<&str>),
-        constant("obj_description", vec![oid.clone(), text.clone()], None::<&str>),
+        constant(
+            "obj_description",
+            vec![oid.clone(), text.clone()],
+            None::<&str>,
+        ),
         constant("col_description", vec![oid.clone(), oid], None::<&str>),
-        constant("pg_get_serial_sequence", vec![text.clone(), text], None::<&str>),
+        constant(
+            "pg_get_serial_sequence",
+            vec![text.clone(), text],
+            None::<&str>,
+        ),
     ];
-    unary.into_iter().chain(constants).for_each(|function| context.register_udf(function));
+    for function in unary.into_iter().chain(constants) {
+        context.register_udf(function);
+    }
     Ok(context)
 }
 
@@ -118,13 +170,21 @@ fn function(
     name: &str,
     from: DataType,
     to: DataType,
-    of: impl Fn(&ArrayRef) -> ArrayRef + Send + Sync + 'static,
+    compute: impl Fn(&ArrayRef) -> ArrayRef + Send + Sync + 'static,
 ) -> ScalarUDF {
-    let call = move |values: &[ColumnarValue]| Ok(of(&ColumnarValue::values_to_arrays(values)?[0]).into());
+    let call = move |values: &[ColumnarValue]| {
+        Ok(compute(&ColumnarValue::values_to_arrays(values)?[0]).into())
+    };
     create_udf(name, vec![from], to, Volatility::Stable, Arc::new(call))
 }
 
 fn constant(name: &str, from: Vec<DataType>, value: impl Into<ScalarValue>) -> ScalarUDF {
     let value: ScalarValue = value.into();
-    create_udf(name, from, value.data_type(), Volatility::Stable, Arc::new(move |_| Ok(value.clone().into())))
+    create_udf(
+        name,
+        from,
+        value.data_type(),
+        Volatility::Stable,
+        Arc::new(move |_| Ok(value.clone().into())),
+    )
 }

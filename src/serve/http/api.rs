@@ -3,62 +3,86 @@
 use datafusion::common::ScalarValue;
 use serde_json::{Value, json};
 
-use super::asked::Asked;
-use super::reply::{self, JSON, ROW_FORMATS, Reply};
-use crate::pipeline::history::RESULTS;
-use crate::pipeline::populations::Asteroid;
-use crate::pipeline::results::Results;
-use crate::report::{self, BETA_CONVENTION};
-use crate::serve::query::{self, Answer};
-use crate::serve::refusal::{Kind, Result};
-use crate::serve::snapshot::Snapshot;
-use crate::serve::solves::{self, Part};
+use super::reply;
+use super::reply::{JSON, ROW_FORMATS, Reply};
+use super::request::ApiRequest;
+use crate::error::{Error, ErrorKind, Result};
+use crate::population::index::AsteroidPhotometry;
+use crate::report;
+use crate::report::wording::BETA_CONVENTION;
+use crate::runs::history::RESULT_TABLES;
+use crate::runs::results::Results;
+use crate::serve::cache::SolveTable;
+use crate::serve::query::QueryResult;
+use crate::serve::served::ServedVersion;
+use crate::serve::{query, solves};
+use crate::session::Population;
 use crate::store::Table;
 use crate::store::row::Row;
 
 const FAMILIES_SQL: &str = include_str!("../../../queries/served/families.sql");
 const ASTEROIDS_SQL: &str = include_str!("../../../queries/served/asteroids.sql");
 
-fn values(text: &str, parameters: &[ScalarValue], snapshot: &Snapshot) -> Result<Value> {
-    reply::values(&query::answer(text, parameters, snapshot)?)
+fn values(text: &str, parameters: &[ScalarValue], served: &ServedVersion) -> Result<Value> {
+    reply::values(&query::answer(text, parameters, served)?)
 }
 
-pub fn status(_: &Asked, snapshot: &Snapshot) -> Result<Reply> {
-    let mut status = values("SELECT * FROM store", &[], snapshot)?[0].take();
-    status["settings"] = json!(snapshot.shared.settings);
-    status["sources"] = values("SELECT * FROM sources", &[], snapshot)?;
-    status["photometry"] =
-        values("SELECT source, count(*) AS windows FROM windows GROUP BY 1 ORDER BY 1", &[], snapshot)?;
-    status["populations"] = json!(snapshot.configured.names);
+pub fn status(_: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
+    let mut status = values("SELECT * FROM store", &[], served)?[0].take();
+    status["settings"] = json!(served.shared.session.settings());
+    status["sources"] = values("SELECT * FROM sources", &[], served)?;
+    status["photometry"] = values(
+        "SELECT source, count(*) AS windows FROM windows GROUP BY 1 ORDER BY 1",
+        &[],
+        served,
+    )?;
+    status["populations"] = json!(served.snapshot.names()?.names);
     status["beta_convention"] = BETA_CONVENTION.into();
     Ok(Reply::json(&status))
 }
 
-pub fn families(asked: &Asked, snapshot: &Snapshot) -> Result<Reply> {
-    Reply::rows(asked, &query::answer(FAMILIES_SQL, &[], snapshot)?)
+pub fn families(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
+    Reply::rows(request, &query::answer(FAMILIES_SQL, &[], served)?)
 }
 
-pub fn sql(asked: &Asked, snapshot: &Snapshot) -> Result<Reply> {
-    reply::chosen(asked, &ROW_FORMATS)?;
-    Reply::rows(asked, &query::answer(asked.needed("query")?, &asked.parameters, snapshot)?)
+pub fn sql(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
+    reply::chosen(request, &ROW_FORMATS)?;
+    Reply::rows(
+        request,
+        &query::answer(request.needed("query")?, &request.parameters, served)?,
+    )
 }
 
-/// The rows of one run, by default the newest. The table `runs` is given whole unless a run is named.
-pub fn stored(asked: &Asked, snapshot: &Snapshot) -> Result<Reply> {
-    let table = RESULTS.into_iter().find(|table| table.name() == asked.name).ok_or_else(|| {
-        Kind::NotFound.because(format!("there is no /api/{}. /openapi.json lists the paths.", asked.name))
-    })?;
-    let (wanted, population, method) = (asked.number("run")?, asked.one("population")?, asked.one("method")?);
-    solves::is_likelihood(method)?;
-    let run = snapshot.runs.iter().map(|run| run.run).rfind(|&run| wanted.is_none_or(|wanted| wanted == run));
-    let absent =
-        wanted.map_or("the store has no run yet".into(), |run| format!("there is no run {run}, or it has expired"));
+/// Answers with the stored rows of one run, by default the newest. The table `runs` is given whole
+/// unless a run is named.
+pub fn stored(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
+    let table = RESULT_TABLES
+        .into_iter()
+        .find(|table| table.name() == request.name)
+        .ok_or_else(|| {
+            ErrorKind::NotFound.because(format!(
+                "there is no /api/{}. /openapi.json lists the paths.",
+                request.name
+            ))
+        })?;
+    let wanted = request.number("run")?;
+    let population = request.one("population")?;
+    let method = request.one("method")?;
+    solves::method_of(method)?;
+    let run = served
+        .runs
+        .iter()
+        .map(|run| run.run)
+        .rfind(|&run| wanted.is_none_or(|wanted| wanted == run));
+    let absent = wanted.map_or("the store has no run yet".into(), |run| {
+        format!("there is no run {run}, or it has expired")
+    });
     let condition = match table {
         Table::Runs if population.or(method).is_some() => {
-            return Err(Kind::Invalid.because("a run has no population or method"));
+            return Err(ErrorKind::Input.because("a run has no population or method"));
         }
         Table::Runs if wanted.is_none() => {
-            return Reply::rows(asked, &query::answer("SELECT * FROM runs", &[], snapshot)?);
+            return Reply::rows(request, &query::answer("SELECT * FROM runs", &[], served)?);
         }
         Table::Runs => "",
         Table::Comparisons => {
@@ -66,49 +90,82 @@ pub fn stored(asked: &Asked, snapshot: &Snapshot) -> Result<Reply> {
         }
         _ => "AND coalesce(population = $2, true) AND coalesce(method = $3, true)",
     };
-    let parameters = [run.ok_or_else(|| Kind::NotFound.because(absent))?.into(), population.into(), method.into()];
+    let parameters = [
+        run.ok_or_else(|| ErrorKind::NotFound.because(absent))?
+            .into(),
+        population.into(),
+        method.into(),
+    ];
     let text = format!("SELECT * FROM {} WHERE run = $1 {condition}", table.name());
-    Reply::rows(asked, &query::answer(&text, &parameters, snapshot)?)
+    Reply::rows(request, &query::answer(&text, &parameters, served)?)
 }
 
-pub fn solve(asked: &Asked, snapshot: &Snapshot) -> Result<Reply> {
-    solved(asked, snapshot, Table::Marginals, report::json::outcomes)
+pub fn solve(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
+    solved(request, served, Table::Marginals, report::json::populations)
 }
 
-pub fn compare(asked: &Asked, snapshot: &Snapshot) -> Result<Reply> {
-    solved(asked, snapshot, Table::Comparisons, |results| report::comparison::json(results).unwrap_or_default())
+pub fn compare(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
+    solved(request, served, Table::Comparisons, |results| {
+        report::comparison::json(results).unwrap_or_default()
+    })
 }
 
-/// As JSON, the `whole` result, as the command prints it. In other formats, or with `table=`, one of its tables.
-fn solved(asked: &Asked, snapshot: &Snapshot, usual: Table, whole: fn(&Results) -> Value) -> Result<Reply> {
-    let (format, is_comparison) = (reply::chosen(asked, &ROW_FORMATS)?, usual == Table::Comparisons);
-    let parts = || Part::all().filter(|&part| is_comparison || part != Part::Result(Table::Comparisons));
+/// Answers with a solve. As JSON it is the `whole` result, as the command prints it. In other
+/// formats, or with `table=`, it is one of the result's tables.
+fn solved(
+    request: &ApiRequest,
+    served: &ServedVersion,
+    usual: Table,
+    whole: fn(&Results) -> Value,
+) -> Result<Reply> {
+    let format = reply::chosen(request, &ROW_FORMATS)?;
+    let is_comparison = usual == Table::Comparisons;
+    let parts = || {
+        SolveTable::all()
+            .filter(|&part| is_comparison || part != SolveTable::Result(Table::Comparisons))
+    };
     let named = |name: &str| {
-        let names = Vec::from_iter(parts().map(Part::name)).join(", ");
-        let unknown = || Kind::Invalid.because(format!("the table is one of {names}, not {name}"));
+        let names = Vec::from_iter(parts().map(SolveTable::name)).join(", ");
+        let unknown =
+            || ErrorKind::Input.because(format!("the table is one of {names}, not {name}"));
         parts().find(|part| part.name() == name).ok_or_else(unknown)
     };
-    let part = asked.one("table")?.map(named).transpose()?;
-    let solved = solves::solve(&asked.request(is_comparison)?, snapshot)?;
+    let part = request.one("table")?.map(named).transpose()?;
+    let solved = solves::solve(&request.solve_request(is_comparison)?, served)?;
     if part.is_none() && format == JSON {
         return solved.first().map(|_| Reply::json(&whole(&solved.results)));
     }
-    Reply::rows(asked, &Answer::of(solved.rows(part.unwrap_or(Part::Result(usual)))?, snapshot)?)
+    Reply::rows(
+        request,
+        &QueryResult::of(
+            solved.rows(part.unwrap_or(SolveTable::Result(usual)))?,
+            served,
+        )?,
+    )
 }
 
-pub fn asteroids(asked: &Asked, snapshot: &Snapshot) -> Result<Reply> {
-    let request = asked.request(false)?;
-    let [choice] = request.choices.as_slice() else { return Err(Kind::Invalid.because("give one population")) };
-    let parameters = [choice.text().into(), asked.one("method")?.unwrap_or("paper").into()];
-    Reply::rows(asked, &query::answer(ASTEROIDS_SQL, &parameters, snapshot)?)
+pub fn asteroids(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
+    let wanted = request.solve_request(false)?;
+    let [Population::Named(text) | Population::Condition(text) | Population::Query(text)] =
+        wanted.populations.as_slice()
+    else {
+        return Err(Error::input("give one population"));
+    };
+    let parameters = [text.as_str().into(), wanted.method.name().into()];
+    Reply::rows(request, &query::answer(ASTEROIDS_SQL, &parameters, served)?)
 }
 
-pub fn asteroid(asked: &Asked, snapshot: &Snapshot) -> Result<Reply> {
-    let study = snapshot.study();
-    let Asteroid { key, windows, cuts } = super::figures::find(asked, &study)?;
-    let mut found = values("SELECT * FROM objects WHERE object_key = $1", &[key.into()], snapshot)?[0].take();
-    let windows = Vec::from_iter(windows.into_iter().cloned());
-    found["windows"] = reply::values(&Answer::of(Row::to_batch(&windows), snapshot)?)?;
-    found["cuts"] = reply::values(&Answer::of(Row::to_batch(cuts), snapshot)?)?;
+pub fn asteroid(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
+    let AsteroidPhotometry { key, windows, cuts } =
+        super::figures::find(request, &served.snapshot.index)?;
+    let mut found = values(
+        "SELECT * FROM objects WHERE object_key = $1",
+        &[key.into()],
+        served,
+    )?[0]
+        .take();
+    let windows: Vec<_> = windows.into_iter().cloned().collect();
+    found["windows"] = reply::values(&QueryResult::of(Row::to_batch(&windows), served)?)?;
+    found["cuts"] = reply::values(&QueryResult::of(Row::to_batch(cuts), served)?)?;
     Ok(Reply::json(&found))
 }

@@ -17,44 +17,63 @@ use tokio::net::TcpStream;
 use tokio::time::timeout;
 use tokio_util::either::Either;
 
-use crate::serve::Server;
+use crate::error::Error;
 use crate::serve::listener::GREETING_TIME;
-use crate::serve::refusal::Refusal;
+use crate::serve::server::Server;
 
-/// A connection's first reply after this is its last, and after as long again a client that does not read is cut off.
+/// A connection's first reply after this time is its last. After twice this time, a client that
+/// does not read is cut off.
 const LIFETIME: Duration = Duration::from_secs(300);
 
-pub async fn talk(stream: TcpStream, busy: Option<Refusal>, router: Router, server: Arc<Server>) -> io::Result<()> {
+pub async fn talk(
+    stream: TcpStream,
+    busy: Option<Error>,
+    router: Router,
+    server: Arc<Server>,
+) -> io::Result<()> {
     let stream = match &server.access.tls {
         Some(tls) => Either::Left(timeout(GREETING_TIME, tls.accept(stream)).await??),
         None => Either::Right(stream),
     };
     let (router, lifetime) = match busy {
-        Some(refusal) => (Router::new().fallback(async move || refusal), Duration::ZERO),
+        Some(refusal) => (
+            Router::new().fallback(async move || refusal),
+            Duration::ZERO,
+        ),
         None => (router, LIFETIME),
     };
     let patience = 2 * LIFETIME + Duration::from_secs_f64(server.limits().max_seconds);
-    timeout(patience, reply_for(lifetime, stream, router)).await?.map_err(io::Error::other)
+    timeout(patience, reply_for(lifetime, stream, router))
+        .await?
+        .map_err(io::Error::other)
 }
 
-/// The last reply says that it is the last. Otherwise a busy client would send its next request to a closed socket.
+/// Answers one request, and marks a connection's last reply as the last. Otherwise a busy client
+/// would send its next request to a closed socket.
 async fn reply_for(
     lifetime: Duration,
     stream: impl AsyncRead + AsyncWrite + Unpin,
     router: Router,
 ) -> hyper::Result<()> {
-    let (opened, router) = (Instant::now(), TowerToHyperService::new(router));
+    let opened = Instant::now();
+    let router = TowerToHyperService::new(router);
     let service = service_fn(move |request| {
         router.call(request).map_ok(move |mut response| {
             if opened.elapsed() >= lifetime {
-                response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+                response
+                    .headers_mut()
+                    .insert(CONNECTION, HeaderValue::from_static("close"));
             }
             response
         })
     });
     let mut options = http1::Builder::new();
-    options.timer(TokioTimer::new()).header_read_timeout(GREETING_TIME);
-    options.serve_connection(TokioIo::new(stream), service).await
+    options
+        .timer(TokioTimer::new())
+        .header_read_timeout(GREETING_TIME);
+    options
+        .serve_connection(TokioIo::new(stream), service)
+        .await
 }
 
 #[cfg(test)]
@@ -63,12 +82,14 @@ mod tests {
 
     use super::*;
 
-    /// What a client gets that waits, and then sends three requests, of which the third asks for the end.
+    /// Returns what a client receives if it waits and then sends three requests, of which the third
+    /// asks to close.
     async fn replies(lifetime: Duration) -> String {
         let (mut client, stream) = tokio::io::duplex(4096);
         let asking = async {
             tokio::time::sleep(Duration::from_millis(20)).await;
-            let requests = "GET / HTTP/1.1\r\n\r\n".repeat(2) + "GET / HTTP/1.1\r\nconnection: close\r\n\r\n";
+            let requests =
+                "GET / HTTP/1.1\r\n\r\n".repeat(2) + "GET / HTTP/1.1\r\nconnection: close\r\n\r\n";
             client.write_all(requests.as_bytes()).await.unwrap();
             let mut text = String::new();
             client.read_to_string(&mut text).await.unwrap();
@@ -84,6 +105,9 @@ mod tests {
     async fn an_old_connection_ends_with_a_reply_that_says_so() {
         assert_eq!(replies(LIFETIME).await.matches("answer").count(), 3);
         let old = replies(Duration::from_millis(1)).await;
-        assert!(old.matches("answer").count() == 1 && old.contains("connection: close"), "{old}");
+        assert!(
+            old.matches("answer").count() == 1 && old.contains("connection: close"),
+            "{old}"
+        );
     }
 }

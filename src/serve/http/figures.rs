@@ -2,14 +2,15 @@
 
 use kuva::render::render::Scene;
 
-use super::asked::Asked;
-use super::reply::{self, Format, ROW_FORMATS, Reply};
-use crate::pipeline::populations::{Asteroid, Study};
-use crate::report::portrait::Portrait;
+use super::reply;
+use super::reply::{Format, ROW_FORMATS, Reply};
+use super::request::ApiRequest;
+use crate::error::{ErrorKind, Result};
+use crate::population::index::{AsteroidPhotometry, CatalogIndex};
+use crate::report::figure_data::PopulationFigure;
 use crate::report::{comparison, figures, lightcurve, plot};
-use crate::serve::query::Answer;
-use crate::serve::refusal::{Kind, Result};
-use crate::serve::snapshot::Snapshot;
+use crate::serve::query::QueryResult;
+use crate::serve::served::ServedVersion;
 use crate::serve::solves;
 use crate::store::row::{Row, rows};
 
@@ -24,46 +25,101 @@ rows! {
     }
 }
 
-fn drawn(format: Format, scene: &Scene) -> Result<Reply> {
-    Ok(Reply { format, bytes: if format == IMAGES[0] { plot::svg(scene) } else { plot::png(scene)? }.into() })
+fn image_reply(format: Format, scene: &Scene) -> Result<Reply> {
+    Ok(Reply {
+        format,
+        bytes: if format == IMAGES[0] {
+            plot::svg(scene)
+        } else {
+            plot::png(scene)?
+        }
+        .into(),
+    })
 }
 
-pub fn figure(asked: &Asked, snapshot: &Snapshot) -> Result<Reply> {
-    let (name, format) = (asked.name.as_str(), reply::chosen(asked, &IMAGES)?);
+pub fn figure(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
+    let name = request.name.as_str();
+    let format = reply::chosen(request, &IMAGES)?;
     let names = [&figures::NAMES[..], &OF_SEVERAL].concat();
     if !names.contains(&name) {
-        return Err(Kind::NotFound.because(format!("the figure is one of {}, not {name}", names.join(", "))));
+        return Err(ErrorKind::NotFound.because(format!(
+            "the figure is one of {}, not {name}",
+            names.join(", ")
+        )));
     }
-    let solved = solves::solve(&asked.request(OF_SEVERAL.contains(&name))?, snapshot)?;
-    let (results, outcome) = (&solved.results, solved.first()?);
+    let solved = solves::solve(&request.solve_request(OF_SEVERAL.contains(&name))?, served)?;
+    let results = &solved.results;
+    let result = solved.first()?;
     let (scene, lack) = match name {
-        "compare" => (comparison::overlay(results), "so many populations cannot be drawn over each other"),
-        "matrix" => (comparison::matrix(results), "a matrix takes three populations or more"),
-        _ if results.outcomes.len() > 1 => return Err(Kind::Invalid.because("this figure is of one population")),
-        _ => (Portrait::of(results, outcome).and_then(|of| figures::scene(&of, name)), "the result does not tell β"),
+        "compare" => (
+            comparison::overlay(results),
+            "so many populations cannot be drawn over each other",
+        ),
+        "matrix" => (
+            comparison::matrix(results),
+            "a matrix takes three populations or more",
+        ),
+        _ if results.populations.len() > 1 => {
+            return Err(ErrorKind::Input.because("this figure is of one population"));
+        }
+        _ => (
+            PopulationFigure::of(results, result).and_then(|figure| figures::scene(&figure, name)),
+            "the result does not tell β",
+        ),
     };
-    drawn(format, &scene.ok_or_else(|| Kind::NotFound.because(format!("there is no such figure: {lack}")))?)
+    image_reply(
+        format,
+        &scene.ok_or_else(|| {
+            ErrorKind::NotFound.because(format!("there is no such figure: {lack}"))
+        })?,
+    )
 }
 
-pub fn find<'a>(asked: &Asked, study: &'a Study) -> Result<Asteroid<'a>> {
-    let id = asked.needed("id")?;
-    study.asteroid(id)?.ok_or_else(|| Kind::NotFound.because(format!("the store has no asteroid {id}")))
+pub fn find<'a>(request: &ApiRequest, index: &'a CatalogIndex) -> Result<AsteroidPhotometry<'a>> {
+    let id = request.needed("id")?;
+    index
+        .asteroid(id)?
+        .ok_or_else(|| ErrorKind::NotFound.because(format!("the store has no asteroid {id}")))
 }
 
-/// One window of an asteroid, as a figure or as its points.
-pub fn lightcurve(asked: &Asked, snapshot: &Snapshot) -> Result<Reply> {
-    let (study, format) = (snapshot.study(), reply::chosen(asked, &[&IMAGES[..], &ROW_FORMATS].concat())?);
-    let (windows, at) = (find(asked, &study)?.windows, asked.number("window")?.unwrap_or(0));
-    let absent = || Kind::NotFound.because(format!("it has {} windows, which are counted from 0", windows.len()));
-    let window = usize::try_from(at).ok().and_then(|at| windows.get(at)).ok_or_else(absent)?;
-    let track = study.lightcurve(window)?;
+/// Answers with one window of an asteroid, as a figure or as its points.
+pub fn lightcurve(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
+    let index = &served.snapshot.index;
+    let format = reply::chosen(request, &[&IMAGES[..], &ROW_FORMATS].concat())?;
+    let windows = find(request, index)?.windows;
+    let at = request.number("window")?.unwrap_or(0);
+    let absent = || {
+        ErrorKind::NotFound.because(format!(
+            "it has {} windows, which are counted from 0",
+            windows.len()
+        ))
+    };
+    let window = usize::try_from(at)
+        .ok()
+        .and_then(|at| windows.get(at))
+        .ok_or_else(absent)?;
+    let lightcurve = index.lightcurve(window)?;
     if IMAGES.contains(&format) {
-        return drawn(format, &lightcurve::scene(window, &track, &snapshot.database.manifest.data_version));
+        return image_reply(
+            format,
+            &lightcurve::scene(
+                window,
+                &lightcurve,
+                &served.snapshot.manifest().data_version,
+            ),
+        );
     }
-    let points = track.epochs.iter().zip(&track.fluxes).map(|(epoch, &flux)| Point {
-        jd: epoch.jd,
-        flux,
-        flux_err: Some(flux * epoch.relative_error).filter(|error| !error.is_nan()),
-    });
-    Reply::rows(asked, &Answer::of(Row::to_batch(&Vec::from_iter(points)), snapshot)?)
+    let points = lightcurve
+        .epochs
+        .iter()
+        .zip(&lightcurve.fluxes)
+        .map(|(epoch, &flux)| Point {
+            jd: epoch.jd,
+            flux,
+            flux_err: Some(flux * epoch.relative_error).filter(|error| !error.is_nan()),
+        });
+    Reply::rows(
+        request,
+        &QueryResult::of(Row::to_batch(&Vec::from_iter(points)), served)?,
+    )
 }

@@ -9,12 +9,13 @@ use axum::http::uri::Authority;
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 
-use super::FILES;
-use crate::serve::Server;
+use super::files::FILES;
+use crate::error::{ErrorKind, Result};
 use crate::serve::access::Access;
-use crate::serve::refusal::{Kind, Result};
+use crate::serve::server::Server;
 
-/// On every reply. The page loads nothing from elsewhere, and no other page can embed it or its answers.
+/// These headers go on every reply. The page loads nothing from elsewhere, and no other page can
+/// embed it or its answers.
 const HEADERS: [(&str, &str); 6] = [
     (
         "content-security-policy",
@@ -34,31 +35,44 @@ pub async fn guard(State(server): State<Arc<Server>>, request: Request, next: Ne
         Err(refusal) => refusal.into_response(),
     };
     for (name, value) in HEADERS {
-        response.headers_mut().insert(name, HeaderValue::from_static(value));
+        response
+            .headers_mut()
+            .insert(name, HeaderValue::from_static(value));
     }
     response
 }
 
 fn check(request: &Request, access: &Access) -> Result<()> {
-    let header = |name| request.headers().get(name).map(|value| value.to_str().unwrap_or_default());
-    let (host, path) = (header("host").unwrap_or_default(), request.uri().path());
+    let header = |name| {
+        request
+            .headers()
+            .get(name)
+            .map(|value| value.to_str().unwrap_or_default())
+    };
+    let host = header("host").unwrap_or_default();
+    let path = request.uri().path();
     // Another site can point its own name at 127.0.0.1, and so become the same origin.
     if access.password.is_none() && !is_loopback(host) {
-        return Err(Kind::Forbidden.because("without a password the server answers only as localhost or 127.0.0.1"));
+        return Err(ErrorKind::Forbidden
+            .because("without a password the server answers only as localhost or 127.0.0.1"));
     }
     let is_from_elsewhere = match (header("sec-fetch-site"), header("origin")) {
         (Some(site), _) => !["same-origin", "none"].contains(&site),
-        (None, origin) => origin.is_some_and(|origin| origin.split_once("://").is_none_or(|parts| parts.1 != host)),
+        (None, origin) => origin
+            .is_some_and(|origin| origin.split_once("://").is_none_or(|parts| parts.1 != host)),
     };
     // A link to the explorer may stand anywhere.
     if is_from_elsewhere && !(path == "/" && header("sec-fetch-dest") == Some("document")) {
-        return Err(Kind::Forbidden.because("pages on other sites may not use this server"));
+        return Err(ErrorKind::Forbidden.because("pages on other sites may not use this server"));
     }
     let token = header("authorization").and_then(|value| value.split_once(' '));
-    let token = token.filter(|parts| parts.0.eq_ignore_ascii_case("bearer")).map(|parts| parts.1.trim());
+    let token = token
+        .filter(|parts| parts.0.eq_ignore_ascii_case("bearer"))
+        .map(|parts| parts.1.trim());
     let is_open = path == "/health" || FILES.iter().any(|file| file.0 == path);
     if !is_open && !access.admits(token) {
-        return Err(Kind::Unauthorized.because("send the server's password as Authorization: Bearer PASSWORD"));
+        return Err(ErrorKind::Unauthorized
+            .because("send the server's password as Authorization: Bearer PASSWORD"));
     }
     Ok(())
 }
@@ -66,6 +80,9 @@ fn check(request: &Request, access: &Access) -> Result<()> {
 fn is_loopback(host: &str) -> bool {
     host.parse::<Authority>().is_ok_and(|authority| {
         let name = authority.host().trim_matches(['[', ']']);
-        name.eq_ignore_ascii_case("localhost") || name.parse::<IpAddr>().is_ok_and(|address| address.is_loopback())
+        name.eq_ignore_ascii_case("localhost")
+            || name
+                .parse::<IpAddr>()
+                .is_ok_and(|address| address.is_loopback())
     })
 }

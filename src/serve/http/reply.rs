@@ -10,11 +10,11 @@ use bytes::Bytes;
 use datafusion::execution::memory_pool::MemoryReservation;
 use serde_json::{Value, json};
 
-use super::asked::Asked;
-use crate::error::Error;
+use super::request::ApiRequest;
+use crate::error::{Error, ErrorKind, Result};
 use crate::report::{rows, votable};
-use crate::serve::query::Answer;
-use crate::serve::refusal::{Kind, Refusal, Result};
+use crate::serve::limits::out_of_memory;
+use crate::serve::query::QueryResult;
 
 /// A name for `format=`, and its media type.
 pub type Format = (&'static str, &'static str);
@@ -27,15 +27,30 @@ pub const ROW_FORMATS: [Format; 5] = [
     ("votable", "application/x-votable+xml"),
 ];
 
-/// The one that `format=` names, or else the header Accept, or else the first.
-pub fn chosen(asked: &Asked, offered: &[Format]) -> Result<Format> {
-    let Some(name) = asked.one("format")? else {
-        let is_accepted = |format: &&Format| format.1.split(';').next().is_some_and(|kind| asked.accept.contains(kind));
+/// Returns the format that `format=` names. Failing that it follows the Accept header, and then
+/// takes the first one offered.
+pub fn chosen(request: &ApiRequest, offered: &[Format]) -> Result<Format> {
+    let Some(name) = request.one("format")? else {
+        let is_accepted = |format: &&Format| {
+            format
+                .1
+                .split(';')
+                .next()
+                .is_some_and(|kind| request.accept.contains(kind))
+        };
         return Ok(*offered.iter().find(is_accepted).unwrap_or(&offered[0]));
     };
-    let names = Vec::from_iter(offered.iter().map(|format| format.0)).join(", ");
-    let unknown = || Kind::Invalid.because(format!("the format is one of {names}, not {name}"));
-    offered.iter().copied().find(|format| format.0 == name).ok_or_else(unknown)
+    let names = offered
+        .iter()
+        .map(|format| format.0)
+        .collect::<Vec<_>>()
+        .join(", ");
+    let unknown = || ErrorKind::Input.because(format!("the format is one of {names}, not {name}"));
+    offered
+        .iter()
+        .copied()
+        .find(|format| format.0 == name)
+        .ok_or_else(unknown)
 }
 
 pub struct Reply {
@@ -54,7 +69,10 @@ impl Write for Metered {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let needed = self.bytes.len() + bytes.len();
         if needed > self.held.size() {
-            self.held.try_resize(needed + (1 << 16)).inspect_err(|_| self.is_full = true).map_err(io::Error::other)?;
+            self.held
+                .try_resize(needed + (1 << 16))
+                .inspect_err(|_| self.is_full = true)
+                .map_err(io::Error::other)?;
         }
         self.bytes.write(bytes)
     }
@@ -72,16 +90,31 @@ impl AsRef<[u8]> for Metered {
 
 impl Reply {
     pub fn json(value: &Value) -> Self {
-        Self { format: JSON, bytes: value.to_string().into() }
+        Self {
+            format: JSON,
+            bytes: value.to_string().into(),
+        }
     }
 
-    pub fn rows(asked: &Asked, answer: &Answer) -> Result<Self> {
-        Self::encoded(chosen(asked, &ROW_FORMATS)?, answer)
+    pub fn rows(request: &ApiRequest, answer: &QueryResult) -> Result<Self> {
+        Self::encoded(chosen(request, &ROW_FORMATS)?, answer)
     }
 
-    fn encoded(format: Format, Answer { schema, batches, held }: &Answer) -> Result<Self> {
-        let mut out = Metered { bytes: Vec::new(), held: held.new_empty(), is_full: false };
-        let (columns, each) = (Arc::clone(schema), batches.iter().cloned().map(Ok));
+    fn encoded(
+        format: Format,
+        QueryResult {
+            schema,
+            batches,
+            held,
+        }: &QueryResult,
+    ) -> Result<Self> {
+        let mut out = Metered {
+            bytes: Vec::new(),
+            held: held.new_empty(),
+            is_full: false,
+        };
+        let columns = Arc::clone(schema);
+        let each = batches.iter().cloned().map(Ok);
         let written = match format.0 {
             "csv" => rows::csv(columns, each, &mut out),
             "arrow" => rows::arrow(columns, each, &mut out),
@@ -89,13 +122,16 @@ impl Reply {
             "votable" => votable::write("result", schema, batches, &mut out),
             _ => rows::json(each, &mut out),
         };
-        written.map_err(|error| if out.is_full { Refusal::out_of_memory() } else { error.into() })?;
-        Ok(Self { format, bytes: Bytes::from_owner(out) })
+        written.map_err(|error| if out.is_full { out_of_memory() } else { error })?;
+        Ok(Self {
+            format,
+            bytes: Bytes::from_owner(out),
+        })
     }
 }
 
-/// An array of objects, to be part of a larger reply.
-pub fn values(answer: &Answer) -> Result<Value> {
+/// Returns the rows as a JSON array of objects, to be part of a larger reply.
+pub fn values(answer: &QueryResult) -> Result<Value> {
     Ok(serde_json::from_slice(&Reply::encoded(JSON, answer)?.bytes).map_err(Error::from)?)
 }
 
@@ -105,15 +141,21 @@ impl IntoResponse for Reply {
     }
 }
 
-impl IntoResponse for Refusal {
+impl IntoResponse for Error {
     fn into_response(self) -> Response {
-        let (name, status, _) = self.kind.codes();
-        let advice = match self.kind {
-            Kind::Unauthorized => Some([(WWW_AUTHENTICATE, "Bearer")]),
-            Kind::Busy => Some([(RETRY_AFTER, "1")]),
+        let codes = self.kind().codes();
+        let advice = match self.kind() {
+            ErrorKind::Unauthorized => Some([(WWW_AUTHENTICATE, "Bearer")]),
+            ErrorKind::Busy => Some([(RETRY_AFTER, "1")]),
             _ => None,
         };
-        let status = StatusCode::from_u16(status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
-        (status, advice, Reply::json(&json!({ "error": name, "message": self.message }))).into_response()
+        let status =
+            StatusCode::from_u16(codes.http_status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
+        (
+            status,
+            advice,
+            Reply::json(&json!({ "error": codes.name, "message": self.to_string() })),
+        )
+            .into_response()
     }
 }

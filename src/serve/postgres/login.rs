@@ -3,25 +3,25 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use datafusion_postgres::pgwire::api::auth::noop::NoopStartupHandler;
-use datafusion_postgres::pgwire::api::auth::sasl::SASLAuthStartupHandler;
-use datafusion_postgres::pgwire::api::auth::sasl::scram::{self, SCRAM_ITERATIONS, ScramAuth};
-use datafusion_postgres::pgwire::api::auth::{
+use pgwire::api::auth::noop::NoopStartupHandler;
+use pgwire::api::auth::sasl::SASLAuthStartupHandler;
+use pgwire::api::auth::sasl::scram::{self, SCRAM_ITERATIONS, ScramAuth};
+use pgwire::api::auth::{
     AuthSource, DefaultServerParameterProvider, LoginInfo, Password, StartupHandler,
 };
-use datafusion_postgres::pgwire::api::{ClientInfo, ConnectionManager, PgWireConnectionState};
-use datafusion_postgres::pgwire::error::PgWireResult;
-use datafusion_postgres::pgwire::messages::startup::Startup;
+use pgwire::api::{ClientInfo, ConnectionManager, PgWireConnectionState};
+use pgwire::error::PgWireResult;
+use pgwire::messages::startup::Startup;
 
-use super::{Message, Socket, receive};
+use super::socket::{Message, Socket, receive};
+use crate::error::{Error, ErrorKind, Result};
 use crate::serve::access::Access;
-use crate::serve::catalog::NAME;
-use crate::serve::refusal::{Kind, Refusal, Result};
+use crate::serve::limits::DATABASE_NAME;
 
 pub struct Logins {
     password: Option<Arc<Salted>>,
     needs_tls: bool,
-    /// Finds the connection that a request to cancel means.
+    /// Finds the connection that a cancel request refers to.
     connections: Arc<ConnectionManager>,
 }
 
@@ -50,28 +50,40 @@ impl Logins {
             let hash = scram::gen_salted_password(password, &salt, SCRAM_ITERATIONS);
             Arc::new(Salted(Password::new(Some(salt), hash)))
         };
-        Self { password: access.password.as_ref().map(salted), needs_tls: access.tls.is_some(), connections }
+        Self {
+            password: access.password.as_ref().map(salted),
+            needs_tls: access.tls.is_some(),
+            connections,
+        }
     }
 
-    /// False if the client left, or only came to cancel a query.
-    pub async fn admit(&self, socket: &mut Socket, busy: Option<Refusal>) -> PgWireResult<bool> {
+    /// Logs a client in. Returns false if the client left, or only came to cancel a query.
+    pub async fn admit(&self, socket: &mut Socket, busy: Option<Error>) -> PgWireResult<bool> {
         let mut message = match receive(socket).await? {
             Some(Message::Startup(startup)) => {
                 busy.map_or_else(|| self.check(&startup, socket), Err)?;
                 Message::Startup(startup)
             }
             Some(Message::CancelRequest(cancel)) => {
-                self.connections.cancel(cancel.pid, &cancel.secret_key).await;
+                self.connections
+                    .cancel(cancel.pid, &cancel.secret_key)
+                    .await;
                 return Ok(false);
             }
             _ => return Ok(false),
         };
         let connections = Arc::clone(&self.connections);
         let Some(password) = self.password.clone() else {
-            return WithoutPassword(connections).on_startup(socket, message).await.map(|()| true);
+            return WithoutPassword(connections)
+                .on_startup(socket, message)
+                .await
+                .map(|()| true);
         };
-        let exchange = SASLAuthStartupHandler::new(Arc::new(DefaultServerParameterProvider::default()));
-        let exchange = exchange.with_scram(ScramAuth::new(password)).with_connection_manager(connections);
+        let exchange =
+            SASLAuthStartupHandler::new(Arc::new(DefaultServerParameterProvider::default()));
+        let exchange = exchange
+            .with_scram(ScramAuth::new(password))
+            .with_connection_manager(connections);
         loop {
             exchange.on_startup(socket, message).await?;
             if matches!(socket.state(), PgWireConnectionState::ReadyForQuery) {
@@ -86,12 +98,19 @@ impl Logins {
 
     fn check(&self, startup: &Startup, socket: &Socket) -> Result<()> {
         if self.needs_tls && !socket.is_secure() {
-            return Err(Kind::Unauthorized.because("the server takes TLS alone: connect with sslmode=require"));
+            return Err(ErrorKind::Unauthorized
+                .because("the server takes TLS alone: connect with sslmode=require"));
         }
         let user = startup.parameters.get("user").map(String::as_str);
-        let database = startup.parameters.get("database").map(String::as_str).or(user);
-        if [user, database] != [Some(NAME); 2] {
-            return Err(Kind::Unauthorized.because(format!("the user and the database are both {NAME}")));
+        let database = startup
+            .parameters
+            .get("database")
+            .map(String::as_str)
+            .or(user);
+        if [user, database] != [Some(DATABASE_NAME); 2] {
+            return Err(ErrorKind::Unauthorized.because(format!(
+                "the user and the database are both {DATABASE_NAME}"
+            )));
         }
         Ok(())
     }

@@ -1,0 +1,241 @@
+//! Tests every pair of populations, and gives each a verdict.
+
+use serde::{Deserialize, Serialize};
+
+use super::control::{Control, L2, controlled};
+use crate::analysis::context::AnalysisContext;
+use crate::analysis::result::SolvedSample;
+use crate::analysis::simulation::survey::Survey;
+use crate::error::{Error, Result};
+use crate::likelihood;
+use crate::logging::stage;
+use crate::population::index::CatalogIndex;
+use crate::population::settings::AmplitudeOrigin;
+use crate::population::warning::Warning;
+use crate::solver::{self, Difference, Sample};
+use crate::words::counted;
+
+pub const NORMS: [&str; 3] = ["l1", "l2", "linf"];
+
+/// The paper calls two populations different above this D. The value holds for the paper's grid
+/// alone.
+pub const PAPER_THRESHOLD: f64 = 0.2;
+/// The control explains a difference if it reproduces this share of it. The share is below 1
+/// because the control is only one guess at the population and its noise, and another guess could
+/// reproduce all of it.
+const EXPLAINED_SHARE: f64 = 0.5;
+/// The most populations in one comparison, since every pair costs a permutation test.
+const MAX_POPULATIONS: usize = 50;
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Verdict {
+    Differ,
+    /// The amplitudes differ, but a single population observed at these samples' points would
+    /// differ as much.
+    Explained,
+    NotShown,
+}
+
+pub struct Finding {
+    pub difference: Difference,
+    /// The share of the control's trials that reach this D, with the real pair counted as one of
+    /// them.
+    pub control_share: Option<f64>,
+    /// The median of the matched D over the control's trials.
+    pub control_d: Option<f64>,
+    pub verdict: Verdict,
+}
+
+pub struct Pair {
+    /// The two populations, as indexes into `Comparisons::members`.
+    pub pair: [usize; 2],
+    pub shared_asteroids: usize,
+    pub matched_size: usize,
+    pub axes: Vec<Finding>,
+    pub warnings: Vec<Warning>,
+}
+
+pub struct Comparisons {
+    /// The index of each compared population in the results.
+    pub members: Vec<usize>,
+    pub pairs: Vec<Pair>,
+    /// The control, and a description of the shapes that it used.
+    pub control: Option<(Control, String)>,
+    pub warnings: Vec<Warning>,
+}
+
+/// Compares those of `members` that were solved. Without an `index` the samples have no points, and
+/// so no control.
+pub fn compare(
+    all: &[SolvedSample],
+    members: &[usize],
+    index: Option<&CatalogIndex>,
+    context: &AnalysisContext,
+) -> Result<Comparisons> {
+    let _stage = stage("comparing");
+    let settings = &*context.settings;
+    let members: Vec<usize> = members
+        .iter()
+        .copied()
+        .filter(|&at| all[at].result.is_solved())
+        .collect();
+    if !(2..=MAX_POPULATIONS).contains(&members.len()) {
+        let count = members.len();
+        return Err(Error::input(format!(
+            "a comparison takes 2 to {MAX_POPULATIONS} solved populations, not {count}"
+        )));
+    }
+    let options = &settings.compare;
+    let samples: Vec<&Sample> = members.iter().map(|&at| &all[at].amplitudes).collect();
+    let inferences: Option<Vec<_>> = members
+        .iter()
+        .map(|&at| Some(&all[at].result.likelihood()?.inference))
+        .collect();
+    let tested = match &inferences {
+        Some(inferences) => likelihood::compare(inferences, options.shuffles, options.seed),
+        None => solver::compare(&samples, &settings.solver, options.shuffles, options.seed)?,
+    };
+    // The likelihood has each sample's noise and cadence in it.
+    let needs_control = inferences.is_none();
+    let mut warnings = Vec::new();
+    let control = match index.filter(|_| {
+        needs_control
+            && options.controls > 0
+            && !settings.sampling.sample.takes(AmplitudeOrigin::Lcdb)
+    }) {
+        Some(index) => {
+            let setup = context.setup()?;
+            warnings.extend(setup.warning());
+            let surveys: Vec<Survey> = members
+                .iter()
+                .map(|&at| Survey::of_population(index, &all[at], settings))
+                .collect::<Result<_>>()?;
+            let pairs: Vec<_> = tested.iter().map(|comparison| comparison.pair).collect();
+            Some((
+                controlled(&surveys, &samples, &pairs, setup, settings)?,
+                setup.shapes.clone(),
+            ))
+        }
+        None => None,
+    };
+    // With fewer trials than this, no share could reach the level.
+    let control =
+        control.filter(|(control, _)| (control.trials() + 1) as f64 * options.level >= 1.0);
+    if needs_control && control.is_none() {
+        let consequence = "a difference may come from noise or cadence. The check needs the samples' points, and \
+                           compare.controls of at least 1/compare.level − 1.";
+        warnings.push(Warning::new(
+            "no_control",
+            "noise and cadence were not checked",
+            consequence,
+        ));
+    }
+    if (settings.solver.p_nodes, settings.solver.beta_nodes) != (20, 29) {
+        warnings.push(Warning::new(
+            "other_grid",
+            "the grid is not 20 × 29",
+            "D grows with it, so the 0.2 rule is void.",
+        ));
+    }
+    let judge = |(at, comparison): (usize, solver::Comparison)| {
+        let finding = |(axis, difference): (usize, Difference)| {
+            let control_share = control.as_ref().map(|(control, _)| {
+                let reaching = control.distances[at]
+                    .iter()
+                    .filter(|d| d[axis] >= difference.d_matched[L2])
+                    .count();
+                (reaching + 1) as f64 / (control.trials() + 1) as f64
+            });
+            let control_d = control.as_ref().and_then(|(trials, _)| {
+                Some(
+                    trials
+                        .spread(|trial| Some(trials.distances[at][trial][axis]))?
+                        .0,
+                )
+            });
+            let is_explained = control_share > Some(options.level)
+                || control_d >= Some(EXPLAINED_SHARE * difference.d_matched[L2]);
+            let verdict = match (difference.p_corrected[L2] <= options.level, is_explained) {
+                (false, _) => Verdict::NotShown,
+                (true, true) => Verdict::Explained,
+                (true, false) => Verdict::Differ,
+            };
+            Finding {
+                difference,
+                control_share,
+                control_d,
+                verdict,
+            }
+        };
+        let solver::Comparison {
+            pair,
+            shared_asteroids,
+            matched_size,
+            axes,
+            ..
+        } = comparison;
+        let axes: Vec<Finding> = axes.into_iter().enumerate().map(finding).collect();
+        let warnings = pair_warnings(pair.map(|at| &all[members[at]]), shared_asteroids, &axes);
+        Pair {
+            pair,
+            shared_asteroids,
+            matched_size,
+            axes,
+            warnings,
+        }
+    };
+    let pairs = tested.into_iter().enumerate().map(judge).collect();
+    Ok(Comparisons {
+        members,
+        pairs,
+        control,
+        warnings,
+    })
+}
+
+fn pair_warnings(
+    [first, second]: [&SolvedSample; 2],
+    shared: usize,
+    axes: &[Finding],
+) -> Vec<Warning> {
+    let names = format!("{} and {}", first.result.name, second.result.name);
+    let smaller = first
+        .amplitudes
+        .asteroids()
+        .min(second.amplitudes.asteroids());
+    let mut found = Vec::new();
+    if shared > 0 {
+        let summary = format!(
+            "{names} share {} ({}% of the smaller)",
+            counted(shared, "asteroid"),
+            100 * shared / smaller
+        );
+        let consequence = match first.result.likelihood() {
+            Some(_) => "that makes D small, and the test cautious.",
+            None => "that makes D small. The test allows for it; the 0.2 rule does not.",
+        };
+        found.push(Warning::new("overlap", summary, consequence));
+    }
+    if axes.iter().any(|axis| axis.verdict == Verdict::Explained) {
+        let consequence = "one and the same population, simulated at their points, often differs as much, or typically by half as much.";
+        found.push(Warning::new(
+            "explained",
+            format!("noise, cadence or size can explain how {names} differ"),
+            consequence,
+        ));
+    }
+    if first.result.likelihood().is_none()
+        && axes.len() == 2
+        && axes.iter().all(|axis| axis.verdict == Verdict::Differ)
+    {
+        let consequence =
+            "the method trades one for the other, so a difference in either shows in both.";
+        found.push(Warning::new(
+            "ridge",
+            format!("{names} differ in both p and β"),
+            consequence,
+        ));
+    }
+    found
+}

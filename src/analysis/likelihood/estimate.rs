@@ -1,0 +1,180 @@
+//! Runs the likelihood's inference, and warns where it should not be trusted.
+
+use tracing::debug;
+
+use super::forward::ForwardModel;
+use crate::analysis::result::{Estimate, LikelihoodEstimate};
+use crate::analysis::settings::AnalysisSettings;
+use crate::error::Result;
+use crate::likelihood::{self, Agreement, AsteroidLikelihood, Inference};
+use crate::population::assumptions::solution_warnings;
+use crate::population::settings::{AmplitudeOrigin, WarningLimits, Weighting};
+use crate::population::warning::Warning;
+use crate::solver::Model;
+use crate::store::row::Text;
+use crate::words::counted;
+
+/// When the between-chain variance ratio is above this, the chains have settled in different
+/// places.
+const MAX_DISAGREEMENT: f64 = 1.5;
+
+/// Infers a population from its asteroids, which have these `ids`. `channels` names those of their
+/// windows.
+pub fn estimate(
+    name: &str,
+    asteroids: &[AsteroidLikelihood],
+    ids: Vec<Text>,
+    channels: &[String],
+    forward: &ForwardModel,
+    settings: &AnalysisSettings,
+) -> Result<(Estimate, Vec<Warning>)> {
+    let inference = likelihood::infer(
+        asteroids,
+        &forward.table,
+        &settings.likelihood.options,
+        &settings.solver,
+    )?;
+    let [p, beta] = inference.convergence;
+    debug!(
+        "{name}: the sampler's R-hat is {:.3} for mean p and {:.3} for mean β, with effective sample sizes of {:.0} and {:.0}",
+        p.r_hat, beta.r_hat, p.effective_draws, beta.effective_draws
+    );
+
+    let limits = &settings.sampling.warnings;
+    let mut warnings: Vec<_> = beta_warning(&inference, limits).into_iter().collect();
+    let is_beta_constrained = warnings.is_empty();
+    warnings.extend(fit_warnings(&inference, settings));
+    warnings.extend(input_warnings(asteroids, settings));
+    warnings.extend(solution_warnings(&inference.solution, limits));
+    warnings.extend(forward.warnings.iter().cloned());
+
+    let noise = inference
+        .scales
+        .iter()
+        .map(|(&channel, &scale)| (channels[channel].clone(), scale))
+        .collect();
+    let estimate = LikelihoodEstimate {
+        inference,
+        ids,
+        noise,
+        is_beta_constrained,
+    };
+    Ok((Estimate::Likelihood(Box::new(estimate)), warnings))
+}
+
+/// Warns if the interval of mean β is so wide that the data cannot be said to tell it.
+fn beta_warning(inference: &Inference, limits: &WarningLimits) -> Option<Warning> {
+    let mean = inference.bands.beta_polar_deg.as_ref()?.mean;
+    (mean.high95 - mean.low95 > limits.max_beta_interval_deg).then(|| {
+        let summary = format!(
+            "the data cannot tell β (its mean is between {:.0}° and {:.0}°)",
+            mean.low95, mean.high95
+        );
+        let consequence =
+            "read no peak from its marginal. It takes several apparitions of many asteroids.";
+        Warning::new("beta_unconstrained", summary, consequence)
+    })
+}
+
+fn fit_warnings(inference: &Inference, settings: &AnalysisSettings) -> Vec<Warning> {
+    let mut found = Vec::new();
+    let fails = |agreement: &Agreement| {
+        agreement.is_beyond_chance()
+            && agreement.distance > settings.sampling.warnings.max_eta_distance
+    };
+    let medians = |agreement: &Agreement| {
+        format!(
+            "median {:.3}, against {:.3} predicted",
+            agreement.eta_median, agreement.eta_median_predicted
+        )
+    };
+    if let Some(check) = &inference.check {
+        if fails(&check.all) {
+            let summary = format!(
+                "the fit does not reproduce the observed η (their CDFs are {:.2} apart)",
+                check.all.distance
+            );
+            let consequence = "do not trust the result or its intervals. Look for outliers, mixed zero points or wrong errors.";
+            found.push(Warning::new("poor_fit", summary, consequence));
+        } else if let Some((half, of)) = [
+            ("quieter", &check.quieter_half),
+            ("noisier", &check.noisier_half),
+        ]
+        .into_iter()
+        .find(|half| fails(half.1))
+        {
+            let summary = format!(
+                "the fit misses the η of the {half} windows ({})",
+                medians(of)
+            );
+            let consequence = "either bright and faint asteroids differ, and the result is their mix, or the noise is not as modelled.";
+            found.push(Warning::new("uneven_fit", summary, consequence));
+        }
+    }
+    if inference.disagreement > MAX_DISAGREEMENT {
+        let consequence =
+            "several unlike populations fit, and the intervals are rough. Raise likelihood.draws.";
+        found.push(Warning::new(
+            "chains_disagree",
+            "the sampler's chains disagree",
+            consequence,
+        ));
+    }
+    found
+}
+
+fn input_warnings(asteroids: &[AsteroidLikelihood], settings: &AnalysisSettings) -> Vec<Warning> {
+    let mut found = Vec::new();
+    let least = settings.sampling.warnings.min_likelihood_asteroids;
+    if asteroids.len() < least {
+        let summary = format!(
+            "only {}, fewer than {least}",
+            counted(asteroids.len(), "asteroid")
+        );
+        found.push(Warning::new(
+            "few_asteroids",
+            summary,
+            "the prior shapes the result.",
+        ));
+    }
+    let blind = asteroids
+        .iter()
+        .filter(|asteroid| {
+            asteroid
+                .apparitions
+                .iter()
+                .any(|apparition| apparition.geometry.is_none())
+        })
+        .count();
+    if 10 * blind > asteroids.len() {
+        let summary = format!("{} without a line of sight", counted(blind, "asteroid"));
+        let consequence =
+            "they are taken to be seen from anywhere on the ecliptic, which tells little of β.";
+        found.push(Warning::new("no_direction", summary, consequence));
+    }
+    let unused = [
+        (
+            "sample.amplitudes",
+            settings.sampling.sample.amplitudes != [AmplitudeOrigin::Eta],
+        ),
+        (
+            "sample.weighting",
+            settings.sampling.sample.weighting == Weighting::Single,
+        ),
+        ("solver.model", settings.solver.model != Model::Joint),
+    ];
+    let unused: Vec<&str> = unused
+        .iter()
+        .filter(|setting| setting.1)
+        .map(|setting| setting.0)
+        .collect();
+    if !unused.is_empty() {
+        let summary = format!("the likelihood method does not use {}", unused.join(" or "));
+        found.push(Warning::new(
+            "unused_settings",
+            summary,
+            "it takes every window, and finds both p and β.",
+        ));
+    }
+    found
+}

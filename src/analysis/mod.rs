@@ -1,0 +1,16 @@
+//! From a sample to an estimate, a comparison or a simulation.
+//!
+//! [`solve::solve_all`] turns selected populations into [`SolvedSample`](result::SolvedSample)s, by
+//! the [`Estimator`](estimator::Estimator) of either method. An
+//! [`AnalysisContext`](context::AnalysisContext) holds the settings, and builds the simulator and
+//! the forward table when they are first needed.
+
+pub mod comparison;
+pub mod context;
+pub mod estimator;
+pub mod likelihood;
+pub mod paper;
+pub mod result;
+pub mod settings;
+pub mod simulation;
+pub mod solve;

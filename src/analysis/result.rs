@@ -1,0 +1,151 @@
+//! What is found for one population.
+
+use super::simulation::truth::SimulatedTruth;
+use crate::error::{Error, Result};
+use crate::likelihood::{Inference, NoiseFactor};
+use crate::population::sample::SampleDescription;
+use crate::population::warning::Warning;
+use crate::solver::{self, Axis, Band, Bands, Deconvolved, Solution};
+use crate::store::row::Text;
+use crate::store::tables::Window;
+
+/// What was found for one population, or why it could not be solved.
+pub struct PopulationResult {
+    pub(crate) name: String,
+    /// The SQL condition or query that selected the population.
+    pub(crate) definition: String,
+    /// It is `None` if the definition could not be run, or if the sample is simulated or comes from
+    /// a file.
+    pub(crate) description: Option<SampleDescription>,
+    pub(crate) warnings: Vec<Warning>,
+    pub(crate) estimate: Result<Estimate>,
+    /// What a simulated population was made from.
+    pub(crate) truth: Option<SimulatedTruth>,
+}
+
+/// A population's distribution, as one of the methods estimates it.
+pub enum Estimate {
+    Paper(Box<PaperEstimate>),
+    Likelihood(Box<LikelihoodEstimate>),
+}
+
+/// What the paper's method finds.
+pub struct PaperEstimate {
+    pub solution: Solution,
+    /// The bootstrap intervals, unless they are switched off or the sample has one asteroid.
+    pub bands: Option<Bands>,
+    /// The sharpened picture and its shift in p, if the settings ask for it.
+    pub deconvolved: Option<(Deconvolved, f64)>,
+    /// The shapes of a numerical basis, in words.
+    pub basis_shapes: Option<String>,
+}
+
+/// What the likelihood method finds.
+pub struct LikelihoodEstimate {
+    pub inference: Inference,
+    /// The `object_id` of each member.
+    pub ids: Vec<Text>,
+    /// The noise factor of each channel whose error bars were used, with the channel's name.
+    pub noise: Vec<(String, NoiseFactor)>,
+    pub is_beta_constrained: bool,
+}
+
+/// A result together with the sample that it was solved from.
+pub struct SolvedSample<'a> {
+    pub result: PopulationResult,
+    pub amplitudes: solver::Sample,
+    /// The windows in order of asteroid, including those that were dropped for their η.
+    pub windows: Vec<&'a Window>,
+}
+
+impl From<SolvedSample<'_>> for PopulationResult {
+    fn from(solved: SolvedSample) -> Self {
+        solved.result
+    }
+}
+
+impl PopulationResult {
+    /// The population's name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The distribution of p and β, unless the population could not be solved.
+    ///
+    /// Read no number about β from it where [`Self::is_beta_unconstrained`].
+    pub fn solution(&self) -> Option<&Solution> {
+        Some(match self.estimate.as_ref().ok()? {
+            Estimate::Paper(estimate) => &estimate.solution,
+            Estimate::Likelihood(estimate) => &estimate.inference.solution,
+        })
+    }
+
+    /// The solution's intervals: from the bootstrap for the paper's method, and from the posterior
+    /// for the likelihood.
+    pub fn bands(&self) -> Option<&Bands> {
+        match self.estimate.as_ref().ok()? {
+            Estimate::Paper(estimate) => estimate.bands.as_ref(),
+            Estimate::Likelihood(estimate) => Some(&estimate.inference.bands),
+        }
+    }
+
+    /// Why the population could not be solved, if it could not.
+    pub fn error(&self) -> Option<&Error> {
+        self.estimate.as_ref().err()
+    }
+
+    /// The reasons not to take the solution at face value.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+
+    /// Whether the likelihood method finds that the data cannot tell β. The paper's method never
+    /// says so.
+    pub fn is_beta_unconstrained(&self) -> bool {
+        self.likelihood()
+            .is_some_and(|estimate| !estimate.is_beta_constrained)
+    }
+
+    /// A result with an estimate and its warnings, or with an error, and as yet nothing else.
+    pub(crate) fn new(name: &str, estimate: Result<(Estimate, Vec<Warning>)>) -> Self {
+        let (estimate, warnings) = match estimate {
+            Ok((estimate, warnings)) => (Ok(estimate), warnings),
+            Err(error) => (Err(error), Vec::new()),
+        };
+        Self {
+            name: name.into(),
+            definition: String::new(),
+            description: None,
+            warnings,
+            estimate,
+            truth: None,
+        }
+    }
+
+    pub(crate) fn is_solved(&self) -> bool {
+        self.estimate.is_ok()
+    }
+
+    /// The intervals along one axis.
+    pub(crate) fn band(&self, axis: Axis) -> Option<&Band> {
+        let bands = self.bands()?;
+        match axis {
+            Axis::P => Some(&bands.p),
+            Axis::Beta => bands.beta_polar_deg.as_ref(),
+        }
+    }
+
+    pub(crate) fn paper(&self) -> Option<&PaperEstimate> {
+        match &self.estimate {
+            Ok(Estimate::Paper(estimate)) => Some(estimate),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn likelihood(&self) -> Option<&LikelihoodEstimate> {
+        match &self.estimate {
+            Ok(Estimate::Likelihood(estimate)) => Some(estimate),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,123 @@
+//! Opens the session that the arguments describe, and sends each command to its function.
+
+use std::sync::Arc;
+
+use super::args::{Arguments, Command, Refresh};
+use super::console::Console;
+use super::{analyse, sql, status, studies, upkeep};
+use crate::error::Result;
+use crate::refresh::report::RefreshOptions;
+use crate::report::folder::REPORT;
+use crate::serve::{Addresses, RunningServer};
+use crate::session::Session;
+
+pub fn execute(arguments: Arguments) -> Result<()> {
+    let console = Arc::new(Console::new(arguments.log_format));
+    let session = open_session(&arguments, &console)?;
+    let session = &session;
+    let console = &*console;
+    session.on_own_threads(|| match arguments.command {
+        Command::Demo { out } => studies::demo(&out, arguments.store.is_some(), session, console),
+        Command::Run { paths, out } => {
+            analyse::show_run(&session.run(paths)?, &out, session, console)
+        }
+        Command::Ingest { paths } => session.ingest(paths).map(drop),
+        Command::Refresh(options) => refresh(options, session),
+        Command::Sql(query) => sql::sql(query, session, console),
+        Command::Solve(solve) => analyse::solve(solve, session, console),
+        Command::Compare(compare) => analyse::compare(compare, session, console),
+        Command::Simulate(simulate) => analyse::simulate(simulate, session, console),
+        Command::Report { out, as_of } => {
+            let run = session.write_report(as_of, &out)?;
+            console.print(format_args!(
+                "The report of run {run} is {}\n",
+                out.join(REPORT).display()
+            ))
+        }
+        Command::Serve { pg, http } => serve(Addresses { pg, http }, session, console),
+        #[cfg(feature = "cluster")]
+        Command::Cluster { listen, executors } => {
+            super::cluster::cluster(listen, executors, arguments.log_format, session, console)
+        }
+        #[cfg(feature = "cluster")]
+        Command::Executor {
+            listen,
+            until_input_ends,
+        } => super::cluster::executor(listen, until_input_ends, session),
+        #[cfg(not(feature = "cluster"))]
+        Command::Cluster { .. } | Command::Executor { .. } => Err(crate::error::Error::usage(
+            crate::sql::settings::WITHOUT_CLUSTER,
+        )),
+        Command::Paper(paper) => studies::paper(paper, session, console),
+        Command::Validate(validate) => studies::validate(validate, session, console),
+        Command::Status { format } => status::status(format, session, console),
+        Command::Settings => console.print(&session.settings().text),
+        Command::Pin { run, note, remove } => {
+            upkeep::pin(run, (!remove).then_some(&note), session, console)
+        }
+        Command::Clean => upkeep::clean(session, console),
+        Command::Verify => upkeep::verify(session, console),
+    })
+}
+
+fn open_session(arguments: &Arguments, console: &Arc<Console>) -> Result<Session> {
+    let mut builder = Session::builder()
+        .environment()
+        .strict(arguments.strict)
+        .monitor(Arc::clone(console) as _)
+        .assign(arguments.assignments.clone());
+    if let Some(file) = &arguments.config {
+        builder = builder.config_file(file);
+    }
+    if let Some(store) = &arguments.store {
+        builder = builder.store(store);
+    }
+    if let Some(url) = &arguments.cluster {
+        builder = builder.set("cluster.url", toml::Value::from(url.as_str()));
+    }
+    if let Some(run) = arguments.command.as_of() {
+        builder = builder.as_of(run);
+    }
+    builder.assign(arguments.command.assignments()).open()
+}
+
+fn refresh(arguments: Refresh, session: &Session) -> Result<()> {
+    let Refresh {
+        sources,
+        condition,
+        check,
+        confirm_removal,
+        full,
+        out,
+    } = arguments;
+    if check {
+        return session.check_archives(&sources);
+    }
+    session
+        .refresh(&RefreshOptions {
+            sources,
+            condition,
+            confirm_removal,
+            full,
+            out,
+        })
+        .map(drop)
+}
+
+fn serve(mut addresses: Addresses, session: &Session, console: &Console) -> Result<()> {
+    if addresses.pg.is_none() && addresses.http.is_none() {
+        addresses = Addresses {
+            pg: Some("127.0.0.1:5432".into()),
+            http: Some("127.0.0.1:8080".into()),
+        };
+    }
+    let server = RunningServer::start(&addresses, session)?;
+    let lines: String = server
+        .urls
+        .iter()
+        .map(|url| format!("Listening on {url}\n"))
+        .collect();
+    console.print(lines)?;
+    server.follow_the_store();
+    Ok(())
+}

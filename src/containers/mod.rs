@@ -1,0 +1,13 @@
+//! Bytes to lines and to rows of cells: text, CSV, IPAC tables, VOTable, JSON and Parquet.
+//!
+//! A container knows how rows are laid out, and nothing of what they mean. It shows its
+//! [`Header`](table::Header) to a [`Recogniser`](table::Recogniser), which picks the
+//! [`TableFormat`](table::TableFormat) that turns each row's [`Cells`](table::Cells) into records.
+
+pub mod delimited;
+pub mod ipac;
+pub mod json;
+pub mod parquet;
+pub mod table;
+pub mod text;
+pub mod votable;

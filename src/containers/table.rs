@@ -1,0 +1,159 @@
+//! What every container of tables shares: the header, the cells of a row, and the format that gives
+//! them a meaning.
+
+use std::collections::HashMap;
+
+use crate::records::error::ReadError;
+use crate::records::sink::Sink;
+use crate::records::values::{is_null, optional};
+
+pub trait TableFormat {
+    fn name(&self) -> &'static str;
+    /// Whether the format reads this column as text. If not, a container that holds numbers need
+    /// not print them.
+    fn needs_text(&self, _column: usize) -> bool {
+        true
+    }
+    /// Reads one row into the sink. An error rejects the row, with that text as the cause.
+    fn row(&mut self, cells: &Cells, line: i64, sink: &mut Sink) -> Result<(), String>;
+}
+
+/// Picks the format of a table from the names of its columns. It gives `None` for a table that is
+/// not ours.
+pub type Recogniser<'a> =
+    &'a dyn Fn(&Header, &mut Sink) -> Result<Option<Box<dyn TableFormat>>, ReadError>;
+
+/// Picks the format for a container that is surely a table, so that unknown columns end the
+/// reading.
+pub fn required_format(
+    header: &Header,
+    recogniser: Recogniser,
+    sink: &mut Sink,
+) -> Result<Box<dyn TableFormat>, ReadError> {
+    recogniser(header, sink)?
+        .ok_or_else(|| ReadError::Foreign("a table with neither photometry nor a catalog".into()))
+}
+
+/// Adds a reject for the rows that a table announced but does not have.
+pub(super) fn check_count(announced: Option<i64>, found: i64, sink: &mut Sink) {
+    if let Some(announced) = announced.filter(|&announced| announced > found) {
+        let reason =
+            format!("the table is cut short: it announces {announced} rows and has {found}");
+        sink.reject(None, reason, (announced - found).min(i32::MAX.into()));
+    }
+}
+
+/// The names of a table's columns. They match in any letter case, and blanks or dashes match
+/// underscores.
+#[derive(Clone)]
+pub struct Header {
+    names: Vec<String>,
+    positions: HashMap<String, usize>,
+}
+
+impl Header {
+    pub fn new<'a>(names: impl IntoIterator<Item = &'a str>) -> Self {
+        let names: Vec<String> = names.into_iter().map(plain_name).collect();
+        Self {
+            positions: names.iter().cloned().zip(0..names.len()).rev().collect(),
+            names,
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.names.len()
+    }
+
+    pub fn find(&self, name: &str) -> Option<usize> {
+        let is_plain = !name.contains(|c: char| c.is_uppercase() || c == ' ' || c == '-');
+        if is_plain {
+            self.positions.get(name)
+        } else {
+            self.positions.get(&plain_name(name))
+        }
+        .copied()
+    }
+
+    pub fn any(&self, names: &[&str]) -> Option<usize> {
+        names.iter().find_map(|name| self.find(name))
+    }
+
+    pub fn all<const N: usize>(&self, names: [&str; N]) -> Option<[usize; N]> {
+        names
+            .iter()
+            .map(|name| self.find(name))
+            .collect::<Option<Vec<_>>>()?
+            .try_into()
+            .ok()
+    }
+
+    /// Returns a column's name if a later column has the same name.
+    pub fn repeated(&self, at: usize) -> Option<&str> {
+        self.names[at + 1..]
+            .iter()
+            .find(|&name| *name == self.names[at])
+            .map(String::as_str)
+    }
+}
+
+fn plain_name(name: &str) -> String {
+    name.trim()
+        .trim_start_matches('#')
+        .trim()
+        .to_lowercase()
+        .replace([' ', '-'], "_")
+}
+
+/// One row's values, trimmed, with every spelling of null made empty.
+#[derive(Default)]
+pub struct Cells {
+    pub(super) texts: csv::StringRecord,
+    /// For each column, its value if the container held it as a finite number. The text is then
+    /// empty.
+    numbers: Vec<Option<f64>>,
+}
+
+impl Cells {
+    pub(super) fn clear(&mut self) {
+        self.texts.clear();
+        self.numbers.clear();
+    }
+
+    pub(super) fn push_number(&mut self, number: f64) {
+        self.numbers.resize(self.texts.len(), None);
+        self.numbers.push(Some(number));
+        self.texts.push_field("");
+    }
+
+    pub(super) fn push(&mut self, text: &str) {
+        let text = text.trim_matches(|c: char| c.is_whitespace() || c == '\0');
+        self.texts.push_field(if is_null(text) { "" } else { text });
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.texts.len()
+    }
+
+    pub fn text(&self, at: Option<usize>) -> &str {
+        at.and_then(|at| self.texts.get(at)).unwrap_or("")
+    }
+
+    pub fn number(&self, what: &str, at: Option<usize>) -> Result<Option<f64>, String> {
+        match at.and_then(|at| *self.numbers.get(at)?) {
+            None => optional(what, self.text(at)),
+            number => Ok(number),
+        }
+    }
+
+    pub(super) fn check_width(&self, columns: usize) -> Result<(), String> {
+        let beyond_are_empty = self.texts.iter().skip(columns).all(str::is_empty);
+        if self.len() >= columns && beyond_are_empty {
+            Ok(())
+        } else {
+            Err(format!(
+                "the row has {} values, and the table {columns} columns",
+                self.len()
+            ))
+        }
+    }
+}

@@ -1,0 +1,203 @@
+//! VOTables with their rows as TABLEDATA, which is all that IRSA sends.
+
+use std::io::{self, BufRead, Read};
+
+use quick_xml::events::{BytesStart, Event};
+use quick_xml::{Reader, XmlVersion};
+
+use super::table::{Cells, Header, Recogniser, TableFormat, check_count, required_format};
+use crate::records::error::ReadError;
+use crate::records::sink::Sink;
+use crate::records::values::shortened;
+
+pub fn recognises(head: &[String]) -> bool {
+    let first = head
+        .iter()
+        .map(|line| line.trim())
+        .find(|line| !line.is_empty());
+    first.is_some_and(|line| line.starts_with('<'))
+        && head
+            .iter()
+            .any(|line| line.contains("<VOTABLE") || line.contains(":VOTABLE"))
+}
+
+#[derive(Default)]
+struct Document {
+    names: Vec<String>,
+    nulls: Vec<String>,
+    format: Option<Box<dyn TableFormat>>,
+    cells: Cells,
+    /// The text of the element being read.
+    text: String,
+    in_error: bool,
+    row_line: i64,
+    rows: i64,
+    announced: Option<i64>,
+    closed: bool,
+}
+
+pub fn read(bytes: impl BufRead, recogniser: Recogniser, sink: &mut Sink) -> Result<(), ReadError> {
+    let mut reader = Reader::from_reader(LineCounter { bytes, line: 1 });
+    reader.config_mut().expand_empty_elements = true;
+    let mut document = Document::default();
+    let mut buffer = Vec::new();
+    loop {
+        buffer.clear();
+        let event = reader.read_event_into(&mut buffer);
+        let line = reader.get_ref().line;
+        match event {
+            Ok(Event::Start(tag)) => document.start(&tag, line, recogniser, sink)?,
+            Ok(Event::End(tag)) => document.end(tag.local_name().as_ref(), sink)?,
+            Ok(Event::Text(text)) => document.text += &text.xml10_content(),
+            Ok(Event::CData(text)) => document.text += &text.xml10_content(),
+            Ok(Event::GeneralRef(entity)) => {
+                let entity = format!("&{};", entity.xml10_content());
+                document.text += &quick_xml::escape::unescape(&entity)
+                    .unwrap_or_else(|_| entity.as_str().into());
+            }
+            Ok(Event::Eof) => break,
+            Ok(_) => {}
+            Err(quick_xml::Error::Io(error)) => {
+                return Err(io::Error::new(error.kind(), error.to_string()).into());
+            }
+            Err(error) => {
+                return Err(ReadError::CutShort(format!(
+                    "line {line} is not XML, and the rest was not read: {error}"
+                )));
+            }
+        }
+    }
+    if !document.closed {
+        return Err(ReadError::CutShort(
+            "the VOTable breaks off, and the rest is missing".into(),
+        ));
+    }
+    if document.format.is_none() {
+        required_format(&document.header(), recogniser, sink)?;
+    }
+    check_count(document.announced, document.rows, sink);
+    Ok(())
+}
+
+impl Document {
+    fn header(&self) -> Header {
+        Header::new(self.names.iter().map(String::as_str))
+    }
+
+    fn start(
+        &mut self,
+        tag: &BytesStart,
+        line: i64,
+        recogniser: Recogniser,
+        sink: &mut Sink,
+    ) -> Result<(), ReadError> {
+        let attribute = |name: &str| {
+            let value = |attribute: quick_xml::events::attributes::Attribute| {
+                attribute
+                    .normalized_value(XmlVersion::Explicit1_0)
+                    .ok()
+                    .map(String::from)
+            };
+            tag.try_get_attribute(name)
+                .ok()
+                .flatten()
+                .and_then(value)
+                .unwrap_or_default()
+        };
+        self.text.clear();
+        match tag.local_name().as_ref() {
+            "TR" => {
+                self.cells.clear();
+                self.row_line = line;
+            }
+            "TABLE" => (self.names, self.nulls) = Default::default(),
+            "FIELD" => {
+                self.names.push(attribute("name"));
+                self.nulls.push(String::new());
+            }
+            "VALUES" => self
+                .nulls
+                .last_mut()
+                .into_iter()
+                .for_each(|null| *null = attribute("null")),
+            "TABLEDATA" => self.format = Some(required_format(&self.header(), recogniser, sink)?),
+            "BINARY" | "BINARY2" | "FITS" => {
+                required_format(&self.header(), recogniser, sink)?;
+                return Err(ReadError::Failed(
+                    "its rows are binary: save the VOTable as TABLEDATA, or as CSV".into(),
+                ));
+            }
+            "PARAM" if attribute("name") == "RowsRetrieved" => {
+                self.announced = attribute("value").trim().parse().ok()
+            }
+            "INFO" if attribute("name") == "QUERY_STATUS" => match attribute("value").as_str() {
+                "ERROR" => self.in_error = true,
+                "OVERFLOW" => sink.reject(
+                    None,
+                    "the table is cut short: the service reached its row limit".into(),
+                    0,
+                ),
+                _ => {}
+            },
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn end(&mut self, name: &str, sink: &mut Sink) -> Result<(), ReadError> {
+        match (name, &mut self.format) {
+            ("TD", _) => {
+                let is_null = self
+                    .nulls
+                    .get(self.cells.len())
+                    .is_some_and(|null| null == self.text.trim());
+                self.cells.push(if is_null { "" } else { &self.text });
+            }
+            ("TR", Some(format)) => {
+                self.rows += 1;
+                let outcome = self.cells.check_width(self.names.len());
+                let outcome = outcome.and_then(|()| format.row(&self.cells, self.row_line, sink));
+                sink.reject_if_failed(self.row_line, outcome);
+            }
+            ("INFO", _) if self.in_error => {
+                return Err(ReadError::Failed(format!(
+                    "failed reply: the service says \"{}\"",
+                    shortened(self.text.trim(), 300)
+                )));
+            }
+            ("VOTABLE", _) => self.closed = true,
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+struct LineCounter<R> {
+    bytes: R,
+    line: i64,
+}
+
+impl<R: BufRead> BufRead for LineCounter<R> {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        self.bytes.fill_buf()
+    }
+
+    fn consume(&mut self, count: usize) {
+        // These bytes are still in the buffer, so this reads nothing.
+        if let Some(Ok(buffer)) = (count > 0).then(|| self.bytes.fill_buf()) {
+            self.line += buffer[..count.min(buffer.len())]
+                .iter()
+                .filter(|&&byte| byte == b'\n')
+                .count() as i64;
+        }
+        self.bytes.consume(count);
+    }
+}
+
+impl<R: BufRead> Read for LineCounter<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.fill_buf()?.read(buffer)?;
+        self.consume(count);
+        Ok(count)
+    }
+}

@@ -1,0 +1,113 @@
+//! Recognises photometry and catalogs by their content.
+
+use std::io::Read;
+
+use crate::catalogs::lcdb::LcdbSummary;
+use crate::catalogs::sbdb::SbdbTable;
+use crate::catalogs::{headerless, shapes};
+use crate::containers::table::{Header, TableFormat};
+use crate::containers::text::TextStream;
+use crate::containers::{delimited, ipac, json, parquet, votable};
+use crate::peek::peek;
+use crate::records::error::ReadError;
+use crate::records::file_names::id_in_name;
+use crate::records::sink::Sink;
+use crate::records::values::shortened;
+use crate::surveys::alcdef::blocks as alcdef;
+use crate::surveys::alcdef::pds::{PdsBlocks, PdsPoints};
+use crate::surveys::plain::{PlainSettings, PlainTable};
+use crate::surveys::wise::WiseTable;
+use crate::surveys::{damit, obs};
+
+/// Reads a file of any known format into `sink`.
+pub fn read(bytes: &mut dyn Read, plain: &PlainSettings, sink: &mut Sink) -> Result<(), ReadError> {
+    let recogniser = &|header: &Header, sink: &mut Sink| table_format(header, plain, sink);
+    let (start, bytes) = peek(bytes, 4)?;
+    if start == b"PAR1" {
+        return parquet::read(bytes, recogniser, sink);
+    }
+    let text = TextStream::new(bytes)?;
+    // An archive of ALCDEF is thousands of small files, which mostly show themselves in their first
+    // lines.
+    let first_lines = text.first_lines(4);
+    let head = if alcdef::recognises(&first_lines) {
+        first_lines
+    } else {
+        text.head()
+    };
+    if alcdef::recognises(&head) {
+        alcdef::read(text.lines(), sink)
+    } else if let Some(layout) = obs::recognise(&head) {
+        obs::read(layout, text.lines(), sink)
+    } else if damit::recognises(&head) {
+        damit::read(text.lines(), sink)
+    } else if let Some(layout) = shapes::recognise(&head) {
+        sink.recognise("shape model");
+        shapes::read(layout, text.lines()).map(|shape| sink.shape(shape))
+    } else if votable::recognises(&head) {
+        votable::read(text.bytes(), recogniser, sink)
+    } else if json::recognises(&head) {
+        json::read(text.bytes(), recogniser, sink)
+    } else if ipac::recognises(&head) {
+        ipac::read(text.lines(), recogniser, sink)
+    } else if let Some(layout) = headerless::recognise(&head, sink.file()) {
+        headerless::read(layout, text.lines(), sink)
+    } else {
+        match delimited::recognise(&head, recogniser, sink) {
+            Ok(table) => delimited::read(table, text.lines(), sink),
+            Err(near_miss) => Err(near_miss.unwrap_or_else(|| unrecognised(&head, sink.file()))),
+        }
+    }
+}
+
+/// The format of a table with these columns, if it is one of ours.
+fn table_format(
+    header: &Header,
+    plain: &PlainSettings,
+    sink: &mut Sink,
+) -> Result<Option<Box<dyn TableFormat>>, ReadError> {
+    fn boxed(format: Option<impl TableFormat + 'static>) -> Option<Box<dyn TableFormat>> {
+        format.map(|format| Box::new(format) as _)
+    }
+    let of_an_archive = boxed(WiseTable::bind(header, sink)?)
+        .or_else(|| boxed(PdsPoints::bind(header)))
+        .or_else(|| boxed(PdsBlocks::bind(header)))
+        .or_else(|| boxed(LcdbSummary::bind(header)))
+        .or_else(|| boxed(SbdbTable::bind(header)));
+    let found = match of_an_archive {
+        Some(format) => Some(format),
+        None => boxed(PlainTable::bind(header, plain)?),
+    };
+    Ok(found.inspect(|format| sink.recognise(format.name())))
+}
+
+/// Returns the error for text in no known format. It tells a server's error page from an unrelated
+/// file.
+fn unrecognised(head: &[String], file: &str) -> ReadError {
+    let first = head
+        .iter()
+        .map(|line| line.trim())
+        .find(|line| !line.is_empty());
+    let named_as_a_reply = id_in_name(file).is_some_and(|id| !id.is_text());
+    let failed = |cause: &str| ReadError::Failed(format!("failed reply: {cause}"));
+    if let Some(error) = head
+        .iter()
+        .find(|line| line.trim_start().starts_with("[struct stat=\"ERROR\""))
+    {
+        return failed(&shortened(error.trim(), 300));
+    }
+    match first {
+        Some(line) if line.starts_with("HTTP/") => failed("HTTP header lines and no table"),
+        None if named_as_a_reply => failed("the file is empty"),
+        None => ReadError::Foreign("the file is empty".into()),
+        Some(line) if line.starts_with('<') && named_as_a_reply => failed("a web page in place of a table"),
+        _ if file.to_lowercase().ends_with(".obs") => ReadError::Failed("it is in neither layout of an .obs file".into()),
+        _ if headerless::is_table_of_families(head) => {
+            ReadError::Foreign("AstDyS's table of families lists no members".into())
+        }
+        Some(line) if line.contains('\0') => ReadError::Foreign(
+            "not photometry or a catalog in a known format. If it is UTF-16, save it with a byte-order mark".into(),
+        ),
+        _ => ReadError::Foreign("not photometry or a catalog in a known format".into()),
+    }
+}

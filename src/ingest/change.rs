@@ -1,0 +1,176 @@
+//! The files that come into the store and go from it in one commit.
+
+use std::collections::HashSet;
+
+use datafusion::arrow::array::{AsArray, BooleanArray, RecordBatch};
+use datafusion::arrow::compute::filter_record_batch;
+
+use super::read::ReadFile;
+use super::spool::Spool;
+use crate::error::Result;
+use crate::objects::merged::Labels;
+use crate::store::row::{Row, Text, rows};
+use crate::store::tables::Target;
+use crate::store::{DataFile, Manifest, Store, Table};
+
+rows! {
+    SourceFile {
+        file: Text,
+    }
+}
+
+pub struct Change<'a> {
+    pub spool: &'a Spool,
+    pub new: Vec<&'a ReadFile>,
+    /// The names of the files whose rows are removed. The name of an archive stands for all its
+    /// members.
+    pub withdrawn: HashSet<String>,
+    /// The `ingest` of new rows. Downloads have 0, so that the tables do not depend on when each
+    /// was fetched.
+    pub ingest: i64,
+}
+
+/// Whether `file` is one of `names`, or a member of an archive among them. A zip's entry for a
+/// folder, which ends in `/`, has no members.
+pub fn is_among(names: &HashSet<String>, file: &str) -> bool {
+    let mut holders = file
+        .match_indices('/')
+        .map(|(at, _)| &file[..at])
+        .chain([file]);
+    !names.is_empty() && holders.any(|name| names.contains(name))
+}
+
+impl Change<'_> {
+    pub fn withdraws(&self, file: &str) -> bool {
+        is_among(&self.withdrawn, file)
+    }
+
+    /// Returns the labels that photometry will have after the change, the ids whose photometry
+    /// changes, and whether the labels change.
+    pub(super) fn targets(
+        &self,
+        store: &Store,
+        base: &Manifest,
+    ) -> Result<(Labels, HashSet<Text>, bool)> {
+        let mut before = Labels::default();
+        let mut after = Labels::default();
+        let mut observed = HashSet::new();
+        for file in base.files(Table::Targets) {
+            for batch in store.read(file)? {
+                for target in Target::from_batch(&batch?)? {
+                    before.add(target.clone());
+                    if self.withdraws(&target.file) {
+                        observed.insert(target.reported_id);
+                    } else {
+                        after.add(target);
+                    }
+                }
+            }
+        }
+        let mut new = Labels::default();
+        for batch in self.batches(Table::Targets) {
+            for target in Target::from_batch(&batch?)? {
+                new.add(target);
+            }
+        }
+        let observed = observed
+            .into_iter()
+            .chain(new.reported_ids().cloned())
+            .collect();
+        let after = after.with(new);
+        let has_new_labels = after != before;
+        Ok((after, observed, has_new_labels))
+    }
+
+    fn batches(&self, table: Table) -> impl Iterator<Item = Result<RecordBatch>> {
+        self.new
+            .iter()
+            .flat_map(move |file| file.batches_of(table))
+            .map(|handle| self.spool.get(handle, self.ingest))
+    }
+
+    /// Returns `batch` without the rows of withdrawn files.
+    pub(super) fn surviving(&self, batch: RecordBatch) -> Result<RecordBatch> {
+        if self.withdrawn.is_empty() {
+            return Ok(batch);
+        }
+        let files: Vec<&str> = batch
+            .column(batch.schema().index_of("file")?)
+            .as_string::<i32>()
+            .iter()
+            .flatten()
+            .collect();
+        let kept = files
+            .chunk_by(|a, b| a == b)
+            .flat_map(|run| std::iter::repeat_n(!self.withdraws(run[0]), run.len()));
+        Ok(filter_record_batch(
+            &batch,
+            &BooleanArray::from(kept.collect::<Vec<_>>()),
+        )?)
+    }
+
+    /// Returns the surviving rows of some of a table's files, followed by the table's new rows.
+    pub(super) fn merged<'a>(
+        &'a self,
+        store: &'a Store,
+        old: &'a [DataFile],
+        table: Table,
+    ) -> impl Iterator<Item = Result<RecordBatch>> {
+        let batches = |file| -> Box<dyn Iterator<Item = _>> {
+            match store.read(file) {
+                Ok(batches) => Box::new(batches.map(|batch| self.surviving(batch?))),
+                Err(error) => Box::new([Err(error)].into_iter()),
+            }
+        };
+        old.iter().flat_map(batches).chain(self.batches(table))
+    }
+
+    pub(super) fn rows<R: Row>(
+        &self,
+        store: &Store,
+        base: &Manifest,
+        table: Table,
+    ) -> Result<Vec<R>> {
+        let new: i64 = self.new.iter().map(|file| file.tally.entries).sum();
+        let mut rows = Vec::with_capacity(base.rows(table) as usize + new as usize);
+        for batch in self.merged(store, base.files(table), table) {
+            rows.extend(R::from_batch(&batch?)?);
+        }
+        Ok(rows)
+    }
+
+    /// Returns an input table's files after the change. Files that lose rows are merged with the
+    /// new rows. So are small files, which keeps their number down.
+    pub(super) fn revised(
+        &self,
+        store: &Store,
+        base: &Manifest,
+        table: Table,
+    ) -> Result<Vec<DataFile>> {
+        const SMALL_ROWS: u64 = 10_000;
+        let has_new = self
+            .new
+            .iter()
+            .any(|file| file.batches_of(table).next().is_some());
+        let mut kept = Vec::new();
+        let mut merged = Vec::new();
+        for file in base.files(table) {
+            let origins: Vec<SourceFile> = if self.withdrawn.is_empty() {
+                Vec::new()
+            } else {
+                store.read_rows(std::slice::from_ref(file))?
+            };
+            let loses_rows = origins
+                .chunk_by(|a, b| a == b)
+                .any(|run| self.withdraws(&run[0].file));
+            if loses_rows || has_new && file.rows < SMALL_ROWS {
+                &mut merged
+            } else {
+                &mut kept
+            }
+            .push(file.clone());
+        }
+        kept.extend(store.write(table, self.merged(store, &merged, table))?);
+        Ok(kept)
+    }
+}

@@ -1,0 +1,23 @@
+//! Files into the store, in one commit.
+//!
+//! Every file is [`read`] first, in parallel, into a [`Spool`](spool::Spool). A
+//! [`Change`](change::Change) lists the files that come and go, and [`apply`] works out what
+//! follows from it. The catalogs settle which asteroid each id stands for, and every asteroid that
+//! was touched is rebuilt from its old and new points: geometry, repeats, then windows.
+
+pub mod apply;
+mod buckets;
+pub mod change;
+pub mod commit;
+pub mod demo;
+mod geometry;
+mod identities;
+mod ledger;
+mod outliers;
+mod points;
+pub mod read;
+mod rebuild;
+mod repeats;
+pub mod report;
+pub mod settings;
+pub mod spool;

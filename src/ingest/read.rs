@@ -1,0 +1,352 @@
+//! Reads every file into the spool, and takes each one's fingerprint.
+
+use std::collections::{HashMap, HashSet};
+use std::path::PathBuf;
+
+use datafusion::arrow::array::{Array, AsArray, RecordBatch, StringArray};
+use indicatif::ProgressBar;
+use rayon::prelude::*;
+use sha2::{Digest, Sha256};
+
+use super::settings::IngestSettings;
+use super::spool::{Spool, SpooledBatch};
+use crate::error::Result;
+use crate::fetch::files;
+use crate::fetch::files::SharedFile;
+use crate::fetch::unpack::{Member, Unpacker};
+use crate::formats::detect;
+use crate::logging::stage;
+use crate::records::error::{BREAKS_OFF, ReadError};
+use crate::records::file_names::base_name;
+use crate::records::sink::{Destination, FileTally, Sink};
+use crate::store::tables::Reject;
+use crate::store::{Store, Table, run_length};
+use crate::surveys::damit::is_spare_in_export;
+
+/// Columns that say where a record was found, not what it is.
+const PROVENANCE: [&str; 3] = ["file", "line", "ingest"];
+
+pub struct Reading {
+    pub(super) files: Vec<ReadFile>,
+    /// The files that hold neither photometry nor a catalog, each with the reason for skipping it.
+    pub skipped: Vec<(String, String)>,
+    pub(super) spool: Spool,
+}
+
+impl Reading {
+    pub fn rejects(&self) -> impl Iterator<Item = &Reject> {
+        self.files.iter().flat_map(|file| &file.tally.rejects)
+    }
+
+    pub fn found_anything(&self) -> bool {
+        self.files.iter().any(ReadFile::is_readable)
+    }
+}
+
+/// One file, or one member of an archive, that has been read.
+pub struct ReadFile {
+    pub name: String,
+    pub tally: FileTally,
+    /// Whether the file's bytes could not be read, as opposed to its content being wrong.
+    pub is_damaged: bool,
+    /// A checksum of the records, not of the bytes. It is the same for the same data under any
+    /// name, packing or encoding.
+    pub fingerprint: String,
+    pub batches: Vec<SpooledRows>,
+    /// Each `reported_id`, with its number of points. The ids are packed into one array, because
+    /// every nightly file of a survey names most of its asteroids.
+    points: (StringArray, Vec<usize>),
+}
+
+pub struct SpooledRows {
+    pub table: Table,
+    pub handle: SpooledBatch,
+    /// The `reported_id` of the observations, if they are all of one asteroid.
+    pub only_id: Option<String>,
+}
+
+impl ReadFile {
+    pub fn points(&self) -> impl Iterator<Item = (&str, usize)> {
+        self.points
+            .0
+            .iter()
+            .flatten()
+            .zip(self.points.1.iter().copied())
+    }
+
+    pub fn batches_of(&self, table: Table) -> impl Iterator<Item = &SpooledBatch> {
+        self.batches
+            .iter()
+            .filter(move |spooled| spooled.table == table)
+            .map(|spooled| &spooled.handle)
+    }
+
+    /// Returns the reason to think that the file is incomplete, if there is one.
+    pub fn incompleteness(&self) -> Option<&str> {
+        let is_of_the_whole =
+            |reject: &&Reject| reject.line.is_none() || reject.reason == BREAKS_OFF;
+        let rejects = &self.tally.rejects;
+        rejects
+            .iter()
+            .find(is_of_the_whole)
+            .or(rejects.first().filter(|_| !self.is_readable()))
+            .map(|reject| reject.reason.as_str())
+    }
+
+    /// Whether the file gave records, or is a valid table with no rows.
+    pub fn is_readable(&self) -> bool {
+        !self.batches.is_empty() || self.tally.rejects.is_empty()
+    }
+}
+
+enum MemberOutcome {
+    Read(Box<ReadFile>),
+    Skipped(String, String),
+}
+
+/// Reads every file at or under `paths`. The store is not changed yet.
+pub fn read_paths(
+    paths: &[PathBuf],
+    store: &Store,
+    settings: &IngestSettings,
+    progress: &ProgressBar,
+) -> Result<Reading> {
+    let _stage = stage("reading files");
+    let spool = Spool::new(store.scratch_file()?, &settings.limits);
+    let listing = files::list(paths)?;
+    progress.set_message("reading");
+    progress.set_length(listing.files.iter().map(|file| file.bytes).sum());
+    let read_file = |file: &files::LocalFile| {
+        read_members(
+            &file.path.to_string_lossy(),
+            SharedFile::open(&file.path, progress),
+            file.named,
+            None,
+            &spool,
+            settings,
+        )
+    };
+    let mut outcomes: Vec<_> = listing
+        .files
+        .par_iter()
+        .with_max_len(1)
+        .flat_map_iter(read_file)
+        .collect();
+    for (path, cause) in listing.unreadable {
+        let member = Member {
+            name: &path.to_string_lossy(),
+            in_zip: false,
+            content: Err(std::io::Error::other(cause)),
+        };
+        outcomes.push(read_member(member, false, &spool, settings));
+    }
+    let skipped = listing
+        .skipped
+        .into_iter()
+        .map(|(path, why)| (path.display().to_string(), why.to_owned()))
+        .collect();
+    let mut reading = Reading {
+        files: Vec::new(),
+        skipped,
+        spool,
+    };
+    for outcome in outcomes {
+        match outcome? {
+            MemberOutcome::Read(file) => reading.files.push(*file),
+            MemberOutcome::Skipped(name, why) => reading.skipped.push((name, why)),
+        }
+    }
+    Ok(reading)
+}
+
+/// Reads one download, or `only` some of its members. Members that hold neither photometry nor a
+/// catalog are left out.
+pub fn read_download(
+    name: &str,
+    file: SharedFile,
+    only: &HashSet<String>,
+    spool: &Spool,
+    settings: &IngestSettings,
+) -> Result<Vec<ReadFile>> {
+    let read = |outcome| match outcome {
+        MemberOutcome::Read(file) => Some(*file),
+        MemberOutcome::Skipped(..) => None,
+    };
+    read_members(name, Ok(file), true, Some(only), spool, settings)
+        .into_iter()
+        .filter_map(|outcome| outcome.map(read).transpose())
+        .collect()
+}
+
+fn read_members(
+    name: &str,
+    file: std::io::Result<SharedFile>,
+    named: bool,
+    only: Option<&HashSet<String>>,
+    spool: &Spool,
+    settings: &IngestSettings,
+) -> Vec<Result<MemberOutcome>> {
+    let visit = |member: Member| read_member(member, named, spool, settings);
+    Unpacker {
+        max_bytes: settings.limits.max_bytes(),
+        only,
+        visit: &visit,
+    }
+    .unpack(name, file)
+}
+
+/// Reads one unpacked file. If the user `named` this very file, an unknown format is a failure and
+/// not a reason to skip it.
+fn read_member(
+    member: Member,
+    named: bool,
+    spool: &Spool,
+    settings: &IngestSettings,
+) -> Result<MemberOutcome> {
+    let name = member.name.to_owned();
+    if member.in_zip && base_name(&name).starts_with('.') {
+        return Ok(MemberOutcome::Skipped(name, "hidden".into()));
+    }
+    if (member.in_zip || !named) && is_spare_in_export(&name) {
+        return Ok(MemberOutcome::Skipped(
+            name,
+            "of DAMIT's export, only the shapes are read".into(),
+        ));
+    }
+    let mut collector = BatchCollector::new(spool);
+    let mut sink = Sink::new(&name, &mut collector);
+    let end = member
+        .content
+        .map_err(ReadError::from)
+        .and_then(|bytes| detect::read(bytes, &settings.plain, &mut sink));
+    let is_damaged = matches!(end, Err(ReadError::Damaged(_) | ReadError::CutShort(_)));
+    let (mut tally, failure) = match end {
+        Ok(()) => (sink.finish(), None),
+        Err(ReadError::Foreign(why)) if member.in_zip || !named => {
+            return Ok(MemberOutcome::Skipped(name, why));
+        }
+        Err(ReadError::CutShort(cause)) => {
+            sink.reject(None, cause, 0);
+            (sink.finish(), None)
+        }
+        Err(ReadError::Foreign(cause) | ReadError::Failed(cause) | ReadError::Damaged(cause)) => {
+            (sink.finish(), Some(cause))
+        }
+    };
+    if let Some(cause) = failure {
+        let records = tally.records()
+            + tally
+                .rejects
+                .iter()
+                .map(|reject| reject.records)
+                .sum::<i64>();
+        collector = BatchCollector {
+            failure: collector.failure,
+            ..BatchCollector::new(spool)
+        };
+        let mut sink = Sink::new(&name, &mut collector);
+        sink.reject(None, cause, records);
+        tally = sink.finish();
+    }
+    let BatchCollector {
+        mut digest,
+        batches,
+        points,
+        failure,
+        ..
+    } = collector;
+    failure.map_or(Ok(()), Err)?;
+    for reject in tally.rejects.iter() {
+        digest.update(&reject.reason);
+    }
+    if batches.is_empty() {
+        // Failed replies are all alike, and differ only in the asteroid that they were for.
+        digest.update(base_name(&name));
+    }
+    Ok(MemberOutcome::Read(Box::new(ReadFile {
+        name,
+        tally,
+        is_damaged,
+        fingerprint: format!("{:x}", digest.finalize()),
+        batches,
+        points: (
+            StringArray::from_iter_values(points.keys()),
+            points.into_values().collect(),
+        ),
+    })))
+}
+
+pub struct BatchCollector<'a> {
+    spool: &'a Spool,
+    digest: Sha256,
+    pub batches: Vec<SpooledRows>,
+    pub points: HashMap<String, usize>,
+    /// A failure of the spool, such as a full disk. It must not be reported as a fault of the input
+    /// file.
+    failure: Option<crate::error::Error>,
+}
+
+impl<'a> BatchCollector<'a> {
+    pub fn new(spool: &'a Spool) -> Self {
+        Self {
+            spool,
+            digest: Sha256::new(),
+            batches: Vec::new(),
+            points: HashMap::new(),
+            failure: None,
+        }
+    }
+
+    pub fn spool_batch(&mut self, table: Table, batch: &RecordBatch) -> Result<()> {
+        let mut only_id = None;
+        if let (Table::Observations, Some(ids)) = (table, batch.column_by_name("reported_id")) {
+            let named = run_length::values(ids).as_string::<i32>().iter().flatten();
+            let named: Vec<_> = named.zip(run_length::lengths(ids)).collect();
+            for same in named.chunk_by(|a, b| a.0 == b.0) {
+                let id = same[0].0;
+                let points = same.iter().map(|run| run.1).sum();
+                match self.points.get_mut(id) {
+                    Some(count) => *count += points,
+                    None => drop(self.points.insert(id.to_owned(), points)),
+                }
+                only_id = (points == ids.len()).then(|| id.to_owned());
+            }
+        }
+        self.batches.push(SpooledRows {
+            table,
+            handle: self.spool.put(batch)?,
+            only_id,
+        });
+        Ok(())
+    }
+
+    /// Adds a batch to the fingerprint: each column's name, and its plain buffers. Stores hold
+    /// these fingerprints, so what goes into them must never change.
+    fn digest(&mut self, batch: &RecordBatch) -> Result<()> {
+        for (field, column) in batch.schema_ref().fields().iter().zip(batch.columns()) {
+            if !PROVENANCE.contains(&field.name().as_str()) && !run_length::is_all_null(column) {
+                let data = run_length::plain(column)?.to_data();
+                self.digest.update(field.name());
+                let buffers = data
+                    .buffers()
+                    .iter()
+                    .chain(data.nulls().map(|nulls| nulls.buffer()));
+                for buffer in buffers {
+                    self.digest.update(buffer.as_slice());
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Destination for BatchCollector<'_> {
+    fn accept(&mut self, table: Table, batch: RecordBatch) {
+        if self.failure.is_none() {
+            self.failure = self
+                .digest(&batch)
+                .and_then(|()| self.spool_batch(table, &batch))
+                .err();
+        }
+    }
+}

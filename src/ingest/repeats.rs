@@ -1,0 +1,371 @@
+//! Finds the measurements of one asteroid, from one source, that came more than once.
+//!
+//! A *duplicate* is a time and band that another point already has; it goes to the table
+//! `duplicates`. A *repeat* is the rest of an ALCDEF block that copies another; it stays, with
+//! `repeat_of` set, and a cut keeps it out of windows.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, HashSet};
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use super::points::{KeyColumns, NO_TEXT, RankedTexts};
+use crate::model::sky::LIGHT_DAYS_PER_AU;
+use crate::store::tables::{ALCDEF, WISE};
+
+/// Two WISE points within this many ticks are the same frame. Frames are 11 s apart, and some files
+/// round times to 9 s.
+const SAME_FRAME: i64 = 520;
+/// A lightcurve that is shifted by more than this is another night, not a copy. Light takes 0.03
+/// days to come from the Trojans.
+const GREATEST_SHIFT_DAYS: f64 = 0.1;
+
+pub struct Repeats {
+    /// The column `repeat_of`: the block or file of the point that is kept instead.
+    pub repeat_of: RankedTexts,
+    /// The rows that are exact duplicates, in ascending order.
+    pub duplicates: Vec<u32>,
+    pub others: Vec<u32>,
+    /// The number of points of earlier ingests that this ingest replaced with another flux.
+    pub revised_points: usize,
+}
+
+/// Finds the points that came more than once, or returns `None` if there are none. `points` must be
+/// in the store's order.
+pub fn find(points: &KeyColumns, ingest: i64) -> Option<Repeats> {
+    let rows = Vec::from_iter(0..points.jd.len());
+    let mut verdicts = vec![Verdict::Kept; rows.len()];
+    let is_alcdef = |row: usize| points.source.get(row) == Some(ALCDEF);
+    let source = |row: usize| (points.object_key[row], points.source.ranks[row]);
+    for rows in rows.chunk_by(|&a, &b| source(a) == source(b)) {
+        let has_blocks = is_alcdef(rows[0]);
+        let (in_blocks, loose): (Vec<_>, _) = rows
+            .iter()
+            .partition(|&&row| has_blocks && points.block_id.ranks[row] != NO_TEXT);
+        by_block(points, &in_blocks, &mut verdicts);
+        by_point(points, loose, &mut verdicts);
+    }
+    let kept_instead = |verdict: &Verdict| match *verdict {
+        Verdict::Kept => None,
+        Verdict::Duplicate(of) | Verdict::Repeat(of) => Some(of),
+    };
+    verdicts.iter().find_map(kept_instead)?;
+    let name = |kept: usize| {
+        points
+            .block_id
+            .get(kept)
+            .filter(|_| is_alcdef(kept))
+            .or(points.file.get(kept))
+    };
+    let (duplicates, others): (Vec<u32>, _) = (0..rows.len() as u32)
+        .partition(|&row| matches!(verdicts[row as usize], Verdict::Duplicate(_)));
+    let is_revision = |&&row: &&u32| {
+        let row = row as usize;
+        kept_instead(&verdicts[row]).is_some_and(|paired| {
+            points.ingest[row] < points.ingest[paired]
+                && points.ingest[paired] == ingest
+                && points.flux[row] != points.flux[paired]
+        })
+    };
+    Some(Repeats {
+        repeat_of: RankedTexts::new(
+            verdicts
+                .iter()
+                .map(|verdict| kept_instead(verdict).and_then(name)),
+        ),
+        revised_points: duplicates.iter().filter(is_revision).count(),
+        duplicates,
+        others,
+    })
+}
+
+/// Whether a point is kept. A point that is not kept carries the row of the one that replaces it.
+#[derive(Clone, Copy)]
+enum Verdict {
+    Kept,
+    Duplicate(usize),
+    Repeat(usize),
+}
+
+/// Converts a time to ticks of a ten-millionth of a day. That is finer than any archive's times,
+/// and coarser than the rounding of a Julian date.
+fn ticks(jd: f64) -> i64 {
+    (jd * 1e7 + 0.5) as i64
+}
+
+/// Returns a point's values, leaving out where it was found.
+fn content(points: &KeyColumns, row: usize) -> impl Hash + Eq {
+    let numbers = [
+        Some(points.flux[row]),
+        points.flux_err.get(row),
+        points.phase_deg.get(row),
+    ];
+    (
+        ticks(points.jd[row]),
+        numbers.map(|number| number.map(f64::to_bits)),
+        points.band[row],
+        points.ph_qual[row],
+    )
+}
+
+/// Judges points that are not in blocks. Of two values for one time, the one with geometry wins,
+/// then the one with quality flags, and then the one from the later ingest.
+fn by_point(points: &KeyColumns, mut order: Vec<usize>, verdicts: &mut [Verdict]) {
+    let is_wise = order
+        .first()
+        .is_some_and(|&row| points.source.get(row) == Some(WISE));
+    // Other sources repeat a point only at the same time in the same band and block, which makes
+    // the two neighbours.
+    let is_new = |pair: &[usize]| {
+        ticks(points.jd[pair[0]]) != ticks(points.jd[pair[1]])
+            || points.series(pair[0]) != points.series(pair[1])
+    };
+    if !is_wise
+        && order.windows(2).all(is_new)
+        && order
+            .iter()
+            .all(|&row| points.match_rank.get(row).is_none())
+    {
+        return;
+    }
+    order.sort_by_key(|&row| {
+        let lacks = (
+            points.phase_deg.get(row).is_none(),
+            points.ph_qual[row] == NO_TEXT,
+        );
+        let quality = (points.match_rank.get(row).unwrap_or(1), lacks);
+        (
+            quality,
+            Reverse(points.ingest[row]),
+            points.file.ranks[row],
+            points.line[row],
+        )
+    });
+    let tolerance = if is_wise { SAME_FRAME } else { 0 };
+    // The kept points by band, block and time. One WISE frame is the same in any block.
+    let mut kept: BTreeMap<(u32, u32, i64), Vec<usize>> = BTreeMap::new();
+    for row in order {
+        if points.match_rank.get(row).is_some_and(|rank| rank > 1) {
+            // Another source in the same frame, further from the predicted position.
+            verdicts[row] = Verdict::Duplicate(row);
+            continue;
+        }
+        // Files of one layout differ in whether light time has been taken off, so both times are
+        // tried.
+        let distance_au = points
+            .observer_au
+            .get(row)
+            .filter(|_| is_wise && points.light_time_applied.value(row));
+        let jd = points.jd[row];
+        let times = [Some(jd), distance_au.map(|au| jd + au * LIGHT_DAYS_PER_AU)]
+            .into_iter()
+            .flatten()
+            .map(ticks);
+        let key = |time: i64| {
+            (
+                points.band[row],
+                if is_wise {
+                    NO_TEXT
+                } else {
+                    points.block_id.ranks[row]
+                },
+                time,
+            )
+        };
+        let is_copy = |other: usize| content(points, other) == content(points, row);
+        // Within one file, only an exact copy is a duplicate: its times may simply be coarse.
+        let is_same = |&other: &usize| points.origin(other) != points.origin(row) || is_copy(other);
+        let near = times.clone().flat_map(|time| {
+            kept.range(key(time.saturating_sub(tolerance))..=key(time.saturating_add(tolerance)))
+        });
+        let same: Vec<usize> = near
+            .flat_map(|entry| entry.1)
+            .copied()
+            .filter(is_same)
+            .collect();
+        match (
+            same.iter().copied().find(|&other| is_copy(other)),
+            same.first(),
+        ) {
+            (None, None) => times.for_each(|time| kept.entry(key(time)).or_default().push(row)),
+            // An exact copy changes nothing, not even which file the point is from.
+            (Some(later), _)
+                if points.ingest[later] > points.ingest[row]
+                    && matches!(verdicts[later], Verdict::Kept) =>
+            {
+                verdicts[later] = Verdict::Duplicate(row);
+                for time in times {
+                    let holders = kept.get_mut(&key(time)).into_iter().flatten();
+                    for holder in holders.filter(|holder| **holder == later) {
+                        *holder = row;
+                    }
+                }
+            }
+            (Some(other), _) | (None, Some(&other)) => verdicts[row] = Verdict::Duplicate(other),
+        }
+    }
+}
+
+/// One copy of one block.
+struct BlockCopy {
+    /// The block's distinct points, in order of time.
+    rows: Vec<usize>,
+    times: Vec<i64>,
+    /// The first ingest that brought a block with exactly this content.
+    seen: i64,
+}
+
+/// Judges points that are in blocks. A block that shares most of its times with a better one is a
+/// copy of it. Neighbouring blocks that share a few points, to tie their zero points together, both
+/// keep them.
+fn by_block(points: &KeyColumns, rows: &[usize], verdicts: &mut [Verdict]) {
+    let mut copies: BTreeMap<_, Vec<usize>> = BTreeMap::new();
+    let copy = |row: usize| {
+        (
+            points.origin(row),
+            points.block_id.ranks[row],
+            points.band[row],
+        )
+    };
+    for run in rows.chunk_by(|&a, &b| copy(a) == copy(b)) {
+        copies.entry(copy(run[0])).or_default().extend(run);
+    }
+    let mut nights: Vec<BlockCopy> = copies
+        .into_values()
+        .map(|rows| BlockCopy::new(points, rows, verdicts))
+        .collect();
+    best_first(points, &mut nights);
+
+    let mut kept: Vec<&BlockCopy> = Vec::new();
+    let mut originals = Vec::new();
+    for night in &nights {
+        let is_version_of =
+            |other: &BlockCopy| points.series(other.rows[0]) == points.series(night.rows[0]);
+        let same_id = kept
+            .iter()
+            .find(|other| !night.is_apart(other) && is_version_of(other));
+        let original = same_id.or_else(|| {
+            kept.iter()
+                .find(|other| night.overlaps(other) || night.is_shifted(other, points))
+        });
+        let original = original.map(|&original| (original, same_id.is_some()));
+        kept.extend(original.is_none().then_some(night));
+        originals.push(original);
+    }
+
+    let copies: Vec<_> = nights
+        .iter()
+        .zip(&originals)
+        .filter(|paired| paired.1.is_some())
+        .map(|paired| paired.0)
+        .collect();
+    let mut taken: HashSet<(u32, i64)> = HashSet::new();
+    for (night, original) in nights
+        .iter()
+        .zip(originals)
+        .filter(|kept_row| copies.iter().any(|copy| !copy.is_apart(kept_row.0)))
+    {
+        for (&row, &time) in night.rows.iter().zip(&night.times) {
+            let is_new = taken.insert((points.band[row], time));
+            if let Some((original, has_same_id)) = original {
+                let window = original.rows[original.times.binary_search(&time).unwrap_or(0)];
+                verdicts[row] = if is_new && !has_same_id {
+                    Verdict::Repeat(window)
+                } else {
+                    Verdict::Duplicate(window)
+                };
+            }
+        }
+    }
+}
+
+/// Sorts copies of blocks so that the preferred one comes first. `nights` must be in order of
+/// ingest. The database's id names one block, and where its content has changed, the latest version
+/// wins.
+fn best_first(points: &KeyColumns, nights: &mut [BlockCopy]) {
+    if nights.first().map(|night| night.seen) != nights.last().map(|night| night.seen) {
+        let mut first_seen = BTreeMap::new();
+        for night in &mut *nights {
+            let mut digest = DefaultHasher::new();
+            for &row in night.rows.iter() {
+                content(points, row).hash(&mut digest);
+            }
+            night.seen = *first_seen.entry(digest.finish()).or_insert(night.seen);
+        }
+    }
+    let mut latest = BTreeMap::new();
+    for night in &*nights {
+        let ingest = latest
+            .entry(points.block_id.ranks[night.rows[0]])
+            .or_insert(night.seen);
+        *ingest = night.seen.max(*ingest);
+    }
+    nights.sort_by_cached_key(|night| {
+        let first = night.rows[0];
+        let is_outdated = night.seen < latest[&points.block_id.ranks[first]];
+        let quality = (
+            is_outdated,
+            points.phase_deg.get(first).is_none(),
+            Reverse(night.rows.len()),
+        );
+        (
+            quality,
+            Reverse(night.seen),
+            points.origin(first),
+            points.line[first],
+        )
+    });
+}
+
+impl BlockCopy {
+    fn new(points: &KeyColumns, mut rows: Vec<usize>, verdicts: &mut [Verdict]) -> Self {
+        rows.dedup_by(|&mut row, &mut last| {
+            let is_same =
+                (points.jd[last], points.flux[last]) == (points.jd[row], points.flux[row]);
+            if is_same {
+                verdicts[row] = Verdict::Duplicate(last);
+            }
+            is_same
+        });
+        Self {
+            times: rows.iter().map(|&row| ticks(points.jd[row])).collect(),
+            seen: points.ingest[rows[0]],
+            rows,
+        }
+    }
+
+    fn is_apart(&self, other: &Self) -> bool {
+        self.times.last() < other.times.first() || other.times.last() < self.times.first()
+    }
+
+    fn overlaps(&self, other: &Self) -> bool {
+        !self.is_apart(other)
+            && 2 * self
+                .times
+                .iter()
+                .filter(|time| other.times.binary_search(time).is_ok())
+                .count()
+                > self.times.len()
+    }
+
+    /// Whether two blocks have the same lightcurve, to the last digit, at times that differ by a
+    /// constant. That happens when light time was subtracted from one of them.
+    fn is_shifted(&self, other: &Self, KeyColumns { jd, flux, .. }: &KeyColumns) -> bool {
+        let first = self.rows[0];
+        let other_first = other.rows[0];
+        let shift = jd[first] - jd[other_first];
+        let ratio = flux[first] / flux[other_first];
+        let follows = |(&a, &b): (&usize, &usize)| {
+            (jd[a] - jd[b] - shift).abs() < 3e-5 && (flux[a] / flux[b] / ratio - 1.0).abs() < 1.1e-3
+        };
+        // A few points, or a flat run of them, could agree by chance.
+        let varies = || {
+            self.rows
+                .iter()
+                .any(|&row| (flux[row] / flux[first] - 1.0).abs() > 5e-3)
+        };
+        let is_comparable = self.rows.len() == other.rows.len()
+            && self.rows.len() >= 5
+            && shift.abs() <= GREATEST_SHIFT_DAYS;
+        is_comparable && self.rows.iter().zip(&other.rows).all(follows) && varies()
+    }
+}

@@ -1,0 +1,30 @@
+//! The settings of an ingest.
+
+use serde::{Deserialize, Serialize};
+
+use crate::sql::settings::SqlSettings;
+use crate::surveys::plain::PlainSettings;
+
+/// All the settings of this folder.
+#[derive(Clone, Debug)]
+pub struct IngestSettings {
+    pub limits: IngestLimits,
+    pub plain: PlainSettings,
+    /// What the computed tables are made with, and where.
+    pub sql: SqlSettings,
+}
+
+/// The group `[ingest]`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct IngestLimits {
+    pub bucket_points: usize,
+    #[serde(skip_serializing)]
+    pub held_mb: usize,
+    pub max_unpacked_gb: f64,
+}
+
+impl IngestLimits {
+    pub fn max_bytes(&self) -> u64 {
+        (self.max_unpacked_gb * 1e9) as u64
+    }
+}

@@ -1,0 +1,96 @@
+//! Memberships, each once for its catalog, and the families' names.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, HashMap};
+
+use super::identity::AliasRegister;
+use crate::model::ObjectId;
+use crate::store::row::Text;
+use crate::store::tables::{FamilyEntry, Membership, Object};
+
+#[derive(Default)]
+pub struct Families {
+    /// All memberships, sorted by asteroid, family and catalog.
+    pub memberships: Vec<Membership>,
+    sizes: HashMap<i64, usize>,
+}
+
+impl Families {
+    /// `name_in_catalogs` gives the name of a family's parent body.
+    pub fn new(
+        mut entries: Vec<FamilyEntry>,
+        register: &AliasRegister,
+        name_in_catalogs: impl Fn(&ObjectId) -> Option<String>,
+        aliases: &BTreeMap<String, u32>,
+    ) -> Self {
+        let resolve = |text: &str| register.resolve(ObjectId::from_stored(text));
+        // Those that name their parent go first, so that the name is at hand when the family is
+        // first met.
+        entries.sort_by(|a, b| b.parent_name.cmp(&a.parent_name));
+        let mut names: HashMap<i64, Text> = HashMap::new();
+        let membership = |entry: FamilyEntry| {
+            let member = resolve(&entry.reported_id);
+            let parent = resolve(&entry.parent_id);
+            let family = names.entry(parent.key()).or_insert_with(|| {
+                let cataloged = name_in_catalogs(&parent);
+                let alias = aliases
+                    .iter()
+                    .find(|alias| Some(*alias.1) == parent.number())
+                    .map(|alias| alias.0.as_str());
+                cataloged
+                    .as_deref()
+                    .or(entry.parent_name.as_deref())
+                    .or(alias)
+                    .map_or_else(|| parent.to_string().into(), Text::from)
+            });
+            Membership {
+                object_key: member.key(),
+                object_id: member.to_string(),
+                family_id: parent.key(),
+                family: family.clone(),
+                catalog: entry.catalog,
+            }
+        };
+        let mut memberships: Vec<Membership> = entries.into_iter().map(membership).collect();
+        memberships.sort_unstable_by(|a, b| {
+            (a.object_key, a.family_id, &a.catalog).cmp(&(b.object_key, b.family_id, &b.catalog))
+        });
+        memberships.dedup();
+        let mut sizes = HashMap::new();
+        for same in
+            memberships.chunk_by(|a, b| (a.object_key, a.family_id) == (b.object_key, b.family_id))
+        {
+            *sizes.entry(same[0].family_id).or_default() += 1;
+        }
+        Self { memberships, sizes }
+    }
+
+    pub fn member_keys(&self) -> impl Iterator<Item = i64> {
+        self.memberships.iter().map(|member| member.object_key)
+    }
+
+    pub fn of(&self, key: i64) -> &[Membership] {
+        let from = &self.memberships[self
+            .memberships
+            .partition_point(|member| member.object_key < key)..];
+        &from[..from
+            .iter()
+            .take_while(|member| member.object_key == key)
+            .count()]
+    }
+
+    /// Sets an asteroid's list of families, and its column `family`, which is the largest of them.
+    pub fn describe(&self, memberships: &[Membership], object: &mut Object) {
+        let largest = memberships
+            .iter()
+            .min_by_key(|member| (Reverse(self.sizes.get(&member.family_id)), member.family_id));
+        let Some(largest) = largest else { return };
+        object.family_id = Some(largest.family_id);
+        object.family = Some(largest.family.clone());
+        let ids: Vec<_> = memberships
+            .chunk_by(|a, b| a.family_id == b.family_id)
+            .map(|same| same[0].family_id.to_string())
+            .collect();
+        object.family_ids = format!(",{},", ids.join(","));
+    }
+}

@@ -1,0 +1,11 @@
+//! From what each catalog says to one row for each asteroid. The result does not depend on which
+//! catalog came first.
+//!
+//! A [`MergedCatalog`](merged::MergedCatalog) gives the tables `objects` and `families`. Its
+//! [`AliasRegister`](identity::AliasRegister) says which asteroid a name or designation stands for.
+
+mod families;
+pub mod identity;
+pub mod merged;
+mod preference;
+pub mod settings;

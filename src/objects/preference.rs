@@ -1,0 +1,106 @@
+//! Which catalog is believed about what.
+
+use std::cmp::Ordering;
+
+use crate::model::ObjectId;
+use crate::model::orbit::Orbit;
+use crate::model::photometry::diameter_km;
+use crate::store::tables::{CatalogEntry, Object};
+
+/// The catalogs in the order in which they are trusted about an asteroid's identity, H and orbit.
+pub const AUTHORITY: [&str; 5] = ["mpcorb", "sbdb", "astorb", "lcdb", "neowise"];
+const DIAMETERS: [&str; 4] = ["neowise", "sbdb", "astorb", "lcdb"];
+const PERIODS: [&str; 2] = ["lcdb", "sbdb"];
+
+/// Orders entries so that the preferred one comes first: by catalog, then the later epoch, the
+/// later ingest, and the better diameter.
+pub fn preference(catalogs: &[&str], a: &CatalogEntry, b: &CatalogEntry) -> Ordering {
+    let epoch = |entry: &CatalogEntry| entry.epoch_jd.unwrap_or(0.0);
+    let doubt = |entry: &CatalogEntry| {
+        entry
+            .diameter_err_km
+            .zip(entry.diameter_km)
+            .map_or(f64::MAX, |(err, km)| err / km)
+    };
+    (rank(catalogs, a).cmp(&rank(catalogs, b)))
+        .then(epoch(b).total_cmp(&epoch(a)))
+        .then((b.ingest, b.diameter_measured).cmp(&(a.ingest, a.diameter_measured)))
+        .then(doubt(a).total_cmp(&doubt(b)))
+        .then_with(|| {
+            (&a.file, a.line, &a.name, &a.designation).cmp(&(
+                &b.file,
+                b.line,
+                &b.name,
+                &b.designation,
+            ))
+        })
+}
+
+pub fn orbit(entry: &CatalogEntry) -> Option<Orbit> {
+    let orbit = Orbit {
+        epoch_jd: entry.epoch_jd?,
+        a_au: entry.a_au?,
+        e: entry.e?,
+        i_deg: entry.i_deg?,
+        node_deg: entry.node_deg?,
+        perihelion_deg: entry.perihelion_deg?,
+        mean_anomaly_deg: entry.mean_anomaly_deg?,
+    };
+    orbit.is_ellipse().then_some(orbit)
+}
+
+/// Merges one asteroid's entries into its row of `objects`, leaving out its families.
+pub fn merged_object(id: &ObjectId, entries: &[&CatalogEntry], albedo: f64) -> Object {
+    let best = |catalogs: &[&str], has: fn(&CatalogEntry) -> bool| {
+        entries
+            .iter()
+            .copied()
+            .filter(|entry| has(entry))
+            .min_by(|a, b| preference(catalogs, a, b))
+    };
+    let h_mag = best(&AUTHORITY, |entry| entry.h_mag.is_some()).and_then(|entry| entry.h_mag);
+    let sized = best(&DIAMETERS, |entry| entry.diameter_km.is_some());
+    let orbit = best(&AUTHORITY, |entry| entry.a_au.is_some());
+    // A limit is no period.
+    let spun = best(&PERIODS, |entry| {
+        entry.period_h.is_some() && !matches!(entry.period_flag.as_deref(), Some(">" | "<"))
+    });
+    let varying = best(&PERIODS, |entry| entry.amplitude_max_mag.is_some());
+    // The flag is that of the greatest amplitude, and a limit is no amplitude either.
+    let varying =
+        varying.filter(|entry| !matches!(entry.amplitude_flag.as_deref(), Some(">" | "<")));
+    let designation = best(&AUTHORITY, |entry| entry.designation.is_some())
+        .and_then(|entry| entry.designation.clone());
+    Object {
+        object_key: id.key(),
+        object_id: id.to_string(),
+        number: id.number().map(i64::from),
+        name: best(&AUTHORITY, |entry| entry.name.is_some()).and_then(|entry| entry.name.clone()),
+        designation: designation
+            .or_else(|| (id.number().is_none() && !id.is_text()).then(|| id.to_string())),
+        h_mag,
+        diameter_km: sized
+            .and_then(|entry| entry.diameter_km)
+            .or(h_mag.map(|h_mag| diameter_km(h_mag, albedo))),
+        diameter_source: sized
+            .map(|entry| entry.catalog.clone())
+            .or_else(|| h_mag.map(|_| "h".into())),
+        diameter_measured: sized.is_some_and(|entry| entry.diameter_measured),
+        a_au: orbit.and_then(|entry| entry.a_au),
+        e: orbit.and_then(|entry| entry.e),
+        i_deg: orbit.and_then(|entry| entry.i_deg),
+        period_h: spun.and_then(|entry| entry.period_h),
+        period_quality: spun.and_then(|entry| entry.period_quality.clone()),
+        amplitude_min_mag: varying.and_then(|entry| entry.amplitude_min_mag),
+        amplitude_max_mag: varying.and_then(|entry| entry.amplitude_max_mag),
+        ..Object::default()
+    }
+}
+
+/// Returns a catalog's position in an order of preference. A catalog that is not listed comes last.
+pub fn rank(order: &[&str], entry: &CatalogEntry) -> usize {
+    order
+        .iter()
+        .position(|&catalog| catalog == &*entry.catalog)
+        .unwrap_or(order.len())
+}

@@ -1,0 +1,195 @@
+//! Makes `family = 'Eos'` match any membership, and any of the family's names, in a population's
+//! SQL.
+
+use std::cell::Cell;
+
+use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
+use datafusion::common::{Column, DFSchema, DataFusionError};
+use datafusion::logical_expr::expr_rewriter::NamePreserver;
+use datafusion::logical_expr::utils::merge_schema;
+use datafusion::logical_expr::{BinaryExpr, Expr, LogicalPlan, Operator, lit};
+
+use crate::error::{Error, Result};
+use crate::model::ObjectId;
+use crate::model::designation::folded_name;
+use crate::sql;
+use crate::sql::database::Database;
+use crate::store::row::rows;
+use crate::words::suggestion;
+
+rows! {
+    Family {
+        family_id: i64,
+        family: String,
+    }
+}
+
+pub struct FamilyNames {
+    families: Vec<Family>,
+    aliases: Vec<(String, i64)>,
+}
+
+impl FamilyNames {
+    pub fn new(database: &Database) -> Result<Self> {
+        let query =
+            sql::query("SELECT DISTINCT family_id, family FROM families ORDER BY family_id")?;
+        let aliases = database
+            .settings
+            .objects
+            .families
+            .aliases
+            .iter()
+            .map(|(name, &id)| (name.clone(), id.into()))
+            .collect();
+        Ok(Self {
+            families: sql::rows(&database.context, query)?,
+            aliases,
+        })
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.families.is_empty()
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.families
+            .iter()
+            .map(|family| family.family.as_str())
+            .chain(self.aliases.iter().map(|alias| alias.0.as_str()))
+    }
+
+    /// Returns the id and the name of a family, given its parent's number, name or designation, or
+    /// an alias.
+    pub fn find(&self, text: &str) -> Result<(i64, &str), String> {
+        let folded = folded_name(text);
+        let alias = self
+            .aliases
+            .iter()
+            .find(|alias| folded_name(&alias.0) == folded)
+            .map(|alias| alias.1);
+        let id = alias
+            .or(text.parse().ok())
+            .or(ObjectId::parse(text).map(|id| id.key()));
+        let by_id = self
+            .families
+            .iter()
+            .find(|family| Some(family.family_id) == id);
+        match by_id.or_else(|| {
+            self.families
+                .iter()
+                .find(|family| folded_name(&family.family) == folded)
+        }) {
+            Some(family) => Ok((family.family_id, &family.family)),
+            None if self.is_empty() => Err(format!(
+                "the store has no families, so no {text}. Ingest a list of family members."
+            )),
+            None if alias.is_some() => {
+                Err(format!("no catalog in the store lists members of {text}."))
+            }
+            None => Err(format!(
+                "there is no family {text}.{} `spinshape sql \"SELECT DISTINCT family_id, family FROM families\"` lists them.",
+                suggestion(text, self.names())
+            )),
+        }
+    }
+
+    /// Rewrites conditions on `family` to match any of an asteroid's families. Also returns whether
+    /// the plan still uses the single family that `objects` gives each asteroid.
+    pub fn rewrite(&self, plan: LogicalPlan) -> Result<(LogicalPlan, bool)> {
+        let uses_one_family = Cell::new(false);
+        let rewritten = plan.transform_up_with_subqueries(|node| {
+            let schema = merge_schema(&node.inputs());
+            let names = NamePreserver::new(&node);
+            let only_passes_columns_on = matches!(node, LogicalPlan::Projection(_));
+            node.map_expressions(|expression| {
+                let name = names.save(&expression);
+                let expression =
+                    expression.transform_up(|part| self.rewrite_comparison(part, &schema))?;
+                if !(only_passes_columns_on && matches!(expression.data, Expr::Column(_))) {
+                    uses_one_family
+                        .set(uses_one_family.get() || reads_one_family(&expression.data, &schema)?);
+                }
+                Ok(expression.update_data(|expression| name.restore(expression)))
+            })
+        });
+        match rewritten {
+            Ok(plan) => Ok((plan.data, uses_one_family.get())),
+            Err(DataFusionError::Plan(cause)) => Err(Error::input(cause)),
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    fn rewrite_comparison(
+        &self,
+        expression: Expr,
+        schema: &DFSchema,
+    ) -> Result<Transformed<Expr>, DataFusionError> {
+        let Some((column, values, negated)) = comparison(&expression) else {
+            return Ok(Transformed::no(expression));
+        };
+        let mut any = lit(false);
+        for value in values {
+            let (id, name) = self.find(&value).map_err(DataFusionError::Plan)?;
+            any = any.or(match list_beside(column, schema) {
+                Some(list) => Expr::Column(list).like(lit(format!("%,{id},%"))),
+                None if column.name == "family" => Expr::Column(column.clone()).eq(lit(name)),
+                None => Expr::Column(column.clone()).eq(lit(id)),
+            });
+        }
+        Ok(Transformed::yes(if negated { !any } else { any }))
+    }
+}
+
+fn family_column(expression: &Expr) -> Option<&Column> {
+    expression
+        .try_as_col()
+        .filter(|column| ["family", "family_id"].contains(&column.name.as_str()))
+}
+
+/// Returns the column `family_ids` of the same table as `column`. Only `objects` has it.
+fn list_beside(column: &Column, schema: &DFSchema) -> Option<Column> {
+    Some(Column::new(column.relation.clone(), "family_ids")).filter(|list| schema.has_column(list))
+}
+
+/// Takes apart `family = …`, `family <> …` or `family [NOT] IN (…)` into its column, its constants
+/// and its sense.
+fn comparison(expression: &Expr) -> Option<(&Column, Vec<String>, bool)> {
+    let constant = |value: &Expr| {
+        value
+            .as_literal()
+            .filter(|value| !value.is_null())
+            .map(ToString::to_string)
+    };
+    match expression {
+        Expr::BinaryExpr(BinaryExpr {
+            left,
+            op: op @ (Operator::Eq | Operator::NotEq),
+            right,
+        }) => {
+            let (column, value) = family_column(left)
+                .zip(constant(right))
+                .or(family_column(right).zip(constant(left)))?;
+            Some((column, vec![value], *op == Operator::NotEq))
+        }
+        Expr::InList(list) => Some((
+            family_column(&list.expr)?,
+            list.list.iter().map(constant).collect::<Option<_>>()?,
+            list.negated,
+        )),
+        _ => None,
+    }
+}
+
+fn reads_one_family(expression: &Expr, schema: &DFSchema) -> Result<bool, DataFusionError> {
+    let mut found = false;
+    expression.apply(|part| {
+        found |= family_column(part).is_some_and(|column| list_beside(column, schema).is_some());
+        // One family is enough to tell whether there is any.
+        Ok(if matches!(part, Expr::IsNull(_) | Expr::IsNotNull(_)) {
+            TreeNodeRecursion::Jump
+        } else {
+            TreeNodeRecursion::Continue
+        })
+    })?;
+    Ok(found)
+}

@@ -1,0 +1,179 @@
+//! What populations need to know about every asteroid.
+
+use std::collections::HashMap;
+use std::sync::OnceLock;
+
+use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch};
+use datafusion::arrow::datatypes::{Float64Type, Int64Type};
+
+use crate::error::{ErrorKind, Result};
+use crate::model::designation::folded_name;
+use crate::model::{Amplitude, ObjectId};
+use crate::sql::database::Database;
+use crate::store::Table;
+use crate::store::row::{Row, Text, conformed, rows};
+
+rows! {
+    ObjectSummary {
+        object_key: i64,
+        diameter_measured: bool,
+        a_au: Option<f64>,
+        e: Option<f64>,
+        i_deg: Option<f64>,
+        period_h: Option<f64>,
+        period_quality: Option<Text>,
+        amplitude_min_mag: Option<f64>,
+        amplitude_max_mag: Option<f64>,
+    }
+
+    Spellings {
+        object_key: i64,
+        name: Option<String>,
+        designation: Option<String>,
+    }
+}
+
+/// The catalog data of all asteroids. Most are in no population, so they stay in Arrow columns
+/// until they are asked for.
+pub struct Members {
+    batches: Vec<RecordBatch>,
+    /// The first key of each batch. The batches are in order of key.
+    firsts: Vec<i64>,
+    /// The keys by folded name and by designation. They are read only when a query returns an id
+    /// that is not an `object_id`.
+    spellings: OnceLock<HashMap<String, i64>>,
+}
+
+fn keys(batch: &RecordBatch) -> &[i64] {
+    batch.column(0).as_primitive::<Int64Type>().values()
+}
+
+impl Members {
+    pub fn new(database: &Database) -> Result<Self> {
+        let conform = |batch: &RecordBatch| conformed(batch, &ObjectSummary::schema());
+        let batches = database.columns(Table::Objects, &ObjectSummary::schema())?;
+        let batches: Vec<_> = batches
+            .iter()
+            .filter(|batch| batch.num_rows() > 0)
+            .map(conform)
+            .collect::<Result<_>>()?;
+        if !batches.iter().flat_map(keys).is_sorted() {
+            return Err(ErrorKind::DamagedStore
+                .because("the table objects is out of order. Run `spinshape verify`."));
+        }
+        Ok(Self {
+            firsts: batches.iter().map(|batch| keys(batch)[0]).collect(),
+            batches,
+            spellings: OnceLock::new(),
+        })
+    }
+
+    fn place(&self, key: i64) -> Option<(&RecordBatch, usize)> {
+        let batch = &self.batches[self
+            .firsts
+            .partition_point(|&first| first <= key)
+            .checked_sub(1)?];
+        // Numbered asteroids mostly follow each other without a gap.
+        let guess = usize::try_from(key - keys(batch)[0])
+            .ok()
+            .filter(|&row| keys(batch).get(row) == Some(&key));
+        Some((
+            batch,
+            guess.or_else(|| keys(batch).binary_search(&key).ok())?,
+        ))
+    }
+
+    pub fn get(&self, key: i64) -> Option<ObjectSummary> {
+        let (batch, row) = self.place(key)?;
+        let [
+            _,
+            measured,
+            a_au,
+            e,
+            i_deg,
+            period_h,
+            quality,
+            least,
+            greatest,
+        ] = batch.columns()
+        else {
+            return None;
+        };
+        let number = |array: &ArrayRef| {
+            array
+                .is_valid(row)
+                .then(|| array.as_primitive::<Float64Type>().value(row))
+        };
+        Some(ObjectSummary {
+            object_key: key,
+            diameter_measured: measured.as_boolean().value(row),
+            a_au: number(a_au),
+            e: number(e),
+            i_deg: number(i_deg),
+            period_h: number(period_h),
+            period_quality: quality
+                .is_valid(row)
+                .then(|| quality.as_string::<i32>().value(row).into()),
+            amplitude_min_mag: number(least),
+            amplitude_max_mag: number(greatest),
+        })
+    }
+
+    pub fn period_h(&self, key: i64) -> Option<f64> {
+        self.get(key)?.period_h
+    }
+
+    /// Returns the catalog's period, unless LCDB gives it a quality below 2. Such a period may be
+    /// wholly wrong.
+    pub fn reliable_period_h(&self, key: i64) -> Option<f64> {
+        let is_doubtful = self
+            .get(key)?
+            .period_quality
+            .as_ref()
+            .is_some_and(|quality| quality.starts_with(['0', '1']));
+        self.period_h(key)
+            .filter(|&period_h| period_h > 0.0 && !is_doubtful)
+    }
+
+    /// Returns LCDB's greatest amplitude, and its least if it has one, as ratios.
+    pub fn catalog_amplitudes(&self, key: i64) -> Vec<f64> {
+        let magnitudes = self
+            .get(key)
+            .into_iter()
+            .flat_map(|member| [member.amplitude_max_mag, member.amplitude_min_mag]);
+        magnitudes
+            .flatten()
+            .filter_map(Amplitude::from_magnitudes)
+            .map(Amplitude::ratio)
+            .collect()
+    }
+
+    /// Returns the key of the asteroid that `text` stands for, in any spelling.
+    pub fn identify(&self, text: &str, database: &Database) -> Result<Option<i64>> {
+        let known = |id: &ObjectId| Some(id.key()).filter(|&key| self.place(key).is_some());
+        if let Some(key) = known(&ObjectId::from_stored(text)) {
+            return Ok(Some(key));
+        }
+        let Some(id) = ObjectId::parse(text) else {
+            return Ok(None);
+        };
+        if id.number().is_some() || known(&id).is_some() {
+            return Ok(known(&id));
+        }
+        if self.spellings.get().is_none() {
+            let pairs = |row: Spellings| {
+                [row.name.as_deref().map(folded_name), row.designation]
+                    .map(|text| Some((text?, row.object_key)))
+            };
+            let rows: Vec<Spellings> = database.rows(Table::Objects)?;
+            self.spellings
+                .get_or_init(|| rows.into_iter().flat_map(pairs).flatten().collect());
+        }
+        let text = id.to_string();
+        Ok(self
+            .spellings
+            .get()
+            .and_then(|keys| keys.get(&text).or_else(|| keys.get(&folded_name(&text))))
+            .copied())
+    }
+}

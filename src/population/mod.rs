@@ -1,0 +1,20 @@
+//! From a population's definition to its sample.
+//!
+//! A [`CatalogIndex`](index::CatalogIndex) holds what every population needs from one version of
+//! the store. [`select`] runs a [`Definition`](definitions::Definition)'s SQL. A
+//! [`Sample`](sample::Sample) then follows the chosen asteroids through each cut, down to their
+//! windows and amplitudes. [`assumptions`] warns where the methods do not suit them.
+
+pub mod assumptions;
+pub mod definitions;
+mod family;
+pub mod index;
+pub mod lightcurves;
+mod members;
+pub mod names;
+pub mod observable;
+pub mod photometry;
+pub mod sample;
+pub mod select;
+pub mod settings;
+pub mod warning;

@@ -1,0 +1,451 @@
+//! Runs a population's SQL.
+//!
+//! A condition is split at its ANDs into what it asks of asteroids, of sources and bands, and of
+//! single windows, so that the sample's losses can be told apart.
+
+use std::collections::{BTreeMap, HashSet};
+
+use datafusion::arrow::array::{AsArray, RecordBatch};
+use datafusion::arrow::datatypes::DataType;
+use datafusion::common::JoinType;
+use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
+use datafusion::logical_expr::expr_rewriter::unnormalize_col;
+use datafusion::logical_expr::utils::{conjunction, split_conjunction};
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, cast, col, lit};
+use datafusion::sql::sqlparser::ast::Query;
+use rayon::prelude::*;
+
+use super::definitions::{Definition, DefinitionKind};
+use super::index::CatalogIndex;
+use super::warning::Warning;
+use crate::error::{Error, Result};
+use crate::logging::stage;
+use crate::runtime::wait;
+use crate::sql;
+use crate::store::Table;
+use crate::store::row::{Row, Text, rows};
+use crate::store::tables::{Key, Window};
+
+const POPULATION_WINDOWS_SQL: &str = include_str!("../../queries/population_windows.sql");
+
+rows! {
+    Channel {
+        source: Text,
+        band: Text,
+    }
+
+    QueryRow {
+        object_id: Option<String>,
+        population: Option<Text>,
+        source: Option<Text>,
+        band: Option<Text>,
+    }
+}
+
+type WindowId = (i64, Text, Text, Option<Text>, u64);
+
+fn window_id(window: &Window) -> WindowId {
+    (
+        window.object_key,
+        window.source.clone(),
+        window.band.clone(),
+        window.block_id.clone(),
+        window.jd_start.to_bits(),
+    )
+}
+
+#[derive(Clone, Default)]
+pub struct Selection {
+    /// The asteroids' distinct keys, in ascending order.
+    pub asteroids: Vec<i64>,
+    /// Whether the SQL has a condition on the source. If so, the default choice of sources does not
+    /// apply.
+    pub chooses_source: bool,
+    /// Whether the SQL has a condition on the band, which likewise replaces the default.
+    pub chooses_band: bool,
+    channels: Option<Vec<Channel>>,
+    /// The source and the band that a query returned with each asteroid. `None` stands for any.
+    returned: HashSet<(i64, Option<Text>, Option<Text>)>,
+    windows: Option<HashSet<WindowId>>,
+    pub warnings: Vec<Warning>,
+}
+
+impl Selection {
+    pub fn allows(&self, key: i64, source: &Text, band: &Text) -> bool {
+        let is_returned = || {
+            let either = |text: &Text| [None, Some(text.clone())];
+            either(source).into_iter().any(|source| {
+                either(band)
+                    .into_iter()
+                    .any(|band| self.returned.contains(&(key, source.clone(), band)))
+            })
+        };
+        self.channels.as_ref().is_none_or(|all| {
+            all.iter()
+                .any(|channel| (&channel.source, &channel.band) == (source, band))
+        }) && (self.returned.is_empty() || is_returned())
+    }
+
+    pub fn has_condition_on_windows(&self) -> bool {
+        self.windows.is_some()
+    }
+
+    /// Returns the asteroids, without those that a condition on windows leaves with no window.
+    pub fn asteroids_left(&self) -> Vec<i64> {
+        let left: Option<HashSet<i64>> = self
+            .windows
+            .as_ref()
+            .map(|windows| windows.iter().map(|id| id.0).collect());
+        self.asteroids
+            .iter()
+            .copied()
+            .filter(|key| left.as_ref().is_none_or(|left| left.contains(key)))
+            .collect()
+    }
+
+    pub fn allows_window(&self, window: &Window) -> bool {
+        self.windows
+            .as_ref()
+            .is_none_or(|windows| windows.contains(&window_id(window)))
+    }
+}
+
+/// One population of a definition, with its asteroids or the reason why its SQL could not be run.
+#[derive(Clone)]
+pub struct SelectedPopulation {
+    pub name: String,
+    /// The SQL condition or query.
+    pub definition: String,
+    pub selection: Result<Selection>,
+}
+
+/// Selects every population of some definitions, in their order. One that fails does not stop the
+/// others.
+pub fn select_all(index: &CatalogIndex, definitions: &[Definition]) -> Vec<SelectedPopulation> {
+    let _stage = stage("selecting asteroids");
+    definitions
+        .par_iter()
+        .with_max_len(1)
+        .flat_map_iter(|definition| select(index, definition, None))
+        .collect()
+}
+
+/// Selects each population of one definition, or `only` the one of that name.
+pub fn select(
+    index: &CatalogIndex,
+    definition: &Definition,
+    only: Option<&str>,
+) -> Vec<SelectedPopulation> {
+    let named = |name: String, selection| SelectedPopulation {
+        name,
+        definition: definition.text.clone(),
+        selection,
+    };
+    match run(index, definition, only) {
+        Ok(found) => found
+            .into_iter()
+            .map(|(name, selection)| named(name, Ok(selection)))
+            .collect(),
+        Err(error) => vec![named(definition.name.clone(), Err(error))],
+    }
+}
+
+fn run(
+    index: &CatalogIndex,
+    definition: &Definition,
+    only: Option<&str>,
+) -> Result<Vec<(String, Selection)>> {
+    match definition.kind {
+        DefinitionKind::Condition => Ok(vec![(
+            definition.name.clone(),
+            by_condition(index, &definition.text)?,
+        )]),
+        DefinitionKind::Query | DefinitionKind::Shipped => by_query(index, definition, only),
+    }
+}
+
+/// Returns the names in a definition's own column `population`, in order, or `None` if it has no
+/// such column.
+pub fn own_names(index: &CatalogIndex, definition: &Definition) -> Result<Option<Vec<String>>> {
+    let plan = (definition.kind != DefinitionKind::Condition)
+        .then(|| planned(index, sql::query(&definition.text)?))
+        .transpose()?;
+    let Some((plan, _)) = plan.filter(|planned| {
+        planned
+            .0
+            .schema()
+            .has_column_with_unqualified_name("population")
+    }) else {
+        return Ok(None);
+    };
+    let plan = if definition.kind == DefinitionKind::Shipped {
+        without_catalogs(plan)?
+    } else {
+        plan
+    };
+    let plan = LogicalPlanBuilder::from(plan)
+        .project([population()])?
+        .build()?;
+    let mut names = Vec::new();
+    let mut seen = HashSet::new();
+    for batch in sql::stream(&index.database.context, plan)?.1 {
+        for name in batch?.column(0).as_string::<i32>().iter().flatten() {
+            if !seen.contains(name) {
+                seen.insert(name.to_owned());
+                names.push(name.to_owned());
+            }
+        }
+    }
+    Ok(Some(names))
+}
+
+/// Replaces the catalogs in a plan with empty tables. The shipped queries name their bins and
+/// families even when those are empty, so their names can be had without reading a catalog.
+fn without_catalogs(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let emptied = |node: LogicalPlan| {
+        let is_catalog = |name: &str| {
+            [Table::Objects, Table::Families]
+                .iter()
+                .any(|table| table.name() == name)
+        };
+        Ok(match &node {
+            LogicalPlan::TableScan(scan) if is_catalog(scan.table_name.table()) => {
+                Transformed::yes(LogicalPlanBuilder::from(node).filter(lit(false))?.build()?)
+            }
+            _ => Transformed::no(node),
+        })
+    };
+    Ok(plan.transform_up(emptied)?.data)
+}
+
+fn population() -> Expr {
+    cast(col("population"), DataType::Utf8)
+}
+
+/// Returns the ids of the asteroids that a condition on `objects` selects.
+pub fn object_ids(index: &CatalogIndex, condition: &str) -> Result<Vec<String>> {
+    let (plan, _) = planned(
+        index,
+        sql::filtered(
+            sql::query("SELECT object_id FROM objects ORDER BY object_key")?,
+            "objects",
+            condition,
+        )?,
+    )?;
+    let rows = QueryRow::from_batches(&sql::batches(&index.database.context, plan)?)?;
+    Ok(rows.into_iter().filter_map(|row| row.object_id).collect())
+}
+
+fn by_condition(index: &CatalogIndex, condition: &str) -> Result<Selection> {
+    let (plan, mut selection) = planned(
+        index,
+        sql::filtered(sql::query(POPULATION_WINDOWS_SQL)?, "windows", condition)?,
+    )?;
+    let objects = Table::Objects.schema();
+    let (of_asteroids, rest): (Vec<_>, Vec<_>) = conditions(&plan)?
+        .into_iter()
+        .partition(|part| reads_only(part, |column| objects.index_of(column).is_ok()));
+    selection.asteroids = matching::<Key>(index, Table::Objects, of_asteroids)?
+        .iter()
+        .map(|key| key.object_key)
+        .collect();
+    selection.asteroids.sort_unstable();
+    if !choose_channels(index, rest, &mut selection)?.is_empty() {
+        let windows = Window::from_batches(&sql::batches(&index.database.context, plan)?)?;
+        selection.windows = Some(windows.iter().map(window_id).collect());
+    }
+    Ok(selection)
+}
+
+fn by_query(
+    index: &CatalogIndex,
+    definition: &Definition,
+    only: Option<&str>,
+) -> Result<Vec<(String, Selection)>> {
+    let (plan, mut template) = planned(index, sql::query(&definition.text)?)?;
+    let returns = |name| plan.schema().has_column_with_unqualified_name(name);
+    if !returns("object_id") {
+        return Err(Error::input(
+            "a population's query must return a column object_id",
+        ));
+    }
+    let names_its_own = returns("population");
+    let returns_channel = returns("source") || returns("band");
+    template.chooses_source = returns("source");
+    template.chooses_band = returns("band");
+    let mixed = choose_channels(index, conditions(&plan)?, &mut template)?;
+    if !returns_channel
+        && mixed
+            .iter()
+            .any(|part| !reads_only(part, |column| !is_channel(column)))
+    {
+        return Err(Error::input(
+            "the query's condition on source or band is tied to other columns: return source and band beside object_id",
+        ));
+    }
+    let windows = Table::Windows.schema();
+    let is_of_windows = |column: &str| {
+        windows.index_of(column).is_ok() && !column.starts_with("object_") && !is_channel(column)
+    };
+    if mixed
+        .iter()
+        .any(|part| !reads_only(part, |column| !is_of_windows(column)))
+    {
+        template.warnings.push(Warning::query_selects_asteroids());
+    }
+
+    let plan = match only {
+        Some(name) => LogicalPlanBuilder::from(plan)
+            .filter(population().eq(lit(name)))?
+            .build()?,
+        None => plan,
+    };
+    let mut found: Vec<(String, Selection, Vec<String>)> = Vec::new();
+    let mut positions: BTreeMap<Option<Text>, usize> = BTreeMap::new();
+    for batch in sql::stream(&index.database.context, plan)?.1 {
+        for row in QueryRow::from_batch(&batch?)?
+            .into_iter()
+            .filter(|row| row.population.is_some() || !names_its_own)
+        {
+            let at = *positions.entry(row.population.clone()).or_insert_with(|| {
+                found.push((
+                    row.population
+                        .as_deref()
+                        .unwrap_or(&definition.name)
+                        .to_owned(),
+                    template.clone(),
+                    Vec::new(),
+                ));
+                found.len() - 1
+            });
+            let (Some(id), (_, selection, unknown)) = (row.object_id, &mut found[at]) else {
+                continue;
+            };
+            match index.members.identify(&id, &index.database)? {
+                Some(key) => {
+                    selection.asteroids.push(key);
+                    selection
+                        .returned
+                        .extend(returns_channel.then_some((key, row.source, row.band)));
+                }
+                None => unknown.push(id),
+            }
+        }
+    }
+    if found.is_empty() && definition.kind == DefinitionKind::Query {
+        found.push((definition.name.clone(), template, Vec::new()));
+    }
+    let finish = |(name, mut selection, unknown): (String, Selection, Vec<String>)| {
+        selection.asteroids.sort_unstable();
+        selection.asteroids.dedup();
+        selection.warnings.extend(Warning::unknown_ids(&unknown));
+        (name, selection)
+    };
+    Ok(found.into_iter().map(finish).collect())
+}
+
+fn planned(index: &CatalogIndex, query: Box<Query>) -> Result<(LogicalPlan, Selection)> {
+    let (plan, uses_one_family) = index
+        .families
+        .rewrite(sql::plan(&index.database.context, sql::statement(query))?)?;
+    Ok((
+        plan,
+        Selection {
+            warnings: uses_one_family
+                .then(Warning::one_family)
+                .into_iter()
+                .collect(),
+            ..Selection::default()
+        },
+    ))
+}
+
+/// Returns the conditions that every row of the result has met. Conditions under a union, or on the
+/// optional side of a join, are left out.
+fn conditions(plan: &LogicalPlan) -> Result<Vec<Expr>> {
+    let mut found = Vec::new();
+    plan.apply(|node| {
+        let condition = match node {
+            LogicalPlan::Filter(filter) => Some(&filter.predicate),
+            LogicalPlan::Join(join) if join.join_type == JoinType::Inner => join.filter.as_ref(),
+            LogicalPlan::Join(_) | LogicalPlan::Union(_) => return Ok(TreeNodeRecursion::Jump),
+            _ => None,
+        };
+        found.extend(condition.into_iter().flat_map(split_conjunction).cloned());
+        Ok(TreeNodeRecursion::Continue)
+    })?;
+    Ok(found)
+}
+
+fn is_channel(column: &str) -> bool {
+    column == "source" || column == "band"
+}
+
+fn reads_only(condition: &Expr, allowed: impl Fn(&str) -> bool) -> bool {
+    let is_correlated = |part: &Expr| {
+        Ok(match part {
+            Expr::Exists(exists) => !exists.subquery.outer_ref_columns.is_empty(),
+            Expr::InSubquery(inner) => !inner.subquery.outer_ref_columns.is_empty(),
+            Expr::ScalarSubquery(subquery) => !subquery.outer_ref_columns.is_empty(),
+            _ => false,
+        })
+    };
+    condition
+        .column_refs()
+        .iter()
+        .all(|column| allowed(&column.name))
+        && !condition.exists(is_correlated).unwrap_or(true)
+}
+
+/// Applies to the selection the conditions that involve only the source and the band, and returns
+/// the others.
+fn choose_channels(
+    index: &CatalogIndex,
+    conditions: Vec<Expr>,
+    selection: &mut Selection,
+) -> Result<Vec<Expr>> {
+    let mentions = |name: &str| {
+        conditions
+            .iter()
+            .any(|part| part.column_refs().iter().any(|column| column.name == name))
+    };
+    selection.chooses_source |= mentions("source");
+    selection.chooses_band |= mentions("band");
+    let (of_channels, rest): (Vec<_>, Vec<_>) = conditions
+        .into_iter()
+        .partition(|part| reads_only(part, is_channel));
+    if !of_channels.is_empty() {
+        selection.channels = Some(matching(index, Table::Cuts, of_channels)?);
+    }
+    Ok(rest)
+}
+
+/// Returns the distinct values of `R`'s columns, over the rows of a table that meet all the
+/// conditions.
+fn matching<R: Row>(index: &CatalogIndex, table: Table, conditions: Vec<Expr>) -> Result<Vec<R>> {
+    let schema = R::schema();
+    let columns: Vec<&str> = schema
+        .fields()
+        .iter()
+        .map(|field| field.name().as_str())
+        .collect();
+    let condition = conjunction(conditions.into_iter().map(unnormalize_col)).unwrap_or(lit(true));
+    let batches: Vec<RecordBatch> = wait(async {
+        let rows = index
+            .database
+            .context
+            .table(table.name())
+            .await?
+            .filter(condition)?;
+        let rows = rows.select_columns(&columns)?;
+        // An asteroid has just one row of `objects`.
+        if table == Table::Objects {
+            rows
+        } else {
+            rows.distinct()?
+        }
+        .collect()
+        .await
+    })?;
+    R::from_batches(&batches)
+}

@@ -1,0 +1,70 @@
+//! A reason not to take a result at face value.
+
+use serde::Serialize;
+
+use crate::words::counted;
+
+/// A reason not to take a result at face value.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Warning {
+    /// A code for programs to match on. It never changes between releases.
+    pub code: &'static str,
+    /// A summary in a few words, for a figure's caption.
+    pub summary: String,
+    /// The summary, and what follows from it.
+    pub message: String,
+}
+
+impl Warning {
+    pub(crate) fn new(code: &'static str, summary: impl Into<String>, consequence: &str) -> Self {
+        let summary = summary.into();
+        Self {
+            code,
+            message: format!("{summary}: {consequence}"),
+            summary,
+        }
+    }
+
+    pub(crate) fn of_lost_asteroids(seen: usize, simulated: u64) -> Option<Self> {
+        let summary = format!("only {seen} of {simulated} simulated asteroids have a window");
+        (10 * (seen as u64) < 9 * simulated)
+            .then(|| Self::new("few_windows", summary, "the cuts took the other points."))
+    }
+
+    pub(crate) fn second_peak() -> Self {
+        let consequence = "the deconvolution damps all but the highest, so its picture misleads.";
+        Self::new(
+            "two_peaks",
+            "the solution has more than one peak",
+            consequence,
+        )
+    }
+
+    pub(crate) fn one_family() -> Self {
+        let advice = "objects gives an asteroid only its largest family. Use family = '…', IN (…), or the table families.";
+        Self::new(
+            "one_family",
+            "members of several families may be missing",
+            advice,
+        )
+    }
+
+    pub(crate) fn query_selects_asteroids() -> Self {
+        let advice = "all windows of the asteroids that it returns are used. To choose windows, use --where.";
+        Self::new(
+            "query_selects_asteroids",
+            "a query chooses asteroids, not windows",
+            advice,
+        )
+    }
+
+    pub(crate) fn unknown_ids(ids: &[String]) -> Option<Self> {
+        let consequence = format!("left out, starting with {}.", ids.first()?);
+        Some(Self::new(
+            "unknown_ids",
+            format!("{} of no asteroid in the store", counted(ids.len(), "id")),
+            &consequence,
+        ))
+    }
+}

@@ -1,0 +1,288 @@
+//! Where a reader puts what it finds. Every record of a file ends as a row, a reject or a count.
+
+use std::collections::{BTreeMap, HashMap};
+
+use datafusion::arrow::array::RecordBatch;
+
+use super::error::ReadError;
+use super::file_names::id_in_name;
+use super::pending::PendingObservations;
+use crate::model::ObjectId;
+use crate::model::designation::Label;
+use crate::store::Table;
+use crate::store::row::{BATCH_ROWS, Row, Text};
+use crate::store::tables::{
+    Block, CatalogEntry, FamilyEntry, Observation, Reject, ShapeModel, Target, UNCOMMITTED,
+};
+
+/// A file's rejects are listed up to this number. The rest are counted in one row.
+const MAX_LISTED_REJECTS: usize = 10_000;
+
+/// Receives a file's batches as they fill. Batches of observations have run-length columns, and
+/// lack columns that are all null.
+pub trait Destination {
+    fn accept(&mut self, table: Table, batch: RecordBatch);
+}
+
+#[derive(Default)]
+pub struct FileTally {
+    pub format: Option<&'static str>,
+    pub points: i64,
+    /// The number of rows of WISE tables, whether they were kept or not.
+    pub frames: u64,
+    /// The number of catalog rows and shapes.
+    pub entries: i64,
+    pub rejects: Vec<Reject>,
+    /// The number of valid records that hold nothing to store, by reason.
+    pub passed_over: BTreeMap<&'static str, i64>,
+}
+
+impl FileTally {
+    /// Returns the number of points and catalog rows together.
+    pub fn records(&self) -> i64 {
+        self.points + self.entries
+    }
+}
+
+pub struct Sink<'a> {
+    file: Text,
+    destination: &'a mut dyn Destination,
+    tally: FileTally,
+    observations: PendingObservations,
+    blocks: Vec<Block>,
+    entries: Vec<CatalogEntry>,
+    members: Vec<FamilyEntry>,
+    labels: BTreeMap<Label, Text>,
+    /// Each id that has records, and whether any of them lacks a phase angle.
+    observed: HashMap<Text, bool>,
+}
+
+impl<'a> Sink<'a> {
+    pub fn new(file: &str, destination: &'a mut dyn Destination) -> Self {
+        Self {
+            file: file.into(),
+            destination,
+            tally: FileTally::default(),
+            observations: PendingObservations::default(),
+            blocks: Vec::new(),
+            entries: Vec::new(),
+            members: Vec::new(),
+            labels: BTreeMap::new(),
+            observed: HashMap::new(),
+        }
+    }
+
+    pub fn file(&self) -> &str {
+        &self.file
+    }
+
+    pub fn recognise(&mut self, format: &'static str) {
+        self.tally.format = Some(format);
+    }
+
+    /// Returns the `reported_id` for photometry with this label.
+    pub fn target(&mut self, label: Label) -> Result<Text, String> {
+        if let Some(id) = self.labels.get(&label) {
+            return Ok(id.clone());
+        }
+        let id = Text::from(label.id().ok_or("no asteroid is named")?.to_string());
+        self.labels.insert(label, id.clone());
+        Ok(id)
+    }
+
+    /// Returns the `reported_id` for formats that name their asteroid only in the file's name.
+    pub fn target_in_name(&mut self) -> Result<Text, ReadError> {
+        let id = id_in_name(&self.file)
+            .as_ref()
+            .map_or_else(String::new, ObjectId::to_string);
+        let advice = |_| {
+            ReadError::Failed(
+                "only its name can say which asteroid this is: call it like 433.obs".into(),
+            )
+        };
+        self.target(Label::parse(&id)).map_err(advice)
+    }
+
+    pub fn observation(&mut self, line: i64, mut point: Observation) {
+        let is_alike = |last: &Observation| {
+            (&last.reported_id, last.phase_deg.is_none())
+                == (&point.reported_id, point.phase_deg.is_none())
+        };
+        if !self.observations.last().is_some_and(is_alike) {
+            self.saw(&point.reported_id, point.phase_deg.is_none());
+        }
+        point.ingest = UNCOMMITTED;
+        self.observations.push(line, point);
+        self.count_point();
+    }
+
+    /// Adds a point that differs from the last one only in time and brightness. This is much
+    /// quicker than adding a whole observation.
+    pub fn further_observation(&mut self, line: i64, point: &Observation) {
+        if self.observations.last().is_none() {
+            return self.observation(line, point.clone());
+        }
+        self.observations.push_alike(line, point);
+        self.count_point();
+    }
+
+    fn count_point(&mut self) {
+        self.tally.points += 1;
+        if self.observations.len() == BATCH_ROWS {
+            self.flush_observations();
+        }
+    }
+
+    fn flush_observations(&mut self) {
+        if self.observations.last().is_some() {
+            self.destination
+                .accept(Table::Observations, self.observations.take(&self.file));
+        }
+    }
+
+    pub fn block(&mut self, line: i64, block: Block) {
+        self.saw(&block.reported_id, false);
+        push(
+            self.destination,
+            Table::Blocks,
+            &mut self.blocks,
+            Block {
+                file: self.file.clone(),
+                line,
+                ingest: UNCOMMITTED,
+                ..block
+            },
+        );
+    }
+
+    pub fn entry(&mut self, line: i64, label: Label, entry: CatalogEntry) -> Result<(), String> {
+        if label == Label::default() {
+            return Err("no asteroid is named".into());
+        }
+        let number = label.number.map(i64::from);
+        let name = label.name;
+        let designation = label.designation;
+        let entry = CatalogEntry {
+            number,
+            name,
+            designation,
+            file: self.file.clone(),
+            line,
+            ingest: UNCOMMITTED,
+            ..entry
+        };
+        self.tally.entries += 1;
+        push(
+            self.destination,
+            Table::CatalogEntries,
+            &mut self.entries,
+            entry,
+        );
+        Ok(())
+    }
+
+    pub fn member(&mut self, line: i64, member: FamilyEntry) {
+        self.tally.entries += 1;
+        push(
+            self.destination,
+            Table::FamilyEntries,
+            &mut self.members,
+            FamilyEntry {
+                file: self.file.clone(),
+                line,
+                ingest: UNCOMMITTED,
+                ..member
+            },
+        );
+    }
+
+    pub fn shape(&mut self, shape: ShapeModel) {
+        self.tally.entries += 1;
+        let shape = ShapeModel {
+            file: self.file.clone(),
+            ingest: UNCOMMITTED,
+            ..shape
+        };
+        flush(self.destination, Table::Shapes, &mut vec![shape]);
+    }
+
+    /// Rejects the record on `line` if reading it gave an error.
+    pub fn reject_if_failed(&mut self, line: i64, outcome: Result<(), String>) {
+        if let Err(reason) = outcome {
+            self.reject(Some(line), reason, 1);
+        }
+    }
+
+    pub fn reject(&mut self, line: Option<i64>, reason: String, records: i64) {
+        let rejects = &mut self.tally.rejects;
+        if let Some(rest) = rejects
+            .get_mut(MAX_LISTED_REJECTS)
+            .filter(|_| line.is_some())
+        {
+            rest.reason = "further records from this line on, too many to list".into();
+            rest.records += records;
+        } else {
+            rejects.push(Reject {
+                file: self.file.clone(),
+                line,
+                reason,
+                records,
+                ingest: UNCOMMITTED,
+            });
+        }
+    }
+
+    pub fn count_frame(&mut self) {
+        self.tally.frames += 1;
+    }
+
+    pub fn pass_over(&mut self, cause: &'static str) {
+        *self.tally.passed_over.entry(cause).or_default() += 1;
+    }
+
+    pub fn finish(mut self) -> FileTally {
+        self.flush_observations();
+        let target = |(label, reported_id): (Label, Text)| {
+            let lacks_phase = *self.observed.get(&reported_id)?;
+            let number = label.number.map(i64::from);
+            let name = label.name;
+            let designation = label.designation;
+            Some(Target {
+                reported_id,
+                number,
+                name,
+                designation,
+                lacks_phase,
+                file: self.file.clone(),
+                ingest: UNCOMMITTED,
+            })
+        };
+        let mut targets = self.labels.into_iter().filter_map(target).collect();
+        flush(self.destination, Table::Blocks, &mut self.blocks);
+        flush(self.destination, Table::CatalogEntries, &mut self.entries);
+        flush(self.destination, Table::FamilyEntries, &mut self.members);
+        flush::<Target>(self.destination, Table::Targets, &mut targets);
+        self.tally
+    }
+
+    fn saw(&mut self, id: &Text, lacks_phase: bool) {
+        match self.observed.get_mut(id) {
+            Some(lacks) => *lacks |= lacks_phase,
+            None => drop(self.observed.insert(id.clone(), lacks_phase)),
+        }
+    }
+}
+
+fn push<R: Row>(destination: &mut dyn Destination, table: Table, rows: &mut Vec<R>, row: R) {
+    rows.push(row);
+    if rows.len() == BATCH_ROWS {
+        flush(destination, table, rows);
+    }
+}
+
+fn flush<R: Row>(destination: &mut dyn Destination, table: Table, rows: &mut Vec<R>) {
+    if !rows.is_empty() {
+        destination.accept(table, R::to_batch(rows));
+        rows.clear();
+    }
+}

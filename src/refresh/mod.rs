@@ -1,0 +1,14 @@
+//! What is new in the archives, into the store, in one commit.
+//!
+//! A [`Source`](sources::Source) is a set of downloads: files, slices of a table, or one asteroid's
+//! reply. `fetcher` brings and reads those that changed, and [`commit`] decides what may be stored.
+//! A download replaces all that its last version gave, so the tables never depend on the order of
+//! the nights.
+
+pub mod check;
+pub mod commit;
+mod fetcher;
+pub mod health;
+pub mod report;
+pub mod settings;
+pub mod sources;

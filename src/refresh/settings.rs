@@ -1,0 +1,37 @@
+//! The settings of a refresh.
+
+use std::collections::BTreeMap;
+
+use serde::Deserialize;
+
+use crate::fetch::settings::NetworkSettings;
+use crate::ingest::settings::IngestSettings;
+
+/// All the settings of this folder.
+#[derive(Clone, Debug)]
+pub struct RefreshSettings {
+    pub refresh: RefreshPolicy,
+    pub archives: Archives,
+    pub network: NetworkSettings,
+    pub ingest: IngestSettings,
+}
+
+/// The group `[refresh]`.
+#[derive(Clone, Debug, Deserialize)]
+pub struct RefreshPolicy {
+    pub sources: Vec<String>,
+    pub max_removed_share: f64,
+    pub cache: String,
+    pub slice_days: u32,
+    pub max_gator_asteroids: usize,
+}
+
+/// The group `[archives]`.
+#[derive(Clone, Debug, Deserialize)]
+pub struct Archives {
+    pub tap: String,
+    pub gator: String,
+    pub gator_catalogs: Vec<String>,
+    pub files: BTreeMap<String, Vec<String>>,
+    pub tables: BTreeMap<String, Vec<String>>,
+}

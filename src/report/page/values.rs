@@ -1,0 +1,35 @@
+//! Settings and means as the page shows them.
+
+use std::collections::BTreeMap;
+
+use serde_json::Value;
+
+use crate::report::figure_data::mean_of;
+use crate::report::wording::described_mean;
+use crate::solver::Axis;
+use crate::store::tables::Population;
+
+/// Flattens the settings into a map from dotted key to value.
+pub fn flattened(settings: &Value) -> BTreeMap<String, String> {
+    let leaves = |(key, value): (&String, &Value)| match value {
+        Value::Object(_) => flattened(value)
+            .into_iter()
+            .map(|(rest, inner)| (format!("{key}.{rest}"), inner))
+            .collect(),
+        _ => vec![(key.clone(), value.to_string())],
+    };
+    settings
+        .as_object()
+        .into_iter()
+        .flatten()
+        .flat_map(leaves)
+        .collect()
+}
+
+pub fn mean(row: &Population, axis: Axis) -> String {
+    described_mean(
+        axis,
+        mean_of(row, axis),
+        row.beta_constrained == Some(false),
+    )
+}

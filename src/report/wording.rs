@@ -1,0 +1,115 @@
+//! The words and numbers that text, figures and pages share.
+
+use crate::analysis::result::PopulationResult;
+use crate::runs::results::Results;
+use crate::solver::{Axis, Interval};
+
+/// This is printed wherever β appears, because other literature uses the letter for the latitude.
+pub const BETA_CONVENTION: &str =
+    "β is the spin axis's polar angle: 0° is perpendicular to the ecliptic, and latitude = 90° − β";
+
+/// The kinds of result that need different wording.
+#[derive(Clone, Copy, PartialEq)]
+pub enum MethodWording {
+    Paper,
+    Ratios,
+    Numerical,
+    Likelihood,
+}
+
+impl MethodWording {
+    pub fn of(results: &Results) -> Self {
+        Self::named(
+            results.method().name(),
+            serde_json::json!(results.settings.solver.model)
+                .as_str()
+                .unwrap_or_default(),
+        )
+    }
+
+    /// Chooses the wording from the columns `method` and `model` of `populations`.
+    pub fn named(method: &str, model: &str) -> Self {
+        match (method, model) {
+            ("likelihood", _) => Self::Likelihood,
+            (_, "numerical") => Self::Numerical,
+            (_, "ratios") => Self::Ratios,
+            _ => Self::Paper,
+        }
+    }
+
+    pub fn method(self) -> &'static str {
+        match self {
+            Self::Likelihood => "One likelihood for each asteroid",
+            Self::Numerical => "Method of Nortunen et al. (2017), with a simulated basis",
+            Self::Paper | Self::Ratios => {
+                "Method of Nortunen et al. (2017), not corrected for bias"
+            }
+        }
+    }
+
+    /// Returns the name of the values that the solver was given.
+    pub fn value_name(self) -> &'static str {
+        match self {
+            Self::Likelihood => "window",
+            Self::Ratios => "ratio",
+            Self::Paper | Self::Numerical => "amplitude",
+        }
+    }
+
+    /// Returns the name of the intervals, and a description of what they show.
+    pub fn intervals(self) -> (&'static str, &'static str) {
+        match self {
+            Self::Likelihood => (
+                "posterior",
+                "chance, the ridge of p and β, and the table's error",
+            ),
+            _ => ("bootstrap", "chance, and not bias"),
+        }
+    }
+}
+
+/// Formats a value of p or of the polar angle.
+pub fn on_axis(axis: Axis, value: f64) -> String {
+    if axis == Axis::P {
+        format!("{value:.3}")
+    } else {
+        format!("{value:.1}°")
+    }
+}
+
+/// Formats a solution's mean along an axis, with its 95% interval.
+pub fn mean_with_interval(result: &PopulationResult, axis: Axis) -> String {
+    let mean = result
+        .solution()
+        .and_then(|solution| Some(solution.axes().get(axis.position())?.mean()));
+    described_mean(
+        axis,
+        (mean, result.band(axis).map(|band| band.mean)),
+        result.is_beta_unconstrained(),
+    )
+}
+
+pub fn described_mean(
+    axis: Axis,
+    (mean, interval): (Option<f64>, Option<Interval>),
+    is_beta_unconstrained: bool,
+) -> String {
+    match (mean, interval) {
+        (_, Some(of)) if axis == Axis::Beta && is_beta_unconstrained => {
+            format!("unknown ({:.0}° to {:.0}°)", of.low95, of.high95)
+        }
+        (Some(mean), Some(interval)) => with_interval(axis, Some((mean, interval))),
+        _ => mean.map_or("-".into(), |mean| on_axis(axis, mean)),
+    }
+}
+
+pub fn with_interval(axis: Axis, estimate: Option<(f64, Interval)>) -> String {
+    estimate.map_or("-".into(), |(value, interval)| {
+        with_range(axis, [value, interval.low95, interval.high95])
+    })
+}
+
+pub fn with_range(axis: Axis, value_and_ends: [f64; 3]) -> String {
+    let [value, low, high] = value_and_ends.map(|value| on_axis(axis, value));
+    format!("{value} ({low} to {high})")
+}

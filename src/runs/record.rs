@@ -1,0 +1,141 @@
+//! A run as the store holds it, with what its data lost on the way and the run before it.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::compute::concat_batches;
+
+use super::history;
+use super::history::{RESULT_TABLES, of_runs};
+use crate::error::{Error, Result};
+use crate::store::row::{Row, Text, conformed, rows};
+use crate::store::tables::{Population, Reject, Run};
+use crate::store::{Manifest, Store, Table};
+
+rows! {
+    CutPoints {
+        source: Text,
+        cut: Option<Text>,
+        points: i64,
+    }
+
+    FileCounts {
+        format: Option<String>,
+        records: i64,
+        rejected: i64,
+    }
+
+    Observers {
+        observers: Option<String>,
+    }
+}
+
+/// A run, with the data that it read.
+pub struct StoredRun {
+    pub run: Run,
+    pub populations: Vec<Population>,
+    pub data: Manifest,
+}
+
+pub struct RunRecord {
+    pub now: StoredRun,
+    /// The previous run. It is `None` for the first run, and once the earlier ones have expired.
+    pub before: Option<StoredRun>,
+    /// This run's rows of each result table.
+    pub tables: Vec<(Table, RecordBatch)>,
+    /// For each source, the number of points that each cut removed. The points that passed are
+    /// under `None`.
+    pub cuts: BTreeMap<Text, BTreeMap<Option<Text>, i64>>,
+    /// For each format, the numbers of its files, records and rejected records.
+    pub formats: BTreeMap<Option<String>, [i64; 3]>,
+    pub rejects: Vec<Reject>,
+    /// ALCDEF's observers, as each block spells them.
+    pub observers: BTreeSet<String>,
+}
+
+impl RunRecord {
+    /// Reads the run with this number, or else the newest.
+    pub fn read(store: &Store, number: Option<i64>) -> Result<Self> {
+        let latest = store.latest()?;
+        let runs = history::runs(store, &latest)?;
+        let none = || Error::input("the store has no run yet. Make one with `spinshape run`.");
+        let number = number.or(runs.last().map(|run| run.run)).ok_or_else(none)?;
+        let version = |run: Run| -> Result<StoredRun> {
+            let populations =
+                Row::from_batch(&of_run(store, &latest, Table::Populations, run.run)?)?;
+            Ok(StoredRun {
+                populations,
+                data: store.at(run.store_version as u64)?,
+                run,
+            })
+        };
+        let now = version(history::find(store, &latest, number)?)?;
+        let before = runs
+            .into_iter()
+            .rfind(|run| run.run < number)
+            .map(version)
+            .transpose()?;
+        let table = |table: Table| Ok((table, of_run(store, &latest, table, number)?));
+
+        let mut cuts: BTreeMap<_, BTreeMap<_, i64>> = BTreeMap::new();
+        let mut formats: BTreeMap<_, [i64; 3]> = BTreeMap::new();
+        // File by file, for this table has a row for each asteroid, band and cut.
+        for file in now.data.files(Table::Cuts).chunks(1) {
+            for CutPoints {
+                source,
+                cut,
+                points,
+            } in store.read_rows(file)?
+            {
+                *cuts.entry(source).or_default().entry(cut).or_default() += points;
+            }
+        }
+        for FileCounts {
+            format,
+            records,
+            rejected,
+        } in store.read_rows(now.data.files(Table::Files))?
+        {
+            let sums = formats.entry(format).or_default();
+            *sums = [sums[0] + 1, sums[1] + records, sums[2] + rejected];
+        }
+        let blocks: Vec<Observers> = store.read_rows(now.data.files(Table::Blocks))?;
+        Ok(Self {
+            tables: RESULT_TABLES
+                .into_iter()
+                .map(table)
+                .collect::<Result<_>>()?,
+            rejects: store.read_rows(now.data.files(Table::Rejects))?,
+            observers: blocks
+                .into_iter()
+                .filter_map(|block| block.observers)
+                .collect(),
+            now,
+            before,
+            cuts,
+            formats,
+        })
+    }
+
+    pub fn rows<R: Row>(&self, table: Table) -> Result<Vec<R>> {
+        let batch = self.tables.iter().find(|held| held.0 == table);
+        batch.map_or(Ok(Vec::new()), |(_, batch)| R::from_batch(batch))
+    }
+}
+
+fn of_run(store: &Store, manifest: &Manifest, table: Table, run: i64) -> Result<RecordBatch> {
+    let mut batches = Vec::new();
+    for file in manifest
+        .files(table)
+        .iter()
+        .filter(|file| (file.min_key..=file.max_key).contains(&run))
+    {
+        for batch in store.read(file)? {
+            batches.push(conformed(
+                &of_runs(&batch?, |number| number == run)?,
+                &table.schema(),
+            )?);
+        }
+    }
+    Ok(concat_batches(&table.schema(), &batches)?)
+}

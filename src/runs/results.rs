@@ -1,0 +1,79 @@
+//! Solved populations, with what they were made from.
+
+use std::sync::Arc;
+
+use serde_json::Value;
+
+use crate::analysis::comparison::verdicts::Comparisons;
+use crate::analysis::estimator::{Estimator, Method};
+use crate::analysis::result::PopulationResult;
+use crate::analysis::settings::AnalysisSettings;
+use crate::error::{Error, Result};
+
+/// Some populations solved by one method, with the settings and the data version that they come
+/// from.
+pub struct Results {
+    pub(crate) populations: Vec<PopulationResult>,
+    pub(crate) estimator: Estimator,
+    pub(crate) settings: Arc<AnalysisSettings>,
+    /// Every setting that a result can depend on, as results record them.
+    pub(crate) recorded_settings: Value,
+    pub(crate) data_version: Option<String>,
+    pub(crate) run: Option<i64>,
+    pub(crate) comparisons: Option<Comparisons>,
+    pub(crate) by_likelihood: Option<Box<Self>>,
+}
+
+impl Results {
+    /// The result of each population, in the order in which they were asked for.
+    pub fn populations(&self) -> &[PopulationResult] {
+        &self.populations
+    }
+
+    /// The method that gave these results.
+    pub fn method(&self) -> Method {
+        self.estimator.method()
+    }
+
+    /// A checksum of all the input of the store. It is `None` for results that do not come from a
+    /// store's photometry.
+    pub fn data_version(&self) -> Option<&str> {
+        self.data_version.as_deref()
+    }
+
+    /// The number of the run under which the store holds these results, if it does.
+    pub fn run(&self) -> Option<i64> {
+        self.run
+    }
+
+    /// A run's results are those of the paper's method. This gives the same populations by the
+    /// likelihood, unless the setting `likelihood.in_runs` is off.
+    pub fn by_likelihood(&self) -> Option<&Self> {
+        self.by_likelihood.as_deref()
+    }
+
+    /// These results, and then those of a run's second method.
+    pub(crate) fn of_each_method(&self) -> impl Iterator<Item = &Self> {
+        [self].into_iter().chain(self.by_likelihood())
+    }
+
+    /// The populations that were compared.
+    pub(crate) fn compared(&self) -> Vec<&PopulationResult> {
+        let members = self
+            .comparisons
+            .iter()
+            .flat_map(|compared| &compared.members);
+        members
+            .map(|&position| &self.populations[position])
+            .collect()
+    }
+
+    /// Fails unless some population was solved.
+    pub(crate) fn require_any_solved(&self) -> Result<()> {
+        if self.populations.iter().any(PopulationResult::is_solved) {
+            Ok(())
+        } else {
+            Err(Error::input("no population could be solved"))
+        }
+    }
+}

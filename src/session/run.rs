@@ -1,0 +1,107 @@
+//! The whole job: ingest, solve every configured population, and record the run.
+
+use std::path::Path;
+
+use super::handle::Session;
+use super::ingest::owned_paths;
+use super::output::log_warnings;
+use super::snapshot::Snapshot;
+use crate::analysis::estimator::{Estimator, Method};
+use crate::error::{Error, Result};
+use crate::population::definitions::Definition;
+use crate::population::names::position_of;
+use crate::population::select::SelectedPopulation;
+use crate::runs::commit::commit_run;
+use crate::runs::results::Results;
+use crate::store::{Manifest, Store};
+
+impl Session {
+    /// Ingests any `paths`, solves every configured population by both methods, and records that as
+    /// a run.
+    ///
+    /// If the last run had the same data and settings, the results get its number, and nothing is
+    /// added. A population that cannot be solved has its [error](crate::PopulationResult::error),
+    /// and does not stop the others.
+    pub fn run(&self, paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Results> {
+        let paths = owned_paths(paths);
+        self.on_own_threads(|| {
+            self.refuse_to_write_as_of()?;
+            let store = if paths.is_empty() {
+                self.store()
+            } else {
+                self.writable_store()
+            }?;
+            let definitions = self.definitions()?;
+            let (manifest, _) = self.ingest_into(&store, &paths)?;
+            self.solve_and_record(&store, manifest, &definitions, "run")
+        })
+    }
+
+    /// Solves every definition on one version of the store, and records the run as one that
+    /// `command` made.
+    pub(super) fn solve_and_record(
+        &self,
+        store: &Store,
+        manifest: Manifest,
+        definitions: &[Definition],
+        command: &str,
+    ) -> Result<Results> {
+        let progress = self.progress("solving");
+        let snapshot = self.snapshot_of(store, manifest)?;
+        let likelihood = self
+            .settings
+            .likelihood
+            .in_runs
+            .then(|| snapshot.analysis.estimator(Method::Likelihood, &progress))
+            .transpose()?;
+        let selected = snapshot.select_defined(definitions);
+        let mut results = solve_and_compare(&snapshot, selected.clone(), Estimator::Paper)?;
+        if let Some(estimator) = likelihood {
+            results.by_likelihood =
+                Some(Box::new(solve_and_compare(&snapshot, selected, estimator)?));
+        }
+        commit_run(
+            &mut results,
+            store,
+            snapshot.manifest(),
+            definitions,
+            command,
+        )?;
+        drop(progress);
+        log_warnings(&results);
+        Ok(results)
+    }
+}
+
+/// Solves a run's populations by one method, and compares those that the setting
+/// `compare.populations` names.
+fn solve_and_compare(
+    snapshot: &Snapshot,
+    selected: Vec<SelectedPopulation>,
+    estimator: Estimator,
+) -> Result<Results> {
+    let samples = snapshot.solve_selected(selected, &estimator);
+    let names: Vec<&str> = samples.iter().map(|solved| solved.result.name()).collect();
+    let mut members = Vec::new();
+    for name in &snapshot.analysis.settings.compare.populations {
+        let unknown = || {
+            Error::usage(format!(
+                "compare.populations: no population {name} is configured"
+            ))
+        };
+        members.push(position_of(name, &names).ok_or_else(unknown)?);
+    }
+    // Populations that are still empty must not stop the nightly job.
+    let can_compare = members
+        .iter()
+        .filter(|&&member| samples[member].result.is_solved())
+        .count()
+        > 1;
+    let comparisons = can_compare
+        .then(|| snapshot.compare(&samples, &members))
+        .transpose()?;
+    Ok(Results {
+        comparisons,
+        ..snapshot.results(samples, estimator)
+    })
+}

@@ -1,0 +1,215 @@
+//! Simulating a known population at the points of a real or a described survey.
+
+use std::fs::File;
+use std::io::{BufWriter, Write};
+use std::path::{Path, PathBuf};
+use std::slice;
+use std::sync::Arc;
+
+use indicatif::ProgressBar;
+
+use super::handle::Session;
+use super::output::log_warnings;
+use super::snapshot::Population;
+use crate::analysis::context::AnalysisContext;
+use crate::analysis::estimator::{Estimator, Method};
+use crate::analysis::simulation::experiment::{
+    FIVE_PEAKS, distribution, map_peaks, simulate, single_peaks,
+};
+use crate::analysis::simulation::survey::Survey;
+use crate::analysis::simulation::table;
+use crate::error::{About, Error, Result};
+use crate::logging::warn_of_each;
+use crate::report::rows;
+use crate::runs::results::Results;
+use crate::simulate::{Distribution, Peak};
+use crate::sql::database::Database;
+use crate::store::{Store, Table};
+
+/// The true distribution of p and β that a simulation draws its asteroids from.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Truth {
+    /// A mixture of peaks.
+    Peaks(Vec<Peak>),
+    /// A CSV file with the columns `p`, `beta_polar_deg` and perhaps `weight`.
+    Table(PathBuf),
+    /// The paper's experiment: the centre and the four corners of the plane, each as a population
+    /// of its own.
+    FivePeaks,
+    /// 35 single peaks over the whole plane, each as a population of its own.
+    Map,
+}
+
+/// Everything that a simulation is made from.
+struct Experiment<'a> {
+    distributions: &'a [Distribution],
+    survey: Survey<'a>,
+    /// Whose points the survey has, in words.
+    about: String,
+    analysis: &'a AnalysisContext,
+    estimator: Estimator,
+    /// The data version of a real population's points.
+    data_version: Option<String>,
+}
+
+impl Session {
+    /// Draws asteroids from a known truth, measures them as a survey would, and solves them.
+    ///
+    /// The population `points_of` lends its times, geometries and errors. Without one, the settings
+    /// under `simulate.cadence` describe the survey, and no store is needed.
+    pub fn simulate(
+        &self,
+        truth: &Truth,
+        points_of: Option<&Population>,
+        method: Method,
+    ) -> Result<Results> {
+        let results = self.with_experiment(truth, points_of, method, |experiment| {
+            let Experiment {
+                distributions,
+                survey,
+                about,
+                analysis,
+                estimator,
+                data_version,
+            } = experiment;
+            let populations = simulate(
+                &survey,
+                &about,
+                distributions,
+                analysis.setup()?,
+                &estimator,
+            )?;
+            Ok(Results {
+                data_version,
+                ..self.results(populations, estimator, analysis)
+            })
+        })?;
+        log_warnings(&results);
+        Ok(results)
+    }
+
+    /// Writes a simulated survey as a plain table: Parquet if the path ends in `.parquet`, and else
+    /// CSV. It gives a sentence that says what was written.
+    pub(crate) fn write_simulated_survey(
+        &self,
+        truth: &Truth,
+        points_of: Option<&Population>,
+        path: &Path,
+    ) -> Result<String> {
+        self.with_experiment(truth, points_of, Method::Paper, |experiment| {
+            let Experiment {
+                distributions,
+                survey,
+                about,
+                analysis,
+                ..
+            } = experiment;
+            let setup = analysis.setup()?;
+            let mut out = BufWriter::new(File::create(path).about(path.display())?);
+            let mut points = 0;
+            let (schema, batches) = table::batches(&survey, &setup.simulator, &distributions[0]);
+            let batches = batches
+                .inspect(|batch| points += batch.as_ref().map_or(0, |batch| batch.num_rows()));
+            if path
+                .extension()
+                .is_some_and(|extension| extension.eq_ignore_ascii_case("parquet"))
+            {
+                rows::parquet(schema, batches, &mut out)?;
+            } else {
+                rows::csv(schema, batches, &mut out)?;
+            }
+            out.flush().about(path.display())?;
+            Ok(format!(
+                "{points} points of {} asteroids, from {} at {about}, are in {}",
+                survey.asteroids,
+                setup.shapes,
+                path.display()
+            ))
+        })
+    }
+
+    /// Sets an experiment up, and hands it to `work`.
+    fn with_experiment<T: Send>(
+        &self,
+        truth: &Truth,
+        points_of: Option<&Population>,
+        method: Method,
+        work: impl FnOnce(Experiment) -> Result<T> + Send,
+    ) -> Result<T> {
+        self.on_own_threads(|| {
+            let distributions = &self.distributions(truth)?;
+            let size = self.settings.simulate.asteroids;
+            let Some(population) = points_of else {
+                let analysis =
+                    &AnalysisContext::new(self.settings.analysis(), self.stored_shapes()?);
+                let progress = self.check_shapes(analysis)?;
+                return work(Experiment {
+                    distributions,
+                    survey: Survey::described(&analysis.settings).sized(size),
+                    about: "the described cadence".into(),
+                    analysis,
+                    estimator: analysis.estimator(method, &progress)?,
+                    data_version: None,
+                });
+            };
+            let snapshot = self.snapshot()?;
+            let progress = self.check_shapes(&snapshot.analysis)?;
+            let (samples, estimator) =
+                snapshot.solve(slice::from_ref(population), method, &progress)?;
+            let [real] = samples.as_slice() else {
+                return Err(Error::usage(format!(
+                    "the query defines {} populations; give one",
+                    samples.len()
+                )));
+            };
+            work(Experiment {
+                distributions,
+                survey: snapshot.survey(real)?.sized(size),
+                about: format!("the points of {}", real.result.name),
+                analysis: &snapshot.analysis,
+                estimator,
+                data_version: Some(snapshot.manifest().data_version.clone()),
+            })
+        })
+    }
+
+    fn distributions(&self, truth: &Truth) -> Result<Vec<Distribution>> {
+        let settings = &self.settings.simulate;
+        match truth {
+            Truth::Peaks(peaks) => Ok(vec![distribution(peaks.clone())?]),
+            Truth::Table(path) => Ok(vec![distribution(self.read_peaks(path)?)?]),
+            Truth::FivePeaks => single_peaks(FIVE_PEAKS, settings),
+            Truth::Map => single_peaks(map_peaks(), settings),
+        }
+    }
+
+    /// The store as a source of shape models, if there is a store and the settings name no files of
+    /// shapes.
+    fn stored_shapes(&self) -> Result<Option<Arc<Database>>> {
+        if !self.settings.simulate.shapes.is_empty()
+            || Store::find(&self.settings.store())?.is_none()
+        {
+            return Ok(None);
+        }
+        let (store, manifest) = self.version()?;
+        Ok(Some(Arc::new(Database::open(
+            &store,
+            manifest,
+            &self.settings.sql(),
+            &[Table::Shapes],
+        )?)))
+    }
+
+    /// Reads the shapes and logs those that are rejected. It gives the progress bar for the rest of
+    /// the simulation.
+    fn check_shapes(&self, analysis: &AnalysisContext) -> Result<ProgressBar> {
+        let progress = self.progress("simulating");
+        let setup = analysis.setup()?;
+        warn_of_each("rejected", &setup.rejects);
+        match setup.warning() {
+            Some(warning) if self.is_strict => Err(Error::input(warning.message)),
+            _ => Ok(progress),
+        }
+    }
+}

@@ -1,0 +1,213 @@
+//! One version of the store, ready to select and solve populations. Every solve of stored data goes
+//! through here.
+
+use std::path::PathBuf;
+use std::sync::{Arc, OnceLock};
+
+use indicatif::ProgressBar;
+
+use super::handle::Session;
+use crate::analysis::comparison::verdicts;
+use crate::analysis::comparison::verdicts::Comparisons;
+use crate::analysis::context::AnalysisContext;
+use crate::analysis::estimator::{Estimator, Method};
+use crate::analysis::result::{PopulationResult, SolvedSample};
+use crate::analysis::simulation::survey::Survey;
+use crate::analysis::solve::solve_all;
+use crate::error::{Error, Result};
+use crate::population::definitions::Definition;
+use crate::population::index::{CatalogIndex, POPULATION_TABLES};
+use crate::population::names::PopulationNames;
+use crate::population::select::SelectedPopulation;
+use crate::population::{definitions, select};
+use crate::runs::results::Results;
+use crate::sql::database::Database;
+use crate::store::{Manifest, Store};
+
+/// Which asteroids to solve.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Population {
+    /// Every asteroid in the store.
+    All,
+    /// A configured population or any family, such as `Eos`.
+    Named(String),
+    /// A SQL condition on `windows` joined to `objects`, such as
+    /// `family = 'Eos' AND diameter_km < 20`.
+    Condition(String),
+    /// A SQL query that returns `object_id`, and `population` if it defines several.
+    Query(String),
+    /// A CSV file with a column `amplitude`. It needs no store, and suits the paper's method alone.
+    Amplitudes(PathBuf),
+}
+
+/// One version of the store, with what its populations need in memory.
+///
+/// Its methods run on the caller's pool of threads, so that the server can give each request its
+/// own.
+pub struct Snapshot {
+    pub index: CatalogIndex,
+    pub analysis: AnalysisContext,
+    session: Session,
+    /// The names of the configured populations, which are found when one is first asked for.
+    names: OnceLock<PopulationNames>,
+}
+
+impl Session {
+    /// The version of the store that the session reads.
+    pub(crate) fn snapshot(&self) -> Result<Snapshot> {
+        let (store, manifest) = self.version()?;
+        self.snapshot_of(&store, manifest)
+    }
+
+    /// A given version of the store.
+    pub(crate) fn snapshot_of(&self, store: &Store, manifest: Manifest) -> Result<Snapshot> {
+        let database = Arc::new(Database::open(
+            store,
+            manifest,
+            &self.settings.sql(),
+            &POPULATION_TABLES,
+        )?);
+        let index = CatalogIndex::read(Arc::clone(&database), self.settings.sampling())?;
+        let analysis = AnalysisContext::new(self.settings.analysis(), Some(database));
+        // This comes before populations are solved in parallel, so that it is built once, and bad
+        // shapes fail the call.
+        analysis.basis_setup()?;
+        Ok(Snapshot {
+            index,
+            analysis,
+            session: self.clone(),
+            names: OnceLock::new(),
+        })
+    }
+
+    /// The definitions of the configured populations, or those that an earlier run recorded.
+    pub(crate) fn definitions(&self) -> Result<Vec<Definition>> {
+        match self.as_of.as_deref() {
+            Some((run, _)) => Ok(serde_json::from_str(&run.definitions)?),
+            None => definitions::configured(&self.settings.populations),
+        }
+    }
+
+    /// Results that come from no store.
+    pub(super) fn results(
+        &self,
+        populations: Vec<PopulationResult>,
+        estimator: Estimator,
+        analysis: &AnalysisContext,
+    ) -> Results {
+        Results {
+            populations,
+            estimator,
+            settings: Arc::clone(&analysis.settings),
+            recorded_settings: self.settings.recorded(),
+            data_version: None,
+            run: None,
+            comparisons: None,
+            by_likelihood: None,
+        }
+    }
+}
+
+impl Snapshot {
+    pub fn database(&self) -> &Database {
+        &self.index.database
+    }
+
+    pub fn manifest(&self) -> &Manifest {
+        &self.index.database.manifest
+    }
+
+    /// Makes the populations of these definitions the ones that names stand for, in place of the
+    /// session's.
+    pub fn with_names_of(self, definitions: Vec<Definition>) -> Self {
+        let names = PopulationNames::new(&self.index, definitions).into();
+        Self { names, ..self }
+    }
+
+    /// The names of the configured populations.
+    pub fn names(&self) -> Result<&PopulationNames> {
+        if let Some(names) = self.names.get() {
+            return Ok(names);
+        }
+        let names = PopulationNames::new(&self.index, self.session.definitions()?);
+        Ok(self.names.get_or_init(|| names))
+    }
+
+    /// Runs a population's SQL. A query may give several populations, or one that holds its error.
+    pub fn select(&self, population: &Population) -> Result<Vec<SelectedPopulation>> {
+        let definition = match population {
+            Population::All => Definition::condition("all", "true"),
+            Population::Named(name) => return self.names()?.select(name, &self.index),
+            Population::Condition(condition) => Definition::condition(condition, condition),
+            Population::Query(query) => Definition::query("query", query),
+            Population::Amplitudes(_) => {
+                return Err(Error::usage(
+                    "a file of amplitudes cannot be used with the store's photometry",
+                ));
+            }
+        };
+        Ok(self.select_defined(&[definition]))
+    }
+
+    /// Runs the SQL of some definitions, in parallel.
+    pub fn select_defined(&self, definitions: &[Definition]) -> Vec<SelectedPopulation> {
+        select::select_all(&self.index, definitions)
+    }
+
+    /// Solves populations that have been selected.
+    pub fn solve_selected(
+        &self,
+        selected: Vec<SelectedPopulation>,
+        estimator: &Estimator,
+    ) -> Vec<SolvedSample<'_>> {
+        solve_all(selected, estimator, &self.index, &self.analysis)
+    }
+
+    /// Selects and solves the populations of some definitions.
+    pub fn solve_defined(
+        &self,
+        definitions: &[Definition],
+        estimator: &Estimator,
+    ) -> Vec<SolvedSample<'_>> {
+        self.solve_selected(self.select_defined(definitions), estimator)
+    }
+
+    /// Selects and solves some populations, and gives the estimator that it used as well.
+    pub fn solve(
+        &self,
+        populations: &[Population],
+        method: Method,
+        progress: &ProgressBar,
+    ) -> Result<(Vec<SolvedSample<'_>>, Estimator)> {
+        let estimator = self.analysis.estimator(method, progress)?;
+        let mut selected = Vec::new();
+        for population in populations {
+            selected.extend(self.select(population)?);
+        }
+        Ok((self.solve_selected(selected, &estimator), estimator))
+    }
+
+    /// Tests whether the samples at the positions `members` differ.
+    pub fn compare(&self, samples: &[SolvedSample], members: &[usize]) -> Result<Comparisons> {
+        verdicts::compare(samples, members, Some(&self.index), &self.analysis)
+    }
+
+    /// The times, geometries and errors of a population's own points.
+    pub fn survey(&self, solved: &SolvedSample) -> Result<Survey<'_>> {
+        Survey::of_population(&self.index, solved, &self.analysis.settings)
+    }
+
+    /// Puts results together with the settings and the data version that they come from.
+    pub fn results(
+        &self,
+        populations: impl IntoIterator<Item = impl Into<PopulationResult>>,
+        estimator: Estimator,
+    ) -> Results {
+        let populations = populations.into_iter().map(Into::into).collect();
+        Results {
+            data_version: Some(self.manifest().data_version.clone()),
+            ..self.session.results(populations, estimator, &self.analysis)
+        }
+    }
+}

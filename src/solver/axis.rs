@@ -1,0 +1,48 @@
+//! The two axes of a solution.
+
+use std::ops::Index;
+
+/// One of the two quantities that a population is distributed in. It can index a list that has p
+/// first and then β.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Axis {
+    /// The elongation p = b/a.
+    P,
+    /// The polar angle β of the spin axis, in degrees.
+    Beta,
+}
+
+impl Axis {
+    pub const BOTH: [Self; 2] = [Self::P, Self::Beta];
+
+    /// Its position in a list that has p first.
+    pub fn position(self) -> usize {
+        self as usize
+    }
+
+    /// Its name in tables and JSON.
+    pub fn name(self) -> &'static str {
+        ["p", "beta"][self]
+    }
+
+    /// Its symbol in text and figures.
+    pub fn symbol(self) -> &'static str {
+        ["p", "β"][self]
+    }
+}
+
+impl<T> Index<Axis> for [T] {
+    type Output = T;
+
+    fn index(&self, axis: Axis) -> &T {
+        &self[axis.position()]
+    }
+}
+
+impl<T> Index<Axis> for Vec<T> {
+    type Output = T;
+
+    fn index(&self, axis: Axis) -> &T {
+        &self[axis.position()]
+    }
+}

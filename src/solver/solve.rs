@@ -1,0 +1,85 @@
+//! One solve, from amplitudes to a solution.
+
+use super::cdf::{cumulative, share_up_to};
+use super::error::SolveError;
+use super::grid::Grid;
+use super::nnls;
+use super::normal::NormalEquations;
+use super::options::{Model, Options};
+use super::polynomial::{Series, evaluate};
+use super::solution::Solution;
+
+/// Solves amplitudes L<sub>min</sub>/L<sub>max</sub> in [0, 1], given in any order, each counted
+/// once.
+pub fn solve(amplitudes: &[f64], options: &Options) -> Result<Solution, SolveError> {
+    solve_weighted(amplitudes, &vec![1.0; amplitudes.len()], options)
+}
+
+/// Solves amplitudes as [`solve`] does, but each raises the CDF in proportion to its weight, which
+/// must be positive.
+pub fn solve_weighted(
+    amplitudes: &[f64],
+    weights: &[f64],
+    options: &Options,
+) -> Result<Solution, SolveError> {
+    let grid = Grid::checked(options)?;
+    let cdf = cumulative(amplitudes, weights)?;
+    if options.model == Model::Polynomial {
+        return solve_polynomial(grid, cdf, options.degree);
+    }
+    let mut equations = NormalEquations::new(&grid, &cdf);
+    let couplings = grid.couplings(options);
+    equations.penalise(&couplings);
+    let likely = grid.likely(&cdf);
+    let occupation = nnls::solve(&equations.gram, &equations.projection, &likely)
+        .ok_or(SolveError::NotConverged)?;
+    if occupation.iter().all(|&w| w == 0.0) {
+        return Err(SolveError::OffGrid);
+    }
+    let roughness: f64 = couplings
+        .iter()
+        .map(|c| c.strength * (occupation[c.a] - occupation[c.b]).powi(2))
+        .sum();
+    let objective = equations.objective(&occupation).max(roughness);
+    let relative_error = ((objective - roughness) / equations.target_norm_squared).sqrt();
+    Ok(Solution {
+        grid,
+        occupation,
+        series: Vec::new(),
+        cdf,
+        predicted: Vec::new(),
+        objective,
+        relative_error,
+    })
+}
+
+/// Solves for shape alone, by the polynomial model.
+fn solve_polynomial(
+    grid: Grid,
+    cdf: Vec<(f64, f64)>,
+    degree: usize,
+) -> Result<Solution, SolveError> {
+    let maps = Series::new(&grid.p, degree)?;
+    let heights: Vec<f64> = maps
+        .nodes
+        .iter()
+        .map(|&node| share_up_to(&cdf, node))
+        .collect();
+    let (series, occupation) = maps.apply(&heights);
+    let objective: f64 = maps
+        .nodes
+        .iter()
+        .zip(&heights)
+        .map(|(&node, c)| (c - evaluate(&series, node)).powi(2))
+        .sum();
+    let relative_error = (objective / heights.iter().map(|c| c * c).sum::<f64>()).sqrt();
+    Ok(Solution {
+        grid,
+        occupation,
+        series,
+        cdf,
+        predicted: Vec::new(),
+        objective,
+        relative_error,
+    })
+}

@@ -1,0 +1,70 @@
+//! Sets DataFusion up, and runs queries on it.
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::logical_expr::LogicalPlan;
+use datafusion::prelude::{DataFrame, SQLOptions, SessionConfig, SessionContext};
+use datafusion::sql::parser::Statement;
+use datafusion::sql::sqlparser::ast::Query;
+use futures::StreamExt;
+
+use super::functions;
+use super::syntax::statement;
+use crate::error::{Error, Result};
+use crate::runtime::wait;
+use crate::store::row::Row;
+
+pub fn context() -> SessionContext {
+    // With one partition, rows and sums come out the same on any machine. Buckets and populations
+    // run in parallel.
+    let config = SessionConfig::new()
+        .with_target_partitions(1)
+        .with_information_schema(true);
+    let context = SessionContext::new_with_config(config);
+    functions::register(&context);
+    context
+}
+
+/// The options under which a plan may only read.
+pub fn read_only_options() -> SQLOptions {
+    SQLOptions::new()
+        .with_allow_ddl(false)
+        .with_allow_dml(false)
+        .with_allow_statements(false)
+}
+
+/// Plans a statement, and refuses any that would write or change something.
+pub fn plan(context: &SessionContext, statement: Statement) -> Result<LogicalPlan> {
+    let plan = wait(context.state().statement_to_plan(statement))?;
+
+    let refusal =
+        |_| Error::input("SQL can only read the store. To save a result, use --format and --out.");
+    read_only_options().verify_plan(&plan).map_err(refusal)?;
+    Ok(plan)
+}
+
+/// Streams a result's batches. The parts of a union come one after another, where DataFusion would
+/// let them race.
+pub fn stream(
+    context: &SessionContext,
+    plan: LogicalPlan,
+) -> Result<(SchemaRef, impl Iterator<Item = Result<RecordBatch>> + use<>)> {
+    let planned = Arc::clone(plan.schema().inner());
+    let parts = wait(DataFrame::new(context.state(), plan).execute_stream_partitioned())?;
+    let schema = parts.first().map_or(planned, |part| part.schema());
+    let mut batches = futures::stream::iter(parts).flatten();
+    Ok((
+        schema,
+        std::iter::from_fn(move || Some(wait(batches.next())?.map_err(Into::into))),
+    ))
+}
+
+pub fn batches(context: &SessionContext, plan: LogicalPlan) -> Result<Vec<RecordBatch>> {
+    stream(context, plan)?.1.collect()
+}
+
+pub fn rows<R: Row>(context: &SessionContext, query: Box<Query>) -> Result<Vec<R>> {
+    R::from_batches(&batches(context, plan(context, statement(query))?)?)
+}

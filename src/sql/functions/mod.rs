@@ -1,0 +1,18 @@
+//! The SQL functions `window_id`, `eta`, `amplitude`, `hg` and `flattened_eta`: thin Arrow wrappers
+//! around `model`.
+
+mod amplitude;
+mod eta;
+mod phase;
+mod window_id;
+
+use datafusion::prelude::SessionContext;
+pub use window_id::{WindowId, numbered_windows};
+
+pub fn register(context: &SessionContext) {
+    context.register_udwf(window_id::WindowId::new().into());
+    context.register_udaf(eta::Eta::new().into());
+    context.register_udf(amplitude::function());
+    context.register_udf(phase::hg());
+    context.register_udf(phase::flattened_eta());
+}

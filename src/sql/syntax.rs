@@ -1,0 +1,82 @@
+//! Parses SQL, and edits parsed queries. Values and conditions go into the syntax tree, never into
+//! the text.
+
+use datafusion::error::DataFusionError;
+use datafusion::sql::parser::Statement;
+use datafusion::sql::sqlparser::ast::{self, Expr, Query, SetExpr, Value};
+use datafusion::sql::sqlparser::dialect::GenericDialect;
+use datafusion::sql::sqlparser::parser::{Parser, ParserError};
+use datafusion::sql::sqlparser::tokenizer::Token;
+use serde_json::Value as Json;
+
+use super::walk::{Step, walk_mut};
+use crate::error::{Error, Result};
+
+fn parsed<T>(text: &str, parse: impl FnOnce(&mut Parser) -> Result<T, ParserError>) -> Result<T> {
+    let whole = Parser::new(&GenericDialect)
+        .try_with_sql(text.trim_start_matches('\u{feff}'))
+        .and_then(|mut parser| {
+            let found = parse(&mut parser)?;
+            while parser.consume_token(&Token::SemiColon) {}
+            parser.expect_token(&Token::EOF).map(|_| found)
+        });
+    Ok(whole.map_err(DataFusionError::from)?)
+}
+
+pub fn query(text: &str) -> Result<Box<Query>> {
+    parsed(text, |parser| parser.parse_query())
+}
+
+/// Returns `query` with `condition`, which must be one expression, as its WHERE. If the condition
+/// has a bare name of a column that `query` joins on, that means the column of `table`. DataFusion
+/// would call it ambiguous.
+pub fn filtered(mut query: Box<Query>, table: &'static str, condition: &str) -> Result<Box<Query>> {
+    let mut condition = parsed(condition, |parser| parser.parse_expr())?;
+    qualify_join_columns(&mut condition, table);
+    if let SetExpr::Select(select) = query.body.as_mut() {
+        select.selection = Some(condition);
+    }
+    Ok(query)
+}
+
+pub fn statement(query: Box<Query>) -> Statement {
+    Statement::Statement(Box::new(ast::Statement::Query(query)))
+}
+
+fn qualify_join_columns(condition: &mut Expr, table: &str) {
+    // Subqueries have their own tables, so their names are left alone.
+    let mut subqueries = 0;
+    walk_mut(condition, &mut |step| match step {
+        Step::EnterQuery(_) => subqueries += 1,
+        Step::LeaveQuery => subqueries -= 1,
+        Step::LeaveExpression(expression) if subqueries == 0 => {
+            if let Expr::Identifier(name) = expression
+                && ["object_id", "object_key"].contains(&name.value.to_lowercase().as_str())
+            {
+                *expression = Expr::CompoundIdentifier(vec![table.into(), name.clone()]);
+            }
+        }
+        _ => {}
+    });
+}
+
+/// Returns `query` with each `$name` replaced by its value in the first of `groups` that has one.
+pub fn bound(mut query: Box<Query>, groups: &[&Json]) -> Result<Box<Query>> {
+    let mut unknown_names = Vec::new();
+    walk_mut(&mut query, &mut |step| {
+        if let Step::LeaveExpression(Expr::Value(ast::ValueWithSpan { value, .. })) = step
+            && let Value::Placeholder(name) = value
+        {
+            match groups.iter().find_map(|group| group.get(&name[1..])) {
+                Some(Json::Bool(flag)) => *value = Value::Boolean(*flag),
+                Some(Json::Number(number)) => *value = Value::Number(number.to_string(), false),
+                Some(Json::String(text)) => *value = Value::SingleQuotedString(text.clone()),
+                _ => unknown_names.push(name.clone()),
+            }
+        }
+    });
+    match unknown_names.first() {
+        Some(name) => Err(Error::input(format!("{name} is not a setting"))),
+        None => Ok(query),
+    }
+}

@@ -1,0 +1,99 @@
+//! The observations that a rule works on: all those of some asteroids, in the store's order.
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::{
+    Array, ArrayRef, AsArray, BooleanArray, BooleanBufferBuilder, RecordBatch,
+};
+use datafusion::arrow::compute::filter_record_batch;
+use datafusion::arrow::datatypes::{Field, Int64Type, SchemaRef};
+use datafusion::common::ScalarValue;
+
+use crate::error::Result;
+use crate::store::row::{Row, conformed};
+use crate::store::tables::Key;
+use crate::store::{ParquetFile, Table, run_length};
+
+/// These columns often have one value in a whole bucket. They have few values in all, so a few
+/// plans serve all buckets.
+const OFTEN_CONSTANT: [&str; 3] = ["source", "band", "upper_limit"];
+
+pub enum Bucket {
+    /// Points in memory. The batch may lack columns that are null, and may hold text as
+    /// dictionaries.
+    InMemory(RecordBatch),
+    Stored(ParquetFile),
+}
+
+impl Bucket {
+    /// Returns, for each column of `observations`, its single value if it is all null or is known
+    /// to have just one.
+    pub(super) fn constants(&self) -> Vec<Option<ScalarValue>> {
+        let constant = |field: &Arc<Field>| {
+            let name = field.name().as_str();
+            let is_null = match self {
+                Self::InMemory(batch) => batch
+                    .column_by_name(name)
+                    .is_none_or(run_length::is_all_null),
+                Self::Stored(file) => file.is_all_null(name),
+            };
+            if is_null {
+                return ScalarValue::try_new_null(field.data_type())
+                    .ok()
+                    .filter(|_| field.is_nullable());
+            }
+            match self {
+                _ if !OFTEN_CONSTANT.contains(&name) => None,
+                Self::InMemory(batch) => only_value(batch.column_by_name(name)?),
+                Self::Stored(file) => file.only_value(name),
+            }
+        };
+        Table::Observations
+            .schema()
+            .fields()
+            .iter()
+            .map(constant)
+            .collect()
+    }
+
+    /// Keeps only the points of the asteroids whose keys are wanted.
+    pub fn of_asteroids(self, is_wanted: impl Fn(i64) -> bool) -> Result<Self> {
+        let keys = self.read(&Key::schema())?;
+        let mut kept = BooleanBufferBuilder::new(0);
+        for run in keys
+            .column(0)
+            .as_primitive::<Int64Type>()
+            .values()
+            .chunk_by(|a, b| a == b)
+        {
+            kept.append_n(run.len(), is_wanted(run[0]));
+        }
+        let kept = BooleanArray::new(kept.finish(), None);
+        Ok(match self {
+            Self::InMemory(batch) => Self::InMemory(filter_record_batch(&batch, &kept)?),
+            Self::Stored(file) => Self::Stored(file.with_rows(kept)),
+        })
+    }
+
+    pub(super) fn read(&self, columns: &SchemaRef) -> Result<RecordBatch> {
+        match self {
+            Self::InMemory(batch) => conformed(batch, columns),
+            Self::Stored(file) => file.read(columns),
+        }
+    }
+}
+
+/// Returns the single value of a column of booleans or a dictionary, if it has just one and no
+/// nulls.
+fn only_value(column: &ArrayRef) -> Option<ScalarValue> {
+    if let Some(flags) = column.as_boolean_opt() {
+        return [0, flags.len()]
+            .contains(&flags.true_count())
+            .then(|| flags.value(0).into());
+    }
+    let texts = column
+        .as_any_dictionary_opt()?
+        .values()
+        .as_string_opt::<i32>()?;
+    (texts.len() == 1).then(|| texts.value(0).into())
+}

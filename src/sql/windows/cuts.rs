@@ -1,0 +1,101 @@
+//! The cuts that `queries/windows.sql` makes. A test holds this list to the rule.
+
+use super::settings::RuleSettings;
+
+/// One cut: a reason for which a point stays out of every window.
+pub struct CutDescription {
+    /// Its name in the column `cut`.
+    pub name: &'static str,
+    /// Why it is made, for the report.
+    pub reason: &'static str,
+    /// The keys of the settings that govern it.
+    pub settings: &'static [&'static str],
+}
+
+const OTHER_BAND: &str = "other band";
+/// The name of the cut that removes points without a phase angle.
+pub const NO_GEOMETRY: &str = "no geometry";
+const NO_DISTANCE: &str = "no distance";
+
+/// Every cut, in the order in which the rule applies them.
+pub const CUTS: [CutDescription; 13] = [
+    CutDescription {
+        name: OTHER_BAND,
+        reason: "Only the least noisy band of each asteroid is kept.",
+        settings: &["cuts.one_band"],
+    },
+    CutDescription {
+        name: "repeated block",
+        reason: "The same exposures stand in another block.",
+        settings: &["cuts.drop_repeats"],
+    },
+    CutDescription {
+        name: "upper limit",
+        reason: "The magnitude is a limit, and no detection.",
+        settings: &["cuts.drop_upper_limits"],
+    },
+    CutDescription {
+        name: "match distance",
+        reason: "So far from the predicted position, it may be a star.",
+        settings: &["cuts.max_match_arcsec"],
+    },
+    CutDescription {
+        name: "photometric quality",
+        reason: "WISE's quality flag is not an accepted one.",
+        settings: &["cuts.ph_qual"],
+    },
+    CutDescription {
+        name: "too faint",
+        reason: "It has no quality flag, and a large error.",
+        settings: &["cuts.max_mag_err"],
+    },
+    CutDescription {
+        name: "outlier",
+        reason: "So much brighter than its visit's median, it may be a star.",
+        settings: &["cuts.max_excess_mag"],
+    },
+    CutDescription {
+        name: "artefact flag",
+        reason: "WISE flags a spike, halo or ghost.",
+        settings: &["cuts.cc_flags"],
+    },
+    CutDescription {
+        name: "saturation",
+        reason: "The detector was saturated.",
+        settings: &["cuts.drop_saturated"],
+    },
+    CutDescription {
+        name: "solar elongation",
+        reason: "WISE could not look there, so the geometry is wrong.",
+        settings: &[
+            "cuts.min_elongation_deg",
+            "cuts.max_elongation_deg",
+            "cuts.max_elongation_reactivated_deg",
+        ],
+    },
+    CutDescription {
+        name: NO_GEOMETRY,
+        reason: "It has no phase angle, and no orbit gives one.",
+        settings: &[],
+    },
+    CutDescription {
+        name: "phase angle",
+        reason: "The method needs a small phase angle.",
+        settings: &["cuts.max_phase_deg"],
+    },
+    CutDescription {
+        name: NO_DISTANCE,
+        reason: "It cannot be corrected for distance.",
+        settings: &["windows.correct_distance"],
+    },
+];
+
+/// The names of the cuts, in order. The two that the paper lacks are named only when they are
+/// switched on.
+pub fn cut_names(settings: &RuleSettings) -> impl Iterator<Item = &'static str> {
+    CUTS.iter().map(|cut| cut.name).filter(|&name| match name {
+        OTHER_BAND => settings.cuts.one_band,
+        NO_DISTANCE => settings.windows.reduction.correct_distance,
+        _ => true,
+    })
+}

@@ -1,0 +1,250 @@
+//! A simulated survey, written as the archives write theirs.
+
+use std::fmt::Write as _;
+use std::io::{Cursor, Write as _};
+use std::path::Path;
+
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use zip::write::{SimpleFileOptions, ZipWriter};
+
+use crate::analysis::simulation::experiment::distribution;
+use crate::analysis::simulation::setup::built_in_shapes;
+use crate::error::{About, Error, Result};
+use crate::model::Epoch;
+use crate::model::orbit::Orbit;
+use crate::model::photometry::{diameter_km, relative_error};
+use crate::model::sky::Direction;
+use crate::settings::DemoSettings;
+use crate::simulate::{Cadence, Peak, Scattering, Simulator};
+
+const FIRST_NUMBER: u32 = 10_001;
+/// The simulation's epoch, 2010 April 14, in MPCORB's packed form.
+const PACKED_EPOCH: &str = "K104E";
+/// The shipped families. The simulated families borrow their names and nothing else.
+const FAMILIES: [(&str, u32); 13] = [
+    ("Alauda", 702),
+    ("Eos", 221),
+    ("Eunomia", 15),
+    ("Flora", 8),
+    ("Gefion", 1272),
+    ("Hygiea", 10),
+    ("Koronis", 158),
+    ("Maria", 170),
+    ("Massalia", 20),
+    ("Nysa-Polana", 135),
+    ("Phocaea", 25),
+    ("Themis", 24),
+    ("Vesta", 4),
+];
+
+/// An epoch, and the brightness as a share of its visit's greatest.
+type Measurement = (Epoch, f64);
+
+/// The means of the bodies that were drawn for one family.
+pub struct FamilyTruth {
+    pub family: &'static str,
+    pub p_mean: f64,
+    pub beta_polar_mean_deg: f64,
+}
+
+/// Writes WISE visits (.obs files and Gator replies), ALCDEF nights, orbits, diameters and family
+/// members into `folder`.
+pub fn write_survey(folder: &Path, settings: &DemoSettings) -> Result<Vec<FamilyTruth>> {
+    let mut random = ChaCha8Rng::seed_from_u64(settings.seed);
+    let [mut alcdef, mut orbits, mut diameters, mut members] = [const { String::new() }; 4];
+    let mut wise = Vec::new();
+    let mut truths = Vec::new();
+    let simulator =
+        Simulator::new(built_in_shapes(), settings.seed).ok_or(Error::input("no shapes"))?;
+    let mut thermal = simulator.clone();
+    thermal.scattering = Scattering::Thermal(0.5);
+    let visit_of_wise = Cadence::default();
+    let night = Cadence {
+        elongation_deg: 155.0,
+        points: 40,
+        step_days: 0.008,
+        relative_error: 0.01,
+        ..visit_of_wise
+    };
+    let each = settings.asteroids / FAMILIES.len() as u32;
+    for ((family, parent), index) in FAMILIES.into_iter().zip(0..) {
+        let peak = Peak::new(
+            0.45 + 0.03 * f64::from(index),
+            Some(20.0 + 25.0 * f64::from(index % 3)),
+        );
+        let population = distribution(vec![peak])?;
+        let mut truth = FamilyTruth {
+            family,
+            p_mean: 0.0,
+            beta_polar_mean_deg: 0.0,
+        };
+        for number in (FIRST_NUMBER + index * each..).take(each as usize) {
+            let asteroid = simulator.asteroid(number.into(), &population, None);
+            let orbit = visit_of_wise.orbit(simulator.seed, number.into());
+            let observe = |cadence: &Cadence, simulator: &Simulator| -> Vec<Measurement> {
+                let epochs = cadence.visits_on(&orbit).concat();
+                let fluxes = simulator.fluxes(&asteroid, &epochs);
+                let greatest = fluxes.iter().copied().fold(0.0, f64::max);
+                epochs
+                    .into_iter()
+                    .zip(fluxes)
+                    .map(|(epoch, flux)| (epoch, flux / greatest))
+                    .collect()
+            };
+            truth.p_mean += asteroid.p / f64::from(each);
+            truth.beta_polar_mean_deg += asteroid.beta.degrees() / f64::from(each);
+            let h_mag = random.random_range(8.0..15.0);
+            orbits += &mpcorb_line(number, h_mag, &orbit);
+            members += &format!("{parent:>10} {number:>11} {number:>11}\n");
+            if number % 2 == 0 {
+                let km = diameter_km(h_mag, random.random_range(0.05..0.3));
+                diameters += &format!(
+                    "{number:>10} {:>12} {number:>11} {km:8.3} {:8.3}\n",
+                    "-",
+                    km / 10.0
+                );
+            }
+            let visit = observe(&visit_of_wise, &thermal);
+            wise.push(if number % 4 == 0 {
+                (format!("{number}.tbl"), gator(&visit))
+            } else {
+                (format!("{number}.obs"), obs(&visit))
+            });
+            if number % 10 == 0 {
+                alcdef += &alcdef_block(number, &observe(&night, &simulator));
+            }
+        }
+        truths.push(truth);
+    }
+    std::fs::create_dir_all(folder).about(folder.display())?;
+    let texts = [
+        ("alcdef.txt", alcdef),
+        ("MPCORB.DAT", orbits),
+        ("neowise_diameters.txt", diameters),
+        ("families.txt", members),
+    ];
+    let wise = ("wise.zip", zipped(&wise).about("wise.zip")?);
+    for (name, bytes) in texts
+        .into_iter()
+        .map(|(name, text)| (name, text.into_bytes()))
+        .chain([wise])
+    {
+        std::fs::write(folder.join(name), bytes).about(folder.join(name).display())?;
+    }
+    Ok(truths)
+}
+
+fn zipped(files: &[(String, String)]) -> std::io::Result<Vec<u8>> {
+    let mut zip = ZipWriter::new(Cursor::new(Vec::new()));
+    for (name, text) in files {
+        zip.start_file(name, SimpleFileOptions::default())?;
+        zip.write_all(text.as_bytes())?;
+    }
+    Ok(zip.finish()?.into_inner())
+}
+
+/// Returns a measurement's magnitude and its error.
+fn magnitude(brightest: f64, (epoch, brightness): &Measurement) -> (f64, f64) {
+    (
+        brightest - 2.5 * brightness.log10(),
+        epoch.relative_error / relative_error(1.0),
+    )
+}
+
+fn mpcorb_line(number: u32, h_mag: f64, orbit: &Orbit) -> String {
+    let angles = [
+        orbit.mean_anomaly_deg,
+        orbit.perihelion_deg,
+        orbit.node_deg,
+        orbit.i_deg,
+    ]
+    .map(|angle| format!("{angle:9.5}"));
+    let angles = angles.join("  ");
+    let e = orbit.e;
+    let a = orbit.a_au;
+    let motion = 0.985_607_668_6 / orbit.a_au.powf(1.5);
+    format!(
+        "{number:<7} {h_mag:5.2}  0.15 {PACKED_EPOCH} {angles}  {e:9.7} {motion:11.8} {a:11.7}\n"
+    )
+}
+
+fn obs(visit: &[Measurement]) -> String {
+    visit.iter().fold(
+        format!("{}\n", visit.len()),
+        |mut text, (point, brightness)| {
+            let [sun, observer] = [
+                point.view.to_sun * point.sun_au,
+                point.view.to_observer * point.observer_au,
+            ]
+            .map(|v| format!("{:.6} {:.6} {:.6}", v.x, v.y, v.z));
+            let flux = 0.05 * brightness;
+            let _ = write!(
+                text,
+                "{:.6} 1\n{sun}\n{observer}\n11.0984 {flux:.8} {:.8} 2\n\n\n",
+                point.jd,
+                flux * point.relative_error
+            );
+            text
+        },
+    )
+}
+
+fn gator(visit: &[Measurement]) -> String {
+    let line = |edge: &str, cells: &[String]| {
+        format!(
+            "{edge}{}{edge}\n",
+            cells
+                .iter()
+                .map(|cell| format!("{cell:>13}"))
+                .collect::<Vec<_>>()
+                .join(edge)
+        )
+    };
+    let names = [
+        "cntr_u",
+        "dist_x",
+        "ra",
+        "dec",
+        "w3mpro",
+        "w3sigmpro",
+        "w3sat",
+        "cc_flags",
+        "ph_qual",
+        "mjd",
+    ];
+    let types = [
+        "long", "double", "double", "double", "double", "double", "double", "char", "char",
+        "double",
+    ];
+    let mut text = format!("\\fixlen = T\n\\RowsRetrieved = {}\n", visit.len());
+    text += &(line("|", &names.map(String::from)) + &line("|", &types.map(String::from)));
+    for (point, counter) in visit.iter().zip(1..) {
+        let (ra, dec) = point.0.view.line_of_sight().equatorial();
+        let (mag, error) = magnitude(7.0, point);
+        let mjd = point.0.jd - 2_400_000.5;
+        let row =
+            format!("{counter} 0.2 {ra:.6} {dec:.6} {mag:.3} {error:.3} 0.000 0000 XXAX {mjd:.6}");
+        text += &line(" ", &row.split(' ').map(String::from).collect::<Vec<_>>());
+    }
+    text
+}
+
+fn alcdef_block(number: u32, night: &[Measurement]) -> String {
+    let Some(view) = night.get(night.len() / 2).map(|middle| middle.0.view) else {
+        return String::new();
+    };
+    let bisector = Direction::of(-view.to_sun.normalize() - view.to_observer.normalize());
+    let line = |point: &Measurement| {
+        let (mag, error) = magnitude(15.0, point);
+        format!("DATA={:.6}|{mag:.3}|{error:.3}\n", point.0.jd)
+    };
+    let data: String = night.iter().map(line).collect();
+    format!(
+        "STARTMETADATA\nOBJECTNUMBER={number}\nOBSERVERS=Simulated\nFILTER=C\nMAGBAND=V\nPHASE={:+.2}\nPABL={:+.1}\n\
+         PABB={:+.1}\nDELIMITER=PIPE\nENDMETADATA\n{data}ENDDATA\n",
+        view.phase_deg(),
+        bisector.lon_deg,
+        bisector.lat_deg
+    )
+}

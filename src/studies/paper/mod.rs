@@ -1,0 +1,29 @@
+//! The claims of Nortunen et al. (2017), and one of Mommert et al. (2018), put to the store's data.
+
+use crate::error::{About, Result};
+mod claims;
+mod page;
+
+use std::path::Path;
+
+use crate::session::Session;
+
+/// Tests the claims on the session's store, and on a file of Gaia DR2's photometry, and writes the
+/// page into `out`.
+pub fn run(session: &Session, gaia_file: Option<&Path>, out: &Path) -> Result<()> {
+    let snapshot = session.snapshot()?;
+    // Gaia's windows follow other rules, so it gets a store of its own.
+    let folder = tempfile::tempdir().about("a temporary folder")?;
+    let gaia_session = session
+        .with_preset("gaia-dr2")?
+        .at_store(&folder.path().to_string_lossy());
+    let gaia = match gaia_file {
+        Some(path) => {
+            gaia_session.ingest([path])?;
+            Some(gaia_session.snapshot()?)
+        }
+        None => None,
+    };
+    let _progress = session.progress("comparing");
+    page::write(&claims::test(&snapshot, gaia.as_ref())?, out)
+}

@@ -1,0 +1,188 @@
+//! The plain table, for any other survey: `object_id`, `jd`, `flux` or `mag`, and optional columns.
+
+use std::collections::{BTreeMap, HashMap};
+
+use serde::{Deserialize, Serialize};
+
+use crate::containers::table::{Cells, Header, TableFormat};
+use crate::model::designation::Label;
+use crate::model::sky::Direction;
+use crate::records::error::ReadError;
+use crate::records::sink::Sink;
+use crate::records::values::{julian_date_of, phase_angle, positive};
+use crate::store::row::Text;
+use crate::store::tables::{Observation, WISE};
+
+pub struct PlainTable {
+    columns: [Option<usize>; PLAIN_COLUMNS.len()],
+    source: Text,
+    band: Text,
+    /// The `reported_id` of each spelling that has been seen.
+    ids: HashMap<String, Text>,
+}
+
+impl PlainTable {
+    /// Finds the columns in a header. A table that has two of the three required columns is taken
+    /// to be a plain table with a mistake.
+    pub fn bind(header: &Header, settings: &PlainSettings) -> Result<Option<Self>, ReadError> {
+        let find = |name| {
+            settings
+                .columns
+                .get(name)
+                .and_then(|other| header.find(other))
+                .or(header.find(name))
+        };
+        let rows = Self {
+            columns: PLAIN_COLUMNS.map(find),
+            source: settings.source.to_lowercase().into(),
+            band: settings.band.as_str().into(),
+            ids: HashMap::new(),
+        };
+        let needed: [&[&str]; 3] = [&["object_id"], &["jd", "mjd"], &["flux", "mag"]];
+        let missing: Vec<_> = needed
+            .iter()
+            .filter(|names| names.iter().all(|name| rows.at(name).is_none()))
+            .collect();
+        let twice = rows
+            .columns
+            .iter()
+            .flatten()
+            .find_map(|&at| header.repeated(at));
+        match (missing.as_slice(), twice) {
+            ([], None) => Ok(Some(rows)),
+            ([], Some(name)) => Err(ReadError::Failed(format!("two columns are called {name}"))),
+            ([names], _) => Err(ReadError::Failed(format!(
+                "a table without the column {}. If it has another name, add --set plain.columns.{}=NAME",
+                names.join(" or "),
+                names[0]
+            ))),
+            _ => Ok(None),
+        }
+    }
+
+    fn at(&self, name: &str) -> Option<usize> {
+        self.columns[place(name)]
+    }
+}
+
+/// Returns the index of a name in `PLAIN_COLUMNS`. Used in a constant, it costs nothing at each
+/// row, and a wrong name does not compile.
+const fn place(name: &str) -> usize {
+    let mut at = 0;
+    while !PLAIN_COLUMNS[at]
+        .as_bytes()
+        .eq_ignore_ascii_case(name.as_bytes())
+    {
+        at += 1;
+    }
+    at
+}
+
+/// Returns what `make` gives for `text`, and caches it.
+fn known(
+    texts: &mut HashMap<String, Text>,
+    text: &str,
+    make: impl FnOnce() -> Result<Text, String>,
+) -> Result<Text, String> {
+    if let Some(made) = texts.get(text) {
+        return Ok(made.clone());
+    }
+    make().inspect(|made| drop(texts.insert(text.into(), made.clone())))
+}
+
+impl TableFormat for PlainTable {
+    fn name(&self) -> &'static str {
+        "plain table"
+    }
+
+    fn needs_text(&self, column: usize) -> bool {
+        ["object_id", "band", "source", "block_id"]
+            .iter()
+            .any(|name| self.at(name) == Some(column))
+    }
+
+    fn row(&mut self, cells: &Cells, line: i64, sink: &mut Sink) -> Result<(), String> {
+        let [id, source, band, block] = const {
+            [
+                place("object_id"),
+                place("source"),
+                place("band"),
+                place("block_id"),
+            ]
+        }
+        .map(|at| self.columns[at]);
+        let number = |place: usize| cells.number(PLAIN_COLUMNS[place], self.columns[place]);
+        let text = |column| Some(cells.text(column)).filter(|text| !text.is_empty());
+        let source: Text =
+            text(source).map_or(self.source.clone(), |source| source.to_lowercase().into());
+        let shared = |band: &str| {
+            if &*source == WISE {
+                band.to_uppercase().into()
+            } else {
+                band.into()
+            }
+        };
+        let jd = number(const { place("jd") })?.map_or_else(
+            || cells.number("jd", self.columns[const { place("mjd") }]),
+            |jd| Ok(Some(jd)),
+        )?;
+        let mut point = Observation {
+            jd: julian_date_of("jd", jd.ok_or("jd is missing")?)?,
+            band: text(band).map_or(self.band.clone(), shared),
+            block_id: text(block).map(Text::from),
+            phase_deg: phase_angle(number(const { place("phase_deg") })?)?,
+            sun_au: positive(number(const { place("sun_au") })?),
+            observer_au: positive(number(const { place("observer_au") })?),
+            reported_id: known(&mut self.ids, cells.text(id), || {
+                sink.target(Label::parse(cells.text(id)))
+            })?,
+            source,
+            ..Observation::default()
+        };
+        // One column serves the whole table: fluxes and magnitudes would not share a zero point.
+        if self.columns[const { place("flux") }].is_some() {
+            let flux = number(const { place("flux") })?.ok_or("flux is missing")?;
+            point.set_flux(flux, number(const { place("flux_err") })?)?;
+        } else {
+            let mag = number(const { place("mag") })?.ok_or("mag is missing")?;
+            point.set_magnitude(mag, number(const { place("mag_err") })?, 1.0)?;
+        }
+        let direction =
+            number(const { place("lon_deg") })?.zip(number(const { place("lat_deg") })?);
+        if let Some((lon_deg, lat_deg)) = direction {
+            if lat_deg.abs() > 90.0 {
+                return Err(format!("lat_deg is {lat_deg}, which is beyond a pole"));
+            }
+            point.set_direction(Direction { lon_deg, lat_deg });
+        }
+        sink.observation(line, point);
+        Ok(())
+    }
+}
+
+/// The columns of the plain table.
+pub const PLAIN_COLUMNS: [&str; 15] = [
+    "object_id",
+    "jd",
+    "mjd",
+    "phase_deg",
+    "flux",
+    "flux_err",
+    "mag",
+    "mag_err",
+    "band",
+    "source",
+    "block_id",
+    "sun_au",
+    "observer_au",
+    "lon_deg",
+    "lat_deg",
+];
+
+/// The group `[plain]`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct PlainSettings {
+    pub source: String,
+    pub band: String,
+    pub columns: BTreeMap<String, String>,
+}
