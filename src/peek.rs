@@ -1,4 +1,4 @@
-//! A look at the start of a stream that cannot go back.
+//! Looks at the start of a stream that cannot seek.
 
 use std::io::{self, Cursor, Read};
 

@@ -1,4 +1,4 @@
-//! Small helps for messages and names.
+//! Small helpers for messages and names.
 
 use std::collections::HashSet;
 use std::fmt::Display;

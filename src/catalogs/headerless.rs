@@ -87,9 +87,11 @@ pub fn read(layout: Layout, mut lines: Lines, sink: &mut Sink) -> Result<(), Rea
         let outcome = (layout.parse)(line.text, &file).and_then(|record| {
             match record {
                 CatalogLine::Body(label, entry) => sink.entry(line.number, label, *entry)?,
-                CatalogLine::Member(families) => families
-                    .into_iter()
-                    .for_each(|member| sink.member(line.number, member)),
+                CatalogLine::Member(families) => {
+                    for member in families {
+                        sink.member(line.number, member);
+                    }
+                }
                 CatalogLine::Other(what) => sink.pass_over(what),
             }
             Ok(())

@@ -96,7 +96,7 @@ fn entry(fields: [&str; FIELDS.len()]) -> Result<(Label, CatalogEntry), String> 
         catalog: "lcdb".into(),
         h_mag: unless_placeholder(optional("H", h)?),
         diameter_km,
-        // C: calculated from H, mostly with an assumed albedo.
+        // The code C means that the diameter was calculated from H, mostly with an assumed albedo.
         diameter_measured: diameter_km.is_some()
             && code(diameter_source).is_some_and(|source| &*source != "C"),
         albedo: positive(optional("", albedo).unwrap_or(None)),

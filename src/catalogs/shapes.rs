@@ -149,8 +149,8 @@ impl Mesh {
         }
         for pair in corners[1..].windows(2) {
             let area = (pair[0] - corners[0]).cross(&(pair[1] - corners[0])) / 2.0;
-            self.area = self.area + area.norm();
-            self.area_vector = self.area_vector + area;
+            self.area += area.norm();
+            self.area_vector += area;
             self.volume += area.dot(&corners[0]) / 3.0;
         }
         self.facets += 1;

@@ -212,7 +212,7 @@ impl Command {
         let shapes = shapes
             .filter(|shapes| !shapes.paths.is_empty())
             .map(|shapes| toml::Value::from(shapes.paths.clone()));
-        // In a simulation they are the truth, which the table should not have seen.
+        // In a simulation the shapes are the truth, which the forward table should not have seen.
         let is_for_table = shapes.is_some()
             && !matches!(self, Self::Simulate(_))
             && self
@@ -329,7 +329,7 @@ pub struct Solve {
     pub common: Common,
 }
 
-// What every command that solves takes.
+// These are the options of every command that solves.
 #[derive(Args)]
 pub struct Common {
     #[arg(long, value_enum, default_value = "paper")]

@@ -1,5 +1,5 @@
-//! CSV and its kin, as archives and spreadsheets write them: any usual separator, title rows,
-//! comments, decimal commas.
+//! CSV and similar tables, as archives and spreadsheets write them: with any usual separator, title
+//! rows, comments or decimal commas.
 
 use std::collections::VecDeque;
 
@@ -62,7 +62,7 @@ impl Dialect {
                     dialect.header_line += more as i64;
                 }
                 let bound = bind(&header);
-                // Prose can hold a few of our names too, but no rows of numbers follow it.
+                // Prose can contain a few known column names too, but no rows of numbers follow it.
                 let share_of_rows = || {
                     let rows = dialect.sample(head);
                     let fitting = rows
@@ -137,7 +137,7 @@ fn is_decimal(cell: &str, sign: char) -> bool {
 }
 
 fn has_numbers(row: &Cells) -> bool {
-    // Every time of ours has at least five digits.
+    // Every Julian date, modified or not, has at least five digits.
     row.texts.iter().any(|cell| {
         is_decimal(cell, '.')
             || is_decimal(cell, ',')
@@ -179,7 +179,7 @@ impl Splitter {
         loop {
             let (state, read, written) = self.parser.read_field(rest, &mut self.field[length..]);
             rest = &rest[read..];
-            length = length + written;
+            length += written;
             match state {
                 csv_core::ReadFieldResult::InputEmpty => continue,
                 csv_core::ReadFieldResult::Field { .. } => {}

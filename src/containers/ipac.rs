@@ -83,7 +83,7 @@ pub fn read(mut lines: Lines, recogniser: Recogniser, sink: &mut Sink) -> Result
                 }
             }
         } else if let Some(layout) = &mut layout {
-            rows = rows + 1;
+            rows += 1;
             layout.header_lines = 0;
             let outcome = layout
                 .cut(&line, &mut cells)

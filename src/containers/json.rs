@@ -21,7 +21,7 @@ pub fn recognises(head: &[String]) -> bool {
 }
 
 pub fn read(bytes: impl BufRead, recogniser: Recogniser, sink: &mut Sink) -> Result<(), ReadError> {
-    let mut table = Table {
+    let mut table = JsonTable {
         recogniser,
         sink,
         bound: None,
@@ -43,7 +43,7 @@ pub fn read(bytes: impl BufRead, recogniser: Recogniser, sink: &mut Sink) -> Res
     }
 }
 
-struct Table<'a, 'b> {
+struct JsonTable<'a, 'b> {
     recogniser: Recogniser<'a>,
     sink: &'a mut Sink<'b>,
     /// The number of columns and the table's format, once the column names have been read.
@@ -54,7 +54,7 @@ struct Table<'a, 'b> {
     stop: Option<ReadError>,
 }
 
-impl Table<'_, '_> {
+impl JsonTable<'_, '_> {
     fn row(&mut self, row: Value) {
         let Some((columns, format)) = &mut self.bound else {
             return self.early.push(row);
@@ -75,7 +75,7 @@ impl Table<'_, '_> {
     }
 }
 
-impl<'de> Visitor<'de> for &mut Table<'_, '_> {
+impl<'de> Visitor<'de> for &mut JsonTable<'_, '_> {
     type Value = ();
 
     fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
@@ -117,7 +117,7 @@ impl<'de> Visitor<'de> for &mut Table<'_, '_> {
     }
 }
 
-impl<'de> DeserializeSeed<'de> for &mut Table<'_, '_> {
+impl<'de> DeserializeSeed<'de> for &mut JsonTable<'_, '_> {
     type Value = ();
 
     fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {

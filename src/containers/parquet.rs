@@ -47,8 +47,8 @@ fn rows(file: File, recogniser: Recogniser, sink: &mut Sink) -> Result<(), ReadE
     let mut line = 0;
     for batch in builder.build().map_err(damaged)? {
         let batch = batch.map_err(damaged)?;
-        // Numbers print with every digit, so they come back exactly. A column that cannot print is
-        // none of ours.
+        // Numbers print with every digit, so they come back exactly. No format uses a column that
+        // cannot be printed.
         let columns: Vec<_> = batch
             .columns()
             .iter()

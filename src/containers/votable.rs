@@ -115,11 +115,11 @@ impl Document {
                 self.names.push(attribute("name"));
                 self.nulls.push(String::new());
             }
-            "VALUES" => self
-                .nulls
-                .last_mut()
-                .into_iter()
-                .for_each(|null| *null = attribute("null")),
+            "VALUES" => {
+                if let Some(null) = self.nulls.last_mut() {
+                    *null = attribute("null");
+                }
+            }
             "TABLEDATA" => self.format = Some(required_format(&self.header(), recogniser, sink)?),
             "BINARY" | "BINARY2" | "FITS" => {
                 required_format(&self.header(), recogniser, sink)?;

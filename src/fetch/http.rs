@@ -1,4 +1,4 @@
-//! A polite and stubborn HTTP client.
+//! An HTTP client that identifies itself, and retries with back-off.
 
 use std::io::{self, Write};
 use std::time::Duration;

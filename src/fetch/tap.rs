@@ -262,7 +262,8 @@ impl TapService<'_> {
                 _ => {}
             }
             if start.elapsed().as_secs_f64() > client.network.max_job_s {
-                // A courtesy: if this fails, the service drops the job in its own time.
+                // Aborting the job is a courtesy. If it fails, the service drops the job in its own
+                // time.
                 let _ = client.send(client.http.post(&phase_url).form(&[("PHASE", "ABORT")]));
                 return Err(FetchError::Permanent(format!(
                     "the job is still {phase} after {} s",

@@ -1,4 +1,4 @@
-//! Takes the zip, tar, gzip and bzip2 off a file, each known by its first bytes.
+//! Unpacks zip, tar, gzip and bzip2, each of which is recognised by its first bytes.
 
 use std::collections::HashSet;
 use std::io::{self, Read};

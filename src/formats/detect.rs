@@ -100,13 +100,19 @@ fn unrecognised(head: &[String], file: &str) -> ReadError {
         Some(line) if line.starts_with("HTTP/") => failed("HTTP header lines and no table"),
         None if named_as_a_reply => failed("the file is empty"),
         None => ReadError::Foreign("the file is empty".into()),
-        Some(line) if line.starts_with('<') && named_as_a_reply => failed("a web page in place of a table"),
-        _ if file.to_lowercase().ends_with(".obs") => ReadError::Failed("it is in neither layout of an .obs file".into()),
+        Some(line) if line.starts_with('<') && named_as_a_reply => {
+            failed("a web page in place of a table")
+        }
+        _ if file.to_lowercase().ends_with(".obs") => {
+            ReadError::Failed("it is in neither layout of an .obs file".into())
+        }
         _ if headerless::is_table_of_families(head) => {
             ReadError::Foreign("AstDyS's table of families lists no members".into())
         }
         Some(line) if line.contains('\0') => ReadError::Foreign(
-            "not photometry or a catalog in a known format. If it is UTF-16, save it with a byte-order mark".into(),
+            "not photometry or a catalog in a known format. If it is UTF-16, save it \
+             with a byte-order mark"
+                .into(),
         ),
         _ => ReadError::Foreign("not photometry or a catalog in a known format".into()),
     }

@@ -54,111 +54,143 @@ pub fn plan(
     // A stored bucket owns the keys from its first up to the next bucket's, so that new asteroids
     // find a place in one.
     let starts = first_keys(manifest);
-    let stored_bucket = |key: i64| bucket_of(&starts, key);
-    let reopened: BTreeSet<usize> = identities
-        .touched
-        .iter()
-        .map(|&key| stored_bucket(key))
-        .collect();
-    let mut old: Vec<(Table, DataFile)> = Vec::new();
+    let touched = identities.touched.iter();
+    let reopened: BTreeSet<usize> = touched.map(|&key| bucket_of(&starts, key)).collect();
+    let is_replaced = |file: &DataFile| reopened.contains(&bucket_of(&starts, file.min_key));
+    let mut old_files: Vec<(Table, DataFile)> = Vec::new();
     for table in BUCKETED {
-        let is_replaced = |file: &DataFile| reopened.contains(&stored_bucket(file.min_key));
-        old.extend(
-            manifest
-                .files(table)
-                .iter()
-                .filter(|file| is_replaced(file))
-                .map(|file| (table, file.clone())),
-        );
+        for file in manifest.files(table) {
+            if is_replaced(file) {
+                old_files.push((table, file.clone()));
+            }
+        }
         manifest.remove(table, is_replaced);
     }
 
-    let of_points = old
+    let (respooled, untouched): (Vec<_>, Vec<_>) = old_files
         .par_iter()
-        .filter(|(table, _)| matches!(table, Table::Observations | Table::Duplicates));
-    let reread = of_points
+        .filter(|(table, _)| matches!(table, Table::Observations | Table::Duplicates))
         .map(|(_, file)| spool_touched(store, file, change, identities))
-        .collect::<Result<Vec<_>>>()?;
+        .collect::<Result<_>>()?;
+    let mut points = touched_points(change, &respooled, identities)?;
+    for (key, count) in untouched.into_iter().flatten() {
+        *points.entry(key).or_default() += count;
+    }
+
+    // A new bucket must not reach across a stored one that stays as it is.
+    let can_span = |first: i64, last: i64| {
+        (bucket_of(&starts, first)..bucket_of(&starts, last))
+            .all(|stored| reopened.contains(&stored))
+    };
+    let mut buckets = Vec::new();
+    for keys in key_ranges(&points, settings.limits.bucket_points, can_span) {
+        let overlaps = |file: &DataFile| file.min_key < keys.end && keys.start <= file.max_key;
+        let old = old_files
+            .iter()
+            .filter(|(_, file)| overlaps(file))
+            .cloned()
+            .collect();
+        buckets.push(PlannedBucket {
+            keys,
+            batches: Vec::new(),
+            old,
+        });
+    }
+
+    let old_batches = respooled.iter().flat_map(|file| &file.batches);
+    let new_batches = change.new.iter().flat_map(|file| &file.batches);
+    let observations: Vec<&SpooledRows> = old_batches
+        .chain(new_batches)
+        .filter(|rows| rows.table == Table::Observations)
+        .collect();
+    distribute(&observations, &mut buckets, change.spool, identities)?;
+    Ok(buckets)
+}
+
+/// Counts the points, old and new, of each touched asteroid, by its key.
+fn touched_points(
+    change: &Change,
+    respooled: &[BatchCollector],
+    identities: &Identities,
+) -> Result<BTreeMap<i64, usize>> {
     let counts: Vec<_> = identities
         .rows
         .iter()
         .map(|_| AtomicUsize::new(0))
         .collect();
-    let add = |(reported_id, count): (&str, usize)| {
-        identities
-            .get(reported_id)
-            .map(|asteroid| _ = counts[asteroid.place].fetch_add(count, Ordering::Relaxed))
+    let add = |(reported_id, count): (&str, usize)| -> Result<()> {
+        counts[identities.get(reported_id)?.place].fetch_add(count, Ordering::Relaxed);
+        Ok(())
     };
     change
         .new
         .par_iter()
         .try_for_each(|file| file.points().try_for_each(add))?;
-    reread
-        .iter()
-        .flat_map(|old| &old.0.points)
-        .try_for_each(|(id, &count)| add((id, count)))?;
-    let mut points: BTreeMap<i64, usize> = BTreeMap::new();
-    for (row, count) in identities
-        .rows
-        .iter()
-        .zip(counts.into_iter().map(AtomicUsize::into_inner))
-        .filter(|counted| counted.1 > 0)
-    {
-        *points.entry(row.object_key).or_default() += count;
-    }
-    for &(key, count) in reread.iter().flat_map(|old| &old.1) {
-        *points.entry(key).or_default() += count;
+    for (reported_id, &count) in respooled.iter().flat_map(|file| &file.points) {
+        add((reported_id, count))?;
     }
 
-    let mut buckets: Vec<PlannedBucket> = Vec::new();
-    let mut filled = 0;
-    for (&key, &count) in &points {
-        let spans_a_kept_bucket = |last: &PlannedBucket| {
-            !(stored_bucket(last.keys.start)..stored_bucket(key)).all(|at| reopened.contains(&at))
-        };
-        match buckets.last_mut().filter(|last| {
-            !spans_a_kept_bucket(last) && filled + count <= settings.limits.bucket_points
-        }) {
-            Some(last) => (last.keys.end, filled) = (key + 1, filled + count),
-            None => {
-                buckets.push(PlannedBucket {
-                    keys: key..key + 1,
-                    batches: Vec::new(),
-                    old: Vec::new(),
-                });
-                filled = count;
-            }
+    let mut points = BTreeMap::new();
+    for (identity, count) in identities.rows.iter().zip(counts) {
+        let count = count.into_inner();
+        if count > 0 {
+            *points.entry(identity.object_key).or_default() += count;
         }
     }
-    for bucket in &mut buckets {
-        bucket.old = old
-            .iter()
-            .filter(|(_, file)| file.min_key < bucket.keys.end && bucket.keys.start <= file.max_key)
-            .cloned()
-            .collect();
+    Ok(points)
+}
+
+/// Groups consecutive keys into ranges of at most `most_points`. An asteroid with more is alone in
+/// its range.
+fn key_ranges(
+    points: &BTreeMap<i64, usize>,
+    most_points: usize,
+    can_span: impl Fn(i64, i64) -> bool,
+) -> Vec<Range<i64>> {
+    let mut ranges: Vec<Range<i64>> = Vec::new();
+    let mut filled = 0;
+    for (&key, &count) in points {
+        if let Some(last) = ranges.last_mut()
+            && filled + count <= most_points
+            && can_span(last.start, key)
+        {
+            last.end = key + 1;
+            filled += count;
+        } else {
+            ranges.push(key..key + 1);
+            filled = count;
+        }
+    }
+    ranges
+}
+
+/// Gives each bucket its share of the spooled observations.
+fn distribute(
+    observations: &[&SpooledRows],
+    buckets: &mut [PlannedBucket],
+    spool: &Spool,
+    identities: &Identities,
+) -> Result<()> {
+    let mut groups = Vec::new();
+    let mut group_start = 0;
+    let mut bytes = 0;
+    for (index, rows) in observations.iter().enumerate() {
+        bytes += rows.handle.bytes();
+        if bytes >= SORTED_AT_ONCE || index + 1 == observations.len() {
+            groups.push(&observations[group_start..=index]);
+            group_start = index + 1;
+            bytes = 0;
+        }
     }
 
-    let spooled = reread
-        .iter()
-        .flat_map(|old| &old.0.batches)
-        .chain(change.new.iter().flat_map(|file| &file.batches));
-    let observations: Vec<&SpooledRows> = spooled
-        .filter(|spooled| spooled.table == Table::Observations)
-        .collect();
-    let new_starts: Vec<i64> = buckets.iter().map(|bucket| bucket.keys.start).collect();
-    let mut bytes = 0;
-    let fits = |a: &&SpooledRows, _: &&SpooledRows| {
-        bytes = (bytes + a.handle.bytes()).min(SORTED_AT_ONCE) % SORTED_AT_ONCE;
-        bytes > 0
-    };
-    let runs = Vec::from_iter(observations.chunk_by(fits));
-    let shares = map_bounded(4, &runs, |run| {
-        split_by_bucket(change.spool, run, &new_starts, identities)
+    let starts: Vec<i64> = buckets.iter().map(|bucket| bucket.keys.start).collect();
+    let shares = map_bounded(4, &groups, |group| {
+        split_by_bucket(spool, group, &starts, identities)
     })?;
-    for (bucket, handle) in shares.into_iter().flatten() {
-        buckets[bucket].batches.push(handle);
+    for (bucket, batch) in shares.into_iter().flatten() {
+        buckets[bucket].batches.push(batch);
     }
-    Ok(buckets)
+    Ok(())
 }
 
 /// Spools the points of touched asteroids from a stored file, and counts the points of each other
@@ -222,7 +254,8 @@ impl PlannedBucket {
                 let kept: Vec<_> = asteroids(&batch)?
                     .filter(|(key, _)| self.keys.contains(key) && !identities.touches(*key))
                     .collect();
-                // Neighbours stay one piece unless a touched asteroid goes between them.
+                // Neighbouring asteroids are copied as one range of rows, unless a touched asteroid
+                // goes between them.
                 let gap = |key: i64| identities.touched.partition_point(|&touched| touched < key);
                 for run in kept.chunk_by(|a, b| gap(a.0) == gap(b.0)) {
                     pieces.push((
@@ -325,7 +358,8 @@ fn split_by_bucket(
         .flatten()
         .map(bucket_of_id)
         .collect::<Result<Vec<_>>>()?;
-    // Within a bucket by id, which makes runs of what an asteroid's points share.
+    // Within a bucket, rows are sorted by id, so that the values which an asteroid's points share
+    // form runs.
     let place = |(&rank, row): (&u32, u32)| (buckets[rank as usize] as u32, rank, row);
     let mut rows: Vec<_> = ids.ranks.iter().zip(0..).map(place).collect();
     rows.sort_unstable();

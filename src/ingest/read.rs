@@ -255,7 +255,9 @@ fn read_member(
         failure,
         ..
     } = collector;
-    failure.map_or(Ok(()), Err)?;
+    if let Some(error) = failure {
+        return Err(error);
+    }
     for reject in tally.rejects.iter() {
         digest.update(&reject.reason);
     }

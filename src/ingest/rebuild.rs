@@ -178,7 +178,7 @@ impl BucketBuilder<'_> {
         if has_phases && batch.column_by_name("from_orbit").is_none() {
             return Ok(batch);
         }
-        // A parcel that was shared out lacks the identities, without which there is no row.
+        // A batch that was split among buckets lacks the identity columns, which every row needs.
         let mut columns = PointColumns::join(&[batch])?;
         self.identify(&mut columns)?;
         let mut points = Observation::from_batch(&columns.to_batch()?)?;

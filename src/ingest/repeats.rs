@@ -145,7 +145,7 @@ fn by_point(points: &KeyColumns, mut order: Vec<usize>, verdicts: &mut [Verdict]
     let mut kept: BTreeMap<(u32, u32, i64), Vec<usize>> = BTreeMap::new();
     for row in order {
         if points.match_rank.get(row).is_some_and(|rank| rank > 1) {
-            // Another source in the same frame, further from the predicted position.
+            // This is another object in the same frame, further from the predicted position.
             verdicts[row] = Verdict::Duplicate(row);
             continue;
         }
@@ -186,7 +186,11 @@ fn by_point(points: &KeyColumns, mut order: Vec<usize>, verdicts: &mut [Verdict]
             same.iter().copied().find(|&other| is_copy(other)),
             same.first(),
         ) {
-            (None, None) => times.for_each(|time| kept.entry(key(time)).or_default().push(row)),
+            (None, None) => {
+                for time in times {
+                    kept.entry(key(time)).or_default().push(row);
+                }
+            }
             // An exact copy changes nothing, not even which file the point is from.
             (Some(later), _)
                 if points.ingest[later] > points.ingest[row]

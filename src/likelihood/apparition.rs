@@ -213,8 +213,8 @@ impl<'a> Apparition<'a> {
                             0.0
                         };
                     }
-                    // This rounds, and leaves the whole number in the low bits. A cast would not
-                    // use vectors.
+                    // Adding 2²³ rounds the float, and leaves the whole number in its low bits. A
+                    // cast would not be vectorised.
                     *place = (step + 8_388_608.0).to_bits() as u16;
                 }
             },

@@ -125,8 +125,10 @@ fn over_poles(apparitions: &[(Option<ViewingGeometry>, Vec<[f32; WIDTH]>)]) -> C
         .iter()
         .filter_map(|(geometry, values)| Some((geometry.as_ref()?, values)))
         .collect();
-    // So is a single one, which is quicker.
-    directed.truncate(if directed.len() > 1 { usize::MAX } else { 0 });
+    // A single apparition with a direction is also averaged on its own, which is quicker.
+    if directed.len() == 1 {
+        directed.clear();
+    }
     let mut cells = EMPTY;
     widest(
         #[inline(always)]

@@ -1,5 +1,5 @@
-//! Whether the fitted population gives back the η that were seen: it is measured again at the real
-//! windows, many times.
+//! The posterior predictive check. The fitted population is simulated many times at the real
+//! windows, to see whether it gives back the observed η.
 
 use rand::Rng;
 use rand_distr::StandardNormal;
@@ -159,8 +159,8 @@ fn agreement(trials: &[Vec<f64>], weights: &[f64], part: &[usize]) -> Agreement 
         }
         let gap = heights[trial] - others(all, heights[trial]);
         gaps[trial] = f64::max(gaps[trial], gap.abs().max((gap + weight).abs()));
-        heights[trial] = heights[trial] + weight;
-        all = all + weight;
+        heights[trial] += weight;
+        all += weight;
     }
     let p_value = gaps.iter().filter(|&&gap| gap >= gaps[0]).count() as f64 / gaps.len() as f64;
     Agreement {

@@ -64,8 +64,8 @@ pub fn infer(
     let likelihoods: Vec<[Cells; NOISE_CASES]> = asteroids.par_iter().map(of_one).collect();
     let evidence = pool::pooled(&likelihoods, options.pools);
     let power = 1.0 / (1.0 + asteroids.len() as f64 / options.trusted_asteroids);
-    // Chains on the same random numbers keep in step, which would make two populations look surer
-    // to differ than they are.
+    // Each population gets its own seed. Chains on the same random numbers keep in step, which
+    // would make a difference between two populations look more certain than it is.
     let seed = windows().fold(options.seed, |seed, window| {
         seed.wrapping_add(window.spread.to_bits())
     });

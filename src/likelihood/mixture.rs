@@ -78,10 +78,11 @@ pub fn rotated(parameters: &Parameters) -> Parameters {
     turned
 }
 
+/// One population: a mixture of Gaussian peaks in p and β.
 #[derive(Clone)]
 pub struct Mixture {
     parameters: Parameters,
-    pub sizes: [f64; PEAKS],
+    pub peak_weights: [f64; PEAKS],
     /// For each peak and axis, the centre and the width.
     pub peaks: [[(f64, f64); 2]; PEAKS],
     p: [[f32; P_CELLS]; PEAKS],
@@ -112,47 +113,48 @@ pub fn shares<const N: usize>(axis: Axis, (centre, width): (f64, f64)) -> [f32; 
 }
 
 impl Mixture {
+    /// Makes the population that some parameters stand for. `docs/likelihood.md` has the formulas.
     pub fn at(parameters: &Parameters) -> Self {
-        let sizes: [f64; PEAKS] = std::array::from_fn(|peak| {
-            (LOG_WEIGHT_DEVIATION * parameters[weight_index(peak)].clamp(-8.0, 8.0)).exp()
+        let unnormalised: [f64; PEAKS] = std::array::from_fn(|peak| {
+            let parameter = parameters[weight_index(peak)].clamp(-8.0, 8.0);
+            (LOG_WEIGHT_DEVIATION * parameter).exp()
         });
-        let sizes = sizes.map(|size| size / sizes.iter().sum::<f64>());
-        let place = |peak: usize, axis: Axis| {
-            let Prior {
-                centre: [low, high],
-                offset,
-                width,
-                ..
-            } = &PRIORS[axis];
-            let at = offset_index(peak, axis);
-            let whole = low
-                + (high - low)
-                    / (1.0 + (-PRIORS[axis].evenness * parameters[axis.position()]).exp());
-            let mean: f64 = (0..PEAKS)
-                .map(|other| sizes[other] * peak_offset(parameters[offset_index(other, axis)]).0)
+        let total: f64 = unnormalised.iter().sum();
+        let peak_weights = unnormalised.map(|weight| weight / total);
+
+        let mut peaks = [[(0.0, 0.0); 2]; PEAKS];
+        for axis in Axis::BOTH {
+            let prior = &PRIORS[axis];
+            let [low, high] = prior.centre;
+            let exponential = (-prior.evenness * parameters[axis.position()]).exp();
+            let population_centre = low + (high - low) / (1.0 + exponential);
+            let offset = |peak: usize| peak_offset(parameters[offset_index(peak, axis)]).0;
+            let mean_offset: f64 = (0..PEAKS)
+                .map(|peak| peak_weights[peak] * offset(peak))
                 .sum();
-            (
-                whole + offset * (peak_offset(parameters[at]).0 - mean),
-                width[0] + width[1] * (width[2] * parameters[at + 1]).exp(),
-            )
-        };
-        let peaks = std::array::from_fn(|peak| Axis::BOTH.map(|axis| place(peak, axis)));
-        let p = peaks.map(|peak: [_; 2]| shares(Axis::P, peak[0]));
-        let beta = peaks.map(|peak| shares(Axis::Beta, peak[1]));
+            let [least_width, median_addition, log_deviation] = prior.width;
+            for (peak, along_axes) in peaks.iter_mut().enumerate() {
+                let centre = population_centre + prior.offset * (offset(peak) - mean_offset);
+                let width_parameter = parameters[offset_index(peak, axis) + 1];
+                let width = least_width + median_addition * (log_deviation * width_parameter).exp();
+                along_axes[axis.position()] = (centre, width);
+            }
+        }
         Self {
             parameters: *parameters,
-            sizes,
+            peak_weights,
             peaks,
-            p,
-            beta,
+            p: peaks.map(|[along_p, _]| shares(Axis::P, along_p)),
+            beta: peaks.map(|[_, along_beta]| shares(Axis::Beta, along_beta)),
         }
     }
 
+    /// Returns the population's share in each cell of p and β.
     pub fn weights(&self) -> Cells {
         let mut weights = EMPTY;
         for peak in 0..PEAKS {
             for (row, share) in weights.iter_mut().zip(self.beta[peak]) {
-                add_scaled(row, self.sizes[peak] as f32 * share, &self.p[peak]);
+                add_scaled(row, self.peak_weights[peak] as f32 * share, &self.p[peak]);
             }
         }
         weights
@@ -161,7 +163,7 @@ impl Mixture {
     /// Turns a function's derivatives with respect to the weights into its derivatives with respect
     /// to the parameters.
     pub fn chain_rule(&self, by_weight: &Cells) -> Parameters {
-        let mut found = Parameters::zeros();
+        let mut gradient = Parameters::zeros();
         let mut values = [0.0; PEAKS];
         let mut by_centre = [[0.0; PEAKS]; 2];
         for peak in 0..PEAKS {
@@ -178,36 +180,39 @@ impl Mixture {
             values[peak] = along_axes[Axis::P][0];
             for (axis, [_, centre, width]) in Axis::BOTH.into_iter().zip(along_axes) {
                 let [least, _, deviation] = PRIORS[axis].width;
-                by_centre[axis.position()][peak] = self.sizes[peak] * centre;
-                found[offset_index(peak, axis) + 1] =
-                    self.sizes[peak] * width * deviation * (self.peaks[peak][axis].1 - least);
+                by_centre[axis.position()][peak] = self.peak_weights[peak] * centre;
+                gradient[offset_index(peak, axis) + 1] = self.peak_weights[peak]
+                    * width
+                    * deviation
+                    * (self.peaks[peak][axis].1 - least);
             }
         }
         for (axis, (prior, by_centre)) in Axis::BOTH.into_iter().zip(PRIORS.iter().zip(by_centre)) {
-            let together = by_centre.iter().sum::<f64>();
+            let by_population_centre = by_centre.iter().sum::<f64>();
             let share = 1.0 / (1.0 + (-prior.evenness * self.parameters[axis.position()]).exp());
-            found[axis.position()] = together
+            gradient[axis.position()] = by_population_centre
                 * (prior.centre[1] - prior.centre[0])
                 * prior.evenness
                 * share
                 * (1.0 - share);
             for peak in 0..PEAKS {
                 let (offset, slope) = peak_offset(self.parameters[offset_index(peak, axis)]);
-                found[offset_index(peak, axis)] =
-                    prior.offset * slope * (by_centre[peak] - self.sizes[peak] * together);
-                values[peak] -= together * prior.offset * offset;
+                gradient[offset_index(peak, axis)] = prior.offset
+                    * slope
+                    * (by_centre[peak] - self.peak_weights[peak] * by_population_centre);
+                values[peak] -= by_population_centre * prior.offset * offset;
             }
         }
         let mean: f64 = values
             .iter()
-            .zip(self.sizes)
+            .zip(self.peak_weights)
             .map(|(value, size)| value * size)
             .sum();
         for peak in 0..PEAKS {
-            found[weight_index(peak)] =
-                LOG_WEIGHT_DEVIATION * self.sizes[peak] * (values[peak] - mean);
+            gradient[weight_index(peak)] =
+                LOG_WEIGHT_DEVIATION * self.peak_weights[peak] * (values[peak] - mean);
         }
-        found
+        gradient
     }
 }
 
@@ -224,11 +229,13 @@ fn mean_and_derivatives<const N: usize>(
         .zip(values)
         .map(|(share, value)| f64::from(share * value))
         .sum();
-    let mut found = [mean, 0.0, 0.0];
+    let mut by_centre = 0.0;
+    let mut by_width = 0.0;
     for ((&share, &value), middle) in shares.iter().zip(values).zip(cell_centres::<N>(axis)) {
         let part = f64::from(share) * (f64::from(value) - mean) / width;
         let z = (middle - centre) / width;
-        (found[1], found[2]) = (found[1] + part * z, found[2] + part * z * z);
+        by_centre += part * z;
+        by_width += part * z * z;
     }
-    found
+    [mean, by_centre, by_width]
 }

@@ -13,6 +13,7 @@ use crate::solver::evenly_spaced;
 /// and the variance of the factor's posterior.
 pub const NOISE_CASES: usize = 3;
 pub const MIDDLE_CASE: usize = 1;
+/// The cases lie this many standard deviations apart. It is √(3/2), which gives them unit variance.
 const CASE_STEP: f64 = 1.225;
 /// The prior standard deviation of ln(factor).
 const PRIOR: f64 = 0.4;
@@ -24,6 +25,8 @@ const PAIR_ERROR: f64 = 0.05;
 /// At most this many windows are used. More would claim a precision that the model of their scatter
 /// does not have.
 const MAX_WINDOWS: usize = 200;
+/// With fewer close pairs than this, the trend is taken to be 0.
+const MIN_PAIRS_FOR_TREND: usize = 20;
 
 #[derive(Clone, Copy)]
 pub struct NoiseFactor {
@@ -52,113 +55,94 @@ fn stated(window: &Window) -> Option<f64> {
 }
 
 impl NoiseFactors {
+    /// Fits the factor of each channel among these windows.
     pub fn new<'a>(windows: impl Iterator<Item = &'a Window>, outlier_share: f64) -> Self {
         let mut channels: BTreeMap<usize, Vec<(f64, &Window)>> = BTreeMap::new();
         for window in windows {
-            stated(window).inspect(|&error| {
-                channels
-                    .entry(window.context.channel)
-                    .or_default()
-                    .push((error, window))
-            });
+            if let Some(error) = stated(window) {
+                let of_channel = channels.entry(window.context.channel).or_default();
+                of_channel.push((error, window));
+            }
         }
-        Self(
-            channels
-                .into_iter()
-                .map(|(channel, of_channel)| (channel, NoiseFactor::new(of_channel, outlier_share)))
-                .collect(),
-        )
+        let mut factors = BTreeMap::new();
+        for (channel, windows) in channels {
+            factors.insert(channel, NoiseFactor::new(windows, outlier_share));
+        }
+        Self(factors)
     }
 
+    /// Returns the factor on a window's error bars, in one case of the noise.
     pub fn of(&self, window: &Window, case: usize) -> f64 {
-        let scale = self.0.get(&window.context.channel).zip(stated(window));
-        scale.map_or(1.0, |(fitted, error)| {
-            fitted.factor(
-                fitted.log + (case as f64 - 1.0) * CASE_STEP * fitted.deviation,
-                error,
-            )
-        })
+        let (Some(fitted), Some(error)) = (self.0.get(&window.context.channel), stated(window))
+        else {
+            return 1.0;
+        };
+        let log = fitted.log + (case as f64 - 1.0) * CASE_STEP * fitted.deviation;
+        fitted.factor(log, error)
     }
 }
 
 impl NoiseFactor {
+    /// Returns the factor at a stated error, if ln(factor) at the median error is `log`.
     fn factor(&self, log: f64, error: f64) -> f64 {
         (log + self.trend * self.offset(error)).exp()
     }
 
+    /// Returns how far a stated error lies from the channel's median, in its logarithm.
     fn offset(&self, error: f64) -> f64 {
         (error / self.median_error).ln().clamp(-1.5, 1.5)
     }
 
-    fn new<'a>(mut windows: Vec<(f64, &'a Window)>, outlier_share: f64) -> Self {
+    /// Fits one channel's factor. Each window comes with its stated error.
+    fn new(mut windows: Vec<(f64, &Window)>, outlier_share: f64) -> Self {
         windows.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let count = windows.len();
-        let median_error = windows[windows.len() / 2].0;
-        let mut scale = Self {
+        let (median_error, _) = windows[windows.len() / 2];
+        let mut fitted = Self {
             log: 0.0,
             deviation: PRIOR,
             trend: 0.0,
             median_error,
-            windows: count,
+            windows: windows.len(),
             close_pairs: 0,
         };
-        let of_window = |&(error, window): &(f64, &Window)| {
-            window
-                .close_pairs
-                .iter()
-                .map(|gap| (scale.offset(error), gap.ln()))
-                .collect::<Vec<_>>()
-        };
-        let pairs: Vec<(f64, f64)> = windows.iter().flat_map(of_window).collect();
-        if pairs.len() >= 20 {
-            let [quiet, noisy] =
-                <[_; 2]>::from(pairs.split_at(pairs.len() / 2)).map(|half| by_pairs(half, 0.0));
-            let run = noisy.0 - quiet.0;
-            scale.trend =
-                run * (noisy.1 - quiet.1) / (run * run + (quiet.2 + noisy.2) / TREND_PRIOR.powi(2));
-        }
-        scale.close_pairs = pairs.len();
-        let measured = (!pairs.is_empty()).then(|| by_pairs(&pairs, scale.trend));
-        let measured = measured.map(|(_, log, variance)| (log, variance + PAIR_ERROR * PAIR_ERROR));
 
-        // The noisier half, for the factor matters most to them, and they show it best.
-        let is_short = |window: &Window| {
-            window
-                .points
-                .last()
-                .is_some_and(|last| last.hours <= scatter::MAX_SPAN_H)
-        };
-        let noisier: Vec<_> = windows[count / 2..]
-            .iter()
-            .filter(|(_, window)| is_short(window))
-            .collect();
-        let with_noise = |&&(error, window): &&(f64, &'a Window)| {
-            (window.scaled_noise(scale.factor(0.0, error)).0, window)
-        };
-        let by_scatter = scatter::factor(
-            &Vec::from_iter(evenly_spaced(&noisier, MAX_WINDOWS).map(with_noise)),
-            outlier_share,
-        );
-        let measures = || {
-            [Some((0.0, PRIOR * PRIOR)), measured, by_scatter]
-                .into_iter()
-                .flatten()
-        };
-        let precision: f64 = measures().map(|(_, variance)| 1.0 / variance).sum();
-        let log = measures()
-            .map(|(log, variance)| log / variance)
-            .sum::<f64>()
-            / precision;
-        // Measures that disagree are less sure than they say.
-        let misfit: f64 = measures()
-            .map(|(other, variance)| (other - log).powi(2) / variance)
-            .sum();
-        Self {
-            log,
-            deviation: ((misfit / (measures().count() - 1).max(1) as f64).max(1.0) / precision)
-                .sqrt(),
-            ..scale
+        // Each close pair gives its window's offset, and the logarithm of its difference.
+        let mut pairs = Vec::new();
+        for &(error, window) in &windows {
+            for difference in &window.close_pairs {
+                pairs.push((fitted.offset(error), difference.ln()));
+            }
         }
+        fitted.close_pairs = pairs.len();
+        if pairs.len() >= MIN_PAIRS_FOR_TREND {
+            fitted.trend = trend_of(&pairs);
+        }
+
+        // Each estimate is a value of ln(factor) and its variance. The prior is the first.
+        let mut estimates = vec![(0.0, PRIOR * PRIOR)];
+        if !pairs.is_empty() {
+            let (_, log, variance) = by_pairs(&pairs, fitted.trend);
+            estimates.push((log, variance + PAIR_ERROR * PAIR_ERROR));
+        }
+        estimates.extend(fitted.by_scatter(&windows, outlier_share));
+        (fitted.log, fitted.deviation) = combined(&estimates);
+        fitted
+    }
+
+    /// Estimates ln(factor) and its variance from the scatter of the points about a wave. It uses
+    /// the noisier half of the sorted windows, because the factor matters most to them, and they
+    /// show it best.
+    fn by_scatter(&self, windows: &[(f64, &Window)], outlier_share: f64) -> Option<(f64, f64)> {
+        let mut usable = Vec::new();
+        for &(error, window) in &windows[windows.len() / 2..] {
+            let last = window.points.last();
+            if last.is_some_and(|last| last.hours <= scatter::MAX_SPAN_H) {
+                let (noise, _) = window.scaled_noise(self.factor(0.0, error));
+                usable.push((noise, window));
+            }
+        }
+        let chosen: Vec<_> = evenly_spaced(&usable, MAX_WINDOWS).copied().collect();
+        scatter::factor(&chosen, outlier_share)
     }
 }
 
@@ -180,4 +164,34 @@ fn by_pairs(pairs: &[(f64, f64)], trend: f64) -> (f64, f64, f64) {
         median - MEDIAN.0.ln(),
         MEDIAN.1 / count as f64,
     )
+}
+
+/// Fits the trend as the slope between the quieter and the noisier half of the pairs, shrunk
+/// towards 0 by its prior.
+fn trend_of(pairs: &[(f64, f64)]) -> f64 {
+    let (quiet, noisy) = pairs.split_at(pairs.len() / 2);
+    let (quiet_offset, quiet_log, quiet_variance) = by_pairs(quiet, 0.0);
+    let (noisy_offset, noisy_log, noisy_variance) = by_pairs(noisy, 0.0);
+    let run = noisy_offset - quiet_offset;
+    let shrinkage = (quiet_variance + noisy_variance) / TREND_PRIOR.powi(2);
+    run * (noisy_log - quiet_log) / (run * run + shrinkage)
+}
+
+/// Combines values and their variances by inverse variance, into a mean and its standard deviation.
+/// If the values disagree, the variance is inflated by the reduced χ².
+fn combined(estimates: &[(f64, f64)]) -> (f64, f64) {
+    let mut precision = 0.0;
+    let mut weighted_sum = 0.0;
+    for (value, variance) in estimates {
+        precision += 1.0 / variance;
+        weighted_sum += value / variance;
+    }
+    let mean = weighted_sum / precision;
+    let mut chi_squared = 0.0;
+    for (value, variance) in estimates {
+        chi_squared += (value - mean).powi(2) / variance;
+    }
+    let freedom = (estimates.len() - 1).max(1) as f64;
+    let inflation = (chi_squared / freedom).max(1.0);
+    (mean, (inflation / precision).sqrt())
 }

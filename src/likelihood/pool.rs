@@ -38,8 +38,8 @@ pub fn pooled(likelihoods: &[[Cells; NOISE_CASES]], most: usize) -> [LikelihoodR
         factor: 1.0 / dot(&cases[MIDDLE_CASE], &anchors[MIDDLE_CASE]),
     };
     let mut members: Vec<PoolMember> = likelihoods.iter().enumerate().map(member).collect();
-    // Differences count by the weight of their cell, and a little everywhere, for the posterior
-    // strays from the anchor.
+    // Differences are weighted by their cell's share of the anchor population. Every cell also gets
+    // a small weight, because the posterior strays from the anchor.
     let cells = anchors[MIDDLE_CASE].as_flattened().len() as f32;
     let space = PoolingMetric {
         likelihoods,

@@ -57,7 +57,7 @@ impl PosteriorDraws {
     pub fn smoothing(&self) -> [f64; 2] {
         let width = |mixture: &Mixture, axis: Axis| {
             mixture
-                .sizes
+                .peak_weights
                 .iter()
                 .zip(mixture.peaks)
                 .map(|(size, peak)| size * peak[axis].1)
@@ -143,7 +143,7 @@ fn on_grid(
     [p_nodes, beta_nodes]: &[Vec<f64>; 2],
 ) -> Vec<f64> {
     let mut weights = vec![0.0; p_nodes.len() * beta_nodes.len()];
-    for (size, [p, beta]) in mixture.sizes.into_iter().zip(mixture.peaks) {
+    for (size, [p, beta]) in mixture.peak_weights.into_iter().zip(mixture.peaks) {
         let p = on_nodes(
             &shares::<P_CELLS>(Axis::P, p),
             [LEAST_P, 1.0],

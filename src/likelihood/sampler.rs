@@ -1,9 +1,9 @@
 //! Draws populations from their posterior, by Hamiltonian Monte Carlo.
 //!
-//! Lying spins of one elongation, and upright ones of many, can give the same windows, and a chain
-//! passes from one such answer to the other only slowly. So the chains are held at different mean β
-//! while they meet the data, and then let go. An answer that fits is then not missed, though its
-//! share of the draws is rough.
+//! Bodies of one elongation on lying axes can give the same windows as bodies of many elongations
+//! on upright axes. A chain passes from one such mode to the other only slowly. So during warm-up
+//! the chains are restrained to different values of mean β, and then released. A mode that fits is
+//! then not missed, though its share of the draws is rough.
 
 use nalgebra::SMatrix;
 use rand::Rng;
@@ -43,66 +43,39 @@ pub fn draw(
     draws: usize,
     seed: u64,
 ) -> Vec<Mixture> {
-    let warm_up = |number: usize| {
-        let mut random = stream(seed, "chain", number as u64);
-        let position = Parameters::from_fn(|_, _| random.sample(StandardNormal));
-        let rows = &rows[number % NOISE_CASES];
-        let restraint = (RESTRAINT_PRECISION, RESTRAINT_CENTRES[number]);
-        let information = ParameterMatrix::zeros();
-        let mut chain = Chain {
-            rows,
-            power,
-            restraint,
-            position,
-            step_size: 0.2,
-            information,
-            inverse_mass_root: ParameterMatrix::identity(),
-            random,
-        };
-        for share in TEMPERING_SCHEDULE.iter() {
-            chain.adapt(share * power);
-        }
-        chain.restraint.0 = 0.0;
-        chain.adapt(power);
-        chain
-    };
+    let warm_up =
+        |number: usize| Chain::warmed_up(number, &rows[number % NOISE_CASES], power, seed);
     let chains: Vec<Chain> = (0..CHAINS)
         .into_par_iter()
         .with_max_len(1)
         .map(warm_up)
         .collect();
     let positions: Vec<Parameters> = chains.iter().map(|chain| chain.position).collect();
-    let finish = |mut chain: Chain| {
-        let best = positions
-            .iter()
-            .max_by(|a, b| chain.log_likelihood(a).total_cmp(&chain.log_likelihood(b)));
-        chain.position = *best
-            .filter(|best| {
-                chain.log_likelihood(best)
-                    > chain.log_likelihood(&chain.position) + STUCK_LOG_LIKELIHOOD
-            })
-            .unwrap_or(&chain.position);
-        for _ in 0..2 {
-            chain.adapt(power);
-        }
-        let draw = |_| {
+    let sample = |mut chain: Chain| {
+        chain.restart_if_stuck(&positions);
+        chain.adapt(power);
+        chain.adapt(power);
+        let mut mixtures = Vec::new();
+        for _ in 0..draws.div_ceil(CHAINS) {
             chain.transition();
-            Mixture::at(&chain.position)
-        };
-        (0..draws.div_ceil(CHAINS)).map(draw).collect::<Vec<_>>()
+            mixtures.push(Mixture::at(&chain.position));
+        }
+        mixtures
     };
     chains
         .into_par_iter()
         .with_max_len(1)
-        .flat_map_iter(finish)
+        .flat_map_iter(sample)
         .collect()
 }
 
 struct Chain<'a> {
     rows: &'a LikelihoodRows,
     power: f64,
-    /// The precision and the centre of the restraint on the population's centre in β.
-    restraint: (f64, f64),
+    /// The inverse variance of the restraint on the population's centre in β. It is 0 once the
+    /// chain is released.
+    restraint_precision: f64,
+    restraint_centre: f64,
     position: Parameters,
     step_size: f64,
     information: ParameterMatrix,
@@ -111,14 +84,49 @@ struct Chain<'a> {
     random: ChaCha8Rng,
 }
 
-impl Chain<'_> {
+impl<'a> Chain<'a> {
+    /// Starts a chain at a draw from the prior, tempers it under its restraint, and releases it.
+    fn warmed_up(number: usize, rows: &'a LikelihoodRows, power: f64, seed: u64) -> Self {
+        let mut random = stream(seed, "chain", number as u64);
+        let mut chain = Self {
+            rows,
+            power,
+            restraint_precision: RESTRAINT_PRECISION,
+            restraint_centre: RESTRAINT_CENTRES[number],
+            position: Parameters::from_fn(|_, _| random.sample(StandardNormal)),
+            step_size: 0.2,
+            information: ParameterMatrix::zeros(),
+            inverse_mass_root: ParameterMatrix::identity(),
+            random,
+        };
+        for share in TEMPERING_SCHEDULE {
+            chain.adapt(share * power);
+        }
+        chain.restraint_precision = 0.0;
+        chain.adapt(power);
+        chain
+    }
+
+    /// Moves to the likeliest of all the chains' positions, if that is far better than its own.
+    fn restart_if_stuck(&mut self, positions: &[Parameters]) {
+        let by_likelihood = |a: &&Parameters, b: &&Parameters| {
+            self.log_likelihood(a).total_cmp(&self.log_likelihood(b))
+        };
+        if let Some(best) = positions.iter().max_by(by_likelihood)
+            && self.log_likelihood(best)
+                > self.log_likelihood(&self.position) + STUCK_LOG_LIKELIHOOD
+        {
+            self.position = *best;
+        }
+    }
+
     /// Runs some transitions at this power of the likelihood, and adapts the mass matrix and the
     /// step size to it.
     fn adapt(&mut self, power: f64) {
         (self.power, self.information) = (power, (self.information + self.information()) / 2.0);
-        // Directions that the data fix tightly get short strides.
+        // The mass matrix makes the steps short in the directions that the data constrain tightly.
         let mut mass = ParameterMatrix::identity() + power * self.information;
-        mass[(BETA_CENTRE, BETA_CENTRE)] += self.restraint.0;
+        mass[(BETA_CENTRE, BETA_CENTRE)] += self.restraint_precision;
         self.inverse_mass_root = mass
             .cholesky()
             .and_then(|mass| mass.l().transpose().try_inverse())
@@ -160,7 +168,8 @@ impl Chain<'_> {
     fn log_density(&self, position: &Parameters) -> f64 {
         self.log_likelihood(position)
             - (position.norm_squared()
-                + self.restraint.0 * (position[BETA_CENTRE] - self.restraint.1).powi(2))
+                + self.restraint_precision
+                    * (position[BETA_CENTRE] - self.restraint_centre).powi(2))
                 / 2.0
     }
 
@@ -168,7 +177,8 @@ impl Chain<'_> {
         let mixture = Mixture::at(position);
         let mut gradient =
             self.power * mixture.chain_rule(&self.rows.gradient(&mixture.weights())) - position;
-        gradient[BETA_CENTRE] -= self.restraint.0 * (position[BETA_CENTRE] - self.restraint.1);
+        gradient[BETA_CENTRE] -=
+            self.restraint_precision * (position[BETA_CENTRE] - self.restraint_centre);
         self.inverse_mass_root.tr_mul(&gradient)
     }
 
@@ -177,8 +187,8 @@ impl Chain<'_> {
     fn transition(&mut self) -> f64 {
         interrupt::check();
         let mut momentum = Parameters::from_fn(|_, _| self.random.sample(StandardNormal));
-        // Now and then the steps are short enough for a narrow place, or long enough to cross a
-        // wide one.
+        // The step size is jittered, so that some trajectories can enter a narrow region and others
+        // can cross a wide one.
         let step_size = self.step_size * self.random.random_range(-0.9..0.4_f64).exp();
         let mut position = self.position;
         let before = self.log_density(&position) - momentum.norm_squared() / 2.0;

@@ -1,7 +1,8 @@
-//! What the points of sparse windows say of their noise: how far they scatter about a wave of any
+//! Estimates the noise of sparse windows from how far their points scatter about a wave of any
 //! period and phase.
 //!
-//! η cannot say, for noise and rotation both raise it. But rotation is a wave, and noise is not.
+//! η cannot do that, because noise and rotation both raise it. But rotation makes a wave, and noise
+//! does not.
 
 use rayon::prelude::*;
 
@@ -125,7 +126,8 @@ pub fn factor(windows: &[(f64, &Window)], outlier_share: f64) -> Option<(f64, f6
                     .map(|&rest| waves.density(spread, variance(spread, rest)))
                     .sum::<f64>()
             };
-            // An outlier is noise of any size, of which about a tenth would suit.
+            // An outlier is noise of any size, and about a tenth of all sizes would fit these
+            // points.
             SPREADS.map(|spread| density(spread) / REST.len() as f64 + outlier_share / 10.0)
         };
         (-NODES..=NODES).map(of_node).collect::<Vec<_>>()

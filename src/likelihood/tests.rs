@@ -1,4 +1,4 @@
-//! The parts, each against something that does not share its code.
+//! Tests of the method's parts, each against something that does not share its code.
 
 use std::f64::consts::PI;
 use std::sync::LazyLock;
@@ -188,8 +188,8 @@ fn a_windows_curve_is_the_density_of_what_such_windows_show() {
                     * BIN_STEP
                     / 4.0
                     / 20.0;
-                for power in 0..3 {
-                    moments[power] += density * window.spread.ln().powi(power as i32);
+                for (moment, power) in moments.iter_mut().zip(0..) {
+                    *moment += density * window.spread.ln().powi(power);
                 }
             }
         }

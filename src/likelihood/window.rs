@@ -113,14 +113,16 @@ impl Window {
             .iter()
             .map(|epoch| epoch.relative_error.clamp(1e-6, 1.0))
             .collect();
-        let power = |power: i32| errors.iter().map(|error| error.powi(power)).sum::<f64>() / count;
-        let stated = power(2).sqrt();
-        let straight = STRAIGHT * context.period_h.unwrap_or(period::FASTEST_H);
-        let own = own_noise(&hours, &logs, straight);
-        let is_close = |&at: &usize| own.is_none() && hours[at] - hours[at - 1] <= straight / 10.0;
+        let moment = |power: i32| errors.iter().map(|error| error.powi(power)).sum::<f64>() / count;
+        let stated = moment(2).sqrt();
+        let straight_h = STRAIGHT * context.period_h.unwrap_or(period::FASTEST_H);
+        let measured_noise = own_noise(&hours, &logs, straight_h);
+        let is_close = |&at: &usize| {
+            measured_noise.is_none() && hours[at] - hours[at - 1] <= straight_h / 10.0
+        };
         let gap = |at: usize| (logs[at] - logs[at - 1]).abs() / errors[at].hypot(errors[at - 1]);
         let kept = logs.len().min(MAX_POINTS);
-        // At uneven steps, which no period can keep time with.
+        // The points are picked at uneven steps, so that no period can alias with the thinning.
         let point = |step: usize| {
             let at = ((step as f64 + (0.618 * step as f64 + 0.5).fract()) * count / kept as f64)
                 as usize;
@@ -139,14 +141,14 @@ impl Window {
             to_observer: middle.view.to_observer,
             eta: eta(&fluxes)?,
             spread,
-            noise: own.unwrap_or(Noise::Stated(stated)),
+            noise: measured_noise.unwrap_or(Noise::Stated(stated)),
             close_pairs: (1..logs.len())
                 .filter(is_close)
                 .map(gap)
                 .filter(|&gap| gap > 0.0)
                 .collect(),
             count,
-            freedom: ((count - 1.0) * power(2).powi(2) / power(4)).max(1.0),
+            freedom: ((count - 1.0) * moment(2).powi(2) / moment(4)).max(1.0),
             points: (0..kept).map(point).collect(),
             trials: Vec::new(),
         };
@@ -191,9 +193,9 @@ impl Window {
         let rate = (SHAPE_STEPS as f64 / period_h) as f32;
         self.points.iter().map(move |point| {
             let place = start + point.hours * rate;
-            let whole = place as u32;
-            let at = whole as usize % SHAPE_STEPS;
-            form[at] + (place - whole as f32).min(1.0) * (form[at + 1] - form[at])
+            let step = place as u32;
+            let at = step as usize % SHAPE_STEPS;
+            form[at] + (place - step as f32).min(1.0) * (form[at + 1] - form[at])
         })
     }
 
@@ -227,18 +229,22 @@ impl Window {
         } else {
             0.0
         };
-        let of_noise = noise * noise * (self.count - 1.0) / self.count;
+        let noise_variance = noise * noise * (self.count - 1.0) / self.count;
         let mut density = [0.0; BELOW + BINS + ABOVE];
         let mut signal = spread_at(shift - BELOW as f64).powi(2);
         let step = (2.0 * BIN_STEP).exp();
         for density in &mut density {
-            // The spread is a noncentral χ, and so very nearly Gaussian.
-            let whole = signal + of_noise + drift * drift;
-            let by_chance =
-                of_noise * (signal / (self.count - 1.0) + of_noise / (2.0 * self.freedom)) / whole;
-            let by_error = (noise_error * of_noise).powi(2) + drift.powi(4);
-            let variance = by_chance + by_error / whole + TRIAL_ERROR * TRIAL_ERROR * signal;
-            let exponent = (self.spread - (whole - by_chance).sqrt()).powi(2) / (2.0 * variance);
+            // The spread is a noncentral χ, and so very nearly Gaussian. `docs/likelihood.md` has
+            // this formula.
+            let total_variance = signal + noise_variance + drift * drift;
+            let sampling_variance = noise_variance
+                * (signal / (self.count - 1.0) + noise_variance / (2.0 * self.freedom))
+                / total_variance;
+            let by_error = (noise_error * noise_variance).powi(2) + drift.powi(4);
+            let variance =
+                sampling_variance + by_error / total_variance + TRIAL_ERROR * TRIAL_ERROR * signal;
+            let exponent = (self.spread - (total_variance - sampling_variance).sqrt()).powi(2)
+                / (2.0 * variance);
             if exponent < 20.0 {
                 *density = (self.spread / (std::f64::consts::TAU * variance).sqrt()) as f32
                     * (-exponent as f32).exp();

@@ -1,4 +1,4 @@
-//! Loops that the compiler may turn into whatever vector instructions the processor has.
+//! Lets the compiler vectorise a loop with whatever SIMD instructions the processor has.
 
 use pulp::{Simd, WithSimd};
 

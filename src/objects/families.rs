@@ -24,7 +24,7 @@ impl Families {
         aliases: &BTreeMap<String, u32>,
     ) -> Self {
         let resolve = |text: &str| register.resolve(ObjectId::from_stored(text));
-        // Those that name their parent go first, so that the name is at hand when the family is
+        // Entries that name their parent go first, so that the name is known when the family is
         // first met.
         entries.sort_by(|a, b| b.parent_name.cmp(&a.parent_name));
         let mut names: HashMap<i64, Text> = HashMap::new();

@@ -61,12 +61,13 @@ pub fn merged_object(id: &ObjectId, entries: &[&CatalogEntry], albedo: f64) -> O
     let h_mag = best(&AUTHORITY, |entry| entry.h_mag.is_some()).and_then(|entry| entry.h_mag);
     let sized = best(&DIAMETERS, |entry| entry.diameter_km.is_some());
     let orbit = best(&AUTHORITY, |entry| entry.a_au.is_some());
-    // A limit is no period.
+    // A period that is only an upper or lower limit is not used.
     let spun = best(&PERIODS, |entry| {
         entry.period_h.is_some() && !matches!(entry.period_flag.as_deref(), Some(">" | "<"))
     });
     let varying = best(&PERIODS, |entry| entry.amplitude_max_mag.is_some());
-    // The flag is that of the greatest amplitude, and a limit is no amplitude either.
+    // The flag refers to the greatest amplitude. An amplitude that is only a limit is not used
+    // either.
     let varying =
         varying.filter(|entry| !matches!(entry.amplitude_flag.as_deref(), Some(">" | "<")));
     let designation = best(&AUTHORITY, |entry| entry.designation.is_some())

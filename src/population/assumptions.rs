@@ -2,7 +2,7 @@
 
 use super::index::CatalogIndex;
 use super::sample::{Sample, are_one_visit};
-use super::settings::{AmplitudeOrigin, WarningLimits};
+use super::settings::{AmplitudeOrigin, SamplingSettings, WarningLimits};
 use super::warning::Warning;
 use crate::model::PhaseCurve;
 use crate::solver::Solution;
@@ -43,208 +43,223 @@ pub fn size_warning(count: usize, of_what: &str, limits: &WarningLimits) -> Opti
     })
 }
 
+/// Returns a warning for each assumption that the sample does not meet.
 pub fn sample_warnings(index: &CatalogIndex, sample: &Sample) -> Vec<Warning> {
-    let settings = &index.settings;
-    let limits = &index.settings.warnings;
-    let asteroids = sample.values.asteroids();
-    let mut found = Vec::new();
-    let mut warn = |holds: bool, code, summary: String, consequence| {
-        found.extend(holds.then(|| Warning::new(code, summary, consequence)))
-    };
+    let mut warnings = noise_warnings(sample, &index.settings.warnings);
+    warnings.extend(off_ecliptic_warning(index, sample));
+    warnings.extend(origin_warnings(sample, &index.settings));
+    warnings.extend(window_warnings(sample, &index.settings));
+    warnings.extend(wise_warnings(sample));
+    warnings.extend(simulation_warning(index, sample));
+    warnings
+}
 
-    let noise = sample
-        .median(|window| Some((window.eta_noise? / window.eta).min(f64::MAX)))
-        .unwrap_or(0.0);
-    let summary = format!(
-        "noise rivals the signal ({:.0}% of η in the median window)",
-        100.0 * noise.min(9.99)
-    );
-    warn(
-        noise > limits.max_noise_ratio,
-        "noise",
-        summary,
-        "it raises η, so bodies look more elongated than they are.",
-    );
+fn noise_warnings(sample: &Sample, limits: &WarningLimits) -> Vec<Warning> {
+    let mut warnings = Vec::new();
+    let noise_ratio = |window: &Window| Some((window.eta_noise? / window.eta).min(f64::MAX));
+    let noise = sample.median(noise_ratio).unwrap_or(0.0);
+    if noise > limits.max_noise_ratio {
+        let percent = 100.0 * noise.min(9.99);
+        warnings.push(Warning::new(
+            "noise",
+            format!("noise rivals the signal ({percent:.0}% of η in the median window)"),
+            "it raises η, so bodies look more elongated than they are.",
+        ));
+    }
     let without_errors = sample
         .windows
         .iter()
-        .filter(|window| window.eta_noise.is_none())
-        .count();
-    let summary = "most windows have no errors".into();
-    warn(
-        2 * without_errors > sample.windows.len(),
-        "unknown_noise",
-        summary,
-        "whether noise rivals the signal is unknown.",
-    );
+        .filter(|window| window.eta_noise.is_none());
+    if 2 * without_errors.count() > sample.windows.len() {
+        warnings.push(Warning::new(
+            "unknown_noise",
+            "most windows have no errors",
+            "whether noise rivals the signal is unknown.",
+        ));
+    }
+    warnings
+}
 
-    let is_off_ecliptic = |windows: &&[&Window]| {
-        let member = index.members.get(windows[0].object_key);
-        let is_near_earth = member
-            .as_ref()
-            .and_then(|member| member.a_au.zip(member.e))
-            .is_some_and(|(a, e)| a * (1.0 - e) < NEAR_EARTH_AU);
-        // Without an orbit, the latitudes at which it was seen stand in for the inclination.
-        let seen_at = windows
-            .iter()
-            .filter_map(|window| window.pab_lat_deg.or(window.lat_deg))
-            .map(f64::abs)
-            .fold(0.0, f64::max);
-        is_near_earth
-            || member.and_then(|member| member.i_deg).unwrap_or(seen_at)
-                > limits.max_inclination_deg
-    };
-    let share = sample.by_asteroid().filter(is_off_ecliptic).count() as f64 / asteroids as f64;
-    let summary = format!(
-        "{:.0}% of the orbits are far from the ecliptic or near the Earth",
-        100.0 * share
-    );
-    let consequence =
-        "the method takes every line of sight to lie in the ecliptic, so β is unreliable.";
-    warn(
-        share > limits.max_off_ecliptic_share,
-        "off_ecliptic",
-        summary,
-        consequence,
-    );
+fn off_ecliptic_warning(index: &CatalogIndex, sample: &Sample) -> Option<Warning> {
+    let off_ecliptic = sample
+        .by_asteroid()
+        .filter(|windows| is_off_ecliptic(index, windows));
+    let share = off_ecliptic.count() as f64 / sample.values.asteroids() as f64;
+    let percent = 100.0 * share;
+    (share > index.settings.warnings.max_off_ecliptic_share).then(|| {
+        Warning::new(
+            "off_ecliptic",
+            format!("{percent:.0}% of the orbits are far from the ecliptic or near the Earth"),
+            "the method takes every line of sight to lie in the ecliptic, so β is unreliable.",
+        )
+    })
+}
 
+/// Whether the asteroid with these windows can be seen from well outside the ecliptic.
+fn is_off_ecliptic(index: &CatalogIndex, windows: &[&Window]) -> bool {
+    let member = index.members.get(windows[0].object_key);
+    let orbit = member.as_ref().and_then(|member| member.a_au.zip(member.e));
+    let is_near_earth = orbit.is_some_and(|(a, e)| a * (1.0 - e) < NEAR_EARTH_AU);
+    // Without an orbit, the latitudes at which it was seen stand in for the inclination.
+    let latitudes = windows
+        .iter()
+        .filter_map(|window| window.pab_lat_deg.or(window.lat_deg));
+    let greatest_latitude = latitudes.map(f64::abs).fold(0.0, f64::max);
+    let inclination = member
+        .and_then(|member| member.i_deg)
+        .unwrap_or(greatest_latitude);
+    is_near_earth || inclination > index.settings.warnings.max_inclination_deg
+}
+
+/// Warns of the biases of where the amplitudes come from.
+fn origin_warnings(sample: &Sample, settings: &SamplingSettings) -> Vec<Warning> {
+    let mut warnings = Vec::new();
     let sources = sample.sources();
-    let summary = format!("pooled sources ({})", sources.join(", "));
-    warn(
-        sources.len() > 1,
-        "pooled_sources",
-        summary,
-        "their biases differ, so the result depends on the mix.",
-    );
-    let consequence = "it lists the extremes that anyone saw, of asteroids that observers chose, not those of a random aspect.";
-    warn(
-        sample.catalog_asteroids > 0,
-        "catalog_amplitudes",
-        "amplitudes from LCDB".into(),
-        consequence,
-    );
-    let has_lightcurves = settings.sample.takes(AmplitudeOrigin::Lightcurve);
-    let consequence =
-        "observers choose their targets, and a flat or slow curve seldom shows both its extremes.";
-    warn(
-        has_lightcurves,
-        "dense_amplitudes",
-        "amplitudes from dense lightcurves".into(),
-        consequence,
-    );
-    let reduction = &settings.rule.windows.reduction;
-    let span = sample
-        .median(|w| Some(w.jd_end - w.jd_start))
+    if sources.len() > 1 {
+        warnings.push(Warning::new(
+            "pooled_sources",
+            format!("pooled sources ({})", sources.join(", ")),
+            "their biases differ, so the result depends on the mix.",
+        ));
+    }
+    if sample.catalog_asteroids > 0 {
+        warnings.push(Warning::new(
+            "catalog_amplitudes",
+            "amplitudes from LCDB",
+            "it lists the extremes that anyone saw, of asteroids that observers chose, \
+             not those of a random aspect.",
+        ));
+    }
+    if settings.sample.takes(AmplitudeOrigin::Lightcurve) {
+        warnings.push(Warning::new(
+            "dense_amplitudes",
+            "amplitudes from dense lightcurves",
+            "observers choose their targets, and a flat or slow curve seldom shows both \
+             its extremes.",
+        ));
+    }
+    warnings
+}
+
+/// Warns of windows that are too long for one geometry, or too short for one rotation.
+fn window_warnings(sample: &Sample, settings: &SamplingSettings) -> Vec<Warning> {
+    let mut warnings = Vec::new();
+    let span_days = sample
+        .median(|window| Some(window.jd_end - window.jd_start))
         .unwrap_or(0.0);
+    let span = format!("the median window spans {span_days:.0} days");
+
+    let reduction = &settings.rule.windows.reduction;
     // A fitted curve takes up the change of distance as well.
     let is_corrected = reduction.correct_distance || reduction.phase_curve == PhaseCurve::Fitted;
     let is_flattened = reduction.phase_curve != PhaseCurve::None
-        || sample.median(|w| Some(w.phase_deg)) < Some(DISTANT_PHASE_DEG);
-    let summary = format!("the median window spans {span:.0} days");
-    let consequence = "without both corrections, changes of distance and phase angle count as variation. See preset=sparse.";
-    warn(
-        span > limits.max_uncorrected_days && !(is_corrected && is_flattened),
-        "uncorrected",
-        summary.clone(),
-        consequence,
-    );
-    let is_distant = sample.median(|window| window.sun_au) > Some(DISTANT_AU);
-    let consequence = "the aspect changes within it, which raises η, so bodies look more elongated. `simulate` shows by how much.";
-    warn(
-        span > APPARITION_DAYS && !is_distant,
-        "changing_aspect",
-        summary,
-        consequence,
-    );
-    let is_by_night = |source: &String| [ALCDEF, DAMIT].contains(&source.as_str());
-    let has_nights = sources.iter().any(is_by_night) && settings.sample.takes(AmplitudeOrigin::Eta);
-    if settings.rule.windows.within_block {
-        let summary = "single nights often cover part of a rotation".into();
-        warn(
-            has_nights,
-            "partial_rotations",
-            summary,
-            "η runs low, so bodies look rounder than they are.",
-        );
-    } else {
-        warn(
-            true,
-            "mixed_zero_points",
-            "windows may span blocks".into(),
-            "any step between their zero points counts as variation.",
-        );
+        || sample.median(|window| Some(window.phase_deg)) < Some(DISTANT_PHASE_DEG);
+    if span_days > settings.warnings.max_uncorrected_days && !(is_corrected && is_flattened) {
+        warnings.push(Warning::new(
+            "uncorrected",
+            span.clone(),
+            "without both corrections, changes of distance and phase angle count as \
+             variation. See preset=sparse.",
+        ));
     }
-    let has_reflected = sample
-        .windows
-        .iter()
-        .any(|window| &*window.source == WISE && ["W1", "W2"].contains(&&*window.band));
-    let summary = "WISE bands other than W3 and W4".into();
-    warn(
-        has_reflected,
-        "short_wise_bands",
-        summary,
-        "background stars often disturb W1 and W2.",
-    );
-    let shares_a_visit = |windows: &[&Window]| {
-        (1..windows.len()).any(|i| {
-            windows[..i]
-                .iter()
-                .any(|other| are_one_visit(windows[i], other))
-        })
-    };
-    let summary = "several bands of one WISE visit".into();
-    warn(
-        sample.by_asteroid().any(shares_a_visit),
-        "shared_visits",
-        summary,
-        "they see the same rotation phases, and are not independent.",
-    );
-    let is_simulated = index.database.manifest.is_demo();
-    warn(
-        is_simulated,
-        "simulated",
-        "simulated data".into(),
-        "`spinshape demo` wrote to this store.",
-    );
-    let is_simulated = !is_simulated && sources.iter().any(|source| source == SIMULATED);
-    warn(
-        is_simulated,
-        "simulated",
-        "simulated data".into(),
-        "`spinshape simulate` wrote some of these points.",
-    );
-    found
+    let is_distant = sample.median(|window| window.sun_au) > Some(DISTANT_AU);
+    if span_days > APPARITION_DAYS && !is_distant {
+        warnings.push(Warning::new(
+            "changing_aspect",
+            span,
+            "the aspect changes within it, which raises η, so bodies look more \
+             elongated. `simulate` shows by how much.",
+        ));
+    }
+
+    let is_by_night = |source: &String| [ALCDEF, DAMIT].contains(&source.as_str());
+    let has_nights = sample.sources().iter().any(is_by_night);
+    if !settings.rule.windows.within_block {
+        warnings.push(Warning::new(
+            "mixed_zero_points",
+            "windows may span blocks",
+            "any step between their zero points counts as variation.",
+        ));
+    } else if has_nights && settings.sample.takes(AmplitudeOrigin::Eta) {
+        warnings.push(Warning::new(
+            "partial_rotations",
+            "single nights often cover part of a rotation",
+            "η runs low, so bodies look rounder than they are.",
+        ));
+    }
+    warnings
 }
 
+fn wise_warnings(sample: &Sample) -> Vec<Warning> {
+    let mut warnings = Vec::new();
+    let is_short_band =
+        |window: &&Window| &*window.source == WISE && ["W1", "W2"].contains(&&*window.band);
+    if sample.windows.iter().any(is_short_band) {
+        warnings.push(Warning::new(
+            "short_wise_bands",
+            "WISE bands other than W3 and W4",
+            "background stars often disturb W1 and W2.",
+        ));
+    }
+    if sample.by_asteroid().any(share_a_visit) {
+        warnings.push(Warning::new(
+            "shared_visits",
+            "several bands of one WISE visit",
+            "they see the same rotation phases, and are not independent.",
+        ));
+    }
+    warnings
+}
+
+/// Whether any two of one asteroid's windows belong to the same WISE visit.
+fn share_a_visit(windows: &[&Window]) -> bool {
+    (1..windows.len()).any(|later| {
+        let earlier = &windows[..later];
+        earlier
+            .iter()
+            .any(|other| are_one_visit(windows[later], other))
+    })
+}
+
+fn simulation_warning(index: &CatalogIndex, sample: &Sample) -> Option<Warning> {
+    let consequence = if index.database.manifest.is_demo() {
+        "`spinshape demo` wrote to this store."
+    } else if sample.sources().iter().any(|source| source == SIMULATED) {
+        "`spinshape simulate` wrote some of these points."
+    } else {
+        return None;
+    };
+    Some(Warning::new("simulated", "simulated data", consequence))
+}
+
+/// Returns a warning for each way in which a solution is implausible.
 pub fn solution_warnings(solution: &Solution, limits: &WarningLimits) -> Vec<Warning> {
-    let low: f64 = solution
-        .p()
-        .iter()
-        .zip(solution.p_marginal())
-        .filter(|(p, _)| **p < limits.low_p)
-        .map(|(_, share)| share)
-        .sum();
-    let summary = format!(
-        "{:.0}% of the weight lies below p = {}",
-        100.0 * low,
-        limits.low_p
-    );
-    let low = (low > limits.max_low_p_share).then(|| {
-        Warning::new(
+    let mut low_share = 0.0;
+    let mut negative_share = 0.0;
+    for (&p, share) in solution.p().iter().zip(solution.p_marginal()) {
+        if p < limits.low_p {
+            low_share += share;
+        }
+        negative_share -= share.min(0.0);
+    }
+    let mut warnings = Vec::new();
+    if low_share > limits.max_low_p_share {
+        let percent = 100.0 * low_share;
+        warnings.push(Warning::new(
             "low_p",
-            summary,
+            format!(
+                "{percent:.0}% of the weight lies below p = {}",
+                limits.low_p
+            ),
             "few bodies are so elongated; suspect noise or outliers.",
-        )
-    });
-    let negative: f64 = solution
-        .p_marginal()
-        .iter()
-        .map(|share| -share.min(0.0))
-        .sum();
-    let summary = format!("negative shares add up to {:.0}%", 100.0 * negative);
-    let consequence =
-        "the polynomial swings about the truth. Change solver.degree, or use the model shape.";
-    low.into_iter()
-        .chain((negative > 0.02).then(|| Warning::new("negative_shares", summary, consequence)))
-        .collect()
+        ));
+    }
+    if negative_share > 0.02 {
+        warnings.push(Warning::new(
+            "negative_shares",
+            format!("negative shares add up to {:.0}%", 100.0 * negative_share),
+            "the polynomial swings about the truth. Change solver.degree, or use the model shape.",
+        ));
+    }
+    warnings
 }

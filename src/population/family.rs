@@ -87,7 +87,8 @@ impl FamilyNames {
                 Err(format!("no catalog in the store lists members of {text}."))
             }
             None => Err(format!(
-                "there is no family {text}.{} `spinshape sql \"SELECT DISTINCT family_id, family FROM families\"` lists them.",
+                "there is no family {text}.{} `spinshape sql \"SELECT DISTINCT \
+                 family_id, family FROM families\"` lists them.",
                 suggestion(text, self.names())
             )),
         }

@@ -21,7 +21,8 @@ pub struct PopulationNames {
 
 impl PopulationNames {
     pub fn new(index: &CatalogIndex, definitions: Vec<Definition>) -> Self {
-        // One that cannot be run goes by its own name, and says why when it is asked for.
+        // A definition that cannot be run keeps its own name, and reports its error when it is
+        // asked for.
         let origins =
             |(at, definition): (usize, &Definition)| match select::own_names(index, definition) {
                 Ok(Some(own)) if !own.is_empty() || definition.kind == DefinitionKind::Shipped => {

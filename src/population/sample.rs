@@ -191,13 +191,13 @@ impl<'a> Sample<'a> {
             let with_points = windows.zip(index.lightcurves(&self.windows)?);
             let period_h = |window: &Window| index.members.period_h(window.object_key);
             with_points
-                .map(|(w, lightcurve)| {
+                .map(|(window, lightcurve)| {
                     (
-                        w,
+                        window,
                         observable::read(
                             &lightcurve.epochs,
                             &lightcurve.fluxes,
-                            period_h(w),
+                            period_h(window),
                             settings,
                         ),
                     )
@@ -254,7 +254,7 @@ impl<'a> Sample<'a> {
                 .collect();
             let is_fullest = |window: &Window, _: &WindowValues| {
                 fullest
-                    .binary_search_by_key(&window.object_key, |w| w.object_key)
+                    .binary_search_by_key(&window.object_key, |window| window.object_key)
                     .is_ok_and(|at| std::ptr::eq(fullest[at], window))
             };
             keep(self, "one window for each asteroid", &is_fullest);
@@ -356,7 +356,8 @@ impl<'a> Sample<'a> {
             }
             _ if step.ends_with(NO_GEOMETRY) => {
                 format!(
-                    "the points of {lost} have no phase angle. Ingest their orbits (MPCORB, astorb or SBDB)."
+                    "the points of {lost} have no phase angle. Ingest their orbits \
+                     (MPCORB, astorb or SBDB)."
                 )
             }
             _ => format!(

@@ -280,7 +280,8 @@ fn by_query(
             .any(|part| !reads_only(part, |column| !is_channel(column)))
     {
         return Err(Error::input(
-            "the query's condition on source or band is tied to other columns: return source and band beside object_id",
+            "the query's condition on source or band is tied to other columns: return \
+             source and band beside object_id",
         ));
     }
     let windows = Table::Windows.schema();

@@ -42,7 +42,8 @@ impl Warning {
     }
 
     pub(crate) fn one_family() -> Self {
-        let advice = "objects gives an asteroid only its largest family. Use family = '…', IN (…), or the table families.";
+        let advice = "objects gives an asteroid only its largest family. Use family = '…', IN (…), or \
+             the table families.";
         Self::new(
             "one_family",
             "members of several families may be missing",
@@ -51,7 +52,8 @@ impl Warning {
     }
 
     pub(crate) fn query_selects_asteroids() -> Self {
-        let advice = "all windows of the asteroids that it returns are used. To choose windows, use --where.";
+        let advice = "all windows of the asteroids that it returns are used. To choose windows, use \
+             --where.";
         Self::new(
             "query_selects_asteroids",
             "a query chooses asteroids, not windows",

@@ -84,11 +84,13 @@ pub fn refresh(
             settings,
         );
         reports.push(report);
-        accepted.extend(updates.into_iter().filter(|_| is_accepted));
+        if is_accepted {
+            accepted.extend(updates);
+        }
     }
 
     let committed = store.update(|manifest| {
-        // Where another refresh has got in first, its version stands.
+        // If another refresh has committed first, its version stands.
         let mut downloads = stored(store, manifest)?;
         let updates: Vec<&DownloadUpdate> = accepted
             .iter()
@@ -177,7 +179,8 @@ fn judge(
         && !options.confirm_removal
     {
         format!(
-            "the download would remove {lost} of its {total} records, so nothing was changed. If that is right, add --confirm-removal."
+            "the download would remove {lost} of its {total} records, so nothing was \
+             changed. If that is right, add --confirm-removal."
         )
     } else if strict && !report.rejects.is_empty() {
         "some records were rejected. With --strict, nothing was changed.".into()

@@ -116,14 +116,15 @@ impl Fetcher<'_> {
             read_download(name, file, &changed, &self.spool, &self.settings.ingest)?
         };
 
-        // A member that arrived whole is the archive's own, faults and all. Anything else may have
-        // broken on the way.
+        // A fault in a member that arrived whole is the archive's own, so fetching it again would
+        // not help. Anything else may have broken on the way.
         for file in files
             .iter()
             .filter(|file| file.is_damaged || file.name == name)
         {
-            file.incompleteness()
-                .map_or(Ok(()), |cause| Err(FetchError::transient(cause)))?;
+            if let Some(cause) = file.incompleteness() {
+                return Err(FetchError::transient(cause));
+            }
         }
         if unchanged.is_empty() && !files.iter().any(ReadFile::is_readable) {
             return Err(FetchError::transient(

@@ -88,7 +88,8 @@ impl Source {
             }
             SourceKind::Asteroids(ids) => self.asteroids(ids, fetcher, &mut collected),
         }
-        // What the source no longer lists goes, but only once all that may replace it has come.
+        // Downloads that the source no longer lists are removed, but only once everything that may
+        // replace them has arrived.
         if collected.errors.is_empty() && !matches!(self.kind, SourceKind::Asteroids(_)) {
             let ours = fetcher
                 .stored

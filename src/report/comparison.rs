@@ -142,7 +142,8 @@ pub fn text(results: &Results) -> String {
     let settings = &results.settings.compare;
     let tests = rows.len() - 1;
     if results.method() == Method::Likelihood {
-        // There is no control, and no matching of sizes.
+        // The likelihood method has no control and no matching of sizes, so those columns are left
+        // out.
         let without = |rows: Vec<Vec<String>>| {
             let is_kept = |at: usize| {
                 !["D2 matched", "control", "control D2", "reached"].contains(&rows[0][at].as_str())
@@ -156,7 +157,8 @@ pub fn text(results: &Results) -> String {
             rows.iter().map(kept).collect::<Vec<_>>()
         };
         return format!(
-            "{}\n{}\nVerdicts rest on D2, against what the two posteriors allow, corrected for {tests} tests, at the level {}.\n{}",
+            "{}\n{}\nVerdicts rest on D2, against what the two posteriors allow, \
+             corrected for {tests} tests, at the level {}.\n{}",
             aligned(&without(population_rows(results)), 1),
             aligned(&without(rows), 4),
             settings.level,
@@ -208,11 +210,19 @@ pub fn json(results: &Results) -> Option<Value> {
     };
     let control = compared.control.as_ref().map(|(control, shapes)| {
         let means = |at: usize| {
-            let [p, beta] = Axis::BOTH.map(|axis| control.mean(at, axis).map(|(mean, interval)| json::estimate(mean, Some(interval))));
+            let [p, beta] = Axis::BOTH.map(|axis| {
+                let (mean, interval) = control.mean(at, axis)?;
+                Some(json::estimate(mean, Some(interval)))
+            });
             json!({ "population": populations[at].name, "p_mean": p, "beta_polar_mean_deg": beta })
         };
         let means: Value = (0..populations.len()).map(means).collect();
-        json!({ "true_p_mean": control.true_p_mean, "shapes": shapes, "trials": control.trials(), "populations": means })
+        json!({
+            "true_p_mean": control.true_p_mean,
+            "shapes": shapes,
+            "trials": control.trials(),
+            "populations": means,
+        })
     });
     Some(json!({
         "method": results.method().name(),
@@ -233,12 +243,16 @@ pub fn overlay(results: &Results) -> Option<Scene> {
     let mut details = Vec::new();
     let mut warnings = summaries(&compared.warnings);
     if let [pair] = compared.pairs.as_slice() {
-        details.extend(pair.axes.iter().zip(Axis::BOTH.map(Axis::symbol)).map(|(Finding { difference, verdict: found, .. }, axis)| {
-            let [d1, d2, greatest] = difference.d;
-let p = difference.p_corrected[L2];
-let words = verdict(*found).0;
-            format!("{axis}: {words} (D = {d1:.2}, {d2:.2}, {greatest:.2}; corrected p-value {p:.3})")
-        }));
+        for (finding, axis) in pair.axes.iter().zip(Axis::BOTH) {
+            let symbol = axis.symbol();
+            let (words, _) = verdict(finding.verdict);
+            let [d1, d2, greatest] = finding.difference.d;
+            let distances = format!("{d1:.2}, {d2:.2}, {greatest:.2}");
+            let p = finding.difference.p_corrected[L2];
+            details.push(format!(
+                "{symbol}: {words} (D = {distances}; corrected p-value {p:.3})"
+            ));
+        }
         warnings.extend(summaries(&pair.warnings));
     }
     let is_shaded =
@@ -257,11 +271,11 @@ let words = verdict(*found).0;
         .map(|result| result.name.as_str())
         .collect::<Vec<_>>()
         .join(", ");
-    let portraits: Vec<_> = populations
+    let figures: Vec<_> = populations
         .iter()
         .filter_map(|result| PopulationFigure::of(results, result))
         .collect();
-    let scene = marginals::of_several(&portraits).filter(|_| populations.len() <= MAX_OVERLAID)?;
+    let scene = marginals::of_several(&figures).filter(|_| populations.len() <= MAX_OVERLAID)?;
     Some(plot::captioned(
         scene,
         &plot::origin_of(results),

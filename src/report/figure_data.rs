@@ -1,4 +1,4 @@
-//! What a solved population's figures show, taken from a fresh outcome or from a run's stored rows.
+//! What a solved population's figures show, taken from a fresh result or from a run's stored rows.
 
 use super::plot;
 use super::wording::MethodWording;

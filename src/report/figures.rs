@@ -54,7 +54,7 @@ pub fn scene(figure: &PopulationFigure, name: &str) -> Option<Scene> {
     let shaded = |_| format!("Shaded: the 68% and 95% {kind} bands, which show {what}");
     let (scene, note) = match name {
         "cdf" => (cdf(figure)?, None),
-        // Without β it would show peaks that are only the prior's.
+        // If β is unconstrained, the joint map would show peaks that come only from the prior.
         "joint" if !figure.is_beta_unconstrained() => (
             joint(&figure.axes.first()?.nodes, figure, &figure.weights)?,
             None,

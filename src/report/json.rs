@@ -45,13 +45,24 @@ pub fn result(results: &Results, result: &PopulationResult) -> Value {
         ENDS.into_iter().zip((0..4).map(column)).collect()
     };
     let bands = |axis| {
-        result
-            .band(axis)
-            .map(|band| json!({ "marginal": columns(&band.shares), "cumulative": columns(&band.cumulative) }))
+        result.band(axis).map(|band| {
+            json!({
+                "marginal": columns(&band.shares),
+                "cumulative": columns(&band.cumulative),
+            })
+        })
     };
-    let deconvolved = result.paper().and_then(|estimate| estimate.deconvolved.as_ref()).map(
-        |(picture, shift)| json!({ "cosmetic": true, "p_shift": shift, "p": picture.p, "weights": picture.weights }),
-    );
+    let deconvolved = result
+        .paper()
+        .and_then(|estimate| estimate.deconvolved.as_ref())
+        .map(|(picture, shift)| {
+            json!({
+                "cosmetic": true,
+                "p_shift": shift,
+                "p": picture.p,
+                "weights": picture.weights,
+            })
+        });
     json!({
         "population": result.name,
         "definition": result.definition,

@@ -1,4 +1,4 @@
-//! The points of one window.
+//! Draws the points of one window.
 
 use kuva::plot::ScatterPlot;
 use kuva::render::layout::Layout;

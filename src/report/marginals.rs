@@ -1,7 +1,9 @@
 //! Marginals laid over each other: the shares above, and their running sums below.
 
+use crate::solver::Axis;
 use kuva::plot::BandPlot;
 use kuva::render::figure::Figure;
+use kuva::render::layout::Layout;
 use kuva::render::plots::Plot;
 use kuva::render::render::Scene;
 
@@ -87,97 +89,28 @@ pub fn of_several(figures: &[PopulationFigure]) -> Option<Scene> {
 /// Draws curves on the nodes of `first`. The 95% bands are always shaded, and the 68% ones only
 /// with `has_inner_bands`.
 fn draw(mut columns: Vec<Vec<Curve>>, first: &PopulationFigure, has_inner_bands: bool) -> Scene {
-    if let Some(column) = columns.get_mut(1) {
-        let shares = first.isotropic.clone();
-        column.push(Curve {
+    if let Some(beta_curves) = columns.get_mut(Axis::Beta.position()) {
+        beta_curves.push(Curve {
             label: "Isotropic (sin β)".into(),
             colour: GREY,
             is_dashed: true,
-            shares,
+            shares: first.isotropic.clone(),
             band: None,
         });
     }
     let mut panels = Vec::new();
     let mut layouts = Vec::new();
     for is_cumulative in [false, true] {
-        for ((column, axis), x_axis) in columns
-            .iter()
-            .zip(&first.axes)
-            .zip([(P_LABEL, 1.0), (BETA_LABEL, 90.0)])
-        {
-            let mut plots: Vec<Plot> = Vec::new();
-            let mut least: f64 = 0.0;
-            let mut greatest: f64 = 0.0;
-            for curve in column {
-                let heights = if is_cumulative {
-                    running_sums(&curve.shares)
-                } else {
-                    curve.shares.clone()
-                };
-                let band = curve.band.map_or(&[][..], |band| {
-                    if is_cumulative {
-                        &band.cumulative
-                    } else {
-                        &band.shares
-                    }
-                });
-                for height in heights
-                    .iter()
-                    .copied()
-                    .chain(band.iter().flat_map(|at| [at.low95, at.high95]))
-                {
-                    least = least.min(height);
-                    greatest = greatest.max(height);
-                }
-                let ends = [
-                    |at: &Interval| (at.low95, at.high95),
-                    |at: &Interval| (at.low68, at.high68),
-                ];
-                for ends in ends
-                    .into_iter()
-                    .take(1 + usize::from(has_inner_bands))
-                    .filter(|_| !band.is_empty())
-                {
-                    let (low, high): (Vec<f64>, Vec<f64>) = band.iter().map(ends).unzip();
-                    let shade = BandPlot::new(axis.nodes.clone(), low, high)
-                        .with_color(curve.colour)
-                        .with_opacity(0.17);
-                    plots.push(shade.into());
-                }
-                if heights.is_empty() {
-                    continue;
-                }
-                let plot = line(axis.nodes.iter().copied().zip(heights), curve.colour);
-                let plot = if curve.is_dashed {
-                    plot.with_dashed().with_stroke_width(1.5)
-                } else {
-                    plot
-                };
-                // The running sums leave the top left corner free.
-                let has_legend = is_cumulative && column.len() > 1;
-                plots.push(
-                    if has_legend {
-                        plot.with_legend(&curve.label)
-                    } else {
-                        plot
-                    }
-                    .into(),
-                );
-            }
-            let label = if is_cumulative {
-                "Cumulative share"
-            } else {
-                "Share at each node"
+        for ((curves, marginal), axis) in columns.iter().zip(&first.axes).zip(Axis::BOTH) {
+            // The cumulative curves leave the top left corner free for a legend.
+            let style = PanelStyle {
+                is_cumulative,
+                has_inner_bands,
+                has_legend: is_cumulative && curves.len() > 1,
             };
-            let layout =
-                axes(&plots, x_axis, (label, 1.04 * greatest)).with_y_axis_min(1.04 * least);
-            let layout = layout.with_force_margins(76.0, 20.0);
-            layouts.push(if is_cumulative {
-                layout.with_y_tick_step(0.2)
-            } else {
-                layout
-            });
+            let (plots, layout) = panel(curves, &marginal.nodes, axis, style);
             panels.push(plots);
+            layouts.push(layout);
         }
     }
     let size = if columns[0].len() > 6 { 1.4 } else { 1.0 };
@@ -189,4 +122,76 @@ fn draw(mut columns: Vec<Vec<Curve>>, first: &PopulationFigure, has_inner_bands:
         .with_cell_size(size * width, size * 310.0)
         .with_spacing(4.0)
         .render()
+}
+
+#[derive(Clone, Copy)]
+struct PanelStyle {
+    is_cumulative: bool,
+    has_inner_bands: bool,
+    has_legend: bool,
+}
+
+/// Draws the curves along one axis, each over its bands.
+fn panel(curves: &[Curve], nodes: &[f64], axis: Axis, style: PanelStyle) -> (Vec<Plot>, Layout) {
+    let mut plots: Vec<Plot> = Vec::new();
+    let mut least: f64 = 0.0;
+    let mut greatest: f64 = 0.0;
+    for curve in curves {
+        let (heights, band) = if style.is_cumulative {
+            (
+                running_sums(&curve.shares),
+                curve.band.map(|band| &band.cumulative),
+            )
+        } else {
+            (curve.shares.clone(), curve.band.map(|band| &band.shares))
+        };
+        let band_ends = band
+            .into_iter()
+            .flatten()
+            .flat_map(|at| [at.low95, at.high95]);
+        for height in heights.iter().copied().chain(band_ends) {
+            least = least.min(height);
+            greatest = greatest.max(height);
+        }
+
+        if let Some(band) = band {
+            let shade = |ends: fn(&Interval) -> (f64, f64)| {
+                let (low, high): (Vec<f64>, Vec<f64>) = band.iter().map(ends).unzip();
+                BandPlot::new(nodes.to_vec(), low, high)
+                    .with_color(curve.colour)
+                    .with_opacity(0.17)
+            };
+            plots.push(shade(|at| (at.low95, at.high95)).into());
+            if style.has_inner_bands {
+                plots.push(shade(|at| (at.low68, at.high68)).into());
+            }
+        }
+        if !heights.is_empty() {
+            let mut plot = line(nodes.iter().copied().zip(heights), curve.colour);
+            if curve.is_dashed {
+                plot = plot.with_dashed().with_stroke_width(1.5);
+            }
+            if style.has_legend {
+                plot = plot.with_legend(&curve.label);
+            }
+            plots.push(plot.into());
+        }
+    }
+
+    let x_axis = match axis {
+        Axis::P => (P_LABEL, 1.0),
+        Axis::Beta => (BETA_LABEL, 90.0),
+    };
+    let y_label = if style.is_cumulative {
+        "Cumulative share"
+    } else {
+        "Share at each node"
+    };
+    let mut layout = axes(&plots, x_axis, (y_label, 1.04 * greatest))
+        .with_y_axis_min(1.04 * least)
+        .with_force_margins(76.0, 20.0);
+    if style.is_cumulative {
+        layout = layout.with_y_tick_step(0.2);
+    }
+    (plots, layout)
 }

@@ -1,5 +1,6 @@
 //! Summaries for the terminal.
 
+use crate::solver::{AxisMarginal, Solution};
 use std::collections::BTreeMap;
 use std::fmt::Display;
 
@@ -270,12 +271,14 @@ fn inference(
         let error = scale.log.exp() * scale.deviation;
         let windows = counted(scale.windows, "window");
         text += &format!(
-            "The noise of {channel} is {factor:.2} ± {error:.2} times its error bars, in {windows}.\n"
+            "The noise of {channel} is {factor:.2} ± {error:.2} times its error bars, in \
+             {windows}.\n"
         );
     }
     if let Some(PredictiveCheck { all, .. }) = &inference.check {
         text += &format!(
-            "Median η {:.3}; the fit predicts {:.3}. The two CDFs are {:.3} apart (p-value {:.3}).\n",
+            "Median η {:.3}; the fit predicts {:.3}. The two CDFs are {:.3} apart \
+             (p-value {:.3}).\n",
             all.eta_median, all.eta_median_predicted, all.distance, all.p_value
         );
     }
@@ -305,7 +308,8 @@ pub fn detail(results: &Results, result: &PopulationResult) -> String {
     };
     if result.description.is_some() {
         text += &format!(
-            "\nSources: {}. Bands: {}. Weighting: {}.\nMedian η {}; noise alone would give {}. Measured diameters: {}% of the asteroids.",
+            "\nSources: {}. Bands: {}. Weighting: {}.\nMedian η {}; noise alone would \
+             give {}. Measured diameters: {}% of the asteroids.",
             summary.sources,
             if summary.bands.is_empty() {
                 "none"
@@ -337,54 +341,60 @@ pub fn detail(results: &Results, result: &PopulationResult) -> String {
         .and_then(|estimate| estimate.deconvolved.as_ref())
     {
         text += &format!(
-            "The deconvolved picture (p shifted by {shift}) is cosmetic. It is in the JSON and in --out.\n"
+            "The deconvolved picture (p shifted by {shift}) is cosmetic. It is in the \
+             JSON and in --out.\n"
         );
     }
 
     for (axis, marginal) in Axis::BOTH.into_iter().zip(solution.axes()) {
-        let is_unknown = axis == Axis::Beta && result.is_beta_unconstrained();
-        text += if is_unknown {
-            "\nThe data cannot tell β. These are the shares that they allow.\n"
-        } else {
-            ""
-        };
-        let mut columns = Vec::from_iter((!is_unknown).then_some(("share", marginal.shares)));
-        if let Some(band) = result.band(axis) {
-            columns.push((
-                "low95",
-                band.shares.iter().map(|share| share.low95).collect(),
-            ));
-            columns.push((
-                "high95",
-                band.shares.iter().map(|share| share.high95).collect(),
-            ));
-        }
-        columns.extend(
-            result
-                .truth
-                .as_ref()
-                .map(|truth| ("truth", truth.axes[axis].true_marginal.clone())),
-        );
-        columns.extend((axis == Axis::Beta).then(|| ("isotropic", isotropic_marginal(solution))));
-        let (name, decimals) = [("p", 3), ("beta_polar_deg", 1)][axis];
-        let mut rows = header(
-            &[name]
-                .into_iter()
-                .chain(columns.iter().map(|column| column.0))
-                .collect::<Vec<_>>(),
-        );
-        for (at, node) in marginal.nodes.iter().enumerate() {
-            let shares = columns.iter().map(|column| format!("{:.4}", column.1[at]));
-            rows.push(
-                [format!("{node:.decimals$}")]
-                    .into_iter()
-                    .chain(shares)
-                    .collect(),
-            );
-        }
-        text += &format!("\n{}", aligned(&rows, 0));
+        text += &marginal_table(result, solution, axis, marginal);
     }
     text + &footer(results)
+}
+
+/// Lays out one marginal, with its 95% band and the truth if they are known.
+fn marginal_table(
+    result: &PopulationResult,
+    solution: &Solution,
+    axis: Axis,
+    marginal: AxisMarginal,
+) -> String {
+    let mut text = String::new();
+    let mut columns = Vec::new();
+    if axis == Axis::Beta && result.is_beta_unconstrained() {
+        text += "\nThe data cannot tell β. These are the shares that they allow.\n";
+    } else {
+        columns.push(("share", marginal.shares));
+    }
+    if let Some(band) = result.band(axis) {
+        let intervals = || band.shares.iter();
+        columns.push(("low95", intervals().map(|share| share.low95).collect()));
+        columns.push(("high95", intervals().map(|share| share.high95).collect()));
+    }
+    if let Some(truth) = &result.truth {
+        columns.push(("truth", truth.axes[axis].true_marginal.clone()));
+    }
+    if axis == Axis::Beta {
+        columns.push(("isotropic", isotropic_marginal(solution)));
+    }
+
+    let (node_name, decimals) = match axis {
+        Axis::P => ("p", 3),
+        Axis::Beta => ("beta_polar_deg", 1),
+    };
+    let mut names = vec![node_name];
+    names.extend(columns.iter().map(|(name, _)| *name));
+    let mut rows = header(&names);
+    for (at, node) in marginal.nodes.iter().enumerate() {
+        let mut row = vec![format!("{node:.decimals$}")];
+        row.extend(
+            columns
+                .iter()
+                .map(|(_, shares)| format!("{:.4}", shares[at])),
+        );
+        rows.push(row);
+    }
+    text + "\n" + &aligned(&rows, 0)
 }
 
 /// Each warning and each cause of failure once, with the populations that it holds for.

@@ -123,8 +123,10 @@ impl Gate {
             ..
         } = self.limits;
         let place = Arc::clone(&self.places).try_acquire_owned().map_err(|_| {
-            let state =
-                format!("{max_queries} queries run and {max_waiting} wait (serve.max_queries, serve.max_waiting)");
+            let state = format!(
+                "{max_queries} queries run and {max_waiting} wait (serve.max_queries, \
+                     serve.max_waiting)"
+            );
             ErrorKind::Busy.because(format!("the server is busy: {state}. Try again soon."))
         })?;
         let broken = || {
@@ -142,8 +144,8 @@ impl Gate {
             rayon::broadcast(|_| flag.obey());
             let result = catch_unwind(AssertUnwindSafe(work));
             locked(&idle).push(pool);
-            // Before the answer leaves, so that a client's next query never finds its last one in
-            // the way.
+            // The permits are released before the answer leaves, so that a client's next query
+            // never waits for its last one.
             drop((turn, place));
             let _nobody_waits = sender.send(result.ok());
         });

@@ -1,8 +1,8 @@
-//! A SQL context for clients: one that has a memory limit, writes no files, and stops when its
-//! query is given up.
+//! A SQL context for clients. It has a memory limit, writes no files, and stops when its query is
+//! given up.
 //!
 //! DataFusion stops only between the batches of a scan, and leaves some buffers out of its memory
-//! pool. So the planner here puts a [`InterruptibleExec`] over every step of a plan, and a check
+//! pool. So the planner here puts an [`InterruptibleExec`] over every step of a plan, and a check
 //! into every join's condition.
 
 use std::fmt;
@@ -56,7 +56,8 @@ pub fn restrict(
     database: Option<&Database>,
 ) -> Result<()> {
     let mut state = context.state();
-    // As table functions they stay. These build one array of any length.
+    // These scalar functions build one array of any length, so they are removed. The table
+    // functions of the same names stay.
     for name in ["range", "generate_series"] {
         state.deregister_udf(name)?;
     }

@@ -69,7 +69,8 @@ impl Session {
         // Files that all fail are still committed, so that the table `rejects` says why.
         let nothing_read = || {
             Error::input(
-                "nothing could be read: none of these files holds photometry or a catalog that is sound",
+                "nothing could be read: none of these files holds photometry or a \
+                 catalog that is sound",
             )
         };
         let is_fruitless = !paths.is_empty() && !reading.found_anything();
@@ -140,7 +141,8 @@ pub(super) fn log_concerns(
     if concerns.misplaced_points > 0 {
         let points = counted(concerns.misplaced_points, "point");
         warn!(
-            "{points} lay far from the place that the orbit predicts, so the phase angle is doubtful."
+            "{points} lay far from the place that the orbit predicts, so the phase angle \
+             is doubtful."
         );
     }
     if let Some(first) = concerns.unknown_names.first() {
@@ -158,7 +160,8 @@ pub(super) fn log_concerns(
             counted(asteroids, "asteroid")
         );
         warn!(
-            "no phase angle and no orbit for {which}: kept, but out of the windows until orbits are ingested."
+            "no phase angle and no orbit for {which}: kept, but out of the windows until \
+             orbits are ingested."
         );
     }
     Ok(())

@@ -119,7 +119,8 @@ impl Session {
         match method {
             Method::Paper => Ok(AnalysisContext::new(self.settings.analysis(), None)),
             Method::Likelihood => Err(Error::usage(
-                "the likelihood needs each window's points, which a file of amplitudes lacks. Ingest the photometry",
+                "the likelihood needs each window's points, which a file of amplitudes \
+                 lacks. Ingest the photometry",
             )),
         }
     }

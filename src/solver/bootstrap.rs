@@ -1,4 +1,4 @@
-//! How far a solution would move with another draw of as many asteroids.
+//! Bootstrap intervals: how far a solution would move with another draw of as many asteroids.
 
 use rand::Rng;
 use rayon::prelude::*;

@@ -89,7 +89,7 @@ pub fn compare(
         let shuffled = |number: usize| {
             interrupt::check();
             let mut order: Vec<&Binned> = pooled.asteroids.iter().collect();
-            // Number 0 is the pair as it is.
+            // Trial 0 is the pair without any shuffle.
             if number > 0 {
                 order.shuffle(&mut stream(
                     seed,

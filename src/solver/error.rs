@@ -12,7 +12,8 @@ pub enum SolveError {
     Invalid(String),
     /// No basis function reaches the data.
     #[error(
-        "every amplitude lies below the least p of the grid; check that they are ratios Lmin/Lmax, not magnitudes"
+        "every amplitude lies below the least p of the grid; check that they are ratios \
+         Lmin/Lmax, not magnitudes"
     )]
     OffGrid,
     /// Rounding errors kept the search from ending.

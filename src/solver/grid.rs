@@ -92,7 +92,8 @@ impl Grid {
         let fits =
             |basis: &Arc<NumericalBasis>| basis.nodes.0 == grid.p && basis.nodes.1 == grid.beta;
         if grid.model == Model::Numerical && !grid.numerical.as_ref().is_some_and(fits) {
-            let cause = "the numerical model needs a basis on its grid, made from a population's own geometries";
+            let cause = "the numerical model needs a basis on its grid, made from a population's own \
+                 geometries";
             return Err(SolveError::Invalid(cause.into()));
         }
         Ok(grid)

@@ -83,7 +83,7 @@ impl Problem<'_> {
             free[entering] = true;
             let mut target = self.minimum_on(simd, &free, workspace)?;
             if target[entering] <= 0.0 {
-                // Its gain was rounding error.
+                // The weight's apparent gain was rounding error, so it is fixed at 0 again.
                 free[entering] = false;
                 gain[entering] = 0.0;
                 continue;

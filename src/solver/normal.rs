@@ -16,17 +16,17 @@ use crate::model::basis;
 const DENSE_ROWS: usize = 512;
 
 /// A row of M that stands for `count` neighbouring rows.
-pub struct Row {
+pub struct WeightedRow {
     pub amplitude: f64,
     pub height: f64,
     pub count: f64,
 }
 
 /// Picks at most `rows` evenly spaced ranks of a CDF.
-pub fn thinned(cdf: &[(f64, f64)], rows: usize) -> Vec<Row> {
+pub fn thinned(cdf: &[(f64, f64)], rows: usize) -> Vec<WeightedRow> {
     let count = cdf.len() as f64 / rows.min(cdf.len()) as f64;
     super::evenly_spaced(cdf, rows)
-        .map(|&(amplitude, height)| Row {
+        .map(|&(amplitude, height)| WeightedRow {
             amplitude,
             height,
             count,
@@ -55,7 +55,7 @@ impl NormalEquations {
             projection: vec![0.0; n],
             target_norm_squared: 0.0,
         };
-        for Row {
+        for WeightedRow {
             amplitude,
             height,
             count,
@@ -116,7 +116,7 @@ impl WithSimd for Sweep<'_> {
         let top = grid.top();
         let mut gram = Matrix::zeros(n, n);
         let mut projection = vec![0.0; n];
-        // Of the columns that are no longer constant, and 0 for the others.
+        // This holds the sum of each column that is no longer constant, and 0 for the others.
         let mut column_sums = vec![0.0; n];
         let mut constant = Vec::from_iter(0..n);
         let mut constant_sum = 0.0;

@@ -7,7 +7,7 @@ use super::error::SolveError;
 use super::grid::Grid;
 use super::matrix::{Matrix, add_scaled};
 use super::nnls;
-use super::normal::{NormalEquations, Row, thinned};
+use super::normal::{NormalEquations, WeightedRow, thinned};
 use super::options::{Model, Options};
 use super::polynomial::Series;
 use super::sample::AsteroidAmplitudes;
@@ -20,15 +20,15 @@ const NODES: usize = 200;
 pub struct Refit {
     pub grid: Grid,
     nodes: Vec<f64>,
-    method: Method,
+    method: RefitMethod,
 }
 
-enum Method {
+enum RefitMethod {
     Series(Series),
     /// MᵀC is `equations.projection`, plus each row of `rows` times the change in C at its node.
     Normal {
         equations: NormalEquations,
-        nodes: Vec<Row>,
+        nodes: Vec<WeightedRow>,
         rows: Matrix,
         likely: Vec<bool>,
         tableau: Option<Tableau>,
@@ -48,7 +48,7 @@ impl Refit {
             return Ok(Self {
                 grid,
                 nodes: series.nodes.clone(),
-                method: Method::Series(series),
+                method: RefitMethod::Series(series),
             });
         }
         let quantiles: Vec<_> = thinned(cdf, size)
@@ -82,7 +82,7 @@ impl Refit {
         Ok(Self {
             grid,
             nodes: amplitudes,
-            method: Method::Normal {
+            method: RefitMethod::Normal {
                 equations,
                 nodes,
                 rows,
@@ -115,8 +115,8 @@ impl Refit {
             .map(|sum| sum / heights[self.nodes.len()])
             .collect();
         let occupation = match &self.method {
-            Method::Series(series) => series.apply(&heights).1,
-            Method::Normal {
+            RefitMethod::Series(series) => series.apply(&heights).1,
+            RefitMethod::Normal {
                 equations,
                 nodes,
                 rows,

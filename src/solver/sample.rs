@@ -1,4 +1,4 @@
-//! Amplitudes that know their asteroid, which is the unit that resampling draws.
+//! Amplitudes grouped by asteroid, which is the unit that resampling draws.
 
 use super::error::SolveError;
 use super::options::Options;

@@ -149,7 +149,8 @@ impl Database {
         let recomputed: Vec<Table> = fresh.iter().map(|(table, _)| *table).collect();
         if !recomputed.is_empty() {
             let names: Vec<_> = recomputed.iter().map(|table| table.name()).collect();
-            let cause = "the store holds them under other settings; `ingest` or `run` with these would keep them";
+            let cause = "the store holds them under other settings; `ingest` or `run` with these \
+                 would keep them";
             note(format_args!(
                 "{} were computed afresh: {cause}",
                 names.join(", ")

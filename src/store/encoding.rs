@@ -31,8 +31,8 @@ pub fn for_store(table: Table, first: &RecordBatch) -> WriterProperties {
             .column_by_name(name)
             .filter(|column| column.null_count() < column.len())
         else {
-            // In a bucket it is most likely null throughout. Its statistics then tell a query not
-            // to read it.
+            // Within a bucket, such a column is most likely null throughout. Its statistics then
+            // tell a query not to read it.
             if table == Table::Observations {
                 builder = builder.set_column_compression(path(), Compression::UNCOMPRESSED);
             }

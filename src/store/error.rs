@@ -11,7 +11,8 @@ pub enum StoreError {
     )]
     Absent { location: String },
     #[error(
-        "{file}: the store has format version {found}, and this release reads up to {known}. Upgrade spinshape."
+        "{file}: the store has format version {found}, and this release reads up to \
+         {known}. Upgrade spinshape."
     )]
     NewerFormat {
         file: String,

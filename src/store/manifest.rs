@@ -1,4 +1,4 @@
-//! One commit: the files of every table.
+//! A manifest, which lists the files of every table in one commit.
 
 use std::collections::BTreeMap;
 

@@ -1,4 +1,4 @@
-//! Batches to a Parquet file's bytes, and back.
+//! Encodes batches as a Parquet file, and decodes them again.
 
 use std::ops::Range;
 use std::sync::Arc;

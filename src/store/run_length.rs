@@ -1,7 +1,8 @@
-//! Columns as runs of equal values. A point has a few numbers of its own, and shares the rest with
-//! its night or file.
+//! Run-length encoded columns. A point has a few numbers of its own, and shares the rest with its
+//! night or file.
 //!
-//! These are Arrow's run-end encoded arrays, never sliced. A plain column counts as runs of one.
+//! These are Arrow's run-end encoded arrays, and are never sliced. A plain column counts as runs of
+//! length one.
 
 use std::sync::Arc;
 

@@ -97,7 +97,7 @@ pub fn read(mut lines: Lines, sink: &mut Sink) -> Result<(), ReadError> {
                 left,
                 block_id: None,
             };
-            curves_left = curves_left - 1;
+            curves_left -= 1;
         } else if let ([Ok(count)], true) = (
             &words
                 .iter()
@@ -112,11 +112,11 @@ pub fn read(mut lines: Lines, sink: &mut Sink) -> Result<(), ReadError> {
                 .last()
                 .map_or(0, |word| word.trim_start_matches('-').len());
             let outcome = match curve.left.checked_sub(1) {
-                // It belongs to a curve whose first line is lost, and must not take this one's zero
-                // point.
+                // This line belongs to a curve whose first line is lost, and must not take the
+                // current curve's zero point.
                 None => Err("a line beyond the points that its lightcurve announces".into()),
                 Some(left) => {
-                    // Any other text takes no point's place.
+                    // Other text does not count as one of the curve's points.
                     curve.left = if words.len() > 3 || starts_with_a_time(text) {
                         left
                     } else {

@@ -68,8 +68,8 @@ pub fn read(layout: Layout, mut lines: Lines, sink: &mut Sink) -> Result<(), Rea
         "PyLEADER .obs"
     });
     let reported_id = sink.target_in_name()?;
-    let mut epoch: Option<Epoch> = None;
-    let close = |epoch: Option<Epoch>, sink: &mut Sink| {
+    let mut epoch: Option<ObsEpoch> = None;
+    let close = |epoch: Option<ObsEpoch>, sink: &mut Sink| {
         epoch.map_or((), |epoch| epoch.close(&reported_id, sink))
     };
     while let Some(line) = lines.next().inspect_err(|_| close(epoch.take(), sink))? {
@@ -85,9 +85,9 @@ pub fn read(layout: Layout, mut lines: Lines, sink: &mut Sink) -> Result<(), Rea
         } else if words.len() == 2 && starts_with_a_time {
             // The counts in these files are often wrong, so a line's shape says what it is.
             close(
-                epoch.replace(Epoch {
+                epoch.replace(ObsEpoch {
                     line: line.number,
-                    ..Epoch::default()
+                    ..ObsEpoch::default()
                 }),
                 sink,
             );
@@ -110,12 +110,12 @@ pub fn read(layout: Layout, mut lines: Lines, sink: &mut Sink) -> Result<(), Rea
 }
 
 #[derive(Default)]
-struct Epoch {
+struct ObsEpoch {
     line: i64,
     lines: Vec<(i64, Vec<String>)>,
 }
 
-impl Epoch {
+impl ObsEpoch {
     fn close(self, reported_id: &Text, sink: &mut Sink) {
         let fluxes = self.lines.iter().filter(|line| line.1.len() == 4).count();
         let (time, sun, observer, bands) = match self.lines.as_slice() {
@@ -149,8 +149,8 @@ impl Epoch {
         }
         for (at, (line, band)) in bands.iter().enumerate() {
             if at >= announced {
-                // They belong to an epoch whose first line is lost, and must not take this one's
-                // time.
+                // These lines belong to an epoch whose first line is lost, and must not take the
+                // current epoch's time.
                 sink.reject(
                     Some(*line),
                     "a line beyond the bands that its epoch announces".into(),

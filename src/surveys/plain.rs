@@ -52,7 +52,8 @@ impl PlainTable {
             ([], None) => Ok(Some(rows)),
             ([], Some(name)) => Err(ReadError::Failed(format!("two columns are called {name}"))),
             ([names], _) => Err(ReadError::Failed(format!(
-                "a table without the column {}. If it has another name, add --set plain.columns.{}=NAME",
+                "a table without the column {}. If it has another name, add --set \
+                 plain.columns.{}=NAME",
                 names.join(" or "),
                 names[0]
             ))),

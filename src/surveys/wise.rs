@@ -66,7 +66,8 @@ impl WiseTable {
         {
             let band = band + 1;
             return Err(ReadError::Failed(format!(
-                "a WISE table without w{band}sigmpro or w{band}sgmp, so upper limits cannot be told from measurements"
+                "a WISE table without w{band}sigmpro or w{band}sgmp, so upper limits \
+                 cannot be told from measurements"
             )));
         }
         let named_in_file = if header.any(&ID_COLUMNS).is_none() {

@@ -2,7 +2,8 @@ use crate::fixtures::{MAGS, block, fluxes};
 use crate::support::{Site, assert_has, assert_near, textbook_eta};
 
 const JD: f64 = 2_455_000.5;
-const WINDOWS: &str = "SELECT object_id, band, jd_start, n, phase_deg, eta FROM windows ORDER BY object_key, jd_start";
+const WINDOWS: &str = "SELECT object_id, band, jd_start, n, phase_deg, eta FROM windows ORDER BY object_key, \
+     jd_start";
 
 #[test]
 fn every_layout_gives_the_same_windows() {
@@ -62,7 +63,9 @@ fn the_pds_tables_join_in_either_order() {
         })
         .collect();
     let points = format!(
-        "# Keywords\n#ObjectNumber,ObjectName,MDID,JD,Mag,MagErr\ninteger,string,integer,real,real,real\n# Data\n{rows}"
+        "# \
+         Keywords\n#ObjectNumber,ObjectName,MDID,JD,Mag,MagErr\ninteger,string,integer,real,real,real\n# \
+         Data\n{rows}"
     );
     let metadata = "# Keywords\n#ID,Submitter,ObjNumber,ObjName,Desig,Phase,PABL,PABB,Filter,MagBand,MagStd\n# Data\n\
                     77,\"Bserver, O.\",5,Astraea,-,12.5,100.0,-3.0,C,V,INTSD\n";
@@ -87,7 +90,8 @@ fn placeholders_become_null() {
         + &block("OBJECTNUMBER=6;PHASE=-99;UCORMAG=-99.9", JD, &MAGS).replace("|0.010", "|-0.01")
         + &block("OBJECTNUMBER=7;PHASE=0.0", JD, &[14.0, 99.99]);
     let site = Site::with(&[("a.txt", &text)]);
-    let query = "SELECT object_id, count(*), count(phase_deg), count(flux_err), count(pab_lon_deg) FROM observations GROUP BY 1 ORDER BY 1";
+    let query = "SELECT object_id, count(*), count(phase_deg), count(flux_err), count(pab_lon_deg) \
+         FROM observations GROUP BY 1 ORDER BY 1";
     assert_eq!(site.rows(query), ["5 6 0 0 0", "6 6 0 0 6", "7 1 1 1 1"]);
     assert_eq!(
         site.rows("SELECT reason FROM rejects"),
@@ -167,7 +171,8 @@ fn repeated_blocks_count_once() {
         (five("", JD + 1.0, &MAGS), 0, 0, 2),
     ] {
         let site = Site::with(&[("a.txt", &(original.clone() + &copy))]);
-        let query = "SELECT (SELECT count(*) FROM duplicates) AS a, (SELECT count(repeat_of) FROM observations) AS b, count(*) FROM windows";
+        let query = "SELECT (SELECT count(*) FROM duplicates) AS a, (SELECT count(repeat_of) FROM \
+             observations) AS b, count(*) FROM windows";
         assert_eq!(
             site.rows(query),
             [format!("{duplicates} {repeats} {windows}")],

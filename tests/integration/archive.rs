@@ -334,9 +334,8 @@ impl State {
                     format!("Location: /TAP/async/{}\r\n", self.jobs.len() - 1),
                 )
             }
-            ["TAP", "async", _] => ok(
-                "<uws:job><uws:message>ORA-00904: &quot;X&quot;: invalid identifier\n</uws:message></uws:job>",
-            ),
+            ["TAP", "async", _] => ok("<uws:job><uws:message>ORA-00904: &quot;X&quot;: invalid \
+                 identifier\n</uws:message></uws:job>"),
             ["TAP", "async", _, "phase"] => {
                 self.jobs[job].1 += 1;
                 ok([

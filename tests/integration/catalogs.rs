@@ -65,7 +65,10 @@ fn diameters_come_from_the_most_trusted_catalog_in_any_order() {
             drop(site.ingest(files[at].0, &files[at].1));
         }
         assert_eq!(
-            site.rows("SELECT object_id, round(diameter_km, 3), diameter_source, diameter_measured FROM objects"),
+            site.rows(
+                "SELECT object_id, round(diameter_km, 3), diameter_source, diameter_measured \
+                 FROM objects"
+            ),
             expected
         );
         assert_eq!(
@@ -80,7 +83,8 @@ fn diameters_come_from_the_most_trusted_catalog_in_any_order() {
 
 #[test]
 fn each_catalog_format_gives_its_values() {
-    let prose = "MINOR PLANET CENTER ORBIT DATABASE\n\nWords of 2020.\nDes'n     H     G   Epoch\n------------------\n";
+    let prose = "MINOR PLANET CENTER ORBIT DATABASE\n\nWords of \
+         2020.\nDes'n     H     G   Epoch\n------------------\n";
     let published = |fit: &str, km: &str| {
         format!(
             "  8,\"-\",\"00008\",6.5,0.15,2455300.1,9,9,9,9,\"{fit}\",{km},0.2,0.01,-0.999,-0.999,1.0,0.1,-,Mas11,\n"
@@ -123,7 +127,8 @@ fn each_catalog_format_gives_its_values() {
             &lcdb(&[["433", "Eros", "-", "-", "-9.99", "-9.99", ">", "120."]]),
         ),
     ]);
-    let query = "SELECT object_id, name, designation, a_au, period_h, CASE WHEN diameter_measured THEN diameter_km END FROM objects";
+    let query = "SELECT object_id, name, designation, a_au, period_h, CASE WHEN diameter_measured \
+         THEN diameter_km END FROM objects";
     let expected = [
         "8 null null null null 147.0",
         "9 Metis null null 5.079 169.0",
@@ -135,7 +140,8 @@ fn each_catalog_format_gives_its_values() {
     assert_eq!(site.rows(query), expected);
     assert_eq!(site.rows("SELECT count(*) FROM rejects"), ["0"]);
     // 2020 May 31.
-    let orbit = "SELECT epoch_jd, mean_anomaly_deg, perihelion_deg, node_deg, i_deg, e FROM catalog_entries WHERE number = 100109";
+    let orbit = "SELECT epoch_jd, mean_anomaly_deg, perihelion_deg, node_deg, i_deg, e FROM \
+         catalog_entries WHERE number = 100109";
     assert_near(
         &site.numbers(orbit),
         &[2_459_000.5, 162.5, 73.7, 80.2, 10.5, 0.077],
@@ -170,7 +176,8 @@ fn memberships_of_every_catalog_count_once() {
     let site = Site::with(&[
         (
             "list.txt",
-            "221 00339 339\n221 00339 339\n221 K09D89N 2009DO\nA6302 00339 339\n221 A0109 100109\nK06Q49X 00007 7\n",
+            "221 00339 339\n221 00339 339\n221 K09D89N 2009DO\nA6302 00339 339\n221 \
+             A0109 100109\nK06Q49X 00007 7\n",
         ),
         (
             "516_gefion.tab",
@@ -182,7 +189,8 @@ fn memberships_of_every_catalog_count_once() {
         ),
         (
             "all.members",
-            "%ast.name Hmag status family1\n339 9.2 3 221 0.00 0 0 0.00 0 0\n2006QX49 17.0 1 4 31.50 4 20 40.00 20 0\n5 6.9 0 0 0.00 0 0 0.00 0 0\n",
+            "%ast.name Hmag status family1\n339 9.2 3 221 0.00 0 0 0.00 0 0\n2006QX49 \
+             17.0 1 4 31.50 4 20 40.00 20 0\n5 6.9 0 0 0.00 0 0 0.00 0 0\n",
         ),
         ("astorb.dat", &astorb("135", "Hertha", "8.2", "")),
     ]);

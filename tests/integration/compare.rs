@@ -127,9 +127,11 @@ fn a_run_stores_its_bands_and_the_configured_comparisons() {
     ]
     .concat();
     site.ok(&quick(&settings, &["run"]));
-    let verdict = "SELECT population, other_population, verdict FROM comparisons WHERE axis = 'p' AND statistic = 'd_l2'";
+    let verdict = "SELECT population, other_population, verdict FROM comparisons WHERE axis = 'p' AND \
+         statistic = 'd_l2'";
     assert_eq!(site.rows(verdict), ["quiet round differ"]);
-    let ordered = "p_mean_low95 < p_mean_low68 AND p_mean_low68 < p_mean AND p_mean < p_mean_high68 AND p_mean_high68 < p_mean_high95";
+    let ordered = "p_mean_low95 < p_mean_low68 AND p_mean_low68 < p_mean AND p_mean < p_mean_high68 \
+         AND p_mean_high68 < p_mean_high95";
     assert_eq!(
         site.rows(&format!("SELECT count(*) FROM populations WHERE {ordered}")),
         ["4"]

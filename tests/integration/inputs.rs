@@ -103,7 +103,8 @@ fn other_column_names_are_mapped_in_the_settings() {
     );
     site.write(
         "map.toml",
-        "[plain]\nsource = 'gaia'\n[plain.columns]\nobject_id = 'id'\nphase_deg = 'alpha'\nmag = 'g_mag'\n",
+        "[plain]\nsource = 'gaia'\n[plain.columns]\nobject_id = 'id'\nphase_deg = \
+         'alpha'\nmag = 'g_mag'\n",
     );
     site.ok(&["--config", "map.toml", "ingest", "t.csv"]);
     assert_eq!(
@@ -143,7 +144,8 @@ fn foreign_files_are_skipped_in_a_folder_and_fail_by_name() {
     let site = Site::new();
     site.write(
         "notes.md",
-        "# Notes\n| object_id | jd | flux |\n|---|---|---|\nThe columns are object_id, jd and flux.\n",
+        "# Notes\n| object_id | jd | flux |\n|---|---|---|\nThe columns are object_id, \
+         jd and flux.\n",
     );
     site.write("poles.csv", "number,lambda,beta\n1,10.5,20.5\n");
     site.write("counts.txt", "1 2 3\n4 5 6\n");
@@ -231,13 +233,16 @@ fn a_bomb_is_refused_at_the_default_limits() {
 
 #[test]
 fn mangled_files_never_stop_an_ingest() {
-    let list = "objid,mjd,ra,dec,phase,w3mpro,w3sgmp,cc_flags\n(5) Astraea,55300.1,10.5,3.5,23.5,8.0,0.05,0000\n2010 AB12,55300.2,10.5,3.5,,8.0,0.05,0000\n";
+    let list = "objid,mjd,ra,dec,phase,w3mpro,w3sgmp,cc_flags\n(5) \
+         Astraea,55300.1,10.5,3.5,23.5,8.0,0.05,0000\n2010 \
+         AB12,55300.2,10.5,3.5,,8.0,0.05,0000\n";
     let samples = [
         table(),
         block("OBJECTNUMBER=5;OBJECTRA=03:30.3;OBJECTDEC=-00 11;OBSERVERS=O. Bserver", 2_455_000.5, &MAGS),
         ipac(list),
         votable(list, ""),
-        "2\n2455450.9 1\n1 2 0\n0 2 0\n11.0984 0.5 0.01 2\n\n2455451.9 1\n1 2 0\n0 2 0\n11.0984 0.5 0.01 2\n".into(),
+        "2\n2455450.9 1\n1 2 0\n0 2 0\n11.0984 0.5 0.01 2\n\n2455451.9 1\n1 2 0\n0 2 \
+         0\n11.0984 0.5 0.01 2\n".into(),
         astorb("5", "Astraea", "6.9", "119.1") + &astorb("", "2010 AB12", "17.0", ""),
         "221 00339 339\n221 K09D89N 2009DO\nA6302 ~00vY 623568\n".into(),
         r#"{"fields":["full_name","H","epoch_mjd","e","a","i","om","w","ma"],"data":[["(2010 AB12)","3","55000",".1","2.5","1","2","3","4"]]}"#.into(),
@@ -275,7 +280,10 @@ fn mangled_files_never_stop_an_ingest() {
         site.write(&format!("in/{}", n + 1), bytes);
     }
     assert!(!site.ok(&["ingest", "in"]).stderr.contains("panicked"));
-    let read = site.numbers("SELECT count(DISTINCT format), sum(records) FILTER (WHERE format NOT IN ('astorb', 'SBDB', 'family list')) FROM files");
+    let read = site.numbers(
+        "SELECT count(DISTINCT format), sum(records) FILTER (WHERE format NOT IN ('astorb', \
+         'SBDB', 'family list')) FROM files",
+    );
     let kept = site
         .numbers("SELECT (SELECT count(*) FROM observations) + (SELECT count(*) FROM duplicates)");
     assert!(read[0] >= 7.0 && read[1] == kept[0], "{read:?} {kept:?}");

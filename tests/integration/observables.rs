@@ -227,7 +227,8 @@ fn every_point_of_the_real_damit_files_is_read() {
     site.ok(&["--strict", "ingest", &folder]);
     let all = "(SELECT * FROM observations UNION ALL SELECT * FROM duplicates)";
     let counts = format!(
-        "SELECT count(DISTINCT object_id), count(DISTINCT object_id || block_id), count(*) FROM {all}"
+        "SELECT count(DISTINCT object_id), count(DISTINCT object_id || block_id), \
+         count(*) FROM {all}"
     );
     assert_eq!(
         site.rows(&counts),

@@ -44,7 +44,8 @@ fn survey() -> Site {
         ),
         (
             "sbdb.csv",
-            "full_name,H,diameter,a,e,i\n1 Ceres,,5,3,0.1,10\n2 Pallas,14,,3,0.1,10\n4 Vesta,,30,3,0.1,10\n5 Astraea,,10,2.5,0.1,25\n135 Hertha,8,,2.4,0.2,2\n",
+            "full_name,H,diameter,a,e,i\n1 Ceres,,5,3,0.1,10\n2 Pallas,14,,3,0.1,10\n4 \
+             Vesta,,30,3,0.1,10\n5 Astraea,,10,2.5,0.1,25\n135 Hertha,8,,2.4,0.2,2\n",
         ),
     ])
 }
@@ -236,7 +237,8 @@ fn conditions_on_asteroids_windows_sources_and_bands() {
     assert_solves(
         &[
             "--sql",
-            "SELECT object_id FROM objects WHERE object_id IN (SELECT object_id FROM windows WHERE source = 'alcdef')",
+            "SELECT object_id FROM objects WHERE object_id IN (SELECT object_id FROM \
+             windows WHERE source = 'alcdef')",
         ],
         &[0.6, 0.7],
         &[1.0; 2],
@@ -340,7 +342,8 @@ fn a_run_solves_every_population_and_one_that_fails_does_not_stop_it() {
     site.write("populations/broken.sql", "SELEC");
     site.write(
         "c.toml",
-        "[solver]\nbeta_nodes = 4\n[populations.where]\n'=<b>../$x$' = 'number = 2'\ntypo = \"family = 'Eoss'\"\n",
+        "[solver]\nbeta_nodes = 4\n[populations.where]\n'=<b>../$x$' = 'number = \
+         2'\ntypo = \"family = 'Eoss'\"\n",
     );
     let run = ["--config", "c.toml", "run", "--out", "out"];
     assert_has(&site.ok(&run).stderr, "typo: there is no family Eoss");
@@ -395,7 +398,10 @@ fn a_run_solves_every_population_and_one_that_fails_does_not_stop_it() {
     ]
     .concat());
     assert_eq!(
-        site.rows("SELECT run, count(*), count(beta_polar_mean_deg) FROM populations GROUP BY 1 ORDER BY 1"),
+        site.rows(
+            "SELECT run, count(*), count(beta_polar_mean_deg) FROM populations GROUP BY 1 \
+             ORDER BY 1"
+        ),
         ["2 25 11", "3 5 0"]
     );
     assert!(

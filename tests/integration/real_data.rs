@@ -83,7 +83,8 @@ fn gator_replies_give_the_check_values_once_they_have_orbits() {
         ]
     );
     // An independent trial on those brighter than H = 12 found phase angles of 11° to 32°.
-    let phases = "SELECT min(phase_deg), max(phase_deg) FROM observations JOIN objects USING (object_key) WHERE h_mag < 12";
+    let phases = "SELECT min(phase_deg), max(phase_deg) FROM observations JOIN objects USING \
+         (object_key) WHERE h_mag < 12";
     assert_near(&site.numbers(phases), &[11.0, 32.0], 0.5);
 }
 

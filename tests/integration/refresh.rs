@@ -465,7 +465,8 @@ fn the_real_files_give_the_tables_of_ingest_when_a_third_of_the_requests_fail() 
     }
     for table in ["observations", "duplicates"] {
         let sums = format!(
-            "SELECT source, count(*), sum(object_key % 1000), sum(jd), sum(flux), sum(phase_deg) FROM {table} GROUP BY 1 ORDER BY 1"
+            "SELECT source, count(*), sum(object_key % 1000), sum(jd), sum(flux), \
+             sum(phase_deg) FROM {table} GROUP BY 1 ORDER BY 1"
         );
         assert_eq!(site.rows(&sums), ingested.rows(&sums));
     }

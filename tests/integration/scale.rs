@@ -66,7 +66,8 @@ fn sql_spills_beyond_its_memory_limit_or_says_that_it_cannot() {
     let numbers =
         "(SELECT value * 7919 % 3000017 AS a, value AS b FROM generate_series(0, 3000016))";
     let sorted = format!(
-        "SELECT count(*) FROM (SELECT a, row_number() OVER (ORDER BY a) AS n, b FROM {numbers}) WHERE a + 1 = n AND b >= 0"
+        "SELECT count(*) FROM (SELECT a, row_number() OVER (ORDER BY a) AS n, b FROM \
+         {numbers}) WHERE a + 1 = n AND b >= 0"
     );
     assert_eq!(site.rows_with(&["sql.memory_mb=30"], &sorted), ["3000017"]);
     let joined = format!("SELECT count(*) FROM {numbers} x JOIN {numbers} y USING (a)");
@@ -85,7 +86,8 @@ fn one_population_of_a_query_is_found_by_the_name_that_a_run_gives_it() {
     let site = Site::with(&[("a.csv", &(PLAIN_HEADER.to_owned() + &rows))]);
     site.write(
         "populations/own.sql",
-        "SELECT object_id, CASE WHEN number > 1 THEN 'wise' ELSE 'Ünë' END AS population FROM objects",
+        "SELECT object_id, CASE WHEN number > 1 THEN 'wise' ELSE 'Ünë' END AS population \
+         FROM objects",
     );
     site.write(
         "populations/sizes.sql",

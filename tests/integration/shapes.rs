@@ -14,7 +14,8 @@ const FACETS: [&str; 8] = [
 /// An octahedron, as OBJ and in DAMIT's layout.
 fn octahedron(length: f64) -> [String; 2] {
     let vertices = format!(
-        "{length:.1} 0.0 0.0\n-{length:.1} 0.0 0.0\n0.0 1.0 0.0\n0.0 -1.0 0.0\n0.0 0.0 0.8\n0.0 0.0 -0.8\n"
+        "{length:.1} 0.0 0.0\n-{length:.1} 0.0 0.0\n0.0 1.0 0.0\n0.0 -1.0 0.0\n0.0 0.0 \
+         0.8\n0.0 0.0 -0.8\n"
     );
     let marked = vertices
         .lines()
@@ -105,7 +106,8 @@ fn refresh_takes_the_shapes_of_damits_export_and_never_half_of_one() {
     ];
     archive.put("latest", gzip(export("1", &[1.5, 2.0])));
     site.ok(&refresh);
-    let counts = "SELECT (SELECT count(*) FROM shapes) AS a, (SELECT count(*) FROM observations) AS b, count(*) FROM rejects";
+    let counts = "SELECT (SELECT count(*) FROM shapes) AS a, (SELECT count(*) FROM observations) AS \
+         b, count(*) FROM rejects";
     assert_eq!(site.rows(counts), ["2 0 0"]);
     for broken in [
         gzip(&whole[..2048]),

@@ -73,7 +73,8 @@ fn a_populations_own_points_are_simulated_with_their_errors() {
         "twin.csv",
     ]);
     site.ok(&["--store", "twin", "ingest", "twin.csv"]);
-    let points = "SELECT jd, round(phase_deg, 9), round(lon_deg, 9), round(sun_au, 9), round(flux_err / flux, 9) FROM observations";
+    let points = "SELECT jd, round(phase_deg, 9), round(lon_deg, 9), round(sun_au, 9), round(flux_err \
+         / flux, 9) FROM observations";
     let real = site.rows(&format!(
         "{points} WHERE object_key > 10 AND object_key IN (SELECT object_key FROM windows)"
     ));

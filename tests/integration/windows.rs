@@ -105,7 +105,8 @@ fn windows_equal_a_brute_force_loop_whatever_the_order_and_partitioning() {
                 .map(|cell| cell.parse().unwrap())
                 .collect()
         };
-        let stored = "SELECT object_id, jd_start, jd_end, n, eta FROM windows ORDER BY object_key, band, block_id, jd_start";
+        let stored = "SELECT object_id, jd_start, jd_end, n, eta FROM windows ORDER BY object_key, \
+             band, block_id, jd_start";
         let expected = brute_force(&points, 3.0, 5, 30.0);
         assert!(expected.len() > 5 * 50);
         assert_near(&found(&["sql", stored]), &expected, 1e-12);

@@ -44,7 +44,8 @@ fn obs(times: impl Fn(u32) -> f64) -> String {
 #[test]
 fn ipac_votable_and_csv_give_the_same_observations() {
     let reference = Site::with(&[("12", &ipac(&gator()))]);
-    let first = "SELECT jd - 2400000.5, flux / 29.045 * power(10.0, 0.4 * 14), flux_err / flux, elongation_deg FROM observations";
+    let first = "SELECT jd - 2400000.5, flux / 29.045 * power(10.0, 0.4 * 14), flux_err / flux, \
+         elongation_deg FROM observations";
     assert_near(
         &reference.numbers(first),
         &[VICTORIA_MJD, 1.0, 0.0184, 88.6],
@@ -235,8 +236,10 @@ fn known_object_lists_name_their_asteroids_and_carry_their_geometry() {
                 ,A,55300.1,2.5,2.3,23.5,0,0,8.0,0.05\n";
     for text in [list.to_owned(), ipac(list), votable(list, "")] {
         let site = Site::with(&[("list", &text)]);
-        let found =
-            site.rows("SELECT object_id, reported_id, phase_deg, sun_au, match_arcsec, upper_limit FROM observations");
+        let found = site.rows(
+            "SELECT object_id, reported_id, phase_deg, sun_au, match_arcsec, upper_limit \
+                 FROM observations",
+        );
         assert_eq!(
             found,
             [
@@ -291,7 +294,10 @@ fn failed_and_cut_off_replies_are_listed_and_the_rest_goes_in() {
         "in/9 partly read 5 the VOTable breaks off, and the rest is missing",
     ];
     assert_eq!(
-        site.rows("SELECT file, status, files.records, reason FROM files JOIN rejects USING (file) ORDER BY 1"),
+        site.rows(
+            "SELECT file, status, files.records, reason FROM files JOIN rejects USING (file) \
+             ORDER BY 1"
+        ),
         expected
     );
     assert_eq!(site.rows("SELECT count(*) FROM observations"), ["21"]);
@@ -320,7 +326,8 @@ fn both_obs_layouts_give_geometry_from_their_vectors() {
     );
     for id in ["118", "2010 AB12"] {
         let found = site.numbers(&format!(
-            "SELECT eta, phase_deg, sun_au, observer_au, lon_deg FROM windows WHERE object_id = '{id}'"
+            "SELECT eta, phase_deg, sun_au, observer_au, lon_deg FROM windows WHERE \
+             object_id = '{id}'"
         ));
         assert_near(
             &found,

@@ -1,5 +1,5 @@
-//! One and the same population, simulated at several samples' own points: how far noise, cadence
-//! and size set them apart.
+//! The control of a comparison: one population, simulated at several samples' own points. It shows
+//! how far noise, cadence and sample size alone set the samples apart.
 
 use rayon::prelude::*;
 

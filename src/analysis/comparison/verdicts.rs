@@ -1,5 +1,6 @@
 //! Tests every pair of populations, and gives each a verdict.
 
+use crate::solver::Axis;
 use serde::{Deserialize, Serialize};
 
 use super::control::{Control, L2, controlled};
@@ -96,29 +97,26 @@ pub fn compare(
         Some(inferences) => likelihood::compare(inferences, options.shuffles, options.seed),
         None => solver::compare(&samples, &settings.solver, options.shuffles, options.seed)?,
     };
-    // The likelihood has each sample's noise and cadence in it.
+    // The likelihood method needs no control, because it models each sample's noise and cadence.
     let needs_control = inferences.is_none();
     let mut warnings = Vec::new();
-    let control = match index.filter(|_| {
-        needs_control
-            && options.controls > 0
-            && !settings.sampling.sample.takes(AmplitudeOrigin::Lcdb)
-    }) {
-        Some(index) => {
-            let setup = context.setup()?;
-            warnings.extend(setup.warning());
-            let surveys: Vec<Survey> = members
-                .iter()
-                .map(|&at| Survey::of_population(index, &all[at], settings))
-                .collect::<Result<_>>()?;
-            let pairs: Vec<_> = tested.iter().map(|comparison| comparison.pair).collect();
-            Some((
-                controlled(&surveys, &samples, &pairs, setup, settings)?,
-                setup.shapes.clone(),
-            ))
+    let can_simulate =
+        options.controls > 0 && !settings.sampling.sample.takes(AmplitudeOrigin::Lcdb);
+    let mut control = None;
+    if let Some(index) = index
+        && needs_control
+        && can_simulate
+    {
+        let setup = context.setup()?;
+        warnings.extend(setup.warning());
+        let mut surveys = Vec::new();
+        for &member in &members {
+            surveys.push(Survey::of_population(index, &all[member], settings)?);
         }
-        None => None,
-    };
+        let pairs: Vec<_> = tested.iter().map(|comparison| comparison.pair).collect();
+        let simulated = controlled(&surveys, &samples, &pairs, setup, settings)?;
+        control = Some((simulated, setup.shapes.clone()));
+    }
     // With fewer trials than this, no share could reach the level.
     let control =
         control.filter(|(control, _)| (control.trials() + 1) as f64 * options.level >= 1.0);
@@ -138,60 +136,64 @@ pub fn compare(
             "D grows with it, so the 0.2 rule is void.",
         ));
     }
-    let judge = |(at, comparison): (usize, solver::Comparison)| {
-        let finding = |(axis, difference): (usize, Difference)| {
-            let control_share = control.as_ref().map(|(control, _)| {
-                let reaching = control.distances[at]
-                    .iter()
-                    .filter(|d| d[axis] >= difference.d_matched[L2])
-                    .count();
-                (reaching + 1) as f64 / (control.trials() + 1) as f64
-            });
-            let control_d = control.as_ref().and_then(|(trials, _)| {
-                Some(
-                    trials
-                        .spread(|trial| Some(trials.distances[at][trial][axis]))?
-                        .0,
-                )
-            });
-            let is_explained = control_share > Some(options.level)
-                || control_d >= Some(EXPLAINED_SHARE * difference.d_matched[L2]);
-            let verdict = match (difference.p_corrected[L2] <= options.level, is_explained) {
-                (false, _) => Verdict::NotShown,
-                (true, true) => Verdict::Explained,
-                (true, false) => Verdict::Differ,
-            };
-            Finding {
-                difference,
-                control_share,
-                control_d,
-                verdict,
-            }
-        };
-        let solver::Comparison {
-            pair,
-            shared_asteroids,
-            matched_size,
-            axes,
-            ..
-        } = comparison;
-        let axes: Vec<Finding> = axes.into_iter().enumerate().map(finding).collect();
-        let warnings = pair_warnings(pair.map(|at| &all[members[at]]), shared_asteroids, &axes);
-        Pair {
-            pair,
-            shared_asteroids,
-            matched_size,
-            axes,
-            warnings,
+
+    let mut pairs = Vec::new();
+    for (pair_index, comparison) in tested.into_iter().enumerate() {
+        let control = control.as_ref().map(|(control, _)| control);
+        let mut axes = Vec::new();
+        for (axis, difference) in Axis::BOTH.into_iter().zip(comparison.axes) {
+            axes.push(judge(difference, control, pair_index, axis, options.level));
         }
-    };
-    let pairs = tested.into_iter().enumerate().map(judge).collect();
+        let samples = comparison.pair.map(|at| &all[members[at]]);
+        pairs.push(Pair {
+            pair: comparison.pair,
+            shared_asteroids: comparison.shared_asteroids,
+            matched_size: comparison.matched_size,
+            warnings: pair_warnings(samples, comparison.shared_asteroids, &axes),
+            axes,
+        });
+    }
     Ok(Comparisons {
         members,
         pairs,
         control,
         warnings,
     })
+}
+
+/// Gives the verdict on one pair's difference along one axis, at the significance `level`.
+fn judge(
+    difference: Difference,
+    control: Option<&Control>,
+    pair_index: usize,
+    axis: Axis,
+    level: f64,
+) -> Finding {
+    let observed = difference.d_matched[L2];
+    let mut control_share = None;
+    let mut control_d = None;
+    if let Some(control) = control {
+        let trials = &control.distances[pair_index];
+        let reaching = trials
+            .iter()
+            .filter(|trial| trial[axis.position()] >= observed);
+        control_share = Some((reaching.count() + 1) as f64 / (control.trials() + 1) as f64);
+        let spread = control.spread(|trial| Some(trials[trial][axis.position()]));
+        control_d = spread.map(|(median, _)| median);
+    }
+    let is_significant = difference.p_corrected[L2] <= level;
+    let is_explained = control_share > Some(level) || control_d >= Some(EXPLAINED_SHARE * observed);
+    let verdict = match (is_significant, is_explained) {
+        (false, _) => Verdict::NotShown,
+        (true, true) => Verdict::Explained,
+        (true, false) => Verdict::Differ,
+    };
+    Finding {
+        difference,
+        control_share,
+        control_d,
+        verdict,
+    }
 }
 
 fn pair_warnings(
@@ -218,7 +220,8 @@ fn pair_warnings(
         found.push(Warning::new("overlap", summary, consequence));
     }
     if axes.iter().any(|axis| axis.verdict == Verdict::Explained) {
-        let consequence = "one and the same population, simulated at their points, often differs as much, or typically by half as much.";
+        let consequence = "one and the same population, simulated at their points, often differs as much, \
+             or typically by half as much.";
         found.push(Warning::new(
             "explained",
             format!("noise, cadence or size can explain how {names} differ"),

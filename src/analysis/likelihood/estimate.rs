@@ -36,7 +36,8 @@ pub fn estimate(
     )?;
     let [p, beta] = inference.convergence;
     debug!(
-        "{name}: the sampler's R-hat is {:.3} for mean p and {:.3} for mean β, with effective sample sizes of {:.0} and {:.0}",
+        "{name}: the sampler's R-hat is {:.3} for mean p and {:.3} for mean β, with \
+         effective sample sizes of {:.0} and {:.0}",
         p.r_hat, beta.r_hat, p.effective_draws, beta.effective_draws
     );
 
@@ -94,7 +95,8 @@ fn fit_warnings(inference: &Inference, settings: &AnalysisSettings) -> Vec<Warni
                 "the fit does not reproduce the observed η (their CDFs are {:.2} apart)",
                 check.all.distance
             );
-            let consequence = "do not trust the result or its intervals. Look for outliers, mixed zero points or wrong errors.";
+            let consequence = "do not trust the result or its intervals. Look for outliers, mixed zero \
+                 points or wrong errors.";
             found.push(Warning::new("poor_fit", summary, consequence));
         } else if let Some((half, of)) = [
             ("quieter", &check.quieter_half),
@@ -107,7 +109,8 @@ fn fit_warnings(inference: &Inference, settings: &AnalysisSettings) -> Vec<Warni
                 "the fit misses the η of the {half} windows ({})",
                 medians(of)
             );
-            let consequence = "either bright and faint asteroids differ, and the result is their mix, or the noise is not as modelled.";
+            let consequence = "either bright and faint asteroids differ, and the result is their mix, or \
+                 the noise is not as modelled.";
             found.push(Warning::new("uneven_fit", summary, consequence));
         }
     }

@@ -61,7 +61,7 @@ impl ForwardModel {
                         .map_err(|cause| format!("{}: {cause}", path.display())),
                     None => Err("there is no home folder".into()),
                 };
-                // That costs time, and changes no result.
+                // A table that cannot be cached costs time at the next use, but changes no result.
                 if let Err(fault) = saved {
                     let advice = "Set likelihood.cache to a folder that can be written.";
                     progress.suspend(|| {

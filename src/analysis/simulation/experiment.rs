@@ -176,7 +176,8 @@ fn by_likelihood(
 
 fn nothing_seen() -> Error {
     Error::input(
-        "the simulated survey gives no amplitude. See the settings under simulate.cadence, cuts and windows.",
+        "the simulated survey gives no amplitude. See the settings under \
+         simulate.cadence, cuts and windows.",
     )
 }
 

@@ -1,4 +1,4 @@
-//! When each simulated asteroid is seen, and the amplitudes that come of it.
+//! When each simulated asteroid is observed, and the amplitudes that are measured from that.
 
 use std::borrow::Cow;
 use std::sync::Arc;

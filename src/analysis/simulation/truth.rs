@@ -59,7 +59,7 @@ fn recovery(values: Vec<f64>, axis @ AxisMarginal { nodes, shares }: &AxisMargin
             .take_while(|pair| 2.0 * value > pair[0] + pair[1])
             .count()] += each;
     }
-    // The area between the two CDFs.
+    // The Wasserstein-1 distance is the area between the two CDFs.
     let found = nodes.iter().copied().zip(shares.iter().copied());
     let mut steps: Vec<(f64, f64)> = values
         .iter()

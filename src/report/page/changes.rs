@@ -86,7 +86,15 @@ pub fn since_the_run_before(
         });
         let was = figures(was);
         let is = figures(is);
-        (was != is).then(|| json!({ "name": &**key.0, "method": &**key.1, "was": was, "now": is, "is_far": is_far }))
+        (was != is).then(|| {
+            json!({
+                "name": &**key.0,
+                "method": &**key.1,
+                "was": was,
+                "now": is,
+                "is_far": is_far,
+            })
+        })
     };
     Ok(json!({
         "run": before.run.run,

@@ -1,4 +1,4 @@
-//! Whose work a run rests on.
+//! The credits for the data that a run rests on.
 
 use crate::runs::record::RunRecord;
 
@@ -10,7 +10,8 @@ const CREDITS: [(&[&str], &str); 13] = [
     ),
     (
         &[".obs"],
-        "For the sample of .obs files that comes with LEADER: Nortunen and Kaasalainen (2017), CC BY 4.0.",
+        "For the sample of .obs files that comes with LEADER: Nortunen and Kaasalainen \
+         (2017), CC BY 4.0.",
     ),
     (
         &["alcdef", "ALCDEF"],
@@ -40,7 +41,8 @@ const CREDITS: [(&[&str], &str); 13] = [
     ),
     (
         &["Nesvorný"],
-        "Families: Nesvorný et al. (2015), and for the newer ones Nesvorný et al. (2024), ApJS 274, 25.",
+        "Families: Nesvorný et al. (2015), and for the newer ones Nesvorný et al. \
+         (2024), ApJS 274, 25.",
     ),
     (&["AstDyS"], "Families: AstDyS, Milani et al. (2014)."),
     (
@@ -61,7 +63,8 @@ pub fn of(record: &RunRecord) -> Vec<&'static str> {
             .iter()
             .any(|word| used.iter().any(|name| name.contains(word)))
     };
-    let demo = "Nobody, for what spinshape demo simulated: it only borrows the formats of the archives below.";
+    let demo = "Nobody, for what spinshape demo simulated: it only borrows the formats of the \
+         archives below.";
     let demo = record.now.data.is_demo().then_some(demo);
     demo.into_iter()
         .chain(

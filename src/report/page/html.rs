@@ -137,20 +137,38 @@ fn populations(record: &RunRecord, methods: &[&[Population]]) -> Result<Vec<Valu
     let population = |(at, first): (usize, &Population)| {
         let results = methods.iter().filter_map(|rows| rows.get(at)).map(|row| {
             let stored = (cdfs.of(row), cells.of(row), marginals.of(row));
-            let figure = PopulationFigure::stored(row, stored, &record.now.run.spinshape_version).filter(|_| at < MAX_DRAWN);
+            let figure = PopulationFigure::stored(row, stored, &record.now.run.spinshape_version)
+                .filter(|_| at < MAX_DRAWN);
             let figure = |name: &str| {
                 let scene = figures::scene(figure.as_ref()?, name)?;
-                Some(json!({ "name": name, "url": data_url(&plot::svg(&scene)), "size": [scene.width, scene.height] }))
+                Some(json!({
+                    "name": name,
+                    "url": data_url(&plot::svg(&scene)),
+                    "size": [scene.width, scene.height],
+                }))
             };
             let step = |row: &&SampleStep| {
-                json!([row.step, row.asteroids, row.asteroids_lost, shown(row.points, 0), shown(row.windows, 0)])
+                json!([
+                    row.step,
+                    row.asteroids,
+                    row.asteroids_lost,
+                    shown(row.points, 0),
+                    shown(row.windows, 0)
+                ])
             };
             let mut result = summary(row);
-            result["figures"] = ["marginals", "cdf", "joint"].into_iter().filter_map(figure).collect();
+            result["figures"] = ["marginals", "cdf", "joint"]
+                .into_iter()
+                .filter_map(figure)
+                .collect();
             result["steps"] = steps.of(row).iter().map(step).collect();
             result
         });
-        json!({ "name": &*first.population, "definition": first.definition, "results": results.collect::<Value>() })
+        json!({
+            "name": &*first.population,
+            "definition": first.definition,
+            "results": results.collect::<Value>(),
+        })
     };
     Ok(methods
         .first()

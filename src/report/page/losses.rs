@@ -36,7 +36,12 @@ pub fn of(record: &RunRecord, settings: &BTreeMap<String, String>) -> Value {
             .collect();
         json!({ "name": &**name, "reason": reason, "rules": rules, "points": points(Some(name)) })
     };
-    let format = |(format, counts): (&Option<String>, &[i64; 3])| json!({ "name": format.as_deref().unwrap_or("not recognised"), "counts": counts });
+    let format = |(format, counts): (&Option<String>, &[i64; 3])| {
+        json!({
+            "name": format.as_deref().unwrap_or("not recognised"),
+            "counts": counts,
+        })
+    };
     let mut rejects = Vec::from_iter(&record.rejects);
     rejects.sort_by_key(|reject| -reject.records);
     let listed = rejects

@@ -38,9 +38,11 @@ pub fn of(rows: &[Population], comparisons: &[Comparison]) -> Value {
             let is_known =
                 |row: &Population| axis == Axis::P || row.beta_constrained != Some(false);
             let [first, second] = pair.map(|row| mean_of(row, axis).0.filter(|_| is_known(row)));
-            return Some(
-                json!({ "text": on_axis(axis, first? - second?), "verdict": "untested", "title": "" }),
-            );
+            return Some(json!({
+                "text": on_axis(axis, first? - second?),
+                "verdict": "untested",
+                "title": "",
+            }));
         }
         let test = tests
             .iter()
@@ -51,9 +53,11 @@ pub fn of(rows: &[Population], comparisons: &[Comparison]) -> Value {
             verdict(found).0,
             test.p_corrected?
         );
-        Some(
-            json!({ "text": format!("{:.2}", test.matched_value?), "verdict": found, "title": title }),
-        )
+        Some(json!({
+            "text": format!("{:.2}", test.matched_value?),
+            "verdict": found,
+            "title": title,
+        }))
     };
     let row = |down: usize| {
         let cells: Value = (0..shown.len()).map(|across| cell(down, across)).collect();

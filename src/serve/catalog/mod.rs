@@ -1,9 +1,9 @@
-//! Postgres's system tables, from which drivers and dashboards learn what there is.
+//! Postgres's system tables, from which drivers and dashboards learn what tables there are.
 //!
-//! datafusion-postgres makes their queries runnable by rewriting them, at the cost of their
+//! datafusion-pg-catalog makes their queries runnable by rewriting them, at the cost of their
 //! meaning: a correlated subquery becomes NULL. That must never happen to a query of the data. So
-//! the system tables have a context of their own, in which our tables are empty, and only a query
-//! that names none of ours goes there.
+//! the system tables have a context of their own, in which the store's tables are empty, and only a
+//! query that names none of the store's tables goes there.
 
 use crate::serve::limits::DATABASE_NAME;
 use crate::serve::status;

@@ -1,5 +1,5 @@
-//! Telling the queries of drivers from those of the data, and making them ones that DataFusion can
-//! run.
+//! Tells drivers' queries about the catalog from queries of the data, and rewrites the former so
+//! that DataFusion can run them.
 
 use std::sync::LazyLock;
 

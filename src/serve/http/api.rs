@@ -86,7 +86,8 @@ pub fn stored(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
         }
         Table::Runs => "",
         Table::Comparisons => {
-            "AND coalesce($2 IN (population, other_population), true) AND coalesce(method = $3, true)"
+            "AND coalesce($2 IN (population, other_population), true) AND \
+             coalesce(method = $3, true)"
         }
         _ => "AND coalesce(population = $2, true) AND coalesce(method = $3, true)",
     };

@@ -1,4 +1,5 @@
-//! Who is answered. The token is never a cookie, so a browser cannot be made to send it.
+//! Decides which requests are answered. The token is never a cookie, so a browser cannot be made to
+//! send it.
 
 use std::net::IpAddr;
 use std::sync::Arc;

@@ -132,7 +132,7 @@ impl Reply {
 
 /// Returns the rows as a JSON array of objects, to be part of a larger reply.
 pub fn values(answer: &QueryResult) -> Result<Value> {
-    Ok(serde_json::from_slice(&Reply::encoded(JSON, answer)?.bytes).map_err(Error::from)?)
+    serde_json::from_slice(&Reply::encoded(JSON, answer)?.bytes).map_err(Error::from)
 }
 
 impl IntoResponse for Reply {

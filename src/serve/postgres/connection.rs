@@ -215,8 +215,8 @@ impl<'a> Connection<'a> {
         }
         if let Some(name) = state::shown(&query.statement) {
             let value = Arc::new(StringArray::from(vec![self.state.show(&name)?]));
-            let batch = RecordBatch::try_new(setting_column(&name), vec![value])
-                .map_err(|error| Error::from(error))?;
+            let batch =
+                RecordBatch::try_new(setting_column(&name), vec![value]).map_err(Error::from)?;
             return Ok(Some(QueryResult::of(batch, &self.server.served())?));
         }
         let types: Vec<_> = types.iter().map(parameters::sql_type).collect();

@@ -1,8 +1,9 @@
-//! The Postgres protocol, on pgwire's messages and datafusion-postgres's types.
+//! The Postgres protocol, built on pgwire's messages and arrow-pg's types.
 //!
-//! Their own loop and handlers are not used: those let anyone in, share settings between clients,
-//! and do not notice a client that goes away. `login` admits a client, `connection` answers its
-//! messages, `state` keeps its transaction and settings, and `parameters` reads the values of `$1`.
+//! pgwire's own loop and handlers are not used, because they let anyone in, share settings between
+//! clients, and do not notice a client that goes away. `login` admits a client, `connection`
+//! answers its messages, `state` keeps its transaction and settings, and `parameters` reads the
+//! values of `$1`.
 
 use socket::Reply;
 

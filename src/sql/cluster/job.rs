@@ -1,4 +1,5 @@
-//! Some buckets to be measured, as one call of a SQL function, and their rows as its value.
+//! A cluster's job: some buckets to be measured. It is sent as one call of a SQL function, whose
+//! value is the resulting rows.
 
 use std::sync::Arc;
 
@@ -64,7 +65,7 @@ pub fn function(s3: S3Settings) -> ScalarUDF {
         let bytes = work().map_err(|error| exec_datafusion_err!("{error}"))?;
         Ok(ScalarValue::LargeBinary(Some(bytes)).into())
     };
-    // Volatile, or the scheduler would work it out while it plans.
+    // The function is volatile, because the scheduler would otherwise evaluate it while it plans.
     create_udf(
         "measure_buckets",
         vec![DataType::Utf8],

@@ -240,7 +240,7 @@ mod tests {
         };
         let context =
             SessionContext::new_with_config(SessionConfig::new().with_target_partitions(4));
-        functions::register(&context);
+        crate::sql::functions::register(&context);
         let table = MemTable::try_new(
             part(0..1)[0].schema(),
             vec![part(0..1), part(1..40), part(40..90)],

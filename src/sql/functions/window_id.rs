@@ -87,11 +87,12 @@ pub fn numbered_windows(
             }
             if jd < previous {
                 return exec_err!(
-                    "window_id(jd, days) needs its points in order of time: add ORDER BY jd to OVER (…)"
+                    "window_id(jd, days) needs its points in order of time: add ORDER BY \
+                     jd to OVER (…)"
                 );
             }
             if jd - opened > days || window == 0 {
-                window = window + 1;
+                window += 1;
                 opened = jd;
             }
             previous = jd;

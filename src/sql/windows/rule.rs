@@ -46,7 +46,7 @@ pub const ARITHMETIC_REVISION: u32 = 1;
 /// the first checksum here keeps the name that they have for it, the second, so that their windows
 /// are not measured again.
 const FORMAT_1_RULE: (&str, &str) = (
-    "TOKENS",
+    "47928976d3915db80412c3e06f40dda239cfddfd6e7a7de5fe1eea8dd83b990a",
     "8fefd0e1a59591db987a1b114a5d2595d60975c3ef1abd2509b4be8ec0114829",
 );
 

@@ -49,126 +49,130 @@ pub fn all(
     models: &[ModelRow],
     forward: &Arc<ForwardModel>,
 ) -> Result<Vec<Sky>> {
-    let bodies = averaged(models);
-    let prior = estimate(
-        "the prior",
-        &[],
-        Vec::new(),
-        &[],
+    let settings = &snapshot.analysis.settings;
+    let prior = estimate("the prior", &[], Vec::new(), &[], forward, settings)?;
+    let scorer = Scorer {
+        snapshot,
         forward,
-        &snapshot.analysis.settings,
-    )?;
-    let prior = PopulationResult::new("", Ok(prior));
-    let solve = |condition: &str, lists: &[&[i64]], estimator| {
-        let define = |numbers: &&[i64]| {
-            let numbers = numbers
-                .iter()
-                .map(i64::to_string)
-                .collect::<Vec<_>>()
-                .join(", ");
-            Definition::condition("", &format!("{condition} AND number IN ({numbers})"))
-        };
-        snapshot
-            .solve_defined(&lists.iter().map(define).collect::<Vec<_>>(), &estimator)
-            .into_iter()
-            .map(|solved| solved.result)
-            .collect::<Vec<_>>()
+        bodies: averaged(models),
+        prior: PopulationResult::new("", Ok(prior)),
     };
-    let group = |(result, paper): (&PopulationResult, &PopulationResult)| {
-        let members = &result.likelihood()?.inference.members;
-        let truth: Vec<Body> = members
-            .iter()
-            .filter_map(|member| bodies.get(&member.id).copied())
-            .collect();
-        Some(Group {
-            asteroids: members.len(),
-            revisited: members
-                .iter()
-                .filter(|member| member.apparitions > 1)
-                .count(),
-            likelihood: Score::against(result, &truth)?,
-            paper: Score::against(paper, &truth),
-            no_data: Score::against(&prior, &truth)?,
-            warnings: result.warnings.iter().map(|warning| warning.code).collect(),
-        })
-    };
-    let both = |condition: &str, lists: &[&[i64]]| {
-        let [found, paper] = [Estimator::Likelihood(Arc::clone(forward)), Estimator::Paper]
-            .map(|estimator| solve(condition, lists, estimator));
-        // A source without such asteroids is left off the page. One that cannot be solved must not
-        // be.
-        let has_asteroids = |result: &&PopulationResult| {
-            result
-                .description
-                .as_ref()
-                .is_none_or(|described| described.asteroids > 0)
-        };
-        if let Some(cause) = found
-            .iter()
-            .filter(has_asteroids)
-            .find_map(|result| result.error())
-        {
-            return Err(cause
-                .clone()
-                .after(format_args!("the modelled asteroids with {condition}: ")));
+    let mut skies = Vec::new();
+    if !scorer.bodies.is_empty() {
+        for (sources, condition) in SOURCES {
+            skies.extend(scorer.sky(sources, condition)?);
         }
-        Ok(found
-            .iter()
-            .zip(&paper)
-            .map(group)
-            .collect::<Option<Vec<_>>>()
-            .map(|groups| (groups, found)))
-    };
-    let sky = |(sources, condition): (&'static str, &str)| -> Result<Option<Sky>> {
-        let Some((mut all, whole)) =
-            both(condition, &[&bodies.keys().copied().collect::<Vec<_>>()])?
+    }
+    Ok(skies)
+}
+
+/// Solves groups of asteroids by both methods, and scores them against their shape models.
+struct Scorer<'a> {
+    snapshot: &'a Snapshot,
+    forward: &'a Arc<ForwardModel>,
+    /// The true p and β of each asteroid, by its number.
+    bodies: BTreeMap<i64, Body>,
+    prior: PopulationResult,
+}
+
+impl Scorer<'_> {
+    /// Scores the asteroids that have windows under `condition`, as a whole and in thirds.
+    fn sky(&self, sources: &'static str, condition: &str) -> Result<Option<Sky>> {
+        let modelled: Vec<i64> = self.bodies.keys().copied().collect();
+        let Some((all, observed)) = self
+            .score(condition, &[&modelled])?
+            .and_then(|mut groups| groups.pop())
         else {
             return Ok(None);
         };
-        let members = whole
-            .iter()
-            .filter_map(PopulationResult::likelihood)
-            .flat_map(|estimate| &estimate.inference.members);
-        let mut numbers: Vec<i64> = members
-            .map(|member| member.id)
-            .filter(|id| bodies.contains_key(id))
-            .collect();
-        if numbers.len() < 3 {
+        if observed.len() < 3 {
             return Ok(None);
         }
-        let mut thirds = |value: fn(&Body) -> f64| {
-            numbers.sort_by(|a, b| {
-                value(&bodies[a])
-                    .total_cmp(&value(&bodies[b]))
-                    .then(a.cmp(b))
-            });
-            both(
-                condition,
-                &[0, 1, 2].map(|at| &numbers[at * numbers.len() / 3..(at + 1) * numbers.len() / 3]),
-            )
-        };
-        let thirds = thirds(|body| body.0)?.zip(thirds(|body| body.1.degrees())?);
-        Ok(all.pop().zip(thirds).map(|(all, (by_p, by_beta))| Sky {
+        let by_p = self.thirds(condition, &observed, |body| body.0)?;
+        let by_beta = self.thirds(condition, &observed, |body| body.1.degrees())?;
+        Ok(by_p.zip(by_beta).map(|thirds| Sky {
             sources,
             all,
-            thirds: [by_p.0, by_beta.0],
+            thirds: thirds.into(),
         }))
-    };
-    SOURCES
-        .into_iter()
-        .filter(|_| !bodies.is_empty())
-        .filter_map(|source| sky(source).transpose())
-        .collect()
+    }
+
+    /// Sorts asteroids by a true value, and scores each third of them.
+    fn thirds(
+        &self,
+        condition: &str,
+        numbers: &[i64],
+        value: fn(&Body) -> f64,
+    ) -> Result<Option<Vec<Group>>> {
+        let mut numbers = numbers.to_vec();
+        let value_of = |number: &i64| value(&self.bodies[number]);
+        numbers.sort_by(|a, b| value_of(a).total_cmp(&value_of(b)).then(a.cmp(b)));
+        let count = numbers.len();
+        let thirds = [0, 1, 2].map(|third| &numbers[third * count / 3..(third + 1) * count / 3]);
+        let scored = self.score(condition, &thirds)?;
+        Ok(scored.map(|groups| groups.into_iter().map(|(group, _)| group).collect()))
+    }
+
+    /// Scores each list of asteroids, and gives the numbers of those that the likelihood used.
+    /// Returns `None` if a list has no asteroid with a window.
+    fn score(&self, condition: &str, lists: &[&[i64]]) -> Result<Option<Vec<ScoredGroup>>> {
+        let mut definitions = Vec::new();
+        for numbers in lists {
+            let numbers: Vec<String> = numbers.iter().map(i64::to_string).collect();
+            let condition = format!("{condition} AND number IN ({})", numbers.join(", "));
+            definitions.push(Definition::condition("", &condition));
+        }
+        let likelihood = Estimator::Likelihood(Arc::clone(self.forward));
+        let by_likelihood = self.snapshot.solve_defined(&definitions, &likelihood);
+        let by_paper = self.snapshot.solve_defined(&definitions, &Estimator::Paper);
+
+        // A source without such asteroids is left off the page, but any other failure is an error.
+        for solved in &by_likelihood {
+            let description = solved.result.description.as_ref();
+            if let Some(cause) = solved.result.error()
+                && description.is_none_or(|description| description.asteroids > 0)
+            {
+                let context = format!("the modelled asteroids with {condition}: ");
+                return Err(cause.clone().after(context));
+            }
+        }
+        let pairs = by_likelihood.iter().zip(&by_paper);
+        Ok(pairs
+            .map(|(likelihood, paper)| self.group(&likelihood.result, &paper.result))
+            .collect())
+    }
+
+    fn group(&self, result: &PopulationResult, paper: &PopulationResult) -> Option<ScoredGroup> {
+        let members = &result.likelihood()?.inference.members;
+        let numbers = members.iter().map(|member| member.id);
+        let numbers: Vec<i64> = numbers
+            .filter(|number| self.bodies.contains_key(number))
+            .collect();
+        let truth: Vec<Body> = numbers.iter().map(|number| self.bodies[number]).collect();
+        let revisited = members.iter().filter(|member| member.apparitions > 1);
+        let group = Group {
+            asteroids: members.len(),
+            revisited: revisited.count(),
+            likelihood: Score::against(result, &truth)?,
+            paper: Score::against(paper, &truth),
+            no_data: Score::against(&self.prior, &truth)?,
+            warnings: result.warnings.iter().map(|warning| warning.code).collect(),
+        };
+        Some((group, numbers))
+    }
 }
+
+/// A group's scores, and the numbers of its asteroids.
+type ScoredGroup = (Group, Vec<i64>);
 
 /// Averages each asteroid's models, such as two with mirror poles, into one body.
 fn averaged(models: &[ModelRow]) -> BTreeMap<i64, Body> {
     let mut sums: BTreeMap<i64, [f64; 3]> = BTreeMap::new();
     for model in models {
         let [count, p, beta] = sums.entry(model.number).or_default();
-        *count = *count + 1.0;
-        *p = *p + model.p;
-        *beta = *beta + model.beta_polar_deg;
+        *count += 1.0;
+        *p += model.p;
+        *beta += model.beta_polar_deg;
     }
     let body = |[count, p, beta]: [f64; 3]| {
         (

@@ -214,7 +214,7 @@ impl OpenBlock {
         let mag = field()?.0;
         let (mag_err, after) = field()?;
         self.in_data = true;
-        self.data_lines = self.data_lines + 1;
+        self.data_lines += 1;
         self.fields = 3 + after.iter().filter(|&&byte| byte == b'|').count();
         self.points.push(Point {
             line: line.number,
@@ -227,7 +227,7 @@ impl OpenBlock {
 
     fn data(&mut self, value: &str, line: &Line) -> Result<(), String> {
         self.in_data = true;
-        self.data_lines = self.data_lines + 1;
+        self.data_lines += 1;
         // The DELIMITER keyword is sometimes glued to the line before it, so the line itself
         // decides.
         let count = |sign: char| {
