@@ -82,8 +82,13 @@ impl records::sink::Destination for Check {
 }
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    // Parquet's decoder is not ours.
-    if bytes.starts_with(b"PAR1") {
+    // The decoders of Parquet, FITS and Excel are not ours.
+    let foreign = [
+        b"PAR1",
+        containers::fits::MAGIC,
+        containers::workbook::MAGIC,
+    ];
+    if foreign.iter().any(|magic| bytes.starts_with(magic)) {
         return;
     }
     let plain = surveys::plain::PlainSettings {

@@ -73,6 +73,24 @@ pub(crate) struct Codes {
 }
 
 impl ErrorKind {
+    /// Every kind, so that another process can name one by its place.
+    pub(crate) const ALL: [Self; 14] = [
+        Self::Usage,
+        Self::Input,
+        Self::NotFound,
+        Self::Unauthorized,
+        Self::Forbidden,
+        Self::VersionChanged,
+        Self::Cancelled,
+        Self::DamagedStore,
+        Self::Transient,
+        Self::Busy,
+        Self::TooLarge,
+        Self::OutOfMemory,
+        Self::TimedOut,
+        Self::Internal,
+    ];
+
     pub(crate) fn codes(self) -> Codes {
         let (name, exit_code, http_status, sqlstate) = match self {
             Self::Usage => ("invalid", 2, 400, "42000"),
@@ -94,6 +112,17 @@ impl ErrorKind {
             http_status,
             sqlstate,
         }
+    }
+
+    /// Whether the same request could succeed another time, or after a repair.
+    pub(crate) fn is_outside_fault(self) -> bool {
+        use ErrorKind::{
+            Busy, Cancelled, DamagedStore, Internal, OutOfMemory, TimedOut, Transient,
+        };
+        matches!(
+            self,
+            DamagedStore | Transient | Busy | OutOfMemory | TimedOut | Cancelled | Internal
+        )
     }
 
     /// Makes an error of this kind.
@@ -174,7 +203,14 @@ impl From<Error> for DataFusionError {
 
 impl From<object_store::Error> for Error {
     fn from(error: object_store::Error) -> Self {
-        ErrorKind::Transient.because(format!("the store cannot be read or written: {error}"))
+        use object_store::Error::{PermissionDenied, Unauthenticated};
+        let cause = format!("the store cannot be read or written: {error}");
+        match error {
+            PermissionDenied { .. } | Unauthenticated { .. } => Self::input(format!(
+                "{cause}. Check the credentials, and what they may do in this bucket."
+            )),
+            _ => ErrorKind::Transient.because(cause),
+        }
     }
 }
 

@@ -52,6 +52,8 @@ mod records;
 #[cfg(feature = "engine")]
 mod refresh;
 #[cfg(feature = "engine")]
+mod repair;
+#[cfg(feature = "engine")]
 mod report;
 #[cfg(feature = "engine")]
 mod runs;
@@ -88,6 +90,7 @@ pub use crate::{
     ingest::report::IngestReport,
     population::warning::Warning,
     refresh::report::{RefreshOptions, SourceReport},
+    repair::RepairReport,
     runs::results::Results,
     session::{Population, RefreshReport, Rows, Session, SessionBuilder, Truth},
 };

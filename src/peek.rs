@@ -1,6 +1,7 @@
-//! Looks at the start of a stream that cannot seek.
+//! Looks at the start of a stream that cannot seek, or saves it to a file that can.
 
-use std::io::{self, Cursor, Read};
+use std::fs::File;
+use std::io::{self, Cursor, Read, Seek};
 
 /// Returns up to `count` bytes from the start of a stream, and a reader of the whole stream. If the
 /// stream is cut off within those bytes, the reader reports that once it has given them.
@@ -17,6 +18,14 @@ pub fn peek<'a>(
         Err(error) => return Err(error),
     };
     Ok((start.clone(), Box::new(Cursor::new(start).chain(rest))))
+}
+
+/// Saves a stream to a temporary file, and returns that at its start.
+pub fn seekable(mut stream: impl Read) -> io::Result<File> {
+    let mut file = tempfile::tempfile()?;
+    io::copy(&mut stream, &mut file)?;
+    file.rewind()?;
+    Ok(file)
 }
 
 struct CutOff;

@@ -6,6 +6,10 @@ use std::sync::Arc;
 use super::likelihood::forward::ForwardModel;
 use crate::error::{Error, Result};
 
+/// Raise this with any change that gives another result for the same data and settings. Every store
+/// then makes a new run.
+pub const METHODS_REVISION: u32 = 2;
+
 /// How a population's distribution is estimated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

@@ -98,7 +98,7 @@ pub fn astdys(line: &str, _file: &str) -> Result<CatalogLine, String> {
 }
 
 fn id(text: &str) -> Result<ObjectId, String> {
-    let id = ObjectId::parse(text).filter(|id| !id.is_text() && !text.contains('.'));
+    let id = ObjectId::parse(text).filter(|id| !id.is_free_text() && !text.contains('.'));
     id.ok_or_else(|| format!("{} is not a number or a designation", quoted(text)))
 }
 

@@ -13,12 +13,13 @@ use crate::records::sink::Sink;
 /// A function that parses one line, given the line and the name of its file.
 type Parser = fn(&str, &str) -> Result<CatalogLine, String>;
 
-const LAYOUTS: [(&str, Parser); 9] = [
+const LAYOUTS: [(&str, Parser); 10] = [
     ("MPCORB", orbits::mpcorb),
     ("astorb", orbits::astorb),
     ("NEOWISE diameters", neowise::selection),
     ("NEOWISE diameters", neowise::published),
     ("LCDB summary", lcdb::fixed_width),
+    ("LCDB summary", lcdb::fixed_width_2020),
     ("family list", families::list),
     ("Nesvorný families", families::nesvorny_2015),
     ("Nesvorný families", families::nesvorny_2024),

@@ -9,25 +9,29 @@ use crate::records::values::{is_null, optional, positive, quoted, unless_placeho
 use crate::store::row::Text;
 use crate::store::tables::CatalogEntry;
 
-/// The fields that [`entry`] takes. Each has its name, its usual position in the CSV, and its first
-/// and last columns in the fixed-width text, counted from 1.
-const FIELDS: [(&str, usize, (usize, usize)); 13] = [
-    ("number", 0, (1, 7)),
-    ("name", 1, (11, 40)),
-    ("desig", 2, (42, 61)),
-    ("diamsource", 6, (85, 85)),
-    ("diam", 8, (89, 96)),
-    ("h", 10, (100, 105)),
-    ("albedo", 17, (137, 142)),
-    ("pflag", 18, (144, 144)),
-    ("period", 19, (146, 158)),
-    ("ampflag", 21, (176, 176)),
-    ("ampmin", 22, (178, 181)),
-    ("ampmax", 23, (183, 186)),
-    ("u", 24, (188, 189)),
+/// The first and last columns of a field in fixed-width text, counted from 1.
+type Span = (usize, usize);
+
+/// The fields that [`entry`] takes. Each has its name, its usual position in the CSV, and its span
+/// in today's fixed-width text and in that of March 2020.
+const FIELDS: [(&str, usize, [Span; 2]); 14] = [
+    ("number", 0, [(1, 7), (1, 7)]),
+    ("name", 1, [(11, 40), (11, 40)]),
+    ("desig", 2, [(42, 61), (42, 61)]),
+    ("diamsource", 6, [(85, 85), (80, 80)]),
+    ("diam", 8, [(89, 96), (84, 91)]),
+    ("h", 10, [(100, 105), (95, 99)]),
+    ("albsource", 15, [(133, 133), (105, 105)]),
+    ("albedo", 17, [(137, 142), (109, 114)]),
+    ("pflag", 18, [(144, 144), (116, 116)]),
+    ("period", 19, [(146, 158), (118, 130)]),
+    ("ampflag", 21, [(176, 176), (148, 148)]),
+    ("ampmin", 22, [(178, 181), (150, 153)]),
+    ("ampmax", 23, [(183, 186), (155, 158)]),
+    ("u", 24, [(188, 189), (160, 161)]),
 ];
 
-pub struct LcdbSummary([usize; FIELDS.len()]);
+pub struct LcdbSummary([Option<usize>; FIELDS.len()]);
 
 impl LcdbSummary {
     /// Finds the fields in a header. Some copies rename columns (`19-Period`), so a table with the
@@ -35,18 +39,13 @@ impl LcdbSummary {
     pub fn bind(header: &Header) -> Option<Self> {
         let is_usual = header.all(["number", "name", "desig", "family"])? == [0, 1, 2, 3]
             && header.len() == 31;
-        let find = |(name, at, _)| {
+        let find = |(name, at, _): (&str, usize, [Span; 2])| {
             header
                 .any(&[name, &format!("{at}_{name}")])
                 .or(is_usual.then_some(at))
         };
-        FIELDS
-            .into_iter()
-            .map(find)
-            .collect::<Option<Vec<_>>>()?
-            .try_into()
-            .ok()
-            .map(Self)
+        let is_enough = |field: &(&str, _, _)| field.0 == "albsource" || find(*field).is_some();
+        FIELDS.iter().all(is_enough).then(|| Self(FIELDS.map(find)))
     }
 }
 
@@ -56,18 +55,30 @@ impl TableFormat for LcdbSummary {
     }
 
     fn row(&mut self, cells: &Cells, line: i64, sink: &mut Sink) -> Result<(), String> {
-        let (label, entry) = entry(self.0.map(|at| cells.text(Some(at))))?;
+        let (label, entry) = entry(self.0.map(|at| cells.text(at)))?;
         sink.entry(line, label, entry)
     }
 }
 
-/// Reads a line of the fixed-width summary. The database's other tables look much the same, so the
-/// file's name must say that it is the summary.
+/// Reads a line of the fixed-width summary.
 pub fn fixed_width(line: &str, file: &str) -> Result<CatalogLine, String> {
-    if !file.to_lowercase().contains("summary") || line.len() < 105 || line.contains(",,") {
+    in_spans(line, file, FIELDS.map(|(.., [today, _])| today))
+}
+
+/// Reads a line of the fixed-width summary as it was until March 2020.
+pub fn fixed_width_2020(line: &str, file: &str) -> Result<CatalogLine, String> {
+    in_spans(line, file, FIELDS.map(|(.., [_, earlier])| earlier))
+}
+
+/// The database's other tables look much the same as the summary, so the file's name must say that
+/// it is the summary.
+fn in_spans(line: &str, file: &str, spans: [Span; FIELDS.len()]) -> Result<CatalogLine, String> {
+    let file = file.to_lowercase();
+    let is_summary = file.contains("summary") || file.contains("lc_sum");
+    if !is_summary || line.len() < 99 || line.contains(",,") {
         return Err("the line is not one of the summary table".into());
     }
-    let (label, entry) = entry(FIELDS.map(|(.., (first, last))| columns(line, first, last)))?;
+    let (label, entry) = entry(spans.map(|(first, last)| columns(line, first, last)))?;
     Ok(CatalogLine::Body(label, entry.into()))
 }
 
@@ -79,6 +90,7 @@ fn entry(fields: [&str; FIELDS.len()]) -> Result<(Label, CatalogEntry), String> 
         diameter_source,
         diameter,
         h,
+        albedo_source,
         albedo,
         period_flag,
         period,
@@ -96,9 +108,11 @@ fn entry(fields: [&str; FIELDS.len()]) -> Result<(Label, CatalogEntry), String> 
         catalog: "lcdb".into(),
         h_mag: unless_placeholder(optional("H", h)?),
         diameter_km,
-        // The code C means that the diameter was calculated from H, mostly with an assumed albedo.
+        // The code C means that the diameter was calculated from H. Whatever the code, so was a
+        // diameter that goes with an assumed albedo, whose code is A.
         diameter_measured: diameter_km.is_some()
-            && code(diameter_source).is_some_and(|source| &*source != "C"),
+            && code(diameter_source).is_some_and(|source| &*source != "C")
+            && albedo_source != "A",
         albedo: positive(optional("", albedo).unwrap_or(None)),
         period_h: positive(optional("the period", period)?),
         period_flag: code(period_flag),

@@ -8,6 +8,7 @@ mod families;
 pub mod headerless;
 pub mod lcdb;
 mod line;
+pub mod mpc;
 mod neowise;
 mod orbits;
 pub mod sbdb;

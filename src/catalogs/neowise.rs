@@ -17,7 +17,14 @@ pub fn selection(line: &str, _file: &str) -> Result<CatalogLine, String> {
 
 /// Reads a line of the published table. A row is one thermal fit, so an asteroid can have several.
 pub fn published(line: &str, _file: &str) -> Result<CatalogLine, String> {
-    let fields = fields(line);
+    let mut fields = fields(line);
+    // The table of centaurs has a comet's designation in front of the packed name.
+    if let [number, designation, third, fourth, ..] = fields[..]
+        && label(number, designation, third).is_err()
+        && label(number, designation, fourth).is_ok()
+    {
+        fields.remove(2);
+    }
     let [
         number,
         designation,

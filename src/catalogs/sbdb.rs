@@ -43,7 +43,7 @@ impl TableFormat for SbdbTable {
             h_mag: number("h")?,
             slope_g: number("g")?,
             diameter_km,
-            diameter_err_km: positive(number("diameter_sigma").unwrap_or(None)),
+            diameter_err_km: positive(sink.unless_unreadable(line, number("diameter_sigma"))),
             diameter_measured: diameter_km.is_some(),
             albedo: positive(number("albedo")?),
             period_h: positive(number("rot_per")?),

@@ -64,7 +64,12 @@ pub fn read_file(bytes: impl Read) -> Result<ShapeModel, ReadError> {
     let layout = recognise(&text.head()).ok_or(ReadError::Foreign(
         "not a shape as OBJ or in DAMIT's layout".into(),
     ))?;
-    read(layout, text.lines())
+    let long_lines = text.long_lines();
+    let shape = read(layout, text.lines());
+    let fault = long_lines.rejects().next();
+    fault.map_or(shape, |(line, cause)| {
+        Err(ReadError::Failed(format!("line {line}: {cause}")))
+    })
 }
 
 pub fn read(layout: Layout, mut lines: Lines) -> Result<ShapeModel, ReadError> {

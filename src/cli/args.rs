@@ -1,7 +1,7 @@
 //! The arguments of the command. Their doc comments are its help text.
 
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::{
     Arg, ArgAction, ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum,
@@ -102,7 +102,7 @@ pub enum Command {
     },
     /// Read photometry and catalogs into the store
     Ingest {
-        /// Files, folders, zip and gzip; each file is recognised by its content
+        /// Files, folders and archives; each file is recognised by its content
         #[arg(value_name = "PATH", required = true)]
         paths: Vec<PathBuf>,
     },
@@ -139,6 +139,9 @@ pub enum Command {
         #[arg(long, value_name = "HOST:PORT")]
         http: Option<String>,
     },
+    /// Run clients' SQL for the server that started this process
+    #[command(hide = true)]
+    Worker,
     /// Start a Ballista scheduler, with executors on this machine, for --cluster
     Cluster {
         #[arg(long, value_name = "IP:PORT", default_value = "127.0.0.1:50050")]
@@ -182,6 +185,9 @@ pub enum Command {
     Clean,
     /// Find missing or damaged files
     Verify,
+    /// Go back to the last whole version, rebuild what follows from it, and name the input to read
+    /// again
+    Repair,
 }
 
 impl Command {
@@ -190,6 +196,11 @@ impl Command {
             Self::Sql(sql) => sql.as_of,
             _ => self.common()?.as_of,
         }
+    }
+
+    /// The `--out` of `solve`, `compare` or `simulate`.
+    pub fn folder_of_results(&self) -> Option<&Path> {
+        self.common()?.output.out.as_deref()
     }
 
     fn common(&self) -> Option<&Common> {

@@ -7,13 +7,21 @@ use super::console::Console;
 use super::{analyse, sql, status, studies, upkeep};
 use crate::error::Result;
 use crate::refresh::report::RefreshOptions;
-use crate::report::folder::REPORT;
-use crate::serve::{Addresses, RunningServer};
+use crate::report::folder::{REPORT, refuse_folder_of_a_run};
+use crate::serve::{Addresses, RunningServer, work_for_the_server};
 use crate::session::Session;
 
 pub fn execute(arguments: Arguments) -> Result<()> {
+    if let Command::Worker = arguments.command {
+        // A worker gets its settings from its server.
+        return work_for_the_server();
+    }
     let console = Arc::new(Console::new(arguments.log_format));
     let session = open_session(&arguments, &console)?;
+    if let Some(out) = arguments.command.folder_of_results() {
+        // This is checked again when they are written, but that may be long after.
+        refuse_folder_of_a_run(out)?;
+    }
     let session = &session;
     let console = &*console;
     session.on_own_threads(|| match arguments.command {
@@ -34,6 +42,7 @@ pub fn execute(arguments: Arguments) -> Result<()> {
                 out.join(REPORT).display()
             ))
         }
+        Command::Worker => Ok(()),
         Command::Serve { pg, http } => serve(Addresses { pg, http }, session, console),
         #[cfg(feature = "cluster")]
         Command::Cluster { listen, executors } => {
@@ -56,6 +65,7 @@ pub fn execute(arguments: Arguments) -> Result<()> {
             upkeep::pin(run, (!remove).then_some(&note), session, console)
         }
         Command::Clean => upkeep::clean(session, console),
+        Command::Repair => upkeep::repair(session, console),
         Command::Verify => upkeep::verify(session, console),
     })
 }

@@ -20,6 +20,10 @@ use std::process::ExitCode;
 
 use args::Arguments;
 
+use crate::error::ErrorKind;
+
+const REPAIR_ADVICE: &str = "Restore the store from a copy, or run `spinshape repair`.";
+
 /// Runs the command line, and turns any error into its exit code.
 pub fn main() -> ExitCode {
     let arguments = Arguments::from_command_line();
@@ -27,7 +31,12 @@ pub fn main() -> ExitCode {
     match dispatch::execute(arguments) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            tracing::error!("{error}");
+            if error.kind() == ErrorKind::DamagedStore {
+                let cause = error.to_string();
+                tracing::error!("{}. {REPAIR_ADVICE}", cause.trim_end_matches('.'));
+            } else {
+                tracing::error!("{error}");
+            }
             ExitCode::from(error.kind().codes().exit_code)
         }
     }

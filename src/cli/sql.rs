@@ -1,6 +1,5 @@
 //! The command `sql`.
 
-use std::fs::File;
 use std::io::{BufWriter, IsTerminal, Write};
 
 use super::args::{RowFormat, Sql};
@@ -8,6 +7,7 @@ use super::console::Console;
 use crate::error::{About, Error, Result};
 use crate::logging::stage;
 use crate::report::rows;
+use crate::report::staging::write_whole;
 use crate::session::{Rows, Session};
 
 pub fn sql(arguments: Sql, session: &Session, console: &Console) -> Result<()> {
@@ -22,7 +22,7 @@ pub fn sql(arguments: Sql, session: &Session, console: &Console) -> Result<()> {
     let result = session.sql(&query)?;
     let _stage = stage("running the query");
     match out {
-        Some(path) => write(result, format, File::create(&path).about(path.display())?),
+        Some(path) => write_whole(&path, |file| write(result, format, file)),
         None => match write(result, format, console) {
             // The reader has what it wanted, as with `| head`.
             Err(_) if console.is_closed() => Ok(()),

@@ -1,4 +1,4 @@
-//! The commands `pin`, `clean` and `verify`.
+//! The commands `pin`, `clean`, `verify` and `repair`.
 
 use super::console::Console;
 use crate::error::{ErrorKind, Result};
@@ -36,9 +36,48 @@ pub fn verify(session: &Session, console: &Console) -> Result<()> {
     );
     if !found.faults.is_empty() {
         let faults = counted(found.faults.len(), "fault");
-        return Err(ErrorKind::DamagedStore.because(format!(
-            "{faults} in {checked}. Restore from a copy, or build a new store."
-        )));
+        return Err(ErrorKind::DamagedStore.because(format!("{faults} in {checked}")));
     }
     console.print(format_args!("{checked}: all sound.\n"))
+}
+
+pub fn repair(session: &Session, console: &Console) -> Result<()> {
+    let report = session.repair()?;
+    let mut lines = report.faults.clone();
+    if report.faults.is_empty() {
+        lines.push("Nothing needs repair.".into());
+    }
+    lines.extend(report.fell_back_to.map(|version| match version {
+        0 => "No earlier version has all its input, so the store starts again empty.".into(),
+        _ => format!("The data are now those of version {version}, the last with all its input."),
+    }));
+    let mut list = |opening: &str, items: Vec<String>| {
+        if !items.is_empty() {
+            lines.push(format!("{opening}: {}.", items.join(", ")));
+        }
+    };
+    let numbers = |runs: &[i64]| runs.iter().map(i64::to_string).collect();
+    list("Rebuilt", report.rebuilt_tables.clone());
+    list("Runs whose results are lost", numbers(&report.lost_runs));
+    list(
+        "Runs that keep their results, but have lost data that --as-of needs",
+        numbers(&report.runs_without_data),
+    );
+    list(
+        "Sources to fetch again with `spinshape refresh`",
+        report.sources_to_refresh.clone(),
+    );
+    if report.has_pinned_all_runs {
+        lines.push("The pins are lost, so every run is now pinned.".into());
+    }
+    if !report.files_to_ingest.is_empty() {
+        lines.push("Read these again with `spinshape ingest`:".into());
+        lines.extend(
+            report
+                .files_to_ingest
+                .iter()
+                .map(|file| format!("  {file}")),
+        );
+    }
+    console.print(lines.join("\n") + "\n")
 }

@@ -4,7 +4,7 @@
 use std::collections::VecDeque;
 
 use super::table::{Cells, Header, Recogniser, TableFormat};
-use super::text::Lines;
+use super::text::{Lines, is_preamble};
 use crate::records::error::ReadError;
 use crate::records::sink::Sink;
 
@@ -12,6 +12,9 @@ const SEPARATORS: [u8; 5] = [b',', b'\t', b';', b'|', b' '];
 /// A quoted value may run over this many lines. Beyond that its quote is taken to be unclosed, and
 /// only the line that opened it is rejected.
 const MAX_RECORD_LINES: usize = 20;
+/// The header is sought within this many lines of the file's start, or of the end of its opening
+/// comments.
+const MAX_TITLE_LINES: usize = 100;
 
 #[derive(Clone, Copy)]
 pub struct Dialect {
@@ -33,7 +36,16 @@ impl Dialect {
         let mut objection = None;
         // Building a parser costs far more than splitting a line.
         let mut splitters = SEPARATORS.map(|_| None);
-        for (at, line) in head.iter().enumerate().take(100) {
+        let preamble = head
+            .iter()
+            .take_while(|line| is_preamble(line.as_bytes()))
+            .count();
+        let single_precision: Vec<&str> = head[..preamble]
+            .iter()
+            .filter_map(|line| ecsv_float32(line))
+            .collect();
+        let can_be_header = |at: usize| at.min(at.abs_diff(preamble)) < MAX_TITLE_LINES;
+        for (at, line) in head.iter().enumerate().filter(|&(at, _)| can_be_header(at)) {
             let line = line.trim_start_matches('#').trim_start_matches(' ');
             for (separator, splitter) in SEPARATORS
                 .into_iter()
@@ -51,6 +63,11 @@ impl Dialect {
                     .split(line, &mut cells);
                 let named = (0..cells.len()).rfind(|&at| !cells.text(Some(at)).is_empty());
                 let header = Header::new(cells.texts.iter().take(named.map_or(0, |last| last + 1)));
+                let are_single = cells
+                    .texts
+                    .iter()
+                    .map(|name| single_precision.contains(&name));
+                let header = header.with_precisions(are_single);
                 dialect.columns = header.len();
                 // The PDS puts lines of types and null values between the names and the line "#
                 // Data".
@@ -132,6 +149,12 @@ impl Dialect {
     }
 }
 
+/// Returns the column that a line of an ECSV's header declares as float32.
+fn ecsv_float32(line: &str) -> Option<&str> {
+    let (name, rest) = line.strip_prefix("# - {name: ")?.split_once(',')?;
+    rest.contains("datatype: float32").then_some(name)
+}
+
 fn is_decimal(cell: &str, sign: char) -> bool {
     cell.contains(sign) && cell.replacen(sign, ".", 1).parse::<f64>().is_ok()
 }
@@ -176,6 +199,7 @@ impl Splitter {
         self.field.resize(record.len() + 1, 0);
         let mut rest = record.as_bytes();
         let mut length = 0;
+        let mut field_start = rest;
         loop {
             let (state, read, written) = self.parser.read_field(rest, &mut self.field[length..]);
             rest = &rest[read..];
@@ -185,6 +209,8 @@ impl Splitter {
                 csv_core::ReadFieldResult::Field { .. } => {}
                 _ => return,
             }
+            // Between blanks, only quotes can show that a value is empty.
+            let is_quoted = std::mem::replace(&mut field_start, rest).starts_with(b"\"");
             let field = String::from_utf8_lossy(&self.field[..std::mem::take(&mut length)]);
             // A blank before an opening quote hides it from the parser.
             let field = field
@@ -194,7 +220,7 @@ impl Splitter {
                 .unwrap_or(&field);
             if decimal_comma && is_decimal(field.trim(), ',') {
                 cells.push(&field.replace(',', "."));
-            } else if separator != b' ' || !field.is_empty() {
+            } else if separator != b' ' || is_quoted || !field.is_empty() {
                 cells.push(field);
             }
         }
@@ -238,7 +264,7 @@ impl<'a> Records<'a> {
                 return Ok(None);
             };
             if number <= header_line {
-                self.header.push(text);
+                self.header.extend((!is_comment(&text)).then_some(text));
                 continue;
             }
             if is_comment(&text) || self.header.contains(&text) {

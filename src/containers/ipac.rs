@@ -2,13 +2,21 @@
 //! the bars stand.
 
 use super::table::{Cells, Header, Recogniser, TableFormat, check_count, required_format};
-use super::text::{Line, Lines, columns};
+use super::text::{Line, Lines, columns, is_preamble};
 use crate::records::error::{BREAKS_OFF, ReadError};
 use crate::records::sink::Sink;
 
-/// Whether the text has a line of names with a line of types under it. A Markdown table has dashes
-/// there instead.
+/// Whether the text has a line of names between bars, and under it a line of types or a row without
+/// bars. A Markdown table has dashes there instead.
 pub fn recognises(head: &[String]) -> bool {
+    let mut content = head.iter().filter(|line| !is_preamble(line.as_bytes()));
+    if let (Some(names), Some(row)) = (content.next(), content.next())
+        && names.starts_with('|')
+        && row.starts_with(' ')
+        && !row.contains('|')
+    {
+        return true;
+    }
     let is_type = |cell: &str| {
         let cell = cell.trim_matches([' ', '-']).to_lowercase();
         let types = [

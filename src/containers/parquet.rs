@@ -2,15 +2,17 @@
 
 use std::fmt::{Display, Write};
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::Read;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use datafusion::arrow::array::{Array, AsArray};
-use datafusion::arrow::datatypes::Float64Type;
+use datafusion::arrow::array::{Array, ArrayRef, AsArray};
+use datafusion::arrow::compute::cast;
+use datafusion::arrow::datatypes::{DataType, Float64Type};
 use datafusion::arrow::util::display::{ArrayFormatter, FormatOptions};
 use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 
 use super::table::{Cells, Header, Recogniser, required_format};
+use crate::peek::seekable;
 use crate::records::error::ReadError;
 use crate::records::sink::Sink;
 
@@ -18,14 +20,8 @@ fn damaged(error: impl Display) -> ReadError {
     ReadError::Failed(format!("the Parquet file is damaged: {error}"))
 }
 
-pub fn read(
-    mut bytes: impl Read,
-    recogniser: Recogniser,
-    sink: &mut Sink,
-) -> Result<(), ReadError> {
-    // Parquet is read from its end, and the bytes may be coming out of a zip.
-    let mut file = tempfile::tempfile()?;
-    io::copy(&mut bytes, &mut file)?;
+pub fn read(bytes: impl Read, recogniser: Recogniser, sink: &mut Sink) -> Result<(), ReadError> {
+    let file = seekable(bytes)?;
     // The decoder trusts some of a file's lengths, and panics where they are wrong.
     let decoded = catch_unwind(AssertUnwindSafe(|| rows(file, recogniser, sink)));
     decoded.unwrap_or_else(|_| Err(damaged("its pages cannot be decoded")))
@@ -40,6 +36,9 @@ fn rows(file: File, recogniser: Recogniser, sink: &mut Sink) -> Result<(), ReadE
             .iter()
             .map(|field| field.name().as_str()),
     );
+    let fields = builder.schema().fields().iter();
+    let header =
+        header.with_precisions(fields.map(|field| *field.data_type() == DataType::Float32));
     let mut format = required_format(&header, recogniser, sink)?;
     let options = FormatOptions::new();
     let mut cells = Cells::default();
@@ -49,8 +48,8 @@ fn rows(file: File, recogniser: Recogniser, sink: &mut Sink) -> Result<(), ReadE
         let batch = batch.map_err(damaged)?;
         // Numbers print with every digit, so they come back exactly. No format uses a column that
         // cannot be printed.
-        let columns: Vec<_> = batch
-            .columns()
+        let arrays: Vec<ArrayRef> = batch.columns().iter().map(with_bytes_as_text).collect();
+        let columns: Vec<_> = arrays
             .iter()
             .map(|array| ArrayFormatter::try_new(array, &options).ok())
             .collect();
@@ -84,4 +83,18 @@ fn rows(file: File, recogniser: Recogniser, sink: &mut Sink) -> Result<(), ReadE
         }
     }
     Ok(())
+}
+
+/// Turns a column of bytes into text, which is what it was before it passed through a FITS table
+/// and pandas. Printed as it is, it would give hexadecimal digits.
+fn with_bytes_as_text(array: &ArrayRef) -> ArrayRef {
+    let values = match array.data_type() {
+        DataType::Dictionary(_, values) => values,
+        plain => plain,
+    };
+    let text = values
+        .is_binary()
+        .then(|| cast(&cast(array, &DataType::Binary)?, &DataType::Utf8));
+    text.and_then(Result::ok)
+        .unwrap_or_else(|| ArrayRef::clone(array))
 }

@@ -49,6 +49,8 @@ pub(super) fn check_count(announced: Option<i64>, found: i64, sink: &mut Sink) {
 pub struct Header {
     names: Vec<String>,
     positions: HashMap<String, usize>,
+    /// The columns that the container stores as 32-bit floats.
+    single_precision: Vec<usize>,
 }
 
 impl Header {
@@ -57,6 +59,29 @@ impl Header {
         Self {
             positions: names.iter().cloned().zip(0..names.len()).rev().collect(),
             names,
+            single_precision: Vec::new(),
+        }
+    }
+
+    /// Notes, for each column in turn, whether it is stored as 32-bit floats.
+    pub(super) fn with_precisions(mut self, are_single: impl IntoIterator<Item = bool>) -> Self {
+        let columns = are_single.into_iter().enumerate();
+        self.single_precision = columns
+            .filter_map(|(at, is_single)| is_single.then_some(at))
+            .collect();
+        self
+    }
+
+    /// Refuses a column of times that is stored with too few digits.
+    pub fn require_exact_times(&self, column: Option<usize>) -> Result<(), ReadError> {
+        match column.filter(|at| self.single_precision.contains(at)) {
+            None => Ok(()),
+            Some(at) => Err(ReadError::Failed(format!(
+                "the column {} has single precision (float32), which rounds a Julian date to 6 \
+                 hours and a modified one to 6 minutes. Save it again from the original times, as \
+                 float64",
+                self.names[at]
+            ))),
         }
     }
 

@@ -1,7 +1,9 @@
 //! Text as people save it, with any line ends: UTF-8, Latin-1, or UTF-16 with its byte-order mark.
 
 use std::borrow::Cow;
+use std::cell::RefCell;
 use std::io::{self, BufRead, BufReader, Read};
+use std::rc::Rc;
 
 use encoding_rs::WINDOWS_1252;
 use encoding_rs_io::DecodeReaderBytesBuilder;
@@ -12,12 +14,37 @@ use crate::records::error::ReadError;
 /// A file's format is recognised from at most this many bytes, and at most `HEAD_LINES` lines.
 const HEAD_BYTES: u64 = 1 << 16;
 const HEAD_LINES: usize = 200;
-/// Longer lines are refused. The longest line in the real archives has 4 kB.
+/// The comments that open a file do not count towards its head, up to this many bytes.
+const PREAMBLE_BYTES: u64 = 1 << 22;
+/// Longer lines are rejected. The longest line in the real archives has 4 kB.
 const MAX_LINE_BYTES: usize = 1 << 20;
+/// A line that has not ended after this many bytes ends the reading.
+const ENDLESS_LINE_BYTES: u64 = 1 << 28;
+/// The limit on a file that is read whole, such as one of settings.
+const MAX_SMALL_FILE_BYTES: u64 = 1 << 24;
 
 pub struct TextStream<'a> {
     start: Vec<u8>,
     bytes: Box<dyn Read + 'a>,
+    long_lines: LongLines,
+}
+
+/// The lines of a text that were left out for their length. Whoever reads the text must report
+/// them.
+#[derive(Clone, Default)]
+pub struct LongLines(Rc<RefCell<Vec<i64>>>);
+
+impl LongLines {
+    /// Returns each line's number, with the cause for which it is rejected.
+    pub fn rejects(self) -> impl Iterator<Item = (i64, String)> {
+        let cause = || format!("the line is longer than {MAX_LINE_BYTES} bytes");
+        self.0.take().into_iter().map(move |line| (line, cause()))
+    }
+}
+
+/// Whether a line can belong to the comments or keywords that open a table.
+pub fn is_preamble(line: &[u8]) -> bool {
+    matches!(line.trim_ascii_end(), [] | [b'#' | b'\\', ..])
 }
 
 impl<'a> TextStream<'a> {
@@ -27,7 +54,27 @@ impl<'a> TextStream<'a> {
             .strip_bom(true)
             .build(bytes);
         let (start, bytes) = peek(decoded, HEAD_BYTES)?;
-        Ok(Self { start, bytes })
+        let mut text = Self {
+            start,
+            bytes,
+            long_lines: LongLines::default(),
+        };
+        let preamble_bytes: usize = text.preamble().map(|line| line.len() + 1).sum();
+        if preamble_bytes as u64 > HEAD_BYTES / 2 {
+            (text.start, text.bytes) = peek(text.bytes, PREAMBLE_BYTES)?;
+        }
+        Ok(text)
+    }
+
+    pub fn long_lines(&self) -> LongLines {
+        self.long_lines.clone()
+    }
+
+    fn preamble(&self) -> impl Iterator<Item = &[u8]> {
+        let end = self.line_end();
+        self.start
+            .split(move |&byte| byte == end)
+            .take_while(|line| is_preamble(line))
     }
 
     fn line_end(&self) -> u8 {
@@ -40,7 +87,7 @@ impl<'a> TextStream<'a> {
 
     /// Returns the first lines, from which the format is recognised.
     pub fn head(&self) -> Vec<String> {
-        self.first_lines(HEAD_LINES)
+        self.first_lines(self.preamble().count() + HEAD_LINES)
     }
 
     pub fn first_lines(&self, count: usize) -> Vec<String> {
@@ -62,6 +109,7 @@ impl<'a> TextStream<'a> {
             raw: Vec::new(),
             recoded: String::new(),
             number: 0,
+            long_lines: self.long_lines,
         }
     }
 }
@@ -84,6 +132,7 @@ pub struct Lines<'a> {
     /// The current line as UTF-8, if it was in Latin-1.
     recoded: String,
     number: i64,
+    long_lines: LongLines,
 }
 
 impl Lines<'_> {
@@ -97,11 +146,8 @@ impl Lines<'_> {
             }
             self.number += 1;
             if self.raw.len() > MAX_LINE_BYTES {
-                let cause = format!(
-                    "line {} is longer than {MAX_LINE_BYTES} bytes, and the rest was not read",
-                    self.number
-                );
-                return Err(ReadError::CutShort(cause));
+                self.skip_long_line()?;
+                continue;
             }
             let is_content = |&byte: &u8| !byte.is_ascii_whitespace() && byte != END_OF_FILE as u8;
             if self.raw.iter().any(is_content) {
@@ -120,6 +166,22 @@ impl Lines<'_> {
             number: self.number,
             ended: self.raw.last() == Some(&self.line_end),
         }))
+    }
+
+    fn skip_long_line(&mut self) -> Result<(), ReadError> {
+        self.long_lines.0.borrow_mut().push(self.number);
+        if self.raw.last() == Some(&self.line_end) {
+            return Ok(());
+        }
+        let mut rest = self.bytes.by_ref().take(ENDLESS_LINE_BYTES);
+        if rest.skip_until(self.line_end)? as u64 == ENDLESS_LINE_BYTES {
+            let cause = format!(
+                "line {} does not end, and the rest was not read",
+                self.number
+            );
+            return Err(ReadError::CutShort(cause));
+        }
+        Ok(())
     }
 }
 
@@ -159,7 +221,14 @@ pub fn columns(line: &str, first: usize, last: usize) -> &str {
 /// Reads a whole small file as text.
 pub fn read_text(bytes: impl Read) -> io::Result<String> {
     let mut raw = Vec::new();
-    TextStream::new(bytes)?.bytes().read_to_end(&mut raw)?;
+    TextStream::new(bytes)?
+        .bytes()
+        .take(MAX_SMALL_FILE_BYTES + 1)
+        .read_to_end(&mut raw)?;
+    if raw.len() as u64 > MAX_SMALL_FILE_BYTES {
+        let cause = format!("it is longer than {MAX_SMALL_FILE_BYTES} bytes");
+        return Err(io::Error::new(io::ErrorKind::InvalidInput, cause));
+    }
     Ok(decoded(&raw).into_owned())
 }
 

@@ -1,11 +1,15 @@
-//! VOTables with their rows as TABLEDATA, which is all that IRSA sends.
+//! VOTables with their rows as TABLEDATA, BINARY or BINARY2. In the last two, a row's number
+//! stands for its line.
 
-use std::io::{self, BufRead, Read};
+use std::io::{self, BufRead, BufReader, Read};
 
+use base64::prelude::BASE64_STANDARD;
+use base64::read::DecoderReader;
 use quick_xml::events::{BytesStart, Event};
 use quick_xml::{Reader, XmlVersion};
 
 use super::table::{Cells, Header, Recogniser, TableFormat, check_count, required_format};
+use super::votable_stream::{BinaryRows, Field};
 use crate::records::error::ReadError;
 use crate::records::sink::Sink;
 use crate::records::values::shortened;
@@ -23,8 +27,10 @@ pub fn recognises(head: &[String]) -> bool {
 
 #[derive(Default)]
 struct Document {
-    names: Vec<String>,
-    nulls: Vec<String>,
+    fields: Vec<Field>,
+    /// Whether the rows are BINARY2.
+    has_flags: bool,
+    in_stream: bool,
     format: Option<Box<dyn TableFormat>>,
     cells: Cells,
     /// The text of the element being read.
@@ -68,6 +74,9 @@ pub fn read(bytes: impl BufRead, recogniser: Recogniser, sink: &mut Sink) -> Res
         }
     }
     if !document.closed {
+        if document.in_stream {
+            document.read_stream(sink)?;
+        }
         return Err(ReadError::CutShort(
             "the VOTable breaks off, and the rest is missing".into(),
         ));
@@ -81,7 +90,29 @@ pub fn read(bytes: impl BufRead, recogniser: Recogniser, sink: &mut Sink) -> Res
 
 impl Document {
     fn header(&self) -> Header {
-        Header::new(self.names.iter().map(String::as_str))
+        Header::new(self.fields.iter().map(|field| field.name.as_str()))
+            .with_precisions(self.fields.iter().map(|field| field.datatype == "float"))
+    }
+
+    /// Reads the binary rows, whose base64 is the text of the current element.
+    fn read_stream(&mut self, sink: &mut Sink) -> Result<(), ReadError> {
+        self.in_stream = false;
+        let Some(format) = &mut self.format else {
+            return Ok(());
+        };
+        self.text.retain(|c| !c.is_whitespace());
+        // Only a stream that breaks off ends within a group of four.
+        let whole_groups = &self.text.as_bytes()[..self.text.len() / 4 * 4];
+        let bytes = BufReader::new(DecoderReader::new(whole_groups, &BASE64_STANDARD));
+        let mut rows = BinaryRows::new(bytes, &self.fields, self.has_flags).ok_or_else(|| {
+            ReadError::Failed("a FIELD has no valid datatype or arraysize".into())
+        })?;
+        while rows.next(&mut self.cells)? {
+            self.rows += 1;
+            let outcome = format.row(&self.cells, self.rows, sink);
+            sink.reject_if_failed(self.rows, outcome);
+        }
+        Ok(())
     }
 
     fn start(
@@ -110,21 +141,27 @@ impl Document {
                 self.cells.clear();
                 self.row_line = line;
             }
-            "TABLE" => (self.names, self.nulls) = Default::default(),
-            "FIELD" => {
-                self.names.push(attribute("name"));
-                self.nulls.push(String::new());
-            }
+            "TABLE" => self.fields.clear(),
+            "FIELD" => self.fields.push(Field {
+                name: attribute("name"),
+                datatype: attribute("datatype"),
+                arraysize: attribute("arraysize"),
+                null: String::new(),
+            }),
             "VALUES" => {
-                if let Some(null) = self.nulls.last_mut() {
-                    *null = attribute("null");
+                if let Some(field) = self.fields.last_mut() {
+                    field.null = attribute("null");
                 }
             }
-            "TABLEDATA" => self.format = Some(required_format(&self.header(), recogniser, sink)?),
-            "BINARY" | "BINARY2" | "FITS" => {
+            encoding @ ("TABLEDATA" | "BINARY" | "BINARY2") => {
+                self.has_flags = encoding == "BINARY2";
+                self.format = Some(required_format(&self.header(), recogniser, sink)?);
+            }
+            "STREAM" if attribute("href").is_empty() => self.in_stream = true,
+            "STREAM" | "FITS" => {
                 required_format(&self.header(), recogniser, sink)?;
                 return Err(ReadError::Failed(
-                    "its rows are binary: save the VOTable as TABLEDATA, or as CSV".into(),
+                    "its rows are FITS, or in another file: save it as TABLEDATA or BINARY2".into(),
                 ));
             }
             "PARAM" if attribute("name") == "RowsRetrieved" => {
@@ -148,14 +185,14 @@ impl Document {
         match (name, &mut self.format) {
             ("TD", _) => {
                 let is_null = self
-                    .nulls
+                    .fields
                     .get(self.cells.len())
-                    .is_some_and(|null| null == self.text.trim());
+                    .is_some_and(|field| field.null == self.text.trim());
                 self.cells.push(if is_null { "" } else { &self.text });
             }
             ("TR", Some(format)) => {
                 self.rows += 1;
-                let outcome = self.cells.check_width(self.names.len());
+                let outcome = self.cells.check_width(self.fields.len());
                 let outcome = outcome.and_then(|()| format.row(&self.cells, self.row_line, sink));
                 sink.reject_if_failed(self.row_line, outcome);
             }
@@ -165,6 +202,7 @@ impl Document {
                     shortened(self.text.trim(), 300)
                 )));
             }
+            ("STREAM", _) => self.read_stream(sink)?,
             ("VOTABLE", _) => self.closed = true,
             _ => {}
         }

@@ -12,6 +12,10 @@ use super::http::{Client, FetchError};
 use crate::runtime::wait;
 use crate::store::checksum;
 
+/// The time of a longer download than this is estimated, from the fastest and slowest likely rates.
+const LONG_DOWNLOAD_BYTES: u64 = 200_000_000;
+const BYTES_PER_SECOND: [f64; 2] = [20e6, 1e6];
+
 /// The headers with which a server identifies one version of a file.
 #[derive(Serialize, Deserialize, PartialEq)]
 struct Validator {
@@ -126,6 +130,13 @@ pub fn fetch(
                 .map(|()| Some(text))
         }
         (StatusCode::OK, _) => {
+            if let Some(bytes) = response
+                .content_length()
+                .filter(|&bytes| bytes > LONG_DOWNLOAD_BYTES)
+            {
+                let seconds = BYTES_PER_SECOND.map(|rate| bytes as f64 / rate);
+                client.announce(&format!("a file of {} MB", bytes / 1_000_000), 1, seconds);
+            }
             let validator = serde_json::to_string(&Validator::of(url, &response))
                 .map_err(std::io::Error::from)?;
             entry

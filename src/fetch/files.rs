@@ -9,6 +9,7 @@ use indicatif::ProgressBar;
 use walkdir::{DirEntry, WalkDir};
 
 use crate::error::{About, Result};
+use crate::peek::seekable;
 use crate::store::Store;
 
 pub struct LocalFile {
@@ -95,21 +96,14 @@ pub struct SharedFile {
 }
 
 impl SharedFile {
-    /// Opens a file. Every byte that is read from it advances `progress`.
+    /// Opens a regular file. Every byte that is read from it advances `progress`.
     pub fn open(path: &Path, progress: &ProgressBar) -> io::Result<Self> {
-        let file = File::open(path)?;
-        if file.metadata()?.is_file() {
-            Self::new(file, progress.clone())
-        } else {
-            Self::copy_of(file)
-        }
+        Self::new(File::open(path)?, progress.clone())
     }
 
     /// Saves a stream that cannot seek to a temporary file, and opens that.
-    pub fn copy_of(mut stream: impl Read) -> io::Result<Self> {
-        let mut file = tempfile::tempfile()?;
-        io::copy(&mut stream, &mut file)?;
-        Self::new(file, ProgressBar::hidden())
+    pub fn copy_of(stream: impl Read) -> io::Result<Self> {
+        Self::new(seekable(stream)?, ProgressBar::hidden())
     }
 
     pub fn length(&self) -> u64 {

@@ -1,11 +1,15 @@
 //! Gator's moving-object search: one asteroid's detections in one catalog, with their quality
 //! flags.
 
+use reqwest::RequestBuilder;
+
 use super::cache::CacheEntry;
 use super::http::{Client, FetchError};
 
-/// The validator of every Gator reply. These catalogs are finished, so each asteroid is fetched
-/// only once.
+/// The least and the most seconds that a request is likely to take.
+pub const SECONDS: [f64; 2] = [20.0, 35.0];
+/// The validator of every Gator reply. These catalogs are finished, so an asteroid is not fetched
+/// again once a reply has had rows.
 pub const FINAL: &str = "final";
 
 /// Makes one attempt to fetch an asteroid's detections, unless `entry` already holds them.
@@ -29,9 +33,10 @@ pub fn fetch(
         ("mobj", "smo"),
         ("mobjstr", &object),
     ];
-    entry.save(
-        client.send(client.http.get(url).query(&query))?,
-        FINAL,
-        client.max_bytes,
-    )
+    let mut request = client.http.get(url).query(&query).build()?;
+    // A form writes the blank of `2010 AB12` as `+`, which a server need not take for one.
+    let query = request.url().query().map(|query| query.replace('+', "%20"));
+    request.url_mut().set_query(query.as_deref());
+    let request = RequestBuilder::from_parts(client.http.clone(), request);
+    entry.save(client.send(request)?, FINAL, client.max_bytes)
 }

@@ -11,6 +11,7 @@ use reqwest::{RequestBuilder, Response, StatusCode};
 use super::settings::NetworkSettings;
 use crate::error::{Error, ErrorKind};
 use crate::runtime::wait;
+use crate::words::counted;
 
 const USER_AGENT: &str = concat!(
     "spinshape/",
@@ -20,6 +21,9 @@ const USER_AGENT: &str = concat!(
 /// The limit on replies that are read into memory, such as a job's phase, a count or a list of
 /// columns.
 const MAX_TEXT_BYTES: u64 = 1 << 22;
+const REFUSAL_ADVICE: &str = "the server or a proxy refuses this program, so trying again will not \
+    help. Download the data in a browser and read them with `spinshape ingest`, or name a mirror \
+    under [archives] in the settings";
 
 /// Why a request failed, or why its reply cannot be used.
 #[derive(Debug)]
@@ -77,15 +81,15 @@ pub struct Client<'a> {
     pub http: reqwest::Client,
     pub network: NetworkSettings,
     pub max_bytes: u64,
-    /// Is called with each failure that will be retried, and with the wait before the retry.
-    on_retry: &'a (dyn Fn(&str, Duration) + Sync),
+    /// Tells the user of a retry, or of a long wait to come.
+    pub tell: &'a (dyn Fn(&str) + Sync),
 }
 
 impl<'a> Client<'a> {
     pub fn new(
         network: NetworkSettings,
         max_bytes: u64,
-        on_retry: &'a (dyn Fn(&str, Duration) + Sync),
+        tell: &'a (dyn Fn(&str) + Sync),
     ) -> Result<Self, Error> {
         let stall = Duration::from_secs_f64(network.stall_s);
         let builder = reqwest::Client::builder()
@@ -99,7 +103,7 @@ impl<'a> Client<'a> {
                 .map_err(|error| ErrorKind::Transient.because(FetchError::from(error).cause()))?,
             network,
             max_bytes,
-            on_retry,
+            tell,
         })
     }
 
@@ -125,7 +129,10 @@ impl<'a> Client<'a> {
                 )));
             }
             let pause = pause.max(asked);
-            (self.on_retry)(&cause, pause);
+            (self.tell)(&format!(
+                "{cause}; trying again in {:.1} s",
+                pause.as_secs_f64()
+            ));
             std::thread::sleep(pause);
         }
     }
@@ -142,6 +149,25 @@ impl<'a> Client<'a> {
             .with_jitter()
             .without_max_times()
             .build()
+    }
+
+    /// Says how long some requests will take, given the least and the most seconds for each.
+    pub fn announce(&self, what: &str, requests: usize, seconds: [f64; 2]) {
+        let rounds = requests.div_ceil(self.network.connections) as f64;
+        let [least, most] = seconds.map(|each| each * rounds);
+        let time = if most < 7200.0 {
+            format!(
+                "{:.0} to {:.0} minutes",
+                (least / 60.0).ceil(),
+                (most / 60.0).ceil()
+            )
+        } else {
+            format!("{:.1} to {:.1} hours", least / 3600.0, most / 3600.0)
+        };
+        if requests > 0 {
+            let requests = counted(requests, "request");
+            (self.tell)(&format!("{what} takes {requests}, for an estimated {time}"));
+        }
     }
 
     /// Sends one request. Any status other than a success or "not modified" is an error.
@@ -172,10 +198,12 @@ impl<'a> Client<'a> {
         let may_pass =
             status.is_server_error() || [404, 408, 416, 425, 429].contains(&status.as_u16());
         let cause = format!("HTTP {status}");
-        Err(if may_pass {
-            FetchError::Transient(cause, asked)
-        } else {
-            FetchError::Permanent(cause)
+        Err(match status {
+            _ if may_pass => FetchError::Transient(cause, asked),
+            StatusCode::FORBIDDEN | StatusCode::UNAUTHORIZED => {
+                FetchError::Permanent(format!("{cause}: {REFUSAL_ADVICE}"))
+            }
+            _ => FetchError::Permanent(cause),
         })
     }
 

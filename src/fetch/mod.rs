@@ -5,10 +5,12 @@
 //! Each download waits in the [`cache`] until it is stored.
 
 pub mod cache;
+pub mod compression;
 pub mod download;
 pub mod files;
 pub mod gator;
 pub mod http;
 pub mod settings;
 pub mod tap;
+mod tap_job;
 pub mod unpack;

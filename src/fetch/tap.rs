@@ -1,14 +1,19 @@
 //! IRSA's known-object lists, by its TAP service.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{Read, Seek, SeekFrom};
-use std::time::Instant;
-
-use reqwest::{Response, Url};
+use std::ops::Range;
 
 use super::cache::CacheEntry;
 use super::http::{Client, FetchError, copy};
+use super::tap_job::{self, complaint, parameters};
+use crate::store::checksum;
 
+/// The least and the most seconds that a job is likely to take.
+pub const JOB_SECONDS: [f64; 2] = [30.0, 300.0];
+/// Every asteroid up to this number had it when the lists of 2010 were made. A later one may be
+/// listed under a designation.
+const NUMBERED_BY_2010: u32 = 250_000;
 /// For each known-object list: its first and last MJD, and its number of bands.
 const SURVEYS: [(&str, u32, u32, usize); 4] = [
     ("allsky_4band_p1ba_mch", 55_203, 55_415, 4),
@@ -16,6 +21,7 @@ const SURVEYS: [(&str, u32, u32, usize); 4] = [
     ("allsky_2band_p1ba_mch", 55_468, 55_594, 2),
     ("neowiser_p1ba_mch", 56_639, 60_524, 2),
 ];
+const ALL_DAYS: Range<i64> = i64::MIN..i64::MAX;
 const NEEDED: [&str; 10] = [
     "objid", "t", "mjd", "ra", "dec", "dra", "ddec", "phase", "rhelio", "rtopo",
 ];
@@ -38,6 +44,35 @@ pub struct KnownObjectList {
 pub struct Slice {
     pub name: String,
     condition: String,
+    /// The MJDs that it covers.
+    pub days: Range<i64>,
+}
+
+/// An asteroid to look for in the lists.
+pub struct WantedAsteroid {
+    pub id: String,
+    pub number: Option<u32>,
+    /// Every designation that it has had, unpacked.
+    pub designations: Vec<String>,
+}
+
+impl WantedAsteroid {
+    /// Returns the patterns of `LIKE` that match its `objid`, which is any mix of number, name and
+    /// designation: `(2643) Bernhard 1973 SD`.
+    pub fn patterns(&self) -> Vec<String> {
+        let mut patterns = Vec::from_iter(self.number.map(|number| format!("({number})%")));
+        if self.number.is_none_or(|number| number > NUMBERED_BY_2010) {
+            // These come from catalogs, so only what cannot end an ADQL string is let through.
+            let is_plain = |text: &&String| {
+                text.chars()
+                    .all(|c| c.is_ascii_alphanumeric() || " -".contains(c))
+            };
+            for designation in self.designations.iter().filter(is_plain) {
+                patterns.extend([format!("%{designation}"), format!("%{designation} %")]);
+            }
+        }
+        patterns
+    }
 }
 
 impl KnownObjectList {
@@ -45,6 +80,19 @@ impl KnownObjectList {
         Slice {
             name: self.table.clone(),
             condition: self.condition.clone(),
+            days: ALL_DAYS,
+        }
+    }
+
+    /// The rows of some asteroids.
+    pub fn of_asteroids(&self, asteroids: &[&WantedAsteroid]) -> Slice {
+        let patterns = asteroids.iter().flat_map(|asteroid| asteroid.patterns());
+        let any =
+            Vec::from_iter(patterns.map(|pattern| format!("objid LIKE '{pattern}'"))).join(" OR ");
+        Slice {
+            name: format!("{}/{}.csv", self.table, &checksum(any.as_bytes())[..16]),
+            condition: format!("{} AND ({any})", self.condition),
+            days: ALL_DAYS,
         }
     }
 
@@ -64,6 +112,14 @@ impl KnownObjectList {
             Slice {
                 name: format!("{}/{start}+{days}.csv", self.table),
                 condition: format!("{}{from}{to}", self.condition),
+                days: Range {
+                    start: if at > 0 {
+                        (*start).into()
+                    } else {
+                        ALL_DAYS.start
+                    },
+                    end: starts.get(at + 1).map_or(ALL_DAYS.end, |&end| end.into()),
+                },
             }
         };
         starts.iter().enumerate().map(slice).collect()
@@ -90,7 +146,7 @@ impl TapService<'_> {
             let text = self.client.text(
                 self.client
                     .http
-                    .post(self.endpoint("sync"))
+                    .post(tap_job::endpoint(self.url, "sync"))
                     .form(&parameters(&query)),
             )?;
             Ok(values(&text, "column_name")?
@@ -143,6 +199,28 @@ impl TapService<'_> {
         })
     }
 
+    /// Counts the rows of each day with one job. They must add up to `total`, which shows that the
+    /// reply is whole.
+    pub fn count_by_day(
+        &self,
+        list: &KnownObjectList,
+        total: u64,
+    ) -> Result<BTreeMap<i64, u64>, FetchError> {
+        let query = list.query("FLOOR(mjd) AS mjd_day, COUNT(*) AS n", &list.whole())
+            + " GROUP BY FLOOR(mjd)";
+        self.small_result(&query, |text| {
+            let count = |(day, rows): (String, String)| {
+                Some((day.parse::<f64>().ok()? as i64, rows.parse().ok()?))
+            };
+            let pairs = values(text, "mjd_day")?.into_iter().zip(values(text, "n")?);
+            let counts: Option<BTreeMap<i64, u64>> = pairs.map(count).collect();
+            let counts = counts.filter(|counts| counts.values().sum::<u64>() == total);
+            counts.ok_or_else(|| {
+                FetchError::transient(format!("the days' rows do not add up to {total}"))
+            })
+        })
+    }
+
     /// Checks that the service works, by running a job that reads one row.
     pub fn probe(&self, list: &KnownObjectList) -> Result<(), FetchError> {
         self.single(
@@ -161,9 +239,17 @@ impl TapService<'_> {
         entry: &CacheEntry,
     ) -> Result<(), FetchError> {
         if entry.holds().as_deref() != Some(validator) {
-            let job = self.run(&list.query(&list.columns.join(", "), slice))?;
+            let job = tap_job::run(
+                self.client,
+                self.url,
+                &list.query(&list.columns.join(", "), slice),
+            )?;
             self.client.with_retries(|| {
-                entry.save(self.result(&job)?, validator, self.client.max_bytes)
+                entry.save(
+                    tap_job::result(self.client, &job)?,
+                    validator,
+                    self.client.max_bytes,
+                )
             })?;
         }
         // A CSV that is cut off within its last row still has the right number of rows.
@@ -182,107 +268,28 @@ impl TapService<'_> {
     }
 
     fn single(&self, query: &str, column: &str) -> Result<String, FetchError> {
-        self.client.with_retries(|| {
-            let job = self.run(query)?;
-            self.client.with_retries(|| {
-                let mut bytes = Vec::new();
-                copy(self.result(&job)?, &mut bytes, 1 << 20)?;
-                values(&String::from_utf8_lossy(&bytes), column)?
-                    .pop()
-                    .ok_or_else(|| FetchError::transient("the reply has no row"))
-            })
+        self.small_result(query, |text| {
+            values(text, column)?
+                .pop()
+                .ok_or_else(|| FetchError::transient("the reply has no row"))
         })
     }
 
-    fn endpoint(&self, name: &str) -> String {
-        format!("{}/{name}", self.url.trim_end_matches('/'))
+    /// Runs a job, and gives its result to `read`.
+    fn small_result<T>(
+        &self,
+        query: &str,
+        read: impl Fn(&str) -> Result<T, FetchError>,
+    ) -> Result<T, FetchError> {
+        self.client.with_retries(|| {
+            let job = tap_job::run(self.client, self.url, query)?;
+            self.client.with_retries(|| {
+                let mut bytes = Vec::new();
+                copy(tap_job::result(self.client, &job)?, &mut bytes, 1 << 20)?;
+                read(&String::from_utf8_lossy(&bytes))
+            })
+        })
     }
-
-    fn result(&self, job: &Url) -> Result<Response, FetchError> {
-        self.client
-            .send(self.client.http.get(format!("{job}/results/result")))
-    }
-
-    /// Starts a job, waits until it is complete, and returns its address. A queued job already
-    /// lists its result, so only its phase shows that it has finished.
-    fn run(&self, query: &str) -> Result<Url, FetchError> {
-        let client = self.client;
-        let start = Instant::now();
-        let job = client.with_retries(|| {
-            let response = client.send(
-                client
-                    .http
-                    .post(self.endpoint("async"))
-                    .form(&parameters(query)),
-            )?;
-            let is_a_job = !response
-                .url()
-                .path()
-                .trim_end_matches('/')
-                .ends_with("/async");
-            if is_a_job {
-                Ok(response.url().clone())
-            } else {
-                Err(FetchError::transient("the service started no job"))
-            }
-        })?;
-        let phase_url = format!("{job}/phase");
-        let phases = [
-            "PENDING",
-            "QUEUED",
-            "EXECUTING",
-            "HELD",
-            "SUSPENDED",
-            "COMPLETED",
-            "ERROR",
-            "ABORTED",
-            "ARCHIVED",
-        ];
-        for pause in client.pauses() {
-            let phase = client.with_retries(|| {
-                let text = client.text(client.http.get(&phase_url))?;
-                phases
-                    .into_iter()
-                    .find(|&phase| phase == text.trim())
-                    .ok_or_else(|| FetchError::transient(complaint(&text)))
-            })?;
-            match phase {
-                "COMPLETED" => break,
-                "ERROR" | "ABORTED" | "ARCHIVED" => {
-                    let document = client.text(client.http.get(job)).unwrap_or_default();
-                    return Err(FetchError::transient(format!(
-                        "the job ended as {phase}: {}",
-                        complaint(&document)
-                    )));
-                }
-                // IRSA starts a job by itself. The standard says that one waits to be told.
-                "PENDING" => drop(client.with_retries(|| {
-                    client.send(client.http.post(&phase_url).form(&[("PHASE", "RUN")]))
-                })?),
-                _ => {}
-            }
-            if start.elapsed().as_secs_f64() > client.network.max_job_s {
-                // Aborting the job is a courtesy. If it fails, the service drops the job in its own
-                // time.
-                let _ = client.send(client.http.post(&phase_url).form(&[("PHASE", "ABORT")]));
-                return Err(FetchError::Permanent(format!(
-                    "the job is still {phase} after {} s",
-                    client.network.max_job_s
-                )));
-            }
-            std::thread::sleep(pause);
-        }
-        Ok(job)
-    }
-}
-
-fn parameters(query: &str) -> [(&str, &str); 4] {
-    [
-        ("REQUEST", "doQuery"),
-        ("LANG", "ADQL"),
-        ("FORMAT", "csv"),
-        ("QUERY", query),
-    ]
 }
 
 /// Returns one column of a small CSV reply. Errors come with HTTP 200, so the reply is judged by
@@ -303,31 +310,4 @@ fn values(text: &str, column: &str) -> Result<Vec<String>, FetchError> {
         .map(value)
         .collect::<Option<_>>()
         .ok_or_else(|| FetchError::transient("the reply is a broken table"))
-}
-
-/// Returns the message of an error document, or else a description of what is wrong with the reply.
-fn complaint(text: &str) -> String {
-    let after = |mark| {
-        Some(
-            text.split_once(mark)?
-                .1
-                .split_once('>')?
-                .1
-                .split('<')
-                .next()?
-                .trim(),
-        )
-    };
-    match after("\"QUERY_STATUS\"")
-        .or_else(|| after(":message"))
-        .filter(|message| !message.is_empty())
-    {
-        Some(message) => quick_xml::escape::unescape(message)
-            .unwrap_or(message.into())
-            .chars()
-            .take(300)
-            .collect(),
-        None if text.trim_start().starts_with('<') => "the reply is a web page".into(),
-        None => "the reply is empty, cut off, or not what was asked for".into(),
-    }
 }

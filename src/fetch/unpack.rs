@@ -1,16 +1,19 @@
-//! Unpacks zip, tar, gzip and bzip2, each of which is recognised by its first bytes.
+//! Unpacks zip, tar and compressed streams, each of which is recognised by its first bytes.
 
 use std::collections::HashSet;
+use std::fs::File;
 use std::io::{self, Read};
+use std::path::Path;
 
+use indicatif::ProgressBar;
 use rayon::prelude::*;
 use sha2::{Digest, Sha256};
 use zip::ZipArchive;
 
+use super::compression::Compression;
 use super::files::SharedFile;
 use crate::peek::peek;
 
-const GZIP: [u8; 2] = [0x1f, 0x8b];
 const ZIP: [&[u8]; 2] = [b"PK\x03\x04", b"PK\x05\x06"];
 const TAR_BLOCK: u64 = 512;
 /// The most layers of packing. Real archives have one or two.
@@ -46,6 +49,30 @@ struct Layer {
 }
 
 impl<T: Send> Unpacker<'_, T> {
+    /// Unpacks a local file, whose path is its name. A pipe or a device may never end, so it is
+    /// read as it comes, and given up as soon as it shows that it is not ours.
+    pub fn unpack_path(&self, path: &Path, progress: &ProgressBar) -> Vec<T> {
+        let name = &path.to_string_lossy();
+        if path.is_file() {
+            return self.unpack(name, SharedFile::open(path, progress));
+        }
+        let layer = Layer {
+            depth: 0,
+            in_zip: false,
+            max_bytes: self.max_bytes,
+        };
+        let members = File::open(path).and_then(|mut pipe| self.stream(name, &mut pipe, layer));
+        members.unwrap_or_else(|error| self.failed(name, false, error))
+    }
+
+    fn failed(&self, name: &str, in_zip: bool, error: io::Error) -> Vec<T> {
+        vec![(self.visit)(Member {
+            name,
+            in_zip,
+            content: Err(error),
+        })]
+    }
+
     /// Visits every member, in parallel. The results are in the archive's order.
     pub fn unpack(&self, name: &str, file: io::Result<SharedFile>) -> Vec<T> {
         let members = file.and_then(|mut file| {
@@ -65,13 +92,7 @@ impl<T: Send> Unpacker<'_, T> {
                 self.stream(name, &mut file, layer)
             }
         });
-        members.unwrap_or_else(|error| {
-            vec![(self.visit)(Member {
-                name,
-                in_zip: false,
-                content: Err(error),
-            })]
-        })
+        members.unwrap_or_else(|error| self.failed(name, false, error))
     }
 
     fn stream(&self, name: &str, stream: &mut dyn Read, layer: Layer) -> io::Result<Vec<T>> {
@@ -90,13 +111,10 @@ impl<T: Send> Unpacker<'_, T> {
             depth: layer.depth + 1,
             ..layer
         };
+        if let Some(compression) = Compression::of(&start) {
+            return self.stream(name, &mut compression.decoder(stream)?, inner);
+        }
         match start.as_slice() {
-            start if start.starts_with(&GZIP) => {
-                self.stream(name, &mut flate2::read::MultiGzDecoder::new(stream), inner)
-            }
-            [b'B', b'Z', b'h', b'1'..=b'9', ..] => {
-                self.stream(name, &mut bzip2::read::MultiBzDecoder::new(stream), inner)
-            }
             start if is_zip(start) => self.zip(name, SharedFile::copy_of(stream)?, layer, None),
             start if is_tar(start) => self.tar(
                 name,
@@ -130,13 +148,7 @@ impl<T: Send> Unpacker<'_, T> {
                     left: entry.size(),
                     stream: &mut entry,
                 };
-                let failed = |error| {
-                    vec![(self.visit)(Member {
-                        name: &inner,
-                        in_zip: true,
-                        content: Err(error),
-                    })]
-                };
+                let failed = |error| self.failed(&inner, true, error);
                 members.extend(
                     self.stream(&inner, &mut whole, layer)
                         .unwrap_or_else(failed),
@@ -153,24 +165,22 @@ impl<T: Send> Unpacker<'_, T> {
             // A tar ends in two empty blocks, and the first has been read.
             (Ok(()), Ok(rest)) => (rest < TAR_BLOCK).then(cut_off),
         };
-        members.extend(fault.map(|error| {
-            (self.visit)(Member {
-                name,
-                in_zip: false,
-                content: Err(error),
-            })
-        }));
+        members.extend(
+            fault
+                .into_iter()
+                .flat_map(|error| self.failed(name, false, error)),
+        );
         Ok(members)
     }
 
     fn zip(
         &self,
         name: &str,
-        file: SharedFile,
+        mut file: SharedFile,
         layer: Layer,
         only: Option<&HashSet<String>>,
     ) -> io::Result<Vec<T>> {
-        let archive = open_zip(file)?;
+        let archive = open_zip(file.clone())?;
         let inner = Layer {
             depth: layer.depth + 1,
             in_zip: true,
@@ -181,6 +191,14 @@ impl<T: Send> Unpacker<'_, T> {
             .is_some_and(|bytes| bytes > layer.max_bytes.into())
         {
             return Err(too_large(layer.max_bytes));
+        }
+        if is_workbook(&archive) {
+            let content = Ok(&mut file as &mut dyn Read);
+            return Ok(vec![(self.visit)(Member {
+                name,
+                in_zip: layer.in_zip,
+                content,
+            })]);
         }
         let member = |archive: &mut ZipArchive<SharedFile>, index| {
             let name = member_name(name, archive, index);
@@ -195,13 +213,7 @@ impl<T: Send> Unpacker<'_, T> {
                     self.stream(&name, &mut member, inner)
                 }
             });
-            members.unwrap_or_else(|error| {
-                vec![(self.visit)(Member {
-                    name: &name,
-                    in_zip: true,
-                    content: Err(error),
-                })]
-            })
+            members.unwrap_or_else(|error| self.failed(&name, true, error))
         };
         Ok((0..archive.len())
             .into_par_iter()
@@ -214,12 +226,13 @@ impl<T: Send> Unpacker<'_, T> {
 /// Returns the name of each member of a zip, with a stamp that changes when the member's bytes do.
 /// Any other file counts as its own single member.
 pub fn stamps(name: &str, mut file: SharedFile) -> io::Result<Vec<(String, String)>> {
-    if !is_zip(&peek(file.clone(), TAR_BLOCK)?.0) {
+    let is_zip = is_zip(&peek(file.clone(), TAR_BLOCK)?.0);
+    let archive = is_zip.then(|| open_zip(file.clone())).transpose()?;
+    let Some(archive) = archive.filter(|archive| !is_workbook(archive)) else {
         let mut digest = Sha256::new();
         io::copy(&mut file, &mut digest)?;
         return Ok(vec![(name.to_owned(), format!("{:x}", digest.finalize()))]);
-    }
-    let archive = open_zip(file)?;
+    };
     let stamp = |index| {
         let member = archive.by_index_data(index)?;
         Ok((
@@ -230,14 +243,9 @@ pub fn stamps(name: &str, mut file: SharedFile) -> io::Result<Vec<(String, Strin
     (0..archive.len()).map(stamp).collect()
 }
 
-/// Returns a single file's content, decompressed if it is gzipped.
-pub fn gunzipped<'a>(file: impl Read + 'a) -> io::Result<Box<dyn Read + 'a>> {
-    let (start, bytes) = peek(file, GZIP.len() as u64)?;
-    Ok(if start == GZIP {
-        Box::new(flate2::read::MultiGzDecoder::new(bytes))
-    } else {
-        bytes
-    })
+/// Whether a zip is an Excel workbook, which is one file and no archive.
+fn is_workbook(archive: &ZipArchive<SharedFile>) -> bool {
+    archive.index_for_name("xl/workbook.xml").is_some()
 }
 
 fn open_zip(file: SharedFile) -> io::Result<ZipArchive<SharedFile>> {

@@ -3,11 +3,12 @@
 use std::io::Read;
 
 use crate::catalogs::lcdb::LcdbSummary;
+use crate::catalogs::mpc::MpcOrbits;
 use crate::catalogs::sbdb::SbdbTable;
 use crate::catalogs::{headerless, shapes};
-use crate::containers::table::{Header, TableFormat};
+use crate::containers::table::{Header, Recogniser, TableFormat};
 use crate::containers::text::TextStream;
-use crate::containers::{delimited, ipac, json, parquet, votable};
+use crate::containers::{delimited, fits, ipac, json, json_objects, parquet, votable, workbook};
 use crate::peek::peek;
 use crate::records::error::ReadError;
 use crate::records::file_names::id_in_name;
@@ -22,11 +23,23 @@ use crate::surveys::{damit, obs};
 /// Reads a file of any known format into `sink`.
 pub fn read(bytes: &mut dyn Read, plain: &PlainSettings, sink: &mut Sink) -> Result<(), ReadError> {
     let recogniser = &|header: &Header, sink: &mut Sink| table_format(header, plain, sink);
-    let (start, bytes) = peek(bytes, 4)?;
-    if start == b"PAR1" {
-        return parquet::read(bytes, recogniser, sink);
+    let (start, bytes) = peek(bytes, fits::MAGIC.len() as u64)?;
+    if start.starts_with(b"PAR1") {
+        parquet::read(bytes, recogniser, sink)
+    } else if start == fits::MAGIC {
+        fits::read(bytes, recogniser, sink)
+    } else if start.starts_with(workbook::MAGIC) {
+        workbook::read(bytes, recogniser, sink)
+    } else {
+        let text = TextStream::new(bytes)?;
+        let long_lines = text.long_lines();
+        let outcome = read_text(text, recogniser, sink);
+        sink.reject_each(long_lines.rejects());
+        outcome
     }
-    let text = TextStream::new(bytes)?;
+}
+
+fn read_text(text: TextStream, recogniser: Recogniser, sink: &mut Sink) -> Result<(), ReadError> {
     // An archive of ALCDEF is thousands of small files, which mostly show themselves in their first
     // lines.
     let first_lines = text.first_lines(4);
@@ -48,6 +61,8 @@ pub fn read(bytes: &mut dyn Read, plain: &PlainSettings, sink: &mut Sink) -> Res
         votable::read(text.bytes(), recogniser, sink)
     } else if json::recognises(&head) {
         json::read(text.bytes(), recogniser, sink)
+    } else if json_objects::recognises(&head) {
+        json_objects::read(text.bytes(), recogniser, sink)
     } else if ipac::recognises(&head) {
         ipac::read(text.lines(), recogniser, sink)
     } else if let Some(layout) = headerless::recognise(&head, sink.file()) {
@@ -69,15 +84,21 @@ fn table_format(
     fn boxed(format: Option<impl TableFormat + 'static>) -> Option<Box<dyn TableFormat>> {
         format.map(|format| Box::new(format) as _)
     }
-    let of_an_archive = boxed(WiseTable::bind(header, sink)?)
+    let of_a_survey = boxed(WiseTable::bind(header, sink)?)
         .or_else(|| boxed(PdsPoints::bind(header)))
-        .or_else(|| boxed(PdsBlocks::bind(header)))
-        .or_else(|| boxed(LcdbSummary::bind(header)))
-        .or_else(|| boxed(SbdbTable::bind(header)));
-    let found = match of_an_archive {
-        Some(format) => Some(format),
+        .or_else(|| boxed(PdsBlocks::bind(header)));
+    let photometry = match of_a_survey {
+        Some(format) => {
+            header.require_exact_times(header.any(&["mjd", "jd"]))?;
+            Some(format)
+        }
         None => boxed(PlainTable::bind(header, plain)?),
     };
+    // Photometry comes first, because people join a catalog's columns to it.
+    let found = photometry
+        .or_else(|| boxed(LcdbSummary::bind(header)))
+        .or_else(|| boxed(MpcOrbits::bind(header)))
+        .or_else(|| boxed(SbdbTable::bind(header)));
     Ok(found.inspect(|format| sink.recognise(format.name())))
 }
 
@@ -88,7 +109,7 @@ fn unrecognised(head: &[String], file: &str) -> ReadError {
         .iter()
         .map(|line| line.trim())
         .find(|line| !line.is_empty());
-    let named_as_a_reply = id_in_name(file).is_some_and(|id| !id.is_text());
+    let named_as_a_reply = id_in_name(file).is_some_and(|id| !id.is_free_text());
     let failed = |cause: &str| ReadError::Failed(format!("failed reply: {cause}"));
     if let Some(error) = head
         .iter()

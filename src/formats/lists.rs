@@ -151,6 +151,7 @@ fn read<T>(
     text: TextStream,
     mut row: impl FnMut(&Cells) -> Result<T, String>,
 ) -> Result<List<T>, ReadError> {
+    let long_lines = text.long_lines();
     let mut records = Records::new(dialect, text.lines());
     let mut cells = Cells::default();
     let mut found = List {
@@ -163,5 +164,6 @@ fn read<T>(
             Err(cause) => found.rejects.push((line, cause)),
         }
     }
+    found.rejects.extend(long_lines.rejects());
     Ok(found)
 }

@@ -3,6 +3,7 @@
 use indicatif::ProgressBar;
 
 use super::change::Change;
+use super::geometry::{GEOMETRY_RECIPE, GEOMETRY_REVISION};
 use super::identities::Identities;
 use super::report::IngestConcerns;
 use super::settings::IngestSettings;
@@ -29,9 +30,12 @@ pub fn apply(
         before != Some(recipe)
     };
     let has_new_arithmetic = set_recipe(ARITHMETIC_RECIPE, ARITHMETIC_REVISION.into());
-    let has_new_rule =
-        set_recipe(WINDOWS_RECIPE, windows_recipe(&settings.sql.rule)) || has_new_arithmetic;
-    let has_new_object_settings = set_recipe(OBJECTS_RECIPE, objects_recipe(&settings.sql.objects));
+    let has_new_geometry = set_recipe(GEOMETRY_RECIPE, GEOMETRY_REVISION.into());
+    let has_new_rule = set_recipe(WINDOWS_RECIPE, windows_recipe(&settings.sql.rule))
+        || has_new_arithmetic
+        || has_new_geometry;
+    let has_new_object_settings =
+        set_recipe(OBJECTS_RECIPE, objects_recipe(&settings.sql.objects)) || has_new_geometry;
     let has_catalogs = ledger::enter(store, manifest, change)?;
     let has_rows =
         !change.withdrawn.is_empty() || change.new.iter().any(|file| !file.batches.is_empty());

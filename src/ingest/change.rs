@@ -40,7 +40,17 @@ pub fn is_among(names: &HashSet<String>, file: &str) -> bool {
     !names.is_empty() && holders.any(|name| names.contains(name))
 }
 
-impl Change<'_> {
+impl<'s> Change<'s> {
+    /// A change of no files, which only brings the computed tables of a manifest up to date.
+    pub fn none(spool: &'s Spool, manifest: &Manifest) -> Self {
+        Self {
+            spool,
+            new: Vec::new(),
+            withdrawn: HashSet::new(),
+            ingest: manifest.version as i64,
+        }
+    }
+
     pub fn withdraws(&self, file: &str) -> bool {
         is_among(&self.withdrawn, file)
     }

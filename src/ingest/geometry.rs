@@ -1,8 +1,19 @@
-//! Gives a point that came without a phase angle its geometry, from its asteroid's orbit.
+//! Gives a point the geometry that it came without, from its asteroid's orbit.
 
 use crate::model::orbit::Orbit;
 use crate::model::sky::{Direction, View};
 use crate::store::tables::Observation;
+
+/// The name under which a manifest records [`GEOMETRY_REVISION`].
+pub const GEOMETRY_RECIPE: &str = "geometry";
+/// Raise this when points get other geometry from the same orbits. The next write then computes it
+/// again for all of them.
+pub const GEOMETRY_REVISION: u32 = 1;
+
+/// Run over a decade, a two-body orbit misses a main-belt asteroid's direction by 6° at the worst.
+const MAX_DIRECTION_MISS_DEG: f64 = 15.0;
+/// Such a miss changes the phase angle by under 3°.
+const MAX_PHASE_MISS_DEG: f64 = 5.0;
 
 type Field = fn(&mut Observation) -> &mut Option<f64>;
 
@@ -24,10 +35,17 @@ pub fn forget(point: &mut Observation) {
     }
 }
 
-/// Gives a point its geometry from the orbit nearest in time. If the point has a measured
-/// direction, returns the degrees by which the orbit misses it.
-pub fn fill(point: &mut Observation, orbits: &[Orbit]) -> Option<f64> {
-    if point.phase_deg.is_some() {
+/// Gives a point what it lacks of its geometry, from the orbit nearest in time. Returns whether the
+/// orbit is in doubt, because it misses the point's own direction or phase angle.
+pub fn fill(point: &mut Observation, orbits: &[Orbit]) -> Option<bool> {
+    let measured_phase = point.phase_deg;
+    let given = [
+        measured_phase,
+        point.sun_au,
+        point.observer_au,
+        point.lon_deg,
+    ];
+    if given.iter().all(Option::is_some) {
         return None;
     }
     let age = |orbit: &Orbit| (orbit.epoch_jd - point.jd).abs();
@@ -57,17 +75,19 @@ pub fn fill(point: &mut Observation, orbits: &[Orbit]) -> Option<f64> {
     }
     let mut filled = Vec::new();
     for ((name, field), value) in FIELDS.into_iter().zip(values) {
-        if field(point).is_none() {
+        // The elongation only serves a cut on wrong geometry, so a point with a phase angle of its
+        // own must not be cut for a fault of the orbit.
+        let is_wanted = name != "elongation_deg" || measured_phase.is_none();
+        if is_wanted && field(point).is_none() {
             *field(point) = Some(value);
             filled.push(name);
         }
     }
     point.from_orbit = Some(filled.join(",").into());
-    measured.map(|direction| direction.unit().angle(&-predicted.to_observer).to_degrees())
-}
-
-/// Whether a miss is too large to be the orbit's error. Run over a decade, a two-body orbit misses
-/// a main-belt asteroid by 6° at the worst.
-pub fn is_far(miss_deg: f64) -> bool {
-    miss_deg > 15.0
+    let misses_direction = measured.is_some_and(|direction| {
+        direction.unit().angle(&-predicted.to_observer).to_degrees() > MAX_DIRECTION_MISS_DEG
+    });
+    let misses_phase =
+        measured_phase.is_some_and(|phase| (phase - view.phase_deg()).abs() > MAX_PHASE_MISS_DEG);
+    Some(misses_direction || misses_phase)
 }

@@ -14,7 +14,7 @@ pub struct IdentifiedAsteroid {
     pub id: String,
     /// The index of the identity in `rows`.
     pub place: usize,
-    /// The asteroid's orbits. They are looked up only if one of its points lacks a phase angle.
+    /// The asteroid's orbits. They are looked up only if one of its points lacks some geometry.
     pub orbits: Vec<Orbit>,
 }
 
@@ -53,7 +53,7 @@ impl Identities {
             .collect();
         let is_unknown = |row: &&Identity| {
             let is_name = observed.contains(&row.reported_id)
-                && ObjectId::from_stored(&row.object_id).is_text();
+                && ObjectId::from_stored(&row.object_id).is_free_text();
             is_name && catalog.is_some_and(|catalog| !catalog.knows(row.object_key))
         };
         let unknown_names = rows
@@ -106,13 +106,14 @@ impl Identities {
 }
 
 fn identify(catalog: &MergedCatalog) -> Result<Vec<Identity>> {
-    let mut lacks_phase: BTreeMap<&Text, bool> = BTreeMap::new();
+    let mut lacks_geometry: BTreeMap<&Text, bool> = BTreeMap::new();
     for target in catalog.targets.iter() {
-        *lacks_phase.entry(&target.reported_id).or_default() |= target.lacks_phase;
+        *lacks_geometry.entry(&target.reported_id).or_default() |=
+            target.lacks_geometry != Some(false);
     }
-    let row = |(reported_id, lacks_phase): (&Text, bool)| {
+    let row = |(reported_id, lacks_geometry): (&Text, bool)| {
         let id = catalog.register.resolve(ObjectId::from_stored(reported_id));
-        let orbits = lacks_phase
+        let orbits = lacks_geometry
             .then(|| serde_json::to_string(&catalog.orbits(id.key())))
             .transpose()?;
         Ok(Identity {
@@ -122,7 +123,7 @@ fn identify(catalog: &MergedCatalog) -> Result<Vec<Identity>> {
             orbits,
         })
     };
-    let mut rows = lacks_phase
+    let mut rows = lacks_geometry
         .into_iter()
         .map(row)
         .collect::<Result<Vec<_>>>()?;

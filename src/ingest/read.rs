@@ -16,15 +16,16 @@ use crate::fetch::files::SharedFile;
 use crate::fetch::unpack::{Member, Unpacker};
 use crate::formats::detect;
 use crate::logging::stage;
-use crate::records::error::{BREAKS_OFF, ReadError};
+use crate::records::error::{BREAKS_OFF, KEPT_WITHOUT, ReadError};
 use crate::records::file_names::base_name;
 use crate::records::sink::{Destination, FileTally, Sink};
 use crate::store::tables::Reject;
 use crate::store::{Store, Table, run_length};
 use crate::surveys::damit::is_spare_in_export;
 
-/// Columns that say where a record was found, not what it is.
-const PROVENANCE: [&str; 3] = ["file", "line", "ingest"];
+/// Columns that stay out of a file's fingerprint. They say where a record was found, or follow from
+/// the other columns.
+const NOT_FINGERPRINTED: [&str; 4] = ["file", "line", "ingest", "lacks_geometry"];
 
 pub struct Reading {
     pub(super) files: Vec<ReadFile>,
@@ -117,14 +118,14 @@ pub fn read_paths(
     progress.set_message("reading");
     progress.set_length(listing.files.iter().map(|file| file.bytes).sum());
     let read_file = |file: &files::LocalFile| {
-        read_members(
-            &file.path.to_string_lossy(),
-            SharedFile::open(&file.path, progress),
-            file.named,
-            None,
-            &spool,
-            settings,
-        )
+        let visit = &|member: Member| read_member(member, file.named, &spool, settings);
+        let max_bytes = settings.limits.max_bytes();
+        Unpacker {
+            max_bytes,
+            only: None,
+            visit,
+        }
+        .unpack_path(&file.path, progress)
     };
     let mut outcomes: Vec<_> = listing
         .files
@@ -172,27 +173,17 @@ pub fn read_download(
         MemberOutcome::Read(file) => Some(*file),
         MemberOutcome::Skipped(..) => None,
     };
-    read_members(name, Ok(file), true, Some(only), spool, settings)
-        .into_iter()
-        .filter_map(|outcome| outcome.map(read).transpose())
-        .collect()
-}
-
-fn read_members(
-    name: &str,
-    file: std::io::Result<SharedFile>,
-    named: bool,
-    only: Option<&HashSet<String>>,
-    spool: &Spool,
-    settings: &IngestSettings,
-) -> Vec<Result<MemberOutcome>> {
-    let visit = |member: Member| read_member(member, named, spool, settings);
+    let visit = &|member: Member| read_member(member, true, spool, settings);
+    let max_bytes = settings.limits.max_bytes();
     Unpacker {
-        max_bytes: settings.limits.max_bytes(),
-        only,
-        visit: &visit,
+        max_bytes,
+        only: Some(only),
+        visit,
     }
-    .unpack(name, file)
+    .unpack(name, Ok(file))
+    .into_iter()
+    .filter_map(|outcome| outcome.map(read).transpose())
+    .collect()
 }
 
 /// Reads one unpacked file. If the user `named` this very file, an unknown format is a failure and
@@ -258,7 +249,11 @@ fn read_member(
     if let Some(error) = failure {
         return Err(error);
     }
-    for reject in tally.rejects.iter() {
+    for reject in tally
+        .rejects
+        .iter()
+        .filter(|reject| !reject.reason.ends_with(KEPT_WITHOUT))
+    {
         digest.update(&reject.reason);
     }
     if batches.is_empty() {
@@ -326,7 +321,9 @@ impl<'a> BatchCollector<'a> {
     /// these fingerprints, so what goes into them must never change.
     fn digest(&mut self, batch: &RecordBatch) -> Result<()> {
         for (field, column) in batch.schema_ref().fields().iter().zip(batch.columns()) {
-            if !PROVENANCE.contains(&field.name().as_str()) && !run_length::is_all_null(column) {
+            if !NOT_FINGERPRINTED.contains(&field.name().as_str())
+                && !run_length::is_all_null(column)
+            {
                 let data = run_length::plain(column)?.to_data();
                 self.digest.update(field.name());
                 let buffers = data

@@ -1,10 +1,10 @@
 //! Computes the touched asteroids of each bucket from all their points, old and new, as if they had
 //! come at once.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::OnceLock;
 
-use datafusion::arrow::array::{Int64Array, RecordBatch};
+use datafusion::arrow::array::{AsArray, Int64Array, RecordBatch};
 use indicatif::ProgressBar;
 
 use super::buckets::PlannedBucket;
@@ -18,7 +18,7 @@ use crate::sql::computed::measure_files;
 use crate::sql::settings::SqlSettings;
 use crate::sql::windows::bucket::Bucket;
 use crate::sql::windows::rule::{WindowRule, both_tables, each_bucket};
-use crate::store::row::{Row, Text};
+use crate::store::row::{Row, Text, rows};
 use crate::store::tables::{ALCDEF, Block, Observation, UNKNOWN_BAND};
 use crate::store::{DataFile, Manifest, Store, Table, run_length};
 use crate::surveys::alcdef::blocks::apply_block;
@@ -45,6 +45,7 @@ pub fn all(
         identities,
         rule,
         blocks: OnceLock::new(),
+        reduced_blocks: reduced_blocks(store, manifest)?,
     };
     let built = each_bucket(buckets, |bucket| {
         builder.build(bucket).inspect(|_| progress.inc(1))
@@ -86,6 +87,30 @@ struct BucketBuilder<'a> {
     rule: Option<WindowRule>,
     /// The blocks by their id. They are read only if some points came without their metadata.
     blocks: OnceLock<HashMap<Text, Block>>,
+    reduced_blocks: HashSet<Text>,
+}
+
+rows! {
+    BlockReduction {
+        block_id: Text,
+        reduced_mags: Option<Text>,
+        ingest: i64,
+    }
+}
+
+/// Returns the ids of the ALCDEF blocks whose magnitudes are already reduced to unit distances.
+fn reduced_blocks(store: &Store, manifest: &Manifest) -> Result<HashSet<Text>> {
+    let mut blocks: Vec<BlockReduction> = store.read_rows(manifest.files(Table::Blocks))?;
+    blocks.sort_by_key(|block| block.ingest);
+    let mut reduced = HashSet::new();
+    for block in blocks {
+        if matches!(block.reduced_mags.as_deref(), Some("AVERAGE" | "POINT")) {
+            reduced.insert(block.block_id);
+        } else {
+            reduced.remove(&block.block_id);
+        }
+    }
+    Ok(reduced)
 }
 
 type Files = Vec<(Table, Option<DataFile>)>;
@@ -165,17 +190,46 @@ impl BucketBuilder<'_> {
         Ok(())
     }
 
-    /// Recomputes the geometry of points that came without a phase angle, from the orbits and
-    /// metadata that are known now.
+    /// Whether the orbits or the blocks' metadata can change any point of a batch.
+    fn can_change(&self, batch: &RecordBatch) -> Result<bool> {
+        let is_full = |name| {
+            let column = batch.column_by_name(name);
+            column.is_some_and(|column| run_length::values(column).null_count() == 0)
+        };
+        if !is_full("phase_deg") || batch.column_by_name("from_orbit").is_some() {
+            return Ok(true);
+        }
+        if ["sun_au", "observer_au", "lon_deg"]
+            .into_iter()
+            .all(is_full)
+        {
+            return Ok(false);
+        }
+        let texts = |name| {
+            let column = batch.column_by_name(name).into_iter();
+            column.flat_map(|column| {
+                run_length::values(column)
+                    .as_string::<i32>()
+                    .iter()
+                    .flatten()
+            })
+        };
+        for reported_id in texts("reported_id") {
+            if !self.identities.get(reported_id)?.orbits.is_empty() {
+                return Ok(true);
+            }
+        }
+        Ok(texts("block_id").any(|id| self.reduced_blocks.contains(id)))
+    }
+
+    /// Recomputes the geometry that points came without, from the orbits and metadata that are
+    /// known now.
     fn with_geometry(
         &self,
         batch: RecordBatch,
         concerns: &mut IngestConcerns,
     ) -> Result<RecordBatch> {
-        let has_phases = batch
-            .column_by_name("phase_deg")
-            .is_some_and(|phases| run_length::values(phases).null_count() == 0);
-        if has_phases && batch.column_by_name("from_orbit").is_none() {
+        if !self.can_change(&batch)? {
             return Ok(batch);
         }
         // A batch that was split among buckets lacks the identity columns, which every row needs.
@@ -187,8 +241,14 @@ impl BucketBuilder<'_> {
             for point in run {
                 geometry::forget(point);
                 self.complete(point)?;
-                concerns.misplaced_points +=
-                    usize::from(geometry::fill(point, orbits).is_some_and(geometry::is_far));
+                if &*point.source == ALCDEF
+                    && let Some(block_id) = &point.block_id
+                    && self.reduced_blocks.contains(block_id)
+                {
+                    point.at_unit_distance = Some(true);
+                }
+                let is_misplaced = geometry::fill(point, orbits) == Some(true);
+                concerns.misplaced_points += usize::from(is_misplaced);
             }
         }
         run_length::in_runs(&Observation::to_batch(&points))

@@ -7,6 +7,7 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashSet};
 use std::hash::{DefaultHasher, Hash, Hasher};
+use std::ops::Bound::{Excluded, Included};
 
 use super::points::{KeyColumns, NO_TEXT, RankedTexts};
 use crate::model::sky::LIGHT_DAYS_PER_AU;
@@ -141,71 +142,119 @@ fn by_point(points: &KeyColumns, mut order: Vec<usize>, verdicts: &mut [Verdict]
         )
     });
     let tolerance = if is_wise { SAME_FRAME } else { 0 };
-    // The kept points by band, block and time. One WISE frame is the same in any block.
-    let mut kept: BTreeMap<(u32, u32, i64), Vec<usize>> = BTreeMap::new();
+    let mut kept = KeptPoints {
+        points,
+        is_wise,
+        tolerance,
+        rows: BTreeMap::new(),
+    };
     for row in order {
         if points.match_rank.get(row).is_some_and(|rank| rank > 1) {
             // This is another object in the same frame, further from the predicted position.
             verdicts[row] = Verdict::Duplicate(row);
             continue;
         }
-        // Files of one layout differ in whether light time has been taken off, so both times are
-        // tried.
-        let distance_au = points
-            .observer_au
-            .get(row)
-            .filter(|_| is_wise && points.light_time_applied.value(row));
-        let jd = points.jd[row];
-        let times = [Some(jd), distance_au.map(|au| jd + au * LIGHT_DAYS_PER_AU)]
-            .into_iter()
-            .flatten()
-            .map(ticks);
-        let key = |time: i64| {
-            (
-                points.band[row],
-                if is_wise {
-                    NO_TEXT
-                } else {
-                    points.block_id.ranks[row]
-                },
-                time,
-            )
-        };
-        let is_copy = |other: usize| content(points, other) == content(points, row);
-        // Within one file, only an exact copy is a duplicate: its times may simply be coarse.
-        let is_same = |&other: &usize| points.origin(other) != points.origin(row) || is_copy(other);
-        let near = times.clone().flat_map(|time| {
-            kept.range(key(time.saturating_sub(tolerance))..=key(time.saturating_add(tolerance)))
-        });
-        let same: Vec<usize> = near
-            .flat_map(|entry| entry.1)
-            .copied()
-            .filter(is_same)
-            .collect();
-        match (
-            same.iter().copied().find(|&other| is_copy(other)),
-            same.first(),
-        ) {
-            (None, None) => {
-                for time in times {
-                    kept.entry(key(time)).or_default().push(row);
-                }
-            }
+        match kept.copy_and_rival(row) {
+            (None, None) => kept.insert(row),
             // An exact copy changes nothing, not even which file the point is from.
-            (Some(later), _)
-                if points.ingest[later] > points.ingest[row]
-                    && matches!(verdicts[later], Verdict::Kept) =>
-            {
+            (Some(later), _) if points.ingest[later] > points.ingest[row] => {
                 verdicts[later] = Verdict::Duplicate(row);
-                for time in times {
-                    let holders = kept.get_mut(&key(time)).into_iter().flatten();
-                    for holder in holders.filter(|holder| **holder == later) {
-                        *holder = row;
-                    }
-                }
+                kept.remove(later);
+                kept.insert(row);
             }
-            (Some(other), _) | (None, Some(&other)) => verdicts[row] = Verdict::Duplicate(other),
+            (Some(other), _) | (None, Some(other)) => verdicts[row] = Verdict::Duplicate(other),
         }
+    }
+}
+
+/// Where a point is filed. The order of the fields is that of the search.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Place {
+    band: u32,
+    block: u32,
+    ticks: i64,
+    origin: (i64, u32),
+    content: u64,
+}
+
+/// The points that are kept so far. A search takes no longer if one file has thousands of them at
+/// one time.
+struct KeptPoints<'a> {
+    points: &'a KeyColumns,
+    is_wise: bool,
+    /// Points this many ticks apart are at the same time.
+    tolerance: i64,
+    rows: BTreeMap<Place, usize>,
+}
+
+impl KeptPoints<'_> {
+    /// Returns where a point is filed. Files of one layout differ in whether light time has been
+    /// taken off, so a WISE point may have two times.
+    fn places(&self, row: usize) -> impl Iterator<Item = Place> + use<> {
+        let points = self.points;
+        let mut digest = DefaultHasher::new();
+        content(points, row).hash(&mut digest);
+        let own = Place {
+            band: points.band[row],
+            // One WISE frame is the same in any block.
+            block: if self.is_wise {
+                NO_TEXT
+            } else {
+                points.block_id.ranks[row]
+            },
+            ticks: ticks(points.jd[row]),
+            origin: points.origin(row),
+            content: digest.finish(),
+        };
+        let has_light_time = self.is_wise && points.light_time_applied.value(row);
+        let distance_au = points.observer_au.get(row).filter(|_| has_light_time);
+        let at_the_observer = distance_au.map(|au| Place {
+            ticks: ticks(points.jd[row] + au * LIGHT_DAYS_PER_AU),
+            ..own
+        });
+        [own].into_iter().chain(at_the_observer)
+    }
+
+    fn insert(&mut self, row: usize) {
+        self.rows.extend(self.places(row).map(|place| (place, row)));
+    }
+
+    fn remove(&mut self, row: usize) {
+        for place in self.places(row) {
+            self.rows.remove(&place);
+        }
+    }
+
+    /// Returns a kept point that is an exact copy of this one, and one that another file has at the
+    /// same time. Within one file only a copy is a duplicate, for its times may simply be coarse.
+    fn copy_and_rival(&self, row: usize) -> (Option<usize>, Option<usize>) {
+        let (mut copy, mut rival) = (None, None);
+        for place in self.places(row) {
+            let edge = |offset, origin, content| Place {
+                ticks: place.ticks.saturating_add(offset),
+                origin,
+                content,
+                ..place
+            };
+            let last = Included(edge(self.tolerance, (i64::MAX, u32::MAX), u64::MAX));
+            let mut first = Included(edge(-self.tolerance, (i64::MIN, 0), 0));
+            // Each turn takes all the points that one file has at one time.
+            while let Some((&found, &other)) = self.rows.range((first, last)).next() {
+                copy = copy.or(self
+                    .rows
+                    .get(&Place {
+                        content: place.content,
+                        ..found
+                    })
+                    .copied());
+                rival = rival.or((found.origin != place.origin).then_some(other));
+                first = Excluded(Place {
+                    content: u64::MAX,
+                    ..found
+                });
+            }
+        }
+        (copy, rival)
     }
 }
 

@@ -34,3 +34,15 @@ pub struct IngestConcerns {
     /// Names in the photometry that no catalog has.
     pub unknown_names: Vec<String>,
 }
+
+impl IngestConcerns {
+    /// Adds the concerns of a later commit. It may have rebuilt the same asteroids, so its misplaced
+    /// points are not added to the earlier ones.
+    pub fn add(&mut self, later: Self) {
+        self.revised_points += later.revised_points;
+        self.misplaced_points = self.misplaced_points.max(later.misplaced_points);
+        self.unknown_names.extend(later.unknown_names);
+        self.unknown_names.sort();
+        self.unknown_names.dedup();
+    }
+}

@@ -41,6 +41,9 @@ struct Trial {
     grades: f64,
     /// The share of the windows in which a star spoils one point.
     spoilt: f64,
+    /// The numbers of the asteroids, from which their bodies and noise are drawn.
+    numbers: (u64, u64),
+    options: &'static Options,
 }
 
 fn trial(peak: (f64, f64), visits: u32) -> Trial {
@@ -58,6 +61,8 @@ fn trial(peak: (f64, f64), visits: u32) -> Trial {
         noise_scale: 1.0,
         grades: 0.7,
         spoilt: 0.0,
+        numbers: (0, 400),
+        options: &OPTIONS,
     }
 }
 
@@ -98,7 +103,8 @@ impl Trial {
             }
             (body.p, windows)
         };
-        let (truths, windows): (Vec<f64>, Vec<Vec<Window>>) = (0..400).map(one).unzip();
+        let (truths, windows): (Vec<f64>, Vec<Vec<Window>>) =
+            (self.numbers.0..self.numbers.1).map(one).unzip();
         let asteroids: Vec<_> = windows
             .iter()
             .zip(0..)
@@ -107,7 +113,7 @@ impl Trial {
             })
             .collect();
         (
-            infer(&asteroids, &TABLE, &OPTIONS, &Default::default()).unwrap(),
+            infer(&asteroids, &TABLE, self.options, &Default::default()).unwrap(),
             truths,
         )
     }
@@ -142,6 +148,51 @@ fn four_apparitions_give_p_and_beta_in_every_corner() {
         let interval = beta_interval(&trial(peak, 4).assert_recovered(0.025, 7.0));
         assert!(interval.high95 - interval.low95 < 25.0, "{interval:?}");
     }
+}
+
+/// If the intervals are right, the number that hold the truth is binomial: of 40, the 68% ones should
+/// hold 27 ± 3, and the 95% ones 38 ± 1.4. Those of β are wider than they need be, for the prior
+/// allows broader populations than these, so their width has a bound of its own.
+#[test]
+fn the_intervals_hold_the_truth_as_often_as_they_say() {
+    const POPULATIONS: u64 = 40;
+    let mut random = stream(7, "test", 0);
+    // For p and for β, how often the 68% and the 95% interval hold it.
+    let mut held = [[0; 2]; 2];
+    let mut beta_width_deg = 0.0;
+    for first in (0..POPULATIONS).map(|at| 100 * at) {
+        let peak = (
+            random.random_range(0.45..0.75),
+            random.random_range(25.0..65.0),
+        );
+        let (found, _) = Trial {
+            numbers: (first, first + 100),
+            // These allow for a wrong model, and here the model is right.
+            options: &Options {
+                amplitude_error: 1e-6,
+                lone_amplitude_error: 1e-6,
+                beta_error_deg: 1e-6,
+                ..OPTIONS
+            },
+            ..trial(peak, 4)
+        }
+        .run();
+        let beta = beta_interval(&found);
+        beta_width_deg += (beta.high95 - beta.low95) / POPULATIONS as f64;
+        for (counts, (interval, truth)) in held
+            .iter_mut()
+            .zip([(found.bands.p.mean, peak.0), (beta, peak.1)])
+        {
+            counts[0] += u32::from((interval.low68..interval.high68).contains(&truth));
+            counts[1] += u32::from((interval.low95..interval.high95).contains(&truth));
+        }
+    }
+    let [[p_68, p_95], [beta_68, beta_95]] = held;
+    assert!(
+        (19..=35).contains(&p_68) && beta_68 >= 19 && p_95.min(beta_95) >= 34,
+        "{held:?} of {POPULATIONS}"
+    );
+    assert!(beta_width_deg < 25.0, "{beta_width_deg}");
 }
 
 #[test]

@@ -1,8 +1,9 @@
 //! Every way of writing an asteroid's identity: numbers, names and provisional designations, packed
 //! or not.
 
-use std::borrow::Cow;
 use std::fmt;
+
+use super::spelling::{self, FIRST_MODERN_YEAR, is_old_designation, is_placeholder, tidied};
 
 const BASE_62: &[u8; 62] = b"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz";
 /// The letters of a provisional designation. There is no I.
@@ -14,9 +15,6 @@ const SURVEYS: [(&str, &str); 4] = [
     ("T-2", "T2S"),
     ("T-3", "T3S"),
 ];
-/// Today's style of designation began in 1925. Earlier finds were given one later, with an A for
-/// the leading 1.
-const FIRST_MODERN_YEAR: u32 = 1925;
 
 /// An asteroid's number where it has one (`433`), else its unpacked designation (`2010 AB12`), else
 /// its name as given.
@@ -63,6 +61,21 @@ impl ObjectId {
     /// Whether this is free text, and so perhaps a name.
     pub(crate) fn is_text(&self) -> bool {
         matches!(self.0, Kind::Text(_))
+    }
+
+    /// Whether this is neither a number nor a designation, not even one of the Palomar-Leiden
+    /// surveys, which count as text.
+    pub(crate) fn is_free_text(&self) -> bool {
+        matches!(&self.0, Kind::Text(text) if unpacked(text).is_none())
+    }
+
+    /// Whether this can stand for a body: a number, a designation, or text that is a name or a
+    /// user's own label.
+    pub(crate) fn is_understood(&self) -> bool {
+        match &self.0 {
+            Kind::Text(text) if self.is_free_text() => spelling::can_name_a_body(text),
+            _ => true,
+        }
     }
 
     /// Makes an id from a designation or a name. The text is taken whole, and never split into a
@@ -118,14 +131,14 @@ impl Label {
     /// Parses one field, such as `00433`, `K10A12B`, `Eros`, `(2643) Bernhard 1973 SD` or
     /// `1 Ceres (A801 AA)`.
     pub fn parse(text: &str) -> Self {
-        let text = &*with_plain_blanks(text);
+        let text = &*tidied(text);
         if let Some(number) = number(text) {
             return Self {
                 number: Some(number),
                 ..Self::default()
             };
         }
-        if let Some((number, rest)) = leading_number(text) {
+        if let Some((number, rest)) = leading_number(text).or_else(|| trailing_number(text)) {
             return Self {
                 number: Some(number),
                 ..Self::unnumbered(rest)
@@ -137,8 +150,8 @@ impl Label {
     /// Makes a label from a record with a field for each part. Unnamed asteroids often have their
     /// designation as their name.
     pub fn from_fields(number: Option<u32>, name: &str, designation: &str) -> Self {
-        let name = &*with_plain_blanks(name);
-        let designation = &*with_plain_blanks(designation);
+        let name = &*tidied(name);
+        let designation = &*tidied(designation);
         let mut label = if number.is_some() {
             Self {
                 number,
@@ -212,15 +225,15 @@ pub fn folded_name(name: &str) -> String {
         .collect()
 }
 
-/// Parses a permanent number that is plain, packed (`A0109`, `~00vY`), or as a spreadsheet writes
-/// it (`433.0`).
+/// Parses a permanent number that is plain, packed (`A0109`, `~00vY`), or as a program prints a
+/// float (`433.0`, `4.33e+02`).
 pub fn number(text: &str) -> Option<u32> {
     let number = match text.as_bytes() {
         [b'~', rest @ ..] if rest.len() == 4 => 620_000 + base_62(rest)?,
         [first, rest @ ..] if first.is_ascii_alphabetic() && rest.len() == 4 => {
             base_62(&[*first])? * 10_000 + decimal(rest)?
         }
-        _ => decimal(text.strip_suffix(".0").unwrap_or(text).as_bytes())?,
+        _ => decimal(text.as_bytes()).or_else(|| spelling::whole_float(text))?,
     };
     (number > 0).then_some(number)
 }
@@ -241,44 +254,31 @@ pub fn unpacked(text: &str) -> Option<String> {
     })
 }
 
-/// Splits `(433) Eros` or `433 Eros` into the number and what follows it.
+/// Splits `(433) Eros`, `433 Eros` or `433_Eros` into the number and what follows it.
 fn leading_number(text: &str) -> Option<(u32, &str)> {
     if let Some(inner) = text.strip_prefix('(') {
         let (digits, rest) = inner.split_once(')')?;
-        return Some((number(digits.trim())?, rest));
+        return Some((number(digits.trim())?, rest.trim_start_matches('_')));
     }
-    let (digits, rest) = text.split_once(' ')?;
+    let (digits, rest) = text.split_once([' ', '_'])?;
     let number = decimal(digits.as_bytes()).filter(|&number| number > 0)?;
     let rest = rest.trim();
     let follows = Label::unnumbered(rest);
-    let is_name = |name: &str| name.len() > 1 && !name.contains(|c: char| c.is_ascii_digit());
-    // Designations of older styles (1892 A, 1908 EKa) look like a number with a very short name.
-    let is_old_style = (1800..FIRST_MODERN_YEAR).contains(&number) && rest.len() <= 3;
     let holds = unpacked(text).is_none()
-        && !is_old_style
+        && !is_old_designation(text)
         && (follows.designation.is_some() || follows.name.as_deref().is_none_or(is_name));
     holds.then_some((number, rest))
 }
 
-fn is_placeholder(text: &str) -> bool {
-    [
-        "", "-", "0", "0.0", "-9", "-99", "null", "nan", "none", "n/a",
-    ]
-    .iter()
-    .any(|word| text.eq_ignore_ascii_case(word))
+/// Splits `Eros (433)` into the number and the name.
+fn trailing_number(text: &str) -> Option<(u32, &str)> {
+    let (name, digits) = text.strip_suffix(')')?.rsplit_once(" (")?;
+    let number = decimal(digits.as_bytes()).filter(|&number| number > 0)?;
+    is_name(name).then_some((number, name))
 }
 
-/// Trims the text, and puts an ordinary blank in place of each no-break space, tab or invisible
-/// character.
-fn with_plain_blanks(text: &str) -> Cow<'_, str> {
-    let is_odd = |c: char| {
-        c != ' ' && (c.is_whitespace() || c.is_control() || matches!(c, '\u{200b}' | '\u{feff}'))
-    };
-    if text.contains(is_odd) {
-        text.replace(is_odd, " ").trim().to_owned().into()
-    } else {
-        text.trim().into()
-    }
+fn is_name(text: &str) -> bool {
+    text.len() > 1 && !text.contains(|c: char| c.is_ascii_digit())
 }
 
 fn single_spaced(text: &str) -> String {
@@ -391,7 +391,7 @@ mod tests {
 
     #[test]
     fn every_spelling_gives_one_id() {
-        let cases: [(&str, &[&str]); 11] = [
+        let cases: [(&str, &[&str]); 13] = [
             (
                 "433",
                 &[
@@ -402,9 +402,23 @@ mod tests {
                     "433 Eros",
                     "(433) Eros",
                     "433 Eros (A898 PA)",
+                    "433_Eros",
+                    "Eros (433)",
+                    "433.00000",
+                    "433.",
+                    "+433",
+                    "4.33e+02",
+                    "4.330000000000000000E+02",
+                    "b'433'",
+                    "b'433 Eros   '",
+                    "'433",
+                    "=\"433\"",
+                    "np.int64(433)",
                 ],
             ),
             ("100109", &["A0109"]),
+            ("100000", &["1e+05"]),
+            ("1840", &["1840 Hus", "1840 HUS"]),
             ("360161", &["a0161"]),
             ("623568", &["~00vY"]),
             ("1999", &["1999 Hirayama", "(1999)", "1999 (1973 DR)"]),
@@ -417,6 +431,9 @@ mod tests {
                     "2010  ab12",
                     "(2010 AB12)",
                     "2010 AB 12",
+                    "2010 AB₁₂",
+                    "2010 AB$_{12}$",
+                    "2010 AB<sub>12</sub>",
                     "2010\u{a0}AB12\0",
                 ],
             ),
@@ -449,6 +466,22 @@ mod tests {
         }
         for text in ["", " - ", "0", "NaN", "()"] {
             assert_eq!(ObjectId::parse(text), None, "{text}");
+        }
+    }
+
+    #[test]
+    fn text_that_names_no_body_is_not_understood() {
+        let is_understood = |text| ObjectId::parse(text).unwrap().is_understood();
+        let names = "Eros;van den Bos;Šteins;O'Higgins;1892 A;1908 EKa;2P/Encke;73P-B;\
+                     C/1995 O1 (Hale-Bopp);P10abcd;sim_001;2040 P-L";
+        for text in names.split(';') {
+            assert!(is_understood(text), "{text}");
+        }
+        // A spreadsheet shows 123456 as 1.23E+05, so that is not the asteroid 123000.
+        let faults = "Total;MEAN;Grand total;433.5;-433;1.23E+05;99999999999;???;#REF!;[433];\
+                      433,434;2021-03-14;2010 AI12;12 run3;inf";
+        for text in faults.split(';') {
+            assert!(!is_understood(text), "{text}");
         }
     }
 

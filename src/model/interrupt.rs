@@ -16,11 +16,6 @@ thread_local! {
 pub struct Flag(Arc<AtomicBool>);
 
 impl Flag {
-    /// Returns the flag that this thread obeys, if it has one.
-    pub fn current() -> Option<Self> {
-        OBEYED.with_borrow(Clone::clone)
-    }
-
     /// From now on, this thread stops once the flag is raised.
     pub fn obey(&self) {
         OBEYED.set(Some(self.clone()));
@@ -30,7 +25,7 @@ impl Flag {
         self.0.store(true, Ordering::Relaxed);
     }
 
-    pub fn is_raised(&self) -> bool {
+    fn is_raised(&self) -> bool {
         self.0.load(Ordering::Relaxed)
     }
 }

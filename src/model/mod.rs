@@ -17,6 +17,7 @@ pub(crate) mod quadrature;
 pub(crate) mod random;
 mod reduction;
 pub(crate) mod sky;
+mod spelling;
 pub(crate) mod variation;
 pub(crate) mod wide;
 

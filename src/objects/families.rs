@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap};
 
 use super::identity::AliasRegister;
+use super::settings::Parents;
 use crate::model::ObjectId;
 use crate::store::row::Text;
 use crate::store::tables::{FamilyEntry, Membership, Object};
@@ -21,7 +22,7 @@ impl Families {
         mut entries: Vec<FamilyEntry>,
         register: &AliasRegister,
         name_in_catalogs: impl Fn(&ObjectId) -> Option<String>,
-        aliases: &BTreeMap<String, u32>,
+        aliases: &BTreeMap<String, Parents>,
     ) -> Self {
         let resolve = |text: &str| register.resolve(ObjectId::from_stored(text));
         // Entries that name their parent go first, so that the name is known when the family is
@@ -35,7 +36,11 @@ impl Families {
                 let cataloged = name_in_catalogs(&parent);
                 let alias = aliases
                     .iter()
-                    .find(|alias| Some(*alias.1) == parent.number())
+                    .find(|(_, parents)| {
+                        parent
+                            .number()
+                            .is_some_and(|number| parents.numbers().contains(&number))
+                    })
                     .map(|alias| alias.0.as_str());
                 cataloged
                     .as_deref()

@@ -70,6 +70,19 @@ impl AliasRegister {
                 claim(&mut register.names, alias, rank, &id);
             }
         }
+        for entry in entries
+            .iter()
+            .filter(|entry| entry.other_designations.is_some())
+        {
+            let Some(id) = register.of(entry) else {
+                continue;
+            };
+            // These rank below every catalog's own designations.
+            for alias in entry.other_designations() {
+                let key = ObjectId::from_stored(alias).key();
+                claim(&mut register.designations, key, AUTHORITY.len(), &id);
+            }
+        }
         // An entry with a name and a designation but no number ties the two together, less surely
         // than any number does.
         let weakest = AUTHORITY.len() + 1;

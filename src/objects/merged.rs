@@ -23,7 +23,7 @@ const PHOTOMETRY: &str = "photometry";
 /// Returns everything that `objects` and `families` depend on, apart from the catalogs. Raise the
 /// revision when the rules in this folder change.
 pub fn objects_recipe(settings: &ObjectSettings) -> Value {
-    json!({ "revision": 2, "objects": settings.objects, "families": settings.families })
+    json!({ "revision": 3, "objects": settings.objects, "families": settings.families })
 }
 
 type Labelled = (Text, Option<i64>, Option<String>, Option<String>, bool);
@@ -40,7 +40,7 @@ impl Labels {
             target.number,
             target.name,
             target.designation,
-            target.lacks_phase,
+            target.lacks_geometry.unwrap_or(true),
         ));
     }
 
@@ -54,12 +54,12 @@ impl Labels {
     }
 
     fn in_order(self) -> Vec<Target> {
-        let target = |(reported_id, number, name, designation, lacks_phase): Labelled| Target {
+        let target = |(reported_id, number, name, designation, lacks_geometry): Labelled| Target {
             reported_id,
             number,
             name,
             designation,
-            lacks_phase,
+            lacks_geometry: Some(lacks_geometry),
             ..Target::default()
         };
         BTreeSet::from_iter(self.0)

@@ -78,7 +78,7 @@ pub fn merged_object(id: &ObjectId, entries: &[&CatalogEntry], albedo: f64) -> O
         number: id.number().map(i64::from),
         name: best(&AUTHORITY, |entry| entry.name.is_some()).and_then(|entry| entry.name.clone()),
         designation: designation
-            .or_else(|| (id.number().is_none() && !id.is_text()).then(|| id.to_string())),
+            .or_else(|| (id.number().is_none() && !id.is_free_text()).then(|| id.to_string())),
         h_mag,
         diameter_km: sized
             .and_then(|entry| entry.diameter_km)

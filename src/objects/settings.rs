@@ -20,5 +20,23 @@ pub struct DiameterSettings {
 /// The group `[families]`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct FamilySettings {
-    pub aliases: BTreeMap<String, u32>,
+    pub aliases: BTreeMap<String, Parents>,
+}
+
+/// The numbers of the parent bodies that an alias stands for. Catalogs do not always agree on which
+/// asteroid a family goes by.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(untagged, expecting = "an asteroid's number, or a list of them")]
+pub enum Parents {
+    One(u32),
+    Several(Vec<u32>),
+}
+
+impl Parents {
+    pub fn numbers(&self) -> &[u32] {
+        match self {
+            Self::One(number) => std::slice::from_ref(number),
+            Self::Several(numbers) => numbers,
+        }
+    }
 }

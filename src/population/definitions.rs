@@ -38,7 +38,7 @@ pub enum DefinitionKind {
     Shipped,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Definition {
     /// The population's name, unless the query names its own populations.
     pub name: String,

@@ -2,6 +2,7 @@
 //! SQL.
 
 use std::cell::Cell;
+use std::collections::BTreeMap;
 
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::common::{Column, DFSchema, DataFusionError};
@@ -12,6 +13,7 @@ use datafusion::logical_expr::{BinaryExpr, Expr, LogicalPlan, Operator, lit};
 use crate::error::{Error, Result};
 use crate::model::ObjectId;
 use crate::model::designation::folded_name;
+use crate::objects::settings::Parents;
 use crate::sql;
 use crate::sql::database::Database;
 use crate::store::row::rows;
@@ -26,24 +28,24 @@ rows! {
 
 pub struct FamilyNames {
     families: Vec<Family>,
-    aliases: Vec<(String, i64)>,
+    aliases: BTreeMap<String, Parents>,
+}
+
+/// What a family's name stands for.
+pub struct FoundFamily<'a> {
+    /// The alias, if it has several parents, and otherwise the family's own name.
+    pub name: &'a str,
+    /// The id and name of each of its families that the store has.
+    pub parts: Vec<(i64, &'a str)>,
 }
 
 impl FamilyNames {
     pub fn new(database: &Database) -> Result<Self> {
         let query =
             sql::query("SELECT DISTINCT family_id, family FROM families ORDER BY family_id")?;
-        let aliases = database
-            .settings
-            .objects
-            .families
-            .aliases
-            .iter()
-            .map(|(name, &id)| (name.clone(), id.into()))
-            .collect();
         Ok(Self {
             families: sql::rows(&database.context, query)?,
-            aliases,
+            aliases: database.settings.objects.families.aliases.clone(),
         })
     }
 
@@ -55,38 +57,41 @@ impl FamilyNames {
         self.families
             .iter()
             .map(|family| family.family.as_str())
-            .chain(self.aliases.iter().map(|alias| alias.0.as_str()))
+            .chain(self.aliases.keys().map(String::as_str))
     }
 
-    /// Returns the id and the name of a family, given its parent's number, name or designation, or
-    /// an alias.
-    pub fn find(&self, text: &str) -> Result<(i64, &str), String> {
+    /// Finds a family by its parent's number, name or designation, or by an alias.
+    pub fn find(&self, text: &str) -> Result<FoundFamily<'_>, String> {
         let folded = folded_name(text);
         let alias = self
             .aliases
             .iter()
-            .find(|alias| folded_name(&alias.0) == folded)
-            .map(|alias| alias.1);
-        let id = alias
-            .or(text.parse().ok())
-            .or(ObjectId::parse(text).map(|id| id.key()));
-        let by_id = self
-            .families
-            .iter()
-            .find(|family| Some(family.family_id) == id);
-        match by_id.or_else(|| {
+            .find(|alias| folded_name(alias.0) == folded);
+        let ids: Vec<i64> = match alias {
+            Some((_, parents)) => parents.numbers().iter().map(|&id| id.into()).collect(),
+            None => Vec::from_iter(
+                text.parse()
+                    .ok()
+                    .or(ObjectId::parse(text).map(|id| id.key())),
+            ),
+        };
+        let all = || {
             self.families
                 .iter()
-                .find(|family| folded_name(&family.family) == folded)
-        }) {
-            Some(family) => Ok((family.family_id, &family.family)),
-            None if self.is_empty() => Err(format!(
+                .map(|row| (row.family_id, row.family.as_str()))
+        };
+        let mut parts: Vec<_> = all().filter(|(id, _)| ids.contains(id)).collect();
+        if parts.is_empty() {
+            parts.extend(all().find(|(_, name)| folded_name(name) == folded));
+        }
+        match (parts.first(), alias) {
+            (Some(_), Some((name, _))) if ids.len() > 1 => Ok(FoundFamily { name, parts }),
+            (Some(&(_, name)), _) => Ok(FoundFamily { name, parts }),
+            (None, _) if self.is_empty() => Err(format!(
                 "the store has no families, so no {text}. Ingest a list of family members."
             )),
-            None if alias.is_some() => {
-                Err(format!("no catalog in the store lists members of {text}."))
-            }
-            None => Err(format!(
+            (None, Some(_)) => Err(format!("no catalog in the store lists members of {text}.")),
+            (None, None) => Err(format!(
                 "there is no family {text}.{} `spinshape sql \"SELECT DISTINCT \
                  family_id, family FROM families\"` lists them.",
                 suggestion(text, self.names())
@@ -130,12 +135,13 @@ impl FamilyNames {
         };
         let mut any = lit(false);
         for value in values {
-            let (id, name) = self.find(&value).map_err(DataFusionError::Plan)?;
-            any = any.or(match list_beside(column, schema) {
-                Some(list) => Expr::Column(list).like(lit(format!("%,{id},%"))),
-                None if column.name == "family" => Expr::Column(column.clone()).eq(lit(name)),
-                None => Expr::Column(column.clone()).eq(lit(id)),
-            });
+            for (id, name) in self.find(&value).map_err(DataFusionError::Plan)?.parts {
+                any = any.or(match list_beside(column, schema) {
+                    Some(list) => Expr::Column(list).like(lit(format!("%,{id},%"))),
+                    None if column.name == "family" => Expr::Column(column.clone()).eq(lit(name)),
+                    None => Expr::Column(column.clone()).eq(lit(id)),
+                });
+            }
         }
         Ok(Transformed::yes(if negated { !any } else { any }))
     }

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use datafusion::logical_expr::LogicalPlan;
+
 use super::family::FamilyNames;
 use super::lightcurves;
 use super::lightcurves::Lightcurve;
@@ -10,6 +12,8 @@ use super::photometry::Photometry;
 use super::settings::SamplingSettings;
 use crate::error::{Error, Result};
 use crate::logging::stage;
+use crate::runtime::wait;
+use crate::sql;
 use crate::sql::database::Database;
 use crate::store::Table;
 use crate::store::tables::{Cut, Window};
@@ -31,6 +35,30 @@ pub struct CatalogIndex {
     pub families: FamilyNames,
     pub members: Members,
     pub photometry: Photometry,
+}
+
+/// The part of an index that a population's SQL needs.
+#[derive(Clone, Copy)]
+pub struct Catalog<'a> {
+    pub database: &'a Database,
+    pub families: &'a FamilyNames,
+    pub members: &'a Members,
+}
+
+impl Catalog<'_> {
+    /// Fails if a plan reads a table that has lost a file, which DataFusion would take for one
+    /// without rows. The [`POPULATION_TABLES`] were checked when the database was opened.
+    pub fn require_other_tables(&self, plan: &LogicalPlan) -> Result<()> {
+        let Database {
+            store, manifest, ..
+        } = self.database;
+        for table in sql::scanned_tables(plan)? {
+            if !POPULATION_TABLES.contains(&table) {
+                wait(store.check_present(manifest.files(table)))?;
+            }
+        }
+        Ok(())
+    }
 }
 
 /// The photometry of one asteroid.
@@ -61,6 +89,14 @@ impl CatalogIndex {
             database,
             settings,
         })
+    }
+
+    pub fn catalog(&self) -> Catalog<'_> {
+        Catalog {
+            database: &self.database,
+            families: &self.families,
+            members: &self.members,
+        }
     }
 
     /// Finds an asteroid by its number, name or designation.

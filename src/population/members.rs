@@ -58,8 +58,7 @@ impl Members {
             .map(conform)
             .collect::<Result<_>>()?;
         if !batches.iter().flat_map(keys).is_sorted() {
-            return Err(ErrorKind::DamagedStore
-                .because("the table objects is out of order. Run `spinshape verify`."));
+            return Err(ErrorKind::DamagedStore.because("the table objects is out of order"));
         }
         Ok(Self {
             firsts: batches.iter().map(|batch| keys(batch)[0]).collect(),
@@ -123,16 +122,14 @@ impl Members {
         self.get(key)?.period_h
     }
 
-    /// Returns the catalog's period, unless LCDB gives it a quality below 2. Such a period may be
-    /// wholly wrong.
+    /// Returns the catalog's period if LCDB gives it a quality of 2 or 3. Any other may be wholly
+    /// wrong. That includes SBDB's periods, which are copied from LCDB without their quality.
     pub fn reliable_period_h(&self, key: i64) -> Option<f64> {
-        let is_doubtful = self
-            .get(key)?
-            .period_quality
-            .as_ref()
-            .is_some_and(|quality| quality.starts_with(['0', '1']));
-        self.period_h(key)
-            .filter(|&period_h| period_h > 0.0 && !is_doubtful)
+        let object = self.get(key)?;
+        let is_reliable = object.period_quality?.starts_with(['2', '3']);
+        object
+            .period_h
+            .filter(|&period_h| period_h > 0.0 && is_reliable)
     }
 
     /// Returns LCDB's greatest amplitude, and its least if it has one, as ratios.

@@ -6,11 +6,12 @@
 //! windows and amplitudes. [`assumptions`] warns where the methods do not suit them.
 
 pub mod assumptions;
+mod conditions;
 pub mod definitions;
-mod family;
+pub mod family;
 pub mod index;
 pub mod lightcurves;
-mod members;
+pub mod members;
 pub mod names;
 pub mod observable;
 pub mod photometry;

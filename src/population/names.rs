@@ -23,13 +23,15 @@ impl PopulationNames {
     pub fn new(index: &CatalogIndex, definitions: Vec<Definition>) -> Self {
         // A definition that cannot be run keeps its own name, and reports its error when it is
         // asked for.
-        let origins =
-            |(at, definition): (usize, &Definition)| match select::own_names(index, definition) {
-                Ok(Some(own)) if !own.is_empty() || definition.kind == DefinitionKind::Shipped => {
-                    own.into_iter().map(|own| (at, Some(own))).collect()
-                }
-                _ => vec![(at, None)],
-            };
+        let origins = |(at, definition): (usize, &Definition)| match select::own_names(
+            index.catalog(),
+            definition,
+        ) {
+            Ok(Some(own)) if !own.is_empty() || definition.kind == DefinitionKind::Shipped => {
+                own.into_iter().map(|own| (at, Some(own))).collect()
+            }
+            _ => vec![(at, None)],
+        };
         let origins: Vec<_> = definitions
             .par_iter()
             .enumerate()
@@ -56,7 +58,8 @@ impl PopulationNames {
     pub fn select(&self, name: &str, index: &CatalogIndex) -> Result<Vec<SelectedPopulation>> {
         if let Some(place) = position_of(name, &self.names) {
             let (at, own) = &self.origins[place];
-            let found = select::select(index, &self.definitions[*at], own.as_deref()).into_iter();
+            let found =
+                select::select(index.catalog(), &self.definitions[*at], own.as_deref()).into_iter();
             return Ok(found
                 .map(|population| SelectedPopulation {
                     name: self.names[place].clone(),
@@ -65,7 +68,7 @@ impl PopulationNames {
                 .collect());
         }
         let families = &index.families;
-        let (id, family) = families.find(name).map_err(|_| {
+        let family = families.find(name).map_err(|_| {
             let hint = suggestion(
                 name,
                 self.names
@@ -78,11 +81,10 @@ impl PopulationNames {
                 "there is no population or family {name}.{hint} The populations are: {names}."
             ))
         })?;
-        Ok(select::select(
-            index,
-            &Definition::condition(family, &format!("family_id = {id}")),
-            None,
-        ))
+        let parts = family.parts.iter();
+        let conditions: Vec<String> = parts.map(|(id, _)| format!("family_id = {id}")).collect();
+        let definition = Definition::condition(family.name, &conditions.join(" OR "));
+        Ok(select::select(index.catalog(), &definition, None))
     }
 }
 

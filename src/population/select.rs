@@ -7,16 +7,17 @@ use std::collections::{BTreeMap, HashSet};
 
 use datafusion::arrow::array::{AsArray, RecordBatch};
 use datafusion::arrow::datatypes::DataType;
-use datafusion::common::JoinType;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::expr_rewriter::unnormalize_col;
-use datafusion::logical_expr::utils::{conjunction, split_conjunction};
+use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, cast, col, lit};
 use datafusion::sql::sqlparser::ast::Query;
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
+use super::conditions;
 use super::definitions::{Definition, DefinitionKind};
-use super::index::CatalogIndex;
+use super::index::Catalog;
 use super::warning::Warning;
 use crate::error::{Error, Result};
 use crate::logging::stage;
@@ -54,7 +55,7 @@ fn window_id(window: &Window) -> WindowId {
     )
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Selection {
     /// The asteroids' distinct keys, in ascending order.
     pub asteroids: Vec<i64>,
@@ -63,10 +64,11 @@ pub struct Selection {
     pub chooses_source: bool,
     /// Whether the SQL has a condition on the band, which likewise replaces the default.
     pub chooses_band: bool,
-    channels: Option<Vec<Channel>>,
+    channels: Option<Vec<(Text, Text)>>,
     /// The source and the band that a query returned with each asteroid. `None` stands for any.
     returned: HashSet<(i64, Option<Text>, Option<Text>)>,
     windows: Option<HashSet<WindowId>>,
+    #[serde(deserialize_with = "Warning::read_those_of_a_selection")]
     pub warnings: Vec<Warning>,
 }
 
@@ -82,7 +84,7 @@ impl Selection {
         };
         self.channels.as_ref().is_none_or(|all| {
             all.iter()
-                .any(|channel| (&channel.source, &channel.band) == (source, band))
+                .any(|channel| (&channel.0, &channel.1) == (source, band))
         }) && (self.returned.is_empty() || is_returned())
     }
 
@@ -121,18 +123,18 @@ pub struct SelectedPopulation {
 
 /// Selects every population of some definitions, in their order. One that fails does not stop the
 /// others.
-pub fn select_all(index: &CatalogIndex, definitions: &[Definition]) -> Vec<SelectedPopulation> {
+pub fn select_all(catalog: Catalog, definitions: &[Definition]) -> Vec<SelectedPopulation> {
     let _stage = stage("selecting asteroids");
     definitions
         .par_iter()
         .with_max_len(1)
-        .flat_map_iter(|definition| select(index, definition, None))
+        .flat_map_iter(|definition| select(catalog, definition, None))
         .collect()
 }
 
 /// Selects each population of one definition, or `only` the one of that name.
 pub fn select(
-    index: &CatalogIndex,
+    catalog: Catalog,
     definition: &Definition,
     only: Option<&str>,
 ) -> Vec<SelectedPopulation> {
@@ -141,7 +143,7 @@ pub fn select(
         definition: definition.text.clone(),
         selection,
     };
-    match run(index, definition, only) {
+    match run(catalog, definition, only) {
         Ok(found) => found
             .into_iter()
             .map(|(name, selection)| named(name, Ok(selection)))
@@ -151,24 +153,24 @@ pub fn select(
 }
 
 fn run(
-    index: &CatalogIndex,
+    catalog: Catalog,
     definition: &Definition,
     only: Option<&str>,
 ) -> Result<Vec<(String, Selection)>> {
     match definition.kind {
         DefinitionKind::Condition => Ok(vec![(
             definition.name.clone(),
-            by_condition(index, &definition.text)?,
+            by_condition(catalog, &definition.text)?,
         )]),
-        DefinitionKind::Query | DefinitionKind::Shipped => by_query(index, definition, only),
+        DefinitionKind::Query | DefinitionKind::Shipped => by_query(catalog, definition, only),
     }
 }
 
 /// Returns the names in a definition's own column `population`, in order, or `None` if it has no
 /// such column.
-pub fn own_names(index: &CatalogIndex, definition: &Definition) -> Result<Option<Vec<String>>> {
+pub fn own_names(catalog: Catalog, definition: &Definition) -> Result<Option<Vec<String>>> {
     let plan = (definition.kind != DefinitionKind::Condition)
-        .then(|| planned(index, sql::query(&definition.text)?))
+        .then(|| planned(catalog, sql::query(&definition.text)?))
         .transpose()?;
     let Some((plan, _)) = plan.filter(|planned| {
         planned
@@ -188,7 +190,7 @@ pub fn own_names(index: &CatalogIndex, definition: &Definition) -> Result<Option
         .build()?;
     let mut names = Vec::new();
     let mut seen = HashSet::new();
-    for batch in sql::stream(&index.database.context, plan)?.1 {
+    for batch in sql::stream(&catalog.database.context, plan)?.1 {
         for name in batch?.column(0).as_string::<i32>().iter().flatten() {
             if !seen.contains(name) {
                 seen.insert(name.to_owned());
@@ -223,46 +225,46 @@ fn population() -> Expr {
 }
 
 /// Returns the ids of the asteroids that a condition on `objects` selects.
-pub fn object_ids(index: &CatalogIndex, condition: &str) -> Result<Vec<String>> {
+pub fn object_ids(catalog: Catalog, condition: &str) -> Result<Vec<String>> {
     let (plan, _) = planned(
-        index,
+        catalog,
         sql::filtered(
             sql::query("SELECT object_id FROM objects ORDER BY object_key")?,
             "objects",
             condition,
         )?,
     )?;
-    let rows = QueryRow::from_batches(&sql::batches(&index.database.context, plan)?)?;
+    let rows = QueryRow::from_batches(&sql::batches(&catalog.database.context, plan)?)?;
     Ok(rows.into_iter().filter_map(|row| row.object_id).collect())
 }
 
-fn by_condition(index: &CatalogIndex, condition: &str) -> Result<Selection> {
+fn by_condition(catalog: Catalog, condition: &str) -> Result<Selection> {
     let (plan, mut selection) = planned(
-        index,
+        catalog,
         sql::filtered(sql::query(POPULATION_WINDOWS_SQL)?, "windows", condition)?,
     )?;
     let objects = Table::Objects.schema();
-    let (of_asteroids, rest): (Vec<_>, Vec<_>) = conditions(&plan)?
+    let (of_asteroids, rest): (Vec<_>, Vec<_>) = parts_of_condition(&plan)?
         .into_iter()
         .partition(|part| reads_only(part, |column| objects.index_of(column).is_ok()));
-    selection.asteroids = matching::<Key>(index, Table::Objects, of_asteroids)?
+    selection.asteroids = matching::<Key>(catalog, Table::Objects, of_asteroids)?
         .iter()
         .map(|key| key.object_key)
         .collect();
     selection.asteroids.sort_unstable();
-    if !choose_channels(index, rest, &mut selection)?.is_empty() {
-        let windows = Window::from_batches(&sql::batches(&index.database.context, plan)?)?;
+    if !choose_channels(catalog, rest, &mut selection)?.is_empty() {
+        let windows = Window::from_batches(&sql::batches(&catalog.database.context, plan)?)?;
         selection.windows = Some(windows.iter().map(window_id).collect());
     }
     Ok(selection)
 }
 
 fn by_query(
-    index: &CatalogIndex,
+    catalog: Catalog,
     definition: &Definition,
     only: Option<&str>,
 ) -> Result<Vec<(String, Selection)>> {
-    let (plan, mut template) = planned(index, sql::query(&definition.text)?)?;
+    let (plan, mut template) = planned(catalog, sql::query(&definition.text)?)?;
     let returns = |name| plan.schema().has_column_with_unqualified_name(name);
     if !returns("object_id") {
         return Err(Error::input(
@@ -273,27 +275,7 @@ fn by_query(
     let returns_channel = returns("source") || returns("band");
     template.chooses_source = returns("source");
     template.chooses_band = returns("band");
-    let mixed = choose_channels(index, conditions(&plan)?, &mut template)?;
-    if !returns_channel
-        && mixed
-            .iter()
-            .any(|part| !reads_only(part, |column| !is_channel(column)))
-    {
-        return Err(Error::input(
-            "the query's condition on source or band is tied to other columns: return \
-             source and band beside object_id",
-        ));
-    }
-    let windows = Table::Windows.schema();
-    let is_of_windows = |column: &str| {
-        windows.index_of(column).is_ok() && !column.starts_with("object_") && !is_channel(column)
-    };
-    if mixed
-        .iter()
-        .any(|part| !reads_only(part, |column| !is_of_windows(column)))
-    {
-        template.warnings.push(Warning::query_selects_asteroids());
-    }
+    choose_photometry(catalog, &plan, &mut template)?;
 
     let plan = match only {
         Some(name) => LogicalPlanBuilder::from(plan)
@@ -303,7 +285,7 @@ fn by_query(
     };
     let mut found: Vec<(String, Selection, Vec<String>)> = Vec::new();
     let mut positions: BTreeMap<Option<Text>, usize> = BTreeMap::new();
-    for batch in sql::stream(&index.database.context, plan)?.1 {
+    for batch in sql::stream(&catalog.database.context, plan)?.1 {
         for row in QueryRow::from_batch(&batch?)?
             .into_iter()
             .filter(|row| row.population.is_some() || !names_its_own)
@@ -322,7 +304,7 @@ fn by_query(
             let (Some(id), (_, selection, unknown)) = (row.object_id, &mut found[at]) else {
                 continue;
             };
-            match index.members.identify(&id, &index.database)? {
+            match catalog.members.identify(&id, catalog.database)? {
                 Some(key) => {
                     selection.asteroids.push(key);
                     selection
@@ -345,10 +327,41 @@ fn by_query(
     Ok(found.into_iter().map(finish).collect())
 }
 
-fn planned(index: &CatalogIndex, query: Box<Query>) -> Result<(LogicalPlan, Selection)> {
-    let (plan, uses_one_family) = index
-        .families
-        .rewrite(sql::plan(&index.database.context, sql::statement(query))?)?;
+/// Applies a query's conditions on the source and band of the rows that it returns, and warns of
+/// conditions that choose asteroids but not their photometry.
+fn choose_photometry(
+    catalog: Catalog,
+    plan: &LogicalPlan,
+    selection: &mut Selection,
+) -> Result<()> {
+    let returns_channel = selection.chooses_source || selection.chooses_band;
+    let mixed = choose_channels(catalog, conditions::of_returned_rows(plan)?, selection)?;
+    let mut columns = mixed.iter().flat_map(Expr::column_refs);
+    if !returns_channel && columns.any(|column| is_channel(&column.name)) {
+        return Err(Error::input(
+            "the query's condition on source or band is tied to other columns: return \
+             source and band beside object_id",
+        ));
+    }
+    let chooses_channel = selection.chooses_source || selection.chooses_band;
+    if !chooses_channel && conditions::any_reads(plan, is_channel)? {
+        selection.warnings.push(Warning::default_photometry());
+    }
+    let windows = Table::Windows.schema();
+    let is_of_windows = |column: &str| {
+        windows.index_of(column).is_ok() && !column.starts_with("object_") && !is_channel(column)
+    };
+    if conditions::any_reads(plan, is_of_windows)? {
+        selection.warnings.push(Warning::query_selects_asteroids());
+    }
+    Ok(())
+}
+
+/// Plans a population's query, and starts its selection.
+fn planned(catalog: Catalog, query: Box<Query>) -> Result<(LogicalPlan, Selection)> {
+    let plan = sql::plan(&catalog.database.context, sql::statement(query))?;
+    catalog.require_other_tables(&plan)?;
+    let (plan, uses_one_family) = catalog.families.rewrite(plan)?;
     Ok((
         plan,
         Selection {
@@ -361,18 +374,11 @@ fn planned(index: &CatalogIndex, query: Box<Query>) -> Result<(LogicalPlan, Sele
     ))
 }
 
-/// Returns the conditions that every row of the result has met. Conditions under a union, or on the
-/// optional side of a join, are left out.
-fn conditions(plan: &LogicalPlan) -> Result<Vec<Expr>> {
+/// Returns the parts of a population's condition, from the plan of `population_windows.sql`.
+fn parts_of_condition(plan: &LogicalPlan) -> Result<Vec<Expr>> {
     let mut found = Vec::new();
-    plan.apply(|node| {
-        let condition = match node {
-            LogicalPlan::Filter(filter) => Some(&filter.predicate),
-            LogicalPlan::Join(join) if join.join_type == JoinType::Inner => join.filter.as_ref(),
-            LogicalPlan::Join(_) | LogicalPlan::Union(_) => return Ok(TreeNodeRecursion::Jump),
-            _ => None,
-        };
-        found.extend(condition.into_iter().flat_map(split_conjunction).cloned());
+    plan.apply(|step| {
+        found.extend(conditions::required_by(step).into_iter().cloned());
         Ok(TreeNodeRecursion::Continue)
     })?;
     Ok(found)
@@ -401,7 +407,7 @@ fn reads_only(condition: &Expr, allowed: impl Fn(&str) -> bool) -> bool {
 /// Applies to the selection the conditions that involve only the source and the band, and returns
 /// the others.
 fn choose_channels(
-    index: &CatalogIndex,
+    catalog: Catalog,
     conditions: Vec<Expr>,
     selection: &mut Selection,
 ) -> Result<Vec<Expr>> {
@@ -416,14 +422,20 @@ fn choose_channels(
         .into_iter()
         .partition(|part| reads_only(part, is_channel));
     if !of_channels.is_empty() {
-        selection.channels = Some(matching(index, Table::Cuts, of_channels)?);
+        let channels: Vec<Channel> = matching(catalog, Table::Cuts, of_channels)?;
+        selection.channels = Some(
+            channels
+                .into_iter()
+                .map(|row| (row.source, row.band))
+                .collect(),
+        );
     }
     Ok(rest)
 }
 
 /// Returns the distinct values of `R`'s columns, over the rows of a table that meet all the
 /// conditions.
-fn matching<R: Row>(index: &CatalogIndex, table: Table, conditions: Vec<Expr>) -> Result<Vec<R>> {
+fn matching<R: Row>(catalog: Catalog, table: Table, conditions: Vec<Expr>) -> Result<Vec<R>> {
     let schema = R::schema();
     let columns: Vec<&str> = schema
         .fields()
@@ -432,7 +444,7 @@ fn matching<R: Row>(index: &CatalogIndex, table: Table, conditions: Vec<Expr>) -
         .collect();
     let condition = conjunction(conditions.into_iter().map(unnormalize_col)).unwrap_or(lit(true));
     let batches: Vec<RecordBatch> = wait(async {
-        let rows = index
+        let rows = catalog
             .database
             .context
             .table(table.name())

@@ -73,4 +73,5 @@ pub struct WarningLimits {
     pub min_likelihood_asteroids: usize,
     pub max_beta_interval_deg: f64,
     pub max_eta_distance: f64,
+    pub max_noise_factor: f64,
 }

@@ -1,7 +1,9 @@
 //! A reason not to take a result at face value.
 
-use serde::Serialize;
+use serde::de::Error;
+use serde::{Deserialize, Deserializer, Serialize};
 
+use crate::records::values::shortened;
 use crate::words::counted;
 
 /// A reason not to take a result at face value.
@@ -24,6 +26,37 @@ impl Warning {
             message: format!("{summary}: {consequence}"),
             summary,
         }
+    }
+
+    /// Reads back the warnings that a population's SQL gave in another process.
+    pub(crate) fn read_those_of_a_selection<'de, D: Deserializer<'de>>(
+        from: D,
+    ) -> Result<Vec<Self>, D::Error> {
+        #[derive(Deserialize)]
+        struct Sent {
+            code: String,
+            summary: String,
+            message: String,
+        }
+        const CODES: [&str; 4] = [
+            "one_family",
+            "query_selects_asteroids",
+            "default_photometry",
+            "unknown_ids",
+        ];
+        let known = |Sent {
+                         code,
+                         summary,
+                         message,
+                     }| match CODES.into_iter().find(|&known| known == code) {
+            Some(code) => Ok(Self {
+                code,
+                summary,
+                message,
+            }),
+            None => Err(D::Error::unknown_variant(&code, &CODES)),
+        };
+        Vec::deserialize(from)?.into_iter().map(known).collect()
     }
 
     pub(crate) fn of_lost_asteroids(seen: usize, simulated: u64) -> Option<Self> {
@@ -61,8 +94,18 @@ impl Warning {
         )
     }
 
+    pub(crate) fn default_photometry() -> Self {
+        let advice = "the default sources and bands of those asteroids are used. To choose others, \
+             return source and band beside object_id.";
+        Self::new(
+            "default_photometry",
+            "the query's condition on source or band only chooses asteroids",
+            advice,
+        )
+    }
+
     pub(crate) fn unknown_ids(ids: &[String]) -> Option<Self> {
-        let consequence = format!("left out, starting with {}.", ids.first()?);
+        let consequence = format!("left out, starting with {}.", shortened(ids.first()?, 100));
         Some(Self::new(
             "unknown_ids",
             format!("{} of no asteroid in the store", counted(ids.len(), "id")),

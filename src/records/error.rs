@@ -4,6 +4,8 @@ use std::io;
 
 /// The cause given when a last line is rejected because it lacks a line end.
 pub const BREAKS_OFF: &str = "the file breaks off in this line";
+/// The end of the cause that is given when only one value of a record is unreadable.
+pub const KEPT_WITHOUT: &str = "; the record is kept without it";
 
 /// Why reading a file ended early.
 #[derive(Debug)]

@@ -6,14 +6,16 @@ use crate::model::ObjectId;
 /// `433_Eros`.
 pub fn id_in_name(file: &str) -> Option<ObjectId> {
     let stem = base_name(file).split('.').next()?;
+    // PyLEADER saves Gator's reply under this name when too few frames pass its cuts.
+    let stem = stem.strip_prefix("Nofilter_").unwrap_or(stem);
     let first_word = stem.split(['_', ' ']).next().and_then(ObjectId::parse);
     let whole = ObjectId::parse(stem)
-        .filter(|id| !id.is_text())
+        .filter(|id| !id.is_free_text())
         .or_else(|| ObjectId::parse(&stem.replace('_', " ")));
     whole
         .clone()
-        .filter(|id| !id.is_text())
-        .or(first_word.filter(|id| !id.is_text()))
+        .filter(|id| !id.is_free_text())
+        .or(first_word.filter(|id| !id.is_free_text()))
         .or(whole)
 }
 
@@ -36,6 +38,8 @@ mod tests {
             ("2010_AB12.obs", "2010 AB12"),
             ("K10A12B.obs", "2010 AB12"),
             ("Eros.obs", "Eros"),
+            ("Nofilter_04321.obs", "4321"),
+            ("2040_P-L.obs", "2040 P-L"),
         ] {
             assert_eq!(id_in_name(file).unwrap().to_string(), id, "{file}");
         }

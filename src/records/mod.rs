@@ -6,6 +6,7 @@
 
 pub mod error;
 pub mod file_names;
+mod matches;
 mod pending;
 pub mod sink;
 pub mod values;

@@ -4,9 +4,11 @@ use std::collections::{BTreeMap, HashMap};
 
 use datafusion::arrow::array::RecordBatch;
 
-use super::error::ReadError;
+use super::error::{KEPT_WITHOUT, ReadError};
 use super::file_names::id_in_name;
+use super::matches::Matches;
 use super::pending::PendingObservations;
+use super::values::quoted;
 use crate::model::ObjectId;
 use crate::model::designation::Label;
 use crate::store::Table;
@@ -49,12 +51,38 @@ pub struct Sink<'a> {
     destination: &'a mut dyn Destination,
     tally: FileTally,
     observations: PendingObservations,
+    pub matches: Matches,
     blocks: Vec<Block>,
     entries: Vec<CatalogEntry>,
     members: Vec<FamilyEntry>,
     labels: BTreeMap<Label, Text>,
-    /// Each id that has records, and whether any of them lacks a phase angle.
-    observed: HashMap<Text, bool>,
+    /// Each id that has records, and the most that any of them lacks.
+    observed: HashMap<Text, Lack>,
+}
+
+/// What a point needs from its asteroid's orbit.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Lack {
+    Nothing,
+    DistanceOrDirection,
+    Phase,
+}
+
+impl Lack {
+    fn of(point: &Observation) -> Self {
+        if point.phase_deg.is_none() {
+            Self::Phase
+        } else if point
+            .sun_au
+            .and(point.observer_au)
+            .and(point.lon_deg)
+            .is_none()
+        {
+            Self::DistanceOrDirection
+        } else {
+            Self::Nothing
+        }
+    }
 }
 
 impl<'a> Sink<'a> {
@@ -64,6 +92,7 @@ impl<'a> Sink<'a> {
             destination,
             tally: FileTally::default(),
             observations: PendingObservations::default(),
+            matches: Matches::default(),
             blocks: Vec::new(),
             entries: Vec::new(),
             members: Vec::new(),
@@ -85,7 +114,7 @@ impl<'a> Sink<'a> {
         if let Some(id) = self.labels.get(&label) {
             return Ok(id.clone());
         }
-        let id = Text::from(label.id().ok_or("no asteroid is named")?.to_string());
+        let id = Text::from(understood(&label)?.to_string());
         self.labels.insert(label, id.clone());
         Ok(id)
     }
@@ -105,11 +134,10 @@ impl<'a> Sink<'a> {
 
     pub fn observation(&mut self, line: i64, mut point: Observation) {
         let is_alike = |last: &Observation| {
-            (&last.reported_id, last.phase_deg.is_none())
-                == (&point.reported_id, point.phase_deg.is_none())
+            last.reported_id == point.reported_id && Lack::of(last) == Lack::of(&point)
         };
         if !self.observations.last().is_some_and(is_alike) {
-            self.saw(&point.reported_id, point.phase_deg.is_none());
+            self.saw(&point.reported_id, Lack::of(&point));
         }
         point.ingest = UNCOMMITTED;
         self.observations.push(line, point);
@@ -141,7 +169,7 @@ impl<'a> Sink<'a> {
     }
 
     pub fn block(&mut self, line: i64, block: Block) {
-        self.saw(&block.reported_id, false);
+        self.saw(&block.reported_id, Lack::Nothing);
         push(
             self.destination,
             Table::Blocks,
@@ -156,8 +184,10 @@ impl<'a> Sink<'a> {
     }
 
     pub fn entry(&mut self, line: i64, label: Label, entry: CatalogEntry) -> Result<(), String> {
-        if label == Label::default() {
-            return Err("no asteroid is named".into());
+        // The LCDB lists a few bodies under a survey's own labels, such as 05s07.
+        let may_have_any_name = &*entry.catalog == "lcdb" && label.name.is_some();
+        if label.number.is_none() && !may_have_any_name {
+            understood(&label)?;
         }
         let number = label.number.map(i64::from);
         let name = label.name;
@@ -213,6 +243,26 @@ impl<'a> Sink<'a> {
         }
     }
 
+    /// Rejects one record for each line and cause.
+    pub fn reject_each(&mut self, faults: impl IntoIterator<Item = (i64, String)>) {
+        for (line, cause) in faults {
+            self.reject(Some(line), cause, 1);
+        }
+    }
+
+    /// Returns a value that its record can do without. If it is unreadable, that is listed among
+    /// the rejects, at the cost of no record.
+    pub fn unless_unreadable<T>(
+        &mut self,
+        line: i64,
+        value: Result<Option<T>, String>,
+    ) -> Option<T> {
+        value.unwrap_or_else(|cause| {
+            self.reject(Some(line), format!("{cause}{KEPT_WITHOUT}"), 0);
+            None
+        })
+    }
+
     pub fn reject(&mut self, line: Option<i64>, reason: String, records: i64) {
         let rejects = &mut self.tally.rejects;
         if let Some(rest) = rejects
@@ -241,9 +291,12 @@ impl<'a> Sink<'a> {
     }
 
     pub fn finish(mut self) -> FileTally {
+        for (line, point) in std::mem::take(&mut self.matches).ranked() {
+            self.observation(line, point);
+        }
         self.flush_observations();
         let target = |(label, reported_id): (Label, Text)| {
-            let lacks_phase = *self.observed.get(&reported_id)?;
+            let lack = *self.observed.get(&reported_id)?;
             let number = label.number.map(i64::from);
             let name = label.name;
             let designation = label.designation;
@@ -252,7 +305,8 @@ impl<'a> Sink<'a> {
                 number,
                 name,
                 designation,
-                lacks_phase,
+                lacks_phase: lack == Lack::Phase,
+                lacks_geometry: Some(lack != Lack::Nothing),
                 file: self.file.clone(),
                 ingest: UNCOMMITTED,
             })
@@ -265,12 +319,24 @@ impl<'a> Sink<'a> {
         self.tally
     }
 
-    fn saw(&mut self, id: &Text, lacks_phase: bool) {
+    fn saw(&mut self, id: &Text, lack: Lack) {
         match self.observed.get_mut(id) {
-            Some(lacks) => *lacks |= lacks_phase,
-            None => drop(self.observed.insert(id.clone(), lacks_phase)),
+            Some(most) => *most = lack.max(*most),
+            None => drop(self.observed.insert(id.clone(), lack)),
         }
     }
+}
+
+/// Returns a label's id, or the reason why it stands for no asteroid.
+fn understood(label: &Label) -> Result<ObjectId, String> {
+    let id = label.id().ok_or("no asteroid is named")?;
+    if !id.is_understood() {
+        let id = quoted(&id.to_string());
+        return Err(format!(
+            "the id is {id}, which is not an asteroid's number, designation or name"
+        ));
+    }
+    Ok(id)
 }
 
 fn push<R: Row>(destination: &mut dyn Destination, table: Table, rows: &mut Vec<R>, row: R) {

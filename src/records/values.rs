@@ -1,6 +1,9 @@
 //! Numbers in fields, and the checks that every kind of photometry shares. An `Err` is the reason
 //! to reject a record.
 
+use chrono::Utc;
+use datafusion::arrow::compute::kernels::cast_utils::string_to_datetime;
+
 use crate::model::photometry::{flux_of, relative_error};
 use crate::model::sky::{Direction, View};
 use crate::store::tables::Observation;
@@ -18,10 +21,13 @@ pub fn optional(what: &str, text: &str) -> Result<Option<f64>, String> {
         return Ok(Some(number));
     }
     let text = text.trim();
-    match text
-        .parse::<f64>()
-        .or_else(|_| text.replace('\u{2212}', "-").parse())
-    {
+    // Papers have a minus sign of their own, and Fortran writes exponents with a D.
+    let respelt = || {
+        text.replace('\u{2212}', "-")
+            .replace("D+", "e+")
+            .replace("D-", "e-")
+    };
+    match text.parse::<f64>().or_else(|_| respelt().parse()) {
         Ok(number) if number.is_finite() => Ok(Some(number)),
         _ if is_null(text) => Ok(None),
         _ => Err(format!("{what} is {}, not a number", quoted(text))),
@@ -99,6 +105,19 @@ pub fn julian_date_of(what: &str, number: f64) -> Result<f64, String> {
             "{what} is {other}, which is neither a Julian date nor a modified one"
         )),
     }
+}
+
+/// Converts a date with a time of day in ISO 8601 to a Julian date. Without a zone it is in UTC.
+pub fn julian_date_of_iso(text: &str) -> Option<f64> {
+    const UNIX_EPOCH_JD: f64 = 2_440_587.5;
+    let time = string_to_datetime(&Utc, text)
+        .ok()
+        .filter(|_| text.contains(':'))?;
+    julian_date_of(
+        "",
+        UNIX_EPOCH_JD + time.timestamp_micros() as f64 / 86_400e6,
+    )
+    .ok()
 }
 
 pub fn positive(number: Option<f64>) -> Option<f64> {

@@ -26,7 +26,7 @@ pub fn check(sources: &[Source], settings: &RefreshSettings) -> Result<Vec<Probe
         attempts: settings.network.attempts.min(2),
         ..settings.network.clone()
     };
-    let client = Client::new(network, settings.ingest.limits.max_bytes(), &|_, _| ())?;
+    let client = Client::new(network, settings.ingest.limits.max_bytes(), &|_| ())?;
     let service = TapService {
         client: &client,
         url: &settings.archives.tap,
@@ -73,11 +73,12 @@ pub fn check(sources: &[Source], settings: &RefreshSettings) -> Result<Vec<Probe
     for source in sources {
         let (SourceKind::Files(targets)
         | SourceKind::Tables(targets)
+        | SourceKind::TablesById(targets, _)
         | SourceKind::Asteroids(targets)) = &source.kind;
         for target in targets {
             let outcome = match source.kind {
                 SourceKind::Files(_) => client.with_retries(|| download::probe(&client, target)),
-                SourceKind::Tables(_) => table(target),
+                SourceKind::Tables(_) | SourceKind::TablesById(..) => table(target),
                 SourceKind::Asteroids(_) => client.with_retries(|| reply(target)),
             };
             let target = if matches!(source.kind, SourceKind::Files(_)) {

@@ -24,6 +24,8 @@ pub struct Fetcher<'a> {
     pub cache: Cache,
     pub spool: Spool,
     pub stored: StoredDownloads,
+    /// The names of the stored files that gave no record.
+    pub empty: HashSet<&'a str>,
     pub options: &'a RefreshOptions,
     pub progress: &'a ProgressBar,
     pub settings: &'a RefreshSettings,

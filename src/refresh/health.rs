@@ -13,7 +13,7 @@ use crate::store::{Manifest, Store, Table};
 
 const NOTE: &str = "sources.json";
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct SourceHealth {
     pub checked_utc: Option<String>,
@@ -56,19 +56,17 @@ pub fn noted(store: &Store) -> Result<BTreeMap<String, SourceHealth>> {
         .unwrap_or_default())
 }
 
-pub(super) fn record(store: &Store, reports: &[SourceReport]) -> Result<()> {
+pub(super) fn record(store: &Store, report: &SourceReport) -> Result<()> {
     let mut all = noted(store)?;
     let now = Some(Utc::now().to_rfc3339_opts(SecondsFormat::Secs, true));
-    for report in reports {
-        let health = all.entry(report.source.clone()).or_default();
-        health.checked_utc.clone_from(&now);
-        health.last_error = report.errors.first().cloned();
-        if report.errors.is_empty() {
-            health.succeeded_utc.clone_from(&now);
-        }
-        if report.records_added + report.records_removed > 0 {
-            health.changed_utc.clone_from(&now);
-        }
+    let health = all.entry(report.source.clone()).or_default();
+    health.checked_utc.clone_from(&now);
+    health.last_error = report.errors.first().cloned();
+    if report.errors.is_empty() {
+        health.succeeded_utc.clone_from(&now);
+    }
+    if report.records_added + report.records_removed > 0 {
+        health.changed_utc = now;
     }
     store.write_note(NOTE, serde_json::to_vec_pretty(&all)?)
 }

@@ -1,4 +1,4 @@
-//! What is new in the archives, into the store, in one commit.
+//! What is new in the archives, into the store, source by source.
 //!
 //! A [`Source`](sources::Source) is a set of downloads: files, slices of a table, or one asteroid's
 //! reply. `fetcher` brings and reads those that changed, and [`commit`] decides what may be stored.
@@ -6,9 +6,12 @@
 //! the nights.
 
 pub mod check;
+mod collector;
 pub mod commit;
 mod fetcher;
 pub mod health;
+mod lists;
 pub mod report;
 pub mod settings;
 pub mod sources;
+pub mod wanted;

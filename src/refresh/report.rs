@@ -11,8 +11,7 @@ use crate::store::tables::Reject;
 pub struct RefreshOptions {
     /// The sources to bring up to date. With none, those of the setting `refresh.sources`.
     pub sources: Vec<String>,
-    /// With the source `wise` alone: a condition on `objects`, whose asteroids are fetched one by
-    /// one.
+    /// With the source `wise` alone: a condition on `objects`, whose asteroids alone are fetched.
     pub condition: Option<String>,
     /// Accept a download that removes a large part of its source.
     pub confirm_removal: bool,

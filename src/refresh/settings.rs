@@ -20,6 +20,8 @@ pub struct RefreshSettings {
 #[derive(Clone, Debug, Deserialize)]
 pub struct RefreshPolicy {
     pub sources: Vec<String>,
+    pub kept_sources: Vec<String>,
+    pub part_downloads: usize,
     pub max_removed_share: f64,
     pub cache: String,
     pub slice_days: u32,
@@ -32,6 +34,14 @@ pub struct Archives {
     pub tap: String,
     pub gator: String,
     pub gator_catalogs: Vec<String>,
+    pub frozen: Vec<String>,
     pub files: BTreeMap<String, Vec<String>>,
     pub tables: BTreeMap<String, Vec<String>>,
+}
+
+impl Archives {
+    /// Whether a table will never change again.
+    pub fn is_frozen(&self, table: &str) -> bool {
+        self.frozen.iter().any(|frozen| frozen == table)
+    }
 }

@@ -1,22 +1,22 @@
 //! The downloads that make up each kind of source.
 
-use std::collections::HashSet;
 use std::hash::{BuildHasher, RandomState};
-use std::sync::atomic::{AtomicUsize, Ordering};
 
-use rayon::prelude::*;
-
-use super::fetcher::{DownloadUpdate, Fetcher};
+use super::collector::Collector;
+use super::lists;
 use super::settings::RefreshSettings;
 use crate::error::{Error, Result};
-use crate::fetch::http::FetchError;
-use crate::fetch::tap::{Slice, TapService};
+use crate::fetch::tap::WantedAsteroid;
 use crate::fetch::{download, gator};
+use crate::store::tables::WISE;
 use crate::words::{UniqueNames, suggestion};
 
 pub const GATOR: &str = "gator";
-/// After this many downloads in a row have failed permanently, the archive is taken to be down.
-const FAILURES_TO_GIVE_UP: usize = 8;
+/// The source of the rows that were fetched from the lists for chosen asteroids.
+const WISE_BY_ID: &str = "wise_by_id";
+/// The sources of catalogs. They are fetched first, because photometry needs their identities and
+/// orbits.
+pub const CATALOGS: [&str; 4] = ["orbits", "diameters", "lcdb", "families"];
 
 pub struct Source {
     pub name: String,
@@ -30,15 +30,8 @@ pub(super) enum SourceKind {
     Tables(Vec<String>),
     /// Asteroids to ask Gator for.
     Asteroids(Vec<String>),
-}
-
-/// The updates and the errors collected from one source's downloads.
-#[derive(Default)]
-struct SourceUpdates {
-    updates: Vec<DownloadUpdate>,
-    errors: Vec<String>,
-    /// The names of the downloads that the source has now, changed or not.
-    current: HashSet<String>,
+    /// Some asteroids' rows of the known-object lists.
+    TablesById(Vec<String>, Vec<WantedAsteroid>),
 }
 
 impl Source {
@@ -73,39 +66,50 @@ impl Source {
         }
     }
 
-    /// Returns the downloads that changed, and the errors.
-    pub(super) fn updates(&self, fetcher: &Fetcher) -> (Vec<DownloadUpdate>, Vec<String>) {
-        let mut collected = SourceUpdates::default();
+    /// The source of WISE's photometry of some asteroids. Gator has quality flags, but takes a
+    /// request for each asteroid, so many are looked up in the lists.
+    pub fn of_asteroids(asteroids: Vec<WantedAsteroid>, settings: &RefreshSettings) -> Self {
+        if asteroids.len() <= settings.refresh.max_gator_asteroids {
+            return Self::gator(asteroids.into_iter().map(|asteroid| asteroid.id).collect());
+        }
+        let tables = settings
+            .archives
+            .tables
+            .get(WISE)
+            .cloned()
+            .unwrap_or_default();
+        Self {
+            name: WISE_BY_ID.into(),
+            kind: SourceKind::TablesById(tables, asteroids),
+        }
+    }
+
+    /// Gives the collector the downloads that changed, and the errors.
+    pub(super) fn collect(&self, collector: &mut Collector) {
         match &self.kind {
-            SourceKind::Files(urls) => self.files(urls, fetcher, &mut collected),
+            SourceKind::Files(urls) => self.files(urls, collector),
             SourceKind::Tables(tables) => {
                 for table in tables {
-                    let fault = self.table(table, fetcher, &mut collected).err();
-                    collected
-                        .errors
-                        .extend(fault.map(|fault| format!("{table}: {}", fault.cause())));
+                    let outcome = lists::whole(&self.name, table, collector);
+                    collector.note_failure(table, outcome);
                 }
             }
-            SourceKind::Asteroids(ids) => self.asteroids(ids, fetcher, &mut collected),
+            SourceKind::Asteroids(ids) => return self.asteroids(ids, collector),
+            SourceKind::TablesById(tables, asteroids) => {
+                for table in tables {
+                    let outcome = lists::by_id(&self.name, table, asteroids, collector);
+                    collector.note_failure(table, outcome);
+                }
+                return;
+            }
         }
-        // Downloads that the source no longer lists are removed, but only once everything that may
-        // replace them has arrived.
-        if collected.errors.is_empty() && !matches!(self.kind, SourceKind::Asteroids(_)) {
-            let ours = fetcher
-                .stored
-                .iter()
-                .filter(|(_, rows)| *rows[0].source == self.name);
-            collected.updates.extend(
-                ours.filter(|(name, _)| !collected.current.contains(&***name))
-                    .map(|(name, _)| fetcher.removal(name)),
-            );
-        }
-        (collected.updates, collected.errors)
+        collector.remove_the_unlisted(&self.name);
     }
 
     /// Fetches whole files. A download is identified by its file's name, so that a mirror can stand
     /// in for the archive.
-    fn files(&self, urls: &[String], fetcher: &Fetcher, collected: &mut SourceUpdates) {
+    fn files(&self, urls: &[String], collector: &mut Collector) {
+        let fetcher = collector.fetcher;
         let mut names = UniqueNames::default();
         let named = |url| {
             (
@@ -113,8 +117,7 @@ impl Source {
                 url,
             )
         };
-        collected.gather(
-            fetcher,
+        collector.gather(
             urls.iter().map(String::as_str).map(named).collect(),
             |name, url| {
                 let stored = fetcher.validator(name);
@@ -125,90 +128,30 @@ impl Source {
         );
     }
 
-    /// Fetches a known-object list in slices. The lists are not revised in place, so a slice's
-    /// count of rows serves as its validator.
-    fn table(
-        &self,
-        table: &str,
-        fetcher: &Fetcher,
-        collected: &mut SourceUpdates,
-    ) -> Result<(), FetchError> {
-        let service = TapService {
-            client: &fetcher.client,
-            url: &fetcher.settings.archives.tap,
-        };
-        let list = service.list(table)?;
-        let named = |slice: Slice| (format!("{}:/{}", self.name, slice.name), slice);
-        let slices: Vec<_> = list
-            .slices(fetcher.settings.refresh.slice_days)
-            .into_iter()
-            .map(named)
-            .collect();
-        let stored_rows = |name: &str| {
-            fetcher
-                .validator(name)
-                .and_then(|rows| rows.parse::<u64>().ok())
-        };
-        let total = service.count(&list, &list.whole())?;
-        if slices
-            .iter()
-            .filter_map(|(name, _)| stored_rows(name))
-            .sum::<u64>()
-            == total
-            && total > 0
-        {
-            collected
-                .current
-                .extend(slices.into_iter().map(|(name, _)| name));
-            return Ok(());
-        }
-        let counted = AtomicUsize::new(0);
-        let mut found = SourceUpdates::default();
-        found.gather(fetcher, slices, |name, slice| {
-            let rows = service.count(&list, slice)?;
-            counted.fetch_add(rows as usize, Ordering::Relaxed);
-            match (rows, fetcher.stored.get_key_value(name)) {
-                (0, held) => Ok(held.map(|(name, _)| fetcher.removal(name))),
-                _ if stored_rows(name) == Some(rows) => Ok(None),
-                _ => {
-                    let validator = rows.to_string();
-                    let bring = |entry: &_| {
-                        service
-                            .fetch(&list, slice, &validator, entry)
-                            .map(|()| Some(validator.clone()))
-                    };
-                    fetcher.update(&self.name, name, Some(rows), bring)
-                }
-            }
-        });
-        let counted = counted.into_inner() as u64;
-        if found.errors.is_empty() && counted != total {
-            return Err(FetchError::Permanent(format!(
-                "its slices count {counted} rows, and the whole list {total}"
-            )));
-        }
-        collected.errors.extend(found.errors);
-        collected.updates.extend(found.updates);
-        collected.current.extend(found.current);
-        Ok(())
-    }
-
-    fn asteroids(&self, ids: &[String], fetcher: &Fetcher, collected: &mut SourceUpdates) {
+    fn asteroids(&self, ids: &[String], collector: &mut Collector) {
+        let fetcher = collector.fetcher;
         let archives = &fetcher.settings.archives;
-        let requests = ids.iter().flat_map(|id| {
-            archives
-                .gator_catalogs
-                .iter()
-                .map(move |catalog| (format!("{GATOR}:/{catalog}/{id}"), (catalog, id)))
+        let mut requests = Vec::new();
+        for id in ids {
+            let catalogs = archives.gator_catalogs.iter();
+            requests.extend(
+                catalogs.map(|catalog| (format!("{GATOR}:/{catalog}/{id}"), (catalog, id))),
+            );
+        }
+        // A search that took too long comes back empty, just as for an asteroid that WISE never saw.
+        requests.retain(|(name, _)| {
+            fetcher.validator(name).is_none() || fetcher.empty.contains(name.as_str())
         });
-        let mut requests: Vec<_> = requests
-            .filter(|(name, _)| fetcher.validator(name).is_none())
-            .collect();
         // Gator fails some asteroids every time. In a fixed order they would end every refresh
         // before it reached the rest.
         let shuffle = RandomState::new();
         requests.sort_by_cached_key(|(name, _)| shuffle.hash_one(name));
-        collected.gather(fetcher, requests, |name, (catalog, id)| {
+        fetcher.client.announce(
+            "asking Gator for each asteroid",
+            requests.len(),
+            gator::SECONDS,
+        );
+        collector.gather(requests, |name, (catalog, id)| {
             let bring = |entry: &_| {
                 gator::fetch(&fetcher.client, &archives.gator, catalog, id, entry)
                     .map(|()| Some(gator::FINAL.to_owned()))
@@ -223,56 +166,4 @@ pub(super) fn file_name(url: &str) -> &str {
     path.split_once("://")
         .and_then(|(_, rest)| rest.trim_end_matches('/').rsplit_once('/'))
         .map_or("index", |(_, name)| name)
-}
-
-impl SourceUpdates {
-    /// Fetches the named downloads, a few at a time.
-    fn gather<T: Sync>(
-        &mut self,
-        fetcher: &Fetcher,
-        downloads: Vec<(String, T)>,
-        work: impl Fn(&str, &T) -> Result<Option<DownloadUpdate>, FetchError> + Sync,
-    ) {
-        let progress = fetcher.progress;
-        let failures = AtomicUsize::new(0);
-        let next = AtomicUsize::new(0);
-        progress.set_position(0);
-        progress.set_length(downloads.len() as u64);
-        let connection = |_| {
-            std::iter::from_fn(|| {
-                let at = (failures.load(Ordering::Relaxed) < FAILURES_TO_GIVE_UP)
-                    .then(|| next.fetch_add(1, Ordering::Relaxed))?;
-                let (name, what) = downloads.get(at)?;
-                let outcome = work(name, what);
-                if outcome.is_ok() {
-                    failures.store(0, Ordering::Relaxed)
-                } else {
-                    failures.fetch_add(1, Ordering::Relaxed);
-                }
-                progress.inc(1);
-                Some((at, outcome))
-            })
-        };
-        let mut outcomes: Vec<_> = (0..fetcher.client.network.connections)
-            .into_par_iter()
-            .with_max_len(1)
-            .flat_map_iter(connection)
-            .collect();
-        outcomes.sort_by_key(|outcome| &downloads[outcome.0].0);
-        let untried = downloads.len() - outcomes.len();
-        for (at, outcome) in outcomes {
-            match outcome {
-                Ok(update) => self.updates.extend(update),
-                Err(fault) => self
-                    .errors
-                    .push(format!("{}: {}", downloads[at].0, fault.cause())),
-            }
-        }
-        self.errors
-            .extend((untried > 0).then(|| {
-                format!("the archive seems to be down, so {untried} more were not tried")
-            }));
-        self.current
-            .extend(downloads.into_iter().map(|(name, _)| name));
-    }
 }

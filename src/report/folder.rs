@@ -15,7 +15,7 @@ use super::staging::Staging;
 use super::wording::BETA_CONVENTION;
 use super::{comparison, figures, json, page, plot, rows, simulation, votable};
 use crate::analysis::result::PopulationResult;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::runs::history::RESULT_TABLES;
 use crate::runs::record::RunRecord;
 use crate::runs::results::Results;
@@ -33,6 +33,9 @@ const BESIDE: &str = "likelihood";
 /// Writes the results into a folder. If their `record` is given, the report and its tables are
 /// written too.
 pub fn write(results: &Results, record: Option<&RunRecord>, root: &Path) -> Result<()> {
+    if record.is_none() {
+        refuse_folder_of_a_run(root)?;
+    }
     let staging = Staging::new(root)?;
     let folders = folder_names(&results.populations);
     let mut files = Vec::new();
@@ -138,6 +141,19 @@ pub fn write_report(record: &RunRecord, root: &Path) -> Result<()> {
     } else {
         listed(&earlier)
     })
+}
+
+/// Fails if a folder holds a run's report, which other results would replace.
+pub fn refuse_folder_of_a_run(root: &Path) -> Result<()> {
+    match index_in(root)["run"].as_i64() {
+        Some(run) if root.join(REPORT).is_file() => Err(Error::input(format!(
+            "{} holds the report of run {run}, which these results would replace. Name another \
+             folder, such as {}.",
+            root.display(),
+            root.join("more").display()
+        ))),
+        _ => Ok(()),
+    }
 }
 
 pub fn has_report(root: &Path, run: i64) -> bool {

@@ -16,7 +16,7 @@ pub mod page;
 pub mod plot;
 pub mod rows;
 pub mod simulation;
-mod staging;
+pub mod staging;
 pub mod text;
 pub mod votable;
 pub mod wording;

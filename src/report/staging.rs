@@ -3,7 +3,7 @@
 
 use std::collections::BTreeSet;
 use std::fs::{self, File};
-use std::io::{ErrorKind, Write};
+use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
@@ -96,4 +96,35 @@ impl Staging {
         }
         move_in(last)
     }
+}
+
+/// Writes one file, which takes the place of any earlier one only once it is whole.
+pub fn write_whole<T>(path: &Path, write: impl FnOnce(&mut File) -> Result<T>) -> Result<T> {
+    let shown = path.display();
+    let earlier = path.metadata().ok();
+    if earlier.as_ref().is_some_and(|earlier| !earlier.is_file()) {
+        // A pipe or a device has nothing to lose, and must not be replaced.
+        return write(&mut File::create(path).about(shown)?);
+    }
+    // A link stays, and the file that it points to is replaced.
+    let target = path.canonicalize().unwrap_or_else(|_| path.into());
+    let folder = target
+        .parent()
+        .filter(|folder| !folder.as_os_str().is_empty());
+    let mut draft = tempfile::Builder::new()
+        .prefix(PREFIX)
+        .make_in(folder.unwrap_or(Path::new(".")), |path| {
+            File::create_new(path)
+        })
+        .about(&shown)?;
+    let written = write(draft.as_file_mut())?;
+    let put_in_place = || -> io::Result<File> {
+        if let Some(earlier) = earlier {
+            draft.as_file().set_permissions(earlier.permissions())?;
+        }
+        draft.as_file().sync_data()?;
+        Ok(draft.persist(&target)?)
+    };
+    put_in_place().about(shown)?;
+    Ok(written)
 }

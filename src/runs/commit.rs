@@ -3,42 +3,70 @@
 use serde_json::{Value, json};
 
 use super::history;
+use super::history::RESULT_TABLES;
 use super::results::Results;
+use crate::analysis::estimator::METHODS_REVISION;
+use crate::analysis::settings::AnalysisSettings;
+use crate::analysis::simulation::setup::shape_files_checksums;
 use crate::error::Result;
+use crate::likelihood;
 use crate::logging::stage;
-use crate::population::definitions::Definition;
-use crate::population::index::POPULATION_TABLES;
+use crate::population::definitions::{Definition, DefinitionKind};
 use crate::store::row::Row;
 use crate::store::tables::Run;
-use crate::store::{Manifest, Store, Table, checksum};
+use crate::store::{Manifest, REPAIR_RECIPE, Store, Table, checksum};
 use crate::version::VERSION;
 
-/// A checksum of everything that a run's results depend on.
-fn inputs_checksum(manifest: &Manifest, definitions: &[Definition], settings: &Value) -> String {
-    let files = POPULATION_TABLES
-        .iter()
-        .flat_map(|&table| manifest.files(table));
-    let file_checksums: Vec<_> = files.map(|file| &file.sha256).collect();
-    checksum(
-        json!([VERSION, file_checksums, settings, definitions])
-            .to_string()
-            .as_bytes(),
-    )
+/// Everything that a run's results depend on, apart from the store.
+pub struct RunInputs<'a> {
+    definitions: &'a [Definition],
+    recorded_settings: Value,
+    shape_files: Vec<String>,
 }
 
-/// The number of the last run, if a new one with these definitions and recorded settings would be
-/// the same.
-pub fn current_run(
-    store: &Store,
-    manifest: &Manifest,
-    definitions: &[Definition],
-    settings: &Value,
-) -> Result<Option<i64>> {
-    last_run_with(
-        store,
-        manifest,
-        &inputs_checksum(manifest, definitions, settings),
-    )
+impl<'a> RunInputs<'a> {
+    pub fn new(
+        definitions: &'a [Definition],
+        recorded_settings: Value,
+        settings: &AnalysisSettings,
+    ) -> Result<Self> {
+        Ok(Self {
+            definitions,
+            recorded_settings,
+            shape_files: shape_files_checksums(settings)?,
+        })
+    }
+
+    /// Whether a run can depend on a table. Each run adds to the tables of results, so those count
+    /// only if some population's SQL mentions them.
+    fn can_read(&self, table: Table) -> bool {
+        let is_of_runs = table == Table::Pins || RESULT_TABLES.contains(&table);
+        let mentions = |definition: &Definition| {
+            definition.kind != DefinitionKind::Shipped
+                && definition.text.to_lowercase().contains(table.name())
+        };
+        !is_of_runs || self.definitions.iter().any(mentions)
+    }
+
+    /// A checksum of these inputs and of one version of the store.
+    fn checksum(&self, manifest: &Manifest) -> String {
+        let tables = Table::ALL.iter().filter(|&&table| self.can_read(table));
+        let files = tables.flat_map(|&table| manifest.files(table));
+        let identity = json!({
+            "code": [VERSION, METHODS_REVISION, likelihood::REVISION],
+            "files": Vec::from_iter(files.map(|file| &file.sha256)),
+            "repair": manifest.recipes.get(REPAIR_RECIPE),
+            "shapes": self.shape_files,
+            "settings": self.recorded_settings,
+            "definitions": self.definitions,
+        });
+        checksum(identity.to_string().as_bytes())
+    }
+}
+
+/// The number of the last run, if a new one with these inputs would be the same.
+pub fn current_run(store: &Store, manifest: &Manifest, inputs: &RunInputs) -> Result<Option<i64>> {
+    last_run_with(store, manifest, &inputs.checksum(manifest))
 }
 
 fn last_run_with(store: &Store, manifest: &Manifest, inputs_checksum: &str) -> Result<Option<i64>> {
@@ -56,11 +84,11 @@ pub fn commit_run(
     results: &mut Results,
     store: &Store,
     source: &Manifest,
-    definitions: &[Definition],
+    inputs: &RunInputs,
     command: &str,
 ) -> Result<()> {
     let _stage = stage("storing the run");
-    let inputs_checksum = inputs_checksum(source, definitions, &results.recorded_settings);
+    let inputs_checksum = inputs.checksum(source);
     store.update(|manifest| {
         if let Some(same) = last_run_with(store, manifest, &inputs_checksum)? {
             set_run(results, same);
@@ -74,7 +102,7 @@ pub fn commit_run(
             store_version: source.version as i64,
             data_version: source.data_version.clone(),
             settings: results.recorded_settings.to_string(),
-            definitions: serde_json::to_string(definitions)?,
+            definitions: serde_json::to_string(inputs.definitions)?,
             inputs_checksum: inputs_checksum.clone(),
         };
         set_run(results, run.run);

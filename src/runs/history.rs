@@ -8,9 +8,11 @@ use datafusion::arrow::compute::filter_record_batch;
 use datafusion::arrow::datatypes::Int64Type;
 use serde::Deserialize;
 
+use super::losses::{RepairRecord, inputs_still_lost};
 use crate::error::{ErrorKind, Result};
+use crate::store::row::rows;
 use crate::store::tables::{Pin, Run};
-use crate::store::{Manifest, Store, Table};
+use crate::store::{Manifest, Store, Table, or_damage};
 
 /// The tables that gain a file at each run.
 pub const RESULT_TABLES: [Table; 8] = [
@@ -85,54 +87,117 @@ pub fn pin(store: &Store, number: i64, note: Option<&str>) -> Result<()> {
     pinned.map(drop)
 }
 
-/// Returns the newest version of the store, and the versions that its runs read.
+/// Returns the versions that hold a run's data and results.
+pub fn versions_of(run: &Run) -> [u64; 2] {
+    [run.store_version as u64, run.run as u64]
+}
+
+/// Returns the versions that must be whole: the newest, and those of its runs, unless a repair has
+/// found them damaged.
 pub fn needed_versions(store: &Store) -> Result<BTreeSet<u64>> {
     let latest = store.latest()?;
+    let damaged = RepairRecord::of(&latest).damaged_versions;
     let needed = runs(store, &latest)?
-        .into_iter()
-        .flat_map(|run| [run.run as u64, run.store_version as u64]);
+        .iter()
+        .flat_map(versions_of)
+        .collect::<Vec<_>>();
+    let needed = needed.into_iter().chain([latest.version]);
     Ok(needed
-        .chain([latest.version])
-        .filter(|&version| version > 0)
+        .filter(|version| *version > 0 && !damaged.contains(version))
         .collect())
 }
 
 /// Drops old runs that are not pinned, merges the result tables' files, and deletes what is no
 /// longer needed. Returns the numbers of runs and of bytes that were removed.
 pub fn clean(store: &Store, retention: &RetentionSettings) -> Result<(usize, u64)> {
-    let ago = |hours: f64| Utc::now() - TimeDelta::milliseconds((hours * 3.6e6) as i64);
-    let (_, expired) = store.update(|manifest| {
-        let mut runs = runs(store, manifest)?;
-        let pins: Vec<Pin> = store.read_rows(manifest.files(Table::Pins))?;
-        runs.pop();
-        let horizon = ago(24.0 * retention.run_days);
-        runs.retain(|run| {
-            DateTime::parse_from_rfc3339(&run.created_utc).is_ok_and(|created| created <= horizon)
-        });
-        let expired: BTreeSet<i64> = runs
-            .iter()
-            .map(|run| run.run)
-            .filter(|&run| pins.iter().all(|pin| pin.run != run))
-            .collect();
+    let horizon = || ago(retention.grace_hours);
+    let mut bytes = 0;
+    let expired = match expire(store, retention) {
+        // The disk may be too full for a commit. Deleting needs no room, so it goes first then.
+        Err(error) if error.kind() == ErrorKind::Transient => {
+            let expiring = expired_runs(store, &store.latest()?, retention)?;
+            bytes += store.collect_garbage(&kept_versions(store, &expiring)?, horizon())?;
+            expire(store, retention).map_err(|error| {
+                error.after(format_args!("{bytes} bytes were deleted, but then "))
+            })?
+        }
+        expired => expired?,
+    };
+    bytes += store.collect_garbage(&kept_versions(store, &BTreeSet::new())?, horizon())?;
+    Ok((expired, bytes))
+}
+
+fn ago(hours: f64) -> DateTime<Utc> {
+    Utc::now() - TimeDelta::milliseconds((hours * 3.6e6) as i64)
+}
+
+/// Returns the versions that are kept once some runs have expired.
+fn kept_versions(store: &Store, expired: &BTreeSet<i64>) -> Result<BTreeSet<u64>> {
+    let latest = store.latest()?;
+    let mut runs = runs(store, &latest)?;
+    runs.retain(|run| !expired.contains(&run.run));
+    let mut kept: BTreeSet<u64> = runs
+        .iter()
+        .flat_map(versions_of)
+        .chain([latest.version])
+        .collect();
+    let repair = RepairRecord::of(&latest);
+    for version in repair.damaged_versions {
+        if or_damage(store.at(version))?.is_err() {
+            kept.remove(&version);
+        }
+    }
+    if !inputs_still_lost(store, &latest)?.is_empty() {
+        kept.extend(repair.versions_with_lost_input);
+    }
+    Ok(kept)
+}
+
+fn expired_runs(
+    store: &Store,
+    manifest: &Manifest,
+    retention: &RetentionSettings,
+) -> Result<BTreeSet<i64>> {
+    let mut runs = runs(store, manifest)?;
+    let pins: Vec<Pin> = store.read_rows(manifest.files(Table::Pins))?;
+    runs.pop();
+    let horizon = ago(24.0 * retention.run_days);
+    runs.retain(|run| {
+        DateTime::parse_from_rfc3339(&run.created_utc).is_ok_and(|created| created <= horizon)
+    });
+    let old = runs.iter().map(|run| run.run);
+    Ok(old
+        .filter(|&run| pins.iter().all(|pin| pin.run != run))
+        .collect())
+}
+
+/// Commits a version without the expired runs, and returns their number.
+fn expire(store: &Store, retention: &RetentionSettings) -> Result<usize> {
+    let (_, count) = store.update(|manifest| {
+        let expired = expired_runs(store, manifest, retention)?;
         for table in RESULT_TABLES {
             if !expired.is_empty() || manifest.files(table).len() > MAX_FILES {
-                let mut kept = Vec::new();
-                for file in manifest.files(table) {
-                    kept.extend(
-                        store
-                            .read(file)?
-                            .map(|batch| of_runs(&batch?, |run| !expired.contains(&run))),
-                    );
-                }
-                manifest.replace(table, store.write(table, kept)?);
+                merge_results(store, manifest, table, |run| !expired.contains(&run))?;
             }
         }
         Ok(expired.len())
     })?;
-    Ok((
-        expired,
-        store.collect_garbage(&needed_versions(store)?, ago(retention.grace_hours))?,
-    ))
+    Ok(count)
+}
+
+/// Rewrites a result table as one file, with only the wanted runs.
+pub fn merge_results(
+    store: &Store,
+    manifest: &mut Manifest,
+    table: Table,
+    is_wanted: impl Fn(i64) -> bool,
+) -> Result<()> {
+    let mut kept = Vec::new();
+    for file in manifest.files(table) {
+        kept.extend(store.read(file)?.map(|batch| of_runs(&batch?, &is_wanted)));
+    }
+    manifest.replace(table, store.write(table, kept)?);
+    Ok(())
 }
 
 pub(super) fn of_runs(
@@ -146,4 +211,21 @@ pub(super) fn of_runs(
         batch,
         &BooleanArray::from_unary(runs, is_wanted),
     )?)
+}
+
+/// Whether a stored run has solved any population.
+pub fn has_solved_any(store: &Store, manifest: &Manifest, run: i64) -> Result<bool> {
+    let mut files = manifest.files(Table::Populations).to_vec();
+    files.retain(|file| (file.min_key..=file.max_key).contains(&run));
+    let outcomes: Vec<Outcome> = store.read_rows(&files)?;
+    Ok(outcomes
+        .iter()
+        .any(|outcome| outcome.run == run && outcome.status == "solved"))
+}
+
+rows! {
+    Outcome {
+        run: i64,
+        status: String,
+    }
 }

@@ -6,6 +6,7 @@
 
 pub mod commit;
 pub mod history;
+pub mod losses;
 pub mod record;
 pub mod results;
 pub mod rows;

@@ -7,6 +7,7 @@ use datafusion::arrow::compute::concat_batches;
 
 use super::history;
 use super::history::{RESULT_TABLES, of_runs};
+use super::losses::RepairRecord;
 use crate::error::{Error, Result};
 use crate::store::row::{Row, Text, conformed, rows};
 use crate::store::tables::{Population, Reject, Run};
@@ -70,9 +71,10 @@ impl RunRecord {
             })
         };
         let now = version(history::find(store, &latest, number)?)?;
+        let damaged = RepairRecord::of(&latest).damaged_versions;
         let before = runs
             .into_iter()
-            .rfind(|run| run.run < number)
+            .rfind(|run| run.run < number && !damaged.contains(&(run.store_version as u64)))
             .map(version)
             .transpose()?;
         let table = |table: Table| Ok((table, of_run(store, &latest, table, number)?));

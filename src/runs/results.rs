@@ -68,8 +68,23 @@ impl Results {
             .collect()
     }
 
-    /// Fails unless some population was solved.
+    /// Fails if some population met a fault that lies in neither its definition nor its data, such
+    /// as a disk that failed.
+    pub(crate) fn require_no_outside_fault(&self) -> Result<()> {
+        for result in self.of_each_method().flat_map(Self::populations) {
+            if let Some(error) = result
+                .error()
+                .filter(|error| error.kind().is_outside_fault())
+            {
+                return Err(error.clone().after(format_args!("{}: ", result.name())));
+            }
+        }
+        Ok(())
+    }
+
+    /// Fails unless some population was solved, and none met an outside fault.
     pub(crate) fn require_any_solved(&self) -> Result<()> {
+        self.require_no_outside_fault()?;
         if self.populations.iter().any(PopulationResult::is_solved) {
             Ok(())
         } else {

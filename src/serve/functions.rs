@@ -1,12 +1,13 @@
 //! The table functions `solve`, `solve_marginals` and the like, and `compare`.
 //!
 //! Planning a call only notes its arguments, so a driver can prepare a query before its parameters
-//! have values. [`answered`] then solves, outside the planner, and puts the rows in the call's
-//! place.
+//! have values. [`answered`] then puts each call's rows in its place. The server does
+//! the solving.
 
 use std::sync::Arc;
 
 use async_trait::async_trait;
+use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::{Session, TableFunctionArgs, TableFunctionImpl, TableProvider};
 use datafusion::common::tree_node::{Transformed, TreeNode};
@@ -18,10 +19,10 @@ use datafusion::optimizer::simplify_expressions::ExprSimplifier;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionContext;
 use datafusion::sql::sqlparser::ast::{ObjectNamePart, Statement};
+use serde::{Deserialize, Serialize};
 
-use super::cache::{SolveRequest, SolveTable};
-use super::served::ServedVersion;
-use super::solves;
+use super::cache::SolveTable;
+use super::screen;
 use crate::error::{ErrorKind, Result};
 use crate::sql::walk::{Step, walk_mut};
 use crate::store::Table;
@@ -86,7 +87,7 @@ impl Call {
         )
     }
 
-    fn rows(&self, parameters: &ParamValues, served: &ServedVersion) -> Result<MemTable> {
+    fn with_values(&self, parameters: &ParamValues) -> Result<SolveCall> {
         let simplifier = ExprSimplifier::new(SimplifyContext::default());
         let text = |argument: &Expr| -> Result<String> {
             let bound = argument.clone().transform_up(|part| match &part {
@@ -98,25 +99,30 @@ impl Call {
             let constant =
                 simplifier.simplify(simplifier.coerce(bound.data, &DFSchema::empty())?)?;
             let constant = constant.as_literal().filter(|value| !value.is_null());
-            constant
+            let text = constant
                 .map(ToString::to_string)
-                .ok_or_else(|| ErrorKind::Input.because(self.usage()))
+                .ok_or_else(|| ErrorKind::Input.because(self.usage()))?;
+            screen::check_length(&text)?;
+            Ok(text)
         };
-        let texts: Vec<String> = self.arguments.iter().map(text).collect::<Result<_>>()?;
-        let (populations, method) = texts.split_at(self.populations());
-        let request = SolveRequest {
-            populations: populations
-                .iter()
-                .map(|text| solves::population_of(text, served))
-                .collect::<Result<_>>()?,
-            method: solves::method_of(method.first().map(String::as_str))?,
-            is_comparison: self.part == COMPARE,
-        };
-        Ok(MemTable::try_new(
-            self.schema(),
-            vec![vec![solves::solve(&request, served)?.rows(self.part)?]],
-        )?)
+        let mut populations: Vec<String> =
+            self.arguments.iter().map(text).collect::<Result<_>>()?;
+        let method = populations.split_off(self.populations()).pop();
+        Ok(SolveCall {
+            table: self.part.name().into(),
+            populations,
+            method,
+        })
     }
+}
+
+/// A call of a table function, with the values of its arguments.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct SolveCall {
+    /// The name of the [`SolveTable`] that it gives.
+    pub table: String,
+    pub populations: Vec<String>,
+    pub method: Option<String>,
 }
 
 impl TableFunctionImpl for Call {
@@ -158,34 +164,40 @@ impl TableProvider for Call {
     }
 }
 
-/// Returns `plan` with each call of a table function replaced by its rows.
+/// Returns `plan` with each call of a table function replaced by its rows, and the calls that have
+/// no rows among the `solved`.
 pub fn answered(
     plan: LogicalPlan,
     parameters: &ParamValues,
-    served: &ServedVersion,
-) -> Result<LogicalPlan> {
-    let mut refusal = None;
+    solved: &[(SolveCall, Vec<RecordBatch>)],
+) -> Result<(LogicalPlan, Vec<SolveCall>)> {
+    let mut unsolved = Vec::new();
     let plan = plan.transform_up_with_subqueries(|step| {
         let LogicalPlan::TableScan(scan) = &step else {
             return Ok(Transformed::no(step));
         };
         let table = source_as_provider(&scan.source).ok();
-        let call = table
+        let Some(function) = table
             .as_ref()
             .and_then(|table| table.downcast_ref::<Call>())
-            .filter(|_| refusal.is_none());
-        match call.map(|call| call.rows(parameters, served)).transpose() {
-            Ok(Some(rows)) => {
-                let source = provider_as_source(Arc::new(rows));
-                return Ok(Transformed::yes(LogicalPlan::TableScan(TableScan {
-                    source,
-                    ..scan.clone()
-                })));
+        else {
+            return Ok(Transformed::no(step));
+        };
+        let call = function.with_values(parameters)?;
+        let Some((_, rows)) = solved.iter().find(|(known, _)| *known == call) else {
+            if !unsolved.contains(&call) {
+                unsolved.push(call);
             }
-            Ok(None) => {}
-            Err(cause) => refusal = Some(cause),
-        }
-        Ok(Transformed::no(step))
+            return Ok(Transformed::no(step));
+        };
+        let source = provider_as_source(Arc::new(MemTable::try_new(
+            function.schema(),
+            vec![rows.clone()],
+        )?));
+        Ok(Transformed::yes(LogicalPlan::TableScan(TableScan {
+            source,
+            ..scan.clone()
+        })))
     })?;
-    refusal.map_or(Ok(plan.data), Err)
+    Ok((plan.data, unsolved))
 }

@@ -12,12 +12,8 @@ use super::limits::out_of_memory;
 use super::locks::locked;
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::interrupt::Flag;
-use crate::runtime::thread_pool;
+use crate::runtime::{STACK_BYTES, thread_pool};
 use crate::settings::ServeSettings;
-
-/// The stack of a query's thread. SQL is parsed and planned by recursion, to the depth that
-/// `screen` allows. Only the part of the stack that is used takes memory.
-pub const QUERY_STACK_BYTES: usize = 256 << 20;
 
 /// Lets a limited number of queries run at once, each on threads of its own.
 pub struct Gate {
@@ -50,7 +46,7 @@ impl Drop for RequestGuard<'_> {
 impl Gate {
     /// Starts a pool of `threads` threads for each query that may run at once.
     pub fn new(limits: &ServeSettings, threads: usize) -> Result<Self> {
-        let pool = |_| thread_pool(threads, QUERY_STACK_BYTES).map(Arc::new);
+        let pool = |_| thread_pool(threads, STACK_BYTES).map(Arc::new);
         let pools = (0..limits.max_queries).map(pool).collect::<Result<_>>()?;
         Ok(Self {
             idle: Arc::new(Mutex::new(pools)),

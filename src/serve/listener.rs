@@ -1,20 +1,22 @@
 //! Opening a port, and taking its connections.
 
 use std::net::{SocketAddr, ToSocketAddrs};
-use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
-use tokio::sync::Semaphore;
 use tracing::warn;
 
 use super::access::Access;
+use super::client::Client;
 use crate::error::{About, Error, ErrorKind, Result};
 
 /// The time that a client has to say who it is, or what it wants.
 pub const GREETING_TIME: Duration = Duration::from_secs(30);
-/// At most this many connections over the limit are being told so at any time. Any more are closed
-/// without a message.
+/// When all places are taken, a connection that has kept the server waiting for this long gives way
+/// to a new one.
+const PATIENCE_WHEN_FULL: Duration = Duration::from_millis(500);
+/// At most this many connections over the limit are being told so at any time. The oldest gives way
+/// to a new one.
 const REFUSED_AT_ONCE: usize = 64;
 
 /// Listens on an address, and returns it with the port that was assigned if `text` asks for port 0.
@@ -55,41 +57,56 @@ pub fn bind(flag: &str, text: &str, access: &Access) -> Result<(TcpListener, Soc
     ))
 }
 
-/// Accepts connections and gives each to `talk`. If `most` are already open, `talk` is also given
-/// the error to refuse it with.
+/// Accepts connections and gives each to `talk`. If `most` are already open and none gives way,
+/// `talk` is also given the error to refuse it with.
 pub async fn accept<F>(
     listener: TcpListener,
     most: usize,
-    talk: impl Fn(TcpStream, Option<Error>) -> F,
+    talk: impl Fn(TcpStream, Client, Option<Error>) -> F,
 ) where
     F: Future<Output: Send> + Send + 'static,
 {
-    let [welcome, refused] = [most, REFUSED_AT_ONCE].map(|count| Arc::new(Semaphore::new(count)));
+    let (mut welcome, mut refused) = (Vec::new(), Vec::new());
     loop {
         let Ok((stream, _)) = listener.accept().await else {
             // Most likely the process has no file descriptor left, until a connection ends.
             tokio::time::sleep(Duration::from_millis(100)).await;
             continue;
         };
-        let busy = || {
+        let client = Client::arrived();
+        let is_welcome = admit(&client, &mut welcome, most, PATIENCE_WHEN_FULL);
+        let has_place = is_welcome || admit(&client, &mut refused, REFUSED_AT_ONCE, Duration::ZERO);
+        let refusal = (!is_welcome).then(|| {
             ErrorKind::Busy.because(format!(
                 "the server has its {most} connections (serve.max_connections)"
             ))
-        };
-        let place = Arc::clone(&welcome)
-            .try_acquire_owned()
-            .map(|place| (place, None));
-        let place = place.or_else(|_| {
-            Arc::clone(&refused)
-                .try_acquire_owned()
-                .map(|place| (place, Some(busy())))
         });
-        if let (Ok((place, refusal)), Ok(())) = (place, stream.set_nodelay(true)) {
-            let talking = talk(stream, refusal);
-            tokio::spawn(async move {
-                talking.await;
-                drop(place);
-            });
+        if has_place && stream.set_nodelay(true).is_ok() {
+            tokio::spawn(client.clone().serve(talk(stream, client, refusal)));
+        } else {
+            client.cut_off();
         }
     }
+}
+
+/// Gives a client one of `most` places, and returns whether there was one. If all are taken, the
+/// client that has kept the server waiting for longest loses its place, unless that is less than
+/// `patience`.
+fn admit(client: &Client, places: &mut Vec<Client>, most: usize, patience: Duration) -> bool {
+    places.retain(|other| !other.is_gone());
+    if places.len() >= most {
+        let waiting = places
+            .iter()
+            .enumerate()
+            .filter_map(|(at, other)| Some((other.waiting_since()?, at)));
+        let Some((_, at)) = waiting
+            .min()
+            .filter(|(since, _)| since.elapsed() >= patience)
+        else {
+            return false;
+        };
+        places.swap_remove(at).cut_off();
+    }
+    places.push(client.clone());
+    true
 }

@@ -1,14 +1,14 @@
 //! Makes a version of the store ready to be served.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use datafusion::execution::memory_pool::{GreedyMemoryPool, MemoryPool};
 use tracing::info;
 
+use super::answer_memory::AnswerMemory;
 use super::cache::SolveCache;
 use super::served::{ServedVersion, Shared};
-use super::{catalog, functions, limits, status};
+use super::worker::pool::Workers;
 use crate::error::Result;
 use crate::population::definitions::Definition;
 use crate::refresh::health::SourceHealth;
@@ -17,21 +17,16 @@ use crate::session::Session;
 use crate::store::{Manifest, Store};
 
 /// Sets up what all versions share.
-pub fn shared(session: &Session, sources: BTreeMap<String, SourceHealth>) -> Result<Shared> {
-    let memory: Arc<dyn MemoryPool> = Arc::new(GreedyMemoryPool::new(
-        session.settings().serve.max_memory_mb * 1_000_000,
-    ));
-    let catalog = catalog::context()?;
-    limits::restrict(&catalog, &memory, None)?;
-    Ok(Shared {
+pub fn shared(session: &Session, sources: BTreeMap<String, SourceHealth>) -> Shared {
+    let answers = AnswerMemory::new(session.settings().serve.max_memory_mb * 1_000_000);
+    Shared {
         session: session.clone(),
-        memory,
-        catalog,
-        sources: Mutex::new(sources),
-    })
+        workers: Workers::new(session.settings(), &answers, sources),
+        answers,
+    }
 }
 
-/// Reads one version, and adds the server's own tables, functions and limits to it.
+/// Reads one version, and starts a worker for it.
 pub fn version(store: &Store, manifest: Manifest, shared: &Arc<Shared>) -> Result<ServedVersion> {
     let runs = history::runs(store, &manifest)?;
     // A dashboard lists the last run's populations, so each of them must be one that can be solved.
@@ -46,10 +41,7 @@ pub fn version(store: &Store, manifest: Manifest, shared: &Arc<Shared>) -> Resul
         .snapshot_of(store, manifest)?
         .with_names_of(definitions);
 
-    let database = snapshot.database();
-    functions::register(&database.context);
-    status::register(database, runs.last(), shared)?;
-    limits::restrict(&database.context, &shared.memory, Some(database))?;
+    shared.workers.prepare_for(snapshot.manifest())?;
     let Manifest {
         version,
         data_version,

@@ -52,14 +52,14 @@ pub fn text(server: &Server) -> Result<String, std::fmt::Error> {
         ),
         (
             "query_memory_bytes",
-            "What they hold of serve.max_memory_mb",
-            server.shared.memory.reserved() as f64,
+            "What answers hold of serve.max_memory_mb",
+            server.shared.answers.used() as f64,
         ),
     ] {
         registry.register(name, help, ConstGauge::new(value));
     }
     let [ages, failures]: [OfSources; 2] = Default::default();
-    for (source, health) in locked(&server.shared.sources).iter() {
+    for (source, health) in locked(&server.shared.workers.sources).iter() {
         // The library writes a label as it is.
         let labels = [(
             "source",

@@ -1,5 +1,5 @@
-//! A client's SQL: what is allowed, and how it runs. The dialect is that of `spinshape sql`, with
-//! `$1` for parameters.
+//! A client's SQL, as a worker plans it. The dialect is that of `spinshape sql`, with `$1` for
+//! parameters.
 
 use std::sync::Arc;
 
@@ -7,105 +7,55 @@ use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{DataType, SchemaRef};
 use datafusion::common::{ParamValues, ScalarValue};
 use datafusion::error::DataFusionError;
-use datafusion::execution::memory_pool::MemoryReservation;
 use datafusion::logical_expr::{self, LogicalPlan};
 use datafusion::prelude::SessionContext;
 use datafusion::sql::parser;
 use datafusion::sql::sqlparser::ast::{self, Expr, SetExpr, Statement, Value};
 
-use super::served::ServedVersion;
-use super::{catalog, functions, limits, screen};
+use super::functions::SolveCall;
+use super::{catalog, functions, screen};
 use crate::error::{Error, ErrorKind, Result};
 use crate::runtime::wait;
 use crate::sql;
 use crate::sql::walk::{Step, walk};
 
-/// A parsed statement of any kind. Only one that reads can be run.
+/// A parsed statement of any kind. Only one that reads can be planned.
 pub struct Query {
-    pub statement: Statement,
-    is_of_catalog: bool,
-}
-
-/// A whole result. Its memory counts against the limit until it is dropped.
-pub struct QueryResult {
-    pub schema: SchemaRef,
-    pub batches: Vec<RecordBatch>,
-    pub held: MemoryReservation,
-}
-
-impl QueryResult {
-    pub fn of(batch: RecordBatch, served: &ServedVersion) -> Result<Self> {
-        Self::collect(batch.schema(), [Ok(batch)], served)
-    }
-
-    fn collect(
-        schema: SchemaRef,
-        coming: impl crate::report::rows::Batches,
-        served: &ServedVersion,
-    ) -> Result<Self> {
-        let most = served.shared.limits().max_rows;
-        let mut rows = 0;
-        let mut batches = Vec::new();
-        for batch in coming {
-            batches.push(batch?);
-            rows += batches.last().map_or(0, RecordBatch::num_rows);
-            if rows > most {
-                let advice = "Add a LIMIT or a condition, or use `spinshape sql`.";
-                return Err(ErrorKind::TooLarge.because(format!(
-                    "the result has over {most} rows (serve.max_rows). {advice}"
-                )));
-            }
-        }
-        let held = served.shared.reservation();
-        held.try_grow(batches.iter().map(limits::bytes_of).sum())?;
-        Ok(Self {
-            schema,
-            batches,
-            held,
-        })
-    }
+    statement: Statement,
+    /// Whether it asks about Postgres's system tables, which have a context of their own.
+    pub is_of_catalog: bool,
 }
 
 impl Query {
-    pub fn parse_all(text: &str) -> Result<Vec<Self>> {
-        let plain = screen::parser(text)?.parse_statements();
-        plain.iter().try_for_each(screen::check_depth)?;
-        let is_for_drivers = plain
-            .as_ref()
-            .map_or(true, |all| all.iter().any(catalog::is_asked_by));
-        let adapted = is_for_drivers
-            .then(|| catalog::adapted(text))
-            .flatten()
-            .unwrap_or_default();
-        let plain = match plain {
-            Ok(plain) => plain,
-            Err(_) if screen::opens_with(text, &["COPY", "CREATE"]) => return Err(read_only()),
-            Err(_) if !adapted.is_empty() && adapted.iter().all(catalog::is_asked_by) => {
-                adapted.clone()
-            }
-            Err(error) => return Err(DataFusionError::from(error).into()),
-        };
-        let query = |(at, mut statement): (usize, Statement)| {
-            functions::fold_names(&mut statement);
-            let is_of_catalog = catalog::is_asked_by(&statement);
-            Self {
-                statement: adapted
-                    .get(at)
-                    .filter(|_| is_of_catalog)
-                    .cloned()
-                    .unwrap_or(statement),
-                is_of_catalog,
-            }
-        };
-        Ok(plain.into_iter().enumerate().map(query).collect())
-    }
-
-    /// Parses text, which must be exactly one statement.
+    /// Parses one statement.
     pub fn parse(text: &str) -> Result<Self> {
-        let one = <[Self; 1]>::try_from(Self::parse_all(text)?);
-        one.map(|[query]| query).map_err(|all| {
-            ErrorKind::Input.because(format!("give one statement, not {}", all.len()))
-        })
+        let only = |statements: Vec<Statement>| {
+            <[Statement; 1]>::try_from(statements)
+                .ok()
+                .map(|[only]| only)
+        };
+        let for_drivers = || {
+            only(catalog::adapted(text)?).map(|statement| Self {
+                statement,
+                is_of_catalog: true,
+            })
+        };
+        let mut statement = match screen::parser(text)?.parse_statements() {
+            Ok(statements) => only(statements).ok_or_else(|| Error::input("give one statement"))?,
+            Err(_) if screen::opens_with(text, &["COPY", "CREATE"]) => return Err(read_only()),
+            Err(error) => {
+                let adapted = for_drivers().filter(|query| catalog::is_asked_by(&query.statement));
+                return adapted.ok_or_else(|| DataFusionError::from(error).into());
+            }
+        };
+        screen::check_depth(&statement)?;
+        functions::fold_names(&mut statement);
+        let is_of_catalog = catalog::is_asked_by(&statement);
+        let adapted = is_of_catalog.then(for_drivers).flatten();
+        Ok(adapted.unwrap_or(Self {
+            statement,
+            is_of_catalog,
+        }))
     }
 
     /// Returns, for each parameter, whether it stands for a list, as in `= ANY($1)`.
@@ -139,20 +89,12 @@ impl Query {
         found
     }
 
-    fn context<'a>(&self, served: &'a ServedVersion) -> &'a SessionContext {
-        if self.is_of_catalog {
-            &served.shared.catalog
-        } else {
-            &served.snapshot.database().context
-        }
-    }
-
     /// Plans the query, and also returns the Arrow types of its parameters. Where `types` is empty,
     /// they are inferred if they can be.
     pub fn plan(
         &self,
         types: &[ast::DataType],
-        served: &ServedVersion,
+        context: &SessionContext,
     ) -> Result<(LogicalPlan, Vec<DataType>)> {
         if !only_reads(&self.statement) {
             return Err(read_only());
@@ -165,7 +107,7 @@ impl Query {
                 statement: inner.into(),
             },
         };
-        let state = self.context(served).state();
+        let state = context.state();
         let statement = parser::Statement::Statement(statement.into());
         let (plan, types) = match wait(state.statement_to_plan(statement))? {
             LogicalPlan::Statement(logical_expr::Statement::Prepare(prepared)) => {
@@ -185,10 +127,10 @@ impl Query {
         Ok((plan, types))
     }
 
-    /// Returns the columns that `run` will give, without solving anything.
-    pub fn columns(&self, types: &[ast::DataType], served: &ServedVersion) -> Result<SchemaRef> {
-        let plan = self.plan(types, served)?.0;
-        let state = self.context(served).state();
+    /// Returns the columns that the query will give, without solving anything.
+    pub fn columns(&self, types: &[ast::DataType], context: &SessionContext) -> Result<SchemaRef> {
+        let plan = self.plan(types, context)?.0;
+        let state = context.state();
         // Only the analyzer gives a union its wider types.
         let plan = state
             .analyzer()
@@ -196,12 +138,15 @@ impl Query {
         Ok(Arc::clone(plan.schema().inner()))
     }
 
-    pub fn run(
+    /// Returns the plan with its parameters' values, and with the rows of the calls that are `solved`.
+    /// It can be run if no calls are returned with it.
+    pub fn bound(
         &self,
         types: &[ast::DataType],
         values: &[ScalarValue],
-        served: &ServedVersion,
-    ) -> Result<QueryResult> {
+        solved: &[(SolveCall, Vec<RecordBatch>)],
+        context: &SessionContext,
+    ) -> Result<(LogicalPlan, Vec<SolveCall>)> {
         let wanted = self.parameters().len();
         if values.len() < wanted {
             return Err(ErrorKind::Input.because(format!(
@@ -209,7 +154,7 @@ impl Query {
                 values.len()
             )));
         }
-        let (plan, types) = self.plan(types, served)?;
+        let (plan, types) = self.plan(types, context)?;
         let typed = |(value, kind): (&ScalarValue, &DataType)| {
             if value.is_null() {
                 ScalarValue::try_new_null(kind)
@@ -224,14 +169,11 @@ impl Query {
                 .map(typed)
                 .collect::<Result<Vec<_>, _>>()?,
         );
-        let plan = functions::answered(plan, &values, served)?;
-        let plan = if wanted == 0 {
-            plan
-        } else {
-            plan.replace_params_with_values(&values)?
-        };
-        let (schema, batches) = sql::stream(self.context(served), plan)?;
-        QueryResult::collect(schema, batches, served)
+        let (plan, unsolved) = functions::answered(plan, &values, solved)?;
+        if wanted == 0 || !unsolved.is_empty() {
+            return Ok((plan, unsolved));
+        }
+        Ok((plan.replace_params_with_values(&values)?, unsolved))
     }
 }
 
@@ -255,23 +197,4 @@ fn only_reads(statement: &Statement) -> bool {
         | Statement::ShowFunctions { .. } => true,
         _ => false,
     }
-}
-
-/// Runs one statement. Each parameter has the type of its value.
-pub fn answer(
-    text: &str,
-    parameters: &[ScalarValue],
-    served: &ServedVersion,
-) -> Result<QueryResult> {
-    let sql_type = |value: &ScalarValue| match value {
-        ScalarValue::Boolean(_) => ast::DataType::Boolean,
-        ScalarValue::Int64(_) => ast::DataType::BigInt(None),
-        ScalarValue::Float64(_) => ast::DataType::DoublePrecision,
-        _ => ast::DataType::Text,
-    };
-    Query::parse(text)?.run(
-        &parameters.iter().map(sql_type).collect::<Vec<_>>(),
-        parameters,
-        served,
-    )
 }

@@ -8,13 +8,14 @@ use tokio::runtime::{Builder, Runtime};
 use tracing::error;
 
 use super::access::Access;
-use super::gate::{Gate, QUERY_STACK_BYTES};
+use super::gate::Gate;
 use super::limits::DATABASE_NAME;
 use super::locks::locked;
 use super::server::Server;
 use super::{http, listener, load, postgres};
 use crate::error::{About, ErrorKind, Result};
 use crate::refresh::health;
+use crate::runtime::STACK_BYTES;
 use crate::session::Session;
 use crate::store::Store;
 
@@ -38,10 +39,12 @@ impl RunningServer {
     pub fn start(addresses: &Addresses, session: &Session) -> Result<Self> {
         let settings = session.settings();
         let access = Access::new(&settings.serve)?;
+        // Each connection takes a file descriptor or two. If no more can be had, some wait.
+        let _ = rlimit::increase_nofile_limit(u64::MAX);
         let mut network = Builder::new_multi_thread();
         let network = network
             .worker_threads(2)
-            .thread_stack_size(QUERY_STACK_BYTES)
+            .thread_stack_size(STACK_BYTES)
             .enable_all()
             .build()
             .about("threads")?;
@@ -55,7 +58,7 @@ impl RunningServer {
         let pg = bind("--pg", &addresses.pg)?;
         let http = bind("--http", &addresses.http)?;
         let store = session.store()?;
-        let shared = Arc::new(load::shared(session, health::noted(&store)?)?);
+        let shared = Arc::new(load::shared(session, health::noted(&store)?));
         let current = Mutex::new(Arc::new(load::version(&store, store.latest()?, &shared)?));
         let server = Arc::new(Server {
             shared,
@@ -105,7 +108,7 @@ impl RunningServer {
     /// they began with.
     fn catch_up(&self) -> Result<()> {
         let server = &self.server;
-        *locked(&server.shared.sources) = health::noted(&self.store)?;
+        *locked(&server.shared.workers.sources) = health::noted(&self.store)?;
         let served_version = server.served().snapshot.manifest().version;
         match self.store.newest_version()? {
             Some(newest) if newest != served_version => {

@@ -1,10 +1,10 @@
-//! SQL that is refused before it is planned, because no later limit could stop it.
+//! Splits a client's SQL into statements, and refuses at once what is too long or too deep.
 
 use datafusion::error::DataFusionError;
 use datafusion::sql::sqlparser::ast::Visit;
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
-use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
+use datafusion::sql::sqlparser::tokenizer::{Location, Token, TokenWithSpan, Tokenizer};
 
 use crate::error::{ErrorKind, Result};
 use crate::sql::walk::{Step, walk};
@@ -12,28 +12,21 @@ use crate::sql::walk::{Step, walk};
 pub const MAX_BYTES: usize = 256 << 10;
 /// The limit on the tokens that can make a statement deeper. Lists of values do not count.
 const MAX_WORDS: usize = 4000;
-/// The limit on an expression's depth. The time to plan grows much faster than the depth, and
-/// planning cannot be stopped.
+/// The limit on an expression's depth. The time to plan grows much faster than the depth.
 const MAX_DEPTH: usize = 200;
-/// These functions are refused. Each builds a value of any size in one step, which no limit could
-/// stop.
-const UNBOUNDED: [&str; 7] = [
-    "repeat",
-    "lpad",
-    "rpad",
-    "array_repeat",
-    "list_repeat",
-    "array_resize",
-    "list_resize",
-];
 
-/// Splits a client's SQL into tokens, if it is within the limits.
-fn tokens(text: &str) -> Result<Vec<TokenWithSpan>> {
+pub fn check_length(text: &str) -> Result<()> {
     if text.len() > MAX_BYTES {
         return Err(
             ErrorKind::TooLarge.because(format!("the SQL is longer than {MAX_BYTES} bytes"))
         );
     }
+    Ok(())
+}
+
+/// Splits a client's SQL into tokens, if it is within the limits.
+fn tokens(text: &str) -> Result<Vec<TokenWithSpan>> {
+    check_length(text)?;
     let tokens = Tokenizer::new(&GenericDialect, text.trim_start_matches('\u{feff}'))
         .tokenize_with_location();
     let tokens = tokens.map_err(|error| DataFusionError::from(ParserError::from(error)))?;
@@ -53,19 +46,47 @@ fn tokens(text: &str) -> Result<Vec<TokenWithSpan>> {
             "the SQL has over {MAX_WORDS} words and signs. For a list, use IN."
         )));
     }
-    for pair in said.windows(2) {
-        if let [Token::Word(word), Token::LParen] = pair
-            && UNBOUNDED
-                .iter()
-                .any(|name| word.value.eq_ignore_ascii_case(name))
+    Ok(tokens)
+}
+
+/// Returns the text of each statement, without parsing any.
+pub fn statements(text: &str) -> Result<Vec<&str>> {
+    let tokens = tokens(text)?;
+    let text = text.trim_start_matches('\u{feff}');
+    let mut characters = text.char_indices();
+    let mut place = Location::new(1, 1);
+    // The places that are asked for only ever move on.
+    let mut offset_of = |wanted: Location| {
+        while place < wanted
+            && let Some((_, character)) = characters.next()
         {
-            return Err(ErrorKind::Forbidden.because(format!(
-                "{} is not served: its memory has no bound",
-                word.value
-            )));
+            place = match character {
+                '\n' => Location::new(place.line + 1, 1),
+                _ => Location::new(place.line, place.column + 1),
+            };
+        }
+        characters.offset()
+    };
+    let mut found = Vec::new();
+    for statement in tokens.split(|spanned| spanned.token == Token::SemiColon) {
+        let is_said = |spanned: &TokenWithSpan| !matches!(spanned.token, Token::Whitespace(_));
+        if statement.iter().any(is_said) {
+            let start = offset_of(statement[0].span.start);
+            found.push(&text[start..offset_of(statement[statement.len() - 1].span.end)]);
         }
     }
-    Ok(tokens)
+    Ok(found)
+}
+
+/// Whether a statement is so short and flat that parsing it is sure to be quick.
+pub fn is_simple(text: &str) -> bool {
+    const MAX_TOKENS: usize = 60;
+    tokens(text).is_ok_and(|tokens| {
+        let said = tokens
+            .iter()
+            .filter(|spanned| !matches!(spanned.token, Token::Whitespace(_)));
+        said.count() <= MAX_TOKENS && tokens.iter().all(|spanned| spanned.token != Token::LParen)
+    })
 }
 
 /// Whether the first word, after any comments and brackets, is one of these.
@@ -108,4 +129,18 @@ pub fn check_depth(sql: &impl Visit) -> Result<()> {
         return Err(ErrorKind::TooLarge.because(message));
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn statements_are_split_only_at_semicolons_outside_quotes_and_comments() {
+        let text = "\u{feff}SELECT 'é;' ;; -- one;\r\n\tSELECT \"β;\" /* ; */;\n -- end";
+        assert_eq!(
+            statements(text).unwrap(),
+            ["SELECT 'é;' ", " -- one;\r\n\tSELECT \"β;\" /* ; */"]
+        );
+    }
 }

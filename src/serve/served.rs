@@ -1,13 +1,12 @@
 //! One version of the store, as it is served. A request sees one version from its start to its end.
 
-use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use datafusion::execution::memory_pool::{MemoryConsumer, MemoryPool, MemoryReservation};
-use datafusion::prelude::SessionContext;
-
+use super::answer_memory::AnswerMemory;
 use super::cache::SolveCache;
-use crate::refresh::health::SourceHealth;
+use super::worker::pool::{Finished, Workers};
+use super::worker::wire::Job;
+use crate::error::Result;
 use crate::session::{Session, Snapshot};
 use crate::settings::ServeSettings;
 use crate::store::tables::Run;
@@ -15,21 +14,13 @@ use crate::store::tables::Run;
 /// What lasts from one served version to the next.
 pub struct Shared {
     pub session: Session,
-    pub memory: Arc<dyn MemoryPool>,
-    /// The system tables, from which drivers learn what there is.
-    pub catalog: SessionContext,
-    /// The health of each source, which changes without a new version.
-    pub sources: Mutex<BTreeMap<String, SourceHealth>>,
+    pub answers: Arc<AnswerMemory>,
+    pub workers: Workers,
 }
 
 impl Shared {
     pub fn limits(&self) -> &ServeSettings {
         &self.session.settings().serve
-    }
-
-    /// Reserves memory for an answer, until it has been sent.
-    pub fn reservation(&self) -> MemoryReservation {
-        MemoryConsumer::new("answer").register(&self.memory)
     }
 }
 
@@ -40,4 +31,13 @@ pub struct ServedVersion {
     /// The stored runs, the oldest first.
     pub runs: Vec<Run>,
     pub solves: SolveCache,
+}
+
+impl ServedVersion {
+    /// Has a worker do a job on this version.
+    pub fn perform(&self, job: &Job, tables: &[Vec<u8>]) -> Result<Finished> {
+        self.shared
+            .workers
+            .perform(job, tables, self.snapshot.manifest())
+    }
 }

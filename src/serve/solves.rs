@@ -8,11 +8,14 @@ use indicatif::ProgressBar;
 use super::cache::{Member, SolveRequest, Solved};
 use super::screen;
 use super::served::ServedVersion;
+use super::worker::wire::{Job, Outcome};
 use crate::analysis::estimator::Method;
 use crate::analysis::result::{PopulationResult, SolvedSample};
 use crate::error::{ErrorKind, Result};
+use crate::population::definitions::Definition;
+use crate::population::select::SelectedPopulation;
 use crate::runs::results::Results;
-use crate::session::{Population, Snapshot};
+use crate::session::Population;
 use crate::store::row::Text;
 use crate::store::tables::Window;
 
@@ -49,16 +52,40 @@ pub fn method_of(name: Option<&str>) -> Result<Method> {
 pub fn solve(request: &SolveRequest, served: &ServedVersion) -> Result<Arc<Solved>> {
     served
         .solves
-        .get_or_solve(request, || solve_afresh(request, &served.snapshot))
+        .get_or_solve(request, || solve_afresh(request, served))
 }
 
-fn solve_afresh(request: &SolveRequest, snapshot: &Snapshot) -> Result<Solved> {
+/// Selects a population. The SQL of a condition or a query is the client's, so a worker runs it.
+fn select(population: &Population, served: &ServedVersion) -> Result<Vec<SelectedPopulation>> {
+    let definition = match population {
+        Population::Condition(text) => Definition::condition(text, text),
+        Population::Query(text) => Definition::query("query", text),
+        _ => return served.snapshot.select(population),
+    };
+    let text = definition.text.clone();
+    let finished = served.perform(
+        &Job::Select {
+            definition,
+            most: MAX_POPULATIONS + 1,
+        },
+        &[],
+    )?;
+    let Outcome::Selected(selected) = finished.outcome else {
+        return Err(ErrorKind::Internal.because("a worker selected no population"));
+    };
+    let population = |(name, selection)| SelectedPopulation {
+        name,
+        definition: text.clone(),
+        selection: Ok(selection),
+    };
+    Ok(selected.into_iter().map(population).collect())
+}
+
+fn solve_afresh(request: &SolveRequest, served: &ServedVersion) -> Result<Solved> {
+    let snapshot = &served.snapshot;
     let mut selected = Vec::new();
     for population in &request.populations {
-        if let Population::Condition(text) | Population::Query(text) = population {
-            screen::check_definition(text)?;
-        }
-        selected.extend(snapshot.select(population)?);
+        selected.extend(select(population, served)?);
         if selected.len() > MAX_POPULATIONS {
             return Err(ErrorKind::TooLarge.because(format!(
                 "a request can solve {MAX_POPULATIONS} populations at most"

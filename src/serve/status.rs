@@ -1,8 +1,9 @@
 //! The tables `store` and `sources`, which say how fresh the served data are. Their ages are taken
 //! at each query.
 
+use std::collections::BTreeMap;
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use async_trait::async_trait;
 use datafusion::arrow::array::RecordBatch;
@@ -13,9 +14,9 @@ use datafusion::logical_expr::Expr;
 use datafusion::physical_plan::ExecutionPlan;
 
 use super::locks::locked;
-use super::served::Shared;
 use crate::error::Result;
 use crate::refresh::health::{SourceHealth, seconds_since};
+use crate::settings::Settings;
 use crate::sql::database::Database;
 use crate::store::row::{Row, rows};
 use crate::store::tables::Run;
@@ -53,7 +54,12 @@ pub fn schemas() -> [(&'static str, SchemaRef); 2] {
     ]
 }
 
-pub fn register(database: &Database, run: Option<&Run>, shared: &Arc<Shared>) -> Result<()> {
+pub fn register(
+    database: &Database,
+    run: Option<&Run>,
+    settings: &Settings,
+    health: Arc<Mutex<BTreeMap<String, SourceHealth>>>,
+) -> Result<()> {
     let status = StoreStatus {
         version: database.manifest.version as i64,
         data_version: database.manifest.data_version.clone(),
@@ -61,7 +67,7 @@ pub fn register(database: &Database, run: Option<&Run>, shared: &Arc<Shared>) ->
         run: run.map(|run| run.run),
         run_utc: run.map(|run| run.created_utc.clone()),
         spinshape_version: VERSION.into(),
-        settings: serde_json::to_string(shared.session.settings())?,
+        settings: serde_json::to_string(settings)?,
         ..StoreStatus::default()
     };
     let store = move || {
@@ -81,13 +87,9 @@ pub fn register(database: &Database, run: Option<&Run>, shared: &Arc<Shared>) ->
         changed_utc: health.changed_utc.clone(),
         last_error: health.last_error.clone(),
     };
-    let shared = Arc::clone(shared);
     let sources = move || {
         Ok(Row::to_batch(
-            &locked(&shared.sources)
-                .iter()
-                .map(source)
-                .collect::<Vec<_>>(),
+            &locked(&health).iter().map(source).collect::<Vec<_>>(),
         ))
     };
     for ((name, schema), rows) in schemas()

@@ -9,7 +9,7 @@ use super::monitor::{Monitor, Silent};
 use crate::error::Result;
 use crate::runs::history;
 use crate::runtime::{STACK_BYTES, thread_pool};
-use crate::settings;
+use crate::settings::{self, Settings};
 use crate::store::Store;
 
 /// The settings of a [`Session`] that is yet to be opened.
@@ -40,6 +40,17 @@ impl Session {
     /// Starts a session that has other settings.
     pub fn builder() -> SessionBuilder {
         SessionBuilder::default()
+    }
+
+    /// Opens a session whose settings are already resolved, with a stack of this size for each thread.
+    pub(crate) fn with_settings(settings: Settings, stack_bytes: usize) -> Result<Self> {
+        Ok(Self {
+            threads: Arc::new(thread_pool(settings.threads, stack_bytes)?),
+            settings: Arc::new(settings),
+            is_strict: false,
+            as_of: None,
+            monitor: Arc::new(Silent),
+        })
     }
 }
 
@@ -111,11 +122,10 @@ impl SessionBuilder {
             settings = load(Some(&run.settings))?;
         }
         Ok(Session {
-            threads: Arc::new(thread_pool(settings.threads, STACK_BYTES)?),
-            settings: Arc::new(settings),
             is_strict: self.is_strict,
             as_of: as_of.map(Arc::new),
             monitor: self.monitor.unwrap_or_else(|| Arc::new(Silent)),
+            ..Session::with_settings(settings, STACK_BYTES)?
         })
     }
 }

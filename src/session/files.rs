@@ -8,7 +8,7 @@ use tracing::warn;
 
 use super::handle::Session;
 use crate::error::{About, Error, Result};
-use crate::fetch::unpack::gunzipped;
+use crate::fetch::compression::decompressed;
 use crate::formats::lists::{self, List, ModelRow};
 use crate::logging::warn_of_each;
 use crate::records::error::ReadError;
@@ -55,7 +55,7 @@ impl Session {
         lack: &str,
     ) -> Result<Vec<T>> {
         let file = path.display();
-        let bytes = File::open(path).and_then(gunzipped).about(&file)?;
+        let bytes = File::open(path).and_then(decompressed).about(&file)?;
         let List { rows, rejects } =
             read(bytes).map_err(|error| Error::input(format!("{file}: {}", error.cause())))?;
         warn_of_each(

@@ -113,10 +113,12 @@ impl Session {
         Store::open(&self.settings.store())
     }
 
-    /// The store, for writing. It is made if it is missing.
+    /// The store, for writing. It is made if it is missing, and refused if it has lost a file.
     pub(super) fn writable_store(&self) -> Result<Store> {
         self.refuse_to_write_as_of()?;
-        Store::open_or_create(&self.settings.store())
+        let store = Store::open_or_create(&self.settings.store())?;
+        store.require_all_files()?;
+        Ok(store)
     }
 
     pub(super) fn refuse_to_write_as_of(&self) -> Result<()> {

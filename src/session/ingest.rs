@@ -13,6 +13,7 @@ use crate::ingest::read::read_paths;
 use crate::ingest::report::{IngestConcerns, IngestReport};
 use crate::logging::{note, warn_of_each};
 use crate::report::text;
+use crate::runs::losses::inputs_still_lost;
 use crate::store::tables::Reject;
 use crate::store::{Manifest, Store};
 use crate::words::counted;
@@ -141,13 +142,19 @@ pub(super) fn log_concerns(
     if concerns.misplaced_points > 0 {
         let points = counted(concerns.misplaced_points, "point");
         warn!(
-            "{points} lay far from the place that the orbit predicts, so the phase angle \
-             is doubtful."
+            "{points} lay far from the place that the orbit predicts, so the geometry \
+             taken from it is doubtful."
         );
     }
     if let Some(first) = concerns.unknown_names.first() {
         let names = counted(concerns.unknown_names.len(), "name");
         warn!("{names} in no catalog, starting with {first}: kept as given.");
+    }
+    if let Some(first) = inputs_still_lost(store, manifest)?.into_keys().next() {
+        warn!(
+            "input that a repair dropped has not been read again, starting with {first}. \
+             `spinshape repair` lists it."
+        );
     }
     if manifest.is_demo() {
         note("this store holds the demo's simulated asteroids");

@@ -14,14 +14,13 @@ use crate::population::select;
 use crate::refresh::check::{ProbeFinding, check};
 use crate::refresh::commit::refresh;
 use crate::refresh::report::{RefreshOptions, SourceReport};
-use crate::refresh::sources::Source;
+use crate::refresh::sources::{CATALOGS, Source};
+use crate::refresh::{health, wanted};
 use crate::report::{folder, text};
 use crate::runs::commit::current_run;
 use crate::runs::history;
 use crate::store::{Manifest, Store, Table};
 
-/// The sources that a condition needs before it can choose any asteroid.
-const CATALOGS: [&str; 4] = ["orbits", "diameters", "lcdb", "families"];
 /// The asteroid that a check asks Gator for: (5) Astraea, which the four-band survey saw.
 const PROBE_ASTEROID: &str = "5";
 
@@ -41,10 +40,11 @@ impl Session {
     /// report.
     ///
     /// A source that fails does not stop the others. Their data are stored and solved, and then the
-    /// failure is returned as an error.
+    /// failure is returned as an error. It is an error too if the store has photometry, and no
+    /// population could be solved.
     pub fn refresh(&self, options: &RefreshOptions) -> Result<RefreshReport> {
         self.on_own_threads(|| {
-            let sources = self.chosen_sources(&options.sources)?;
+            let mut sources = self.chosen_sources(&options.sources)?;
             if options.condition.is_some() && options.sources != ["wise"] {
                 return Err(Error::usage(
                     "--where goes with the source wise alone: spinshape refresh wise --where …",
@@ -54,17 +54,21 @@ impl Session {
             let store = self.writable_store()?;
             let version_before = store.latest()?.version;
 
+            if options.sources.is_empty() {
+                sources.extend(self.kept_sources(&store)?);
+            }
+
             let mut reports = Vec::new();
             let sources = match &options.condition {
                 Some(condition) => {
-                    vec![self.gator_source(&store, condition, options, &mut reports)?]
+                    vec![self.source_of_condition(&store, condition, options, &mut reports)?]
                 }
                 None => sources,
             };
             let manifest = self.fetch(&store, &sources, options, &mut reports)?;
             self.monitor.summary(&text::refresh(&reports))?;
 
-            let current = current_run(&store, &manifest, &definitions, &self.settings.recorded())?;
+            let current = current_run(&store, &manifest, &self.run_inputs(&definitions)?)?;
             let has_news = manifest.version != version_before || current.is_none();
             let run = self.update_results(&store, manifest, &definitions, current, options)?;
             if has_news {
@@ -81,6 +85,15 @@ impl Session {
                 failed.map(|report| &report.source),
                 "could not be refreshed",
             )?;
+            if let Some(run) = run
+                && !definitions.is_empty()
+                && !history::has_solved_any(&store, &store.latest()?, run)?
+            {
+                let advice = "The table populations says why.";
+                return Err(Error::input(format!(
+                    "no population could be solved in run {run}. {advice}"
+                )));
+            }
             Ok(RefreshReport {
                 sources: reports,
                 run,
@@ -111,6 +124,18 @@ impl Session {
         } else {
             names
         })
+    }
+
+    /// The sources that are not configured, but are refreshed because the store has them.
+    fn kept_sources(&self, store: &Store) -> Result<Vec<Source>> {
+        let policy = &self.settings.refresh;
+        let tried = health::of_sources(store, &store.latest()?)?;
+        let mut names = policy.kept_sources.clone();
+        names.retain(|name| {
+            !policy.sources.contains(name)
+                && tried.get(name).is_some_and(|source| source.records > 0)
+        });
+        self.sources(&names)
     }
 
     /// The sources of these names, each once.
@@ -163,9 +188,9 @@ impl Session {
         Ok(manifest)
     }
 
-    /// The source that asks Gator for each asteroid of a condition. If the store has no catalogs,
+    /// The source of WISE's photometry of the asteroids that a condition selects. If the store has no catalogs,
     /// it gets them first.
-    fn gator_source(
+    fn source_of_condition(
         &self,
         store: &Store,
         condition: &str,
@@ -178,16 +203,15 @@ impl Session {
             catalogs.retain(|name| CATALOGS.contains(&name.as_str()));
             manifest = self.fetch(store, &self.sources(&catalogs)?, options, reports)?;
         }
-        let ids = select::object_ids(&self.snapshot_of(store, manifest)?.index, condition)?;
-        let limit = self.settings.refresh.max_gator_asteroids;
-        match ids.len() {
-            0 => Err(Error::input("the condition selects no asteroid. It may use the columns of the table objects.")),
-            count if count > limit => Err(ErrorKind::TooLarge.because(format!(
-                "the condition selects {count} asteroids, and Gator takes a request for each. Narrow it to {limit} \
-                 (refresh.max_gator_asteroids), or fetch the whole survey with `spinshape refresh wise`."
-            ))),
-            _ => Ok(Source::gator(ids)),
+        let snapshot = self.snapshot_of(store, manifest)?;
+        let ids = select::object_ids(snapshot.index.catalog(), condition)?;
+        if ids.is_empty() {
+            return Err(Error::input(
+                "the condition selects no asteroid. It may use the columns of the table objects.",
+            ));
         }
+        let asteroids = wanted::with_designations(ids, store, snapshot.manifest())?;
+        Ok(Source::of_asteroids(asteroids, &self.settings.refresh()))
     }
 
     /// Solves the populations unless the run `current` already has them, writes the report, and

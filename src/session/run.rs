@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::population::definitions::Definition;
 use crate::population::names::position_of;
 use crate::population::select::SelectedPopulation;
-use crate::runs::commit::commit_run;
+use crate::runs::commit::{RunInputs, commit_run};
 use crate::runs::results::Results;
 use crate::store::{Manifest, Store};
 
@@ -21,7 +21,8 @@ impl Session {
     ///
     /// If the last run had the same data and settings, the results get its number, and nothing is
     /// added. A population that cannot be solved has its [error](crate::PopulationResult::error),
-    /// and does not stop the others.
+    /// and does not stop the others. But if the cause is a passing fault or a damaged store, the
+    /// whole call fails and nothing is recorded, so that the next run tries again.
     pub fn run(&self, paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Results> {
         let paths = owned_paths(paths);
         self.on_own_threads(|| {
@@ -37,6 +38,15 @@ impl Session {
         })
     }
 
+    /// What a run of these definitions depends on, apart from the store.
+    pub(super) fn run_inputs<'a>(&self, definitions: &'a [Definition]) -> Result<RunInputs<'a>> {
+        RunInputs::new(
+            definitions,
+            self.settings.recorded(),
+            &self.settings.analysis(),
+        )
+    }
+
     /// Solves every definition on one version of the store, and records the run as one that
     /// `command` made.
     pub(super) fn solve_and_record(
@@ -47,6 +57,7 @@ impl Session {
         command: &str,
     ) -> Result<Results> {
         let progress = self.progress("solving");
+        let inputs = self.run_inputs(definitions)?;
         let snapshot = self.snapshot_of(store, manifest)?;
         let likelihood = self
             .settings
@@ -60,13 +71,8 @@ impl Session {
             results.by_likelihood =
                 Some(Box::new(solve_and_compare(&snapshot, selected, estimator)?));
         }
-        commit_run(
-            &mut results,
-            store,
-            snapshot.manifest(),
-            definitions,
-            command,
-        )?;
+        results.require_no_outside_fault()?;
+        commit_run(&mut results, store, snapshot.manifest(), &inputs, command)?;
         drop(progress);
         log_warnings(&results);
         Ok(results)

@@ -1,6 +1,5 @@
 //! Simulating a known population at the points of a real or a described survey.
 
-use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::slice;
@@ -21,6 +20,7 @@ use crate::analysis::simulation::table;
 use crate::error::{About, Error, Result};
 use crate::logging::warn_of_each;
 use crate::report::rows;
+use crate::report::staging::write_whole;
 use crate::runs::results::Results;
 use crate::simulate::{Distribution, Peak};
 use crate::sql::database::Database;
@@ -106,20 +106,22 @@ impl Session {
                 ..
             } = experiment;
             let setup = analysis.setup()?;
-            let mut out = BufWriter::new(File::create(path).about(path.display())?);
             let mut points = 0;
             let (schema, batches) = table::batches(&survey, &setup.simulator, &distributions[0]);
             let batches = batches
                 .inspect(|batch| points += batch.as_ref().map_or(0, |batch| batch.num_rows()));
-            if path
+            let is_parquet = path
                 .extension()
-                .is_some_and(|extension| extension.eq_ignore_ascii_case("parquet"))
-            {
-                rows::parquet(schema, batches, &mut out)?;
-            } else {
-                rows::csv(schema, batches, &mut out)?;
-            }
-            out.flush().about(path.display())?;
+                .is_some_and(|extension| extension.eq_ignore_ascii_case("parquet"));
+            write_whole(path, |file| {
+                let mut out = BufWriter::new(file);
+                if is_parquet {
+                    rows::parquet(schema, batches, &mut out)?;
+                } else {
+                    rows::csv(schema, batches, &mut out)?;
+                }
+                out.flush().about(path.display())
+            })?;
             Ok(format!(
                 "{points} points of {} asteroids, from {} at {about}, are in {}",
                 survey.asteroids,

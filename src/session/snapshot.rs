@@ -60,14 +60,14 @@ impl Session {
         self.snapshot_of(&store, manifest)
     }
 
+    /// A given version of the store, as SQL tables alone.
+    pub(crate) fn database_of(&self, store: &Store, manifest: Manifest) -> Result<Database> {
+        Database::open(store, manifest, &self.settings.sql(), &POPULATION_TABLES)
+    }
+
     /// A given version of the store.
     pub(crate) fn snapshot_of(&self, store: &Store, manifest: Manifest) -> Result<Snapshot> {
-        let database = Arc::new(Database::open(
-            store,
-            manifest,
-            &self.settings.sql(),
-            &POPULATION_TABLES,
-        )?);
+        let database = Arc::new(self.database_of(store, manifest)?);
         let index = CatalogIndex::read(Arc::clone(&database), self.settings.sampling())?;
         let analysis = AnalysisContext::new(self.settings.analysis(), Some(database));
         // This comes before populations are solved in parallel, so that it is built once, and bad
@@ -110,10 +110,6 @@ impl Session {
 }
 
 impl Snapshot {
-    pub fn database(&self) -> &Database {
-        &self.index.database
-    }
-
     pub fn manifest(&self) -> &Manifest {
         &self.index.database.manifest
     }
@@ -152,7 +148,7 @@ impl Snapshot {
 
     /// Runs the SQL of some definitions, in parallel.
     pub fn select_defined(&self, definitions: &[Definition]) -> Vec<SelectedPopulation> {
-        select::select_all(&self.index, definitions)
+        select::select_all(self.index.catalog(), definitions)
     }
 
     /// Solves populations that have been selected.

@@ -1,8 +1,10 @@
-//! Looking after the store: pins, cleaning and checking.
+//! Looking after the store: pins, cleaning, checking and repair.
 
 use super::handle::Session;
 use crate::error::Result;
+use crate::repair::{RepairReport, repair};
 use crate::runs::history;
+use crate::store::or_damage;
 
 /// What checking a store's files found.
 pub struct Verification {
@@ -23,12 +25,29 @@ impl Session {
         history::clean(&self.store()?, &self.settings.retention)
     }
 
+    /// Makes a damaged store whole again, and says what must be read again. It deletes nothing, and
+    /// leaves a sound store as it is.
+    ///
+    /// The store falls back on the last version that has all its input. Derived tables are computed
+    /// again where they are damaged, and runs with sound results are kept.
+    pub fn repair(&self) -> Result<RepairReport> {
+        self.refuse_to_write_as_of()?;
+        self.on_own_threads(|| {
+            repair(
+                &self.store()?,
+                &self.settings.ingest(),
+                &self.progress("checking"),
+            )
+        })
+    }
+
     /// Checks every file that the newest version and its runs need.
     pub(crate) fn verify(&self) -> Result<Verification> {
         let store = self.store()?;
-        // If the table of runs is itself damaged, the check of the newest version says so.
-        let versions = history::needed_versions(&store)
-            .or_else(|_| store.latest().map(|latest| [latest.version].into()))?;
+        // If the manifest or the table of runs is damaged, the check of the newest version says so.
+        let newest = store.newest_version()?;
+        let versions = or_damage(history::needed_versions(&store))?
+            .unwrap_or_else(|_| newest.into_iter().collect());
         let (files, faults) = store.verify(&versions)?;
         Ok(Verification {
             versions: versions.len(),

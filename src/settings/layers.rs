@@ -1,11 +1,13 @@
 //! Lays the file, the environment and `--set` over the defaults.
 
 use std::collections::BTreeMap;
+use std::fs::File;
 use std::path::Path;
 
 use toml::{Table, Value};
 
 use super::Settings;
+use crate::containers::text::read_text;
 use crate::error::{Error, Result};
 use crate::surveys::plain::PLAIN_COLUMNS;
 use crate::words::suggestion;
@@ -45,8 +47,10 @@ pub fn load(
     let mut given: [Vec<Assignment>; 3] = Default::default();
     if let Some(file) = file {
         let origin = file.display().to_string();
-        let text = std::fs::read_to_string(file).map_err(|error| usage(&origin, error))?;
-        let values = flattened("", parse(&origin, text.trim_start_matches('\u{feff}'))?);
+        let text = File::open(file)
+            .and_then(read_text)
+            .map_err(|error| usage(&origin, error))?;
+        let values = flattened("", parse(&origin, &text)?);
         given[0].extend(values.into_iter().map(|(key, value)| Assignment {
             origin: origin.clone(),
             key,
@@ -93,6 +97,16 @@ pub fn load(
 }
 
 impl Settings {
+    /// The settings that have this [`text`](Self::text), with the name of their preset.
+    pub fn from_text(text: &str, preset: &str) -> Result<Self> {
+        let mut layers = Layers {
+            tree: parse("settings", text)?,
+            ..Layers::new()?
+        };
+        layers.set(PRESET, PRESET, preset.into())?;
+        layers.finish()
+    }
+
     /// The same settings with a preset laid over them.
     pub fn with_preset(&self, preset: &str) -> Result<Self> {
         let mut layers = Layers {
@@ -284,6 +298,7 @@ impl Layers {
             (Value::Array(_), Value::String(words)) if table == "sample" => {
                 words.split(',').map(str::trim).collect::<Vec<_>>().into()
             }
+            (_, parents @ Value::Array(_)) if table == "families.aliases" => parents,
             (Value::Array(_), only @ Value::String(_)) => Value::Array(vec![only]),
             (_, Value::Float(number)) if !number.is_finite() => {
                 return Err(usage(origin, format!("{key} must be finite")));

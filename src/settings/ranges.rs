@@ -49,6 +49,12 @@ pub fn first_fault(settings: &AnalysisSettings) -> Option<String> {
             0.0,
             10.0,
         ),
+        (
+            "warnings.max_noise_factor",
+            settings.sampling.warnings.max_noise_factor,
+            1.0,
+            1e6,
+        ),
         ("likelihood.pools", likelihood.pools as f64, 32.0, 1e4),
         (
             "likelihood.unknown_error",

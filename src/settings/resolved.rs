@@ -195,6 +195,10 @@ impl Settings {
                 "retention's ages must be from 0 to 1e6",
             ),
             (
+                (1..=1_000_000).contains(&self.refresh.part_downloads),
+                "refresh.part_downloads must be from 1 to 1000000",
+            ),
+            (
                 self.refresh.slice_days > 0,
                 "refresh.slice_days must be above 0",
             ),

@@ -2,7 +2,8 @@
 //!
 //! [`solve`] sorts the amplitudes into a CDF `C`, and finds the occupation numbers `w ≥ 0` on a
 //! grid that minimise `‖C − M w‖² + δp ‖Rp w‖² + δβ ‖Rβ w‖²`. `M` holds the basis functions; `R`
-//! are first differences over the grid step.
+//! are first differences over the grid step. If the sample ends well below A = 1 and the fit would
+//! climb far above 1 there, `C` is continued at 1 beyond the greatest amplitude.
 //!
 //! ```
 //! use spinshape::solver::{Model, Options, solve};
@@ -28,6 +29,7 @@ mod cdf;
 mod compare;
 mod deconvolve;
 mod error;
+mod fit;
 mod grid;
 mod matrix;
 mod nnls;

@@ -55,20 +55,20 @@ impl NormalEquations {
             projection: vec![0.0; n],
             target_norm_squared: 0.0,
         };
-        for WeightedRow {
-            amplitude,
-            height,
-            count,
-        } in thinned(cdf, DENSE_ROWS)
-        {
-            let basis: Vec<f64> = grid.basis_at(amplitude).collect();
-            for (a, value) in basis.iter().enumerate().filter(|(_, value)| **value != 0.0) {
-                add_scaled(equations.gram.row_mut(a), count * value, &basis);
-            }
-            add_scaled(&mut equations.projection, count * height, &basis);
-            equations.target_norm_squared += count * height * height;
-        }
+        equations.add_rows(grid, &thinned(cdf, DENSE_ROWS));
         equations
+    }
+
+    /// Adds some rows of M and C, one at a time.
+    pub fn add_rows(&mut self, grid: &Grid, rows: &[WeightedRow]) {
+        for row in rows {
+            let basis: Vec<f64> = grid.basis_at(row.amplitude).collect();
+            for (a, value) in basis.iter().enumerate().filter(|(_, value)| **value != 0.0) {
+                add_scaled(self.gram.row_mut(a), row.count * value, &basis);
+            }
+            add_scaled(&mut self.projection, row.count * row.height, &basis);
+            self.target_norm_squared += row.count * row.height * row.height;
+        }
     }
 
     pub fn penalise(&mut self, couplings: &[Coupling]) {

@@ -4,6 +4,7 @@
 
 use super::cdf::{running_sums, share_up_to};
 use super::error::SolveError;
+use super::fit::Fit;
 use super::grid::Grid;
 use super::matrix::{Matrix, add_scaled};
 use super::nnls;
@@ -55,8 +56,10 @@ impl Refit {
             .iter()
             .map(|row| (row.amplitude, row.height))
             .collect();
-        let mut equations = NormalEquations::new(&grid, &quantiles);
-        equations.penalise(&grid.couplings(options));
+        let Fit {
+            equations,
+            occupation,
+        } = Fit::new(&grid, &quantiles, cdf, options)?;
         let mut nodes = thinned(&quantiles, NODES);
         let mut rows = Matrix::zeros(nodes.len(), grid.cells().count());
         for (at, node) in nodes.iter_mut().enumerate() {
@@ -71,12 +74,7 @@ impl Refit {
                 *to = node.count * m;
             }
         }
-        let start = nnls::solve(&equations.gram, &equations.projection, &grid.likely(cdf));
-        let likely: Vec<bool> = start
-            .ok_or(SolveError::NotConverged)?
-            .iter()
-            .map(|&w| w > 0.0)
-            .collect();
+        let likely: Vec<bool> = occupation.iter().map(|&w| w > 0.0).collect();
         let tableau = Tableau::new(&equations.gram, &likely);
         let amplitudes = nodes.iter().map(|node| node.amplitude).collect();
         Ok(Self {

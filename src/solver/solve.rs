@@ -2,9 +2,8 @@
 
 use super::cdf::{cumulative, share_up_to};
 use super::error::SolveError;
+use super::fit::Fit;
 use super::grid::Grid;
-use super::nnls;
-use super::normal::NormalEquations;
 use super::options::{Model, Options};
 use super::polynomial::{Series, evaluate};
 use super::solution::Solution;
@@ -27,16 +26,15 @@ pub fn solve_weighted(
     if options.model == Model::Polynomial {
         return solve_polynomial(grid, cdf, options.degree);
     }
-    let mut equations = NormalEquations::new(&grid, &cdf);
-    let couplings = grid.couplings(options);
-    equations.penalise(&couplings);
-    let likely = grid.likely(&cdf);
-    let occupation = nnls::solve(&equations.gram, &equations.projection, &likely)
-        .ok_or(SolveError::NotConverged)?;
+    let Fit {
+        equations,
+        occupation,
+    } = Fit::new(&grid, &cdf, &cdf, options)?;
     if occupation.iter().all(|&w| w == 0.0) {
         return Err(SolveError::OffGrid);
     }
-    let roughness: f64 = couplings
+    let roughness: f64 = grid
+        .couplings(options)
         .iter()
         .map(|c| c.strength * (occupation[c.a] - occupation[c.b]).powi(2))
         .sum();

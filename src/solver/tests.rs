@@ -40,6 +40,51 @@ fn dense(grid: &Grid, cdf: &[(f64, f64)]) -> (DMatrix<f64>, DVector<f64>) {
     )
 }
 
+/// Builds M and C with the rows above the greatest amplitude, if the solver added them.
+fn dense_as_solved(found: &Solution, options: &Options) -> (DMatrix<f64>, DVector<f64>) {
+    let (mut m, mut c) = dense(&found.grid, &found.cdf);
+    let fit = fit::Fit::new(&found.grid, &found.cdf, &found.cdf, options).unwrap();
+    if fit.equations.target_norm_squared > c.norm_squared() + 1e-9 {
+        for row in fit::tail(found.cdf.last().unwrap().0, found.cdf.len()) {
+            let (basis, _) = dense(&found.grid, &[(row.amplitude, 1.0)]);
+            let last = m.nrows();
+            m = m.insert_row(last, 0.0);
+            m.set_row(last, &(basis.row(0) * row.count.sqrt()));
+            c = c.push(row.count.sqrt());
+        }
+    }
+    (m, c)
+}
+
+/// A lightcurve is never deeper than its body is elongated, so p ≤ A for every asteroid.
+#[test]
+fn an_elongated_sample_is_never_rounder_than_its_amplitudes() {
+    for model in [Model::Joint, Model::Shape, Model::Triaxial] {
+        for (count, least, greatest) in [(1000, 0.2, 0.45), (12, 0.2, 0.45), (300, 0.3, 0.7)] {
+            let step = (greatest - least) / f64::from(count - 1);
+            let sample: Sample = (0..count)
+                .map(|at| (at.into(), least + step * f64::from(at)))
+                .collect();
+            let options = Options {
+                model,
+                ..Options::default()
+            };
+            let found = sample.solve(&options).unwrap();
+            let shares = found.p().iter().zip(found.p_marginal());
+            let impossible: f64 = shares
+                .filter(|node| *node.0 > greatest)
+                .map(|node| node.1)
+                .sum();
+            let case = format!("{model:?}, {count} up to {greatest}");
+            assert!(impossible < 0.02, "{case}: {impossible}");
+            assert!(found.p_mean() < (least + greatest) / 2.0, "{case}");
+            let interval = sample.bootstrap(&options, 40, 1).unwrap().p.mean;
+            let holds = (interval.low95..interval.high95).contains(&found.p_mean());
+            assert!(holds, "{case}: {interval:?}");
+        }
+    }
+}
+
 #[test]
 fn narrow_blocks_give_the_dense_product_too() {
     // Ties make blocks of no width at all, one of them right on a node of p.
@@ -124,8 +169,8 @@ fn solutions_meet_the_optimality_conditions_at_any_penalty() {
                     ..small(model)
                 };
                 let found = solve(&population(count, 0.6, |u| u), &options).unwrap();
-                let (m, c) = dense(&found.grid, &found.cdf);
                 let w = DVector::from_column_slice(&found.occupation);
+                let (m, c) = dense_as_solved(&found, &options);
                 let misfit = &m * &w - &c;
                 let mut gradient = m.tr_mul(&misfit);
                 let mut objective = misfit.norm_squared();

@@ -1,9 +1,11 @@
 //! Sets DataFusion up, and runs queries on it.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::{DataFrame, SQLOptions, SessionConfig, SessionContext};
 use datafusion::sql::parser::Statement;
@@ -14,6 +16,7 @@ use super::functions;
 use super::syntax::statement;
 use crate::error::{Error, Result};
 use crate::runtime::wait;
+use crate::store::Table;
 use crate::store::row::Row;
 
 pub fn context() -> SessionContext {
@@ -43,6 +46,19 @@ pub fn plan(context: &SessionContext, statement: Statement) -> Result<LogicalPla
         |_| Error::input("SQL can only read the store. To save a result, use --format and --out.");
     read_only_options().verify_plan(&plan).map_err(refusal)?;
     Ok(plan)
+}
+
+/// Returns the store's tables that a plan or its subqueries read.
+pub fn scanned_tables(plan: &LogicalPlan) -> Result<BTreeSet<Table>> {
+    let mut tables = BTreeSet::new();
+    plan.apply_with_subqueries(|step| {
+        if let LogicalPlan::TableScan(scan) = step {
+            let name = scan.table_name.table();
+            tables.extend(Table::ALL.iter().find(|table| table.name() == name));
+        }
+        Ok(TreeNodeRecursion::Continue)
+    })?;
+    Ok(tables)
 }
 
 /// Streams a result's batches. The parts of a union come one after another, where DataFusion would

@@ -17,5 +17,5 @@ pub mod user_query;
 pub mod walk;
 pub mod windows;
 
-pub use engine::{batches, context, plan, read_only_options, rows, stream};
+pub use engine::{batches, context, plan, read_only_options, rows, scanned_tables, stream};
 pub use syntax::{bound, filtered, query, statement};

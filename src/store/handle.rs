@@ -1,10 +1,10 @@
-//! A handle on one store, which reads its files and commits new versions.
+//! A handle on one store, which reads its manifests and files.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap};
 use std::fs::File;
 use std::ops::Range;
 use std::path::{Path as LocalPath, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
 use datafusion::arrow::array::RecordBatch;
@@ -14,7 +14,8 @@ use object_store::{ObjectStore, ObjectStoreExt, PutMode};
 
 use super::error::StoreError;
 use super::layout::{
-    DATA, DOWNLOADS, MANIFESTS, NOTES, PENDING, REPORT, manifest_path, manifest_version,
+    DATA, DOWNLOADS, MANIFESTS, NOTES, PENDING, REPORT, VERSION_NOTE, manifest_path,
+    manifest_version,
 };
 use super::location::Location;
 use super::manifest::{DataFile, Manifest, checksum};
@@ -25,14 +26,20 @@ use super::settings::StoreSettings;
 use super::tables::Table;
 use crate::error::{About, Error, Result};
 
-/// A writer that loses this many races in a row gives up.
-const COMMIT_ATTEMPTS: usize = 50;
+/// What the commit that is being made has written so far.
+#[derive(Default)]
+pub(super) struct Draft {
+    /// The name that its data files and its mark carry.
+    pub writer: String,
+    /// The files of the version being changed, by table and checksum. Writing one again costs
+    /// nothing.
+    pub held: HashMap<(Table, String), DataFile>,
+    pub written: Vec<String>,
+}
 
 pub struct Store {
     pub(super) location: Location,
-    /// The files of the version being changed, by table and checksum. Writing one again costs
-    /// nothing.
-    held: Mutex<HashMap<(Table, String), DataFile>>,
+    pub(super) draft: Mutex<Draft>,
 }
 
 impl Store {
@@ -40,7 +47,7 @@ impl Store {
     pub fn reopened(&self) -> Self {
         Self {
             location: self.location.clone(),
-            held: Mutex::default(),
+            draft: Mutex::default(),
         }
     }
 
@@ -79,7 +86,7 @@ impl Store {
         let location = Location::new(&settings.location, create, settings.s3.ambient_credentials)?;
         Ok(location.map(|location| Self {
             location,
-            held: Mutex::default(),
+            draft: Mutex::default(),
         }))
     }
 
@@ -150,86 +157,30 @@ impl Store {
             .map_or_else(|| Ok(Manifest::default()), |version| self.at(version))
     }
 
+    /// Returns the number of the last commit, even if its manifest has been lost.
     pub fn newest_version(&self) -> Result<Option<u64>> {
-        Ok(self
-            .location
-            .list(MANIFESTS)?
+        // The note is written after the manifest, so it must be read before.
+        let note = self.location.find(VERSION_NOTE)?;
+        let noted = note.and_then(|bytes| str::from_utf8(&bytes).ok()?.parse().ok());
+        Ok(self.versions()?.last().copied().max(noted))
+    }
+
+    /// Returns the versions that have a manifest.
+    pub fn versions(&self) -> Result<BTreeSet<u64>> {
+        let listed = self.location.list(MANIFESTS)?;
+        Ok(listed
             .iter()
             .filter_map(|meta| manifest_version(&meta.location))
-            .max())
+            .collect())
     }
 
     pub fn at(&self, version: u64) -> Result<Manifest> {
         let path = manifest_path(version);
         let file = self.shown(&path);
         match self.location.find(&path)? {
-            Some(bytes) => Ok(Manifest::parse(&bytes, &file)?),
+            Some(bytes) => Ok(Manifest::parse(&bytes, version, &file)?),
             None => Err(StoreError::MissingManifest { file }.into()),
         }
-    }
-
-    /// Applies `change` to the newest manifest, and commits the result as the next version unless
-    /// nothing changed.
-    ///
-    /// `change` runs again whenever another writer commits first. The manifest that it gets already
-    /// has its new version.
-    pub fn update<T>(
-        &self,
-        mut change: impl FnMut(&mut Manifest) -> Result<T>,
-    ) -> Result<(Manifest, T)> {
-        for _ in 0..COMMIT_ATTEMPTS {
-            let base = self.latest()?;
-            let files = |&table| {
-                base.files(table)
-                    .iter()
-                    .map(move |file| ((table, file.sha256.clone()), file.clone()))
-            };
-            *self.held.lock().unwrap_or_else(PoisonError::into_inner) =
-                Table::ALL.iter().flat_map(files).collect();
-            let mut next = base.successor();
-            let outcome = change(&mut next)?;
-            if next.holds_the_same_as(&base) {
-                return Ok((base, outcome));
-            }
-            let old: HashSet<&str> = base.all_files().map(|file| file.path.as_str()).collect();
-            let paths = next.all_files().map(|file| file.path.as_str());
-            self.location
-                .sync(&paths.filter(|path| !old.contains(path)).collect::<Vec<_>>())?;
-            if self.location.put(
-                &manifest_path(next.version),
-                serde_json::to_vec_pretty(&next)?,
-                PutMode::Create,
-            )? {
-                return Ok((next, outcome));
-            }
-        }
-        Err(StoreError::Contended.into())
-    }
-
-    /// Writes one file, which no reader sees until a manifest lists it. Returns `None` if there are
-    /// no rows.
-    pub fn write(
-        &self,
-        table: Table,
-        batches: impl IntoIterator<Item = Result<RecordBatch>>,
-    ) -> Result<Option<DataFile>> {
-        let Some((bytes, file)) = parquet::encode(table, batches)? else {
-            return Ok(None);
-        };
-        let held = self
-            .held
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .get(&(table, file.sha256.clone()))
-            .cloned();
-        if held.is_none() {
-            self.location.put(&file.path, bytes, PutMode::Overwrite)?;
-        }
-        Ok(held.or(Some(file)))
-    }
-
-    pub fn write_rows<R: Row>(&self, table: Table, rows: &[R]) -> Result<Option<DataFile>> {
-        self.write(table, R::batches(rows).map(Ok))
     }
 
     /// Checks one file against its checksum, and returns its batches.
@@ -301,13 +252,16 @@ impl Store {
     /// empty folder.
     pub async fn check_present(&self, files: &[DataFile]) -> Result<()> {
         for file in files {
-            let size = self
+            let size = match self
                 .location
                 .objects
                 .head(&Path::from(file.path.as_str()))
                 .await
-                .ok()
-                .map(|meta| meta.size);
+            {
+                Ok(meta) => Some(meta.size),
+                Err(object_store::Error::NotFound { .. }) => None,
+                Err(error) => return Err(error.into()),
+            };
             if size != Some(file.bytes) {
                 return Err(StoreError::WrongSize {
                     file: self.shown(&file.path),
@@ -332,96 +286,5 @@ impl Store {
     /// Returns a file's full path, for people and other programs.
     pub fn shown(&self, path: &str) -> String {
         format!("{}/{path}", self.name())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::store::S3Settings;
-    use crate::store::tables::Reject;
-
-    fn store_in(folder: &LocalPath) -> Store {
-        let settings = StoreSettings {
-            location: folder.display().to_string(),
-            s3: S3Settings {
-                ambient_credentials: false,
-            },
-        };
-        Store::open_or_create(&settings).unwrap()
-    }
-
-    fn add(store: &Store, manifest: &mut Manifest, reason: &str) -> Result<()> {
-        let file = store.write_rows(
-            Table::Rejects,
-            &[Reject {
-                reason: reason.into(),
-                ..Reject::default()
-            }],
-        )?;
-        manifest.add(Table::Rejects, file);
-        Ok(())
-    }
-
-    #[test]
-    fn a_writer_that_loses_the_race_plans_again_and_both_commits_hold() {
-        let folder = tempfile::tempdir().unwrap();
-        let store = store_in(folder.path());
-        let mut attempts = 0;
-        let slow = |manifest: &mut Manifest| {
-            attempts += 1;
-            if attempts == 1 {
-                store.update(|manifest| add(&store, manifest, "fast"))?;
-            }
-            add(&store, manifest, "slow")
-        };
-        let (manifest, ()) = store.update(slow).unwrap();
-        let rows: Vec<Reject> = store
-            .read_rows(store.latest().unwrap().files(Table::Rejects))
-            .unwrap();
-        let mut reasons: Vec<_> = rows.iter().map(|row| row.reason.as_str()).collect();
-        reasons.sort_unstable();
-        assert_eq!(
-            (attempts, manifest.version, reasons),
-            (2, 2, vec!["fast", "slow"])
-        );
-    }
-
-    /// Stores from the first release have no CRC, so both checksums must work.
-    #[test]
-    fn a_changed_bit_is_found_by_either_checksum() {
-        let folder = tempfile::tempdir().unwrap();
-        let store = store_in(folder.path());
-        let (manifest, ()) = store.update(|manifest| add(&store, manifest, "x")).unwrap();
-        let new = manifest.files(Table::Rejects)[0].clone();
-        let path = folder.path().join(&new.path);
-        let files = [
-            DataFile {
-                crc32: None,
-                ..new.clone()
-            },
-            new,
-        ];
-        assert!(files[1].crc32.is_some() && files.iter().all(|file| store.read(file).is_ok()));
-        let mut bytes = std::fs::read(&path).unwrap();
-        bytes[20] ^= 4;
-        std::fs::write(path, bytes).unwrap();
-        assert!(files.iter().all(|file| {
-            store
-                .read(file)
-                .is_err_and(|error| error.to_string().contains("checksum"))
-        }));
-    }
-
-    #[test]
-    fn a_change_that_fails_or_changes_nothing_commits_nothing() {
-        let folder = tempfile::tempdir().unwrap();
-        let store = store_in(folder.path());
-        let failing = |manifest: &mut Manifest| {
-            add(&store, manifest, "x").and(Err::<(), _>(Error::input("stop")))
-        };
-        assert!(store.update(failing).is_err());
-        store.update(|_| Ok(())).unwrap();
-        assert_eq!(store.latest().unwrap().version, 0);
     }
 }

@@ -3,7 +3,6 @@
 
 use std::collections::BTreeSet;
 use std::fs::File;
-use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::path::{Path as LocalPath, PathBuf};
 use std::sync::Arc;
@@ -16,7 +15,8 @@ use object_store::path::Path;
 use object_store::prefix::PrefixStore;
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt, PutMode};
 
-use super::layout::{DATA, MANIFESTS, PENDING};
+use super::layout::{DATA, MANIFESTS, PENDING, VERSION_NOTE, unique_name};
+use super::tables::Table;
 use crate::error::{About, Error, Result};
 use crate::runtime::wait;
 
@@ -51,7 +51,10 @@ impl Location {
             }
             Some(Ok(url)) if url.scheme() == "s3" => {
                 let location = Self::s3(&url, ambient_credentials)?;
-                return Ok((create || !location.list(MANIFESTS)?.is_empty()).then_some(location));
+                let exists = create
+                    || !location.list(MANIFESTS)?.is_empty()
+                    || location.find(VERSION_NOTE)?.is_some();
+                return Ok(exists.then_some(location));
             }
             Some(_) => return Err(refusal()),
         };
@@ -59,7 +62,9 @@ impl Location {
             std::fs::create_dir_all(folder.join(part))
                 .about(format_args!("cannot make the store {text}"))?;
         }
-        if !folder.join(MANIFESTS).is_dir() {
+        // A store that has lost its manifests is a damaged one, and not an absent one.
+        if !folder.join(MANIFESTS).is_dir() && !folder.join(DATA).join(Table::Files.name()).is_dir()
+        {
             return Ok(None);
         }
         let folder = folder.canonicalize().about(text)?;
@@ -133,6 +138,24 @@ impl Location {
         match put {
             Err(object_store::Error::AlreadyExists { .. }) => Ok(false),
             put => Ok(put.map(|()| true)?),
+        }
+    }
+
+    /// Writes a file unless its name is taken, and returns whether the file now has these bytes.
+    ///
+    /// A request whose reply is lost is sent again, and then finds its own first attempt in the way.
+    /// So only the file itself can say who won.
+    pub fn claim(&self, path: &str, bytes: &[u8]) -> Result<bool> {
+        match self.put(path, bytes.to_vec(), PutMode::Create) {
+            Ok(true) => Ok(true),
+            Ok(false) => Ok(self.find(path)?.is_some_and(|found| found == bytes)),
+            Err(_)
+                if self.folder.is_none()
+                    && self.find(path)?.is_some_and(|found| found == bytes) =>
+            {
+                Ok(true)
+            }
+            Err(error) => Err(error),
         }
     }
 
@@ -233,9 +256,4 @@ pub fn s3_bucket(url: &url::Url, ambient_credentials: bool) -> Result<Arc<dyn Ob
         return Err(Error::usage(format!("{url} needs credentials: {advice}")));
     }
     Ok(Arc::new(builder.build()?))
-}
-
-/// Returns a name made of 64 random bits.
-pub fn unique_name() -> String {
-    format!("{:016x}", RandomState::new().hash_one(std::process::id()))
 }

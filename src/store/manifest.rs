@@ -7,6 +7,7 @@ use serde_json::Value;
 use sha2::{Digest, Sha256};
 
 use super::error::StoreError;
+use super::layout::DATA;
 use super::tables::Table;
 use crate::version::VERSION;
 
@@ -15,6 +16,8 @@ use crate::version::VERSION;
 const FORMAT_VERSION: u64 = 1;
 /// The recipe that marks a store as the demo's.
 pub const DEMO_RECIPE: &str = "demo";
+/// The recipe that says what the last repair found.
+pub const REPAIR_RECIPE: &str = "repair";
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Manifest {
@@ -61,8 +64,8 @@ impl Default for Manifest {
 }
 
 impl Manifest {
-    /// Reads a manifest. `file` is its name, for the message of any error.
-    pub(super) fn parse(bytes: &[u8], file: &str) -> Result<Self, StoreError> {
+    /// Reads the manifest of a version. `file` is its name, for the message of any error.
+    pub(super) fn parse(bytes: &[u8], version: u64, file: &str) -> Result<Self, StoreError> {
         let damaged = |cause| StoreError::DamagedManifest {
             file: file.into(),
             cause,
@@ -74,7 +77,25 @@ impl Manifest {
                 found,
                 known: FORMAT_VERSION,
             }),
-            _ => serde_json::from_value(json).map_err(damaged),
+            _ => serde_json::from_value(json)
+                .and_then(|manifest: Self| manifest.checked(version))
+                .map_err(damaged),
+        }
+    }
+
+    /// Looks for damage that leaves the JSON valid. A table whose name is garbled would seem empty.
+    fn checked(self, version: u64) -> serde_json::Result<Self> {
+        let is_in_place = |(table, files): (&String, &Vec<DataFile>)| {
+            files
+                .iter()
+                .all(|file| file.path.starts_with(&format!("{DATA}/{table}/")))
+        };
+        if self.version == version && self.tables.iter().all(is_in_place) {
+            Ok(self)
+        } else {
+            Err(serde::de::Error::custom(
+                "its version or a table's name is wrong",
+            ))
         }
     }
 
@@ -108,7 +129,7 @@ impl Manifest {
         self.tables.get(table.name()).map_or(&[], Vec::as_slice)
     }
 
-    pub(super) fn all_files(&self) -> impl Iterator<Item = &DataFile> {
+    pub fn all_files(&self) -> impl Iterator<Item = &DataFile> {
         self.tables.values().flatten()
     }
 

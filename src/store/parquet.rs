@@ -15,8 +15,7 @@ use datafusion::parquet::arrow::{ArrowWriter, ProjectionMask};
 use datafusion::parquet::file::statistics::Statistics;
 
 use super::encoding;
-use super::layout::DATA;
-use super::location::unique_name;
+use super::layout::data_path;
 use super::manifest::{DataFile, checksum};
 use super::row::{BATCH_ROWS, conformed};
 use super::tables::Table;
@@ -25,6 +24,7 @@ use crate::error::Result;
 pub fn encode(
     table: Table,
     batches: impl IntoIterator<Item = Result<RecordBatch>>,
+    writer_id: &str,
 ) -> Result<Option<(Vec<u8>, DataFile)>> {
     let mut batches = batches.into_iter().peekable();
     let Some(first) = batches.peek() else {
@@ -61,14 +61,7 @@ pub fn encode(
     let bytes = writer.into_inner()?;
     let sha256 = checksum(&bytes);
     let crc32 = Some(crc32fast::hash(&bytes));
-    // No name is ever used twice, so a file that is being deleted as garbage cannot be one that a
-    // writer is adding.
-    let path = format!(
-        "{}/{}/{min_key:016}-{}.parquet",
-        DATA,
-        table.name(),
-        unique_name()
-    );
+    let path = data_path(table.name(), min_key, writer_id);
     let file = DataFile {
         path,
         rows,

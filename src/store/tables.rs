@@ -14,6 +14,8 @@ pub const DAMIT: &str = "damit";
 pub const SIMULATED: &str = "simulated";
 /// The band of points whose metadata has not been read.
 pub const UNKNOWN_BAND: &str = "unknown";
+/// What stands between the designations in `other_designations`.
+pub const DESIGNATION_SEPARATOR: &str = ",";
 
 /// The `ingest` of a row that has been read and that no commit holds yet.
 pub const UNCOMMITTED: i64 = -1;
@@ -273,6 +275,9 @@ rows! {
         lacks_phase: bool,
         file: Text,
         ingest: i64,
+        /// Whether any point lacks its phase angle, a distance or its direction. Where this is
+        /// null, some may.
+        lacks_geometry: Option<bool>,
     }
 
     CatalogEntry {
@@ -302,6 +307,8 @@ rows! {
         file: Text,
         line: i64,
         ingest: i64,
+        /// The designations that the asteroid has had besides `designation`.
+        other_designations: Option<String>,
     }
 
     FamilyEntry {
@@ -473,5 +480,13 @@ rows! {
         beta_polar_high68_deg: f64,
         beta_polar_low95_deg: f64,
         beta_polar_high95_deg: f64,
+    }
+}
+
+impl CatalogEntry {
+    pub fn other_designations(&self) -> impl Iterator<Item = &str> {
+        self.other_designations
+            .iter()
+            .flat_map(|all| all.split(DESIGNATION_SEPARATOR))
     }
 }

@@ -1,8 +1,10 @@
 //! What the pages of the studies share.
 
+use std::io::Write;
 use std::path::Path;
 
 use crate::error::{About, Result};
+use crate::report::staging::write_whole;
 
 pub const PAGE: &str = "README.md";
 
@@ -31,5 +33,5 @@ pub fn table(rows: &[Vec<String>]) -> String {
 }
 
 pub fn save(path: &Path, bytes: Vec<u8>) -> Result<()> {
-    std::fs::write(path, bytes).about(path.display())
+    write_whole(path, |file| file.write_all(&bytes).about(path.display()))
 }

@@ -8,4 +8,5 @@ pub mod alcdef;
 pub mod damit;
 pub mod obs;
 pub mod plain;
+mod pyleader;
 pub mod wise;

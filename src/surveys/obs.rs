@@ -1,11 +1,12 @@
 //! The WISE files of LEADER and PyLEADER, one for each asteroid, which only their name identifies.
 //!
-//! Vectors run from the asteroid to the Sun and to the observer, ecliptic, in au. Band codes 0 to 3
-//! are W1 to W4.
+//! LEADER's vectors run from the asteroid to the Sun and to the observer, ecliptic, in au. PyLEADER
+//! writes both layouts with other conventions, which [`pyleader`] tells apart for each row. Band
+//! codes 0 to 3 are W1 to W4.
 
 use nalgebra::Vector3;
 
-use super::wise;
+use super::{pyleader, wise};
 use crate::containers::text::Lines;
 use crate::model::sky::View;
 use crate::records::error::ReadError;
@@ -199,28 +200,30 @@ fn row(words: &[&str], layout: Layout, reported_id: &Text) -> Result<Observation
     let number = |at: usize| required(TABLE_HEADER[at], words[at]);
     let vector =
         |at: usize| Ok::<_, String>(Vector3::new(number(at)?, number(at + 1)?, number(at + 2)?));
-    let view = View {
-        to_sun: vector(1)?,
-        to_observer: vector(4)?,
-    };
+    let jd = julian_date("jd", words[0])?;
+    let (first, second) = (vector(1)?, vector(4)?);
+    let of_pyleader = pyleader::view(first, second, jd);
+    let is_leaders = layout == Layout::Epochs && of_pyleader.is_none();
     let mut point = Observation {
         source: WISE.into(),
         band: band(words[10])?.into(),
         // Each program calibrates its fluxes in its own way, so they share no window with IRSA's.
-        block_id: Some(
-            if layout == Layout::Epochs {
-                "leader"
-            } else {
-                "pyleader"
-            }
-            .into(),
-        ),
-        jd: julian_date("jd", words[0])?,
-        light_time_applied: layout == Layout::Epochs,
+        block_id: Some(if is_leaders { "leader" } else { "pyleader" }.into()),
+        jd,
+        light_time_applied: is_leaders,
         reported_id: reported_id.clone(),
         ..Observation::default()
     };
-    point.set_flux(number(8)?, optional("fluxerr", words[9])?)?;
-    point.set_view(view);
+    let error_factor = if of_pyleader.is_some() {
+        pyleader::ERROR_FACTOR
+    } else {
+        1.0
+    };
+    let flux_err = optional("fluxerr", words[9])?.map(|error| error * error_factor);
+    point.set_flux(number(8)?, flux_err)?;
+    point.set_view(of_pyleader.unwrap_or(View {
+        to_sun: first,
+        to_observer: second,
+    }));
     Ok(point)
 }

@@ -1,4 +1,4 @@
-//! The plain table, for any other survey: `object_id`, `jd`, `flux` or `mag`, and optional columns.
+//! The plain table, for any other survey: `object_id`, a time, `flux` or `mag`, and optional columns.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -9,7 +9,7 @@ use crate::model::designation::Label;
 use crate::model::sky::Direction;
 use crate::records::error::ReadError;
 use crate::records::sink::Sink;
-use crate::records::values::{julian_date_of, phase_angle, positive};
+use crate::records::values::{julian_date_of, julian_date_of_iso, phase_angle, positive};
 use crate::store::row::Text;
 use crate::store::tables::{Observation, WISE};
 
@@ -32,13 +32,24 @@ impl PlainTable {
                 .and_then(|other| header.find(other))
                 .or(header.find(name))
         };
+        let mut columns = PLAIN_COLUMNS.map(find);
+        // Many tables that are not ours have a time and a flux, so a time counts only beside an id.
+        let time = find("time").or(header.any(&OTHER_TIME_NAMES));
+        let needs_time = find("object_id").is_some() && find("jd").or(find("mjd")).is_none();
+        columns[place("time")] = time.filter(|_| needs_time);
+        header.require_exact_times(
+            find("jd")
+                .or(find("mjd"))
+                .or(columns[place("time")])
+                .filter(|_| find("object_id").is_some()),
+        )?;
         let rows = Self {
-            columns: PLAIN_COLUMNS.map(find),
+            columns,
             source: settings.source.to_lowercase().into(),
             band: settings.band.as_str().into(),
             ids: HashMap::new(),
         };
-        let needed: [&[&str]; 3] = [&["object_id"], &["jd", "mjd"], &["flux", "mag"]];
+        let needed: [&[&str]; 3] = [&["object_id"], &["jd", "mjd", "time"], &["flux", "mag"]];
         let missing: Vec<_> = needed
             .iter()
             .filter(|names| names.iter().all(|name| rows.at(name).is_none()))
@@ -91,6 +102,18 @@ fn known(
     make().inspect(|made| drop(texts.insert(text.into(), made.clone())))
 }
 
+/// Returns the first time that one of the columns has, as a Julian date.
+fn time_in(cells: &Cells, columns: [Option<usize>; 3]) -> Result<f64, String> {
+    for column in columns {
+        match cells.number("jd", column) {
+            Ok(Some(number)) => return julian_date_of("jd", number),
+            Ok(None) => {}
+            Err(fault) => return julian_date_of_iso(cells.text(column)).ok_or(fault),
+        }
+    }
+    Err("jd is missing".into())
+}
+
 impl TableFormat for PlainTable {
     fn name(&self) -> &'static str {
         "plain table"
@@ -123,12 +146,9 @@ impl TableFormat for PlainTable {
                 band.into()
             }
         };
-        let jd = number(const { place("jd") })?.map_or_else(
-            || cells.number("jd", self.columns[const { place("mjd") }]),
-            |jd| Ok(Some(jd)),
-        )?;
+        let times = const { [place("jd"), place("mjd"), place("time")] }.map(|at| self.columns[at]);
         let mut point = Observation {
-            jd: julian_date_of("jd", jd.ok_or("jd is missing")?)?,
+            jd: time_in(cells, times)?,
             band: text(band).map_or(self.band.clone(), shared),
             block_id: text(block).map(Text::from),
             phase_deg: phase_angle(number(const { place("phase_deg") })?)?,
@@ -161,11 +181,24 @@ impl TableFormat for PlainTable {
     }
 }
 
+/// The other names that the column `time` may have.
+const OTHER_TIME_NAMES: [&str; 8] = [
+    "datetime",
+    "date_obs",
+    "obstime",
+    "obs_time",
+    "time_utc",
+    "utc",
+    "isot",
+    "timestamp",
+];
+
 /// The columns of the plain table.
-pub const PLAIN_COLUMNS: [&str; 15] = [
+pub const PLAIN_COLUMNS: [&str; 16] = [
     "object_id",
     "jd",
     "mjd",
+    "time",
     "phase_deg",
     "flux",
     "flux_err",

@@ -3,8 +3,6 @@
 //!
 //! A row is one frame, and gives an observation for each band that has a magnitude.
 
-use std::collections::HashMap;
-
 use crate::containers::table::{Cells, Header, TableFormat};
 use crate::model::designation::Label;
 use crate::model::sky::Direction;
@@ -27,8 +25,6 @@ pub struct WiseTable {
     bands: [BandColumns; 4],
     /// The asteroid in the file's name, for a table that has no column for it.
     named_in_file: Option<Text>,
-    /// The number of Gator's rows so far for each frame. Gator sends the nearest detection first.
-    matches: HashMap<(Text, String), i32>,
 }
 
 struct BandColumns {
@@ -79,12 +75,11 @@ impl WiseTable {
             header: header.clone(),
             bands,
             named_in_file,
-            matches: HashMap::new(),
         }))
     }
 
     /// Reads the values that all the bands of one frame share.
-    fn frame(&mut self, cells: &Cells, reported_id: Text) -> Result<Observation, String> {
+    fn frame(&self, cells: &Cells, reported_id: Text) -> Result<Observation, String> {
         let text = |name: &str| cells.text(self.header.find(name));
         let number = |name: &str| cells.number(name, self.header.find(name));
         let offset = unless_placeholder(number("dra")?).zip(unless_placeholder(number("ddec")?));
@@ -106,20 +101,6 @@ impl WiseTable {
         };
         if let Some((ra, dec)) = number("ra")?.zip(number("dec")?) {
             frame.set_direction(Direction::from_equatorial(ra, dec));
-        }
-        if !text("cntr_u").is_empty() {
-            // With the time in the key, replies joined into one file do not share their counters.
-            let key = (
-                frame.reported_id.clone(),
-                format!("{} {}", text("cntr_u"), frame.jd),
-            );
-            frame.match_rank = Some(
-                *self
-                    .matches
-                    .entry(key)
-                    .and_modify(|rank| *rank += 1)
-                    .or_insert(1),
-            );
         }
         Ok(frame)
     }
@@ -160,6 +141,13 @@ impl TableFormat for WiseTable {
             .clone()
             .map_or_else(|| sink.target(in_row()), Ok)?;
         let frame = self.frame(cells, reported_id)?;
+        // Gator gives the rows of one frame the same counter. With the time in the frame's name,
+        // replies that were joined into one file do not share their counters.
+        let counter = cells.text(self.header.find("cntr_u"));
+        let matched = (!counter.is_empty()).then(|| {
+            sink.matches
+                .add_row(format!("{counter} {}", frame.jd), &frame)
+        });
         if self
             .bands
             .iter()
@@ -188,9 +176,12 @@ impl TableFormat for WiseTable {
                 point.upper_limit = point.mag_err.is_none();
                 Ok(Some(point))
             };
-            let outcome =
-                measure().map(|point| point.map_or((), |point| sink.observation(line, point)));
-            sink.reject_if_failed(line, outcome);
+            match (measure(), matched) {
+                (Ok(Some(point)), Some(row)) => sink.matches.add_point(row, line, point),
+                (Ok(Some(point)), None) => sink.observation(line, point),
+                (Ok(None), _) => {}
+                (Err(reason), _) => sink.reject(Some(line), reason, 1),
+            }
         }
         Ok(())
     }

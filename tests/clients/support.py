@@ -9,6 +9,7 @@ import math
 import os
 import random
 import shutil
+import struct
 import subprocess
 import threading
 import time
@@ -52,6 +53,13 @@ poll_s = 0.05
 ENDLESS = (
     "SELECT count(*) FROM generate_series(1, 1000000) a, generate_series(1, 1000000) b WHERE a.value + b.value < 0"
 )
+
+
+def pg_message(kind, body):
+    return kind + struct.pack("!I", len(body) + 4) + body
+
+
+STARTUP = pg_message(b"", struct.pack("!I", 3 << 16) + b"user\0spinshape\0\0")
 
 
 def need(found, what):
@@ -164,7 +172,7 @@ class Site:
             urls = [process.stdout.readline().removeprefix("Listening on ").strip() for _ in range(2)]
             assert all(urls), process.stderr.read()
             with httpx.Client(base_url=urls[1], trust_env=False, timeout=120, **client) as http:
-                yield Server(*urls, http)
+                yield Server(*urls, http, process.pid)
         finally:
             process.terminate()
             log = process.communicate(timeout=30)[1]
@@ -172,8 +180,8 @@ class Site:
 
 
 class Server:
-    def __init__(self, pg, url, http):
-        self.pg, self.url, self.http = pg, url, http
+    def __init__(self, pg, url, http, pid):
+        self.pg, self.url, self.http, self.pid = pg, url, http, pid
         self.pg_port = httpx.URL(pg).port
 
     def connect(self, **options):

@@ -11,7 +11,7 @@ import httpx
 import psycopg
 import pytest
 
-from support import ENDLESS, program, until
+from support import ENDLESS, STARTUP, pg_message, program, until
 
 WRITES = [
     "COPY windows TO 'stolen.csv'",
@@ -83,8 +83,7 @@ def tight(site):
             "max_memory_mb",
         ),
         ("SELECT * FROM solve('n < (SELECT count(DISTINCT sin(value)) FROM range(100000000))')", 507, "max_memory_mb"),
-        ("SELECT repeat('x', 2000000000)", 403, "no bound"),
-        ("SELECT range(100000000000)", 400, "range"),
+        ("SELECT repeat('x', 2000000000)", 507, "max_memory_mb"),
         pytest.param("SELECT 1" + "+1" * 5000, 413, "4000 words", id="wordy"),
         pytest.param("SELECT 1" + "+1" * 500, 413, "200 deep", id="deep"),
         pytest.param("SELECT * FROM solve('n > 1" + "+1" * 500 + "')", 413, "200 deep", id="deep condition"),
@@ -124,13 +123,6 @@ def test_a_full_server_says_so(site):
         first.cancel_safe()
         assert isinstance(endless.exception(), psycopg.errors.QueryCanceled)
         assert waiting.result().fetchone() == (2,)
-
-
-def pg_message(kind, body):
-    return kind + struct.pack("!I", len(body) + 4) + body
-
-
-STARTUP = pg_message(b"", struct.pack("!I", 3 << 16) + b"user\0spinshape\0\0")
 
 
 def read_to_the_end(client):

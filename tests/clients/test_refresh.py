@@ -59,5 +59,6 @@ def test_a_damaged_store_is_an_error_and_never_an_empty_answer(own_site):
         newer.unlink()
         until(lambda: server.http.get("/health").status_code == 200, "it recovered")
         (own_site.folder / status["tables"]["windows"]["files"][0]).unlink()
+        assert server.http.post("/api/sql", content="SELECT count(*) FROM windows").status_code == 500
         with pytest.raises(psycopg.errors.InternalError_, match="missing or damaged"):
             server.rows("SELECT count(*) FROM windows")

@@ -36,6 +36,10 @@ pub enum Fault {
     /// Half of the body, and then silence.
     Stall,
     Hangup,
+    /// This status, with no body.
+    Status(u16),
+    /// This text, with HTTP 200.
+    Text(&'static str),
 }
 
 const FAULTS: [Fault; 10] = [
@@ -53,6 +57,8 @@ const FAULTS: [Fault; 10] = [
 
 pub struct Request {
     pub path: String,
+    /// What follows the path's `?`, as it was sent.
+    pub query: String,
     pub parameters: HashMap<String, String>,
     pub headers: HashMap<String, String>,
     pub time: Instant,
@@ -159,7 +165,7 @@ impl Archive {
             .collect();
         let text = format!(
             "[refresh]\nsources = {sources:?}\nslice_days = 20\n\
-             [archives]\ntap = '{url}/TAP'\ngator = '{url}/gator'\ngator_catalogs = ['allsky_4band_p1bs_psd']\n\
+             [archives]\nfrozen = []\ntap = '{url}/TAP'\ngator = '{url}/gator'\ngator_catalogs = ['allsky_4band_p1bs_psd']\n\
              [archives.tables]\nwise = ['{LIST}']\nneowise = []\n[archives.files]\n{files}\
              [network]\nattempts = 25\nfirst_wait_s = 0.001\nmax_wait_s = 0.005\nstall_s = 1.5\n\
              [populations]\nshipped = false\n[populations.where]\nall = 'true'\n[solver]\nmodel = 'shape'\n"
@@ -222,6 +228,7 @@ fn read_request(stream: &TcpStream) -> std::io::Result<Request> {
         .collect();
     Ok(Request {
         path: path.into(),
+        query: query.into(),
         parameters,
         headers,
         time: Instant::now(),
@@ -251,6 +258,8 @@ fn serve(mut stream: TcpStream, state: &Mutex<State>) -> std::io::Result<()> {
         .any(|ending| request.path.ends_with(ending));
     match fault {
         Some(Fault::Busy(seconds)) => reply = status(503, format!("Retry-After: {seconds}\r\n")),
+        Some(Fault::Status(code)) => reply = status(code, String::new()),
+        Some(Fault::Text(text)) => reply = ok(text),
         Some(Fault::NotFound) => reply = status(404, String::new()),
         Some(Fault::ErrorDocument) => reply = ok(ERROR_DOCUMENT),
         Some(Fault::WebPage) => {
@@ -371,6 +380,26 @@ impl State {
             .list
             .iter()
             .filter(|row| days.contains(&row.split(',').nth(2).unwrap().parse().unwrap()));
+        let patterns: Vec<&str> = query
+            .split("objid LIKE '")
+            .skip(1)
+            .map(|rest| rest.split('\'').next().unwrap())
+            .collect();
+        let rows = rows.filter(|row| {
+            let id = row.split(',').next().unwrap();
+            patterns.is_empty() || patterns.iter().any(|pattern| is_like(id, pattern))
+        });
+        if query.contains("GROUP BY FLOOR(mjd)") {
+            let mut days = BTreeMap::new();
+            for row in rows {
+                *days
+                    .entry(row.split([',', '.']).nth(2).unwrap())
+                    .or_insert(0) += 1;
+            }
+            return days.iter().fold("mjd_day,n\n".into(), |text, (day, n)| {
+                format!("{text}{day}.0,{n}\n")
+            });
+        }
         if query.contains("COUNT(*)") {
             return format!("n\n{}\n", rows.count());
         }
@@ -384,6 +413,17 @@ impl State {
             usize::MAX
         })
         .fold(format!("{LIST_COLUMNS}\n"), |text, row| text + row + "\n")
+    }
+}
+
+/// SQL's `LIKE`, for patterns with `%` at their ends alone.
+fn is_like(text: &str, pattern: &str) -> bool {
+    let core = pattern.trim_matches('%');
+    match (pattern.starts_with('%'), pattern.ends_with('%')) {
+        (true, true) => text.contains(core),
+        (true, false) => text.ends_with(core),
+        (false, true) => text.starts_with(core),
+        (false, false) => text == core,
     }
 }
 

@@ -83,24 +83,9 @@ fn a_full_disk_fails_cleanly_and_the_next_run_carries_on() {
     // second the spool.
     for blocks in [2, 64] {
         let site = archive.site();
-        let script =
-            format!("trap '' XFSZ; ulimit -f {blocks}; exec \"$0\" --config c.toml refresh");
-        let inner = site.command(&[]);
-        let mut limited = std::process::Command::new("sh");
-        limited
-            .args(["-c", &script])
-            .arg(inner.get_program())
-            .current_dir(site.path(""));
-        let output = limited
-            .envs(
-                inner
-                    .get_envs()
-                    .filter_map(|(name, value)| Some((name, value?))),
-            )
-            .output()
-            .unwrap();
-        assert_eq!(output.status.code(), Some(1));
-        assert_has(&String::from_utf8_lossy(&output.stderr), "too large");
+        let output = site.run_with_small_files(blocks, &refresh(&[]));
+        assert_eq!(output.code, 1);
+        assert_has(&output.stderr, "too large");
         assert_whole(&site);
         site.ok(&refresh(&[]));
         assert_eq!(site.tables(), expected);

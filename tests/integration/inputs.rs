@@ -205,7 +205,7 @@ fn damaged_archives_and_input_past_the_limits_are_refused() {
         "failed corrupt gzip stream",
         "failed damaged or cut-off zip",
         "failed it is packed more than 4 times",
-        "partly read line 3 is longer than",
+        "partly read the line is longer than",
         "failed it unpacks to more than 0.003 GB",
         "failed the Parquet file is damaged",
     ];

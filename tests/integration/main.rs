@@ -3,25 +3,30 @@
 
 mod alcdef;
 mod archive;
+mod cases;
 mod catalogs;
 mod cli;
 #[cfg(feature = "cluster")]
 mod cluster;
 mod compare;
 mod durability;
+mod first_night;
 mod fixtures;
 mod golden;
 mod inputs;
 mod layers;
 mod likelihood;
 mod observables;
+mod ordinary_files;
 mod populations;
 mod real_data;
 mod refresh;
+mod repair;
 mod s3;
 mod scale;
 mod session;
 mod shapes;
+mod silent_faults;
 mod simulate;
 mod sky;
 mod sql;

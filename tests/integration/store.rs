@@ -214,6 +214,7 @@ fn a_missing_or_damaged_file_is_an_error_not_an_empty_table() {
         1,
         "is missing or damaged",
     );
+    site.ok(&["repair"]);
     flip("observations");
     site.write("b.csv", table(4..5));
     site.fails(&["ingest", "b.csv"], 1, "its checksum differs");

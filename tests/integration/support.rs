@@ -73,7 +73,29 @@ impl Site {
     }
 
     pub fn run(&self, arguments: &[&str]) -> Output {
-        let output = self.command(arguments).output().unwrap();
+        Self::output(self.command(arguments))
+    }
+
+    /// Runs the command with a limit on the size of files, which stands in for a full disk.
+    pub fn run_with_small_files(&self, blocks: u32, arguments: &[&str]) -> Output {
+        let inner = self.command(&[]);
+        let script = format!("trap '' XFSZ; ulimit -f {blocks}; exec \"$0\" \"$@\"");
+        let mut limited = Command::new("sh");
+        limited
+            .args(["-c", &script])
+            .arg(inner.get_program())
+            .args(arguments);
+        limited.envs(
+            inner
+                .get_envs()
+                .filter_map(|(name, value)| Some((name, value?))),
+        );
+        limited.current_dir(self.0.path());
+        Self::output(limited)
+    }
+
+    fn output(mut command: Command) -> Output {
+        let output = command.output().unwrap();
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
         Output {
             code: output.status.code().unwrap(),

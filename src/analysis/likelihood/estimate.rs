@@ -6,7 +6,7 @@ use super::forward::ForwardModel;
 use crate::analysis::result::{Estimate, LikelihoodEstimate};
 use crate::analysis::settings::AnalysisSettings;
 use crate::error::Result;
-use crate::likelihood::{self, Agreement, AsteroidLikelihood, Inference};
+use crate::likelihood::{self, Agreement, AsteroidLikelihood, Inference, NoiseFactor};
 use crate::population::assumptions::solution_warnings;
 use crate::population::settings::{AmplitudeOrigin, WarningLimits, Weighting};
 use crate::population::warning::Warning;
@@ -45,15 +45,16 @@ pub fn estimate(
     let mut warnings: Vec<_> = beta_warning(&inference, limits).into_iter().collect();
     let is_beta_constrained = warnings.is_empty();
     warnings.extend(fit_warnings(&inference, settings));
-    warnings.extend(input_warnings(asteroids, settings));
-    warnings.extend(solution_warnings(&inference.solution, limits));
-    warnings.extend(forward.warnings.iter().cloned());
-
-    let noise = inference
+    let noise: Vec<_> = inference
         .scales
         .iter()
         .map(|(&channel, &scale)| (channels[channel].clone(), scale))
         .collect();
+    warnings.extend(noise_warning(&noise, limits));
+    warnings.extend(input_warnings(asteroids, settings));
+    warnings.extend(solution_warnings(&inference.solution, limits));
+    warnings.extend(forward.warnings.iter().cloned());
+
     let estimate = LikelihoodEstimate {
         inference,
         ids,
@@ -75,6 +76,20 @@ fn beta_warning(inference: &Inference, limits: &WarningLimits) -> Option<Warning
             "read no peak from its marginal. It takes several apparitions of many asteroids.";
         Warning::new("beta_unconstrained", summary, consequence)
     })
+}
+
+/// Warns of the channels whose fitted noise is far from what their error bars say.
+fn noise_warning(noise: &[(String, NoiseFactor)], limits: &WarningLimits) -> Option<Warning> {
+    let far: Vec<String> = noise
+        .iter()
+        .filter(|(_, factor)| factor.log.abs() > limits.max_noise_factor.ln())
+        .map(|(channel, factor)| format!("{:.1} for {channel}", factor.log.exp()))
+        .collect();
+    let summary = format!("the fitted noise factor is {}", far.join(", "));
+    let consequence = "either the errors are wrong by that factor, or a window's points are not \
+         one smooth lightcurve. Then rotation is taken for noise, and p comes out too round. Check \
+         the errors, and that the times resolve the rotation.";
+    (!far.is_empty()).then(|| Warning::new("noise_factor", summary, consequence))
 }
 
 fn fit_warnings(inference: &Inference, settings: &AnalysisSettings) -> Vec<Warning> {

@@ -12,12 +12,13 @@ use crate::catalogs::shapes;
 use crate::error::{Error, Result};
 use crate::fetch::files;
 use crate::fetch::files::SharedFile;
-use crate::fetch::unpack::{Member, Unpacker};
+use crate::fetch::unpack::{Member, Unpacker, stamps};
 use crate::logging::stage;
 use crate::population::warning::Warning;
 use crate::records::error::ReadError;
 use crate::records::file_names::base_name;
 use crate::simulate::{Shape, Simulator};
+use crate::solver::Model;
 use crate::sql::database::Database;
 use crate::store::row::Row;
 use crate::store::tables::ShapeModel;
@@ -144,15 +145,35 @@ impl ShapeSample {
     }
 }
 
+fn shape_files(settings: &AnalysisSettings) -> Result<files::Listing> {
+    let paths = settings.simulate.shapes.iter().map(PathBuf::from);
+    files::list(&paths.collect::<Vec<_>>())
+}
+
+/// Returns a checksum of each file that the setting `simulate.shapes` names, if a run uses shapes.
+pub fn shape_files_checksums(settings: &AnalysisSettings) -> Result<Vec<String>> {
+    let uses_shapes = settings.solver.model == Model::Numerical
+        || settings.likelihood.table.real_shapes
+        || !settings.compare.populations.is_empty();
+    if !uses_shapes {
+        return Ok(Vec::new());
+    }
+    let mut checksums = Vec::new();
+    for file in shape_files(settings)?
+        .files
+        .iter()
+        .filter(|file| file.path.is_file())
+    {
+        // A file that cannot be opened has no checksum. The run itself warns of it.
+        let opened = SharedFile::open(&file.path, &ProgressBar::hidden());
+        let members = opened.and_then(|opened| stamps("", opened));
+        checksums.extend(members.into_iter().flatten().map(|(_, stamp)| stamp));
+    }
+    Ok(checksums)
+}
+
 fn read_files(chosen: &ShapeSample, settings: &AnalysisSettings) -> Result<Vec<String>> {
-    let listing = files::list(
-        &settings
-            .simulate
-            .shapes
-            .iter()
-            .map(PathBuf::from)
-            .collect::<Vec<_>>(),
-    )?;
+    let listing = shape_files(settings)?;
     let read = |file: &files::LocalFile| {
         let visit = |Member {
                          name,
@@ -181,10 +202,7 @@ fn read_files(chosen: &ShapeSample, settings: &AnalysisSettings) -> Result<Vec<S
             only: None,
             visit: &visit,
         };
-        unpacker.unpack(
-            &file.path.to_string_lossy(),
-            SharedFile::open(&file.path, &ProgressBar::hidden()),
-        )
+        unpacker.unpack_path(&file.path, &ProgressBar::hidden())
     };
     let unreadable = listing
         .unreadable

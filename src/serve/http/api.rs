@@ -12,10 +12,10 @@ use crate::report;
 use crate::report::wording::BETA_CONVENTION;
 use crate::runs::history::RESULT_TABLES;
 use crate::runs::results::Results;
+use crate::serve::answer::{QueryResult, run_text};
 use crate::serve::cache::SolveTable;
-use crate::serve::query::QueryResult;
 use crate::serve::served::ServedVersion;
-use crate::serve::{query, solves};
+use crate::serve::solves;
 use crate::session::Population;
 use crate::store::Table;
 use crate::store::row::Row;
@@ -24,7 +24,7 @@ const FAMILIES_SQL: &str = include_str!("../../../queries/served/families.sql");
 const ASTEROIDS_SQL: &str = include_str!("../../../queries/served/asteroids.sql");
 
 fn values(text: &str, parameters: &[ScalarValue], served: &ServedVersion) -> Result<Value> {
-    reply::values(&query::answer(text, parameters, served)?)
+    reply::values(&run_text(text, parameters, served)?)
 }
 
 pub fn status(_: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
@@ -42,14 +42,14 @@ pub fn status(_: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
 }
 
 pub fn families(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
-    Reply::rows(request, &query::answer(FAMILIES_SQL, &[], served)?)
+    Reply::rows(request, &run_text(FAMILIES_SQL, &[], served)?)
 }
 
 pub fn sql(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
     reply::chosen(request, &ROW_FORMATS)?;
     Reply::rows(
         request,
-        &query::answer(request.needed("query")?, &request.parameters, served)?,
+        &run_text(request.needed("query")?, &request.parameters, served)?,
     )
 }
 
@@ -82,7 +82,7 @@ pub fn stored(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
             return Err(ErrorKind::Input.because("a run has no population or method"));
         }
         Table::Runs if wanted.is_none() => {
-            return Reply::rows(request, &query::answer("SELECT * FROM runs", &[], served)?);
+            return Reply::rows(request, &run_text("SELECT * FROM runs", &[], served)?);
         }
         Table::Runs => "",
         Table::Comparisons => {
@@ -98,7 +98,7 @@ pub fn stored(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
         method.into(),
     ];
     let text = format!("SELECT * FROM {} WHERE run = $1 {condition}", table.name());
-    Reply::rows(request, &query::answer(&text, &parameters, served)?)
+    Reply::rows(request, &run_text(&text, &parameters, served)?)
 }
 
 pub fn solve(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
@@ -153,7 +153,7 @@ pub fn asteroids(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> 
         return Err(Error::input("give one population"));
     };
     let parameters = [text.as_str().into(), wanted.method.name().into()];
-    Reply::rows(request, &query::answer(ASTEROIDS_SQL, &parameters, served)?)
+    Reply::rows(request, &run_text(ASTEROIDS_SQL, &parameters, served)?)
 }
 
 pub fn asteroid(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {

@@ -5,9 +5,11 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use axum::Router;
-use axum::http::HeaderValue;
 use axum::http::header::CONNECTION;
+use axum::http::{HeaderValue, Request};
+use axum::routing::any_service;
 use futures::TryFutureExt;
+use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -18,6 +20,7 @@ use tokio::time::timeout;
 use tokio_util::either::Either;
 
 use crate::error::Error;
+use crate::serve::client::Client;
 use crate::serve::listener::GREETING_TIME;
 use crate::serve::server::Server;
 
@@ -27,6 +30,7 @@ const LIFETIME: Duration = Duration::from_secs(300);
 
 pub async fn talk(
     stream: TcpStream,
+    client: Client,
     busy: Option<Error>,
     router: Router,
     server: Arc<Server>,
@@ -36,14 +40,17 @@ pub async fn talk(
         None => Either::Right(stream),
     };
     let (router, lifetime) = match busy {
+        // A full server is still a healthy one.
         Some(refusal) => (
-            Router::new().fallback(async move || refusal),
+            Router::new()
+                .route("/health", any_service(router))
+                .fallback(async move || refusal),
             Duration::ZERO,
         ),
         None => (router, LIFETIME),
     };
     let patience = 2 * LIFETIME + Duration::from_secs_f64(server.limits().max_seconds);
-    timeout(patience, reply_for(lifetime, stream, router))
+    timeout(patience, reply_for(lifetime, stream, client, router))
         .await?
         .map_err(io::Error::other)
 }
@@ -53,11 +60,13 @@ pub async fn talk(
 async fn reply_for(
     lifetime: Duration,
     stream: impl AsyncRead + AsyncWrite + Unpin,
+    client: Client,
     router: Router,
 ) -> hyper::Result<()> {
     let opened = Instant::now();
     let router = TowerToHyperService::new(router);
-    let service = service_fn(move |request| {
+    let service = service_fn(move |mut request: Request<Incoming>| {
+        request.extensions_mut().insert(client.clone());
         router.call(request).map_ok(move |mut response| {
             if opened.elapsed() >= lifetime {
                 response
@@ -68,7 +77,9 @@ async fn reply_for(
         })
     });
     let mut options = http1::Builder::new();
+    // Without vectored writes hyper would copy a reply, and the copy would not be counted.
     options
+        .writev(true)
         .timer(TokioTimer::new())
         .header_read_timeout(GREETING_TIME);
     options
@@ -95,7 +106,12 @@ mod tests {
             client.read_to_string(&mut text).await.unwrap();
             text
         };
-        let serving = reply_for(lifetime, stream, Router::new().fallback(async || "answer"));
+        let serving = reply_for(
+            lifetime,
+            stream,
+            Client::arrived(),
+            Router::new().fallback(async || "answer"),
+        );
         let (served, text) = futures::future::join(serving, asking).await;
         served.unwrap();
         text

@@ -9,7 +9,7 @@ use crate::error::{ErrorKind, Result};
 use crate::population::index::{AsteroidPhotometry, CatalogIndex};
 use crate::report::figure_data::PopulationFigure;
 use crate::report::{comparison, figures, lightcurve, plot};
-use crate::serve::query::QueryResult;
+use crate::serve::answer::QueryResult;
 use crate::serve::served::ServedVersion;
 use crate::serve::solves;
 use crate::store::row::{Row, rows};

@@ -8,6 +8,7 @@ use reply::Reply;
 use request::ApiRequest;
 
 use crate::error::{ErrorKind, Result};
+use crate::serve::client::Client;
 use crate::serve::locks::locked;
 use crate::serve::served::ServedVersion;
 use crate::serve::server::Server;
@@ -22,12 +23,12 @@ mod request;
 
 use std::sync::Arc;
 
-use axum::Router;
 use axum::extract::{Request, State};
 use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
+use axum::{Extension, Router};
 use serde_json::json;
 use tokio::net::TcpListener;
 
@@ -79,7 +80,9 @@ fn router(server: &Arc<Server>) -> Router {
         router = router.route(path, get(async move || ([(CONTENT_TYPE, kind)], text)));
     }
     for (path, parameters, handler) in ROUTES {
-        let answer = move |State(server), request| answer(server, request, parameters, handler);
+        let answer = move |State(server), Extension(client), request| {
+            answer(server, client, request, parameters, handler)
+        };
         router = router.route(
             path,
             if path == "/api/sql" {
@@ -103,11 +106,13 @@ fn router(server: &Arc<Server>) -> Router {
 /// Answers one request. hyper drops this future when the client goes away, which stops the work.
 async fn answer(
     server: Arc<Server>,
+    client: Client,
     request: Request,
     parameters: &[&str],
     handler: Handler,
 ) -> Result<Response> {
     let request = ApiRequest::read(request, parameters).await?;
+    let _in_service = client.in_service();
     let served = server.served();
     let manifest = served.snapshot.manifest();
     let versions = [
@@ -123,14 +128,15 @@ async fn answer(
             manifest.data_version
         )));
     }
-    Ok((
-        versions,
-        server
-            .gate
-            .run("http", None, move || handler(&request, &served))
-            .await?,
-    )
-        .into_response())
+    let reply = server
+        .gate
+        .run("http", None, move || handler(&request, &served))
+        .await?;
+    let unread = server
+        .shared
+        .answers
+        .await_reader(reply.bytes.len(), &client);
+    Ok((versions, reply.until_sent(unread)).into_response())
 }
 
 /// Answers the health check. It is open to anyone, so the cause of a fault goes only to the log.
@@ -158,8 +164,9 @@ async fn metrics(State(server): State<Arc<Server>>) -> Result<Response> {
 
 pub async fn serve(listener: TcpListener, server: Arc<Server>) {
     let router = router(&server);
-    let talk =
-        |stream, refusal| connection::talk(stream, refusal, router.clone(), Arc::clone(&server));
+    let talk = |stream, client, refusal| {
+        connection::talk(stream, client, refusal, router.clone(), Arc::clone(&server))
+    };
     listener::accept(listener, server.limits().max_connections, talk).await;
 }
 

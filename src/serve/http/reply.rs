@@ -7,14 +7,14 @@ use axum::http::StatusCode;
 use axum::http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
-use datafusion::execution::memory_pool::MemoryReservation;
 use serde_json::{Value, json};
 
 use super::request::ApiRequest;
 use crate::error::{Error, ErrorKind, Result};
 use crate::report::{rows, votable};
+use crate::serve::answer::QueryResult;
+use crate::serve::answer_memory::{Held, Unread};
 use crate::serve::limits::out_of_memory;
-use crate::serve::query::QueryResult;
 
 /// A name for `format=`, and its media type.
 pub type Format = (&'static str, &'static str);
@@ -61,16 +61,16 @@ pub struct Reply {
 /// Bytes that count against the memory limit until they have been sent.
 struct Metered {
     bytes: Vec<u8>,
-    held: MemoryReservation,
+    held: Held,
     is_full: bool,
 }
 
 impl Write for Metered {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let needed = self.bytes.len() + bytes.len();
-        if needed > self.held.size() {
+        if needed > self.held.bytes() {
             self.held
-                .try_resize(needed + (1 << 16))
+                .grow(needed - self.held.bytes())
                 .inspect_err(|_| self.is_full = true)
                 .map_err(io::Error::other)?;
         }
@@ -88,7 +88,30 @@ impl AsRef<[u8]> for Metered {
     }
 }
 
+/// The bytes of a reply that waits for its client.
+struct Sending {
+    bytes: Bytes,
+    _unread: Option<Arc<Unread>>,
+}
+
+impl AsRef<[u8]> for Sending {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
 impl Reply {
+    /// Keeps the reply among the unread answers until its last byte has been sent.
+    pub fn until_sent(self, unread: Option<Arc<Unread>>) -> Self {
+        Self {
+            bytes: Bytes::from_owner(Sending {
+                bytes: self.bytes,
+                _unread: unread,
+            }),
+            ..self
+        }
+    }
+
     pub fn json(value: &Value) -> Self {
         Self {
             format: JSON,
@@ -110,7 +133,7 @@ impl Reply {
     ) -> Result<Self> {
         let mut out = Metered {
             bytes: Vec::new(),
-            held: held.new_empty(),
+            held: held.another(),
             is_full: false,
         };
         let columns = Arc::clone(schema);

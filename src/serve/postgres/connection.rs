@@ -29,7 +29,8 @@ use super::socket::{Message, Reply, Socket, receive};
 use super::state::State;
 use super::{parameters, state};
 use crate::error::{Error, ErrorKind, Result};
-use crate::serve::query::{Query, QueryResult};
+use crate::serve::answer::{self, QueryResult};
+use crate::serve::client::Client;
 use crate::serve::screen;
 use crate::serve::served::ServedVersion;
 use crate::serve::server::Server;
@@ -41,6 +42,48 @@ const LEAST_BYTES: usize = 1000;
 const MAX_PORTALS: usize = 16;
 /// How long a silent client may keep rows unread, or keep an old version of the store alive.
 const PATIENCE: Duration = Duration::from_secs(600);
+
+/// The words that open the statements which the server answers itself.
+const OWN_STATEMENTS: [&str; 13] = [
+    "BEGIN",
+    "START",
+    "COMMIT",
+    "END",
+    "ROLLBACK",
+    "ABORT",
+    "SAVEPOINT",
+    "RELEASE",
+    "SET",
+    "RESET",
+    "DISCARD",
+    "DEALLOCATE",
+    "SHOW",
+];
+
+/// One of a client's statements.
+enum Query {
+    /// One about the connection's own state.
+    Own(Box<Statement>),
+    /// The text of any other, which only a worker may parse.
+    Sql(String),
+}
+
+impl Query {
+    fn parse_all(text: &str) -> Result<Vec<Self>> {
+        let own = |text: &str| {
+            if !screen::opens_with(text, &OWN_STATEMENTS) || !screen::is_simple(text) {
+                return None;
+            }
+            let statement = screen::parser(text).ok()?.parse_statements().ok()?.pop()?;
+            let is_own = state::tag(&statement).is_some() || state::shown(&statement).is_some();
+            is_own.then(|| Self::Own(statement.into()))
+        };
+        let statements = screen::statements(text)?.into_iter();
+        Ok(statements
+            .map(|text| own(text).unwrap_or_else(|| Self::Sql(text.into())))
+            .collect())
+    }
+}
 
 struct Prepared {
     /// The query, or `None` if the text holds no statement.
@@ -62,6 +105,7 @@ struct Open {
 
 pub struct Connection<'a> {
     socket: &'a mut Socket,
+    client: Client,
     server: Arc<Server>,
     state: State,
     statements: HashMap<String, Arc<Prepared>>,
@@ -80,19 +124,11 @@ fn description(fields: &[FieldInfo]) -> Reply {
     Reply::RowDescription(RowDescription::new(fields.iter().map(Into::into).collect()))
 }
 
-fn encoded(QueryResult { batches, held, .. }: QueryResult, fields: Vec<FieldInfo>) -> Rows {
-    let fields = Arc::new(fields);
-    let rows = batches.into_iter().flat_map(move |batch| {
-        let _until_the_last_row = &held;
-        encode_recordbatch(Arc::clone(&fields), batch)
-    });
-    (Box::new(rows) as Box<dyn Iterator<Item = _> + Send + Sync>).peekable()
-}
-
 impl<'a> Connection<'a> {
-    pub fn new(socket: &'a mut Socket, server: Arc<Server>) -> Self {
+    pub fn new(socket: &'a mut Socket, client: Client, server: Arc<Server>) -> Self {
         Self {
             socket,
+            client,
             server,
             state: State::default(),
             statements: HashMap::new(),
@@ -159,6 +195,24 @@ impl<'a> Connection<'a> {
         }
     }
 
+    fn encoded(
+        &self,
+        QueryResult { batches, held, .. }: QueryResult,
+        fields: Vec<FieldInfo>,
+    ) -> Rows {
+        let fields = Arc::new(fields);
+        let unread = self
+            .server
+            .shared
+            .answers
+            .await_reader(held.bytes(), &self.client);
+        let rows = batches.into_iter().flat_map(move |batch| {
+            let _until_the_last_row = (&held, &unread);
+            encode_recordbatch(Arc::clone(&fields), batch)
+        });
+        (Box::new(rows) as Box<dyn Iterator<Item = _> + Send + Sync>).peekable()
+    }
+
     /// Runs `work` through the gate, unless the client cancels it first.
     async fn work<T: Send + 'static>(
         &mut self,
@@ -199,31 +253,37 @@ impl<'a> Connection<'a> {
                 .await?;
             return Ok(None);
         };
-        if let Some(tag) = state::tag(&query.statement) {
-            self.state.apply(&query.statement)?;
-            match &query.statement {
-                Statement::Deallocate { name, .. } if !name.value.eq_ignore_ascii_case("all") => {
-                    self.statements.remove(&name.value);
-                }
-                Statement::Deallocate { .. } | Statement::Discard { .. } => self.statements.clear(),
-                _ => {}
+        let statement = match &*query {
+            Query::Own(statement) => &**statement,
+            Query::Sql(sql) => {
+                let (sql, types) = (sql.clone(), types.to_vec());
+                let run = move |served: &ServedVersion| answer::run(&sql, &types, &values, served);
+                return Ok(Some(self.work("postgres", run).await?));
             }
-            self.socket
-                .feed(Reply::CommandComplete(Tag::new(tag).into()))
-                .await?;
-            return Ok(None);
-        }
-        if let Some(name) = state::shown(&query.statement) {
+        };
+        if let Some(name) = state::shown(statement) {
             let value = Arc::new(StringArray::from(vec![self.state.show(&name)?]));
             let batch =
                 RecordBatch::try_new(setting_column(&name), vec![value]).map_err(Error::from)?;
-            return Ok(Some(QueryResult::of(batch, &self.server.served())?));
+            // This is not counted, for counting may block, and it is no longer than its own `SET`.
+            let held = self.server.shared.answers.hold();
+            return Ok(Some(QueryResult {
+                schema: batch.schema(),
+                batches: vec![batch],
+                held,
+            }));
         }
-        let types: Vec<_> = types.iter().map(parameters::sql_type).collect();
-        Ok(Some(
-            self.work("postgres", move |served| query.run(&types, &values, served))
-                .await?,
-        ))
+        self.state.apply(statement)?;
+        match statement {
+            Statement::Deallocate { name, .. } if !name.value.eq_ignore_ascii_case("all") => {
+                self.statements.remove(&name.value);
+            }
+            Statement::Deallocate { .. } | Statement::Discard { .. } => self.statements.clear(),
+            _ => {}
+        }
+        let tag = Tag::new(state::tag(statement).unwrap_or_default());
+        self.socket.feed(Reply::CommandComplete(tag.into())).await?;
+        Ok(None)
     }
 
     /// Sends at most `most` rows, and returns whether more are left.
@@ -255,7 +315,8 @@ impl<'a> Connection<'a> {
             if let Some(answer) = self.perform(query, &[], Vec::new()).await? {
                 let fields = arrow_schema_to_pg_fields(&answer.schema, &Format::UnifiedText, None)?;
                 self.socket.feed(description(&fields)).await?;
-                self.send(&mut encoded(answer, fields), usize::MAX).await?;
+                let mut rows = self.encoded(answer, fields);
+                self.send(&mut rows, usize::MAX).await?;
             }
         }
         Ok(())
@@ -292,23 +353,19 @@ impl<'a> Connection<'a> {
                 .into());
         }
         let query = queries.pop().map(Arc::new);
-        let (types, columns) = match query
-            .clone()
-            .map(|query| (state::shown(&query.statement), query))
-        {
-            Some((Some(setting), _)) => (Vec::new(), Some(setting_column(&setting))),
-            Some((None, query)) if state::tag(&query.statement).is_none() => {
-                let prepare = move |served: &ServedVersion| {
-                    let types = parameters::types(&query, &type_oids, served);
-                    let columns = query.columns(
-                        &types.iter().map(parameters::sql_type).collect::<Vec<_>>(),
-                        served,
-                    )?;
-                    Ok((types, Some(columns)))
-                };
-                self.work("postgres_prepare", prepare).await?
+        let (types, columns) = match query.as_deref() {
+            Some(Query::Sql(sql)) => {
+                let sql = sql.clone();
+                let prepare =
+                    move |served: &ServedVersion| answer::prepare(&sql, type_oids, served);
+                let (types, columns) = self.work("postgres_prepare", prepare).await?;
+                (types, Some(columns))
             }
-            _ => (Vec::new(), None),
+            Some(Query::Own(statement)) => (
+                Vec::new(),
+                state::shown(statement).map(|name| setting_column(&name)),
+            ),
+            None => (Vec::new(), None),
         };
         self.statements.insert(
             name,
@@ -442,7 +499,7 @@ impl<'a> Connection<'a> {
                         .because("the columns' types depend on the parameters. CAST them.")
                         .into());
                 }
-                encoded(
+                self.encoded(
                     answer,
                     arrow_schema_to_pg_fields(columns, &portal.result_column_format, None)?,
                 )

@@ -8,6 +8,7 @@
 use socket::Reply;
 
 use crate::error::Error;
+use crate::serve::client::Client;
 use crate::serve::listener;
 use crate::serve::listener::GREETING_TIME;
 use crate::serve::server::Server;
@@ -35,12 +36,21 @@ pub async fn serve(listener: TcpListener, server: Arc<Server>) {
         &server.access,
         Arc::new(ConnectionManager::new()),
     ));
-    let talk = |stream, refusal| talk(stream, refusal, Arc::clone(&server), Arc::clone(&logins));
+    let talk = |stream, client, refusal| {
+        talk(
+            stream,
+            client,
+            refusal,
+            Arc::clone(&server),
+            Arc::clone(&logins),
+        )
+    };
     listener::accept(listener, server.limits().max_connections, talk).await;
 }
 
 async fn talk(
     stream: TcpStream,
+    client: Client,
     busy: Option<Error>,
     server: Arc<Server>,
     logins: Arc<login::Logins>,
@@ -58,7 +68,8 @@ async fn talk(
     };
     let ended = match timeout(GREETING_TIME, logins.admit(&mut socket, busy)).await? {
         Ok(true) => {
-            let mut session = Connection::new(&mut socket, server);
+            let _logged_in = client.in_service();
+            let mut session = Connection::new(&mut socket, client, server);
             tokio::select! {
                 biased;
                 ended = session.run() => ended,

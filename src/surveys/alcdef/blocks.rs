@@ -99,7 +99,10 @@ impl Reader {
         let (key, value) = key_and_value(line.text);
         let is = |word: &str| key.eq_ignore_ascii_case(word);
         if is("DATA") {
-            let outcome = self.open.as_mut().map(|block| block.data(value, line));
+            let outcome = self
+                .open
+                .as_mut()
+                .map(|block| block.data(value, line, sink));
             sink.reject_if_failed(
                 line.number,
                 outcome.unwrap_or_else(|| Err("a DATA line outside any block".into())),
@@ -149,7 +152,7 @@ impl Reader {
         let described = if open.data_lines == 0 {
             Err("it has no DATA lines".into())
         } else {
-            open.metadata.block(sink)
+            open.metadata.block(open.line, sink)
         };
         let mut block = match described {
             Ok(block) => block,
@@ -225,7 +228,7 @@ impl OpenBlock {
         Some(())
     }
 
-    fn data(&mut self, value: &str, line: &Line) -> Result<(), String> {
+    fn data(&mut self, value: &str, line: &Line, sink: &mut Sink) -> Result<(), String> {
         self.in_data = true;
         self.data_lines += 1;
         // The DELIMITER keyword is sometimes glued to the line before it, so the line itself
@@ -258,7 +261,7 @@ impl OpenBlock {
             line: line.number,
             jd,
             mag,
-            mag_err: optional("", next()).unwrap_or(None),
+            mag_err: sink.unless_unreadable(line.number, optional("the error", next())),
         });
         Ok(())
     }

@@ -1,11 +1,11 @@
-//! What a block's keywords mean. A value that cannot be read is null: only a missing identity
-//! breaks a block.
+//! What a block's keywords mean. A value that cannot be read is reported and becomes null: only a
+//! missing identity breaks a block.
 
 use super::credit;
 use crate::model::designation::{Label, number};
 use crate::model::sky::Direction;
 use crate::records::sink::Sink;
-use crate::records::values::{optional, phase_angle, quoted, unless_placeholder};
+use crate::records::values::{is_null, optional, phase_angle, quoted, unless_placeholder};
 use crate::store::tables::{Block, UNKNOWN_BAND};
 
 /// The keywords that are kept, each with its column in the PDS tables. `CONTACTINFO` holds
@@ -81,24 +81,26 @@ impl Metadata {
         Some(self.text(key)).filter(is_code).map(str::to_uppercase)
     }
 
-    fn number(&self, key: &str) -> Option<f64> {
-        unless_placeholder(optional(key, &self.text(key).replace(',', ".")).ok()?)
+    fn number(&self, key: &str) -> Result<Option<f64>, String> {
+        optional(key, &self.text(key).replace(',', ".")).map(unless_placeholder)
     }
 
-    /// Makes a block's row. Its `block_id` is empty if the database has given none.
-    pub fn block(&self, sink: &mut Sink) -> Result<Block, String> {
+    /// Makes the row of the block that starts on `line`. Its `block_id` is empty if the database
+    /// has given none.
+    pub fn block(&self, line: i64, sink: &mut Sink) -> Result<Block, String> {
         let label = label(
             self.text("OBJECTNUMBER"),
             self.text("OBJECTNAME"),
             self.text("MPCDESIG"),
         )?;
         // A bisector at exactly (0, 0) is unknown; with it, so is a phase angle of exactly 0.
-        let bisector = self
-            .number("PABL")
-            .zip(self.number("PABB"))
+        let [bisector_lon, bisector_lat, unity_correction] =
+            ["PABL", "PABB", "UCORMAG"].map(|key| sink.unless_unreadable(line, self.number(key)));
+        let bisector = bisector_lon
+            .zip(bisector_lat)
             .filter(|&bisector| bisector != (0.0, 0.0));
-        let phase = phase_angle(self.number("PHASE")).unwrap_or(None);
-        let direction = self.direction();
+        let phase = sink.unless_unreadable(line, self.number("PHASE").and_then(phase_angle));
+        let direction = sink.unless_unreadable(line, self.direction());
         Ok(Block {
             block_id: self
                 .text("LCBLOCKID")
@@ -109,7 +111,7 @@ impl Metadata {
             reported_id: sink.target(label)?,
             band: self.band().into(),
             phase_deg: phase
-                .filter(|&phase| phase > 0.0 || self.number("PABL").is_some_and(|lon| lon != 0.0)),
+                .filter(|&phase| phase > 0.0 || bisector_lon.is_some_and(|lon| lon != 0.0)),
             lon_deg: direction.map(|direction| direction.lon_deg),
             lat_deg: direction.map(|direction| direction.lat_deg),
             pab_lon_deg: bisector.map(|bisector| bisector.0),
@@ -122,9 +124,7 @@ impl Metadata {
                 .code("STANDARD")
                 .map(|standard| standard.replace("INTSD", "INTERNAL")),
             reduced_mags: self.code("REDUCEDMAGS"),
-            unity_correction_mag: self
-                .number("UCORMAG")
-                .filter(|&correction| correction != 0.0),
+            unity_correction_mag: unity_correction.filter(|&correction| correction != 0.0),
             observers: credit::names_only(self.text("OBSERVERS")),
             contact_name: credit::names_only(self.text("CONTACTNAME")),
             mpc_code: self.code("MPCCODE").filter(|code| code.len() == 3),
@@ -154,12 +154,18 @@ impl Metadata {
         }
     }
 
-    fn direction(&self) -> Option<Direction> {
-        let hours = sexagesimal(self.text("OBJECTRA"))?;
-        let dec = sexagesimal(self.text("OBJECTDEC"))?;
-        let is_known =
-            (hours, dec) != (0.0, 0.0) && (0.0..=24.0).contains(&hours) && dec.abs() <= 90.0;
-        is_known.then(|| Direction::from_equatorial(15.0 * hours, dec))
+    fn direction(&self) -> Result<Option<Direction>, String> {
+        let angle = |key: &str| match self.text(key) {
+            text if is_null(text) => Ok(None),
+            text => sexagesimal(&text.replace(',', "."))
+                .map(Some)
+                .ok_or_else(|| format!("{key} is {}, not an angle", quoted(text))),
+        };
+        let is_known = |&(hours, dec): &(f64, f64)| {
+            (hours, dec) != (0.0, 0.0) && (0.0..=24.0).contains(&hours) && dec.abs() <= 90.0
+        };
+        let place = angle("OBJECTRA")?.zip(angle("OBJECTDEC")?).filter(is_known);
+        Ok(place.map(|(hours, dec)| Direction::from_equatorial(15.0 * hours, dec)))
     }
 }
 
@@ -174,9 +180,10 @@ pub fn label(number_field: &str, name: &str, designation: &str) -> Result<Label,
     Ok(label)
 }
 
-/// Parses an angle such as `03:30.3` or `-00 11`.
+/// Parses an angle such as `03:30.3`, `-00 11` or `+ 3`.
 fn sexagesimal(text: &str) -> Option<f64> {
     let mut parts = text
+        .trim_start_matches(['+', '-'])
         .split([':', ' '])
         .filter(|part| !part.is_empty())
         .zip([1.0, 60.0, 3600.0]);

@@ -40,7 +40,8 @@ impl TableFormat for PdsPoints {
         if mag == -9.99 {
             return Err("Mag is missing".into());
         }
-        point.set_magnitude(mag, cells.number("MagErr", self.1).unwrap_or(None), 1.0)?;
+        let mag_err = sink.unless_unreadable(line, cells.number("MagErr", self.1));
+        point.set_magnitude(mag, mag_err, 1.0)?;
         sink.observation(line, point);
         Ok(())
     }
@@ -65,7 +66,7 @@ impl TableFormat for PdsBlocks {
         for ((keyword, _), &at) in KEYWORDS.iter().zip(&self.0) {
             metadata.set(keyword, cells.text(at));
         }
-        let block = metadata.block(sink)?;
+        let block = metadata.block(line, sink)?;
         if block.block_id.is_empty() {
             return Err("ID is not a block's number".into());
         }

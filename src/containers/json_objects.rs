@@ -1,0 +1,116 @@
+//! A JSON array with an object for each row, as the Minor Planet Center and pandas write it. A
+//! row's number stands for its line.
+//!
+//! A value that is unknown may be a missing key, so each set of keys is a header of its own.
+
+use std::collections::HashMap;
+use std::fmt;
+use std::io::{self, BufRead};
+
+use serde::de::{Deserializer, Error, SeqAccess, Visitor};
+use serde_json::Value;
+
+use super::table::{Cells, Header, Recogniser, TableFormat, required_format};
+use crate::records::error::ReadError;
+use crate::records::sink::Sink;
+
+/// The items of a list stand in their cell with this between them.
+pub const LIST_SEPARATOR: &str = ";";
+/// The most sets of keys whose formats are remembered.
+const MAX_HEADERS: usize = 1000;
+
+pub fn recognises(head: &[String]) -> bool {
+    let signs = head.iter().flat_map(|line| line.chars());
+    signs.filter(|c| !c.is_whitespace()).take(2).eq(['[', '{'])
+}
+
+pub fn read(bytes: impl BufRead, recogniser: Recogniser, sink: &mut Sink) -> Result<(), ReadError> {
+    let mut table = ObjectTable {
+        recogniser,
+        sink,
+        formats: HashMap::new(),
+        cells: Cells::default(),
+        rows: 0,
+        stop: None,
+    };
+    let mut json = serde_json::Deserializer::from_reader(bytes);
+    let outcome = json.deserialize_seq(&mut table).and_then(|()| json.end());
+    match (table.stop, outcome) {
+        (Some(stop), _) => Err(stop),
+        (_, Ok(())) => Ok(()),
+        (_, Err(error)) if error.is_eof() || error.is_io() => Err(io::Error::from(error).into()),
+        (_, Err(_)) if table.rows == 0 => {
+            Err(ReadError::Foreign("JSON that is not a table".into()))
+        }
+        (_, Err(error)) => Err(ReadError::CutShort(format!(
+            "the JSON is broken, and the rest was not read: {error}"
+        ))),
+    }
+}
+
+struct ObjectTable<'a, 'b> {
+    recogniser: Recogniser<'a>,
+    sink: &'a mut Sink<'b>,
+    /// The format of each set of keys, by those keys joined.
+    formats: HashMap<String, Box<dyn TableFormat>>,
+    cells: Cells,
+    rows: i64,
+    /// Why the first row shows that the file is not ours.
+    stop: Option<ReadError>,
+}
+
+impl ObjectTable<'_, '_> {
+    fn row(&mut self, row: &Value) -> Result<(), ReadError> {
+        let row = row
+            .as_object()
+            .ok_or(ReadError::Foreign("the row is not an object".into()))?;
+        let keys: Vec<&str> = row.keys().map(String::as_str).collect();
+        let joined = keys.join("\0");
+        let mut format = match self.formats.remove(&joined) {
+            Some(format) => format,
+            None => required_format(&Header::new(keys), self.recogniser, self.sink)?,
+        };
+        self.cells.clear();
+        for value in row.values() {
+            self.cells.push(&text_of(value));
+        }
+        let outcome = format.row(&self.cells, self.rows, self.sink);
+        self.sink.reject_if_failed(self.rows, outcome);
+        if self.formats.len() < MAX_HEADERS {
+            self.formats.insert(joined, format);
+        }
+        Ok(())
+    }
+}
+
+fn text_of(value: &Value) -> String {
+    match value {
+        Value::String(text) => text.clone(),
+        Value::Array(items) => Vec::from_iter(items.iter().map(text_of)).join(LIST_SEPARATOR),
+        other => other.to_string(),
+    }
+}
+
+impl<'de> Visitor<'de> for &mut ObjectTable<'_, '_> {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a list of objects")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut rows: A) -> Result<(), A::Error> {
+        while let Some(row) = rows.next_element()? {
+            self.rows += 1;
+            match self.row(&row) {
+                Err(stop) if self.rows == 1 => {
+                    self.stop = Some(stop);
+                    return Err(A::Error::custom("not ours"));
+                }
+                outcome => self
+                    .sink
+                    .reject_if_failed(self.rows, outcome.map_err(ReadError::cause)),
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,267 @@
+//! Writes data files, and commits new versions.
+//!
+//! A writer leaves a mark before its first data file, and removes it when it has finished. The mark
+//! of a writer that was killed is the proof that its files are garbage.
+
+use std::collections::HashSet;
+use std::sync::{MutexGuard, PoisonError};
+
+use datafusion::arrow::array::RecordBatch;
+use object_store::PutMode;
+use object_store::path::Path;
+use tracing::warn;
+
+use super::error::StoreError;
+use super::handle::{Draft, Store};
+use super::layout::{VERSION_NOTE, manifest_path, unique_name, writer_mark};
+use super::manifest::{DataFile, Manifest};
+use super::parquet;
+use super::row::Row;
+use super::tables::Table;
+use crate::error::Result;
+
+/// A writer that loses this many races in a row gives up.
+const COMMIT_ATTEMPTS: usize = 50;
+
+impl Store {
+    /// Applies `change` to the newest manifest, and commits the result as the next version unless
+    /// nothing changed.
+    ///
+    /// `change` runs again whenever another writer commits first. The manifest that it gets already
+    /// has its new version.
+    pub fn update<T>(
+        &self,
+        mut change: impl FnMut(&mut Manifest) -> Result<T>,
+    ) -> Result<(Manifest, T)> {
+        for _ in 0..COMMIT_ATTEMPTS {
+            if let Some(committed) = self.update_from(self.latest()?, &mut change)? {
+                return Ok(committed);
+            }
+        }
+        Err(StoreError::Contended.into())
+    }
+
+    /// Makes one attempt to commit the version that follows `base`. Returns `None` if another writer
+    /// was first.
+    pub fn update_from<T>(
+        &self,
+        base: Manifest,
+        change: impl FnOnce(&mut Manifest) -> Result<T>,
+    ) -> Result<Option<(Manifest, T)>> {
+        let mut draft = Draft {
+            writer: unique_name(),
+            ..Draft::default()
+        };
+        for &table in Table::ALL {
+            let files = base.files(table).iter();
+            draft
+                .held
+                .extend(files.map(|file| ((table, file.sha256.clone()), file.clone())));
+        }
+        *self.draft() = draft;
+
+        let mut next = base.successor();
+        let outcome = change(&mut next).inspect_err(|_| self.finish(&base))?;
+        if next.holds_the_same_as(&base) {
+            self.finish(&base);
+            return Ok(Some((base, outcome)));
+        }
+        let old: HashSet<&str> = base.all_files().map(|file| file.path.as_str()).collect();
+        let paths = next.all_files().map(|file| file.path.as_str());
+        let new: Vec<&str> = paths.filter(|path| !old.contains(path)).collect();
+        self.location
+            .sync(&new)
+            .inspect_err(|_| self.finish(&base))?;
+        // After an error here it is not known whether the commit holds, so its files stay.
+        if !self.location.claim(
+            &manifest_path(next.version),
+            &serde_json::to_vec_pretty(&next)?,
+        )? {
+            self.finish(&base);
+            return Ok(None);
+        }
+        self.finish(&next);
+        let number = next.version.to_string().into_bytes();
+        if let Err(error) = self.location.put(VERSION_NOTE, number, PutMode::Overwrite) {
+            warn!(
+                "version {} is committed, but its number could not be noted: {error}",
+                next.version
+            );
+        }
+        Ok(Some((next, outcome)))
+    }
+
+    /// Deletes the files of this attempt that `standing` does not list, and then its mark. If that
+    /// fails, the mark stays, and `clean` does the rest.
+    fn finish(&self, standing: &Manifest) {
+        let Draft {
+            writer, written, ..
+        } = std::mem::take(&mut *self.draft());
+        if written.is_empty() {
+            return;
+        }
+        let listed: HashSet<&String> = standing.all_files().map(|file| &file.path).collect();
+        let mark = writer_mark(&writer);
+        let mut unwanted = written
+            .iter()
+            .filter(|path| !listed.contains(path))
+            .chain([&mark]);
+        let _left_for_clean =
+            unwanted.try_for_each(|path| self.location.delete(&Path::from(path.as_str())));
+    }
+
+    fn draft(&self) -> MutexGuard<'_, Draft> {
+        self.draft.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Writes one file, which no reader sees until a manifest lists it. Returns `None` if there are
+    /// no rows.
+    pub fn write(
+        &self,
+        table: Table,
+        batches: impl IntoIterator<Item = Result<RecordBatch>>,
+    ) -> Result<Option<DataFile>> {
+        let writer = self.draft().writer.clone();
+        let Some((bytes, file)) = parquet::encode(table, batches, &writer)? else {
+            return Ok(None);
+        };
+        let mut draft = self.draft();
+        if let Some(held) = draft.held.get(&(table, file.sha256.clone())) {
+            return Ok(Some(held.clone()));
+        }
+        if draft.written.is_empty() {
+            self.location
+                .put(&writer_mark(&writer), Vec::new(), PutMode::Overwrite)?;
+        }
+        draft.written.push(file.path.clone());
+        drop(draft);
+        self.location.put(&file.path, bytes, PutMode::Overwrite)?;
+        Ok(Some(file))
+    }
+
+    pub fn write_rows<R: Row>(&self, table: Table, rows: &[R]) -> Result<Option<DataFile>> {
+        self.write(table, R::batches(rows).map(Ok))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::error::ErrorKind;
+    use crate::runtime::wait;
+    use crate::store::tables::Reject;
+    use crate::store::{S3Settings, StoreSettings};
+
+    fn store_in(folder: &std::path::Path) -> Store {
+        let settings = StoreSettings {
+            location: folder.display().to_string(),
+            s3: S3Settings {
+                ambient_credentials: false,
+            },
+        };
+        Store::open_or_create(&settings).unwrap()
+    }
+
+    fn add(store: &Store, manifest: &mut Manifest, reason: &str) -> Result<()> {
+        let file = store.write_rows(
+            Table::Rejects,
+            &[Reject {
+                reason: reason.into(),
+                ..Reject::default()
+            }],
+        )?;
+        manifest.add(Table::Rejects, file);
+        Ok(())
+    }
+
+    #[test]
+    fn a_writer_that_loses_the_race_plans_again_and_both_commits_hold() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = store_in(folder.path());
+        let mut attempts = 0;
+        let slow = |manifest: &mut Manifest| {
+            attempts += 1;
+            if attempts == 1 {
+                let rival = store.reopened();
+                rival.update(|manifest| add(&rival, manifest, "fast"))?;
+            }
+            add(&store, manifest, "slow")
+        };
+        let (manifest, ()) = store.update(slow).unwrap();
+        let rows: Vec<Reject> = store
+            .read_rows(store.latest().unwrap().files(Table::Rejects))
+            .unwrap();
+        let mut reasons: Vec<_> = rows.iter().map(|row| row.reason.as_str()).collect();
+        reasons.sort_unstable();
+        assert_eq!(
+            (attempts, manifest.version, reasons),
+            (2, 2, vec!["fast", "slow"])
+        );
+    }
+
+    #[test]
+    fn a_request_that_is_sent_again_knows_its_own_commit_from_a_rivals() {
+        let folder = tempfile::tempdir().unwrap();
+        let location = store_in(folder.path()).location;
+        let claims = ["ours", "ours", "theirs"]
+            .map(|text| location.claim("manifests/x", text.as_bytes()).unwrap());
+        assert_eq!(claims, [true, true, false]);
+    }
+
+    #[cfg(unix)]
+    #[test]
+    fn a_file_that_cannot_be_looked_at_is_not_called_damaged() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = store_in(folder.path());
+        let (manifest, ()) = store.update(|manifest| add(&store, manifest, "x")).unwrap();
+        let files = manifest.files(Table::Rejects);
+        let kind = || wait(store.check_present(files)).unwrap_err().kind();
+        let path = folder.path().join(&files[0].path);
+        std::fs::remove_file(&path).unwrap();
+        assert_eq!(kind(), ErrorKind::DamagedStore);
+        // A link to itself cannot be followed, which stands in for a request that fails.
+        std::os::unix::fs::symlink(&path, &path).unwrap();
+        assert_eq!(kind(), ErrorKind::Transient);
+    }
+
+    /// Stores from the first release have no CRC, so both checksums must work.
+    #[test]
+    fn a_changed_bit_is_found_by_either_checksum() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = store_in(folder.path());
+        let (manifest, ()) = store.update(|manifest| add(&store, manifest, "x")).unwrap();
+        let new = manifest.files(Table::Rejects)[0].clone();
+        let path = folder.path().join(&new.path);
+        let files = [
+            DataFile {
+                crc32: None,
+                ..new.clone()
+            },
+            new,
+        ];
+        assert!(files[1].crc32.is_some() && files.iter().all(|file| store.read(file).is_ok()));
+        let mut bytes = std::fs::read(&path).unwrap();
+        bytes[20] ^= 4;
+        std::fs::write(path, bytes).unwrap();
+        assert!(files.iter().all(|file| {
+            store
+                .read(file)
+                .is_err_and(|error| error.to_string().contains("checksum"))
+        }));
+    }
+
+    #[test]
+    fn a_change_that_fails_or_changes_nothing_commits_nothing() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = store_in(folder.path());
+        let failing = |manifest: &mut Manifest| {
+            add(&store, manifest, "x").and(Err::<(), _>(crate::error::Error::input("stop")))
+        };
+        assert!(store.update(failing).is_err());
+        store.update(|_| Ok(())).unwrap();
+        assert_eq!(store.latest().unwrap().version, 0);
+        for part in ["data", "pending"] {
+            assert_eq!(store.location.list(part).unwrap(), []);
+        }
+    }
+}

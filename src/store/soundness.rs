@@ -1,0 +1,125 @@
+//! Checks a store's files, and finds those that no manifest lists.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+
+use object_store::PutMode;
+use rayon::prelude::*;
+
+use super::error::StoreError;
+use super::handle::Store;
+use super::layout::{DATA, PENDING, writer_of};
+use super::manifest::{DataFile, Manifest, checksum};
+use super::parquet::{self, Part};
+use super::row::Row;
+use super::tables::Table;
+use crate::error::{Error, ErrorKind, Result};
+
+/// Tells damage, which is an answer, from a failure to look, which is an error.
+pub fn or_damage<T>(outcome: Result<T>) -> Result<Result<T, Error>> {
+    match outcome {
+        Err(error) if error.kind() != ErrorKind::DamagedStore => Err(error),
+        outcome => Ok(outcome),
+    }
+}
+
+impl Store {
+    /// Checks the files that the given versions name. Returns their number, and a description of
+    /// each fault.
+    pub fn verify(&self, versions: &BTreeSet<u64>) -> Result<(usize, Vec<String>)> {
+        let mut files: BTreeMap<String, DataFile> = BTreeMap::new();
+        let mut faults = Vec::new();
+        for &version in versions {
+            match or_damage(self.at(version))? {
+                Ok(manifest) => files.extend(
+                    manifest
+                        .all_files()
+                        .map(|file| (file.path.clone(), file.clone())),
+                ),
+                Err(fault) => faults.push(fault.to_string()),
+            }
+        }
+        let damage: Vec<_> = files
+            .par_iter()
+            .map(|(_, file)| self.damage(file))
+            .collect::<Result<_>>()?;
+        faults.extend(damage.into_iter().flatten());
+        Ok((files.len(), faults))
+    }
+
+    /// Checks a file against both its checksums, and describes what is wrong with it, if anything.
+    pub fn damage(&self, file: &DataFile) -> Result<Option<String>> {
+        let is_sound = |bytes: &[u8]| {
+            checksum(bytes) == file.sha256
+                && file
+                    .crc32
+                    .is_none_or(|crc32| crc32fast::hash(bytes) == crc32)
+        };
+        Ok(or_damage(self.checked_by(file, is_sound))?
+            .err()
+            .map(|fault| fault.to_string()))
+    }
+
+    /// Fails unless every file of the newest version is there, at its size. A writer must check
+    /// this, or it would report input as known whose rows are gone.
+    pub fn require_all_files(&self) -> Result<()> {
+        let manifest = self.latest()?;
+        let listed = self.location.list(DATA)?;
+        let sizes: HashMap<&str, u64> = listed
+            .iter()
+            .map(|meta| (meta.location.as_ref(), meta.size))
+            .collect();
+        let lost = manifest
+            .all_files()
+            .find(|file| sizes.get(file.path.as_str()) != Some(&file.bytes));
+        match lost {
+            // Another writer may have replaced that version meanwhile, and cleaned up after it.
+            Some(file) if self.newest_version()? == Some(manifest.version) => {
+                Err(StoreError::WrongSize {
+                    file: self.shown(&file.path),
+                }
+                .into())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Gives a damaged file its bytes back, from a sound one that has the same checksum.
+    pub fn restore(&self, damaged: &DataFile, twin: &DataFile) -> Result<()> {
+        let bytes = self.checked_by(twin, |bytes| checksum(bytes) == damaged.sha256)?;
+        self.location
+            .put(&damaged.path, bytes.into(), PutMode::Overwrite)?;
+        self.location.sync(&[&damaged.path])
+    }
+
+    /// Reads the files of a table that were committed, but that none of these manifests lists. A
+    /// file that cannot be decoded gives no rows.
+    pub fn unlisted_rows<R: Row>(&self, table: Table, manifests: &[Manifest]) -> Result<Vec<R>> {
+        let listed = manifests.iter().flat_map(|manifest| manifest.files(table));
+        let listed: HashSet<&str> = listed.map(|file| file.path.as_str()).collect();
+        let marks = self.location.list(PENDING)?;
+        let unfinished: HashSet<&str> = marks
+            .iter()
+            .filter_map(|meta| writer_of(&meta.location))
+            .collect();
+        let mut rows = Vec::new();
+        for meta in self.location.list(&format!("{DATA}/{}", table.name()))? {
+            let is_uncommitted =
+                writer_of(&meta.location).is_some_and(|writer| unfinished.contains(writer));
+            if is_uncommitted || listed.contains(meta.location.as_ref()) {
+                continue;
+            }
+            let bytes = self
+                .location
+                .find(meta.location.as_ref())?
+                .unwrap_or_default();
+            let batches =
+                parquet::decode(bytes, Part::Whole).and_then(Iterator::collect::<Result<Vec<_>>>);
+            rows.extend(
+                batches
+                    .and_then(|batches| R::from_batches(&batches))
+                    .unwrap_or_default(),
+            );
+        }
+        Ok(rows)
+    }
+}
