@@ -110,8 +110,7 @@ pub fn map_lightcurves<T: Send>(
     })?;
     let lightcurves: Vec<T> = buckets.into_iter().flatten().collect();
     if lightcurves.len() != windows.len() {
-        return Err(ErrorKind::DamagedStore
-            .because("the store's windows do not match its points. Run `spinshape verify`."));
+        return Err(ErrorKind::DamagedStore.because("the store's windows do not match its points."));
     }
     Ok(lightcurves)
 }

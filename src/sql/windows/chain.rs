@@ -173,8 +173,7 @@ impl Chain {
             let partitions =
                 Groups::find(&evaluate_unless_literal(&keys, &batch)?, batch.num_rows())?;
             if partitions.count < partitions.runs.len() {
-                let cause =
-                    "the points of a bucket are not in the store's order. Run `spinshape verify`.";
+                let cause = "the points of a bucket are not in the store's order.";
                 return Err(ErrorKind::DamagedStore.because(cause).into());
             }
             let numbers = numbered_windows(&evaluate_all(&arguments, &batch)?, partitions.runs)?;
