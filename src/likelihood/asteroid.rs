@@ -177,3 +177,85 @@ fn over_poles(apparitions: &[(Option<ViewingGeometry>, Vec<[f32; WIDTH]>)]) -> C
     );
     cells
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::Rng;
+
+    use super::*;
+    use crate::model::random::stream;
+
+    type Values = Vec<[f32; WIDTH]>;
+
+    /// Returns an apparition at an ecliptic longitude, or without a direction, with random values.
+    fn apparition(longitude_deg: Option<f32>, number: u64) -> (Option<ViewingGeometry>, Values) {
+        let geometry = longitude_deg.map(|longitude_deg| {
+            let (sin, cos) = longitude_deg.to_radians().sin_cos();
+            ViewingGeometry {
+                bisector: Vector3::new(cos, sin, 0.0),
+                sunward: Vector3::new(-sin, cos, 0.0),
+            }
+        });
+        let mut random = stream(8, "test", number);
+        let row = |_| std::array::from_fn(|_| random.random());
+        (geometry, (0..VIEWS).map(row).collect())
+    }
+
+    #[test]
+    fn apparitions_with_directions_share_a_pole_and_all_share_a_class() {
+        let cases: [&[Option<f32>]; 4] = [
+            &[Some(10.0)],
+            &[Some(10.0), None, None],
+            &[Some(10.0), Some(80.0)],
+            &[Some(10.0), None, Some(80.0), Some(200.0)],
+        ];
+        for longitudes in cases {
+            let apparitions: Vec<_> = (longitudes.iter().zip(0..))
+                .map(|(&longitude, number)| apparition(longitude, number))
+                .collect();
+            let found = over_poles(&apparitions);
+            for (poles, row) in POLES.iter().zip(found) {
+                for (p, found) in row.into_iter().enumerate() {
+                    let of_class = |class| brute_force(&apparitions, poles, class * P_CELLS + p);
+                    let exact = (0..CLASSES).map(of_class).sum::<f32>() / CLASSES as f32;
+                    assert!((found / exact - 1.0).abs() < 1e-4, "{longitudes:?}");
+                }
+            }
+        }
+    }
+
+    fn brute_force(
+        apparitions: &[(Option<ViewingGeometry>, Values)],
+        poles: &[Vector3<f32>],
+        entry: usize,
+    ) -> f32 {
+        let mean = |value: &dyn Fn(&Vector3<f32>) -> f32| {
+            poles.iter().map(value).sum::<f32>() / poles.len() as f32
+        };
+        let seen = |geometry: &ViewingGeometry, values: &Values, pole: &Vector3<f32>| {
+            let (below, share) = geometry.view(pole);
+            (1.0 - share) * values[below][entry] + share * values[below + 1][entry]
+        };
+        mean(&|pole| {
+            let factors = apparitions.iter().map(|(geometry, values)| match geometry {
+                Some(geometry) => seen(geometry, values, pole),
+                None => mean(&|any_pole| seen(&ViewingGeometry::ANY, values, any_pole)),
+            });
+            factors.product()
+        })
+    }
+
+    #[test]
+    fn the_poles_of_a_cell_lie_in_it_and_all_round_it() {
+        for (poles, cell) in POLES.iter().zip(0..) {
+            let mut sideways = Vector3::zeros();
+            for pole in poles {
+                assert!((pole.norm() - 1.0).abs() < 1e-6);
+                let beta_deg = f64::from(pole.z.acos().to_degrees());
+                assert_eq!((beta_deg / BETA_STEP_DEG) as i32, cell);
+                sideways += Vector3::new(pole.x, pole.y, 0.0).normalize();
+            }
+            assert!(poles.len() >= 9 && sideways.norm() < 1e-4, "{sideways}");
+        }
+    }
+}

@@ -218,3 +218,50 @@ impl FittedModel<'_> {
         etas
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_agreement_is_that_of_each_trials_cdf_with_the_mean_of_the_others() {
+        let mut random = stream(9, "test", 0);
+        let part: Vec<usize> = (5..30).collect();
+        let weights: Vec<f64> = (0..30).map(|_| random.random_range(0.2..1.0)).collect();
+        let total: f64 = weights[5..].iter().sum();
+        for shift in [0.0, 0.1, 0.6] {
+            let mut trial = |shift: f64| -> Vec<f64> {
+                (0..30).map(|_| shift + random.random::<f64>()).collect()
+            };
+            let mut trials = vec![trial(shift)];
+            trials.extend((0..REPLICAS).map(|_| trial(0.0)));
+            let etas = trials.concat();
+            let cdf = |trial: usize, eta: f64| {
+                let below = part.iter().filter(|&&at| trials[trial][at] <= eta);
+                below.map(|&at| weights[at]).sum::<f64>() / total
+            };
+            let others_cdf = |trial: usize, eta: f64| {
+                let others = (0..trials.len()).filter(|&other| other != trial);
+                others.map(|other| cdf(other, eta)).sum::<f64>() / REPLICAS as f64
+            };
+            let distance = |trial: usize| {
+                let gap = |&eta: &f64| (cdf(trial, eta) - others_cdf(trial, eta)).abs();
+                etas.iter().map(gap).fold(0.0, f64::max)
+            };
+            let median = |cdf: &dyn Fn(usize, f64) -> f64| {
+                let upper = etas.iter().copied().filter(|&eta| cdf(0, eta) >= 0.5);
+                upper.fold(f64::INFINITY, f64::min)
+            };
+            let distances: Vec<f64> = (0..trials.len()).map(distance).collect();
+            let as_far = distances.iter().filter(|&&other| other >= distances[0]);
+            let as_far = as_far.count();
+
+            let found = agreement(&trials, &weights, &part);
+            assert!((found.distance - distances[0]).abs() < 1e-12);
+            assert_eq!(found.p_value, as_far as f64 / trials.len() as f64);
+            assert_eq!(found.is_beyond_chance(), as_far == 1);
+            assert_eq!(found.eta_median, median(&cdf));
+            assert_eq!(found.eta_median_predicted, median(&others_cdf));
+        }
+    }
+}

@@ -195,3 +195,48 @@ fn combined(estimates: &[(f64, f64)]) -> (f64, f64) {
     let inflation = (chi_squared / freedom).max(1.0);
     (mean, (inflation / precision).sqrt())
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::Rng;
+    use rand_distr::StandardNormal;
+
+    use super::*;
+    use crate::likelihood::cells::mean_and_deviation;
+    use crate::model::random::stream;
+
+    #[test]
+    fn estimates_that_disagree_widen_their_mean() {
+        // The weights are 4 and 1. The reduced χ² is 0.2 in the first case, and 20 in the second.
+        for (second, mean, variance) in [(1.5, 1.1, 0.2_f64), (6.0, 2.0, 4.0)] {
+            let found = combined(&[(1.0, 0.25), (second, 1.0)]);
+            assert!((found.0 - mean).abs() < 1e-12, "{found:?}");
+            assert!((found.1 - variance.sqrt()).abs() < 1e-12, "{found:?}");
+        }
+    }
+
+    #[test]
+    fn close_pairs_give_the_factor_with_its_variance_and_its_trend() {
+        let (true_log, true_trend) = (0.5, -0.4);
+        let mut random = stream(10, "test", 0);
+        let mut fit = || {
+            let pair = |at: u32| {
+                let offset = f64::from(at) / 500.0 - 0.7;
+                let normal: f64 = random.sample(StandardNormal);
+                (offset, true_log + true_trend * offset + normal.abs().ln())
+            };
+            let pairs: Vec<_> = (0..1000).map(pair).collect();
+            let (_, log, variance) = by_pairs(&pairs, true_trend);
+            ((log - true_log) / variance.sqrt(), trend_of(&pairs))
+        };
+        let (errors, trends): (Vec<f64>, Vec<f64>) = (0..400).map(|_| fit()).unzip();
+        let (bias, scatter) = mean_and_deviation(errors.into_iter());
+        assert!(
+            bias.abs() < 0.2 && (scatter - 1.0).abs() < 0.12,
+            "{bias} {scatter}"
+        );
+        // The slope has the variance 2 × 1.36 / 500, so its prior keeps 88% of it.
+        let (trend, _) = mean_and_deviation(trends.into_iter());
+        assert!((trend - 0.88 * true_trend).abs() < 0.02, "{trend}");
+    }
+}

@@ -165,3 +165,51 @@ fn on_grid(
     }
     weights
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::likelihood::cells::mean_and_deviation;
+    use crate::likelihood::mixture::Parameters;
+
+    /// To first order, a gain g moves p by p ln p ln g, and a tilt t moves β by t sin 2β.
+    #[test]
+    fn the_tables_error_scatters_the_means_of_a_known_population_as_the_settings_say() {
+        let even = |step: f64| (0..=100).map(|at| step * f64::from(at)).collect();
+        let draws = PosteriorDraws {
+            mixtures: vec![Mixture::at(&Parameters::zeros()); 2000],
+            thermal_share: 0.4,
+            lone_share: 0.5,
+            nodes: [even(0.01), even(0.9)],
+            options: Options {
+                draws: 2000,
+                seed: 1,
+                outlier_share: 0.0,
+                trusted_asteroids: 1.0,
+                amplitude_error: 0.04,
+                thermal_amplitude_error: 0.1,
+                lone_amplitude_error: 0.14,
+                beta_error_deg: 2.0,
+                pools: 1,
+            },
+        };
+        let (_, marginals) = draws.all();
+        let [p, beta] = Axis::BOTH.map(|axis| {
+            mean_and_deviation(marginals.iter().map(|draw| {
+                let terms = draw[axis].iter().zip(&draws.nodes[axis]);
+                terms.map(|(weight, node)| weight * node).sum()
+            }))
+        });
+        let [(p_centre, _), (beta_centre, beta_width)] = draws.mixtures[0].peaks[0];
+        assert!((p.0 - p_centre).abs() < 0.003 && (beta.0 - beta_centre).abs() < 0.1);
+        // The three parts of the gain's error are 0.04, 0.4 × 0.1 and 0.5 × 0.14.
+        let p_scatter = -p_centre * p_centre.ln() * 0.09;
+        // This is the mean of sin 2β over a Gaussian about 45°.
+        let beta_scatter = 2.0 * (-2.0 * beta_width.to_radians().powi(2)).exp();
+        assert!((p.1 / p_scatter - 1.0).abs() < 0.08, "{p:?} {p_scatter}");
+        assert!(
+            (beta.1 / beta_scatter - 1.0).abs() < 0.08,
+            "{beta:?} {beta_scatter}"
+        );
+    }
+}

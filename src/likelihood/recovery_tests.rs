@@ -377,3 +377,27 @@ fn most_asteroids_lie_within_their_own_intervals() {
         "{inner} {outer}"
     );
 }
+
+#[test]
+fn a_comparison_finds_the_axis_that_differs_and_counts_shared_asteroids() {
+    let [first, alike, rounder] =
+        [(0.5, (0, 200)), (0.5, (200, 400)), (0.7, (400, 550))].map(|(p, numbers)| {
+            let trial = trial((p, 45.0), 4);
+            Trial { numbers, ..trial }.run().0
+        });
+    let comparisons = compare(&[&first, &alike, &rounder], 399, 1);
+    let found = comparisons.iter().map(|comparison| {
+        let differs = |axis: usize| comparison.axes[axis].p_corrected[0] < 0.05;
+        let sizes = [comparison.shared_asteroids, comparison.matched_size];
+        (comparison.pair, [differs(0), differs(1)], sizes)
+    });
+    // A trial counts its ids from 0, so all of the smaller population's are shared.
+    assert_eq!(
+        found.collect::<Vec<_>>(),
+        [
+            ([0, 1], [false, false], [200, 200]),
+            ([0, 2], [true, false], [150, 150]),
+            ([1, 2], [true, false], [150, 150]),
+        ]
+    );
+}

@@ -327,3 +327,68 @@ fn an_asteroids_own_posterior_is_bayes_rule() {
             && (p.1.low68 - (0.35 + 0.05 * 0.48)).abs() < 1e-6
     );
 }
+
+#[test]
+fn the_likeliest_weights_of_asteroids_that_each_fit_one_cell_are_their_shares() {
+    let only = |beta: usize, p: usize| {
+        let mut likelihood = EMPTY;
+        likelihood[beta][p] = 0.3;
+        likelihood
+    };
+    let evidence = LikelihoodRows {
+        rows: vec![only(2, 3), only(10, 12)],
+        counts: vec![6.0, 2.0],
+    };
+    let weights = evidence.maximum_likelihood(3);
+    assert!((weights[2][3] - 0.75).abs() < 1e-5 && (weights[10][12] - 0.25).abs() < 1e-5);
+    assert!(weights.as_flattened().iter().all(|&weight| weight > 0.0));
+}
+
+#[test]
+fn windows_form_apparitions_by_their_light_and_their_direction_or_else_their_time() {
+    let window = |(day, longitude_deg, context): (f64, f64, WindowContext)| {
+        // The Sun and the observer lie 5° to either side of the longitude.
+        let [to_sun, to_observer] = [5.0, -5.0].map(|offset_deg| {
+            let (sin, cos) = (longitude_deg + offset_deg).to_radians().sin_cos();
+            [cos, sin, 0.0]
+        });
+        let epochs = [day - 0.1, day].map(|jd| Epoch::new(jd, to_sun, to_observer, 0.01).unwrap());
+        Window::new(&epochs, &[1.0, 1.2], context, &TABLE).unwrap()
+    };
+    let undirected = WindowContext {
+        has_direction: false,
+        ..REFLECTED
+    };
+    let thermal = WindowContext {
+        light: Light::Thermal,
+        ..REFLECTED
+    };
+    let windows = [
+        (3000.0, 14.0, REFLECTED),
+        (1000.0, 0.0, REFLECTED),
+        (1001.0, 0.0, thermal),
+        (1002.0, 16.0, REFLECTED),
+        (1099.0, 90.0, undirected),
+        (1103.0, 0.0, undirected),
+    ]
+    .map(window);
+    let asteroid = AsteroidLikelihood::new(1, windows.iter().collect(), &TABLE).unwrap();
+    let apparitions = &asteroid.apparitions;
+    let days: Vec<Vec<f64>> = (apparitions.iter().map(|apparition| &apparition.windows))
+        .map(|windows| windows.iter().map(|(window, _)| window.jd).collect())
+        .collect();
+    assert_eq!(
+        days,
+        [
+            &[1000.0, 1099.0, 3000.0][..],
+            &[1001.0],
+            &[1002.0],
+            &[1103.0]
+        ]
+    );
+    let geometry = apparitions[0].geometry.unwrap();
+    let (sin, cos) = 7.0_f32.to_radians().sin_cos();
+    assert!((geometry.bisector - Vector3::new(cos, sin, 0.0)).norm() < 1e-6);
+    assert!((geometry.sunward - Vector3::new(-sin, cos, 0.0)).norm() < 1e-6);
+    assert!(apparitions[3].geometry.is_none());
+}

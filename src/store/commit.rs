@@ -150,29 +150,7 @@ mod tests {
     use crate::error::ErrorKind;
     use crate::runtime::wait;
     use crate::store::tables::Reject;
-    use crate::store::{S3Settings, StoreSettings};
-
-    fn store_in(folder: &std::path::Path) -> Store {
-        let settings = StoreSettings {
-            location: folder.display().to_string(),
-            s3: S3Settings {
-                ambient_credentials: false,
-            },
-        };
-        Store::open_or_create(&settings).unwrap()
-    }
-
-    fn add(store: &Store, manifest: &mut Manifest, reason: &str) -> Result<()> {
-        let file = store.write_rows(
-            Table::Rejects,
-            &[Reject {
-                reason: reason.into(),
-                ..Reject::default()
-            }],
-        )?;
-        manifest.add(Table::Rejects, file);
-        Ok(())
-    }
+    use crate::store::testing::{add, store_in};
 
     #[test]
     fn a_writer_that_loses_the_race_plans_again_and_both_commits_hold() {

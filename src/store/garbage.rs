@@ -98,3 +98,142 @@ impl Store {
         Ok(listed)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::fs::{self, File};
+
+    use tempfile::TempDir;
+
+    use super::*;
+    use crate::error::ErrorKind;
+    use crate::store::layout::{data_path, manifest_path, unique_name, writer_mark};
+    use crate::store::testing::{replace, store_in};
+
+    /// A store whose files have chosen times, given as days.
+    struct DatedStore {
+        folder: TempDir,
+        store: Store,
+    }
+
+    fn time_of(day: i64) -> DateTime<Utc> {
+        DateTime::UNIX_EPOCH + chrono::Duration::days(day)
+    }
+
+    impl DatedStore {
+        /// Commits versions 1, 2 and 3 on days 10, 20 and 30. Each lists one file of its own.
+        fn new() -> (Self, [String; 3]) {
+            let folder = tempfile::tempdir().unwrap();
+            let store = store_in(folder.path());
+            let dated = Self { folder, store };
+            let files = [(1, 10), (2, 20), (3, 30)].map(|(version, day)| {
+                let file = replace(&dated.store, &version.to_string());
+                dated.date(&file, day);
+                dated.date(&manifest_path(version), day);
+                file
+            });
+            (dated, files)
+        }
+
+        fn date(&self, path: &str, day: i64) {
+            let path = self.folder.path().join(path);
+            let file = File::options().write(true).open(path).unwrap();
+            file.set_modified(time_of(day).into()).unwrap();
+        }
+
+        fn write(&self, path: &str, day: i64) {
+            fs::write(self.folder.path().join(path), "12345").unwrap();
+            self.date(path, day);
+        }
+
+        /// Leaves the mark and the file of a writer that has not committed, and returns their paths.
+        fn unfinished_writer(&self, mark_day: i64, file_day: i64) -> [String; 2] {
+            let writer = unique_name();
+            let paths = [writer_mark(&writer), data_path("rejects", 0, &writer)];
+            self.write(&paths[0], mark_day);
+            self.write(&paths[1], file_day);
+            paths
+        }
+
+        fn sizes(&self) -> BTreeMap<String, u64> {
+            let listed = [DATA, MANIFESTS, PENDING].map(|part| self.store.location.list(part));
+            let metas = listed.into_iter().flat_map(Result::unwrap);
+            metas
+                .map(|meta| (meta.location.to_string(), meta.size))
+                .collect()
+        }
+
+        #[track_caller]
+        fn assert_deletes(&self, wanted: &[u64], horizon_day: i64, expected: &[&String]) {
+            let mut gone = self.sizes();
+            let wanted = wanted.iter().copied().collect();
+            let freed = self.store.collect_garbage(&wanted, time_of(horizon_day));
+            let left = self.sizes();
+            gone.retain(|path, _| !left.contains_key(path));
+            assert_eq!(
+                gone.keys().collect::<BTreeSet<_>>(),
+                expected.iter().copied().collect()
+            );
+            assert_eq!(freed.unwrap(), gone.values().sum::<u64>());
+        }
+    }
+
+    #[test]
+    fn a_version_expires_by_when_it_was_replaced_unless_it_is_wanted() {
+        let (dated, [first, second, _]) = DatedStore::new();
+        dated.assert_deletes(&[], 19, &[]);
+        dated.assert_deletes(&[1], 29, &[]);
+        dated.assert_deletes(&[1], 30, &[&second, &manifest_path(2)]);
+        dated.assert_deletes(&[], 99, &[&first, &manifest_path(1)]);
+    }
+
+    #[test]
+    fn a_writers_files_stay_while_any_of_them_is_young() {
+        let (dated, _) = DatedStore::new();
+        let [killed_mark, killed_file] = dated.unfinished_writer(1, 2);
+        let [slow_mark, slow_file] = dated.unfinished_writer(1, 6);
+        dated.assert_deletes(&[], 5, &[&killed_mark, &killed_file]);
+        dated.assert_deletes(&[], 6, &[&slow_mark, &slow_file]);
+    }
+
+    #[test]
+    fn a_writer_that_was_killed_just_after_its_commit_loses_only_its_mark() {
+        let (dated, [.., newest]) = DatedStore::new();
+        let mark = writer_mark(writer_of(&newest.as_str().into()).unwrap());
+        dated.write(&mark, 29);
+        dated.assert_deletes(&[1, 2], 99, &[&mark]);
+    }
+
+    #[test]
+    fn a_mark_proves_nothing_if_a_later_manifest_cannot_be_read() {
+        let (dated, _) = DatedStore::new();
+        dated.write(&manifest_path(2), 20);
+        dated.unfinished_writer(19, 19);
+        dated.unfinished_writer(20, 20);
+        let [mark, file] = dated.unfinished_writer(21, 21);
+        dated.assert_deletes(&[1], 99, &[&mark, &file]);
+    }
+
+    #[test]
+    fn nothing_goes_while_the_newest_manifest_or_a_wanted_one_cannot_be_read() {
+        for (damaged, wanted) in [(3, BTreeSet::new()), (2, BTreeSet::from([2]))] {
+            let (dated, _) = DatedStore::new();
+            dated.write(&manifest_path(damaged), 30);
+            let before = dated.sizes();
+            let outcome = dated.store.collect_garbage(&wanted, time_of(99));
+            assert_eq!(outcome.unwrap_err().kind(), ErrorKind::DamagedStore);
+            assert_eq!(dated.sizes(), before);
+        }
+    }
+
+    #[test]
+    fn of_the_pending_files_only_those_with_our_names_go() {
+        let (dated, _) = DatedStore::new();
+        let names = [&unique_name(), "notes-of-a-user!", "cafe"];
+        let paths = names.map(|name| format!("{PENDING}/{name}"));
+        for path in &paths {
+            dated.write(path, 1);
+        }
+        dated.assert_deletes(&[], 5, &[&paths[0]]);
+    }
+}

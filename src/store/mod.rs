@@ -19,6 +19,8 @@ pub mod run_length;
 mod settings;
 mod soundness;
 pub mod tables;
+#[cfg(test)]
+mod testing;
 
 pub use encoding::writer_properties;
 pub use handle::Store;

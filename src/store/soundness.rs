@@ -123,3 +123,46 @@ impl Store {
         Ok(rows)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::store::layout::writer_mark;
+    use crate::store::tables::Reject;
+    use crate::store::testing::{replace, store_in};
+
+    #[test]
+    fn a_file_is_sound_only_if_both_its_checksums_hold() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = store_in(folder.path());
+        replace(&store, "x");
+        let sound = store.latest().unwrap().files(Table::Rejects)[0].clone();
+        let files = [
+            DataFile {
+                crc32: sound.crc32.map(|crc32| crc32 ^ 1),
+                ..sound.clone()
+            },
+            DataFile {
+                sha256: checksum(b"other bytes"),
+                ..sound.clone()
+            },
+            sound,
+        ];
+        let is_damaged = files.map(|file| store.damage(&file).unwrap().is_some());
+        assert_eq!(is_damaged, [true, true, false]);
+    }
+
+    #[test]
+    fn unlisted_rows_are_those_of_finished_writers_that_the_manifests_lack() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = store_in(folder.path());
+        let [_, unfinished, _] = ["lost", "unfinished", "listed"].map(|text| replace(&store, text));
+        let mark = writer_mark(writer_of(&unfinished.as_str().into()).unwrap());
+        std::fs::write(folder.path().join(mark), "").unwrap();
+        let rows: Vec<Reject> = store
+            .unlisted_rows(Table::Rejects, &[store.latest().unwrap()])
+            .unwrap();
+        let reasons: Vec<_> = rows.iter().map(|row| row.reason.as_str()).collect();
+        assert_eq!(reasons, ["lost"]);
+    }
+}
