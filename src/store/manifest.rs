@@ -163,3 +163,25 @@ impl Manifest {
 pub fn checksum(bytes: &[u8]) -> String {
     format!("{:x}", Sha256::digest(bytes))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_commit_records_its_own_format_writer_and_time() {
+        let old = Manifest {
+            format_version: 0,
+            version: 7,
+            created_utc: "2001-01-01T00:00:00Z".into(),
+            writer: "spinshape 0.0.1".into(),
+            data_version: "abc".into(),
+            ..Manifest::default()
+        };
+        let next = old.successor();
+        assert_eq!((next.format_version, next.version), (FORMAT_VERSION, 8));
+        assert_eq!(next.writer, format!("spinshape {VERSION}"));
+        assert!(next.created_utc > old.created_utc);
+        assert_eq!(next.data_version, "abc");
+    }
+}

@@ -153,6 +153,25 @@ mod tests {
     }
 
     #[test]
+    fn verify_names_a_damaged_file_until_its_twin_restores_it() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = store_in(folder.path());
+        // The first and the third file have the same bytes.
+        let [damaged, other, twin] = ["x", "y", "x"].map(|text| {
+            replace(&store, text);
+            store.latest().unwrap().files(Table::Rejects)[0].clone()
+        });
+        std::fs::write(folder.path().join(&damaged.path), "?").unwrap();
+        let versions = store.versions().unwrap();
+        let (files, faults) = store.verify(&versions).unwrap();
+        assert_eq!((files, faults.len()), (3, 1));
+        assert!(faults[0].contains(&damaged.path), "{faults:?}");
+        assert!(store.restore(&damaged, &other).is_err());
+        store.restore(&damaged, &twin).unwrap();
+        assert_eq!(store.verify(&versions).unwrap(), (3, Vec::new()));
+    }
+
+    #[test]
     fn unlisted_rows_are_those_of_finished_writers_that_the_manifests_lack() {
         let folder = tempfile::tempdir().unwrap();
         let store = store_in(folder.path());
