@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use rand::Rng;
 
 use super::member::MemberPosterior;
-use super::tests::{LAW, REFLECTED, TABLE};
+use super::tests::{LAW, OPTIONS, REFLECTED, TABLE};
 use super::*;
 use crate::model::Epoch;
 use crate::model::random::stream;
@@ -13,18 +13,6 @@ use crate::simulate::{Cadence, Distribution, Peak, Scattering, Shape, Simulator}
 use crate::solver::Interval;
 
 static SHAPES: LazyLock<Vec<Shape>> = LazyLock::new(|| (1000..1200).map(Shape::varied).collect());
-
-const OPTIONS: Options = Options {
-    draws: 180,
-    seed: 1,
-    outlier_share: 0.02,
-    trusted_asteroids: 1500.0,
-    amplitude_error: 0.045,
-    thermal_amplitude_error: 0.1,
-    lone_amplitude_error: 0.08,
-    beta_error_deg: 2.0,
-    pools: 128,
-};
 
 #[derive(Clone, Copy)]
 struct Trial {

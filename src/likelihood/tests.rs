@@ -16,7 +16,7 @@ use super::noise::NOISE_CASES;
 use super::table::ViewingGeometry;
 use super::*;
 use crate::model::random::stream;
-use crate::model::{Epoch, PolarAngle};
+use crate::model::{Amplitude, Epoch, PolarAngle};
 use crate::simulate::{Scattering, Shape, Simulator};
 
 pub const LAW: Scattering = Scattering::LommelSeeligerLambert(0.1);
@@ -39,6 +39,18 @@ pub const REFLECTED: WindowContext = WindowContext {
     channel: 0,
     has_direction: true,
     period_h: None,
+};
+
+pub const OPTIONS: Options = Options {
+    draws: 180,
+    seed: 1,
+    outlier_share: 0.02,
+    trusted_asteroids: 1500.0,
+    amplitude_error: 0.045,
+    thermal_amplitude_error: 0.1,
+    lone_amplitude_error: 0.08,
+    beta_error_deg: 2.0,
+    pools: 128,
 };
 
 #[test]
@@ -391,4 +403,81 @@ fn windows_form_apparitions_by_their_light_and_their_direction_or_else_their_tim
     assert!((geometry.bisector - Vector3::new(cos, sin, 0.0)).norm() < 1e-6);
     assert!((geometry.sunward - Vector3::new(-sin, cos, 0.0)).norm() < 1e-6);
     assert!(apparitions[3].geometry.is_none());
+}
+
+/// Makes a window of 200 precise points over two rotations of a wave of this spread.
+fn precise_window(spread: f64, day: f64) -> Window {
+    let epoch = |at: u32| {
+        let jd = day + f64::from(at) * 0.05 / 24.0;
+        Epoch::new(jd, [1.0, 0.1, 0.0], [1.0, -0.1, 0.0], 0.001).unwrap()
+    };
+    let flux = |at: u32| (spread * 2_f64.sqrt() * (f64::from(at) * PI / 25.0).cos()).exp();
+    let (epochs, fluxes): (Vec<_>, Vec<_>) = (0..200).map(|at| (epoch(at), flux(at))).unzip();
+    let context = WindowContext {
+        period_h: Some(5.0),
+        ..REFLECTED
+    };
+    Window::new(&epochs, &fluxes, context, &TABLE).unwrap()
+}
+
+#[test]
+fn a_lone_apparition_is_judged_by_the_whole_scatter_of_the_tables_bodies() {
+    let window = precise_window(0.1, 0.0);
+    let asteroid = AsteroidLikelihood::new(1, vec![&window], &TABLE).unwrap();
+    let factors = noise::NoiseFactors(Default::default());
+    let found = asteroid.likelihoods(&TABLE, &factors, 0.0)[noise::MIDDLE_CASE];
+
+    let hypotheses = hypotheses::hypotheses(&[&window]);
+    let curve = apparition::mixed(&window.curves(&hypotheses, 1.0, 0.0, 0.0), &hypotheses);
+    let of_entry = |entry: [usize; 3]| {
+        let look_up = |entry| TABLE.entry(Light::Reflected, window.phase_deg, entry);
+        let at_equator = (0..CLASSES).map(|class| look_up([table::EQUATOR, class, entry[2]])[0]);
+        let at_equator = at_equator.sum::<f32>() / CLASSES as f32;
+        // The contrast of the middle case.
+        let contrast = 0.98;
+        let [mean, deviation] = look_up(entry);
+        let mean = at_equator + contrast * (mean - at_equator);
+        let unmodelled = apparition::unmodelled_variance(Light::Reflected);
+        let variance = (contrast * deviation).powi(2) + unmodelled;
+        let density = |bin: usize| (-0.5 * (bin as f32 - mean).powi(2) / variance).exp();
+        (0..BINS).map(|bin| curve[bin] * density(bin)).sum::<f32>() / variance.sqrt()
+    };
+    let geometry = asteroid.apparitions[0].geometry.unwrap();
+    let exact: Cells = std::array::from_fn(|beta| {
+        std::array::from_fn(|p| {
+            let poles = &asteroid::POLES[beta];
+            let mut sum = 0.0;
+            for (view, share) in poles.iter().map(|pole| geometry.view(pole)) {
+                for class in 0..CLASSES {
+                    sum += (1.0 - share) * of_entry([view, class, p]);
+                    sum += share * of_entry([view + 1, class, p]);
+                }
+            }
+            sum / poles.len() as f32
+        })
+    });
+    let top = cells::greatest(exact.as_flattened());
+    let pairs = found.as_flattened().iter().zip(exact.as_flattened());
+    let gaps = pairs.map(|(found, exact)| (found - exact / top).abs());
+    let misplaced = gaps.sum::<f32>() / found.as_flattened().iter().sum::<f32>();
+    // The method rounds each entry's mean and standard deviation, so the two are not equal.
+    assert!(misplaced < 0.04, "{misplaced}");
+}
+
+#[test]
+fn the_observed_cdf_counts_each_asteroid_once() {
+    let windows =
+        [(0.1, 0.0), (0.2, 0.0), (0.3, 1.0)].map(|(spread, day)| precise_window(spread, day));
+    let asteroids = [&windows[..1], &windows[1..]]
+        .map(|windows| AsteroidLikelihood::new(1, windows.iter().collect(), &TABLE).unwrap());
+    let found = infer(&asteroids, &TABLE, &OPTIONS, &Default::default()).unwrap();
+    let amplitude = |at: usize| Amplitude::from_eta(windows[at].eta).unwrap().ratio();
+    assert_eq!(
+        found.solution.cdf(),
+        [
+            (amplitude(2), 0.25),
+            (amplitude(1), 0.5),
+            (amplitude(0), 1.0)
+        ]
+    );
 }

@@ -327,3 +327,27 @@ fn own_noise(hours: &[f64], logs: &[f64], straight_h: f64) -> Option<Noise> {
         )
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn own_noise_ignores_a_steep_slope_through_unevenly_spaced_points() {
+        let mut random = stream(11, "test", 0);
+        let mut hours: Vec<f64> = (0..3000).map(|_| random.random_range(0.0..10.0)).collect();
+        hours.sort_by(f64::total_cmp);
+        let noisy = |hour: &f64| {
+            let normal: f64 = random.sample(rand_distr::StandardNormal);
+            20.0 * hour + 0.01 * normal
+        };
+        let logs: Vec<f64> = hours.iter().map(noisy).collect();
+        let Some(Noise::Measured(noise, error)) = own_noise(&hours, &logs, 0.1) else {
+            panic!("the noise was not measured");
+        };
+        assert!((noise / 0.01 - 1.0).abs() < 0.05, "{noise}");
+        // The root mean square of n Gaussian values has the relative error 1/√(2n).
+        assert!((error * 6000_f64.sqrt() - 1.0).abs() < 0.15, "{error}");
+        assert!(own_noise(&hours, &logs, 0.001).is_none());
+    }
+}
