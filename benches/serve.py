@@ -5,6 +5,7 @@ Arguments: the binary, the reference data, and the mean pause between a client's
 
 import collections
 import concurrent.futures
+import contextlib
 import http.client
 import json
 import random
@@ -102,8 +103,15 @@ def client(ask: Ask, number: int, pause: float, end: float) -> tuple[list[Answer
 
 
 def resident_mb(pid: int) -> float:
-    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith("VmRSS")) * 1024 / 1e6
+    """The memory of the server and its workers. Pages that they share count once."""
+    workers = subprocess.run(["pgrep", "--parent", str(pid)], check=False, capture_output=True, text=True)
+    kilobytes = 0
+    for process in [str(pid), *workers.stdout.split()]:
+        # A worker may end at any moment.
+        with contextlib.suppress(FileNotFoundError, ProcessLookupError):
+            lines = Path(f"/proc/{process}/smaps_rollup").read_text().splitlines()
+            kilobytes += sum(int(line.split()[1]) for line in lines if line.startswith("Pss:"))
+    return kilobytes * 1024 / 1e6
 
 
 def latencies(title: str, answers: list[Answer]) -> None:

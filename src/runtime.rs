@@ -3,7 +3,8 @@
 //! The engine is ordinary blocking code, spread over rayon's threads. It waits here for the parts
 //! that are async (DataFusion and object_store), whose I/O runs on tokio's threads.
 
-use std::sync::LazyLock;
+use std::sync::OnceLock;
+use std::time::Duration;
 
 use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -15,18 +16,31 @@ use crate::model::interrupt;
 /// The stack of each thread. Planning SQL recurses deeply.
 pub const STACK_BYTES: usize = 16 << 20;
 
-static TOKIO: LazyLock<Runtime> = LazyLock::new(|| {
-    Builder::new_multi_thread()
+static TOKIO: OnceLock<Runtime> = OnceLock::new();
+
+fn start_tokio(builder: &mut Builder) -> Runtime {
+    builder
         .worker_threads(2)
         .thread_stack_size(STACK_BYTES)
         .enable_all()
         .build()
         .expect("threads can be started")
-});
+}
+
+/// Makes this process read files on at most so many threads, which stay once they have started.
+/// Otherwise tokio starts one for each read that is waiting. It must be called before [`wait`].
+pub fn limit_file_threads(most: usize) {
+    let mut builder = Builder::new_multi_thread();
+    builder
+        .max_blocking_threads(most)
+        .thread_keep_alive(Duration::from_secs(u32::MAX.into()));
+    TOKIO.get_or_init(|| start_tokio(&mut builder));
+}
 
 /// Blocks until a future is done. It must not be called from async code.
 pub fn wait<F: Future>(future: F) -> F::Output {
-    TOKIO.block_on(future)
+    let tokio = TOKIO.get_or_init(|| start_tokio(&mut Builder::new_multi_thread()));
+    tokio.block_on(future)
 }
 
 /// Starts a pool of so many threads. With 0 it has one for each core.

@@ -93,6 +93,18 @@ def test_a_query_that_needs_more_than_its_share_gets_it(site):
         assert server.rows("SELECT count(DISTINCT sin(value)) FROM range(300000)") == [(300000,)]
 
 
+def test_many_reads_at_once_do_not_spend_a_workers_memory_on_stacks(site):
+    scans = " UNION ALL ".join(f"SELECT jd + {at} AS jd FROM observations" for at in range(60))
+    with site.serve() as server:
+        (worker,) = workers(server)
+        threads = Path(f"/proc/{worker}/task")
+        at_first = len(list(threads.iterdir()))
+        for _ in range(5):
+            server.rows(f"SELECT max(jd) FROM ({scans})")
+        assert workers(server) == [worker]
+        assert len(list(threads.iterdir())) <= at_first + 4
+
+
 def test_a_plan_that_never_ends_gives_its_turn_back(site):
     doubled = ", ".join(f"t{at + 1} AS (SELECT * FROM t{at} UNION ALL SELECT * FROM t{at})" for at in range(40))
     with site.serve("serve.max_queries=1", "serve.max_seconds=2") as server:

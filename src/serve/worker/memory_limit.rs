@@ -2,6 +2,9 @@
 //!
 //! Only Linux enforces it. Elsewhere a worker that outgrows the machine still dies alone.
 
+/// The most threads on which a worker reads files. The whole of each one's stack counts against the
+/// limit, so together they must fit well within `SLACK_BYTES`.
+pub const FILE_THREADS: usize = 4;
 /// What a job may take besides its own memory: the stacks of new threads, and malloc's reserves.
 #[cfg(target_os = "linux")]
 const SLACK_BYTES: u64 = 192 << 20;

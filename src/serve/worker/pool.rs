@@ -153,6 +153,8 @@ impl Workers {
         command
             .arg("worker")
             .env_remove("SPINSHAPE_SERVE_PASSWORD")
+            // Nobody would see a backtrace, and making one without memory can hang the worker.
+            .env("RUST_BACKTRACE", "0")
             .kill_on_drop(true);
         command
             .stdin(Stdio::piped())

@@ -25,7 +25,7 @@ use crate::population::select;
 use crate::records::values::shortened;
 use crate::refresh::health::SourceHealth;
 use crate::runs::history;
-use crate::runtime::wait;
+use crate::runtime::{limit_file_threads, wait};
 use crate::serve::functions::SolveCall;
 use crate::serve::locks::locked;
 use crate::serve::query::Query;
@@ -51,6 +51,7 @@ type Turn = (Vec<Vec<u8>>, Vec<u8>);
 /// Works for the server at the other end of standard input and output, until that closes them.
 pub fn work_for_the_server() -> Result<()> {
     memory_limit::make_expendable();
+    limit_file_threads(memory_limit::FILE_THREADS);
     let turns = listen();
     let Ok((_, opening)) = turns.recv() else {
         return Ok(());
