@@ -150,7 +150,7 @@ mod tests {
     use crate::error::ErrorKind;
     use crate::runtime::wait;
     use crate::store::tables::Reject;
-    use crate::store::testing::{add, store_in};
+    use crate::store::testing::{add, replace, store_in};
 
     #[test]
     fn a_writer_that_loses_the_race_plans_again_and_both_commits_hold() {
@@ -191,9 +191,8 @@ mod tests {
     fn a_file_that_cannot_be_looked_at_is_not_called_damaged() {
         let folder = tempfile::tempdir().unwrap();
         let store = store_in(folder.path());
-        let (manifest, ()) = store.update(|manifest| add(&store, manifest, "x")).unwrap();
-        let files = manifest.files(Table::Rejects);
-        let kind = || wait(store.check_present(files)).unwrap_err().kind();
+        let files = [replace(&store, "x")];
+        let kind = || wait(store.check_present(&files)).unwrap_err().kind();
         let path = folder.path().join(&files[0].path);
         std::fs::remove_file(&path).unwrap();
         assert_eq!(kind(), ErrorKind::DamagedStore);
@@ -207,8 +206,7 @@ mod tests {
     fn a_changed_bit_is_found_by_either_checksum() {
         let folder = tempfile::tempdir().unwrap();
         let store = store_in(folder.path());
-        let (manifest, ()) = store.update(|manifest| add(&store, manifest, "x")).unwrap();
-        let new = manifest.files(Table::Rejects)[0].clone();
+        let new = replace(&store, "x");
         let path = folder.path().join(&new.path);
         let files = [
             DataFile {

@@ -127,7 +127,7 @@ mod tests {
             let store = store_in(folder.path());
             let dated = Self { folder, store };
             let files = [(1, 10), (2, 20), (3, 30)].map(|(version, day)| {
-                let file = replace(&dated.store, &version.to_string());
+                let file = replace(&dated.store, &version.to_string()).path;
                 dated.date(&file, day);
                 dated.date(&manifest_path(version), day);
                 file

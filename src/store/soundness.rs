@@ -135,8 +135,7 @@ mod tests {
     fn a_file_is_sound_only_if_both_its_checksums_hold() {
         let folder = tempfile::tempdir().unwrap();
         let store = store_in(folder.path());
-        replace(&store, "x");
-        let sound = store.latest().unwrap().files(Table::Rejects)[0].clone();
+        let sound = replace(&store, "x");
         let files = [
             DataFile {
                 crc32: sound.crc32.map(|crc32| crc32 ^ 1),
@@ -157,10 +156,7 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let store = store_in(folder.path());
         // The first and the third file have the same bytes.
-        let [damaged, other, twin] = ["x", "y", "x"].map(|text| {
-            replace(&store, text);
-            store.latest().unwrap().files(Table::Rejects)[0].clone()
-        });
+        let [damaged, other, twin] = ["x", "y", "x"].map(|text| replace(&store, text));
         std::fs::write(folder.path().join(&damaged.path), "?").unwrap();
         let versions = store.versions().unwrap();
         let (files, faults) = store.verify(&versions).unwrap();
@@ -176,7 +172,7 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let store = store_in(folder.path());
         let [_, unfinished, _] = ["lost", "unfinished", "listed"].map(|text| replace(&store, text));
-        let mark = writer_mark(writer_of(&unfinished.as_str().into()).unwrap());
+        let mark = writer_mark(writer_of(&unfinished.path.as_str().into()).unwrap());
         std::fs::write(folder.path().join(mark), "").unwrap();
         let rows: Vec<Reject> = store
             .unlisted_rows(Table::Rejects, &[store.latest().unwrap()])

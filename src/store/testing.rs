@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::handle::Store;
-use super::manifest::Manifest;
+use super::manifest::{DataFile, Manifest};
 use super::settings::{S3Settings, StoreSettings};
 use super::tables::{Reject, Table};
 use crate::error::Result;
@@ -29,12 +29,12 @@ pub fn add(store: &Store, manifest: &mut Manifest, reason: &str) -> Result<()> {
     Ok(())
 }
 
-/// Commits a version whose only file is a new one, and returns that file's path.
-pub fn replace(store: &Store, reason: &str) -> String {
+/// Commits a version whose only file is a new one, and returns that file.
+pub fn replace(store: &Store, reason: &str) -> DataFile {
     let change = |manifest: &mut Manifest| {
         manifest.remove(Table::Rejects, |_| true);
         add(store, manifest, reason)
     };
     let (manifest, ()) = store.update(change).unwrap();
-    manifest.files(Table::Rejects)[0].path.clone()
+    manifest.files(Table::Rejects)[0].clone()
 }
