@@ -1,5 +1,6 @@
 venv := "target/venv"
 data := "../shared/data"
+sparse := data + "/photometry/gaia_dr2 " + data + "/surveys/fink/ztf_atlas_80_asteroids.parquet"
 # A pinned BLAS kernel would slow the peer.
 python := "env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE " + venv + "/bin/python"
 
@@ -56,11 +57,11 @@ calibration:
 
 # Our results beside the paper's, in docs/paper
 paper:
-    cargo run --release -- --store target/paper-store paper {{data}}/wise {{data}}/alcdef {{data}}/catalogs --gaia {{data}}/photometry/gaia_dr2/gaia.csv.bz2 --shapes {{data}}/shapes/convex --out docs/paper
+    cargo run --release -- --store target/paper-store paper {{data}}/wise {{data}}/alcdef {{data}}/catalogs {{sparse}} --gaia {{data}}/photometry/gaia_dr2/gaia.csv.bz2 --shapes {{data}}/shapes/convex --out docs/paper
 
 # Both methods against known truths, in docs/validation. The constants were chosen on other seeds
 validate:
-    cargo run --release -- --store target/paper-store --set simulate.seed=2 validate {{data}}/wise {{data}}/alcdef {{data}}/catalogs --models {{data}}/catalogs/spins/damit_abc.csv.gz --numbers odd --shapes {{data}}/shapes --out docs/validation
+    cargo run --release -- --store target/paper-store --set simulate.seed=2 validate {{data}}/wise {{data}}/alcdef {{data}}/catalogs {{sparse}} --models {{data}}/catalogs/spins/damit_abc.csv.gz --numbers odd --shapes {{data}}/shapes --out docs/validation
 
 # The likelihood method and its table, beside the paper's method
 bench-likelihood:

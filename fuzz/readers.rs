@@ -96,10 +96,14 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         band: "unknown".into(),
         columns: Default::default(),
     };
+    let tables = surveys::plain::TableSettings {
+        plain,
+        surveys: Vec::new(),
+    };
     let mut check = Check::default();
     // A name that lets in the formats which need one.
     let mut sink = records::sink::Sink::new("135_summary_fam3.obs", &mut check);
-    let _ = formats::detect::read(&mut &*bytes, &plain, &mut sink);
+    let _ = formats::detect::read(&mut &*bytes, &tables, &mut sink);
     let points = sink.finish().points;
     assert_eq!(points, check.points);
     let _ = formats::lists::amplitudes(bytes);

@@ -1,5 +1,6 @@
 -- From single measurements to windows, each with its brightness variation η (Nortunen et al. 2017).
--- A $name is the setting of that name under [cuts] or [windows].
+-- A $name is the setting of that name for the point's source: the one under [surveys.NAME], or else under [cuts] or
+-- [windows]. A cut that does not apply to a source has NULL for its limit, which no point fails.
 
 -- What stands under a setting that is off is never computed.
 WITH weighed AS (
@@ -21,11 +22,16 @@ screened AS (
             WHEN $drop_upper_limits AND upper_limit THEN 'upper limit'
             WHEN match_arcsec > $max_match_arcsec THEN 'match distance'
             WHEN strpos($ph_qual, ph_qual) = 0 THEN 'photometric quality'
-            WHEN source = 'wise' AND ph_qual IS NULL AND mag_err > $max_mag_err THEN 'too faint'
-            WHEN excess_mag > $max_excess_mag THEN 'outlier'
+            WHEN $drop_flagged AND survey_flag IS NOT NULL THEN 'survey flag'
+            WHEN $drop_ambiguous AND rivals > 0 THEN 'ambiguous match'
+            WHEN $calibrated_sites <> '' AND (strpos($calibrated_sites, block_id) = 0 OR band = 'unknown') THEN 'uncalibrated'
+            WHEN mag_step > $max_mag_step THEN 'coarse magnitude'
+            WHEN ph_qual IS NULL AND mag_err > $max_mag_err THEN 'too faint'
+            WHEN excess_mag > $max_excess_mag OR -excess_mag > $max_deficit_mag THEN 'outlier'
             WHEN strpos($cc_flags, cc_flags) = 0 THEN 'artefact flag'
-            WHEN $drop_saturated AND source = 'wise' AND coalesce(
+            WHEN $drop_saturated AND coalesce(
                 saturated_fraction > 0,
+                mag < $saturation_mag,
                 mag < CASE band
                     WHEN 'W1' THEN $saturation_w1_mag
                     WHEN 'W2' THEN $saturation_w2_mag
@@ -33,8 +39,8 @@ screened AS (
                     WHEN 'W4' THEN $saturation_w4_mag
                 END
             ) THEN 'saturation'
-            WHEN source = 'wise' AND elongation_deg NOT BETWEEN $min_elongation_deg AND CASE
-                WHEN jd < 2456000 THEN $max_elongation_deg  -- WISE slept from 2011 to 2013
+            WHEN elongation_deg NOT BETWEEN $min_elongation_deg AND CASE
+                WHEN jd < 2456000 THEN $max_elongation_deg  -- before 2012
                 ELSE $max_elongation_reactivated_deg
             END THEN 'solar elongation'
             WHEN phase_deg IS NULL THEN 'no geometry'

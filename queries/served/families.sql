@@ -1,6 +1,10 @@
--- The families that the explorer offers: those with a member that has a window.
+-- The families that the explorer offers: those with a member that has a window, or points of a sparse survey.
 SELECT family_id, family, count(DISTINCT object_key) AS asteroids
 FROM families
-WHERE object_key IN (SELECT object_key FROM windows)
+WHERE object_key IN (
+    SELECT object_key FROM windows
+    UNION ALL
+    SELECT object_key FROM cuts WHERE cut IS NULL AND points >= 3 AND source NOT IN ('wise', 'alcdef', 'damit')
+)
 GROUP BY family_id, family
 ORDER BY asteroids DESC, family_id

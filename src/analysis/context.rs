@@ -6,16 +6,18 @@ use indicatif::ProgressBar;
 
 use super::estimator::{Estimator, Method};
 use super::likelihood::forward::ForwardModel;
+use super::likelihood::surveys::SurveyModels;
 use super::settings::AnalysisSettings;
 use super::simulation::setup::SimulationSetup;
 use crate::error::Result;
 use crate::solver::Model;
 use crate::sql::database::Database;
 
-/// The settings of an analysis, with its simulator and forward table, which are built when they are
-/// first needed.
+/// The settings of an analysis, with its simulator, its forward table and the surveys' noise, which
+/// are built when they are first needed.
 pub struct AnalysisContext {
     pub settings: Arc<AnalysisSettings>,
+    pub surveys: SurveyModels,
     /// Where shape models come from, unless the settings name files of them.
     database: Option<Arc<Database>>,
     setup: OnceLock<SimulationSetup>,
@@ -26,6 +28,7 @@ impl AnalysisContext {
     pub fn new(settings: AnalysisSettings, database: Option<Arc<Database>>) -> Self {
         Self {
             settings: Arc::new(settings),
+            surveys: SurveyModels::default(),
             database,
             setup: OnceLock::new(),
             forward: Mutex::default(),

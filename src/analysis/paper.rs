@@ -80,7 +80,7 @@ pub fn solve_selection<'a>(
     let solve = || {
         sample.require_asteroids(index)?;
         let options = match basis_setup {
-            Some(setup) => Survey::of_windows(index, &sample.candidates, settings)?
+            Some(setup) => Survey::of_photometry(index, &sample.candidates, &[], settings)?
                 .options(settings.solver.clone(), setup)?,
             None => settings.solver.clone(),
         };
@@ -105,6 +105,7 @@ pub fn solve_selection<'a>(
         result,
         amplitudes: sample.values,
         windows: sample.candidates,
+        series: Vec::new(),
     })
 }
 
@@ -129,5 +130,6 @@ pub fn solve_amplitudes(
         result,
         amplitudes,
         windows: Vec::new(),
+        series: Vec::new(),
     })
 }

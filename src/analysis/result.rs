@@ -2,8 +2,9 @@
 
 use super::simulation::truth::SimulatedTruth;
 use crate::error::{Error, Result};
-use crate::likelihood::{Inference, NoiseFactor};
+use crate::likelihood::{ChannelNoise, Inference, NoiseFactor};
 use crate::population::sample::SampleDescription;
+use crate::population::series::SeriesChoice;
 use crate::population::warning::Warning;
 use crate::solver::{self, Axis, Band, Bands, Deconvolved, Solution};
 use crate::store::row::Text;
@@ -47,7 +48,19 @@ pub struct LikelihoodEstimate {
     pub ids: Vec<Text>,
     /// The noise factor of each channel whose error bars were used, with the channel's name.
     pub noise: Vec<(String, NoiseFactor)>,
+    /// The sources that are used as single points.
+    pub single_points: Vec<SinglePointSource>,
+    /// The noise of those of their channels that could be fitted, with each channel's name.
+    pub point_noise: Vec<(String, ChannelNoise)>,
     pub is_beta_constrained: bool,
+}
+
+/// How much a population has of one source's single points.
+#[derive(serde::Serialize)]
+pub struct SinglePointSource {
+    pub source: Text,
+    pub asteroids: usize,
+    pub points: usize,
 }
 
 /// A result together with the sample that it was solved from.
@@ -56,6 +69,8 @@ pub struct SolvedSample<'a> {
     pub amplitudes: solver::Sample,
     /// The windows in order of asteroid, including those that were dropped for their η.
     pub windows: Vec<&'a Window>,
+    /// The single points that the likelihood used, in order of asteroid.
+    pub series: Vec<SeriesChoice>,
 }
 
 impl From<SolvedSample<'_>> for PopulationResult {

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::population::settings::SamplingSettings;
-use crate::simulate::{Cadence, Hapke, Peak, Scattering};
+use crate::simulate::{Cadence, Hapke, Peak, Scattering, SparseSurvey};
 
 /// All the settings of this folder.
 #[derive(Clone, Debug)]
@@ -72,6 +72,7 @@ pub struct CompareSettings {
 pub struct SimulateSettings {
     pub asteroids: u32,
     pub seed: u64,
+    pub survey: DescribedSurvey,
     pub p_spread: f64,
     pub beta_spread_deg: f64,
     pub scattering: ScatteringLaw,
@@ -95,6 +96,30 @@ pub enum ScatteringLaw {
     LommelSeeliger,
     Hapke,
     Thermal,
+}
+
+/// The survey that is simulated when no population lends its points.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum DescribedSurvey {
+    /// The visits of `[simulate.cadence]`.
+    None,
+    Gaia,
+    Ztf,
+    Atlas,
+    Lsst,
+}
+
+impl DescribedSurvey {
+    pub fn sparse(self) -> Option<SparseSurvey> {
+        match self {
+            Self::None => None,
+            Self::Gaia => Some(SparseSurvey::Gaia),
+            Self::Ztf => Some(SparseSurvey::Ztf),
+            Self::Atlas => Some(SparseSurvey::Atlas),
+            Self::Lsst => Some(SparseSurvey::Lsst),
+        }
+    }
 }
 
 impl SimulateSettings {

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::context::AnalysisContext;
 use super::estimator::Estimator;
-use super::likelihood::windows as by_likelihood;
+use super::likelihood::stored as by_likelihood;
 use super::paper;
 use super::result::{PopulationResult, SolvedSample};
 use crate::error::{Error, Result};
@@ -37,7 +37,7 @@ pub fn solve_all<'a>(
     let solved = match estimator {
         Estimator::Paper => selected.par_iter().with_max_len(1).map(by_paper).collect(),
         Estimator::Likelihood(forward) => {
-            by_likelihood::solve_all(&selected, index, forward, &context.settings)
+            by_likelihood::solve_all(&selected, index, forward, context)
         }
     };
     selected
@@ -53,6 +53,7 @@ fn with_definition(population: SelectedPopulation, solved: Result<SolvedSample>)
         result: PopulationResult::new(&population.name, Err(error)),
         amplitudes: Default::default(),
         windows: Vec::new(),
+        series: Vec::new(),
     });
     solved.result.definition = population.definition;
     if let Ok(selection) = population.selection {

@@ -253,7 +253,7 @@ pub struct Refresh {
     /// With none, those of the setting refresh.sources
     #[arg(value_name = "SOURCE")]
     pub sources: Vec<String>,
-    /// With the source wise: fetch just these asteroids, one by one, as in "family = 'Gefion'"
+    /// With the source wise, gaia, ztf or mpc: fetch just these asteroids, as in "family = 'Gefion'"
     #[arg(long = "where", value_name = "EXPR", allow_hyphen_values = true)]
     pub condition: Option<String>,
     /// Only probe each archive with a tiny request, and say what differs from what is expected
@@ -446,9 +446,12 @@ pub struct Validate {
     /// Which of its asteroids to use
     #[arg(long, value_enum, default_value = "all")]
     pub numbers: Numbers,
-    /// How many random populations test the intervals
+    /// How many random populations test the intervals. Half as many test those of single points
     #[arg(long, value_name = "N", default_value = "200", value_parser = clap::value_parser!(u16).range(1..=10_000))]
     pub populations: u16,
+    /// Test against the shape models alone, and simulate no populations
+    #[arg(long, requires = "models", conflicts_with = "populations")]
+    pub sky_only: bool,
     /// Where the page goes
     #[arg(long, value_name = "DIR", default_value = "validation")]
     pub out: PathBuf,

@@ -41,21 +41,22 @@ pub fn validate(arguments: Validate, session: &Session, console: &Console) -> Re
         models,
         numbers,
         populations,
+        sky_only,
         out,
         ..
     } = arguments;
-    let (parity, in_words) = match numbers {
-        Numbers::All => (None, "numbered"),
-        Numbers::Odd => (Some(1), "odd-numbered"),
-        Numbers::Even => (Some(0), "even-numbered"),
+    let parity = match numbers {
+        Numbers::All => None,
+        Numbers::Odd => Some(1),
+        Numbers::Even => Some(0),
     };
-    let mut models = models
+    let models = models
         .map(|path| session.read_models(&path))
         .transpose()?
         .unwrap_or_default();
-    models.retain(|model| parity.is_none_or(|parity| model.number % 2 == parity));
     ingest_any(&paths, session)?;
-    studies::validation::run(session, &models, in_words, populations.into(), &out)?;
+    let populations = (!sky_only).then_some(populations.into());
+    studies::validation::run(session, &models, parity, populations, &out)?;
     console.print(format_args!("The page is {}\n", out.join(PAGE).display()))
 }
 

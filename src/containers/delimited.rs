@@ -101,6 +101,16 @@ impl Dialect {
         Err(objection)
     }
 
+    /// The dialect of rows that have no header, with blanks between their values.
+    pub fn without_header(columns: usize) -> Self {
+        Self {
+            separator: b' ',
+            header_line: 0,
+            columns,
+            decimal_comma: false,
+        }
+    }
+
     pub fn one_column(head: &[String]) -> Self {
         Self {
             separator: b';',

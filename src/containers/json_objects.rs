@@ -3,21 +3,18 @@
 //!
 //! A value that is unknown may be a missing key, so each set of keys is a header of its own.
 
-use std::collections::HashMap;
 use std::fmt;
 use std::io::{self, BufRead};
 
 use serde::de::{Deserializer, Error, SeqAccess, Visitor};
 use serde_json::Value;
 
-use super::table::{Cells, Header, Recogniser, TableFormat, required_format};
+use super::table::{Cells, ChangingFormats, Recogniser};
 use crate::records::error::ReadError;
 use crate::records::sink::Sink;
 
 /// The items of a list stand in their cell with this between them.
 pub const LIST_SEPARATOR: &str = ";";
-/// The most sets of keys whose formats are remembered.
-const MAX_HEADERS: usize = 1000;
 
 pub fn recognises(head: &[String]) -> bool {
     let signs = head.iter().flat_map(|line| line.chars());
@@ -26,9 +23,8 @@ pub fn recognises(head: &[String]) -> bool {
 
 pub fn read(bytes: impl BufRead, recogniser: Recogniser, sink: &mut Sink) -> Result<(), ReadError> {
     let mut table = ObjectTable {
-        recogniser,
         sink,
-        formats: HashMap::new(),
+        formats: ChangingFormats::new(recogniser),
         cells: Cells::default(),
         rows: 0,
         stop: None,
@@ -49,10 +45,8 @@ pub fn read(bytes: impl BufRead, recogniser: Recogniser, sink: &mut Sink) -> Res
 }
 
 struct ObjectTable<'a, 'b> {
-    recogniser: Recogniser<'a>,
     sink: &'a mut Sink<'b>,
-    /// The format of each set of keys, by those keys joined.
-    formats: HashMap<String, Box<dyn TableFormat>>,
+    formats: ChangingFormats<'a>,
     cells: Cells,
     rows: i64,
     /// Why the first row shows that the file is not ours.
@@ -65,21 +59,11 @@ impl ObjectTable<'_, '_> {
             .as_object()
             .ok_or(ReadError::Foreign("the row is not an object".into()))?;
         let keys: Vec<&str> = row.keys().map(String::as_str).collect();
-        let joined = keys.join("\0");
-        let mut format = match self.formats.remove(&joined) {
-            Some(format) => format,
-            None => required_format(&Header::new(keys), self.recogniser, self.sink)?,
-        };
         self.cells.clear();
         for value in row.values() {
             self.cells.push(&text_of(value));
         }
-        let outcome = format.row(&self.cells, self.rows, self.sink);
-        self.sink.reject_if_failed(self.rows, outcome);
-        if self.formats.len() < MAX_HEADERS {
-            self.formats.insert(joined, format);
-        }
-        Ok(())
+        self.formats.row(&keys, &self.cells, self.rows, self.sink)
     }
 }
 

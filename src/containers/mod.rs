@@ -1,10 +1,11 @@
-//! Bytes to lines and to rows of cells: text, CSV, IPAC tables, VOTable, JSON, Parquet, FITS and
-//! Excel.
+//! Bytes to lines and to rows of cells: text, CSV, IPAC tables, VOTable, JSON, ADES, Parquet, FITS
+//! and Excel.
 //!
 //! A container knows how rows are laid out, and nothing of what they mean. It shows its
 //! [`Header`](table::Header) to a [`Recogniser`](table::Recogniser), which picks the
 //! [`TableFormat`](table::TableFormat) that turns each row's [`Cells`](table::Cells) into records.
 
+pub mod ades;
 mod binary;
 pub mod delimited;
 pub mod fits;

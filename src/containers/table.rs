@@ -14,6 +14,11 @@ pub trait TableFormat {
     fn needs_text(&self, _column: usize) -> bool {
         true
     }
+    /// Whether a row may hold lists of equal length, whose items are then given as rows of their
+    /// own.
+    fn has_parallel_lists(&self) -> bool {
+        false
+    }
     /// Reads one row into the sink. An error rejects the row, with that text as the cause.
     fn row(&mut self, cells: &Cells, line: i64, sink: &mut Sink) -> Result<(), String>;
 }
@@ -32,6 +37,46 @@ pub fn required_format(
 ) -> Result<Box<dyn TableFormat>, ReadError> {
     recogniser(header, sink)?
         .ok_or_else(|| ReadError::Foreign("a table with neither photometry nor a catalog".into()))
+}
+
+/// The formats of a table whose columns change from row to row.
+pub(super) struct ChangingFormats<'a> {
+    recogniser: Recogniser<'a>,
+    /// The format of each set of names, by those names joined.
+    known: HashMap<String, Box<dyn TableFormat>>,
+}
+
+impl<'a> ChangingFormats<'a> {
+    /// The most sets of names whose formats are remembered.
+    const MAX_KNOWN: usize = 1000;
+
+    pub fn new(recogniser: Recogniser<'a>) -> Self {
+        Self {
+            recogniser,
+            known: HashMap::new(),
+        }
+    }
+
+    /// Reads or rejects one row. An error says that no format has these columns.
+    pub fn row(
+        &mut self,
+        names: &[&str],
+        cells: &Cells,
+        line: i64,
+        sink: &mut Sink,
+    ) -> Result<(), ReadError> {
+        let joined = names.join("\0");
+        let mut format = match self.known.remove(&joined) {
+            Some(format) => format,
+            None => required_format(&Header::new(names.iter().copied()), self.recogniser, sink)?,
+        };
+        let outcome = format.row(cells, line, sink);
+        sink.reject_if_failed(line, outcome);
+        if self.known.len() < Self::MAX_KNOWN {
+            self.known.insert(joined, format);
+        }
+        Ok(())
+    }
 }
 
 /// Adds a reject for the rows that a table announced but does not have.

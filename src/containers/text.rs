@@ -185,6 +185,43 @@ impl Lines<'_> {
     }
 }
 
+/// A reader that counts the lines that have been taken from it.
+pub struct LineCounter<R> {
+    bytes: R,
+    pub line: i64,
+}
+
+impl<R> LineCounter<R> {
+    pub fn new(bytes: R) -> Self {
+        Self { bytes, line: 1 }
+    }
+}
+
+impl<R: BufRead> BufRead for LineCounter<R> {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        self.bytes.fill_buf()
+    }
+
+    fn consume(&mut self, count: usize) {
+        // These bytes are still in the buffer, so this reads nothing.
+        if let Some(Ok(buffer)) = (count > 0).then(|| self.bytes.fill_buf()) {
+            self.line += buffer[..count.min(buffer.len())]
+                .iter()
+                .filter(|&&byte| byte == b'\n')
+                .count() as i64;
+        }
+        self.bytes.consume(count);
+    }
+}
+
+impl<R: BufRead> Read for LineCounter<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.fill_buf()?.read(buffer)?;
+        self.consume(count);
+        Ok(count)
+    }
+}
+
 /// DOS ends a text file with this character.
 const END_OF_FILE: char = '\x1a';
 

@@ -1,7 +1,7 @@
 //! VOTables with their rows as TABLEDATA, BINARY or BINARY2. In the last two, a row's number
 //! stands for its line.
 
-use std::io::{self, BufRead, BufReader, Read};
+use std::io::{self, BufRead, BufReader};
 
 use base64::prelude::BASE64_STANDARD;
 use base64::read::DecoderReader;
@@ -9,6 +9,7 @@ use quick_xml::events::{BytesStart, Event};
 use quick_xml::{Reader, XmlVersion};
 
 use super::table::{Cells, Header, Recogniser, TableFormat, check_count, required_format};
+use super::text::LineCounter;
 use super::votable_stream::{BinaryRows, Field};
 use crate::records::error::ReadError;
 use crate::records::sink::Sink;
@@ -43,7 +44,7 @@ struct Document {
 }
 
 pub fn read(bytes: impl BufRead, recogniser: Recogniser, sink: &mut Sink) -> Result<(), ReadError> {
-    let mut reader = Reader::from_reader(LineCounter { bytes, line: 1 });
+    let mut reader = Reader::from_reader(LineCounter::new(bytes));
     reader.config_mut().expand_empty_elements = true;
     let mut document = Document::default();
     let mut buffer = Vec::new();
@@ -207,35 +208,5 @@ impl Document {
             _ => {}
         }
         Ok(())
-    }
-}
-
-struct LineCounter<R> {
-    bytes: R,
-    line: i64,
-}
-
-impl<R: BufRead> BufRead for LineCounter<R> {
-    fn fill_buf(&mut self) -> io::Result<&[u8]> {
-        self.bytes.fill_buf()
-    }
-
-    fn consume(&mut self, count: usize) {
-        // These bytes are still in the buffer, so this reads nothing.
-        if let Some(Ok(buffer)) = (count > 0).then(|| self.bytes.fill_buf()) {
-            self.line += buffer[..count.min(buffer.len())]
-                .iter()
-                .filter(|&&byte| byte == b'\n')
-                .count() as i64;
-        }
-        self.bytes.consume(count);
-    }
-}
-
-impl<R: BufRead> Read for LineCounter<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.fill_buf()?.read(buffer)?;
-        self.consume(count);
-        Ok(count)
     }
 }

@@ -1,4 +1,4 @@
-//! IRSA's known-object lists, by its TAP service.
+//! Queries to a TAP service, and IRSA's known-object lists by its own.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{Read, Seek, SeekFrom};
@@ -193,10 +193,15 @@ impl TapService<'_> {
     }
 
     pub fn count(&self, list: &KnownObjectList, slice: &Slice) -> Result<u64, FetchError> {
-        let count = self.single(&list.query("COUNT(*) AS n", slice), "n")?;
-        count.parse().map_err(|_| {
-            FetchError::Permanent(format!("the count of {} is not a number", slice.name))
-        })
+        self.count_rows(&format!("FROM {} WHERE {}", list.table, slice.condition))
+    }
+
+    /// Counts the rows of a query that is given from its FROM on.
+    pub fn count_rows(&self, rows_of: &str) -> Result<u64, FetchError> {
+        let count = self.single(&format!("SELECT COUNT(*) AS n {rows_of}"), "n")?;
+        count
+            .parse()
+            .map_err(|_| FetchError::Permanent("the count of the rows is not a number".into()))
     }
 
     /// Counts the rows of each day with one job. They must add up to `total`, which shows that the
@@ -238,12 +243,22 @@ impl TapService<'_> {
         validator: &str,
         entry: &CacheEntry,
     ) -> Result<(), FetchError> {
+        self.fetch_query(
+            &list.query(&list.columns.join(", "), slice),
+            validator,
+            entry,
+        )
+    }
+
+    /// Does the same for any query.
+    pub fn fetch_query(
+        &self,
+        query: &str,
+        validator: &str,
+        entry: &CacheEntry,
+    ) -> Result<(), FetchError> {
         if entry.holds().as_deref() != Some(validator) {
-            let job = tap_job::run(
-                self.client,
-                self.url,
-                &list.query(&list.columns.join(", "), slice),
-            )?;
+            let job = tap_job::run(self.client, self.url, query)?;
             self.client.with_retries(|| {
                 entry.save(
                     tap_job::result(self.client, &job)?,
@@ -267,7 +282,8 @@ impl TapService<'_> {
         Ok(())
     }
 
-    fn single(&self, query: &str, column: &str) -> Result<String, FetchError> {
+    /// Runs a query, and returns one column of its last row.
+    pub fn single(&self, query: &str, column: &str) -> Result<String, FetchError> {
         self.small_result(query, |text| {
             values(text, column)?
                 .pop()

@@ -6,9 +6,12 @@ use crate::catalogs::lcdb::LcdbSummary;
 use crate::catalogs::mpc::MpcOrbits;
 use crate::catalogs::sbdb::SbdbTable;
 use crate::catalogs::{headerless, shapes};
-use crate::containers::table::{Header, Recogniser, TableFormat};
+use crate::containers::delimited::Dialect;
+use crate::containers::table::{Header, Recogniser, TableFormat, required_format};
 use crate::containers::text::TextStream;
-use crate::containers::{delimited, fits, ipac, json, json_objects, parquet, votable, workbook};
+use crate::containers::{
+    ades, delimited, fits, ipac, json, json_objects, parquet, votable, workbook,
+};
 use crate::peek::peek;
 use crate::records::error::ReadError;
 use crate::records::file_names::id_in_name;
@@ -16,13 +19,23 @@ use crate::records::sink::Sink;
 use crate::records::values::shortened;
 use crate::surveys::alcdef::blocks as alcdef;
 use crate::surveys::alcdef::pds::{PdsBlocks, PdsPoints};
-use crate::surveys::plain::{PlainSettings, PlainTable};
+use crate::surveys::atlas::{self, ForcedPhotometry, Sscat};
+use crate::surveys::fink::FinkTable;
+use crate::surveys::gaia::{self, SsoObservations};
+use crate::surveys::mpc::ades::AdesTable;
+use crate::surveys::mpc::{eighty_columns, reply};
+use crate::surveys::plain::{PlainTable, TableSettings};
+use crate::surveys::rubin::RubinTable;
 use crate::surveys::wise::WiseTable;
 use crate::surveys::{damit, obs};
 
 /// Reads a file of any known format into `sink`.
-pub fn read(bytes: &mut dyn Read, plain: &PlainSettings, sink: &mut Sink) -> Result<(), ReadError> {
-    let recogniser = &|header: &Header, sink: &mut Sink| table_format(header, plain, sink);
+pub fn read(
+    bytes: &mut dyn Read,
+    settings: &TableSettings,
+    sink: &mut Sink,
+) -> Result<(), ReadError> {
+    let recogniser = &|header: &Header, sink: &mut Sink| table_format(header, settings, sink);
     let (start, bytes) = peek(bytes, fits::MAGIC.len() as u64)?;
     if start.starts_with(b"PAR1") {
         parquet::read(bytes, recogniser, sink)
@@ -59,6 +72,21 @@ fn read_text(text: TextStream, recogniser: Recogniser, sink: &mut Sink) -> Resul
         shapes::read(layout, text.lines()).map(|shape| sink.shape(shape))
     } else if votable::recognises(&head) {
         votable::read(text.bytes(), recogniser, sink)
+    } else if ades::recognises_xml(&head) {
+        ades::read_xml(text.bytes(), recogniser, sink)
+    } else if ades::recognises_psv(&head) && head.iter().any(|line| line.contains("stn")) {
+        ades::read_psv(text.lines(), recogniser, sink)
+    } else if eighty_columns::recognises(&head) {
+        eighty_columns::read(text.lines(), sink)
+    } else if reply::recognises(&head) {
+        reply::read(text.bytes(), recogniser, sink)
+    } else if let Some(header) = atlas::header_of_bare_sscat(&head) {
+        let format = required_format(&header, recogniser, sink)?;
+        delimited::read(
+            (Dialect::without_header(header.len()), format),
+            text.lines(),
+            sink,
+        )
     } else if json::recognises(&head) {
         json::read(text.bytes(), recogniser, sink)
     } else if json_objects::recognises(&head) {
@@ -78,12 +106,9 @@ fn read_text(text: TextStream, recogniser: Recogniser, sink: &mut Sink) -> Resul
 /// The format of a table with these columns, if it is one of ours.
 fn table_format(
     header: &Header,
-    plain: &PlainSettings,
+    settings: &TableSettings,
     sink: &mut Sink,
 ) -> Result<Option<Box<dyn TableFormat>>, ReadError> {
-    fn boxed(format: Option<impl TableFormat + 'static>) -> Option<Box<dyn TableFormat>> {
-        format.map(|format| Box::new(format) as _)
-    }
     let of_a_survey = boxed(WiseTable::bind(header, sink)?)
         .or_else(|| boxed(PdsPoints::bind(header)))
         .or_else(|| boxed(PdsBlocks::bind(header)));
@@ -92,7 +117,7 @@ fn table_format(
             header.require_exact_times(header.any(&["mjd", "jd"]))?;
             Some(format)
         }
-        None => boxed(PlainTable::bind(header, plain)?),
+        None => table_of_points(header, settings, sink)?,
     };
     // Photometry comes first, because people join a catalog's columns to it.
     let found = photometry
@@ -100,6 +125,46 @@ fn table_format(
         .or_else(|| boxed(MpcOrbits::bind(header)))
         .or_else(|| boxed(SbdbTable::bind(header)));
     Ok(found.inspect(|format| sink.recognise(format.name())))
+}
+
+fn boxed(format: Option<impl TableFormat + 'static>) -> Option<Box<dyn TableFormat>> {
+    format.map(|format| Box::new(format) as _)
+}
+
+/// The format of a plain table or of a sparse survey's. What the user's settings describe comes
+/// before what is built in.
+fn table_of_points(
+    header: &Header,
+    settings: &TableSettings,
+    sink: &mut Sink,
+) -> Result<Option<Box<dyn TableFormat>>, ReadError> {
+    if let Some(table) = PlainTable::bind_survey(header, &settings.plain, "plain table")? {
+        return Ok(boxed(Some(table)));
+    }
+    for survey in &settings.surveys {
+        if let Some(table) = PlainTable::bind_survey(header, survey, "survey's table")? {
+            return Ok(boxed(Some(table)));
+        }
+    }
+    let plain = PlainTable::bind(header, &settings.plain);
+    if !matches!(plain, Ok(Some(_))) {
+        type Bind = fn(&Header, &mut Sink) -> Result<Option<Box<dyn TableFormat>>, ReadError>;
+        let sparse_surveys: [Bind; 7] = [
+            |header, _| gaia::bind_dr2(header).map(boxed),
+            |header, _| SsoObservations::bind(header).map(boxed),
+            |header, _| FinkTable::bind(header).map(boxed),
+            |header, _| RubinTable::bind(header).map(boxed),
+            |header, _| AdesTable::bind(header).map(boxed),
+            |header, _| Sscat::bind(header).map(boxed),
+            |header, sink| ForcedPhotometry::bind(header, sink).map(boxed),
+        ];
+        for bind in sparse_surveys {
+            if let Some(format) = bind(header, sink)? {
+                return Ok(Some(format));
+            }
+        }
+    }
+    plain.map(boxed)
 }
 
 /// Returns the error for text in no known format. It tells a server's error page from an unrelated

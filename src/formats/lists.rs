@@ -83,10 +83,13 @@ pub fn distribution<T>(
 }
 
 /// An asteroid's elongation and pole, according to one shape model.
+#[derive(Clone)]
 pub struct ModelRow {
     pub number: i64,
     pub p: f64,
     pub beta_polar_deg: f64,
+    /// The paper that the model is from. It is empty if the table names none.
+    pub bibcode: String,
 }
 
 /// Reads a table of shape models with the columns `number`, the axes `a` and `b`, and `beta`, the
@@ -94,9 +97,13 @@ pub struct ModelRow {
 pub fn models(bytes: impl Read) -> Result<List<ModelRow>, ReadError> {
     const NAMES: [&str; 4] = ["number", "a", "b", "beta"];
     let text = TextStream::new(bytes)?;
-    let columns = |header: &Header| Ok(header.all(NAMES).map(|at| (at, header.find("model_id"))));
+    let columns = |header: &Header| {
+        Ok(header
+            .all(NAMES)
+            .map(|at| (at, header.find("model_id"), header.find("bibcode"))))
+    };
     let lacks = |_| ReadError::Foreign("it needs the columns number, a, b and beta".into());
-    let (dialect, (at, id)) = Dialect::find(&text.head(), columns).map_err(lacks)?;
+    let (dialect, (at, id, bibcode)) = Dialect::find(&text.head(), columns).map_err(lacks)?;
     let mut seen = HashSet::new();
     let list = read(dialect, text, |cells| {
         let value = |field: usize| {
@@ -130,6 +137,7 @@ pub fn models(bytes: impl Read) -> Result<List<ModelRow>, ReadError> {
             number: number as i64,
             p: b / a,
             beta_polar_deg: 90.0 - latitude.abs(),
+            bibcode: cells.text(bibcode).to_owned(),
         }))
     })?;
     Ok(List {

@@ -19,5 +19,6 @@ pub mod read;
 mod rebuild;
 mod repeats;
 pub mod report;
+mod routes;
 pub mod settings;
 pub mod spool;

@@ -1,49 +1,93 @@
-//! How far a WISE detection stands out from its visit. A match by position alone can be a star,
-//! which only adds light.
+//! How far a detection stands out from its neighbours, and whether it has rivals. A match by
+//! position alone can be a star.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use datafusion::arrow::array::Float64Array;
+use datafusion::arrow::array::{Float64Array, Int32Array};
 
 use super::points::{KeyColumns, NO_TEXT};
+use crate::model::phase::{USUAL_SLOPE, hg};
 use crate::store::tables::WISE;
 
 /// A WISE visit lasts about a day and a half, so points this close in time belong to one.
 const VISIT_DAYS: f64 = 1.5;
+/// A series on one zero point that lasts longer than this is a sparse survey's.
+const SPARSE_DAYS: f64 = 10.0;
+/// The median of a sparse series needs this many points.
+const MIN_SPARSE_POINTS: usize = 5;
 
-/// Computes the column `excess_mag`, which only detections without quality flags have. `points`
-/// must be in the store's order.
-pub fn excess_mags(points: &KeyColumns) -> Option<Float64Array> {
-    points
-        .source
-        .sorted
-        .iter()
-        .find(|&source| source == Some(WISE))?;
-    let rows: Vec<_> = (0..points.jd.len())
-        .filter(|&row| !points.upper_limit.value(row))
-        .collect();
-    let mut excess = vec![None; points.jd.len()];
+/// The columns `excess_mag` and `rivals`. A column without any value is `None`.
+pub struct Outliers {
+    pub excess_mag: Option<Float64Array>,
+    pub rivals: Option<Int32Array>,
+}
+
+/// Judges the detections of WISE that have no quality flags, and those of any sparse series.
+/// `points` must be in the store's order.
+pub fn find(points: &KeyColumns) -> Outliers {
+    let count = points.jd.len();
+    let rows = Vec::from_iter((0..count).filter(|&row| !points.upper_limit.value(row)));
+    let mut excess = Vec::new();
+    let mut rivals = Vec::new();
     for series in rows.chunk_by(|&a, &b| points.series(a) == points.series(b)) {
-        if points.source.get(series[0]) != Some(WISE) {
-            continue;
-        }
-        let detections: Vec<_> = series
-            .iter()
-            .filter_map(|&row| Some((points.jd[row], points.mag.get(row)?)))
-            .collect();
-        let mags: Vec<f64> = detections.iter().map(|detection| detection.1).collect();
-        let mut visit = SlidingMedian::new(&mags);
-        for &row in series.iter().filter(|&&row| points.ph_qual[row] == NO_TEXT) {
-            let from = detections.partition_point(|other| other.0 < points.jd[row] - VISIT_DAYS);
-            let to = detections.partition_point(|other| other.0 <= points.jd[row] + VISIT_DAYS);
-            let median = visit.of(from..to).filter(|_| to - from >= 3);
-            excess[row] = median
-                .zip(points.mag.get(row))
-                .map(|(median, mag)| median - mag);
+        if points.source.get(series[0]) == Some(WISE) {
+            excess.resize(count, None);
+            excess_over_visit(points, series, &mut excess);
+        } else if points.jd[series[series.len() - 1]] - points.jd[series[0]] > SPARSE_DAYS {
+            excess.resize(count, None);
+            excess_over_series(points, series, &mut excess);
+            let exposures = series.chunk_by(|&a, &b| points.jd[a] == points.jd[b]);
+            for exposure in exposures.filter(|exposure| exposure.len() > 1) {
+                rivals.resize(count, None);
+                for &row in exposure {
+                    rivals[row] = Some(exposure.len() as i32 - 1);
+                }
+            }
         }
     }
-    Some(excess.into())
+    Outliers {
+        excess_mag: (!excess.is_empty()).then(|| excess.into()),
+        rivals: (!rivals.is_empty()).then(|| rivals.into()),
+    }
+}
+
+/// Sets how much brighter each detection is than the median of its visit.
+fn excess_over_visit(points: &KeyColumns, series: &[usize], excess: &mut [Option<f64>]) {
+    let detections: Vec<_> = series
+        .iter()
+        .filter_map(|&row| Some((points.jd[row], points.mag.get(row)?)))
+        .collect();
+    let mags: Vec<f64> = detections.iter().map(|detection| detection.1).collect();
+    let mut visit = SlidingMedian::new(&mags);
+    for &row in series.iter().filter(|&&row| points.ph_qual[row] == NO_TEXT) {
+        let from = detections.partition_point(|other| other.0 < points.jd[row] - VISIT_DAYS);
+        let to = detections.partition_point(|other| other.0 <= points.jd[row] + VISIT_DAYS);
+        let median = visit.of(from..to).filter(|_| to - from >= 3);
+        excess[row] = median
+            .zip(points.mag.get(row))
+            .map(|(median, mag)| median - mag);
+    }
+}
+
+/// Sets how much brighter each detection is than the median of the whole series, once all are
+/// reduced to unit distances and to opposition.
+fn excess_over_series(points: &KeyColumns, series: &[usize], excess: &mut [Option<f64>]) {
+    let reduced = |&row: &usize| {
+        let distances = points.sun_au.get(row)? * points.observer_au.get(row)?;
+        let flux =
+            points.flux[row] * distances * distances / hg(points.phase_deg.get(row)?, USUAL_SLOPE);
+        Some((row, -2.5 * flux.log10())).filter(|(_, mag)| mag.is_finite())
+    };
+    let mut mags: Vec<(usize, f64)> = series.iter().filter_map(reduced).collect();
+    if mags.len() >= MIN_SPARSE_POINTS {
+        let middle = mags.len() / 2;
+        let (_, &mut (_, median), _) =
+            mags.select_nth_unstable_by(middle, |a, b| a.1.total_cmp(&b.1));
+        for (row, mag) in mags {
+            excess[row] = Some(median - mag);
+        }
+    }
 }
 
 /// The median of a range of values whose ends only move forwards. A step costs the logarithm of the

@@ -22,7 +22,13 @@ pub const NO_TEXT: u32 = u32::MAX;
 
 /// These columns follow from all of an asteroid's points and from the catalogs, so their stored
 /// values are not reused.
-const COMPUTED: [&str; 4] = ["object_key", "object_id", "repeat_of", "excess_mag"];
+const COMPUTED: [&str; 5] = [
+    "object_key",
+    "object_id",
+    "repeat_of",
+    "excess_mag",
+    "rivals",
+];
 
 /// Some columns of `observations`. A column that is absent counts as null.
 pub struct PointColumns {
@@ -59,6 +65,7 @@ pub struct KeyColumns {
     pub flux_err: OptionalColumn<Float64Type>,
     pub mag: OptionalColumn<Float64Type>,
     pub phase_deg: OptionalColumn<Float64Type>,
+    pub sun_au: OptionalColumn<Float64Type>,
     pub observer_au: OptionalColumn<Float64Type>,
     pub match_rank: OptionalColumn<Int32Type>,
     pub light_time_applied: BooleanArray,
@@ -146,6 +153,7 @@ impl PointColumns {
             flux_err: self.optional("flux_err"),
             mag: self.optional("mag"),
             phase_deg: self.optional("phase_deg"),
+            sun_au: self.optional("sun_au"),
             observer_au: self.optional("observer_au"),
             match_rank: self.optional("match_rank"),
             light_time_applied: flags("light_time_applied"),

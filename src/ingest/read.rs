@@ -209,7 +209,7 @@ fn read_member(
     let end = member
         .content
         .map_err(ReadError::from)
-        .and_then(|bytes| detect::read(bytes, &settings.plain, &mut sink));
+        .and_then(|bytes| detect::read(bytes, &settings.tables, &mut sink));
     let is_damaged = matches!(end, Err(ReadError::Damaged(_) | ReadError::CutShort(_)));
     let (mut tally, failure) = match end {
         Ok(()) => (sink.finish(), None),

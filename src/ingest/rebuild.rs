@@ -135,8 +135,12 @@ impl BucketBuilder<'_> {
             duplicates = points.at(&found.duplicates.into())?.to_batch()?;
             points.keep(found.others)?;
         }
-        if let Some(excess) = outliers::excess_mags(&points.fields()) {
+        let outliers = outliers::find(&points.fields());
+        if let Some(excess) = outliers.excess_mag {
             points.add_numbers("excess_mag", excess);
+        }
+        if let Some(rivals) = outliers.rivals {
+            points.add_numbers("rivals", rivals);
         }
 
         let points = match points.len() {

@@ -1,4 +1,4 @@
-//! Finds the measurements of one asteroid, from one source, that came more than once.
+//! Finds the measurements of one asteroid that came more than once.
 //!
 //! A *duplicate* is a time and band that another point already has; it goes to the table
 //! `duplicates`. A *repeat* is the rest of an ALCDEF block that copies another; it stays, with
@@ -10,12 +10,9 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::ops::Bound::{Excluded, Included};
 
 use super::points::{KeyColumns, NO_TEXT, RankedTexts};
-use crate::model::sky::LIGHT_DAYS_PER_AU;
-use crate::store::tables::{ALCDEF, WISE};
+use super::routes;
+use crate::store::tables::{ALCDEF, MPC, WISE};
 
-/// Two WISE points within this many ticks are the same frame. Frames are 11 s apart, and some files
-/// round times to 9 s.
-const SAME_FRAME: i64 = 520;
 /// A lightcurve that is shifted by more than this is another night, not a copy. Light takes 0.03
 /// days to come from the Trojans.
 const GREATEST_SHIFT_DAYS: f64 = 0.1;
@@ -45,6 +42,18 @@ pub fn find(points: &KeyColumns, ingest: i64) -> Option<Repeats> {
         by_block(points, &in_blocks, &mut verdicts);
         by_point(points, loose, &mut verdicts);
     }
+    if points
+        .source
+        .sorted
+        .iter()
+        .any(|source| source == Some(MPC))
+    {
+        for rows in rows.chunk_by(|&a, &b| points.object_key[a] == points.object_key[b]) {
+            for (copy, original) in routes::copies_at_the_mpc(points, rows) {
+                verdicts[copy] = Verdict::Duplicate(original);
+            }
+        }
+    }
     let kept_instead = |verdict: &Verdict| match *verdict {
         Verdict::Kept => None,
         Verdict::Duplicate(of) | Verdict::Repeat(of) => Some(of),
@@ -64,6 +73,7 @@ pub fn find(points: &KeyColumns, ingest: i64) -> Option<Repeats> {
         kept_instead(&verdicts[row]).is_some_and(|paired| {
             points.ingest[row] < points.ingest[paired]
                 && points.ingest[paired] == ingest
+                && source(row) == source(paired)
                 && points.flux[row] != points.flux[paired]
         })
     };
@@ -111,16 +121,23 @@ fn content(points: &KeyColumns, row: usize) -> impl Hash + Eq {
 /// Judges points that are not in blocks. Of two values for one time, the one with geometry wins,
 /// then the one with quality flags, and then the one from the later ingest.
 fn by_point(points: &KeyColumns, mut order: Vec<usize>, verdicts: &mut [Verdict]) {
-    let is_wise = order
-        .first()
-        .is_some_and(|&row| points.source.get(row) == Some(WISE));
-    // Other sources repeat a point only at the same time in the same band and block, which makes
-    // the two neighbours.
+    let Some(source) = order.first().and_then(|&row| points.source.get(row)) else {
+        return;
+    };
+    let same_exposure_days = routes::same_exposure_days(source);
+    let is_of_one_file = || {
+        order
+            .iter()
+            .all(|&row| points.origin(row) == points.origin(order[0]))
+    };
+    // Within one layout a point is repeated only at the same time in the same band and block, which
+    // makes the two neighbours.
     let is_new = |pair: &[usize]| {
         ticks(points.jd[pair[0]]) != ticks(points.jd[pair[1]])
             || points.series(pair[0]) != points.series(pair[1])
     };
-    if !is_wise
+    if source != WISE
+        && (same_exposure_days.is_none() || is_of_one_file())
         && order.windows(2).all(is_new)
         && order
             .iter()
@@ -132,6 +149,7 @@ fn by_point(points: &KeyColumns, mut order: Vec<usize>, verdicts: &mut [Verdict]
         let lacks = (
             points.phase_deg.get(row).is_none(),
             points.ph_qual[row] == NO_TEXT,
+            source == MPC && points.flux_err.get(row).is_none(),
         );
         let quality = (points.match_rank.get(row).unwrap_or(1), lacks);
         (
@@ -141,11 +159,10 @@ fn by_point(points: &KeyColumns, mut order: Vec<usize>, verdicts: &mut [Verdict]
             points.line[row],
         )
     });
-    let tolerance = if is_wise { SAME_FRAME } else { 0 };
     let mut kept = KeptPoints {
         points,
-        is_wise,
-        tolerance,
+        source,
+        tolerance: same_exposure_days.map_or(0, ticks),
         rows: BTreeMap::new(),
     };
     for row in order {
@@ -181,7 +198,7 @@ struct Place {
 /// one time.
 struct KeptPoints<'a> {
     points: &'a KeyColumns,
-    is_wise: bool,
+    source: &'a str,
     /// Points this many ticks apart are at the same time.
     tolerance: i64,
     rows: BTreeMap<Place, usize>,
@@ -189,15 +206,20 @@ struct KeptPoints<'a> {
 
 impl KeptPoints<'_> {
     /// Returns where a point is filed. Files of one layout differ in whether light time has been
-    /// taken off, so a WISE point may have two times.
+    /// taken off, so a point may have two times.
     fn places(&self, row: usize) -> impl Iterator<Item = Place> + use<> {
         let points = self.points;
         let mut digest = DefaultHasher::new();
         content(points, row).hash(&mut digest);
         let own = Place {
-            band: points.band[row],
+            // The MPC's two formats spell a band differently.
+            band: if self.source == MPC {
+                NO_TEXT
+            } else {
+                points.band[row]
+            },
             // One WISE frame is the same in any block.
-            block: if self.is_wise {
+            block: if self.source == WISE {
                 NO_TEXT
             } else {
                 points.block_id.ranks[row]
@@ -206,10 +228,10 @@ impl KeptPoints<'_> {
             origin: points.origin(row),
             content: digest.finish(),
         };
-        let has_light_time = self.is_wise && points.light_time_applied.value(row);
-        let distance_au = points.observer_au.get(row).filter(|_| has_light_time);
-        let at_the_observer = distance_au.map(|au| Place {
-            ticks: ticks(points.jd[row] + au * LIGHT_DAYS_PER_AU),
+        let has_light_time = self.tolerance > 0 && points.light_time_applied.value(row);
+        let arrival_jd = routes::arrival_jd(points, row).filter(|_| has_light_time);
+        let at_the_observer = arrival_jd.map(|jd| Place {
+            ticks: ticks(jd),
             ..own
         });
         [own].into_iter().chain(at_the_observer)

@@ -3,13 +3,13 @@
 use serde::{Deserialize, Serialize};
 
 use crate::sql::settings::SqlSettings;
-use crate::surveys::plain::PlainSettings;
+use crate::surveys::plain::TableSettings;
 
 /// All the settings of this folder.
 #[derive(Clone, Debug)]
 pub struct IngestSettings {
     pub limits: IngestLimits,
-    pub plain: PlainSettings,
+    pub tables: TableSettings,
     /// What the computed tables are made with, and where.
     pub sql: SqlSettings,
 }

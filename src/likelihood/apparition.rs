@@ -1,13 +1,12 @@
 //! The windows that see one and the same lightcurve: the likelihood of its spread, and so of each
 //! entry of the table.
 
-use std::sync::LazyLock;
-
 use nalgebra::Vector3;
 
-use super::cells::{BIN_STEP, BINS, P_CELLS, Row, SpreadLikelihood, add_scaled, greatest};
+use super::cells::{BINS, SpreadLikelihood, add_scaled, greatest};
+use super::entries::Entries;
 use super::period::Hypothesis;
-use super::table::{CLASSES, EQUATOR, ForwardTable, Light, VIEWS, ViewingGeometry};
+use super::table::{ForwardTable, Light, ViewingGeometry};
 use super::window::Window;
 use crate::model::wide::widest;
 
@@ -17,49 +16,15 @@ const SAME_VIEW_DEG: f64 = 15.0;
 /// Windows without directions see the same lightcurve if they lie within this many days of the
 /// first.
 const SAME_VIEW_DAYS: f64 = 100.0;
-/// For each [`Light`], the scatter of ln(spread) between apparitions that real bodies have and the
-/// table's lack. It comes from spots, hollows and satellites, and for thermal emission from each
-/// body's own thermal inertia.
-const UNMODELLED: [f64; 2] = [0.03, 0.08];
 /// The share of the variance within a class that is drawn afresh at each apparition. The rest stays
 /// with the body.
 const FRESH: f32 = 0.4;
-/// Likelihood curves are convolved with a Gaussian of each of these standard deviations, in bins.
-/// Each entry of the table uses the nearest one.
-const BLURS: [f32; 8] = [0.35, 0.6, 0.9, 1.3, 1.85, 2.6, 3.7, 5.2];
-/// A convolved curve has this many steps to a bin.
-const STEPS: usize = 2 * BINS;
-const REACH: usize = 16;
-const TOP_BIN: f32 = (BINS - 1) as f32;
-/// The number of the table's entries in one view.
-pub const WIDTH: usize = CLASSES * P_CELLS;
-
 pub struct Apparition<'a> {
     pub light: Light,
     pub phase_deg: f64,
     pub geometry: Option<ViewingGeometry>,
     /// The windows, each with the number of bins that its own phase angle adds to the spread.
     pub windows: Vec<(&'a Window, f64)>,
-}
-
-/// The convolution kernel for each of the `BLURS`. Its values at whole bins sum to 1, and so do
-/// those between bins.
-static KERNELS: LazyLock<[[f32; 4 * REACH]; BLURS.len()]> = LazyLock::new(|| {
-    BLURS.map(|blur| {
-        let height = |step: usize| {
-            (-0.5 * ((step as f32 / 2.0 - REACH as f32) / blur).powi(2))
-                .max(-25.0)
-                .exp()
-        };
-        std::array::from_fn(|step| {
-            height(step) / (step % 2..4 * REACH).step_by(2).map(height).sum::<f32>()
-        })
-    })
-});
-
-/// Returns the variance, in bins squared, to add to the table's own.
-pub fn unmodelled_variance(light: Light) -> f32 {
-    (UNMODELLED[light as usize] / BIN_STEP).powi(2) as f32
 }
 
 /// Returns the mean of the curves, weighted by the probabilities of the hypotheses on the period.
@@ -173,83 +138,8 @@ impl<'a> Apparition<'a> {
 
     /// Looks up the table at the apparition's light and phase angle. `is_alone` says that the
     /// asteroid has no other apparition.
-    ///
-    /// `contrast` multiplies each entry's standard deviation, and its distance from the mean of the
-    /// bodies of its p seen equator-on.
     pub fn entries(&self, table: &ForwardTable, is_alone: bool, contrast: f32) -> Entries {
-        let ([low, high], share) = table.around(self.light, self.phase_deg);
-        let [low_mean, low_deviation, high_mean, high_deviation] =
-            [&low[0], &low[1], &high[0], &high[1]].map(|sheet| sheet.as_flattened().as_flattened());
-        let mut places = vec![0; VIEWS * WIDTH];
-        let extra = unmodelled_variance(self.light);
-        let fresh = contrast * contrast * if is_alone { 1.0 } else { FRESH };
-        let at_equator = |p: usize| {
-            (0..CLASSES)
-                .map(|class| table.entry(self.light, self.phase_deg, [EQUATOR, class, p])[0])
-                .sum::<f32>()
-        };
-        let bases: Row = std::array::from_fn(|p| (1.0 - contrast) * at_equator(p) / CLASSES as f32);
-        let bases = [bases; CLASSES * VIEWS];
-        let bases = bases.as_flattened();
-        widest(
-            #[inline(always)]
-            || {
-                for (at, place) in places[..VIEWS * WIDTH].iter_mut().enumerate() {
-                    let deviation =
-                        low_deviation[at] + share * (high_deviation[at] - low_deviation[at]);
-                    let variance = fresh * deviation * deviation + extra;
-                    let bin = bases[at]
-                        + contrast * (low_mean[at] + share * (high_mean[at] - low_mean[at]));
-                    let mut step = 2.0
-                        * if bin > 0.0 {
-                            if bin < TOP_BIN { bin } else { TOP_BIN }
-                        } else {
-                            0.0
-                        };
-                    for blur in 1..BLURS.len() {
-                        step += if variance > BLURS[blur - 1] * BLURS[blur] {
-                            STEPS as f32
-                        } else {
-                            0.0
-                        };
-                    }
-                    // Adding 2²³ rounds the float, and leaves the whole number in its low bits. A
-                    // cast would not be vectorised.
-                    *place = (step + 8_388_608.0).to_bits() as u16;
-                }
-            },
-        );
-        Entries(places)
-    }
-}
-
-/// For each view, class and p: an index into the convolved curves, which are laid end to end.
-pub struct Entries(Vec<u16>);
-
-impl Entries {
-    /// Returns the curve's value at each entry, divided by `top`.
-    pub fn read(&self, curve: &SpreadLikelihood, top: f32) -> Vec<[f32; WIDTH]> {
-        let mut blurred = [[0.0; STEPS]; BLURS.len()];
-        widest(
-            #[inline(always)]
-            || {
-                for (blurred, kernel) in blurred.iter_mut().zip(KERNELS.iter()) {
-                    // Beyond its ends the curve stays level.
-                    let mut padded = [0.0; STEPS + 8 * REACH];
-                    for bin in 0..BINS + 2 * REACH {
-                        let value =
-                            (curve[bin.saturating_sub(REACH).min(BINS - 1)] / top).max(1e-12);
-                        add_scaled(&mut padded[2 * bin..2 * bin + 4 * REACH], value, kernel);
-                    }
-                    blurred.copy_from_slice(&padded[4 * REACH..4 * REACH + STEPS]);
-                }
-            },
-        );
-        let mut values = vec![[0.0; WIDTH]; VIEWS];
-        let blurred = blurred.as_flattened();
-        for (value, &place) in values.as_flattened_mut().iter_mut().zip(&self.0) {
-            *value = blurred[usize::from(place) % (STEPS * BLURS.len())];
-        }
-        values
+        let fresh = if is_alone { 1.0 } else { FRESH };
+        Entries::new(table, self.light, self.phase_deg, fresh, contrast)
     }
 }

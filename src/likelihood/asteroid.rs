@@ -1,18 +1,14 @@
-//! One asteroid's likelihood in each cell of p and β: its apparitions are multiplied at each pole
-//! and class of body, and then poles and classes are averaged.
+//! One asteroid's likelihood in each cell of p and β: its apparitions and its series of single
+//! points are multiplied at each pole and class of body, and then poles and classes are averaged.
 
-use std::f64::consts::TAU;
-use std::sync::LazyLock;
-
-use nalgebra::Vector3;
-
-use super::apparition::{Apparition, WIDTH, mixed};
-use super::cells::{
-    BETA_CELLS, BETA_STEP_DEG, Cells, EMPTY, P_CELLS, SpreadLikelihood, add_scaled, greatest,
-};
+use super::apparition::{Apparition, mixed};
+use super::cells::{Cells, EMPTY, P_CELLS, SpreadLikelihood, add_scaled, greatest};
+use super::entries::WIDTH;
 use super::hypotheses::hypotheses;
 use super::noise::{NOISE_CASES, NoiseFactors};
 use super::period::Hypothesis;
+use super::points::{self, Series};
+use super::pole_grid::POLES;
 use super::table::{CLASSES, ForwardTable, VIEWS, ViewingGeometry};
 use super::window::Window;
 use crate::model::wide::widest;
@@ -22,33 +18,31 @@ use crate::model::wide::widest;
 /// noise, so each contrast is paired with a case of the noise.
 const CONTRASTS: [f32; NOISE_CASES] = [1.1, 0.98, 0.86];
 
+/// An asteroid's likelihood in each cell of p and β, for each case of the noise and the contrast.
+/// The greatest of a case is 1, and none is 0.
+pub type CaseLikelihoods = [Cells; NOISE_CASES];
+
 pub struct AsteroidLikelihood<'a> {
     pub id: i64,
+    /// The apparitions that its windows belong to.
     pub apparitions: Vec<Apparition<'a>>,
+    /// Its single points, with a series for each survey.
+    pub series: Vec<&'a Series>,
     hypotheses: Vec<Hypothesis>,
 }
 
-/// For each cell of β, a set of poles that covers it evenly.
-pub static POLES: LazyLock<[Vec<Vector3<f32>>; BETA_CELLS]> = LazyLock::new(|| {
-    std::array::from_fn(|cell| {
-        // Opposite longitudes look much alike, so with an odd count no pole is wasted.
-        let count =
-            (8 + (28.0 * ((cell as f64 + 0.5) * BETA_STEP_DEG).to_radians().sin()) as usize) | 1;
-        let pole = |at: usize| {
-            let beta = ((cell as f64 + (0.5 + 0.618_034 * at as f64).fract()) * BETA_STEP_DEG)
-                .to_radians();
-            let (sin, cos) = (TAU * (at as f64 + 0.37 * cell as f64) / count as f64).sin_cos();
-            Vector3::new(cos * beta.sin(), sin * beta.sin(), beta.cos()).cast()
-        };
-        (0..count).map(pole).collect()
-    })
-});
-
 impl<'a> AsteroidLikelihood<'a> {
-    /// Groups an asteroid's windows into apparitions. Returns `None` if it has no windows.
-    pub fn new(id: i64, windows: Vec<&'a Window>, table: &ForwardTable) -> Option<Self> {
-        (!windows.is_empty()).then(|| Self {
+    /// Groups an asteroid's windows into apparitions. Returns `None` if it has neither windows nor
+    /// single points.
+    pub fn new(
+        id: i64,
+        windows: Vec<&'a Window>,
+        series: Vec<&'a Series>,
+        table: &ForwardTable,
+    ) -> Option<Self> {
+        (!windows.is_empty() || !series.is_empty()).then(|| Self {
             id,
+            series,
             hypotheses: hypotheses(&windows),
             apparitions: Apparition::all(windows, table),
         })
@@ -61,17 +55,37 @@ impl<'a> AsteroidLikelihood<'a> {
             .map(|window| window.0)
     }
 
-    /// For each case of the noise and the contrast, returns the likelihood in each cell of p and β.
-    /// The greatest is 1, and none is 0.
+    /// Counts the apparitions of its windows and of each series.
+    pub fn apparition_count(&self) -> usize {
+        self.apparitions.len()
+            + self
+                .series
+                .iter()
+                .map(|series| series.apparitions)
+                .sum::<usize>()
+    }
+
+    /// Returns the η of each of its windows and series.
+    pub fn etas(&self) -> impl Iterator<Item = f64> {
+        let of_windows = self.windows().map(|window| window.eta);
+        of_windows.chain(self.series.iter().map(|series| series.eta))
+    }
+
     pub fn likelihoods(
         &self,
         table: &ForwardTable,
         scales: &NoiseFactors,
         outlier_share: f64,
-    ) -> [Cells; NOISE_CASES] {
+    ) -> CaseLikelihoods {
+        let of_points =
+            (!self.series.is_empty()).then(|| points::at_each_pole(&self.series, table));
+        let of_points = of_points.as_deref();
+        if self.apparitions.is_empty() {
+            return [scaled(over_poles(&[], of_points)); NOISE_CASES];
+        }
         let case = |case: usize| {
             let entries = |apparition: &Apparition| {
-                apparition.entries(table, self.apparitions.len() == 1, CONTRASTS[case])
+                apparition.entries(table, self.apparition_count() == 1, CONTRASTS[case])
             };
             let entries: Vec<_> = self.apparitions.iter().map(entries).collect();
             let curves = |apparition: &Apparition| {
@@ -101,14 +115,18 @@ impl<'a> AsteroidLikelihood<'a> {
                         entries[at].read(&curves[at][hypothesis], top),
                     )
                 };
-                let part = over_poles(&(0..entries.len()).map(read).collect::<Vec<_>>());
+                let part = over_poles(&(0..entries.len()).map(read).collect::<Vec<_>>(), of_points);
                 add_scaled(cells.as_flattened_mut(), chance, part.as_flattened());
             }
-            let greatest = greatest(cells.as_flattened());
-            cells.map(|row| row.map(|value| (value / greatest).max(1e-9)))
+            scaled(cells)
         };
         std::array::from_fn(case)
     }
+}
+
+fn scaled(cells: Cells) -> Cells {
+    let greatest = greatest(cells.as_flattened());
+    cells.map(|row| row.map(|value| (value / greatest).max(1e-9)))
 }
 
 /// Keeps a value above the subnormal floats, with which arithmetic is a hundred times slower.
@@ -119,25 +137,28 @@ fn floored(value: f32) -> f32 {
 
 /// Averages the product of the apparitions' likelihoods over poles and classes. Each apparition
 /// comes with its likelihood at every entry of the table. One without a direction may lie anywhere
-/// on the ecliptic, so it is averaged over the poles on its own.
-fn over_poles(apparitions: &[(Option<ViewingGeometry>, Vec<[f32; WIDTH]>)]) -> Cells {
-    let mut directed: Vec<_> = apparitions
+/// on the ecliptic, so it is averaged over the poles on its own. The likelihood `of_points` is given
+/// at every pole.
+fn over_poles(
+    apparitions: &[(Option<ViewingGeometry>, Vec<[f32; WIDTH]>)],
+    of_points: Option<&[[f32; WIDTH]]>,
+) -> Cells {
+    let directed: Vec<_> = apparitions
         .iter()
         .filter_map(|(geometry, values)| Some((geometry.as_ref()?, values)))
         .collect();
     // A single apparition with a direction is also averaged on its own, which is quicker.
-    if directed.len() == 1 {
-        directed.clear();
-    }
+    let shares_a_pole = directed.len() > 1 || of_points.is_some();
+    let mut of_points = of_points.into_iter().flatten();
     let mut cells = EMPTY;
     widest(
         #[inline(always)]
         || {
             for (row, poles) in cells.iter_mut().zip(POLES.iter()) {
-                let mut whole = [if directed.is_empty() { 1.0 } else { 0.0 }; WIDTH];
+                let mut whole = [if shares_a_pole { 0.0 } else { 1.0 }; WIDTH];
                 let each = 1.0 / poles.len() as f32;
-                for pole in poles.iter().filter(|_| !directed.is_empty()) {
-                    let mut product = [1.0; WIDTH];
+                for pole in poles.iter().filter(|_| shares_a_pole) {
+                    let mut product = of_points.next().copied().unwrap_or([1.0; WIDTH]);
                     for (geometry, values) in &directed {
                         let (below, share) = geometry.view(pole);
                         let low = &values[below];
@@ -151,7 +172,7 @@ fn over_poles(apparitions: &[(Option<ViewingGeometry>, Vec<[f32; WIDTH]>)]) -> C
                 }
                 for (geometry, values) in apparitions
                     .iter()
-                    .filter(|(geometry, _)| directed.is_empty() || geometry.is_none())
+                    .filter(|(geometry, _)| !shares_a_pole || geometry.is_none())
                 {
                     let mut shares = [0.0; VIEWS];
                     let mut mean = [0.0; WIDTH];
@@ -180,6 +201,7 @@ fn over_poles(apparitions: &[(Option<ViewingGeometry>, Vec<[f32; WIDTH]>)]) -> C
 
 #[cfg(test)]
 mod tests {
+    use nalgebra::Vector3;
     use rand::Rng;
 
     use super::*;
@@ -202,21 +224,28 @@ mod tests {
     }
 
     #[test]
-    fn apparitions_with_directions_share_a_pole_and_all_share_a_class() {
+    fn single_points_and_apparitions_with_directions_share_a_pole_and_all_share_a_class() {
         let cases: [&[Option<f32>]; 4] = [
             &[Some(10.0)],
             &[Some(10.0), None, None],
             &[Some(10.0), Some(80.0)],
             &[Some(10.0), None, Some(80.0), Some(200.0)],
         ];
-        for longitudes in cases {
+        let mut random = stream(9, "test", 0);
+        let poles = POLES.iter().flatten();
+        let points = Vec::from_iter(poles.map(|_| std::array::from_fn(|_| random.random())));
+        let both = |longitudes| [(longitudes, None), (longitudes, Some(&points[..]))];
+        for (longitudes, of_points) in cases.into_iter().flat_map(both) {
             let apparitions: Vec<_> = (longitudes.iter().zip(0..))
                 .map(|(&longitude, number)| apparition(longitude, number))
                 .collect();
-            let found = over_poles(&apparitions);
+            let found = over_poles(&apparitions, of_points);
+            let mut rest = of_points;
             for (poles, row) in POLES.iter().zip(found) {
+                let own = rest.as_mut().and_then(|rest| rest.split_off(..poles.len()));
                 for (p, found) in row.into_iter().enumerate() {
-                    let of_class = |class| brute_force(&apparitions, poles, class * P_CELLS + p);
+                    let of_class =
+                        |class| brute_force(&apparitions, own, poles, class * P_CELLS + p);
                     let exact = (0..CLASSES).map(of_class).sum::<f32>() / CLASSES as f32;
                     assert!((found / exact - 1.0).abs() < 1e-4, "{longitudes:?}");
                 }
@@ -226,6 +255,7 @@ mod tests {
 
     fn brute_force(
         apparitions: &[(Option<ViewingGeometry>, Values)],
+        of_points: Option<&[[f32; WIDTH]]>,
         poles: &[Vector3<f32>],
         entry: usize,
     ) -> f32 {
@@ -241,21 +271,8 @@ mod tests {
                 Some(geometry) => seen(geometry, values, pole),
                 None => mean(&|any_pole| seen(&ViewingGeometry::ANY, values, any_pole)),
             });
-            factors.product()
+            let number = poles.iter().position(|other| other == pole).unwrap();
+            factors.product::<f32>() * of_points.map_or(1.0, |values| values[number][entry])
         })
-    }
-
-    #[test]
-    fn the_poles_of_a_cell_lie_in_it_and_all_round_it() {
-        for (poles, cell) in POLES.iter().zip(0..) {
-            let mut sideways = Vector3::zeros();
-            for pole in poles {
-                assert!((pole.norm() - 1.0).abs() < 1e-6);
-                let beta_deg = f64::from(pole.z.acos().to_degrees());
-                assert_eq!((beta_deg / BETA_STEP_DEG) as i32, cell);
-                sideways += Vector3::new(pole.x, pole.y, 0.0).normalize();
-            }
-            assert!(poles.len() >= 9 && sideways.norm() < 1e-4, "{sideways}");
-        }
     }
 }

@@ -1,16 +1,17 @@
 //! The posterior predictive check. The fitted population is simulated many times at the real
-//! windows, to see whether it gives back the observed η.
+//! windows and single points, to see whether it gives back the observed η.
 
 use rand::Rng;
 use rand_distr::StandardNormal;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::apparition::unmodelled_variance;
-use super::asteroid::{AsteroidLikelihood, POLES};
+use super::asteroid::AsteroidLikelihood;
 use super::cells::{Cells, P_CELLS, spread_at};
+use super::entries::unmodelled_variance;
 use super::noise::{MIDDLE_CASE, NoiseFactors};
 use super::period::any_period_h;
+use super::pole_grid::POLES;
 use super::table::{CLASSES, ForwardTable, ViewingGeometry};
 use super::window::Window;
 use crate::model::random::stream;
@@ -86,13 +87,21 @@ pub fn check(
     let asteroids: Vec<_> = asteroids
         .map(|asteroid| (asteroid, chosen(asteroid)))
         .collect();
-    let windows = || {
-        asteroids.iter().flat_map(|(_, asteroid)| {
-            asteroid
-                .iter()
-                .map(|window| (window.1, 1.0 / asteroid.len() as f64))
-        })
-    };
+    let (mut observed, mut noises, mut weights) = (Vec::new(), Vec::new(), Vec::new());
+    for (asteroid, windows) in &asteroids {
+        for (_, window, _) in windows {
+            observed.push(window.eta);
+            noises.push(window.scaled_noise(fit.scales.of(window, MIDDLE_CASE)).0);
+        }
+        for series in &asteroid.series {
+            observed.push(series.eta);
+            noises.push(series.noise);
+        }
+        weights.resize(
+            observed.len(),
+            1.0 / (observed.len() - weights.len()) as f64,
+        );
+    }
     let replica = |number: usize| {
         let mut random = stream(seed, "replica", number as u64);
         let weights = fit.populations[number * fit.populations.len() / REPLICAS].as_flattened();
@@ -107,12 +116,8 @@ pub fn check(
             .flat_map(|(asteroid, windows)| fit.measure(asteroid, windows, &sums, &mut random))
             .collect()
     };
-    let mut trials: Vec<Vec<f64>> = vec![windows().map(|(window, _)| window.eta).collect()];
+    let mut trials: Vec<Vec<f64>> = vec![observed];
     trials.par_extend((0..REPLICAS).into_par_iter().map(replica));
-    let weights: Vec<f64> = windows().map(|(_, weight)| weight).collect();
-    let noises: Vec<f64> = windows()
-        .map(|(window, _)| window.scaled_noise(fit.scales.of(window, MIDDLE_CASE)).0)
-        .collect();
     let mut order: Vec<usize> = (0..weights.len()).collect();
     order.sort_by(|&a, &b| noises[a].total_cmp(&noises[b]));
     let parts = [
@@ -172,8 +177,8 @@ fn agreement(trials: &[Vec<f64>], weights: &[f64], part: &[usize]) -> Agreement 
 }
 
 impl FittedModel<'_> {
-    /// Simulates the η of a random member of the population at an asteroid's windows. `sums` are
-    /// the cumulative sums of the population's weights.
+    /// Simulates the η of a random member of the population at an asteroid's windows and series.
+    /// `sums` are the cumulative sums of the population's weights.
     fn measure(
         &self,
         asteroid: &AsteroidLikelihood,
@@ -187,10 +192,9 @@ impl FittedModel<'_> {
         let p = cell % P_CELLS;
         let class = random.random_range(0..CLASSES);
         let pole = poles[random.random_range(0..poles.len())];
-        let period_h = windows[0]
-            .1
-            .context
-            .period_h
+        let period_h = windows
+            .first()
+            .and_then(|chosen| chosen.1.context.period_h)
             .unwrap_or_else(|| any_period_h(random.random()));
         let mut etas = Vec::new();
         for windows in windows.chunk_by(|a, b| a.0 == b.0) {
@@ -200,7 +204,7 @@ impl FittedModel<'_> {
                 None => ViewingGeometry::ANY.view(&poles[random.random_range(0..poles.len())]),
             };
             let view = below + usize::from(random.random::<f32>() < share);
-            let [mean, deviation] =
+            let [mean, deviation, ..] =
                 self.table
                     .entry(apparition.light, apparition.phase_deg, [view, class, p]);
             let deviation = (deviation * deviation + unmodelled_variance(apparition.light)).sqrt();
@@ -214,6 +218,9 @@ impl FittedModel<'_> {
                     random,
                 ));
             }
+        }
+        for series in &asteroid.series {
+            etas.push(series.replicate(self.table, (&pole, class, p), random));
         }
         etas
     }

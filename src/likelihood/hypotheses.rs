@@ -17,7 +17,10 @@ const SEEN: [f32; 2] = [0.7, 0.25];
 /// Groups the trial periods of one asteroid into hypotheses, by how much of a rotation its windows
 /// would see.
 pub fn hypotheses(windows: &[&Window]) -> Vec<Hypothesis> {
-    if windows[0].context.period_h.is_some() {
+    let Some(first) = windows.first() else {
+        return Vec::new();
+    };
+    if first.context.period_h.is_some() {
         let hypothesis = |chance, trials: std::ops::Range<usize>| Hypothesis {
             chance,
             trials: trials.collect(),

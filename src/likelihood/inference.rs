@@ -1,15 +1,13 @@
 //! From the asteroids' likelihoods to the population's posterior.
 
-use std::collections::BTreeMap;
-
 use rayon::prelude::*;
 
-use super::asteroid::AsteroidLikelihood;
+use super::asteroid::{AsteroidLikelihood, CaseLikelihoods};
 use super::cells::{Cells, LikelihoodRows};
 use super::check::PredictiveCheck;
 use super::diagnostics::{Convergence, convergence, disagreement};
 use super::member::MemberPosterior;
-use super::noise::{MIDDLE_CASE, NOISE_CASES, NoiseFactor, NoiseFactors};
+use super::noise::{MIDDLE_CASE, NoiseFactors};
 use super::options::Options;
 use super::posterior::PosteriorDraws;
 use super::table::{ForwardTable, Light};
@@ -37,59 +35,70 @@ pub struct Inference {
     pub disagreement: f64,
     /// How well the chains have mixed, for mean p and for mean β.
     pub convergence: [Convergence; 2],
-    pub scales: BTreeMap<usize, NoiseFactor>,
     pub check: Option<PredictiveCheck>,
     pub members: Vec<MemberPosterior>,
 }
 
-/// Samples the posterior of a population, and gives the result on the joint grid of `grid`. With no
-/// asteroids, the result is the prior.
-pub fn infer(
-    asteroids: &[AsteroidLikelihood],
-    table: &ForwardTable,
-    options: &Options,
-    grid: &solver::Options,
-) -> Result<Inference, SolveError> {
-    if asteroids.len() > MAX_ASTEROIDS {
+/// Fails if a population has more than [`MAX_ASTEROIDS`].
+pub fn require_within_limit(asteroids: usize) -> Result<(), SolveError> {
+    if asteroids > MAX_ASTEROIDS {
         return Err(SolveError::Invalid(format!(
             "the likelihood takes at most {MAX_ASTEROIDS} asteroids: choose fewer"
         )));
     }
-    let windows = || asteroids.iter().flat_map(AsteroidLikelihood::windows);
-    let scales = NoiseFactors::new(windows(), options.outlier_share);
+    Ok(())
+}
+
+/// Computes each asteroid's likelihood, in parallel.
+pub fn likelihoods<'a>(
+    asteroids: impl IntoParallelIterator<Item = &'a AsteroidLikelihood<'a>>,
+    table: &ForwardTable,
+    scales: &NoiseFactors,
+    options: &Options,
+) -> Vec<CaseLikelihoods> {
     let of_one = |asteroid: &AsteroidLikelihood| {
         interrupt::check();
-        asteroid.likelihoods(table, &scales, options.outlier_share)
+        asteroid.likelihoods(table, scales, options.outlier_share)
     };
-    let likelihoods: Vec<[Cells; NOISE_CASES]> = asteroids.par_iter().map(of_one).collect();
-    let evidence = pool::pooled(&likelihoods, options.pools);
+    asteroids.into_par_iter().map(of_one).collect()
+}
+
+/// Samples the posterior of a population from its asteroids' [`likelihoods`], and gives the result
+/// on the joint grid of `grid`. With no asteroids, the result is the prior.
+pub fn infer(
+    asteroids: &[AsteroidLikelihood],
+    likelihoods: &[CaseLikelihoods],
+    table: &ForwardTable,
+    scales: &NoiseFactors,
+    options: &Options,
+    grid: &solver::Options,
+) -> Result<Inference, SolveError> {
+    let evidence = pool::pooled(likelihoods, options.pools);
     let power = 1.0 / (1.0 + asteroids.len() as f64 / options.trusted_asteroids);
     // Each population gets its own seed. Chains on the same random numbers keep in step, which
     // would make a difference between two populations look more certain than it is.
-    let seed = windows().fold(options.seed, |seed, window| {
-        seed.wrapping_add(window.spread.to_bits())
-    });
+    let etas = asteroids.iter().flat_map(AsteroidLikelihood::etas);
+    let seed = etas.fold(options.seed, |seed, eta| seed.wrapping_add(eta.to_bits()));
     let mixtures = sampler::draw(&evidence, power, options.draws, seed);
 
     let rows: Vec<Cells> = (0..MEMBER_DRAWS)
         .map(|at| mixtures[at * mixtures.len() / MEMBER_DRAWS].weights())
         .collect();
     let populations = LikelihoodRows::of(rows);
-    let member = |(asteroid, cases): (&AsteroidLikelihood, &[Cells; NOISE_CASES])| {
+    let member = |(asteroid, cases): (&AsteroidLikelihood, &CaseLikelihoods)| {
         let (axes, p_below_half_probability) = member::of_one(&cases[MIDDLE_CASE], &populations);
-        let windows = asteroid.windows().count();
-        let apparitions = asteroid.apparitions.len();
         MemberPosterior {
             id: asteroid.id,
-            windows,
-            apparitions,
+            windows: asteroid.windows().count(),
+            single_points: asteroid.series.iter().map(|series| series.points).sum(),
+            apparitions: asteroid.apparition_count(),
             axes,
             p_below_half_probability,
         }
     };
     let fit = check::FittedModel {
         table,
-        scales: &scales,
+        scales,
         populations: &populations.rows,
     };
     let (check, predicted) = (!asteroids.is_empty())
@@ -100,15 +109,14 @@ pub fn infer(
         None => Default::default(),
     };
 
-    let lone_share = asteroids
-        .iter()
-        .filter(|asteroid| asteroid.apparitions.len() == 1)
-        .count() as f64
-        / asteroids.len().max(1) as f64;
+    let share_of = |is_such: fn(&&AsteroidLikelihood) -> bool| {
+        asteroids.iter().filter(is_such).count() as f64 / asteroids.len().max(1) as f64
+    };
     let draws = PosteriorDraws {
         mixtures,
         thermal_share: thermal_share(asteroids),
-        lone_share,
+        lone_share: share_of(|asteroid| asteroid.apparition_count() == 1),
+        points_share: share_of(|asteroid| !asteroid.series.is_empty()),
         nodes: grid.joint_nodes(),
         options: options.clone(),
     };
@@ -130,16 +138,15 @@ pub fn infer(
         convergence: convergence(&draws.mixtures),
         draws,
         check,
-        members: asteroids.par_iter().zip(&likelihoods).map(member).collect(),
-        scales: scales.0,
+        members: asteroids.par_iter().zip(likelihoods).map(member).collect(),
     })
 }
 
-/// Returns each window's η, with a weight that makes each asteroid count once.
+/// Returns the η of each window and series, with a weight that makes each asteroid count once.
 fn observed(asteroids: &[AsteroidLikelihood]) -> impl Iterator<Item = (f64, f64)> {
     asteroids.iter().flat_map(|asteroid| {
-        let weight = 1.0 / asteroid.windows().count() as f64;
-        asteroid.windows().map(move |window| (window.eta, weight))
+        let weight = 1.0 / asteroid.etas().count() as f64;
+        asteroid.etas().map(move |eta| (eta, weight))
     })
 }
 
@@ -154,13 +161,13 @@ fn cdf(etas: impl Iterator<Item = (f64, f64)>) -> Result<Vec<(f64, f64)>, SolveE
     }))
 }
 
+/// Returns the share of the apparitions that were observed in thermal emission.
 fn thermal_share(asteroids: &[AsteroidLikelihood]) -> f64 {
-    let lights = || {
-        asteroids
-            .iter()
-            .flat_map(|asteroid| &asteroid.apparitions)
-            .map(|apparition| apparition.light)
-    };
-    lights().filter(|&light| light == Light::Thermal).count() as f64
-        / lights().count().max(1) as f64
+    let of_windows = asteroids.iter().flat_map(|asteroid| &asteroid.apparitions);
+    let thermal = of_windows.filter(|apparition| apparition.light == Light::Thermal);
+    let all: usize = asteroids
+        .iter()
+        .map(AsteroidLikelihood::apparition_count)
+        .sum();
+    thermal.count() as f64 / all.max(1) as f64
 }

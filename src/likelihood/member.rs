@@ -9,6 +9,7 @@ use crate::solver::{Interval, running_sums};
 pub struct MemberPosterior {
     pub id: i64,
     pub windows: usize,
+    pub single_points: usize,
     pub apparitions: usize,
     /// The mean and the intervals of p, and then of β in degrees.
     pub axes: [(f64, Interval); 2],

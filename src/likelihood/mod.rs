@@ -1,10 +1,10 @@
 //! A population's distribution of p and β, from one likelihood for each asteroid.
 //! `docs/likelihood.md` is the method.
 //!
-//! A [`ForwardTable`] holds what simulated bodies show. A [`Window`] is reduced once, and serves
-//! any population. [`infer`] takes [`AsteroidLikelihood`]s made of windows, fits the `noise`,
-//! `pool`s the asteroids, draws populations of the `mixture` with the `sampler`, and `check`s them
-//! against the data. These are plain functions over numbers.
+//! A [`ForwardTable`] holds what simulated bodies show. An [`AsteroidLikelihood`] is made of
+//! [`Window`]s and of [`Series`] of single points. Their noise is fitted for a whole survey, so it
+//! serves any population. [`infer`] `pool`s the asteroids, draws populations of the `mixture` with
+//! the `sampler`, and `check`s them against the data. These are plain functions over numbers.
 
 mod apparition;
 mod asteroid;
@@ -12,6 +12,7 @@ mod cells;
 mod check;
 mod compare;
 mod diagnostics;
+mod entries;
 mod hypotheses;
 mod inference;
 mod member;
@@ -19,6 +20,8 @@ mod mixture;
 mod noise;
 mod options;
 mod period;
+mod points;
+mod pole_grid;
 mod pool;
 mod posterior;
 mod sampler;
@@ -26,12 +29,14 @@ mod scatter;
 mod table;
 mod window;
 
-pub use asteroid::AsteroidLikelihood;
+pub use asteroid::{AsteroidLikelihood, CaseLikelihoods};
 pub use check::{Agreement, PredictiveCheck};
 pub use compare::compare;
-pub use inference::{Inference, MAX_ASTEROIDS, infer};
-pub use noise::NoiseFactor;
+pub use inference::{Inference, MAX_ASTEROIDS, infer, likelihoods, require_within_limit};
+pub use member::MemberPosterior;
+pub use noise::{NoiseFactor, NoiseFactors};
 pub use options::Options;
+pub use points::{ChannelNoise, MIN_VISITS, PointNoise, Series, SinglePoint, SurveyPoints};
 pub use table::{CLASSES, ForwardTable, Light, REVISION};
 pub use window::{Window, WindowContext};
 

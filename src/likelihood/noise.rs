@@ -44,6 +44,7 @@ pub struct NoiseFactor {
 
 /// The factor by which each channel's error bars are wrong. A channel has none if all its windows
 /// measure their own noise.
+#[derive(Default)]
 pub struct NoiseFactors(pub BTreeMap<usize, NoiseFactor>);
 
 fn stated(window: &Window) -> Option<f64> {

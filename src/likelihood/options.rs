@@ -13,5 +13,6 @@ pub struct Options {
     pub thermal_amplitude_error: f64,
     pub lone_amplitude_error: f64,
     pub beta_error_deg: f64,
+    pub points_beta_error: f64,
     pub pools: usize,
 }

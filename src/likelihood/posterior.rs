@@ -22,6 +22,8 @@ pub struct PosteriorDraws {
     /// The share of the asteroids that have one apparition. Their p depends on what is assumed
     /// about β.
     pub lone_share: f64,
+    /// The share of the asteroids that have single points.
+    pub points_share: f64,
     pub nodes: [Vec<f64>; 2],
     pub options: Options,
 }
@@ -81,6 +83,8 @@ struct Miscalibration {
     gain: f64,
     /// A polar angle of 45° moves by this much, while 0° and 90° stay where they are.
     tilt_deg: f64,
+    /// Every polar angle is multiplied by this factor. What passes 90° stays there.
+    stretch: f64,
 }
 
 impl Miscalibration {
@@ -91,6 +95,7 @@ impl Miscalibration {
         PosteriorDraws {
             thermal_share,
             lone_share,
+            points_share,
             options,
             ..
         }: &PosteriorDraws,
@@ -98,13 +103,14 @@ impl Miscalibration {
         // Draws come in opposite pairs, so that they move no mean.
         let mut random = stream(options.seed, "miscalibration", number as u64 / 2);
         let sign = if number.is_multiple_of(2) { 1.0 } else { -1.0 };
-        let [any, thermal, tilt, lone] =
-            [(); 4].map(|()| sign * random.sample::<f64, _>(StandardNormal));
+        let [any, thermal, tilt, lone, stretch] =
+            [(); 5].map(|()| sign * random.sample::<f64, _>(StandardNormal));
         let of_parts = options.thermal_amplitude_error * thermal_share * thermal
             + options.lone_amplitude_error * lone_share * lone;
         Self {
             gain: (options.amplitude_error * any + of_parts).exp(),
             tilt_deg: (options.beta_error_deg * tilt).clamp(-25.0, 25.0),
+            stretch: (options.points_beta_error * points_share * stretch).exp(),
         }
     }
 }
@@ -150,7 +156,8 @@ fn on_grid(
             p_nodes,
             |p| p.powf(1.0 / wrong.gain),
         );
-        let untilt = |beta: f64| beta - wrong.tilt_deg * (2.0 * beta).to_radians().sin();
+        let untilt =
+            |beta: f64| (beta - wrong.tilt_deg * (2.0 * beta).to_radians().sin()) / wrong.stretch;
         let beta = on_nodes(
             &shares::<90>(Axis::Beta, beta),
             [0.0, 90.0],
@@ -180,6 +187,7 @@ mod tests {
             mixtures: vec![Mixture::at(&Parameters::zeros()); 2000],
             thermal_share: 0.4,
             lone_share: 0.5,
+            points_share: 0.0,
             nodes: [even(0.01), even(0.9)],
             options: Options {
                 draws: 2000,
@@ -190,6 +198,7 @@ mod tests {
                 thermal_amplitude_error: 0.1,
                 lone_amplitude_error: 0.14,
                 beta_error_deg: 2.0,
+                points_beta_error: 0.05,
                 pools: 1,
             },
         };

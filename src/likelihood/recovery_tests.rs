@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use rand::Rng;
 
 use super::member::MemberPosterior;
-use super::tests::{LAW, OPTIONS, REFLECTED, TABLE};
+use super::tests::{LAW, OPTIONS, REFLECTED, TABLE, infer_from_windows};
 use super::*;
 use crate::model::Epoch;
 use crate::model::random::stream;
@@ -55,8 +55,8 @@ fn trial(peak: (f64, f64), visits: u32) -> Trial {
 }
 
 impl Trial {
-    /// Simulates and infers the population, and also returns each asteroid's true p.
-    fn run(self) -> (Inference, Vec<f64>) {
+    /// Simulates and infers the population, and also returns each asteroid's true p and the factors on the errors.
+    fn run(self) -> (Inference, Vec<f64>, NoiseFactors) {
         let mut simulator = Simulator::new(SHAPES.clone(), 5).unwrap();
         simulator.scattering = self.law;
         let distribution =
@@ -97,18 +97,16 @@ impl Trial {
             .iter()
             .zip(0..)
             .filter_map(|(of_asteroid, id)| {
-                AsteroidLikelihood::new(id, of_asteroid.iter().collect(), &TABLE)
+                AsteroidLikelihood::new(id, of_asteroid.iter().collect(), vec![], &TABLE)
             })
             .collect();
-        (
-            infer(&asteroids, &TABLE, self.options, &Default::default()).unwrap(),
-            truths,
-        )
+        let (found, factors) = infer_from_windows(&asteroids, self.options);
+        (found, truths, factors)
     }
 
     #[track_caller]
-    fn assert_recovered(self, p_within: f64, beta_within: f64) -> Inference {
-        let (found, truths) = self.run();
+    fn assert_recovered(self, p_within: f64, beta_within: f64) -> (Inference, NoiseFactors) {
+        let (found, truths, factors) = self.run();
         let p = found.solution.p_mean();
         let beta = found.solution.beta_mean().unwrap().degrees();
         let true_p = truths.iter().sum::<f64>() / truths.len() as f64;
@@ -116,7 +114,7 @@ impl Trial {
             (p - true_p).abs() < p_within && (beta - self.peak.1).abs() < beta_within,
             "p {p} for {true_p}, β {beta}"
         );
-        found
+        (found, factors)
     }
 }
 
@@ -133,7 +131,7 @@ fn four_apparitions_give_p_and_beta_in_every_corner() {
         (0.8, 20.0),
         (0.8, 70.0),
     ] {
-        let interval = beta_interval(&trial(peak, 4).assert_recovered(0.025, 7.0));
+        let interval = beta_interval(&trial(peak, 4).assert_recovered(0.025, 7.0).0);
         assert!(interval.high95 - interval.low95 < 25.0, "{interval:?}");
     }
 }
@@ -153,7 +151,7 @@ fn the_intervals_hold_the_truth_as_often_as_they_say() {
             random.random_range(0.45..0.75),
             random.random_range(25.0..65.0),
         );
-        let (found, _) = Trial {
+        let (found, ..) = Trial {
             numbers: (first, first + 100),
             // These allow for a wrong model, and here the model is right.
             options: &Options {
@@ -228,7 +226,7 @@ fn nights_that_see_an_eighth_of_a_rotation_give_p() {
         ..trial((0.6, 30.0), 2)
     };
     // They measure their own noise.
-    assert!(nights.assert_recovered(0.04, 10.0).scales.is_empty());
+    assert!(nights.assert_recovered(0.04, 10.0).1.0.is_empty());
     // Taken for whole rotations, they look far rounder.
     let mistaken = Trial {
         context: WindowContext {
@@ -254,13 +252,13 @@ fn the_factor_on_the_error_bars_is_found() {
             relative_error: 0.06,
             ..Cadence::default()
         };
-        let found = Trial {
+        let (_, factors) = Trial {
             cadence,
             noise_scale,
             ..trial((0.8, 40.0), 3)
         }
         .assert_recovered(0.035, 15.0);
-        let scale = found.scales[&0];
+        let scale = factors.0[&0];
         // Noise far below the signal is measured only roughly, and says so.
         let miss = (scale.log - f64::ln(noise_scale)).abs();
         assert!(
@@ -279,16 +277,16 @@ fn noise_as_great_as_the_signal_and_the_same_in_every_window_is_told_from_it() {
         relative_error: 0.1,
         ..Cadence::default()
     };
-    let found = Trial {
+    let (_, factors) = Trial {
         cadence,
         grades: 0.0,
         ..trial((0.7, 20.0), 4)
     }
     .assert_recovered(0.035, 15.0);
     assert!(
-        found.scales[&0].log.abs() < 0.12,
+        factors.0[&0].log.abs() < 0.12,
         "{}",
-        found.scales[&0].log.exp()
+        factors.0[&0].log.exp()
     );
 }
 
@@ -298,7 +296,7 @@ fn a_few_outliers_change_little_and_many_fail_the_check() {
         spoilt: 0.03,
         ..trial((0.75, 30.0), 4)
     }
-    .assert_recovered(0.025, 7.0);
+    .assert_recovered(0.025, 7.0).0;
     let many = Trial {
         spoilt: 0.4,
         ..trial((0.75, 30.0), 4)
@@ -322,7 +320,7 @@ fn heat_and_high_phase_angles_are_allowed_for() {
         },
         ..trial((0.6, 25.0), 4)
     };
-    let right = heat.assert_recovered(0.025, 7.0).solution.p_mean();
+    let right = heat.assert_recovered(0.025, 7.0).0.solution.p_mean();
     assert!(
         Trial {
             context: REFLECTED,
@@ -350,7 +348,7 @@ fn heat_and_high_phase_angles_are_allowed_for() {
 
 #[test]
 fn most_asteroids_lie_within_their_own_intervals() {
-    let (found, truths) = trial((0.65, 45.0), 4).run();
+    let (found, truths, _) = trial((0.65, 45.0), 4).run();
     let share = |ends: fn(&Interval) -> (f64, f64)| {
         let holds = |member: &&MemberPosterior| {
             (ends(&member.axes[0].1).0..ends(&member.axes[0].1).1)

@@ -1,7 +1,7 @@
-//! The forward table: how much real-looking bodies vary over a rotation, by light, phase angle,
-//! view and p.
+//! The forward table: how bright real-looking bodies are and how much they vary over a rotation, by
+//! light, phase angle, view and p.
 
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::{LN_10, PI, TAU};
 
 use nalgebra::Vector3;
 use rand::Rng;
@@ -15,7 +15,7 @@ use crate::model::random::stream;
 use crate::simulate::{Asteroid, Scattering, Simulator};
 
 /// Raise this whenever the same settings would give another table.
-pub const REVISION: u32 = 1;
+pub const REVISION: u32 = 2;
 const PHASES_DEG: [f64; 8] = [0.0, 10.0, 20.0, 30.0, 45.0, 60.0, 85.0, 120.0];
 /// The number of nodes of the aspect, from pole-on to equator-on. The aspect is the angle between
 /// the spin axis and the bisector of the phase angle.
@@ -47,11 +47,16 @@ pub enum Light {
 
 /// A value for each view, class and p. Views are in order of slant, and then of aspect.
 pub type Sheet = [[Row; CLASSES]; VIEWS];
+/// Four sheets: the mean and the standard deviation of the spread, in bins, and then those of the
+/// level. The level is a lightcurve's mean magnitude, less that of the same body seen equator-on at
+/// the same phase angle.
+pub type Sheets = [Sheet; MOMENTS];
+const MOMENTS: usize = 4;
 
 #[derive(Clone, PartialEq)]
 pub struct ForwardTable {
-    /// For each light and phase angle, the mean and the standard deviation of the spread, in bins.
-    sheets: Vec<[Sheet; 2]>,
+    /// The sheets of each light and phase angle.
+    sheets: Vec<Sheets>,
     /// The sample lightcurves, in order of the spread that each had before it was scaled.
     pub lightcurve_shapes: Vec<LightcurveShape>,
     spreads: Vec<f32>,
@@ -116,12 +121,13 @@ impl ForwardTable {
             .collect();
         let mut sheets = blank_sheets();
         for (cell, column) in columns.into_iter().enumerate() {
-            for (at, (mean, deviation)) in column.into_iter().enumerate() {
+            for (at, moments) in column.into_iter().enumerate() {
                 let sheet = at / CLASSES / VIEWS;
                 let view = at / CLASSES % VIEWS;
                 let class = at % CLASSES;
-                sheets[sheet][0][view][class][cell] = mean as f32;
-                sheets[sheet][1][view][class][cell] = deviation as f32;
+                for (sheet, moment) in sheets[sheet].iter_mut().zip(moments) {
+                    sheet[view][class][cell] = moment as f32;
+                }
             }
         }
         let mut lightcurve_shapes: Vec<_> = (0..LIGHTCURVE_SHAPES as u64)
@@ -136,10 +142,15 @@ impl ForwardTable {
         }
     }
 
-    /// Returns the mean and the standard deviation of the spread at one entry, in bins.
-    pub fn entry(&self, light: Light, phase_deg: f64, [view, class, p]: [usize; 3]) -> [f32; 2] {
+    /// Returns the value of each of the [`Sheets`] at one entry.
+    pub fn entry(
+        &self,
+        light: Light,
+        phase_deg: f64,
+        [view, class, p]: [usize; 3],
+    ) -> [f32; MOMENTS] {
         let ([low, high], share) = self.around(light, phase_deg);
-        [0, 1].map(|moment| {
+        std::array::from_fn(|moment| {
             (1.0 - share) * low[moment][view][class][p] + share * high[moment][view][class][p]
         })
     }
@@ -158,7 +169,7 @@ impl ForwardTable {
 
     /// Returns the sheets of the two tabulated phase angles around this one, and the weight of the
     /// second.
-    pub fn around(&self, light: Light, phase_deg: f64) -> ([&[Sheet; 2]; 2], f32) {
+    pub fn around(&self, light: Light, phase_deg: f64) -> ([&Sheets; 2], f32) {
         let at = PHASES_DEG
             .partition_point(|&node| node <= phase_deg)
             .clamp(1, PHASES_DEG.len() - 1)
@@ -220,12 +231,12 @@ impl ForwardTable {
     }
 }
 
-fn blank_sheets() -> Vec<[Sheet; 2]> {
-    vec![[[[[0.0; P_CELLS]; CLASSES]; VIEWS]; 2]; 2 * PHASES_DEG.len()]
+fn blank_sheets() -> Vec<Sheets> {
+    vec![[[[[0.0; P_CELLS]; CLASSES]; VIEWS]; MOMENTS]; 2 * PHASES_DEG.len()]
 }
 
 /// Simulates the entries of one cell of p, ordered by light, phase angle, view and class.
-fn column(simulators: &[Simulator; 2], cell: usize, per_class: usize) -> Vec<(f64, f64)> {
+fn column(simulators: &[Simulator; 2], cell: usize, per_class: usize) -> Vec<[f64; MOMENTS]> {
     let count = CLASSES * per_class;
     let mut random = stream(simulators[0].seed, "table", cell as u64);
     let body = |at: usize| {
@@ -244,7 +255,9 @@ fn column(simulators: &[Simulator; 2], cell: usize, per_class: usize) -> Vec<(f6
                 (PI - aspect, PI),
             ];
             views
-                .map(|(aspect, side)| place(&simulators[0], &body, directions(aspect, 15.0, side)))
+                .map(|(aspect, side)| {
+                    spread_and_mag(&simulators[0], &body, directions(aspect, 15.0, side)).0
+                })
                 .iter()
                 .sum::<f64>()
         };
@@ -265,12 +278,12 @@ fn column(simulators: &[Simulator; 2], cell: usize, per_class: usize) -> Vec<(f6
         .iter()
         .flat_map(|simulator| PHASES_DEG.map(|phase_deg| (simulator, phase_deg)))
     {
-        for view in 0..VIEWS {
+        let of_view = |view: usize| {
             let aspect = (1.0 - ((view % ASPECTS) as f64 / (ASPECTS - 1) as f64).powi(2)).acos();
             let slant = SLANTS.0[view / ASPECTS].sqrt().asin();
             let seen = |(at, (body, &[trails, sinks])): (usize, (&Asteroid, &[bool; 2]))| {
                 let side = if trails { PI - slant } else { slant } * if sinks { -1.0 } else { 1.0 };
-                place(
+                spread_and_mag(
                     simulator,
                     body,
                     directions(
@@ -280,12 +293,20 @@ fn column(simulators: &[Simulator; 2], cell: usize, per_class: usize) -> Vec<(f6
                     ),
                 )
             };
-            let places: Vec<f64> = bodies.iter().zip(&flips).enumerate().map(seen).collect();
-            found.extend(
-                places
-                    .chunks(per_class)
-                    .map(|class| mean_and_deviation(class.iter().copied())),
-            );
+            Vec::from_iter(bodies.iter().zip(&flips).enumerate().map(seen))
+        };
+        let views: Vec<_> = (0..VIEWS).map(of_view).collect();
+        let equator_on = &views[ASPECTS + EQUATOR];
+        for view in &views {
+            for (class, equator_on) in view.chunks(per_class).zip(equator_on.chunks(per_class)) {
+                let spreads = mean_and_deviation(class.iter().map(|body| body.0));
+                let levels = class
+                    .iter()
+                    .zip(equator_on)
+                    .map(|(body, own)| body.1 - own.1);
+                let levels = mean_and_deviation(levels);
+                found.push([spreads.0, spreads.1, levels.0, levels.1]);
+            }
         }
     }
     found
@@ -311,11 +332,17 @@ fn logarithms<const N: usize>(
     curve.map(|brightness| brightness.max(1e-9).ln())
 }
 
-fn place(simulator: &Simulator, body: &Asteroid, directions: [Vector3<f64>; 2]) -> f64 {
-    let (_, spread) =
+/// Returns the spread of a body's lightcurve in bins, and its mean magnitude.
+fn spread_and_mag(
+    simulator: &Simulator,
+    body: &Asteroid,
+    directions: [Vector3<f64>; 2],
+) -> (f64, f64) {
+    let (mean, spread) =
         mean_and_deviation(logarithms::<STEPS_OF_A_TURN>(simulator, body, directions).into_iter());
     // No survey tells a flat curve from a flatter one, and the logarithm must not either.
-    ((spread.hypot(2.0 * LEAST_SPREAD) / LEAST_SPREAD).ln() / BIN_STEP).min((BINS - 1) as f64)
+    let bin = (spread.hypot(2.0 * LEAST_SPREAD) / LEAST_SPREAD).ln() / BIN_STEP;
+    (bin.min((BINS - 1) as f64), -2.5 * mean / LN_10)
 }
 
 fn form(simulator: &Simulator, number: u64) -> (LightcurveShape, f32) {

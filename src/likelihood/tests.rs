@@ -50,8 +50,28 @@ pub const OPTIONS: Options = Options {
     thermal_amplitude_error: 0.1,
     lone_amplitude_error: 0.08,
     beta_error_deg: 2.0,
+    points_beta_error: 0.05,
     pools: 128,
 };
+
+/// Infers a population from windows alone, with their noise fitted to themselves.
+pub fn infer_from_windows(
+    asteroids: &[AsteroidLikelihood],
+    options: &Options,
+) -> (Inference, NoiseFactors) {
+    let windows = asteroids.iter().flat_map(AsteroidLikelihood::windows);
+    let scales = NoiseFactors::new(windows, options.outlier_share);
+    let computed = likelihoods(asteroids, &TABLE, &scales, options);
+    let found = infer(
+        asteroids,
+        &computed,
+        &TABLE,
+        &scales,
+        options,
+        &Default::default(),
+    );
+    (found.unwrap(), scales)
+}
 
 #[test]
 fn the_table_of_an_ellipsoid_is_the_spread_of_its_projected_area() {
@@ -384,7 +404,7 @@ fn windows_form_apparitions_by_their_light_and_their_direction_or_else_their_tim
         (1103.0, 0.0, undirected),
     ]
     .map(window);
-    let asteroid = AsteroidLikelihood::new(1, windows.iter().collect(), &TABLE).unwrap();
+    let asteroid = AsteroidLikelihood::new(1, windows.iter().collect(), vec![], &TABLE).unwrap();
     let apparitions = &asteroid.apparitions;
     let days: Vec<Vec<f64>> = (apparitions.iter().map(|apparition| &apparition.windows))
         .map(|windows| windows.iter().map(|(window, _)| window.jd).collect())
@@ -423,7 +443,7 @@ fn precise_window(spread: f64, day: f64) -> Window {
 #[test]
 fn a_lone_apparition_is_judged_by_the_whole_scatter_of_the_tables_bodies() {
     let window = precise_window(0.1, 0.0);
-    let asteroid = AsteroidLikelihood::new(1, vec![&window], &TABLE).unwrap();
+    let asteroid = AsteroidLikelihood::new(1, vec![&window], vec![], &TABLE).unwrap();
     let factors = noise::NoiseFactors(Default::default());
     let found = asteroid.likelihoods(&TABLE, &factors, 0.0)[noise::MIDDLE_CASE];
 
@@ -435,9 +455,9 @@ fn a_lone_apparition_is_judged_by_the_whole_scatter_of_the_tables_bodies() {
         let at_equator = at_equator.sum::<f32>() / CLASSES as f32;
         // The contrast of the middle case.
         let contrast = 0.98;
-        let [mean, deviation] = look_up(entry);
+        let [mean, deviation, ..] = look_up(entry);
         let mean = at_equator + contrast * (mean - at_equator);
-        let unmodelled = apparition::unmodelled_variance(Light::Reflected);
+        let unmodelled = entries::unmodelled_variance(Light::Reflected);
         let variance = (contrast * deviation).powi(2) + unmodelled;
         let density = |bin: usize| (-0.5 * (bin as f32 - mean).powi(2) / variance).exp();
         (0..BINS).map(|bin| curve[bin] * density(bin)).sum::<f32>() / variance.sqrt()
@@ -445,7 +465,7 @@ fn a_lone_apparition_is_judged_by_the_whole_scatter_of_the_tables_bodies() {
     let geometry = asteroid.apparitions[0].geometry.unwrap();
     let exact: Cells = std::array::from_fn(|beta| {
         std::array::from_fn(|p| {
-            let poles = &asteroid::POLES[beta];
+            let poles = &pole_grid::POLES[beta];
             let mut sum = 0.0;
             for (view, share) in poles.iter().map(|pole| geometry.view(pole)) {
                 for class in 0..CLASSES {
@@ -468,9 +488,10 @@ fn a_lone_apparition_is_judged_by_the_whole_scatter_of_the_tables_bodies() {
 fn the_observed_cdf_counts_each_asteroid_once() {
     let windows =
         [(0.1, 0.0), (0.2, 0.0), (0.3, 1.0)].map(|(spread, day)| precise_window(spread, day));
-    let asteroids = [&windows[..1], &windows[1..]]
-        .map(|windows| AsteroidLikelihood::new(1, windows.iter().collect(), &TABLE).unwrap());
-    let found = infer(&asteroids, &TABLE, &OPTIONS, &Default::default()).unwrap();
+    let asteroids = [&windows[..1], &windows[1..]].map(|windows| {
+        AsteroidLikelihood::new(1, windows.iter().collect(), vec![], &TABLE).unwrap()
+    });
+    let (found, _) = infer_from_windows(&asteroids, &OPTIONS);
     let amplitude = |at: usize| Amplitude::from_eta(windows[at].eta).unwrap().ratio();
     assert_eq!(
         found.solution.cdf(),

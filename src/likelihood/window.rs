@@ -199,6 +199,11 @@ impl Window {
         })
     }
 
+    /// Whether the window's noise depends on its channel's factor.
+    pub fn has_stated_noise(&self) -> bool {
+        matches!(self.noise, Noise::Stated(_))
+    }
+
     /// Returns the root mean square of the noise in ln L and its relative error, when the error
     /// bars are multiplied by `scale`.
     pub fn scaled_noise(&self, scale: f64) -> (f64, f64) {

@@ -1,5 +1,7 @@
 //! Warns where a sample or its solution does not meet the assumptions of the methods.
 
+use std::collections::BTreeSet;
+
 use super::index::CatalogIndex;
 use super::sample::{Sample, are_one_visit};
 use super::settings::{AmplitudeOrigin, SamplingSettings, WarningLimits};
@@ -7,6 +9,7 @@ use super::warning::Warning;
 use crate::model::PhaseCurve;
 use crate::solver::Solution;
 use crate::store::tables::{ALCDEF, DAMIT, SIMULATED, WISE, Window};
+use crate::surveys::settings::Usage;
 use crate::words::counted;
 
 /// The perihelion distance that defines a near-Earth asteroid.
@@ -50,6 +53,7 @@ pub fn sample_warnings(index: &CatalogIndex, sample: &Sample) -> Vec<Warning> {
     warnings.extend(origin_warnings(sample, &index.settings));
     warnings.extend(window_warnings(sample, &index.settings));
     warnings.extend(wise_warnings(sample));
+    warnings.extend(single_point_warnings(sample, &index.settings));
     warnings.extend(simulation_warning(index, sample));
     warnings
 }
@@ -149,7 +153,13 @@ fn window_warnings(sample: &Sample, settings: &SamplingSettings) -> Vec<Warning>
         .unwrap_or(0.0);
     let span = format!("the median window spans {span_days:.0} days");
 
-    let reduction = &settings.rule.windows.reduction;
+    let mut sources = Vec::from_iter(sample.windows.iter().map(|window| &*window.source));
+    sources.sort_unstable();
+    let commonest = sources
+        .chunk_by(|a, b| a == b)
+        .max_by_key(|same| same.len());
+    let (_, rule) = settings.rule.of(commonest.map_or("", |same| same[0]));
+    let reduction = &rule.reduction;
     // A fitted curve takes up the change of distance as well.
     let is_corrected = reduction.correct_distance || reduction.phase_curve == PhaseCurve::Fitted;
     let is_flattened = reduction.phase_curve != PhaseCurve::None
@@ -174,7 +184,7 @@ fn window_warnings(sample: &Sample, settings: &SamplingSettings) -> Vec<Warning>
 
     let is_by_night = |source: &String| [ALCDEF, DAMIT].contains(&source.as_str());
     let has_nights = sample.sources().iter().any(is_by_night);
-    if !settings.rule.windows.within_block {
+    if !rule.within_block {
         warnings.push(Warning::new(
             "mixed_zero_points",
             "windows may span blocks",
@@ -186,6 +196,33 @@ fn window_warnings(sample: &Sample, settings: &SamplingSettings) -> Vec<Warning>
             "single nights often cover part of a rotation",
             "η runs low, so bodies look rounder than they are.",
         ));
+    }
+    warnings
+}
+
+/// Warns of single points that are left out, and of a source that nobody said was sparse.
+fn single_point_warnings(sample: &Sample, settings: &SamplingSettings) -> Vec<Warning> {
+    let mut warnings = Vec::new();
+    if sample.loses_single_points {
+        warnings.push(Warning::new(
+            "windows_only",
+            "single points are left out",
+            "the condition reads a column that only windows have. One on source, band or the \
+             columns of objects keeps them.",
+        ));
+    }
+    let sources = BTreeSet::from_iter(sample.series.iter().map(|series| &*series.source));
+    let inferred = sources
+        .into_iter()
+        .filter(|source| settings.surveys.of(source).used_as == Usage::Auto);
+    let inferred: Vec<&str> = inferred.collect();
+    if let Some(first) = inferred.first() {
+        let consequence = format!(
+            "its points lie days apart. Each band must keep one zero point over all of them. If \
+             so, set surveys.{first}.used_as = \"points\", and otherwise \"windows\"."
+        );
+        let summary = format!("{} is used as single points", inferred.join(" and "));
+        warnings.push(Warning::new("single_points", summary, &consequence));
     }
     warnings
 }

@@ -32,6 +32,20 @@ rows! {
     }
 }
 
+impl Point {
+    pub fn has_direction(&self) -> bool {
+        self.lon_deg
+            .and(self.lat_deg)
+            .or(self.pab_lon_deg.and(self.pab_lat_deg))
+            .is_some()
+    }
+
+    /// Whether the flux can be reduced to unit distances, or already is.
+    pub fn has_distances(&self) -> bool {
+        self.at_unit_distance.is_some() || self.sun_au.and(self.observer_au).is_some()
+    }
+}
+
 /// One window's points, in order of time.
 pub struct Lightcurve {
     pub epochs: Vec<Epoch>,
@@ -44,31 +58,10 @@ pub struct Lightcurve {
 pub fn map_lightcurves<T: Send>(
     database: &Database,
     windows: &[&Window],
-
     unknown_error: f64,
     reduce: impl Fn(&Window, Lightcurve) -> T + Sync,
 ) -> Result<Vec<T>> {
-    let rule = WindowRule::new(&database.settings.rule)?;
-    let mut files: Vec<_> = database
-        .manifest
-        .files(Table::Observations)
-        .iter()
-        .collect();
-    files.sort_by_key(|file| file.min_key);
-    let buckets = each_bucket(&files, |file| {
-        let first = windows.partition_point(|window| window.object_key < file.min_key);
-        let windows =
-            &windows[first..windows.partition_point(|window| window.object_key <= file.max_key)];
-        if windows.is_empty() {
-            return Ok(Vec::new());
-        }
-        let bucket = Bucket::Stored(database.store.open_file(file)?);
-        let is_wanted = |key| {
-            windows
-                .binary_search_by_key(&key, |window| window.object_key)
-                .is_ok()
-        };
-        let mut points: Vec<Point> = rule.points(&bucket.of_asteroids(is_wanted)?)?;
+    let of_bucket = |windows: &[&Window], mut points: Vec<Point>| {
         points.sort_by(|a, b| a.jd.total_cmp(&b.jd));
         let mut runs: HashMap<_, Vec<&Point>> = HashMap::new();
         for point in &points {
@@ -96,28 +89,46 @@ pub fn map_lightcurves<T: Send>(
                     .map(|point| epoch(point, points[0], unknown_error))
                     .collect(),
                 fluxes: points.iter().map(|point| point.flux).collect(),
-                has_direction: points.iter().all(|point| {
-                    point
-                        .lon_deg
-                        .and(point.lat_deg)
-                        .or(point.pab_lon_deg.and(point.pab_lat_deg))
-                        .is_some()
-                }),
+                has_direction: points.iter().all(|point| point.has_direction()),
             };
             (points.len() as i64 == window.n).then(|| reduce(window, lightcurve()))
         };
-        Ok(windows.iter().filter_map(lightcurve).collect())
+        windows.iter().filter_map(lightcurve).collect()
+    };
+    map_buckets(database, windows, |window| window.object_key, of_bucket)
+}
+
+/// Gives `work` each bucket's share of some items, with the points of their asteroids that pass the
+/// cuts. The items must be in order of asteroid, and `work` must return one value for each.
+pub(super) fn map_buckets<I: Sync, T: Send>(
+    database: &Database,
+    items: &[I],
+    key_of: impl Fn(&I) -> i64 + Sync,
+    work: impl Fn(&[I], Vec<Point>) -> Vec<T> + Sync,
+) -> Result<Vec<T>> {
+    let rule = WindowRule::new(&database.settings.rule)?;
+    let mut files = Vec::from_iter(database.manifest.files(Table::Observations));
+    files.sort_by_key(|file| file.min_key);
+    let buckets = each_bucket(&files, |file| {
+        let first = items.partition_point(|item| key_of(item) < file.min_key);
+        let items = &items[first..items.partition_point(|item| key_of(item) <= file.max_key)];
+        if items.is_empty() {
+            return Ok(Vec::new());
+        }
+        let bucket = Bucket::Stored(database.store.open_file(file)?);
+        let is_wanted = |key| items.binary_search_by_key(&key, &key_of).is_ok();
+        Ok(work(items, rule.points(&bucket.of_asteroids(is_wanted)?)?))
     })?;
-    let lightcurves: Vec<T> = buckets.into_iter().flatten().collect();
-    if lightcurves.len() != windows.len() {
+    let values: Vec<T> = buckets.into_iter().flatten().collect();
+    if values.len() != items.len() {
         return Err(ErrorKind::DamagedStore.because("the store's windows do not match its points."));
     }
-    Ok(lightcurves)
+    Ok(values)
 }
 
 /// Converts a point to an epoch. A point without a direction is put on the ecliptic, moving on from
 /// the window's `first` point as a circular orbit would.
-fn epoch(point: &Point, first: &Point, unknown_error: f64) -> Epoch {
+pub(super) fn epoch(point: &Point, first: &Point, unknown_error: f64) -> Epoch {
     let direction = |lon: Option<f64>, lat: Option<f64>| {
         Some(Direction {
             lon_deg: lon?,

@@ -3,7 +3,8 @@
 //! A [`CatalogIndex`](index::CatalogIndex) holds what every population needs from one version of
 //! the store. [`select`] runs a [`Definition`](definitions::Definition)'s SQL. A
 //! [`Sample`](sample::Sample) then follows the chosen asteroids through each cut, down to their
-//! windows and amplitudes. [`assumptions`] warns where the methods do not suit them.
+//! windows, [`series`] of single points, and amplitudes. [`assumptions`] warns where the methods do
+//! not suit them.
 
 pub mod assumptions;
 mod conditions;
@@ -17,5 +18,6 @@ pub mod observable;
 pub mod photometry;
 pub mod sample;
 pub mod select;
+pub mod series;
 pub mod settings;
 pub mod warning;

@@ -20,9 +20,10 @@ pub fn read(
     epochs: &[Epoch],
     fluxes: &[f64],
     period_h: Option<f64>,
+    source: &str,
     settings: &SamplingSettings,
 ) -> WindowValues {
-    let reduction = &settings.rule.windows.reduction;
+    let reduction = &settings.rule.of(source).1.reduction;
     let sample = &settings.sample;
     let fluxes = reduction.corrected(epochs, fluxes);
     let days = || epochs.iter().map(|epoch| epoch.jd).collect::<Vec<_>>();

@@ -1,12 +1,15 @@
 //! The windows and counts of points of every asteroid in the store.
 
+use std::collections::BTreeSet;
+
+use crate::store::row::Text;
 use crate::store::tables::{Cut, WISE, Window};
 
 /// The whole store's windows and counts of points, in order of asteroid.
 pub struct Photometry {
     cuts: Vec<Cut>,
     windows: Vec<Window>,
-    pub has_wise: bool,
+    pub sources: BTreeSet<Text>,
 }
 
 impl Photometry {
@@ -14,10 +17,28 @@ impl Photometry {
         cuts.sort_by_key(|cut| cut.object_key);
         windows.sort_by_key(|window| window.object_key);
         Self {
-            has_wise: cuts.iter().any(|cut| &*cut.source == WISE),
+            sources: cuts
+                .iter()
+                .map(|cut| &cut.source)
+                .collect::<BTreeSet<_>>()
+                .into_iter()
+                .cloned()
+                .collect(),
             cuts,
             windows,
         }
+    }
+
+    pub fn has_wise(&self) -> bool {
+        self.sources.contains(WISE)
+    }
+
+    pub fn cuts(&self) -> &[Cut] {
+        &self.cuts
+    }
+
+    pub fn windows(&self) -> &[Window] {
+        &self.windows
     }
 
     pub fn of_asteroid(&self, key: i64) -> (&[Window], &[Cut]) {

@@ -9,12 +9,15 @@ use super::members::Members;
 use super::observable;
 use super::observable::WindowValues;
 use super::select::Selection;
+use super::series::SeriesChoice;
 use super::settings::{AmplitudeOrigin, Weighting};
 use crate::error::{Error, Result};
-use crate::solver::{self};
-use crate::sql::windows::cuts::{NO_GEOMETRY, cut_names};
+use crate::model::Amplitude;
+use crate::solver;
+use crate::sql::windows::cuts::{CUTS, NO_GEOMETRY, is_always_named};
 use crate::store::row::Text;
 use crate::store::tables::{Cut, WISE, Window};
+use crate::surveys::settings::Usage;
 use crate::words::counted;
 
 const LCDB: &str = "lcdb";
@@ -22,6 +25,9 @@ const LCDB: &str = "lcdb";
 const SELECTED: usize = 0;
 const WITH_PHOTOMETRY: usize = 1;
 const WITH_DATA: usize = 2;
+
+/// A test of a source and a band.
+type OfChannel<'t> = &'t (dyn Fn(&Text, &Text) -> bool + Sync);
 
 /// How much of a sample is left after one step of its selection.
 #[derive(Clone, Serialize)]
@@ -53,6 +59,10 @@ pub struct Sample<'a> {
     pub windows: Vec<&'a Window>,
     /// The windows before any was dropped for its η, which is partly a matter of chance.
     pub candidates: Vec<&'a Window>,
+    /// The single points that the likelihood uses, in order of asteroid.
+    pub series: Vec<SeriesChoice>,
+    /// Whether single points were left out because the condition is one on windows.
+    pub loses_single_points: bool,
     pub values: solver::Sample,
     pub catalog_asteroids: usize,
     steps: Vec<SelectionStep>,
@@ -67,12 +77,12 @@ impl<'a> Sample<'a> {
         sample.record_step("selected", selection.asteroids.len(), None, None);
         let mut readings: BTreeMap<i64, Vec<Vec<f64>>> = BTreeMap::new();
         if wanted.takes(AmplitudeOrigin::Eta) || wanted.takes(AmplitudeOrigin::Lightcurve) {
-            sample.choose_windows(
-                index,
-                selection,
-                wanted.takes(AmplitudeOrigin::Lightcurve),
-                !selection.chooses_band,
-            );
+            let takes_any_source =
+                wanted.takes(AmplitudeOrigin::Lightcurve) || allows_any_source(index, selection);
+            sample.choose_photometry(index, selection, &|_, _| takes_any_source, &|_, _| false);
+            if !selection.chooses_band {
+                sample.keep_one_band_of_each_visit();
+            }
             for (window, values) in sample.read_windows(index, selection)? {
                 readings.entry(window.object_key).or_default().push(values);
             }
@@ -105,37 +115,85 @@ impl<'a> Sample<'a> {
         Ok(sample)
     }
 
-    /// Selects windows for the likelihood, whatever their η. It keeps one band of each visit,
-    /// because the likelihood would count two bands as two views.
-    pub fn of_windows(index: &'a CatalogIndex, selection: &Selection) -> Self {
+    /// Selects windows and single points for the likelihood. It keeps one band of each WISE visit,
+    /// because the likelihood would count two bands as two views. `is_single` tells the sources and
+    /// bands that are used as single points, and `has_sparse_survey` whether the store has any.
+    pub fn for_likelihood(
+        index: &'a CatalogIndex,
+        selection: &Selection,
+        has_sparse_survey: bool,
+        is_single: OfChannel,
+    ) -> Self {
+        let is_default = |source: &Text, band: &Text| {
+            let is_outdone = has_sparse_survey && index.settings.surveys.of(source).chosen_targets;
+            selection.chooses_source
+                || is_single(source, band)
+                || !(index.photometry.has_wise() || is_outdone)
+        };
         let mut sample = Self::default();
         sample.record_step("selected", selection.asteroids.len(), None, None);
-        sample.choose_windows(index, selection, false, true);
+        sample.choose_photometry(index, selection, &is_default, is_single);
+        sample.keep_one_band_of_each_visit();
         sample
     }
 
-    /// Completes a sample from [`Self::of_windows`], keeping the windows that the likelihood could
-    /// read.
-    pub fn keep_readable(&mut self, is_read: impl Fn(&Window) -> bool) {
+    /// Completes a sample from [`Self::for_likelihood`], keeping what the likelihood could read.
+    /// `usable` gives a series' number of usable points and its η.
+    pub fn keep_readable(
+        &mut self,
+        is_read: impl Fn(&Window) -> bool,
+        usable: impl Fn(&SeriesChoice) -> Option<(usize, f64)>,
+        series_step: &str,
+    ) {
         self.windows.retain(|window| is_read(window));
         self.record_windows("with fluxes that differ");
         self.candidates.clone_from(&self.windows);
-        for windows in self.windows.chunk_by(|a, b| a.object_key == b.object_key) {
+        let mut amplitudes: BTreeMap<i64, Vec<f64>> = BTreeMap::new();
+        for window in &self.windows {
+            amplitudes
+                .entry(window.object_key)
+                .or_default()
+                .push(window.amplitude.unwrap_or(0.0));
+        }
+        if !self.series.is_empty() {
+            let mut unused_points = 0;
+            self.series.retain(|series| {
+                let Some((points, eta)) = usable(series) else {
+                    return false;
+                };
+                unused_points += series.points - points as i64;
+                let amplitude = Amplitude::from_eta(eta).map_or(0.0, Amplitude::ratio);
+                amplitudes
+                    .entry(series.object_key)
+                    .or_default()
+                    .push(amplitude);
+                true
+            });
+            self.record_windows(series_step);
+            if let Some(SelectionStep {
+                points: Some(points),
+                ..
+            }) = self.steps.last_mut()
+            {
+                *points -= unused_points;
+            }
+        }
+        for (key, amplitudes) in amplitudes {
             self.values.push(
-                windows[0].object_key,
-                windows
-                    .iter()
-                    .map(|window| (window.amplitude.unwrap_or(0.0), 1.0)),
+                key,
+                amplitudes.into_iter().map(|amplitude| (amplitude, 1.0)),
             );
         }
     }
 
-    fn choose_windows(
+    /// Follows the selected asteroids' points through the cuts, into windows and series.
+    /// `is_default` tells the sources and bands, other than WISE's, that need not be asked for.
+    fn choose_photometry(
         &mut self,
         index: &'a CatalogIndex,
         selection: &Selection,
-        takes_any_source: bool,
-        has_one_band: bool,
+        is_default: OfChannel,
+        is_single: OfChannel,
     ) {
         let photometry = &index.photometry;
         let settings = &index.settings;
@@ -146,7 +204,7 @@ impl<'a> Sample<'a> {
                     .wise_bands
                     .iter()
                     .any(|wanted| wanted == &**band),
-                _ => takes_any_source || allows_any_source(index, selection),
+                _ => is_default(source, band),
             };
             (by_default || selection.chooses_band) && selection.allows(key, source, band)
         };
@@ -156,24 +214,50 @@ impl<'a> Sample<'a> {
         self.record_points("with photometry", &points);
         points.retain(|cut| is_wanted(cut.object_key, &cut.source, &cut.band));
         self.record_points("in the chosen sources and bands", &points);
-        for name in cut_names(&settings.rule) {
+        for name in CUTS.map(|cut| cut.name) {
+            let before = points.len();
             points.retain(|cut| cut.cut.as_deref() != Some(name));
-            self.record_points(&format!("cut: {name}"), &points);
+            if points.len() < before || is_always_named(name, &settings.rule) {
+                self.record_points(&format!("cut: {name}"), &points);
+            }
         }
 
+        let (mut single, windowed): (Vec<&Cut>, _) = points
+            .into_iter()
+            .partition(|cut| is_single(&cut.source, &cut.band));
+        self.series = SeriesChoice::all(&single);
         self.windows = photometry.windows_of(&selection.asteroids);
-        self.windows
-            .retain(|window| is_wanted(window.object_key, &window.source, &window.band));
+        self.windows.retain(|window| {
+            is_wanted(window.object_key, &window.source, &window.band)
+                && !is_single(&window.source, &window.band)
+        });
+        let least_points = windowed
+            .iter()
+            .map(|cut| settings.rule.of(&cut.source).1.min_points)
+            .min();
+        let least_points = least_points.unwrap_or(settings.rule.windows.min_points);
+        let or_single = if single.is_empty() {
+            ""
+        } else {
+            ", or single points"
+        };
         self.record_windows(&format!(
-            "in windows of {} points or more",
-            settings.rule.windows.min_points
+            "in windows of {least_points} points or more{or_single}"
         ));
         if selection.has_condition_on_windows() {
+            self.loses_single_points = !single.is_empty() && selection.excludes_single_points();
+            single.retain(|cut| {
+                selection.allows_single_points(cut.object_key, &cut.source, &cut.band)
+            });
+            self.series = SeriesChoice::all(&single);
             self.windows
                 .retain(|window| selection.allows_window(window));
             self.record_windows("condition on windows");
         }
-        if has_one_band && self.windows.iter().any(|window| &*window.source == WISE) {
+    }
+
+    fn keep_one_band_of_each_visit(&mut self) {
+        if self.windows.iter().any(|window| &*window.source == WISE) {
             self.windows = self.by_asteroid().flat_map(one_for_each_visit).collect();
             self.record_windows("one window for each WISE visit");
         }
@@ -198,6 +282,7 @@ impl<'a> Sample<'a> {
                             &lightcurve.epochs,
                             &lightcurve.fluxes,
                             period_h(window),
+                            &window.source,
                             settings,
                         ),
                     )
@@ -269,21 +354,17 @@ impl<'a> Sample<'a> {
         self.windows.chunk_by(|a, b| a.object_key == b.object_key)
     }
 
-    pub fn distinct(&self, column: fn(&Window) -> &Text) -> Vec<String> {
-        self.windows
-            .iter()
-            .map(|window| column(window))
-            .collect::<BTreeSet<_>>()
-            .iter()
-            .map(ToString::to_string)
-            .collect()
+    pub fn sources(&self) -> Vec<String> {
+        let of_windows = self.windows.iter().map(|window| &window.source);
+        let mut sources =
+            distinct(of_windows.chain(self.series.iter().map(|series| &series.source)));
+        sources.extend((self.catalog_asteroids > 0).then(|| LCDB.into()));
+        sources
     }
 
-    pub fn sources(&self) -> Vec<String> {
-        self.distinct(|window| &window.source)
-            .into_iter()
-            .chain((self.catalog_asteroids > 0).then(|| LCDB.into()))
-            .collect()
+    fn bands(&self) -> Vec<String> {
+        let of_windows = self.windows.iter().map(|window| &window.band);
+        distinct(of_windows.chain(self.series.iter().flat_map(|series| &series.bands)))
     }
 
     pub fn median(&self, quantity: impl Fn(&Window) -> Option<f64>) -> Option<f64> {
@@ -305,7 +386,7 @@ impl<'a> Sample<'a> {
         };
         SampleDescription {
             sources: self.sources(),
-            bands: self.distinct(|window| &window.band),
+            bands: self.bands(),
             steps: self.steps.clone(),
             asteroids_selected: self.steps[SELECTED].asteroids,
             asteroids_with_data: self
@@ -349,8 +430,8 @@ impl<'a> Sample<'a> {
                     .map(|(source, band)| format!("{source} {band}"))
                     .collect();
                 format!(
-                    "the photometry of its {lost} is all in {}. The default is WISE's W3 and W4; a condition \
-                     on source or band chooses others.",
+                    "the photometry of its {lost} is all in {}. The default is WISE's W3 and W4, and for the \
+                     likelihood the sparse surveys too; a condition on source or band chooses others.",
                     offered.join(", ")
                 )
             }
@@ -358,6 +439,18 @@ impl<'a> Sample<'a> {
                 format!(
                     "the points of {lost} have no phase angle. Ingest their orbits \
                      (MPCORB, astorb or SBDB)."
+                )
+            }
+            _ if self.loses_single_points => {
+                "its condition is one on windows, which single points cannot meet.".into()
+            }
+            _ if step.starts_with("in windows")
+                && self.offered.iter().any(|(source, _)| {
+                    index.settings.surveys.of(source).used_as == Usage::Points
+                }) =>
+            {
+                format!(
+                    "the step \"{step}\" took its last {lost}. A sparse survey's points seldom fill a window: use --method likelihood."
                 )
             }
             _ => format!(
@@ -398,20 +491,37 @@ impl<'a> Sample<'a> {
     }
 
     fn record_windows(&mut self, step: &str) {
-        let points = self.windows.iter().map(|window| window.n).sum();
+        let of_windows = self
+            .windows
+            .iter()
+            .map(|window| (window.object_key, window.n));
+        let of_series = self
+            .series
+            .iter()
+            .map(|series| (series.object_key, series.points));
+        let (mut keys, points): (Vec<i64>, Vec<i64>) = of_windows.chain(of_series).unzip();
+        keys.sort();
+        keys.dedup();
         self.record_step(
             step,
-            self.by_asteroid().count(),
-            Some(points),
+            keys.len(),
+            Some(points.iter().sum()),
             Some(self.windows.len()),
         );
     }
 }
 
-/// Whether sources other than WISE are used. They are if the population asks for a source, or the
+fn distinct<'t>(texts: impl Iterator<Item = &'t Text>) -> Vec<String> {
+    BTreeSet::from_iter(texts)
+        .iter()
+        .map(ToString::to_string)
+        .collect()
+}
+
+/// Whether the paper's method uses sources other than WISE. It does if the population asks for a source, or the
 /// store has no WISE.
 fn allows_any_source(index: &CatalogIndex, selection: &Selection) -> bool {
-    selection.chooses_source || !index.photometry.has_wise
+    selection.chooses_source || !index.photometry.has_wise()
 }
 
 fn by_noise(a: &Window, b: &Window) -> std::cmp::Ordering {

@@ -28,8 +28,15 @@ use crate::store::row::{Row, Text, rows};
 use crate::store::tables::{Key, Window};
 
 const POPULATION_WINDOWS_SQL: &str = include_str!("../../queries/population_windows.sql");
+const POPULATION_POINTS_SQL: &str = include_str!("../../queries/population_points.sql");
 
 rows! {
+    AsteroidChannel {
+        object_key: i64,
+        source: Text,
+        band: Text,
+    }
+
     Channel {
         source: Text,
         band: Text,
@@ -68,6 +75,10 @@ pub struct Selection {
     /// The source and the band that a query returned with each asteroid. `None` stands for any.
     returned: HashSet<(i64, Option<Text>, Option<Text>)>,
     windows: Option<HashSet<WindowId>>,
+    /// The asteroids, sources and bands whose single points meet a condition that ties sources or
+    /// bands to asteroids. A condition on a window's own columns leaves none.
+    single_points: Option<HashSet<(i64, Text, Text)>>,
+    reads_windows_own_columns: bool,
     #[serde(deserialize_with = "Warning::read_those_of_a_selection")]
     pub warnings: Vec<Warning>,
 }
@@ -103,6 +114,16 @@ impl Selection {
             .copied()
             .filter(|key| left.as_ref().is_none_or(|left| left.contains(key)))
             .collect()
+    }
+
+    pub fn allows_single_points(&self, key: i64, source: &Text, band: &Text) -> bool {
+        let allowed = self.single_points.as_ref();
+        allowed.is_none_or(|allowed| allowed.contains(&(key, source.clone(), band.clone())))
+    }
+
+    /// Whether the condition reads columns that only windows have.
+    pub fn excludes_single_points(&self) -> bool {
+        self.reads_windows_own_columns
     }
 
     pub fn allows_window(&self, window: &Window) -> bool {
@@ -252,9 +273,28 @@ fn by_condition(catalog: Catalog, condition: &str) -> Result<Selection> {
         .map(|key| key.object_key)
         .collect();
     selection.asteroids.sort_unstable();
-    if !choose_channels(catalog, rest, &mut selection)?.is_empty() {
+    let rest = choose_channels(catalog, rest, &mut selection)?;
+    if !rest.is_empty() {
         let windows = Window::from_batches(&sql::batches(&catalog.database.context, plan)?)?;
         selection.windows = Some(windows.iter().map(window_id).collect());
+        let is_known_of_points =
+            |column: &str| is_channel(column) || objects.index_of(column).is_ok();
+        selection.reads_windows_own_columns =
+            !rest.iter().all(|part| reads_only(part, is_known_of_points));
+        let mut allowed = Vec::new();
+        if !selection.reads_windows_own_columns {
+            let query = sql::filtered(sql::query(POPULATION_POINTS_SQL)?, "windows", condition)?;
+            allowed = AsteroidChannel::from_batches(&sql::batches(
+                &catalog.database.context,
+                planned(catalog, query)?.0,
+            )?)?;
+        }
+        selection.single_points = Some(
+            allowed
+                .into_iter()
+                .map(|row| (row.object_key, row.source, row.band))
+                .collect(),
+        );
     }
     Ok(selection)
 }

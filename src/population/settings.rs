@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::sql::windows::settings::RuleSettings;
+use crate::surveys::settings::Surveys;
 
 /// The settings that turn a selection of asteroids into a sample.
 #[derive(Clone, Debug)]
@@ -12,6 +13,7 @@ pub struct SamplingSettings {
     pub sample: SampleSettings,
     pub warnings: WarningLimits,
     pub rule: RuleSettings,
+    pub surveys: Surveys,
     /// Whether the solver takes two-point ratios in place of amplitudes.
     pub takes_ratios: bool,
     /// The relative error that a point without one is given in a simulation.

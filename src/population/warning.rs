@@ -60,9 +60,20 @@ impl Warning {
     }
 
     pub(crate) fn of_lost_asteroids(seen: usize, simulated: u64) -> Option<Self> {
-        let summary = format!("only {seen} of {simulated} simulated asteroids have a window");
+        let summary =
+            format!("only {seen} of {simulated} simulated asteroids have a window or a series");
         (10 * (seen as u64) < 9 * simulated)
             .then(|| Self::new("few_windows", summary, "the cuts took the other points."))
+    }
+
+    /// Warns if more than a tenth of a sample's series are `lost` for want of a direction.
+    pub(crate) fn without_geometry(lost: usize, used: usize) -> Option<Self> {
+        let summary = format!(
+            "the single points of {} have no direction or no distances",
+            counted(lost, "asteroid")
+        );
+        let consequence = "they are left out. Ingest their orbits (MPCORB, astorb or SBDB).";
+        (10 * lost > lost + used).then(|| Self::new("no_orbits", summary, consequence))
     }
 
     pub(crate) fn second_peak() -> Self {

@@ -9,4 +9,5 @@ pub mod file_names;
 mod matches;
 mod pending;
 pub mod sink;
+mod transits;
 pub mod values;

@@ -8,6 +8,7 @@ use super::error::{KEPT_WITHOUT, ReadError};
 use super::file_names::id_in_name;
 use super::matches::Matches;
 use super::pending::PendingObservations;
+use super::transits::Transits;
 use super::values::quoted;
 use crate::model::ObjectId;
 use crate::model::designation::Label;
@@ -30,7 +31,7 @@ pub trait Destination {
 pub struct FileTally {
     pub format: Option<&'static str>,
     pub points: i64,
-    /// The number of rows of WISE tables, whether they were kept or not.
+    /// The number of rows of WISE's and Gaia's tables, whether they were kept or not.
     pub frames: u64,
     /// The number of catalog rows and shapes.
     pub entries: i64,
@@ -52,6 +53,7 @@ pub struct Sink<'a> {
     tally: FileTally,
     observations: PendingObservations,
     pub matches: Matches,
+    pub transits: Transits,
     blocks: Vec<Block>,
     entries: Vec<CatalogEntry>,
     members: Vec<FamilyEntry>,
@@ -93,6 +95,7 @@ impl<'a> Sink<'a> {
             tally: FileTally::default(),
             observations: PendingObservations::default(),
             matches: Matches::default(),
+            transits: Transits::default(),
             blocks: Vec::new(),
             entries: Vec::new(),
             members: Vec::new(),
@@ -292,6 +295,9 @@ impl<'a> Sink<'a> {
 
     pub fn finish(mut self) -> FileTally {
         for (line, point) in std::mem::take(&mut self.matches).ranked() {
+            self.observation(line, point);
+        }
+        for (line, point) in std::mem::take(&mut self.transits).merged() {
             self.observation(line, point);
         }
         self.flush_observations();

@@ -1,17 +1,22 @@
 //! Probes each archive with a tiny request, and says what differs from what the connectors expect.
 //! It needs no store.
 
+use super::by_asteroid::{GAIA_TABLE, probe_gaia};
 use super::settings::RefreshSettings;
 use super::sources::{Source, SourceKind, file_name};
 use crate::error::{About, Result};
-use crate::fetch::cache::Cache;
+use crate::fetch::cache::{Cache, CacheEntry};
 use crate::fetch::files::SharedFile;
 use crate::fetch::http::{Client, FetchError};
+use crate::fetch::replies::{self, Reply, Service};
 use crate::fetch::settings::NetworkSettings;
 use crate::fetch::tap::TapService;
 use crate::fetch::{download, gator};
 use crate::ingest::read::read_download;
 use crate::ingest::spool::Spool;
+
+/// The asteroid that Fink and the MPC are asked for. It is the example in Fink's own manual.
+const SPARSE_PROBE: &str = "8467";
 
 pub struct ProbeFinding {
     pub source: String,
@@ -46,15 +51,10 @@ pub fn check(sources: &[Source], settings: &RefreshSettings) -> Result<Vec<Probe
         &settings.ingest.limits,
     );
     let cache = Cache::open(folder.path()).about("a temporary folder")?;
-    let reply = |id: &str| {
+    let reply = |id: &str, bring: &dyn Fn(&CacheEntry) -> Result<(), FetchError>| {
         let entry = cache.entry(id);
-        let catalog = settings
-            .archives
-            .gator_catalogs
-            .first()
-            .map_or("", String::as_str);
         entry.discard()?;
-        gator::fetch(&client, &settings.archives.gator, catalog, id, &entry)?;
+        bring(&entry)?;
         let file = SharedFile::open(&entry.finished(), &indicatif::ProgressBar::hidden())?;
         let files = read_download(id, file, &[id.to_owned()].into(), &spool, &settings.ingest)?;
         match files
@@ -69,28 +69,65 @@ pub fn check(sources: &[Source], settings: &RefreshSettings) -> Result<Vec<Probe
             )),
         }
     };
+    let archives = &settings.archives;
+    let of_gator = |id: &str| {
+        let catalog = archives.gator_catalogs.first().map_or("", String::as_str);
+        reply(id, &|entry| {
+            gator::fetch(&client, &archives.gator, catalog, id, entry)
+        })
+    };
+    let of_service = |service: Service| {
+        reply(SPARSE_PROBE, &|entry| match replies::fetch(
+            &client,
+            service,
+            archives.url_of(service),
+            SPARSE_PROBE,
+            entry,
+        )? {
+            Reply::Saved => Ok(()),
+            _ => Err(FetchError::Permanent(
+                "the archive has nothing for this asteroid".into(),
+            )),
+        })
+    };
     let mut findings = Vec::new();
     for source in sources {
-        let (SourceKind::Files(targets)
-        | SourceKind::Tables(targets)
-        | SourceKind::TablesById(targets, _)
-        | SourceKind::Asteroids(targets)) = &source.kind;
-        for target in targets {
-            let outcome = match source.kind {
-                SourceKind::Files(_) => client.with_retries(|| download::probe(&client, target)),
-                SourceKind::Tables(_) | SourceKind::TablesById(..) => table(target),
-                SourceKind::Asteroids(_) => client.with_retries(|| reply(target)),
-            };
-            let target = if matches!(source.kind, SourceKind::Files(_)) {
-                file_name(target)
-            } else {
-                target
-            };
+        let mut note = |target: &str, outcome: Result<Vec<&'static str>, FetchError>| {
             findings.push(ProbeFinding {
                 source: source.name.clone(),
                 target: target.into(),
                 outcome: outcome.map_err(FetchError::cause),
             });
+        };
+        match &source.kind {
+            SourceKind::Files(urls) => {
+                for url in urls {
+                    note(
+                        file_name(url),
+                        client.with_retries(|| download::probe(&client, url)),
+                    );
+                }
+            }
+            SourceKind::Tables(names) | SourceKind::TablesById(names, _) => {
+                for name in names {
+                    note(name, table(name));
+                }
+            }
+            SourceKind::Asteroids(ids) => {
+                for id in ids {
+                    note(id, client.with_retries(|| of_gator(id)));
+                }
+            }
+            SourceKind::GaiaById(_) => {
+                let service = TapService {
+                    client: &client,
+                    url: &archives.gaia_tap,
+                };
+                note(GAIA_TABLE, probe_gaia(&service).map(|()| Vec::new()));
+            }
+            SourceKind::Replies(service, _) => {
+                note(SPARSE_PROBE, client.with_retries(|| of_service(*service)))
+            }
         }
     }
     Ok(findings)

@@ -5,6 +5,7 @@
 //! A download replaces all that its last version gave, so the tables never depend on the order of
 //! the nights.
 
+mod by_asteroid;
 pub mod check;
 mod collector;
 pub mod commit;

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
+use crate::fetch::replies::Service;
 use crate::fetch::settings::NetworkSettings;
 use crate::ingest::settings::IngestSettings;
 
@@ -33,6 +34,9 @@ pub struct RefreshPolicy {
 pub struct Archives {
     pub tap: String,
     pub gator: String,
+    pub gaia_tap: String,
+    pub fink: String,
+    pub mpc: String,
     pub gator_catalogs: Vec<String>,
     pub frozen: Vec<String>,
     pub files: BTreeMap<String, Vec<String>>,
@@ -40,6 +44,13 @@ pub struct Archives {
 }
 
 impl Archives {
+    pub fn url_of(&self, service: Service) -> &str {
+        match service {
+            Service::Fink => &self.fink,
+            Service::Mpc => &self.mpc,
+        }
+    }
+
     /// Whether a table will never change again.
     pub fn is_frozen(&self, table: &str) -> bool {
         self.frozen.iter().any(|frozen| frozen == table)

@@ -3,17 +3,23 @@
 use std::hash::{BuildHasher, RandomState};
 
 use super::collector::Collector;
-use super::lists;
 use super::settings::RefreshSettings;
+use super::{by_asteroid, lists};
 use crate::error::{Error, Result};
+use crate::fetch::replies::Service;
 use crate::fetch::tap::WantedAsteroid;
 use crate::fetch::{download, gator};
-use crate::store::tables::WISE;
+use crate::store::tables::{GAIA, MPC, WISE, ZTF};
 use crate::words::{UniqueNames, suggestion};
 
 pub const GATOR: &str = "gator";
 /// The source of the rows that were fetched from the lists for chosen asteroids.
 const WISE_BY_ID: &str = "wise_by_id";
+const GAIA_BY_ID: &str = "gaia_by_id";
+/// The sources whose archives serve one asteroid at a time.
+const SERVICES: [(&str, Service); 2] = [(ZTF, Service::Fink), (MPC, Service::Mpc)];
+/// The sources that can be fetched for chosen asteroids.
+pub const BY_ASTEROID: [&str; 4] = [WISE, GAIA, ZTF, MPC];
 /// The sources of catalogs. They are fetched first, because photometry needs their identities and
 /// orbits.
 pub const CATALOGS: [&str; 4] = ["orbits", "diameters", "lcdb", "families"];
@@ -32,6 +38,10 @@ pub(super) enum SourceKind {
     Asteroids(Vec<String>),
     /// Some asteroids' rows of the known-object lists.
     TablesById(Vec<String>, Vec<WantedAsteroid>),
+    /// Gaia's rows of the asteroids with these numbers.
+    GaiaById(Vec<u32>),
+    /// Asteroids to ask a service for. With none, they are those that the store has from it.
+    Replies(Service, Vec<String>),
 }
 
 impl Source {
@@ -40,12 +50,14 @@ impl Source {
         let files = archives.files.get(name).cloned().map(SourceKind::Files);
         let kind = files
             .or_else(|| archives.tables.get(name).cloned().map(SourceKind::Tables))
+            .or_else(|| Some(SourceKind::Replies(service_of(name)?, Vec::new())))
             .ok_or_else(|| {
                 let known: Vec<&str> = archives
                     .files
                     .keys()
                     .chain(archives.tables.keys())
                     .map(String::as_str)
+                    .chain(SERVICES.map(|(name, _)| name))
                     .collect();
                 Error::usage(format!(
                     "there is no source {name}.{} They are: {}.",
@@ -66,9 +78,31 @@ impl Source {
         }
     }
 
-    /// The source of WISE's photometry of some asteroids. Gator has quality flags, but takes a
-    /// request for each asteroid, so many are looked up in the lists.
-    pub fn of_asteroids(asteroids: Vec<WantedAsteroid>, settings: &RefreshSettings) -> Self {
+    /// The source of some asteroids' photometry from one of [`BY_ASTEROID`].
+    pub fn of_asteroids(
+        name: &str,
+        asteroids: Vec<WantedAsteroid>,
+        settings: &RefreshSettings,
+    ) -> Self {
+        if let Some(service) = service_of(name) {
+            let ids = asteroids.into_iter().map(|asteroid| asteroid.id).collect();
+            return Self {
+                name: name.into(),
+                kind: SourceKind::Replies(service, ids),
+            };
+        }
+        if name == GAIA {
+            let numbers = asteroids
+                .iter()
+                .filter_map(|asteroid| asteroid.number)
+                .collect();
+            return Self {
+                name: GAIA_BY_ID.into(),
+                kind: SourceKind::GaiaById(numbers),
+            };
+        }
+        // Gator has quality flags, but takes a request for each asteroid, so many are looked up in
+        // WISE's lists.
         if asteroids.len() <= settings.refresh.max_gator_asteroids {
             return Self::gator(asteroids.into_iter().map(|asteroid| asteroid.id).collect());
         }
@@ -95,6 +129,12 @@ impl Source {
                 }
             }
             SourceKind::Asteroids(ids) => return self.asteroids(ids, collector),
+            SourceKind::GaiaById(numbers) => {
+                return by_asteroid::from_gaia(&self.name, numbers, collector);
+            }
+            SourceKind::Replies(service, ids) => {
+                return by_asteroid::from_service(&self.name, *service, ids, collector);
+            }
             SourceKind::TablesById(tables, asteroids) => {
                 for table in tables {
                     let outcome = lists::by_id(&self.name, table, asteroids, collector);
@@ -159,6 +199,13 @@ impl Source {
             fetcher.update(GATOR, name, None, bring)
         });
     }
+}
+
+fn service_of(source: &str) -> Option<Service> {
+    SERVICES
+        .into_iter()
+        .find(|(name, _)| *name == source)
+        .map(|(_, service)| service)
 }
 
 pub(super) fn file_name(url: &str) -> &str {

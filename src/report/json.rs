@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use super::simulation;
 use super::wording::BETA_CONVENTION;
 use crate::analysis::result::{LikelihoodEstimate, PopulationResult};
-use crate::likelihood::NoiseFactor;
+use crate::likelihood::{ChannelNoise, NoiseFactor};
 use crate::runs::results::Results;
 use crate::runs::rows::bounds;
 use crate::solver::{Axis, Interval};
@@ -107,7 +107,11 @@ pub fn result(results: &Results, result: &PopulationResult) -> Value {
 fn likelihood(
     results: &Results,
     LikelihoodEstimate {
-        inference, noise, ..
+        inference,
+        noise,
+        single_points,
+        point_noise,
+        ..
     }: &LikelihoodEstimate,
 ) -> Value {
     let channel = |(name, scale): &(String, NoiseFactor)| {
@@ -121,11 +125,18 @@ fn likelihood(
             "close_pairs": scale.close_pairs,
         })
     };
+    let of_points = |(name, noise): &(String, ChannelNoise)| {
+        let mut channel = json!(noise);
+        channel["channel"] = json!(name);
+        channel
+    };
     json!({
         "forward_table": results.estimator.forward_table(),
         "apparitions": inference.members.iter().map(|member| member.apparitions).sum::<usize>(),
         "smoothing": { "p": inference.smoothing[0], "beta_deg": inference.smoothing[1] },
         "noise": noise.iter().map(channel).collect::<Value>(),
+        "single_points": single_points,
+        "point_noise": point_noise.iter().map(of_points).collect::<Value>(),
         "check": inference.check,
         "chain_disagreement": inference.disagreement,
     })

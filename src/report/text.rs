@@ -262,17 +262,40 @@ fn about_method(results: &Results) -> String {
 /// Describes the noise, the smoothing and the predictive check of the likelihood method.
 fn inference(
     LikelihoodEstimate {
-        inference, noise, ..
+        inference,
+        noise,
+        single_points,
+        point_noise,
+        ..
     }: &LikelihoodEstimate,
 ) -> String {
     let mut text = String::new();
+    for used in single_points {
+        let (points, asteroids) = (
+            counted(used.points, "point"),
+            counted(used.asteroids, "asteroid"),
+        );
+        text += &format!(
+            "The source {} is used as single points: {points} of {asteroids}.\n",
+            used.source
+        );
+    }
+    for (channel, noise) in point_noise {
+        let [bright, middle, faint] = noise.factors;
+        let error = middle * noise.factor_relative_error;
+        text += &format!(
+            "The noise of {channel} is {middle:.2} ± {error:.2} times its errors ({bright:.2} for \
+             bright points, {faint:.2} for faint ones), in {} of the whole survey.\n",
+            counted(noise.pairs, "pair")
+        );
+    }
     for (channel, scale) in noise {
         let factor = scale.log.exp();
         let error = scale.log.exp() * scale.deviation;
         let windows = counted(scale.windows, "window");
         text += &format!(
             "The noise of {channel} is {factor:.2} ± {error:.2} times its error bars, in \
-             {windows}.\n"
+             {windows} of the whole survey.\n"
         );
     }
     if let Some(PredictiveCheck { all, .. }) = &inference.check {
@@ -327,9 +350,17 @@ pub fn detail(results: &Results, result: &PopulationResult) -> String {
     }
     let count = solution.cdf().len();
     let error = solution.relative_error();
+    let has_series = result
+        .likelihood()
+        .is_some_and(|estimate| !estimate.single_points.is_empty());
     text += &format!(
-        "\n{count} {}s, fitted with a relative error of {error:.4}.\n",
-        MethodWording::of(results).value_name()
+        "\n{count} {}s{}, fitted with a relative error of {error:.4}.\n",
+        MethodWording::of(results).value_name(),
+        if has_series {
+            " and series of single points"
+        } else {
+            ""
+        }
     );
     text.extend(result.likelihood().map(inference));
     let beta = solution.beta_mean().map_or(String::new(), |_| {

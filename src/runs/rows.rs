@@ -319,6 +319,7 @@ fn posterior_rows(key: &RowKey, estimate: &LikelihoodEstimate) -> impl Iterator<
                 beta_polar_high68_deg: beta.high68,
                 beta_polar_low95_deg: beta.low95,
                 beta_polar_high95_deg: beta.high95,
+                single_points: Some(member.single_points as i64),
             }
         })
 }

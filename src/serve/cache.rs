@@ -39,7 +39,9 @@ rows! {
         object_key: i64,
         object_id: Text,
         windows: i64,
-        eta_mean: f64,
+        /// It is null for an asteroid without windows.
+        eta_mean: Option<f64>,
+        single_points: i64,
     }
 }
 

@@ -1,6 +1,6 @@
 //! Solves populations on demand.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 use indicatif::ProgressBar;
@@ -17,7 +17,6 @@ use crate::population::select::SelectedPopulation;
 use crate::runs::results::Results;
 use crate::session::Population;
 use crate::store::row::Text;
-use crate::store::tables::Window;
 
 /// The most populations in one request. More belong in a run.
 const MAX_POPULATIONS: usize = 200;
@@ -130,19 +129,31 @@ fn solve_afresh(request: &SolveRequest, served: &ServedVersion) -> Result<Solved
 fn members_of(solved: &SolvedSample, method: &Text) -> Vec<Member> {
     let used: HashSet<i64> = solved.amplitudes.ids().collect();
     let population = Text::from(solved.result.name.as_str());
-    let member = |windows: &[&Window]| Member {
+    let mut members: BTreeMap<i64, Member> = BTreeMap::new();
+    let unobserved = |object_key: i64, object_id: &Text| Member {
         population: population.clone(),
         method: method.clone(),
-        object_key: windows[0].object_key,
-        object_id: windows[0].object_id.clone(),
-        windows: windows.len() as i64,
-        eta_mean: windows.iter().map(|window| window.eta).sum::<f64>() / windows.len() as f64,
+        object_key,
+        object_id: object_id.clone(),
+        ..Member::default()
     };
-    let asteroids = solved
-        .windows
-        .chunk_by(|a, b| a.object_key == b.object_key)
-        .map(member);
-    asteroids
+    for windows in solved.windows.chunk_by(|a, b| a.object_key == b.object_key) {
+        let etas = windows.iter().map(|window| window.eta);
+        let member = Member {
+            windows: windows.len() as i64,
+            eta_mean: Some(etas.sum::<f64>() / windows.len() as f64),
+            ..unobserved(windows[0].object_key, &windows[0].object_id)
+        };
+        members.insert(member.object_key, member);
+    }
+    for series in &solved.series {
+        let member = members
+            .entry(series.object_key)
+            .or_insert_with(|| unobserved(series.object_key, &series.object_id));
+        member.single_points += series.points;
+    }
+    members
+        .into_values()
         .filter(|member| used.contains(&member.object_key))
         .collect()
 }

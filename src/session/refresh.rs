@@ -14,11 +14,12 @@ use crate::population::select;
 use crate::refresh::check::{ProbeFinding, check};
 use crate::refresh::commit::refresh;
 use crate::refresh::report::{RefreshOptions, SourceReport};
-use crate::refresh::sources::{CATALOGS, Source};
+use crate::refresh::sources::{BY_ASTEROID, CATALOGS, Source};
 use crate::refresh::{health, wanted};
 use crate::report::{folder, text};
 use crate::runs::commit::current_run;
 use crate::runs::history;
+use crate::store::tables::GAIA;
 use crate::store::{Manifest, Store, Table};
 
 /// The asteroid that a check asks Gator for: (5) Astraea, which the four-band survey saw.
@@ -45,9 +46,10 @@ impl Session {
     pub fn refresh(&self, options: &RefreshOptions) -> Result<RefreshReport> {
         self.on_own_threads(|| {
             let mut sources = self.chosen_sources(&options.sources)?;
-            if options.condition.is_some() && options.sources != ["wise"] {
+            let is_by_asteroid = matches!(&options.sources[..], [only] if BY_ASTEROID.contains(&only.as_str()));
+            if options.condition.is_some() && !is_by_asteroid {
                 return Err(Error::usage(
-                    "--where goes with the source wise alone: spinshape refresh wise --where …",
+                    "--where goes with the source wise alone, or with gaia, ztf or mpc: spinshape refresh wise --where …",
                 ));
             }
             let definitions = self.definitions()?;
@@ -107,6 +109,13 @@ impl Session {
         let mut sources = self.chosen_sources(names)?;
         if sources.iter().any(|source| source.name == "wise") {
             sources.push(Source::gator(vec![PROBE_ASTEROID.into()]));
+        }
+        if sources.iter().any(|source| source.name == GAIA) {
+            sources.push(Source::of_asteroids(
+                GAIA,
+                Vec::new(),
+                &self.settings.refresh(),
+            ));
         }
         let findings: Vec<ProbeFinding> = check(&sources, &self.settings.refresh())?;
         self.monitor.summary(&text::probes(&findings))?;
@@ -188,8 +197,8 @@ impl Session {
         Ok(manifest)
     }
 
-    /// The source of WISE's photometry of the asteroids that a condition selects. If the store has no catalogs,
-    /// it gets them first.
+    /// The source of one survey's photometry of the asteroids that a condition selects. If the store
+    /// has no catalogs, it gets them first.
     fn source_of_condition(
         &self,
         store: &Store,
@@ -211,7 +220,11 @@ impl Session {
             ));
         }
         let asteroids = wanted::with_designations(ids, store, snapshot.manifest())?;
-        Ok(Source::of_asteroids(asteroids, &self.settings.refresh()))
+        Ok(Source::of_asteroids(
+            &options.sources[0],
+            asteroids,
+            &self.settings.refresh(),
+        ))
     }
 
     /// Solves the populations unless the run `current` already has them, writes the report, and

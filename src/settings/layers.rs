@@ -7,6 +7,7 @@ use std::path::Path;
 use toml::{Table, Value};
 
 use super::Settings;
+use super::surveys::{self, SURVEYS};
 use crate::containers::text::read_text;
 use crate::error::{Error, Result};
 use crate::surveys::plain::PLAIN_COLUMNS;
@@ -146,6 +147,8 @@ struct Layers {
     tree: Table,
     /// Each fixed key, with a value of its type.
     known: BTreeMap<String, Value>,
+    /// The same for the keys within a survey's block.
+    of_a_survey: BTreeMap<String, Value>,
 }
 
 impl Layers {
@@ -153,11 +156,13 @@ impl Layers {
         let tree = parse("the built-in defaults", DEFAULTS)?;
         let columns =
             PLAIN_COLUMNS.map(|column| (format!("plain.columns.{column}"), Value::from("")));
+        let known = flattened("", tree.clone())
+            .into_iter()
+            .chain(columns)
+            .collect();
         Ok(Self {
-            known: flattened("", tree.clone())
-                .into_iter()
-                .chain(columns)
-                .collect(),
+            of_a_survey: surveys::keys_of_a_block(&known),
+            known,
             tree,
         })
     }
@@ -175,7 +180,18 @@ impl Layers {
                 name.strip_prefix(&format!("{table}.").replace('.', "_"))?
             ))
         };
+        // The longest key is tried first, because `band` also ends `cuts.one_band`.
+        let mut keys = Vec::from_iter(self.of_a_survey.keys());
+        keys.sort_by_key(|key| std::cmp::Reverse(key.len()));
+        let of_a_survey = |key: &String| {
+            let rest = name.strip_prefix(SURVEYS)?.strip_prefix('_')?;
+            let survey = rest
+                .strip_suffix(&key.replace('.', "_"))?
+                .strip_suffix('_')?;
+            Some(format!("{SURVEYS}.{survey}.{key}"))
+        };
         fixed
+            .or_else(|| keys.into_iter().find_map(of_a_survey))
             .or_else(|| OPEN_TABLES.iter().find_map(open))
             .unwrap_or(name)
     }
@@ -195,14 +211,22 @@ impl Layers {
                 return Ok((table, name, example));
             }
         }
-        let example = self.known.get(key).ok_or_else(|| {
-            let same_name = self
-                .known
+        let (known, own_key) = match surveys::name_and_key(key) {
+            Some((survey, _)) if !surveys::is_valid_name(survey) => {
+                let cause =
+                    format!("{key}: a survey's name has lower-case letters, digits, _ and - alone");
+                return Err(usage(origin, cause));
+            }
+            Some((_, own_key)) => (&self.of_a_survey, own_key),
+            None => (&self.known, key),
+        };
+        let example = known.get(own_key).ok_or_else(|| {
+            let same_name = known
                 .keys()
-                .find(|known| known.ends_with(&format!(".{key}")));
+                .find(|known| known.ends_with(&format!(".{own_key}")));
             let hint = suggestion(
-                same_name.map_or(key, String::as_str),
-                self.known.keys().map(String::as_str),
+                same_name.map_or(own_key, String::as_str),
+                known.keys().map(String::as_str),
             );
             usage(
                 origin,
@@ -271,9 +295,7 @@ impl Layers {
     }
 
     fn finish(mut self) -> Result<Settings> {
-        let settings: Settings = self
-            .tree
-            .clone()
+        let settings: Settings = surveys::with_gaps_filled(self.tree.clone())
             .try_into()
             .map_err(|error| usage("settings", error))?;
         // In a file that gives every key, a preset would change nothing.
@@ -313,7 +335,10 @@ impl Layers {
         };
         let mut parts = table.split('.').filter(|part| !part.is_empty());
         let holder = parts.try_fold(&mut self.tree, |holder, part| {
-            holder.get_mut(part)?.as_table_mut()
+            holder
+                .entry(part)
+                .or_insert(Table::new().into())
+                .as_table_mut()
         });
         holder
             .ok_or_else(|| usage(origin, format!("unknown setting {key}")))?
@@ -420,6 +445,23 @@ mod tests {
     }
 
     #[test]
+    fn a_survey_changes_only_its_own_rule() {
+        let environment = [(
+            "SPINSHAPE_SURVEYS_MY_OWN_CUTS_ONE_BAND".into(),
+            "true".into(),
+        )];
+        let assignments =
+            ["surveys.my_own.windows.days=9", "windows.min_points=7"].map(String::from);
+        let rule = load(None, &environment, None, &assignments).unwrap().rule();
+        let seen = |source| {
+            let (cuts, windows) = rule.of(source);
+            (cuts.one_band, windows.days, windows.min_points)
+        };
+        assert_eq!(seen("my_own"), (true, 9.0, 7));
+        assert_eq!([seen("wise"), seen("unheard")], [(false, 3.0, 7); 2]);
+    }
+
+    #[test]
     fn text_stays_text() {
         assert_eq!(with("cuts.cc_flags=0").unwrap().cuts.cc_flags, "0");
         let conditions = with("populations.where.d<2.5=family = 'Eos'")
@@ -457,6 +499,17 @@ mod tests {
                 "simulate.cadence.visits must be from 1 to 50",
             ),
             ("windows.days", "is not KEY=VALUE"),
+            ("surveys.mine.windows.day=3", "Did you mean windows.days?"),
+            (
+                "surveys.mine.windows.days=0",
+                "surveys.mine.windows.days must be above 0",
+            ),
+            (
+                "surveys.mine.used_as=dots",
+                "expected one of `windows`, `points`, `auto`",
+            ),
+            ("surveys.Mine.band=V", "lower-case"),
+            ("surveys.other.windows.days=9", "[windows]"),
         ] {
             let found = with(assignment).unwrap_err().to_string();
             assert!(found.contains(message), "{assignment}: {found}");

@@ -9,6 +9,7 @@ mod layers;
 mod ranges;
 mod resolved;
 mod serve;
+mod surveys;
 
 pub use layers::load;
 pub use resolved::{DemoSettings, Settings};

@@ -55,6 +55,12 @@ pub fn first_fault(settings: &AnalysisSettings) -> Option<String> {
             1.0,
             1e6,
         ),
+        (
+            "likelihood.points_beta_error",
+            likelihood.points_beta_error,
+            0.0,
+            0.3,
+        ),
         ("likelihood.pools", likelihood.pools as f64, 32.0, 1e4),
         (
             "likelihood.unknown_error",
@@ -153,12 +159,6 @@ pub fn first_fault(settings: &AnalysisSettings) -> Option<String> {
             hapke.roughness_deg,
             0.0,
             60.0,
-        ),
-        (
-            "windows.slope_g",
-            settings.sampling.rule.windows.reduction.slope_g,
-            0.0,
-            1.0,
         ),
         (
             "sample.min_pair_hours",

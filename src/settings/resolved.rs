@@ -20,7 +20,8 @@ use crate::solver::Model;
 use crate::sql::settings::{ClusterSettings, MemorySettings, SqlSettings, WITHOUT_CLUSTER};
 use crate::sql::windows::settings::{CutSettings, RuleSettings, WindowSettings};
 use crate::store::{S3Settings, StoreSettings};
-use crate::surveys::plain::PlainSettings;
+use crate::surveys::plain::{PlainSettings, TableSettings};
+use crate::surveys::settings::Surveys;
 
 /// Every setting. Serialising it gives those that a result records.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -36,6 +37,7 @@ pub struct Settings {
     pub plain: PlainSettings,
     pub cuts: CutSettings,
     pub windows: WindowSettings,
+    pub surveys: Surveys,
     pub objects: DiameterSettings,
     pub families: FamilySettings,
     pub populations: DefinitionSettings,
@@ -85,10 +87,8 @@ impl Settings {
     }
 
     pub fn rule(&self) -> RuleSettings {
-        RuleSettings {
-            cuts: self.cuts.clone(),
-            windows: self.windows.clone(),
-        }
+        RuleSettings::new(&self.cuts, &self.windows, &self.surveys)
+            .expect("the settings were checked when they were loaded")
     }
 
     pub fn sql(&self) -> SqlSettings {
@@ -109,7 +109,7 @@ impl Settings {
     pub fn ingest(&self) -> IngestSettings {
         IngestSettings {
             limits: self.ingest.clone(),
-            plain: self.plain.clone(),
+            tables: TableSettings::new(self.plain.clone(), &self.surveys),
             sql: self.sql(),
         }
     }
@@ -128,6 +128,7 @@ impl Settings {
             sample: self.sample.clone(),
             warnings: self.warnings.clone(),
             rule: self.rule(),
+            surveys: self.surveys.clone(),
             takes_ratios: self.solver.model == Model::Ratios,
             unknown_error: self.simulate.unknown_error,
         }
@@ -153,10 +154,6 @@ impl Settings {
 
     /// Describes the first setting that is out of range, if there is one.
     pub(super) fn fault(&self) -> Option<String> {
-        let cuts = &self.cuts;
-        let greatest_elongation = cuts
-            .max_elongation_deg
-            .min(cuts.max_elongation_reactivated_deg);
         let network = &self.network;
         let retention = &self.retention;
         let seconds = [
@@ -233,23 +230,6 @@ impl Settings {
                 "ingest.max_unpacked_gb must be above 0",
             ),
             (
-                (0.0..=180.0).contains(&cuts.max_phase_deg),
-                "cuts.max_phase_deg must be from 0 to 180",
-            ),
-            (
-                cuts.max_match_arcsec >= 0.0,
-                "cuts.max_match_arcsec must not be negative",
-            ),
-            (
-                cuts.min_elongation_deg <= greatest_elongation,
-                "cuts.min_elongation_deg must not exceed the greatest",
-            ),
-            (self.windows.days > 0.0, "windows.days must be above 0"),
-            (
-                self.windows.min_points >= 2,
-                "windows.min_points must be at least 2",
-            ),
-            (
                 self.objects.albedo > 0.0 && self.objects.albedo <= 1.0,
                 "objects.albedo must be above 0 and at most 1",
             ),
@@ -283,6 +263,8 @@ impl Settings {
             .iter()
             .find(|rule| !rule.0)
             .map(|rule| rule.1.to_owned())
+            .or_else(|| self.surveys.fault())
+            .or_else(|| RuleSettings::new(&self.cuts, &self.windows, &self.surveys).err())
             .or_else(|| first_fault(&self.analysis()));
         broken.or_else(|| self.serve.fault()).or_else(|| {
             self.solver

@@ -26,6 +26,8 @@ struct Build {
     /// The range of the exponent of the body's norm: 1 gives a diamond, 2 an ellipsoid, and more a
     /// box.
     power: Range<f64>,
+    /// The range of the exponent between the equator and the poles, if that has its own.
+    polar_power: Option<Range<f64>>,
 }
 
 impl Shape {
@@ -38,19 +40,21 @@ impl Shape {
                 height: (0.05, 0.16),
                 flattening: 0.65..1.05,
                 power: 1.6..4.0,
+                polar_power: None,
             },
         )
     }
 
-    /// Makes an irregular body from wider ranges, so that the bodies' amplitudes scatter at each
-    /// aspect as much as real models' do.
+    /// Makes an irregular body from other ranges. They are fitted so that the bodies' amplitudes and
+    /// mean brightness change with aspect, and scatter, as those of real models do.
     pub(crate) fn varied(seed: u64) -> Self {
         Self::random(
             !seed,
             &Build {
-                height: (0.04, 0.21),
-                flattening: 0.62..1.08,
-                power: 1.35..3.3,
+                height: (0.045, 0.1),
+                flattening: 0.66..1.2,
+                power: 1.1..3.2,
+                polar_power: Some(1.1..2.9),
             },
         )
     }
@@ -68,15 +72,18 @@ impl Shape {
             let bumps: Vec<(Vector3<f64>, f64)> = (0..BUMPS).map(|_| bump()).collect();
             let axes = Vector3::new(1.35, 1.0, random.random_range(build.flattening.clone()));
             let power: f64 = random.random_range(build.power.clone());
+            let polar_power = build
+                .polar_power
+                .clone()
+                .map_or(power, |range| random.random_range(range));
             let vertex = |direction: Vector3<f64>| {
                 let heights = bumps
                     .iter()
                     .map(|(at, height)| height * (SHARPNESS * (at.dot(&direction) - 1.0)).exp());
-                let norm = direction
-                    .abs()
-                    .map(|part| part.powf(power))
-                    .sum()
-                    .powf(1.0 / power);
+                let parts = direction.abs();
+                let equatorial =
+                    (parts.x.powf(power) + parts.y.powf(power)).powf(polar_power / power);
+                let norm = (equatorial + parts.z.powf(polar_power)).powf(1.0 / polar_power);
                 (direction.component_mul(&axes) * heights.sum::<f64>().exp() / norm).into()
             };
             if let Some(shape) =

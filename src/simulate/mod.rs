@@ -27,6 +27,7 @@ mod outline;
 mod scattering;
 mod shape;
 mod simulator;
+mod sparse;
 
 pub use cadence::Cadence;
 pub use distribution::{Distribution, Peak};
@@ -35,6 +36,7 @@ pub use hapke::Hapke;
 pub use scattering::Scattering;
 pub use shape::Shape;
 pub use simulator::{Asteroid, Simulator};
+pub(crate) use sparse::SparseSurvey;
 
 #[cfg(test)]
 mod tests;

@@ -3,7 +3,8 @@
 
 use datafusion::error::DataFusionError;
 use datafusion::sql::parser::Statement;
-use datafusion::sql::sqlparser::ast::{self, Expr, Query, SetExpr, Value};
+use datafusion::sql::sqlparser::ast::helpers::attached_token::AttachedToken;
+use datafusion::sql::sqlparser::ast::{self, CaseWhen, Expr, Query, SetExpr, Value};
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::Token;
@@ -60,18 +61,20 @@ fn qualify_join_columns(condition: &mut Expr, table: &str) {
     });
 }
 
-/// Returns `query` with each `$name` replaced by its value in the first of `groups` that has one.
-pub fn bound(mut query: Box<Query>, groups: &[&Json]) -> Result<Box<Query>> {
+/// Returns `query` with each `$name` replaced by its value in `common`. `by_source` has the values
+/// that differ for some sources, and such a name becomes a `CASE` on the column `source`.
+pub fn bound(mut query: Box<Query>, common: &Json, by_source: &Json) -> Result<Box<Query>> {
     let mut unknown_names = Vec::new();
     walk_mut(&mut query, &mut |step| {
-        if let Step::LeaveExpression(Expr::Value(ast::ValueWithSpan { value, .. })) = step
-            && let Value::Placeholder(name) = value
+        if let Step::LeaveExpression(expression) = step
+            && let Expr::Value(ast::ValueWithSpan {
+                value: Value::Placeholder(name),
+                ..
+            }) = expression
         {
-            match groups.iter().find_map(|group| group.get(&name[1..])) {
-                Some(Json::Bool(flag)) => *value = Value::Boolean(*flag),
-                Some(Json::Number(number)) => *value = Value::Number(number.to_string(), false),
-                Some(Json::String(text)) => *value = Value::SingleQuotedString(text.clone()),
-                _ => unknown_names.push(name.clone()),
+            match common.get(&name[1..]) {
+                Some(value) => *expression = by_its_source(&name[1..], value, by_source),
+                None => unknown_names.push(name.clone()),
             }
         }
     });
@@ -79,4 +82,39 @@ pub fn bound(mut query: Box<Query>, groups: &[&Json]) -> Result<Box<Query>> {
         Some(name) => Err(Error::input(format!("{name} is not a setting"))),
         None => Ok(query),
     }
+}
+
+fn by_its_source(name: &str, common: &Json, by_source: &Json) -> Expr {
+    let exception = |(source, values): (&String, &Json)| {
+        Some(CaseWhen {
+            condition: literal(&source.as_str().into()),
+            result: literal(values.get(name)?),
+        })
+    };
+    let conditions = Vec::from_iter(
+        by_source
+            .as_object()
+            .into_iter()
+            .flatten()
+            .filter_map(exception),
+    );
+    if conditions.is_empty() {
+        return literal(common);
+    }
+    Expr::Case {
+        case_token: AttachedToken::empty(),
+        end_token: AttachedToken::empty(),
+        operand: Some(Box::new(Expr::Identifier("source".into()))),
+        conditions,
+        else_result: Some(Box::new(literal(common))),
+    }
+}
+
+fn literal(value: &Json) -> Expr {
+    Expr::value(match value {
+        Json::Bool(flag) => Value::Boolean(*flag),
+        Json::Number(number) => Value::Number(number.to_string(), false),
+        Json::String(text) => Value::SingleQuotedString(text.clone()),
+        _ => Value::Null,
+    })
 }

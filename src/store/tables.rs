@@ -10,6 +10,11 @@ use super::row::{Row, Text, rows};
 pub const WISE: &str = "wise";
 pub const ALCDEF: &str = "alcdef";
 pub const DAMIT: &str = "damit";
+pub const GAIA: &str = "gaia";
+pub const ZTF: &str = "ztf";
+pub const ATLAS: &str = "atlas";
+pub const LSST: &str = "lsst";
+pub const MPC: &str = "mpc";
 /// The `source` of the points that `simulate --write` makes.
 pub const SIMULATED: &str = "simulated";
 /// The band of points whose metadata has not been read.
@@ -112,8 +117,8 @@ rows! {
         aperture_flags: Option<i32>,
         sso_flg: Option<i32>,
         near_2mass_source: Option<bool>,
-        /// How much brighter a WISE detection is than its visit's median. Only detections without
-        /// quality flags have it.
+        /// How much brighter a detection is than its neighbours. `ingest/outliers.rs` says which
+        /// detections have it.
         excess_mag: Option<f64>,
         repeat_of: Option<Text>,
         reported_id: Text,
@@ -123,6 +128,12 @@ rows! {
         /// This is true if the flux is already reduced to 1 au from the Sun and the observer, and
         /// otherwise null.
         at_unit_distance: Option<bool>,
+        /// The fault that the survey's own quality flags show, if any.
+        survey_flag: Option<Text>,
+        /// The unit of the magnitude's last digit, where the archive rounds.
+        mag_step: Option<f64>,
+        /// The number of other detections that the same exposure gave for the asteroid, if any.
+        rivals: Option<i32>,
     }
 
     Window {
@@ -480,6 +491,7 @@ rows! {
         beta_polar_high68_deg: f64,
         beta_polar_low95_deg: f64,
         beta_polar_high95_deg: f64,
+        single_points: Option<i64>,
     }
 }
 

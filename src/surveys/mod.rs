@@ -2,11 +2,19 @@
 //!
 //! A survey that comes as a table is a [`TableFormat`](crate::containers::table::TableFormat). The
 //! others are read line by line. All of them put observations into a
-//! [`Sink`](crate::records::sink::Sink).
+//! [`Sink`](crate::records::sink::Sink). What is done with a survey's points afterwards is in its
+//! [`SurveySettings`](settings::SurveySettings).
 
 pub mod alcdef;
+pub mod atlas;
 pub mod damit;
+pub mod fink;
+pub mod gaia;
+pub mod mpc;
 pub mod obs;
 pub mod plain;
 mod pyleader;
+pub mod rubin;
+pub mod settings;
+mod sparse;
 pub mod wise;

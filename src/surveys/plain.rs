@@ -4,6 +4,8 @@ use std::collections::{BTreeMap, HashMap};
 
 use serde::{Deserialize, Serialize};
 
+use super::settings::Surveys;
+use super::sparse::set_position;
 use crate::containers::table::{Cells, Header, TableFormat};
 use crate::model::designation::Label;
 use crate::model::sky::Direction;
@@ -14,6 +16,7 @@ use crate::store::row::Text;
 use crate::store::tables::{Observation, WISE};
 
 pub struct PlainTable {
+    name: &'static str,
     columns: [Option<usize>; PLAIN_COLUMNS.len()],
     source: Text,
     band: Text,
@@ -44,6 +47,7 @@ impl PlainTable {
                 .filter(|_| find("object_id").is_some()),
         )?;
         let rows = Self {
+            name: "plain table",
             columns,
             source: settings.source.to_lowercase().into(),
             band: settings.band.as_str().into(),
@@ -70,6 +74,19 @@ impl PlainTable {
             ))),
             _ => Ok(None),
         }
+    }
+
+    /// Binds a survey's table, which is known by having every column that its settings name.
+    pub fn bind_survey(
+        header: &Header,
+        settings: &PlainSettings,
+        name: &'static str,
+    ) -> Result<Option<Self>, ReadError> {
+        let mut names = settings.columns.values();
+        if settings.columns.is_empty() || !names.all(|name| header.find(name).is_some()) {
+            return Ok(None);
+        }
+        Ok(Self::bind(header, settings)?.map(|table| Self { name, ..table }))
     }
 
     fn at(&self, name: &str) -> Option<usize> {
@@ -116,7 +133,7 @@ fn time_in(cells: &Cells, columns: [Option<usize>; 3]) -> Result<f64, String> {
 
 impl TableFormat for PlainTable {
     fn name(&self) -> &'static str {
-        "plain table"
+        self.name
     }
 
     fn needs_text(&self, column: usize) -> bool {
@@ -175,6 +192,10 @@ impl TableFormat for PlainTable {
                 return Err(format!("lat_deg is {lat_deg}, which is beyond a pole"));
             }
             point.set_direction(Direction { lon_deg, lat_deg });
+        } else if let Some(ra_deg) = number(const { place("ra_deg") })?
+            && let Some(dec_deg) = number(const { place("dec_deg") })?
+        {
+            set_position(&mut point, ra_deg, dec_deg)?;
         }
         sink.observation(line, point);
         Ok(())
@@ -194,7 +215,7 @@ const OTHER_TIME_NAMES: [&str; 8] = [
 ];
 
 /// The columns of the plain table.
-pub const PLAIN_COLUMNS: [&str; 16] = [
+pub const PLAIN_COLUMNS: [&str; 18] = [
     "object_id",
     "jd",
     "mjd",
@@ -211,6 +232,8 @@ pub const PLAIN_COLUMNS: [&str; 16] = [
     "observer_au",
     "lon_deg",
     "lat_deg",
+    "ra_deg",
+    "dec_deg",
 ];
 
 /// The group `[plain]`.
@@ -219,4 +242,27 @@ pub struct PlainSettings {
     pub source: String,
     pub band: String,
     pub columns: BTreeMap<String, String>,
+}
+
+/// Every way in which the settings name the plain table's columns.
+#[derive(Clone, Debug)]
+pub struct TableSettings {
+    pub plain: PlainSettings,
+    /// Those of the surveys that name columns of their own. The survey that names most is first.
+    pub surveys: Vec<PlainSettings>,
+}
+
+impl TableSettings {
+    pub fn new(plain: PlainSettings, surveys: &Surveys) -> Self {
+        let named = surveys
+            .iter()
+            .filter(|(_, survey)| !survey.columns.is_empty());
+        let mut surveys = Vec::from_iter(named.map(|(name, survey)| PlainSettings {
+            source: name.into(),
+            band: survey.band.clone(),
+            columns: survey.columns.clone(),
+        }));
+        surveys.sort_by_key(|survey| std::cmp::Reverse(survey.columns.len()));
+        Self { plain, surveys }
+    }
 }

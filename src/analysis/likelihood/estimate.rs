@@ -1,12 +1,16 @@
 //! Runs the likelihood's inference, and warns where it should not be trusted.
 
+use std::collections::BTreeMap;
+
 use tracing::debug;
 
 use super::forward::ForwardModel;
-use crate::analysis::result::{Estimate, LikelihoodEstimate};
+use crate::analysis::result::{Estimate, LikelihoodEstimate, SinglePointSource};
 use crate::analysis::settings::AnalysisSettings;
 use crate::error::Result;
-use crate::likelihood::{self, Agreement, AsteroidLikelihood, Inference, NoiseFactor};
+use crate::likelihood::{
+    self, Agreement, AsteroidLikelihood, CaseLikelihoods, Inference, NoiseFactors, PointNoise,
+};
 use crate::population::assumptions::solution_warnings;
 use crate::population::settings::{AmplitudeOrigin, WarningLimits, Weighting};
 use crate::population::warning::Warning;
@@ -18,19 +22,53 @@ use crate::words::counted;
 /// places.
 const MAX_DISAGREEMENT: f64 = 1.5;
 
-/// Infers a population from its asteroids, which have these `ids`. `channels` names those of their
-/// windows.
+/// What a population's asteroids bring to its inference.
+#[derive(Default)]
+pub struct Evidence<'a> {
+    pub asteroids: &'a [AsteroidLikelihood<'a>],
+    /// The likelihood and the `object_id` of each asteroid.
+    pub likelihoods: Vec<CaseLikelihoods>,
+    pub ids: Vec<Text>,
+    /// The names of the windows' channels.
+    pub window_channels: &'a [String],
+    pub window_noise: NoiseFactors,
+    /// The source of each of the asteroids' series, in turn.
+    pub series_sources: Vec<Text>,
+    /// The noise of those sources.
+    pub point_noise: Vec<&'a PointNoise>,
+}
+
+impl Evidence<'_> {
+    fn single_points(&self) -> Vec<SinglePointSource> {
+        let mut counts: BTreeMap<&Text, (usize, usize)> = BTreeMap::new();
+        let series = self.asteroids.iter().flat_map(|asteroid| &asteroid.series);
+        for (source, series) in self.series_sources.iter().zip(series) {
+            let (asteroids, points) = counts.entry(source).or_default();
+            *asteroids += 1;
+            *points += series.points;
+        }
+        let of_source = |(source, (asteroids, points)): (&Text, _)| SinglePointSource {
+            source: source.clone(),
+            asteroids,
+            points,
+        };
+        counts.into_iter().map(of_source).collect()
+    }
+}
+
+/// Infers a population. With no evidence, the result is the prior.
 pub fn estimate(
     name: &str,
-    asteroids: &[AsteroidLikelihood],
-    ids: Vec<Text>,
-    channels: &[String],
+    evidence: Evidence,
     forward: &ForwardModel,
     settings: &AnalysisSettings,
 ) -> Result<(Estimate, Vec<Warning>)> {
+    let asteroids = evidence.asteroids;
     let inference = likelihood::infer(
         asteroids,
+        &evidence.likelihoods,
         &forward.table,
+        &evidence.window_noise,
         &settings.likelihood.options,
         &settings.solver,
     )?;
@@ -45,20 +83,35 @@ pub fn estimate(
     let mut warnings: Vec<_> = beta_warning(&inference, limits).into_iter().collect();
     let is_beta_constrained = warnings.is_empty();
     warnings.extend(fit_warnings(&inference, settings));
-    let noise: Vec<_> = inference
-        .scales
+    let noise: Vec<_> = evidence
+        .window_noise
+        .0
         .iter()
-        .map(|(&channel, &scale)| (channels[channel].clone(), scale))
+        .map(|(&channel, &scale)| (evidence.window_channels[channel].clone(), scale))
         .collect();
-    warnings.extend(noise_warning(&noise, limits));
+    let point_noise = Vec::from_iter(
+        evidence
+            .point_noise
+            .iter()
+            .flat_map(|noise| noise.0.clone()),
+    );
+    let of_windows = noise
+        .iter()
+        .map(|(channel, factor)| (channel, factor.log.exp()));
+    let of_points = point_noise
+        .iter()
+        .map(|(channel, noise)| (channel, noise.factors[1]));
+    warnings.extend(noise_warning(of_windows.chain(of_points), limits));
     warnings.extend(input_warnings(asteroids, settings));
     warnings.extend(solution_warnings(&inference.solution, limits));
     warnings.extend(forward.warnings.iter().cloned());
 
     let estimate = LikelihoodEstimate {
         inference,
-        ids,
+        single_points: evidence.single_points(),
+        ids: evidence.ids,
         noise,
+        point_noise,
         is_beta_constrained,
     };
     Ok((Estimate::Likelihood(Box::new(estimate)), warnings))
@@ -73,17 +126,19 @@ fn beta_warning(inference: &Inference, limits: &WarningLimits) -> Option<Warning
             mean.low95, mean.high95
         );
         let consequence =
-            "read no peak from its marginal. It takes several apparitions of many asteroids.";
+            "read no peak from its marginal. It takes a sparse survey, or several apparitions, of many asteroids.";
         Warning::new("beta_unconstrained", summary, consequence)
     })
 }
 
 /// Warns of the channels whose fitted noise is far from what their error bars say.
-fn noise_warning(noise: &[(String, NoiseFactor)], limits: &WarningLimits) -> Option<Warning> {
-    let far: Vec<String> = noise
-        .iter()
-        .filter(|(_, factor)| factor.log.abs() > limits.max_noise_factor.ln())
-        .map(|(channel, factor)| format!("{:.1} for {channel}", factor.log.exp()))
+fn noise_warning<'a>(
+    factors: impl Iterator<Item = (&'a String, f64)>,
+    limits: &WarningLimits,
+) -> Option<Warning> {
+    let far: Vec<String> = factors
+        .filter(|(_, factor)| factor.ln().abs() > limits.max_noise_factor.ln())
+        .map(|(channel, factor)| format!("{factor:.1} for {channel}"))
         .collect();
     let summary = format!("the fitted noise factor is {}", far.join(", "));
     let consequence = "either the errors are wrong by that factor, or a window's points are not \
@@ -120,10 +175,7 @@ fn fit_warnings(inference: &Inference, settings: &AnalysisSettings) -> Vec<Warni
         .into_iter()
         .find(|half| fails(half.1))
         {
-            let summary = format!(
-                "the fit misses the η of the {half} windows ({})",
-                medians(of)
-            );
+            let summary = format!("the fit misses the η of the {half} data ({})", medians(of));
             let consequence = "either bright and faint asteroids differ, and the result is their mix, or \
                  the noise is not as modelled.";
             found.push(Warning::new("uneven_fit", summary, consequence));

@@ -3,17 +3,18 @@
 
 use rayon::prelude::*;
 
+use super::measurement::measure;
 use super::setup::SimulationSetup;
 use super::survey::{Observed, Survey};
 use super::truth::{SimulatedTruth, recoveries};
 use crate::analysis::estimator::Estimator;
-use crate::analysis::likelihood::estimate::estimate;
+use crate::analysis::likelihood::estimate::{Evidence, estimate};
 use crate::analysis::likelihood::forward::ForwardModel;
 use crate::analysis::paper;
 use crate::analysis::result::PopulationResult;
 use crate::analysis::settings::SimulateSettings;
 use crate::error::{Error, Result};
-use crate::likelihood::{self, AsteroidLikelihood};
+use crate::likelihood::{self, AsteroidLikelihood, NoiseFactors};
 use crate::logging::stage;
 use crate::population::warning::Warning;
 use crate::simulate::{Distribution, Peak};
@@ -96,6 +97,7 @@ pub fn simulate(
             windows: observed.windows,
             windows_lost: observed.windows_lost,
             axes: recoveries(&observed.bodies, solution),
+            bodies: observed.bodies,
         });
         result
     };
@@ -143,32 +145,44 @@ fn by_likelihood(
     setup: &SimulationSetup,
     forward: &ForwardModel,
 ) -> Result<(PopulationResult, Observed)> {
-    let measured = survey.measure(&setup.simulator, distribution, &forward.table);
+    let table = &forward.table;
+    let options = &survey.settings.likelihood.options;
+    let (measured, point_noise) = measure(survey, &setup.simulator, distribution, table);
     let asteroids: Vec<_> = measured
         .par_iter()
-        .filter_map(|(number, _, windows)| {
-            AsteroidLikelihood::new(*number as i64, windows.iter().collect(), &forward.table)
+        .filter_map(|body| {
+            let series = body.series.iter().map(|(_, series)| series).collect();
+            AsteroidLikelihood::new(
+                body.number as i64,
+                body.windows.iter().collect(),
+                series,
+                table,
+            )
         })
         .collect();
     if asteroids.is_empty() {
         return Err(nothing_seen());
     }
+    let windows = || measured.iter().flat_map(|body| &body.windows);
+    let series = measured.iter().flat_map(|body| &body.series);
+    let window_noise = NoiseFactors::new(windows(), options.outlier_share);
+    let evidence = Evidence {
+        asteroids: &asteroids,
+        likelihoods: likelihood::likelihoods(&asteroids, table, &window_noise, options),
+        ids: measured
+            .iter()
+            .map(|body| body.number.to_string().into())
+            .collect(),
+        window_channels: &[SIMULATED.into()],
+        window_noise,
+        series_sources: series.map(|(source, _)| source.clone()).collect(),
+        point_noise: vec![&point_noise],
+    };
     let name = name(distribution);
-    let ids = measured
-        .iter()
-        .map(|(number, ..)| number.to_string().into())
-        .collect();
-    let estimate = estimate(
-        &name,
-        &asteroids,
-        ids,
-        &[SIMULATED.into()],
-        forward,
-        survey.settings,
-    )?;
+    let estimate = estimate(&name, evidence, forward, survey.settings)?;
     let observed = Observed {
-        bodies: measured.iter().map(|&(_, body, _)| body).collect(),
-        windows: measured.iter().map(|(.., windows)| windows.len()).sum(),
+        bodies: measured.iter().map(|measured| measured.body).collect(),
+        windows: windows().count(),
         ..Observed::default()
     };
     Ok((PopulationResult::new(&name, Ok(estimate)), observed))
@@ -177,7 +191,7 @@ fn by_likelihood(
 fn nothing_seen() -> Error {
     Error::input(
         "the simulated survey gives no amplitude. See the settings under \
-         simulate.cadence, cuts and windows.",
+         simulate.cadence, cuts and windows. A sparse survey needs --method likelihood.",
     )
 }
 

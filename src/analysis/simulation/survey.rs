@@ -1,6 +1,7 @@
 //! When each simulated asteroid is observed, and the amplitudes that are measured from that.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -9,15 +10,16 @@ use super::setup::SimulationSetup;
 use crate::analysis::result::SolvedSample;
 use crate::analysis::settings::AnalysisSettings;
 use crate::error::{Error, Result};
-use crate::likelihood::{ForwardTable, Light, Window, WindowContext};
 use crate::model::{Epoch, PolarAngle, windows};
 use crate::population::index::CatalogIndex;
 use crate::population::observable;
 use crate::population::sample::by_fullness;
+use crate::population::series::{SeriesChoice, SeriesPoints, map_series};
 use crate::population::settings::AmplitudeOrigin;
-use crate::simulate::{Asteroid, Distribution, Scattering, Simulator};
+use crate::simulate::{Asteroid, Distribution, Scattering, Simulator, SparseSurvey};
 use crate::solver::{Model, NumericalBasis, Options, Sample};
-use crate::store::tables;
+use crate::store::row::Text;
+use crate::store::tables::{self, SIMULATED};
 
 /// The number of asteroids in the paper's experiments. It is the default when the cadence is
 /// described, not real.
@@ -29,9 +31,17 @@ pub struct Schedule {
     pub number: u64,
     pub period_h: Option<f64>,
     pub has_direction: bool,
-    /// The runs of epochs: either real windows, with the fullest first, or visits of the described
-    /// cadence.
-    pub runs: Vec<Vec<Epoch>>,
+    /// Either real windows, with the fullest first, or visits of the described cadence.
+    pub runs: Vec<Run>,
+    /// The epochs of single points. Their fluxes play no part.
+    pub series: Vec<SeriesPoints>,
+}
+
+/// Epochs that are cut into windows by the rule of their source.
+#[derive(Clone)]
+pub struct Run {
+    pub source: Text,
+    pub epochs: Vec<Epoch>,
 }
 
 /// When each asteroid is observed: at the real points of a population, or at the described cadence.
@@ -41,6 +51,8 @@ pub struct Survey<'a> {
     pub asteroids: u64,
     /// The simulated noise is the error bars multiplied by this factor.
     pub noise_scale: f64,
+    /// The sparse survey that takes the place of the described cadence's visits.
+    pub sparse: Option<SparseSurvey>,
     pub settings: &'a AnalysisSettings,
 }
 
@@ -63,6 +75,7 @@ impl<'a> Survey<'a> {
             real: Vec::new(),
             asteroids: USUAL_ASTEROIDS.into(),
             noise_scale: settings.simulate.noise_scale,
+            sparse: settings.simulate.survey.sparse(),
             settings,
         }
     }
@@ -88,15 +101,18 @@ impl<'a> Survey<'a> {
             ));
         }
         match solved.result.error() {
-            Some(error) if solved.windows.is_empty() => Err(error.clone()),
-            _ => Self::of_windows(index, &solved.windows, settings),
+            Some(error) if solved.windows.is_empty() && solved.series.is_empty() => {
+                Err(error.clone())
+            }
+            _ => Self::of_photometry(index, &solved.windows, &solved.series, settings),
         }
     }
 
-    /// The times, geometries and errors of the points of some real windows.
-    pub fn of_windows(
+    /// The times, geometries and errors of the points of some real windows and series.
+    pub fn of_photometry(
         index: &CatalogIndex,
         windows: &[&tables::Window],
+        series: &[SeriesChoice],
         settings: &'a AnalysisSettings,
     ) -> Result<Self> {
         let mut windows = windows.to_vec();
@@ -105,22 +121,38 @@ impl<'a> Survey<'a> {
                 .cmp(&b.object_key)
                 .then_with(|| by_fullness(a, b))
         });
-        let mut lightcurves = index.lightcurves(&windows)?.into_iter();
-        let mut schedules = Vec::new();
-        for of_asteroid in windows.chunk_by(|a, b| a.object_key == b.object_key) {
-            let key = of_asteroid[0].object_key;
-            let own: Vec<_> = lightcurves.by_ref().take(of_asteroid.len()).collect();
-            schedules.push(Schedule {
-                number: key as u64,
-                period_h: index.members.period_h(key),
-                has_direction: own.iter().all(|lightcurve| lightcurve.has_direction),
-                runs: own
-                    .into_iter()
-                    .map(|lightcurve| lightcurve.epochs)
-                    .collect(),
+        let mut schedules = BTreeMap::new();
+        let empty = |key: i64| Schedule {
+            number: key as u64,
+            period_h: index.members.period_h(key),
+            has_direction: true,
+            runs: Vec::new(),
+            series: Vec::new(),
+        };
+        for (window, lightcurve) in windows.iter().zip(index.lightcurves(&windows)?) {
+            let schedule = schedules
+                .entry(window.object_key)
+                .or_insert_with(|| empty(window.object_key));
+            schedule.has_direction &= lightcurve.has_direction;
+            schedule.runs.push(Run {
+                source: window.source.clone(),
+                epochs: lightcurve.epochs,
             });
         }
-        Ok(Self::real(schedules, settings))
+        let points = map_series(
+            &index.database,
+            &Vec::from_iter(series),
+            &settings.sampling.surveys,
+            |points| points,
+        )?;
+        for (choice, points) in series.iter().zip(points) {
+            schedules
+                .entry(choice.object_key)
+                .or_insert_with(|| empty(choice.object_key))
+                .series
+                .push(points);
+        }
+        Ok(Self::real(schedules.into_values().collect(), settings))
     }
 
     /// Sets the number of asteroids, unless it is 0. They share the real schedules evenly, reusing
@@ -137,21 +169,59 @@ impl<'a> Survey<'a> {
     }
 
     pub fn schedule(&self, at: u64) -> Cow<'_, Schedule> {
-        let simulate = &self.settings.simulate;
         let count = self.real.len() as u64;
         match count {
-            0 => Cow::Owned(Schedule {
-                number: at,
-                period_h: None,
-                has_direction: true,
-                runs: simulate.cadence.visits(simulate.seed, at),
-            }),
+            0 => Cow::Owned(self.described_schedule(at)),
             _ if count == self.asteroids => Cow::Borrowed(&self.real[at as usize]),
             _ => Cow::Owned(Schedule {
                 number: at,
                 ..self.real[(at * count / self.asteroids) as usize].clone()
             }),
         }
+    }
+
+    fn described_schedule(&self, number: u64) -> Schedule {
+        let simulate = &self.settings.simulate;
+        let mut schedule = Schedule {
+            number,
+            period_h: None,
+            has_direction: true,
+            runs: Vec::new(),
+            series: Vec::new(),
+        };
+        let source = Text::from(SIMULATED);
+        let Some(sparse) = self.sparse else {
+            let visits = simulate.cadence.visits(simulate.seed, number).into_iter();
+            schedule.runs.extend(visits.map(|epochs| Run {
+                source: source.clone(),
+                epochs,
+            }));
+            return schedule;
+        };
+        let max_phase_deg = self.settings.sampling.rule.of(&source).0.max_phase_deg;
+        let mut series = SeriesPoints {
+            source,
+            ..SeriesPoints::default()
+        };
+        let orbit = simulate.cadence.orbit(simulate.seed, number);
+        for (epoch, band) in sparse.observe(&orbit, simulate.seed, number) {
+            if epoch.phase_deg <= max_phase_deg {
+                series.push(epoch, 0.0, band, None);
+            }
+        }
+        schedule.series.push(series);
+        schedule
+    }
+
+    /// Returns the simulator for single points. They are always of reflected light, whatever the
+    /// windows are of.
+    pub fn in_reflected_light(&self, simulator: &Simulator) -> Simulator {
+        let mut reflecting = simulator.clone();
+        if matches!(simulator.scattering, Scattering::Thermal(_)) {
+            reflecting.scattering =
+                Scattering::LommelSeeligerLambert(self.settings.simulate.lambert);
+        }
+        reflecting
     }
 
     pub fn asteroid(
@@ -163,7 +233,7 @@ impl<'a> Survey<'a> {
         simulator.asteroid(schedule.number, distribution, self.period_h(schedule))
     }
 
-    fn period_h(&self, schedule: &Schedule) -> Option<f64> {
+    pub fn period_h(&self, schedule: &Schedule) -> Option<f64> {
         schedule
             .period_h
             .filter(|_| self.settings.simulate.catalog_periods)
@@ -179,38 +249,32 @@ impl<'a> Survey<'a> {
 
     /// Cuts one run of points into windows, and applies `read` to each. A real window passes the
     /// cuts again unchanged.
-    fn each_window<T>(
+    pub fn each_window<T>(
         &self,
         simulator: &Simulator,
         asteroid: &Asteroid,
-        run: &[Epoch],
+        run: &Run,
         read: impl Fn(&[Epoch], &[f64]) -> T,
     ) -> Vec<T> {
-        let settings = self.settings;
+        let (cuts, rule) = self.settings.sampling.rule.of(&run.source);
         let points = run
+            .epochs
             .iter()
             .copied()
-            .zip(self.fluxes(simulator, asteroid, run));
+            .zip(self.fluxes(simulator, asteroid, &run.epochs));
         let (epochs, fluxes): (Vec<Epoch>, Vec<f64>) = points
-            .filter(|(epoch, _)| epoch.phase_deg <= settings.sampling.rule.cuts.max_phase_deg)
+            .filter(|(epoch, _)| epoch.phase_deg <= cuts.max_phase_deg)
             .unzip();
         let mut fluxes = fluxes.as_slice();
         let read = |window: &[Epoch]| {
             let fluxes = fluxes
                 .split_off(..window.len())
-                .filter(|_| window.len() >= settings.sampling.rule.windows.min_points as usize)?;
+                .filter(|_| window.len() >= rule.min_points as usize)?;
             Some(read(window, fluxes))
         };
-        windows(
-            &epochs,
-            if settings.sampling.rule.windows.unlimited {
-                f64::MAX
-            } else {
-                settings.sampling.rule.windows.days
-            },
-        )
-        .filter_map(read)
-        .collect()
+        windows(&epochs, if rule.unlimited { f64::MAX } else { rule.days })
+            .filter_map(read)
+            .collect()
     }
 
     fn readings(
@@ -218,71 +282,28 @@ impl<'a> Survey<'a> {
         simulator: &Simulator,
         asteroid: &Asteroid,
         has_period: bool,
-        run: &[Epoch],
+        run: &Run,
     ) -> Vec<Vec<f64>> {
         let period_h = has_period.then_some(asteroid.period_h);
         let read = |epochs: &[Epoch], fluxes: &[f64]| {
-            observable::read(epochs, fluxes, period_h, &self.settings.sampling).values
+            observable::read(
+                epochs,
+                fluxes,
+                period_h,
+                &run.source,
+                &self.settings.sampling,
+            )
+            .values
         };
         self.each_window(simulator, asteroid, run, read)
-    }
-
-    /// Returns each body that has a window, with its number and its windows in the form that the
-    /// likelihood takes. All the windows belong to one channel.
-    pub fn measure(
-        &self,
-        simulator: &Simulator,
-        distribution: &Distribution,
-        table: &ForwardTable,
-    ) -> Vec<(u64, Body, Vec<Window>)> {
-        let light = if matches!(simulator.scattering, Scattering::Thermal(_)) {
-            Light::Thermal
-        } else {
-            Light::Reflected
-        };
-        let one = |at: u64| {
-            let schedule = self.schedule(at);
-            let asteroid = self.asteroid(&schedule, simulator, distribution);
-            let context = WindowContext {
-                light,
-                channel: 0,
-                has_direction: schedule.has_direction,
-                period_h: self.period_h(&schedule),
-            };
-            let read = |epochs: &[Epoch], fluxes: &[f64]| {
-                Window::new(
-                    epochs,
-                    &self
-                        .settings
-                        .sampling
-                        .rule
-                        .windows
-                        .reduction
-                        .corrected(epochs, fluxes),
-                    context,
-                    table,
-                )
-            };
-            let runs = schedule
-                .runs
-                .iter()
-                .flat_map(|run| self.each_window(simulator, &asteroid, run, read));
-            let windows: Vec<Window> = runs.flatten().collect();
-            (!windows.is_empty()).then(|| (schedule.number, (asteroid.p, asteroid.beta), windows))
-        };
-        (0..self.asteroids)
-            .into_par_iter()
-            .filter_map(one)
-            .collect()
     }
 
     pub fn observe(&self, simulator: &Simulator, distribution: &Distribution) -> Observed {
         let one = |at: u64| {
             let schedule = self.schedule(at);
             let asteroid = self.asteroid(&schedule, simulator, distribution);
-            let of_run = |run: &Vec<Epoch>| {
-                self.readings(simulator, &asteroid, schedule.period_h.is_some(), run)
-            };
+            let of_run =
+                |run: &Run| self.readings(simulator, &asteroid, schedule.period_h.is_some(), run);
             (
                 schedule.number,
                 (asteroid.p, asteroid.beta),

@@ -6,6 +6,7 @@ use rayon::prelude::*;
 
 use super::survey::Survey;
 use crate::error::Result;
+use crate::model::Epoch;
 use crate::simulate::{Distribution, Simulator};
 use crate::store::row::{Row, Text, rows};
 use crate::store::tables::SIMULATED;
@@ -17,7 +18,7 @@ rows! {
         object_id: i64,
         source: Text,
         band: Text,
-        block_id: i64,
+        block_id: Option<i64>,
         jd: f64,
         flux: f64,
         flux_err: Option<f64>,
@@ -33,7 +34,7 @@ rows! {
 }
 
 /// Returns the simulated points as batches. Asteroids are numbered from 1, and each window or visit
-/// is a block.
+/// is a block. Single points have no block.
 pub fn batches(
     survey: &Survey,
     simulator: &Simulator,
@@ -44,27 +45,46 @@ pub fn batches(
         let mut points = Vec::new();
         let asteroid = survey.asteroid(&schedule, simulator, distribution);
         let source = Text::from(SIMULATED);
+        let mut add = |epoch: &Epoch, flux: f64, band: Text, block_id: Option<i64>| {
+            let sight = epoch.view.line_of_sight();
+            points.push(Point {
+                object_id: at as i64 + 1,
+                source: source.clone(),
+                band,
+                block_id,
+                jd: epoch.jd,
+                flux,
+                flux_err: Some(flux * epoch.relative_error).filter(|&error| error > 0.0),
+                phase_deg: epoch.phase_deg,
+                sun_au: epoch.sun_au,
+                observer_au: epoch.observer_au,
+                lon_deg: sight.lon_deg,
+                lat_deg: sight.lat_deg,
+                true_p: asteroid.p,
+                true_beta_polar_deg: asteroid.beta.degrees(),
+                true_period_h: asteroid.period_h,
+            });
+        };
         let band = Text::from("V");
         for (run, block_id) in schedule.runs.iter().zip(1..) {
-            for (epoch, flux) in run.iter().zip(survey.fluxes(simulator, &asteroid, run)) {
-                let sight = epoch.view.line_of_sight();
-                points.push(Point {
-                    object_id: at as i64 + 1,
-                    source: source.clone(),
-                    band: band.clone(),
-                    block_id,
-                    jd: epoch.jd,
-                    flux,
-                    flux_err: Some(flux * epoch.relative_error).filter(|&error| error > 0.0),
-                    phase_deg: epoch.phase_deg,
-                    sun_au: epoch.sun_au,
-                    observer_au: epoch.observer_au,
-                    lon_deg: sight.lon_deg,
-                    lat_deg: sight.lat_deg,
-                    true_p: asteroid.p,
-                    true_beta_polar_deg: asteroid.beta.degrees(),
-                    true_period_h: asteroid.period_h,
-                });
+            for (epoch, flux) in
+                run.epochs
+                    .iter()
+                    .zip(survey.fluxes(simulator, &asteroid, &run.epochs))
+            {
+                add(epoch, flux, band.clone(), Some(block_id));
+            }
+        }
+        for series in &schedule.series {
+            let fluxes = survey.fluxes(
+                &survey.in_reflected_light(simulator),
+                &asteroid,
+                &series.epochs,
+            );
+            for ((epoch, flux), &channel) in
+                series.epochs.iter().zip(fluxes).zip(&series.channel_of)
+            {
+                add(epoch, flux, series.channels[channel].0.clone(), None);
             }
         }
         points

@@ -18,6 +18,8 @@ pub struct SimulatedTruth {
     pub windows_lost: usize,
     /// How well p was recovered, and then β unless the model is of shape alone.
     pub axes: Vec<Recovery>,
+    /// The true p and β of each asteroid that was seen.
+    pub bodies: Vec<(f64, PolarAngle)>,
 }
 
 /// How well one marginal was recovered: that of p, or that of the polar angle in degrees.

@@ -1,5 +1,7 @@
 //! The credits for the data that a run rests on.
 
+use serde_json::Value;
+
 use crate::runs::record::RunRecord;
 
 /// Each credit, with the words in a format's or a source's name that call for it.
@@ -23,7 +25,7 @@ const CREDITS: [(&[&str], &str); 13] = [
     ),
     (
         &["gaia"],
-        "Gaia: ESA/Gaia/DPAC; for DR2, Gaia Collaboration (2018), A&A 616, A13.",
+        "Gaia: ESA/Gaia/DPAC; Gaia Collaboration (2018) for DR2, and Tanga et al. (2023) for DR3.",
     ),
     (
         &["NEOWISE diameters"],
@@ -51,7 +53,8 @@ const CREDITS: [(&[&str], &str); 13] = [
     ),
 ];
 
-pub fn of(record: &RunRecord) -> Vec<&'static str> {
+/// Returns the credits of the formats and sources, and those that the surveys' settings give.
+pub fn of(record: &RunRecord, settings: &Value) -> Vec<String> {
     let formats = record.formats.keys().flatten();
     let sources = record.cuts.keys();
     let used: Vec<_> = formats
@@ -66,6 +69,10 @@ pub fn of(record: &RunRecord) -> Vec<&'static str> {
     let demo = "Nobody, for what spinshape demo simulated: it only borrows the formats of the \
          archives below.";
     let demo = record.now.data.is_demo().then_some(demo);
+    let of_surveys = record
+        .cuts
+        .keys()
+        .filter_map(|source| settings["surveys"][&**source]["credit"].as_str());
     demo.into_iter()
         .chain(
             CREDITS
@@ -73,5 +80,7 @@ pub fn of(record: &RunRecord) -> Vec<&'static str> {
                 .filter(|credit| is_used(credit.0))
                 .map(|credit| credit.1),
         )
+        .chain(of_surveys.filter(|credit| !credit.is_empty()))
+        .map(str::to_owned)
         .collect()
 }

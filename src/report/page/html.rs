@@ -58,7 +58,7 @@ pub fn html(record: &RunRecord) -> Result<String> {
         "changes": changes::since_the_run_before(record, &settings)?,
         "losses": losses::of(record, &settings),
         "settings": Vec::from_iter(&settings),
-        "credits": credit::of(record),
+        "credits": credit::of(record, &serde_json::from_str(&record.now.run.settings)?),
         "observers": record.observers,
         "tables": record.tables.iter().map(|(table, _)| table.name()).collect::<Value>(),
     });

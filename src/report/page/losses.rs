@@ -30,9 +30,17 @@ pub fn of(record: &RunRecord, settings: &BTreeMap<String, String>) -> Value {
     );
     let cut = |(place, name): (Option<usize>, &std::sync::Arc<str>)| {
         let (reason, keys) = place.map_or(("", &[][..]), |at| (CUTS[at].reason, CUTS[at].settings));
-        let rules: Value = keys
+        // A setting may be the common one, or that of a survey which the run has.
+        let of_surveys = record
+            .cuts
+            .keys()
+            .map(|source| format!("surveys.{source}."));
+        let prefixes: Vec<String> = [String::new()].into_iter().chain(of_surveys).collect();
+        let keys = keys
             .iter()
-            .filter_map(|&key| Some(format!("{key} = {}", settings.get(key)?)))
+            .flat_map(|key| prefixes.iter().map(move |prefix| format!("{prefix}{key}")));
+        let rules: Value = keys
+            .filter_map(|key| Some(format!("{key} = {}", settings.get(&key)?)))
             .collect();
         json!({ "name": &**name, "reason": reason, "rules": rules, "points": points(Some(name)) })
     };
@@ -70,7 +78,7 @@ mod tests {
             super::CUTS
                 .iter()
                 .flat_map(|cut| cut.settings)
-                .all(|&key| known.contains_key(key))
+                .all(|&key| known.keys().any(|known| known.ends_with(key)))
         );
     }
 }

@@ -16,9 +16,15 @@ const OTHER_BAND: &str = "other band";
 /// The name of the cut that removes points without a phase angle.
 pub const NO_GEOMETRY: &str = "no geometry";
 const NO_DISTANCE: &str = "no distance";
+const OF_SPARSE_SURVEYS: [&str; 4] = [
+    "survey flag",
+    "ambiguous match",
+    "uncalibrated",
+    "coarse magnitude",
+];
 
 /// Every cut, in the order in which the rule applies them.
-pub const CUTS: [CutDescription; 13] = [
+pub const CUTS: [CutDescription; 17] = [
     CutDescription {
         name: OTHER_BAND,
         reason: "Only the least noisy band of each asteroid is kept.",
@@ -45,14 +51,34 @@ pub const CUTS: [CutDescription; 13] = [
         settings: &["cuts.ph_qual"],
     },
     CutDescription {
+        name: "survey flag",
+        reason: "The survey's own flags mark it as an artefact or a poor measurement.",
+        settings: &["cuts.drop_flagged"],
+    },
+    CutDescription {
+        name: "ambiguous match",
+        reason: "One exposure has several detections for the asteroid.",
+        settings: &["cuts.drop_ambiguous"],
+    },
+    CutDescription {
+        name: "uncalibrated",
+        reason: "It has no band, or its observatory is not known to calibrate its magnitudes.",
+        settings: &["cuts.calibrated_sites"],
+    },
+    CutDescription {
+        name: "coarse magnitude",
+        reason: "The magnitude is rounded too coarsely.",
+        settings: &["cuts.max_mag_step"],
+    },
+    CutDescription {
         name: "too faint",
         reason: "It has no quality flag, and a large error.",
         settings: &["cuts.max_mag_err"],
     },
     CutDescription {
         name: "outlier",
-        reason: "So much brighter than its visit's median, it may be a star.",
-        settings: &["cuts.max_excess_mag"],
+        reason: "So far from its neighbours' median, it may be a star or another body.",
+        settings: &["cuts.max_excess_mag", "cuts.max_deficit_mag"],
     },
     CutDescription {
         name: "artefact flag",
@@ -62,7 +88,7 @@ pub const CUTS: [CutDescription; 13] = [
     CutDescription {
         name: "saturation",
         reason: "The detector was saturated.",
-        settings: &["cuts.drop_saturated"],
+        settings: &["cuts.drop_saturated", "cuts.saturation_mag"],
     },
     CutDescription {
         name: "solar elongation",
@@ -90,12 +116,12 @@ pub const CUTS: [CutDescription; 13] = [
     },
 ];
 
-/// The names of the cuts, in order. The two that the paper lacks are named only when they are
-/// switched on.
-pub fn cut_names(settings: &RuleSettings) -> impl Iterator<Item = &'static str> {
-    CUTS.iter().map(|cut| cut.name).filter(|&name| match name {
+/// Whether a sample's steps name this cut even if it removes nothing. Those that the paper lacks
+/// are named only when they are switched on for every source.
+pub fn is_always_named(name: &str, settings: &RuleSettings) -> bool {
+    match name {
         OTHER_BAND => settings.cuts.one_band,
         NO_DISTANCE => settings.windows.reduction.correct_distance,
-        _ => true,
-    })
+        _ => !OF_SPARSE_SURVEYS.contains(&name),
+    }
 }

@@ -42,14 +42,6 @@ pub const ARITHMETIC_RECIPE: &str = "window_arithmetic";
 /// wrote which bucket.
 pub const ARITHMETIC_REVISION: u32 = 1;
 
-/// Stores of format 1 know their rule by a checksum of its whole text. The rule with the tokens of
-/// the first checksum here keeps the name that they have for it, the second, so that their windows
-/// are not measured again.
-const FORMAT_1_RULE: (&str, &str) = (
-    "47928976d3915db80412c3e06f40dda239cfddfd6e7a7de5fe1eea8dd83b990a",
-    "8fefd0e1a59591db987a1b114a5d2595d60975c3ef1abd2509b4be8ec0114829",
-);
-
 /// The number of buckets in memory at once, however many threads there are.
 const BUCKETS_AT_ONCE: usize = 16;
 /// The order of the rows in the table `windows`.
@@ -69,18 +61,12 @@ pub(super) fn rule_checksum(windows_sql: &str) -> String {
         .filter(|token| !matches!(token, Token::Whitespace(_)))
         .map(Token::to_string)
         .collect();
-    let found = checksum(words.join(" ").as_bytes());
-    let (format_1_tokens, format_1_name) = FORMAT_1_RULE;
-    if found == format_1_tokens {
-        format_1_name.into()
-    } else {
-        found
-    }
+    checksum(words.join(" ").as_bytes())
 }
 
 /// Everything but the observations that the tables `windows` and `cuts` depend on.
 pub fn windows_recipe(settings: &RuleSettings) -> Value {
-    json!({ "rule": *RULE_CHECKSUM, "cuts": settings.cuts, "windows": settings.windows })
+    json!({ "rule": *RULE_CHECKSUM, "common": settings.common_values(), "surveys": settings.exceptions() })
 }
 
 /// The order of the rows in each file of observations, as DataFusion takes it.
@@ -153,7 +139,8 @@ impl WindowRule {
     pub(super) fn from_sql(windows_sql: &str, recipe: &Value) -> Result<Self> {
         let windows = sql::bound(
             sql::query(windows_sql)?,
-            &[&recipe["cuts"], &recipe["windows"]],
+            &recipe["common"],
+            &recipe["surveys"],
         )?;
         let cuts = reading_screened(CUTS_SQL, &windows)?;
         let points = reading_screened(POINTS_SQL, &windows)?;

@@ -308,13 +308,3 @@ fn only_an_edit_of_the_rules_meaning_changes_its_checksum() {
         usual
     );
 }
-
-/// If the rule's meaning is changed on purpose, this test and `FORMAT_1_RULE` go, and stores
-/// measure their windows anew.
-#[test]
-fn the_rule_has_the_checksum_that_stores_of_format_1_record() {
-    assert_eq!(
-        rule_checksum(WINDOWS_SQL),
-        "8fefd0e1a59591db987a1b114a5d2595d60975c3ef1abd2509b4be8ec0114829"
-    );
-}

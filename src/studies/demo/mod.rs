@@ -16,7 +16,7 @@ use crate::report::text::{aligned, header, shown};
 use crate::session::Session;
 
 /// Raise this when the same seed comes to give another survey.
-const REVISION: u32 = 3;
+const REVISION: u32 = 4;
 
 /// Writes a simulated survey into the folder `out`, and runs the whole job on it. It gives the
 /// results, and a table of the truth beside them.

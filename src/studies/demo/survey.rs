@@ -13,10 +13,11 @@ use crate::analysis::simulation::setup::built_in_shapes;
 use crate::error::{About, Error, Result};
 use crate::model::Epoch;
 use crate::model::orbit::Orbit;
-use crate::model::photometry::{diameter_km, relative_error};
+use crate::model::photometry::{diameter_km, flux_of, relative_error};
 use crate::model::sky::Direction;
 use crate::settings::DemoSettings;
-use crate::simulate::{Cadence, Peak, Scattering, Simulator};
+use crate::simulate::{Cadence, Peak, Scattering, Simulator, SparseSurvey};
+use crate::surveys::gaia;
 
 const FIRST_NUMBER: u32 = 10_001;
 /// The simulation's epoch, 2010 April 14, in MPCORB's packed form.
@@ -48,12 +49,13 @@ pub struct FamilyTruth {
     pub beta_polar_mean_deg: f64,
 }
 
-/// Writes WISE visits (.obs files and Gator replies), ALCDEF nights, orbits, diameters and family
-/// members into `folder`.
+/// Writes WISE visits (.obs files and Gator replies), ALCDEF nights, Gaia's single points, orbits,
+/// diameters and family members into `folder`.
 pub fn write_survey(folder: &Path, settings: &DemoSettings) -> Result<Vec<FamilyTruth>> {
     let mut random = ChaCha8Rng::seed_from_u64(settings.seed);
     let [mut alcdef, mut orbits, mut diameters, mut members] = [const { String::new() }; 4];
     let mut wise = Vec::new();
+    let mut gaia = String::from("number_mp,epoch_utc,ra,dec,g_mag,g_flux,g_flux_error\n");
     let mut truths = Vec::new();
     let simulator =
         Simulator::new(built_in_shapes(), settings.seed).ok_or(Error::input("no shapes"))?;
@@ -111,6 +113,13 @@ pub fn write_survey(folder: &Path, settings: &DemoSettings) -> Result<Vec<Family
             } else {
                 (format!("{number}.obs"), obs(&visit))
             });
+            if number % 3 == 0 {
+                let points = SparseSurvey::Gaia.observe(&orbit, simulator.seed, number.into());
+                let epochs: Vec<Epoch> = points.into_iter().map(|(epoch, _)| epoch).collect();
+                for (epoch, flux) in epochs.iter().zip(simulator.fluxes(&asteroid, &epochs)) {
+                    gaia += &gaia_row(number, h_mag, epoch, flux);
+                }
+            }
             if number % 10 == 0 {
                 alcdef += &alcdef_block(number, &observe(&night, &simulator));
             }
@@ -120,6 +129,7 @@ pub fn write_survey(folder: &Path, settings: &DemoSettings) -> Result<Vec<Family
     std::fs::create_dir_all(folder).about(folder.display())?;
     let texts = [
         ("alcdef.txt", alcdef),
+        ("gaia.csv", gaia),
         ("MPCORB.DAT", orbits),
         ("neowise_diameters.txt", diameters),
         ("families.txt", members),
@@ -150,6 +160,15 @@ fn magnitude(brightest: f64, (epoch, brightness): &Measurement) -> (f64, f64) {
         brightest - 2.5 * brightness.log10(),
         epoch.relative_error / relative_error(1.0),
     )
+}
+
+fn gaia_row(number: u32, h_mag: f64, epoch: &Epoch, flux: f64) -> String {
+    let (ra, dec) = epoch.view.line_of_sight().equatorial();
+    let days = epoch.jd - gaia::ZERO_JD;
+    let mag = h_mag - 2.5 * flux.log10();
+    let electrons = 1e10 * flux_of(mag);
+    let error = electrons * epoch.relative_error;
+    format!("{number},{days:.6},{ra:.6},{dec:.6},{mag:.4},{electrons:.2},{error:.2}\n")
 }
 
 fn mpcorb_line(number: u32, h_mag: f64, orbit: &Orbit) -> String {

@@ -3,16 +3,19 @@
 use crate::error::{About, Result};
 mod claims;
 mod page;
+mod spins;
 
 use std::path::Path;
 
 use crate::session::Session;
+use crate::store::tables::GAIA;
 
 /// Tests the claims on the session's store, and on a file of Gaia DR2's photometry, and writes the
 /// page into `out`.
 pub fn run(session: &Session, gaia_file: Option<&Path>, out: &Path) -> Result<()> {
     let snapshot = session.snapshot()?;
-    // Gaia's windows follow other rules, so it gets a store of its own.
+    // The paper's method needs windows of Gaia's points by the preset's rule, so for that they get
+    // a store of their own.
     let folder = tempfile::tempdir().about("a temporary folder")?;
     let gaia_session = session
         .with_preset("gaia-dr2")?
@@ -24,6 +27,14 @@ pub fn run(session: &Session, gaia_file: Option<&Path>, out: &Path) -> Result<()
         }
         None => None,
     };
-    let _progress = session.progress("comparing");
-    page::write(&claims::test(&snapshot, gaia.as_ref())?, out)
+    let progress = session.progress("comparing");
+    let findings = claims::test(&snapshot, gaia.as_ref())?;
+    let mut spins = None;
+    if snapshot.index.photometry.sources.contains(GAIA) {
+        spins = Some(spins::solve(
+            &snapshot,
+            &snapshot.analysis.forward_model(&progress)?,
+        ));
+    }
+    page::write(&findings, spins.as_ref(), out)
 }

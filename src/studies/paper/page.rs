@@ -5,6 +5,7 @@ use std::path::Path;
 use super::claims::{
     CLAIMS, Claim, Expected, FAMILIES, GAIA_P, GaiaFindings, PaperFindings, SIZE_BINS,
 };
+use super::spins::{self, SpinFindings};
 use crate::analysis::comparison::control::L2;
 use crate::analysis::comparison::verdicts::Verdict;
 use crate::analysis::result::PopulationResult;
@@ -22,7 +23,7 @@ use crate::version::VERSION;
 /// Where the paper finds the spins of small bodies, as a latitude with its error.
 const SMALL_LATITUDE_DEG: (f64, f64) = (50.0, 15.0);
 
-pub fn write(page: &PaperFindings, root: &Path) -> Result<()> {
+pub fn write(page: &PaperFindings, spins: Option<&SpinFindings>, root: &Path) -> Result<()> {
     std::fs::create_dir_all(root).about(root.display())?;
     let figure = |name: &str, scene: Option<_>| -> Result<String> {
         let Some(scene) = scene else {
@@ -43,12 +44,18 @@ pub fn write(page: &PaperFindings, root: &Path) -> Result<()> {
         format!("{}\n{}", table(&rows), about_control(results))
     };
     let sources = page.pairs.last().map(|pair| &pair.1);
+    let spins = match spins {
+        Some(found) => spins::text(found, &figure("spins-by-size", overlay(&found.sizes))?),
+        None => "Not tested: the store has no photometry from Gaia.\n".into(),
+    };
     let text = format!(
         "# Our results beside the published ones\n\n\
          Made by `spinshape paper` {VERSION} from data version {}, with the settings in [settings.json](settings.json).\n\
          The paper is Nortunen et al. (2017), A&A 601, A139. p = b/a.\n{BETA_CONVENTION}.\n\
-         Ranges hold 95%. Ours are bootstrap intervals, which show chance and not bias.\n\n\
-         ## The paper's claims\n\n{}\n\
+         Ranges hold 95%.\n\n\
+         ## Spins and shapes, from single points\n\n{spins}\n\
+         ## The paper's claims\n\n\
+         From here on the method is the paper's. Its ranges are bootstrap intervals, which show chance and not bias.\n\n{}\n\
          A difference is the first population's mean less the second's. \"One population\" is the difference that one and the\n\
          same population gives at the two samples' own times, geometries and errors. The p-value is that of the matched D2 in a permutation\n\
          test, corrected for the two axes but not for the number of claims. A sample of under {} asteroids is too small.\n\n{}\n\

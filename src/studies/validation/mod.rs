@@ -5,10 +5,13 @@ use tracing::warn;
 
 use crate::error::{Error, Result};
 use crate::formats::lists::ModelRow;
+mod members;
 mod page;
 mod score;
 mod simulated;
 mod sky;
+mod sparse;
+mod sparse_page;
 
 use std::path::Path;
 
@@ -19,12 +22,13 @@ use crate::solver::Model;
 
 /// Runs the validation on the session's store, and writes its page into `out`.
 ///
-/// `models` are the truths of real asteroids, and `numbers` says in words which of them were taken.
+/// `models` are the truths of real asteroids. The distributions are tested on those whose numbers
+/// have the `parity`, or on all. Without a number of `random_populations`, nothing is simulated.
 pub fn run(
     session: &Session,
     models: &[ModelRow],
-    numbers: &str,
-    random_populations: usize,
+    parity: Option<i64>,
+    random_populations: Option<usize>,
     out: &Path,
 ) -> Result<()> {
     let snapshot = session.snapshot()?;
@@ -38,9 +42,22 @@ pub fn run(
     }
     let progress = session.progress("validating");
     let forward = snapshot.analysis.forward_model(&progress)?;
-    let (asteroids, simulated) =
-        simulated::trials(&snapshot, &forward, random_populations, &progress)?;
-    let sky = sky::all(&snapshot, models, &forward)?;
+    let mut simulated = Vec::new();
+    let mut sparse = None;
+    if let Some(count) = random_populations {
+        simulated = simulated::trials(&snapshot, &forward, count, &progress)?;
+        // A population of single points takes several times as long.
+        sparse = Some(sparse::trials(
+            &snapshot,
+            &forward,
+            count.div_ceil(2),
+            &progress,
+        )?);
+    }
+    let mut chosen = models.to_vec();
+    chosen.retain(|model| parity.is_none_or(|parity| model.number % 2 == parity));
+    let sky = sky::all(&snapshot, &chosen, &forward)?;
+    let members = members::of_ztf_and_atlas(&snapshot, &sky::averaged(models), &forward);
     drop(progress);
 
     let setup = snapshot.analysis.setup()?;
@@ -51,9 +68,16 @@ pub fn run(
         data_version: snapshot.manifest().data_version.clone(),
         forward_table: forward.about.clone(),
         test_shapes: setup.shapes.clone(),
-        asteroids,
+        asteroids: simulated::population_size(&snapshot.analysis.settings).into(),
         simulated,
         sky,
+        sparse,
+        members,
+    };
+    let numbers = match parity {
+        None => "numbered",
+        Some(0) => "even-numbered",
+        Some(_) => "odd-numbered",
     };
     page::write(&page, numbers, settings, out)
 }

@@ -4,9 +4,12 @@ use std::path::Path;
 
 use serde::Serialize;
 
-use super::score::Score;
+use super::members::Member;
+use super::score::{Score, mean};
 use super::simulated::{Case, Trials};
 use super::sky::{Group, Sky};
+use super::sparse::SparseTrials;
+use super::sparse_page;
 use crate::error::{About, Result};
 use crate::report::text::header;
 use crate::report::wording::{BETA_CONVENTION, on_axis, with_range};
@@ -24,6 +27,9 @@ pub struct Page {
     pub asteroids: u64,
     pub simulated: Vec<Trials>,
     pub sky: Vec<Sky>,
+    pub sparse: Option<SparseTrials>,
+    /// The asteroids of ZTF and ATLAS that have models.
+    pub members: Vec<Member>,
 }
 
 /// Writes the page. `numbers` says which asteroids' models were used.
@@ -36,7 +42,8 @@ pub fn write(page: &Page, numbers: &str, settings: &Settings, root: &Path) -> Re
         asteroids,
         simulated,
         sky,
-        ..
+        sparse,
+        members,
     } = page;
     let mut text = format!(
         "# Both methods against known truths\n\n\
@@ -44,39 +51,55 @@ pub fn write(page: &Page, numbers: &str, settings: &Settings, root: &Path) -> Re
          [settings.json](settings.json). The forward table is {forward_table}.\n\
          p = b/a. {BETA_CONVENTION}.\n\
          An error is the Wasserstein-1 distance between the true marginal and the one found, on the solver's grid.\n\
-         Ranges and widths are those of 95% intervals.\n\n\
-         ## Simulated populations\n\n\
+         Ranges and widths are those of 95% intervals. \"No data\" is the likelihood method's prior: a fixed guess.\n"
+    );
+    if let Some(sparse) = sparse {
+        text += &format!(
+            "\n## Simulated populations\n\n\
          Each has {asteroids} asteroids, made from {test_shapes}. An asteroid has the times, errors and\n\
          geometry of one real WISE window, or those times and errors at four apparitions on a random orbit. It has its\n\
          catalog period, or else one of {} to {} hours that the method is not told. The light follows Hapke's law, or DAMIT's\n\
          (Lommel-Seeliger with a tenth of Lambert). The true noise is 0.7 or 1.3 times the error bars. Each row is the\n\
          mean error over those conditions.\n\n{}\
+         ## Simulated single points\n\n\
+         The same shapes, laws and noises are seen at [the cadences of the sparse surveys](../simulate.md#sparse-surveys). Each row\n\
+         gives the mean error and the mean bias under the two laws.\n\n{}\n\
          ## Intervals\n\n\
-         Random populations of one to four peaks, under the same conditions in turn.\n\n{}",
-        settings.simulate.min_period_h,
-        settings.simulate.max_period_h,
-        simulated.iter().map(errors).collect::<String>(),
-        coverage(simulated),
-    );
+         Random populations of one to four peaks, under the same conditions in turn. Those of single points take the\n\
+         three surveys in turn, and one in four follows Hapke's law.\n\n{}",
+            settings.simulate.min_period_h,
+            settings.simulate.max_period_h,
+            simulated.iter().map(errors).collect::<String>(),
+            sparse_page::errors(sparse),
+            coverage(simulated, sparse),
+        );
+    }
     if !sky.is_empty() {
         text += &format!(
             "\n## The real sky\n\n\
              The {numbers} asteroids that have both photometry and a shape model. The truth is each one's b/a and polar\n\
-             angle, averaged over its models. \"No data\" is the likelihood method's prior: a fixed guess.\n\n{}\n\
+             angle, averaged over its models. \"All three\" are Gaia, WISE and ALCDEF together.\n\n{}\n\
              ### In thirds\n\n\
              The same asteroids, split by their models' p and by their β. The spread is the last third's mean less the first's.\n\
-             A fixed guess recovers none of it.\n\n{}",
+             A fixed guess recovers none of it.\n\n{}\n\
+             ### Single asteroids\n\n\
+             These are the correlations of each asteroid's posterior mean with its model. A fixed guess has none. \"At the best\" is\n\
+             a simulation at the same points, whose truth is exact and whose bodies and scattering are the table's own kind.\n\n{}",
             whole_sky(sky),
-            thirds(sky)
+            thirds(sky),
+            sparse_page::correlations(sky)
+        );
+    }
+    if !members.is_empty() {
+        text += &format!(
+            "\n## ZTF and ATLAS\n\n\
+             These are the asteroids of any number that have a model, from the population of both surveys together. ✗ marks an\n\
+             interval that misses the model, whose own error it does not include.\n\n{}",
+            sparse_page::members(members)
         );
     }
     save(&root.join("figures.json"), serde_json::to_vec(page)?)?;
     save_page(root, text, &settings.recorded())
-}
-
-fn mean(values: impl Iterator<Item = f64>) -> f64 {
-    let (count, sum) = values.fold((0.0, 0.0), |(count, sum), value| (count + 1.0, sum + value));
-    sum / count
 }
 
 fn percent(share: f64) -> String {
@@ -122,7 +145,7 @@ fn errors(trials: &Trials) -> String {
     table(&rows) + "\n"
 }
 
-fn coverage(simulated: &[Trials]) -> String {
+fn coverage(simulated: &[Trials], sparse: &SparseTrials) -> String {
     let mut rows = header(&[
         "survey",
         "populations",
@@ -133,29 +156,28 @@ fn coverage(simulated: &[Trials]) -> String {
         "said to be unknown",
         "poor fits",
     ]);
-    for (trials, axis) in simulated
+    let of_windows = simulated
         .iter()
-        .flat_map(|trials| Axis::BOTH.map(|axis| (trials, axis)))
+        .map(|trials| (survey(trials), &trials.random));
+    let surveys: Vec<_> = of_windows
+        .chain([("Single points".into(), &sparse.random)])
+        .collect();
+    for ((name, cases), axis) in surveys
+        .iter()
+        .flat_map(|survey| Axis::BOTH.map(|axis| (survey, axis)))
     {
-        let mean_of = |value: fn(&Score) -> f64| {
-            mean(
-                trials
-                    .random
-                    .iter()
-                    .map(|case| value(&case.likelihood[axis])),
-            )
-        };
+        let mean_of =
+            |value: fn(&Score) -> f64| mean(cases.iter().map(|case| value(&case.likelihood[axis])));
         let warned = |code| {
             percent(mean(
-                trials
-                    .random
+                cases
                     .iter()
                     .map(|case| f64::from(case.warnings.contains(&code))),
             ))
         };
         rows.push(vec![
-            survey(trials),
-            trials.random.len().to_string(),
+            name.clone(),
+            cases.len().to_string(),
             axis.symbol().into(),
             percent(mean_of(|score| f64::from(score.holds_the_truth()))),
             on_axis(axis, mean_of(|score| score.high95 - score.low95)),
@@ -242,7 +264,7 @@ fn thirds(sky: &[Sky]) -> String {
             ))
         };
         rows.push(vec![
-            sky.sources.into(),
+            sky.sources.clone(),
             axis.symbol().into(),
             list(|score| score.true_mean),
             list(|score| score.mean),

@@ -2,9 +2,13 @@
 
 use serde::Serialize;
 
+use crate::analysis::likelihood::estimate::{Evidence, estimate};
+use crate::analysis::likelihood::forward::ForwardModel;
 use crate::analysis::result::PopulationResult;
+use crate::analysis::settings::AnalysisSettings;
 use crate::analysis::simulation::survey::Body;
 use crate::analysis::simulation::truth::{Recovery, recoveries};
+use crate::error::Result;
 use crate::solver::Axis;
 
 /// How near one solution came to the truth along one axis.
@@ -45,4 +49,15 @@ impl Score {
     pub fn holds_the_truth(&self) -> bool {
         (self.low95..=self.high95).contains(&self.true_mean)
     }
+}
+
+/// Returns the likelihood method's prior, which is the fixed guess that has seen no data.
+pub fn prior(forward: &ForwardModel, settings: &AnalysisSettings) -> Result<PopulationResult> {
+    let prior = estimate("the prior", Evidence::default(), forward, settings)?;
+    Ok(PopulationResult::new("", Ok(prior)))
+}
+
+pub fn mean(values: impl Iterator<Item = f64>) -> f64 {
+    let (count, sum) = values.fold((0.0, 0.0), |(count, sum), value| (count + 1.0, sum + value));
+    sum / count
 }

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::score::Score;
+use super::members::{WELL_SEEN_POINTS, best_correlations, correlations};
+use super::score::{Score, prior};
 use crate::analysis::estimator::Estimator;
-use crate::analysis::likelihood::estimate::estimate;
 use crate::analysis::likelihood::forward::ForwardModel;
-use crate::analysis::result::PopulationResult;
+use crate::analysis::result::{PopulationResult, SolvedSample};
 use crate::analysis::simulation::survey::Body;
 use crate::error::Result;
 use crate::formats::lists::ModelRow;
@@ -17,18 +17,22 @@ use crate::model::PolarAngle;
 use crate::population::definitions::Definition;
 use crate::session::Snapshot;
 
-const SOURCES: [(&str, &str); 3] = [
-    ("WISE", "source = 'wise'"),
-    ("ALCDEF", "source = 'alcdef'"),
-    ("Both", "source IN ('wise', 'alcdef')"),
-];
+const WISE: (&str, &str) = ("WISE", "source = 'wise'");
+const ALCDEF: (&str, &str) = ("ALCDEF", "source = 'alcdef'");
+const BOTH: (&str, &str) = ("Both", "source IN ('wise', 'alcdef')");
+const GAIA: (&str, &str) = ("Gaia", "source = 'gaia'");
+const ALL_THREE: (&str, &str) = ("All three", "source IN ('gaia', 'wise', 'alcdef')");
+/// The paper whose models were made from Gaia DR3. In DAMIT's table those from DR2 name no paper.
+const MODELS_FROM_GAIA: &str = "2023arxiv230510798d";
 
 #[derive(Serialize)]
 pub struct Sky {
-    pub sources: &'static str,
+    pub sources: String,
     pub all: Group,
     /// The asteroids in thirds, by their models' p and by their models' β, in ascending order.
     pub thirds: [Vec<Group>; 2],
+    /// The correlations that a perfect model gets from the same points.
+    pub best_correlations: Option<[f64; 2]>,
 }
 
 #[derive(Serialize)]
@@ -41,6 +45,13 @@ pub struct Group {
     /// The scores of the likelihood method's prior, which has seen no data.
     pub no_data: [Score; 2],
     pub warnings: Vec<&'static str>,
+    /// The correlation of the asteroids' own posterior means with their models, in p and in β.
+    pub correlations: [f64; 2],
+    /// The same for those with many single points, if there are some.
+    pub well_seen_correlations: Option<[f64; 2]>,
+    /// The numbers of the asteroids.
+    #[serde(skip)]
+    numbers: Vec<i64>,
 }
 
 /// Scores both methods for each choice of sources that has at least three asteroids with models.
@@ -49,20 +60,40 @@ pub fn all(
     models: &[ModelRow],
     forward: &Arc<ForwardModel>,
 ) -> Result<Vec<Sky>> {
-    let settings = &snapshot.analysis.settings;
-    let prior = estimate("the prior", &[], Vec::new(), &[], forward, settings)?;
     let scorer = Scorer {
         snapshot,
         forward,
         bodies: averaged(models),
-        prior: PopulationResult::new("", Ok(prior)),
+        prior: prior(forward, &snapshot.analysis.settings)?,
     };
+    let modelled: Vec<i64> = scorer.bodies.keys().copied().collect();
     let mut skies = Vec::new();
-    if !scorer.bodies.is_empty() {
-        for (sources, condition) in SOURCES {
-            skies.extend(scorer.sky(sources, condition)?);
-        }
+    for (sources, condition) in [WISE, ALCDEF, BOTH, GAIA] {
+        skies.extend(scorer.sky(sources.into(), condition, &modelled, sources == GAIA.0)?);
     }
+    if skies.last().is_none_or(|sky| sky.sources != GAIA.0) {
+        return Ok(skies);
+    }
+
+    let may_use_gaia =
+        |model: &&ModelRow| ["", MODELS_FROM_GAIA].contains(&model.bibcode.to_lowercase().as_str());
+    let mut independent = scorer.bodies.clone();
+    for model in models.iter().filter(may_use_gaia) {
+        independent.remove(&model.number);
+    }
+    let independent: Vec<i64> = independent.into_keys().collect();
+    let mut further = Vec::from_iter(scorer.sky(
+        "Gaia, on models made without it".into(),
+        GAIA.1,
+        &independent,
+        false,
+    )?);
+    // Each source alone is set beside all three on its own asteroids.
+    for alone in skies.iter().filter(|sky| sky.sources != BOTH.0) {
+        let name = format!("{}, on {}'s asteroids", ALL_THREE.0, alone.sources);
+        further.extend(scorer.sky(name, ALL_THREE.1, &alone.all.numbers, false)?);
+    }
+    skies.extend(further);
     Ok(skies)
 }
 
@@ -76,46 +107,61 @@ struct Scorer<'a> {
 }
 
 impl Scorer<'_> {
-    /// Scores the asteroids that have windows under `condition`, as a whole and in thirds.
-    fn sky(&self, sources: &'static str, condition: &str) -> Result<Option<Sky>> {
-        let modelled: Vec<i64> = self.bodies.keys().copied().collect();
-        let Some((all, observed)) = self
-            .score(condition, &[&modelled])?
-            .and_then(|mut groups| groups.pop())
-        else {
-            return Ok(None);
-        };
-        if observed.len() < 3 {
+    /// Scores those of some asteroids that have photometry under `condition`, as a whole and in
+    /// thirds. `with_best` asks for the best correlations too.
+    fn sky(
+        &self,
+        sources: String,
+        condition: &str,
+        numbers: &[i64],
+        with_best: bool,
+    ) -> Result<Option<Sky>> {
+        if numbers.is_empty() {
             return Ok(None);
         }
-        let by_p = self.thirds(condition, &observed, |body| body.0)?;
-        let by_beta = self.thirds(condition, &observed, |body| body.1.degrees())?;
-        Ok(by_p.zip(by_beta).map(|thirds| Sky {
+        let whole = self
+            .score(condition, &[numbers])?
+            .and_then(|mut groups| groups.pop());
+        let Some((all, solved)) = whole.filter(|(all, _)| all.numbers.len() >= 3) else {
+            return Ok(None);
+        };
+        let values: [fn(&Body) -> f64; 2] = [|body| body.0, |body| body.1.degrees()];
+        let sorted = values.map(|value| {
+            let mut numbers = all.numbers.clone();
+            numbers.sort_by(|a, b| {
+                value(&self.bodies[a])
+                    .total_cmp(&value(&self.bodies[b]))
+                    .then(a.cmp(b))
+            });
+            numbers
+        });
+        let count = all.numbers.len();
+        let thirds = sorted.iter().flat_map(|numbers| {
+            [0, 1, 2].map(|third| &numbers[third * count / 3..(third + 1) * count / 3])
+        });
+        let Some(thirds) = self.score(condition, &Vec::from_iter(thirds))? else {
+            return Ok(None);
+        };
+        let mut by_p: Vec<Group> = thirds.into_iter().map(|(group, _)| group).collect();
+        let by_beta = by_p.split_off(3);
+        let truths = Vec::from_iter(all.numbers.iter().map(|number| self.bodies[number]));
+        let best =
+            with_best.then(|| best_correlations(self.snapshot, &solved, &truths, self.forward));
+        Ok(Some(Sky {
             sources,
             all,
-            thirds: thirds.into(),
+            thirds: [by_p, by_beta],
+            best_correlations: best.transpose()?.flatten(),
         }))
     }
 
-    /// Sorts asteroids by a true value, and scores each third of them.
-    fn thirds(
+    /// Scores each list of asteroids, and gives the likelihood's sample of it. Returns `None` if a
+    /// list has no asteroid with usable photometry.
+    fn score(
         &self,
         condition: &str,
-        numbers: &[i64],
-        value: fn(&Body) -> f64,
-    ) -> Result<Option<Vec<Group>>> {
-        let mut numbers = numbers.to_vec();
-        let value_of = |number: &i64| value(&self.bodies[number]);
-        numbers.sort_by(|a, b| value_of(a).total_cmp(&value_of(b)).then(a.cmp(b)));
-        let count = numbers.len();
-        let thirds = [0, 1, 2].map(|third| &numbers[third * count / 3..(third + 1) * count / 3]);
-        let scored = self.score(condition, &thirds)?;
-        Ok(scored.map(|groups| groups.into_iter().map(|(group, _)| group).collect()))
-    }
-
-    /// Scores each list of asteroids, and gives the numbers of those that the likelihood used.
-    /// Returns `None` if a list has no asteroid with a window.
-    fn score(&self, condition: &str, lists: &[&[i64]]) -> Result<Option<Vec<ScoredGroup>>> {
+        lists: &[&[i64]],
+    ) -> Result<Option<Vec<(Group, SolvedSample<'_>)>>> {
         let mut definitions = Vec::new();
         for numbers in lists {
             let numbers: Vec<String> = numbers.iter().map(i64::to_string).collect();
@@ -136,37 +182,41 @@ impl Scorer<'_> {
                 return Err(cause.clone().after(context));
             }
         }
-        let pairs = by_likelihood.iter().zip(&by_paper);
+        let pairs = by_likelihood.into_iter().zip(&by_paper);
         Ok(pairs
-            .map(|(likelihood, paper)| self.group(&likelihood.result, &paper.result))
+            .map(|(solved, paper)| Some((self.group(&solved, paper)?, solved)))
             .collect())
     }
 
-    fn group(&self, result: &PopulationResult, paper: &PopulationResult) -> Option<ScoredGroup> {
+    fn group(&self, solved: &SolvedSample, paper: &SolvedSample) -> Option<Group> {
+        let result = &solved.result;
         let members = &result.likelihood()?.inference.members;
-        let numbers = members.iter().map(|member| member.id);
-        let numbers: Vec<i64> = numbers
-            .filter(|number| self.bodies.contains_key(number))
-            .collect();
-        let truth: Vec<Body> = numbers.iter().map(|number| self.bodies[number]).collect();
+        let pairs = members
+            .iter()
+            .filter_map(|member| Some((member, self.bodies.get(&member.id)?)));
+        let well_seen = pairs
+            .clone()
+            .filter(|(member, _)| member.single_points >= WELL_SEEN_POINTS);
+        let truth: Vec<Body> = pairs.clone().map(|(_, body)| *body).collect();
         let revisited = members.iter().filter(|member| member.apparitions > 1);
-        let group = Group {
+        Some(Group {
             asteroids: members.len(),
             revisited: revisited.count(),
             likelihood: Score::against(result, &truth)?,
-            paper: Score::against(paper, &truth),
+            // The paper's method cannot use single points, so it would have other asteroids.
+            paper: Score::against(&paper.result, &truth).filter(|_| solved.series.is_empty()),
             no_data: Score::against(&self.prior, &truth)?,
             warnings: result.warnings.iter().map(|warning| warning.code).collect(),
-        };
-        Some((group, numbers))
+            correlations: correlations(pairs.clone()),
+            well_seen_correlations: (well_seen.clone().count() >= 3)
+                .then(|| correlations(well_seen)),
+            numbers: pairs.map(|(member, _)| member.id).collect(),
+        })
     }
 }
 
-/// A group's scores, and the numbers of its asteroids.
-type ScoredGroup = (Group, Vec<i64>);
-
 /// Averages each asteroid's models, such as two with mirror poles, into one body.
-fn averaged(models: &[ModelRow]) -> BTreeMap<i64, Body> {
+pub fn averaged(models: &[ModelRow]) -> BTreeMap<i64, Body> {
     let mut sums: BTreeMap<i64, [f64; 3]> = BTreeMap::new();
     for model in models {
         let [count, p, beta] = sums.entry(model.number).or_default();

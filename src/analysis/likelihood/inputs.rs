@@ -1,0 +1,91 @@
+//! The store's photometry, in the forms that the likelihood takes.
+
+use crate::analysis::settings::AnalysisSettings;
+use crate::error::Result;
+use crate::likelihood::{self, ForwardTable, Light, SinglePoint, SurveyPoints, WindowContext};
+use crate::population::index::CatalogIndex;
+use crate::population::lightcurves::{Lightcurve, map_lightcurves};
+use crate::population::series::SeriesPoints;
+use crate::store::row::Text;
+use crate::store::tables::Window;
+use crate::surveys::settings::KindOfLight;
+
+pub fn is_thermal(source: &str, band: &str, settings: &AnalysisSettings) -> bool {
+    match settings.sampling.surveys.of(source).light {
+        KindOfLight::Reflected => false,
+        KindOfLight::Thermal => true,
+        KindOfLight::ByBand => settings
+            .likelihood
+            .thermal_bands
+            .iter()
+            .any(|thermal| thermal == band),
+    }
+}
+
+/// Names the channel of a window. A source's reflected bands share one, for ALCDEF has dozens of
+/// bands that say little but who observed.
+pub fn channel_name(window: &Window, settings: &AnalysisSettings) -> String {
+    let mut name = window.source.to_string();
+    if is_thermal(&window.source, &window.band, settings) {
+        name += &format!(" {}", window.band);
+    }
+    if window.eta_noise.is_none() {
+        name += " without errors";
+    }
+    name
+}
+
+/// Reads and reduces windows, which must be in order of asteroid. A window whose fluxes are all the
+/// same gives `None`. `channels` has the names of their channels, in order.
+pub fn reduced_windows(
+    windows: &[&Window],
+    channels: &[String],
+    index: &CatalogIndex,
+    table: &ForwardTable,
+    settings: &AnalysisSettings,
+) -> Result<Vec<Option<likelihood::Window>>> {
+    let reduce = |window: &Window, points: Lightcurve| {
+        let is_thermal = is_thermal(&window.source, &window.band, settings);
+        let context = WindowContext {
+            light: if is_thermal {
+                Light::Thermal
+            } else {
+                Light::Reflected
+            },
+            channel: channels
+                .binary_search(&channel_name(window, settings))
+                .ok()?,
+            has_direction: points.has_direction,
+            period_h: index.members.reliable_period_h(window.object_key),
+        };
+        let (_, rule) = settings.sampling.rule.of(&window.source);
+        let fluxes = rule.reduction.corrected(&points.epochs, &points.fluxes);
+        likelihood::Window::new(&points.epochs, &fluxes, context, table)
+    };
+    map_lightcurves(
+        &index.database,
+        windows,
+        settings.likelihood.unknown_error,
+        reduce,
+    )
+}
+
+/// Converts a series' points. A channel is named by its source, its block if it has one, and its
+/// band.
+pub fn survey_points(series: &SeriesPoints) -> SurveyPoints {
+    let name = |(band, block): &(Text, Option<Text>)| match block {
+        Some(block) => format!("{} {block} {band}", series.source),
+        None => format!("{} {band}", series.source),
+    };
+    let measured = series
+        .epochs
+        .iter()
+        .zip(&series.fluxes)
+        .zip(&series.channel_of);
+    let points =
+        measured.filter_map(|((epoch, &flux), &channel)| SinglePoint::new(epoch, flux, channel));
+    SurveyPoints {
+        channels: series.channels.iter().map(name).collect(),
+        points: points.collect(),
+    }
+}

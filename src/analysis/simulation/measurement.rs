@@ -1,0 +1,103 @@
+//! A simulated survey, measured in the forms that the likelihood takes.
+
+use rayon::prelude::*;
+
+use super::survey::{Body, Survey};
+use crate::analysis::likelihood::inputs::survey_points;
+use crate::likelihood::{
+    ForwardTable, Light, PointNoise, Series, SurveyPoints, Window, WindowContext,
+};
+use crate::model::Epoch;
+use crate::population::series::SeriesPoints;
+use crate::simulate::{Distribution, Scattering, Simulator};
+use crate::store::row::Text;
+
+/// A simulated body that has a window or a series.
+pub struct MeasuredBody {
+    pub number: u64,
+    pub body: Body,
+    /// Its windows, which all belong to one channel.
+    pub windows: Vec<Window>,
+    /// Its series, each with its source.
+    pub series: Vec<(Text, Series)>,
+}
+
+/// Draws and measures a population. The noise of the single points is fitted to them, as it is for
+/// real ones.
+pub fn measure(
+    survey: &Survey,
+    simulator: &Simulator,
+    distribution: &Distribution,
+    table: &ForwardTable,
+) -> (Vec<MeasuredBody>, PointNoise) {
+    let is_thermal = matches!(simulator.scattering, Scattering::Thermal(_));
+    let light = if is_thermal {
+        Light::Thermal
+    } else {
+        Light::Reflected
+    };
+    let reflecting = survey.in_reflected_light(simulator);
+    let render = |at: u64| {
+        let schedule = survey.schedule(at);
+        let asteroid = survey.asteroid(&schedule, simulator, distribution);
+        let context = WindowContext {
+            light,
+            channel: 0,
+            has_direction: schedule.has_direction,
+            period_h: survey.period_h(&schedule),
+        };
+        let mut windows = Vec::new();
+        for run in &schedule.runs {
+            let (_, rule) = survey.settings.sampling.rule.of(&run.source);
+            let read = |epochs: &[Epoch], fluxes: &[f64]| {
+                Window::new(
+                    epochs,
+                    &rule.reduction.corrected(epochs, fluxes),
+                    context,
+                    table,
+                )
+            };
+            windows.extend(
+                survey
+                    .each_window(simulator, &asteroid, run, read)
+                    .into_iter()
+                    .flatten(),
+            );
+        }
+        let seen = |planned: &SeriesPoints| {
+            let fluxes = survey.fluxes(&reflecting, &asteroid, &planned.epochs);
+            (
+                planned.source.clone(),
+                survey_points(&SeriesPoints {
+                    fluxes,
+                    ..planned.clone()
+                }),
+            )
+        };
+        let measured = MeasuredBody {
+            number: schedule.number,
+            body: (asteroid.p, asteroid.beta),
+            windows,
+            series: Vec::new(),
+        };
+        (measured, Vec::from_iter(schedule.series.iter().map(seen)))
+    };
+    let rendered: Vec<(MeasuredBody, Vec<(Text, SurveyPoints)>)> =
+        (0..survey.asteroids).into_par_iter().map(render).collect();
+    let noise = PointNoise::new(
+        rendered
+            .iter()
+            .flat_map(|(_, all)| all)
+            .map(|(_, points)| points),
+    );
+    let reduce = |(mut measured, all): (MeasuredBody, Vec<(Text, SurveyPoints)>)| {
+        for (source, points) in all {
+            measured
+                .series
+                .extend(Series::new(&points, &noise).map(|series| (source, series)));
+        }
+        Some(measured)
+            .filter(|measured| !(measured.windows.is_empty() && measured.series.is_empty()))
+    };
+    (rendered.into_par_iter().filter_map(reduce).collect(), noise)
+}

@@ -1,0 +1,126 @@
+//! The single points of chosen asteroids and sources, read bucket by bucket.
+
+use super::lightcurves::{Point, epoch, map_buckets};
+use crate::error::Result;
+use crate::model::Epoch;
+use crate::model::photometry::relative_error;
+use crate::sql::database::Database;
+use crate::store::row::Text;
+use crate::store::tables::Cut;
+use crate::surveys::settings::{SurveySettings, Surveys};
+
+/// Which points make up a series: those of one asteroid and source, in some bands, that pass the
+/// cuts.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub struct SeriesChoice {
+    pub object_key: i64,
+    pub source: Text,
+    pub bands: Vec<Text>,
+    pub object_id: Text,
+    pub points: i64,
+}
+
+impl SeriesChoice {
+    /// Groups rows of `cuts` into series. They must be in the table's order, and of points that
+    /// passed.
+    pub fn all(passed: &[&Cut]) -> Vec<Self> {
+        let of_series = |rows: &[&Cut]| Self {
+            object_key: rows[0].object_key,
+            source: rows[0].source.clone(),
+            bands: rows.iter().map(|row| row.band.clone()).collect(),
+            object_id: rows[0].object_id.clone(),
+            points: rows.iter().map(|row| row.points).sum(),
+        };
+        let are_of_one =
+            |a: &&Cut, b: &&Cut| (a.object_key, &a.source) == (b.object_key, &b.source);
+        passed.chunk_by(are_of_one).map(of_series).collect()
+    }
+}
+
+/// The points of a series that have their distances and a direction, in order of time. Their errors
+/// include the survey's floor.
+#[derive(Clone, Default)]
+pub struct SeriesPoints {
+    pub source: Text,
+    /// The band of each channel, and its block if it has one. A channel has one zero point.
+    pub channels: Vec<(Text, Option<Text>)>,
+    /// For each point, the index of its channel.
+    pub channel_of: Vec<usize>,
+    pub epochs: Vec<Epoch>,
+    pub fluxes: Vec<f64>,
+}
+
+impl SeriesPoints {
+    fn new(source: &Text, points: &[&Point], survey: &SurveySettings) -> Self {
+        let mut series = Self {
+            source: source.clone(),
+            ..Self::default()
+        };
+        for point in points
+            .iter()
+            .filter(|point| point.has_direction() && point.has_distances())
+        {
+            let mut epoch = epoch(point, point, relative_error(survey.unknown_error_mag));
+            epoch.relative_error = epoch.relative_error.hypot(relative_error(survey.floor_mag));
+            series.push(epoch, point.flux, &point.band, point.zero_point.as_deref());
+        }
+        series
+    }
+
+    pub fn push(&mut self, epoch: Epoch, flux: f64, band: &str, block: Option<&str>) {
+        let is_its_own =
+            |channel: &(Text, Option<Text>)| (&*channel.0, channel.1.as_deref()) == (band, block);
+        let channel = self
+            .channels
+            .iter()
+            .rposition(is_its_own)
+            .unwrap_or(self.channels.len());
+        if channel == self.channels.len() {
+            self.channels.push((band.into(), block.map(Text::from)));
+        }
+        self.channel_of.push(channel);
+        self.epochs.push(epoch);
+        self.fluxes.push(flux);
+    }
+}
+
+/// Reads each series and returns what `reduce` makes of it, so that the points are never all in
+/// memory. `chosen` must be in order of asteroid.
+pub fn map_series<T: Send>(
+    database: &Database,
+    chosen: &[&SeriesChoice],
+    surveys: &Surveys,
+    reduce: impl Fn(SeriesPoints) -> T + Sync,
+) -> Result<Vec<T>> {
+    map_points(database, chosen, |choice, points| {
+        reduce(SeriesPoints::new(
+            &choice.source,
+            points,
+            surveys.of(&choice.source),
+        ))
+    })
+}
+
+/// Returns what `reduce` makes of each series' rows, which it gets in order of time.
+pub fn map_points<T: Send>(
+    database: &Database,
+    chosen: &[&SeriesChoice],
+    reduce: impl Fn(&SeriesChoice, &[&Point]) -> T + Sync,
+) -> Result<Vec<T>> {
+    let of_bucket = |chosen: &[&SeriesChoice], mut points: Vec<Point>| {
+        points.sort_by(|a, b| a.object_key.cmp(&b.object_key).then(a.jd.total_cmp(&b.jd)));
+        let of_series = |choice: &&SeriesChoice| {
+            let first = points.partition_point(|point| point.object_key < choice.object_key);
+            let own = points[first..]
+                .iter()
+                .take_while(|point| point.object_key == choice.object_key);
+            let own = own.filter(|point| {
+                point.source == choice.source && choice.bands.contains(&point.band)
+            });
+            let own: Vec<&Point> = own.collect();
+            (own.len() as i64 == choice.points).then(|| reduce(choice, &own))
+        };
+        chosen.iter().filter_map(of_series).collect()
+    };
+    map_buckets(database, chosen, |choice| choice.object_key, of_bucket)
+}
