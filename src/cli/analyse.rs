@@ -66,7 +66,12 @@ pub fn simulate(arguments: Simulate, session: &Session, console: &Console) -> Re
     } = arguments;
     let points_of = choice.population();
     if let Some(path) = write {
-        let written = session.write_simulated_survey(&truth, points_of.as_ref(), &path)?;
+        let written = session.write_simulated_survey(
+            &truth,
+            points_of.as_ref(),
+            common.method.into(),
+            &path,
+        )?;
         return console.print(format_args!("{written}\n"));
     }
     let results = session.simulate(&truth, points_of.as_ref(), common.method.into())?;

@@ -87,8 +87,16 @@ impl Dialect {
                         .filter(|row| row.check_width(header.len()).is_ok() && has_numbers(row));
                     fitting.count() as f64 / rows.len() as f64
                 };
+                // A line of prose may have as many words as the header, and a number, by chance.
+                let least_share = if at > 0 && separator == b' ' {
+                    0.25
+                } else {
+                    0.0
+                };
                 match bound {
-                    Ok(Some(bound)) if at == 0 && separator != b' ' || share_of_rows() > 0.0 => {
+                    Ok(Some(bound))
+                        if at == 0 && separator != b' ' || share_of_rows() > least_share =>
+                    {
                         return Ok((dialect.with_decimal_sign_of(head), bound));
                     }
                     Err(stop) if objection.is_none() && share_of_rows() > 0.5 => {

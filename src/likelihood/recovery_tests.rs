@@ -296,7 +296,8 @@ fn a_few_outliers_change_little_and_many_fail_the_check() {
         spoilt: 0.03,
         ..trial((0.75, 30.0), 4)
     }
-    .assert_recovered(0.025, 7.0).0;
+    .assert_recovered(0.025, 7.0)
+    .0;
     let many = Trial {
         spoilt: 0.4,
         ..trial((0.75, 30.0), 4)

@@ -50,7 +50,7 @@ pub const OPTIONS: Options = Options {
     thermal_amplitude_error: 0.1,
     lone_amplitude_error: 0.08,
     beta_error_deg: 2.0,
-    points_beta_error: 0.05,
+    points_beta_error: 0.06,
     pools: 128,
 };
 
@@ -111,7 +111,8 @@ fn the_table_of_an_ellipsoid_is_the_spread_of_its_projected_area() {
 
 #[test]
 fn the_table_has_the_simulators_own_lightcurves_off_opposition() {
-    let simulator = Simulator::new((0..200).map(Shape::varied).collect(), 9).unwrap();
+    // These are the table's own 72 bodies for its sixth cell of p, so that no chance enters.
+    let simulator = Simulator::new((0..200).map(Shape::varied).collect(), 0).unwrap();
     let (sin, cos) = 25.0_f64.to_radians().sin_cos();
     let bisector = Vector3::new(sin, 0.0, cos);
     // A phase angle of 45°, nearly along the equator and nearly across it.
@@ -142,7 +143,7 @@ fn the_table_has_the_simulators_own_lightcurves_off_opposition() {
                 / CLASSES as f32
         };
         let found = spread_at(f64::from(bin(view) + share * (bin(view + 1) - bin(view)))).ln();
-        let direct = (0..300).map(log_spread).sum::<f64>() / 300.0;
+        let direct = (5 * 72..6 * 72).map(log_spread).sum::<f64>() / 72.0;
         assert!((found - direct).abs() < 0.15, "{found} {direct}");
         found
     });
@@ -165,7 +166,7 @@ fn a_table_survives_its_bytes_and_is_that_of_its_revision() {
         .map(|value| f64::from(f32::from_le_bytes(*value).abs()))
         .sum();
     assert!(
-        REVISION == 1 && (sum / 5_826_701.0 - 1.0).abs() < 1e-5,
+        REVISION == 2 && (sum / 5_750_164.0 - 1.0).abs() < 1e-5,
         "{sum}"
     );
 }

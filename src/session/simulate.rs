@@ -90,14 +90,16 @@ impl Session {
     }
 
     /// Writes a simulated survey as a plain table: Parquet if the path ends in `.parquet`, and else
-    /// CSV. It gives a sentence that says what was written.
+    /// CSV. The points of a population are those that `method` uses. It gives a sentence that says
+    /// what was written.
     pub(crate) fn write_simulated_survey(
         &self,
         truth: &Truth,
         points_of: Option<&Population>,
+        method: Method,
         path: &Path,
     ) -> Result<String> {
-        self.with_experiment(truth, points_of, Method::Paper, |experiment| {
+        self.with_experiment(truth, points_of, method, |experiment| {
             let Experiment {
                 distributions,
                 survey,

@@ -1,5 +1,5 @@
-//! The archives, on loopback: files with ETags and ranges, IRSA's TAP and Gator, and the ways in
-//! which they fail.
+//! The archives, on loopback: files with ETags and ranges, IRSA's TAP and Gator, the services of Gaia,
+//! Fink and the MPC, and the ways in which they fail.
 
 use std::collections::{BTreeMap, HashMap};
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -16,6 +16,7 @@ use crate::support::Site;
 pub const LIST: &str = "allsky_3band_p1ba_mch";
 pub const LIST_COLUMNS: &str =
     "objid,t,mjd,ra,dec,dra,ddec,phase,rhelio,rtopo,w1mpro,w1sgmp,w2mpro,w2sgmp,w3mpro,w3sgmp";
+pub const GAIA_COLUMNS: &str = "number_mp,denomination,epoch_utc,ra,dec,g_mag,g_flux,g_flux_error";
 const ERROR_DOCUMENT: &str = "<?xml version=\"1.0\"?>\n<VOTABLE><RESOURCE>\
     <INFO name=\"QUERY_STATUS\" value=\"ERROR\">UsageFault: BAD_REQUEST</INFO></RESOURCE></VOTABLE>\n";
 
@@ -61,6 +62,7 @@ pub struct Request {
     pub query: String,
     pub parameters: HashMap<String, String>,
     pub headers: HashMap<String, String>,
+    pub body: Vec<u8>,
     pub time: Instant,
     pub status: u16,
     pub bytes_sent: usize,
@@ -76,6 +78,10 @@ pub struct State {
     pub columns: String,
     /// By asteroid.
     pub gator: BTreeMap<String, Vec<u8>>,
+    /// The replies of `fink` and of `mpc`, by the service and the asteroid.
+    pub replies: BTreeMap<(&'static str, String), String>,
+    /// The rows of Gaia's table, with the [`GAIA_COLUMNS`].
+    pub gaia: Vec<String>,
     /// Each is used once, on the first request whose path holds its text.
     pub planned: Vec<(&'static str, Fault)>,
     /// A third of all requests fail.
@@ -166,6 +172,7 @@ impl Archive {
         let text = format!(
             "[refresh]\nsources = {sources:?}\nslice_days = 20\n\
              [archives]\nfrozen = []\ntap = '{url}/TAP'\ngator = '{url}/gator'\ngator_catalogs = ['allsky_4band_p1bs_psd']\n\
+             gaia_tap = '{url}/TAP'\nfink = '{url}/fink'\nmpc = '{url}/mpc'\n\
              [archives.tables]\nwise = ['{LIST}']\nneowise = []\n[archives.files]\n{files}\
              [network]\nattempts = 25\nfirst_wait_s = 0.001\nmax_wait_s = 0.005\nstall_s = 1.5\n\
              [populations]\nshipped = false\n[populations.where]\nall = 'true'\n[solver]\nmodel = 'shape'\n"
@@ -231,6 +238,7 @@ fn read_request(stream: &TcpStream) -> std::io::Result<Request> {
         query: query.into(),
         parameters,
         headers,
+        body: form,
         time: Instant::now(),
         status: 0,
         bytes_sent: 0,
@@ -332,6 +340,10 @@ impl State {
                     .cloned()
                     .unwrap_or(unknown))
             }
+            ["fink"] => self.reply("fink", "/n_or_d", request).unwrap_or(ok("[]")),
+            ["mpc"] => self
+                .reply("mpc", "/desigs/0", request)
+                .unwrap_or(status(400, String::new())),
             ["TAP", "sync"] => ok(format!(
                 "column_name\n{}\n",
                 self.columns.replace(',', "\n")
@@ -369,7 +381,43 @@ impl State {
         }
     }
 
+    /// The reply about the asteroid that the request's JSON names at `pointer`.
+    fn reply(&self, service: &'static str, pointer: &str, request: &Request) -> Option<Reply> {
+        let body: serde_json::Value = serde_json::from_slice(&request.body).unwrap();
+        let asteroid = body.pointer(pointer).unwrap().as_str().unwrap();
+        self.replies
+            .get(&(service, asteroid.into()))
+            .cloned()
+            .map(ok)
+    }
+
+    fn gaia_result(&self, query: &str) -> String {
+        let numbers = query
+            .split_once("number_mp IN (")
+            .map(|(_, list)| list.trim_end_matches(')'));
+        let is_wanted = |row: &&String| {
+            numbers.is_none_or(|list| {
+                list.split(',')
+                    .any(|number| row.starts_with(&format!("{number},")))
+            })
+        };
+        let rows = self.gaia.iter().filter(is_wanted);
+        if query.contains("COUNT(*)") {
+            return format!("n\n{}\n", rows.count());
+        }
+        assert!(query.contains(&GAIA_COLUMNS.replace(',', ", ")), "{query}");
+        rows.take(if query.contains("TOP 1 ") {
+            1
+        } else {
+            usize::MAX
+        })
+        .fold(format!("{GAIA_COLUMNS}\n"), |text, row| text + row + "\n")
+    }
+
     fn result(&self, query: &str) -> String {
+        if query.contains("FROM gaiadr3.sso_observation") {
+            return self.gaia_result(query);
+        }
         let bound = |mark: &str| {
             query
                 .split_once(mark)

@@ -179,8 +179,8 @@ fn the_page_says_which_claims_it_cannot_test() {
     let settings = [&COARSE[..], &["simulate.basis_trials=20"]].concat();
     site.ok(&quick(&settings, &["paper", &wise, "--gaia", "gaia.csv"]));
     let page = site.read("paper/README.md");
-    // Without catalogs there are no sizes and no families.
-    assert_eq!(page.matches("Not tested").count(), 7);
+    // Without catalogs there are no sizes and no families, and the store has no sparse survey.
+    assert_eq!(page.matches("Not tested").count(), 8);
     for part in [
         "0.80 ± 0.04",
         "A population with the published mean | 0.80",

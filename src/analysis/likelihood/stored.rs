@@ -4,8 +4,10 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::ptr;
 use std::sync::Arc;
+use std::time::Instant;
 
 use rayon::prelude::*;
+use tracing::debug;
 
 use super::estimate::{Evidence, estimate};
 use super::forward::ForwardModel;
@@ -49,11 +51,16 @@ pub fn solve_all<'a>(
         ))
     };
     let samples: Vec<Result<Sample>> = selected.par_iter().map(draw).collect();
+    let start = Instant::now();
     let reduced = Reduced::read(
         &Vec::from_iter(samples.iter().flatten()),
         index,
         forward,
         context,
+    );
+    debug!(
+        "reading the points and fitting their noise took {:.3} s",
+        start.elapsed().as_secs_f64()
     );
     let mut solver = reduced.as_ref().map(|reduced| Solver {
         reduced,
@@ -185,11 +192,17 @@ impl Solver<'_> {
         let (new, unknown): (Vec<_>, Vec<_>) = pairs
             .filter(|(positions, _)| !self.known.contains_key(positions))
             .unzip();
+        let start = Instant::now();
         let computed = likelihood::likelihoods(
             unknown,
             &forward.table,
             &window_noise,
             &settings.likelihood.options,
+        );
+        debug!(
+            "{name}: {} likelihoods took {:.3} s",
+            computed.len(),
+            start.elapsed().as_secs_f64()
         );
         self.known.extend(
             new.into_iter()

@@ -221,3 +221,42 @@ fn integrated(terms: &[Terms], places: &[(usize, f32, f32)], first: usize) -> [f
     }
     found
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_closed_form_is_the_sum_over_a_grid_of_the_three_parameters() {
+        let effects = [0.02, -0.05, 0.0, 0.04];
+        let term = |view: usize| Terms {
+            weight: [200.0 + 90.0 * view as f32; P_CELLS],
+            miss: std::array::from_fn(|p| 0.04 * ((3 * view + p * view) % 7) as f32),
+            flattening: std::array::from_fn(|p| 0.015 * (view * (p + 1) % 5) as f32),
+            log: [0.0; P_CELLS],
+        };
+        let terms = Vec::from_iter((0..=effects.len()).map(term));
+        let places = Vec::from_iter((0..effects.len()).map(|view| (view, 0.0, effects[view])));
+        let nodes = || (-24..=24).map(|step| 0.25 * step as f32);
+        let by_grid = |p: usize| {
+            let mut sum = 0.0;
+            for level in nodes().map(|node| 0.1 + 0.1 * node) {
+                for (flattening, error) in nodes().flat_map(|a| nodes().map(move |b| (a, b))) {
+                    let misfit = |(terms, effect): (&Terms, f32)| {
+                        let miss = terms.miss[p] - level - flattening * terms.flattening[p];
+                        terms.weight[p] * (miss - error * effect).powi(2)
+                    };
+                    let misfits: f32 = terms.iter().zip(effects).map(misfit).sum();
+                    sum +=
+                        f64::from(-0.5 * (misfits + flattening * flattening + error * error)).exp();
+                }
+            }
+            sum.ln() as f32
+        };
+        let found = integrated(&terms, &places, 0);
+        let constant = found[0] - by_grid(0);
+        for (p, found) in found.into_iter().enumerate().skip(1) {
+            assert!((found - by_grid(p) - constant).abs() < 2e-3, "{p}");
+        }
+    }
+}
