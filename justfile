@@ -68,6 +68,11 @@ bench-likelihood:
     cargo build --release
     python3 benches/likelihood.py target/release/spinshape {{data}}/wise {{data}}/alcdef {{data}}/catalogs
 
+# Each asteroid's likelihood over single points, beside numpy
+bench-points: peers
+    cargo build --release
+    {{python}} benches/single_points.py target/release/spinshape {{data}}/photometry/gaia_dr2 {{data}}/catalogs/orbits
+
 # Time and memory of the whole job on the reference data
 bench-job:
     cargo build --release

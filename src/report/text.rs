@@ -350,17 +350,9 @@ pub fn detail(results: &Results, result: &PopulationResult) -> String {
     }
     let count = solution.cdf().len();
     let error = solution.relative_error();
-    let has_series = result
-        .likelihood()
-        .is_some_and(|estimate| !estimate.single_points.is_empty());
     text += &format!(
-        "\n{count} {}s{}, fitted with a relative error of {error:.4}.\n",
-        MethodWording::of(results).value_name(),
-        if has_series {
-            " and series of single points"
-        } else {
-            ""
-        }
+        "\n{count} {}s, fitted with a relative error of {error:.4}.\n",
+        MethodWording::of(results).value_name()
     );
     text.extend(result.likelihood().map(inference));
     let beta = solution.beta_mean().map_or(String::new(), |_| {

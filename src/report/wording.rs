@@ -50,7 +50,8 @@ impl MethodWording {
     /// Returns the name of the values that the solver was given.
     pub fn value_name(self) -> &'static str {
         match self {
-            Self::Likelihood => "window",
+            // A window is a short lightcurve, and a series of single points is a sparse one.
+            Self::Likelihood => "lightcurve",
             Self::Ratios => "ratio",
             Self::Paper | Self::Numerical => "amplitude",
         }

@@ -98,9 +98,10 @@ pub fn estimate(
     let of_windows = noise
         .iter()
         .map(|(channel, factor)| (channel, factor.log.exp()));
+    // Rotation can only raise the factor of single points, and a low one is usual for ZTF.
     let of_points = point_noise
         .iter()
-        .map(|(channel, noise)| (channel, noise.factors[1]));
+        .map(|(channel, noise)| (channel, noise.factors[1].max(1.0)));
     warnings.extend(noise_warning(of_windows.chain(of_points), limits));
     warnings.extend(input_warnings(asteroids, settings));
     warnings.extend(solution_warnings(&inference.solution, limits));
@@ -141,8 +142,8 @@ fn noise_warning<'a>(
         .map(|(channel, factor)| format!("{factor:.1} for {channel}"))
         .collect();
     let summary = format!("the fitted noise factor is {}", far.join(", "));
-    let consequence = "either the errors are wrong by that factor, or a window's points are not \
-         one smooth lightcurve. Then rotation is taken for noise, and p comes out too round. Check \
+    let consequence = "either the errors are wrong by that factor, or neighbouring points are not \
+         of one smooth lightcurve. Then rotation is taken for noise, and p comes out too round. Check \
          the errors, and that the times resolve the rotation.";
     (!far.is_empty()).then(|| Warning::new("noise_factor", summary, consequence))
 }

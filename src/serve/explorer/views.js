@@ -91,8 +91,9 @@ export async function population(pairs, openAsteroid, signal) {
       "Period, h": (row) => fixed(row.period_h, 2),
       Windows: (row) => row.windows,
       "Mean η": (row) => fixed(row.eta_mean, 3),
+      ...(all.some((row) => row.single_points > 0) && { "Single points": (row) => row.single_points }),
     };
-    const title = all.length > LISTED ? `These are the ${LISTED} with the most windows. All ${all.length}:` : "Save as";
+    const title = all.length > LISTED ? `These are the ${LISTED} best observed. All ${all.length}:` : "Save as";
     return [table(all.slice(0, LISTED), 2, columns), saves(title, "asteroids", [["asteroids.csv", [...pairs, ["format", "csv"]], "asteroids.csv"]])];
   };
   const steps = {
