@@ -25,9 +25,9 @@ Array = NDArray[np.float32]
 ROUNDS = 5
 POLE_COUNT = 240
 P = np.linspace(0.225, 0.975, 16, dtype=np.float32)
-C_OVER_B = np.float32([0.6, 0.75, 0.88, 0.98])
-C_OVER_B_WEIGHTS = np.float32([0.12, 0.30, 0.38, 0.20])
-SLOPES_MAG_PER_DEG = np.float32([0.023, 0.030, 0.037])
+C_OVER_B = np.array([0.6, 0.75, 0.88, 0.98], dtype=np.float32)
+C_OVER_B_WEIGHTS = np.array([0.12, 0.30, 0.38, 0.20], dtype=np.float32)
+SLOPES_MAG_PER_DEG = np.array([0.023, 0.030, 0.037], dtype=np.float32)
 PHASES = np.linspace(0, np.pi / 2, 17, dtype=np.float32)[1::2]
 STEP_MAG = 0.02
 # The values of H, about the median of an asteroid's points.
