@@ -140,3 +140,22 @@ fn points_without_orbits_say_what_they_lack() {
         "Ingest the asteroids' orbits",
     );
 }
+
+#[test]
+fn noise_that_matters_and_that_no_close_pair_measures_is_said() {
+    let site = Site::new();
+    let warned = ["lsst", "atlas", "gaia"].map(|survey| {
+        let setting = format!("simulate.survey={survey}");
+        let arguments = [
+            "--set",
+            &setting,
+            "simulate",
+            "--asteroids",
+            "80",
+            "--method",
+            "likelihood",
+        ];
+        codes(&site.json(&arguments)).contains(&"uncertain_noise")
+    });
+    assert_eq!(warned, [true, false, false]);
+}

@@ -9,7 +9,8 @@ use crate::analysis::result::{Estimate, LikelihoodEstimate, SinglePointSource};
 use crate::analysis::settings::AnalysisSettings;
 use crate::error::Result;
 use crate::likelihood::{
-    self, Agreement, AsteroidLikelihood, CaseLikelihoods, Inference, NoiseFactors, PointNoise,
+    self, Agreement, AsteroidLikelihood, CaseLikelihoods, ChannelNoise, Inference, NoiseFactors,
+    PointNoise,
 };
 use crate::population::assumptions::solution_warnings;
 use crate::population::settings::{AmplitudeOrigin, WarningLimits, Weighting};
@@ -103,6 +104,7 @@ pub fn estimate(
         .iter()
         .map(|(channel, noise)| (channel, noise.factors[1].max(1.0)));
     warnings.extend(noise_warning(of_windows.chain(of_points), limits));
+    warnings.extend(uncertain_noise_warning(&point_noise, asteroids));
     warnings.extend(input_warnings(asteroids, settings));
     warnings.extend(solution_warnings(&inference.solution, limits));
     warnings.extend(forward.warnings.iter().cloned());
@@ -146,6 +148,38 @@ fn noise_warning<'a>(
          of one smooth lightcurve. Then rotation is taken for noise, and p comes out too round. Check \
          the errors, and that the times resolve the rotation.";
     (!far.is_empty()).then(|| Warning::new("noise_factor", summary, consequence))
+}
+
+/// Warns where the noise of single points matters, but its factor is only roughly known. The
+/// intervals do not allow for that.
+fn uncertain_noise_warning(
+    channels: &[(String, ChannelNoise)],
+    asteroids: &[AsteroidLikelihood],
+) -> Option<Warning> {
+    const MAX_RELATIVE_ERROR: f64 = 0.15;
+    /// Less noise than this is small beside the rotation, even in a view that is nearly pole-on.
+    const HARMLESS_NOISE: f64 = 0.02;
+    let is_noisy = |asteroid: &&AsteroidLikelihood| {
+        asteroid
+            .series
+            .iter()
+            .any(|series| series.noise > HARMLESS_NOISE)
+    };
+    let matters = 2 * asteroids.iter().filter(is_noisy).count() > asteroids.len();
+    let uncertain: Vec<&str> = channels
+        .iter()
+        .filter(|(_, noise)| noise.factor_relative_error > MAX_RELATIVE_ERROR)
+        .map(|(channel, _)| channel.as_str())
+        .collect();
+    let summary = format!(
+        "the data hardly check the error bars of {}",
+        uncertain.join(", ")
+    );
+    let consequence = "too few points lie minutes apart in one band. If the true noise is 30% \
+         greater than the bars, lying axes can come out 10° too upright, which is beyond the \
+         intervals. Try a greater floor_mag for the survey, and see how far β moves.";
+    (matters && !uncertain.is_empty())
+        .then(|| Warning::new("uncertain_noise", summary, consequence))
 }
 
 fn fit_warnings(inference: &Inference, settings: &AnalysisSettings) -> Vec<Warning> {
