@@ -100,7 +100,10 @@ fn two_surveys_measure_the_spins_and_every_command_uses_them() {
         "likelihood",
     ];
     let [low, high] = bounds(&site.json(&arguments)["beta_polar_mean_deg"]);
-    assert!(low > 55.0 && high > 68.0, "{low} {high}");
+    assert!(
+        low < 70.0 && 70.0 < high && high - low < 25.0,
+        "{low} {high}"
+    );
     assert_has(
         &site
             .ok(&[&arguments[..], &["--write", "again.csv"]].concat())
