@@ -9,6 +9,8 @@ use crate::model::sky::{Direction, View};
 use crate::store::tables::Observation;
 
 pub const MJD_ZERO: f64 = 2_400_000.5;
+/// The Julian date at which 1970 began.
+pub const UNIX_EPOCH_JD: f64 = 2_440_587.5;
 
 pub fn is_null(text: &str) -> bool {
     let words = ["null", "nan", "na", "n/a", "#n/a", "none", "\\n"];
@@ -109,7 +111,6 @@ pub fn julian_date_of(what: &str, number: f64) -> Result<f64, String> {
 
 /// Converts a date with a time of day in ISO 8601 to a Julian date. Without a zone it is in UTC.
 pub fn julian_date_of_iso(text: &str) -> Option<f64> {
-    const UNIX_EPOCH_JD: f64 = 2_440_587.5;
     let time = string_to_datetime(&Utc, text)
         .ok()
         .filter(|_| text.contains(':'))?;

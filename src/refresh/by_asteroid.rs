@@ -1,7 +1,7 @@
 //! The sparse surveys' photometry of chosen asteroids: from Gaia's TAP service, from Fink, and from
 //! the Minor Planet Center.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::collector::Collector;
@@ -90,14 +90,7 @@ pub fn from_service(
 pub fn from_gaia(source: &str, numbers: &[u32], collector: &mut Collector) {
     let fetcher = collector.fetcher;
     let prefix = format!("{source}:/");
-    let earlier = fetcher
-        .stored
-        .keys()
-        .filter(|name| name.starts_with(&prefix));
-    let known: HashSet<&str> = earlier
-        .filter_map(|name| fetcher.validator(name))
-        .flat_map(|list| list.split(','))
-        .collect();
+    let known = fetcher.asked_for(&prefix);
     let wanted = numbers.iter().map(u32::to_string);
     let wanted: Vec<String> = wanted
         .filter(|number| !known.contains(number.as_str()))

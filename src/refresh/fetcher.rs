@@ -53,6 +53,16 @@ impl Fetcher<'_> {
             .as_deref()
     }
 
+    /// Returns the asteroids that the stored downloads under `prefix` were asked for. The validator
+    /// of each such download is its ids, with commas between.
+    pub fn asked_for(&self, prefix: &str) -> HashSet<&str> {
+        let earlier = self.stored.keys().filter(|name| name.starts_with(prefix));
+        earlier
+            .filter_map(|name| self.validator(name))
+            .flat_map(|ids| ids.split(','))
+            .collect()
+    }
+
     /// Returns the update that removes everything that a download gave.
     pub fn removal(&self, name: &Text) -> DownloadUpdate {
         DownloadUpdate {

@@ -2,8 +2,6 @@
 //!
 //! The lists are not revised in place, so a slice's count of rows serves as its validator.
 
-use std::collections::HashSet;
-
 use super::collector::Collector;
 use super::fetcher::{DownloadUpdate, Fetcher};
 use crate::fetch::http::FetchError;
@@ -171,15 +169,7 @@ pub fn by_id(
     collector: &mut Collector,
 ) -> Result<(), FetchError> {
     let fetcher = collector.fetcher;
-    let prefix = format!("{source}:/{table}/");
-    let earlier = fetcher
-        .stored
-        .keys()
-        .filter(|name| name.starts_with(&prefix));
-    let known: HashSet<&str> = earlier
-        .filter_map(|name| fetcher.validator(name))
-        .flat_map(|ids| ids.split(','))
-        .collect();
+    let known = fetcher.asked_for(&format!("{source}:/{table}/"));
     let mut groups: Vec<Vec<&WantedAsteroid>> = Vec::new();
     let mut patterns = 0;
     for asteroid in asteroids

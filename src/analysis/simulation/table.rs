@@ -40,6 +40,7 @@ pub fn batches(
     simulator: &Simulator,
     distribution: &Distribution,
 ) -> (SchemaRef, impl Iterator<Item = Result<RecordBatch>>) {
+    let reflecting = survey.in_reflected_light(simulator);
     let points_of = move |at: u64| {
         let schedule = survey.schedule(at);
         let mut points = Vec::new();
@@ -76,11 +77,7 @@ pub fn batches(
             }
         }
         for series in &schedule.series {
-            let fluxes = survey.fluxes(
-                &survey.in_reflected_light(simulator),
-                &asteroid,
-                &series.epochs,
-            );
+            let fluxes = survey.fluxes(&reflecting, &asteroid, &series.epochs);
             for ((epoch, flux), &channel) in
                 series.epochs.iter().zip(fluxes).zip(&series.channel_of)
             {
@@ -93,7 +90,7 @@ pub fn batches(
     let batch = move |first: u64| {
         let asteroids = (first..survey.asteroids.min(first + step as u64)).into_par_iter();
         Ok(Point::to_batch(
-            &asteroids.flat_map_iter(points_of).collect::<Vec<_>>(),
+            &asteroids.flat_map_iter(&points_of).collect::<Vec<_>>(),
         ))
     };
     (

@@ -7,7 +7,7 @@ use crate::containers::text::{Lines, columns};
 use crate::model::designation::{Label, number, unpacked};
 use crate::records::error::ReadError;
 use crate::records::sink::Sink;
-use crate::records::values::{quoted, required};
+use crate::records::values::{UNIX_EPOCH_JD, quoted, required};
 use crate::surveys::sparse::{NO_MAGNITUDE, NOT_AN_ASTEROID};
 
 const WIDTH: usize = 80;
@@ -15,8 +15,6 @@ const WIDTH: usize = 80;
 const HEADER_WORDS: [&str; 11] = [
     "COD", "CON", "OBS", "MEA", "TEL", "NET", "BND", "COM", "NUM", "ACK", "AC2",
 ];
-/// The Julian date at which 1970 began.
-const UNIX_EPOCH_JD: f64 = 2_440_587.5;
 
 pub fn recognises(head: &[String]) -> bool {
     let is_observation = |line: &&String| {
