@@ -12,6 +12,7 @@ pub struct Options {
     pub amplitude_error: f64,
     pub thermal_amplitude_error: f64,
     pub lone_amplitude_error: f64,
+    pub points_amplitude_error: f64,
     pub beta_error_deg: f64,
     pub points_beta_error: f64,
     pub pools: usize,

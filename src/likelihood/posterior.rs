@@ -42,15 +42,20 @@ impl PosteriorDraws {
         (weights, [p, beta])
     }
 
-    /// Returns the sum of every draw's weights, and each draw's marginals.
+    /// Returns the sum of every draw's weights, and each draw's marginals. The sum leaves out the
+    /// stretch of β, which would heap a false peak against 90°.
     pub fn all(&self) -> (Vec<f64>, Vec<Marginals>) {
         let mut sums = vec![0.0; self.nodes[0].len() * self.nodes[1].len()];
         let add = |number: usize| {
-            let (weights, marginals) = self.one(number, number);
+            let unstretched = Miscalibration {
+                stretch: 1.0,
+                ..Miscalibration::of_draw(number, self)
+            };
+            let weights = on_grid(&self.mixtures[number], unstretched, &self.nodes);
             for (sum, weight) in sums.iter_mut().zip(weights) {
                 *sum += weight;
             }
-            marginals
+            self.one(number, number).1
         };
         let marginals = (0..self.mixtures.len()).map(add).collect();
         (sums, marginals)
@@ -103,10 +108,11 @@ impl Miscalibration {
         // Draws come in opposite pairs, so that they move no mean.
         let mut random = stream(options.seed, "miscalibration", number as u64 / 2);
         let sign = if number.is_multiple_of(2) { 1.0 } else { -1.0 };
-        let [any, thermal, tilt, lone, stretch] =
-            [(); 5].map(|()| sign * random.sample::<f64, _>(StandardNormal));
+        let [any, thermal, tilt, lone, stretch, points] =
+            [(); 6].map(|()| sign * random.sample::<f64, _>(StandardNormal));
         let of_parts = options.thermal_amplitude_error * thermal_share * thermal
-            + options.lone_amplitude_error * lone_share * lone;
+            + options.lone_amplitude_error * lone_share * lone
+            + options.points_amplitude_error * points_share * points;
         Self {
             gain: (options.amplitude_error * any + of_parts).exp(),
             tilt_deg: (options.beta_error_deg * tilt).clamp(-25.0, 25.0),
@@ -198,6 +204,7 @@ mod tests {
                 thermal_amplitude_error: 0.1,
                 lone_amplitude_error: 0.14,
                 beta_error_deg: 2.0,
+                points_amplitude_error: 0.05,
                 points_beta_error: 0.05,
                 pools: 1,
             },

@@ -56,6 +56,12 @@ pub fn first_fault(settings: &AnalysisSettings) -> Option<String> {
             1e6,
         ),
         (
+            "likelihood.points_amplitude_error",
+            likelihood.points_amplitude_error,
+            0.0,
+            0.3,
+        ),
+        (
             "likelihood.points_beta_error",
             likelihood.points_beta_error,
             0.0,

@@ -145,16 +145,17 @@ fn points_without_orbits_say_what_they_lack() {
 }
 
 #[test]
-fn noise_that_matters_and_that_no_close_pair_measures_is_said() {
+fn noise_that_matters_and_that_too_few_points_measure_is_said() {
     let site = Site::new();
-    let warned = ["lsst", "atlas", "gaia"].map(|survey| {
+    let trials = [("lsst", "6"), ("lsst", "300"), ("gaia", "6")];
+    let warned = trials.map(|(survey, asteroids)| {
         let setting = format!("simulate.survey={survey}");
         let arguments = [
             "--set",
             &setting,
             "simulate",
             "--asteroids",
-            "80",
+            asteroids,
             "--method",
             "likelihood",
         ];

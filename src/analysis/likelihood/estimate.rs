@@ -175,9 +175,9 @@ fn uncertain_noise_warning(
         "the data hardly check the error bars of {}",
         uncertain.join(", ")
     );
-    let consequence = "too few points lie minutes apart in one band. If the true noise is 30% \
-         greater than the bars, lying axes can come out 10° too upright, which is beyond the \
-         intervals. Try a greater floor_mag for the survey, and see how far β moves.";
+    let consequence = "the store has too few of its points to fit their noise. If that is 20% greater \
+         than fitted, lying axes can come out 10° too upright, which is beyond the intervals. \
+         Ingest more of the survey, or try a greater floor_mag for it and see how far β moves.";
     (matters && !uncertain.is_empty())
         .then(|| Warning::new("uncertain_noise", summary, consequence))
 }

@@ -20,7 +20,7 @@ use crate::surveys::settings::Usage;
 /// Neighbours lie in the same files, so few are read.
 const RUNS: usize = 16;
 const WINDOWS_IN_A_RUN: usize = 160;
-const SERIES_IN_A_RUN: usize = 24;
+const SERIES_IN_A_RUN: usize = 64;
 /// A gap of this length ends a night.
 const NIGHT_GAP_DAYS: f64 = 0.4;
 /// A night with more points than this is a piece of a lightcurve.

@@ -1,5 +1,7 @@
 //! A simulated survey, measured in the forms that the likelihood takes.
 
+use std::collections::BTreeMap;
+
 use rayon::prelude::*;
 
 use super::survey::{Body, Survey};
@@ -84,12 +86,12 @@ pub fn measure(
     };
     let rendered: Vec<(MeasuredBody, Vec<(Text, SurveyPoints)>)> =
         (0..survey.asteroids).into_par_iter().map(render).collect();
-    let noise = PointNoise::new(
-        rendered
-            .iter()
-            .flat_map(|(_, all)| all)
-            .map(|(_, points)| points),
-    );
+    let mut by_source: BTreeMap<&Text, Vec<&SurveyPoints>> = BTreeMap::new();
+    for (source, points) in rendered.iter().flat_map(|(_, all)| all) {
+        by_source.entry(source).or_default().push(points);
+    }
+    let fitted = by_source.into_values().map(PointNoise::new);
+    let noise = PointNoise(fitted.flat_map(|noise| noise.0).collect());
     let reduce = |(mut measured, all): (MeasuredBody, Vec<(Text, SurveyPoints)>)| {
         for (source, points) in all {
             measured

@@ -9,6 +9,7 @@
 mod calibration;
 mod correlation;
 mod noise;
+mod pairs;
 mod point;
 mod poles;
 mod series;

@@ -2,35 +2,33 @@
 //!
 //! The squared difference of two points is their noise plus a part from the rotation. That part is
 //! small for points minutes apart, and does not change with the error bars. So within a stretch of
-//! time the two can be told apart by linear regression, whatever the asteroid's amplitude is. A
-//! channel with neither close pairs nor changing errors keeps the factor 1.
+//! time the two can be told apart by linear regression, whatever the asteroid's amplitude is.
+//!
+//! Each channel is fitted about the factor of its whole survey, which also has the pairs whose
+//! points lie in two bands. A survey with neither close pairs nor changing errors keeps the factor 1.
 
 use std::collections::BTreeMap;
 
 use nalgebra::{Matrix3, Matrix4, Vector3, Vector4};
 use serde::Serialize;
 
-use super::correlation::USUAL;
-use super::point::{SinglePoint, SurveyPoints, deepening, median};
+use super::pairs::{Lag, Pair, pairs};
+use super::point::{SinglePoint, SurveyPoints, median};
 
-/// Two points are a close pair up to this lag. At longer ones the unknown period matters too much.
-const CLOSE_DAYS: f64 = 0.5 / 24.0;
-/// Points of different nights are a pair up to this lag, over which the phase angle changes little.
-const FAR_DAYS: std::ops::Range<f64> = 0.4..15.0;
-/// An asteroid's amplitude is taken to be constant for this long.
-const STRETCH_DAYS: f64 = 90.0;
 /// An asteroid with fewer pairs in a channel is not used, for its amplitude cannot weight them.
 const MIN_PAIRS: usize = 8;
-/// More pairs than this would claim a precision that the model does not have.
-const TRUSTED_PAIRS: f64 = 5000.0;
+/// The relative error of a factor that no number of pairs takes away.
+const MODEL_ERROR: f64 = 0.03;
 /// A squared difference above this many times its expectation holds an outlier.
 const OUTLIER_RATIO: f64 = 12.0;
 /// The variance of a squared difference, in units of its squared expectation. It is over 2 because
 /// neighbouring pairs share a point.
 const SQUARE_VARIANCE: f64 = 3.0;
-/// The prior variances of the squared factor: the part that all brightnesses share, and each one's
-/// own.
-const PRIOR_VARIANCES: (f64, f64) = (0.5, 0.15);
+/// The prior variances of a survey's squared factor about 1: the part that all brightnesses share,
+/// and each one's own.
+const SURVEY_PRIOR: (f64, f64) = (1.0, 0.15);
+/// The same for a channel's squared factor, in units of its survey's.
+const CHANNEL_PRIOR: (f64, f64) = (0.04, 0.01);
 /// The prior standard deviation of how much faster than usual a lightcurve's variance grows, for each
 /// degree of phase angle. Errors grow with the phase angle too, so this is fitted beside them.
 const DEEPENING_PRIOR: f64 = 0.02;
@@ -51,106 +49,86 @@ pub struct ChannelNoise {
     pub close_pairs: usize,
 }
 
-/// The noise of each channel that has enough pairs of points, by the channel's name.
+/// The noise of each channel, by its name. A channel with too few pairs has that of its survey, and
+/// a survey with too few has none.
 #[derive(Default)]
 pub struct PointNoise(pub BTreeMap<String, ChannelNoise>);
 
-struct Pair {
-    square: f64,
-    /// The sum of the two squared error bars.
-    stated: f64,
-    /// What a lightcurve of unit variance adds to the expected `square`.
-    rotation: f64,
-    mag: f64,
-    phase_deg: f64,
-    is_close: bool,
-    stretch: i64,
-}
-
 impl PointNoise {
-    /// Fits each channel of these asteroids.
+    /// Fits each channel of one survey, from some of its asteroids.
     pub fn new<'a>(asteroids: impl IntoIterator<Item = &'a SurveyPoints>) -> Self {
+        let mut of_survey = Vec::new();
         let mut channels: BTreeMap<&String, Vec<Vec<Pair>>> = BTreeMap::new();
+        let enough = |pairs: Vec<Pair>| (pairs.len() >= MIN_PAIRS).then_some(pairs);
         for asteroid in asteroids {
-            for (name, pairs) in asteroid.channels.iter().zip(pairs_by_channel(asteroid)) {
-                if pairs.len() >= MIN_PAIRS {
-                    channels.entry(name).or_default().push(pairs);
-                }
+            of_survey.extend(enough(pairs(asteroid, |_| true)));
+            for (number, name) in asteroid.channels.iter().enumerate() {
+                let own = pairs(asteroid, |channel| channel == number);
+                channels.entry(name).or_default().extend(enough(own));
             }
         }
-        let fitted = |(name, pairs): (&String, Vec<_>)| (name.clone(), ChannelNoise::new(&pairs));
+        let Some(survey) = ChannelNoise::new(&of_survey, None) else {
+            return Self::default();
+        };
+        // With one channel, a second fit would count every pair twice.
+        let is_alone = channels.len() == 1;
+        let fitted = |(name, pairs): (&String, Vec<_>)| {
+            let own = (!is_alone).then(|| ChannelNoise::new(&pairs, Some(&survey)));
+            (
+                name.clone(),
+                own.flatten().unwrap_or_else(|| survey.clone()),
+            )
+        };
         Self(channels.into_iter().map(fitted).collect())
     }
 
     /// Returns the variance of each point's noise, in squared magnitudes.
     pub(super) fn variances(&self, asteroid: &SurveyPoints) -> Vec<f32> {
         let channels = Vec::from_iter(asteroid.channels.iter().map(|name| self.0.get(name)));
-        let variance = |(point, mag): (&SinglePoint, f32)| {
-            let square = channels[point.channel]
-                .map_or(1.0, |noise| noise.shares(mag.into()).dot(&noise.squares()));
+        let medians = asteroid.median_mags();
+        let variance = |point: &SinglePoint| {
+            let mag = medians[point.channel] + point.dimming_mag;
+            let square = channels[point.channel].map_or(1.0, |noise| noise.square_at(mag.into()));
             square as f32 * point.error_mag * point.error_mag
         };
-        asteroid
-            .points
-            .iter()
-            .zip(asteroid.expected_mags())
-            .map(variance)
-            .collect()
+        asteroid.points.iter().map(variance).collect()
     }
-}
-
-/// Pairs each point with the one before it in its channel.
-fn pairs_by_channel(asteroid: &SurveyPoints) -> Vec<Vec<Pair>> {
-    let mut pairs = Vec::from_iter(asteroid.channels.iter().map(|_| Vec::new()));
-    let mut latest: Vec<Option<&SinglePoint>> = vec![None; pairs.len()];
-    for (point, mag) in asteroid.points.iter().zip(asteroid.expected_mags()) {
-        let Some(before) = latest[point.channel].replace(point) else {
-            continue;
-        };
-        let lag_days = point.jd - before.jd;
-        if lag_days <= CLOSE_DAYS || FAR_DAYS.contains(&lag_days) {
-            let depth = deepening(point.phase_deg);
-            pairs[point.channel].push(Pair {
-                square: (point.reduced_mag - before.reduced_mag).powi(2).into(),
-                stated: (point.error_mag.powi(2) + before.error_mag.powi(2)).into(),
-                rotation: (2.0 * (1.0 - USUAL.at(lag_days)) * depth * depth).into(),
-                mag: mag.into(),
-                phase_deg: point.phase_deg.into(),
-                is_close: lag_days <= CLOSE_DAYS,
-                stretch: (point.jd / STRETCH_DAYS) as i64,
-            });
-        }
-    }
-    pairs
 }
 
 impl ChannelNoise {
-    /// Fits one channel from each asteroid's pairs, of which there must be some.
-    fn new(asteroids: &[Vec<Pair>]) -> Self {
+    /// Fits each asteroid's pairs, about the noise of their `survey` or else about the factor 1.
+    /// Returns `None` if there are no pairs.
+    fn new(asteroids: &[Vec<Pair>], survey: Option<&Self>) -> Option<Self> {
         let pairs = || asteroids.iter().flatten();
         let mut mags: Vec<f64> = pairs().map(|pair| pair.mag).collect();
         mags.sort_by(f64::total_cmp);
+        let at = |tenths: usize| mags.get(tenths * mags.len() / 10).copied();
+        let nodes = [at(1)?, at(5)?, at(9)?];
+        let expected = Vector3::from(nodes.map(|mag| survey.map_or(1.0, |all| all.square_at(mag))));
         let mut noise = Self {
-            mags: [1, 5, 9].map(|tenths| mags[tenths * mags.len() / 10]),
-            factors: [1.0; 3],
+            mags: nodes,
+            factors: expected.map(f64::sqrt).into(),
             factor_relative_error: 0.0,
             pairs: mags.len(),
-            close_pairs: pairs().filter(|pair| pair.is_close).count(),
+            close_pairs: pairs().filter(|pair| pair.lag == Lag::Close).count(),
         };
-        let (shared, own) = PRIOR_VARIANCES;
-        let prior = Matrix3::repeat(shared) + Matrix3::from_diagonal_element(own);
+
+        let (shared, own) = survey.map_or(SURVEY_PRIOR, |_| CHANNEL_PRIOR);
+        let survey_variance = survey.map_or(0.0, |all| (2.0 * all.factor_relative_error).powi(2));
+        let relative =
+            Matrix3::repeat(shared + survey_variance) + Matrix3::from_diagonal_element(own);
+        let prior = relative.component_mul(&(expected * expected.transpose()));
         let mut prior = prior.fixed_resize::<4, 4>(0.0);
         prior.m44 = DEEPENING_PRIOR * DEEPENING_PRIOR;
         let prior_precision = prior.try_inverse().unwrap_or_default();
-        let trust = 1.0 / (SQUARE_VARIANCE * (1.0 + mags.len() as f64 / TRUSTED_PAIRS));
         // The weights and the outliers depend on the factors, so the fit is repeated.
         for _ in 0..ROUNDS {
             let mut precision = prior_precision;
-            let mut sums = prior_precision * Vector3::repeat(1.0).push(0.0);
+            let mut sums = prior_precision * expected.push(0.0);
             for pairs in asteroids {
                 let (own_precision, own_sums) = noise.normal_equations(pairs);
-                precision += trust * own_precision;
-                sums += trust * own_sums;
+                precision += own_precision / SQUARE_VARIANCE;
+                sums += own_sums / SQUARE_VARIANCE;
             }
             let Some(covariance) = precision.try_inverse() else {
                 break;
@@ -159,9 +137,14 @@ impl ChannelNoise {
                 .xyz()
                 .map(|square| square.clamp(SQUARE_LIMITS.0, SQUARE_LIMITS.1));
             noise.factors = squares.map(f64::sqrt).into();
-            noise.factor_relative_error = covariance.m22.sqrt() / (2.0 * squares.y);
+            let of_chance = covariance.m22.sqrt() / (2.0 * squares.y);
+            noise.factor_relative_error = of_chance.hypot(MODEL_ERROR);
         }
-        noise
+        Some(noise)
+    }
+
+    fn square_at(&self, mag: f64) -> f64 {
+        self.shares(mag).dot(&self.squares())
     }
 
     fn squares(&self) -> Vector3<f64> {
@@ -182,7 +165,7 @@ impl ChannelNoise {
     }
 
     /// Returns one asteroid's normal equations for the squared factors and the deepening, with the
-    /// amplitude of each stretch of time eliminated.
+    /// amplitude of each group of pairs eliminated.
     fn normal_equations(&self, pairs: &[Pair]) -> (Matrix4<f64>, Vector4<f64>) {
         /// The median of a squared standard Gaussian.
         const MEDIAN_SQUARE: f64 = 0.455;
@@ -190,16 +173,23 @@ impl ChannelNoise {
         let terms = |pair: &Pair| pair.stated * self.shares(pair.mag);
         let excess =
             |pair: &Pair| (pair.square / MEDIAN_SQUARE - terms(pair).dot(&squares)) / pair.rotation;
-        let far = || pairs.iter().filter(|pair| !pair.is_close);
-        let typical_variance = f64::from(median(far().map(|pair| excess(pair) as f32))).max(1e-3);
+        let [far_variance, night_variance] = [Lag::Far, Lag::SameNight].map(|lag| {
+            let such = pairs.iter().filter(|pair| pair.lag == lag);
+            f64::from(median(such.map(|pair| excess(pair) as f32))).max(1e-3)
+        });
 
         let mut precision = Matrix4::zeros();
         let mut sums = Vector4::zeros();
-        for stretch in pairs.chunk_by(|a, b| a.stretch == b.stretch) {
+        for group in pairs.chunk_by(|a, b| a.group() == b.group()) {
             let mut cross = Vector4::zeros();
             let mut rotation_precision = f64::MIN_POSITIVE;
             let mut rotation_sum = 0.0;
-            for pair in stretch {
+            for pair in group {
+                let typical_variance = if pair.lag == Lag::SameNight {
+                    night_variance
+                } else {
+                    far_variance
+                };
                 let of_rotation = typical_variance * pair.rotation;
                 let expected = of_rotation + terms(pair).dot(&squares);
                 let terms = terms(pair).push(of_rotation * pair.phase_deg);

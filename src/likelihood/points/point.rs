@@ -33,17 +33,15 @@ pub struct SurveyPoints {
 }
 
 impl SurveyPoints {
-    /// Returns the magnitude that each point would have without rotation and noise, roughly. The
-    /// noise is a function of this, because a function of the measured one would depend on both.
-    pub(super) fn expected_mags(&self) -> impl Iterator<Item = f32> {
+    /// Returns the median of each channel's reduced magnitudes. With a point's dimming, that is
+    /// roughly its magnitude without rotation and noise. The noise is a function of this, because a
+    /// function of the measured magnitude would depend on both.
+    pub(super) fn median_mags(&self) -> Vec<f32> {
         let mut reduced = vec![Vec::new(); self.channels.len()];
         for point in &self.points {
             reduced[point.channel].push(point.reduced_mag);
         }
-        let medians: Vec<f32> = reduced.into_iter().map(median).collect();
-        self.points
-            .iter()
-            .map(move |point| medians[point.channel] + point.dimming_mag)
+        reduced.into_iter().map(median).collect()
     }
 }
 

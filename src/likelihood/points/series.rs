@@ -61,7 +61,7 @@ impl Series {
         Some(Self {
             points: grouped.iter().map(Vec::len).sum(),
             apparitions: apparitions(asteroid),
-            eta: eta_of(visits.iter().map(|visit| visit.mag))?,
+            eta: eta(&Vec::from_iter(visits.iter().map(|visit| flux(visit.mag))))?,
             noise: ((noise_variance / visits.len() as f32).sqrt() / MAG_PER_LOG).into(),
             views,
         })
@@ -75,7 +75,7 @@ impl Series {
         random: &mut impl Rng,
     ) -> f64 {
         let [flattening, calibration]: [f32; 2] = [(); 2].map(|()| random.sample(StandardNormal));
-        let mut mags = Vec::new();
+        let mut fluxes = Vec::new();
         for view in &self.views {
             let (below, share) = view.geometry.view(pole);
             let entry = [
@@ -95,11 +95,13 @@ impl Series {
                 let fresh = -shape[random.random_range(0..SHAPE_STEPS)];
                 let memory = visit.correlation;
                 rotation = memory * rotation + (1.0 - memory * memory).sqrt() * fresh;
-                let noise = visit.noise_variance.sqrt() * random.sample::<f32, _>(StandardNormal);
-                mags.push(mean + spread * visit.depth * rotation + noise);
+                // Noise is Gaussian in flux. In magnitudes it would give too many bright points.
+                let error = visit.noise_variance.sqrt() / MAG_PER_LOG;
+                let noise = 1.0 + error * random.sample::<f32, _>(StandardNormal);
+                fluxes.push(flux(mean + spread * visit.depth * rotation) * f64::from(noise));
             }
         }
-        eta_of(mags.into_iter()).unwrap_or(0.0)
+        eta(&fluxes).unwrap_or(0.0)
     }
 }
 
@@ -114,9 +116,8 @@ fn neighbours<'a>(view: &'a [Residual]) -> impl Iterator<Item = Pair> + 'a {
     })
 }
 
-fn eta_of(mags: impl Iterator<Item = f32>) -> Option<f64> {
-    let fluxes = mags.map(|mag| f64::from(-mag / MAG_PER_LOG).exp());
-    eta(&fluxes.collect::<Vec<_>>())
+fn flux(mag: f32) -> f64 {
+    f64::from(-mag / MAG_PER_LOG).exp()
 }
 
 fn apparitions(asteroid: &SurveyPoints) -> usize {

@@ -226,9 +226,11 @@ fn the_factor_on_the_error_bars_is_found_for_each_channel() {
         (SparseSurvey::Atlas, 1.6),
         (SparseSurvey::Atlas, 0.7),
         (SparseSurvey::Ztf, 1.5),
+        // No two of its points are close, and each night's two are in different bands.
+        (SparseSurvey::Lsst, 1.5),
     ] {
         let noise = PointNoise::new(&surveyed(&bodies, survey, noise_scale));
-        assert_eq!(noise.0.len(), 2);
+        assert!(noise.0.len() >= 2);
         for (channel, found) in &noise.0 {
             let ratio = found.factors[1] / noise_scale;
             assert!(
