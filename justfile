@@ -41,6 +41,11 @@ bench-scale: peers
     cargo build --release
     {{python}} benches/scale.py target/release/spinshape
 
+# Sixty nights into 300,000 points, and into 30 million
+bench-nights: peers
+    cargo build --release
+    {{python}} benches/nights.py target/release/spinshape
+
 # 32 clients across a refresh, with this mean pause in seconds between a client's requests
 bench-serve pause="2": peers
     cargo build --release
@@ -85,7 +90,7 @@ bench-refresh:
 
 # Kill ingest and refresh at random moments
 kills count="200":
-    KILLS={{count}} cargo test --test integration a_kill_at_any_moment
+    KILLS={{count}} .ci/s3 cargo test --test integration a_kill_at_any_moment
 
 # Fuzz the readers. Needs cargo-fuzz
 fuzz seconds="600":

@@ -80,6 +80,18 @@ def with_duckdb() -> Callable[..., object]:
     return lambda *files: duckdb.execute(query, {"files": list(files)}).fetchone()
 
 
+def sorting_with_duckdb() -> Callable[..., object]:
+    """It only sorts and writes, within 1.5 GB: it checks no value, finds no duplicates and cuts no windows."""
+    import duckdb
+
+    def sort(folder: str, target: str) -> None:
+        connection = duckdb.connect(config={"memory_limit": "1500MB", "temp_directory": f"{target}.spill"})
+        points = connection.read_parquet(f"{folder}/*.parquet")
+        points.order("object_id, jd").write_parquet(target, compression="zstd")
+
+    return sort
+
+
 def with_polars(is_streaming: bool) -> Callable[..., object]:
     """It relies on the files' order, so it needs neither a sort nor a partition."""
     import polars as pl
@@ -102,6 +114,7 @@ def main() -> None:
     peers: dict[str, Callable[[], Callable[..., object]]] = {
         "Python": lambda: alcdef,
         "DuckDB": with_duckdb,
+        "DuckDB, sorting": sorting_with_duckdb,
         "Polars": lambda: with_polars(False),
         "Polars, streaming": lambda: with_polars(True),
     }

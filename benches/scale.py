@@ -12,6 +12,7 @@ from pathlib import Path
 import pyarrow.csv
 
 import survey
+from stages import peer
 from timing import timed
 
 LIMIT_MB = 2000
@@ -57,7 +58,7 @@ CASES = {
 
 def main() -> None:
     print(f"One run each, within {LIMIT_MB} MB. Windows are those of a new rule, in every column.")
-    print(f"{'':30}{'points':>13}{'ingest s':>10}{'MB':>7}{'windows s':>11}{'MB':>7}{'store MB':>10}", flush=True)
+    print(f"{'':30}{'points':>13}{'ingest s':>10}{'MB':>7}{'windows s':>11}{'MB':>7}{'store MB':>10}")
     for number, (name, write) in enumerate(CASES.items(), 1):
         if sys.argv[2:] and str(number) not in sys.argv[2:]:
             continue
@@ -75,9 +76,14 @@ def main() -> None:
             assert windows.output == timed([*ours, *summary]).output
             tables = json.loads(timed([*ours, "status", "--format=json"]).output)["tables"]
             assert tables["rejects"]["rows"] == tables["duplicates"]["rows"] == 0 < tables["windows"]["rows"]
+            is_nightly = name.endswith("night by night")
+            sorting = peer("DuckDB, sorting", f"{folder}/in", f"{folder}/sorted.parquet") if is_nightly else None
         figures = f"{ingest.seconds:10.1f}{ingest.megabytes:7.0f}{windows.seconds:11.2f}{windows.megabytes:7.0f}"
         size = sum(table["bytes"] for table in tables.values()) / 1e6
         print(f"{name:30}{tables['observations']['rows']:13,}{figures}{size:10.0f}", flush=True)
+        if sorting:
+            ratio = ingest.seconds / sorting.seconds
+            print(f"  The ingest takes {ratio:.1f} times DuckDB's {sorting.seconds:.1f} s to sort them into Parquet.")
 
 
 if __name__ == "__main__":

@@ -67,7 +67,7 @@ def ingest(binary: str, data: Path, folder: Path) -> None:
     show(
         "ALCDEF's zip to a store",
         in_turns(ROUNDS, {"spinshape": afresh, "Python": lambda: peer("Python", archive, str(theirs))}),
-        5,
+        3,
     )
     with zipfile.ZipFile(archive) as members:
         limit("inflating it with zlib", lambda: [members.read(name) for name in members.namelist()])
@@ -112,6 +112,32 @@ def windows(binary: str, folder: Path) -> None:
     print(f"  All have the same {found['n']:,} windows, and the same sum of η.")
 
 
+def own_windows(binary: str, folder: Path) -> None:
+    ours = [binary, "--store", f"{folder}/own"]
+    survey.write(folder / "own-points", survey.parts(POINTS // 2 // (7 * survey.POINTS_OF_A_VISIT) + 1, 7))
+    timed([*ours, "ingest", f"{folder}/own-points"])
+    query = """
+        SELECT count(*) AS n, sum(eta) AS eta FROM (
+            SELECT eta(flux) AS eta FROM (
+                SELECT *, window_id(jd, 3) OVER (PARTITION BY {keys} ORDER BY jd) AS w
+                FROM observations WHERE phase_deg <= 30
+            ) GROUP BY {keys}, w HAVING count(*) >= 5
+        )
+    """
+    contenders: dict[str, Callable[[], Timed]] = {
+        name: functools.partial(timed, [*ours, "sql", "--format=json", query.format(keys=keys)])
+        for name, keys in [("spinshape", "band, object_id"), ("spinshape, by object_key", "object_key")]
+    }
+    contenders["DuckDB"] = functools.partial(peer, "DuckDB", *files_of(ours, "observations"))
+    results = in_turns(ROUNDS, contenders)
+    show(f"A user's own windows in SQL, of {POINTS // 2:,} points", results, 3)
+    count, total = json.loads(results.pop("DuckDB").output)
+    for result in results.values():
+        (found,) = json.loads(result.output)
+        assert count == found["n"] and math.isclose(total, found["eta"], rel_tol=1e-9), (found, count, total)
+    print(f"  All have the same {count:,} windows, and the same sum of η.")
+
+
 def family(binary: str, data: Path, folder: Path) -> None:
     ours = [binary, "--store", f"{folder}/paper", "--set=plain.source=wise", "--set=plain.band=W3"]
     # These directions are not ones in which WISE could look.
@@ -147,6 +173,7 @@ def main() -> None:
             "ingest": lambda: ingest(binary, data, Path(name)),
             "family": lambda: family(binary, data, Path(name)),
             "windows": lambda: windows(binary, Path(name)),
+            "sql": lambda: own_windows(binary, Path(name)),
         }
         for stage in sys.argv[3:] or stages:
             stages[stage]()

@@ -183,6 +183,8 @@ pub enum Command {
     },
     /// Expire old runs, merge small files, and delete what nothing needs. `refresh` does this too
     Clean,
+    /// Merge each table's layers now. Every write does so when their turn comes
+    Compact,
     /// Find missing or damaged files
     Verify,
     /// Go back to the last whole version, rebuild what follows from it, and name the input to read

@@ -65,6 +65,7 @@ pub fn execute(arguments: Arguments) -> Result<()> {
             upkeep::pin(run, (!remove).then_some(&note), session, console)
         }
         Command::Clean => upkeep::clean(session, console),
+        Command::Compact => upkeep::compact(session, console),
         Command::Repair => upkeep::repair(session, console),
         Command::Verify => upkeep::verify(session, console),
     })

@@ -24,15 +24,11 @@ pub fn status(format: Format, session: &Session, console: &Console) -> Result<()
     match format {
         Format::Json => {
             let describe = |&table: &Table| {
-                let files: Vec<String> = manifest
-                    .files(table)
-                    .iter()
-                    .map(|file| store.shown(&file.path))
-                    .collect();
-                (
+                let files = store.shown_plain_files(&manifest, table)?;
+                Ok((
                     table.name().to_owned(),
                     json!({ "rows": manifest.rows(table), "bytes": bytes(table), "files": files }),
-                )
+                ))
             };
             let status = json!({
                 "store": store.name(),
@@ -41,7 +37,7 @@ pub fn status(format: Format, session: &Session, console: &Console) -> Result<()
                 "committed_utc": (manifest.version > 0).then_some(&manifest.created_utc),
                 "data_version": manifest.data_version,
                 "sources": sources,
-                "tables": Table::ALL.iter().map(describe).collect::<Map<_, _>>(),
+                "tables": Table::ALL.iter().map(describe).collect::<Result<Map<_, _>>>()?,
             });
             console.print(format_args!("{status:#}\n"))
         }

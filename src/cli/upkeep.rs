@@ -1,4 +1,4 @@
-//! The commands `pin`, `clean`, `verify` and `repair`.
+//! The commands `pin`, `clean`, `compact`, `verify` and `repair`.
 
 use super::console::Console;
 use crate::error::{ErrorKind, Result};
@@ -22,6 +22,16 @@ pub fn clean(session: &Session, console: &Console) -> Result<()> {
         counted(runs, "run"),
         bytes as f64 / 1e6
     ))
+}
+
+pub fn compact(session: &Session, console: &Console) -> Result<()> {
+    match session.compact()? {
+        None => console.print("No table has more than one layer.\n"),
+        Some([before, after]) => console.print(format_args!(
+            "{} became {after}. `clean` deletes the old ones once no run or reader needs them.\n",
+            counted(before, "file")
+        )),
+    }
 }
 
 pub fn verify(session: &Session, console: &Console) -> Result<()> {

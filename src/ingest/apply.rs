@@ -4,17 +4,17 @@ use indicatif::ProgressBar;
 
 use super::change::Change;
 use super::geometry::{GEOMETRY_RECIPE, GEOMETRY_REVISION};
-use super::identities::Identities;
+use super::naming::{LABELS_RECIPE, Naming};
 use super::report::IngestConcerns;
 use super::settings::IngestSettings;
 use super::{buckets, ledger, rebuild};
 use crate::error::Result;
 use crate::logging::stage;
-use crate::objects::merged::{CatalogInput, MergedCatalog, OBJECTS_RECIPE, objects_recipe};
+use crate::objects::merged::{MergedCatalog, OBJECTS_RECIPE, objects_recipe};
 use crate::sql::windows::rule::{
     ARITHMETIC_RECIPE, ARITHMETIC_REVISION, WINDOWS_RECIPE, windows_recipe,
 };
-use crate::store::{Manifest, Store, Table};
+use crate::store::{Compaction, Manifest, Store, Table};
 
 /// Edits `manifest` to hold the change, and brings the computed tables up to the settings. Work
 /// that nothing calls for is skipped.
@@ -34,66 +34,51 @@ pub fn apply(
     let has_new_rule = set_recipe(WINDOWS_RECIPE, windows_recipe(&settings.sql.rule))
         || has_new_arithmetic
         || has_new_geometry;
-    let has_new_object_settings =
-        set_recipe(OBJECTS_RECIPE, objects_recipe(&settings.sql.objects)) || has_new_geometry;
+    let has_new_object_settings = set_recipe(OBJECTS_RECIPE, objects_recipe(&settings.sql.objects));
+    let lacks_labels = set_recipe(LABELS_RECIPE, true.into());
+    let has_new_recipe = has_new_rule || has_new_object_settings || lacks_labels;
     let has_catalogs = ledger::enter(store, manifest, change)?;
     let has_rows =
         !change.withdrawn.is_empty() || change.new.iter().any(|file| !file.batches.is_empty());
-    if !(has_new_rule || has_new_object_settings || has_rows) {
+    if !(has_new_recipe || has_rows) {
         return Ok(IngestConcerns::default());
     }
 
     let base = manifest.clone();
     let merging = stage("merging catalogs");
-    let write_targets = || {
-        store.write(
-            Table::Targets,
-            change.merged(store, base.files(Table::Targets), Table::Targets),
-        )
-    };
-    let (labels, targets_file) = rayon::join(|| change.targets(store, &base), write_targets);
-    let (targets, observed, has_new_labels) = labels?;
-    manifest.replace(Table::Targets, targets_file?);
-
     progress.set_message("merging catalogs");
+    let naming = Naming {
+        store,
+        base: &base,
+        change,
+        observed: &change.observed_ids(store, &base)?,
+        settings,
+    };
     let revise_input_tables = || -> Result<Vec<_>> {
-        [
-            Table::Blocks,
-            Table::CatalogEntries,
-            Table::FamilyEntries,
-            Table::Shapes,
-        ]
-        .into_iter()
-        .filter(|&table| table == Table::Blocks || has_catalogs)
-        .map(|table| Ok((table, change.revised(store, &base, table)?)))
-        .collect()
+        let of_catalogs = [Table::CatalogEntries, Table::FamilyEntries, Table::Shapes];
+        [Table::Targets, Table::Blocks]
+            .into_iter()
+            .chain(of_catalogs.into_iter().filter(|_| has_catalogs))
+            .map(|table| Ok((table, change.revised(store, &base, table)?)))
+            .collect()
     };
-    let merge_catalogs = || -> Result<Option<MergedCatalog>> {
-        if !(has_catalogs || has_new_labels || has_new_object_settings) {
-            return Ok(None);
+    let identify = || -> Result<_> {
+        if !(has_catalogs || has_new_recipe)
+            && let Some(identities) = naming.identify_observed(manifest)?
+        {
+            return Ok((identities, None));
         }
-        let entries = change.rows(store, &base, Table::CatalogEntries)?;
-        let members = change.rows(store, &base, Table::FamilyEntries)?;
-        Ok(Some(MergedCatalog::new(
-            CatalogInput {
-                entries,
-                members,
-                targets,
-            },
-            &settings.sql.objects,
-        )))
+        let catalog = naming.merge_all()?;
+        Ok((
+            naming.identify_all(&catalog, has_new_rule, manifest)?,
+            Some(catalog),
+        ))
     };
-    let (input_tables, catalog) = rayon::join(revise_input_tables, merge_catalogs);
+    let (identified, input_tables) = rayon::join(identify, revise_input_tables);
+    let (identities, catalog) = identified?;
     for (table, files) in input_tables? {
         manifest.replace(table, files);
     }
-    let catalog = catalog?;
-    let identities_before = store.read_rows(base.files(Table::Identities))?;
-    let identities = Identities::new(catalog.as_ref(), identities_before, &observed, has_new_rule)?;
-    manifest.replace(
-        Table::Identities,
-        store.write_rows(Table::Identities, &identities.rows)?,
-    );
     drop(merging);
 
     let _stage = stage("storing points and cutting windows");
@@ -104,6 +89,10 @@ pub fn apply(
         Ok([(Table::Objects, objects), (Table::Families, families)])
     };
     let rebuild_buckets = || {
+        if has_new_rule {
+            manifest.replace(Table::Windows, []);
+            manifest.replace(Table::Cuts, []);
+        }
         let buckets = buckets::plan(store, manifest, change, &identities, settings)?;
         rebuild::all(
             store,
@@ -111,7 +100,7 @@ pub fn apply(
             change,
             &buckets,
             &identities,
-            &settings.sql,
+            settings,
             progress,
         )
     };
@@ -120,8 +109,11 @@ pub fn apply(
     for (table, file) in object_files?.into_iter().flatten() {
         manifest.replace(table, file);
     }
+    let concerns = concerns?;
+    progress.set_message("compacting");
+    store.compact(manifest, Compaction::ByTiers, settings.limits.bucket_points)?;
     Ok(IngestConcerns {
         unknown_names: identities.unknown_names,
-        ..concerns?
+        ..concerns
     })
 }

@@ -1,15 +1,10 @@
-//! Shares the points of touched asteroids out among buckets: ranges of keys that do not overlap, of
-//! bounded size.
-//!
-//! Only touched asteroids are computed again. The other rows of their buckets are carried over as
-//! they are.
+//! Shares the touched asteroids and their new points out among buckets of bounded size.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::HashMap;
 use std::ops::Range;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
-use datafusion::arrow::array::{AsArray, RecordBatch};
-use datafusion::arrow::compute::concat_batches;
+use datafusion::arrow::array::{AsArray, BooleanArray, RecordBatch};
+use datafusion::arrow::compute::{filter_record_batch, not};
 use datafusion::arrow::datatypes::Int64Type;
 use rayon::prelude::*;
 
@@ -21,83 +16,61 @@ use super::settings::IngestSettings;
 use super::spool::{Spool, SpooledBatch};
 use crate::error::Result;
 use crate::runtime::map_bounded;
-use crate::store::row::{BATCH_ROWS, conformed};
-use crate::store::tables::{Key, UNCOMMITTED};
-use crate::store::{DataFile, Manifest, Store, Table, run_length};
+use crate::sql::windows::rule::each_bucket;
+use crate::store::row::{Row, rows};
+use crate::store::tables::UNCOMMITTED;
+use crate::store::{Manifest, Section, Store, Table, run_length};
 
-/// The tables that have a file for each bucket.
-const BUCKETED: [Table; 4] = [
-    Table::Observations,
-    Table::Duplicates,
-    Table::Windows,
-    Table::Cuts,
-];
 /// Spooled points are split among the buckets this many bytes at a time.
 const SORTED_AT_ONCE: usize = 96 << 20;
 
-pub struct PlannedBucket {
-    keys: Range<i64>,
-    /// All the points, old and new, of the bucket's touched asteroids.
+pub struct PlannedBucket<'a> {
+    /// The keys of its asteroids, in ascending order.
+    pub keys: &'a [i64],
+    /// Their new points, and the stored ones that come to them from another key.
     pub batches: Vec<SpooledBatch>,
-    /// The stored files that may hold the bucket's other asteroids.
-    old: Vec<(Table, DataFile)>,
 }
 
-/// Removes the touched buckets from the manifest, and returns the buckets that will replace them.
-pub fn plan(
+rows! {
+    CountedPoints {
+        object_key: i64,
+        points: i64,
+    }
+}
+
+/// Returns buckets that hold every touched asteroid, in order.
+pub fn plan<'a>(
     store: &Store,
-    manifest: &mut Manifest,
+    manifest: &Manifest,
     change: &Change,
-    identities: &Identities,
+    identities: &'a Identities,
     settings: &IngestSettings,
-) -> Result<Vec<PlannedBucket>> {
-    // A stored bucket owns the keys from its first up to the next bucket's, so that new asteroids
-    // find a place in one.
-    let starts = first_keys(manifest);
-    let touched = identities.touched.iter();
-    let reopened: BTreeSet<usize> = touched.map(|&key| bucket_of(&starts, key)).collect();
-    let is_replaced = |file: &DataFile| reopened.contains(&bucket_of(&starts, file.min_key));
-    let mut old_files: Vec<(Table, DataFile)> = Vec::new();
-    for table in BUCKETED {
-        for file in manifest.files(table) {
-            if is_replaced(file) {
-                old_files.push((table, file.clone()));
-            }
-        }
-        manifest.remove(table, is_replaced);
-    }
-
-    let (respooled, untouched): (Vec<_>, Vec<_>) = old_files
-        .par_iter()
-        .filter(|(table, _)| matches!(table, Table::Observations | Table::Duplicates))
-        .map(|(_, file)| spool_touched(store, file, change, identities))
-        .collect::<Result<_>>()?;
-    let mut points = touched_points(change, &respooled, identities)?;
-    for (key, count) in untouched.into_iter().flatten() {
-        *points.entry(key).or_default() += count;
-    }
-
-    // A new bucket must not reach across a stored one that stays as it is.
-    let can_span = |first: i64, last: i64| {
-        (bucket_of(&starts, first)..bucket_of(&starts, last))
-            .all(|stored| reopened.contains(&stored))
+) -> Result<Vec<PlannedBucket<'a>>> {
+    let touched = &identities.touched;
+    let moving = moving_points(store, manifest, change, identities)?;
+    let mut points = stored_points(store, manifest, touched)?;
+    let of_files = change.new.par_iter().flat_map_iter(|file| file.points());
+    let of_moves = moving.par_iter().flat_map_iter(|moved| &moved.points);
+    let add = |mut sums: HashMap<i64, usize>, (id, count): (&str, usize)| -> Result<_> {
+        *sums.entry(identities.get(id)?.key).or_default() += count;
+        Ok(sums)
     };
-    let mut buckets = Vec::new();
-    for keys in key_ranges(&points, settings.limits.bucket_points, can_span) {
-        let overlaps = |file: &DataFile| file.min_key < keys.end && keys.start <= file.max_key;
-        let old = old_files
-            .iter()
-            .filter(|(_, file)| overlaps(file))
-            .cloned()
-            .collect();
-        buckets.push(PlannedBucket {
-            keys,
-            batches: Vec::new(),
-            old,
-        });
+    let counts = of_files.chain(of_moves.map(|(id, &count)| (id.as_str(), count)));
+    let sums: Vec<_> = counts.try_fold(HashMap::new, add).collect::<Result<_>>()?;
+    for (key, count) in sums.into_iter().flatten() {
+        points[touched.partition_point(|&other| other < key)] += count;
     }
 
-    let old_batches = respooled.iter().flat_map(|file| &file.batches);
+    let bucket = |range: Range<usize>| PlannedBucket {
+        keys: &touched[range],
+        batches: Vec::new(),
+    };
+    let mut buckets = Vec::from_iter(
+        ranges(&points, settings.limits.bucket_points)
+            .into_iter()
+            .map(bucket),
+    );
+    let old_batches = moving.iter().flat_map(|moved| &moved.batches);
     let new_batches = change.new.iter().flat_map(|file| &file.batches);
     let observations: Vec<&SpooledRows> = old_batches
         .chain(new_batches)
@@ -107,57 +80,87 @@ pub fn plan(
     Ok(buckets)
 }
 
-/// Counts the points, old and new, of each touched asteroid, by its key.
-fn touched_points(
-    change: &Change,
-    respooled: &[BatchCollector],
-    identities: &Identities,
-) -> Result<BTreeMap<i64, usize>> {
-    let counts: Vec<_> = identities
-        .rows
-        .iter()
-        .map(|_| AtomicUsize::new(0))
-        .collect();
-    let add = |(reported_id, count): (&str, usize)| -> Result<()> {
-        counts[identities.get(reported_id)?.place].fetch_add(count, Ordering::Relaxed);
-        Ok(())
-    };
-    change
-        .new
-        .par_iter()
-        .try_for_each(|file| file.points().try_for_each(add))?;
-    for (reported_id, &count) in respooled.iter().flat_map(|file| &file.points) {
-        add((reported_id, count))?;
-    }
-
-    let mut points = BTreeMap::new();
-    for (identity, count) in identities.rows.iter().zip(counts) {
-        let count = count.into_inner();
-        if count > 0 {
-            *points.entry(identity.object_key).or_default() += count;
+/// Counts the stored observations of some asteroids. Without the table `cuts`, all those of a
+/// section count for the first asteroid in it, which bounds a bucket nearly as well.
+fn stored_points(store: &Store, manifest: &Manifest, keys: &[i64]) -> Result<Vec<usize>> {
+    let mut points = vec![0; keys.len()];
+    if manifest.rows(Table::Cuts) == 0 {
+        for section in store.live(manifest, Table::Observations)?.sections() {
+            let first = keys.partition_point(|&key| key < section.keys.start);
+            if keys
+                .get(first)
+                .is_some_and(|key| section.keys.contains(key))
+            {
+                points[first] = section.files.iter().map(|file| file.rows()).sum();
+            }
         }
+        return Ok(points);
+    }
+    let count = |section: &Section| {
+        let section = store.open_section(&section.clone().of_asteroids(keys))?;
+        CountedPoints::from_batch(&section.read(&CountedPoints::schema())?)
+    };
+    for row in each_bucket(&store.live(manifest, Table::Cuts)?.sections(), count)?
+        .into_iter()
+        .flatten()
+    {
+        points[keys.partition_point(|&key| key < row.object_key)] += row.points as usize;
     }
     Ok(points)
 }
 
-/// Groups consecutive keys into ranges of at most `most_points`. An asteroid with more is alone in
-/// its range.
-fn key_ranges(
-    points: &BTreeMap<i64, usize>,
-    most_points: usize,
-    can_span: impl Fn(i64, i64) -> bool,
-) -> Vec<Range<i64>> {
-    let mut ranges: Vec<Range<i64>> = Vec::new();
+/// Spools the stored points whose ids now stand for another asteroid.
+fn moving_points<'a>(
+    store: &Store,
+    manifest: &Manifest,
+    change: &Change<'a>,
+    identities: &Identities,
+) -> Result<Vec<BatchCollector<'a>>> {
+    let mut sections = Vec::new();
+    for table in [Table::Observations, Table::Duplicates] {
+        if !identities.vacated.is_empty() {
+            let all = store.live(manifest, table)?.sections().into_iter();
+            sections.extend(all.map(|section| section.of_asteroids(&identities.vacated)));
+        }
+    }
+    sections.retain(|section| !section.files.is_empty());
+    each_bucket(&sections, |section| {
+        let points = change.surviving(store.read_section(section)?.batch)?;
+        let moving = filter_record_batch(&points, &not(&stay(&points, identities)?)?)?;
+        let mut collector = BatchCollector::new(change.spool);
+        if moving.num_rows() > 0 {
+            collector.spool_batch(Table::Observations, &moving)?;
+        }
+        Ok(collector)
+    })
+}
+
+/// Says of each stored point whether its id still stands for the asteroid that it is stored under.
+pub fn stay(points: &RecordBatch, identities: &Identities) -> Result<BooleanArray> {
+    let column = |name| points.schema().index_of(name).map(|at| points.column(at));
+    let keys = column("object_key")?.as_primitive::<Int64Type>().values();
+    let ids = column("reported_id")?.as_string::<i32>().iter().flatten();
+    let mut flags = Vec::with_capacity(keys.len());
+    for run in Vec::from_iter(keys.iter().zip(ids)).chunk_by(|a, b| a == b) {
+        let (&key, id) = run[0];
+        flags.resize(flags.len() + run.len(), identities.get(id)?.key == key);
+    }
+    Ok(flags.into())
+}
+
+/// Groups consecutive asteroids, given their points, into ranges of at most `most_points`. An
+/// asteroid with more is alone in its range.
+fn ranges(points: &[usize], most_points: usize) -> Vec<Range<usize>> {
+    let mut ranges: Vec<Range<usize>> = Vec::new();
     let mut filled = 0;
-    for (&key, &count) in points {
+    for (at, &count) in points.iter().enumerate() {
         if let Some(last) = ranges.last_mut()
-            && filled + count <= most_points
-            && can_span(last.start, key)
+            && (filled + count <= most_points || count == 0)
         {
-            last.end = key + 1;
+            last.end = at + 1;
             filled += count;
         } else {
-            ranges.push(key..key + 1);
+            ranges.push(at..at + 1);
             filled = count;
         }
     }
@@ -183,7 +186,7 @@ fn distribute(
         }
     }
 
-    let starts: Vec<i64> = buckets.iter().map(|bucket| bucket.keys.start).collect();
+    let starts: Vec<i64> = buckets.iter().map(|bucket| bucket.keys[0]).collect();
     let shares = map_bounded(4, &groups, |group| {
         split_by_bucket(spool, group, &starts, identities)
     })?;
@@ -191,121 +194,6 @@ fn distribute(
         buckets[bucket].batches.push(batch);
     }
     Ok(())
-}
-
-/// Spools the points of touched asteroids from a stored file, and counts the points of each other
-/// asteroid.
-fn spool_touched<'a>(
-    store: &Store,
-    file: &DataFile,
-    change: &Change<'a>,
-    identities: &Identities,
-) -> Result<(BatchCollector<'a>, Vec<(i64, usize)>)> {
-    let mut touched = BatchCollector::new(change.spool);
-    let mut others = Vec::new();
-    let mut rows = Vec::new();
-    let mut end = 0;
-    for run in store
-        .read_rows::<Key>(std::slice::from_ref(file))?
-        .chunk_by(|a, b| a == b)
-    {
-        end += run.len();
-        if identities.touches(run[0].object_key) {
-            rows.push(end - run.len()..end)
-        } else {
-            others.push((run[0].object_key, run.len()))
-        }
-    }
-    for batch in store.read_ranges(file, &rows)? {
-        let points = change.surviving(batch?)?;
-        if points.num_rows() > 0 {
-            touched.spool_batch(Table::Observations, &points)?;
-        }
-    }
-    Ok((touched, others))
-}
-
-/// Returns each key in a sorted batch, with the range of its rows.
-fn asteroids(batch: &RecordBatch) -> Result<impl Iterator<Item = (i64, Range<usize>)>> {
-    let keys = batch
-        .column(batch.schema().index_of("object_key")?)
-        .as_primitive::<Int64Type>()
-        .values();
-    Ok(keys.chunk_by(|a, b| a == b).scan(0, |end, run| {
-        *end += run.len();
-        Some((run[0], *end - run.len()..*end))
-    }))
-}
-
-impl PlannedBucket {
-    /// Writes the bucket's file of one table. It merges the bucket's share of the `fresh` rows with
-    /// the stored rows of its other asteroids.
-    pub fn write(
-        &self,
-        store: &Store,
-        table: Table,
-        fresh: RecordBatch,
-        identities: &Identities,
-    ) -> Result<Option<DataFile>> {
-        let mut pieces: Vec<(i64, RecordBatch)> = Vec::new();
-        for (_, file) in self.old.iter().filter(|old| old.0 == table) {
-            for batch in store.read(file)? {
-                let batch = conformed(&batch?, &table.schema())?;
-                let kept: Vec<_> = asteroids(&batch)?
-                    .filter(|(key, _)| self.keys.contains(key) && !identities.touches(*key))
-                    .collect();
-                // Neighbouring asteroids are copied as one range of rows, unless a touched asteroid
-                // goes between them.
-                let gap = |key: i64| identities.touched.partition_point(|&touched| touched < key);
-                for run in kept.chunk_by(|a, b| gap(a.0) == gap(b.0)) {
-                    pieces.push((
-                        run[0].0,
-                        batch.slice(run[0].1.start, run[run.len() - 1].1.end - run[0].1.start),
-                    ));
-                }
-            }
-        }
-        let ours: Vec<_> = asteroids(&fresh)?
-            .filter(|(key, _)| self.keys.contains(key))
-            .collect();
-        if pieces.is_empty()
-            && ours.iter().map(|(_, rows)| rows.len()).sum::<usize>() == fresh.num_rows()
-        {
-            return store.write(table, [Ok(fresh)]);
-        }
-        let fresh = conformed(&fresh, &table.schema())?;
-        pieces.extend(
-            ours.into_iter()
-                .map(|(key, rows)| (key, fresh.slice(rows.start, rows.len()))),
-        );
-        pieces.sort_by_key(|piece| piece.0);
-        let are_small = |a: &(i64, RecordBatch), b: &(i64, RecordBatch)| {
-            a.1.num_rows().max(b.1.num_rows()) < BATCH_ROWS / 8
-        };
-        store.write(
-            table,
-            pieces.chunk_by(are_small).map(|run| {
-                Ok(concat_batches(
-                    &table.schema(),
-                    run.iter().map(|piece| &piece.1),
-                )?)
-            }),
-        )
-    }
-}
-
-/// Returns the first key of each stored bucket. Files whose ranges of keys overlap belong to one
-/// bucket, whichever table they are in, because an asteroid may have duplicates and nothing else.
-fn first_keys(manifest: &Manifest) -> Vec<i64> {
-    let files = BUCKETED.iter().flat_map(|&table| manifest.files(table));
-    let ranges: BTreeSet<(i64, i64)> = files.map(|file| (file.min_key, file.max_key)).collect();
-    let mut starts = Vec::new();
-    let mut end = i64::MIN;
-    for (first, last) in ranges {
-        starts.extend((first > end).then_some(first));
-        end = end.max(last);
-    }
-    starts
 }
 
 fn bucket_of(starts: &[i64], key: i64) -> usize {

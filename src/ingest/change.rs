@@ -8,13 +8,18 @@ use datafusion::arrow::compute::filter_record_batch;
 use super::read::ReadFile;
 use super::spool::Spool;
 use crate::error::Result;
-use crate::objects::merged::Labels;
+use crate::objects::labels::Labels;
 use crate::store::row::{Row, Text, rows};
 use crate::store::tables::Target;
 use crate::store::{DataFile, Manifest, Store, Table};
 
 rows! {
     SourceFile {
+        file: Text,
+    }
+
+    NamedIn {
+        reported_id: Text,
         file: Text,
     }
 }
@@ -55,41 +60,57 @@ impl<'s> Change<'s> {
         is_among(&self.withdrawn, file)
     }
 
-    /// Returns the labels that photometry will have after the change, the ids whose photometry
-    /// changes, and whether the labels change.
-    pub(super) fn targets(
-        &self,
-        store: &Store,
-        base: &Manifest,
-    ) -> Result<(Labels, HashSet<Text>, bool)> {
-        let mut before = Labels::default();
-        let mut after = Labels::default();
+    /// Returns the ids whose photometry changes.
+    pub(super) fn observed_ids(&self, store: &Store, base: &Manifest) -> Result<HashSet<Text>> {
         let mut observed = HashSet::new();
-        for file in base.files(Table::Targets) {
-            for batch in store.read(file)? {
-                for target in Target::from_batch(&batch?)? {
-                    before.add(target.clone());
-                    if self.withdraws(&target.file) {
-                        observed.insert(target.reported_id);
-                    } else {
-                        after.add(target);
-                    }
+        for batch in self.batches(Table::Targets) {
+            observed.extend(
+                NamedIn::from_batch(&batch?)?
+                    .into_iter()
+                    .map(|row| row.reported_id),
+            );
+        }
+        for file in base
+            .files(Table::Targets)
+            .iter()
+            .filter(|_| !self.withdrawn.is_empty())
+        {
+            let rows: Vec<NamedIn> = store.read_rows(std::slice::from_ref(file))?;
+            for run in rows.chunk_by(|a, b| a.file == b.file) {
+                if self.withdraws(&run[0].file) {
+                    observed.extend(run.iter().map(|row| row.reported_id.clone()));
                 }
             }
         }
-        let mut new = Labels::default();
-        for batch in self.batches(Table::Targets) {
+        Ok(observed)
+    }
+
+    /// Returns the labels that the wanted ids will have after the change.
+    pub(super) fn labels(
+        &self,
+        store: &Store,
+        base: &Manifest,
+        is_wanted: impl Fn(&str) -> bool,
+    ) -> Result<Labels> {
+        let mut labels = Labels::default();
+        for batch in self.merged(store, base.files(Table::Targets), Table::Targets) {
             for target in Target::from_batch(&batch?)? {
-                new.add(target);
+                if is_wanted(&target.reported_id) {
+                    labels.add(target);
+                }
             }
         }
-        let observed = observed
-            .into_iter()
-            .chain(new.reported_ids().cloned())
-            .collect();
-        let after = after.with(new);
-        let has_new_labels = after != before;
-        Ok((after, observed, has_new_labels))
+        Ok(labels)
+    }
+
+    /// Adds the labels of the new files to some others.
+    pub(super) fn with_new_labels(&self, mut labels: Labels) -> Result<Labels> {
+        for batch in self.batches(Table::Targets) {
+            for target in Target::from_batch(&batch?)? {
+                labels.add(target);
+            }
+        }
+        Ok(labels)
     }
 
     fn batches(&self, table: Table) -> impl Iterator<Item = Result<RecordBatch>> {
@@ -120,7 +141,7 @@ impl<'s> Change<'s> {
     }
 
     /// Returns the surviving rows of some of a table's files, followed by the table's new rows.
-    pub(super) fn merged<'a>(
+    fn merged<'a>(
         &'a self,
         store: &'a Store,
         old: &'a [DataFile],
@@ -157,7 +178,9 @@ impl<'s> Change<'s> {
         base: &Manifest,
         table: Table,
     ) -> Result<Vec<DataFile>> {
-        const SMALL_ROWS: u64 = 10_000;
+        const SMALL_ROWS: u64 = 4096;
+        /// A file ends once it has this many rows, so that a later change rewrites little of the table.
+        const FULL_ROWS: usize = 1 << 16;
         let has_new = self
             .new
             .iter()
@@ -180,7 +203,16 @@ impl<'s> Change<'s> {
             }
             .push(file.clone());
         }
-        kept.extend(store.write(table, self.merged(store, &merged, table))?);
+        let mut batches = self.merged(store, &merged, table).peekable();
+        while batches.peek().is_some() {
+            let mut rows = 0;
+            let of_one_file = std::iter::from_fn(|| {
+                let batch = batches.next_if(|_| rows < FULL_ROWS)?;
+                rows += batch.as_ref().map_or(0, RecordBatch::num_rows);
+                Some(batch)
+            });
+            kept.extend(store.write(table, of_one_file)?);
+        }
         Ok(kept)
     }
 }

@@ -2,6 +2,9 @@
 
 use std::collections::HashSet;
 
+use datafusion::arrow::array::StringArray;
+use datafusion::arrow::compute::filter_record_batch;
+use datafusion::arrow::compute::kernels::cmp::eq;
 use indicatif::ProgressBar;
 
 use super::apply::apply;
@@ -12,7 +15,7 @@ use super::report::IngestReport;
 use super::settings::IngestSettings;
 use crate::error::Result;
 use crate::sql::windows::cuts::NO_GEOMETRY;
-use crate::store::tables::Cut;
+use crate::store::row::{Row, Text, rows};
 use crate::store::{Manifest, Store, Table};
 
 /// Adds the new files to the store, and recomputes any table that was made under other settings. If
@@ -63,11 +66,23 @@ pub fn commit(
 /// Counts the points that are kept out of windows only for want of an orbit, and the asteroids that
 /// they are of.
 pub fn without_geometry(store: &Store, manifest: &Manifest) -> Result<(i64, usize)> {
-    let mut cuts: Vec<Cut> = store.read_rows(manifest.files(Table::Cuts))?;
-    cuts.retain(|cut| cut.cut.as_deref() == Some(NO_GEOMETRY));
-    let points = cuts.iter().map(|cut| cut.points).sum();
-    Ok((
-        points,
-        cuts.chunk_by(|a, b| a.object_key == b.object_key).count(),
-    ))
+    let live = store.live(manifest, Table::Cuts)?;
+    let mut points = 0;
+    let mut asteroids = HashSet::new();
+    for batch in store.read_in_any_order(&live, &CutPoints::schema())? {
+        let is_such = eq(batch.column(1), &StringArray::new_scalar(NO_GEOMETRY))?;
+        for row in CutPoints::from_batch(&filter_record_batch(&batch, &is_such)?)? {
+            points += row.points;
+            asteroids.insert(row.object_key);
+        }
+    }
+    Ok((points, asteroids.len()))
+}
+
+rows! {
+    CutPoints {
+        object_key: i64,
+        cut: Option<Text>,
+        points: i64,
+    }
 }

@@ -1,10 +1,11 @@
 //! Which asteroid each id in the photometry stands for now, and which asteroids a change touches.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use crate::error::{ErrorKind, Result};
 use crate::model::ObjectId;
 use crate::model::orbit::Orbit;
+use crate::objects::labels::Label;
 use crate::objects::merged::MergedCatalog;
 use crate::store::row::Text;
 use crate::store::tables::Identity;
@@ -12,82 +13,80 @@ use crate::store::tables::Identity;
 pub struct IdentifiedAsteroid {
     pub key: i64,
     pub id: String,
-    /// The index of the identity in `rows`.
-    pub place: usize,
     /// The asteroid's orbits. They are looked up only if one of its points lacks some geometry.
     pub orbits: Vec<Orbit>,
 }
 
+/// The identities of the asteroids that a change touches.
 pub struct Identities {
     by_reported_id: HashMap<Text, IdentifiedAsteroid>,
-    /// The rows of the table `identities`.
-    pub rows: Vec<Identity>,
     /// The keys, old and new, of the asteroids that must be rebuilt, in ascending order. They have
     /// changed photometry, a new identity, or a new orbit that they need.
     pub touched: Vec<i64>,
+    /// The old keys of the ids that now stand for another asteroid, in ascending order.
+    pub vacated: Vec<i64>,
     pub unknown_names: Vec<String>,
 }
 
 impl Identities {
-    /// Resolves every reported id. `observed` holds the ids whose photometry changes. Without a
-    /// catalog, the identities stay as they were.
+    /// Compares some asteroids' rows of `identities`, from before and after a change. `observed`
+    /// holds the ids whose photometry changes. `catalog` is given if any was merged.
     pub fn new(
-        catalog: Option<&MergedCatalog>,
-        before: Vec<Identity>,
+        [before, after]: [&[Identity]; 2],
         observed: &HashSet<Text>,
         touch_all: bool,
+        catalog: Option<&MergedCatalog>,
     ) -> Result<Self> {
-        let rows = catalog.map_or_else(|| Ok(before.clone()), identify)?;
-        fn by_id(rows: &[Identity]) -> HashMap<&Text, &Identity> {
-            rows.iter().map(|row| (&row.reported_id, row)).collect()
+        fn by_id(rows: &[Identity]) -> HashMap<&Text, (i64, &str, Option<&str>)> {
+            let meanings = rows
+                .iter()
+                .map(|row| (row.object_key, &*row.object_id, row.orbits.as_deref()));
+            rows.iter()
+                .map(|row| &row.reported_id)
+                .zip(meanings)
+                .collect()
         }
-        let old = by_id(&before);
-        let new = by_id(&rows);
-        let is_touched =
-            |id: &Text| touch_all || observed.contains(id) || old.get(id) != new.get(id);
-        let touched: BTreeSet<i64> = before
-            .iter()
-            .chain(&rows)
-            .filter(|row| is_touched(&row.reported_id))
-            .map(|row| row.object_key)
-            .collect();
+        let (old, new) = (by_id(before), by_id(after));
+        let is_touched = |row: &&Identity| {
+            let id = &row.reported_id;
+            touch_all || observed.contains(id) || old.get(id) != new.get(id)
+        };
+        let key = |row: &Identity| row.object_key;
+        let touched = BTreeSet::from_iter(before.iter().chain(after).filter(is_touched).map(key));
+        let has_moved = |row: &&Identity| {
+            new.get(&row.reported_id)
+                .is_some_and(|now| now.0 != row.object_key)
+        };
+        let vacated = BTreeSet::from_iter(before.iter().filter(has_moved).map(key));
+
         let is_unknown = |row: &&Identity| {
             let is_name = observed.contains(&row.reported_id)
                 && ObjectId::from_stored(&row.object_id).is_free_text();
-            is_name && catalog.is_some_and(|catalog| !catalog.knows(row.object_key))
+            is_name && catalog.is_some_and(|catalog| catalog.is_only_in_photometry(row.object_key))
         };
-        let unknown_names = rows
+        let unknown_names = after
             .iter()
             .filter(is_unknown)
-            .map(|row| row.object_id.clone())
-            .collect();
-        let asteroid = |(place, row): (usize, &Identity)| {
+            .map(|row| row.object_id.clone());
+        let asteroid = |row: &Identity| {
             let orbits = row
                 .orbits
                 .as_deref()
                 .map(serde_json::from_str)
-                .transpose()?
-                .unwrap_or_default();
-            Ok((
-                row.reported_id.clone(),
-                IdentifiedAsteroid {
-                    key: row.object_key,
-                    id: row.object_id.clone(),
-                    place,
-                    orbits,
-                },
-            ))
+                .transpose()?;
+            let asteroid = IdentifiedAsteroid {
+                key: row.object_key,
+                id: row.object_id.clone(),
+                orbits: orbits.unwrap_or_default(),
+            };
+            Ok((row.reported_id.clone(), asteroid))
         };
-        let by_reported_id = rows
-            .iter()
-            .enumerate()
-            .map(asteroid)
-            .collect::<Result<_>>()?;
+        let of_touched = after.iter().filter(|row| touched.contains(&row.object_key));
         Ok(Self {
-            by_reported_id,
-            rows,
+            by_reported_id: of_touched.map(asteroid).collect::<Result<_>>()?,
+            unknown_names: unknown_names.collect(),
             touched: touched.into_iter().collect(),
-            unknown_names,
+            vacated: vacated.into_iter().collect(),
         })
     }
 
@@ -99,20 +98,13 @@ impl Identities {
         };
         self.by_reported_id.get(reported_id).ok_or_else(damaged)
     }
-
-    pub fn touches(&self, key: i64) -> bool {
-        self.touched.binary_search(&key).is_ok()
-    }
 }
 
-fn identify(catalog: &MergedCatalog) -> Result<Vec<Identity>> {
-    let mut lacks_geometry: BTreeMap<&Text, bool> = BTreeMap::new();
-    for target in catalog.targets.iter() {
-        *lacks_geometry.entry(&target.reported_id).or_default() |=
-            target.lacks_geometry != Some(false);
-    }
-    let row = |(reported_id, lacks_geometry): (&Text, bool)| {
+/// Returns the rows of `identities` for the ids that a catalog was merged with, in the table's order.
+pub fn identify(catalog: &MergedCatalog) -> Result<Vec<Identity>> {
+    let row = |(reported_id, labels): (&Text, &BTreeSet<Label>)| {
         let id = catalog.register.resolve(ObjectId::from_stored(reported_id));
+        let lacks_geometry = labels.iter().any(|(.., lacks_geometry)| *lacks_geometry);
         let orbits = lacks_geometry
             .then(|| serde_json::to_string(&catalog.orbits(id.key())))
             .transpose()?;
@@ -121,10 +113,13 @@ fn identify(catalog: &MergedCatalog) -> Result<Vec<Identity>> {
             reported_id: reported_id.clone(),
             object_id: id.to_string(),
             orbits,
+            labels: Some(serde_json::to_string(labels)?),
         })
     };
-    let mut rows = lacks_geometry
-        .into_iter()
+    let mut rows = catalog
+        .targets
+        .0
+        .iter()
         .map(row)
         .collect::<Result<Vec<_>>>()?;
     rows.sort_by_key(|row| row.object_key);

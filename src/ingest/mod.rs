@@ -3,7 +3,8 @@
 //! Every file is [`read`] first, in parallel, into a [`Spool`](spool::Spool). A
 //! [`Change`](change::Change) lists the files that come and go, and [`apply`] works out what
 //! follows from it. The catalogs settle which asteroid each id stands for, and every asteroid that
-//! was touched is rebuilt from its old and new points: geometry, repeats, then windows.
+//! was touched is rebuilt from its old and new points: geometry, repeats, then windows. Only the
+//! rows that come out otherwise than they are stored get written.
 
 pub mod apply;
 mod buckets;
@@ -13,6 +14,7 @@ pub mod demo;
 mod geometry;
 mod identities;
 mod ledger;
+mod naming;
 mod outliers;
 mod points;
 pub mod read;

@@ -16,6 +16,9 @@ const VISIT_DAYS: f64 = 1.5;
 const SPARSE_DAYS: f64 = 10.0;
 /// The median of a sparse series needs this many points.
 const MIN_SPARSE_POINTS: usize = 5;
+/// The median of a longer series is that of its first 32 points, or 64, or 128, and so on. It then
+/// stays the same from night to night, and so the stored points do.
+const WHOLE_SERIES_POINTS: usize = 32;
 
 /// The columns `excess_mag` and `rivals`. A column without any value is `None`.
 pub struct Outliers {
@@ -70,7 +73,7 @@ fn excess_over_visit(points: &KeyColumns, series: &[usize], excess: &mut [Option
     }
 }
 
-/// Sets how much brighter each detection is than the median of the whole series, once all are
+/// Sets how much brighter each detection is than the median of its series, once all are
 /// reduced to unit distances and to opposition.
 fn excess_over_series(points: &KeyColumns, series: &[usize], excess: &mut [Option<f64>]) {
     let reduced = |&row: &usize| {
@@ -81,9 +84,12 @@ fn excess_over_series(points: &KeyColumns, series: &[usize], excess: &mut [Optio
     };
     let mut mags: Vec<(usize, f64)> = series.iter().filter_map(reduced).collect();
     if mags.len() >= MIN_SPARSE_POINTS {
-        let middle = mags.len() / 2;
+        let counted = match mags.len() {
+            few @ ..=WHOLE_SERIES_POINTS => few,
+            many => 1 << many.ilog2(),
+        };
         let (_, &mut (_, median), _) =
-            mags.select_nth_unstable_by(middle, |a, b| a.1.total_cmp(&b.1));
+            mags[..counted].select_nth_unstable_by(counted / 2, |a, b| a.1.total_cmp(&b.1));
         for (row, mag) in mags {
             excess[row] = Some(median - mag);
         }

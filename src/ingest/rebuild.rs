@@ -1,27 +1,66 @@
 //! Computes the touched asteroids of each bucket from all their points, old and new, as if they had
-//! come at once.
+//! come at once, and writes the rows that differ from the stored ones.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::OnceLock;
 
 use datafusion::arrow::array::{AsArray, Int64Array, RecordBatch};
+use datafusion::arrow::compute::filter_record_batch;
 use indicatif::ProgressBar;
 
-use super::buckets::PlannedBucket;
+use super::buckets::{PlannedBucket, stay};
 use super::change::Change;
 use super::identities::Identities;
 use super::points::{PointColumns, RankedTexts};
 use super::report::IngestConcerns;
+use super::settings::IngestSettings;
 use super::{geometry, outliers, repeats};
 use crate::error::Result;
-use crate::sql::computed::measure_files;
-use crate::sql::settings::SqlSettings;
+use crate::sql::computed::measure_sections;
 use crate::sql::windows::bucket::Bucket;
 use crate::sql::windows::rule::{WindowRule, both_tables, each_bucket};
 use crate::store::row::{Row, Text, rows};
 use crate::store::tables::{ALCDEF, Block, Observation, UNKNOWN_BAND};
-use crate::store::{DataFile, Manifest, Store, Table, run_length};
+use crate::store::{
+    LayerPart, LayerWriter, LiveTable, Manifest, Store, StoredRows, Table, run_length,
+};
 use crate::surveys::alcdef::blocks::apply_block;
+
+/// What this many buckets add to the tables is gathered before it is written together.
+const BUCKETS_PER_ROUND: usize = 64;
+
+/// A table as it is stored, and its new layer.
+struct Revision<'a> {
+    store: &'a Store,
+    stored: LiveTable,
+    layer: LayerWriter<'a>,
+}
+
+impl<'a> Revision<'a> {
+    fn new(
+        store: &'a Store,
+        manifest: &Manifest,
+        table: Table,
+        settings: &IngestSettings,
+    ) -> Result<Self> {
+        Ok(Self {
+            store,
+            stored: store.live(manifest, table)?,
+            layer: LayerWriter::new(store, table, settings.limits.bucket_points),
+        })
+    }
+
+    fn stored_rows(&self, bucket: &PlannedBucket) -> Result<StoredRows> {
+        self.store
+            .read_section(&self.stored.of_asteroids(bucket.keys))
+    }
+
+    /// Returns what the layer needs for a bucket's asteroids to have these rows.
+    fn part(&self, bucket: &PlannedBucket, fresh: RecordBatch) -> Result<LayerPart> {
+        self.layer
+            .part(self.stored_rows(bucket)?.difference(fresh)?)
+    }
+}
 
 pub fn all(
     store: &Store,
@@ -29,15 +68,18 @@ pub fn all(
     change: &Change,
     buckets: &[PlannedBucket],
     identities: &Identities,
-    settings: &SqlSettings,
+    settings: &IngestSettings,
     progress: &ProgressBar,
 ) -> Result<IngestConcerns> {
     progress.set_message("cutting windows");
     progress.set_position(0);
     progress.set_length(buckets.len() as u64);
-    let rule = (!settings.cluster.is_in_use())
-        .then(|| WindowRule::new(&settings.rule))
+    let rule = (!settings.sql.cluster.is_in_use())
+        .then(|| WindowRule::new(&settings.sql.rule))
         .transpose()?;
+    let revision = |table| Revision::new(store, manifest, table, settings);
+    let mut of_points = [revision(Table::Observations)?, revision(Table::Duplicates)?];
+    let mut derived = [revision(Table::Windows)?, revision(Table::Cuts)?];
     let builder = BucketBuilder {
         store,
         manifest,
@@ -45,34 +87,51 @@ pub fn all(
         identities,
         rule,
         blocks: OnceLock::new(),
-        reduced_blocks: reduced_blocks(store, manifest)?,
+        reduced_blocks: OnceLock::new(),
     };
-    let built = each_bucket(buckets, |bucket| {
-        builder.build(bucket).inspect(|_| progress.inc(1))
-    })?;
     let mut all = IngestConcerns::default();
-    let mut unmeasured = Vec::new();
-    let is_measured = builder.rule.is_some();
-    for (files, concerns) in built {
-        unmeasured.extend(
-            files
-                .iter()
-                .filter(|written| !is_measured && written.0 == Table::Observations)
-                .flat_map(|written| written.1.clone()),
-        );
-        for (table, file) in files {
-            manifest.add(table, file);
+    for round in buckets.chunks(BUCKETS_PER_ROUND) {
+        let build = |bucket: &PlannedBucket| {
+            builder
+                .build(bucket, &of_points, &derived)
+                .inspect(|_| progress.inc(1))
+        };
+        let mut by_table: [Vec<LayerPart>; 4] = Default::default();
+        for (parts, concerns) in each_bucket(round, build)? {
+            for (of_table, part) in by_table.iter_mut().zip(parts) {
+                of_table.push(part);
+            }
+            all.revised_points += concerns.revised_points;
+            all.misplaced_points += concerns.misplaced_points;
         }
-        all.revised_points += concerns.revised_points;
-        all.misplaced_points += concerns.misplaced_points;
+        for (revision, parts) in of_points.iter_mut().chain(&mut derived).zip(by_table) {
+            revision.layer.add(parts)?;
+        }
+    }
+    let is_measured = builder.rule.is_some();
+    for revision in of_points {
+        revision.layer.finish(manifest)?;
     }
     if !is_measured {
-        measure_files(store, &unmeasured, &both_tables(), settings, |batches| {
-            for ((table, _), batch) in both_tables().into_iter().zip(batches) {
-                manifest.add(table, store.write(table, [Ok(batch)])?);
+        let observations = store.live(manifest, Table::Observations)?;
+        let sections = Vec::from_iter(
+            buckets
+                .iter()
+                .map(|bucket| observations.of_asteroids(bucket.keys)),
+        );
+        let mut measured = buckets.iter();
+        measure_sections(store, &sections, &both_tables(), &settings.sql, |batches| {
+            let Some(bucket) = measured.next() else {
+                return Ok(());
+            };
+            for (revision, batch) in derived.iter_mut().zip(batches) {
+                revision.layer.add([revision.part(bucket, batch)?])?;
             }
             Ok(())
         })?;
+    }
+    for revision in derived {
+        revision.layer.finish(manifest)?;
     }
     Ok(all)
 }
@@ -82,12 +141,13 @@ struct BucketBuilder<'a> {
     manifest: &'a Manifest,
     change: &'a Change<'a>,
     identities: &'a Identities,
-    /// The window rule. It is `None` with a cluster, which measures whole buckets once their files
+    /// The window rule. It is `None` with a cluster, which measures the buckets once their points
     /// are written.
     rule: Option<WindowRule>,
     /// The blocks by their id. They are read only if some points came without their metadata.
     blocks: OnceLock<HashMap<Text, Block>>,
-    reduced_blocks: HashSet<Text>,
+    /// The ids of the reduced blocks. They are read only if some points are in blocks.
+    reduced_blocks: OnceLock<HashSet<Text>>,
 }
 
 rows! {
@@ -113,17 +173,34 @@ fn reduced_blocks(store: &Store, manifest: &Manifest) -> Result<HashSet<Text>> {
     Ok(reduced)
 }
 
-type Files = Vec<(Table, Option<DataFile>)>;
-
 impl BucketBuilder<'_> {
-    fn build(&self, bucket: &PlannedBucket) -> Result<(Files, IngestConcerns)> {
+    /// Returns a bucket's parts of `observations` and `duplicates`, and then of `windows` and `cuts`
+    /// if the rule runs here.
+    fn build(
+        &self,
+        bucket: &PlannedBucket,
+        of_points: &[Revision; 2],
+        derived: &[Revision; 2],
+    ) -> Result<(Vec<LayerPart>, IngestConcerns)> {
         let mut concerns = IngestConcerns::default();
-        let batches = bucket
-            .batches
-            .iter()
-            .map(|handle| self.change.spool.get(handle, self.change.ingest));
-        let located = batches.map(|batch| self.with_geometry(batch?, &mut concerns));
-        let mut points = PointColumns::join(&located.collect::<Result<Vec<_>>>()?)?;
+        let stored = [
+            of_points[0].stored_rows(bucket)?,
+            of_points[1].stored_rows(bucket)?,
+        ];
+        let mut located = Vec::new();
+        for stored in &stored {
+            let points = self.change.surviving(stored.batch.clone())?;
+            let points = filter_record_batch(&points, &stay(&points, self.identities)?)?;
+            if points.num_rows() > 0 {
+                located.push(self.with_geometry(run_length::in_runs(&points)?, &mut concerns)?);
+            }
+        }
+        for handle in &bucket.batches {
+            let points = self.change.spool.get(handle, self.change.ingest)?;
+            located.push(self.with_geometry(points, &mut concerns)?);
+        }
+        let mut points = PointColumns::join(&located)?;
+        drop(located);
         self.identify(&mut points)?;
         points.keep(points.fields().order())?;
 
@@ -147,25 +224,33 @@ impl BucketBuilder<'_> {
             0 => RecordBatch::new_empty(Table::Observations.schema()),
             _ => points.to_batch()?,
         };
-        let write = |table, fresh| {
-            Ok((
-                table,
-                bucket.write(self.store, table, fresh, self.identities)?,
-            ))
-        };
-        let mut files: Vec<Result<_>> = vec![
-            write(Table::Observations, points.clone()),
-            write(Table::Duplicates, duplicates),
-        ];
+        let mut parts = Vec::new();
+        for ((revision, stored), fresh) in of_points
+            .iter()
+            .zip(stored)
+            .zip([points.clone(), duplicates])
+        {
+            parts.push(revision.layer.part(stored.difference(fresh)?)?);
+        }
         if let Some(rule) = &self.rule {
-            for (table, columns) in both_tables() {
-                files.push(write(
-                    table,
-                    rule.rows(table, &columns, &Bucket::InMemory(points.clone()))?,
-                ));
+            let points = Bucket::InMemory(points);
+            for (revision, (table, columns)) in derived.iter().zip(both_tables()) {
+                parts.push(revision.part(bucket, rule.rows(table, &columns, &points)?)?);
             }
         }
-        Ok((files.into_iter().collect::<Result<_>>()?, concerns))
+        Ok((parts, concerns))
+    }
+
+    /// Whether an ALCDEF block's magnitudes are already reduced to unit distances.
+    fn is_reduced(&self, block_id: &str) -> Result<bool> {
+        if self.reduced_blocks.get().is_none() {
+            let ids = reduced_blocks(self.store, self.manifest)?;
+            self.reduced_blocks.get_or_init(|| ids);
+        }
+        Ok(self
+            .reduced_blocks
+            .get()
+            .is_some_and(|ids| ids.contains(block_id)))
     }
 
     /// Sets `object_key` and `object_id` to the asteroid that each `reported_id` stands for now.
@@ -223,7 +308,12 @@ impl BucketBuilder<'_> {
                 return Ok(true);
             }
         }
-        Ok(texts("block_id").any(|id| self.reduced_blocks.contains(id)))
+        for block_id in texts("block_id") {
+            if self.is_reduced(block_id)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// Recomputes the geometry that points came without, from the orbits and metadata that are
@@ -247,7 +337,7 @@ impl BucketBuilder<'_> {
                 self.complete(point)?;
                 if &*point.source == ALCDEF
                     && let Some(block_id) = &point.block_id
-                    && self.reduced_blocks.contains(block_id)
+                    && self.is_reduced(block_id)?
                 {
                     point.at_unit_distance = Some(true);
                 }

@@ -1,6 +1,7 @@
 //! One identity for each asteroid: what its names and designations stand for today.
 
 use std::collections::HashMap;
+use std::hash::Hash;
 
 use super::preference::{AUTHORITY, rank};
 use crate::model::ObjectId;
@@ -22,12 +23,7 @@ struct Claim {
     meaning: Option<ObjectId>,
 }
 
-fn claim<K: std::hash::Hash + Eq>(
-    claims: &mut HashMap<K, Claim>,
-    alias: K,
-    rank: usize,
-    id: &ObjectId,
-) {
+fn claim<K: Hash + Eq>(claims: &mut HashMap<K, Claim>, alias: K, rank: usize, id: &ObjectId) {
     let held = claims.entry(alias).or_insert(Claim {
         rank: usize::MAX,
         meaning: None,
@@ -125,6 +121,18 @@ impl AliasRegister {
                 .or_else(|| id.is_text().then(|| named(&id))?)
                 .unwrap_or(id)
         }
+    }
+
+    /// Whether each alias stands for the same asteroid in both registers.
+    pub fn means_the_same_as(&self, other: &Self) -> bool {
+        fn meanings<K: Hash + Eq>(claims: &HashMap<K, Claim>) -> HashMap<&K, i64> {
+            let keys = claims
+                .iter()
+                .filter_map(|(alias, claim)| Some((alias, claim.meaning.as_ref()?.key())));
+            keys.collect()
+        }
+        meanings(&self.designations) == meanings(&other.designations)
+            && meanings(&self.names) == meanings(&other.names)
     }
 
     pub(super) fn of(&self, entry: &CatalogEntry) -> Option<ObjectId> {

@@ -1,18 +1,17 @@
 //! All catalogs, family lists and names from photometry, merged by asteroid.
 
-use std::collections::{BTreeSet, HashSet};
-
 use datafusion::arrow::array::RecordBatch;
 use serde_json::{Value, json};
 
 use super::families::Families;
 use super::identity::AliasRegister;
+use super::labels::Labels;
 use super::preference::{AUTHORITY, merged_object, orbit, preference};
 use super::settings::ObjectSettings;
 use crate::error::Result;
 use crate::model::ObjectId;
 use crate::model::orbit::Orbit;
-use crate::store::row::{BATCH_ROWS, Row, Text};
+use crate::store::row::{BATCH_ROWS, Row};
 use crate::store::tables::{CatalogEntry, FamilyEntry, Object, Target};
 use crate::store::{Manifest, Store, Table};
 
@@ -24,49 +23,6 @@ const PHOTOMETRY: &str = "photometry";
 /// revision when the rules in this folder change.
 pub fn objects_recipe(settings: &ObjectSettings) -> Value {
     json!({ "revision": 3, "objects": settings.objects, "families": settings.families })
-}
-
-type Labelled = (Text, Option<i64>, Option<String>, Option<String>, bool);
-
-/// The distinct rows of `targets`, without their files. A survey names its asteroids again in every
-/// night's file.
-#[derive(Default, PartialEq)]
-pub struct Labels(HashSet<Labelled>);
-
-impl Labels {
-    pub fn add(&mut self, target: Target) {
-        self.0.insert((
-            target.reported_id,
-            target.number,
-            target.name,
-            target.designation,
-            target.lacks_geometry.unwrap_or(true),
-        ));
-    }
-
-    pub fn with(self, mut other: Self) -> Self {
-        other.0.extend(self.0);
-        other
-    }
-
-    pub fn reported_ids(&self) -> impl Iterator<Item = &Text> {
-        self.0.iter().map(|label| &label.0)
-    }
-
-    fn in_order(self) -> Vec<Target> {
-        let target = |(reported_id, number, name, designation, lacks_geometry): Labelled| Target {
-            reported_id,
-            number,
-            name,
-            designation,
-            lacks_geometry: Some(lacks_geometry),
-            ..Target::default()
-        };
-        BTreeSet::from_iter(self.0)
-            .into_iter()
-            .map(target)
-            .collect()
-    }
 }
 
 pub struct CatalogInput {
@@ -95,7 +51,7 @@ impl CatalogInput {
 
 pub struct MergedCatalog {
     pub register: AliasRegister,
-    pub targets: Vec<Target>,
+    pub targets: Labels,
     entries: Vec<CatalogEntry>,
     /// For each entry, its asteroid's key and its index, sorted by key.
     order: Vec<(i64, usize)>,
@@ -112,12 +68,12 @@ impl MergedCatalog {
         }: CatalogInput,
         settings: &ObjectSettings,
     ) -> Self {
-        let targets = targets.in_order();
-        entries.extend(targets.iter().map(|target| CatalogEntry {
+        let labels = targets.0.values().flatten();
+        entries.extend(labels.map(|(number, name, designation, _)| CatalogEntry {
             catalog: PHOTOMETRY.into(),
-            number: target.number,
-            name: target.name.clone(),
-            designation: target.designation.clone(),
+            number: *number,
+            name: name.clone(),
+            designation: designation.clone(),
             ..CatalogEntry::default()
         }));
         let register = AliasRegister::new(&entries);
@@ -155,12 +111,11 @@ impl MergedCatalog {
             .collect()
     }
 
-    /// Whether any catalog mentions the asteroid. Photometry does not count as a catalog here.
-    pub fn knows(&self, key: i64) -> bool {
-        self.entries_of(key)
-            .iter()
-            .any(|entry| &*entry.catalog != PHOTOMETRY)
-            || !self.families.of(key).is_empty()
+    /// Whether photometry names the asteroid, and no catalog does.
+    pub fn is_only_in_photometry(&self, key: i64) -> bool {
+        let entries = self.entries_of(key);
+        let is_label = |entry: &&CatalogEntry| &*entry.catalog == PHOTOMETRY;
+        !entries.is_empty() && entries.iter().all(is_label) && self.families.of(key).is_empty()
     }
 
     /// Returns every complete orbit of an asteroid, with the most trusted first.
@@ -170,8 +125,17 @@ impl MergedCatalog {
         entries.into_iter().filter_map(orbit).collect()
     }
 
-    /// Returns the rows of `objects`: every asteroid that a catalog, a family or photometry names.
+    /// Returns the rows of `objects`, in batches.
     pub fn objects(&self) -> impl Iterator<Item = RecordBatch> {
+        let mut rows = self.each_object();
+        std::iter::from_fn(move || {
+            let batch: Vec<Object> = rows.by_ref().take(BATCH_ROWS).collect();
+            (!batch.is_empty()).then(|| Object::to_batch(&batch))
+        })
+    }
+
+    /// Returns every asteroid that a catalog, a family or photometry names, in order.
+    pub fn each_object(&self) -> impl Iterator<Item = Object> {
         let mut keys: Vec<i64> = self
             .order
             .iter()
@@ -180,11 +144,7 @@ impl MergedCatalog {
             .collect();
         keys.sort_unstable();
         keys.dedup();
-        let mut rows = keys.into_iter().filter_map(|key| self.object(key));
-        std::iter::from_fn(move || {
-            let batch: Vec<Object> = rows.by_ref().take(BATCH_ROWS).collect();
-            (!batch.is_empty()).then(|| Object::to_batch(&batch))
-        })
+        keys.into_iter().filter_map(|key| self.object(key))
     }
 
     fn object(&self, key: i64) -> Option<Object> {

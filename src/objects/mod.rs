@@ -6,6 +6,8 @@
 
 mod families;
 pub mod identity;
+pub mod labels;
 pub mod merged;
 mod preference;
+pub mod related;
 pub mod settings;

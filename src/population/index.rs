@@ -12,7 +12,6 @@ use super::photometry::Photometry;
 use super::settings::SamplingSettings;
 use crate::error::{Error, Result};
 use crate::logging::stage;
-use crate::runtime::wait;
 use crate::sql;
 use crate::sql::database::Database;
 use crate::store::Table;
@@ -46,15 +45,14 @@ pub struct Catalog<'a> {
 }
 
 impl Catalog<'_> {
-    /// Fails if a plan reads a table that has lost a file, which DataFusion would take for one
-    /// without rows. The [`POPULATION_TABLES`] were checked when the database was opened.
+    /// Fails if a plan reads a table that has lost a file. The [`POPULATION_TABLES`] were checked when the database was opened.
     pub fn require_other_tables(&self, plan: &LogicalPlan) -> Result<()> {
         let Database {
             store, manifest, ..
         } = self.database;
         for table in sql::scanned_tables(plan)? {
             if !POPULATION_TABLES.contains(&table) {
-                wait(store.check_present(manifest.files(table)))?;
+                store.check_present(manifest, table)?;
             }
         }
         Ok(())

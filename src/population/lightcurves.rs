@@ -107,17 +107,18 @@ pub(super) fn map_buckets<I: Sync, T: Send>(
     work: impl Fn(&[I], Vec<Point>) -> Vec<T> + Sync,
 ) -> Result<Vec<T>> {
     let rule = WindowRule::new(&database.settings.rule)?;
-    let mut files = Vec::from_iter(database.manifest.files(Table::Observations));
-    files.sort_by_key(|file| file.min_key);
-    let buckets = each_bucket(&files, |file| {
-        let first = items.partition_point(|item| key_of(item) < file.min_key);
-        let items = &items[first..items.partition_point(|item| key_of(item) <= file.max_key)];
+    let sections = database.live(Table::Observations)?.sections();
+    let buckets = each_bucket(&sections, |section| {
+        let first = items.partition_point(|item| key_of(item) < section.keys.start);
+        let items = &items[first..items.partition_point(|item| key_of(item) < section.keys.end)];
         if items.is_empty() {
             return Ok(Vec::new());
         }
-        let bucket = Bucket::Stored(database.store.open_file(file)?);
-        let is_wanted = |key| items.binary_search_by_key(&key, &key_of).is_ok();
-        Ok(work(items, rule.points(&bucket.of_asteroids(is_wanted)?)?))
+        let mut keys = Vec::from_iter(items.iter().map(&key_of));
+        keys.dedup();
+        let section = section.clone().of_asteroids(&keys);
+        let bucket = Bucket::Stored(database.store.open_section(&section)?);
+        Ok(work(items, rule.points(&bucket)?))
     })?;
     let values: Vec<T> = buckets.into_iter().flatten().collect();
     if values.len() != items.len() {

@@ -163,7 +163,7 @@ impl Repair<'_> {
         for (table, recipes) in DERIVED {
             let damaged = self.inspection.damaged(base.files(table))?;
             if !damaged.is_empty() {
-                base.remove(table, |file| damaged.contains(file));
+                base.replace(table, []);
                 base.recipes
                     .retain(|name, _| !recipes.contains(&name.as_str()));
                 self.report.rebuilt_tables.push(table.name().into());

@@ -81,13 +81,14 @@ impl RunRecord {
 
         let mut cuts: BTreeMap<_, BTreeMap<_, i64>> = BTreeMap::new();
         let mut formats: BTreeMap<_, [i64; 3]> = BTreeMap::new();
-        // File by file, for this table has a row for each asteroid, band and cut.
-        for file in now.data.files(Table::Cuts).chunks(1) {
+        // Batch by batch, for this table has a row for each asteroid, band and cut.
+        let live = store.live(&now.data, Table::Cuts)?;
+        for batch in store.read_in_any_order(&live, &CutPoints::schema())? {
             for CutPoints {
                 source,
                 cut,
                 points,
-            } in store.read_rows(file)?
+            } in CutPoints::from_batch(&batch)?
             {
                 *cuts.entry(source).or_default().entry(cut).or_default() += points;
             }

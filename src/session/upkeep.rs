@@ -1,10 +1,10 @@
-//! Looking after the store: pins, cleaning, checking and repair.
+//! Looking after the store: pins, cleaning, compacting, checking and repair.
 
 use super::handle::Session;
 use crate::error::Result;
 use crate::repair::{RepairReport, repair};
 use crate::runs::history;
-use crate::store::or_damage;
+use crate::store::{Compaction, Manifest, Table, or_damage};
 
 /// What checking a store's files found.
 pub struct Verification {
@@ -23,6 +23,29 @@ impl Session {
     /// Expires old runs, and deletes what nothing needs. It gives the number of runs and of bytes.
     pub(crate) fn clean(&self) -> Result<(usize, u64)> {
         history::clean(&self.store()?, &self.settings.retention)
+    }
+
+    /// Merges each table's layers into one. It gives the store's number of files before and after,
+    /// or `None` if there was nothing to merge.
+    pub(crate) fn compact(&self) -> Result<Option<[usize; 2]>> {
+        self.refuse_to_write_as_of()?;
+        let store = self.store()?;
+        let bucket_points = self.settings.ingest().limits.bucket_points;
+        let (_, files) = self.on_own_threads(|| {
+            store.update(|manifest| {
+                let before = manifest.clone();
+                store.compact(manifest, Compaction::Whole, bucket_points)?;
+                let count = |manifest: &Manifest| {
+                    Table::ALL
+                        .iter()
+                        .map(|&table| manifest.files(table).len())
+                        .sum()
+                };
+                Ok((!manifest.holds_the_same_as(&before))
+                    .then(|| [count(&before), count(manifest)]))
+            })
+        })?;
+        Ok(files)
     }
 
     /// Makes a damaged store whole again, and says what must be read again. It deletes nothing, and

@@ -1,4 +1,4 @@
-//! The rule over a store's files, here or on a cluster. Rows come bucket by bucket, so memory does
+//! The rule over a store's observations, here or on a cluster. Rows come bucket by bucket, so memory does
 //! not grow with them.
 
 use std::fmt;
@@ -9,37 +9,35 @@ use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::datasource::TableType;
-use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::Expr;
 use datafusion::physical_plan::ExecutionPlan;
-use datafusion::physical_plan::stream::RecordBatchReceiverStream;
-use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
 
+use super::leaf::{Emit, LeafExec};
 use super::settings::SqlSettings;
+use super::stored::TableVersion;
 use super::windows::rule::{WantedTable, WindowRule, each_bucket};
-use crate::error::{ErrorKind, Result};
-use crate::runtime::on_threads;
-use crate::store::{DataFile, Store, Table};
+use crate::error::Result;
+use crate::store::{Section, Store, Table};
 
 /// The rows of this many buckets are computed before they are passed on together.
 const BUCKETS_PER_ROUND: usize = 64;
 
-/// Computes the wanted tables for each file of observations, and passes the batches to `take` in
+/// Computes the wanted tables for each section of observations, and passes the batches to `take` in
 /// order.
-pub fn measure_files(
+pub fn measure_sections(
     store: &Store,
-    files: &[DataFile],
+    sections: &[Section],
     wanted: &[WantedTable],
     settings: &SqlSettings,
     mut take: impl FnMut(Vec<RecordBatch>) -> Result<()>,
 ) -> Result<()> {
     #[cfg(feature = "cluster")]
     if settings.cluster.is_in_use() {
-        return super::cluster::client::measure_files(store, files, wanted, settings, take);
+        return super::cluster::client::measure_sections(store, sections, wanted, settings, take);
     }
     let rule = WindowRule::new(&settings.rule)?;
-    for round in files.chunks(BUCKETS_PER_ROUND) {
-        each_bucket(round, |file| rule.measure_file(store, file, wanted))?
+    for round in sections.chunks(BUCKETS_PER_ROUND) {
+        each_bucket(round, |section| rule.measure(store, section, wanted))?
             .into_iter()
             .try_for_each(&mut take)?;
     }
@@ -51,8 +49,8 @@ pub fn measure_files(
 #[derive(Clone)]
 pub struct ComputedTable {
     pub table: Table,
-    pub columns: SchemaRef,
-    pub from: Arc<(Store, Vec<DataFile>, SqlSettings)>,
+    pub observations: Arc<TableVersion>,
+    pub settings: SqlSettings,
 }
 
 impl fmt::Debug for ComputedTable {
@@ -64,7 +62,7 @@ impl fmt::Debug for ComputedTable {
 #[async_trait]
 impl TableProvider for ComputedTable {
     fn schema(&self) -> SchemaRef {
-        Arc::clone(&self.columns)
+        self.table.schema()
     }
 
     fn table_type(&self) -> TableType {
@@ -76,53 +74,29 @@ impl TableProvider for ComputedTable {
         _: &dyn Session,
         columns: Option<&Vec<usize>>,
         _: &[Expr],
-        limit: Option<usize>,
+        _: Option<usize>,
     ) -> datafusion::common::Result<Arc<dyn ExecutionPlan>> {
-        let columns = columns.map_or(Ok(Arc::clone(&self.columns)), |columns| {
-            self.columns.project(columns).map(Arc::new)
+        let all = self.schema();
+        let columns = columns.map_or(Ok(Arc::clone(&all)), |columns| {
+            all.project(columns).map(Arc::new)
         })?;
-        let part = Arc::new(Self {
-            columns: Arc::clone(&columns),
-            ..self.clone()
-        });
-        Ok(Arc::new(StreamingTableExec::try_new(
-            columns,
-            vec![part],
-            None,
-            [],
-            false,
-            limit,
-        )?))
-    }
-}
-
-impl PartitionStream for ComputedTable {
-    fn schema(&self) -> &SchemaRef {
-        &self.columns
-    }
-
-    fn execute(&self, _: Arc<TaskContext>) -> SendableRecordBatchStream {
+        let wanted = [(self.table, Arc::clone(&columns))];
         let Self {
-            table,
-            columns,
-            from,
+            observations,
+            settings,
+            ..
         } = self.clone();
-        let mut stream =
-            RecordBatchReceiverStream::builder(Arc::clone(&columns), BUCKETS_PER_ROUND);
-        let sender = stream.tx();
-        let unwanted = |_| ErrorKind::Cancelled.because("the query has ended");
-        stream.spawn_blocking(move || {
-            let (store, files, settings) = &*from;
-            let send = |batches: Vec<_>| {
-                batches
-                    .into_iter()
-                    .try_for_each(|batch| sender.blocking_send(Ok(batch)).map_err(unwanted))
-            };
-            let sent = on_threads(settings.threads, || {
-                measure_files(store, files, &[(table, columns)], settings, send)
-            });
-            Ok(sent?)
-        });
-        stream.build()
+        let work = move |emit: Emit| {
+            let sections = observations.live()?.sections();
+            let emit_all = |batches: Vec<_>| batches.into_iter().try_for_each(emit);
+            measure_sections(&observations.store, &sections, &wanted, &settings, emit_all)
+        };
+        let threads = self.settings.threads;
+        Ok(Arc::new(LeafExec::of_work(
+            "WindowRuleExec",
+            columns,
+            threads,
+            work,
+        )))
     }
 }

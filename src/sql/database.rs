@@ -1,5 +1,6 @@
 //! One version of the store, as SQL tables.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use datafusion::arrow::array::RecordBatch;
@@ -12,28 +13,26 @@ use datafusion::datasource::listing::{
 };
 use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::prelude::SessionContext;
-use rayon::prelude::*;
-use url::Url;
 
-use super::computed::{ComputedTable, measure_files};
+use super::by_asteroid::ByAsteroid;
+use super::computed::{ComputedTable, measure_sections};
 use super::settings::SqlSettings;
-use super::windows::rule::{WINDOWS_RECIPE, both_tables, observation_order, windows_recipe};
+use super::stored::{KeepStoredOrder, StoredTable, TableVersion, URL};
+use super::windows::rule::{WINDOWS_RECIPE, both_tables, windows_recipe};
 use crate::error::Result;
 use crate::logging::note;
 use crate::objects::merged::{CatalogInput, MergedCatalog, OBJECTS_RECIPE, objects_recipe};
 use crate::runtime::wait;
 use crate::sql;
 use crate::store::row::Row;
-use crate::store::{DataFile, Manifest, Store, Table};
-
-/// The name under which DataFusion reaches the store.
-const URL: &str = "spinshape://store";
+use crate::store::{LiveTable, Manifest, Store, Table};
 
 pub struct Database {
     pub context: SessionContext,
     pub store: Store,
-    pub manifest: Manifest,
+    pub manifest: Arc<Manifest>,
     pub settings: SqlSettings,
+    stored: HashMap<Table, Arc<TableVersion>>,
     /// The tables that were computed afresh, because the store holds them under other settings.
     recomputed: Vec<Table>,
 }
@@ -47,10 +46,11 @@ impl Database {
         settings: &SqlSettings,
         needed: &[Table],
     ) -> Result<Self> {
-        let in_memory = |files: &[DataFile]| {
+        let in_memory = |observations: &Arc<TableVersion>| {
             let wanted = both_tables();
             let mut tables = [Vec::new(), Vec::new()];
-            measure_files(store, files, &wanted, settings, |batches| {
+            let sections = observations.live()?.sections();
+            measure_sections(store, &sections, &wanted, settings, |batches| {
                 for (table, batch) in tables.iter_mut().zip(batches) {
                     table.push(batch);
                 }
@@ -62,7 +62,7 @@ impl Database {
                 .map(|((table, _), batches)| in_memory_table(table, batches))
                 .collect()
         };
-        Self::new(store, manifest, settings, needed, None, in_memory)
+        Self::new(store, manifest, settings, needed, in_memory)
     }
 
     /// Opens one version for a user's statement. Windows that must be recomputed are computed as
@@ -73,48 +73,68 @@ impl Database {
         settings: &SqlSettings,
         needed: &[Table],
     ) -> Result<Self> {
-        let streamed = |files: &[DataFile]| {
-            let from = Arc::new((store.reopened(), files.to_vec(), settings.clone()));
-            Ok(both_tables()
-                .map(|(table, columns)| {
-                    (
-                        table,
-                        Arc::new(ComputedTable {
-                            table,
-                            columns,
-                            from: Arc::clone(&from),
-                        }) as _,
-                    )
-                })
-                .into())
+        let streamed = |observations: &Arc<TableVersion>| {
+            let computed = |table| ComputedTable {
+                table,
+                observations: Arc::clone(observations),
+                settings: settings.clone(),
+            };
+            let named = |table| (table, Arc::new(computed(table)) as _);
+            Ok([Table::Windows, Table::Cuts].map(named).into())
         };
-        let shared = (settings.cluster.is_in_use())
-            .then(|| store.url())
-            .transpose()?;
-        Self::new(store, manifest, settings, needed, shared, streamed)
+        let database = Self::new(store, manifest, settings, needed, streamed)?;
+        if settings.cluster.is_in_use() {
+            for &table in needed
+                .iter()
+                .filter(|table| !database.recomputed.contains(table))
+            {
+                database.share(table)?;
+            }
+        }
+        Ok(database)
     }
 
-    /// Registers the store's tables. If the store's `shared` URL is given, a cluster can read them.
+    /// Makes a table a list of plain files, under names by which a cluster can read them.
+    fn share(&self, table: Table) -> Result<()> {
+        let root = self.store.url()?;
+        let files = self.store.plain_files(&self.manifest, table)?;
+        if files.is_empty() {
+            return Ok(());
+        }
+        if root.scheme() != "file" {
+            self.context
+                .register_object_store(&root, self.store.object_store().0);
+        }
+        let url = |path: &String| ListingTableUrl::parse(format!("{root}{path}"));
+        let config = ListingTableConfig::new_with_multi_paths(
+            files.iter().map(url).collect::<Result<_, _>>()?,
+        )
+        .with_listing_options(ListingOptions::new(Arc::new(ParquetFormat::new())))
+        .with_schema(table.schema());
+        self.context.deregister_table(table.name())?;
+        self.context
+            .register_table(table.name(), Arc::new(ListingTable::try_new(config)?))?;
+        Ok(())
+    }
+
+    /// Registers the store's tables. `measure` makes `windows` and `cuts` from the observations.
     fn new(
         store: &Store,
         manifest: Manifest,
         settings: &SqlSettings,
         needed: &[Table],
-        shared: Option<Url>,
-        measure: impl FnOnce(&[DataFile]) -> Result<Vec<NamedProvider>>,
+        measure: impl FnOnce(&Arc<TableVersion>) -> Result<Vec<NamedProvider>>,
     ) -> Result<Self> {
+        let manifest = Arc::new(manifest);
+        let version =
+            |&table: &Table| (table, Arc::new(TableVersion::new(store, &manifest, table)));
+        let stored = HashMap::from_iter(Table::ALL.iter().map(version));
         let context = sql::context();
-        let (objects, prefix) = store.object_store();
-        let mut own = Url::clone(ObjectStoreUrl::parse(URL)?.as_ref());
-        if let Ok(mut path) = own.path_segments_mut() {
-            path.clear()
-                .extend(prefix.as_ref().split_terminator('/'))
-                .push("");
-        }
-        let root = shared.unwrap_or(own);
-        if root.scheme() != "file" {
-            context.register_object_store(&root, objects);
-        }
+        context.register_object_store(ObjectStoreUrl::parse(URL)?.as_ref(), store.object_store().0);
+        context.add_optimizer_rule(Arc::new(ByAsteroid {
+            threads: settings.threads,
+        }));
+        context.add_optimizer_rule(Arc::new(KeepStoredOrder));
         let is_stale = |name: &str, recipe, tables: [Table; 2]| {
             manifest
                 .recipes
@@ -128,7 +148,7 @@ impl Database {
             windows_recipe(&settings.rule),
             [Table::Windows, Table::Cuts],
         ) {
-            fresh = measure(manifest.files(Table::Observations))?;
+            fresh = measure(&stored[&Table::Observations])?;
         }
         if is_stale(
             OBJECTS_RECIPE,
@@ -164,35 +184,34 @@ impl Database {
             .filter(|table| !recomputed.contains(table))
         {
             if needed.contains(&table) {
-                wait(store.check_present(manifest.files(table)))?;
+                store.check_present(&manifest, table)?;
             }
-            context.register_table(table.name(), stored_table(&root, &manifest, table)?)?;
+            let provider = StoredTable {
+                version: Arc::clone(&stored[&table]),
+                is_in_order: false,
+            };
+            context.register_table(table.name(), Arc::new(provider))?;
         }
         Ok(Self {
             context,
             store: store.reopened(),
             manifest,
             settings: settings.clone(),
+            stored,
             recomputed,
         })
+    }
+
+    /// Returns the rows that count in a table as the store holds it.
+    pub fn live(&self, table: Table) -> Result<Arc<LiveTable>> {
+        self.stored[&table].live()
     }
 
     /// Reads some columns of a table, in its stored order. Unlike SQL, this checks each file
     /// against its checksum.
     pub fn columns(&self, table: Table, schema: &SchemaRef) -> Result<Vec<RecordBatch>> {
         if !self.recomputed.contains(&table) {
-            let read = |file| {
-                self.store
-                    .read_columns(file, schema)?
-                    .collect::<Result<Vec<_>>>()
-            };
-            return Ok(self
-                .manifest
-                .files(table)
-                .par_iter()
-                .map(read)
-                .collect::<Result<Vec<_>>>()?
-                .concat());
+            return self.store.read_in_order(&*self.live(table)?, schema);
         }
         let columns: Vec<&str> = schema
             .fields()
@@ -222,23 +241,4 @@ fn in_memory_table(table: Table, batches: Vec<RecordBatch>) -> Result<NamedProvi
         table,
         Arc::new(MemTable::try_new(table.schema(), vec![batches])?),
     ))
-}
-
-fn stored_table(root: &Url, manifest: &Manifest, table: Table) -> Result<Arc<dyn TableProvider>> {
-    let files = manifest.files(table);
-    if files.is_empty() {
-        return Ok(in_memory_table(table, Vec::new())?.1);
-    }
-    let paths = files
-        .iter()
-        .map(|file| ListingTableUrl::parse(format!("{root}{}", file.path)))
-        .collect::<Result<_, _>>()?;
-    let mut options = ListingOptions::new(Arc::new(ParquetFormat::new()));
-    if table == Table::Observations {
-        options = options.with_file_sort_order(observation_order());
-    }
-    let config = ListingTableConfig::new_with_multi_paths(paths)
-        .with_listing_options(options)
-        .with_schema(table.schema());
-    Ok(Arc::new(ListingTable::try_new(config)?))
 }

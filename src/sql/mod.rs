@@ -5,13 +5,16 @@
 //! [`WindowRule`](windows::rule::WindowRule) runs `queries/windows.sql` on a bucket of
 //! observations. A [`UserQuery`](user_query::UserQuery) is a user's statement.
 
+mod by_asteroid;
 #[cfg(feature = "cluster")]
 pub mod cluster;
 pub mod computed;
 pub mod database;
 mod engine;
 pub mod functions;
+mod leaf;
 pub mod settings;
+mod stored;
 mod syntax;
 pub mod user_query;
 pub mod walk;

@@ -15,7 +15,7 @@ use super::error::StoreError;
 use super::handle::{Draft, Store};
 use super::layout::{VERSION_NOTE, manifest_path, unique_name, writer_mark};
 use super::manifest::{DataFile, Manifest};
-use super::parquet;
+use super::parquet::{self, Content};
 use super::row::Row;
 use super::tables::Table;
 use crate::error::Result;
@@ -52,7 +52,8 @@ impl Store {
             writer: unique_name(),
             ..Draft::default()
         };
-        for &table in Table::ALL {
+        // A file with void rows must not stand in for a new one that has the same bytes.
+        for &table in Table::ALL.iter().filter(|&&table| !base.has_voids(table)) {
             let files = base.files(table).iter();
             draft
                 .held
@@ -66,6 +67,9 @@ impl Store {
             self.finish(&base);
             return Ok(Some((base, outcome)));
         }
+        let bytes = self
+            .write_pages(&mut next)
+            .inspect_err(|_| self.finish(&base))?;
         let old: HashSet<&str> = base.all_files().map(|file| file.path.as_str()).collect();
         let paths = next.all_files().map(|file| file.path.as_str());
         let new: Vec<&str> = paths.filter(|path| !old.contains(path)).collect();
@@ -73,10 +77,7 @@ impl Store {
             .sync(&new)
             .inspect_err(|_| self.finish(&base))?;
         // After an error here it is not known whether the commit holds, so its files stay.
-        if !self.location.claim(
-            &manifest_path(next.version),
-            &serde_json::to_vec_pretty(&next)?,
-        )? {
+        if !self.location.claim(&manifest_path(next.version), &bytes)? {
             self.finish(&base);
             return Ok(None);
         }
@@ -121,22 +122,37 @@ impl Store {
         table: Table,
         batches: impl IntoIterator<Item = Result<RecordBatch>>,
     ) -> Result<Option<DataFile>> {
-        let writer = self.draft().writer.clone();
-        let Some((bytes, file)) = parquet::encode(table, batches, &writer)? else {
+        let content = Content::of(table);
+        let Some((bytes, file)) = parquet::encode(&content, batches, &self.writer())? else {
             return Ok(None);
         };
-        let mut draft = self.draft();
-        if let Some(held) = draft.held.get(&(table, file.sha256.clone())) {
-            return Ok(Some(held.clone()));
+        if let Some(held) = self.draft().held.get(&(table, file.sha256.clone())) {
+            return Ok(Some(DataFile {
+                layer: 0,
+                ..held.clone()
+            }));
         }
+        self.put_data(&file, bytes)?;
+        Ok(Some(file))
+    }
+
+    /// Returns the name of the commit that is being made.
+    pub(super) fn writer(&self) -> String {
+        self.draft().writer.clone()
+    }
+
+    /// Writes a file of the commit that is being made.
+    pub(super) fn put_data(&self, file: &DataFile, bytes: Vec<u8>) -> Result<()> {
+        let mut draft = self.draft();
         if draft.written.is_empty() {
             self.location
-                .put(&writer_mark(&writer), Vec::new(), PutMode::Overwrite)?;
+                .put(&writer_mark(&draft.writer), Vec::new(), PutMode::Overwrite)?;
         }
         draft.written.push(file.path.clone());
         drop(draft);
-        self.location.put(&file.path, bytes, PutMode::Overwrite)?;
-        Ok(Some(file))
+        self.location
+            .put(&file.path, bytes, PutMode::Overwrite)
+            .map(drop)
     }
 
     pub fn write_rows<R: Row>(&self, table: Table, rows: &[R]) -> Result<Option<DataFile>> {
@@ -148,7 +164,6 @@ impl Store {
 mod tests {
     use super::*;
     use crate::error::ErrorKind;
-    use crate::runtime::wait;
     use crate::store::tables::Reject;
     use crate::store::testing::{add, replace, store_in};
 
@@ -191,9 +206,14 @@ mod tests {
     fn a_file_that_cannot_be_looked_at_is_not_called_damaged() {
         let folder = tempfile::tempdir().unwrap();
         let store = store_in(folder.path());
-        let files = [replace(&store, "x")];
-        let kind = || wait(store.check_present(&files)).unwrap_err().kind();
-        let path = folder.path().join(&files[0].path);
+        let path = folder.path().join(replace(&store, "x").path);
+        let manifest = store.latest().unwrap();
+        let kind = || {
+            store
+                .check_present(&manifest, Table::Rejects)
+                .unwrap_err()
+                .kind()
+        };
         std::fs::remove_file(&path).unwrap();
         assert_eq!(kind(), ErrorKind::DamagedStore);
         // A link to itself cannot be followed, which stands in for a request that fails.

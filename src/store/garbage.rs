@@ -9,9 +9,13 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 use chrono::{DateTime, Utc};
 use object_store::ObjectMeta;
 
+use super::export::export_folder;
 use super::handle::Store;
-use super::layout::{DATA, MANIFESTS, PENDING, is_unique_name, manifest_version, writer_of};
+use super::layout::{
+    DATA, EXPORTS, MANIFESTS, PAGE_EXTENSION, PENDING, is_unique_name, manifest_version, writer_of,
+};
 use super::soundness::or_damage;
+use super::tables::Table;
 use crate::error::Result;
 
 /// What the manifests say of the data files.
@@ -20,6 +24,8 @@ struct Listed {
     in_use: HashSet<String>,
     by_expired_versions: HashSet<String>,
     expired_manifests: Vec<ObjectMeta>,
+    /// The folders of exports that a reader of a recent version may be using.
+    recent_exports: HashSet<String>,
     /// When the last manifest that cannot be read was written.
     last_unreadable: Option<DateTime<Utc>>,
 }
@@ -32,6 +38,7 @@ impl Store {
         // The manifests are read last, so that they cover any commit of these files.
         let pending = self.location.list(PENDING)?;
         let data = self.location.list(DATA)?;
+        let exports = self.location.list(EXPORTS)?;
         let listed = self.listed(wanted, horizon)?;
 
         let is_old = |meta: &&ObjectMeta| meta.last_modified <= horizon;
@@ -56,12 +63,22 @@ impl Store {
             !listed.in_use.contains(path)
                 && (is_abandoned || listed.by_expired_versions.contains(path))
         };
-        // The proofs go last, so that a kill leaves no garbage without one.
-        let garbage = data
+        let is_stale = |meta: &&ObjectMeta| {
+            let folder = meta.location.as_ref().rsplit_once('/');
+            folder.is_some_and(|(folder, _)| !listed.recent_exports.contains(folder))
+        };
+        let (pages, files): (Vec<_>, Vec<_>) = data
             .iter()
             .filter(is_garbage)
+            .partition(|meta| meta.location.extension() == Some(PAGE_EXTENSION));
+        // The proofs go last, so that a kill leaves no garbage without one. A manifest proves
+        // nothing without its pages.
+        let garbage = files
+            .into_iter()
+            .chain(exports.iter().filter(is_old).filter(is_stale))
             .chain(leftovers)
-            .chain(&listed.expired_manifests);
+            .chain(&listed.expired_manifests)
+            .chain(pages);
         garbage
             .map(|meta| self.location.delete(&meta.location).map(|()| meta.size))
             .sum()
@@ -88,7 +105,14 @@ impl Store {
                 }
             };
             let paths = manifest.all_files().map(|file| file.path.clone());
-            if replaced.is_some_and(|replaced| replaced <= horizon) && !wanted.contains(&version) {
+            let is_past = replaced.is_some_and(|replaced| replaced <= horizon);
+            if !is_past {
+                let folders = Table::ALL
+                    .iter()
+                    .map(|&table| export_folder(&manifest, table));
+                listed.recent_exports.extend(folders.flatten());
+            }
+            if is_past && !wanted.contains(&version) {
                 listed.by_expired_versions.extend(paths);
                 listed.expired_manifests.push(meta.clone());
             } else {
@@ -149,7 +173,10 @@ mod tests {
         /// Leaves the mark and the file of a writer that has not committed, and returns their paths.
         fn unfinished_writer(&self, mark_day: i64, file_day: i64) -> [String; 2] {
             let writer = unique_name();
-            let paths = [writer_mark(&writer), data_path("rejects", 0, &writer)];
+            let paths = [
+                writer_mark(&writer),
+                data_path("rejects", 0, &writer, "parquet"),
+            ];
             self.write(&paths[0], mark_day);
             self.write(&paths[1], file_day);
             paths

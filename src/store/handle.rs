@@ -10,7 +10,7 @@ use bytes::Bytes;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::Schema;
 use object_store::path::Path;
-use object_store::{ObjectStore, ObjectStoreExt, PutMode};
+use object_store::{ObjectStore, PutMode};
 
 use super::error::StoreError;
 use super::layout::{
@@ -117,16 +117,14 @@ impl Store {
 
     /// Returns a local folder where downloads for this store can wait.
     pub fn download_folder(&self) -> PathBuf {
-        let elsewhere = || {
-            std::env::temp_dir().join(format!(
-                "spinshape-{}",
-                &checksum(self.name().as_bytes())[..16]
-            ))
-        };
-        self.location
-            .folder
-            .as_ref()
-            .map_or_else(elsewhere, |folder| folder.join(DOWNLOADS))
+        let own = self.location.folder.as_ref();
+        own.map_or_else(|| self.temporary_folder(), |folder| folder.join(DOWNLOADS))
+    }
+
+    /// Returns a folder of this machine's temporary files that belongs to this store.
+    pub(super) fn temporary_folder(&self) -> PathBuf {
+        let name = &checksum(self.name().as_bytes())[..16];
+        std::env::temp_dir().join(format!("spinshape-{name}"))
     }
 
     /// Returns where a refresh puts its report unless told otherwise, or `None` for a store on S3.
@@ -177,10 +175,12 @@ impl Store {
     pub fn at(&self, version: u64) -> Result<Manifest> {
         let path = manifest_path(version);
         let file = self.shown(&path);
-        match self.location.find(&path)? {
-            Some(bytes) => Ok(Manifest::parse(&bytes, version, &file)?),
-            None => Err(StoreError::MissingManifest { file }.into()),
-        }
+        let Some(bytes) = self.location.find(&path)? else {
+            return Err(StoreError::MissingManifest { file }.into());
+        };
+        let mut manifest = Manifest::parse(&bytes, version, &file)?;
+        self.read_pages(&mut manifest)?;
+        Ok(manifest)
     }
 
     /// Checks one file against its checksum, and returns its batches.
@@ -226,7 +226,7 @@ impl Store {
         Ok(rows)
     }
 
-    fn checked(&self, file: &DataFile) -> Result<Bytes> {
+    pub(super) fn checked(&self, file: &DataFile) -> Result<Bytes> {
         self.checked_by(file, |bytes| {
             file.crc32.map_or_else(
                 || checksum(bytes) == file.sha256,
@@ -248,28 +248,37 @@ impl Store {
         }
     }
 
-    /// Fails unless every file is there, at its size. DataFusion would take a missing file for an
-    /// empty folder.
-    pub async fn check_present(&self, files: &[DataFile]) -> Result<()> {
-        for file in files {
-            let size = match self
-                .location
-                .objects
-                .head(&Path::from(file.path.as_str()))
-                .await
-            {
-                Ok(meta) => Some(meta.size),
-                Err(object_store::Error::NotFound { .. }) => None,
-                Err(error) => return Err(error.into()),
-            };
-            if size != Some(file.bytes) {
-                return Err(StoreError::WrongSize {
-                    file: self.shown(&file.path),
-                }
-                .into());
-            }
+    /// Fails unless every file of a table is there, at its size. It takes one listing.
+    pub fn check_present(&self, manifest: &Manifest, table: Table) -> Result<()> {
+        let files = manifest.files(table);
+        if files.is_empty() {
+            return Ok(());
         }
-        Ok(())
+        match self.first_lost(&format!("{DATA}/{}", table.name()), files)? {
+            Some(fault) => Err(fault),
+            None => Ok(()),
+        }
+    }
+
+    /// Returns the fault of the first of these files that a folder lacks, or has at another size.
+    pub(super) fn first_lost<'a>(
+        &self,
+        folder: &str,
+        files: impl IntoIterator<Item = &'a DataFile>,
+    ) -> Result<Option<Error>> {
+        let listed = self.location.list(folder)?;
+        let sizes: HashMap<&str, u64> = listed
+            .iter()
+            .map(|meta| (meta.location.as_ref(), meta.size))
+            .collect();
+        let is_lost = |file: &&DataFile| sizes.get(file.path.as_str()) != Some(&file.bytes);
+        let fault = |file: &DataFile| StoreError::WrongSize {
+            file: self.shown(&file.path),
+        };
+        Ok(files
+            .into_iter()
+            .find(is_lost)
+            .map(|file| fault(file).into()))
     }
 
     /// Writes a small file beside the tables. It belongs to no version, so the last writer wins.

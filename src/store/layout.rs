@@ -9,9 +9,13 @@ pub const DATA: &str = "data";
 pub const PENDING: &str = "pending";
 pub const REPORT: &str = "report";
 pub const NOTES: &str = "notes";
+pub const EXPORTS: &str = "exports";
 pub const DOWNLOADS: &str = "downloads";
 /// The note that holds the newest version's number, so that the loss of its manifest is noticed.
 pub const VERSION_NOTE: &str = "notes/version";
+
+pub const TABLE_EXTENSION: &str = "parquet";
+pub const PAGE_EXTENSION: &str = "json";
 
 pub fn manifest_path(version: u64) -> String {
     format!("{MANIFESTS}/{version:020}.json")
@@ -23,9 +27,9 @@ pub fn manifest_version(path: &Path) -> Option<u64> {
 
 /// Returns the path of a new data file. No name is ever used twice, so a file that is being deleted
 /// as garbage cannot be one that a writer is adding.
-pub fn data_path(table: &str, first_key: i64, writer: &str) -> String {
+pub fn data_path(table: &str, first_key: i64, writer: &str, extension: &str) -> String {
     format!(
-        "{DATA}/{table}/{first_key:016}-{}-{writer}.parquet",
+        "{DATA}/{table}/{first_key:016}-{}-{writer}.{extension}",
         unique_name()
     )
 }
@@ -37,11 +41,13 @@ pub fn writer_mark(writer: &str) -> String {
 
 /// Returns the writer of a data file or of a writer's mark.
 pub fn writer_of(path: &Path) -> Option<&str> {
-    let name = path.filename()?;
-    let of_data = || name.strip_suffix(".parquet")?.rsplit('-').next();
-    name.strip_suffix(".writer")
-        .or_else(of_data)
-        .filter(|writer| is_unique_name(writer))
+    let (stem, extension) = path.filename()?.rsplit_once('.')?;
+    let writer = match extension {
+        "writer" => stem,
+        TABLE_EXTENSION | PAGE_EXTENSION => stem.rsplit('-').next()?,
+        _ => return None,
+    };
+    is_unique_name(writer).then_some(writer)
 }
 
 /// Returns a name made of 64 random bits.

@@ -13,7 +13,7 @@ use crate::version::VERSION;
 
 /// Raise this for any change that an older release would misread, or lose when it writes. Keep
 /// reading the older ones.
-const FORMAT_VERSION: u64 = 1;
+const FORMAT_VERSION: u64 = 2;
 /// The recipe that marks a store as the demo's.
 pub const DEMO_RECIPE: &str = "demo";
 /// The recipe that says what the last repair found.
@@ -30,10 +30,14 @@ pub struct Manifest {
     pub data_version: String,
     /// For each group of computed tables, the rule and settings that made it.
     pub recipes: BTreeMap<String, Value>,
-    tables: BTreeMap<String, Vec<DataFile>>,
+    /// Each table's files. In the manifest's own file, those that a page lists are left out.
+    pub(super) tables: BTreeMap<String, Vec<DataFile>>,
+    /// Each table's pages, which are lists of files that many versions share.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(super) pages: BTreeMap<String, Vec<DataFile>>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct DataFile {
     /// The file's path, relative to the root of the store.
     pub path: String,
@@ -47,6 +51,32 @@ pub struct DataFile {
     /// The range of the table's key column in this file.
     pub min_key: i64,
     pub max_key: i64,
+    /// The files that one commit or one compaction wrote form a layer. Later ones have greater
+    /// numbers.
+    #[serde(default)]
+    pub layer: u64,
+    /// If this is given, the file holds no rows of its table. It names this many rows of other files
+    /// that no longer count.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub voided_rows: Option<u64>,
+}
+
+impl DataFile {
+    /// Describes a file that will have these bytes.
+    pub(super) fn of(path: String, bytes: &[u8]) -> Self {
+        Self {
+            path,
+            bytes: bytes.len() as u64,
+            sha256: checksum(bytes),
+            crc32: Some(crc32fast::hash(bytes)),
+            ..Self::default()
+        }
+    }
+
+    /// Returns a file's place among those of its table.
+    pub(super) fn rank(&self) -> (i64, u64) {
+        (self.min_key, self.layer)
+    }
 }
 
 impl Default for Manifest {
@@ -59,6 +89,7 @@ impl Default for Manifest {
             data_version: String::new(),
             recipes: BTreeMap::new(),
             tables: BTreeMap::new(),
+            pages: BTreeMap::new(),
         }
     }
 }
@@ -90,7 +121,7 @@ impl Manifest {
                 .iter()
                 .all(|file| file.path.starts_with(&format!("{DATA}/{table}/")))
         };
-        if self.version == version && self.tables.iter().all(is_in_place) {
+        if self.version == version && self.tables.iter().chain(&self.pages).all(is_in_place) {
             Ok(self)
         } else {
             Err(serde::de::Error::custom(
@@ -120,27 +151,44 @@ impl Manifest {
         }
     }
 
-    pub(super) fn holds_the_same_as(&self, other: &Self) -> bool {
+    pub fn holds_the_same_as(&self, other: &Self) -> bool {
         self.tables == other.tables && self.recipes == other.recipes
     }
 
-    /// Returns a table's files, in the order of their keys.
+    /// Returns a table's files, in the order of their keys. The rows of a table that lies in layers
+    /// are read through [`Store::live`](super::Store::live), for some of them may be void.
     pub fn files(&self, table: Table) -> &[DataFile] {
         self.tables.get(table.name()).map_or(&[], Vec::as_slice)
     }
 
     pub fn all_files(&self) -> impl Iterator<Item = &DataFile> {
-        self.tables.values().flatten()
+        self.tables.values().chain(self.pages.values()).flatten()
     }
 
+    /// Counts a table's rows, without the void ones.
     pub fn rows(&self, table: Table) -> u64 {
-        self.files(table).iter().map(|file| file.rows).sum()
+        let files = || self.files(table).iter();
+        let of_rows = files().filter(|file| file.voided_rows.is_none());
+        let voided: u64 = files().filter_map(|file| file.voided_rows).sum();
+        of_rows
+            .map(|file| file.rows)
+            .sum::<u64>()
+            .saturating_sub(voided)
+    }
+
+    pub fn has_voids(&self, table: Table) -> bool {
+        self.files(table)
+            .iter()
+            .any(|file| file.voided_rows.is_some())
     }
 
     pub fn add(&mut self, table: Table, file: Option<DataFile>) {
         if let Some(file) = file {
             let files = self.tables.entry(table.name().into()).or_default();
-            files.insert(files.partition_point(|other| other.path <= file.path), file);
+            files.insert(
+                files.partition_point(|other| other.rank() <= file.rank()),
+                file,
+            );
         }
     }
 

@@ -4,30 +4,46 @@
 //! A [`Store`] gives its newest [`Manifest`]. A writer adds files, edits its copy of the manifest
 //! and commits it. If another writer took that version first, it plans again, so there are no
 //! locks. [`Table`] names each table and its columns.
+//!
+//! A table of asteroids lies in layers, one for each commit until they are compacted. To read it,
+//! take its [`LiveTable`] and then [`Section`]s of that. To change some asteroids, read their
+//! [`StoredRows`], and give a [`LayerWriter`] the difference from their new rows.
 
 mod commit;
+mod compaction;
+mod difference;
 mod encoding;
 mod error;
+mod export;
 mod garbage;
 mod handle;
+mod layer;
+#[cfg(test)]
+mod layer_tests;
 mod layout;
+mod live;
 mod location;
 mod manifest;
+mod pages;
 mod parquet;
 pub mod row;
 pub mod run_length;
+mod section;
 mod settings;
 mod soundness;
 pub mod tables;
 #[cfg(test)]
 mod testing;
 
+pub use compaction::Compaction;
 pub use encoding::writer_properties;
 pub use handle::Store;
+pub use layer::{LayerPart, LayerWriter};
+pub use live::{LiveFile, LiveTable};
 #[cfg(feature = "cluster")]
 pub use location::s3_bucket;
 pub use manifest::{DEMO_RECIPE, DataFile, Manifest, REPAIR_RECIPE, checksum};
-pub use parquet::ParquetFile;
+pub use section::{OpenSection, Section, StoredRows};
 pub use settings::{S3Settings, StoreSettings};
 pub use soundness::or_damage;
 pub use tables::Table;

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use datafusion::arrow::array::{AsArray, BooleanArray, RecordBatch};
+use datafusion::arrow::array::{AsArray, RecordBatch};
 use datafusion::arrow::compute::{concat_batches, max, min};
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Int64Type, Schema, SchemaRef};
 use datafusion::common::ScalarValue;
@@ -15,14 +15,33 @@ use datafusion::parquet::arrow::{ArrowWriter, ProjectionMask};
 use datafusion::parquet::file::statistics::Statistics;
 
 use super::encoding;
-use super::layout::data_path;
-use super::manifest::{DataFile, checksum};
+use super::layout::{TABLE_EXTENSION, data_path};
+use super::manifest::DataFile;
 use super::row::{BATCH_ROWS, conformed};
 use super::tables::Table;
 use crate::error::Result;
 
+/// What a file of a table holds: the table's rows, or a list of those that are void.
+pub struct Content {
+    pub table: Table,
+    pub schema: SchemaRef,
+    /// The column whose range the manifest gives.
+    pub key: &'static str,
+}
+
+impl Content {
+    pub fn of(table: Table) -> Self {
+        Self {
+            table,
+            schema: table.schema(),
+            key: table.key(),
+        }
+    }
+}
+
+/// Returns a file's bytes and its entry in a manifest, or `None` if there are no rows.
 pub fn encode(
-    table: Table,
+    Content { table, schema, key }: &Content,
     batches: impl IntoIterator<Item = Result<RecordBatch>>,
     writer_id: &str,
 ) -> Result<Option<(Vec<u8>, DataFile)>> {
@@ -32,11 +51,11 @@ pub fn encode(
     };
     let mut writer = ArrowWriter::try_new(
         Vec::new(),
-        table.schema(),
+        Arc::clone(schema),
         first
             .as_ref()
             .ok()
-            .map(|first| encoding::for_store(table, first)),
+            .map(|first| encoding::for_store(*table, first)),
     )?;
     let mut rows = 0;
     let mut min_key = i64::MAX;
@@ -46,9 +65,9 @@ pub fn encode(
         if batch.num_rows() == 0 {
             continue;
         }
-        let batch = conformed(&batch, &with_dictionaries_of(&batch, &table.schema()))?;
+        let batch = conformed(&batch, &with_dictionaries_of(&batch, schema))?;
         let keys = batch
-            .column(batch.schema().index_of(table.key())?)
+            .column(batch.schema().index_of(key)?)
             .as_primitive::<Int64Type>();
         min_key = min(keys).map_or(min_key, |key| key.min(min_key));
         max_key = max(keys).map_or(max_key, |key| key.max(max_key));
@@ -59,17 +78,12 @@ pub fn encode(
         return Ok(None);
     }
     let bytes = writer.into_inner()?;
-    let sha256 = checksum(&bytes);
-    let crc32 = Some(crc32fast::hash(&bytes));
-    let path = data_path(table.name(), min_key, writer_id);
+    let path = data_path(table.name(), min_key, writer_id, TABLE_EXTENSION);
     let file = DataFile {
-        path,
         rows,
-        bytes: bytes.len() as u64,
-        sha256,
-        crc32,
         min_key,
         max_key,
+        ..DataFile::of(path, &bytes)
     };
     Ok(Some((bytes, file)))
 }
@@ -143,12 +157,13 @@ impl ParquetFile {
         })
     }
 
-    /// Restricts reading to some rows. `kept` has a flag for each row of the whole file.
-    pub fn with_rows(self, kept: BooleanArray) -> Self {
+    /// Restricts reading to some ranges of the file's rows, which must be in ascending order.
+    pub fn with_rows(self, ranges: &[Range<usize>]) -> Self {
+        let all = self.footer.metadata().file_metadata().num_rows() as usize;
+        let is_whole = ranges.iter().map(Range::len).sum::<usize>() == all;
+        let selection = || RowSelection::from_consecutive_ranges(ranges.iter().cloned(), all);
         Self {
-            rows: kept
-                .has_false()
-                .then(|| RowSelection::from_filters(&[kept])),
+            rows: (!is_whole).then(selection),
             ..self
         }
     }
@@ -204,6 +219,7 @@ impl ParquetFile {
         let found = columns
             .fields()
             .iter()
+            .filter(|field| !self.is_all_null(field.name()))
             .filter_map(|field| self.footer.schema().index_of(field.name()).ok());
         let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(
             self.bytes.clone(),

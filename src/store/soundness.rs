@@ -1,11 +1,10 @@
 //! Checks a store's files, and finds those that no manifest lists.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use object_store::PutMode;
 use rayon::prelude::*;
 
-use super::error::StoreError;
 use super::handle::Store;
 use super::layout::{DATA, PENDING, writer_of};
 use super::manifest::{DataFile, Manifest, checksum};
@@ -63,22 +62,9 @@ impl Store {
     /// this, or it would report input as known whose rows are gone.
     pub fn require_all_files(&self) -> Result<()> {
         let manifest = self.latest()?;
-        let listed = self.location.list(DATA)?;
-        let sizes: HashMap<&str, u64> = listed
-            .iter()
-            .map(|meta| (meta.location.as_ref(), meta.size))
-            .collect();
-        let lost = manifest
-            .all_files()
-            .find(|file| sizes.get(file.path.as_str()) != Some(&file.bytes));
-        match lost {
+        match self.first_lost(DATA, manifest.all_files())? {
             // Another writer may have replaced that version meanwhile, and cleaned up after it.
-            Some(file) if self.newest_version()? == Some(manifest.version) => {
-                Err(StoreError::WrongSize {
-                    file: self.shown(&file.path),
-                }
-                .into())
-            }
+            Some(fault) if self.newest_version()? == Some(manifest.version) => Err(fault),
             _ => Ok(()),
         }
     }

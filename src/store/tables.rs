@@ -3,6 +3,7 @@
 //! Users' programs and old stores depend on these. Add columns at the end, as `Option`s; never
 //! rename or remove one.
 
+use datafusion::arrow::compute::SortOptions;
 use datafusion::arrow::datatypes::SchemaRef;
 
 use super::row::{Row, Text, rows};
@@ -27,7 +28,7 @@ pub const UNCOMMITTED: i64 = -1;
 
 macro_rules! tables {
     ($($variant:ident = $name:literal of $row:ident by $key:literal,)+) => {
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
         pub enum Table {
             $($variant,)+
         }
@@ -78,8 +79,35 @@ tables! {
     Posteriors = "posteriors" of Posterior by "run",
 }
 
-/// The order of the rows in each file of `observations` and `duplicates`: ascending, nulls last.
+/// The order of the rows of `observations` and `duplicates`.
 pub const OBSERVATION_ORDER: [&str; 5] = ["object_key", "source", "band", "block_id", "jd"];
+
+impl Table {
+    /// Returns the columns by which a table of asteroids is sorted. Such a table lies in layers. The
+    /// other tables have no order, and give no columns.
+    pub fn order(self) -> &'static [&'static str] {
+        match self {
+            Self::Observations | Self::Duplicates => &OBSERVATION_ORDER,
+            Self::Windows => &["object_key", "source", "band", "jd_start", "block_id"],
+            Self::Cuts => &["object_key", "source", "band", "cut"],
+            Self::Identities => &["object_key", "reported_id"],
+            Self::Objects => &["object_key"],
+            _ => &[],
+        }
+    }
+
+    /// Returns the direction of each column of the [order](Self::order).
+    pub fn sort_options(self) -> SortOptions {
+        SortOptions {
+            descending: false,
+            nulls_first: !self.holds_points(),
+        }
+    }
+
+    pub fn holds_points(self) -> bool {
+        matches!(self, Self::Observations | Self::Duplicates)
+    }
+}
 
 // Photometry, and what is computed from it.
 rows! {
@@ -215,6 +243,8 @@ rows! {
         object_id: String,
         /// The orbits that its points' geometry comes from, as JSON. It is null if they need none.
         orbits: Option<String>,
+        /// The distinct rows of `targets` that have this id, as JSON.
+        labels: Option<String>,
     }
 }
 

@@ -12,7 +12,7 @@ use crate::support::{Site, assert_has};
 /// The rows of every table, with their files' checksums checked, must be those of one whole
 /// version.
 fn assert_whole(site: &Site) {
-    if site.path("spinshape-store/manifests").is_dir() {
+    if !site.run(&["status"]).stderr.contains("no store") {
         site.ok(&["verify"]);
         let balance = "SELECT (SELECT count(*) FROM observations) + (SELECT count(*) FROM duplicates) - coalesce(sum(points), 0) AS a, \
                        (SELECT count(*) FROM observations) - (SELECT coalesce(sum(points), 0) FROM cuts) AS b FROM files";
@@ -23,14 +23,20 @@ fn assert_whole(site: &Site) {
 /// `KILLS=200` (`just kills`) runs it at length.
 #[test]
 fn a_kill_at_any_moment_loses_and_doubles_nothing() {
+    kill_writers(|site| site);
+}
+
+/// Kills commands at random moments, at sites whose store `placed` may move.
+pub fn kill_writers(placed: impl Fn(Site) -> Site) {
     let kills: u64 = std::env::var("KILLS").map_or(8, |kills| kills.parse().unwrap());
     let mut random = ChaCha8Rng::seed_from_u64(1);
     let (mut sky, archive, refreshed) = published(1);
+    let refreshed = placed(refreshed);
     let mut landed = 0;
     let mut round = 0;
     while landed < kills {
         round += 1;
-        let files = sky.as_files();
+        let files = placed(sky.as_files());
         let buckets = [
             "--set",
             "ingest.bucket_points=60",
@@ -39,13 +45,13 @@ fn a_kill_at_any_moment_loses_and_doubles_nothing() {
             "--set",
             "retention.grace_hours=0",
         ];
-        let timed = sky.as_files();
+        let timed = placed(sky.as_files());
         let start = Instant::now();
         timed.ok(&[&buckets[..], &["ingest", "in"]].concat());
         let span = start.elapsed();
         let expected = timed.tables();
         // A first ingest, a first refresh, and a refresh of a store that has history and cleans up.
-        let first = archive.site();
+        let first = placed(archive.site());
         for (site, command, length) in [
             (&files, vec!["ingest", "in"], 1.0),
             (&first, refresh(&[]), 1.5),
@@ -53,15 +59,8 @@ fn a_kill_at_any_moment_loses_and_doubles_nothing() {
         ] {
             let command = [&buckets[..], &command].concat();
             for _ in 0..2 {
-                let mut child = site
-                    .command(&command)
-                    .stdout(Stdio::null())
-                    .stderr(Stdio::null())
-                    .spawn()
-                    .unwrap();
-                std::thread::sleep(span.mul_f64(random.random_range(0.0..length)));
-                child.kill().unwrap();
-                landed += u64::from(child.wait().unwrap().code() != Some(0));
+                let moment = span.mul_f64(random.random_range(0.0..length));
+                landed += u64::from(site.kill(&command, moment));
                 assert_whole(site);
             }
             site.ok(&command);

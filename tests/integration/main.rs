@@ -3,6 +3,7 @@
 
 mod alcdef;
 mod archive;
+mod by_asteroid;
 mod cases;
 mod catalogs;
 mod cli;
@@ -16,6 +17,7 @@ mod golden;
 mod inputs;
 mod layers;
 mod likelihood;
+mod nights;
 mod observables;
 mod ordinary_files;
 mod populations;

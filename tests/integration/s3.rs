@@ -4,10 +4,44 @@ use std::process::{Command, Stdio};
 
 use serde_json::Value;
 
+use crate::durability::kill_writers;
 use crate::fixtures::{PLAIN_HEADER, visit};
 use crate::sky::{published, refresh};
 use crate::support::{Site, assert_has, cells, skip};
 
+fn endpoint() -> Option<String> {
+    let endpoint = std::env::var("TEST_S3_ENDPOINT")
+        .ok()
+        .or_else(|| skip("an S3 server (see .ci/s3)"))?;
+    assert!(endpoint.starts_with("http://127.0.0.1:"));
+    Some(endpoint)
+}
+
+/// Returns the URL of a store that no other site has.
+fn store_of(site: &Site) -> String {
+    let folder = site.path("");
+    let prefix = folder
+        .file_name()
+        .unwrap()
+        .to_str()
+        .unwrap()
+        .replace('.', "");
+    format!("s3://spinshape/tests%20of/{prefix}")
+}
+
+/// Returns the variables that send a site's commands to its store on the server.
+fn variables(site: &Site, endpoint: &str) -> [(&'static str, String); 6] {
+    [
+        ("SPINSHAPE_STORE", store_of(site)),
+        ("SPINSHAPE_REFRESH_CACHE", "cache".into()),
+        ("AWS_ENDPOINT", endpoint.into()),
+        ("AWS_ALLOW_HTTP", "true".into()),
+        ("AWS_ACCESS_KEY_ID", "test-key".into()),
+        ("AWS_SECRET_ACCESS_KEY", "test-secret".into()),
+    ]
+}
+
+/// A site whose own commands use a folder, with a second store on the server.
 struct Bucket {
     site: Site,
     endpoint: String,
@@ -16,32 +50,16 @@ struct Bucket {
 
 impl Bucket {
     fn new(site: Site) -> Option<Self> {
-        let endpoint = std::env::var("TEST_S3_ENDPOINT")
-            .ok()
-            .or_else(|| skip("an S3 server (see .ci/s3)"))?;
-        assert!(endpoint.starts_with("http://127.0.0.1:"));
-        let prefix = site.path("").file_name()?.to_str()?.replace('.', "");
         Some(Self {
+            endpoint: endpoint()?,
+            store: store_of(&site),
             site,
-            endpoint,
-            store: format!("s3://spinshape/tests%20of/{prefix}"),
         })
     }
 
     fn command(&self, arguments: &[&str]) -> Command {
-        let mut command = self.site.command(
-            &[
-                &["--store", &self.store, "--set", "refresh.cache=cache"],
-                arguments,
-            ]
-            .concat(),
-        );
-        command
-            .env("AWS_ENDPOINT", &self.endpoint)
-            .env("AWS_ALLOW_HTTP", "true");
-        command
-            .env("AWS_ACCESS_KEY_ID", "test-key")
-            .env("AWS_SECRET_ACCESS_KEY", "test-secret");
+        let mut command = self.site.command(arguments);
+        command.envs(variables(&self.site, &self.endpoint));
         command
     }
 
@@ -104,6 +122,17 @@ fn a_bucket_works_like_a_folder() {
         .output()
         .unwrap();
     assert_eq!(wrong_key.status.code(), Some(1));
+}
+
+#[test]
+fn a_kill_at_any_moment_loses_nothing_in_a_bucket() {
+    let Some(endpoint) = endpoint() else {
+        return;
+    };
+    kill_writers(|site| {
+        let variables = variables(&site, &endpoint);
+        site.with_variables(variables)
+    });
 }
 
 #[test]

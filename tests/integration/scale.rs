@@ -36,7 +36,7 @@ fn a_file_in_order_of_time_gives_what_one_in_order_of_asteroid_does() {
     });
     assert_eq!(mixed.tables(), ordered.tables());
     assert_eq!(
-        mixed.json(&["status"])["tables"]["windows"]["files"]
+        mixed.json(&["status"])["tables"]["observations"]["files"]
             .as_array()
             .unwrap()
             .len(),

@@ -147,7 +147,7 @@ fn points_without_orbits_say_what_they_lack() {
 #[test]
 fn noise_that_matters_and_that_too_few_points_measure_is_said() {
     let site = Site::new();
-    let trials = [("lsst", "6"), ("lsst", "300"), ("gaia", "6")];
+    let trials = [("lsst", "12"), ("lsst", "300"), ("gaia", "12")];
     let warned = trials.map(|(survey, asteroids)| {
         let setting = format!("simulate.survey={survey}");
         let arguments = [

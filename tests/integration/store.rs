@@ -1,5 +1,5 @@
-use std::path::Path;
 use std::process::Stdio;
+use std::time::Instant;
 
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
@@ -91,7 +91,7 @@ fn any_order_of_ingests_gives_the_tables_of_one() {
 }
 
 #[test]
-fn an_ingest_rewrites_only_the_buckets_that_it_touches() {
+fn new_points_add_a_file_and_rewrite_none() {
     let site = Site::new();
     let files = |name, text: String| {
         site.write(name, text);
@@ -109,9 +109,10 @@ fn an_ingest_rewrites_only_the_buckets_that_it_touches() {
     assert_eq!(
         (
             before.len(),
-            before.iter().filter(|file| after.contains(file)).count()
+            before.iter().filter(|file| after.contains(file)).count(),
+            after.len()
         ),
-        (4, 3)
+        (4, 4, 5)
     );
 }
 
@@ -156,7 +157,7 @@ fn status_lists_plain_parquet_files_that_hold_each_table() {
             &status["format_version"],
             &status["tables"]["observations"]["rows"]
         ),
-        (&1.into(), &40.into())
+        (&2.into(), &40.into())
     );
     for (name, table) in status["tables"].as_object().unwrap() {
         let rows = |file: &serde_json::Value| {
@@ -225,10 +226,10 @@ fn a_store_of_a_newer_format_is_refused() {
     let site = Site::with(&[("a.csv", &table(1..2))]);
     site.write(
         "spinshape-store/manifests/00000000000000000002.json",
-        r#"{"format_version": 2, "anything": []}"#,
+        r#"{"format_version": 99, "anything": []}"#,
     );
     for command in [&["status"][..], &["ingest", "in"], &["sql", "SELECT 1"]] {
-        site.fails(command, 1, "format version 2");
+        site.fails(command, 1, "format version 99");
     }
 }
 
@@ -236,23 +237,7 @@ fn a_store_of_a_newer_format_is_refused() {
 /// Never regenerate it.
 #[test]
 fn a_store_of_format_1_opens_whole_and_takes_more() {
-    let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stores/format-1");
-    let site = Site::new();
-    for entry in walkdir::WalkDir::new(&source)
-        .into_iter()
-        .map(Result::unwrap)
-        .filter(|entry| entry.file_type().is_file())
-    {
-        site.write(
-            entry
-                .path()
-                .strip_prefix(&source)
-                .unwrap()
-                .to_str()
-                .unwrap(),
-            std::fs::read(entry.path()).unwrap(),
-        );
-    }
+    let site = Site::of_old_store("format-1");
     let expected: serde_json::Value = serde_json::from_str(&site.read("tables.json")).unwrap();
     for (table, rows) in expected.as_object().unwrap() {
         let columns: Vec<_> = rows[0]
@@ -290,4 +275,56 @@ fn a_store_of_format_1_opens_whole_and_takes_more() {
         &site.ingest("more.csv", table(1..3)).stdout,
         "Points: 16 stored",
     );
+}
+
+/// The store was written in format 1, with several buckets, two runs and a pin. Never regenerate it.
+#[test]
+fn a_store_of_format_1_keeps_its_runs_and_pins_wherever_its_first_write_is_killed() {
+    let write = ["--config", "c.toml", "ingest", "more.csv"];
+    let site = || {
+        let site = Site::of_old_store("format-1-pinned");
+        site.write(
+            "more.csv",
+            PLAIN_HEADER.to_owned() + &visit("5,wise,W3", 2_455_501.2, 0.5, 0.01),
+        );
+        site
+    };
+    let history = |site: &Site| {
+        let results = ["runs", "pins", "populations"]
+            .map(|table| site.rows(&format!("SELECT * FROM {table}")));
+        let first_run = ["sql", "SELECT * FROM windows", "--as-of", "2"];
+        (results, site.json(&first_run))
+    };
+    let (old, new) = (site(), site());
+    let start = Instant::now();
+    new.ok(&write);
+    let span = start.elapsed();
+    let formats = [&old, &new].map(|site| site.json(&["status"])["format_version"].as_u64());
+    assert_eq!(formats, [Some(1), Some(2)]);
+    let expected = history(&old);
+    let as_written: serde_json::Value =
+        serde_json::from_str(&old.read("windows-of-run-2.json")).unwrap();
+    assert_eq!(expected.1, as_written);
+
+    let fresh = site();
+    std::fs::remove_dir_all(fresh.path("spinshape-store")).unwrap();
+    fresh.ok(&["ingest", "first.csv", "second.csv", "more.csv"]);
+    let [before, after] = [old.tables(), fresh.tables()];
+    assert_ne!(before, after);
+    for eighths in 1..=8 {
+        let site = site();
+        site.kill(&write, span * eighths / 8);
+        assert!([&before, &after].contains(&&site.tables()));
+        site.ok(&write);
+        site.ok(&["compact"]);
+        site.ok(&[
+            "clean",
+            "--set",
+            "retention.grace_hours=0",
+            "--set",
+            "retention.run_days=36500",
+        ]);
+        site.ok(&["verify"]);
+        assert_eq!((&site.tables(), &history(&site)), (&after, &expected));
+    }
 }

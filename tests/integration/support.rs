@@ -2,11 +2,16 @@
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Stdio};
+use std::time::Duration;
 
 use serde_json::Value;
 
-pub struct Site(tempfile::TempDir);
+pub struct Site {
+    folder: tempfile::TempDir,
+    /// Variables that every command gets.
+    environment: Vec<(&'static str, String)>,
+}
 
 pub struct Output {
     pub code: i32,
@@ -16,7 +21,54 @@ pub struct Output {
 
 impl Site {
     pub fn new() -> Self {
-        Self(tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap())
+        Self {
+            folder: tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap(),
+            environment: Vec::new(),
+        }
+    }
+
+    /// A site that starts as a copy of a folder in `tests/stores`.
+    pub fn of_old_store(name: &str) -> Self {
+        let source = Path::new(env!("CARGO_MANIFEST_DIR"))
+            .join("tests/stores")
+            .join(name);
+        let site = Self::new();
+        for entry in walkdir::WalkDir::new(&source)
+            .into_iter()
+            .map(Result::unwrap)
+        {
+            if entry.file_type().is_file() {
+                let name = entry
+                    .path()
+                    .strip_prefix(&source)
+                    .unwrap()
+                    .to_str()
+                    .unwrap();
+                site.write(name, std::fs::read(entry.path()).unwrap());
+            }
+        }
+        site
+    }
+
+    pub fn with_variables(
+        mut self,
+        variables: impl IntoIterator<Item = (&'static str, String)>,
+    ) -> Self {
+        self.environment.extend(variables);
+        self
+    }
+
+    /// Starts a command, and kills it after some time. Returns whether it was still running.
+    pub fn kill(&self, arguments: &[&str], after: Duration) -> bool {
+        let mut command = self.command(arguments);
+        let mut child = command
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap();
+        std::thread::sleep(after);
+        child.kill().unwrap();
+        child.wait().unwrap().code().is_none()
     }
 
     /// A site that has ingested these files, from its folder `in`.
@@ -30,7 +82,7 @@ impl Site {
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
+        self.folder.path().join(name)
     }
 
     pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
@@ -68,7 +120,8 @@ impl Site {
                 .map(|name| (name, "http://127.0.0.1:9")),
         );
         command.envs(["no_proxy", "NO_PROXY"].map(|name| (name, "127.0.0.1")));
-        command.args(arguments).current_dir(self.0.path());
+        command.envs(self.environment.iter().cloned());
+        command.args(arguments).current_dir(self.folder.path());
         command
     }
 
@@ -90,7 +143,7 @@ impl Site {
                 .get_envs()
                 .filter_map(|(name, value)| Some((name, value?))),
         );
-        limited.current_dir(self.0.path());
+        limited.current_dir(self.folder.path());
         Self::output(limited)
     }
 

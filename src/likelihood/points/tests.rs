@@ -83,9 +83,8 @@ fn moved_by(survey: SparseSurvey, change: impl Fn(&mut SurveyPoints)) -> f32 {
     all.into_iter().map(moved).sum::<f32>() / 20.0
 }
 
-fn inferred(all: &[SurveyPoints]) -> Inference {
-    let noise = PointNoise::new(all);
-    let series = Vec::from_iter(all.iter().map(|points| Series::new(points, &noise)));
+fn inferred(all: &[SurveyPoints], noise: &PointNoise) -> Inference {
+    let series = Vec::from_iter(all.iter().map(|points| Series::new(points, noise)));
     let asteroid =
         |(series, id)| AsteroidLikelihood::new(id, vec![], Vec::from_iter(series), &TABLE);
     let asteroids = Vec::from_iter(series.iter().zip(0..).filter_map(asteroid));
@@ -152,7 +151,8 @@ fn upright_and_lying_axes_are_recovered_at_each_cadence() {
         (SparseSurvey::Lsst, 0.75, 20.0),
     ] {
         let bodies = bodies(200, p, Some(beta_deg));
-        let found = inferred(&surveyed(&bodies, survey, 1.0));
+        let all = surveyed(&bodies, survey, 1.0);
+        let found = inferred(&all, &PointNoise::default());
         let true_p = bodies.iter().map(|body| body.p).sum::<f64>() / 200.0;
         let true_beta = bodies.iter().map(|body| body.beta.degrees()).sum::<f64>() / 200.0;
         let found_p = found.solution.p_mean();
@@ -163,6 +163,16 @@ fn upright_and_lying_axes_are_recovered_at_each_cadence() {
         );
         let check = found.check.unwrap().all;
         assert!(!check.is_beyond_chance(), "{survey:?}: {check:?}");
+
+        // So few asteroids tell the noise only roughly, which can move β by twice as much.
+        let bands = inferred(&all, &PointNoise::new(&all)).bands;
+        let means = [bands.p.mean, bands.beta_polar_deg.unwrap().mean];
+        for (mean, truth) in means.into_iter().zip([true_p, true_beta]) {
+            assert!(
+                (mean.low95..mean.high95).contains(&truth),
+                "{survey:?}: {mean:?} for {truth}"
+            );
+        }
     }
 }
 

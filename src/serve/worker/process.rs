@@ -25,7 +25,7 @@ use crate::population::select;
 use crate::records::values::shortened;
 use crate::refresh::health::SourceHealth;
 use crate::runs::history;
-use crate::runtime::{limit_file_threads, wait};
+use crate::runtime::limit_file_threads;
 use crate::serve::functions::SolveCall;
 use crate::serve::locks::locked;
 use crate::serve::query::Query;
@@ -253,7 +253,7 @@ impl Worker {
             store, manifest, ..
         } = &self.database;
         for table in sql::scanned_tables(&plan)? {
-            wait(store.check_present(manifest.files(table)))?;
+            store.check_present(manifest, table)?;
         }
         let (schema, batches) = sql::stream(context, plan)?;
         self.send_rows(&schema, batches)?;

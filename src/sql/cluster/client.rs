@@ -18,7 +18,7 @@ use crate::runtime::wait;
 use crate::sql::functions;
 use crate::sql::settings::SqlSettings;
 use crate::sql::windows::rule::WantedTable;
-use crate::store::{DataFile, Store};
+use crate::store::{Section, Store};
 
 const DEFAULT_PORT: u16 = 50050;
 const MAX_BUCKETS_IN_A_JOB: usize = 16;
@@ -76,19 +76,19 @@ pub fn can_run(plan: &LogicalPlan) -> Result<bool> {
     Ok(!are_stored.is_empty() && !are_stored.contains(&false))
 }
 
-/// Has the executors measure each file of observations, and gives `take` its batches, in order.
-pub fn measure_files(
+/// Has the executors measure each section of observations, and gives `take` its batches, in order.
+pub fn measure_sections(
     store: &Store,
-    files: &[DataFile],
+    sections: &[Section],
     wanted: &[WantedTable],
     settings: &SqlSettings,
     mut take: impl FnMut(Vec<RecordBatch>) -> Result<()>,
 ) -> Result<()> {
     let context = context(settings)?;
     let function = job::function(settings.s3);
-    let run = async |files: &[DataFile]| {
+    let run = async |sections: &[Section]| {
         let call = function
-            .call(vec![lit(job::describe(store, files, wanted, settings)?)])
+            .call(vec![lit(job::describe(store, sections, wanted, settings)?)])
             .alias("rows");
         let mut attempts = 1..;
         loop {
@@ -98,7 +98,7 @@ pub fn measure_files(
                 .collect()
                 .await
             {
-                Ok(reply) => return job::rows(&reply, files.len(), wanted),
+                Ok(reply) => return job::rows(&reply, sections.len(), wanted),
                 Err(_) if attempts.next() < Some(ATTEMPTS) => {
                     tokio::time::sleep(Duration::from_secs(1)).await
                 }
@@ -112,8 +112,8 @@ pub fn measure_files(
             }
         }
     };
-    let jobs = files.chunks(
-        files
+    let jobs = sections.chunks(
+        sections
             .len()
             .div_ceil(settings.cluster.tasks)
             .clamp(1, MAX_BUCKETS_IN_A_JOB),

@@ -16,7 +16,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::runtime::on_threads;
 use crate::sql::settings::SqlSettings;
 use crate::sql::windows::rule::{WantedTable, WindowRule, windows_recipe};
-use crate::store::{DataFile, S3Settings, Store, StoreSettings, Table};
+use crate::store::{S3Settings, Section, Store, StoreSettings, Table};
 use crate::version::VERSION;
 
 #[derive(Serialize, Deserialize)]
@@ -24,14 +24,14 @@ struct Job {
     spinshape_version: String,
     store: String,
     recipe: serde_json::Value,
-    files: Vec<DataFile>,
+    sections: Vec<Section>,
     /// The names of the tables to compute, each with the names of its columns.
     wanted: Vec<(String, Vec<String>)>,
 }
 
 pub fn describe(
     store: &Store,
-    files: &[DataFile],
+    sections: &[Section],
     wanted: &[WantedTable],
     settings: &SqlSettings,
 ) -> Result<String> {
@@ -51,7 +51,7 @@ pub fn describe(
         spinshape_version,
         store: store.name().into(),
         recipe,
-        files: files.into(),
+        sections: sections.into(),
         wanted: named.collect(),
     };
     Ok(serde_json::to_string(&job)?)
@@ -75,7 +75,7 @@ pub fn function(s3: S3Settings) -> ScalarUDF {
     )
 }
 
-/// Runs a job, and returns an Arrow stream for each file and table, one after another.
+/// Runs a job, and returns an Arrow stream for each section and table, one after another.
 fn perform(text: &str, s3: S3Settings) -> Result<Vec<u8>> {
     let job: Job = serde_json::from_str(text)?;
     let mismatch = || {
@@ -100,27 +100,27 @@ fn perform(text: &str, s3: S3Settings) -> Result<Vec<u8>> {
         .map(table)
         .collect::<Option<_>>()
         .ok_or_else(mismatch)?;
-    info!("measuring {} buckets of {}", job.files.len(), job.store);
+    info!("measuring {} buckets of {}", job.sections.len(), job.store);
     let store = Store::open_uncommitted(&StoreSettings {
         location: job.store.clone(),
         s3,
     })?;
     let rule = WindowRule::from_recipe(&job.recipe)?;
     let mut bytes = Vec::new();
-    for file in &job.files {
-        for batch in rule.measure_file(&store, file, &wanted)? {
+    for section in &job.sections {
+        for batch in rule.measure(&store, section, &wanted)? {
             let mut writer = StreamWriter::try_new(&mut bytes, &batch.schema())?;
             writer.write(&batch).and_then(|()| writer.finish())?;
         }
     }
-    info!("measured {} buckets", job.files.len());
+    info!("measured {} buckets", job.sections.len());
     Ok(bytes)
 }
 
-/// Decodes a job's reply. For each of the `files`, it returns a batch for each wanted table.
+/// Decodes a job's reply. For each of the `sections`, it returns a batch for each wanted table.
 pub fn rows(
     reply: &[RecordBatch],
-    files: usize,
+    sections: usize,
     wanted: &[WantedTable],
 ) -> Result<Vec<Vec<RecordBatch>>> {
     let cut_short = || ErrorKind::Transient.because("the cluster's reply is incomplete");
@@ -134,7 +134,7 @@ pub fn rows(
         let batches: Vec<_> = StreamReader::try_new(&mut bytes, None)?.collect::<Result<_, _>>()?;
         batches.into_iter().next().ok_or_else(cut_short)
     };
-    (0..files)
+    (0..sections)
         .map(|_| wanted.iter().map(|_| next()).collect())
         .collect()
 }

@@ -2,17 +2,14 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{
-    Array, ArrayRef, AsArray, BooleanArray, BooleanBufferBuilder, RecordBatch,
-};
-use datafusion::arrow::compute::filter_record_batch;
-use datafusion::arrow::datatypes::{Field, Int64Type, SchemaRef};
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
+use datafusion::arrow::datatypes::{Field, SchemaRef};
 use datafusion::common::ScalarValue;
 
+use super::plans::Constants;
 use crate::error::Result;
-use crate::store::row::{Row, conformed};
-use crate::store::tables::Key;
-use crate::store::{ParquetFile, Table, run_length};
+use crate::store::row::conformed;
+use crate::store::{OpenSection, Table, run_length};
 
 /// These columns often have one value in a whole bucket. They have few values in all, so a few
 /// plans serve all buckets.
@@ -22,13 +19,20 @@ pub enum Bucket {
     /// Points in memory. The batch may lack columns that are null, and may hold text as
     /// dictionaries.
     InMemory(RecordBatch),
-    Stored(ParquetFile),
+    Stored(OpenSection),
 }
 
 impl Bucket {
+    pub fn is_empty(&self) -> bool {
+        match self {
+            Self::InMemory(batch) => batch.num_rows() == 0,
+            Self::Stored(section) => section.is_empty(),
+        }
+    }
+
     /// Returns, for each column of `observations`, its single value if it is all null or is known
     /// to have just one.
-    pub(super) fn constants(&self) -> Vec<Option<ScalarValue>> {
+    pub fn constants(&self) -> Constants {
         let constant = |field: &Arc<Field>| {
             let name = field.name().as_str();
             let is_null = match self {
@@ -54,25 +58,6 @@ impl Bucket {
             .iter()
             .map(constant)
             .collect()
-    }
-
-    /// Keeps only the points of the asteroids whose keys are wanted.
-    pub fn of_asteroids(self, is_wanted: impl Fn(i64) -> bool) -> Result<Self> {
-        let keys = self.read(&Key::schema())?;
-        let mut kept = BooleanBufferBuilder::new(0);
-        for run in keys
-            .column(0)
-            .as_primitive::<Int64Type>()
-            .values()
-            .chunk_by(|a, b| a == b)
-        {
-            kept.append_n(run.len(), is_wanted(run[0]));
-        }
-        let kept = BooleanArray::new(kept.finish(), None);
-        Ok(match self {
-            Self::InMemory(batch) => Self::InMemory(filter_record_batch(&batch, &kept)?),
-            Self::Stored(file) => Self::Stored(file.with_rows(kept)),
-        })
     }
 
     pub(super) fn read(&self, columns: &SchemaRef) -> Result<RecordBatch> {

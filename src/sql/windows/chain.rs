@@ -1,4 +1,4 @@
-//! A physical plan of the rule, as steps from one batch to the next that any number of buckets can
+//! A physical plan over observations, as steps from one batch to the next that any number of buckets can
 //! share.
 //!
 //! The expressions and accumulators are DataFusion's own. A chain spares the planning for each
@@ -6,19 +6,22 @@
 //! the hashing of every row's group.
 //!
 //! It relies on two things, and checks both. The plan must have only the operators, and the options
-//! of them, that it knows: otherwise there is no chain. And the points of each partition must be
-//! neighbours, as the store's order promises: otherwise the run fails. Groups may lie in any order,
+//! of them, that it knows: otherwise there is no chain. And unless the plan sorts them, the points
+//! of each partition must be neighbours, as the store's order promises: otherwise the run fails. Groups may lie in any order,
 //! though they are quickest where they ascend.
 
 use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, AsArray, NullArray, RecordBatch, UInt64Array};
-use datafusion::arrow::compute::{
-    LexicographicalComparator, SortColumn, SortOptions, filter_record_batch, partition, take_arrays,
+use datafusion::arrow::array::{
+    ArrayRef, AsArray, NullArray, RecordBatch, RecordBatchOptions, UInt64Array,
 };
-use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::arrow::compute::{
+    LexicographicalComparator, SortColumn, SortOptions, filter_record_batch, partition,
+    take_arrays, take_record_batch,
+};
+use datafusion::arrow::datatypes::{Field, Schema, SchemaRef};
 use datafusion::arrow::row::{RowConverter, SortField};
 use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TreeNode};
@@ -29,6 +32,8 @@ use datafusion::physical_plan::aggregates::{AggregateExec, AggregateMode};
 use datafusion::physical_plan::expressions::{Column, Literal};
 use datafusion::physical_plan::filter::FilterExec;
 use datafusion::physical_plan::projection::ProjectionExec;
+use datafusion::physical_plan::sorts::partial_sort::PartialSortExec;
+use datafusion::physical_plan::sorts::sort::SortExec;
 use datafusion::physical_plan::windows::{WindowAggExec, WindowUDFExpr};
 use datafusion::physical_plan::{ExecutionPlan, PhysicalExpr};
 
@@ -49,11 +54,13 @@ pub struct Chain {
     output: SchemaRef,
     /// The literals among the columns after the last step.
     literals: Literals,
+    /// Whether the plan sorts its rows before this point. Only a window function needs that, so its
+    /// step does the sorting, and only if the rows are out of order.
+    has_skipped_a_sort: bool,
 }
 
 impl Chain {
-    /// Makes a chain of a plan. It gives `None` if the plan has a limit, or any other operator,
-    /// such as a sort.
+    /// Makes a chain of a plan. It gives `None` if the plan has a limit, or any other operator.
     pub fn new(plan: &Arc<dyn ExecutionPlan>) -> Option<Self> {
         if plan.fetch().is_some() {
             return None;
@@ -71,9 +78,14 @@ impl Chain {
                 steps: Vec::new(),
                 output,
                 literals: vec![None; column_count],
+                has_skipped_a_sort: false,
             });
         }
         let mut chain = Self::new(plan.children().first()?)?;
+        if plan.is::<SortExec>() || plan.is::<PartialSortExec>() {
+            chain.has_skipped_a_sort = true;
+            return Some(chain);
+        }
         let (step, mut literals) = if let Some(projection) = plan.downcast_ref() {
             chain.projection(projection)
         } else if let Some(filter) = plan.downcast_ref() {
@@ -130,7 +142,9 @@ impl Chain {
         let columns =
             self.with_literals(plan.expr().iter().map(|column| Arc::clone(&column.expr)))?;
         let literals = literals_among(&columns);
-        let step = move |batch| unnamed_batch(evaluate_unless_literal(&columns, &batch)?);
+        let step = move |batch: RecordBatch| {
+            unnamed_batch(evaluate_unless_literal(&columns, &batch)?, batch.num_rows())
+        };
         Some((Box::new(step), literals))
     }
 
@@ -169,15 +183,26 @@ impl Chain {
 
         let keys = self.with_literals(call.partition_by().to_vec())?;
         let arguments = self.with_literals(call.expressions())?;
-        let step = move |batch: RecordBatch| {
-            let partitions =
-                Groups::find(&evaluate_unless_literal(&keys, &batch)?, batch.num_rows())?;
-            if partitions.count < partitions.runs.len() {
+        let order = self.with_literals(call.order_by().iter().map(|key| Arc::clone(&key.expr)))?;
+        let options = Vec::from_iter(call.order_by().iter().map(|key| key.options));
+        let must_sort = self.has_skipped_a_sort;
+        let step = move |mut batch: RecordBatch| {
+            let found = Groups::find(&evaluate_unless_literal(&keys, &batch)?, batch.num_rows())?;
+            let partitions = if must_sort {
+                let order = evaluate_all(&order, &batch)?.into_iter().zip(&options);
+                let column = |(values, &options)| SortColumn {
+                    values,
+                    options: Some(options),
+                };
+                found.sort(&mut batch, &Vec::from_iter(order.map(column)))?
+            } else if found.count == found.runs.len() {
+                found.runs
+            } else {
                 let cause = "the points of a bucket are not in the store's order.";
                 return Err(ErrorKind::DamagedStore.because(cause).into());
-            }
-            let numbers = numbered_windows(&evaluate_all(&arguments, &batch)?, partitions.runs)?;
-            unnamed_batch([batch.columns(), &[numbers]].concat())
+            };
+            let numbers = numbered_windows(&evaluate_all(&arguments, &batch)?, partitions)?;
+            unnamed_batch([batch.columns(), &[numbers]].concat(), batch.num_rows())
         };
         Some((Box::new(step), self.literals.clone()))
     }
@@ -218,7 +243,7 @@ impl Chain {
                 )?;
                 columns.push(accumulator.evaluate(EmitTo::All)?);
             }
-            unnamed_batch(columns)
+            unnamed_batch(columns, groups.count)
         };
         Some((Box::new(step), literals))
     }
@@ -236,6 +261,30 @@ struct Groups {
 }
 
 impl Groups {
+    /// Makes each group's rows neighbours, sorted by `order`, and returns the range of each group.
+    fn sort(self, batch: &mut RecordBatch, order: &[SortColumn]) -> Result<Vec<Range<usize>>> {
+        let order = LexicographicalComparator::try_new(order)?;
+        let ascends = |run: &Range<usize>| {
+            (run.start + 1..run.end).all(|row| order.compare(row - 1, row).is_le())
+        };
+        if self.count == self.runs.len() && self.runs.iter().all(ascends) {
+            return Ok(self.runs);
+        }
+        let mut groups = vec![Vec::new(); self.count];
+        for (run, group) in self.runs.into_iter().zip(self.group_of_run) {
+            groups[group].extend(run);
+        }
+        let mut rows = Vec::new();
+        let mut ranges = Vec::new();
+        for mut members in groups {
+            members.sort_by(|&a, &b| order.compare(a, b));
+            ranges.push(rows.len()..rows.len() + members.len());
+            rows.extend(members.into_iter().map(|row| row as u64));
+        }
+        *batch = take_record_batch(batch, &UInt64Array::from(rows))?;
+        Ok(ranges)
+    }
+
     fn find(keys: &[ArrayRef], rows: usize) -> Result<Self> {
         // A key that is null throughout, as the stand-in for a literal is, tells no rows apart.
         let telling = |keys: &[ArrayRef]| -> Vec<ArrayRef> {
@@ -310,9 +359,14 @@ fn literals_among(expressions: &[Expression]) -> Literals {
 }
 
 /// Makes a batch whose columns have no names, for expressions find their columns by number.
-fn unnamed_batch(columns: Vec<ArrayRef>) -> Result<RecordBatch> {
-    Ok(RecordBatch::try_from_iter_with_nullable(
-        columns.into_iter().map(|column| ("", column, true)),
+fn unnamed_batch(columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
+    let field = |column: &ArrayRef| Field::new("", column.data_type().clone(), true);
+    let schema = Schema::new(Vec::from_iter(columns.iter().map(field)));
+    let rows = RecordBatchOptions::new().with_row_count(Some(rows));
+    Ok(RecordBatch::try_new_with_options(
+        Arc::new(schema),
+        columns,
+        &rows,
     )?)
 }
 

@@ -7,6 +7,7 @@
 pub mod bucket;
 mod chain;
 pub mod cuts;
+pub mod plans;
 pub mod rule;
 pub mod settings;
 

@@ -1,31 +1,29 @@
 //! Plans `queries/windows.sql` and its two companions, and runs them on buckets.
 
-use std::collections::HashMap;
-use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+use std::sync::{Arc, LazyLock};
 
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::compute::{
-    LexicographicalComparator, SortColumn, concat_batches, lexsort_to_indices, take_record_batch,
+    LexicographicalComparator, SortColumn, lexsort_to_indices, take_record_batch,
 };
 use datafusion::arrow::datatypes::SchemaRef;
-use datafusion::common::ScalarValue;
-use datafusion::datasource::MemTable;
-use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, SortExpr};
-use datafusion::prelude::{SessionContext, col, lit};
+use datafusion::datasource::ViewTable;
+use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder};
+use datafusion::prelude::col;
 use datafusion::sql::sqlparser::ast::Query;
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
 use serde_json::{Value, json};
 
 use super::bucket::Bucket;
-use super::chain::Chain;
+use super::plans::BucketPlans;
 use super::settings::RuleSettings;
 use crate::error::{Error, ErrorKind, Result};
-use crate::runtime::{map_bounded, wait};
+use crate::runtime::map_bounded;
 use crate::sql;
 use crate::store::row::{Row, conformed};
-use crate::store::tables::{Cut, OBSERVATION_ORDER};
-use crate::store::{DataFile, Store, Table, checksum};
+use crate::store::tables::Cut;
+use crate::store::{Section, Store, Table, checksum};
 
 pub(super) const WINDOWS_SQL: &str = include_str!("../../../queries/windows.sql");
 const CUTS_SQL: &str = include_str!("../../../queries/cuts.sql");
@@ -44,8 +42,6 @@ pub const ARITHMETIC_REVISION: u32 = 1;
 
 /// The number of buckets in memory at once, however many threads there are.
 const BUCKETS_AT_ONCE: usize = 16;
-/// The order of the rows in the table `windows`.
-const WINDOW_ORDER: [&str; 5] = ["object_key", "source", "band", "jd_start", "block_id"];
 
 static RULE_CHECKSUM: LazyLock<String> = LazyLock::new(|| rule_checksum(WINDOWS_SQL));
 
@@ -67,15 +63,6 @@ pub(super) fn rule_checksum(windows_sql: &str) -> String {
 /// Everything but the observations that the tables `windows` and `cuts` depend on.
 pub fn windows_recipe(settings: &RuleSettings) -> Value {
     json!({ "rule": *RULE_CHECKSUM, "common": settings.common_values(), "surveys": settings.exceptions() })
-}
-
-/// The order of the rows in each file of observations, as DataFusion takes it.
-pub fn observation_order() -> Vec<Vec<SortExpr>> {
-    vec![OBSERVATION_ORDER.map(ascending).into()]
-}
-
-fn ascending(column: &str) -> SortExpr {
-    col(column).sort(true, false)
 }
 
 /// Does `work` on each bucket in parallel, with few in memory at once.
@@ -102,23 +89,19 @@ pub(super) enum RuleQuery {
     Points,
 }
 
-/// What a plan is made for. Buckets with the same key share one plan.
+/// What a plan is made for.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) struct PlanKey {
     pub query: RuleQuery,
     /// The columns that are wanted of the query.
     pub columns: Vec<String>,
-    /// For each column of `observations`, its value if it is the same throughout the bucket.
-    pub constants: Vec<Option<ScalarValue>>,
 }
 
 /// The window rule with its settings filled in.
 pub struct WindowRule {
     /// The queries, in the order of [`RuleQuery`].
     queries: [Box<Query>; 3],
-    /// The plans made so far. An entry is `None` where the plan has an operator that a chain cannot
-    /// run.
-    pub(super) chains: Mutex<HashMap<PlanKey, Option<Arc<Chain>>>>,
+    pub(super) plans: BucketPlans<PlanKey>,
 }
 
 impl WindowRule {
@@ -146,7 +129,7 @@ impl WindowRule {
         let points = reading_screened(POINTS_SQL, &windows)?;
         Ok(Self {
             queries: [windows, cuts, points],
-            chains: Mutex::default(),
+            plans: BucketPlans::default(),
         })
     }
 
@@ -156,14 +139,14 @@ impl WindowRule {
         R::from_batch(&self.run(RuleQuery::Points, column_names(&R::schema()), bucket)?)
     }
 
-    /// Measures one file of observations, and gives a batch for each wanted table.
-    pub fn measure_file(
+    /// Measures a section of the observations, and gives a batch for each wanted table.
+    pub fn measure(
         &self,
         store: &Store,
-        file: &DataFile,
+        section: &Section,
         wanted: &[WantedTable],
     ) -> Result<Vec<RecordBatch>> {
-        let bucket = Bucket::Stored(store.open_file(file)?);
+        let bucket = Bucket::Stored(store.open_section(section)?);
         wanted
             .iter()
             .map(|(table, columns)| self.rows(*table, columns, &bucket))
@@ -173,6 +156,7 @@ impl WindowRule {
     /// The `wanted` columns of a bucket's rows of `windows` or of `cuts`, in their stored order.
     pub fn rows(&self, table: Table, wanted: &SchemaRef, bucket: &Bucket) -> Result<RecordBatch> {
         let rows = match table {
+            _ if bucket.is_empty() => return Ok(RecordBatch::new_empty(Arc::clone(wanted))),
             Table::Cuts => self.sorted_cuts(bucket)?,
             _ => self.sorted_windows(wanted, bucket)?,
         };
@@ -195,12 +179,13 @@ impl WindowRule {
 
     /// The windows, in the columns of their order followed by the other `wanted` ones.
     fn sorted_windows(&self, wanted: &SchemaRef, bucket: &Bucket) -> Result<RecordBatch> {
-        let mut columns = WINDOW_ORDER.map(String::from).to_vec();
+        let order = Table::Windows.order();
+        let mut columns = Vec::from_iter(order.iter().map(|&name| name.to_owned()));
         let others = column_names(wanted).into_iter();
-        columns.extend(others.filter(|name| !WINDOW_ORDER.contains(&name.as_str())));
+        columns.extend(others.filter(|name| !order.contains(&name.as_str())));
         let windows = self.run(RuleQuery::Windows, columns, bucket)?;
 
-        let keys: Vec<SortColumn> = windows.columns()[..WINDOW_ORDER.len()]
+        let keys: Vec<SortColumn> = windows.columns()[..order.len()]
             .iter()
             .map(|values| SortColumn {
                 values: Arc::clone(values),
@@ -223,78 +208,19 @@ impl WindowRule {
             // The key tells asteroids apart as well, so their ids need not be read.
             constants[Table::Observations.schema().index_of("object_id")?] = Some("".into());
         }
-        let key = PlanKey {
-            query,
-            columns,
-            constants,
-        };
-        match self.chain(&key)? {
-            Some(chain) => chain.run(bucket.read(&chain.input)?),
-            None => self.run_on_datafusion(&key, bucket),
-        }
+        let key = PlanKey { query, columns };
+        let planner = |observations| self.plan(&key, observations);
+        self.plans.run(key.clone(), constants, bucket, &planner)
     }
 
-    fn chain(&self, key: &PlanKey) -> Result<Option<Arc<Chain>>> {
-        let chains = || self.chains.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(known) = chains().get(key) {
-            return Ok(known.clone());
-        }
-        let (context, plan) = self.plan(key, Vec::new())?;
-        let physical_plan = wait(context.state().create_physical_plan(&plan))?;
-        let chain = Chain::new(&physical_plan).map(Arc::new);
-        Ok(chains().entry(key.clone()).or_insert(chain).clone())
-    }
-
-    /// Runs a query with DataFusion's own operators, on a plan made for this bucket alone.
-    pub(super) fn run_on_datafusion(&self, key: &PlanKey, bucket: &Bucket) -> Result<RecordBatch> {
-        let observations = bucket.read(&Table::Observations.schema())?;
-        let (context, plan) = self.plan(key, vec![observations])?;
-        let (schema, batches) = sql::stream(&context, plan)?;
-        Ok(concat_batches(
-            &schema,
-            &batches.collect::<Result<Vec<_>>>()?,
-        )?)
-    }
-
-    /// Plans a query. Each constant takes its column's place, so the optimizer drops the cuts and
-    /// means that cannot apply.
-    fn plan(
-        &self,
-        key: &PlanKey,
-        observations: Vec<RecordBatch>,
-    ) -> Result<(SessionContext, LogicalPlan)> {
-        let schema = Table::Observations.schema();
-        let mut columns = Vec::new();
-        let mut varying = Vec::new();
-        for (field, constant) in schema.fields().iter().zip(&key.constants) {
-            let name = field.name().as_str();
-            match constant {
-                Some(value) => columns.push(lit(value.clone()).alias(name)),
-                None => {
-                    columns.push(col(name));
-                    varying.push(name);
-                }
-            }
-        }
-        let order = OBSERVATION_ORDER
-            .into_iter()
-            .filter(|name| varying.contains(name))
-            .map(ascending)
-            .collect();
-        let table = MemTable::try_new(Arc::clone(&schema), vec![observations])?
-            .with_sort_order(vec![order]);
-
+    /// Plans a query on some observations.
+    pub(super) fn plan(&self, key: &PlanKey, observations: LogicalPlan) -> Result<LogicalPlan> {
         let context = sql::context();
-        let view = context
-            .read_table(Arc::new(table))?
-            .select(columns)?
-            .into_view();
-        context.register_table(Table::Observations.name(), view)?;
+        let view = ViewTable::new(observations, None);
+        context.register_table(Table::Observations.name(), Arc::new(view))?;
         let statement = sql::statement(self.queries[key.query as usize].clone());
-        let plan = LogicalPlanBuilder::from(sql::plan(&context, statement)?)
-            .project(key.columns.iter().map(col))?
-            .build()?;
-        Ok((context, plan))
+        let plan = LogicalPlanBuilder::from(sql::plan(&context, statement)?);
+        Ok(plan.project(key.columns.iter().map(col))?.build()?)
     }
 }
 

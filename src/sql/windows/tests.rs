@@ -5,6 +5,7 @@ use rand::Rng;
 
 use super::bucket::Bucket;
 use super::cuts::CUTS;
+use super::plans::run_on_datafusion;
 use super::rule::*;
 use crate::error::ErrorKind;
 use crate::model::random::stream;
@@ -12,7 +13,7 @@ use crate::settings::defaults_with;
 use crate::sql;
 use crate::store::row::Row;
 use crate::store::tables::{Cut, Observation, Window};
-use crate::store::{Store, Table};
+use crate::store::{Manifest, Store, Table};
 
 /// Generates points in the store's order. An odd `variety` has several bands and sources, and one
 /// above 1 has the optional columns.
@@ -76,10 +77,9 @@ fn assert_same_as_datafusion(rule: &WindowRule, points: &RecordBatch, case: &str
         let key = PlanKey {
             query,
             columns: column_names(schema),
-            constants,
         };
-        rule.run_on_datafusion(&key, &Bucket::InMemory(points.clone()))
-            .unwrap()
+        let planner = |observations| rule.plan(&key, observations);
+        run_on_datafusion(&constants, &Bucket::InMemory(points.clone()), &planner).unwrap()
     };
     // An edited rule may give windows that tie in the stored order.
     let in_order = |batch: &RecordBatch| {
@@ -112,13 +112,18 @@ fn assert_same_as_datafusion(rule: &WindowRule, points: &RecordBatch, case: &str
     let folder = tempfile::tempdir().unwrap();
     let location = format!("store={}", folder.path().display());
     let store = Store::open_or_create(&defaults_with(&[&location]).store()).unwrap();
+    let mut manifest = Manifest::default();
     let file = store
         .write(Table::Observations, [Ok(points.clone())])
-        .unwrap()
         .unwrap();
+    manifest.add(Table::Observations, file);
+    let sections = store
+        .live(&manifest, Table::Observations)
+        .unwrap()
+        .sections();
     for bucket in [
         Bucket::InMemory(points.clone()),
-        Bucket::Stored(store.open_file(&file).unwrap()),
+        Bucket::Stored(store.open_section(&sections[0]).unwrap()),
     ] {
         let rows = |table: Table, schema: &SchemaRef| rule.rows(table, schema, &bucket).unwrap();
         assert_eq!(
@@ -133,7 +138,7 @@ fn assert_same_as_datafusion(rule: &WindowRule, points: &RecordBatch, case: &str
         );
         assert_eq!(rows(Table::Windows, &eta.schema()), eta, "{case}");
     }
-    rule.chains.lock().unwrap().values().all(Option::is_some)
+    rule.plans.0.lock().unwrap().values().all(Option::is_some)
 }
 
 #[test]
@@ -141,7 +146,6 @@ fn chains_and_constants_change_no_row() {
     for variety in 0..4 {
         let rule = WindowRule::from_recipe(&recipe("preset=paper")).unwrap();
         let is_chained = assert_same_as_datafusion(&rule, &observations(variety), "the usual rule");
-        // A chain has no sort, so this also shows that the usual rule needs none.
         assert!(is_chained, "variety {variety}");
     }
     for assignment in [
@@ -207,7 +211,7 @@ fn an_edited_rule_gives_what_datafusion_gives() {
         (
             "PARTITION BY object_key, source, band, zero_point ORDER",
             "PARTITION BY object_key, source ORDER",
-            false,
+            true,
         ),
         (
             "window_id(jd, CASE WHEN $unlimited THEN 1e9 ELSE $days END)",

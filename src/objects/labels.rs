@@ -1,0 +1,45 @@
+//! How photometry names its asteroids: the distinct rows of `targets`, without their files. A survey
+//! names its asteroids again in every night's file.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::error::Result;
+use crate::store::row::Text;
+use crate::store::tables::{Identity, Target};
+
+/// A number, a name, a designation, and whether the points that came with them lack geometry.
+pub type Label = (Option<i64>, Option<String>, Option<String>, bool);
+
+/// The labels of each `reported_id`.
+#[derive(Clone, Default, PartialEq)]
+pub struct Labels(pub BTreeMap<Text, BTreeSet<Label>>);
+
+impl Labels {
+    pub fn add(&mut self, target: Target) {
+        let lacks_geometry = target.lacks_geometry.unwrap_or(true);
+        let label = (
+            target.number,
+            target.name,
+            target.designation,
+            lacks_geometry,
+        );
+        self.0.entry(target.reported_id).or_default().insert(label);
+    }
+
+    /// Returns the labels that some rows of `identities` record.
+    pub fn recorded<'a>(rows: impl IntoIterator<Item = &'a Identity>) -> Result<Self> {
+        let of_row = |row: &Identity| Ok((row.reported_id.clone(), parsed(row.labels.as_deref())?));
+        rows.into_iter()
+            .map(of_row)
+            .collect::<Result<_>>()
+            .map(Self)
+    }
+}
+
+/// Reads a value of the column `labels`.
+pub fn parsed(json: Option<&str>) -> Result<BTreeSet<Label>> {
+    Ok(json
+        .map(serde_json::from_str)
+        .transpose()?
+        .unwrap_or_default())
+}
