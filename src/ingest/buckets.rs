@@ -14,7 +14,7 @@ use super::points::PointColumns;
 use super::read::{BatchCollector, SpooledRows};
 use super::settings::IngestSettings;
 use super::spool::{Spool, SpooledBatch};
-use crate::error::Result;
+use crate::error::{ErrorKind, Result};
 use crate::runtime::map_bounded;
 use crate::sql::windows::rule::each_bucket;
 use crate::store::row::{Row, rows};
@@ -143,7 +143,14 @@ pub fn stay(points: &RecordBatch, identities: &Identities) -> Result<BooleanArra
     let mut flags = Vec::with_capacity(keys.len());
     for run in Vec::from_iter(keys.iter().zip(ids)).chunk_by(|a, b| a == b) {
         let (&key, id) = run[0];
-        flags.resize(flags.len() + run.len(), identities.get(id)?.key == key);
+        let stays = identities.get(id)?.key == key;
+        // Such a point would be made void here, and be written nowhere else.
+        if !stays && identities.vacated.binary_search(&key).is_err() {
+            let cause =
+                format!("the store is damaged: identities and observations disagree about {id}");
+            return Err(ErrorKind::DamagedStore.because(cause));
+        }
+        flags.resize(flags.len() + run.len(), stays);
     }
     Ok(flags.into())
 }

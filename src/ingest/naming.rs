@@ -16,9 +16,10 @@ use crate::error::Result;
 use crate::objects::labels::Labels;
 use crate::objects::merged::{CatalogInput, MergedCatalog};
 use crate::objects::related::related;
+use crate::sql::windows::rule::each_bucket;
 use crate::store::row::{Row, Text, rows};
 use crate::store::tables::{Identity, Object};
-use crate::store::{Manifest, Store, StoredRows, Table};
+use crate::store::{Manifest, Section, Store, StoredRows, Table};
 
 /// The name under which a manifest records that `identities` has the column `labels`.
 pub const LABELS_RECIPE: &str = "labels";
@@ -75,14 +76,43 @@ impl Naming<'_> {
     ) -> Result<Identities> {
         let store = self.store;
         let stored = store.live(self.base, Table::Identities)?;
-        let before =
+        let mut before =
             Identity::from_batches(&store.read_in_any_order(&stored, &Identity::schema())?)?;
+        if before.is_empty() {
+            before = self.identities_of_points()?;
+        }
         let after = identify(catalog)?;
         manifest.replace(
             Table::Identities,
             store.write_rows(Table::Identities, &after)?,
         );
         Identities::new([&before, &after], self.observed, touch_all, Some(catalog))
+    }
+
+    /// Returns the identities under which the points are stored. They stand in for the table
+    /// `identities` when a repair has dropped it.
+    fn identities_of_points(&self) -> Result<Vec<Identity>> {
+        let of_section = |section: &Section| {
+            let mut rows =
+                KeyOfId::from_batch(&self.store.open_section(section)?.read(&KeyOfId::schema())?)?;
+            rows.dedup();
+            Ok(rows)
+        };
+        let mut keys = BTreeMap::new();
+        for table in [Table::Observations, Table::Duplicates] {
+            let rows = each_bucket(&self.store.live(self.base, table)?.sections(), of_section)?;
+            keys.extend(
+                rows.into_iter()
+                    .flatten()
+                    .map(|row| (row.reported_id, row.object_key)),
+            );
+        }
+        let identity = |(reported_id, object_key)| Identity {
+            object_key,
+            reported_id,
+            ..Identity::default()
+        };
+        Ok(keys.into_iter().map(identity).collect())
     }
 
     /// Identifies the observed ids without merging all the catalogs, if that can be done. The

@@ -32,7 +32,7 @@ impl PosteriorDraws {
     /// Returns the weights and the marginals of one draw of the population, under one draw of the
     /// table's error.
     pub fn one(&self, population: usize, error: usize) -> (Vec<f64>, Marginals) {
-        let wrong = Miscalibration::of_draw(error, self);
+        let wrong = Miscalibration::of_draw(error, self, self.points_share);
         let weights = on_grid(&self.mixtures[population], wrong, &self.nodes);
         let width = self.nodes[1].len();
         let p = weights.chunks(width).map(|row| row.iter().sum()).collect();
@@ -43,15 +43,13 @@ impl PosteriorDraws {
     }
 
     /// Returns the sum of every draw's weights, and each draw's marginals. The sum leaves out the
-    /// stretch of β, which would heap a false peak against 90°.
+    /// errors of single points, which would blur the peaks that they resolve, and heap a false one
+    /// against 90°.
     pub fn all(&self) -> (Vec<f64>, Vec<Marginals>) {
         let mut sums = vec![0.0; self.nodes[0].len() * self.nodes[1].len()];
         let add = |number: usize| {
-            let unstretched = Miscalibration {
-                stretch: 1.0,
-                ..Miscalibration::of_draw(number, self)
-            };
-            let weights = on_grid(&self.mixtures[number], unstretched, &self.nodes);
+            let wrong = Miscalibration::of_draw(number, self, 0.0);
+            let weights = on_grid(&self.mixtures[number], wrong, &self.nodes);
             for (sum, weight) in sums.iter_mut().zip(weights) {
                 *sum += weight;
             }
@@ -100,10 +98,10 @@ impl Miscalibration {
         PosteriorDraws {
             thermal_share,
             lone_share,
-            points_share,
             options,
             ..
         }: &PosteriorDraws,
+        points_share: f64,
     ) -> Self {
         // Draws come in opposite pairs, so that they move no mean.
         let mut random = stream(options.seed, "miscalibration", number as u64 / 2);

@@ -50,7 +50,7 @@ pub const OPTIONS: Options = Options {
     thermal_amplitude_error: 0.1,
     lone_amplitude_error: 0.08,
     beta_error_deg: 2.0,
-    points_amplitude_error: 0.045,
+    points_amplitude_error: 0.03,
     points_beta_error: 0.07,
     pools: 128,
 };

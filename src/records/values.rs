@@ -23,6 +23,9 @@ pub fn optional(what: &str, text: &str) -> Result<Option<f64>, String> {
         return Ok(Some(number));
     }
     let text = text.trim();
+    if text.is_empty() {
+        return Ok(None);
+    }
     // Papers have a minus sign of their own, and Fortran writes exponents with a D.
     let respelt = || {
         text.replace('\u{2212}', "-")

@@ -8,10 +8,11 @@ use std::collections::{BTreeMap, HashSet};
 use super::difference::Difference;
 use super::handle::Store;
 use super::layer::{LayerPart, LayerWriter};
-use super::live::{LiveTable, Void};
+use super::live::LiveTable;
 use super::manifest::{DataFile, Manifest};
 use super::section::Section;
 use super::tables::Table;
+use super::voids::Void;
 use crate::error::Result;
 use crate::runtime::map_bounded;
 

@@ -6,9 +6,9 @@ use std::ops::Range;
 use datafusion::arrow::array::{DynComparator, RecordBatch, UInt32Array, make_comparator};
 use datafusion::arrow::compute::take_record_batch;
 
-use super::live::Void;
 use super::row::conformed;
 use super::section::{StoredRows, columns_of};
+use super::voids::Void;
 use crate::error::Result;
 
 pub struct Difference {

@@ -15,6 +15,9 @@ use super::tables::{OBSERVATION_ORDER, Table};
 /// A column's encoding is chosen from this many of its numbers.
 const SAMPLED: usize = 1024;
 
+/// A night reads a few rows from each of many files, and must decompress the pages that hold them.
+const PAGE_ROWS: usize = 4096;
+
 /// Returns the Parquet settings for any table that users get.
 pub fn writer_properties() -> WriterPropertiesBuilder {
     WriterProperties::builder()
@@ -23,7 +26,9 @@ pub fn writer_properties() -> WriterPropertiesBuilder {
 }
 
 pub fn for_store(table: Table, first: &RecordBatch) -> WriterProperties {
-    let mut builder = writer_properties().set_write_batch_size(8192);
+    let mut builder = writer_properties()
+        .set_write_batch_size(PAGE_ROWS)
+        .set_data_page_row_count_limit(PAGE_ROWS);
     for field in table.schema().fields() {
         let name = field.name().as_str();
         let path = || field.name().as_str().into();

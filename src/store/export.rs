@@ -11,11 +11,11 @@ use tracing::debug;
 
 use super::handle::Store;
 use super::layout::EXPORTS;
-use super::live::LiveFile;
 use super::location::Location;
 use super::manifest::{Manifest, checksum};
 use super::parquet::{self, Content};
 use super::tables::Table;
+use super::voids::LiveFile;
 use crate::error::{ErrorKind, Result};
 
 /// Returns the folder of a table's copies, or `None` if it needs none. Versions that have the same

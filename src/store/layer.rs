@@ -6,12 +6,12 @@ use rayon::prelude::*;
 
 use super::difference::Difference;
 use super::handle::Store;
-use super::live::Void;
 use super::manifest::{DataFile, Manifest};
 use super::parquet::{self, Content};
 use super::row::{Row, conformed};
 use super::section::{StoredRows, columns_of, keys_of};
 use super::tables::Table;
+use super::voids::Void;
 use crate::error::Result;
 
 /// A file of any other table has this many times fewer rows than one of points, because a night

@@ -1,62 +1,19 @@
 //! The rows that count in one version of a table: those of its files, less the void ones.
-//!
-//! A file is never changed. A commit that revises a row adds the new one in a file of a new layer,
-//! and lists the place of the old one as void.
 
 use std::collections::HashMap;
 use std::ops::Range;
-use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::SchemaRef;
+use rayon::prelude::*;
 
 use super::handle::Store;
 use super::manifest::{DataFile, Manifest};
-use super::row::{Text, rows};
+use super::row::Text;
 use super::section::Section;
 use super::tables::Table;
+use super::voids::{LiveFile, Void};
 use crate::error::Result;
-
-rows! {
-    /// Some neighbouring rows of a file that no longer count.
-    Void {
-        file: Text,
-        first_row: i64,
-        rows: i64,
-    }
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct LiveFile {
-    pub file: DataFile,
-    /// The ranges of its rows that count, in ascending order.
-    pub ranges: Arc<[Range<usize>]>,
-}
-
-impl LiveFile {
-    fn new(file: &DataFile, mut voids: Vec<Void>) -> Self {
-        voids.sort_unstable_by_key(|void| void.first_row);
-        let mut ranges = Vec::new();
-        let mut next = 0;
-        for void in voids {
-            ranges.push(next..void.first_row as usize);
-            next = (void.first_row + void.rows) as usize;
-        }
-        ranges.push(next..file.rows as usize);
-        ranges.retain(|range| !range.is_empty());
-        Self {
-            file: file.clone(),
-            ranges: ranges.into(),
-        }
-    }
-
-    pub fn rows(&self) -> usize {
-        self.ranges.iter().map(Range::len).sum()
-    }
-
-    pub fn has_voids(&self) -> bool {
-        self.rows() as u64 != self.file.rows
-    }
-}
 
 #[derive(Clone, Debug)]
 pub struct LiveTable {
@@ -82,6 +39,29 @@ impl Store {
             LiveFile::new(file, voids.remove(file.path.as_str()).unwrap_or_default())
         };
         Ok(LiveTable::new(table, files.iter().map(live)))
+    }
+
+    /// Reads some columns of all a table's rows, in its order.
+    pub fn read_in_order(&self, live: &LiveTable, columns: &SchemaRef) -> Result<Vec<RecordBatch>> {
+        if live.chains.len() <= 1 {
+            return self.read_in_any_order(live, columns);
+        }
+        let read = |section: &Section| self.open_section(section)?.read(columns);
+        live.sections().par_iter().map(read).collect()
+    }
+
+    /// Reads some columns of all a table's rows, with a batch for each file.
+    pub fn read_in_any_order(
+        &self,
+        live: &LiveTable,
+        columns: &SchemaRef,
+    ) -> Result<Vec<RecordBatch>> {
+        let read = |live: &&LiveFile| {
+            self.open_file(&live.file)?
+                .with_rows(&live.ranges)
+                .read(columns)
+        };
+        Vec::from_iter(live.files()).par_iter().map(read).collect()
     }
 }
 

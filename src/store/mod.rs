@@ -34,12 +34,13 @@ mod soundness;
 pub mod tables;
 #[cfg(test)]
 mod testing;
+mod voids;
 
 pub use compaction::Compaction;
 pub use encoding::writer_properties;
 pub use handle::Store;
 pub use layer::{LayerPart, LayerWriter};
-pub use live::{LiveFile, LiveTable};
+pub use live::LiveTable;
 #[cfg(feature = "cluster")]
 pub use location::s3_bucket;
 pub use manifest::{DEMO_RECIPE, DataFile, Manifest, REPAIR_RECIPE, checksum};
@@ -47,3 +48,4 @@ pub use section::{OpenSection, Section, StoredRows};
 pub use settings::{S3Settings, StoreSettings};
 pub use soundness::or_damage;
 pub use tables::Table;
+pub use voids::LiveFile;

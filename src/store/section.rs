@@ -13,10 +13,10 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::handle::Store;
-use super::live::{LiveFile, LiveTable};
 use super::parquet::ParquetFile;
 use super::row::{Row, Text, conformed};
 use super::tables::{Key, Table};
+use super::voids::LiveFile;
 use crate::error::Result;
 
 /// Some asteroids of a table, with the files that may hold their rows.
@@ -190,29 +190,6 @@ impl Store {
             paths: paths.collect(),
             places,
         })
-    }
-
-    /// Reads some columns of all a table's rows, in its order.
-    pub fn read_in_order(&self, live: &LiveTable, columns: &SchemaRef) -> Result<Vec<RecordBatch>> {
-        if live.chains.len() <= 1 {
-            return self.read_in_any_order(live, columns);
-        }
-        let read = |section: &Section| self.open_section(section)?.read(columns);
-        live.sections().par_iter().map(read).collect()
-    }
-
-    /// Reads some columns of all a table's rows, with a batch for each file.
-    pub fn read_in_any_order(
-        &self,
-        live: &LiveTable,
-        columns: &SchemaRef,
-    ) -> Result<Vec<RecordBatch>> {
-        let read = |live: &&LiveFile| {
-            self.open_file(&live.file)?
-                .with_rows(&live.ranges)
-                .read(columns)
-        };
-        Vec::from_iter(live.files()).par_iter().map(read).collect()
     }
 }
 

@@ -465,9 +465,11 @@ fn the_real_files_give_the_tables_of_ingest_when_a_third_of_the_requests_fail() 
         assert!(rows(&site) == rows(&ingested), "{table} differs");
     }
     for table in ["observations", "duplicates"] {
+        // Decimals add up exactly, in whatever order the layers give them.
+        let exact = ["jd", "flux", "phase_deg"].map(|name| format!("sum({name}::DECIMAL(38, 18))"));
         let sums = format!(
-            "SELECT source, count(*), sum(object_key % 1000), sum(jd), sum(flux), \
-             sum(phase_deg) FROM {table} GROUP BY 1 ORDER BY 1"
+            "SELECT source, count(*), sum(object_key % 1000), {} FROM {table} GROUP BY 1 ORDER BY 1",
+            exact.join(", ")
         );
         assert_eq!(site.rows(&sums), ingested.rows(&sums));
     }

@@ -277,6 +277,22 @@ fn a_store_of_format_1_opens_whole_and_takes_more() {
     );
 }
 
+/// The store has pages, several layers and void rows. Never regenerate it.
+#[test]
+fn a_store_of_format_2_opens_whole_and_takes_more() {
+    let [stored, fresh] = [(); 2].map(|()| Site::of_old_store("format-2"));
+    std::fs::remove_dir_all(fresh.path("spinshape-store")).unwrap();
+    for night in ["first.csv", "second.csv"] {
+        fresh.ok(&["ingest", night]);
+    }
+    stored.ok(&["verify"]);
+    assert_eq!(stored.tables(), fresh.tables());
+    for site in [&stored, &fresh] {
+        site.ingest("more.csv", table(1..3));
+    }
+    assert_eq!(stored.tables(), fresh.tables());
+}
+
 /// The store was written in format 1, with several buckets, two runs and a pin. Never regenerate it.
 #[test]
 fn a_store_of_format_1_keeps_its_runs_and_pins_wherever_its_first_write_is_killed() {

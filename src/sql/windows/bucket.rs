@@ -6,7 +6,6 @@ use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
 use datafusion::arrow::datatypes::{Field, SchemaRef};
 use datafusion::common::ScalarValue;
 
-use super::plans::Constants;
 use crate::error::Result;
 use crate::store::row::conformed;
 use crate::store::{OpenSection, Table, run_length};
@@ -14,6 +13,9 @@ use crate::store::{OpenSection, Table, run_length};
 /// These columns often have one value in a whole bucket. They have few values in all, so a few
 /// plans serve all buckets.
 const OFTEN_CONSTANT: [&str; 3] = ["source", "band", "upper_limit"];
+
+/// For each column of `observations`, its value if that is the same throughout a bucket.
+pub type Constants = Vec<Option<ScalarValue>>;
 
 pub enum Bucket {
     /// Points in memory. The batch may lack columns that are null, and may hold text as

@@ -6,20 +6,17 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::compute::concat_batches;
-use datafusion::common::ScalarValue;
 use datafusion::datasource::{MemTable, provider_as_source};
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder};
 use datafusion::prelude::{col, lit};
 
-use super::bucket::Bucket;
+use super::bucket::{Bucket, Constants};
 use super::chain::Chain;
 use crate::error::Result;
 use crate::runtime::wait;
 use crate::sql;
 use crate::store::Table;
 
-/// For each column of `observations`, its value if that is the same throughout a bucket.
-pub type Constants = Vec<Option<ScalarValue>>;
 /// Makes a query's plan from one that gives a bucket's observations.
 pub type Planner<'a> = &'a dyn Fn(LogicalPlan) -> Result<LogicalPlan>;
 
