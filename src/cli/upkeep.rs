@@ -25,13 +25,11 @@ pub fn clean(session: &Session, console: &Console) -> Result<()> {
 }
 
 pub fn compact(session: &Session, console: &Console) -> Result<()> {
-    match session.compact()? {
-        None => console.print("No table has more than one layer.\n"),
-        Some([before, after]) => console.print(format_args!(
-            "{} became {after}. `clean` deletes the old ones once no run or reader needs them.\n",
-            counted(before, "file")
-        )),
-    }
+    console.print(if session.compact()? {
+        "Each table now has one layer. `clean` deletes the old files once no run or reader needs them.\n"
+    } else {
+        "No table has more than one layer.\n"
+    })
 }
 
 pub fn verify(session: &Session, console: &Console) -> Result<()> {

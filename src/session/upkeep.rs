@@ -4,7 +4,7 @@ use super::handle::Session;
 use crate::error::Result;
 use crate::repair::{RepairReport, repair};
 use crate::runs::history;
-use crate::store::{Compaction, Manifest, Table, or_damage};
+use crate::store::{Compaction, Manifest, or_damage};
 
 /// What checking a store's files found.
 pub struct Verification {
@@ -25,27 +25,17 @@ impl Session {
         history::clean(&self.store()?, &self.settings.retention)
     }
 
-    /// Merges each table's layers into one. It gives the store's number of files before and after,
-    /// or `None` if there was nothing to merge.
-    pub(crate) fn compact(&self) -> Result<Option<[usize; 2]>> {
+    /// Merges each table's layers into one, and says whether there were any to merge.
+    pub(crate) fn compact(&self) -> Result<bool> {
         self.refuse_to_write_as_of()?;
         let store = self.store()?;
         let bucket_points = self.settings.ingest().limits.bucket_points;
-        let (_, files) = self.on_own_threads(|| {
-            store.update(|manifest| {
-                let before = manifest.clone();
-                store.compact(manifest, Compaction::Whole, bucket_points)?;
-                let count = |manifest: &Manifest| {
-                    Table::ALL
-                        .iter()
-                        .map(|&table| manifest.files(table).len())
-                        .sum()
-                };
-                Ok((!manifest.holds_the_same_as(&before))
-                    .then(|| [count(&before), count(manifest)]))
-            })
-        })?;
-        Ok(files)
+        let merge = |manifest: &mut Manifest| {
+            let before = manifest.clone();
+            store.compact(manifest, Compaction::Whole, bucket_points)?;
+            Ok(!manifest.holds_the_same_as(&before))
+        };
+        Ok(self.on_own_threads(|| store.update(merge))?.1)
     }
 
     /// Makes a damaged store whole again, and says what must be read again. It deletes nothing, and

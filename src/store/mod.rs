@@ -35,6 +35,7 @@ pub mod tables;
 #[cfg(test)]
 mod testing;
 mod voids;
+mod widening;
 
 pub use compaction::Compaction;
 pub use encoding::writer_properties;

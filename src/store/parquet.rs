@@ -181,6 +181,10 @@ impl ParquetFile {
         )
     }
 
+    pub fn column_count(&self) -> usize {
+        self.footer.schema().fields().len()
+    }
+
     pub fn is_all_null(&self, name: &str) -> bool {
         self.statistics(name)
             .into_iter()

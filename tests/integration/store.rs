@@ -1,6 +1,7 @@
 use std::process::Stdio;
 use std::time::Instant;
 
+use datafusion::parquet::file::reader::{FileReader, SerializedFileReader};
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
@@ -148,7 +149,6 @@ fn windows_of_an_earlier_arithmetic_are_read_as_stored_until_the_next_write() {
 
 #[test]
 fn status_lists_plain_parquet_files_that_hold_each_table() {
-    use datafusion::parquet::file::reader::{FileReader, SerializedFileReader};
     let site = Site::with(&[("a.csv", &table(1..4))]);
     site.ingest("b.csv", table(4..6));
     let status = site.json(&["status"]);
@@ -275,6 +275,16 @@ fn a_store_of_format_1_opens_whole_and_takes_more() {
         &site.ingest("more.csv", table(1..3)).stdout,
         "Points: 16 stored",
     );
+    // Other programs read a table's files as a list, so the old ones must have gained the new columns.
+    for (name, table) in site.json(&["status"])["tables"].as_object().unwrap() {
+        let columns = site.rows(&format!("DESCRIBE {name}")).len();
+        for file in table["files"].as_array().unwrap() {
+            let file = std::fs::File::open(file.as_str().unwrap()).unwrap();
+            let reader = SerializedFileReader::new(file).unwrap();
+            let schema = reader.metadata().file_metadata().schema_descr();
+            assert_eq!(schema.num_columns(), columns, "{name}");
+        }
+    }
 }
 
 /// The store has pages, several layers and void rows. Never regenerate it.

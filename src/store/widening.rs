@@ -1,0 +1,49 @@
+//! Gives older files the columns that their table has gained.
+//!
+//! spinshape takes a column that a file lacks for null. But users' programs read a table's files as
+//! a list, and most of them fail if the files differ in their columns.
+
+use serde_json::Value;
+
+use super::compaction::Compaction;
+use super::handle::Store;
+use super::manifest::{DataFile, Manifest, checksum};
+use super::tables::Table;
+use crate::error::Result;
+use crate::runtime::map_bounded;
+
+/// The name under which a manifest records which columns its files have.
+const COLUMNS_RECIPE: &str = "columns";
+const FILES_AT_ONCE: usize = 8;
+
+impl Store {
+    /// Rewrites each file that lacks any of its table's columns, unless the manifest says that none
+    /// does. No table's rows change.
+    pub fn widen(&self, manifest: &mut Manifest, bucket_points: usize) -> Result<()> {
+        let counts = Vec::from_iter(Table::ALL.iter().map(|table| table.schema().fields().len()));
+        // Columns are only ever added, so their counts tell one release's tables from another's.
+        let recipe = Value::from(&checksum(format!("{counts:?}").as_bytes())[..16]);
+        if manifest
+            .recipes
+            .insert(COLUMNS_RECIPE.into(), recipe.clone())
+            == Some(recipe)
+        {
+            return Ok(());
+        }
+        // A list of void rows names their files, so none may be left when those are replaced.
+        self.compact(manifest, Compaction::Whole, bucket_points)?;
+        for (&table, count) in Table::ALL.iter().zip(counts) {
+            let widened = |file: &DataFile| {
+                if self.open_file(file)?.column_count() == count {
+                    return Ok(Some(file.clone()));
+                }
+                let layer = file.layer;
+                let written = self.write(table, self.read(file)?)?;
+                Ok(written.map(|file| DataFile { layer, ..file }))
+            };
+            let files = map_bounded(FILES_AT_ONCE, manifest.files(table), widened)?;
+            manifest.replace(table, files.into_iter().flatten());
+        }
+        Ok(())
+    }
+}
