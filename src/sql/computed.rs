@@ -8,6 +8,7 @@ use async_trait::async_trait;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::{Session, TableProvider};
+use datafusion::common::project_schema;
 use datafusion::datasource::TableType;
 use datafusion::logical_expr::Expr;
 use datafusion::physical_plan::ExecutionPlan;
@@ -76,10 +77,7 @@ impl TableProvider for ComputedTable {
         _: &[Expr],
         _: Option<usize>,
     ) -> datafusion::common::Result<Arc<dyn ExecutionPlan>> {
-        let all = self.schema();
-        let columns = columns.map_or(Ok(Arc::clone(&all)), |columns| {
-            all.project(columns).map(Arc::new)
-        })?;
+        let columns = project_schema(&self.schema(), columns)?;
         let wanted = [(self.table, Arc::clone(&columns))];
         let Self {
             observations,

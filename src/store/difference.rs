@@ -7,7 +7,7 @@ use datafusion::arrow::array::{DynComparator, RecordBatch, UInt32Array, make_com
 use datafusion::arrow::compute::take_record_batch;
 
 use super::row::conformed;
-use super::section::{StoredRows, columns_of};
+use super::section::{StoredRows, columns_among};
 use super::voids::Void;
 use crate::error::Result;
 
@@ -31,11 +31,7 @@ impl StoredRows {
             });
         }
         let table = self.table;
-        let schema = columns_of(table, |name| {
-            [&self.batch, &fresh]
-                .iter()
-                .any(|batch| batch.column_by_name(name).is_some())
-        });
+        let schema = columns_among(table, [&self.batch, &fresh]);
         let old = conformed(&self.batch, &schema)?;
         let new = conformed(&fresh, &schema)?;
         let comparators = |names: &[&str], left: &RecordBatch, right: &RecordBatch| {

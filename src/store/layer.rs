@@ -9,7 +9,7 @@ use super::handle::Store;
 use super::manifest::{DataFile, Manifest};
 use super::parquet::{self, Content};
 use super::row::{Row, conformed};
-use super::section::{StoredRows, columns_of, keys_of};
+use super::section::{StoredRows, columns_among, keys_of};
 use super::tables::Table;
 use super::voids::Void;
 use crate::error::Result;
@@ -108,11 +108,7 @@ impl<'a> LayerWriter<'a> {
     }
 
     fn write_together(&self, batches: &[RecordBatch]) -> Result<Option<DataFile>> {
-        let schema = columns_of(self.table, |name| {
-            batches
-                .iter()
-                .any(|batch| batch.column_by_name(name).is_some())
-        });
+        let schema = columns_among(self.table, batches);
         let batches = batches.iter().map(|batch| conformed(batch, &schema));
         let whole = concat_batches(&schema, &batches.collect::<Result<Vec<_>>>()?)?;
         self.store

@@ -115,12 +115,23 @@ pub(super) fn keys_of(batch: &RecordBatch) -> &[i64] {
 }
 
 /// Returns those columns of a table that are wanted, and those that may not be null.
-pub(super) fn columns_of(table: Table, is_wanted: impl Fn(&str) -> bool) -> SchemaRef {
+fn columns_of(table: Table, is_wanted: impl Fn(&str) -> bool) -> SchemaRef {
     let all = table.schema();
     let is_kept = |field: &&FieldRef| !field.is_nullable() || is_wanted(field.name());
     Arc::new(Schema::new(Vec::from_iter(
         all.fields().iter().filter(is_kept).cloned(),
     )))
+}
+
+/// Returns those columns of a table that any of these batches has, and those that may not be null.
+pub(super) fn columns_among<'a>(
+    table: Table,
+    batches: impl IntoIterator<Item = &'a RecordBatch> + Clone,
+) -> SchemaRef {
+    columns_of(table, |name| {
+        let mut batches = batches.clone().into_iter();
+        batches.any(|batch| batch.column_by_name(name).is_some())
+    })
 }
 
 impl Store {
@@ -159,11 +170,7 @@ impl Store {
             Ok((batch, ranges))
         };
         let parts: Vec<_> = section.files.par_iter().map(read).collect::<Result<_>>()?;
-        let schema = columns_of(table, |name| {
-            parts
-                .iter()
-                .any(|(batch, _)| batch.column_by_name(name).is_some())
-        });
+        let schema = columns_among(table, parts.iter().map(|(batch, _)| batch));
         let mut batches = Vec::new();
         let mut places = Vec::new();
         for (number, (batch, ranges)) in parts.into_iter().enumerate() {
