@@ -41,6 +41,11 @@ bench-scale: peers
     cargo build --release
     {{python}} benches/scale.py target/release/spinshape
 
+# A million stored likelihoods, one family among them, and likelihoods on executors
+bench-stored: peers
+    cargo build --release --features cluster
+    {{python}} benches/stored_likelihoods.py target/release/spinshape {{data}}
+
 # Sixty nights into 300,000 points, and into 30 million
 bench-nights: peers
     cargo build --release

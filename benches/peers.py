@@ -92,6 +92,14 @@ def sorting_with_duckdb() -> Callable[..., object]:
     return sort
 
 
+def likelihoods_with_duckdb() -> Callable[..., object]:
+    """It adds up every value of the table's likelihoods, and fits nothing."""
+    import duckdb
+
+    query = "SELECT count(*), sum(list_sum(likelihood)) FROM read_parquet($files)"
+    return lambda *files: duckdb.execute(query, {"files": list(files)}).fetchone()
+
+
 def with_polars(is_streaming: bool) -> Callable[..., object]:
     """It relies on the files' order, so it needs neither a sort nor a partition."""
     import polars as pl
@@ -115,6 +123,7 @@ def main() -> None:
         "Python": lambda: alcdef,
         "DuckDB": with_duckdb,
         "DuckDB, sorting": sorting_with_duckdb,
+        "DuckDB, likelihoods": likelihoods_with_duckdb,
         "Polars": lambda: with_polars(False),
         "Polars, streaming": lambda: with_polars(True),
     }

@@ -7,6 +7,7 @@ use std::io;
 use datafusion::arrow::error::ArrowError;
 use datafusion::error::DataFusionError;
 use datafusion::parquet::errors::ParquetError;
+use serde::{Deserialize, Serialize};
 
 use crate::solver::SolveError;
 
@@ -245,6 +246,30 @@ impl From<serde_json::Error> for Error {
 impl From<SolveError> for Error {
     fn from(error: SolveError) -> Self {
         Self::input(error.to_string())
+    }
+}
+
+/// An error on its way to another process.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct SentError {
+    /// The place of its kind in [`ErrorKind::ALL`].
+    kind: Option<usize>,
+    message: String,
+}
+
+impl From<Error> for SentError {
+    fn from(Error { kind, message }: Error) -> Self {
+        Self {
+            kind: ErrorKind::ALL.iter().position(|&other| other == kind),
+            message,
+        }
+    }
+}
+
+impl From<SentError> for Error {
+    fn from(error: SentError) -> Self {
+        let kind = error.kind.and_then(|at| ErrorKind::ALL.get(at));
+        kind.unwrap_or(&ErrorKind::Internal).because(error.message)
     }
 }
 

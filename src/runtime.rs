@@ -59,6 +59,31 @@ pub fn on_threads<T: Send>(threads: usize, work: impl FnOnce() -> Result<T> + Se
     thread_pool(threads, STACK_BYTES)?.install(work)
 }
 
+/// Does `work` on each item in parallel, `length` of them at a time, and gives `take` the results in
+/// order. So only one round's results are in memory.
+pub fn in_rounds<I: Sync, T: Send>(
+    Rounds { length, threads }: Rounds,
+    items: &[I],
+    work: impl Fn(&I) -> Result<T> + Sync + Send,
+    mut take: impl FnMut(T) -> Result<()>,
+) -> Result<()> {
+    for round in items.chunks(length) {
+        map_bounded(threads, round, &work)?
+            .into_iter()
+            .try_for_each(&mut take)?;
+    }
+    Ok(())
+}
+
+/// How much of some work is done at once.
+#[derive(Clone, Copy)]
+pub struct Rounds {
+    /// The number of items in a round.
+    pub length: usize,
+    /// The most threads that work on them.
+    pub threads: usize,
+}
+
 /// Does `work` on each item, with at most `max_threads` at once to bound its memory. The results
 /// are in order.
 pub fn map_bounded<I: Sync, T: Send>(

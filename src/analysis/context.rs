@@ -5,11 +5,14 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use indicatif::ProgressBar;
 
 use super::estimator::{Estimator, Method};
+use super::kept::Kept;
 use super::likelihood::forward::ForwardModel;
-use super::likelihood::surveys::SurveyModels;
+use super::likelihood::stored::StoredLikelihoods;
+use super::likelihood::surveys::{Scope, SurveyModels};
 use super::settings::AnalysisSettings;
 use super::simulation::setup::SimulationSetup;
 use crate::error::Result;
+use crate::population::index::CatalogIndex;
 use crate::solver::Model;
 use crate::sql::database::Database;
 
@@ -17,7 +20,11 @@ use crate::sql::database::Database;
 /// are built when they are first needed.
 pub struct AnalysisContext {
     pub settings: Arc<AnalysisSettings>,
-    pub surveys: SurveyModels,
+    pub kept: Kept,
+    surveys: Mutex<Option<Arc<SurveyModels>>>,
+    /// The likelihoods to solve from. During a run they are newer than those of the version that
+    /// it reads.
+    pub(super) likelihoods: OnceLock<StoredLikelihoods>,
     /// Where shape models come from, unless the settings name files of them.
     database: Option<Arc<Database>>,
     setup: OnceLock<SimulationSetup>,
@@ -28,7 +35,11 @@ impl AnalysisContext {
     pub fn new(settings: AnalysisSettings, database: Option<Arc<Database>>) -> Self {
         Self {
             settings: Arc::new(settings),
-            surveys: SurveyModels::default(),
+            kept: database
+                .as_ref()
+                .map_or_else(Kept::default, |database| Kept::in_store(&database.store)),
+            surveys: Mutex::default(),
+            likelihoods: OnceLock::new(),
             database,
             setup: OnceLock::new(),
             forward: Mutex::default(),
@@ -59,6 +70,30 @@ impl AnalysisContext {
             Method::Paper => Ok(Estimator::Paper),
             Method::Likelihood => self.forward_model(progress).map(Estimator::Likelihood),
         }
+    }
+
+    /// What the likelihood learns of each survey from the whole store.
+    pub fn surveys(
+        &self,
+        index: &CatalogIndex,
+        forward: &ForwardModel,
+        scope: Scope,
+    ) -> Result<Arc<SurveyModels>> {
+        let known = || self.surveys.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(surveys) = known().clone().filter(|surveys| surveys.scope >= scope) {
+            return Ok(surveys);
+        }
+        // As for the simulator, this is done outside the lock.
+        let surveys = SurveyModels::new(index, forward, scope, &self.settings, &self.kept)?;
+        Ok(Arc::clone(known().insert(Arc::new(surveys))))
+    }
+
+    pub fn likelihoods(&self, database: &Database) -> Result<&StoredLikelihoods> {
+        if let Some(stored) = self.likelihoods.get() {
+            return Ok(stored);
+        }
+        let stored = StoredLikelihoods::new(&database.store, &database.manifest)?;
+        Ok(self.likelihoods.get_or_init(|| stored))
     }
 
     pub fn forward_model(&self, progress: &ProgressBar) -> Result<Arc<ForwardModel>> {

@@ -1,15 +1,22 @@
 //! The method of Nortunen et al. (2017), applied to a sample of amplitudes.
 
+use rayon::prelude::*;
+use serde_json::json;
+
 use super::context::AnalysisContext;
+use super::kept::Kept;
 use super::result::{Estimate, PaperEstimate, PopulationResult, SolvedSample};
 use super::settings::{AnalysisSettings, DeconvolutionSettings};
 use super::simulation::setup::SimulationSetup;
 use super::simulation::survey::Survey;
 use crate::error::Result;
 use crate::population::assumptions::{sample_warnings, size_warning, solution_warnings};
+use crate::population::draw::Draw;
 use crate::population::index::CatalogIndex;
+use crate::population::photometry::{Photometry, Places, in_parts};
 use crate::population::sample::Sample;
 use crate::population::select::Selection;
+use crate::population::settings::AmplitudeOrigin;
 use crate::population::warning::Warning;
 use crate::solver::{self, Options};
 use crate::store::tables::WISE;
@@ -22,11 +29,23 @@ pub fn estimate(
     unit: &str,
     settings: &AnalysisSettings,
 ) -> Result<(Estimate, Vec<Warning>)> {
+    estimate_with(&Kept::default(), amplitudes, options, unit, settings)
+}
+
+fn estimate_with(
+    kept: &Kept,
+    amplitudes: &solver::Sample,
+    options: &Options,
+    unit: &str,
+    settings: &AnalysisSettings,
+) -> Result<(Estimate, Vec<Warning>)> {
     let solution = amplitudes.solve(options)?;
     let bootstrap = &settings.bootstrap;
     let has_bands = bootstrap.draws > 0 && amplitudes.asteroids() > 1;
+    let resample = || Ok(amplitudes.bootstrap(options, bootstrap.draws, bootstrap.seed)?);
+    let inputs = || json!(["bootstrap", amplitudes.checksum(), options, bootstrap]);
     let bands = has_bands
-        .then(|| amplitudes.bootstrap(options, bootstrap.draws, bootstrap.seed))
+        .then(|| kept.get_or("a bootstrap", &inputs(), resample))
         .transpose()?;
 
     let limits = &settings.sampling.warnings;
@@ -67,23 +86,67 @@ pub fn deconvolve(result: &mut PopulationResult, settings: &DeconvolutionSetting
     estimate.deconvolved = Some((picture, shift));
 }
 
-/// Draws a population's sample from the store, and solves it.
-pub fn solve_selection<'a>(
-    name: &str,
-    selection: &Selection,
-    index: &'a CatalogIndex,
+/// Draws the samples of some named populations from the store, in one pass over it, and solves them.
+pub fn solve_all(
+    populations: &[(&str, &Selection)],
+    index: &CatalogIndex,
     context: &AnalysisContext,
-) -> Result<SolvedSample<'a>> {
+) -> Result<Vec<Result<SolvedSample>>> {
+    let selected = populations
+        .iter()
+        .map(|(_, selection)| &selection.asteroids[..]);
+    let keys = if index.settings.sample.takes(AmplitudeOrigin::Lcdb) {
+        // An asteroid can have such an amplitude without any photometry.
+        let mut keys = Vec::from_iter(selected.flatten().copied());
+        keys.sort();
+        keys.dedup();
+        keys
+    } else {
+        index.inventory.observed_among(selected)
+    };
+    let draw = |part: &[i64], photometry: &Photometry| {
+        let of_one = |(_, selection): &(_, &Selection)| {
+            Draw::new(index, selection, part, photometry).for_paper()
+        };
+        populations
+            .par_iter()
+            .map(of_one)
+            .collect::<Result<Vec<_>>>()
+    };
+    let mut samples = Vec::from_iter(populations.iter().map(|_| Sample::default()));
+    in_parts(&index.database, &keys, draw, |parts| {
+        for (sample, part) in samples.iter_mut().zip(parts) {
+            sample.append(part);
+        }
+        Ok(())
+    })?;
+    let named = samples.into_par_iter().zip(populations).with_max_len(1);
+    Ok(named
+        .map(|(sample, (name, _))| solve_sample(name, sample, index, context))
+        .collect())
+}
+
+fn solve_sample(
+    name: &str,
+    sample: Sample,
+    index: &CatalogIndex,
+    context: &AnalysisContext,
+) -> Result<SolvedSample> {
     let settings = &*context.settings;
-    let sample = Sample::draw(index, selection)?;
     let basis_setup = context.basis_setup()?;
     let solve = || {
         sample.require_asteroids(index)?;
-        let options = match basis_setup {
-            Some(setup) => Survey::of_photometry(index, &sample.candidates, &[], settings)?
-                .options(settings.solver.clone(), setup)?,
-            None => settings.solver.clone(),
+        let Some(setup) = basis_setup else {
+            return estimate_with(
+                &context.kept,
+                &sample.values,
+                &settings.solver,
+                "asteroid",
+                settings,
+            );
         };
+        let survey = Survey::of_photometry(index, &sample.places, settings)?;
+        let options = survey.options(settings.solver.clone(), setup)?;
         estimate(&sample.values, &options, "asteroid", settings)
     };
     let mut result = PopulationResult::new(name, solve());
@@ -99,13 +162,12 @@ pub fn solve_selection<'a>(
     result
         .warnings
         .extend(basis_setup.and_then(SimulationSetup::warning));
-    result.description = Some(sample.describe(&index.members));
+    result.description = Some(sample.describe(index));
     deconvolve(&mut result, &settings.deconvolution);
     Ok(SolvedSample {
         result,
         amplitudes: sample.values,
-        windows: sample.candidates,
-        series: Vec::new(),
+        places: sample.places,
     })
 }
 
@@ -117,7 +179,7 @@ pub fn solve_amplitudes(
     rows: Vec<(f64, f64)>,
     file_number: i64,
     settings: &AnalysisSettings,
-) -> Result<SolvedSample<'static>> {
+) -> Result<SolvedSample> {
     let mut amplitudes = solver::Sample::default();
     for (row, id) in rows.into_iter().zip(file_number << 40..) {
         amplitudes.push(id, [row]);
@@ -129,7 +191,6 @@ pub fn solve_amplitudes(
     Ok(SolvedSample {
         result,
         amplitudes,
-        windows: Vec::new(),
-        series: Vec::new(),
+        places: Places::default(),
     })
 }

@@ -3,12 +3,11 @@
 use super::simulation::truth::SimulatedTruth;
 use crate::error::{Error, Result};
 use crate::likelihood::{ChannelNoise, Inference, NoiseFactor};
+use crate::population::photometry::Places;
 use crate::population::sample::SampleDescription;
-use crate::population::series::SeriesChoice;
 use crate::population::warning::Warning;
 use crate::solver::{self, Axis, Band, Bands, Deconvolved, Solution};
 use crate::store::row::Text;
-use crate::store::tables::Window;
 
 /// What was found for one population, or why it could not be solved.
 pub struct PopulationResult {
@@ -64,16 +63,25 @@ pub struct SinglePointSource {
 }
 
 /// A result together with the sample that it was solved from.
-pub struct SolvedSample<'a> {
+pub struct SolvedSample {
     pub result: PopulationResult,
     pub amplitudes: solver::Sample,
-    /// The windows in order of asteroid, including those that were dropped for their η.
-    pub windows: Vec<&'a Window>,
-    /// The single points that the likelihood used, in order of asteroid.
-    pub series: Vec<SeriesChoice>,
+    /// Where its series and windows lie, including the windows that were dropped for their η.
+    pub places: Places,
 }
 
-impl From<SolvedSample<'_>> for PopulationResult {
+impl SolvedSample {
+    /// A result that has no sample.
+    pub fn alone(result: PopulationResult) -> Self {
+        Self {
+            result,
+            amplitudes: solver::Sample::default(),
+            places: Places::default(),
+        }
+    }
+}
+
+impl From<SolvedSample> for PopulationResult {
     fn from(solved: SolvedSample) -> Self {
         solved.result
     }

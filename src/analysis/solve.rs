@@ -1,10 +1,8 @@
 //! Solves selected populations by either method.
 
-use rayon::prelude::*;
-
 use super::context::AnalysisContext;
 use super::estimator::Estimator;
-use super::likelihood::stored as by_likelihood;
+use super::likelihood::solve as by_likelihood;
 use super::paper;
 use super::result::{PopulationResult, SolvedSample};
 use crate::error::{Error, Result};
@@ -15,49 +13,59 @@ use crate::words::UniqueNames;
 
 /// Solves each population, in order. One that fails has its error in its result, and does not stop
 /// the others.
-pub fn solve_all<'a>(
-    mut selected: Vec<SelectedPopulation>,
+pub fn solve_all(
+    selected: &[SelectedPopulation],
     estimator: &Estimator,
-    index: &'a CatalogIndex,
+    index: &CatalogIndex,
     context: &AnalysisContext,
-) -> Vec<SolvedSample<'a>> {
+) -> Vec<SolvedSample> {
     let _stage = stage(&format!(
         "solving by the method {}",
         estimator.method().name()
     ));
     // Results are found by name, so a name that is taken gets a number.
-    let mut names = UniqueNames::default();
-    for population in &mut selected {
-        population.name = names.take(&population.name, '-');
-    }
-    let by_paper = |population: &SelectedPopulation| {
-        let selection = population.selection.as_ref().map_err(Error::clone)?;
-        paper::solve_selection(&population.name, selection, index, context)
-    };
+    let mut unique = UniqueNames::default();
+    let names = Vec::from_iter(
+        selected
+            .iter()
+            .map(|population| unique.take(&population.name, '-')),
+    );
+    let named = || names.iter().map(String::as_str).zip(selected);
+    let sound = Vec::from_iter(
+        named().filter_map(|(name, population)| Some((name, population.selection.as_ref().ok()?))),
+    );
     let solved = match estimator {
-        Estimator::Paper => selected.par_iter().with_max_len(1).map(by_paper).collect(),
-        Estimator::Likelihood(forward) => {
-            by_likelihood::solve_all(&selected, index, forward, context)
-        }
+        _ if sound.is_empty() => Ok(Vec::new()),
+        Estimator::Paper => paper::solve_all(&sound, index, context),
+        Estimator::Likelihood(forward) => by_likelihood::solve_all(&sound, index, forward, context),
     };
-    selected
-        .into_iter()
-        .zip(solved)
-        .map(|(population, solved)| with_definition(population, solved))
-        .collect()
+    // If the store cannot be read, that is the error of each population.
+    let for_each = |error: Error| sound.iter().map(|_| Err(error.clone())).collect();
+    let mut solved = solved.unwrap_or_else(for_each).into_iter();
+    let result = |(name, population): (&str, &SelectedPopulation)| {
+        let solved = match &population.selection {
+            Ok(_) => solved.next()?,
+            Err(error) => Err(error.clone()),
+        };
+        Some(with_definition(name, population, solved))
+    };
+    named().filter_map(result).collect()
 }
 
 /// Gives a result its population's definition, and puts the warnings of the selection first.
-fn with_definition(population: SelectedPopulation, solved: Result<SolvedSample>) -> SolvedSample {
-    let mut solved = solved.unwrap_or_else(|error| SolvedSample {
-        result: PopulationResult::new(&population.name, Err(error)),
-        amplitudes: Default::default(),
-        windows: Vec::new(),
-        series: Vec::new(),
-    });
-    solved.result.definition = population.definition;
-    if let Ok(selection) = population.selection {
-        solved.result.warnings.splice(..0, selection.warnings);
+fn with_definition(
+    name: &str,
+    population: &SelectedPopulation,
+    solved: Result<SolvedSample>,
+) -> SolvedSample {
+    let failed = |error| SolvedSample::alone(PopulationResult::new(name, Err(error)));
+    let mut solved = solved.unwrap_or_else(failed);
+    solved.result.definition.clone_from(&population.definition);
+    if let Ok(selection) = &population.selection {
+        solved
+            .result
+            .warnings
+            .splice(..0, selection.warnings.iter().cloned());
     }
     solved
 }

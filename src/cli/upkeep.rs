@@ -75,6 +75,9 @@ pub fn repair(session: &Session, console: &Console) -> Result<()> {
         "Sources to fetch again with `spinshape refresh`",
         report.sources_to_refresh.clone(),
     );
+    if report.has_dropped_likelihoods {
+        lines.push("The stored likelihoods are dropped. The next run computes them again.".into());
+    }
     if report.has_pinned_all_runs {
         lines.push("The pins are lost, so every run is now pinned.".into());
     }

@@ -51,8 +51,7 @@ struct Layer {
 impl<T: Send> Unpacker<'_, T> {
     /// Unpacks a local file, whose path is its name. A pipe or a device may never end, so it is
     /// read as it comes, and given up as soon as it shows that it is not ours.
-    pub fn unpack_path(&self, path: &Path, progress: &ProgressBar) -> Vec<T> {
-        let name = &path.to_string_lossy();
+    pub fn unpack_path(&self, path: &Path, name: &str, progress: &ProgressBar) -> Vec<T> {
         if path.is_file() {
             return self.unpack(name, SharedFile::open(path, progress));
         }

@@ -1,6 +1,7 @@
 //! Works out everything that follows from a change of the store's files.
 
 use indicatif::ProgressBar;
+use rayon::prelude::*;
 
 use super::change::Change;
 use super::geometry::{GEOMETRY_RECIPE, GEOMETRY_REVISION};
@@ -15,6 +16,9 @@ use crate::sql::windows::rule::{
     ARITHMETIC_RECIPE, ARITHMETIC_REVISION, WINDOWS_RECIPE, windows_recipe,
 };
 use crate::store::{Compaction, Manifest, Store, Table};
+
+/// Files of `objects` are made and read in parallel, and one whose rows have not changed is kept.
+const OBJECTS_IN_A_FILE: usize = 1 << 16;
 
 /// Edits `manifest` to hold the change, and brings the computed tables up to the settings. Work
 /// that nothing calls for is skipped.
@@ -85,9 +89,20 @@ pub fn apply(
     let _stage = stage("storing points and cutting windows");
     // This takes the catalog, so that its memory is free for the buckets as soon as it is written.
     let write_objects = |catalog: MergedCatalog| -> Result<_> {
-        let objects = store.write(Table::Objects, catalog.objects().map(Ok))?;
-        let families = store.write(Table::Families, catalog.families().map(Ok))?;
-        Ok([(Table::Objects, objects), (Table::Families, families)])
+        let write_file = |keys| store.write(Table::Objects, catalog.objects(keys).map(Ok));
+        let keys = catalog.keys();
+        let (objects, families) = rayon::join(
+            || {
+                keys.par_chunks(OBJECTS_IN_A_FILE)
+                    .map(write_file)
+                    .collect::<Result<Vec<_>>>()
+            },
+            || store.write(Table::Families, catalog.families().map(Ok)),
+        );
+        Ok([
+            (Table::Objects, objects?),
+            (Table::Families, vec![families?]),
+        ])
     };
     let rebuild_buckets = || {
         if has_new_rule {
@@ -107,12 +122,19 @@ pub fn apply(
     };
     let (object_files, concerns) =
         rayon::join(|| catalog.map(write_objects).transpose(), rebuild_buckets);
-    for (table, file) in object_files?.into_iter().flatten() {
-        manifest.replace(table, file);
+    for (table, files) in object_files?.into_iter().flatten() {
+        manifest.replace(table, files.into_iter().flatten());
     }
     let concerns = concerns?;
     progress.set_message("compacting");
-    store.compact(manifest, Compaction::ByTiers, settings.limits.bucket_points)?;
+    let bucket_points = settings.limits.bucket_points;
+    store.compact(
+        manifest,
+        Table::ALL,
+        Compaction::ByTiers,
+        bucket_points,
+        &settings.sql,
+    )?;
     Ok(IngestConcerns {
         unknown_names: identities.unknown_names,
         ..concerns

@@ -9,9 +9,15 @@ use super::read::ReadFile;
 use super::spool::Spool;
 use crate::error::Result;
 use crate::objects::labels::Labels;
+use crate::runtime::{Rounds, in_rounds};
 use crate::store::row::{Row, Text, rows};
-use crate::store::tables::Target;
 use crate::store::{DataFile, Manifest, Store, Table};
+
+/// How many files of a catalog's entries are decoded at once.
+const FILE_ROUNDS: Rounds = Rounds {
+    length: 4,
+    threads: 4,
+};
 
 rows! {
     SourceFile {
@@ -92,25 +98,13 @@ impl<'s> Change<'s> {
         base: &Manifest,
         is_wanted: impl Fn(&str) -> bool,
     ) -> Result<Labels> {
-        let mut labels = Labels::default();
-        for batch in self.merged(store, base.files(Table::Targets), Table::Targets) {
-            for target in Target::from_batch(&batch?)? {
-                if is_wanted(&target.reported_id) {
-                    labels.add(target);
-                }
-            }
-        }
-        Ok(labels)
+        let targets = self.merged(store, base.files(Table::Targets), Table::Targets);
+        Labels::default().with_targets(targets, is_wanted)
     }
 
     /// Adds the labels of the new files to some others.
-    pub(super) fn with_new_labels(&self, mut labels: Labels) -> Result<Labels> {
-        for batch in self.batches(Table::Targets) {
-            for target in Target::from_batch(&batch?)? {
-                labels.add(target);
-            }
-        }
-        Ok(labels)
+    pub(super) fn with_new_labels(&self, labels: Labels) -> Result<Labels> {
+        labels.with_targets(self.batches(Table::Targets), |_| true)
     }
 
     fn batches(&self, table: Table) -> impl Iterator<Item = Result<RecordBatch>> {
@@ -156,7 +150,7 @@ impl<'s> Change<'s> {
         old.iter().flat_map(batches).chain(self.batches(table))
     }
 
-    pub(super) fn rows<R: Row>(
+    pub(super) fn rows<R: Row + Send>(
         &self,
         store: &Store,
         base: &Manifest,
@@ -164,7 +158,19 @@ impl<'s> Change<'s> {
     ) -> Result<Vec<R>> {
         let new: i64 = self.new.iter().map(|file| file.tally.entries).sum();
         let mut rows = Vec::with_capacity(base.rows(table) as usize + new as usize);
-        for batch in self.merged(store, base.files(table), table) {
+        let of_file = |file: &DataFile| {
+            let batches = store.read(file)?;
+            R::from_batches(
+                &batches
+                    .map(|batch| self.surviving(batch?))
+                    .collect::<Result<Vec<_>>>()?,
+            )
+        };
+        in_rounds(FILE_ROUNDS, base.files(table), of_file, |of_file| {
+            rows.extend(of_file);
+            Ok(())
+        })?;
+        for batch in self.batches(table) {
             rows.extend(R::from_batch(&batch?)?);
         }
         Ok(rows)

@@ -10,7 +10,7 @@ use indicatif::ProgressBar;
 use super::apply::apply;
 use super::change::Change;
 use super::ledger;
-use super::read::Reading;
+use super::reading::Reading;
 use super::report::IngestReport;
 use super::settings::IngestSettings;
 use crate::error::Result;

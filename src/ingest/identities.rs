@@ -1,6 +1,9 @@
 //! Which asteroid each id in the photometry stands for now, and which asteroids a change touches.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeSet, HashSet};
+
+use datafusion::common::HashMap;
+use smol_str::SmolStr;
 
 use crate::error::{ErrorKind, Result};
 use crate::model::ObjectId;
@@ -19,7 +22,7 @@ pub struct IdentifiedAsteroid {
 
 /// The identities of the asteroids that a change touches.
 pub struct Identities {
-    by_reported_id: HashMap<Text, IdentifiedAsteroid>,
+    by_reported_id: HashMap<SmolStr, IdentifiedAsteroid>,
     /// The keys, old and new, of the asteroids that must be rebuilt, in ascending order. They have
     /// changed photometry, a new identity, or a new orbit that they need.
     pub touched: Vec<i64>,
@@ -79,7 +82,7 @@ impl Identities {
                 id: row.object_id.clone(),
                 orbits: orbits.unwrap_or_default(),
             };
-            Ok((row.reported_id.clone(), asteroid))
+            Ok((SmolStr::new(&row.reported_id), asteroid))
         };
         let of_touched = after.iter().filter(|row| touched.contains(&row.object_key));
         Ok(Self {

@@ -1,7 +1,6 @@
 //! Observations in columns. Each text is held as its rank among those of its column, so texts
 //! compare as integers.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{
@@ -13,6 +12,8 @@ use datafusion::arrow::compute::{concat, take};
 use datafusion::arrow::datatypes::{
     ArrowPrimitiveType, DataType, Field, Float64Type, Int32Type, Int64Type, Schema, UInt32Type,
 };
+use datafusion::common::HashMap;
+use smol_str::SmolStr;
 
 use crate::error::Result;
 use crate::store::{Table, run_length};
@@ -282,14 +283,15 @@ impl RankedTexts {
     }
 
     pub fn new<'a>(texts: impl IntoIterator<Item = Option<&'a str>>) -> Self {
-        let mut seen: HashMap<&str, u32> = HashMap::new();
+        // Short texts lie within the map, which spares a look at the row where each was first seen.
+        let mut seen: HashMap<SmolStr, u32> = HashMap::new();
         let mut last = (None, NO_TEXT);
         let code = |text: Option<&'a str>| {
             if text != last.0 {
                 let next = seen.len() as u32;
                 last = (
                     text,
-                    text.map_or(NO_TEXT, |text| *seen.entry(text).or_insert(next)),
+                    text.map_or(NO_TEXT, |text| *seen.entry(text.into()).or_insert(next)),
                 );
             }
             last.1
@@ -302,7 +304,7 @@ impl RankedTexts {
             rank_of[text.1 as usize] = rank;
         }
         Self {
-            sorted: StringArray::from_iter_values(sorted.iter().map(|text| text.0)),
+            sorted: StringArray::from_iter_values(sorted.iter().map(|text| &text.0)),
             ranks: codes
                 .iter()
                 .map(|&code| rank_of.get(code as usize).copied().unwrap_or(NO_TEXT))

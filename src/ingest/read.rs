@@ -1,48 +1,30 @@
-//! Reads every file into the spool, and takes each one's fingerprint.
+//! Reads a file into the spool, and takes its fingerprint.
 
-use std::collections::{HashMap, HashSet};
-use std::path::PathBuf;
+use std::collections::HashSet;
+use std::path::Path;
 
 use datafusion::arrow::array::{Array, AsArray, RecordBatch, StringArray};
+use datafusion::common::HashMap;
 use indicatif::ProgressBar;
-use rayon::prelude::*;
 use sha2::{Digest, Sha256};
+use smol_str::SmolStr;
 
 use super::settings::IngestSettings;
 use super::spool::{Spool, SpooledBatch};
 use crate::error::Result;
-use crate::fetch::files;
 use crate::fetch::files::SharedFile;
 use crate::fetch::unpack::{Member, Unpacker};
 use crate::formats::detect;
-use crate::logging::stage;
 use crate::records::error::{BREAKS_OFF, KEPT_WITHOUT, ReadError};
 use crate::records::file_names::base_name;
 use crate::records::sink::{Destination, FileTally, Sink};
 use crate::store::tables::Reject;
-use crate::store::{Store, Table, run_length};
+use crate::store::{Table, run_length};
 use crate::surveys::damit::is_spare_in_export;
 
 /// Columns that stay out of a file's fingerprint. They say where a record was found, or follow from
 /// the other columns.
 const NOT_FINGERPRINTED: [&str; 4] = ["file", "line", "ingest", "lacks_geometry"];
-
-pub struct Reading {
-    pub(super) files: Vec<ReadFile>,
-    /// The files that hold neither photometry nor a catalog, each with the reason for skipping it.
-    pub skipped: Vec<(String, String)>,
-    pub(super) spool: Spool,
-}
-
-impl Reading {
-    pub fn rejects(&self) -> impl Iterator<Item = &Reject> {
-        self.files.iter().flat_map(|file| &file.tally.rejects)
-    }
-
-    pub fn found_anything(&self) -> bool {
-        self.files.iter().any(ReadFile::is_readable)
-    }
-}
 
 /// One file, or one member of an archive, that has been read.
 pub struct ReadFile {
@@ -56,7 +38,7 @@ pub struct ReadFile {
     pub batches: Vec<SpooledRows>,
     /// Each `reported_id`, with its number of points. The ids are packed into one array, because
     /// every nightly file of a survey names most of its asteroids.
-    points: (StringArray, Vec<usize>),
+    pub(super) points: (StringArray, Vec<usize>),
 }
 
 pub struct SpooledRows {
@@ -100,64 +82,28 @@ impl ReadFile {
     }
 }
 
-enum MemberOutcome {
+pub(super) enum MemberOutcome {
     Read(Box<ReadFile>),
     Skipped(String, String),
 }
 
-/// Reads every file at or under `paths`. The store is not changed yet.
-pub fn read_paths(
-    paths: &[PathBuf],
-    store: &Store,
+/// Reads one local file, which gives an outcome for each of its members. `path` is where it lies, and
+/// `name` what the user called it.
+pub(super) fn read_file(
+    [path, name]: [&Path; 2],
+    named: bool,
+    spool: &Spool,
     settings: &IngestSettings,
     progress: &ProgressBar,
-) -> Result<Reading> {
-    let _stage = stage("reading files");
-    let spool = Spool::new(store.scratch_file()?, &settings.limits);
-    let listing = files::list(paths)?;
-    progress.set_message("reading");
-    progress.set_length(listing.files.iter().map(|file| file.bytes).sum());
-    let read_file = |file: &files::LocalFile| {
-        let visit = &|member: Member| read_member(member, file.named, &spool, settings);
-        let max_bytes = settings.limits.max_bytes();
-        Unpacker {
-            max_bytes,
-            only: None,
-            visit,
-        }
-        .unpack_path(&file.path, progress)
+) -> Result<Vec<MemberOutcome>> {
+    let visit = &|member: Member| read_member(member, named, spool, settings);
+    let unpacker = Unpacker {
+        max_bytes: settings.limits.max_bytes(),
+        only: None,
+        visit,
     };
-    let mut outcomes: Vec<_> = listing
-        .files
-        .par_iter()
-        .with_max_len(1)
-        .flat_map_iter(read_file)
-        .collect();
-    for (path, cause) in listing.unreadable {
-        let member = Member {
-            name: &path.to_string_lossy(),
-            in_zip: false,
-            content: Err(std::io::Error::other(cause)),
-        };
-        outcomes.push(read_member(member, false, &spool, settings));
-    }
-    let skipped = listing
-        .skipped
-        .into_iter()
-        .map(|(path, why)| (path.display().to_string(), why.to_owned()))
-        .collect();
-    let mut reading = Reading {
-        files: Vec::new(),
-        skipped,
-        spool,
-    };
-    for outcome in outcomes {
-        match outcome? {
-            MemberOutcome::Read(file) => reading.files.push(*file),
-            MemberOutcome::Skipped(name, why) => reading.skipped.push((name, why)),
-        }
-    }
-    Ok(reading)
+    let outcomes = unpacker.unpack_path(path, &name.to_string_lossy(), progress);
+    outcomes.into_iter().collect()
 }
 
 /// Reads one download, or `only` some of its members. Members that hold neither photometry nor a
@@ -188,7 +134,7 @@ pub fn read_download(
 
 /// Reads one unpacked file. If the user `named` this very file, an unknown format is a failure and
 /// not a reason to skip it.
-fn read_member(
+pub(super) fn read_member(
     member: Member,
     named: bool,
     spool: &Spool,
@@ -277,7 +223,7 @@ pub struct BatchCollector<'a> {
     spool: &'a Spool,
     digest: Sha256,
     pub batches: Vec<SpooledRows>,
-    pub points: HashMap<String, usize>,
+    pub points: HashMap<SmolStr, usize>,
     /// A failure of the spool, such as a full disk. It must not be reported as a fault of the input
     /// file.
     failure: Option<crate::error::Error>,
@@ -304,7 +250,7 @@ impl<'a> BatchCollector<'a> {
                 let points = same.iter().map(|run| run.1).sum();
                 match self.points.get_mut(id) {
                     Some(count) => *count += points,
-                    None => drop(self.points.insert(id.to_owned(), points)),
+                    None => drop(self.points.insert(id.into(), points)),
                 }
                 only_id = (points == ids.len()).then(|| id.to_owned());
             }

@@ -18,16 +18,13 @@ use super::{geometry, outliers, repeats};
 use crate::error::Result;
 use crate::sql::computed::measure_sections;
 use crate::sql::windows::bucket::Bucket;
-use crate::sql::windows::rule::{WindowRule, both_tables, each_bucket};
+use crate::sql::windows::rule::{BUCKET_ROUNDS, WindowRule, both_tables, each_bucket};
 use crate::store::row::{Row, Text, rows};
 use crate::store::tables::{ALCDEF, Block, Observation, UNKNOWN_BAND};
 use crate::store::{
     LayerPart, LayerWriter, LiveTable, Manifest, Store, StoredRows, Table, run_length,
 };
 use crate::surveys::alcdef::blocks::apply_block;
-
-/// What this many buckets add to the tables is gathered before it is written together.
-const BUCKETS_PER_ROUND: usize = 64;
 
 /// A table as it is stored, and its new layer.
 struct Revision<'a> {
@@ -90,7 +87,7 @@ pub fn all(
         reduced_blocks: OnceLock::new(),
     };
     let mut all = IngestConcerns::default();
-    for round in buckets.chunks(BUCKETS_PER_ROUND) {
+    for round in buckets.chunks(BUCKET_ROUNDS.length) {
         let build = |bucket: &PlannedBucket| {
             builder
                 .build(bucket, &of_points, &derived)

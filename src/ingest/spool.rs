@@ -3,8 +3,9 @@
 
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom, Write};
+use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use datafusion::arrow::array::{AsArray, RecordBatch};
 use datafusion::arrow::buffer::Buffer;
@@ -12,11 +13,13 @@ use datafusion::arrow::datatypes::Int64Type;
 use datafusion::arrow::ipc::MetadataVersion;
 use datafusion::arrow::ipc::reader::StreamDecoder;
 use datafusion::arrow::ipc::writer::{IpcWriteOptions, StreamWriter};
+use serde::{Deserialize, Serialize};
 
 use super::settings::IngestLimits;
-use crate::error::{About, ErrorKind, Result};
-use crate::store::run_length;
+use crate::error::{About, Error, ErrorKind, Result};
+use crate::store::row::Text;
 use crate::store::tables::UNCOMMITTED;
+use crate::store::{Store, Written, run_length};
 
 const FILE: &str = "a temporary file in the store";
 
@@ -24,13 +27,27 @@ pub struct Spool {
     file: Mutex<File>,
     /// How many more bytes may be kept in memory before batches go to the file.
     free_bytes: AtomicUsize,
+    /// The store in which executors have left batches, if any have.
+    lender: OnceLock<Store>,
+    /// The files of those batches. They go when the spool does.
+    borrowed: Mutex<Vec<Written>>,
 }
 
-/// A batch that waits in the spool, either in memory or at a position in the spool's file.
+/// A batch that waits in the spool: in memory, at a position in the spool's file, or in a file that
+/// an executor has written to the store.
 #[derive(Clone)]
 pub enum SpooledBatch {
     InMemory(Arc<RecordBatch>),
     OnDisk { offset: u64, bytes: usize },
+    InStore(Piece),
+}
+
+/// A batch in a scratch file of the store.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Piece {
+    pub path: Text,
+    pub range: Range<u64>,
+    pub crc32: u32,
 }
 
 impl SpooledBatch {
@@ -38,6 +55,7 @@ impl SpooledBatch {
         match self {
             Self::InMemory(batch) => batch.get_array_memory_size(),
             Self::OnDisk { bytes, .. } => *bytes,
+            Self::InStore(piece) => (piece.range.end - piece.range.start) as usize,
         }
     }
 }
@@ -47,6 +65,31 @@ impl Spool {
         Self {
             file: Mutex::new(file),
             free_bytes: AtomicUsize::new(limits.held_mb.saturating_mul(1_000_000)),
+            lender: OnceLock::new(),
+            borrowed: Mutex::default(),
+        }
+    }
+
+    /// Takes charge of the files in which an executor has left batches.
+    pub fn borrow(&self, store: &Store, written: Written) {
+        self.lender.get_or_init(|| store.reopened());
+        self.borrowed
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .push(written);
+    }
+
+    /// Returns a batch as the bytes that a [`Piece`] holds.
+    pub fn encoded(&self, handle: &SpooledBatch) -> Result<Vec<u8>> {
+        match handle {
+            SpooledBatch::InMemory(batch) => encode(batch),
+            &SpooledBatch::OnDisk { offset, bytes } => self.read(offset, bytes),
+            SpooledBatch::InStore(piece) => {
+                let store = self.lender.get().ok_or_else(damaged)?;
+                let bytes = store.read_scratch(&piece.path, piece.range.clone())?;
+                let is_whole = crc32fast::hash(&bytes) == piece.crc32;
+                is_whole.then(|| bytes.into()).ok_or_else(damaged)
+            }
         }
     }
 
@@ -63,10 +106,7 @@ impl Spool {
         {
             return Ok(SpooledBatch::InMemory(Arc::new(batch)));
         }
-        let options = IpcWriteOptions::try_new(8, false, MetadataVersion::V5)?;
-        let mut writer = StreamWriter::try_new_with_options(Vec::new(), &batch.schema(), options)?;
-        writer.write(&batch)?;
-        let bytes = writer.into_inner()?;
+        let bytes = encode(&batch)?;
         let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
         let offset = file.seek(SeekFrom::End(0)).about(FILE)?;
         file.write_all(&bytes)
@@ -81,7 +121,7 @@ impl Spool {
     pub fn get(&self, handle: &SpooledBatch, ingest: i64) -> Result<RecordBatch> {
         let (schema, mut columns, _) = match handle {
             SpooledBatch::InMemory(batch) => RecordBatch::clone(batch),
-            &SpooledBatch::OnDisk { offset, bytes } => self.read(offset, bytes)?,
+            elsewhere => decode(self.encoded(elsewhere)?)?,
         }
         .into_parts();
         let at = schema.index_of("ingest")?;
@@ -92,14 +132,42 @@ impl Spool {
         Ok(RecordBatch::try_new(schema, columns)?)
     }
 
-    fn read(&self, offset: u64, length: usize) -> Result<RecordBatch> {
+    fn read(&self, offset: u64, length: usize) -> Result<Vec<u8>> {
         let mut bytes = vec![0; length];
         let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
         file.seek(SeekFrom::Start(offset))
             .and_then(|_| file.read_exact(&mut bytes))
             .about(FILE)?;
-        drop(file);
-        let batch = StreamDecoder::new().decode(&mut Buffer::from_vec(bytes))?;
-        batch.ok_or_else(|| ErrorKind::Transient.because(format!("{FILE} is damaged")))
+        Ok(bytes)
     }
+}
+
+impl Drop for Spool {
+    fn drop(&mut self) {
+        let borrowed = self
+            .borrowed
+            .get_mut()
+            .unwrap_or_else(PoisonError::into_inner);
+        if let Some(store) = self.lender.get() {
+            for written in borrowed.drain(..) {
+                store.discard(written);
+            }
+        }
+    }
+}
+
+fn encode(batch: &RecordBatch) -> Result<Vec<u8>> {
+    let options = IpcWriteOptions::try_new(8, false, MetadataVersion::V5)?;
+    let mut writer = StreamWriter::try_new_with_options(Vec::new(), &batch.schema(), options)?;
+    writer.write(batch)?;
+    Ok(writer.into_inner()?)
+}
+
+fn decode(bytes: Vec<u8>) -> Result<RecordBatch> {
+    let batch = StreamDecoder::new().decode(&mut Buffer::from_vec(bytes))?;
+    batch.ok_or_else(damaged)
+}
+
+fn damaged() -> Error {
+    ErrorKind::Transient.because(format!("{FILE} is damaged"))
 }

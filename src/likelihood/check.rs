@@ -4,7 +4,7 @@
 use rand::Rng;
 use rand_distr::StandardNormal;
 use rayon::prelude::*;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::asteroid::AsteroidLikelihood;
 use super::cells::{Cells, P_CELLS, spread_at};
@@ -18,13 +18,15 @@ use crate::model::random::stream;
 use crate::solver::{evenly_spaced, running_sums};
 
 const REPLICAS: usize = 39;
-/// The check uses at most this many of an asteroid's windows, evenly spaced. A population's
-/// asteroids are thinned likewise.
+/// The check uses at most this many of an asteroid's windows, evenly spaced.
 const MAX_WINDOWS: usize = 4;
-const MAX_ASTEROIDS: usize = 1000;
+/// Of a large population it uses this many runs of neighbouring asteroids, evenly spaced. Neighbours
+/// are stored together, so their points are quick to read.
+const RUNS: usize = 100;
+const ASTEROIDS_IN_A_RUN: usize = 10;
 
 /// How well the observed η of some windows agree with those of the replicas.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Agreement {
     /// The greatest gap between the observed CDF and that of the replicas.
     pub distance: f64,
@@ -44,7 +46,7 @@ impl Agreement {
 
 /// The posterior predictive check. A population can bend to fit most single CDFs, but not those of
 /// quiet and of noisy windows at once, so both are checked.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct PredictiveCheck {
     pub all: Agreement,
     pub quieter_half: Agreement,
@@ -74,18 +76,22 @@ fn chosen<'a>(asteroid: &AsteroidLikelihood<'a>) -> Vec<(usize, &'a Window, f64)
     evenly_spaced(&all, MAX_WINDOWS).copied().collect()
 }
 
+/// Returns the numbers of the asteroids that a population of this size is checked on.
+pub fn checked_numbers(asteroids: usize) -> impl Iterator<Item = usize> {
+    let stride = asteroids.div_ceil(RUNS);
+    (0..asteroids).filter(move |number| number % stride < ASTEROIDS_IN_A_RUN)
+}
+
 /// Runs the check, and also returns the replicas' η, each with its weight. There must be at least
 /// one asteroid.
 pub fn check(
-    asteroids: &[AsteroidLikelihood],
+    asteroids: &[&AsteroidLikelihood],
     fit: &FittedModel,
     seed: u64,
 ) -> (PredictiveCheck, Vec<(f64, f64)>) {
-    let asteroids = asteroids
-        .iter()
-        .step_by(asteroids.len().div_ceil(MAX_ASTEROIDS));
     let asteroids: Vec<_> = asteroids
-        .map(|asteroid| (asteroid, chosen(asteroid)))
+        .iter()
+        .map(|&asteroid| (asteroid, chosen(asteroid)))
         .collect();
     let (mut observed, mut noises, mut weights) = (Vec::new(), Vec::new(), Vec::new());
     for (asteroid, windows) in &asteroids {

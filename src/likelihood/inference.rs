@@ -1,23 +1,26 @@
 //! From the asteroids' likelihoods to the population's posterior.
 
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use super::asteroid::{AsteroidLikelihood, CaseLikelihoods};
 use super::cells::{Cells, LikelihoodRows};
 use super::check::PredictiveCheck;
+use super::collection::{CaseViews, Likelihoods};
 use super::diagnostics::{Convergence, convergence, disagreement};
 use super::member::MemberPosterior;
+use super::mixture::Mixture;
 use super::noise::{MIDDLE_CASE, NoiseFactors};
 use super::options::Options;
+use super::outline::Outline;
 use super::posterior::PosteriorDraws;
-use super::table::{ForwardTable, Light};
+use super::table::ForwardTable;
 use super::{check, member, pool, sampler};
 use crate::model::{Amplitude, interrupt};
-use crate::solver::{self, Axis, Band, Bands, Solution, SolveError};
+use crate::solver::{self, Axis, Band, Bands, Solution, SolveError, evenly_spaced};
 
-/// The most asteroids in one inference. Their likelihoods take 3 kB each.
-pub const MAX_ASTEROIDS: usize = 500_000;
-
+/// The predicted CDF is kept at this many ranks.
+const PREDICTED_RANKS: usize = 2000;
 /// The number of population draws that an asteroid's own posterior is averaged over.
 const MEMBER_DRAWS: usize = 48;
 
@@ -39,114 +42,155 @@ pub struct Inference {
     pub members: Vec<MemberPosterior>,
 }
 
-/// Fails if a population has more than [`MAX_ASTEROIDS`].
-pub fn require_within_limit(asteroids: usize) -> Result<(), SolveError> {
-    if asteroids > MAX_ASTEROIDS {
-        return Err(SolveError::Invalid(format!(
-            "the likelihood takes at most {MAX_ASTEROIDS} asteroids: choose fewer"
-        )));
+/// The costly part of an inference. It is small, and can be kept for as long as the asteroids stay
+/// the same.
+#[derive(Serialize, Deserialize)]
+pub struct Fit {
+    /// The draws, one chain after another.
+    mixtures: Vec<Mixture>,
+    check: Option<PredictiveCheck>,
+    /// The CDF of the amplitudes that the draws predict.
+    predicted: Vec<(f64, f64)>,
+}
+
+impl Fit {
+    /// Samples the posterior of a population, and checks it against the points of the `checked`
+    /// asteroids, which are those of [`check::checked_numbers`].
+    pub fn new<L: Likelihoods>(
+        outlines: &[&Outline],
+        likelihoods: &L,
+        checked: &[&AsteroidLikelihood],
+        table: &ForwardTable,
+        scales: &NoiseFactors,
+        options: &Options,
+    ) -> Result<Self, L::Error> {
+        let evidence = pool::pooled(likelihoods, options.pools)?;
+        let power = 1.0 / (1.0 + outlines.len() as f64 / options.trusted_asteroids);
+        // Each population gets its own seed. Chains on the same random numbers keep in step, which
+        // would make a difference between two populations look more certain than it is.
+        let etas = outlines.iter().flat_map(|outline| &outline.etas);
+        let seed = etas.fold(options.seed, |seed, eta| seed.wrapping_add(eta.to_bits()));
+        let mut fit = Self {
+            mixtures: sampler::draw(&evidence, power, options.draws, seed),
+            check: None,
+            predicted: Vec::new(),
+        };
+        if !checked.is_empty() {
+            let model = check::FittedModel {
+                table,
+                scales,
+                populations: &fit.some_populations(),
+            };
+            let (check, predicted) = check::check(checked, &model, seed);
+            let predicted = cdf(predicted.into_iter())?;
+            let thinned = evenly_spaced(&predicted, PREDICTED_RANKS);
+            fit.predicted = thinned.chain(predicted.last()).copied().collect();
+            fit.check = Some(check);
+        }
+        Ok(fit)
     }
-    Ok(())
+
+    /// Returns the weights of [`MEMBER_DRAWS`] evenly spaced draws.
+    fn some_populations(&self) -> Vec<Cells> {
+        let weights = |at: usize| self.mixtures[at * self.mixtures.len() / MEMBER_DRAWS].weights();
+        (0..MEMBER_DRAWS).map(weights).collect()
+    }
 }
 
-/// Computes each asteroid's likelihood, in parallel.
-pub fn likelihoods<'a>(
-    asteroids: impl IntoParallelIterator<Item = &'a AsteroidLikelihood<'a>>,
-    table: &ForwardTable,
-    scales: &NoiseFactors,
-    options: &Options,
-) -> Vec<CaseLikelihoods> {
-    let of_one = |asteroid: &AsteroidLikelihood| {
-        interrupt::check();
-        asteroid.likelihoods(table, scales, options.outlier_share)
-    };
-    asteroids.into_par_iter().map(of_one).collect()
+impl Inference {
+    /// Gives a population's fit on the joint grid of `grid`, with each asteroid's own posterior.
+    /// With no asteroids, that is the prior.
+    pub fn new<L: Likelihoods>(
+        fit: Fit,
+        outlines: &[&Outline],
+        likelihoods: &L,
+        options: &Options,
+        grid: &solver::Options,
+    ) -> Result<Self, L::Error> {
+        let populations = LikelihoodRows::of(fit.some_populations());
+        let add_member = |members: &mut Vec<_>, number: usize, cases: CaseViews| {
+            let (axes, p_below_half_probability) = member::of_one(cases[MIDDLE_CASE], &populations);
+            let outline = outlines[number];
+            members.push(MemberPosterior {
+                id: outline.id,
+                windows: outline.windows,
+                single_points: outline.single_points,
+                apparitions: outline.apparitions,
+                axes,
+                p_below_half_probability,
+            });
+        };
+        let mut members = Vec::with_capacity(outlines.len());
+        for part in likelihoods.fold_in_parts(Vec::new, add_member)? {
+            members.extend(part);
+        }
+        let cdfs = match outlines {
+            [] => Default::default(),
+            _ => [cdf(observed(outlines))?, fit.predicted],
+        };
+
+        let sum = |count: fn(&Outline) -> usize| {
+            outlines.iter().map(|outline| count(outline)).sum::<usize>() as f64
+        };
+        let asteroids = outlines.len().max(1) as f64;
+        let apparitions = sum(|outline| outline.apparitions).max(1.0);
+        let draws = PosteriorDraws {
+            mixtures: fit.mixtures,
+            thermal_share: sum(|outline| outline.thermal_apparitions) / apparitions,
+            lone_share: sum(|outline| usize::from(outline.apparitions == 1)) / asteroids,
+            points_share: sum(|outline| usize::from(outline.single_points > 0)) / asteroids,
+            nodes: grid.joint_nodes(),
+            options: options.clone(),
+        };
+        let (weights, marginals) = draws.all();
+        let [p, beta] = Axis::BOTH.map(|axis| {
+            Band::of(
+                &marginals.iter().map(|draw| &draw[axis]).collect::<Vec<_>>(),
+                &draws.nodes[axis],
+            )
+        });
+        Ok(Self {
+            solution: Solution::given(grid, weights, cdfs),
+            bands: Bands {
+                p,
+                beta_polar_deg: Some(beta),
+            },
+            smoothing: draws.smoothing(),
+            disagreement: disagreement(&marginals, &draws.nodes),
+            convergence: convergence(&draws.mixtures),
+            draws,
+            check: fit.check,
+            members,
+        })
+    }
 }
 
-/// Samples the posterior of a population from its asteroids' [`likelihoods`], and gives the result
-/// on the joint grid of `grid`. With no asteroids, the result is the prior.
+/// Does every step of an inference, for asteroids that are all in memory.
 pub fn infer(
     asteroids: &[AsteroidLikelihood],
-    likelihoods: &[CaseLikelihoods],
     table: &ForwardTable,
     scales: &NoiseFactors,
     options: &Options,
     grid: &solver::Options,
 ) -> Result<Inference, SolveError> {
-    let evidence = pool::pooled(likelihoods, options.pools);
-    let power = 1.0 / (1.0 + asteroids.len() as f64 / options.trusted_asteroids);
-    // Each population gets its own seed. Chains on the same random numbers keep in step, which
-    // would make a difference between two populations look more certain than it is.
-    let etas = asteroids.iter().flat_map(AsteroidLikelihood::etas);
-    let seed = etas.fold(options.seed, |seed, eta| seed.wrapping_add(eta.to_bits()));
-    let mixtures = sampler::draw(&evidence, power, options.draws, seed);
-
-    let rows: Vec<Cells> = (0..MEMBER_DRAWS)
-        .map(|at| mixtures[at * mixtures.len() / MEMBER_DRAWS].weights())
-        .collect();
-    let populations = LikelihoodRows::of(rows);
-    let member = |(asteroid, cases): (&AsteroidLikelihood, &CaseLikelihoods)| {
-        let (axes, p_below_half_probability) = member::of_one(&cases[MIDDLE_CASE], &populations);
-        MemberPosterior {
-            id: asteroid.id,
-            windows: asteroid.windows().count(),
-            single_points: asteroid.series.iter().map(|series| series.points).sum(),
-            apparitions: asteroid.apparition_count(),
-            axes,
-            p_below_half_probability,
-        }
+    let of_one = |asteroid: &AsteroidLikelihood| {
+        interrupt::check();
+        asteroid.likelihoods(table, scales, options.outlier_share)
     };
-    let fit = check::FittedModel {
-        table,
-        scales,
-        populations: &populations.rows,
-    };
-    let (check, predicted) = (!asteroids.is_empty())
-        .then(|| check::check(asteroids, &fit, seed))
-        .unzip();
-    let cdfs = match predicted {
-        Some(predicted) => [cdf(observed(asteroids))?, cdf(predicted.into_iter())?],
-        None => Default::default(),
-    };
-
-    let share_of = |is_such: fn(&&AsteroidLikelihood) -> bool| {
-        asteroids.iter().filter(is_such).count() as f64 / asteroids.len().max(1) as f64
-    };
-    let draws = PosteriorDraws {
-        mixtures,
-        thermal_share: thermal_share(asteroids),
-        lone_share: share_of(|asteroid| asteroid.apparition_count() == 1),
-        points_share: share_of(|asteroid| !asteroid.series.is_empty()),
-        nodes: grid.joint_nodes(),
-        options: options.clone(),
-    };
-    let (weights, marginals) = draws.all();
-    let [p, beta] = Axis::BOTH.map(|axis| {
-        Band::of(
-            &marginals.iter().map(|draw| &draw[axis]).collect::<Vec<_>>(),
-            &draws.nodes[axis],
-        )
-    });
-    Ok(Inference {
-        solution: Solution::given(grid, weights, cdfs),
-        bands: Bands {
-            p,
-            beta_polar_deg: Some(beta),
-        },
-        smoothing: draws.smoothing(),
-        disagreement: disagreement(&marginals, &draws.nodes),
-        convergence: convergence(&draws.mixtures),
-        draws,
-        check,
-        members: asteroids.par_iter().zip(likelihoods).map(member).collect(),
-    })
+    let likelihoods: Vec<CaseLikelihoods> = asteroids.par_iter().map(of_one).collect();
+    let outlines = Vec::from_iter(asteroids.iter().map(AsteroidLikelihood::outline));
+    let outlines = Vec::from_iter(&outlines);
+    let checked = check::checked_numbers(asteroids.len());
+    let checked = Vec::from_iter(checked.map(|number| &asteroids[number]));
+    let fit = Fit::new(&outlines, &likelihoods, &checked, table, scales, options)?;
+    Inference::new(fit, &outlines, &likelihoods, options, grid)
 }
 
 /// Returns the η of each window and series, with a weight that makes each asteroid count once.
-fn observed(asteroids: &[AsteroidLikelihood]) -> impl Iterator<Item = (f64, f64)> {
-    asteroids.iter().flat_map(|asteroid| {
-        let weight = 1.0 / asteroid.etas().count() as f64;
-        asteroid.etas().map(move |eta| (eta, weight))
+fn observed(outlines: &[&Outline]) -> impl Iterator<Item = (f64, f64)> {
+    outlines.iter().flat_map(|outline| {
+        let weight = 1.0 / outline.etas.len() as f64;
+        outline.etas.iter().map(move |&eta| (eta, weight))
     })
 }
 
@@ -159,15 +203,4 @@ fn cdf(etas: impl Iterator<Item = (f64, f64)>) -> Result<Vec<(f64, f64)>, SolveE
             weight,
         )
     }))
-}
-
-/// Returns the share of the apparitions that were observed in thermal emission.
-fn thermal_share(asteroids: &[AsteroidLikelihood]) -> f64 {
-    let of_windows = asteroids.iter().flat_map(|asteroid| &asteroid.apparitions);
-    let thermal = of_windows.filter(|apparition| apparition.light == Light::Thermal);
-    let all: usize = asteroids
-        .iter()
-        .map(AsteroidLikelihood::apparition_count)
-        .sum();
-    thermal.count() as f64 / all.max(1) as f64
 }

@@ -5,6 +5,7 @@
 //! is a standard Gaussian.
 
 use nalgebra::SVector;
+use serde::{Deserialize, Serialize};
 
 use super::cells::{BETA_CELLS, Cells, EMPTY, LEAST_P, P_CELLS, add_scaled};
 use crate::solver::Axis;
@@ -79,7 +80,8 @@ pub fn rotated(parameters: &Parameters) -> Parameters {
 }
 
 /// One population: a mixture of Gaussian peaks in p and β.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(from = "[f64; PARAMETERS]", into = "[f64; PARAMETERS]")]
 pub struct Mixture {
     parameters: Parameters,
     pub peak_weights: [f64; PEAKS],
@@ -87,6 +89,18 @@ pub struct Mixture {
     pub peaks: [[(f64, f64); 2]; PEAKS],
     p: [[f32; P_CELLS]; PEAKS],
     beta: [[f32; BETA_CELLS]; PEAKS],
+}
+
+impl From<[f64; PARAMETERS]> for Mixture {
+    fn from(parameters: [f64; PARAMETERS]) -> Self {
+        Self::at(&parameters.into())
+    }
+}
+
+impl From<Mixture> for [f64; PARAMETERS] {
+    fn from(mixture: Mixture) -> Self {
+        mixture.parameters.into()
+    }
 }
 
 /// Returns the centre of each of `N` equal cells along an axis.

@@ -3,13 +3,15 @@
 //!
 //! A [`ForwardTable`] holds what simulated bodies show. An [`AsteroidLikelihood`] is made of
 //! [`Window`]s and of [`Series`] of single points. Their noise is fitted for a whole survey, so it
-//! serves any population. [`infer`] `pool`s the asteroids, draws populations of the `mixture` with
-//! the `sampler`, and `check`s them against the data. These are plain functions over numbers.
+//! serves any population. A [`Fit`] `pool`s the asteroids, draws populations of the `mixture` with
+//! the `sampler`, and `check`s them against the data. An [`Inference`] is what follows from it.
+//! These are plain functions over numbers.
 
 mod apparition;
 mod asteroid;
 mod cells;
 mod check;
+mod collection;
 mod compare;
 mod diagnostics;
 mod entries;
@@ -19,23 +21,28 @@ mod member;
 mod mixture;
 mod noise;
 mod options;
+mod outline;
 mod period;
 mod points;
 mod pole_grid;
 mod pool;
 mod posterior;
+mod rounding;
 mod sampler;
 mod scatter;
 mod table;
 mod window;
 
-pub use asteroid::{AsteroidLikelihood, CaseLikelihoods};
-pub use check::{Agreement, PredictiveCheck};
+pub use asteroid::AsteroidLikelihood;
+pub use cells::{Cells, P_CELLS};
+pub use check::{Agreement, PredictiveCheck, checked_numbers};
+pub use collection::{CaseViews, Likelihoods};
 pub use compare::compare;
-pub use inference::{Inference, MAX_ASTEROIDS, infer, likelihoods, require_within_limit};
+pub use inference::{Fit, Inference, infer};
 pub use member::MemberPosterior;
 pub use noise::{NoiseFactor, NoiseFactors};
 pub use options::Options;
+pub use outline::Outline;
 pub use points::{ChannelNoise, MIN_VISITS, PointNoise, Series, SinglePoint, SurveyPoints};
 pub use table::{CLASSES, ForwardTable, Light, REVISION};
 pub use window::{Window, WindowContext};

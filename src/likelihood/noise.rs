@@ -5,8 +5,11 @@
 
 use std::collections::BTreeMap;
 
+use serde::{Deserialize, Serialize};
+
+use super::rounding::{to_log_step, to_step};
 use super::scatter;
-use super::window::{Noise, Window};
+use super::window::Window;
 use crate::solver::evenly_spaced;
 
 /// The population is inferred at a low, a middle and a high noise factor. The three have the mean
@@ -28,7 +31,7 @@ const MAX_WINDOWS: usize = 200;
 /// With fewer close pairs than this, the trend is taken to be 0.
 const MIN_PAIRS_FOR_TREND: usize = 20;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct NoiseFactor {
     /// The mean of ln(factor) at the channel's median stated error.
     pub log: f64,
@@ -44,23 +47,15 @@ pub struct NoiseFactor {
 
 /// The factor by which each channel's error bars are wrong. A channel has none if all its windows
 /// measure their own noise.
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct NoiseFactors(pub BTreeMap<usize, NoiseFactor>);
-
-fn stated(window: &Window) -> Option<f64> {
-    if let Noise::Stated(error) = window.noise {
-        Some(error)
-    } else {
-        None
-    }
-}
 
 impl NoiseFactors {
     /// Fits the factor of each channel among these windows.
     pub fn new<'a>(windows: impl Iterator<Item = &'a Window>, outlier_share: f64) -> Self {
         let mut channels: BTreeMap<usize, Vec<(f64, &Window)>> = BTreeMap::new();
         for window in windows {
-            if let Some(error) = stated(window) {
+            if let Some(error) = window.stated_noise() {
                 let of_channel = channels.entry(window.context.channel).or_default();
                 of_channel.push((error, window));
             }
@@ -74,7 +69,8 @@ impl NoiseFactors {
 
     /// Returns the factor on a window's error bars, in one case of the noise.
     pub fn of(&self, window: &Window, case: usize) -> f64 {
-        let (Some(fitted), Some(error)) = (self.0.get(&window.context.channel), stated(window))
+        let (Some(fitted), Some(error)) =
+            (self.0.get(&window.context.channel), window.stated_noise())
         else {
             return 1.0;
         };
@@ -84,6 +80,22 @@ impl NoiseFactors {
 }
 
 impl NoiseFactor {
+    /// Rounds the fit to steps that are small beside its error.
+    pub fn rounded(self) -> Self {
+        Self {
+            log: to_step(self.log, 0.02),
+            deviation: to_log_step(self.deviation, 0.2),
+            trend: to_step(self.trend, 0.04),
+            median_error: to_log_step(self.median_error, 0.05),
+            ..self
+        }
+    }
+
+    /// Returns all that a likelihood takes from the fit.
+    pub fn parameters(&self) -> [f64; 4] {
+        [self.log, self.deviation, self.trend, self.median_error]
+    }
+
     /// Returns the factor at a stated error, if ln(factor) at the median error is `log`.
     fn factor(&self, log: f64, error: f64) -> f64 {
         (log + self.trend * self.offset(error)).exp()

@@ -4,66 +4,62 @@
 //! Each likelihood is divided by its value for a population near the best, and a pool's row is the
 //! mean of its members'. At that population the pooled log-likelihood has the true slope, and a
 //! little less curvature.
+//!
+//! The pools are the leaves of a tree of splits. For a large population the tree is grown on some
+//! of the asteroids, and then every asteroid is sent down it.
 
 use rayon::prelude::*;
 
 use super::cells::{Cells, EMPTY, LikelihoodRows, add_scaled, dot};
+use super::collection::{CaseViews, Likelihoods};
 use super::noise::{MIDDLE_CASE, NOISE_CASES};
 use crate::model::wide::widest;
 
 /// The population that pooling is judged at is fitted to at most this many asteroids.
 const ANCHOR_ASTEROIDS: usize = 4000;
+/// The tree is grown on at most this many asteroids, which are then in memory.
+const TREE_ASTEROIDS: usize = 20_000;
+
+type CaseRows = [LikelihoodRows; NOISE_CASES];
 
 /// Merges similar asteroids, so that each case of the noise has at most `most` rows.
-pub fn pooled(likelihoods: &[[Cells; NOISE_CASES]], most: usize) -> [LikelihoodRows; NOISE_CASES] {
+pub fn pooled<L: Likelihoods>(likelihoods: &L, most: usize) -> Result<CaseRows, L::Error> {
+    let count = likelihoods.count();
+    let step = count.div_ceil(TREE_ASTEROIDS.max(2 * most)).max(1);
+    let numbers = Vec::from_iter((0..count).step_by(step));
+    let mut some = Vec::with_capacity(numbers.len());
+    likelihoods.visit(&numbers, |cases| some.push(cases.map(|cells| *cells)))?;
     let of_case = |case: usize, step: usize| {
-        LikelihoodRows::of(
-            likelihoods
-                .iter()
-                .step_by(step)
-                .map(|cases| cases[case])
-                .collect(),
-        )
+        LikelihoodRows::of(some.iter().step_by(step).map(|cases| cases[case]).collect())
     };
-    if likelihoods.len() <= most {
-        return std::array::from_fn(|case| of_case(case, 1));
+    if count <= most {
+        return Ok(std::array::from_fn(|case| of_case(case, 1)));
     }
-    let step = likelihoods.len().div_ceil(ANCHOR_ASTEROIDS);
+    let anchor_step = some.len().div_ceil(ANCHOR_ASTEROIDS);
     let anchors: Vec<Cells> = (0..NOISE_CASES)
         .into_par_iter()
-        .map(|case| of_case(case, step).maximum_likelihood(40))
+        .map(|case| of_case(case, anchor_step).maximum_likelihood(40))
         .collect();
     let member = |(at, cases): (usize, &[Cells; NOISE_CASES])| PoolMember {
         at,
         factor: 1.0 / dot(&cases[MIDDLE_CASE], &anchors[MIDDLE_CASE]),
     };
-    let mut members: Vec<PoolMember> = likelihoods.iter().enumerate().map(member).collect();
+    let mut members: Vec<PoolMember> = some.iter().enumerate().map(member).collect();
     // Differences are weighted by their cell's share of the anchor population. Every cell also gets
     // a small weight, because the posterior strays from the anchor.
     let cells = anchors[MIDDLE_CASE].as_flattened().len() as f32;
     let space = PoolingMetric {
-        likelihoods,
+        likelihoods: &some,
         metric: anchors[MIDDLE_CASE].map(|row| row.map(|weight| weight + 0.02 / cells)),
     };
-    let mut pools = vec![space.pool(&mut members)];
-    while pools.len() < most {
-        let loosest = (0..pools.len())
-            .max_by(|&a, &b| pools[a].scatter.total_cmp(&pools[b].scatter))
-            .unwrap_or(0);
-        if pools[loosest].scatter <= 0.0 {
-            break;
-        }
-        let pool = pools.swap_remove(loosest);
-        pools.extend(space.split(pool));
+    let (tree, pools) = space.grow(&mut members, most);
+    if step > 1 {
+        return tree.pooled(likelihoods, &anchors);
     }
-    std::array::from_fn(|case| {
+    Ok(std::array::from_fn(|case| {
         let row = |pool: &Pool| {
             let mut mean = EMPTY;
-            for row in pool
-                .members
-                .iter()
-                .map(|member| &likelihoods[member.at][case])
-            {
+            for row in pool.members.iter().map(|member| &some[member.at][case]) {
                 let factor = 1.0 / (dot(row, &anchors[case]) * pool.members.len() as f32);
                 add_scaled(mean.as_flattened_mut(), factor, row.as_flattened());
             }
@@ -73,7 +69,82 @@ pub fn pooled(likelihoods: &[[Cells; NOISE_CASES]], most: usize) -> [LikelihoodR
             rows: pools.par_iter().map(row).collect(),
             counts: pools.iter().map(|pool| pool.members.len() as f32).collect(),
         }
-    })
+    }))
+}
+
+/// A plane that parts a pool in two.
+struct Split {
+    direction: Cells,
+    /// How far along the direction the pool's mean lies.
+    threshold: f32,
+    /// The node of the part below the threshold. The other part has the next one.
+    first_child: usize,
+}
+
+/// The nodes of a tree, from its root on. A leaf has no split.
+struct Tree(Vec<Option<Split>>);
+
+/// The sum of some asteroids' scaled likelihoods in each case of the noise, and their number.
+type Sum = Box<([Cells; NOISE_CASES], f32)>;
+
+impl Tree {
+    /// Returns the leaf of a likelihood that is scaled by `factor`.
+    #[inline(always)]
+    fn leaf_of(&self, likelihood: &Cells, factor: f32) -> usize {
+        let mut node = 0;
+        while let Some(split) = &self.0[node] {
+            let is_below = factor * dot(likelihood, &split.direction) < split.threshold;
+            node = split.first_child + usize::from(!is_below);
+        }
+        node
+    }
+
+    /// Sends every asteroid to its leaf, and returns the mean of each leaf that gets any.
+    fn pooled<L: Likelihoods>(
+        &self,
+        likelihoods: &L,
+        anchors: &[Cells],
+    ) -> Result<CaseRows, L::Error> {
+        let nothing = || Box::new(([EMPTY; NOISE_CASES], 0.0));
+        let no_sums = || vec![None; self.0.len()];
+        let add = |sums: &mut Vec<Option<Sum>>, _, cases: CaseViews| {
+            widest(
+                #[inline(always)]
+                || {
+                    let mut factors = [0.0; NOISE_CASES];
+                    for case in 0..NOISE_CASES {
+                        factors[case] = 1.0 / dot(cases[case], &anchors[case]);
+                    }
+                    let leaf = self.leaf_of(cases[MIDDLE_CASE], factors[MIDDLE_CASE]);
+                    let (sum, count) = &mut **sums[leaf].get_or_insert_with(nothing);
+                    for case in 0..NOISE_CASES {
+                        let row = cases[case].as_flattened();
+                        add_scaled(sum[case].as_flattened_mut(), factors[case], row);
+                    }
+                    *count += 1.0;
+                },
+            );
+        };
+        let parts = likelihoods.fold_in_parts(no_sums, add)?;
+        let mut pooled = CaseRows::default();
+        for node in 0..self.0.len() {
+            let sums = || parts.iter().filter_map(|part| part[node].as_deref());
+            let count: f32 = sums().map(|(_, count)| count).sum();
+            for (case, pooled) in pooled.iter_mut().enumerate().filter(|_| count > 0.0) {
+                let mut mean = EMPTY;
+                for (sum, _) in sums() {
+                    add_scaled(
+                        mean.as_flattened_mut(),
+                        1.0 / count,
+                        sum[case].as_flattened(),
+                    );
+                }
+                pooled.rows.push(mean);
+                pooled.counts.push(count);
+            }
+        }
+        Ok(pooled)
+    }
 }
 
 struct PoolMember {
@@ -82,6 +153,8 @@ struct PoolMember {
 }
 
 struct Pool<'a> {
+    /// Its place in the tree.
+    node: usize,
     members: &'a mut [PoolMember],
     mean: Cells,
     /// The sum of the members' squared distances from the mean, which measures the curvature that
@@ -95,6 +168,27 @@ struct PoolingMetric<'a> {
 }
 
 impl PoolingMetric<'_> {
+    /// Splits the loosest pool again and again, until there are `most`.
+    fn grow<'a>(&self, members: &'a mut [PoolMember], most: usize) -> (Tree, Vec<Pool<'a>>) {
+        let mut nodes = vec![None];
+        let mut pools = vec![self.pool(0, members)];
+        while pools.len() < most {
+            let loosest = (0..pools.len())
+                .max_by(|&a, &b| pools[a].scatter.total_cmp(&pools[b].scatter))
+                .unwrap_or(0);
+            if pools[loosest].scatter <= 0.0 {
+                break;
+            }
+            let pool = pools.swap_remove(loosest);
+            let node = pool.node;
+            let (split, parts) = self.split(pool, nodes.len());
+            nodes[node] = Some(split);
+            nodes.extend([None, None]);
+            pools.extend(parts);
+        }
+        (Tree(nodes), pools)
+    }
+
     #[inline(always)]
     fn offset(&self, member: &PoolMember, mean: &Cells) -> Cells {
         let mut offset = self.likelihoods[member.at][MIDDLE_CASE];
@@ -120,7 +214,7 @@ impl PoolingMetric<'_> {
         cells
     }
 
-    fn pool<'a>(&self, members: &'a mut [PoolMember]) -> Pool<'a> {
+    fn pool<'a>(&self, node: usize, members: &'a mut [PoolMember]) -> Pool<'a> {
         let mut mean = EMPTY;
         let mut scatter = 0.0;
         widest(
@@ -141,6 +235,7 @@ impl PoolingMetric<'_> {
             },
         );
         Pool {
+            node,
             members,
             mean,
             scatter,
@@ -149,9 +244,10 @@ impl PoolingMetric<'_> {
 
     /// Splits a pool at its mean, across the direction in which its members differ most. Neither
     /// part is empty.
-    fn split<'a>(&self, Pool { members, mean, .. }: Pool<'a>) -> [Pool<'a>; 2] {
+    fn split<'a>(&self, pool: Pool<'a>, first_child: usize) -> (Split, [Pool<'a>; 2]) {
+        let Pool { members, mean, .. } = pool;
         let mut below = 0;
-        widest(
+        let direction = widest(
             #[inline(always)]
             || {
                 let mut direction = self.weighed(self.offset(&members[0], &mean));
@@ -177,6 +273,7 @@ impl PoolingMetric<'_> {
                         below += 1;
                     }
                 }
+                direction
             },
         );
         let at = if (1..members.len()).contains(&below) {
@@ -184,6 +281,16 @@ impl PoolingMetric<'_> {
         } else {
             members.len() / 2
         };
-        <[_; 2]>::from(members.split_at_mut(at)).map(|part| self.pool(part))
+        let split = Split {
+            threshold: dot(&mean, &direction),
+            direction,
+            first_child,
+        };
+        let (lower, upper) = members.split_at_mut(at);
+        let parts = [
+            self.pool(first_child, lower),
+            self.pool(first_child + 1, upper),
+        ];
+        (split, parts)
     }
 }

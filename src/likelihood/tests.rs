@@ -62,15 +62,7 @@ pub fn infer_from_windows(
 ) -> (Inference, NoiseFactors) {
     let windows = asteroids.iter().flat_map(AsteroidLikelihood::windows);
     let scales = NoiseFactors::new(windows, options.outlier_share);
-    let computed = likelihoods(asteroids, &TABLE, &scales, options);
-    let found = infer(
-        asteroids,
-        &computed,
-        &TABLE,
-        &scales,
-        options,
-        &Default::default(),
-    );
+    let found = infer(asteroids, &TABLE, &scales, options, &Default::default());
     (found.unwrap(), scales)
 }
 
@@ -319,17 +311,19 @@ fn the_sampler_gives_the_posterior_of_weighted_draws_from_the_prior() {
 
 #[test]
 fn pooling_keeps_every_asteroid_and_the_ratios_of_likelihoods() {
-    let rows = bumps(3000);
-    let [pooled, ..] = pool::pooled(
-        &rows
-            .iter()
-            .map(|&row| [row; NOISE_CASES])
-            .collect::<Vec<_>>(),
-        256,
-    );
+    // The second population is too large for the tree to be grown on all of it.
+    for count in [3000, 45_000] {
+        assert_pooling_is_faithful(count);
+    }
+}
+
+fn assert_pooling_is_faithful(count: usize) {
+    let rows = bumps(count as _);
+    let cases = Vec::from_iter(rows.iter().map(|&row| [row; NOISE_CASES]));
+    let [pooled, ..] = pool::pooled(&cases, 256).unwrap();
     assert_eq!(
         (pooled.rows.len(), pooled.counts.iter().sum::<f32>()),
-        (256, 3000.0)
+        (256, count as f32)
     );
     let whole = each_once(rows);
     let draws = sampler::draw(&[(); NOISE_CASES].map(|()| pooled.clone()), 1.0, 60, 1);

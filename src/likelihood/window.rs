@@ -199,9 +199,12 @@ impl Window {
         })
     }
 
-    /// Whether the window's noise depends on its channel's factor.
-    pub fn has_stated_noise(&self) -> bool {
-        matches!(self.noise, Noise::Stated(_))
+    /// Returns the noise that the error bars state, unless the window measures its own.
+    pub fn stated_noise(&self) -> Option<f64> {
+        match self.noise {
+            Noise::Stated(error) => Some(error),
+            Noise::Measured(..) => None,
+        }
     }
 
     /// Returns the root mean square of the noise in ln L and its relative error, when the error

@@ -17,3 +17,14 @@ pub fn stream(seed: u64, purpose: &str, item: u64) -> ChaCha8Rng {
     }
     ChaCha8Rng::from_seed(key)
 }
+
+/// Mixes a value into a 64-bit hash. Stores hold such hashes, so it must never change.
+#[inline]
+pub fn mixed(hash: u64, value: u64) -> u64 {
+    // These are the constants and shifts of Steele, Lea and Flood's SplitMix64.
+    let mut bits = (hash ^ value).wrapping_add(0x9e37_79b9_7f4a_7c15);
+    for (shift, factor) in [(30, 0xbf58_476d_1ce4_e5b9), (27, 0x94d0_49bb_1331_11eb)] {
+        bits = (bits ^ (bits >> shift)).wrapping_mul(factor);
+    }
+    bits ^ (bits >> 31)
+}

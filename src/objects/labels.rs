@@ -3,8 +3,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use datafusion::arrow::array::RecordBatch;
+
 use crate::error::Result;
-use crate::store::row::Text;
+use crate::store::row::{Row, Text};
 use crate::store::tables::{Identity, Target};
 
 /// A number, a name, a designation, and whether the points that came with them lack geometry.
@@ -15,7 +17,23 @@ pub type Label = (Option<i64>, Option<String>, Option<String>, bool);
 pub struct Labels(pub BTreeMap<Text, BTreeSet<Label>>);
 
 impl Labels {
-    pub fn add(&mut self, target: Target) {
+    /// Adds the labels that some batches of `targets` give the wanted ids.
+    pub fn with_targets(
+        mut self,
+        batches: impl IntoIterator<Item = Result<RecordBatch>>,
+        is_wanted: impl Fn(&str) -> bool,
+    ) -> Result<Self> {
+        for batch in batches {
+            for target in Target::from_batch(&batch?)? {
+                if is_wanted(&target.reported_id) {
+                    self.add(target);
+                }
+            }
+        }
+        Ok(self)
+    }
+
+    fn add(&mut self, target: Target) {
         let lacks_geometry = target.lacks_geometry.unwrap_or(true);
         let label = (
             target.number,

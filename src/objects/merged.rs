@@ -1,6 +1,7 @@
 //! All catalogs, family lists and names from photometry, merged by asteroid.
 
 use datafusion::arrow::array::RecordBatch;
+use rayon::prelude::*;
 use serde_json::{Value, json};
 
 use super::families::Families;
@@ -12,7 +13,7 @@ use crate::error::Result;
 use crate::model::ObjectId;
 use crate::model::orbit::Orbit;
 use crate::store::row::{BATCH_ROWS, Row};
-use crate::store::tables::{CatalogEntry, FamilyEntry, Object, Target};
+use crate::store::tables::{CatalogEntry, FamilyEntry, Object};
 use crate::store::{Manifest, Store, Table};
 
 pub const OBJECTS_RECIPE: &str = "objects";
@@ -35,11 +36,7 @@ impl CatalogInput {
     pub fn stored(store: &Store, manifest: &Manifest) -> Result<Self> {
         let mut targets = Labels::default();
         for file in manifest.files(Table::Targets) {
-            for batch in store.read(file)? {
-                for target in Target::from_batch(&batch?)? {
-                    targets.add(target);
-                }
-            }
+            targets = targets.with_targets(store.read(file)?, |_| true)?;
         }
         Ok(Self {
             entries: store.read_rows(manifest.files(Table::CatalogEntries))?,
@@ -78,11 +75,11 @@ impl MergedCatalog {
         }));
         let register = AliasRegister::new(&entries);
         let keyed = entries
-            .iter()
+            .par_iter()
             .enumerate()
             .filter_map(|(at, entry)| Some((register.of(entry)?.key(), at)));
         let mut order: Vec<_> = keyed.collect();
-        order.sort_unstable();
+        order.par_sort();
         let mut catalog = Self {
             register,
             targets,
@@ -125,26 +122,27 @@ impl MergedCatalog {
         entries.into_iter().filter_map(orbit).collect()
     }
 
-    /// Returns the rows of `objects`, in batches.
-    pub fn objects(&self) -> impl Iterator<Item = RecordBatch> {
-        let mut rows = self.each_object();
-        std::iter::from_fn(move || {
-            let batch: Vec<Object> = rows.by_ref().take(BATCH_ROWS).collect();
-            (!batch.is_empty()).then(|| Object::to_batch(&batch))
-        })
+    /// Returns the key of every asteroid that a catalog, a family or photometry names, in order.
+    pub fn keys(&self) -> Vec<i64> {
+        let of_entries = self.order.iter().map(|entry| entry.0);
+        let mut keys = Vec::from_iter(of_entries.chain(self.families.member_keys()));
+        keys.sort();
+        keys.dedup();
+        keys
     }
 
-    /// Returns every asteroid that a catalog, a family or photometry names, in order.
+    /// Returns the rows of `objects` for some keys, in batches.
+    pub fn objects(&self, keys: &[i64]) -> impl Iterator<Item = RecordBatch> {
+        let batch = |keys: &[i64]| {
+            Object::to_batch(&Vec::from_iter(
+                keys.iter().filter_map(|&key| self.object(key)),
+            ))
+        };
+        keys.chunks(BATCH_ROWS).map(batch)
+    }
+
     pub fn each_object(&self) -> impl Iterator<Item = Object> {
-        let mut keys: Vec<i64> = self
-            .order
-            .iter()
-            .map(|entry| entry.0)
-            .chain(self.families.member_keys())
-            .collect();
-        keys.sort_unstable();
-        keys.dedup();
-        keys.into_iter().filter_map(|key| self.object(key))
+        self.keys().into_iter().filter_map(|key| self.object(key))
     }
 
     fn object(&self, key: i64) -> Option<Object> {

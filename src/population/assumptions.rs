@@ -1,19 +1,16 @@
 //! Warns where a sample or its solution does not meet the assumptions of the methods.
 
-use std::collections::BTreeSet;
-
 use super::index::CatalogIndex;
-use super::sample::{Sample, are_one_visit};
+use super::sample::Sample;
 use super::settings::{AmplitudeOrigin, SamplingSettings, WarningLimits};
+use super::traits::WindowNumbers;
 use super::warning::Warning;
 use crate::model::PhaseCurve;
 use crate::solver::Solution;
-use crate::store::tables::{ALCDEF, DAMIT, SIMULATED, WISE, Window};
+use crate::store::tables::{ALCDEF, DAMIT, SIMULATED};
 use crate::surveys::settings::Usage;
 use crate::words::counted;
 
-/// The perihelion distance that defines a near-Earth asteroid.
-const NEAR_EARTH_AU: f64 = 1.3;
 /// Beyond this distance a body's aspect changes by less than 4° a year, and its phase angle stays
 /// below that angle.
 const DISTANT_AU: f64 = 20.0;
@@ -60,8 +57,8 @@ pub fn sample_warnings(index: &CatalogIndex, sample: &Sample) -> Vec<Warning> {
 
 fn noise_warnings(sample: &Sample, limits: &WarningLimits) -> Vec<Warning> {
     let mut warnings = Vec::new();
-    let noise_ratio = |window: &Window| Some((window.eta_noise? / window.eta).min(f64::MAX));
-    let noise = sample.median(noise_ratio).unwrap_or(0.0);
+    let noise_ratio = |window: &WindowNumbers| window.eta_noise / window.eta.max(f64::MIN_POSITIVE);
+    let noise = sample.traits.median(noise_ratio).unwrap_or(0.0);
     if noise > limits.max_noise_ratio {
         let percent = 100.0 * noise.min(9.99);
         warnings.push(Warning::new(
@@ -70,11 +67,9 @@ fn noise_warnings(sample: &Sample, limits: &WarningLimits) -> Vec<Warning> {
             "it raises η, so bodies look more elongated than they are.",
         ));
     }
-    let without_errors = sample
-        .windows
-        .iter()
-        .filter(|window| window.eta_noise.is_none());
-    if 2 * without_errors.count() > sample.windows.len() {
+    let windows = &sample.traits.windows;
+    let without_errors = windows.iter().filter(|window| window.eta_noise.is_nan());
+    if 2 * without_errors.count() > windows.len() {
         warnings.push(Warning::new(
             "unknown_noise",
             "most windows have no errors",
@@ -85,10 +80,7 @@ fn noise_warnings(sample: &Sample, limits: &WarningLimits) -> Vec<Warning> {
 }
 
 fn off_ecliptic_warning(index: &CatalogIndex, sample: &Sample) -> Option<Warning> {
-    let off_ecliptic = sample
-        .by_asteroid()
-        .filter(|windows| is_off_ecliptic(index, windows));
-    let share = off_ecliptic.count() as f64 / sample.values.asteroids() as f64;
+    let share = sample.traits.off_ecliptic_asteroids as f64 / sample.values.asteroids() as f64;
     let percent = 100.0 * share;
     (share > index.settings.warnings.max_off_ecliptic_share).then(|| {
         Warning::new(
@@ -97,22 +89,6 @@ fn off_ecliptic_warning(index: &CatalogIndex, sample: &Sample) -> Option<Warning
             "the method takes every line of sight to lie in the ecliptic, so β is unreliable.",
         )
     })
-}
-
-/// Whether the asteroid with these windows can be seen from well outside the ecliptic.
-fn is_off_ecliptic(index: &CatalogIndex, windows: &[&Window]) -> bool {
-    let member = index.members.get(windows[0].object_key);
-    let orbit = member.as_ref().and_then(|member| member.a_au.zip(member.e));
-    let is_near_earth = orbit.is_some_and(|(a, e)| a * (1.0 - e) < NEAR_EARTH_AU);
-    // Without an orbit, the latitudes at which it was seen stand in for the inclination.
-    let latitudes = windows
-        .iter()
-        .filter_map(|window| window.pab_lat_deg.or(window.lat_deg));
-    let greatest_latitude = latitudes.map(f64::abs).fold(0.0, f64::max);
-    let inclination = member
-        .and_then(|member| member.i_deg)
-        .unwrap_or(greatest_latitude);
-    is_near_earth || inclination > index.settings.warnings.max_inclination_deg
 }
 
 /// Warns of the biases of where the amplitudes come from.
@@ -148,22 +124,22 @@ fn origin_warnings(sample: &Sample, settings: &SamplingSettings) -> Vec<Warning>
 /// Warns of windows that are too long for one geometry, or too short for one rotation.
 fn window_warnings(sample: &Sample, settings: &SamplingSettings) -> Vec<Warning> {
     let mut warnings = Vec::new();
-    let span_days = sample
-        .median(|window| Some(window.jd_end - window.jd_start))
+    let traits = &sample.traits;
+    let span_days = traits
+        .median(|window| window.span_days.into())
         .unwrap_or(0.0);
     let span = format!("the median window spans {span_days:.0} days");
 
-    let mut sources = Vec::from_iter(sample.windows.iter().map(|window| &*window.source));
-    sources.sort_unstable();
-    let commonest = sources
-        .chunk_by(|a, b| a == b)
-        .max_by_key(|same| same.len());
-    let (_, rule) = settings.rule.of(commonest.map_or("", |same| same[0]));
+    let commonest = traits
+        .window_sources
+        .iter()
+        .max_by_key(|(_, count)| **count);
+    let (_, rule) = settings.rule.of(commonest.map_or("", |(source, _)| source));
     let reduction = &rule.reduction;
     // A fitted curve takes up the change of distance as well.
     let is_corrected = reduction.correct_distance || reduction.phase_curve == PhaseCurve::Fitted;
     let is_flattened = reduction.phase_curve != PhaseCurve::None
-        || sample.median(|window| Some(window.phase_deg)) < Some(DISTANT_PHASE_DEG);
+        || traits.median(|window| window.phase_deg.into()) < Some(DISTANT_PHASE_DEG);
     if span_days > settings.warnings.max_uncorrected_days && !(is_corrected && is_flattened) {
         warnings.push(Warning::new(
             "uncorrected",
@@ -172,7 +148,7 @@ fn window_warnings(sample: &Sample, settings: &SamplingSettings) -> Vec<Warning>
              variation. See preset=sparse.",
         ));
     }
-    let is_distant = sample.median(|window| window.sun_au) > Some(DISTANT_AU);
+    let is_distant = traits.median(|window| window.sun_au.into()) > Some(DISTANT_AU);
     if span_days > APPARITION_DAYS && !is_distant {
         warnings.push(Warning::new(
             "changing_aspect",
@@ -211,10 +187,8 @@ fn single_point_warnings(sample: &Sample, settings: &SamplingSettings) -> Vec<Wa
              columns of objects keeps them.",
         ));
     }
-    let sources = BTreeSet::from_iter(sample.series.iter().map(|series| &*series.source));
-    let inferred = sources
-        .into_iter()
-        .filter(|source| settings.surveys.of(source).used_as == Usage::Auto);
+    let sources = sample.traits.series_sources.keys().map(|source| &**source);
+    let inferred = sources.filter(|source| settings.surveys.of(source).used_as == Usage::Auto);
     let inferred: Vec<&str> = inferred.collect();
     if let Some(first) = inferred.first() {
         let consequence = format!(
@@ -229,16 +203,14 @@ fn single_point_warnings(sample: &Sample, settings: &SamplingSettings) -> Vec<Wa
 
 fn wise_warnings(sample: &Sample) -> Vec<Warning> {
     let mut warnings = Vec::new();
-    let is_short_band =
-        |window: &&Window| &*window.source == WISE && ["W1", "W2"].contains(&&*window.band);
-    if sample.windows.iter().any(is_short_band) {
+    if sample.traits.has_short_wise_bands {
         warnings.push(Warning::new(
             "short_wise_bands",
             "WISE bands other than W3 and W4",
             "background stars often disturb W1 and W2.",
         ));
     }
-    if sample.by_asteroid().any(share_a_visit) {
+    if sample.traits.has_shared_visits {
         warnings.push(Warning::new(
             "shared_visits",
             "several bands of one WISE visit",
@@ -246,16 +218,6 @@ fn wise_warnings(sample: &Sample) -> Vec<Warning> {
         ));
     }
     warnings
-}
-
-/// Whether any two of one asteroid's windows belong to the same WISE visit.
-fn share_a_visit(windows: &[&Window]) -> bool {
-    (1..windows.len()).any(|later| {
-        let earlier = &windows[..later];
-        earlier
-            .iter()
-            .any(|other| are_one_visit(windows[later], other))
-    })
 }
 
 fn simulation_warning(index: &CatalogIndex, sample: &Sample) -> Option<Warning> {

@@ -1,14 +1,15 @@
 //! What every population needs from one version of the store, read once.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use datafusion::logical_expr::LogicalPlan;
 
 use super::family::FamilyNames;
-use super::lightcurves;
-use super::lightcurves::Lightcurve;
+use super::inventory::Inventory;
+use super::lightcurves::{Lightcurve, WindowChoice, map_lightcurves};
 use super::members::Members;
 use super::photometry::Photometry;
+use super::points::PointReader;
 use super::settings::SamplingSettings;
 use crate::error::{Error, Result};
 use crate::logging::stage;
@@ -27,13 +28,15 @@ pub const POPULATION_TABLES: [Table; 6] = [
     Table::Shapes,
 ];
 
-/// One version of the store, with its families, asteroids and windows in memory.
+/// One version of the store, with its families and asteroids in memory. Photometry is read when a
+/// population needs it.
 pub struct CatalogIndex {
     pub database: Arc<Database>,
     pub settings: SamplingSettings,
     pub families: FamilyNames,
     pub members: Members,
-    pub photometry: Photometry,
+    pub inventory: Inventory,
+    points: OnceLock<PointReader>,
 }
 
 /// The part of an index that a population's SQL needs.
@@ -60,33 +63,45 @@ impl Catalog<'_> {
 }
 
 /// The photometry of one asteroid.
-pub struct AsteroidPhotometry<'a> {
+pub struct AsteroidPhotometry {
     pub key: i64,
     /// Its windows of every source and band, in order of time.
-    pub windows: Vec<&'a Window>,
-    pub cuts: &'a [Cut],
+    pub windows: Vec<Window>,
+    pub cuts: Vec<Cut>,
 }
 
 impl CatalogIndex {
     pub fn read(database: Arc<Database>, settings: SamplingSettings) -> Result<Self> {
-        let _stage = stage("reading windows and asteroids");
+        let _stage = stage("reading asteroids");
         // The largest table is started first, so that the others fill the gaps.
-        let read_smallest = || {
+        let read_smaller = || {
             rayon::join(
-                || database.rows(Table::Cuts),
+                || Inventory::read(&database),
                 || FamilyNames::new(&database),
             )
         };
-        let read_smaller = || rayon::join(|| database.rows(Table::Windows), read_smallest);
-        let (members, (windows, (cuts, families))) =
+        let (members, (inventory, families)) =
             rayon::join(|| Members::new(&database), read_smaller);
         Ok(Self {
-            photometry: Photometry::new(cuts?, windows?),
+            inventory: inventory?,
             families: families?,
             members: members?,
+            points: OnceLock::new(),
             database,
             settings,
         })
+    }
+
+    pub fn points(&self) -> Result<&PointReader> {
+        if let Some(points) = self.points.get() {
+            return Ok(points);
+        }
+        let Database {
+            store, settings, ..
+        } = &*self.database;
+        let sections = self.database.live(Table::Observations)?.sections();
+        let points = PointReader::new(store, sections, &settings.rule)?;
+        Ok(self.points.get_or_init(|| points))
     }
 
     pub fn catalog(&self) -> Catalog<'_> {
@@ -98,32 +113,34 @@ impl CatalogIndex {
     }
 
     /// Finds an asteroid by its number, name or designation.
-    pub fn asteroid(&self, text: &str) -> Result<Option<AsteroidPhotometry<'_>>> {
+    pub fn asteroid(&self, text: &str) -> Result<Option<AsteroidPhotometry>> {
         let Some(key) = self.members.identify(text.trim(), &self.database)? else {
             return Ok(None);
         };
-        let (windows, cuts) = self.photometry.of_asteroid(key);
-        let mut windows: Vec<_> = windows.iter().collect();
+        let Photometry { cuts, mut windows } = Photometry::read(&self.database, &[key])?;
         windows.sort_by(|a, b| a.jd_start.total_cmp(&b.jd_start));
         Ok(Some(AsteroidPhotometry { key, windows, cuts }))
     }
 
     /// Reads the points of each of `windows`, which must be in order of asteroid.
     pub fn lightcurves(&self, windows: &[&Window]) -> Result<Vec<Lightcurve>> {
-        lightcurves::map_lightcurves(
-            &self.database,
-            windows,
-            self.settings.unknown_error,
-            |_, points| points,
-        )
+        self.lightcurves_with(windows, self.settings.unknown_error)
     }
 
     /// Reads the points of one window. A point without an error has NaN for it.
     pub fn lightcurve(&self, window: &Window) -> Result<Lightcurve> {
-        let mut found =
-            lightcurves::map_lightcurves(&self.database, &[window], f64::NAN, |_, points| points)?;
-        found
+        self.lightcurves_with(&[window], f64::NAN)?
             .pop()
             .ok_or_else(|| Error::input("the window has no points"))
+    }
+
+    fn lightcurves_with(&self, windows: &[&Window], unknown_error: f64) -> Result<Vec<Lightcurve>> {
+        let chosen = Vec::from_iter(windows.iter().copied().map(WindowChoice::from));
+        map_lightcurves(
+            self.points()?,
+            &Vec::from_iter(&chosen),
+            unknown_error,
+            |_, points| points,
+        )
     }
 }

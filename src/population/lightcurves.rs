@@ -2,47 +2,41 @@
 
 use std::collections::HashMap;
 
-use crate::error::{ErrorKind, Result};
+use serde::{Deserialize, Serialize};
+
+use super::points::PointReader;
+use crate::error::Result;
 use crate::model::Epoch;
 use crate::model::sky::Direction;
-use crate::sql::database::Database;
-use crate::sql::windows::bucket::Bucket;
-use crate::sql::windows::rule::{WindowRule, each_bucket};
-use crate::store::Table;
-use crate::store::row::{Text, rows};
+use crate::sql::windows::point::Point;
+use crate::store::row::Text;
 use crate::store::tables::Window;
 
-rows! {
-    Point {
-        object_key: i64,
-        source: Text,
-        band: Text,
-        zero_point: Option<Text>,
-        jd: f64,
-        flux: f64,
-        flux_err: Option<f64>,
-        phase_deg: f64,
-        sun_au: Option<f64>,
-        observer_au: Option<f64>,
-        at_unit_distance: Option<bool>,
-        lon_deg: Option<f64>,
-        lat_deg: Option<f64>,
-        pab_lon_deg: Option<f64>,
-        pab_lat_deg: Option<f64>,
-    }
+/// Which points make up a window.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct WindowChoice {
+    pub object_key: i64,
+    pub source: Text,
+    pub band: Text,
+    pub block_id: Option<Text>,
+    pub jd_start: f64,
+    pub jd_end: f64,
+    pub n: i64,
+    pub has_errors: bool,
 }
 
-impl Point {
-    pub fn has_direction(&self) -> bool {
-        self.lon_deg
-            .and(self.lat_deg)
-            .or(self.pab_lon_deg.and(self.pab_lat_deg))
-            .is_some()
-    }
-
-    /// Whether the flux can be reduced to unit distances, or already is.
-    pub fn has_distances(&self) -> bool {
-        self.at_unit_distance.is_some() || self.sun_au.and(self.observer_au).is_some()
+impl From<&Window> for WindowChoice {
+    fn from(window: &Window) -> Self {
+        Self {
+            object_key: window.object_key,
+            source: window.source.clone(),
+            band: window.band.clone(),
+            block_id: window.block_id.clone(),
+            jd_start: window.jd_start,
+            jd_end: window.jd_end,
+            n: window.n,
+            has_errors: window.eta_noise.is_some(),
+        }
     }
 }
 
@@ -56,25 +50,30 @@ pub struct Lightcurve {
 /// Reads each window's points and returns what `reduce` makes of them, so that the points are never
 /// all in memory. A point without an error gets `unknown_error`.
 pub fn map_lightcurves<T: Send>(
-    database: &Database,
-    windows: &[&Window],
+    reader: &PointReader,
+    windows: &[&WindowChoice],
     unknown_error: f64,
-    reduce: impl Fn(&Window, Lightcurve) -> T + Sync,
+    reduce: impl Fn(&WindowChoice, Lightcurve) -> T + Sync,
 ) -> Result<Vec<T>> {
-    let of_bucket = |windows: &[&Window], mut points: Vec<Point>| {
-        points.sort_by(|a, b| a.jd.total_cmp(&b.jd));
-        let mut runs: HashMap<_, Vec<&Point>> = HashMap::new();
-        for point in &points {
-            runs.entry((
+    let of_bucket = |windows: &[&WindowChoice], points: Vec<Point>| {
+        fn run_of(point: &Point) -> (i64, &Text, &Text, &Option<Text>) {
+            (
                 point.object_key,
                 &point.source,
                 &point.band,
                 &point.zero_point,
-            ))
-            .or_default()
-            .push(point);
+            )
         }
-        let lightcurve = |window: &&Window| {
+        let mut runs: HashMap<_, Vec<&Point>> = HashMap::new();
+        for neighbours in points.chunk_by(|a, b| run_of(a) == run_of(b)) {
+            runs.entry(run_of(&neighbours[0]))
+                .or_default()
+                .extend(neighbours);
+        }
+        for run in runs.values_mut() {
+            run.sort_by(|a, b| a.jd.total_cmp(&b.jd));
+        }
+        let lightcurve = |window: &&WindowChoice| {
             let run = runs.get(&(
                 window.object_key,
                 &window.source,
@@ -95,36 +94,7 @@ pub fn map_lightcurves<T: Send>(
         };
         windows.iter().filter_map(lightcurve).collect()
     };
-    map_buckets(database, windows, |window| window.object_key, of_bucket)
-}
-
-/// Gives `work` each bucket's share of some items, with the points of their asteroids that pass the
-/// cuts. The items must be in order of asteroid, and `work` must return one value for each.
-pub(super) fn map_buckets<I: Sync, T: Send>(
-    database: &Database,
-    items: &[I],
-    key_of: impl Fn(&I) -> i64 + Sync,
-    work: impl Fn(&[I], Vec<Point>) -> Vec<T> + Sync,
-) -> Result<Vec<T>> {
-    let rule = WindowRule::new(&database.settings.rule)?;
-    let sections = database.live(Table::Observations)?.sections();
-    let buckets = each_bucket(&sections, |section| {
-        let first = items.partition_point(|item| key_of(item) < section.keys.start);
-        let items = &items[first..items.partition_point(|item| key_of(item) < section.keys.end)];
-        if items.is_empty() {
-            return Ok(Vec::new());
-        }
-        let mut keys = Vec::from_iter(items.iter().map(&key_of));
-        keys.dedup();
-        let section = section.clone().of_asteroids(&keys);
-        let bucket = Bucket::Stored(database.store.open_section(&section)?);
-        Ok(work(items, rule.points(&bucket)?))
-    })?;
-    let values: Vec<T> = buckets.into_iter().flatten().collect();
-    if values.len() != items.len() {
-        return Err(ErrorKind::DamagedStore.because("the store's windows do not match its points."));
-    }
-    Ok(values)
+    reader.map_buckets(windows, |window| window.object_key, of_bucket)
 }
 
 /// Converts a point to an epoch. A point without a direction is put on the ecliptic, moving on from

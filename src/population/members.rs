@@ -4,14 +4,15 @@ use std::collections::HashMap;
 use std::sync::OnceLock;
 
 use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch};
-use datafusion::arrow::datatypes::{Float64Type, Int64Type};
+use datafusion::arrow::datatypes::Float64Type;
 
 use crate::error::{ErrorKind, Result};
 use crate::model::designation::folded_name;
+use crate::model::random::mixed;
 use crate::model::{Amplitude, ObjectId};
 use crate::sql::database::Database;
-use crate::store::Table;
 use crate::store::row::{Row, Text, conformed, rows};
+use crate::store::{Table, keys_of};
 
 rows! {
     ObjectSummary {
@@ -44,10 +45,6 @@ pub struct Members {
     spellings: OnceLock<HashMap<String, i64>>,
 }
 
-fn keys(batch: &RecordBatch) -> &[i64] {
-    batch.column(0).as_primitive::<Int64Type>().values()
-}
-
 impl Members {
     pub fn new(database: &Database) -> Result<Self> {
         let conform = |batch: &RecordBatch| conformed(batch, &ObjectSummary::schema());
@@ -57,11 +54,11 @@ impl Members {
             .filter(|batch| batch.num_rows() > 0)
             .map(conform)
             .collect::<Result<_>>()?;
-        if !batches.iter().flat_map(keys).is_sorted() {
+        if !batches.iter().flat_map(keys_of).is_sorted() {
             return Err(ErrorKind::DamagedStore.because("the table objects is out of order"));
         }
         Ok(Self {
-            firsts: batches.iter().map(|batch| keys(batch)[0]).collect(),
+            firsts: batches.iter().map(|batch| keys_of(batch)[0]).collect(),
             batches,
             spellings: OnceLock::new(),
         })
@@ -73,12 +70,12 @@ impl Members {
             .partition_point(|&first| first <= key)
             .checked_sub(1)?];
         // Numbered asteroids mostly follow each other without a gap.
-        let guess = usize::try_from(key - keys(batch)[0])
+        let guess = usize::try_from(key - keys_of(batch)[0])
             .ok()
-            .filter(|&row| keys(batch).get(row) == Some(&key));
+            .filter(|&row| keys_of(batch).get(row) == Some(&key));
         Some((
             batch,
-            guess.or_else(|| keys(batch).binary_search(&key).ok())?,
+            guess.or_else(|| keys_of(batch).binary_search(&key).ok())?,
         ))
     }
 
@@ -118,6 +115,11 @@ impl Members {
         })
     }
 
+    pub fn is_measured(&self, key: i64) -> bool {
+        let of_row = |(batch, row): (&RecordBatch, usize)| batch.column(1).as_boolean().value(row);
+        self.place(key).is_some_and(of_row)
+    }
+
     pub fn period_h(&self, key: i64) -> Option<f64> {
         self.get(key)?.period_h
     }
@@ -130,6 +132,21 @@ impl Members {
         object
             .period_h
             .filter(|&period_h| period_h > 0.0 && is_reliable)
+    }
+
+    /// Returns a hash of all the reliable periods.
+    pub fn periods_checksum(&self) -> u64 {
+        let mut hash = 0;
+        for batch in &self.batches {
+            let quality = &batch["period_quality"];
+            let rows = (0..batch.num_rows()).filter(|&row| quality.is_valid(row));
+            for key in rows.map(|row| keys_of(batch)[row]) {
+                if let Some(period_h) = self.reliable_period_h(key) {
+                    hash = mixed(mixed(hash, key as u64), period_h.to_bits());
+                }
+            }
+        }
+        hash
     }
 
     /// Returns LCDB's greatest amplitude, and its least if it has one, as ratios.

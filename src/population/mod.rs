@@ -1,23 +1,30 @@
 //! From a population's definition to its sample.
 //!
 //! A [`CatalogIndex`](index::CatalogIndex) holds what every population needs from one version of
-//! the store. [`select`] runs a [`Definition`](definitions::Definition)'s SQL. A
-//! [`Sample`](sample::Sample) then follows the chosen asteroids through each cut, down to their
-//! windows, [`series`] of single points, and amplitudes. [`assumptions`] warns where the methods do
-//! not suit them.
+//! the store. [`select`] runs a [`Definition`](definitions::Definition)'s SQL. The store's
+//! [`photometry`] is then read in parts. A [`Draw`](draw::Draw) follows the chosen asteroids of one
+//! part through each cut, down to their windows, [`series`] of single points, and amplitudes. The
+//! parts add up to a [`Sample`](sample::Sample), and [`assumptions`] warns where the methods do not
+//! suit it.
 
 pub mod assumptions;
 mod conditions;
 pub mod definitions;
+pub mod draw;
 pub mod family;
 pub mod index;
+pub mod inventory;
 pub mod lightcurves;
 pub mod members;
 pub mod names;
 pub mod observable;
 pub mod photometry;
+pub mod points;
 pub mod sample;
 pub mod select;
 pub mod series;
 pub mod settings;
+pub mod steps;
+pub mod traits;
+pub mod visits;
 pub mod warning;

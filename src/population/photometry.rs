@@ -1,80 +1,163 @@
-//! The windows and counts of points of every asteroid in the store.
+//! The windows and counts of points of some asteroids. The store's are read a part at a time, so
+//! that they are never all in memory.
 
-use std::collections::BTreeSet;
+use std::ptr;
 
-use crate::store::row::Text;
-use crate::store::tables::{Cut, WISE, Window};
+use super::series::SeriesChoice;
+use crate::error::Result;
+use crate::runtime::{Rounds, in_rounds};
+use crate::sql::database::Database;
+use crate::store::Table;
+use crate::store::tables::{Cut, Window};
 
-/// The whole store's windows and counts of points, in order of asteroid.
+const ASTEROIDS_IN_A_PART: usize = 4096;
+const ROUNDS: Rounds = Rounds {
+    length: 8,
+    threads: 8,
+};
+
+/// Some asteroids' rows of `cuts` and `windows`, in the order of those tables.
 pub struct Photometry {
-    cuts: Vec<Cut>,
-    windows: Vec<Window>,
-    pub sources: BTreeSet<Text>,
+    pub cuts: Vec<Cut>,
+    pub windows: Vec<Window>,
+}
+
+/// Gives `work` each part of some asteroids with its photometry, and `take` the results, in order.
+/// The keys must be in ascending order. There is always at least one part.
+pub fn in_parts<T: Send>(
+    database: &Database,
+    keys: &[i64],
+    work: impl Fn(&[i64], &Photometry) -> Result<T> + Sync,
+    take: impl FnMut(T) -> Result<()>,
+) -> Result<()> {
+    let mut parts = Vec::from_iter(keys.chunks(ASTEROIDS_IN_A_PART));
+    if parts.is_empty() {
+        parts.push(&[]);
+    }
+    let of_part = |keys: &&[i64]| work(keys, &Photometry::read(database, keys)?);
+    in_rounds(ROUNDS, &parts, of_part, take)
 }
 
 impl Photometry {
-    pub fn new(mut cuts: Vec<Cut>, mut windows: Vec<Window>) -> Self {
-        cuts.sort_by_key(|cut| cut.object_key);
-        windows.sort_by_key(|window| window.object_key);
-        Self {
-            sources: cuts
-                .iter()
-                .map(|cut| &cut.source)
-                .collect::<BTreeSet<_>>()
-                .into_iter()
-                .cloned()
-                .collect(),
-            cuts,
-            windows,
+    /// Reads the photometry of some asteroids, whose keys must be in ascending order.
+    pub fn read(database: &Database, keys: &[i64]) -> Result<Self> {
+        let (cuts, windows) = rayon::join(
+            || database.rows_of(Table::Cuts, keys),
+            || database.rows_of(Table::Windows, keys),
+        );
+        Ok(Self {
+            cuts: cuts?,
+            windows: windows?,
+        })
+    }
+
+    pub fn cuts_of(&self, key: i64) -> &[Cut] {
+        rows_of_one(&self.cuts, key, |cut| cut.object_key)
+    }
+
+    pub fn windows_of(&self, key: i64) -> &[Window] {
+        rows_of_one(&self.windows, key, |window| window.object_key)
+    }
+
+    /// Returns the places of some of these windows, and of series that were made from these cuts.
+    pub fn places(&self, windows: &[&Window], series: &[SeriesChoice]) -> Places {
+        let of_window = |window: &&Window| {
+            let own = self.windows_of(window.object_key);
+            let row = own.partition_point(|other| ptr::from_ref(other) < ptr::from_ref(*window));
+            (window.object_key, row)
+        };
+        let mut cuts = Vec::new();
+        for series in series {
+            let own = self.cuts_of(series.object_key).iter().enumerate();
+            let rows = own.filter(|(_, cut)| series.has(cut));
+            cuts.extend(rows.map(|(row, _)| (series.object_key, row)));
         }
-    }
-
-    pub fn has_wise(&self) -> bool {
-        self.sources.contains(WISE)
-    }
-
-    pub fn cuts(&self) -> &[Cut] {
-        &self.cuts
-    }
-
-    pub fn windows(&self) -> &[Window] {
-        &self.windows
-    }
-
-    pub fn of_asteroid(&self, key: i64) -> (&[Window], &[Cut]) {
-        (
-            rows_of_one(&self.windows, key, |window| window.object_key),
-            rows_of_one(&self.cuts, key, |cut| cut.object_key),
-        )
-    }
-
-    /// The counts of points of some asteroids, whose `keys` are in order.
-    pub fn cuts_of(&self, keys: &[i64]) -> Vec<&Cut> {
-        rows_of_many(&self.cuts, keys, |cut| cut.object_key)
-    }
-
-    /// The windows of some asteroids, whose `keys` are in order.
-    pub fn windows_of(&self, keys: &[i64]) -> Vec<&Window> {
-        rows_of_many(&self.windows, keys, |window| window.object_key)
+        Places {
+            windows: windows.iter().map(of_window).collect(),
+            cuts,
+        }
     }
 }
 
 /// Returns the rows of one asteroid, from rows that are sorted by key.
-fn rows_of_one<T>(rows: &[T], key: i64, key_of: fn(&T) -> i64) -> &[T] {
+pub fn rows_of_one<T>(rows: &[T], key: i64, key_of: fn(&T) -> i64) -> &[T] {
     let rest = &rows[rows.partition_point(|row| key_of(row) < key)..];
     &rest[..rest.iter().take_while(|row| key_of(row) == key).count()]
 }
 
-/// Returns the rows of some asteroids. It walks the shorter of the two lists, so that a thousand
-/// families do not cost a thousand passes.
-fn rows_of_many<'a, T>(rows: &'a [T], keys: &[i64], key_of: fn(&T) -> i64) -> Vec<&'a T> {
-    if keys.len() < rows.len() {
-        return keys
-            .iter()
-            .flat_map(|&key| rows_of_one(rows, key, key_of))
-            .collect();
+/// An asteroid's key, and the number of a row among its own.
+type Place = (i64, usize);
+
+/// Where some windows and series lie in one version of the store, in order of asteroid. That takes
+/// far less memory than they would.
+#[derive(Default)]
+pub struct Places {
+    windows: Vec<Place>,
+    /// The rows of `cuts` that make up the series.
+    cuts: Vec<Place>,
+}
+
+/// The windows and the series at some [`Places`], in order of asteroid.
+#[derive(Default)]
+pub struct ChosenPhotometry {
+    pub windows: Vec<Window>,
+    pub series: Vec<SeriesChoice>,
+}
+
+impl Places {
+    pub fn is_empty(&self) -> bool {
+        self.windows.is_empty() && self.cuts.is_empty()
     }
-    rows.iter()
-        .filter(|row| keys.binary_search(&key_of(row)).is_ok())
-        .collect()
+
+    pub fn has_series(&self) -> bool {
+        !self.cuts.is_empty()
+    }
+
+    pub fn append(&mut self, later: Self) {
+        self.windows.extend(later.windows);
+        self.cuts.extend(later.cuts);
+    }
+
+    /// Returns the keys of the asteroids, in ascending order.
+    pub fn keys(&self) -> Vec<i64> {
+        let mut keys = Vec::from_iter(self.windows.iter().chain(&self.cuts).map(|place| place.0));
+        keys.sort();
+        keys.dedup();
+        keys
+    }
+
+    /// Reads the photometry at these places that some asteroids have, and gives `take` what `work`
+    /// makes of each part of it.
+    pub fn read_in_parts<T: Send>(
+        &self,
+        database: &Database,
+        keys: &[i64],
+        work: impl Fn(ChosenPhotometry) -> Result<T> + Sync,
+        take: impl FnMut(T) -> Result<()>,
+    ) -> Result<()> {
+        let of_part = |keys: &[i64], photometry: &Photometry| {
+            let mut windows = Vec::new();
+            let mut cuts = Vec::new();
+            for &key in keys {
+                let rows = |places| rows_of_one(places, key, |place: &Place| place.0).iter();
+                let (own_windows, own_cuts) = (photometry.windows_of(key), photometry.cuts_of(key));
+                windows.extend(rows(&self.windows).map(|&(_, row)| own_windows[row].clone()));
+                cuts.extend(rows(&self.cuts).map(|&(_, row)| &own_cuts[row]));
+            }
+            let series = SeriesChoice::all(&cuts);
+            work(ChosenPhotometry { windows, series })
+        };
+        in_parts(database, keys, of_part, take)
+    }
+
+    /// Reads all the photometry at these places that some asteroids have.
+    pub fn read(&self, database: &Database, keys: &[i64]) -> Result<ChosenPhotometry> {
+        let mut all = ChosenPhotometry::default();
+        self.read_in_parts(database, keys, Ok, |part| {
+            all.windows.extend(part.windows);
+            all.series.extend(part.series);
+            Ok(())
+        })?;
+        Ok(all)
+    }
 }

@@ -84,6 +84,14 @@ pub struct Selection {
 }
 
 impl Selection {
+    /// Selects some asteroids with their default photometry. The keys must be in ascending order.
+    pub fn of(asteroids: Vec<i64>) -> Self {
+        Self {
+            asteroids,
+            ..Self::default()
+        }
+    }
+
     pub fn allows(&self, key: i64, source: &Text, band: &Text) -> bool {
         let is_returned = || {
             let either = |text: &Text| [None, Some(text.clone())];
@@ -99,18 +107,26 @@ impl Selection {
         }) && (self.returned.is_empty() || is_returned())
     }
 
+    /// Whether its asteroids may have other photometry than their default.
+    pub fn chooses_photometry(&self) -> bool {
+        self.chooses_source
+            || self.chooses_band
+            || self.channels.is_some()
+            || self.has_condition_on_windows()
+    }
+
     pub fn has_condition_on_windows(&self) -> bool {
         self.windows.is_some()
     }
 
-    /// Returns the asteroids, without those that a condition on windows leaves with no window.
-    pub fn asteroids_left(&self) -> Vec<i64> {
+    /// Returns some of the asteroids, without those that a condition on windows leaves with no
+    /// window.
+    pub fn asteroids_left(&self, keys: &[i64]) -> Vec<i64> {
         let left: Option<HashSet<i64>> = self
             .windows
             .as_ref()
             .map(|windows| windows.iter().map(|id| id.0).collect());
-        self.asteroids
-            .iter()
+        keys.iter()
             .copied()
             .filter(|key| left.as_ref().is_none_or(|left| left.contains(key)))
             .collect()
@@ -275,8 +291,11 @@ fn by_condition(catalog: Catalog, condition: &str) -> Result<Selection> {
     selection.asteroids.sort_unstable();
     let rest = choose_channels(catalog, rest, &mut selection)?;
     if !rest.is_empty() {
-        let windows = Window::from_batches(&sql::batches(&catalog.database.context, plan)?)?;
-        selection.windows = Some(windows.iter().map(window_id).collect());
+        let mut windows = HashSet::new();
+        for batch in sql::stream(&catalog.database.context, plan)?.1 {
+            windows.extend(Window::from_batch(&batch?)?.iter().map(window_id));
+        }
+        selection.windows = Some(windows);
         let is_known_of_points =
             |column: &str| is_channel(column) || objects.index_of(column).is_ok();
         selection.reads_windows_own_columns =

@@ -1,17 +1,20 @@
 //! The single points of chosen asteroids and sources, read bucket by bucket.
 
-use super::lightcurves::{Point, epoch, map_buckets};
+use serde::{Deserialize, Serialize};
+
+use super::lightcurves::epoch;
+use super::points::PointReader;
 use crate::error::Result;
 use crate::model::Epoch;
 use crate::model::photometry::relative_error;
-use crate::sql::database::Database;
+use crate::sql::windows::point::Point;
 use crate::store::row::Text;
 use crate::store::tables::Cut;
 use crate::surveys::settings::{SurveySettings, Surveys};
 
 /// Which points make up a series: those of one asteroid and source, in some bands, that pass the
 /// cuts.
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct SeriesChoice {
     pub object_key: i64,
     pub source: Text,
@@ -35,6 +38,11 @@ impl SeriesChoice {
             |a: &&Cut, b: &&Cut| (a.object_key, &a.source) == (b.object_key, &b.source);
         passed.chunk_by(are_of_one).map(of_series).collect()
     }
+
+    /// Whether a row of its asteroid's `cuts` counts some of its points.
+    pub fn has(&self, cut: &Cut) -> bool {
+        cut.cut.is_none() && cut.source == self.source && self.bands.contains(&cut.band)
+    }
 }
 
 /// The points of a series that have their distances and a direction, in order of time. Their errors
@@ -51,7 +59,7 @@ pub struct SeriesPoints {
 }
 
 impl SeriesPoints {
-    fn new(source: &Text, points: &[&Point], survey: &SurveySettings) -> Self {
+    pub fn new(source: &Text, points: &[&Point], survey: &SurveySettings) -> Self {
         let mut series = Self {
             source: source.clone(),
             ..Self::default()
@@ -87,12 +95,12 @@ impl SeriesPoints {
 /// Reads each series and returns what `reduce` makes of it, so that the points are never all in
 /// memory. `chosen` must be in order of asteroid.
 pub fn map_series<T: Send>(
-    database: &Database,
+    reader: &PointReader,
     chosen: &[&SeriesChoice],
     surveys: &Surveys,
     reduce: impl Fn(SeriesPoints) -> T + Sync,
 ) -> Result<Vec<T>> {
-    map_points(database, chosen, |choice, points| {
+    map_points(reader, chosen, |choice, points| {
         reduce(SeriesPoints::new(
             &choice.source,
             points,
@@ -103,12 +111,11 @@ pub fn map_series<T: Send>(
 
 /// Returns what `reduce` makes of each series' rows, which it gets in order of time.
 pub fn map_points<T: Send>(
-    database: &Database,
+    reader: &PointReader,
     chosen: &[&SeriesChoice],
     reduce: impl Fn(&SeriesChoice, &[&Point]) -> T + Sync,
 ) -> Result<Vec<T>> {
-    let of_bucket = |chosen: &[&SeriesChoice], mut points: Vec<Point>| {
-        points.sort_by(|a, b| a.object_key.cmp(&b.object_key).then(a.jd.total_cmp(&b.jd)));
+    let of_bucket = |chosen: &[&SeriesChoice], points: Vec<Point>| {
         let of_series = |choice: &&SeriesChoice| {
             let first = points.partition_point(|point| point.object_key < choice.object_key);
             let own = points[first..]
@@ -117,10 +124,11 @@ pub fn map_points<T: Send>(
             let own = own.filter(|point| {
                 point.source == choice.source && choice.bands.contains(&point.band)
             });
-            let own: Vec<&Point> = own.collect();
+            let mut own: Vec<&Point> = own.collect();
+            own.sort_by(|a, b| a.jd.total_cmp(&b.jd));
             (own.len() as i64 == choice.points).then(|| reduce(choice, &own))
         };
         chosen.iter().filter_map(of_series).collect()
     };
-    map_buckets(database, chosen, |choice| choice.object_key, of_bucket)
+    reader.map_buckets(chosen, |choice| choice.object_key, of_bucket)
 }

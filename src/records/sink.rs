@@ -1,8 +1,10 @@
 //! Where a reader puts what it finds. Every record of a file ends as a row, a reject or a count.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 
 use datafusion::arrow::array::RecordBatch;
+use datafusion::common::HashMap;
+use smol_str::SmolStr;
 
 use super::error::{KEPT_WITHOUT, ReadError};
 use super::file_names::id_in_name;
@@ -59,7 +61,18 @@ pub struct Sink<'a> {
     members: Vec<FamilyEntry>,
     labels: BTreeMap<Label, Text>,
     /// Each id that has records, and the most that any of them lacks.
-    observed: HashMap<Text, Lack>,
+    observed: HashMap<SmolStr, Lack>,
+    /// What each spelling of an asteroid stands for. A night's table names another asteroid in
+    /// every row, so short texts lie within the map, and one look at memory finds all of this.
+    spellings: HashMap<SmolStr, Spelt>,
+}
+
+/// The asteroid that some text names.
+#[derive(Clone)]
+pub struct Spelt {
+    id: SmolStr,
+    /// The most that any point under this spelling has lacked, if there has been one.
+    lack: Option<Lack>,
 }
 
 /// What a point needs from its asteroid's orbit.
@@ -101,6 +114,7 @@ impl<'a> Sink<'a> {
             members: Vec::new(),
             labels: BTreeMap::new(),
             observed: HashMap::new(),
+            spellings: HashMap::new(),
         }
     }
 
@@ -120,6 +134,29 @@ impl<'a> Sink<'a> {
         let id = Text::from(understood(&label)?.to_string());
         self.labels.insert(label, id.clone());
         Ok(id)
+    }
+
+    /// Finds the asteroid that a table's text names, for [`Self::sighting`].
+    pub fn spelt(&mut self, text: &str) -> Result<Spelt, String> {
+        if let Some(known) = self.spellings.get(text) {
+            return Ok(known.clone());
+        }
+        let id = SmolStr::new(self.target(Label::parse(text))?);
+        let spelt = Spelt { id, lack: None };
+        self.spellings.insert(text.into(), spelt.clone());
+        Ok(spelt)
+    }
+
+    /// Adds a point that has only the columns of the plain table, of the asteroid that `text` names.
+    pub fn sighting(&mut self, line: i64, text: &str, mut asteroid: Spelt, point: &Observation) {
+        let lack = Lack::of(point);
+        if asteroid.lack < Some(lack) {
+            self.saw(&asteroid.id, lack);
+            asteroid.lack = Some(lack);
+            self.spellings.insert(text.into(), asteroid.clone());
+        }
+        self.observations.push_sighting(line, &asteroid.id, point);
+        self.count_point();
     }
 
     /// Returns the `reported_id` for formats that name their asteroid only in the file's name.
@@ -165,7 +202,7 @@ impl<'a> Sink<'a> {
     }
 
     fn flush_observations(&mut self) {
-        if self.observations.last().is_some() {
+        if self.observations.len() > 0 {
             self.destination
                 .accept(Table::Observations, self.observations.take(&self.file));
         }
@@ -302,7 +339,7 @@ impl<'a> Sink<'a> {
         }
         self.flush_observations();
         let target = |(label, reported_id): (Label, Text)| {
-            let lack = *self.observed.get(&reported_id)?;
+            let lack = *self.observed.get(&*reported_id)?;
             let number = label.number.map(i64::from);
             let name = label.name;
             let designation = label.designation;
@@ -325,10 +362,10 @@ impl<'a> Sink<'a> {
         self.tally
     }
 
-    fn saw(&mut self, id: &Text, lack: Lack) {
+    fn saw(&mut self, id: &str, lack: Lack) {
         match self.observed.get_mut(id) {
             Some(most) => *most = lack.max(*most),
-            None => drop(self.observed.insert(id.clone(), lack)),
+            None => drop(self.observed.insert(id.into(), lack)),
         }
     }
 }

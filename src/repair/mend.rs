@@ -16,7 +16,7 @@ use crate::objects::merged::OBJECTS_RECIPE;
 use crate::runs::history::{self, RESULT_TABLES, versions_of};
 use crate::runs::losses::{RepairRecord, inputs_still_lost, note_lost_inputs};
 use crate::sql::windows::rule::WINDOWS_RECIPE;
-use crate::store::tables::Pin;
+use crate::store::tables::{LIKELIHOOD_TABLES, Pin};
 use crate::store::{Manifest, REPAIR_RECIPE, Store, Table};
 
 /// The tables that follow from the others, each with the recipes whose removal makes it be computed
@@ -32,6 +32,7 @@ const DERIVED: [(Table, &[&str]); 5] = [
 fn is_input(table: Table) -> bool {
     table != Table::Pins
         && !RESULT_TABLES.contains(&table)
+        && !LIKELIHOOD_TABLES.contains(&table)
         && DERIVED.iter().all(|derived| derived.0 != table)
 }
 
@@ -168,6 +169,13 @@ impl Repair<'_> {
                     .retain(|name, _| !recipes.contains(&name.as_str()));
                 self.report.rebuilt_tables.push(table.name().into());
             }
+        }
+        let likelihoods = LIKELIHOOD_TABLES
+            .iter()
+            .flat_map(|&table| base.files(table));
+        if !self.inspection.damaged(likelihoods)?.is_empty() {
+            base.take_likelihoods_of(&Manifest::default());
+            self.report.has_dropped_likelihoods = true;
         }
         Ok(())
     }

@@ -11,6 +11,8 @@ pub struct RepairReport {
     pub fell_back_to: Option<u64>,
     /// The derived tables that were computed again.
     pub rebuilt_tables: Vec<String>,
+    /// Whether the stored likelihoods were damaged, and so dropped. The next run computes them again.
+    pub has_dropped_likelihoods: bool,
     /// The runs that were dropped, because their results were damaged.
     pub lost_runs: Vec<i64>,
     /// The runs that keep their results, but not all the data that they read.

@@ -13,7 +13,7 @@ use crate::likelihood;
 use crate::logging::stage;
 use crate::population::definitions::{Definition, DefinitionKind};
 use crate::store::row::Row;
-use crate::store::tables::Run;
+use crate::store::tables::{LIKELIHOOD_TABLES, Run};
 use crate::store::{Manifest, REPAIR_RECIPE, Store, Table, checksum};
 use crate::version::VERSION;
 
@@ -37,10 +37,12 @@ impl<'a> RunInputs<'a> {
         })
     }
 
-    /// Whether a run can depend on a table. Each run adds to the tables of results, so those count
+    /// Whether a run can depend on a table. Each run writes results and likelihoods, so those count
     /// only if some population's SQL mentions them.
     fn can_read(&self, table: Table) -> bool {
-        let is_of_runs = table == Table::Pins || RESULT_TABLES.contains(&table);
+        let is_of_runs = table == Table::Pins
+            || RESULT_TABLES.contains(&table)
+            || LIKELIHOOD_TABLES.contains(&table);
         let mentions = |definition: &Definition| {
             definition.kind != DefinitionKind::Shipped
                 && definition.text.to_lowercase().contains(table.name())
@@ -76,20 +78,30 @@ fn last_run_with(store: &Store, manifest: &Manifest, inputs_checksum: &str) -> R
         .map(|last| last.run))
 }
 
-/// Records `results` as a run, unless the last run was the same, and gives them that run's number.
+/// Records the results of `solve` as a run, unless the last run was the same, and gives them that
+/// run's number.
 ///
-/// `source` is the version of the store that they were solved from. `command` is what the table
-/// `runs` says made them.
+/// `source` is the version of the store that they are solved from. `solve` gets a copy of it, in
+/// which it may revise the likelihoods. `command` is what the table `runs` says made them.
 pub fn commit_run(
-    results: &mut Results,
     store: &Store,
     source: &Manifest,
     inputs: &RunInputs,
     command: &str,
-) -> Result<()> {
-    let _stage = stage("storing the run");
+    solve: impl FnOnce(&mut Manifest) -> Result<Results>,
+) -> Result<Results> {
     let inputs_checksum = inputs.checksum(source);
-    store.update(|manifest| {
+    let prepare = || {
+        let mut revised = source.clone();
+        Ok((solve(&mut revised)?, revised))
+    };
+    let (results, _) = store.update_after(prepare, |manifest, (results, revised)| {
+        let _stage = stage("storing the run");
+        // If another run has revised the likelihoods meanwhile, its version of them stands.
+        let is_as_it_was = |&table: &Table| manifest.files(table) == source.files(table);
+        if LIKELIHOOD_TABLES.iter().all(is_as_it_was) {
+            manifest.take_likelihoods_of(revised);
+        }
         if let Some(same) = last_run_with(store, manifest, &inputs_checksum)? {
             set_run(results, same);
             return Ok(());
@@ -115,7 +127,7 @@ pub fn commit_run(
         }
         Ok(())
     })?;
-    Ok(())
+    Ok(results)
 }
 
 fn set_run(results: &mut Results, run: i64) {

@@ -57,8 +57,8 @@ pub(super) fn find(store: &Store, manifest: &Manifest, number: i64) -> Result<Ru
         .ok_or_else(absent)
 }
 
-/// Returns a run, and the store as that run left it: the data that it read, and the results up to
-/// its own.
+/// Returns a run, and the store as that run left it: the data that it read, its likelihoods, and the
+/// results up to its own.
 pub fn as_of(store: &Store, number: i64) -> Result<(Run, Manifest)> {
     let run = find(store, &store.latest()?, number)?;
     // Another writer may have committed data between the run's reading and its own commit.
@@ -67,6 +67,7 @@ pub fn as_of(store: &Store, number: i64) -> Result<(Run, Manifest)> {
     for table in RESULT_TABLES {
         manifest.replace(table, with_results.files(table).to_vec());
     }
+    manifest.take_likelihoods_of(&with_results);
     Ok((run, manifest))
 }
 

@@ -82,10 +82,11 @@ impl Results {
         Ok(())
     }
 
-    /// Fails unless some population was solved, and none met an outside fault.
+    /// Fails unless some population was solved by some method, and none met an outside fault.
     pub(crate) fn require_any_solved(&self) -> Result<()> {
         self.require_no_outside_fault()?;
-        if self.populations.iter().any(PopulationResult::is_solved) {
+        let mut all = self.of_each_method().flat_map(Self::populations);
+        if all.any(PopulationResult::is_solved) {
             Ok(())
         } else {
             Err(Error::input("no population could be solved"))

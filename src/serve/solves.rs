@@ -1,6 +1,6 @@
 //! Solves populations on demand.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use indicatif::ProgressBar;
@@ -10,9 +10,10 @@ use super::screen;
 use super::served::ServedVersion;
 use super::worker::wire::{Job, Outcome};
 use crate::analysis::estimator::Method;
-use crate::analysis::result::{PopulationResult, SolvedSample};
+use crate::analysis::result::PopulationResult;
 use crate::error::{ErrorKind, Result};
 use crate::population::definitions::Definition;
+use crate::population::photometry::ChosenPhotometry;
 use crate::population::select::SelectedPopulation;
 use crate::runs::results::Results;
 use crate::session::Population;
@@ -94,7 +95,7 @@ fn solve_afresh(request: &SolveRequest, served: &ServedVersion) -> Result<Solved
     let estimator = snapshot
         .analysis
         .estimator(request.method, &ProgressBar::hidden())?;
-    let samples = snapshot.solve_selected(selected, &estimator);
+    let samples = snapshot.solve_selected(&selected, &estimator);
 
     // A definition that cannot be run is an error. A comparison must not quietly leave out one of a
     // pair.
@@ -112,10 +113,18 @@ fn solve_afresh(request: &SolveRequest, served: &ServedVersion) -> Result<Solved
         .then(|| snapshot.compare(&samples, &everyone))
         .transpose()?;
     let method = Text::from(request.method.name());
-    let members = samples
-        .iter()
-        .flat_map(|solved| members_of(solved, &method))
-        .collect();
+    let mut members = Vec::new();
+    for solved in &samples {
+        let used = Vec::from_iter(solved.amplitudes.ids());
+        let population = Text::from(solved.result.name.as_str());
+        let of_part = |photometry| Ok(members_of(&photometry, &population, &method));
+        solved
+            .places
+            .read_in_parts(&snapshot.index.database, &used, of_part, |part| {
+                members.extend(part);
+                Ok(())
+            })?;
+    }
     Ok(Solved {
         results: Results {
             comparisons,
@@ -125,10 +134,8 @@ fn solve_afresh(request: &SolveRequest, served: &ServedVersion) -> Result<Solved
     })
 }
 
-/// The asteroids that a solution rests on.
-fn members_of(solved: &SolvedSample, method: &Text) -> Vec<Member> {
-    let used: HashSet<i64> = solved.amplitudes.ids().collect();
-    let population = Text::from(solved.result.name.as_str());
+/// Describes the asteroids of some photometry that a solution rests on.
+fn members_of(photometry: &ChosenPhotometry, population: &Text, method: &Text) -> Vec<Member> {
     let mut members: BTreeMap<i64, Member> = BTreeMap::new();
     let unobserved = |object_key: i64, object_id: &Text| Member {
         population: population.clone(),
@@ -137,7 +144,10 @@ fn members_of(solved: &SolvedSample, method: &Text) -> Vec<Member> {
         object_id: object_id.clone(),
         ..Member::default()
     };
-    for windows in solved.windows.chunk_by(|a, b| a.object_key == b.object_key) {
+    for windows in photometry
+        .windows
+        .chunk_by(|a, b| a.object_key == b.object_key)
+    {
         let etas = windows.iter().map(|window| window.eta);
         let member = Member {
             windows: windows.len() as i64,
@@ -146,14 +156,11 @@ fn members_of(solved: &SolvedSample, method: &Text) -> Vec<Member> {
         };
         members.insert(member.object_key, member);
     }
-    for series in &solved.series {
+    for series in &photometry.series {
         let member = members
             .entry(series.object_key)
             .or_insert_with(|| unobserved(series.object_key, &series.object_id));
         member.single_points += series.points;
     }
-    members
-        .into_values()
-        .filter(|member| used.contains(&member.object_key))
-        .collect()
+    members.into_values().collect()
 }

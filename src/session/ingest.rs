@@ -9,7 +9,7 @@ use super::handle::Session;
 use crate::error::{Error, Result};
 use crate::ingest::commit::{commit, without_geometry};
 use crate::ingest::demo::mark_as_demo;
-use crate::ingest::read::read_paths;
+use crate::ingest::reading::read_paths;
 use crate::ingest::report::{IngestConcerns, IngestReport};
 use crate::logging::{note, warn_of_each};
 use crate::report::text;

@@ -3,8 +3,15 @@
 use std::net::{SocketAddr, TcpListener};
 
 use super::handle::Session;
-use crate::error::Result;
+use crate::analysis::likelihood::task::ComputeLikelihoods;
+use crate::error::{Error, Result};
+use crate::ingest::remote::ReadFiles;
+use crate::settings;
+use crate::sql::cluster::job::Job;
 use crate::sql::cluster::node;
+use crate::sql::task::Task;
+use crate::sql::windows::measure::Measure;
+use crate::store::{Merge, S3Settings};
 
 impl Session {
     /// Runs a scheduler until it is stopped.
@@ -14,6 +21,20 @@ impl Session {
 
     /// Runs an executor for the scheduler of the setting `cluster.url`, until it is stopped.
     pub(crate) fn run_executor(&self, address: SocketAddr) -> Result<()> {
-        node::executor(address, &self.settings.sql())
+        node::executor(address, perform, &self.settings.sql())
+    }
+}
+
+/// Does a job of any kind, under the settings of its client.
+fn perform(job: &Job, s3: S3Settings) -> Result<Vec<u8>> {
+    let settings = settings::load(None, &[], Some(&job.settings), &[])?;
+    match job.work.as_str() {
+        ReadFiles::WORK => job.perform::<ReadFiles>(s3, &settings.ingest()),
+        Measure::WORK => job.perform::<Measure>(s3, &settings.sql()),
+        Merge::WORK => job.perform::<Merge>(s3, &()),
+        ComputeLikelihoods::WORK => job.perform::<ComputeLikelihoods>(s3, &settings.analysis()),
+        other => Err(Error::input(format!(
+            "an executor does not know how to {other}"
+        ))),
     }
 }

@@ -2,12 +2,14 @@
 
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
+use tracing::warn;
 
 use super::handle::Session;
 use crate::error::Result;
 use crate::logging::stage;
 use crate::sql::database::Database;
 use crate::sql::user_query::UserQuery;
+use crate::store::tables::LIKELIHOOD_TABLES;
 
 /// The result of a query: an iterator over Arrow batches, which are computed as they are taken.
 pub struct Rows {
@@ -37,8 +39,12 @@ impl Session {
             let _stage = stage("planning the query");
             let query = UserQuery::parse(query)?;
             let (store, manifest) = self.version()?;
-            let database =
-                Database::for_one_query(&store, manifest, &self.settings.sql(), &query.tables()?)?;
+            let tables = query.tables()?;
+            let reads_likelihoods = tables.iter().any(|table| LIKELIHOOD_TABLES.contains(table));
+            if reads_likelihoods && !manifest.has_current_likelihoods() {
+                warn!("the likelihoods are not those of the newest data. `spinshape run` brings them up to date.");
+            }
+            let database = Database::for_one_query(&store, manifest, &self.settings.sql(), &tables)?;
             let (schema, batches) = query.run(&database)?;
             Ok(Rows {
                 schema,

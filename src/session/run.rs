@@ -2,11 +2,14 @@
 
 use std::path::Path;
 
+use tracing::warn;
+
 use super::handle::Session;
 use super::ingest::owned_paths;
 use super::output::log_warnings;
 use super::snapshot::Snapshot;
-use crate::analysis::estimator::{Estimator, Method};
+use crate::analysis::estimator::Estimator;
+use crate::analysis::likelihood::update::Update;
 use crate::error::{Error, Result};
 use crate::population::definitions::Definition;
 use crate::population::names::position_of;
@@ -59,20 +62,40 @@ impl Session {
         let progress = self.progress("solving");
         let inputs = self.run_inputs(definitions)?;
         let snapshot = self.snapshot_of(store, manifest)?;
-        let likelihood = self
+        let forward = self
             .settings
             .likelihood
             .in_runs
-            .then(|| snapshot.analysis.estimator(Method::Likelihood, &progress))
+            .then(|| snapshot.analysis.forward_model(&progress))
             .transpose()?;
-        let selected = snapshot.select_defined(definitions);
-        let mut results = solve_and_compare(&snapshot, selected.clone(), Estimator::Paper)?;
-        if let Some(estimator) = likelihood {
-            results.by_likelihood =
-                Some(Box::new(solve_and_compare(&snapshot, selected, estimator)?));
+        let analysis = &snapshot.analysis;
+        analysis.kept.start_recording();
+        let solve = |revised: &mut Manifest| {
+            let selected = snapshot.select_defined(definitions);
+            let mut results = solve_and_compare(&snapshot, &selected, Estimator::Paper)?;
+            if let Some(forward) = forward {
+                let update = Update {
+                    index: &snapshot.index,
+                    context: analysis,
+                    forward: &forward,
+                    store,
+                    bucket_points: self.settings.ingest.bucket_points,
+                };
+                update.apply(&selected, revised, &progress)?;
+                let estimator = Estimator::Likelihood(forward);
+                results.by_likelihood = Some(Box::new(solve_and_compare(
+                    &snapshot, &selected, estimator,
+                )?));
+            }
+            results.require_no_outside_fault()?;
+            Ok(results)
+        };
+        let results = commit_run(store, snapshot.manifest(), &inputs, command, solve)?;
+        if let Err(error) = analysis.kept.save() {
+            warn!(
+                "the run is stored, but the next one will have to fit every population again: {error}"
+            );
         }
-        results.require_no_outside_fault()?;
-        commit_run(&mut results, store, snapshot.manifest(), &inputs, command)?;
         drop(progress);
         log_warnings(&results);
         Ok(results)
@@ -83,7 +106,7 @@ impl Session {
 /// `compare.populations` names.
 fn solve_and_compare(
     snapshot: &Snapshot,
-    selected: Vec<SelectedPopulation>,
+    selected: &[SelectedPopulation],
     estimator: Estimator,
 ) -> Result<Results> {
     let samples = snapshot.solve_selected(selected, &estimator);

@@ -41,7 +41,7 @@ pub enum Population {
     Amplitudes(PathBuf),
 }
 
-/// One version of the store, with what its populations need in memory.
+/// One version of the store, with its asteroids and families in memory.
 ///
 /// Its methods run on the caller's pool of threads, so that the server can give each request its
 /// own.
@@ -154,9 +154,9 @@ impl Snapshot {
     /// Solves populations that have been selected.
     pub fn solve_selected(
         &self,
-        selected: Vec<SelectedPopulation>,
+        selected: &[SelectedPopulation],
         estimator: &Estimator,
-    ) -> Vec<SolvedSample<'_>> {
+    ) -> Vec<SolvedSample> {
         solve_all(selected, estimator, &self.index, &self.analysis)
     }
 
@@ -165,8 +165,8 @@ impl Snapshot {
         &self,
         definitions: &[Definition],
         estimator: &Estimator,
-    ) -> Vec<SolvedSample<'_>> {
-        self.solve_selected(self.select_defined(definitions), estimator)
+    ) -> Vec<SolvedSample> {
+        self.solve_selected(&self.select_defined(definitions), estimator)
     }
 
     /// Selects and solves some populations, and gives the estimator that it used as well.
@@ -175,13 +175,13 @@ impl Snapshot {
         populations: &[Population],
         method: Method,
         progress: &ProgressBar,
-    ) -> Result<(Vec<SolvedSample<'_>>, Estimator)> {
+    ) -> Result<(Vec<SolvedSample>, Estimator)> {
         let estimator = self.analysis.estimator(method, progress)?;
         let mut selected = Vec::new();
         for population in populations {
             selected.extend(self.select(population)?);
         }
-        Ok((self.solve_selected(selected, &estimator), estimator))
+        Ok((self.solve_selected(&selected, &estimator), estimator))
     }
 
     /// Tests whether the samples at the positions `members` differ.

@@ -130,7 +130,7 @@ impl Session {
         path: &Path,
         file_number: i64,
         analysis: &AnalysisContext,
-    ) -> Result<SolvedSample<'static>> {
+    ) -> Result<SolvedSample> {
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
         solve_amplitudes(
             &name,

@@ -4,7 +4,7 @@ use super::handle::Session;
 use crate::error::Result;
 use crate::repair::{RepairReport, repair};
 use crate::runs::history;
-use crate::store::{Compaction, Manifest, or_damage};
+use crate::store::{Compaction, Manifest, Table, or_damage};
 
 /// What checking a store's files found.
 pub struct Verification {
@@ -30,9 +30,16 @@ impl Session {
         self.refuse_to_write_as_of()?;
         let store = self.store()?;
         let bucket_points = self.settings.ingest().limits.bucket_points;
+        let merger = self.settings.sql();
         let merge = |manifest: &mut Manifest| {
             let before = manifest.clone();
-            store.compact(manifest, Compaction::Whole, bucket_points)?;
+            store.compact(
+                manifest,
+                Table::ALL,
+                Compaction::Whole,
+                bucket_points,
+                &merger,
+            )?;
             Ok(!manifest.holds_the_same_as(&before))
         };
         Ok(self.on_own_threads(|| store.update(merge))?.1)

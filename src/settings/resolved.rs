@@ -92,6 +92,10 @@ impl Settings {
     }
 
     pub fn sql(&self) -> SqlSettings {
+        let mut cluster = self.cluster.clone();
+        if cluster.is_in_use() {
+            cluster.recorded_settings = self.recorded().to_string();
+        }
         SqlSettings {
             rule: self.rule(),
             objects: ObjectSettings {
@@ -99,7 +103,7 @@ impl Settings {
                 families: self.families.clone(),
             },
             memory: self.sql.clone(),
-            cluster: self.cluster.clone(),
+            cluster,
             #[cfg(feature = "cluster")]
             s3: self.s3,
             threads: self.threads,

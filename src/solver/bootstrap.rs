@@ -2,6 +2,7 @@
 
 use rand::Rng;
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use super::cdf::{cumulative_of, running_sums};
 use super::error::SolveError;
@@ -12,7 +13,7 @@ use crate::model::interrupt;
 use crate::model::random::stream;
 
 /// The central 68% and 95% of a quantity's values.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Interval {
     /// The 16th percentile.
@@ -46,7 +47,7 @@ impl Interval {
 }
 
 /// The intervals along one axis: p, or the polar angle β in degrees.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Band {
     /// The interval of the mean.
@@ -78,7 +79,7 @@ impl Band {
 }
 
 /// A solution's bootstrap intervals. They show chance alone, and not the bias of the method.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Bands {
     /// The intervals of p.

@@ -4,6 +4,7 @@ use super::error::SolveError;
 use super::options::Options;
 use super::solution::Solution;
 use super::solve::solve_weighted;
+use crate::model::random::mixed;
 
 /// A population's amplitudes, asteroid by asteroid.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -27,9 +28,25 @@ impl Sample {
             .extend((!values.is_empty()).then_some(AsteroidAmplitudes { id, values }));
     }
 
+    pub(crate) fn append(&mut self, later: Self) {
+        self.asteroids.extend(later.asteroids);
+    }
+
     /// The number of asteroids that have an amplitude.
     pub fn asteroids(&self) -> usize {
         self.asteroids.len()
+    }
+
+    /// Returns a hash of the values, and of which asteroid each belongs to.
+    pub(crate) fn checksum(&self) -> u64 {
+        let mut hash = 0;
+        for asteroid in &self.asteroids {
+            hash = mixed(hash, asteroid.id as u64);
+            for (amplitude, weight) in &asteroid.values {
+                hash = mixed(mixed(hash, amplitude.to_bits()), weight.to_bits());
+            }
+        }
+        hash
     }
 
     pub(crate) fn ids(&self) -> impl Iterator<Item = i64> {

@@ -26,12 +26,16 @@ use super::leaf::{Emit, LeafExec};
 use super::stored::{StoredTable, TableVersion};
 use super::windows::bucket::Bucket;
 use super::windows::plans::BucketPlans;
-use super::windows::rule::each_bucket;
+use super::windows::rule::BUCKET_ROUNDS;
 use crate::error;
+use crate::runtime::{Rounds, in_rounds};
 use crate::store::{Section, Table};
 
-/// The results of this many buckets are computed before they are passed on together.
-const BUCKETS_PER_ROUND: usize = 16;
+/// A bucket's result can be as large as its points, so the rounds are short.
+const ROUNDS: Rounds = Rounds {
+    length: 16,
+    ..BUCKET_ROUNDS
+};
 const ASTEROID_COLUMNS: [&str; 2] = ["object_key", "object_id"];
 
 #[derive(Debug)]
@@ -257,17 +261,12 @@ impl BucketwiseTable {
                 &count,
             )?)
         };
-        for round in self
-            .observations
-            .live()?
-            .sections()
-            .chunks(BUCKETS_PER_ROUND)
-        {
-            each_bucket(round, of_section)?
-                .into_iter()
-                .try_for_each(emit)?;
-        }
-        Ok(())
+        in_rounds(
+            ROUNDS,
+            &self.observations.live()?.sections(),
+            of_section,
+            emit,
+        )
     }
 
     /// Returns the plan with another in the place of its scan of the observations.

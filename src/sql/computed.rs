@@ -16,12 +16,12 @@ use datafusion::physical_plan::ExecutionPlan;
 use super::leaf::{Emit, LeafExec};
 use super::settings::SqlSettings;
 use super::stored::TableVersion;
-use super::windows::rule::{WantedTable, WindowRule, each_bucket};
+use super::tasks::{on_cluster, task_length};
+use super::windows::measure::Measure;
+use super::windows::rule::{BUCKET_ROUNDS, WantedTable, WindowRule};
 use crate::error::Result;
+use crate::runtime::in_rounds;
 use crate::store::{Section, Store, Table};
-
-/// The rows of this many buckets are computed before they are passed on together.
-const BUCKETS_PER_ROUND: usize = 64;
 
 /// Computes the wanted tables for each section of observations, and passes the batches to `take` in
 /// order.
@@ -32,17 +32,20 @@ pub fn measure_sections(
     settings: &SqlSettings,
     mut take: impl FnMut(Vec<RecordBatch>) -> Result<()>,
 ) -> Result<()> {
-    #[cfg(feature = "cluster")]
     if settings.cluster.is_in_use() {
-        return super::cluster::client::measure_sections(store, sections, wanted, settings, take);
+        let length = task_length(sections.len(), settings);
+        let tasks = Vec::from_iter(
+            sections
+                .chunks(length)
+                .map(|some| Measure::new(some, wanted)),
+        );
+        return on_cluster(store, &tasks, settings, |task, reply| {
+            task.rows(&reply.bytes)?.into_iter().try_for_each(&mut take)
+        });
     }
     let rule = WindowRule::new(&settings.rule)?;
-    for round in sections.chunks(BUCKETS_PER_ROUND) {
-        each_bucket(round, |section| rule.measure(store, section, wanted))?
-            .into_iter()
-            .try_for_each(&mut take)?;
-    }
-    Ok(())
+    let measure = |section: &Section| rule.measure(store, section, wanted);
+    in_rounds(BUCKET_ROUNDS, sections, measure, take)
 }
 
 /// The table `windows` or `cuts`, computed while it is scanned, in just the columns that the query

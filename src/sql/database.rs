@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::compute::filter_record_batch;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::TableProvider;
 use datafusion::datasource::MemTable;
@@ -13,6 +14,7 @@ use datafusion::datasource::listing::{
 };
 use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::prelude::SessionContext;
+use rayon::prelude::*;
 
 use super::by_asteroid::ByAsteroid;
 use super::computed::{ComputedTable, measure_sections};
@@ -25,7 +27,7 @@ use crate::objects::merged::{CatalogInput, MergedCatalog, OBJECTS_RECIPE, object
 use crate::runtime::wait;
 use crate::sql;
 use crate::store::row::Row;
-use crate::store::{LiveTable, Manifest, Store, Table};
+use crate::store::{LiveFile, LiveTable, Manifest, Store, Table, keys_of, range_of, within};
 
 pub struct Database {
     pub context: SessionContext,
@@ -159,7 +161,7 @@ impl Database {
                 MergedCatalog::new(CatalogInput::stored(store, &manifest)?, &settings.objects);
             fresh.push(in_memory_table(
                 Table::Objects,
-                catalog.objects().collect(),
+                catalog.objects(&catalog.keys()).collect(),
             )?);
             fresh.push(in_memory_table(
                 Table::Families,
@@ -226,6 +228,46 @@ impl Database {
                 .collect()
                 .await
         })?)
+    }
+
+    /// Returns what `work` makes of each batch of some columns of a table. The batches come in any
+    /// order, and are never all in memory.
+    pub fn map_batches<T: Send>(
+        &self,
+        table: Table,
+        schema: &SchemaRef,
+        work: impl Fn(&RecordBatch) -> Result<T> + Sync + Send,
+    ) -> Result<Vec<T>> {
+        if self.recomputed.contains(&table) {
+            return self.columns(table, schema)?.par_iter().map(work).collect();
+        }
+        let live = self.live(table)?;
+        let of_file = |file: &&LiveFile| work(&self.store.read_live(file, schema)?);
+        Vec::from_iter(live.files())
+            .par_iter()
+            .map(of_file)
+            .collect()
+    }
+
+    /// Reads the rows that a table has of some asteroids, whose keys must be in ascending order.
+    pub fn rows_of<R: Row>(&self, table: Table, keys: &[i64]) -> Result<Vec<R>> {
+        if !self.recomputed.contains(&table) {
+            let section = self.live(table)?.of_asteroids(keys);
+            return R::from_batch(&self.store.read_section(&section)?.batch);
+        }
+        let mut rows = Vec::new();
+        for batch in self.columns(table, &R::schema())? {
+            let held = keys_of(&batch);
+            let near = within(keys, &range_of(held));
+            if !near.is_empty() {
+                let wanted = Vec::from_iter(held.iter().map(|key| near.binary_search(key).is_ok()));
+                rows.extend(R::from_batch(&filter_record_batch(
+                    &batch,
+                    &wanted.into(),
+                )?)?);
+            }
+        }
+        Ok(rows)
     }
 
     /// Reads a table as rows, checking each file against its checksum.

@@ -16,6 +16,8 @@ mod leaf;
 pub mod settings;
 mod stored;
 mod syntax;
+pub mod task;
+pub mod tasks;
 pub mod user_query;
 pub mod walk;
 pub mod windows;

@@ -33,6 +33,9 @@ pub struct ClusterSettings {
     pub url: String,
     pub tasks: usize,
     pub executor_timeout_s: u64,
+    /// All the settings as a result records them, for the executors.
+    #[serde(skip)]
+    pub recorded_settings: String,
 }
 
 impl ClusterSettings {

@@ -3,7 +3,7 @@
 //! A writer leaves a mark before its first data file, and removes it when it has finished. The mark
 //! of a writer that was killed is the proof that its files are garbage.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::{MutexGuard, PoisonError};
 
 use datafusion::arrow::array::RecordBatch;
@@ -12,8 +12,10 @@ use object_store::path::Path;
 use tracing::warn;
 
 use super::error::StoreError;
-use super::handle::{Draft, Store};
-use super::layout::{VERSION_NOTE, manifest_path, unique_name, writer_mark};
+use super::handle::{Draft, Store, Written};
+use super::layout::{
+    SCRATCH, SCRATCH_EXTENSION, VERSION_NOTE, data_path, manifest_path, unique_name, writer_mark,
+};
 use super::manifest::{DataFile, Manifest};
 use super::parquet::{self, Content};
 use super::row::Row;
@@ -41,6 +43,26 @@ impl Store {
         Err(StoreError::Contended.into())
     }
 
+    /// Does what [`Self::update`] does, but first has `prepare` write files, which is done only once
+    /// however many writers commit meanwhile.
+    pub fn update_after<P>(
+        &self,
+        prepare: impl FnOnce() -> Result<P>,
+        mut change: impl FnMut(&mut Manifest, &mut P) -> Result<()>,
+    ) -> Result<P> {
+        self.begin();
+        let mut prepared = prepare().inspect_err(|_| self.abandon())?;
+        for _ in 0..COMMIT_ATTEMPTS {
+            let base = self.latest().inspect_err(|_| self.abandon())?;
+            let change = |manifest: &mut Manifest| change(manifest, &mut prepared);
+            if self.attempt(base, change)?.is_some() {
+                return Ok(prepared);
+            }
+        }
+        self.abandon();
+        Err(StoreError::Contended.into())
+    }
+
     /// Makes one attempt to commit the version that follows `base`. Returns `None` if another writer
     /// was first.
     pub fn update_from<T>(
@@ -48,37 +70,75 @@ impl Store {
         base: Manifest,
         change: impl FnOnce(&mut Manifest) -> Result<T>,
     ) -> Result<Option<(Manifest, T)>> {
-        let mut draft = Draft {
+        self.begin();
+        let committed = self.attempt(base, change)?;
+        if committed.is_none() {
+            self.abandon();
+        }
+        Ok(committed)
+    }
+
+    /// Runs `work`, which writes files for the commit of another process. That process must
+    /// [adopt](Self::adopt) or [discard](Self::discard) them.
+    #[cfg(feature = "cluster")]
+    pub fn write_for_another<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<(T, Written)> {
+        self.begin();
+        let outcome = work().inspect_err(|_| self.abandon())?;
+        Ok((outcome, std::mem::take(&mut self.draft().written)))
+    }
+
+    /// Makes another process's files part of the commit that is being made.
+    pub fn adopt(&self, Written { writers, paths }: Written) {
+        let written = &mut self.draft().written;
+        written.writers.extend(writers);
+        written.paths.extend(paths);
+    }
+
+    /// Deletes some files that no manifest lists, and then their writers' marks. If that fails, the
+    /// marks stay, and `clean` does the rest.
+    pub fn discard(&self, Written { writers, paths }: Written) {
+        let marks = writers.iter().map(|writer| writer_mark(writer));
+        let mut unwanted = paths.into_iter().chain(marks);
+        let _left_for_clean = unwanted.try_for_each(|path| self.location.delete(&Path::from(path)));
+    }
+
+    fn begin(&self) {
+        *self.draft() = Draft {
             writer: unique_name(),
             ..Draft::default()
         };
+    }
+
+    /// Tries to commit the version that follows `base`. If another writer was first, it returns
+    /// `None`, and the files that were written stay for the next attempt.
+    fn attempt<T>(
+        &self,
+        base: Manifest,
+        change: impl FnOnce(&mut Manifest) -> Result<T>,
+    ) -> Result<Option<(Manifest, T)>> {
+        let mut held = HashMap::new();
         // A file with void rows must not stand in for a new one that has the same bytes.
         for &table in Table::ALL.iter().filter(|&&table| !base.has_voids(table)) {
             let files = base.files(table).iter();
-            draft
-                .held
-                .extend(files.map(|file| ((table, file.sha256.clone()), file.clone())));
+            held.extend(files.map(|file| ((table, file.sha256.clone()), file.clone())));
         }
-        *self.draft() = draft;
+        self.draft().held = held;
 
         let mut next = base.successor();
-        let outcome = change(&mut next).inspect_err(|_| self.finish(&base))?;
+        let outcome = change(&mut next).inspect_err(|_| self.abandon())?;
         if next.holds_the_same_as(&base) {
-            self.finish(&base);
+            self.abandon();
             return Ok(Some((base, outcome)));
         }
         let bytes = self
             .write_pages(&mut next)
-            .inspect_err(|_| self.finish(&base))?;
+            .inspect_err(|_| self.abandon())?;
         let old: HashSet<&str> = base.all_files().map(|file| file.path.as_str()).collect();
         let paths = next.all_files().map(|file| file.path.as_str());
         let new: Vec<&str> = paths.filter(|path| !old.contains(path)).collect();
-        self.location
-            .sync(&new)
-            .inspect_err(|_| self.finish(&base))?;
+        self.location.sync(&new).inspect_err(|_| self.abandon())?;
         // After an error here it is not known whether the commit holds, so its files stay.
         if !self.location.claim(&manifest_path(next.version), &bytes)? {
-            self.finish(&base);
             return Ok(None);
         }
         self.finish(&next);
@@ -92,23 +152,16 @@ impl Store {
         Ok(Some((next, outcome)))
     }
 
-    /// Deletes the files of this attempt that `standing` does not list, and then its mark. If that
-    /// fails, the mark stays, and `clean` does the rest.
+    /// Ends a commit. The files that were written for it go, unless `standing` lists them.
     fn finish(&self, standing: &Manifest) {
-        let Draft {
-            writer, written, ..
-        } = std::mem::take(&mut *self.draft());
-        if written.is_empty() {
-            return;
-        }
+        let mut written = std::mem::take(&mut *self.draft()).written;
         let listed: HashSet<&String> = standing.all_files().map(|file| &file.path).collect();
-        let mark = writer_mark(&writer);
-        let mut unwanted = written
-            .iter()
-            .filter(|path| !listed.contains(path))
-            .chain([&mark]);
-        let _left_for_clean =
-            unwanted.try_for_each(|path| self.location.delete(&Path::from(path.as_str())));
+        written.paths.retain(|path| !listed.contains(path));
+        self.discard(written);
+    }
+
+    fn abandon(&self) {
+        self.finish(&Manifest::default());
     }
 
     fn draft(&self) -> MutexGuard<'_, Draft> {
@@ -144,15 +197,28 @@ impl Store {
     /// Writes a file of the commit that is being made.
     pub(super) fn put_data(&self, file: &DataFile, bytes: Vec<u8>) -> Result<()> {
         let mut draft = self.draft();
-        if draft.written.is_empty() {
+        let Draft {
+            writer, written, ..
+        } = &mut *draft;
+        if !written.writers.contains(writer) {
             self.location
-                .put(&writer_mark(&draft.writer), Vec::new(), PutMode::Overwrite)?;
+                .put(&writer_mark(writer), Vec::new(), PutMode::Overwrite)?;
+            written.writers.push(writer.clone());
         }
-        draft.written.push(file.path.clone());
+        written.paths.push(file.path.clone());
         drop(draft);
         self.location
             .put(&file.path, bytes, PutMode::Overwrite)
             .map(drop)
+    }
+
+    /// Writes bytes for another process to read. No manifest lists the file, so it goes when the
+    /// commit ends.
+    pub fn write_scratch(&self, bytes: Vec<u8>) -> Result<DataFile> {
+        let path = data_path(SCRATCH, 0, &self.writer(), SCRATCH_EXTENSION);
+        let file = DataFile::of(path, &bytes);
+        self.put_data(&file, bytes)?;
+        Ok(file)
     }
 
     pub fn write_rows<R: Row>(&self, table: Table, rows: &[R]) -> Result<Option<DataFile>> {

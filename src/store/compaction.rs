@@ -5,6 +5,8 @@
 
 use std::collections::{BTreeMap, HashSet};
 
+use serde::{Deserialize, Serialize};
+
 use super::difference::Difference;
 use super::handle::Store;
 use super::layer::{LayerPart, LayerWriter};
@@ -33,6 +35,42 @@ pub enum Compaction {
     Whole,
 }
 
+/// Some neighbouring sections of a table, which are to become plain files.
+#[derive(Serialize, Deserialize)]
+pub struct Merge {
+    pub table: Table,
+    pub sections: Vec<Section>,
+    pub bucket_points: usize,
+}
+
+/// Does merges, here or on a cluster.
+pub trait Merger {
+    /// Returns the files that hold the rows of the merge.
+    fn merge(&self, store: &Store, merge: Merge) -> Result<Vec<DataFile>>;
+}
+
+/// Merges in this process.
+pub struct Here;
+
+impl Merger for Here {
+    fn merge(&self, store: &Store, merge: Merge) -> Result<Vec<DataFile>> {
+        let mut layer = LayerWriter::new(store, merge.table, merge.bucket_points);
+        for round in merge.sections.chunks(SECTIONS_PER_ROUND) {
+            let part = |section: &Section| match section.whole_file() {
+                Some(whole) if 2 * whole.rows() > layer.file_rows => {
+                    Ok(LayerPart::of(vec![whole.file.clone()]))
+                }
+                _ => layer.part(Difference {
+                    added: store.read_section(section)?.batch,
+                    voids: Vec::new(),
+                }),
+            };
+            layer.add(map_bounded(SECTIONS_AT_ONCE, round, part)?)?;
+        }
+        layer.into_files()
+    }
+}
+
 #[derive(Clone, Copy, Default)]
 struct LayerSize {
     stored_rows: u64,
@@ -54,14 +92,16 @@ fn first_due(layers: &[LayerSize], few_bytes: u64) -> Option<usize> {
 }
 
 impl Store {
-    /// Compacts every table that lies in layers. No table's rows change.
+    /// Compacts those of some tables that lie in layers. No table's rows change.
     pub fn compact(
         &self,
         manifest: &mut Manifest,
+        tables: &[Table],
         how: Compaction,
         bucket_points: usize,
+        merger: &dyn Merger,
     ) -> Result<()> {
-        for &table in Table::ALL.iter().filter(|table| !table.order().is_empty()) {
+        for &table in tables.iter().filter(|table| !table.order().is_empty()) {
             let live = self.live(manifest, table)?;
             let mut layers: BTreeMap<u64, LayerSize> = BTreeMap::new();
             for file in manifest.files(table) {
@@ -84,7 +124,7 @@ impl Store {
                 Compaction::Whole => (layers.len() > 1).then_some(0),
             };
             if let Some(&first_layer) = first.and_then(|first| layers.keys().nth(first)) {
-                self.merge_layers(manifest, &live, first_layer, bucket_points)?;
+                self.merge_layers(manifest, &live, first_layer, bucket_points, merger)?;
             }
         }
         Ok(())
@@ -96,28 +136,19 @@ impl Store {
         live: &LiveTable,
         first_layer: u64,
         bucket_points: usize,
+        merger: &dyn Merger,
     ) -> Result<()> {
         let table = live.table;
         let is_merged = |file: &DataFile| file.layer >= first_layer;
         let mut files = Vec::from_iter(live.files().filter(|live| is_merged(&live.file)).cloned());
         files.sort_by_key(|live| live.file.rank());
         let mut layer = LayerWriter::new(self, table, bucket_points);
-        for round in LiveTable::new(table, files)
-            .sections()
-            .chunks(SECTIONS_PER_ROUND)
-        {
-            let merge = |section: &Section| match section.whole_file() {
-                Some(whole) if 2 * whole.rows() > layer.file_rows => Ok(LayerPart {
-                    files: vec![whole.file.clone()],
-                    ..LayerPart::default()
-                }),
-                _ => layer.part(Difference {
-                    added: self.read_section(section)?.batch,
-                    voids: Vec::new(),
-                }),
-            };
-            layer.add(map_bounded(SECTIONS_AT_ONCE, round, merge)?)?;
-        }
+        let merge = Merge {
+            table,
+            sections: LiveTable::new(table, files).sections(),
+            bucket_points,
+        };
+        layer.add([LayerPart::of(merger.merge(self, merge)?)])?;
 
         // What the merged layers made void in older ones stays void.
         let (mut lists, older): (Vec<DataFile>, Vec<DataFile>) =

@@ -72,6 +72,14 @@ impl StoredRows {
         })
     }
 
+    /// Returns the difference that takes away the rows with these numbers.
+    pub fn without(&self, rows: Vec<usize>) -> Difference {
+        Difference {
+            added: self.batch.slice(0, 0),
+            voids: self.voids(rows),
+        }
+    }
+
     fn voids(&self, rows: Vec<usize>) -> Vec<Void> {
         let mut places = Vec::from_iter(rows.into_iter().map(|row| self.places[row]));
         places.sort_unstable();

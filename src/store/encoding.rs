@@ -10,13 +10,16 @@ use datafusion::parquet::file::properties::{
     EnabledStatistics, WriterProperties, WriterPropertiesBuilder,
 };
 
-use super::tables::{OBSERVATION_ORDER, Table};
+use super::tables::{LIKELIHOOD_TABLES, OBSERVATION_ORDER, Table};
 
 /// A column's encoding is chosen from this many of its numbers.
 const SAMPLED: usize = 1024;
 
 /// A night reads a few rows from each of many files, and must decompress the pages that hold them.
 const PAGE_ROWS: usize = 4096;
+
+/// A population reads single rows of likelihoods, each with the rest of its page.
+const LIKELIHOOD_PAGE_BYTES: usize = 8192;
 
 /// Returns the Parquet settings for any table that users get.
 pub fn writer_properties() -> WriterPropertiesBuilder {
@@ -26,6 +29,14 @@ pub fn writer_properties() -> WriterPropertiesBuilder {
 }
 
 pub fn for_store(table: Table, first: &RecordBatch) -> WriterProperties {
+    if LIKELIHOOD_TABLES.contains(&table) {
+        return writer_properties()
+            .set_compression(Compression::UNCOMPRESSED)
+            .set_dictionary_enabled(false)
+            .set_statistics_enabled(EnabledStatistics::Chunk)
+            .set_data_page_size_limit(LIKELIHOOD_PAGE_BYTES)
+            .build();
+    }
     let mut builder = writer_properties()
         .set_write_batch_size(PAGE_ROWS)
         .set_data_page_row_count_limit(PAGE_ROWS);

@@ -11,6 +11,7 @@ use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::Schema;
 use object_store::path::Path;
 use object_store::{ObjectStore, PutMode};
+use serde::{Deserialize, Serialize};
 
 use super::error::StoreError;
 use super::layout::{
@@ -21,6 +22,7 @@ use super::location::Location;
 use super::manifest::{DataFile, Manifest, checksum};
 use super::parquet;
 use super::parquet::{ParquetFile, Part};
+use super::pieces::FileInPieces;
 use super::row::Row;
 use super::settings::StoreSettings;
 use super::tables::Table;
@@ -34,7 +36,15 @@ pub(super) struct Draft {
     /// The files of the version being changed, by table and checksum. Writing one again costs
     /// nothing.
     pub held: HashMap<(Table, String), DataFile>,
-    pub written: Vec<String>,
+    pub written: Written,
+}
+
+/// The files that some writers have written, and that no manifest lists yet.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Written {
+    /// The writers that have left their marks.
+    pub(super) writers: Vec<String>,
+    pub(super) paths: Vec<String>,
 }
 
 pub struct Store {
@@ -196,6 +206,14 @@ impl Store {
         ParquetFile::new(self.checked(file)?)
     }
 
+    /// Opens a file without checking it, so that only the pages that are needed are read.
+    pub(super) fn open_in_pieces(&self, file: &DataFile) -> Result<ParquetFile> {
+        ParquetFile::in_pieces(FileInPieces {
+            location: self.location.clone(),
+            file: file.clone(),
+        })
+    }
+
     /// Reads some ranges of a file's rows, which must be given in ascending order.
     pub fn read_ranges(
         &self,
@@ -226,7 +244,8 @@ impl Store {
         Ok(rows)
     }
 
-    pub(super) fn checked(&self, file: &DataFile) -> Result<Bytes> {
+    /// Reads a file's bytes, and checks them against its checksum.
+    pub fn checked(&self, file: &DataFile) -> Result<Bytes> {
         self.checked_by(file, |bytes| {
             file.crc32.map_or_else(
                 || checksum(bytes) == file.sha256,
@@ -281,6 +300,15 @@ impl Store {
             .map(|file| fault(file).into()))
     }
 
+    /// Reads a range of the bytes that another process gave [`Self::write_scratch`].
+    pub fn read_scratch(&self, path: &str, range: Range<u64>) -> Result<Bytes> {
+        Ok(self
+            .location
+            .pieces(path, &[range])?
+            .pop()
+            .unwrap_or_default())
+    }
+
     /// Writes a small file beside the tables. It belongs to no version, so the last writer wins.
     pub fn write_note(&self, name: &str, bytes: Vec<u8>) -> Result<()> {
         self.location
@@ -290,6 +318,16 @@ impl Store {
 
     pub fn read_note(&self, name: &str) -> Result<Option<Bytes>> {
         self.location.find(&format!("{NOTES}/{name}"))
+    }
+
+    /// Deletes the notes in a folder, except those with the wanted names.
+    pub fn retain_notes(&self, folder: &str, is_wanted: impl Fn(&str) -> bool) -> Result<()> {
+        for meta in self.location.list(&format!("{NOTES}/{folder}"))? {
+            if !meta.location.filename().is_some_and(&is_wanted) {
+                self.location.delete(&meta.location)?;
+            }
+        }
+        Ok(())
     }
 
     /// Returns a file's full path, for people and other programs.

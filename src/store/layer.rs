@@ -10,13 +10,24 @@ use super::manifest::{DataFile, Manifest};
 use super::parquet::{self, Content};
 use super::row::{Row, conformed};
 use super::section::{StoredRows, columns_among, keys_of};
-use super::tables::Table;
+use super::tables::{LIKELIHOOD_TABLES, Table};
 use super::voids::Void;
 use crate::error::Result;
 
 /// A file of any other table has this many times fewer rows than one of points, because a night
 /// reads its asteroids' rows from all over each table.
 const POINTS_TO_A_ROW: usize = 4;
+/// A row of likelihoods is as large as this many points.
+const POINTS_TO_A_LIKELIHOOD: usize = 16;
+
+/// Returns the number of rows that a file of a table should have.
+pub fn file_rows(table: Table, bucket_points: usize) -> usize {
+    match table {
+        _ if table.holds_points() => bucket_points,
+        _ if LIKELIHOOD_TABLES.contains(&table) => bucket_points.div_ceil(POINTS_TO_A_LIKELIHOOD),
+        _ => bucket_points.div_ceil(POINTS_TO_A_ROW),
+    }
+}
 
 /// The share of a layer that some asteroids have.
 #[derive(Default)]
@@ -25,6 +36,16 @@ pub struct LayerPart {
     /// Rows that are too few for a file of their own. They come after those of `files`.
     pub(super) rest: Option<RecordBatch>,
     pub(super) voids: Vec<Void>,
+}
+
+impl LayerPart {
+    /// Makes a part of files that have been written.
+    pub fn of(files: Vec<DataFile>) -> Self {
+        Self {
+            files,
+            ..Self::default()
+        }
+    }
 }
 
 pub struct LayerWriter<'a> {
@@ -39,15 +60,10 @@ pub struct LayerWriter<'a> {
 
 impl<'a> LayerWriter<'a> {
     pub fn new(store: &'a Store, table: Table, bucket_points: usize) -> Self {
-        let divisor = if table.holds_points() {
-            1
-        } else {
-            POINTS_TO_A_ROW
-        };
         Self {
             store,
             table,
-            file_rows: bucket_points.div_ceil(divisor),
+            file_rows: file_rows(table, bucket_points),
             written: LayerPart::default(),
             waiting: Vec::new(),
         }
@@ -115,15 +131,21 @@ impl<'a> LayerWriter<'a> {
             .write(self.table, (whole.num_rows() > 0).then_some(Ok(whole)))
     }
 
-    /// Lists the layer in a manifest, as its table's newest.
-    pub fn finish(self, manifest: &mut Manifest) -> Result<()> {
+    /// Writes the rows that still wait, and returns all the files, for another writer's layer.
+    pub(super) fn into_files(self) -> Result<Vec<DataFile>> {
         let last = self.write_together(&self.waiting)?;
-        let LayerPart { files, voids, .. } = self.written;
-        let list = self.store.write_voids(self.table, voids)?;
-        let layers = manifest.files(self.table).iter().map(|file| file.layer + 1);
+        Ok(self.written.files.into_iter().chain(last).collect())
+    }
+
+    /// Lists the layer in a manifest, as its table's newest.
+    pub fn finish(mut self, manifest: &mut Manifest) -> Result<()> {
+        let table = self.table;
+        let voids = std::mem::take(&mut self.written.voids);
+        let list = self.store.write_voids(table, voids)?;
+        let layers = manifest.files(table).iter().map(|file| file.layer + 1);
         let layer = layers.max().unwrap_or(0);
-        for file in files.into_iter().chain(last).chain(list) {
-            manifest.add(self.table, Some(DataFile { layer, ..file }));
+        for file in self.into_files()?.into_iter().chain(list) {
+            manifest.add(table, Some(DataFile { layer, ..file }));
         }
         Ok(())
     }

@@ -85,7 +85,7 @@ fn after_any_revisions_and_compactions_a_table_has_the_rows_of_a_map() {
             let stored =
                 store.read_section(&store.live(manifest, Table::Cuts)?.of_asteroids(&keys))?;
             store.revise(manifest, &stored, Cut::to_batch(&fresh), BUCKET_POINTS)?;
-            store.compact(manifest, how, BUCKET_POINTS)
+            store.compact(manifest, Table::ALL, how, BUCKET_POINTS, &super::Here)
         };
         store.update(commit).unwrap();
 

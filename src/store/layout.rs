@@ -11,11 +11,14 @@ pub const REPORT: &str = "report";
 pub const NOTES: &str = "notes";
 pub const EXPORTS: &str = "exports";
 pub const DOWNLOADS: &str = "downloads";
+/// The folder under [`DATA`] in which the nodes of a cluster pass files to each other.
+pub const SCRATCH: &str = "scratch";
 /// The note that holds the newest version's number, so that the loss of its manifest is noticed.
 pub const VERSION_NOTE: &str = "notes/version";
 
 pub const TABLE_EXTENSION: &str = "parquet";
 pub const PAGE_EXTENSION: &str = "json";
+pub const SCRATCH_EXTENSION: &str = "bin";
 
 pub fn manifest_path(version: u64) -> String {
     format!("{MANIFESTS}/{version:020}.json")
@@ -44,7 +47,7 @@ pub fn writer_of(path: &Path) -> Option<&str> {
     let (stem, extension) = path.filename()?.rsplit_once('.')?;
     let writer = match extension {
         "writer" => stem,
-        TABLE_EXTENSION | PAGE_EXTENSION => stem.rsplit('-').next()?,
+        TABLE_EXTENSION | PAGE_EXTENSION | SCRATCH_EXTENSION => stem.rsplit('-').next()?,
         _ => return None,
     };
     is_unique_name(writer).then_some(writer)

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::handle::Store;
 use super::manifest::{DataFile, Manifest};
 use super::row::Text;
-use super::section::Section;
+use super::section::{Section, range_of};
 use super::tables::Table;
 use super::voids::{LiveFile, Void};
 use crate::error::Result;
@@ -56,12 +56,15 @@ impl Store {
         live: &LiveTable,
         columns: &SchemaRef,
     ) -> Result<Vec<RecordBatch>> {
-        let read = |live: &&LiveFile| {
-            self.open_file(&live.file)?
-                .with_rows(&live.ranges)
-                .read(columns)
-        };
+        let read = |live: &&LiveFile| self.read_live(live, columns);
         Vec::from_iter(live.files()).par_iter().map(read).collect()
+    }
+
+    /// Reads some columns of the rows that count in one file.
+    pub fn read_live(&self, live: &LiveFile, columns: &SchemaRef) -> Result<RecordBatch> {
+        self.open_file(&live.file)?
+            .with_rows(&live.ranges)
+            .read(columns)
     }
 }
 
@@ -119,10 +122,14 @@ impl LiveTable {
         sections
     }
 
+    /// Returns all the table as one section.
+    pub fn whole(&self) -> Section {
+        self.section(i64::MIN..i64::MAX, self.files().cloned().collect())
+    }
+
     /// Returns the section that holds just these asteroids, whose keys must be in ascending order.
     pub fn of_asteroids(&self, keys: &[i64]) -> Section {
-        let range = keys.first().zip(keys.last());
-        let range = range.map_or(0..0, |(&first, &last)| first..last + 1);
+        let range = range_of(keys);
         let files = self.chains.iter().flat_map(|chain| {
             let later = &chain[chain.partition_point(|live| live.file.max_key < range.start)..];
             &later[..later.partition_point(|live| live.file.min_key < range.end)]

@@ -4,6 +4,7 @@
 use std::collections::BTreeSet;
 use std::fs::File;
 use std::io;
+use std::ops::Range;
 use std::path::{Path as LocalPath, PathBuf};
 use std::sync::Arc;
 
@@ -107,6 +108,11 @@ impl Location {
             Err(object_store::Error::NotFound { .. }) => Ok(None),
             Err(error) => Err(error.into()),
         }
+    }
+
+    /// Reads some ranges of a file's bytes.
+    pub fn pieces(&self, path: &str, ranges: &[Range<u64>]) -> Result<Vec<Bytes>> {
+        Ok(self.wait(self.objects.get_ranges(&Path::from(path), ranges))?)
     }
 
     pub fn list(&self, prefix: &str) -> Result<Vec<ObjectMeta>> {

@@ -8,7 +8,7 @@ use sha2::{Digest, Sha256};
 
 use super::error::StoreError;
 use super::layout::DATA;
-use super::tables::Table;
+use super::tables::{LIKELIHOOD_TABLES, Table};
 use crate::version::VERSION;
 
 /// Raise this for any change that an older release would misread, or lose when it writes. Keep
@@ -16,6 +16,8 @@ use crate::version::VERSION;
 const FORMAT_VERSION: u64 = 2;
 /// The recipe that marks a store as the demo's.
 pub const DEMO_RECIPE: &str = "demo";
+/// The recipe that gives the data version which the stored likelihoods are of.
+pub const LIKELIHOODS_RECIPE: &str = "likelihoods";
 /// The recipe that says what the last repair found.
 pub const REPAIR_RECIPE: &str = "repair";
 
@@ -204,6 +206,26 @@ impl Manifest {
         for file in files {
             self.add(table, Some(file));
         }
+    }
+
+    /// Puts the likelihoods of another manifest in the place of its own.
+    pub fn take_likelihoods_of(&mut self, other: &Self) {
+        for table in LIKELIHOOD_TABLES {
+            self.replace(table, other.files(table).to_vec());
+        }
+        match other.recipes.get(LIKELIHOODS_RECIPE) {
+            Some(recipe) => self
+                .recipes
+                .insert(LIKELIHOODS_RECIPE.into(), recipe.clone()),
+            None => self.recipes.remove(LIKELIHOODS_RECIPE),
+        };
+    }
+
+    /// Whether the stored likelihoods are those of its own data.
+    pub fn has_current_likelihoods(&self) -> bool {
+        self.recipes
+            .get(LIKELIHOODS_RECIPE)
+            .is_some_and(|version| *version == *self.data_version)
     }
 }
 

@@ -26,6 +26,7 @@ mod location;
 mod manifest;
 mod pages;
 mod parquet;
+mod pieces;
 pub mod row;
 pub mod run_length;
 mod section;
@@ -37,15 +38,15 @@ mod testing;
 mod voids;
 mod widening;
 
-pub use compaction::Compaction;
+pub use compaction::{Compaction, Here, Merge, Merger};
 pub use encoding::writer_properties;
-pub use handle::Store;
-pub use layer::{LayerPart, LayerWriter};
+pub use handle::{Store, Written};
+pub use layer::{LayerPart, LayerWriter, file_rows};
 pub use live::LiveTable;
 #[cfg(feature = "cluster")]
 pub use location::s3_bucket;
-pub use manifest::{DEMO_RECIPE, DataFile, Manifest, REPAIR_RECIPE, checksum};
-pub use section::{OpenSection, Section, StoredRows};
+pub use manifest::{DEMO_RECIPE, DataFile, LIKELIHOODS_RECIPE, Manifest, REPAIR_RECIPE, checksum};
+pub use section::{OpenSection, Section, StoredRows, keys_of, range_of, within};
 pub use settings::{S3Settings, StoreSettings};
 pub use soundness::or_damage;
 pub use tables::Table;

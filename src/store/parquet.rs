@@ -9,14 +9,16 @@ use datafusion::arrow::compute::{concat_batches, max, min};
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Int64Type, Schema, SchemaRef};
 use datafusion::common::ScalarValue;
 use datafusion::parquet::arrow::arrow_reader::{
-    ArrowReaderMetadata, ParquetRecordBatchReaderBuilder, RowSelection,
+    ArrowReaderBuilder, ArrowReaderMetadata, ParquetRecordBatchReaderBuilder, RowSelection,
 };
+use datafusion::parquet::arrow::push_decoder::ParquetPushDecoderBuilder;
 use datafusion::parquet::arrow::{ArrowWriter, ProjectionMask};
 use datafusion::parquet::file::statistics::Statistics;
 
 use super::encoding;
 use super::layout::{TABLE_EXTENSION, data_path};
 use super::manifest::DataFile;
+use super::pieces::FileInPieces;
 use super::row::{BATCH_ROWS, conformed};
 use super::tables::Table;
 use crate::error::Result;
@@ -140,9 +142,14 @@ pub fn decode(
     Ok(builder.build()?.map(|batch| Ok(batch?)))
 }
 
+enum Source {
+    InMemory(Bytes),
+    InPieces(FileInPieces),
+}
+
 /// A file whose footer has been read.
 pub struct ParquetFile {
-    bytes: Bytes,
+    source: Source,
     footer: ArrowReaderMetadata,
     /// The rows to read, or `None` for all.
     rows: Option<RowSelection>,
@@ -152,7 +159,15 @@ impl ParquetFile {
     pub(super) fn new(bytes: Bytes) -> Result<Self> {
         Ok(Self {
             footer: ArrowReaderMetadata::load(&bytes, Default::default())?,
-            bytes,
+            source: Source::InMemory(bytes),
+            rows: None,
+        })
+    }
+
+    pub(super) fn in_pieces(file: FileInPieces) -> Result<Self> {
+        Ok(Self {
+            footer: file.footer()?,
+            source: Source::InPieces(file),
             rows: None,
         })
     }
@@ -220,27 +235,43 @@ impl ParquetFile {
 
     /// Reads the chosen rows, in just these columns.
     pub fn read(&self, columns: &SchemaRef) -> Result<RecordBatch> {
+        let footer = self.footer.clone();
+        let batches = match &self.source {
+            Source::InMemory(bytes) => {
+                let builder =
+                    ParquetRecordBatchReaderBuilder::new_with_metadata(bytes.clone(), footer);
+                let reader = self.narrowed(builder, columns).build()?;
+                reader.collect::<Result<_, _>>()?
+            }
+            Source::InPieces(file) => {
+                let builder = ParquetPushDecoderBuilder::new_with_metadata(footer);
+                file.decode(self.narrowed(builder, columns).build()?)?
+            }
+        };
+        let batches = batches.iter().map(|batch| conformed(batch, columns));
+        match <[RecordBatch; 1]>::try_from(batches.collect::<Result<Vec<_>>>()?) {
+            Ok([whole]) => Ok(whole),
+            Err(parts) => Ok(concat_batches(columns, &parts)?),
+        }
+    }
+
+    /// Has a reader give the chosen rows and these columns, in as few batches as it can.
+    fn narrowed<T>(
+        &self,
+        builder: ArrowReaderBuilder<T>,
+        columns: &Schema,
+    ) -> ArrowReaderBuilder<T> {
         let found = columns
             .fields()
             .iter()
             .filter(|field| !self.is_all_null(field.name()))
             .filter_map(|field| self.footer.schema().index_of(field.name()).ok());
-        let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(
-            self.bytes.clone(),
-            self.footer.clone(),
-        );
-        let builder =
-            builder.with_projection(ProjectionMask::roots(self.footer.parquet_schema(), found));
-        let builder = self.rows.iter().fold(builder, |builder, rows| {
-            builder.with_row_selection(rows.clone())
-        });
-        let batches = builder
-            .with_batch_size(usize::MAX)
-            .build()?
-            .map(|batch| conformed(&batch?, columns));
-        match <[RecordBatch; 1]>::try_from(batches.collect::<Result<Vec<_>>>()?) {
-            Ok([whole]) => Ok(whole),
-            Err(parts) => Ok(concat_batches(columns, &parts)?),
+        let builder = builder
+            .with_projection(ProjectionMask::roots(self.footer.parquet_schema(), found))
+            .with_batch_size(usize::MAX);
+        match &self.rows {
+            Some(rows) => builder.with_row_selection(rows.clone()),
+            None => builder,
         }
     }
 }

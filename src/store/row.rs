@@ -3,11 +3,14 @@
 use std::sync::Arc;
 
 use datafusion::arrow::array::{
-    Array, ArrayRef, AsArray, BooleanArray, Float64Array, Int32Array, Int64Array, RecordBatch,
-    RecordBatchOptions, StringArray, new_null_array,
+    Array, ArrayRef, AsArray, BooleanArray, Float64Array, Int32Array, Int64Array, ListArray,
+    PrimitiveArray, RecordBatch, RecordBatchOptions, StringArray, new_null_array,
 };
+use datafusion::arrow::buffer::OffsetBuffer;
 use datafusion::arrow::compute::cast;
-use datafusion::arrow::datatypes::{DataType, Field, SchemaRef};
+use datafusion::arrow::datatypes::{
+    ArrowPrimitiveType, DataType, Field, Float32Type, Float64Type, Int64Type, SchemaRef,
+};
 use datafusion::arrow::error::ArrowError;
 
 use super::run_length;
@@ -176,6 +179,72 @@ column!(
             .collect()
     }
 );
+
+macro_rules! list_column {
+    ($type:ty, $item:ty, $is_nullable:literal, $borrow:expr, $own:expr) => {
+        impl Column for $type {
+            fn field(name: &str) -> Field {
+                Field::new(
+                    name,
+                    DataType::new_list(<$item>::DATA_TYPE, true),
+                    $is_nullable,
+                )
+            }
+
+            fn array<'a>(values: impl ExactSizeIterator<Item = &'a Self> + Clone) -> ArrayRef {
+                list_array::<$item>(values.map($borrow).collect())
+            }
+
+            fn read(batch: &RecordBatch, name: &str) -> Result<Vec<Self>> {
+                let array = column_for(batch, &Self::field(name))?;
+                Ok(lists_of::<$item>(array.as_list()).map($own).collect())
+            }
+        }
+    };
+}
+
+list_column!(
+    Option<Vec<f32>>,
+    Float32Type,
+    true,
+    Option::as_deref,
+    |list| list
+);
+list_column!(
+    Vec<f64>,
+    Float64Type,
+    false,
+    |list| Some(&list[..]),
+    Option::unwrap_or_default
+);
+list_column!(
+    Vec<i64>,
+    Int64Type,
+    false,
+    |list| Some(&list[..]),
+    Option::unwrap_or_default
+);
+
+fn list_array<T: ArrowPrimitiveType>(lists: Vec<Option<&[T::Native]>>) -> ArrayRef {
+    let slices = Vec::from_iter(lists.iter().map(|list| list.unwrap_or_default()));
+    Arc::new(ListArray::new(
+        Arc::new(Field::new_list_field(T::DATA_TYPE, true)),
+        OffsetBuffer::from_lengths(slices.iter().map(|list| list.len())),
+        Arc::new(PrimitiveArray::<T>::new(slices.concat().into(), None)),
+        Some(lists.iter().map(Option::is_some).collect()),
+    ))
+}
+
+fn lists_of<T: ArrowPrimitiveType>(
+    lists: &ListArray,
+) -> impl Iterator<Item = Option<Vec<T::Native>>> {
+    let items = lists.values().as_primitive::<T>().values();
+    let list = move |(row, ends): (usize, &[i32])| {
+        let range = ends[0] as usize..ends[1] as usize;
+        lists.is_valid(row).then(|| items[range].to_vec())
+    };
+    lists.value_offsets().windows(2).enumerate().map(list)
+}
 
 /// Reads a column of text. Runs of equal text share one allocation.
 fn shared_texts(array: &ArrayRef) -> Vec<Option<Text>> {

@@ -1,6 +1,7 @@
 //! All the rows that a table has of some asteroids, merged from its layers into the table's order.
 
 use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use datafusion::arrow::array::{AsArray, RecordBatch, UInt32Array};
@@ -48,11 +49,15 @@ pub struct StoredRows {
 impl Section {
     /// Keeps only these asteroids, whose keys must be in ascending order.
     pub fn of_asteroids(mut self, keys: &[i64]) -> Self {
-        let keys = within(keys, &self.keys);
-        let has_any =
-            |live: &LiveFile| !within(keys, &(live.file.min_key..live.file.max_key + 1)).is_empty();
+        let mut keys = within(keys, &self.keys).to_vec();
+        if let Some(only) = &self.only {
+            keys.retain(|key| only.binary_search(key).is_ok());
+        }
+        let has_any = |live: &LiveFile| {
+            !within(&keys, &(live.file.min_key..live.file.max_key + 1)).is_empty()
+        };
         self.files.retain(has_any);
-        self.only = Some(keys.to_vec());
+        self.only = Some(keys);
         self
     }
 
@@ -70,9 +75,12 @@ impl Section {
             && self.keys.contains(&file.max_key)
     }
 
-    /// Opens one of the files at the section's rows, and returns their ranges too.
-    fn open(&self, store: &Store, live: &LiveFile) -> Result<(ParquetFile, Vec<Range<usize>>)> {
-        let file = store.open_file(&live.file)?;
+    /// Restricts one of the files to the section's rows, and returns their ranges too.
+    fn select(
+        &self,
+        file: ParquetFile,
+        live: &LiveFile,
+    ) -> Result<(ParquetFile, Vec<Range<usize>>)> {
         if self.covers(live) {
             return Ok((file.with_rows(&live.ranges), live.ranges.to_vec()));
         }
@@ -94,7 +102,14 @@ impl Section {
     }
 }
 
-fn within<'a>(keys: &'a [i64], range: &Range<i64>) -> &'a [i64] {
+/// Returns the least range that holds some ascending keys.
+pub fn range_of(keys: &[i64]) -> Range<i64> {
+    let ends = keys.first().zip(keys.last());
+    ends.map_or(0..0, |(&first, &last)| first..last + 1)
+}
+
+/// Returns those of some ascending keys that lie in a range.
+pub fn within<'a>(keys: &'a [i64], range: &Range<i64>) -> &'a [i64] {
     let later = &keys[keys.partition_point(|&key| key < range.start)..];
     &later[..later.partition_point(|&key| key < range.end)]
 }
@@ -110,7 +125,7 @@ fn common(first: &[Range<usize>], second: &[Range<usize>]) -> Vec<Range<usize>> 
 }
 
 /// Returns the column `object_key`, which every table of asteroids has first.
-pub(super) fn keys_of(batch: &RecordBatch) -> &[i64] {
+pub fn keys_of(batch: &RecordBatch) -> &[i64] {
     batch.column(0).as_primitive::<Int64Type>().values()
 }
 
@@ -139,7 +154,7 @@ impl Store {
         let mut parts = Vec::new();
         let mut lengths = Vec::new();
         for live in &section.files {
-            let (file, ranges) = section.open(self, live)?;
+            let (file, ranges) = section.select(self.open_file(&live.file)?, live)?;
             if !ranges.is_empty() {
                 parts.push(file);
                 lengths.push(ranges.iter().map(Range::len).sum());
@@ -163,14 +178,54 @@ impl Store {
     /// Reads a section whole. Each file is let go as soon as it has given its rows, so there may be
     /// any number of them.
     pub fn read_section(&self, section: &Section) -> Result<StoredRows> {
+        self.read_section_in(section, None)
+    }
+
+    /// Reads a section in just some columns, which must include those of its table's order.
+    pub fn read_columns_of(&self, section: &Section, columns: &SchemaRef) -> Result<StoredRows> {
+        self.read_section_in(section, Some(columns))
+    }
+
+    /// Reads a section's rows in any order, from just the pages that hold them. That takes no
+    /// checksum of their files, so `is_sound` must be able to tell whether a row is damaged.
+    pub fn read_self_checking<R: Row + Send>(
+        &self,
+        section: &Section,
+        is_sound: impl Fn(&R) -> bool + Sync,
+    ) -> Result<Vec<R>> {
+        let rows_in = |file: ParquetFile, live: &LiveFile| {
+            R::from_batch(&section.select(file, live)?.0.read(&R::schema())?)
+        };
+        let read = |live: &LiveFile| {
+            // The decoder trusts some of a file's lengths, and panics where they are wrong.
+            let attempt = AssertUnwindSafe(|| rows_in(self.open_in_pieces(&live.file)?, live));
+            match catch_unwind(attempt) {
+                Ok(Ok(rows)) if rows.iter().all(&is_sound) => Ok(rows),
+                // Reading the whole file finds out what is wrong with it.
+                _ => rows_in(self.open_file(&live.file)?, live),
+            }
+        };
+        let of_files: Vec<Vec<R>> = section.files.par_iter().map(read).collect::<Result<_>>()?;
+        Ok(of_files.into_iter().flatten().collect())
+    }
+
+    fn read_section_in(
+        &self,
+        section: &Section,
+        columns: Option<&SchemaRef>,
+    ) -> Result<StoredRows> {
         let table = section.table;
         let read = |live: &LiveFile| {
-            let (file, ranges) = section.open(self, live)?;
-            let batch = file.read(&columns_of(table, |name| !file.is_all_null(name)))?;
-            Ok((batch, ranges))
+            let (file, ranges) = section.select(self.open_file(&live.file)?, live)?;
+            let with_values = || columns_of(table, |name| !file.is_all_null(name));
+            Ok((
+                file.read(&columns.map_or_else(with_values, Arc::clone))?,
+                ranges,
+            ))
         };
         let parts: Vec<_> = section.files.par_iter().map(read).collect::<Result<_>>()?;
-        let schema = columns_among(table, parts.iter().map(|(batch, _)| batch));
+        let in_any_part = || columns_among(table, parts.iter().map(|(batch, _)| batch));
+        let schema = columns.map_or_else(in_any_part, Arc::clone);
         let mut batches = Vec::new();
         let mut places = Vec::new();
         for (number, (batch, ranges)) in parts.into_iter().enumerate() {

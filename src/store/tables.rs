@@ -57,6 +57,8 @@ tables! {
     Duplicates = "duplicates" of Observation by "object_key",
     Windows = "windows" of Window by "object_key",
     Cuts = "cuts" of Cut by "object_key",
+    Likelihoods = "likelihoods" of Likelihood by "object_key",
+    OtherLikelihoods = "other_likelihoods" of Likelihood by "object_key",
     Objects = "objects" of Object by "object_key",
     Families = "families" of Membership by "object_key",
     Identities = "identities" of Identity by "object_key",
@@ -79,6 +81,9 @@ tables! {
     Posteriors = "posteriors" of Posterior by "run",
 }
 
+/// The tables that hold the asteroids' likelihoods.
+pub const LIKELIHOOD_TABLES: [Table; 2] = [Table::Likelihoods, Table::OtherLikelihoods];
+
 /// The order of the rows of `observations` and `duplicates`.
 pub const OBSERVATION_ORDER: [&str; 5] = ["object_key", "source", "band", "block_id", "jd"];
 
@@ -91,7 +96,8 @@ impl Table {
             Self::Windows => &["object_key", "source", "band", "jd_start", "block_id"],
             Self::Cuts => &["object_key", "source", "band", "cut"],
             Self::Identities => &["object_key", "reported_id"],
-            Self::Objects => &["object_key"],
+            Self::Objects | Self::Likelihoods => &["object_key"],
+            Self::OtherLikelihoods => &["object_key", "inputs_checksum"],
             _ => &[],
         }
     }
@@ -195,6 +201,38 @@ rows! {
         band: Text,
         cut: Option<Text>,
         points: i64,
+        /// For the points that passed, a hash of all that the methods read of them.
+        points_checksum: Option<i64>,
+    }
+
+    /// One asteroid's likelihood over the cells of p and β, from some of its photometry.
+    Likelihood {
+        object_key: i64,
+        object_id: Text,
+        /// The sources and bands, as in `wise W3, ztf r`.
+        photometry: Text,
+        windows: i64,
+        single_points: i64,
+        apparitions: i64,
+        /// It is null if none of the photometry could be used.
+        likelihood: Option<Vec<f32>>,
+        /// These two are null where they are the same as `likelihood`.
+        likelihood_low_noise: Option<Vec<f32>>,
+        likelihood_high_noise: Option<Vec<f32>>,
+        thermal_apparitions: i64,
+        has_direction: bool,
+        series_without_geometry: i64,
+        /// The number of points that were used of each part. The parts are the windows, and then
+        /// the series.
+        part_points: Vec<i64>,
+        /// The η of each part, or NaN if it could not be used.
+        part_eta: Vec<f64>,
+        /// The σF/F of each part by its error bars, or NaN if those were not used.
+        part_noise: Vec<f64>,
+        /// A hash of everything that the row was computed from.
+        inputs_checksum: i64,
+        /// A hash of the other columns, by which a row can be trusted without reading all its file.
+        row_checksum: i64,
     }
 }
 

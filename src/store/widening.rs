@@ -5,7 +5,7 @@
 
 use serde_json::Value;
 
-use super::compaction::Compaction;
+use super::compaction::{Compaction, Here};
 use super::handle::Store;
 use super::manifest::{DataFile, Manifest, checksum};
 use super::tables::Table;
@@ -31,7 +31,13 @@ impl Store {
             return Ok(());
         }
         // A list of void rows names their files, so none may be left when those are replaced.
-        self.compact(manifest, Compaction::Whole, bucket_points)?;
+        self.compact(
+            manifest,
+            Table::ALL,
+            Compaction::Whole,
+            bucket_points,
+            &Here,
+        )?;
         for (&table, count) in Table::ALL.iter().zip(counts) {
             let widened = |file: &DataFile| {
                 if self.open_file(file)?.column_count() == count {

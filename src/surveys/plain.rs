@@ -1,13 +1,12 @@
 //! The plain table, for any other survey: `object_id`, a time, `flux` or `mag`, and optional columns.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
 use super::settings::Surveys;
 use super::sparse::set_position;
 use crate::containers::table::{Cells, Header, TableFormat};
-use crate::model::designation::Label;
 use crate::model::sky::Direction;
 use crate::records::error::ReadError;
 use crate::records::sink::Sink;
@@ -20,8 +19,8 @@ pub struct PlainTable {
     columns: [Option<usize>; PLAIN_COLUMNS.len()],
     source: Text,
     band: Text,
-    /// The `reported_id` of each spelling that has been seen.
-    ids: HashMap<String, Text>,
+    /// The last row's point. The next one mostly has the same source, band and block.
+    point: Observation,
 }
 
 impl PlainTable {
@@ -51,7 +50,7 @@ impl PlainTable {
             columns,
             source: settings.source.to_lowercase().into(),
             band: settings.band.as_str().into(),
-            ids: HashMap::new(),
+            point: Observation::default(),
         };
         let needed: [&[&str]; 3] = [&["object_id"], &["jd", "mjd", "time"], &["flux", "mag"]];
         let missing: Vec<_> = needed
@@ -107,18 +106,6 @@ const fn place(name: &str) -> usize {
     at
 }
 
-/// Returns what `make` gives for `text`, and caches it.
-fn known(
-    texts: &mut HashMap<String, Text>,
-    text: &str,
-    make: impl FnOnce() -> Result<Text, String>,
-) -> Result<Text, String> {
-    if let Some(made) = texts.get(text) {
-        return Ok(made.clone());
-    }
-    make().inspect(|made| drop(texts.insert(text.into(), made.clone())))
-}
-
 /// Returns the first time that one of the columns has, as a Julian date.
 fn time_in(cells: &Cells, columns: [Option<usize>; 3]) -> Result<f64, String> {
     for column in columns {
@@ -154,29 +141,28 @@ impl TableFormat for PlainTable {
         .map(|at| self.columns[at]);
         let number = |place: usize| cells.number(PLAIN_COLUMNS[place], self.columns[place]);
         let text = |column| Some(cells.text(column)).filter(|text| !text.is_empty());
-        let source: Text =
-            text(source).map_or(self.source.clone(), |source| source.to_lowercase().into());
-        let shared = |band: &str| {
-            if &*source == WISE {
-                band.to_uppercase().into()
-            } else {
-                band.into()
-            }
-        };
+        let point = &mut self.point;
+        match text(source) {
+            Some(source) if source != &*point.source => point.source = source.to_lowercase().into(),
+            None if point.source != self.source => point.source = self.source.clone(),
+            _ => {}
+        }
+        match text(band) {
+            Some(band) if &*point.source == WISE => point.band = band.to_uppercase().into(),
+            Some(band) if band != &*point.band => point.band = band.into(),
+            None if point.band != self.band => point.band = self.band.clone(),
+            _ => {}
+        }
+        if text(block) != point.block_id.as_deref() {
+            point.block_id = text(block).map(Text::from);
+        }
         let times = const { [place("jd"), place("mjd"), place("time")] }.map(|at| self.columns[at]);
-        let mut point = Observation {
-            jd: time_in(cells, times)?,
-            band: text(band).map_or(self.band.clone(), shared),
-            block_id: text(block).map(Text::from),
-            phase_deg: phase_angle(number(const { place("phase_deg") })?)?,
-            sun_au: positive(number(const { place("sun_au") })?),
-            observer_au: positive(number(const { place("observer_au") })?),
-            reported_id: known(&mut self.ids, cells.text(id), || {
-                sink.target(Label::parse(cells.text(id)))
-            })?,
-            source,
-            ..Observation::default()
-        };
+        point.jd = time_in(cells, times)?;
+        point.phase_deg = phase_angle(number(const { place("phase_deg") })?)?;
+        point.sun_au = positive(number(const { place("sun_au") })?);
+        point.observer_au = positive(number(const { place("observer_au") })?);
+        (point.lon_deg, point.lat_deg, point.elongation_deg) = (None, None, None);
+        let asteroid = sink.spelt(cells.text(id))?;
         // One column serves the whole table: fluxes and magnitudes would not share a zero point.
         if self.columns[const { place("flux") }].is_some() {
             let flux = number(const { place("flux") })?.ok_or("flux is missing")?;
@@ -195,9 +181,9 @@ impl TableFormat for PlainTable {
         } else if let Some(ra_deg) = number(const { place("ra_deg") })?
             && let Some(dec_deg) = number(const { place("dec_deg") })?
         {
-            set_position(&mut point, ra_deg, dec_deg)?;
+            set_position(point, ra_deg, dec_deg)?;
         }
-        sink.observation(line, point);
+        sink.sighting(line, cells.text(id), asteroid, point);
         Ok(())
     }
 }

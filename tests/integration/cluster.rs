@@ -1,10 +1,11 @@
 //! A real scheduler and real executor processes, on loopback.
 
-use std::io::{BufRead, BufReader, Read};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::process::{Child, Command, Stdio};
 
 use crate::fixtures::{PLAIN_HEADER, visit};
-use crate::support::{Site, assert_near};
+use crate::stored_likelihoods::{RUN, outcome, surveyed};
+use crate::support::{Site, assert_has, assert_near};
 
 /// Killed when it is dropped.
 pub struct Node(Child);
@@ -96,6 +97,27 @@ fn one_command_starts_a_cluster_whose_results_are_the_embedded_ones() {
     );
     assert_eq!(found["n"], 3 * (59 + 40));
 
+    // A pipe is the client's alone.
+    let mut piped = there.command(&[&remote[..], &["ingest", "/dev/stdin"]].concat());
+    let mut piped = piped
+        .stdin(Stdio::piped())
+        .stdout(Stdio::null())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    piped
+        .stdin
+        .take()
+        .unwrap()
+        .write_all(survey(95..96).as_bytes())
+        .unwrap();
+    let said = String::from_utf8(piped.wait_with_output().unwrap().stderr).unwrap();
+    assert_has(&said, "reading 1 file here, which the executors cannot see");
+    assert_eq!(
+        there.rows("SELECT count(*) FROM windows WHERE object_key = 95"),
+        ["2"]
+    );
+
     // Without the cluster each of those fails, so none of them ran here.
     drop(cluster);
     there.write("c.csv", survey(90..91));
@@ -103,53 +125,123 @@ fn one_command_starts_a_cluster_whose_results_are_the_embedded_ones() {
     there.fails(
         &[&remote[..], &["ingest", "c.csv"]].concat(),
         1,
-        "could not measure windows",
+        "could not read files",
     );
     assert_eq!(there.run(&[&remote[..], &["sql", query]].concat()).code, 1);
     assert_eq!(there.version(), version);
 }
 
-#[test]
-fn an_executor_that_is_killed_in_the_middle_of_a_job_changes_no_result() {
-    let here = Site::new();
-    let there = Site::new();
-    let command = |arguments: &[&str]| {
-        let mut command = there.command(arguments);
-        command.env("SPINSHAPE_CLUSTER_EXECUTOR_TIMEOUT_S", "8");
-        command
-    };
-    let (_scheduler, url) = start(command(&[]), "0");
-    let executor = || {
-        Node(
-            command(&["executor", "--cluster", &url, "--set", "threads=1"])
-                .stderr(Stdio::piped())
-                .spawn()
-                .unwrap(),
-        )
-    };
-    let mut victim = executor();
-    let _survivor = executor();
-    for site in [&here, &there].iter() {
-        site.write("a.csv", survey(1..300));
-    }
-    here.ok(&[&SMALL_BUCKETS[..], &["ingest", "a.csv"]].concat());
+/// A scheduler whose executors have one thread each, and are soon given up for dead.
+struct Cluster<'a> {
+    site: &'a Site,
+    _scheduler: Node,
+    url: String,
+}
 
-    let mut ingest =
-        command(&[&SMALL_BUCKETS[..], &["--cluster", &url, "ingest", "a.csv"]].concat())
+impl<'a> Cluster<'a> {
+    fn new(site: &'a Site) -> Self {
+        let (_scheduler, url) = start(impatient(site.command(&[])), "0");
+        Self {
+            site,
+            _scheduler,
+            url,
+        }
+    }
+
+    fn command(&self, arguments: &[&str]) -> Command {
+        impatient(
+            self.site
+                .command(&[&["--cluster", &self.url], arguments].concat()),
+        )
+    }
+
+    /// Starts an executor in a folder of its own, so that it knows nothing of the client's settings.
+    fn executor(&self) -> Node {
+        let mut command = self.command(&["executor", "--set", "threads=1"]);
+        command
+            .env_remove("SPINSHAPE_CONFIG")
+            .current_dir(env!("CARGO_TARGET_TMPDIR"));
+        Node(command.stderr(Stdio::piped()).spawn().unwrap())
+    }
+
+    /// Runs a command, and kills a new executor once it has started on some `work`.
+    fn run_with_a_death(&self, arguments: &[&str], work: &str) {
+        let mut victim = self.executor();
+        let mut log = BufReader::new(victim.0.stderr.take().unwrap());
+        let mut client = self
+            .command(arguments)
             .stdout(Stdio::null())
             .spawn()
             .unwrap();
-    let mut log = BufReader::new(victim.0.stderr.take().unwrap());
-    let mut said = String::new();
-    while !said.contains("measuring") {
-        assert_ne!(log.read_line(&mut said).unwrap(), 0, "{said}");
+        let mut said = String::new();
+        while !said.contains(&format!("starting to {work}")) {
+            assert_ne!(log.read_line(&mut said).unwrap(), 0, "{said}");
+        }
+        drop(victim);
+        // The victim was alone until now, so it was sure to get some of that work.
+        let _successor = self.executor();
+        log.read_to_string(&mut said).unwrap();
+        assert!(
+            said.matches("starting to").count() > said.matches("finished the job").count(),
+            "it died between jobs: {said}"
+        );
+        assert!(client.wait().unwrap().success());
     }
-    drop(victim);
-    log.read_to_string(&mut said).unwrap();
-    assert!(
-        said.matches("measuring").count() > said.matches("measured").count(),
-        "it died between jobs: {said}"
-    );
-    assert!(ingest.wait().unwrap().success());
+}
+
+fn impatient(mut command: Command) -> Command {
+    command.env("SPINSHAPE_CLUSTER_EXECUTOR_TIMEOUT_S", "8");
+    command
+}
+
+#[test]
+fn an_executor_that_is_killed_while_it_reads_or_compacts_changes_no_result() {
+    let [here, there] = [Site::new(), Site::new()];
+    for site in [&here, &there] {
+        site.write("in/a.csv", survey(1..600) + "7,wise,W3,no time,20,1,0.01\n");
+        site.write("in/b.csv", survey(500..700));
+        site.write("in/notes.txt", "These are no points.");
+        site.write("later.csv", survey(1..700).replace("2455", "2456"));
+    }
+    let ingest = |name| [&SMALL_BUCKETS[..], &["ingest", name]].concat();
+    here.ok(&ingest("in"));
+    Cluster::new(&there).run_with_a_death(&ingest("in"), "read files");
+    for table in ["files", "rejects", "targets", "observations"] {
+        let query = format!("SELECT * FROM {table}");
+        assert_eq!(there.rows(&query), here.rows(&query), "{table}");
+    }
+
+    for site in [&here, &there] {
+        site.ok(&ingest("later.csv"));
+    }
+    Cluster::new(&there).run_with_a_death(&[&SMALL_BUCKETS[..], &["compact"]].concat(), "compact");
     assert_eq!(there.tables(), here.tables());
+    assert_has(&there.ok(&["compact"]).stdout, "No table has more");
+
+    // What the dead left behind is garbage, and nothing else is.
+    there.ok(&["--set=retention.grace_hours=0", "clean"]);
+    there.ok(&["verify"]);
+    let left = |folder| {
+        std::fs::read_dir(there.path("spinshape-store").join(folder))
+            .unwrap()
+            .count()
+    };
+    assert_eq!(["data/scratch", "pending"].map(left), [0, 0]);
+}
+
+#[test]
+fn an_executor_that_is_killed_while_it_computes_likelihoods_changes_no_result() {
+    let [here, there] = [(); 2].map(|()| surveyed("ztf", 200));
+    let run = [
+        &[
+            "--set=ingest.bucket_points=800",
+            "--set=surveys.ztf.floor_mag=0.03",
+        ],
+        &RUN[..],
+    ]
+    .concat();
+    here.ok(&run);
+    Cluster::new(&there).run_with_a_death(&run, "compute likelihoods");
+    assert_eq!(outcome(&there), outcome(&here));
+    there.ok(&["verify"]);
 }

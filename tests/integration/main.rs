@@ -36,6 +36,7 @@ mod sparse_archives;
 mod sparse_readers;
 mod sql;
 mod store;
+mod stored_likelihoods;
 mod support;
 mod surveys;
 mod windows;

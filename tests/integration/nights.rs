@@ -17,7 +17,9 @@ use crate::support::Site;
 const HEADER: &str = "object_id,source,band,jd,flux,flux_err,phase_deg,sun_au,observer_au\n";
 const ASTEROIDS: u32 = 24;
 /// With these, a small store has many files and layers, and cleans up at once.
-const SETTINGS: [(&str, &str); 4] = [
+const SETTINGS: [(&str, &str); 6] = [
+    ("SPINSHAPE_LIKELIHOOD_IN_RUNS", "true"),
+    ("SPINSHAPE_LIKELIHOOD_DRAWS", "60"),
     ("SPINSHAPE_INGEST_BUCKET_POINTS", "64"),
     ("SPINSHAPE_RETENTION_RUN_DAYS", "0"),
     ("SPINSHAPE_RETENTION_GRACE_HOURS", "0"),
@@ -124,7 +126,7 @@ impl Survey {
             archive.put(&name, text);
             urls.push(format!("{}/{name}", archive.url));
         }
-        let sources = "[refresh]\nsources = ['survey']\n[populations.where]\nall = 'true'";
+        let sources = "[refresh]\nsources = ['survey']\n[populations.where]\nall = 'true'\nred = \"band = 'r'\"";
         site.write(
             "c.toml",
             format!("{sources}\n[archives.files]\nsurvey = {urls:?}\n"),
@@ -171,6 +173,8 @@ fn contents(site: &Site) -> Vec<Vec<String>> {
         "duplicates",
         "windows",
         "cuts",
+        "likelihoods",
+        "other_likelihoods",
         "objects",
         "identities",
     ];
@@ -193,7 +197,8 @@ fn contents(site: &Site) -> Vec<Vec<String>> {
     let queries = [
         "SELECT jd FROM observations WHERE object_key = 101 AND band = 'r' LIMIT 9",
         "SELECT count(*), sum(points), max(object_key) FROM cuts WHERE cut IS NULL",
-        "SELECT p_mean, asteroids, samples FROM populations ORDER BY run DESC LIMIT 1",
+        "SELECT * EXCEPT (run) FROM populations WHERE run = (SELECT max(run) FROM runs)",
+        "SELECT * EXCEPT (run) FROM posteriors WHERE run = (SELECT max(run) FROM runs)",
     ];
     found.extend(queries.map(|query| site.rows(query)));
     found.push(site.rows_with(&["windows.days=1"], "SELECT * FROM windows"));
@@ -240,6 +245,7 @@ fn after_any_nights_revisions_renumberings_compactions_and_kills_every_table_equ
                 {
                     assert_eq!(found, &expected, "seed {seed}, step {step}, item {at}");
                 }
+                assert!(grown.numbers("SELECT count(*) FROM likelihoods")[0] > 5.0);
                 grown.ok(&["verify"]);
                 has_had_copies |= grown.path("spinshape-store/exports").is_dir();
             }

@@ -191,7 +191,7 @@ fn without_keys_nothing_is_asked_of_any_server() {
 
 #[cfg(feature = "cluster")]
 #[test]
-fn a_cluster_reads_a_bucket() {
+fn a_cluster_reads_and_writes_a_bucket() {
     let Some(bucket) = Bucket::new(Site::new()) else {
         return;
     };
@@ -209,17 +209,21 @@ fn a_cluster_reads_a_bucket() {
     bucket
         .site
         .ingest("a.csv", PLAIN_HEADER.to_owned() + &points);
-    bucket.ok(&[
-        "--cluster",
-        &url,
-        "--set",
-        "ingest.bucket_points=20",
-        "ingest",
+    let run = [
+        "--set=likelihood.in_runs=true",
+        "--set=ingest.bucket_points=20",
+        "run",
         "a.csv",
-    ]);
-    let query = "SELECT * FROM windows ORDER BY object_key";
-    assert_eq!(
-        bucket.ok(&["--cluster", &url, "sql", query]),
-        bucket.site.ok(&["sql", query]).stdout
-    );
+        "--out=o",
+    ];
+    bucket.site.ok(&run);
+    bucket.ok(&[&["--cluster", &url], &run[..]].concat());
+    for table in ["windows", "likelihoods"] {
+        let query = &format!("SELECT * FROM {table} ORDER BY object_key");
+        assert_eq!(
+            bucket.ok(&["--cluster", &url, "sql", query]),
+            bucket.site.ok(&["sql", query]).stdout
+        );
+    }
+    assert_eq!(bucket.site.rows("SELECT count(*) FROM likelihoods"), ["8"]);
 }

@@ -296,7 +296,13 @@ fn a_store_of_format_2_opens_whole_and_takes_more() {
         fresh.ok(&["ingest", night]);
     }
     stored.ok(&["verify"]);
-    assert_eq!(stored.tables(), fresh.tables());
+    // The store is older than the column `points_checksum`, which its first write fills.
+    let as_it_was_written = |site: &Site| {
+        let mut tables = site.tables();
+        tables[3] = site.rows("SELECT * EXCEPT (points_checksum) FROM cuts");
+        tables
+    };
+    assert_eq!(as_it_was_written(&stored), as_it_was_written(&fresh));
     for site in [&stored, &fresh] {
         site.ingest("more.csv", table(1..3));
     }

@@ -1,4 +1,4 @@
-//! Runs the likelihood's inference, and warns where it should not be trusted.
+//! Turns the likelihood's inference into an estimate, and warns where it should not be trusted.
 
 use std::collections::BTreeMap;
 
@@ -7,11 +7,7 @@ use tracing::debug;
 use super::forward::ForwardModel;
 use crate::analysis::result::{Estimate, LikelihoodEstimate, SinglePointSource};
 use crate::analysis::settings::AnalysisSettings;
-use crate::error::Result;
-use crate::likelihood::{
-    self, Agreement, AsteroidLikelihood, CaseLikelihoods, ChannelNoise, Inference, NoiseFactors,
-    PointNoise,
-};
+use crate::likelihood::{Agreement, ChannelNoise, Inference, NoiseFactor, Outline, PointNoise};
 use crate::population::assumptions::solution_warnings;
 use crate::population::settings::{AmplitudeOrigin, WarningLimits, Weighting};
 use crate::population::warning::Warning;
@@ -23,56 +19,48 @@ use crate::words::counted;
 /// places.
 const MAX_DISAGREEMENT: f64 = 1.5;
 
-/// What a population's asteroids bring to its inference.
+/// What a population's inference rests on.
 #[derive(Default)]
 pub struct Evidence<'a> {
-    pub asteroids: &'a [AsteroidLikelihood<'a>],
-    /// The likelihood and the `object_id` of each asteroid.
-    pub likelihoods: Vec<CaseLikelihoods>,
+    pub asteroids: Vec<&'a Outline>,
+    /// The `object_id` of each asteroid.
     pub ids: Vec<Text>,
-    /// The names of the windows' channels.
-    pub window_channels: &'a [String],
-    pub window_noise: NoiseFactors,
-    /// The source of each of the asteroids' series, in turn.
-    pub series_sources: Vec<Text>,
-    /// The noise of those sources.
+    /// The noise factor of each channel whose error bars were used, with the channel's name.
+    pub noise: Vec<(String, NoiseFactor)>,
+    pub single_points: SinglePoints,
+    /// The noise of the sources that are used as single points.
     pub point_noise: Vec<&'a PointNoise>,
 }
 
-impl Evidence<'_> {
-    fn single_points(&self) -> Vec<SinglePointSource> {
-        let mut counts: BTreeMap<&Text, (usize, usize)> = BTreeMap::new();
-        let series = self.asteroids.iter().flat_map(|asteroid| &asteroid.series);
-        for (source, series) in self.series_sources.iter().zip(series) {
-            let (asteroids, points) = counts.entry(source).or_default();
-            *asteroids += 1;
-            *points += series.points;
-        }
-        let of_source = |(source, (asteroids, points)): (&Text, _)| SinglePointSource {
-            source: source.clone(),
+/// For each source, the numbers of series and of their points.
+#[derive(Default)]
+pub struct SinglePoints(pub BTreeMap<Text, (usize, usize)>);
+
+impl SinglePoints {
+    pub fn add(&mut self, source: &Text, series: usize, points: usize) {
+        let sums = self.0.entry(source.clone()).or_default();
+        *sums = (sums.0 + series, sums.1 + points);
+    }
+
+    fn into_sources(self) -> Vec<SinglePointSource> {
+        let of_source = |(source, (asteroids, points))| SinglePointSource {
+            source,
             asteroids,
             points,
         };
-        counts.into_iter().map(of_source).collect()
+        self.0.into_iter().map(of_source).collect()
     }
 }
 
-/// Infers a population. With no evidence, the result is the prior.
+/// Makes an estimate of a population's inference, with its warnings.
 pub fn estimate(
     name: &str,
+    inference: Inference,
     evidence: Evidence,
     forward: &ForwardModel,
     settings: &AnalysisSettings,
-) -> Result<(Estimate, Vec<Warning>)> {
-    let asteroids = evidence.asteroids;
-    let inference = likelihood::infer(
-        asteroids,
-        &evidence.likelihoods,
-        &forward.table,
-        &evidence.window_noise,
-        &settings.likelihood.options,
-        &settings.solver,
-    )?;
+) -> (Estimate, Vec<Warning>) {
+    let asteroids = &evidence.asteroids;
     let [p, beta] = inference.convergence;
     debug!(
         "{name}: the sampler's R-hat is {:.3} for mean p and {:.3} for mean β, with \
@@ -84,17 +72,12 @@ pub fn estimate(
     let mut warnings: Vec<_> = beta_warning(&inference, limits).into_iter().collect();
     let is_beta_constrained = warnings.is_empty();
     warnings.extend(fit_warnings(&inference, settings));
-    let noise: Vec<_> = evidence
-        .window_noise
-        .0
-        .iter()
-        .map(|(&channel, &scale)| (evidence.window_channels[channel].clone(), scale))
-        .collect();
+    let noise = evidence.noise;
     let point_noise = Vec::from_iter(
         evidence
             .point_noise
             .iter()
-            .flat_map(|noise| noise.0.clone()),
+            .flat_map(|noise| noise.channels.clone()),
     );
     let of_windows = noise
         .iter()
@@ -111,13 +94,13 @@ pub fn estimate(
 
     let estimate = LikelihoodEstimate {
         inference,
-        single_points: evidence.single_points(),
+        single_points: evidence.single_points.into_sources(),
         ids: evidence.ids,
         noise,
         point_noise,
         is_beta_constrained,
     };
-    Ok((Estimate::Likelihood(Box::new(estimate)), warnings))
+    (Estimate::Likelihood(Box::new(estimate)), warnings)
 }
 
 /// Warns if the interval of mean β is so wide that the data cannot be said to tell it.
@@ -154,17 +137,12 @@ fn noise_warning<'a>(
 /// intervals do not allow for that.
 fn uncertain_noise_warning(
     channels: &[(String, ChannelNoise)],
-    asteroids: &[AsteroidLikelihood],
+    asteroids: &[&Outline],
 ) -> Option<Warning> {
     const MAX_RELATIVE_ERROR: f64 = 0.15;
     /// Less noise than this is small beside the rotation, even in a view that is nearly pole-on.
     const HARMLESS_NOISE: f64 = 0.02;
-    let is_noisy = |asteroid: &&AsteroidLikelihood| {
-        asteroid
-            .series
-            .iter()
-            .any(|series| series.noise > HARMLESS_NOISE)
-    };
+    let is_noisy = |asteroid: &&&Outline| asteroid.series_noise > Some(HARMLESS_NOISE);
     let matters = 2 * asteroids.iter().filter(is_noisy).count() > asteroids.len();
     let uncertain: Vec<&str> = channels
         .iter()
@@ -228,7 +206,7 @@ fn fit_warnings(inference: &Inference, settings: &AnalysisSettings) -> Vec<Warni
     found
 }
 
-fn input_warnings(asteroids: &[AsteroidLikelihood], settings: &AnalysisSettings) -> Vec<Warning> {
+fn input_warnings(asteroids: &[&Outline], settings: &AnalysisSettings) -> Vec<Warning> {
     let mut found = Vec::new();
     let least = settings.sampling.warnings.min_likelihood_asteroids;
     if asteroids.len() < least {
@@ -244,12 +222,7 @@ fn input_warnings(asteroids: &[AsteroidLikelihood], settings: &AnalysisSettings)
     }
     let blind = asteroids
         .iter()
-        .filter(|asteroid| {
-            asteroid
-                .apparitions
-                .iter()
-                .any(|apparition| apparition.geometry.is_none())
-        })
+        .filter(|asteroid| !asteroid.has_direction)
         .count();
     if 10 * blind > asteroids.len() {
         let summary = format!("{} without a line of sight", counted(blind, "asteroid"));

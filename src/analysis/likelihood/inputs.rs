@@ -1,13 +1,17 @@
 //! The store's photometry, in the forms that the likelihood takes.
 
+use serde_json::{Value, json};
+
+use super::forward::ForwardModel;
+use crate::analysis::estimator::METHODS_REVISION;
 use crate::analysis::settings::AnalysisSettings;
 use crate::error::Result;
 use crate::likelihood::{self, ForwardTable, Light, SinglePoint, SurveyPoints, WindowContext};
-use crate::population::index::CatalogIndex;
-use crate::population::lightcurves::{Lightcurve, map_lightcurves};
+use crate::population::lightcurves::{Lightcurve, WindowChoice, map_lightcurves};
+use crate::population::points::PointReader;
 use crate::population::series::SeriesPoints;
+use crate::sql::windows::rule::windows_recipe;
 use crate::store::row::Text;
-use crate::store::tables::Window;
 use crate::surveys::settings::KindOfLight;
 
 pub fn is_thermal(source: &str, band: &str, settings: &AnalysisSettings) -> bool {
@@ -22,29 +26,45 @@ pub fn is_thermal(source: &str, band: &str, settings: &AnalysisSettings) -> bool
     }
 }
 
+/// Returns the settings that an asteroid's likelihood depends on.
+pub fn model_settings(forward: &ForwardModel, settings: &AnalysisSettings) -> Value {
+    let likelihood = &settings.likelihood;
+    json!({
+        "revisions": [METHODS_REVISION, likelihood::REVISION],
+        "table": forward.about,
+        "rule": windows_recipe(&settings.sampling.rule),
+        "surveys": settings.sampling.surveys,
+        "thermal_bands": likelihood.thermal_bands,
+        "unknown_error": likelihood.unknown_error,
+        "outlier_share": likelihood.options.outlier_share,
+    })
+}
+
 /// Names the channel of a window. A source's reflected bands share one, for ALCDEF has dozens of
 /// bands that say little but who observed.
-pub fn channel_name(window: &Window, settings: &AnalysisSettings) -> String {
+pub fn channel_name(window: &WindowChoice, settings: &AnalysisSettings) -> String {
     let mut name = window.source.to_string();
     if is_thermal(&window.source, &window.band, settings) {
         name += &format!(" {}", window.band);
     }
-    if window.eta_noise.is_none() {
+    if !window.has_errors {
         name += " without errors";
     }
     name
 }
 
 /// Reads and reduces windows, which must be in order of asteroid. A window whose fluxes are all the
-/// same gives `None`. `channels` has the names of their channels, in order.
+/// same gives `None`. `channels` has the names of their channels, in order, and `period_h` gives an asteroid's
+/// reliable period.
 pub fn reduced_windows(
-    windows: &[&Window],
+    windows: &[&WindowChoice],
     channels: &[String],
-    index: &CatalogIndex,
+    period_h: impl Fn(i64) -> Option<f64> + Sync,
+    reader: &PointReader,
     table: &ForwardTable,
     settings: &AnalysisSettings,
 ) -> Result<Vec<Option<likelihood::Window>>> {
-    let reduce = |window: &Window, points: Lightcurve| {
+    let reduce = |window: &WindowChoice, points: Lightcurve| {
         let is_thermal = is_thermal(&window.source, &window.band, settings);
         let context = WindowContext {
             light: if is_thermal {
@@ -56,18 +76,13 @@ pub fn reduced_windows(
                 .binary_search(&channel_name(window, settings))
                 .ok()?,
             has_direction: points.has_direction,
-            period_h: index.members.reliable_period_h(window.object_key),
+            period_h: period_h(window.object_key),
         };
         let (_, rule) = settings.sampling.rule.of(&window.source);
         let fluxes = rule.reduction.corrected(&points.epochs, &points.fluxes);
         likelihood::Window::new(&points.epochs, &fluxes, context, table)
     };
-    map_lightcurves(
-        &index.database,
-        windows,
-        settings.likelihood.unknown_error,
-        reduce,
-    )
+    map_lightcurves(reader, windows, settings.likelihood.unknown_error, reduce)
 }
 
 /// Converts a series' points. A channel is named by its source, its block if it has one, and its

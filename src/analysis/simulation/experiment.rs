@@ -25,6 +25,8 @@ use crate::words::counted;
 /// The most simulated asteroids that are solved, since their amplitudes are held in memory. A table
 /// of points can be written for any number.
 const MAX_SOLVED: u64 = 10_000_000;
+/// The same for the likelihood, for which every simulated point stays in memory.
+const MAX_BY_LIKELIHOOD: u64 = 500_000;
 
 /// The peaks of the paper's experiment, at the centre and the four corners of the plane of p and β.
 pub const FIVE_PEAKS: [(f64, f64); 5] = [
@@ -73,7 +75,7 @@ pub fn simulate(
     let _stage = stage("simulating");
     let max_asteroids = match estimator {
         Estimator::Paper => MAX_SOLVED,
-        Estimator::Likelihood(_) => likelihood::MAX_ASTEROIDS as u64,
+        Estimator::Likelihood(_) => MAX_BY_LIKELIHOOD,
     };
     if survey.asteroids > max_asteroids {
         return Err(Error::usage(format!(
@@ -164,22 +166,34 @@ fn by_likelihood(
         return Err(nothing_seen());
     }
     let windows = || measured.iter().flat_map(|body| &body.windows);
-    let series = measured.iter().flat_map(|body| &body.series);
     let window_noise = NoiseFactors::new(windows(), options.outlier_share);
-    let evidence = Evidence {
-        asteroids: &asteroids,
-        likelihoods: likelihood::likelihoods(&asteroids, table, &window_noise, options),
+    let inference = likelihood::infer(
+        &asteroids,
+        table,
+        &window_noise,
+        options,
+        &survey.settings.solver,
+    )?;
+    let outlines = Vec::from_iter(asteroids.iter().map(AsteroidLikelihood::outline));
+    let mut evidence = Evidence {
+        asteroids: outlines.iter().collect(),
         ids: measured
             .iter()
             .map(|body| body.number.to_string().into())
             .collect(),
-        window_channels: &[SIMULATED.into()],
-        window_noise,
-        series_sources: series.map(|(source, _)| source.clone()).collect(),
+        noise: window_noise
+            .0
+            .into_values()
+            .map(|factor| (SIMULATED.into(), factor))
+            .collect(),
         point_noise: vec![&point_noise],
+        ..Evidence::default()
     };
+    for (source, series) in measured.iter().flat_map(|body| &body.series) {
+        evidence.single_points.add(source, 1, series.points);
+    }
     let name = name(distribution);
-    let estimate = estimate(&name, evidence, forward, survey.settings)?;
+    let estimate = estimate(&name, inference, evidence, forward, survey.settings);
     let observed = Observed {
         bodies: measured.iter().map(|measured| measured.body).collect(),
         windows: windows().count(),

@@ -91,7 +91,10 @@ pub fn measure(
         by_source.entry(source).or_default().push(points);
     }
     let fitted = by_source.into_values().map(PointNoise::new);
-    let noise = PointNoise(fitted.flat_map(|noise| noise.0).collect());
+    let noise = PointNoise {
+        channels: fitted.flat_map(|noise| noise.channels).collect(),
+        survey: None,
+    };
     let reduce = |(mut measured, all): (MeasuredBody, Vec<(Text, SurveyPoints)>)| {
         for (source, points) in all {
             measured

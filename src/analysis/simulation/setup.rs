@@ -202,7 +202,11 @@ fn read_files(chosen: &ShapeSample, settings: &AnalysisSettings) -> Result<Vec<S
             only: None,
             visit: &visit,
         };
-        unpacker.unpack_path(&file.path, &ProgressBar::hidden())
+        unpacker.unpack_path(
+            &file.path,
+            &file.path.to_string_lossy(),
+            &ProgressBar::hidden(),
+        )
     };
     let unreadable = listing
         .unreadable

@@ -13,13 +13,14 @@ use crate::error::{Error, Result};
 use crate::model::{Epoch, PolarAngle, windows};
 use crate::population::index::CatalogIndex;
 use crate::population::observable;
-use crate::population::sample::by_fullness;
-use crate::population::series::{SeriesChoice, SeriesPoints, map_series};
+use crate::population::photometry::{ChosenPhotometry, Places};
+use crate::population::series::{SeriesPoints, map_series};
 use crate::population::settings::AmplitudeOrigin;
+use crate::population::visits::by_fullness;
 use crate::simulate::{Asteroid, Distribution, Scattering, Simulator, SparseSurvey};
 use crate::solver::{Model, NumericalBasis, Options, Sample};
 use crate::store::row::Text;
-use crate::store::tables::{self, SIMULATED};
+use crate::store::tables::SIMULATED;
 
 /// The number of asteroids in the paper's experiments. It is the default when the cadence is
 /// described, not real.
@@ -101,21 +102,19 @@ impl<'a> Survey<'a> {
             ));
         }
         match solved.result.error() {
-            Some(error) if solved.windows.is_empty() && solved.series.is_empty() => {
-                Err(error.clone())
-            }
-            _ => Self::of_photometry(index, &solved.windows, &solved.series, settings),
+            Some(error) if solved.places.is_empty() => Err(error.clone()),
+            _ => Self::of_photometry(index, &solved.places, settings),
         }
     }
 
     /// The times, geometries and errors of the points of some real windows and series.
     pub fn of_photometry(
         index: &CatalogIndex,
-        windows: &[&tables::Window],
-        series: &[SeriesChoice],
+        places: &Places,
         settings: &'a AnalysisSettings,
     ) -> Result<Self> {
-        let mut windows = windows.to_vec();
+        let ChosenPhotometry { windows, series } = places.read(&index.database, &places.keys())?;
+        let mut windows = Vec::from_iter(&windows);
         windows.sort_by(|a, b| {
             a.object_key
                 .cmp(&b.object_key)
@@ -140,8 +139,8 @@ impl<'a> Survey<'a> {
             });
         }
         let points = map_series(
-            &index.database,
-            &Vec::from_iter(series),
+            index.points()?,
+            &Vec::from_iter(&series),
             &settings.sampling.surveys,
             |points| points,
         )?;

@@ -10,10 +10,11 @@
 use std::collections::BTreeMap;
 
 use nalgebra::{Matrix3, Matrix4, Vector3, Vector4};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::pairs::{Lag, Pair, pairs};
 use super::point::{SinglePoint, SurveyPoints, median};
+use crate::likelihood::rounding::{to_log_step, to_step};
 
 /// An asteroid with fewer pairs in a channel is not used, for its amplitude cannot weight them.
 const MIN_PAIRS: usize = 8;
@@ -37,7 +38,7 @@ const SQUARE_LIMITS: (f64, f64) = (0.1, 100.0);
 const ROUNDS: usize = 5;
 
 /// The noise of one channel.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct ChannelNoise {
     /// The magnitudes below which a tenth, half and nine tenths of the pairs lie.
     pub mags: [f64; 3],
@@ -49,10 +50,15 @@ pub struct ChannelNoise {
     pub close_pairs: usize,
 }
 
-/// The noise of each channel, by its name. A channel with too few pairs has that of its survey, and
-/// a survey with too few has none.
-#[derive(Default)]
-pub struct PointNoise(pub BTreeMap<String, ChannelNoise>);
+/// The noise of a survey's points. A survey with too few pairs has none.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct PointNoise {
+    /// The noise of each channel that the fit saw, by its name. One with too few pairs has that of
+    /// the survey.
+    pub channels: BTreeMap<String, ChannelNoise>,
+    /// The noise of the whole survey, which holds for any other channel.
+    pub survey: Option<ChannelNoise>,
+}
 
 impl PointNoise {
     /// Fits each channel of one survey, from some of its asteroids.
@@ -79,12 +85,25 @@ impl PointNoise {
                 own.flatten().unwrap_or_else(|| survey.clone()),
             )
         };
-        Self(channels.into_iter().map(fitted).collect())
+        Self {
+            channels: channels.into_iter().map(fitted).collect(),
+            survey: Some(survey),
+        }
+    }
+
+    /// Rounds the fit to steps that are small beside its error.
+    pub fn rounded(mut self) -> Self {
+        for noise in self.channels.values_mut().chain(&mut self.survey) {
+            noise.mags = noise.mags.map(|mag| to_step(mag, 0.1));
+            noise.factors = noise.factors.map(|factor| to_log_step(factor, 0.02));
+        }
+        self
     }
 
     /// Returns the variance of each point's noise, in squared magnitudes.
     pub(super) fn variances(&self, asteroid: &SurveyPoints) -> Vec<f32> {
-        let channels = Vec::from_iter(asteroid.channels.iter().map(|name| self.0.get(name)));
+        let of_channel = |name| self.channels.get(name).or(self.survey.as_ref());
+        let channels = Vec::from_iter(asteroid.channels.iter().map(of_channel));
         let medians = asteroid.median_mags();
         let variance = |point: &SinglePoint| {
             let mag = medians[point.channel] + point.dimming_mag;

@@ -232,16 +232,16 @@ fn points_a_minute_apart_say_no_more_of_the_rotation_than_one() {
 #[test]
 fn the_factor_on_the_error_bars_is_found_for_each_channel() {
     let bodies = bodies(150, 0.65, None);
-    for (survey, noise_scale) in [
-        (SparseSurvey::Atlas, 1.6),
-        (SparseSurvey::Atlas, 0.7),
-        (SparseSurvey::Ztf, 1.5),
+    for (survey, bands, noise_scale) in [
+        (SparseSurvey::Atlas, 2, 1.6),
+        (SparseSurvey::Atlas, 2, 0.7),
+        (SparseSurvey::Ztf, 2, 1.5),
         // No two of its points are close, and each night's two are in different bands.
-        (SparseSurvey::Lsst, 1.5),
+        (SparseSurvey::Lsst, 4, 1.5),
     ] {
         let noise = PointNoise::new(&surveyed(&bodies, survey, noise_scale));
-        assert!(noise.0.len() >= 2);
-        for (channel, found) in &noise.0 {
+        assert_eq!(noise.channels.len(), bands, "{survey:?}");
+        for (channel, found) in &noise.channels {
             let ratio = found.factors[1] / noise_scale;
             assert!(
                 (ratio - 1.0).abs() < 0.12,

@@ -165,8 +165,7 @@ pub fn asteroid(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
         served,
     )?[0]
         .take();
-    let windows: Vec<_> = windows.into_iter().cloned().collect();
     found["windows"] = reply::values(&QueryResult::of(Row::to_batch(&windows), served)?)?;
-    found["cuts"] = reply::values(&QueryResult::of(Row::to_batch(cuts), served)?)?;
+    found["cuts"] = reply::values(&QueryResult::of(Row::to_batch(&cuts), served)?)?;
     Ok(Reply::json(&found))
 }

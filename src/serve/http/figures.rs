@@ -75,7 +75,7 @@ pub fn figure(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
     )
 }
 
-pub fn find<'a>(request: &ApiRequest, index: &'a CatalogIndex) -> Result<AsteroidPhotometry<'a>> {
+pub fn find(request: &ApiRequest, index: &CatalogIndex) -> Result<AsteroidPhotometry> {
     let id = request.needed("id")?;
     index
         .asteroid(id)?

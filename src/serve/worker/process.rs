@@ -126,7 +126,7 @@ fn send(kind: FrameKind, content: &[u8]) -> Result<()> {
 
 fn respond(outcome: Result<Outcome>, is_spent: bool) -> Result<()> {
     let response = Response {
-        outcome: outcome.map_err(Into::into),
+        outcome: outcome.map_err(super::wire::sent),
         is_spent,
     };
     send(FrameKind::Message, &serde_json::to_vec(&response)?)

@@ -12,7 +12,7 @@ use datafusion::arrow::ipc::reader::StreamDecoder;
 use datafusion::arrow::ipc::writer::StreamWriter;
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, SentError};
 use crate::population::definitions::Definition;
 use crate::population::select::Selection;
 use crate::records::values::shortened;
@@ -98,32 +98,14 @@ pub struct Response {
     pub is_spent: bool,
 }
 
-#[derive(Serialize, Deserialize)]
-pub struct SentError {
-    /// The place of its kind in [`ErrorKind::ALL`].
-    kind: Option<usize>,
-    message: String,
-}
-
-impl From<Error> for SentError {
-    fn from(error: Error) -> Self {
-        let message = error.to_string();
-        Self {
-            kind: ErrorKind::ALL.iter().position(|&kind| kind == error.kind()),
-            message: if message.len() > MAX_ERROR_CHARACTERS {
-                shortened(&message, MAX_ERROR_CHARACTERS)
-            } else {
-                message
-            },
-        }
+/// Prepares an error for the server. A long one is cut short.
+pub fn sent(error: Error) -> SentError {
+    let message = error.to_string();
+    if message.len() <= MAX_ERROR_CHARACTERS {
+        return error.into();
     }
-}
-
-impl From<SentError> for Error {
-    fn from(error: SentError) -> Self {
-        let kind = error.kind.and_then(|at| ErrorKind::ALL.get(at));
-        kind.unwrap_or(&ErrorKind::Internal).because(error.message)
-    }
+    let message = shortened(&message, MAX_ERROR_CHARACTERS);
+    error.kind().because(message).into()
 }
 
 pub fn encode_batch(batch: &RecordBatch) -> Result<Vec<u8>> {

@@ -4,10 +4,12 @@ use std::time::Duration;
 
 use ballista_core::extension::{SessionConfigExt, SessionStateExt};
 use datafusion::arrow::array::RecordBatch;
+use datafusion::common::runtime::SpawnedTask;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::datasource::listing::ListingTable;
 use datafusion::datasource::source_as_provider;
-use datafusion::logical_expr::LogicalPlan;
+use datafusion::error::DataFusionError;
+use datafusion::logical_expr::{Expr, LogicalPlan};
 use datafusion::prelude::{SessionConfig, SessionContext, lit};
 use futures::StreamExt;
 use url::Url;
@@ -17,11 +19,10 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::runtime::wait;
 use crate::sql::functions;
 use crate::sql::settings::SqlSettings;
-use crate::sql::windows::rule::WantedTable;
-use crate::store::{Section, Store};
+use crate::sql::task::{Reply, Task};
+use crate::store::Store;
 
 const DEFAULT_PORT: u16 = 50050;
-const MAX_BUCKETS_IN_A_JOB: usize = 16;
 /// A job is submitted up to this many times. Ballista reruns a lost task, but not a finished job
 /// whose executor dies before its rows are fetched.
 const ATTEMPTS: usize = 4;
@@ -76,53 +77,53 @@ pub fn can_run(plan: &LogicalPlan) -> Result<bool> {
     Ok(!are_stored.is_empty() && !are_stored.contains(&false))
 }
 
-/// Has the executors measure each section of observations, and gives `take` its batches, in order.
-pub fn measure_sections(
+/// Has the executors do some tasks, and gives `take` each one with its reply, in order.
+pub fn perform<T: Task>(
     store: &Store,
-    sections: &[Section],
-    wanted: &[WantedTable],
+    tasks: &[T],
     settings: &SqlSettings,
-    mut take: impl FnMut(Vec<RecordBatch>) -> Result<()>,
+    mut take: impl FnMut(&T, Reply<T::Outcome>) -> Result<()>,
 ) -> Result<()> {
     let context = context(settings)?;
-    let function = job::function(settings.s3);
-    let run = async |sections: &[Section]| {
-        let call = function
-            .call(vec![lit(job::describe(store, sections, wanted, settings)?)])
-            .alias("rows");
-        let mut attempts = 1..;
-        loop {
-            match context
-                .read_empty()?
-                .select([call.clone()])?
-                .collect()
-                .await
-            {
-                Ok(reply) => return job::rows(&reply, sections.len(), wanted),
-                Err(_) if attempts.next() < Some(ATTEMPTS) => {
-                    tokio::time::sleep(Duration::from_secs(1)).await
-                }
-                Err(error) => {
-                    let url = &settings.cluster.url;
-                    let cause = error.strip_backtrace();
-                    return Err(ErrorKind::Transient.because(format!(
-                        "the cluster at {url} could not measure windows: {cause}"
-                    )));
-                }
-            }
-        }
-    };
-    let jobs = sections.chunks(
-        sections
-            .len()
-            .div_ceil(settings.cluster.tasks)
-            .clamp(1, MAX_BUCKETS_IN_A_JOB),
-    );
-    let mut replies = futures::stream::iter(jobs)
-        .map(&run)
+    let function = job::named_function(settings.s3);
+    let mut replies = futures::stream::iter(tasks)
+        .map(|task| {
+            let call =
+                job::describe(store, task, settings).map(|job| function.call(vec![lit(job)]));
+            let context = context.clone();
+            // As a task of tokio's, the job goes on while an earlier reply is being taken.
+            SpawnedTask::spawn(async move { Ok::<_, Error>(with_retries(&context, call?).await) })
+        })
         .buffered(settings.cluster.tasks);
-    while let Some(reply) = wait(replies.next()) {
-        reply?.into_iter().try_for_each(&mut take)?;
+    let failure = |cause: String| {
+        let url = &settings.cluster.url;
+        ErrorKind::Transient.because(format!(
+            "the cluster at {url} could not {}: {cause}",
+            T::WORK
+        ))
+    };
+    for task in tasks {
+        let Some(ended) = wait(replies.next()) else {
+            break;
+        };
+        let batches = ended.map_err(|error| failure(error.to_string()))??;
+        let batches = batches.map_err(|error| failure(error.strip_backtrace()))?;
+        take(task, job::reply::<T>(&batches)?)?;
     }
     Ok(())
+}
+
+/// Evaluates a job's call on the cluster.
+async fn with_retries(
+    context: &SessionContext,
+    call: Expr,
+) -> Result<Vec<RecordBatch>, DataFusionError> {
+    let job = context.read_empty()?.select([call.alias("reply")])?;
+    for _ in 1..ATTEMPTS {
+        if let Ok(batches) = job.clone().collect().await {
+            return Ok(batches);
+        }
+        tokio::time::sleep(Duration::from_secs(1)).await;
+    }
+    job.collect().await
 }

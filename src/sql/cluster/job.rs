@@ -1,73 +1,81 @@
-//! A cluster's job: some buckets to be measured. It is sent as one call of a SQL function, whose
-//! value is the resulting rows.
+//! A task on the wire. It is sent as one call of a SQL function, whose value is the reply.
 
 use std::sync::Arc;
 
 use datafusion::arrow::array::{AsArray, RecordBatch};
 use datafusion::arrow::datatypes::DataType;
-use datafusion::arrow::ipc::reader::StreamReader;
-use datafusion::arrow::ipc::writer::StreamWriter;
 use datafusion::common::{ScalarValue, exec_datafusion_err};
 use datafusion::logical_expr::{ColumnarValue, ScalarUDF, Volatility, create_udf};
 use serde::{Deserialize, Serialize};
 use tracing::info;
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, SentError};
 use crate::runtime::on_threads;
 use crate::sql::settings::SqlSettings;
-use crate::sql::windows::rule::{WantedTable, WindowRule, windows_recipe};
-use crate::store::{S3Settings, Section, Store, StoreSettings, Table};
+use crate::sql::task::{Reply, Task};
+use crate::store::{S3Settings, Store, StoreSettings, Written};
 use crate::version::VERSION;
 
+/// Does a job of any kind, and returns its reply. `s3` says how the executor reaches a store on S3.
+pub type Performer = fn(&Job, S3Settings) -> Result<Vec<u8>>;
+
 #[derive(Serialize, Deserialize)]
-struct Job {
+pub struct Job {
     spinshape_version: String,
     store: String,
-    recipe: serde_json::Value,
-    sections: Vec<Section>,
-    /// The names of the tables to compute, each with the names of its columns.
-    wanted: Vec<(String, Vec<String>)>,
+    /// The client's settings, as a result records them.
+    pub settings: String,
+    /// The [`Task::WORK`] of the task.
+    pub work: String,
+    /// The task, as JSON.
+    task: String,
 }
 
-pub fn describe(
-    store: &Store,
-    sections: &[Section],
-    wanted: &[WantedTable],
-    settings: &SqlSettings,
-) -> Result<String> {
-    let named = wanted.iter().map(|(table, schema)| {
-        (
-            table.name().into(),
-            schema
-                .fields()
-                .iter()
-                .map(|field| field.name().clone())
-                .collect(),
-        )
-    });
-    let spinshape_version = VERSION.into();
-    let recipe = windows_recipe(&settings.rule);
-    let job = Job {
-        spinshape_version,
+/// The first line of a reply. The task's own bytes follow it.
+type Heading<T> = Result<(T, Written), SentError>;
+
+pub fn describe<T: Task>(store: &Store, task: &T, settings: &SqlSettings) -> Result<String> {
+    Ok(serde_json::to_string(&Job {
+        spinshape_version: VERSION.into(),
         store: store.name().into(),
-        recipe,
-        sections: sections.into(),
-        wanted: named.collect(),
-    };
-    Ok(serde_json::to_string(&job)?)
+        settings: settings.cluster.recorded_settings.clone(),
+        work: T::WORK.into(),
+        task: serde_json::to_string(task)?,
+    })?)
 }
 
-/// The SQL function that performs a job. `s3` says how the executor reaches a store on S3.
-pub fn function(s3: S3Settings) -> ScalarUDF {
+impl Job {
+    /// Does the job as a task of the kind `T`, and returns its reply.
+    pub fn perform<T: Task>(&self, s3: S3Settings, settings: &T::Settings) -> Result<Vec<u8>> {
+        let location = self.store.clone();
+        let store = Store::open_uncommitted(&StoreSettings { location, s3 })?;
+        let task: T = serde_json::from_str(&self.task)?;
+        let mut bytes = Vec::new();
+        let done = store.write_for_another(|| task.perform(&store, settings, &mut bytes))?;
+        let heading = serde_json::to_vec(&Heading::Ok(done))?;
+        Ok([&heading[..], b"\n", &bytes].concat())
+    }
+}
+
+/// The SQL function that performs a job.
+pub fn function(performer: Performer, s3: S3Settings) -> ScalarUDF {
     let call = move |arguments: &[ColumnarValue]| {
         let text = ColumnarValue::values_to_arrays(arguments)?.remove(0);
-        let work = || on_threads(1, || perform(text.as_string::<i32>().value(0), s3));
-        let bytes = work().map_err(|error| exec_datafusion_err!("{error}"))?;
+        let work = || perform(text.as_string::<i32>().value(0), performer, s3);
+        let bytes = match on_threads(1, work) {
+            Ok(bytes) => bytes,
+            // Ballista may try such a job again, on another executor.
+            Err(error) if error.kind() == ErrorKind::Transient => {
+                return Err(exec_datafusion_err!("{error}"));
+            }
+            Err(error) => serde_json::to_vec(&Heading::<()>::Err(error.into()))
+                .map_err(|error| exec_datafusion_err!("{error}"))?,
+        };
         Ok(ScalarValue::LargeBinary(Some(bytes)).into())
     };
     // The function is volatile, because the scheduler would otherwise evaluate it while it plans.
     create_udf(
-        "measure_buckets",
+        "spinshape_job",
         vec![DataType::Utf8],
         DataType::LargeBinary,
         Volatility::Volatile,
@@ -75,66 +83,41 @@ pub fn function(s3: S3Settings) -> ScalarUDF {
     )
 }
 
-/// Runs a job, and returns an Arrow stream for each section and table, one after another.
-fn perform(text: &str, s3: S3Settings) -> Result<Vec<u8>> {
-    let job: Job = serde_json::from_str(text)?;
-    let mismatch = || {
-        Error::input(format!(
-            "an executor runs spinshape {VERSION}, and the client {}",
-            job.spinshape_version
-        ))
-    };
-    let table = |(name, columns): &(String, Vec<String>)| {
-        let table = *Table::ALL
-            .iter()
-            .find(|table| table.name() == name && job.spinshape_version == VERSION)?;
-        let columns: Option<Vec<usize>> = columns
-            .iter()
-            .map(|column| table.schema().index_of(column).ok())
-            .collect();
-        Some((table, Arc::new(table.schema().project(&columns?).ok()?)))
-    };
-    let wanted: Vec<_> = job
-        .wanted
-        .iter()
-        .map(table)
-        .collect::<Option<_>>()
-        .ok_or_else(mismatch)?;
-    info!("measuring {} buckets of {}", job.sections.len(), job.store);
-    let store = Store::open_uncommitted(&StoreSettings {
-        location: job.store.clone(),
+/// The same function for a client or a scheduler, which only name it.
+pub fn named_function(s3: S3Settings) -> ScalarUDF {
+    function(
+        |_, _| Err(ErrorKind::Internal.because("only an executor does jobs")),
         s3,
-    })?;
-    let rule = WindowRule::from_recipe(&job.recipe)?;
-    let mut bytes = Vec::new();
-    for section in &job.sections {
-        for batch in rule.measure(&store, section, &wanted)? {
-            let mut writer = StreamWriter::try_new(&mut bytes, &batch.schema())?;
-            writer.write(&batch).and_then(|()| writer.finish())?;
-        }
-    }
-    info!("measured {} buckets", job.sections.len());
-    Ok(bytes)
+    )
 }
 
-/// Decodes a job's reply. For each of the `sections`, it returns a batch for each wanted table.
-pub fn rows(
-    reply: &[RecordBatch],
-    sections: usize,
-    wanted: &[WantedTable],
-) -> Result<Vec<Vec<RecordBatch>>> {
+fn perform(text: &str, performer: Performer, s3: S3Settings) -> Result<Vec<u8>> {
+    let job: Job = serde_json::from_str(text)?;
+    if job.spinshape_version != VERSION {
+        return Err(Error::input(format!(
+            "an executor runs spinshape {VERSION}, and the client {}",
+            job.spinshape_version
+        )));
+    }
+    info!("starting to {} for {}", job.work, job.store);
+    let reply = performer(&job, s3)?;
+    info!("finished the job to {}", job.work);
+    Ok(reply)
+}
+
+/// Decodes the value of a job's function.
+pub fn reply<T: Task>(batches: &[RecordBatch]) -> Result<Reply<T::Outcome>> {
     let cut_short = || ErrorKind::Transient.because("the cluster's reply is incomplete");
-    let mut values = reply
+    let columns = batches
         .iter()
-        .filter_map(|batch| batch.column(0).as_binary_opt::<i64>())
-        .flatten()
-        .flatten();
-    let mut bytes = values.next().ok_or_else(cut_short)?;
-    let mut next = || -> Result<RecordBatch> {
-        let batches: Vec<_> = StreamReader::try_new(&mut bytes, None)?.collect::<Result<_, _>>()?;
-        batches.into_iter().next().ok_or_else(cut_short)
-    };
-    (0..sections)
-        .map(|_| wanted.iter().map(|_| next()).collect())
-        .collect()
+        .filter_map(|batch| batch.column(0).as_binary_opt::<i64>());
+    let value = columns.flatten().flatten().next().ok_or_else(cut_short)?;
+    let mut parts = value.splitn(2, |&byte| byte == b'\n');
+    let heading: Heading<T::Outcome> = serde_json::from_slice(parts.next().unwrap_or_default())?;
+    let (outcome, written) = heading?;
+    Ok(Reply {
+        outcome,
+        bytes: parts.next().unwrap_or_default().into(),
+        written,
+    })
 }

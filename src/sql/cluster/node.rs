@@ -20,7 +20,7 @@ use object_store::ObjectStore;
 use url::Url;
 
 use super::client::{MAX_MESSAGE_BYTES, scheduler_address};
-use super::job;
+use super::job::{self, Performer};
 use crate::error::{About, ErrorKind, Result};
 use crate::runtime::STACK_BYTES;
 use crate::sql::functions;
@@ -103,7 +103,7 @@ pub fn scheduler(listener: TcpListener, settings: &SqlSettings) -> Result<()> {
         .and_then(|()| listener.local_addr())
         .about("the scheduler's port")?;
     let runtimes = runtimes(settings);
-    let jobs = job::function(settings.s3);
+    let jobs = job::named_function(settings.s3);
     let patience = settings.cluster.executor_timeout_s;
     let config = SchedulerConfig {
         external_host: address.ip().to_string(),
@@ -132,7 +132,7 @@ pub fn scheduler(listener: TcpListener, settings: &SqlSettings) -> Result<()> {
 
 /// Runs an executor until Ctrl-C or SIGTERM. It listens on `address` and the next port, or on any
 /// two if the port is 0.
-pub fn executor(address: SocketAddr, settings: &SqlSettings) -> Result<()> {
+pub fn executor(address: SocketAddr, performer: Performer, settings: &SqlSettings) -> Result<()> {
     let (scheduler_host, scheduler_port) = scheduler_address(settings)?;
     let runtimes = runtimes(settings);
     let take = |port| {
@@ -149,7 +149,7 @@ pub fn executor(address: SocketAddr, settings: &SqlSettings) -> Result<()> {
     let [port, grpc_port] = [take(address.port())?, take(next)?]
         .map(|taken| taken.local_addr().map_or(0, |bound| bound.port()));
     let work = tempfile::tempdir().about("a temporary folder")?;
-    let functions = job::function(settings.s3);
+    let functions = job::function(performer, settings.s3);
     let functions = state(default_config_producer(), &runtimes, &functions)?;
     let config = ExecutorProcessConfig {
         bind_host: address.ip().to_string(),

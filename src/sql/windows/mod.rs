@@ -6,8 +6,11 @@
 
 pub mod bucket;
 mod chain;
+mod checksums;
 pub mod cuts;
+pub mod measure;
 pub mod plans;
+pub mod point;
 pub mod rule;
 pub mod settings;
 

@@ -16,10 +16,12 @@ use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
 use serde_json::{Value, json};
 
 use super::bucket::Bucket;
+use super::checksums::add_checksums;
 use super::plans::BucketPlans;
+use super::point::Point;
 use super::settings::RuleSettings;
 use crate::error::{Error, ErrorKind, Result};
-use crate::runtime::map_bounded;
+use crate::runtime::{Rounds, map_bounded};
 use crate::sql;
 use crate::store::row::{Row, conformed};
 use crate::store::tables::Cut;
@@ -35,13 +37,21 @@ pub(super) const SCREENED: &str = "screened";
 pub const WINDOWS_RECIPE: &str = "windows";
 /// The name under which a manifest records [`ARITHMETIC_REVISION`].
 pub const ARITHMETIC_RECIPE: &str = "window_arithmetic";
-/// Raise this when a SQL function of the rule rounds in another way. Stored windows stay good to
-/// read, but the next write measures them all again, so that no table depends on which release
+/// Raise this when a SQL function of the rule rounds in another way, or the points' checksums change.
+/// Stored windows stay good to read, but the next write measures them all again, so that no table depends on which release
 /// wrote which bucket.
-pub const ARITHMETIC_REVISION: u32 = 1;
+pub const ARITHMETIC_REVISION: u32 = 2;
+
+/// The column of `cuts` that its SQL does not give.
+const POINTS_CHECKSUM: &str = "points_checksum";
 
 /// The number of buckets in memory at once, however many threads there are.
 const BUCKETS_AT_ONCE: usize = 16;
+/// The rounds for work on buckets whose results are far smaller than their points.
+pub const BUCKET_ROUNDS: Rounds = Rounds {
+    length: 64,
+    threads: BUCKETS_AT_ONCE,
+};
 
 static RULE_CHECKSUM: LazyLock<String> = LazyLock::new(|| rule_checksum(WINDOWS_SQL));
 
@@ -133,10 +143,17 @@ impl WindowRule {
         })
     }
 
-    /// Returns the points that pass every cut, with those columns of `queries/points.sql` that `R`
-    /// has.
-    pub fn points<R: Row>(&self, bucket: &Bucket) -> Result<Vec<R>> {
-        R::from_batch(&self.run(RuleQuery::Points, column_names(&R::schema()), bucket)?)
+    /// Returns the points that pass every cut.
+    pub fn points(&self, bucket: &Bucket) -> Result<Vec<Point>> {
+        Point::from_batch(&self.passed_points(bucket)?)
+    }
+
+    fn passed_points(&self, bucket: &Bucket) -> Result<RecordBatch> {
+        let columns = Point::schema();
+        conformed(
+            &self.run(RuleQuery::Points, column_names(&columns), bucket)?,
+            &columns,
+        )
     }
 
     /// Measures a section of the observations, and gives a batch for each wanted table.
@@ -157,15 +174,16 @@ impl WindowRule {
     pub fn rows(&self, table: Table, wanted: &SchemaRef, bucket: &Bucket) -> Result<RecordBatch> {
         let rows = match table {
             _ if bucket.is_empty() => return Ok(RecordBatch::new_empty(Arc::clone(wanted))),
-            Table::Cuts => self.sorted_cuts(bucket)?,
+            Table::Cuts => self.sorted_cuts(wanted, bucket)?,
             _ => self.sorted_windows(wanted, bucket)?,
         };
         conformed(&rows, wanted)
     }
 
-    fn sorted_cuts(&self, bucket: &Bucket) -> Result<RecordBatch> {
-        let mut cuts =
-            Cut::from_batch(&self.run(RuleQuery::Cuts, column_names(&Cut::schema()), bucket)?)?;
+    fn sorted_cuts(&self, wanted: &SchemaRef, bucket: &Bucket) -> Result<RecordBatch> {
+        let mut counted = column_names(&Cut::schema());
+        counted.retain(|name| name != POINTS_CHECKSUM);
+        let mut cuts = Cut::from_batch(&self.run(RuleQuery::Cuts, counted, bucket)?)?;
         cuts.sort_by_key(|cut| {
             (
                 cut.object_key,
@@ -174,6 +192,9 @@ impl WindowRule {
                 cut.cut.clone(),
             )
         });
+        if wanted.index_of(POINTS_CHECKSUM).is_ok() {
+            add_checksums(&mut cuts, &self.passed_points(bucket)?)?;
+        }
         Ok(Cut::to_batch(&cuts))
     }
 

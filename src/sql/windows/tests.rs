@@ -99,7 +99,9 @@ fn assert_same_as_datafusion(rule: &WindowRule, points: &RecordBatch, case: &str
     let eta = Window::to_batch(&windows)
         .project(&[Window::schema().index_of("eta").unwrap()])
         .unwrap();
-    let mut cuts = Cut::from_batch(&reference(RuleQuery::Cuts, &Cut::schema())).unwrap();
+    // The last column is the checksum, which is no part of the SQL.
+    let counts = SchemaRef::new(Cut::schema().project(&[0, 1, 2, 3, 4, 5]).unwrap());
+    let mut cuts = Cut::from_batch(&reference(RuleQuery::Cuts, &counts)).unwrap();
     cuts.sort_by_key(|cut| {
         (
             cut.object_key,
@@ -132,7 +134,7 @@ fn assert_same_as_datafusion(rule: &WindowRule, points: &RecordBatch, case: &str
             "{case}"
         );
         assert_eq!(
-            Cut::from_batch(&rows(Table::Cuts, &Cut::schema())).unwrap(),
+            Cut::from_batch(&rows(Table::Cuts, &counts)).unwrap(),
             cuts,
             "{case}"
         );

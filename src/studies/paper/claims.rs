@@ -198,7 +198,7 @@ pub fn test(snapshot: &Snapshot, gaia: Option<&Snapshot>) -> Result<PaperFinding
 
 /// Solves the populations that the claims name, by the paper's method. Any name that is not listed
 /// is a family's.
-fn solve<'a>(snapshot: &'a Snapshot, names: &[&str]) -> Vec<SolvedSample<'a>> {
+fn solve(snapshot: &Snapshot, names: &[&str]) -> Vec<SolvedSample> {
     let define = |name: &&str| {
         let mut listed = SIZE_BINS
             .iter()

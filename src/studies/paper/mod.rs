@@ -30,7 +30,7 @@ pub fn run(session: &Session, gaia_file: Option<&Path>, out: &Path) -> Result<()
     let progress = session.progress("comparing");
     let findings = claims::test(&snapshot, gaia.as_ref())?;
     let mut spins = None;
-    if snapshot.index.photometry.sources.contains(GAIA) {
+    if snapshot.index.inventory.sources.contains(GAIA) {
         spins = Some(spins::solve(
             &snapshot,
             &snapshot.analysis.forward_model(&progress)?,

@@ -9,6 +9,7 @@ use crate::analysis::settings::AnalysisSettings;
 use crate::analysis::simulation::survey::Body;
 use crate::analysis::simulation::truth::{Recovery, recoveries};
 use crate::error::Result;
+use crate::likelihood;
 use crate::solver::Axis;
 
 /// How near one solution came to the truth along one axis.
@@ -53,7 +54,15 @@ impl Score {
 
 /// Returns the likelihood method's prior, which is the fixed guess that has seen no data.
 pub fn prior(forward: &ForwardModel, settings: &AnalysisSettings) -> Result<PopulationResult> {
-    let prior = estimate("the prior", Evidence::default(), forward, settings)?;
+    let (options, no_noise) = (&settings.likelihood.options, Default::default());
+    let inference = likelihood::infer(&[], &forward.table, &no_noise, options, &settings.solver)?;
+    let prior = estimate(
+        "the prior",
+        inference,
+        Evidence::default(),
+        forward,
+        settings,
+    );
     Ok(PopulationResult::new("", Ok(prior)))
 }
 

@@ -161,7 +161,7 @@ impl Scorer<'_> {
         &self,
         condition: &str,
         lists: &[&[i64]],
-    ) -> Result<Option<Vec<(Group, SolvedSample<'_>)>>> {
+    ) -> Result<Option<Vec<(Group, SolvedSample)>>> {
         let mut definitions = Vec::new();
         for numbers in lists {
             let numbers: Vec<String> = numbers.iter().map(i64::to_string).collect();
@@ -204,7 +204,7 @@ impl Scorer<'_> {
             revisited: revisited.count(),
             likelihood: Score::against(result, &truth)?,
             // The paper's method cannot use single points, so it would have other asteroids.
-            paper: Score::against(&paper.result, &truth).filter(|_| solved.series.is_empty()),
+            paper: Score::against(&paper.result, &truth).filter(|_| !solved.places.has_series()),
             no_data: Score::against(&self.prior, &truth)?,
             warnings: result.warnings.iter().map(|warning| warning.code).collect(),
             correlations: correlations(pairs.clone()),

@@ -1,0 +1,180 @@
+//! Solves the store's populations by the likelihood.
+
+use serde_json::json;
+
+use super::checksums::Checksums;
+use super::compute::Computer;
+use super::estimate::{Evidence, estimate};
+use super::forward::ForwardModel;
+use super::gather::{Gathered, Gatherer};
+use super::request::Request;
+use super::shelf::{OnShelf, Shelf};
+use super::surveys::Scope;
+use crate::analysis::context::AnalysisContext;
+use crate::analysis::result::{Estimate, PopulationResult, SolvedSample};
+use crate::error::{Error, Result};
+use crate::likelihood::{Fit, Inference, Outline, checked_numbers};
+use crate::logging::stage;
+use crate::model::random::mixed;
+use crate::population::assumptions::{PAPER_ONLY_CODES, sample_warnings};
+use crate::population::index::CatalogIndex;
+use crate::population::photometry::Places;
+use crate::population::select::Selection;
+use crate::population::warning::Warning;
+
+/// Solves some named populations, in order.
+pub fn solve_all(
+    populations: &[(&str, &Selection)],
+    index: &CatalogIndex,
+    forward: &ForwardModel,
+    context: &AnalysisContext,
+) -> Result<Vec<Result<SolvedSample>>> {
+    let settings = &*context.settings;
+    let (names, selections): (Vec<&str>, Vec<_>) = populations.iter().copied().unzip();
+    let chooses_photometry = selections
+        .iter()
+        .any(|selection| selection.chooses_photometry());
+    let scope = if index.inventory.has_wise() && !chooses_photometry {
+        Scope::WiseWindows
+    } else {
+        Scope::AllWindows
+    };
+    let surveys = &*context.surveys(index, forward, scope)?;
+    let computer = &Computer {
+        reader: index.points()?,
+        surveys,
+        table: &forward.table,
+        settings,
+    };
+    let gatherer = Gatherer {
+        index,
+        checksums: Checksums::new(index, surveys, forward, settings),
+        stored: context.likelihoods(&index.database)?,
+        computer,
+    };
+    let (gathered, shelf) = gatherer.gather(&selections)?;
+    let solver = Solver {
+        index,
+        forward,
+        context,
+        computer,
+        shelf: &shelf,
+    };
+    // Populations go one at a time, for each uses every core.
+    let solve = |(name, gathered)| Ok(solver.solve(name, gathered));
+    Ok(names.into_iter().zip(gathered).map(solve).collect())
+}
+
+struct Solver<'a> {
+    index: &'a CatalogIndex,
+    forward: &'a ForwardModel,
+    context: &'a AnalysisContext,
+    computer: &'a Computer<'a>,
+    shelf: &'a Shelf,
+}
+
+impl Solver<'_> {
+    fn solve(&self, name: &str, mut gathered: Gathered) -> SolvedSample {
+        let without_geometry = gathered.series_without_geometry;
+        let found = match gathered.sample.require_asteroids(self.index) {
+            Err(_) if without_geometry > 0 => Err(Error::input(
+                "the population is empty: its single points have no direction or no distances. \
+                 Ingest the asteroids' orbits (MPCORB, astorb or SBDB).",
+            )),
+            checked => checked.and_then(|()| self.estimate(name, &mut gathered)),
+        };
+        let sample = gathered.sample;
+        let mut result = PopulationResult::new(name, found);
+        if result.is_solved() {
+            let warnings = sample_warnings(self.index, &sample).into_iter();
+            result
+                .warnings
+                .extend(warnings.filter(|warning| !PAPER_ONLY_CODES.contains(&warning.code)));
+            let series = sample.traits.series_sources.values().sum();
+            result
+                .warnings
+                .extend(Warning::without_geometry(without_geometry, series));
+        }
+        result.description = Some(sample.describe(self.index));
+        SolvedSample {
+            result,
+            amplitudes: sample.values,
+            places: sample.places,
+        }
+    }
+
+    fn estimate(&self, name: &str, gathered: &mut Gathered) -> Result<(Estimate, Vec<Warning>)> {
+        let Computer {
+            surveys, settings, ..
+        } = *self.computer;
+        let options = &settings.likelihood.options;
+        let likelihoods = OnShelf {
+            shelf: self.shelf,
+            members: &gathered.members,
+        };
+        let entries = || {
+            gathered
+                .members
+                .iter()
+                .map(|&member| &self.shelf.entries[member])
+        };
+        let outlines = Vec::from_iter(entries().map(|entry| &entry.outline));
+        let members_checksum = entries()
+            .map(|entry| entry.inputs_checksum as u64)
+            .fold(0, mixed);
+        let inputs = json!(["fit", members_checksum, options]);
+        let fit = || self.fit(&outlines, &likelihoods, &gathered.sample.places);
+        let fit = self.context.kept.get_or(name, &inputs, fit)?;
+
+        let posteriors = stage("finding each asteroid's posterior");
+        let inference = Inference::new(fit, &outlines, &likelihoods, options, &settings.solver)?;
+        drop(posteriors);
+        let with_factor =
+            |channel: &String| Some((channel.clone(), *surveys.window_factor(channel)?));
+        let sources = gathered.single_points.0.keys();
+        let evidence = Evidence {
+            asteroids: outlines,
+            ids: entries().map(|entry| entry.object_id.clone()).collect(),
+            noise: gathered
+                .channels_with_errors
+                .iter()
+                .filter_map(with_factor)
+                .collect(),
+            point_noise: sources.map(|source| &surveys.point_noise[source]).collect(),
+            single_points: std::mem::take(&mut gathered.single_points),
+        };
+        Ok(estimate(name, inference, evidence, self.forward, settings))
+    }
+
+    fn fit(&self, outlines: &[&Outline], likelihoods: &OnShelf, places: &Places) -> Result<Fit> {
+        let Computer {
+            surveys,
+            table,
+            settings,
+            ..
+        } = *self.computer;
+        let reading = stage("reading points for the check");
+        let keys =
+            Vec::from_iter(checked_numbers(outlines.len()).map(|number| outlines[number].id));
+        let chosen = places.read(&self.index.database, &keys)?;
+        let requests = Request::all(
+            &Vec::from_iter(&chosen.windows),
+            &chosen.series,
+            &self.index.members,
+        );
+        let reduced = self.computer.reduced(&Vec::from_iter(&requests))?;
+        let checked = Vec::from_iter(reduced.iter().filter_map(|reduced| reduced.asteroid(table)));
+        drop(reading);
+
+        let _stage = stage("sampling");
+        let options = &settings.likelihood.options;
+        Fit::new(
+            outlines,
+            likelihoods,
+            &Vec::from_iter(&checked),
+            table,
+            &surveys.window_noise,
+            options,
+        )
+    }
+}

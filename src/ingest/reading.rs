@@ -1,0 +1,86 @@
+//! Reads all the files that a user names, here or on a cluster.
+
+use std::path::PathBuf;
+
+use indicatif::ProgressBar;
+use rayon::prelude::*;
+
+use super::read::{MemberOutcome, ReadFile, read_file, read_member};
+use super::remote::read_on_cluster;
+use super::settings::IngestSettings;
+use super::spool::Spool;
+use crate::error::Result;
+use crate::fetch::files::{self, LocalFile};
+use crate::fetch::unpack::Member;
+use crate::logging::stage;
+use crate::store::Store;
+use crate::store::tables::Reject;
+
+pub struct Reading {
+    pub(super) files: Vec<ReadFile>,
+    /// The files that hold neither photometry nor a catalog, each with the reason for skipping it.
+    pub skipped: Vec<(String, String)>,
+    pub(super) spool: Spool,
+}
+
+impl Reading {
+    pub fn rejects(&self) -> impl Iterator<Item = &Reject> {
+        self.files.iter().flat_map(|file| &file.tally.rejects)
+    }
+
+    pub fn found_anything(&self) -> bool {
+        self.files.iter().any(ReadFile::is_readable)
+    }
+}
+
+/// Reads every file at or under `paths`. The store is not changed yet.
+pub fn read_paths(
+    paths: &[PathBuf],
+    store: &Store,
+    settings: &IngestSettings,
+    progress: &ProgressBar,
+) -> Result<Reading> {
+    let _stage = stage("reading files");
+    let spool = Spool::new(store.scratch_file()?, &settings.limits);
+    let listing = files::list(paths)?;
+    progress.set_message("reading");
+    progress.set_length(listing.files.iter().map(|file| file.bytes).sum());
+    let by_executors = read_on_cluster(&listing.files, store, &spool, settings, progress)?;
+    let read = |(file, by_executor): (&LocalFile, Option<_>)| match by_executor {
+        Some(outcomes) => Ok(outcomes),
+        None => read_file(
+            [file.path.as_path(); 2],
+            file.named,
+            &spool,
+            settings,
+            progress,
+        ),
+    };
+    let files = listing.files.par_iter().zip(by_executors).with_max_len(1);
+    let mut outcomes: Vec<Vec<MemberOutcome>> = files.map(read).collect::<Result<_>>()?;
+    for (path, cause) in listing.unreadable {
+        let member = Member {
+            name: &path.to_string_lossy(),
+            in_zip: false,
+            content: Err(std::io::Error::other(cause)),
+        };
+        outcomes.push(vec![read_member(member, false, &spool, settings)?]);
+    }
+    let skipped = listing
+        .skipped
+        .into_iter()
+        .map(|(path, why)| (path.display().to_string(), why.to_owned()))
+        .collect();
+    let mut reading = Reading {
+        files: Vec::new(),
+        skipped,
+        spool,
+    };
+    for outcome in outcomes.into_iter().flatten() {
+        match outcome {
+            MemberOutcome::Read(file) => reading.files.push(*file),
+            MemberOutcome::Skipped(name, why) => reading.skipped.push((name, why)),
+        }
+    }
+    Ok(reading)
+}
