@@ -34,7 +34,7 @@ MILLION = 1_000_000
 ON_EXECUTORS = 60_000
 FAMILIES = ["Eos", "Hoffmeister"]
 # A run of one small population, so that it does little but store the likelihoods.
-RUN = ["--set=populations.shipped=false", "--set=populations.where.few=number <= 20", "run"]
+RUN = ["--set=populations.shipped=false", "--set=populations.where.few=number <= 2000", "run"]
 SOLVE = ["solve", "--method=likelihood", "--format=json"]
 
 

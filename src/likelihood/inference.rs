@@ -23,6 +23,8 @@ use crate::solver::{self, Axis, Band, Bands, Solution, SolveError, evenly_spaced
 const PREDICTED_RANKS: usize = 2000;
 /// The number of population draws that an asteroid's own posterior is averaged over.
 const MEMBER_DRAWS: usize = 48;
+/// The draws of a population with more asteroids than this differ little, so a quarter of them do.
+const LARGE_POPULATION: usize = 100_000;
 
 #[derive(Clone)]
 pub struct Inference {
@@ -48,20 +50,17 @@ pub struct Inference {
 pub struct Fit {
     /// The draws, one chain after another.
     mixtures: Vec<Mixture>,
+    seed: u64,
     check: Option<PredictiveCheck>,
     /// The CDF of the amplitudes that the draws predict.
     predicted: Vec<(f64, f64)>,
 }
 
 impl Fit {
-    /// Samples the posterior of a population, and checks it against the points of the `checked`
-    /// asteroids, which are those of [`check::checked_numbers`].
+    /// Samples the posterior of a population.
     pub fn new<L: Likelihoods>(
         outlines: &[&Outline],
         likelihoods: &L,
-        checked: &[&AsteroidLikelihood],
-        table: &ForwardTable,
-        scales: &NoiseFactors,
         options: &Options,
     ) -> Result<Self, L::Error> {
         let evidence = pool::pooled(likelihoods, options.pools)?;
@@ -70,30 +69,41 @@ impl Fit {
         // would make a difference between two populations look more certain than it is.
         let etas = outlines.iter().flat_map(|outline| &outline.etas);
         let seed = etas.fold(options.seed, |seed, eta| seed.wrapping_add(eta.to_bits()));
-        let mut fit = Self {
+        Ok(Self {
             mixtures: sampler::draw(&evidence, power, options.draws, seed),
+            seed,
             check: None,
             predicted: Vec::new(),
-        };
-        if !checked.is_empty() {
+        })
+    }
+
+    /// Checks the fit against the points of some asteroids, which are those of
+    /// [`check::checked_numbers`].
+    pub fn checked(
+        mut self,
+        asteroids: &[&AsteroidLikelihood],
+        table: &ForwardTable,
+        scales: &NoiseFactors,
+    ) -> Result<Self, SolveError> {
+        if !asteroids.is_empty() {
             let model = check::FittedModel {
                 table,
                 scales,
-                populations: &fit.some_populations(),
+                populations: &self.some_populations(MEMBER_DRAWS),
             };
-            let (check, predicted) = check::check(checked, &model, seed);
+            let (check, predicted) = check::check(asteroids, &model, self.seed);
             let predicted = cdf(predicted.into_iter())?;
             let thinned = evenly_spaced(&predicted, PREDICTED_RANKS);
-            fit.predicted = thinned.chain(predicted.last()).copied().collect();
-            fit.check = Some(check);
+            self.predicted = thinned.chain(predicted.last()).copied().collect();
+            self.check = Some(check);
         }
-        Ok(fit)
+        Ok(self)
     }
 
-    /// Returns the weights of [`MEMBER_DRAWS`] evenly spaced draws.
-    fn some_populations(&self) -> Vec<Cells> {
-        let weights = |at: usize| self.mixtures[at * self.mixtures.len() / MEMBER_DRAWS].weights();
-        (0..MEMBER_DRAWS).map(weights).collect()
+    /// Returns the weights of some evenly spaced draws.
+    fn some_populations(&self, count: usize) -> Vec<Cells> {
+        let weights = |at: usize| self.mixtures[at * self.mixtures.len() / count].weights();
+        (0..count).map(weights).collect()
     }
 }
 
@@ -107,7 +117,13 @@ impl Inference {
         options: &Options,
         grid: &solver::Options,
     ) -> Result<Self, L::Error> {
-        let populations = LikelihoodRows::of(fit.some_populations());
+        let is_large = outlines.len() > LARGE_POPULATION;
+        let draws = if is_large {
+            MEMBER_DRAWS / 4
+        } else {
+            MEMBER_DRAWS
+        };
+        let populations = LikelihoodRows::of(fit.some_populations(draws));
         let add_member = |members: &mut Vec<_>, number: usize, cases: CaseViews| {
             let (axes, p_below_half_probability) = member::of_one(cases[MIDDLE_CASE], &populations);
             let outline = outlines[number];
@@ -182,7 +198,7 @@ pub fn infer(
     let outlines = Vec::from_iter(&outlines);
     let checked = check::checked_numbers(asteroids.len());
     let checked = Vec::from_iter(checked.map(|number| &asteroids[number]));
-    let fit = Fit::new(&outlines, &likelihoods, &checked, table, scales, options)?;
+    let fit = Fit::new(&outlines, &likelihoods, options)?.checked(&checked, table, scales)?;
     Inference::new(fit, &outlines, &likelihoods, options, grid)
 }
 

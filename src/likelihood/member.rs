@@ -2,7 +2,7 @@
 
 use super::cells::{BETA_CELLS, BETA_STEP_DEG, Cells, LEAST_P, LikelihoodRows, P_CELLS, P_STEP};
 use super::posterior::sum_up_to;
-use crate::solver::{Interval, running_sums};
+use crate::solver::Interval;
 
 /// The posterior of one asteroid, given its own data and the population that it belongs to.
 #[derive(Clone, Debug)]
@@ -31,7 +31,7 @@ pub fn of_one(likelihood: &Cells, populations: &LikelihoodRows) -> ([(f64, Inter
     let p: [f64; P_CELLS] =
         std::array::from_fn(|at| cells.iter().map(|row| f64::from(row[at])).sum());
     let beta: [f64; BETA_CELLS] = cells.map(|row| row.iter().map(|&cell| f64::from(cell)).sum());
-    let p_below_half_probability = sum_up_to(&running_sums(&p), [LEAST_P, 1.0], 0.5);
+    let p_below_half_probability = sum_up_to(&sums_of(&p), [LEAST_P, 1.0], 0.5);
     (
         [
             summary(&p, LEAST_P, P_STEP),
@@ -41,8 +41,18 @@ pub fn of_one(likelihood: &Cells, populations: &LikelihoodRows) -> ([(f64, Inter
     )
 }
 
-fn summary(cells: &[f64], low: f64, step: f64) -> (f64, Interval) {
-    let sums = running_sums(cells);
+/// Returns the running sums of some cells. A million asteroids each take three, so they stay off
+/// the heap.
+fn sums_of<const N: usize>(cells: &[f64; N]) -> [f64; N] {
+    let mut sums = *cells;
+    for at in 1..N {
+        sums[at] += sums[at - 1];
+    }
+    sums
+}
+
+fn summary<const N: usize>(cells: &[f64; N], low: f64, step: f64) -> (f64, Interval) {
+    let sums = sums_of(cells);
     let total = sums[sums.len() - 1];
     let quantile = |share: f64| {
         let at = sums

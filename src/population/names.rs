@@ -25,6 +25,7 @@ impl PopulationNames {
         // asked for.
         let origins = |(at, definition): (usize, &Definition)| match select::own_names(
             index.catalog(),
+            &index.inventory.sources,
             definition,
         ) {
             Ok(Some(own)) if !own.is_empty() || definition.kind == DefinitionKind::Shipped => {

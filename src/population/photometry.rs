@@ -5,16 +5,14 @@ use std::ptr;
 
 use super::series::SeriesChoice;
 use crate::error::Result;
-use crate::runtime::{Rounds, in_rounds};
+use crate::runtime::map_bounded;
 use crate::sql::database::Database;
 use crate::store::Table;
 use crate::store::tables::{Cut, Window};
 
 const ASTEROIDS_IN_A_PART: usize = 4096;
-const ROUNDS: Rounds = Rounds {
-    length: 8,
-    threads: 8,
-};
+/// This many parts are worked on at once, however many threads there are.
+const PARTS_AT_ONCE: usize = 8;
 
 /// Some asteroids' rows of `cuts` and `windows`, in the order of those tables.
 pub struct Photometry {
@@ -28,14 +26,23 @@ pub fn in_parts<T: Send>(
     database: &Database,
     keys: &[i64],
     work: impl Fn(&[i64], &Photometry) -> Result<T> + Sync,
-    take: impl FnMut(T) -> Result<()>,
+    mut take: impl FnMut(T) -> Result<()> + Send,
 ) -> Result<()> {
     let mut parts = Vec::from_iter(keys.chunks(ASTEROIDS_IN_A_PART));
     if parts.is_empty() {
         parts.push(&[]);
     }
     let of_part = |keys: &&[i64]| work(keys, &Photometry::read(database, keys)?);
-    in_rounds(ROUNDS, &parts, of_part, take)
+    // One thread takes the results of a round while the others go on to the next.
+    let mut ready = Vec::new();
+    for round in parts.chunks(PARTS_AT_ONCE) {
+        let (taken, next) = rayon::join(
+            || ready.drain(..).try_for_each(&mut take),
+            || map_bounded(PARTS_AT_ONCE, round, of_part),
+        );
+        ready = taken.and(next)?;
+    }
+    ready.into_iter().try_for_each(take)
 }
 
 impl Photometry {
@@ -133,7 +140,7 @@ impl Places {
         database: &Database,
         keys: &[i64],
         work: impl Fn(ChosenPhotometry) -> Result<T> + Sync,
-        take: impl FnMut(T) -> Result<()>,
+        take: impl FnMut(T) -> Result<()> + Send,
     ) -> Result<()> {
         let of_part = |keys: &[i64], photometry: &Photometry| {
             let mut windows = Vec::new();

@@ -3,11 +3,13 @@
 //! A condition is split at its ANDs into what it asks of asteroids, of sources and bands, and of
 //! single windows, so that the sample's losses can be told apart.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::sync::Arc;
 
 use datafusion::arrow::array::{AsArray, RecordBatch};
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
+use datafusion::datasource::{MemTable, provider_as_source};
 use datafusion::logical_expr::expr_rewriter::unnormalize_col;
 use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, cast, col, lit};
@@ -25,7 +27,7 @@ use crate::runtime::wait;
 use crate::sql;
 use crate::store::Table;
 use crate::store::row::{Row, Text, rows};
-use crate::store::tables::{Key, Window};
+use crate::store::tables::{Cut, Key, Window};
 
 const POPULATION_WINDOWS_SQL: &str = include_str!("../../queries/population_windows.sql");
 const POPULATION_POINTS_SQL: &str = include_str!("../../queries/population_points.sql");
@@ -204,8 +206,12 @@ fn run(
 }
 
 /// Returns the names in a definition's own column `population`, in order, or `None` if it has no
-/// such column.
-pub fn own_names(catalog: Catalog, definition: &Definition) -> Result<Option<Vec<String>>> {
+/// such column. `sources` are those of the store's photometry.
+pub fn own_names(
+    catalog: Catalog,
+    sources: &BTreeSet<Text>,
+    definition: &Definition,
+) -> Result<Option<Vec<String>>> {
     let plan = (definition.kind != DefinitionKind::Condition)
         .then(|| planned(catalog, sql::query(&definition.text)?))
         .transpose()?;
@@ -218,7 +224,7 @@ pub fn own_names(catalog: Catalog, definition: &Definition) -> Result<Option<Vec
         return Ok(None);
     };
     let plan = if definition.kind == DefinitionKind::Shipped {
-        without_catalogs(plan)?
+        without_large_tables(plan, sources)?
     } else {
         plan
     };
@@ -238,23 +244,28 @@ pub fn own_names(catalog: Catalog, definition: &Definition) -> Result<Option<Vec
     Ok(Some(names))
 }
 
-/// Replaces the catalogs in a plan with empty tables. The shipped queries name their bins and
-/// families even when those are empty, so their names can be had without reading a catalog.
-fn without_catalogs(plan: LogicalPlan) -> Result<LogicalPlan> {
-    let emptied = |node: LogicalPlan| {
-        let is_catalog = |name: &str| {
-            [Table::Objects, Table::Families]
-                .iter()
-                .any(|table| table.name() == name)
-        };
-        Ok(match &node {
-            LogicalPlan::TableScan(scan) if is_catalog(scan.table_name.table()) => {
-                Transformed::yes(LogicalPlanBuilder::from(node).filter(lit(false))?.build()?)
-            }
-            _ => Transformed::no(node),
-        })
+/// Empties the catalogs in a plan, and leaves `cuts` one row for each source. The shipped queries name
+/// their bins and families even when those are empty, so their names can be had without reading
+/// any table.
+fn without_large_tables(plan: LogicalPlan, sources: &BTreeSet<Text>) -> Result<LogicalPlan> {
+    let of_source = |source: &Text| Cut {
+        source: source.clone(),
+        ..Cut::default()
     };
-    Ok(plan.transform_up(emptied)?.data)
+    let cuts = Cut::to_batch(&Vec::from_iter(sources.iter().map(of_source)));
+    let shrunk = |node: LogicalPlan| {
+        let LogicalPlan::TableScan(mut scan) = node else {
+            return Ok(Transformed::no(node));
+        };
+        let batches = match scan.table_name.table() {
+            name if name == Table::Cuts.name() => vec![cuts.clone()],
+            _ => Vec::new(),
+        };
+        let table = MemTable::try_new(scan.source.schema(), vec![batches])?;
+        scan.source = provider_as_source(Arc::new(table));
+        Ok(Transformed::yes(LogicalPlan::TableScan(scan)))
+    };
+    Ok(plan.transform_up_with_subqueries(shrunk)?.data)
 }
 
 fn population() -> Expr {

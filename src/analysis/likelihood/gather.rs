@@ -113,8 +113,7 @@ impl Gatherer<'_> {
                 .filter_map(|row| row.or_else(|| fresh.next())),
         );
 
-        let mut load = Load::default();
-        let members = Vec::from_iter(rows.iter().map(|row| load.add(row)));
+        let (load, members) = Load::of(&rows);
         let complete = |(draw, requests): (Draw, &Vec<Request>)| {
             let answered = requests.iter().map(|request| {
                 let at = rows.partition_point(|row| row.identity() < request.identity());

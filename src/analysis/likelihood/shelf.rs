@@ -30,15 +30,24 @@ pub struct Entry {
 }
 
 /// Some likelihoods on their way to a shelf.
-#[derive(Default)]
 pub struct Load {
     entries: Vec<Entry>,
     values: Vec<f32>,
 }
 
 impl Load {
-    /// Adds a row and returns its number, unless it has no likelihood.
-    pub fn add(&mut self, row: &Likelihood) -> Option<usize> {
+    /// Loads some rows, and returns the number of each that has a likelihood.
+    pub fn of(rows: &[Likelihood]) -> (Self, Vec<Option<usize>>) {
+        let cases = rows.iter().flat_map(Likelihood::cases).count();
+        let mut load = Self {
+            entries: Vec::with_capacity(rows.len()),
+            values: Vec::with_capacity(cases * CELLS),
+        };
+        let numbers = rows.iter().map(|row| load.add(row)).collect();
+        (load, numbers)
+    }
+
+    fn add(&mut self, row: &Likelihood) -> Option<usize> {
         row.likelihood.as_ref()?;
         let start = self.values.len();
         for cells in row.cases() {
@@ -173,16 +182,16 @@ mod tests {
         for memory_bytes in [0, 600_000, usize::MAX] {
             let mut shelf = Shelf::new(memory_bytes);
             for keys in Vec::from_iter(0..900).chunks(100) {
-                let mut load = Load::default();
-                for &key in keys {
+                let row = |&key: &usize| {
                     let [low, middle, high] = cases_of(key);
-                    load.add(&Likelihood {
+                    Likelihood {
                         likelihood_low_noise: Some(low).filter(|low| *low != middle),
                         likelihood_high_noise: Some(high).filter(|high| *high != middle),
                         likelihood: Some(middle),
                         ..Likelihood::default()
-                    });
-                }
+                    }
+                };
+                let (load, _) = Load::of(&Vec::from_iter(keys.iter().map(row)));
                 assert_eq!(shelf.add(load).unwrap(), keys[0]);
             }
             assert_eq!(shelf.file.is_some(), memory_bytes < usize::MAX);

@@ -153,28 +153,20 @@ impl Solver<'_> {
             settings,
             ..
         } = *self.computer;
-        let reading = stage("reading points for the check");
-        let keys =
-            Vec::from_iter(checked_numbers(outlines.len()).map(|number| outlines[number].id));
-        let chosen = places.read(&self.index.database, &keys)?;
-        let requests = Request::all(
-            &Vec::from_iter(&chosen.windows),
-            &chosen.series,
-            &self.index.members,
-        );
-        let reduced = self.computer.reduced(&Vec::from_iter(&requests))?;
+        let _stage = stage("sampling and checking");
+        let read_for_check = || {
+            let keys =
+                Vec::from_iter(checked_numbers(outlines.len()).map(|number| outlines[number].id));
+            let chosen = places.read(&self.index.database, &keys)?;
+            let windows = Vec::from_iter(&chosen.windows);
+            let requests = Request::all(&windows, &chosen.series, &self.index.members);
+            self.computer.reduced(&Vec::from_iter(&requests))
+        };
+        // Pooling leaves all cores but one idle.
+        let sample = || Fit::new(outlines, likelihoods, &settings.likelihood.options);
+        let (fit, reduced) = rayon::join(sample, read_for_check);
+        let reduced = reduced?;
         let checked = Vec::from_iter(reduced.iter().filter_map(|reduced| reduced.asteroid(table)));
-        drop(reading);
-
-        let _stage = stage("sampling");
-        let options = &settings.likelihood.options;
-        Fit::new(
-            outlines,
-            likelihoods,
-            &Vec::from_iter(&checked),
-            table,
-            &surveys.window_noise,
-            options,
-        )
+        Ok(fit?.checked(&Vec::from_iter(&checked), table, &surveys.window_noise)?)
     }
 }
