@@ -31,7 +31,7 @@ LIMIT_MB = 2000
 # This many bodies are simulated. The other asteroids are copies of them, with a little more noise.
 BODIES = 20_000
 MILLION = 1_000_000
-ON_EXECUTORS = 60_000
+ON_EXECUTORS = 40_000
 FAMILIES = ["Eos", "Hoffmeister"]
 # A run of one small population, so that it does little but store the likelihoods.
 RUN = ["--set=populations.shipped=false", "--set=populations.where.few=number <= 2000", "run"]

@@ -87,45 +87,24 @@ pub fn apply(
     drop(merging);
 
     let _stage = stage("storing points and cutting windows");
-    // This takes the catalog, so that its memory is free for the buckets as soon as it is written.
-    let write_objects = |catalog: MergedCatalog| -> Result<_> {
-        let write_file = |keys| store.write(Table::Objects, catalog.objects(keys).map(Ok));
-        let keys = catalog.keys();
-        let (objects, families) = rayon::join(
-            || {
-                keys.par_chunks(OBJECTS_IN_A_FILE)
-                    .map(write_file)
-                    .collect::<Result<Vec<_>>>()
-            },
-            || store.write(Table::Families, catalog.families().map(Ok)),
-        );
-        Ok([
-            (Table::Objects, objects?),
-            (Table::Families, vec![families?]),
-        ])
-    };
-    let rebuild_buckets = || {
-        if has_new_rule {
-            manifest.replace(Table::Windows, []);
-            manifest.replace(Table::Cuts, []);
-        }
-        let buckets = buckets::plan(store, manifest, change, &identities, settings)?;
-        rebuild::all(
-            store,
-            manifest,
-            change,
-            &buckets,
-            &identities,
-            settings,
-            progress,
-        )
-    };
-    let (object_files, concerns) =
-        rayon::join(|| catalog.map(write_objects).transpose(), rebuild_buckets);
-    for (table, files) in object_files?.into_iter().flatten() {
-        manifest.replace(table, files.into_iter().flatten());
+    // The catalog goes first, so that its memory is free for the buckets.
+    if let Some(catalog) = catalog {
+        write_objects(&catalog, store, manifest)?;
     }
-    let concerns = concerns?;
+    if has_new_rule {
+        manifest.replace(Table::Windows, []);
+        manifest.replace(Table::Cuts, []);
+    }
+    let buckets = buckets::plan(store, manifest, change, &identities, settings)?;
+    let concerns = rebuild::all(
+        store,
+        manifest,
+        change,
+        &buckets,
+        &identities,
+        settings,
+        progress,
+    )?;
     progress.set_message("compacting");
     let bucket_points = settings.limits.bucket_points;
     store.compact(
@@ -139,4 +118,17 @@ pub fn apply(
         unknown_names: identities.unknown_names,
         ..concerns
     })
+}
+
+/// Writes the tables `objects` and `families` afresh.
+fn write_objects(catalog: &MergedCatalog, store: &Store, manifest: &mut Manifest) -> Result<()> {
+    let keys = catalog.keys();
+    let write_file = |keys| store.write(Table::Objects, catalog.objects(keys).map(Ok));
+    let (objects, families): (Result<Vec<_>>, _) = rayon::join(
+        || keys.par_chunks(OBJECTS_IN_A_FILE).map(write_file).collect(),
+        || store.write(Table::Families, catalog.families().map(Ok)),
+    );
+    manifest.replace(Table::Objects, objects?.into_iter().flatten());
+    manifest.replace(Table::Families, families?);
+    Ok(())
 }

@@ -105,7 +105,7 @@ impl Identities {
 
 /// Returns the rows of `identities` for the ids that a catalog was merged with, in the table's order.
 pub fn identify(catalog: &MergedCatalog) -> Result<Vec<Identity>> {
-    let row = |(reported_id, labels): (&Text, &BTreeSet<Label>)| {
+    let row = |(reported_id, labels): (&Text, &Vec<Label>)| {
         let id = catalog.register.resolve(ObjectId::from_stored(reported_id));
         let lacks_geometry = labels.iter().any(|(.., lacks_geometry)| *lacks_geometry);
         let orbits = lacks_geometry

@@ -3,12 +3,16 @@
 
 use rand::Rng;
 use rand_distr::StandardNormal;
+use rayon::prelude::*;
 
 use super::cells::{LEAST_P, P_CELLS};
 use super::mixture::{Mixture, shares};
 use super::options::Options;
 use crate::model::random::stream;
 use crate::solver::{Axis, running_sums};
+
+/// The weights of this many draws are in memory at once.
+const DRAWS_AT_ONCE: usize = 1024;
 
 /// The marginal of p, and that of β.
 pub type Marginals = [Vec<f64>; 2];
@@ -46,16 +50,21 @@ impl PosteriorDraws {
     /// errors of single points, which would blur the peaks that they resolve, and heap a false one
     /// against 90°.
     pub fn all(&self) -> (Vec<f64>, Vec<Marginals>) {
-        let mut sums = vec![0.0; self.nodes[0].len() * self.nodes[1].len()];
-        let add = |number: usize| {
+        let of_draw = |&number: &usize| {
             let wrong = Miscalibration::of_draw(number, self, 0.0);
             let weights = on_grid(&self.mixtures[number], wrong, &self.nodes);
-            for (sum, weight) in sums.iter_mut().zip(weights) {
-                *sum += weight;
-            }
-            self.one(number, number).1
+            (weights, self.one(number, number).1)
         };
-        let marginals = (0..self.mixtures.len()).map(add).collect();
+        let mut sums = vec![0.0; self.nodes[0].len() * self.nodes[1].len()];
+        let mut marginals = Vec::new();
+        for numbers in Vec::from_iter(0..self.mixtures.len()).chunks(DRAWS_AT_ONCE) {
+            for (weights, of_draw) in numbers.par_iter().map(of_draw).collect::<Vec<_>>() {
+                for (sum, weight) in sums.iter_mut().zip(weights) {
+                    *sum += weight;
+                }
+                marginals.push(of_draw);
+            }
+        }
         (sums, marginals)
     }
 

@@ -1,7 +1,7 @@
 //! How photometry names its asteroids: the distinct rows of `targets`, without their files. A survey
 //! names its asteroids again in every night's file.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use datafusion::arrow::array::RecordBatch;
 
@@ -12,9 +12,10 @@ use crate::store::tables::{Identity, Target};
 /// A number, a name, a designation, and whether the points that came with them lack geometry.
 pub type Label = (Option<i64>, Option<String>, Option<String>, bool);
 
-/// The labels of each `reported_id`.
+/// The distinct labels of each `reported_id`, in ascending order. Most have just one, for which a set
+/// would take ten times the memory.
 #[derive(Clone, Default, PartialEq)]
-pub struct Labels(pub BTreeMap<Text, BTreeSet<Label>>);
+pub struct Labels(pub BTreeMap<Text, Vec<Label>>);
 
 impl Labels {
     /// Adds the labels that some batches of `targets` give the wanted ids.
@@ -41,7 +42,11 @@ impl Labels {
             target.designation,
             lacks_geometry,
         );
-        self.0.entry(target.reported_id).or_default().insert(label);
+        let labels = self.0.entry(target.reported_id).or_default();
+        if let Err(place) = labels.binary_search(&label) {
+            labels.reserve_exact(1);
+            labels.insert(place, label);
+        }
     }
 
     /// Returns the labels that some rows of `identities` record.
@@ -55,7 +60,7 @@ impl Labels {
 }
 
 /// Reads a value of the column `labels`.
-pub fn parsed(json: Option<&str>) -> Result<BTreeSet<Label>> {
+pub fn parsed(json: Option<&str>) -> Result<Vec<Label>> {
     Ok(json
         .map(serde_json::from_str)
         .transpose()?

@@ -66,6 +66,7 @@ impl MergedCatalog {
         settings: &ObjectSettings,
     ) -> Self {
         let labels = targets.0.values().flatten();
+        entries.reserve_exact(labels.clone().count());
         entries.extend(labels.map(|(number, name, designation, _)| CatalogEntry {
             catalog: PHOTOMETRY.into(),
             number: *number,

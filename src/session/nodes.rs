@@ -30,7 +30,7 @@ fn perform(job: &Job, s3: S3Settings) -> Result<Vec<u8>> {
     let settings = settings::load(None, &[], Some(&job.settings), &[])?;
     match job.work.as_str() {
         ReadFiles::WORK => job.perform::<ReadFiles>(s3, &settings.ingest()),
-        Measure::WORK => job.perform::<Measure>(s3, &settings.sql()),
+        Measure::WORK => job.perform::<Measure>(s3, &()),
         Merge::WORK => job.perform::<Merge>(s3, &()),
         ComputeLikelihoods::WORK => job.perform::<ComputeLikelihoods>(s3, &settings.analysis()),
         other => Err(Error::input(format!(

@@ -37,7 +37,7 @@ pub fn measure_sections(
         let tasks = Vec::from_iter(
             sections
                 .chunks(length)
-                .map(|some| Measure::new(some, wanted)),
+                .map(|some| Measure::new(some, wanted, &settings.rule)),
         );
         return on_cluster(store, &tasks, settings, |task, reply| {
             task.rows(&reply.bytes)?.into_iter().try_for_each(&mut take)

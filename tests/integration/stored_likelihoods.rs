@@ -143,7 +143,7 @@ fn stored_likelihoods_give_what_the_points_give_and_only_changed_ones_are_comput
             .count(),
         1
     );
-    let earlier = site.json(&["--as-of", &first_run, "sql", "SELECT * FROM likelihoods"]);
+    let earlier = site.json(&["sql", "--as-of", &first_run, "SELECT * FROM likelihoods"]);
     assert_eq!(
         Vec::from_iter(
             crate::support::cells(&earlier)

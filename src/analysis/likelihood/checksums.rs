@@ -62,7 +62,7 @@ impl<'a> Checksums<'a> {
             index,
             surveys,
             settings,
-            of_settings: of_json(model_settings(forward, settings)),
+            of_settings: of_json(model_settings(&forward.about, settings)),
             of_point_noise: sources
                 .map(|(source, noise)| (source, of_noise(noise)))
                 .collect(),

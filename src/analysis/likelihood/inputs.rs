@@ -2,7 +2,6 @@
 
 use serde_json::{Value, json};
 
-use super::forward::ForwardModel;
 use crate::analysis::estimator::METHODS_REVISION;
 use crate::analysis::settings::AnalysisSettings;
 use crate::error::Result;
@@ -26,12 +25,13 @@ pub fn is_thermal(source: &str, band: &str, settings: &AnalysisSettings) -> bool
     }
 }
 
-/// Returns the settings that an asteroid's likelihood depends on.
-pub fn model_settings(forward: &ForwardModel, settings: &AnalysisSettings) -> Value {
+/// Returns the revisions and settings that an asteroid's likelihood depends on. `table` describes the
+/// forward table.
+pub fn model_settings(table: &str, settings: &AnalysisSettings) -> Value {
     let likelihood = &settings.likelihood;
     json!({
         "revisions": [METHODS_REVISION, likelihood::REVISION],
-        "table": forward.about,
+        "table": table,
         "rule": windows_recipe(&settings.sampling.rule),
         "surveys": settings.sampling.surveys,
         "thermal_bands": likelihood.thermal_bands,

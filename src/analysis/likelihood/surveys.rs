@@ -83,7 +83,7 @@ impl SurveyModels {
         let inputs = json!({
             "files": Vec::from_iter(files.map(|file| &file.sha256)),
             "periods": index.members.periods_checksum(),
-            "settings": model_settings(forward, settings),
+            "settings": model_settings(&forward.about, settings),
         });
         let fit = || Self::fit(index, &forward.table, scope, settings);
         match scope {

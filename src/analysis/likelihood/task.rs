@@ -3,13 +3,15 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 use super::compute::Computer;
+use super::inputs::model_settings;
 use super::request::Request;
 use super::row::table_for;
 use super::surveys::SurveyModels;
 use crate::analysis::settings::AnalysisSettings;
-use crate::error::{ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::likelihood::ForwardTable;
 use crate::population::points::PointReader;
 use crate::sql::task::Task;
@@ -43,6 +45,8 @@ pub struct ComputeLikelihoods {
     pub(super) surveys: Arc<SurveyModels>,
     /// The file in which the client has put its forward table.
     pub(super) table: DataFile,
+    /// The client's [`model_settings`], with that file's checksum for its table.
+    pub(super) model: Value,
 }
 
 impl Task for ComputeLikelihoods {
@@ -56,6 +60,12 @@ impl Task for ComputeLikelihoods {
         settings: &AnalysisSettings,
         _: &mut Vec<u8>,
     ) -> Result<NewFiles> {
+        // The rows will bear the client's hashes, so they must be what the client would compute.
+        if self.model != model_settings(&self.table.sha256, settings) {
+            return Err(Error::input(
+                "an executor's likelihood is that of another release of spinshape",
+            ));
+        }
         let computer = Computer {
             reader: &PointReader::new(store, self.sections, &settings.sampling.rule)?,
             surveys: &self.surveys,

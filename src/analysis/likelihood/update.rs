@@ -14,6 +14,7 @@ use tracing::debug;
 use super::checksums::Checksums;
 use super::compute::Computer;
 use super::forward::ForwardModel;
+use super::inputs::model_settings;
 use super::request::Request;
 use super::row::table_for;
 use super::stored::StoredLikelihoods;
@@ -236,6 +237,7 @@ impl Update<'_> {
                 sections: reader.sections_of(&keys),
                 surveys: Arc::clone(surveys),
                 table: table.clone(),
+                model: model_settings(&table.sha256, &context.settings),
             }
         };
         let tasks = Vec::from_iter(batches.into_iter().map(task));

@@ -6,15 +6,18 @@ use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::ipc::reader::StreamReader;
 use datafusion::arrow::ipc::writer::StreamWriter;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
-use super::rule::{WantedTable, WindowRule, column_names};
+use super::rule::{WantedTable, WindowRule, column_names, windows_recipe};
+use super::settings::RuleSettings;
 use crate::error::{ErrorKind, Result};
-use crate::sql::settings::SqlSettings;
 use crate::sql::task::Task;
 use crate::store::{Section, Store, Table};
 
 #[derive(Serialize, Deserialize)]
 pub struct Measure {
+    /// The rule with its settings. An executor refuses that of another release.
+    recipe: Value,
     sections: Vec<Section>,
     /// The tables to compute, each with the names of its columns.
     wanted: Vec<(Table, Vec<String>)>,
@@ -22,11 +25,11 @@ pub struct Measure {
 
 impl Task for Measure {
     const WORK: &str = "measure windows";
-    type Settings = SqlSettings;
+    type Settings = ();
     type Outcome = ();
 
     /// Sends a stream for each section and table, one after another.
-    fn perform(self, store: &Store, settings: &SqlSettings, bytes: &mut Vec<u8>) -> Result<()> {
+    fn perform(self, store: &Store, _: &(), bytes: &mut Vec<u8>) -> Result<()> {
         let mut wanted = Vec::new();
         for (table, names) in &self.wanted {
             let all = table.schema();
@@ -34,7 +37,7 @@ impl Task for Measure {
             let columns = columns.collect::<Result<Vec<_>, _>>()?;
             wanted.push((*table, Arc::new(all.project(&columns)?)));
         }
-        let rule = WindowRule::new(&settings.rule)?;
+        let rule = WindowRule::from_recipe(&self.recipe)?;
         for section in &self.sections {
             for batch in rule.measure(store, section, &wanted)? {
                 let mut writer = StreamWriter::try_new(&mut *bytes, &batch.schema())?;
@@ -47,9 +50,10 @@ impl Task for Measure {
 }
 
 impl Measure {
-    pub fn new(sections: &[Section], wanted: &[WantedTable]) -> Self {
+    pub fn new(sections: &[Section], wanted: &[WantedTable], rule: &RuleSettings) -> Self {
         let named = |(table, columns): &WantedTable| (*table, column_names(columns));
         Self {
+            recipe: windows_recipe(rule),
             sections: sections.into(),
             wanted: wanted.iter().map(named).collect(),
         }
