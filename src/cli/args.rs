@@ -21,7 +21,7 @@ pub struct Arguments {
     /// The folder, or s3://bucket/prefix, that holds the tables [default: spinshape-store]
     #[arg(long, global = true, value_name = "DIR|URL")]
     pub store: Option<String>,
-    /// A Ballista scheduler, as df://HOST:PORT, whose executors compute windows and run `sql`
+    /// A Ballista scheduler, as df://HOST:PORT, whose executors do the costly work and run `sql`
     #[arg(long, global = true, value_name = "URL")]
     pub cluster: Option<String>,
     /// A TOML file of settings

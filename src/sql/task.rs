@@ -7,6 +7,8 @@ use serde::de::DeserializeOwned;
 use crate::error::Result;
 use crate::store::{Store, Written};
 
+// Only a build with the cluster has executors to do it.
+#[cfg_attr(not(feature = "cluster"), allow(dead_code))]
 pub trait Task: Serialize + DeserializeOwned + Sync {
     /// What the task does, as words that follow "could not". They also name it on the wire.
     const WORK: &str;
