@@ -6,7 +6,7 @@ WITH chosen (population, family_id) AS (
         ('Maria', 170), ('Koronis', 158), ('Themis', 24), ('Hygiea', 10), ('Eos', 221), ('Alauda', 702), ('Phocaea', 25)
 )
 
-SELECT population, object_id
+SELECT population, object_id, chosen.family_id
 FROM chosen
 LEFT JOIN families ON chosen.family_id = families.family_id
 ORDER BY population

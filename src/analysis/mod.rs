@@ -1,4 +1,4 @@
-//! From a sample to an estimate, a comparison or a simulation.
+//! From a sample to an estimate, a comparison, a trend or a simulation.
 //!
 //! [`solve::solve_all`] turns selected populations into [`SolvedSample`](result::SolvedSample)s, by
 //! the [`Estimator`](estimator::Estimator) of either method. An
@@ -15,3 +15,4 @@ pub mod result;
 pub mod settings;
 pub mod simulation;
 pub mod solve;
+pub mod trend;

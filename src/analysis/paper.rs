@@ -13,9 +13,9 @@ use crate::error::Result;
 use crate::population::assumptions::{sample_warnings, size_warning, solution_warnings};
 use crate::population::draw::Draw;
 use crate::population::index::CatalogIndex;
-use crate::population::photometry::{Photometry, Places, in_parts};
+use crate::population::photometry::{Photometry, in_parts};
 use crate::population::sample::Sample;
-use crate::population::select::Selection;
+use crate::population::selection::Selection;
 use crate::population::settings::AmplitudeOrigin;
 use crate::population::warning::Warning;
 use crate::solver::{self, Options};
@@ -122,7 +122,12 @@ pub fn solve_all(
     })?;
     let named = samples.into_par_iter().zip(populations).with_max_len(1);
     Ok(named
-        .map(|(sample, (name, _))| solve_sample(name, sample, index, context))
+        .map(|(mut sample, (name, selection))| {
+            if !selection.weights.is_empty() {
+                sample.values.weigh(|key| selection.weights.of(key));
+            }
+            solve_sample(name, sample, index, context)
+        })
         .collect())
 }
 
@@ -165,9 +170,9 @@ fn solve_sample(
     result.description = Some(sample.describe(index));
     deconvolve(&mut result, &settings.deconvolution);
     Ok(SolvedSample {
-        result,
         amplitudes: sample.values,
         places: sample.places,
+        ..SolvedSample::alone(result)
     })
 }
 
@@ -189,8 +194,7 @@ pub fn solve_amplitudes(
     result.definition = "amplitudes from a file".into();
     deconvolve(&mut result, &settings.deconvolution);
     Ok(SolvedSample {
-        result,
         amplitudes,
-        places: Places::default(),
+        ..SolvedSample::alone(result)
     })
 }

@@ -1,12 +1,14 @@
 //! What is found for one population.
 
+use super::likelihood::shelf::OnShelf;
 use super::simulation::truth::SimulatedTruth;
 use crate::error::{Error, Result};
 use crate::likelihood::{ChannelNoise, Inference, NoiseFactor};
 use crate::population::photometry::Places;
 use crate::population::sample::SampleDescription;
-use crate::population::warning::Warning;
-use crate::solver::{self, Axis, Band, Bands, Deconvolved, Solution};
+use crate::population::warning::{CODES_OF_SQL, Warning};
+use crate::population::weights::Weights;
+use crate::solver::{self, Axis, Band, Bands, Deconvolved, Interval, Solution};
 use crate::store::row::Text;
 
 /// What was found for one population, or why it could not be solved.
@@ -14,6 +16,11 @@ pub struct PopulationResult {
     pub(crate) name: String,
     /// The SQL condition or query that selected the population.
     pub(crate) definition: String,
+    /// How the population is defined, if it is one of the store's.
+    pub(crate) kind: Option<&'static str>,
+    pub(crate) family_id: Option<i64>,
+    /// The keys of the store's asteroids that it rests on, in ascending order.
+    pub(crate) keys: Vec<i64>,
     /// It is `None` if the definition could not be run, or if the sample is simulated or comes from
     /// a file.
     pub(crate) description: Option<SampleDescription>,
@@ -68,6 +75,9 @@ pub struct SolvedSample {
     pub amplitudes: solver::Sample,
     /// Where its series and windows lie, including the windows that were dropped for their η.
     pub places: Places,
+    pub weights: Weights,
+    /// The likelihood of each of its asteroids, if it was solved by those.
+    pub likelihoods: Option<OnShelf>,
 }
 
 impl SolvedSample {
@@ -77,6 +87,8 @@ impl SolvedSample {
             result,
             amplitudes: solver::Sample::default(),
             places: Places::default(),
+            weights: Weights::default(),
+            likelihoods: None,
         }
     }
 }
@@ -138,11 +150,23 @@ impl PopulationResult {
         Self {
             name: name.into(),
             definition: String::new(),
+            kind: None,
+            family_id: None,
+            keys: Vec::new(),
             description: None,
             warnings,
             estimate,
             truth: None,
         }
+    }
+
+    /// The messages of the warnings that are about how its SQL is written.
+    pub(crate) fn warnings_of_sql(&self) -> impl Iterator<Item = &str> {
+        let of_sql = self
+            .warnings
+            .iter()
+            .filter(|warning| CODES_OF_SQL.contains(&warning.code));
+        of_sql.map(|warning| warning.message.as_str())
     }
 
     pub(crate) fn is_solved(&self) -> bool {
@@ -156,6 +180,12 @@ impl PopulationResult {
             Axis::P => Some(&bands.p),
             Axis::Beta => bands.beta_polar_deg.as_ref(),
         }
+    }
+
+    /// The mean along one axis, with the interval of the mean if there is one.
+    pub(crate) fn mean(&self, axis: Axis) -> Option<(f64, Interval)> {
+        let mean = self.solution()?.axes().get(axis.position())?.mean();
+        Some((mean, self.band(axis)?.mean))
     }
 
     pub(crate) fn paper(&self) -> Option<&PaperEstimate> {

@@ -61,6 +61,8 @@ pub struct DeconvolutionSettings {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct CompareSettings {
     pub populations: Vec<String>,
+    #[serde(rename = "match")]
+    pub matched_on: Vec<String>,
     pub shuffles: usize,
     pub level: f64,
     pub controls: usize,

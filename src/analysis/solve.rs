@@ -9,6 +9,7 @@ use crate::error::{Error, Result};
 use crate::logging::stage;
 use crate::population::index::CatalogIndex;
 use crate::population::select::SelectedPopulation;
+use crate::population::warning::Warning;
 use crate::words::UniqueNames;
 
 /// Solves each population, in order. One that fails has its error in its result, and does not stop
@@ -47,25 +48,42 @@ pub fn solve_all(
             Ok(_) => solved.next()?,
             Err(error) => Err(error.clone()),
         };
-        Some(with_definition(name, population, solved))
+        Some(with_definition(name, population, solved, index))
     };
     named().filter_map(result).collect()
 }
 
-/// Gives a result its population's definition, and puts the warnings of the selection first.
+/// Gives a result what is known of its population, and puts the warnings of the selection first.
 fn with_definition(
     name: &str,
     population: &SelectedPopulation,
     solved: Result<SolvedSample>,
+    index: &CatalogIndex,
 ) -> SolvedSample {
     let failed = |error| SolvedSample::alone(PopulationResult::new(name, Err(error)));
     let mut solved = solved.unwrap_or_else(failed);
-    solved.result.definition.clone_from(&population.definition);
-    if let Ok(selection) = &population.selection {
-        solved
-            .result
-            .warnings
-            .splice(..0, selection.warnings.iter().cloned());
+    let result = &mut solved.result;
+    result.definition.clone_from(&population.definition);
+    result.kind = Some(population.kind);
+    result.keys = solved.amplitudes.ids().collect();
+    let Ok(selection) = &population.selection else {
+        return solved;
+    };
+    result.family_id = selection.family_id;
+    result
+        .warnings
+        .splice(..0, selection.warnings.iter().cloned());
+    if let Some(description) = &mut result.description {
+        description.asteroids_effective = selection
+            .weights
+            .effective_number(result.keys.iter().copied());
+        let assumed = 1.0 - description.diameter_measured_share.unwrap_or(1.0);
+        if selection.depends_on_diameter
+            && assumed > index.settings.warnings.max_assumed_diameter_share
+        {
+            result.warnings.push(Warning::assumed_diameters(assumed));
+        }
     }
+    solved.weights = selection.weights.clone();
     solved
 }

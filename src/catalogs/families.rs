@@ -37,18 +37,17 @@ pub fn nesvorny_2015(line: &str, _file: &str) -> Result<CatalogLine, String> {
     let [member, a, e, sin_i, h, c, serial, parent, ref name @ ..] = words[..] else {
         return Err(format!("the line has {} values, not 9", words.len()));
     };
-    check_proper_elements([a, e, sin_i])?;
+    let elements = proper_elements([a, e, sin_i])?;
     required("H", h).and(required("C", c))?;
     if number(serial).is_none() || !name.iter().any(|word| word.contains(char::is_alphabetic)) {
         return Err("the line does not end with a family's number and name".into());
     }
     let name = name.join(" ");
-    Ok(CatalogLine::Member(vec![entry(
-        "nesvorny",
-        &id(member)?,
-        &id(&format!("{parent} {name}")).or(id(parent))?,
-        &name,
-    )]))
+    let parent = id(&format!("{parent} {name}")).or(id(parent))?;
+    Ok(with_elements(
+        entry("nesvorny", &id(member)?, &parent, &name),
+        elements,
+    ))
 }
 
 /// Reads a line of the 2024 catalog: proper a, e and sin i, two frequencies, H, oppositions, and
@@ -59,18 +58,16 @@ pub fn nesvorny_2024(line: &str, file: &str) -> Result<CatalogLine, String> {
     let [a, e, sin_i, _, _, _, _, packed, _] = fields[..] else {
         return Err(format!("the line has {} values, not 9", fields.len()));
     };
-    check_proper_elements([a, e, sin_i])?;
+    let elements = proper_elements([a, e, sin_i])?;
     let parent = file
         .split(['_', '.'])
         .find_map(|part| id(part).ok())
         .filter(|_| file.contains("_fam"));
     let parent = parent.ok_or("the file's name does not give the family's parent")?;
-    Ok(CatalogLine::Member(vec![entry(
-        "nesvorny",
-        &id(packed)?,
-        &parent,
-        "",
-    )]))
+    Ok(with_elements(
+        entry("nesvorny", &id(packed)?, &parent, ""),
+        elements,
+    ))
 }
 
 /// Reads a line of AstDyS's `.members` or `.famrec`: name, H and status; then the parent, distance
@@ -102,20 +99,35 @@ fn id(text: &str) -> Result<ObjectId, String> {
     id.ok_or_else(|| format!("{} is not a number or a designation", quoted(text)))
 }
 
-fn check_proper_elements([a, e, sin_i]: [&str; 3]) -> Result<(), String> {
+/// Reads proper a, e and sin i, and returns a, e and i in degrees.
+fn proper_elements([a, e, sin_i]: [&str; 3]) -> Result<[f64; 3], String> {
     let a = required("a", a)?;
     let e = required("e", e)?;
     let sin_i = required("sin i", sin_i)?;
     let are_elements =
         (0.3..100.0).contains(&a) && [e, sin_i].iter().all(|value| (0.0..1.0).contains(value));
     if are_elements {
-        Ok(())
+        Ok([a, e, sin_i.asin().to_degrees()])
     } else {
         Err("these are not proper elements".into())
     }
 }
 
-fn entry(catalog: &str, member: &ObjectId, parent: &ObjectId, parent_name: &str) -> FamilyEntry {
+fn with_elements(entry: FamilyEntry, [a_au, e, i_deg]: [f64; 3]) -> CatalogLine {
+    CatalogLine::Member(vec![FamilyEntry {
+        proper_a_au: Some(a_au),
+        proper_e: Some(e),
+        proper_i_deg: Some(i_deg),
+        ..entry
+    }])
+}
+
+pub fn entry(
+    catalog: &str,
+    member: &ObjectId,
+    parent: &ObjectId,
+    parent_name: &str,
+) -> FamilyEntry {
     FamilyEntry {
         catalog: catalog.into(),
         reported_id: member.to_string(),

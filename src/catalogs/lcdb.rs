@@ -14,10 +14,12 @@ type Span = (usize, usize);
 
 /// The fields that [`entry`] takes. Each has its name, its usual position in the CSV, and its span
 /// in today's fixed-width text and in that of March 2020.
-const FIELDS: [(&str, usize, [Span; 2]); 14] = [
+const FIELDS: [(&str, usize, [Span; 2]); 16] = [
     ("number", 0, [(1, 7), (1, 7)]),
     ("name", 1, [(11, 40), (11, 40)]),
     ("desig", 2, [(42, 61), (42, 61)]),
+    ("csource", 4, [(72, 72), (72, 72)]),
+    ("class", 5, [(74, 83), (74, 78)]),
     ("diamsource", 6, [(85, 85), (80, 80)]),
     ("diam", 8, [(89, 96), (84, 91)]),
     ("h", 10, [(100, 105), (95, 99)]),
@@ -30,6 +32,9 @@ const FIELDS: [(&str, usize, [Span; 2]); 14] = [
     ("ampmax", 23, [(183, 186), (155, 158)]),
     ("u", 24, [(188, 189), (160, 161)]),
 ];
+
+/// The fields that a copy of the table can do without.
+const OPTIONAL: [&str; 3] = ["albsource", "csource", "class"];
 
 pub struct LcdbSummary([Option<usize>; FIELDS.len()]);
 
@@ -44,7 +49,8 @@ impl LcdbSummary {
                 .any(&[name, &format!("{at}_{name}")])
                 .or(is_usual.then_some(at))
         };
-        let is_enough = |field: &(&str, _, _)| field.0 == "albsource" || find(*field).is_some();
+        let is_enough =
+            |field: &(&str, _, _)| OPTIONAL.contains(&field.0) || find(*field).is_some();
         FIELDS.iter().all(is_enough).then(|| Self(FIELDS.map(find)))
     }
 }
@@ -87,6 +93,8 @@ fn entry(fields: [&str; FIELDS.len()]) -> Result<(Label, CatalogEntry), String> 
         digits,
         name,
         designation,
+        class_source,
+        class,
         diameter_source,
         diameter,
         h,
@@ -114,6 +122,11 @@ fn entry(fields: [&str; FIELDS.len()]) -> Result<(Label, CatalogEntry), String> 
             && code(diameter_source).is_some_and(|source| &*source != "C")
             && albedo_source != "A",
         albedo: positive(optional("", albedo).unwrap_or(None)),
+        albedo_assumed: code(albedo_source).map(|source| &*source == "A"),
+        // A class with the code A is only that of the asteroid's family or zone.
+        taxonomy_class: code(class_source)
+            .filter(|source| &**source != "A")
+            .and(code(class)),
         period_h: positive(optional("the period", period)?),
         period_flag: code(period_flag),
         period_quality: code(quality),

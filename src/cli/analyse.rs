@@ -1,62 +1,159 @@
-//! The commands that give results: `solve`, `compare`, `simulate` and `run`.
+//! The commands that give results: `solve`, `compare`, `trend`, `repeat`, `simulate` and `run`.
 
 use std::path::Path;
 
-use super::args::{Compare, Format, Output, Simulate, Solve};
+use super::args::{Compare, Output, Pin, ResultFormat, Simulate, Solve, Trend};
 use super::console::Console;
 use crate::analysis::estimator::Method;
 use crate::analysis::settings::SimulateSettings;
 use crate::analysis::simulation::experiment::FIVE_PEAKS;
 use crate::error::{Error, Result};
+use crate::logging::note;
 use crate::report::folder::REPORT;
 use crate::runs::results::Results;
-use crate::session::{Population, Session, Truth};
+use crate::session::{Population, Question, QuestionKind, Session, Truth};
 use crate::simulate::Peak;
 
-pub fn solve(arguments: Solve, session: &Session, console: &Console) -> Result<()> {
-    let Solve {
-        choice,
-        amplitudes,
-        deconvolve,
-        common,
-    } = arguments;
-    let method = common.method.into();
-    if deconvolve && method == Method::Likelihood {
+pub fn solve(arguments: Solve, method: Method, session: &Session, console: &Console) -> Result<()> {
+    if arguments.deconvolve && method == Method::Likelihood {
         return Err(Error::usage(
             "--deconvolve is the paper's remedy for a bias that the likelihood lacks",
         ));
     }
-    let population = amplitudes
+    if method == Method::Paper && (arguments.draws.is_some() || arguments.likelihoods.is_some()) {
+        return Err(Error::usage(
+            "--draws and --likelihoods need --method likelihood",
+        ));
+    }
+    let population = arguments
+        .amplitudes
         .map(Population::Amplitudes)
-        .or(choice.population())
-        .unwrap_or(Population::All);
-    let results = session.solve(&population, method)?;
-    show(&results, common.output, session, console)?;
-    results.require_any_solved()
+        .or(arguments.choice.population());
+    let question = Question {
+        populations: vec![called(
+            population.unwrap_or(Population::All),
+            arguments.name,
+        )],
+        method,
+        kind: QuestionKind::Solve,
+    };
+    let results = answer(
+        &question,
+        &arguments.pin,
+        arguments.common.output,
+        session,
+        console,
+    )?;
+    if let Some(path) = arguments.draws {
+        results.write_draws(&path)?;
+    }
+    if let Some(path) = arguments.likelihoods {
+        results.write_likelihoods(&path)?;
+    }
+    Ok(())
 }
 
-pub fn compare(arguments: Compare, session: &Session, console: &Console) -> Result<()> {
+pub fn compare(
+    arguments: Compare,
+    method: Method,
+    session: &Session,
+    console: &Console,
+) -> Result<()> {
     let Compare {
-        populations: names,
+        populations,
         conditions,
         sql,
         amplitudes,
+        matched_on,
+        names,
+        pin,
         common,
     } = arguments;
-    if names.len() + conditions.len() + amplitudes.len() < 2 && sql.is_empty() {
+    if populations.len() + conditions.len() + amplitudes.len() < 2 && sql.is_empty() {
         return Err(Error::usage(
             "name two populations or more, or give --where or --amplitudes for each",
         ));
     }
-    let mut populations: Vec<_> = names.into_iter().map(Population::Named).collect();
-    populations.extend(conditions.into_iter().map(Population::Condition));
+    if !names.is_empty() && names.len() != conditions.len() {
+        return Err(Error::usage("give one --name for each --where, or none"));
+    }
+    let mut names = names.into_iter();
+    let mut populations: Vec<_> = populations.into_iter().map(Population::Named).collect();
+    populations.extend(
+        conditions
+            .into_iter()
+            .map(|text| called(Population::Condition(text), names.next())),
+    );
     populations.extend(sql.into_iter().map(Population::Query));
     populations.extend(amplitudes.into_iter().map(Population::Amplitudes));
-    let results = session.compare(&populations, common.method.into())?;
-    show(&results, common.output, session, console)
+    let matched_on = match matched_on.is_empty() {
+        true => session.settings().compare.matched_on.clone(),
+        false => matched_on,
+    };
+    let question = Question {
+        populations,
+        method,
+        kind: QuestionKind::Compare { matched_on },
+    };
+    answer(&question, &pin, common.output, session, console).map(drop)
 }
 
-pub fn simulate(arguments: Simulate, session: &Session, console: &Console) -> Result<()> {
+pub fn trend(arguments: Trend, method: Method, session: &Session, console: &Console) -> Result<()> {
+    let population = arguments.choice.population().unwrap_or(Population::All);
+    let question = Question {
+        populations: vec![called(population, arguments.name)],
+        method,
+        kind: QuestionKind::Trend { by: arguments.by },
+    };
+    answer(
+        &question,
+        &arguments.pin,
+        arguments.common.output,
+        session,
+        console,
+    )
+    .map(drop)
+}
+
+pub fn repeat(number: i64, output: Output, session: &Session, console: &Console) -> Result<()> {
+    let (results, is_the_same) = session.repeat(number)?;
+    show(&results, output, session, console)?;
+    is_the_same.map(|()| note("this is exactly the answer that was pinned."))
+}
+
+fn called(population: Population, name: Option<String>) -> Population {
+    match name {
+        Some(name) => population.called(name),
+        None => population,
+    }
+}
+
+/// Asks a question, shows its answer, and pins that if it is wanted.
+fn answer(
+    question: &Question,
+    pin: &Pin,
+    output: Output,
+    session: &Session,
+    console: &Console,
+) -> Result<Results> {
+    let results = session.ask(question)?;
+    show(&results, output, session, console)?;
+    results.require_any_solved()?;
+    if pin.is_wanted {
+        let number = session.pin_answer(question, &results, &pin.note)?;
+        note(format_args!(
+            "pinned as {number}. `spinshape repeat {number}` gives it again."
+        ));
+    }
+    Ok(results)
+}
+
+pub fn simulate(
+    arguments: Simulate,
+    method: Method,
+    session: &Session,
+    console: &Console,
+) -> Result<()> {
     let truth = truth(&arguments, &session.settings().simulate)?;
     let Simulate {
         choice,
@@ -66,15 +163,10 @@ pub fn simulate(arguments: Simulate, session: &Session, console: &Console) -> Re
     } = arguments;
     let points_of = choice.population();
     if let Some(path) = write {
-        let written = session.write_simulated_survey(
-            &truth,
-            points_of.as_ref(),
-            common.method.into(),
-            &path,
-        )?;
+        let written = session.write_simulated_survey(&truth, points_of.as_ref(), method, &path)?;
         return console.print(format_args!("{written}\n"));
     }
-    let results = session.simulate(&truth, points_of.as_ref(), common.method.into())?;
+    let results = session.simulate(&truth, points_of.as_ref(), method)?;
     show(&results, common.output, session, console)
 }
 
@@ -99,8 +191,9 @@ fn show(results: &Results, output: Output, session: &Session, console: &Console)
         session.write(results, out)?;
     }
     match output.format {
-        Format::Table => console.print(results.to_text()),
-        Format::Json => console.print(format_args!("{}\n", results.to_json())),
+        ResultFormat::Table => console.print(results.to_text()),
+        ResultFormat::Latex => console.print(results.to_latex()),
+        ResultFormat::Json => console.print(format_args!("{}\n", results.to_json())),
     }
 }
 

@@ -38,9 +38,23 @@ pub struct Arguments {
     pub verbose: bool,
     #[command(subcommand)]
     pub command: Command,
-    /// Every `--set`, in order.
+    /// Every `--table`, and then every `--set`, in order.
     #[arg(skip)]
     pub assignments: Vec<String>,
+}
+
+const TABLES: &str = "tables";
+
+/// Turns the value of `--table` into the setting that it is short for.
+fn table_as_assignment(text: &str) -> Result<String, &'static str> {
+    let (name, file) = text
+        .split_once('=')
+        .ok_or("give NAME=FILE, as in mine=ages.csv")?;
+    Ok(format!(
+        "tables.{}={}",
+        name.to_lowercase(),
+        toml::Value::from(file)
+    ))
 }
 
 impl Arguments {
@@ -56,17 +70,31 @@ impl Arguments {
                 .action(ArgAction::Append)
                 .help(help)
         };
-        let matches = Self::command()
-            .arg(set())
-            .mut_subcommands(|command| command.arg(set()))
+        let table = || {
+            Arg::new(TABLES)
+                .long("table")
+                .value_name("NAME=FILE")
+                .action(ArgAction::Append)
+                .value_parser(table_as_assignment)
+                .help("A table of your own, for SQL, --where, --by and --match")
+        };
+        // The `--table` after `simulate` is its truth.
+        let with_both = |command: clap::Command| match command.get_name() {
+            "simulate" => command.arg(set()),
+            _ => command.arg(set()).arg(table()),
+        };
+        let matches = with_both(Self::command())
+            .mut_subcommands(with_both)
             .get_matches();
         let given = |matches: &ArgMatches| {
-            matches
-                .get_many::<String>("set")
-                .into_iter()
-                .flatten()
-                .cloned()
-                .collect::<Vec<_>>()
+            let values = |id| matches.try_get_many::<String>(id).ok().flatten();
+            Vec::from_iter(
+                [TABLES, "set"]
+                    .into_iter()
+                    .filter_map(values)
+                    .flatten()
+                    .cloned(),
+            )
         };
         let assignments = [
             given(&matches),
@@ -112,8 +140,17 @@ pub enum Command {
     Sql(Sql),
     /// Solve one population, or those of one query. With no choice, every asteroid
     Solve(Solve),
-    /// Test whether populations differ in p or β
+    /// Find by how much populations differ in p and β, and test that
     Compare(Compare),
+    /// Find how mean p and mean β change with size, albedo, class or anything else
+    Trend(Trend),
+    /// Ask a pinned question again, on its own data and settings, and check the answer
+    Repeat {
+        /// The number that --pin gave
+        number: i64,
+        #[command(flatten)]
+        output: Output,
+    },
     /// See what a population's data, or a described survey, can show of a known truth
     ///
     /// A chosen population lends its times, geometries and errors. With no choice, the settings
@@ -196,19 +233,39 @@ impl Command {
     pub fn as_of(&self) -> Option<i64> {
         match self {
             Self::Sql(sql) => sql.as_of,
+            Self::Repeat { number, .. } => Some(*number),
             _ => self.common()?.as_of,
         }
     }
 
-    /// The `--out` of `solve`, `compare` or `simulate`.
+    /// The `--out` of a command that gives results.
     pub fn folder_of_results(&self) -> Option<&Path> {
-        self.common()?.output.out.as_deref()
+        match self {
+            Self::Repeat { output, .. } => output.out.as_deref(),
+            _ => self.common()?.output.out.as_deref(),
+        }
+    }
+
+    /// The method that was asked for. What only the likelihood can do, or does best, makes that the
+    /// default.
+    pub fn method(&self) -> Method {
+        let leads_with_likelihood = match self {
+            Self::Solve(solve) => solve.draws.is_some() || solve.likelihoods.is_some(),
+            Self::Compare(compare) => !compare.matched_on.is_empty(),
+            other => matches!(other, Self::Trend(_)),
+        };
+        match self.common().and_then(|common| common.method) {
+            Some(MethodName::Likelihood) => Method::Likelihood,
+            None if leads_with_likelihood => Method::Likelihood,
+            _ => Method::Paper,
+        }
     }
 
     fn common(&self) -> Option<&Common> {
         match self {
             Self::Solve(Solve { common, .. })
             | Self::Compare(Compare { common, .. })
+            | Self::Trend(Trend { common, .. })
             | Self::Simulate(Simulate { common, .. }) => Some(common),
             _ => None,
         }
@@ -228,9 +285,7 @@ impl Command {
         // In a simulation the shapes are the truth, which the forward table should not have seen.
         let is_for_table = shapes.is_some()
             && !matches!(self, Self::Simulate(_))
-            && self
-                .common()
-                .is_some_and(|common| common.method == MethodName::Likelihood);
+            && self.method() == Method::Likelihood;
         let table = is_for_table.then(|| "likelihood.table.real_shapes=true".into());
         let own = match self {
             Self::Solve(solve) => solve
@@ -338,15 +393,54 @@ pub struct Solve {
     /// Add the paper's sharpened joint picture, which is cosmetic
     #[arg(long)]
     pub deconvolve: bool,
+    /// Write the posterior's draws: Parquet if FILE ends in .parquet, else CSV
+    #[arg(long, value_name = "FILE")]
+    pub draws: Option<PathBuf>,
+    /// Write each asteroid's likelihood over p and β, likewise
+    #[arg(long, value_name = "FILE")]
+    pub likelihoods: Option<PathBuf>,
+    /// What to call the population
+    #[arg(long)]
+    pub name: Option<String>,
+    #[command(flatten)]
+    pub pin: Pin,
     #[command(flatten)]
     pub common: Common,
+}
+
+#[derive(Args)]
+pub struct Trend {
+    #[command(flatten)]
+    pub choice: Choice,
+    /// Expressions on objects or on a --table, as in "log10(diameter_km)". They are fitted together.
+    /// Text and conditions are categories
+    #[arg(long, value_name = "EXPR", required = true, num_args = 1..)]
+    pub by: Vec<String>,
+    /// What to call the population
+    #[arg(long)]
+    pub name: Option<String>,
+    #[command(flatten)]
+    pub pin: Pin,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args)]
+pub struct Pin {
+    /// Keep the answer in the store with its data and settings, so that `repeat` can give it again
+    #[arg(id = "pin", long, conflicts_with = "as_of")]
+    pub is_wanted: bool,
+    /// What it is pinned for
+    #[arg(long, default_value = "", hide_default_value = true, requires = "pin")]
+    pub note: String,
 }
 
 // These are the options of every command that solves.
 #[derive(Args)]
 pub struct Common {
-    #[arg(long, value_enum, default_value = "paper")]
-    pub method: MethodName,
+    /// [default: paper; but likelihood for trend, --match, --draws and --likelihoods]
+    #[arg(long, value_enum)]
+    pub method: Option<MethodName>,
     /// Use the data and settings of this earlier run
     #[arg(long, value_name = "RUN")]
     pub as_of: Option<i64>,
@@ -359,7 +453,7 @@ pub struct Common {
 #[derive(Args)]
 pub struct Output {
     #[arg(long, value_enum, default_value = "table")]
-    pub format: Format,
+    pub format: ResultFormat,
     /// Also write tables and figures here
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
@@ -387,6 +481,15 @@ pub struct Compare {
     /// A CSV of amplitudes, one for each asteroid. May be given several times. Needs no store
     #[arg(long, value_name = "FILE", conflicts_with_all = ["populations", "conditions", "sql"])]
     pub amplitudes: Vec<PathBuf>,
+    /// Compare at equal values of this expression, as in "log10(diameter_km)". May be given several
+    /// times
+    #[arg(long = "match", value_name = "EXPR", allow_hyphen_values = true)]
+    pub matched_on: Vec<String>,
+    /// What to call each --where, in their order
+    #[arg(long = "name", value_name = "NAME")]
+    pub names: Vec<String>,
+    #[command(flatten)]
+    pub pin: Pin,
     #[command(flatten)]
     pub common: Common,
 }
@@ -469,15 +572,6 @@ pub enum MethodName {
     Likelihood,
 }
 
-impl From<MethodName> for Method {
-    fn from(name: MethodName) -> Self {
-        match name {
-            MethodName::Paper => Self::Paper,
-            MethodName::Likelihood => Self::Likelihood,
-        }
-    }
-}
-
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Numbers {
     All,
@@ -497,4 +591,12 @@ pub enum RowFormat {
     Csv,
     Json,
     Parquet,
+    Latex,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum ResultFormat {
+    Table,
+    Json,
+    Latex,
 }

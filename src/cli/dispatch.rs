@@ -22,6 +22,7 @@ pub fn execute(arguments: Arguments) -> Result<()> {
         // This is checked again when they are written, but that may be long after.
         refuse_folder_of_a_run(out)?;
     }
+    let method = arguments.command.method();
     let session = &session;
     let console = &*console;
     session.on_own_threads(|| match arguments.command {
@@ -32,9 +33,11 @@ pub fn execute(arguments: Arguments) -> Result<()> {
         Command::Ingest { paths } => session.ingest(paths).map(drop),
         Command::Refresh(options) => refresh(options, session),
         Command::Sql(query) => sql::sql(query, session, console),
-        Command::Solve(solve) => analyse::solve(solve, session, console),
-        Command::Compare(compare) => analyse::compare(compare, session, console),
-        Command::Simulate(simulate) => analyse::simulate(simulate, session, console),
+        Command::Solve(solve) => analyse::solve(solve, method, session, console),
+        Command::Compare(compare) => analyse::compare(compare, method, session, console),
+        Command::Trend(trend) => analyse::trend(trend, method, session, console),
+        Command::Repeat { number, output } => analyse::repeat(number, output, session, console),
+        Command::Simulate(simulate) => analyse::simulate(simulate, method, session, console),
         Command::Report { out, as_of } => {
             let run = session.write_report(as_of, &out)?;
             console.print(format_args!(

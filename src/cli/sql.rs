@@ -37,6 +37,7 @@ fn write(result: Rows, format: RowFormat, out: impl Write + Send) -> Result<()> 
     match format {
         RowFormat::Table => rows::table(schema, result, &mut out),
         RowFormat::Csv => rows::csv(schema, result, &mut out),
+        RowFormat::Latex => rows::latex(schema, result, &mut out),
         RowFormat::Json => rows::json(result, &mut out),
         RowFormat::Parquet => rows::parquet(schema, result, &mut out),
     }?;

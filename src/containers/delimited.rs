@@ -30,6 +30,15 @@ impl Dialect {
     /// none, returns the first error that `bind` gave.
     pub fn find<T>(
         head: &[String],
+        bind: impl FnMut(&Header) -> Result<Option<T>, ReadError>,
+    ) -> Result<(Self, T), Option<ReadError>> {
+        Self::find_above(has_numbers, head, bind)
+    }
+
+    /// Does the same for a table whose rows are known by `is_row`, besides their width.
+    pub fn find_above<T>(
+        is_row: fn(&Cells) -> bool,
+        head: &[String],
         mut bind: impl FnMut(&Header) -> Result<Option<T>, ReadError>,
     ) -> Result<(Self, T), Option<ReadError>> {
         let mut cells = Cells::default();
@@ -84,7 +93,7 @@ impl Dialect {
                     let rows = dialect.sample(head);
                     let fitting = rows
                         .iter()
-                        .filter(|row| row.check_width(header.len()).is_ok() && has_numbers(row));
+                        .filter(|row| row.check_width(header.len()).is_ok() && is_row(row));
                     fitting.count() as f64 / rows.len() as f64
                 };
                 // A line of prose may have as many words as the header, and a number, by chance.

@@ -42,6 +42,7 @@ fn rows(file: File, recogniser: Recogniser, sink: &mut Sink) -> Result<(), ReadE
     let header =
         Header::new(empty.iter().map(|(name, _)| name.as_str())).with_precisions(are_single);
     let mut format = required_format(&header, recogniser, sink)?;
+    let are_read = Vec::from_iter((0..header.len()).map(|at| format.reads(at)));
     let mut cells = Cells::default();
     let mut text = String::new();
     let mut line = 0;
@@ -58,19 +59,17 @@ fn rows(file: File, recogniser: Recogniser, sink: &mut Sink) -> Result<(), ReadE
             )
         };
         let arrays: Vec<_> = arrays.iter().map(split).collect();
-        let columns =
-            Vec::from_iter(
-                arrays
-                    .iter()
-                    .enumerate()
-                    .map(|(at, (lists, values))| Column {
-                        lists: lists.as_ref(),
-                        doubles: values.as_primitive_opt().filter(|_| !format.needs_text(at)),
-                        // Numbers print with every digit, so they come back exactly. No format uses a column
-                        // that cannot be printed.
-                        printer: ArrayFormatter::try_new(values, &PRINTING).ok(),
-                    }),
-            );
+        let columns = Vec::from_iter(arrays.iter().enumerate().map(|(at, (lists, values))| {
+            Column {
+                lists: lists.as_ref(),
+                doubles: values.as_primitive_opt().filter(|_| !format.needs_text(at)),
+                // Numbers print with every digit, so they come back exactly. No format uses a column
+                // that cannot be printed.
+                printer: ArrayFormatter::try_new(values, &PRINTING)
+                    .ok()
+                    .filter(|_| are_read[at]),
+            }
+        }));
         for row in 0..batch.num_rows() {
             line += 1;
             let mut lengths = columns.iter().filter_map(|column| column.list_length(row));

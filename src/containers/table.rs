@@ -9,6 +9,10 @@ use crate::records::values::{is_null, optional};
 
 pub trait TableFormat {
     fn name(&self) -> &'static str;
+    /// Whether the format reads this column at all. If not, a container may leave its cells empty.
+    fn reads(&self, _column: usize) -> bool {
+        true
+    }
     /// Whether the format reads this column as text. If not, a container that holds numbers need
     /// not print them.
     fn needs_text(&self, _column: usize) -> bool {
@@ -132,6 +136,10 @@ impl Header {
 
     pub fn len(&self) -> usize {
         self.names.len()
+    }
+
+    pub fn names(&self) -> &[String] {
+        &self.names
     }
 
     pub fn find(&self, name: &str) -> Option<usize> {

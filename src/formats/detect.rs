@@ -5,7 +5,8 @@ use std::io::Read;
 use crate::catalogs::lcdb::LcdbSummary;
 use crate::catalogs::mpc::MpcOrbits;
 use crate::catalogs::sbdb::SbdbTable;
-use crate::catalogs::{headerless, shapes};
+use crate::catalogs::ssobft::SsoBft;
+use crate::catalogs::{headerless, lcdb_poles, shapes};
 use crate::containers::delimited::Dialect;
 use crate::containers::table::{Header, Recogniser, TableFormat, required_format};
 use crate::containers::text::TextStream;
@@ -36,6 +37,16 @@ pub fn read(
     sink: &mut Sink,
 ) -> Result<(), ReadError> {
     let recogniser = &|header: &Header, sink: &mut Sink| table_format(header, settings, sink);
+    read_container(bytes, recogniser, read_text, sink)
+}
+
+/// Reads the table of a binary file, or else gives the file to `read_text`.
+pub(super) fn read_container(
+    bytes: &mut dyn Read,
+    recogniser: Recogniser,
+    read_text: fn(TextStream, Recogniser, &mut Sink) -> Result<(), ReadError>,
+    sink: &mut Sink,
+) -> Result<(), ReadError> {
     let (start, bytes) = peek(bytes, fits::MAGIC.len() as u64)?;
     if start.starts_with(b"PAR1") {
         parquet::read(bytes, recogniser, sink)
@@ -93,6 +104,8 @@ fn read_text(text: TextStream, recogniser: Recogniser, sink: &mut Sink) -> Resul
         json_objects::read(text.bytes(), recogniser, sink)
     } else if ipac::recognises(&head) {
         ipac::read(text.lines(), recogniser, sink)
+    } else if lcdb_poles::recognises(&head) {
+        lcdb_poles::read(text.lines(), sink)
     } else if let Some(layout) = headerless::recognise(&head, sink.file()) {
         headerless::read(layout, text.lines(), sink)
     } else {
@@ -121,6 +134,7 @@ fn table_format(
     };
     // Photometry comes first, because people join a catalog's columns to it.
     let found = photometry
+        .or_else(|| boxed(SsoBft::bind(header)))
         .or_else(|| boxed(LcdbSummary::bind(header)))
         .or_else(|| boxed(MpcOrbits::bind(header)))
         .or_else(|| boxed(SbdbTable::bind(header)));

@@ -6,3 +6,4 @@
 
 pub mod detect;
 pub mod lists;
+pub mod user_table;

@@ -49,7 +49,12 @@ impl Identities {
                 .zip(meanings)
                 .collect()
         }
-        let (old, new) = (by_id(before), by_id(after));
+        // A first ingest has nothing to compare, and may have millions of asteroids.
+        let touch_all = touch_all || before.is_empty();
+        let (old, new) = (
+            by_id(before),
+            by_id(if before.is_empty() { &[] } else { after }),
+        );
         let is_touched = |row: &&Identity| {
             let id = &row.reported_id;
             touch_all || observed.contains(id) || old.get(id) != new.get(id)
@@ -71,7 +76,7 @@ impl Identities {
             .iter()
             .filter(is_unknown)
             .map(|row| row.object_id.clone());
-        let asteroid = |row: &Identity| {
+        let asteroid = |row: &Identity| -> Result<_> {
             let orbits = row
                 .orbits
                 .as_deref()
@@ -85,8 +90,13 @@ impl Identities {
             Ok((SmolStr::new(&row.reported_id), asteroid))
         };
         let of_touched = after.iter().filter(|row| touched.contains(&row.object_key));
+        let mut by_reported_id = HashMap::with_capacity(touched.len());
+        for row in of_touched {
+            let (id, asteroid) = asteroid(row)?;
+            by_reported_id.insert(id, asteroid);
+        }
         Ok(Self {
-            by_reported_id: of_touched.map(asteroid).collect::<Result<_>>()?,
+            by_reported_id,
             unknown_names: unknown_names.collect(),
             touched: touched.into_iter().collect(),
             vacated: vacated.into_iter().collect(),

@@ -22,6 +22,11 @@ pub trait Likelihoods: Sync {
 
     fn count(&self) -> usize;
 
+    /// Returns how many times an asteroid counts.
+    fn weight(&self, _number: usize) -> f32 {
+        1.0
+    }
+
     /// Shows `look` the likelihoods of the asteroids with these numbers, one after another.
     fn visit(&self, numbers: &[usize], look: impl FnMut(CaseViews)) -> Result<(), Self::Error>;
 

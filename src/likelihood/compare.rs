@@ -3,26 +3,59 @@
 use std::collections::HashSet;
 
 use rand::Rng;
+use rand_distr::StandardNormal;
 
 use super::inference::Inference;
+use super::noise::NOISE_CASES;
+use super::sampler::CHAINS;
 use crate::model::random::stream;
 use crate::solver::{
-    Axis, Comparison, Difference, correct_for_multiple_tests, distances, pairs_among,
+    Axis, Comparison, Difference, Measurement, correct_for_multiple_tests, distances, pairs_among,
 };
+
+/// Each draw of one population is set against this many of the other.
+const PAIRINGS: usize = 8;
+
+/// Returns the first population's mean p and mean β, less the second's. Systematic errors are drawn
+/// once for both, so they cancel as far as the two share them. What is left includes a share of the
+/// difference itself.
+pub fn differences(first: &Inference, second: &Inference) -> [Measurement; 2] {
+    Axis::BOTH.map(|axis| {
+        let [own, other] = [first, second].map(|inference| &inference.errors[axis]);
+        let count = own.chance.len();
+        let value = first.means[axis].value - second.means[axis].value;
+        let options = &first.draws.options;
+        let mut random = stream(options.seed, "difference", 0);
+        let mut chance = Vec::new();
+        let mut systematic = Vec::new();
+        for pairing in 1..=PAIRINGS {
+            let shift = pairing * count / (PAIRINGS + 1);
+            for draw in 0..count {
+                chance.push(own.chance[draw] - other.chance[(draw + shift) % count]);
+                let stretch = options.difference_error * random.sample::<f64, _>(StandardNormal);
+                systematic.push(own.systematic[draw] - other.systematic[draw] + stretch * value);
+            }
+        }
+        Measurement::of_errors(value, &chance, &systematic)
+    })
+}
 
 /// Compares every pair. The distance D between two mean marginals is tested against the scatter of
 /// their difference over the posterior draws.
 ///
-/// A trial draws each population independently, and the table's error once for all of them.
-/// Asteroids that two populations share are not allowed for, which makes the test conservative.
+/// A trial draws each population independently, and the case of the noise and the table's error once
+/// for all of them. Asteroids that two populations share are not allowed for, which makes the test conservative.
 pub fn compare(inferences: &[&Inference], trials: usize, seed: u64) -> Vec<Comparison> {
     let drawn = |(at, inference): (usize, &&Inference)| {
         let draws = &inference.draws;
         let mut random = stream(seed, "posterior pairs", at as u64);
         (0..trials)
             .map(|trial| {
+                let chain = trial % NOISE_CASES
+                    + NOISE_CASES * random.random_range(0..CHAINS / NOISE_CASES);
+                let length = draws.chain_length();
                 draws
-                    .one(random.random_range(0..draws.mixtures.len()), trial)
+                    .one(chain * length + random.random_range(0..length), trial)
                     .1
             })
             .collect::<Vec<_>>()

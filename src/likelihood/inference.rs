@@ -13,11 +13,11 @@ use super::mixture::Mixture;
 use super::noise::{MIDDLE_CASE, NoiseFactors};
 use super::options::Options;
 use super::outline::Outline;
-use super::posterior::PosteriorDraws;
+use super::posterior::{MeanErrors, PosteriorDraws};
 use super::table::ForwardTable;
 use super::{check, member, pool, sampler};
 use crate::model::{Amplitude, interrupt};
-use crate::solver::{self, Axis, Band, Bands, Solution, SolveError, evenly_spaced};
+use crate::solver::{self, Axis, Band, Bands, Measurement, Solution, SolveError, evenly_spaced};
 
 /// The predicted CDF is kept at this many ranks.
 const PREDICTED_RANKS: usize = 2000;
@@ -31,7 +31,10 @@ pub struct Inference {
     /// The posterior mean.
     pub solution: Solution,
     pub bands: Bands,
-    pub(super) draws: PosteriorDraws,
+    /// Mean p and mean β, with their statistical and systematic intervals apart.
+    pub means: [Measurement; 2],
+    pub errors: [MeanErrors; 2],
+    pub draws: PosteriorDraws,
     /// The widths of the mixture's peaks in p and in β, averaged over the peaks by weight and over
     /// the draws.
     pub smoothing: [f64; 2],
@@ -64,7 +67,10 @@ impl Fit {
         options: &Options,
     ) -> Result<Self, L::Error> {
         let evidence = pool::pooled(likelihoods, options.pools)?;
-        let power = 1.0 / (1.0 + outlines.len() as f64 / options.trusted_asteroids);
+        let power = match options.trusted_asteroids {
+            0.0 => 1.0,
+            trusted => 1.0 / (1.0 + outlines.len() as f64 / trusted),
+        };
         // Each population gets its own seed. Chains on the same random numbers keep in step, which
         // would make a difference between two populations look more certain than it is.
         let etas = outlines.iter().flat_map(|outline| &outline.etas);
@@ -142,13 +148,16 @@ impl Inference {
         }
         let cdfs = match outlines {
             [] => Default::default(),
-            _ => [cdf(observed(outlines))?, fit.predicted],
+            _ => [cdf(observed(outlines, likelihoods))?, fit.predicted],
         };
 
         let sum = |count: fn(&Outline) -> usize| {
-            outlines.iter().map(|outline| count(outline)).sum::<usize>() as f64
+            let weighted = |(number, outline): (usize, &&Outline)| {
+                f64::from(likelihoods.weight(number)) * count(outline) as f64
+            };
+            outlines.iter().enumerate().map(weighted).sum::<f64>()
         };
-        let asteroids = outlines.len().max(1) as f64;
+        let asteroids = sum(|_| 1).max(1.0);
         let apparitions = sum(|outline| outline.apparitions).max(1.0);
         let draws = PosteriorDraws {
             mixtures: fit.mixtures,
@@ -165,8 +174,17 @@ impl Inference {
                 &draws.nodes[axis],
             )
         });
+        let solution = Solution::given(grid, weights, cdfs);
+        let means = Axis::BOTH.map(|axis| solution.axes()[axis].mean());
+        let errors = draws.errors(&marginals, means);
+        let measured = |axis: Axis, band: &Band| Measurement {
+            total: band.mean,
+            ..Measurement::of_errors(means[axis], &errors[axis].chance, &errors[axis].systematic)
+        };
         Ok(Self {
-            solution: Solution::given(grid, weights, cdfs),
+            solution,
+            means: [measured(Axis::P, &p), measured(Axis::Beta, &beta)],
+            errors,
             bands: Bands {
                 p,
                 beta_polar_deg: Some(beta),
@@ -202,10 +220,13 @@ pub fn infer(
     Inference::new(fit, &outlines, &likelihoods, options, grid)
 }
 
-/// Returns the η of each window and series, with a weight that makes each asteroid count once.
-fn observed(outlines: &[&Outline]) -> impl Iterator<Item = (f64, f64)> {
-    outlines.iter().flat_map(|outline| {
-        let weight = 1.0 / outline.etas.len() as f64;
+/// Returns the η of each window and series, with its share of its asteroid's weight.
+fn observed(
+    outlines: &[&Outline],
+    likelihoods: &impl Likelihoods,
+) -> impl Iterator<Item = (f64, f64)> {
+    outlines.iter().enumerate().flat_map(|(number, outline)| {
+        let weight = f64::from(likelihoods.weight(number)) / outline.etas.len() as f64;
         outline.etas.iter().map(move |&eta| (eta, weight))
     })
 }

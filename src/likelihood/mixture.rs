@@ -1,19 +1,30 @@
 //! The populations that the method allows, and how likely each is before any data.
 //!
 //! A population is a mixture of Gaussians in p and β, cut off at the ends of both. Their widths are
-//! the smoothing, and are inferred with everything else. Each parameter is scaled so that its prior
-//! is a standard Gaussian.
+//! the smoothing, and are inferred with everything else. Ripples along each axis let it follow the
+//! detail that a large sample shows. Each parameter is scaled so that its prior is a standard
+//! Gaussian.
+
+use std::f64::consts::PI;
+use std::sync::LazyLock;
 
 use nalgebra::SVector;
 use serde::{Deserialize, Serialize};
 
-use super::cells::{BETA_CELLS, Cells, EMPTY, LEAST_P, P_CELLS, add_scaled};
+use super::cells::{BETA_CELLS, Cells, EMPTY, LEAST_P, P_CELLS, Row, add_scaled};
 use crate::solver::Axis;
 
 pub const PEAKS: usize = 3;
 /// The number of parameters. First comes the population's centre along each axis. Then each peak
-/// has its weight, and an offset and a width along each axis.
-pub const PARAMETERS: usize = 2 + 5 * PEAKS;
+/// has its weight, and an offset and a width along each axis. Last come the ripples of each axis.
+pub const PARAMETERS: usize = FIRST_RIPPLE + 2 * RIPPLES;
+const FIRST_RIPPLE: usize = 2 + 5 * PEAKS;
+/// The number of cosines along each axis whose sum is added to the logarithm of every peak.
+const RIPPLES: usize = 6;
+/// The prior standard deviation of a cosine's height.
+const RIPPLE_HEIGHT: f64 = 0.15;
+/// The number of cells of β on which a population is given to the solver's grid.
+pub const FINE_BETA_CELLS: usize = 90;
 pub const BETA_CENTRE: usize = 1;
 pub type Parameters = SVector<f64, PARAMETERS>;
 
@@ -37,6 +48,8 @@ struct Prior {
     /// The least width of a peak, the median of what is added to that, and the standard deviation
     /// of the added part's logarithm.
     width: [f64; 3],
+    /// The number of half waves that the longest ripple has in the range.
+    half_waves: usize,
 }
 
 /// The priors for p, and for β in degrees.
@@ -47,6 +60,7 @@ const PRIORS: [Prior; 2] = [
         evenness: 1.1,
         offset: 0.07,
         width: [0.025, 0.05, 0.6],
+        half_waves: 4,
     },
     Prior {
         range: [0.0, 90.0],
@@ -54,6 +68,7 @@ const PRIORS: [Prior; 2] = [
         evenness: 1.7,
         offset: 12.0,
         width: [4.0, 10.0, 0.8],
+        half_waves: 2,
     },
 ];
 
@@ -72,10 +87,14 @@ fn offset_index(peak: usize, axis: Axis) -> usize {
     weight_index(peak) + 1 + 2 * axis.position()
 }
 
+fn ripple_index(ripple: usize, axis: Axis) -> usize {
+    FIRST_RIPPLE + RIPPLES * axis.position() + ripple
+}
+
 /// Returns the parameters of the same population with its peaks in another order.
 pub fn rotated(parameters: &Parameters) -> Parameters {
     let mut turned = *parameters;
-    turned.as_mut_slice()[2..].rotate_left(5);
+    turned.as_mut_slice()[2..FIRST_RIPPLE].rotate_left(5);
     turned
 }
 
@@ -87,7 +106,8 @@ pub struct Mixture {
     pub peak_weights: [f64; PEAKS],
     /// For each peak and axis, the centre and the width.
     pub peaks: [[(f64, f64); 2]; PEAKS],
-    p: [[f32; P_CELLS]; PEAKS],
+    /// Each peak's share in each cell of p, and of β.
+    pub p: [Row; PEAKS],
     beta: [[f32; BETA_CELLS]; PEAKS],
 }
 
@@ -109,10 +129,73 @@ fn cell_centres<const N: usize>(axis: Axis) -> [f64; N] {
     std::array::from_fn(|at| low + (high - low) * (at as f64 + 0.5) / N as f64)
 }
 
-/// Returns a Gaussian's share in each of `N` equal cells along an axis.
-pub fn shares<const N: usize>(axis: Axis, (centre, width): (f64, f64)) -> [f32; N] {
-    let exponents =
-        cell_centres::<N>(axis).map(|middle| (-0.5 * ((middle - centre) / width).powi(2)) as f32);
+/// The height of each ripple in each of `N` equal cells along an axis.
+struct Ripples<const N: usize>(Axis, [[f32; N]; RIPPLES]);
+
+static P_RIPPLES: LazyLock<Ripples<P_CELLS>> = LazyLock::new(|| Ripples::along(Axis::P));
+static BETA_RIPPLES: LazyLock<Ripples<BETA_CELLS>> = LazyLock::new(|| Ripples::along(Axis::Beta));
+static FINE_BETA_RIPPLES: LazyLock<Ripples<FINE_BETA_CELLS>> =
+    LazyLock::new(|| Ripples::along(Axis::Beta));
+
+impl<const N: usize> Ripples<N> {
+    fn along(axis: Axis) -> Self {
+        let height = |ripple: usize, cell: usize| {
+            let half_waves = (PRIORS[axis].half_waves + ripple) as f64;
+            (RIPPLE_HEIGHT * (PI * half_waves * (cell as f64 + 0.5) / N as f64).cos()) as f32
+        };
+        let ripples =
+            std::array::from_fn(|ripple| std::array::from_fn(|cell| height(ripple, cell)));
+        Self(axis, ripples)
+    }
+
+    /// Returns each peak's share in each cell.
+    fn shares(
+        &self,
+        peaks: &[[(f64, f64); 2]; PEAKS],
+        parameters: &Parameters,
+    ) -> [[f32; N]; PEAKS] {
+        let Self(axis, ripples) = self;
+        let mut sum = [0.0; N];
+        for (ripple, heights) in ripples.iter().enumerate() {
+            add_scaled(
+                &mut sum,
+                parameters[ripple_index(ripple, *axis)] as f32,
+                heights,
+            );
+        }
+        peaks.map(|peak| shares(*axis, peak[*axis], sum))
+    }
+
+    /// Adds one peak's part of the derivatives with respect to the ripples. `values` are the
+    /// derivatives with respect to its `shares`, and `mean` is their mean under those.
+    fn add_derivatives(
+        &self,
+        weight: f64,
+        shares: &[f32; N],
+        values: &[f32; N],
+        mean: f64,
+        gradient: &mut Parameters,
+    ) {
+        let Self(axis, ripples) = self;
+        let parts: [f32; N] =
+            std::array::from_fn(|cell| shares[cell] * (values[cell] - mean as f32));
+        for (ripple, heights) in ripples.iter().enumerate() {
+            let covariance: f32 = parts.iter().zip(heights).map(|(a, b)| a * b).sum();
+            gradient[ripple_index(ripple, *axis)] += weight * f64::from(covariance);
+        }
+    }
+}
+
+/// Returns a Gaussian's share in each of `N` equal cells along an axis. The Gaussian's logarithm is
+/// added to the `exponents`.
+fn shares<const N: usize>(
+    axis: Axis,
+    (centre, width): (f64, f64),
+    mut exponents: [f32; N],
+) -> [f32; N] {
+    for (exponent, middle) in exponents.iter_mut().zip(cell_centres::<N>(axis)) {
+        *exponent -= (0.5 * ((middle - centre) / width).powi(2)) as f32;
+    }
     let top = exponents.into_iter().fold(f32::MIN, f32::max);
     let mut heights = exponents.map(|exponent| (exponent - top).max(-20.0).exp());
     for (height, by) in heights
@@ -158,9 +241,14 @@ impl Mixture {
             parameters: *parameters,
             peak_weights,
             peaks,
-            p: peaks.map(|[along_p, _]| shares(Axis::P, along_p)),
-            beta: peaks.map(|[_, along_beta]| shares(Axis::Beta, along_beta)),
+            p: P_RIPPLES.shares(&peaks, parameters),
+            beta: BETA_RIPPLES.shares(&peaks, parameters),
         }
+    }
+
+    /// Returns each peak's share in each degree of β.
+    pub fn fine_beta(&self) -> [[f32; FINE_BETA_CELLS]; PEAKS] {
+        FINE_BETA_RIPPLES.shares(&self.peaks, &self.parameters)
     }
 
     /// Returns the population's share in each cell of p and β.
@@ -192,6 +280,15 @@ impl Mixture {
                 mean_and_derivatives(Axis::Beta, self.peaks[peak][1], &self.beta[peak], &by_beta),
             ];
             values[peak] = along_axes[Axis::P][0];
+            let weight = self.peak_weights[peak];
+            P_RIPPLES.add_derivatives(weight, &self.p[peak], &by_p, values[peak], &mut gradient);
+            BETA_RIPPLES.add_derivatives(
+                weight,
+                &self.beta[peak],
+                &by_beta,
+                values[peak],
+                &mut gradient,
+            );
             for (axis, [_, centre, width]) in Axis::BOTH.into_iter().zip(along_axes) {
                 let [least, _, deviation] = PRIORS[axis].width;
                 by_centre[axis.position()][peak] = self.peak_weights[peak] * centre;

@@ -4,8 +4,8 @@
 //! A [`ForwardTable`] holds what simulated bodies show. An [`AsteroidLikelihood`] is made of
 //! [`Window`]s and of [`Series`] of single points. Their noise is fitted for a whole survey, so it
 //! serves any population. A [`Fit`] `pool`s the asteroids, draws populations of the `mixture` with
-//! the `sampler`, and `check`s them against the data. An [`Inference`] is what follows from it.
-//! These are plain functions over numbers.
+//! the `sampler`, and `check`s them against the data. An [`Inference`] is what follows from it,
+//! and a [`trend()`] says how that changes with covariates. These are plain functions over numbers.
 
 mod apparition;
 mod asteroid;
@@ -31,13 +31,15 @@ mod rounding;
 mod sampler;
 mod scatter;
 mod table;
+mod trend;
+mod vector_math;
 mod window;
 
 pub use asteroid::AsteroidLikelihood;
 pub use cells::{Cells, P_CELLS};
 pub use check::{Agreement, PredictiveCheck, checked_numbers};
 pub use collection::{CaseViews, Likelihoods};
-pub use compare::compare;
+pub use compare::{compare, differences};
 pub use inference::{Fit, Inference, infer};
 pub use member::MemberPosterior;
 pub use noise::{NoiseFactor, NoiseFactors};
@@ -45,6 +47,7 @@ pub use options::Options;
 pub use outline::Outline;
 pub use points::{ChannelNoise, MIN_VISITS, PointNoise, Series, SinglePoint, SurveyPoints};
 pub use table::{CLASSES, ForwardTable, Light, REVISION};
+pub use trend::{Covariate, CovariateTrend, trend};
 pub use window::{Window, WindowContext};
 
 #[cfg(test)]

@@ -15,5 +15,6 @@ pub struct Options {
     pub points_amplitude_error: f64,
     pub beta_error_deg: f64,
     pub points_beta_error: f64,
+    pub difference_error: f64,
     pub pools: usize,
 }

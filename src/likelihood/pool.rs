@@ -29,8 +29,10 @@ pub fn pooled<L: Likelihoods>(likelihoods: &L, most: usize) -> Result<CaseRows, 
     let numbers = Vec::from_iter((0..count).step_by(step));
     let mut some = Vec::with_capacity(numbers.len());
     likelihoods.visit(&numbers, |cases| some.push(cases.map(|cells| *cells)))?;
-    let of_case = |case: usize, step: usize| {
-        LikelihoodRows::of(some.iter().step_by(step).map(|cases| cases[case]).collect())
+    let weights = Vec::from_iter(numbers.iter().map(|&number| likelihoods.weight(number)));
+    let of_case = |case: usize, step: usize| LikelihoodRows {
+        rows: some.iter().step_by(step).map(|cases| cases[case]).collect(),
+        counts: weights.iter().step_by(step).copied().collect(),
     };
     if count <= most {
         return Ok(std::array::from_fn(|case| of_case(case, 1)));
@@ -56,18 +58,26 @@ pub fn pooled<L: Likelihoods>(likelihoods: &L, most: usize) -> Result<CaseRows, 
     if step > 1 {
         return tree.pooled(likelihoods, &anchors);
     }
+    let count_of = |pool: &Pool| {
+        pool.members
+            .iter()
+            .map(|member| weights[member.at])
+            .sum::<f32>()
+    };
     Ok(std::array::from_fn(|case| {
         let row = |pool: &Pool| {
             let mut mean = EMPTY;
-            for row in pool.members.iter().map(|member| &some[member.at][case]) {
-                let factor = 1.0 / (dot(row, &anchors[case]) * pool.members.len() as f32);
+            let count = count_of(pool);
+            for member in pool.members.iter() {
+                let row = &some[member.at][case];
+                let factor = weights[member.at] / (dot(row, &anchors[case]) * count);
                 add_scaled(mean.as_flattened_mut(), factor, row.as_flattened());
             }
             mean
         };
         LikelihoodRows {
             rows: pools.par_iter().map(row).collect(),
-            counts: pools.iter().map(|pool| pool.members.len() as f32).collect(),
+            counts: pools.iter().map(count_of).collect(),
         }
     }))
 }
@@ -84,7 +94,7 @@ struct Split {
 /// The nodes of a tree, from its root on. A leaf has no split.
 struct Tree(Vec<Option<Split>>);
 
-/// The sum of some asteroids' scaled likelihoods in each case of the noise, and their number.
+/// The sum of some asteroids' scaled likelihoods in each case of the noise, and the sum of their weights.
 type Sum = Box<([Cells; NOISE_CASES], f32)>;
 
 impl Tree {
@@ -107,7 +117,8 @@ impl Tree {
     ) -> Result<CaseRows, L::Error> {
         let nothing = || Box::new(([EMPTY; NOISE_CASES], 0.0));
         let no_sums = || vec![None; self.0.len()];
-        let add = |sums: &mut Vec<Option<Sum>>, _, cases: CaseViews| {
+        let add = |sums: &mut Vec<Option<Sum>>, number, cases: CaseViews| {
+            let weight = likelihoods.weight(number);
             widest(
                 #[inline(always)]
                 || {
@@ -119,9 +130,9 @@ impl Tree {
                     let (sum, count) = &mut **sums[leaf].get_or_insert_with(nothing);
                     for case in 0..NOISE_CASES {
                         let row = cases[case].as_flattened();
-                        add_scaled(sum[case].as_flattened_mut(), factors[case], row);
+                        add_scaled(sum[case].as_flattened_mut(), weight * factors[case], row);
                     }
-                    *count += 1.0;
+                    *count += weight;
                 },
             );
         };

@@ -5,9 +5,11 @@ use rand::Rng;
 use rand_distr::StandardNormal;
 use rayon::prelude::*;
 
-use super::cells::{LEAST_P, P_CELLS};
-use super::mixture::{Mixture, shares};
+use super::cells::{Cells, EMPTY, LEAST_P, add_scaled};
+use super::mixture::Mixture;
+use super::noise::NOISE_CASES;
 use super::options::Options;
+use super::sampler::CHAINS;
 use crate::model::random::stream;
 use crate::solver::{Axis, running_sums};
 
@@ -16,6 +18,15 @@ const DRAWS_AT_ONCE: usize = 1024;
 
 /// The marginal of p, and that of β.
 pub type Marginals = [Vec<f64>; 2];
+
+/// How far a population's mean along one axis lies from its estimate, in each draw.
+#[derive(Clone, Default)]
+pub struct MeanErrors {
+    pub chance: Vec<f64>,
+    /// The draws of the same number have the same case and the same error of the table, in every
+    /// population.
+    pub systematic: Vec<f64>,
+}
 
 #[derive(Clone)]
 pub struct PosteriorDraws {
@@ -38,12 +49,70 @@ impl PosteriorDraws {
     pub fn one(&self, population: usize, error: usize) -> (Vec<f64>, Marginals) {
         let wrong = Miscalibration::of_draw(error, self, self.points_share);
         let weights = on_grid(&self.mixtures[population], wrong, &self.nodes);
+        let marginals = self.marginals(&weights);
+        (weights, marginals)
+    }
+
+    fn marginals(&self, weights: &[f64]) -> Marginals {
         let width = self.nodes[1].len();
         let p = weights.chunks(width).map(|row| row.iter().sum()).collect();
         let beta = (0..width)
             .map(|at| weights.chunks(width).map(|row| row[at]).sum())
             .collect();
-        (weights, [p, beta])
+        [p, beta]
+    }
+
+    pub fn mean(&self, marginals: &Marginals, axis: Axis) -> f64 {
+        let terms = marginals[axis].iter().zip(&self.nodes[axis]);
+        terms.map(|(share, node)| share * node).sum()
+    }
+
+    /// Returns the number of draws in one chain.
+    pub fn chain_length(&self) -> usize {
+        self.mixtures.len() / CHAINS
+    }
+
+    /// Returns the case of the noise in which a draw was made.
+    pub fn case_of(&self, draw: usize) -> usize {
+        draw / self.chain_length() % NOISE_CASES
+    }
+
+    /// Returns the mean population of each case.
+    pub fn mean_of_each_case(&self) -> [Cells; NOISE_CASES] {
+        let mut means = [EMPTY; NOISE_CASES];
+        let share = NOISE_CASES as f32 / self.mixtures.len() as f32;
+        for (draw, mixture) in self.mixtures.iter().enumerate() {
+            let mean = means[self.case_of(draw)].as_flattened_mut();
+            add_scaled(mean, share, mixture.weights().as_flattened());
+        }
+        means
+    }
+
+    /// Parts each draw's distance from the population's `means` in two. Chance is its distance from
+    /// the other draws of its case, before the table's error. The rest is systematic. `marginals`
+    /// are those of [`Self::all`].
+    pub fn errors(&self, marginals: &[Marginals], means: [f64; 2]) -> [MeanErrors; 2] {
+        let without_error = |mixture: &Mixture| {
+            let marginals = self.marginals(&on_grid(mixture, Miscalibration::NONE, &self.nodes));
+            Axis::BOTH.map(|axis| self.mean(&marginals, axis))
+        };
+        let plain: Vec<[f64; 2]> = self.mixtures.par_iter().map(without_error).collect();
+        Axis::BOTH.map(|axis| {
+            let mut of_cases = [0.0; NOISE_CASES];
+            for (draw, plain) in plain.iter().enumerate() {
+                of_cases[self.case_of(draw)] +=
+                    plain[axis] * NOISE_CASES as f64 / marginals.len() as f64;
+            }
+            let mut errors = MeanErrors::default();
+            for (draw, marginals) in marginals.iter().enumerate() {
+                let chance = plain[draw][axis] - of_cases[self.case_of(draw)];
+                errors.chance.push(chance);
+                errors
+                    .systematic
+                    .push(self.mean(marginals, axis) - means[axis] - chance);
+            }
+            errors
+        })
     }
 
     /// Returns the sum of every draw's weights, and each draw's marginals. The sum leaves out the
@@ -100,6 +169,12 @@ struct Miscalibration {
 }
 
 impl Miscalibration {
+    const NONE: Self = Self {
+        gain: 1.0,
+        tilt_deg: 0.0,
+        stretch: 1.0,
+    };
+
     /// Returns the error of the draw with this number. It is the same for all populations that are
     /// seen in the same light.
     fn of_draw(
@@ -162,21 +237,12 @@ fn on_grid(
     [p_nodes, beta_nodes]: &[Vec<f64>; 2],
 ) -> Vec<f64> {
     let mut weights = vec![0.0; p_nodes.len() * beta_nodes.len()];
-    for (size, [p, beta]) in mixture.peak_weights.into_iter().zip(mixture.peaks) {
-        let p = on_nodes(
-            &shares::<P_CELLS>(Axis::P, p),
-            [LEAST_P, 1.0],
-            p_nodes,
-            |p| p.powf(1.0 / wrong.gain),
-        );
+    let peaks = mixture.p.iter().zip(mixture.fine_beta());
+    for (size, (p, beta)) in mixture.peak_weights.into_iter().zip(peaks) {
+        let p = on_nodes(p, [LEAST_P, 1.0], p_nodes, |p| p.powf(1.0 / wrong.gain));
         let untilt =
             |beta: f64| (beta - wrong.tilt_deg * (2.0 * beta).to_radians().sin()) / wrong.stretch;
-        let beta = on_nodes(
-            &shares::<90>(Axis::Beta, beta),
-            [0.0, 90.0],
-            beta_nodes,
-            untilt,
-        );
+        let beta = on_nodes(&beta, [0.0, 90.0], beta_nodes, untilt);
         for (row, p) in weights.chunks_mut(beta.len()).zip(p) {
             for (weight, beta) in row.iter_mut().zip(&beta) {
                 *weight += size * p * beta;
@@ -213,6 +279,7 @@ mod tests {
                 beta_error_deg: 2.0,
                 points_amplitude_error: 0.05,
                 points_beta_error: 0.05,
+                difference_error: 0.0,
                 pools: 1,
             },
         };

@@ -32,7 +32,11 @@ const TRAJECTORIES_PER_STAGE: usize = 8;
 /// A chain whose log-likelihood is this far below another's is stuck, and restarts from the other's
 /// position.
 const STUCK_LOG_LIKELIHOOD: f64 = 8.0;
-const LEAPFROG_STEPS: usize = 24;
+/// The least and the greatest number of steps in a trajectory. The steps shorten as a posterior
+/// narrows, but its ridges stay as long, so a large population takes more of them.
+const LEAPFROG_STEPS: [f64; 2] = [24.0, 120.0];
+/// A population with more asteroids than this takes more steps, and its peaks seldom change places.
+const SMALL_POPULATION: f64 = 500.0;
 const TARGET_ACCEPTANCE: f64 = 0.8;
 
 /// Returns at least `draws` draws from the posterior, one chain after another. The likelihood is
@@ -72,6 +76,8 @@ pub fn draw(
 struct Chain<'a> {
     rows: &'a LikelihoodRows,
     power: f64,
+    /// The number of asteroids, in units of a small population. It is at least 1.
+    size: f64,
     /// The inverse variance of the restraint on the population's centre in β. It is 0 once the
     /// chain is released.
     restraint_precision: f64,
@@ -88,9 +94,11 @@ impl<'a> Chain<'a> {
     /// Starts a chain at a draw from the prior, tempers it under its restraint, and releases it.
     fn warmed_up(number: usize, rows: &'a LikelihoodRows, power: f64, seed: u64) -> Self {
         let mut random = stream(seed, "chain", number as u64);
+        let asteroids = f64::from(rows.counts.iter().sum::<f32>());
         let mut chain = Self {
             rows,
             power,
+            size: (power * asteroids / SMALL_POPULATION).max(1.0),
             restraint_precision: RESTRAINT_PRECISION,
             restraint_centre: RESTRAINT_CENTRES[number],
             position: Parameters::from_fn(|_, _| random.sample(StandardNormal)),
@@ -138,12 +146,17 @@ impl<'a> Chain<'a> {
     }
 
     /// Returns the Fisher information, averaged over the order of the peaks, since any of them may
-    /// become the main one.
+    /// become the main one. In a large population the present order counts most.
     fn information(&self) -> ParameterMatrix {
         let mut sum = ParameterMatrix::zeros();
         let mut position = self.position;
-        for _ in 0..PEAKS {
+        let of_another_order = (1.0 / (PEAKS as f64 * self.size)).max(0.02);
+        for turn in 1..=PEAKS {
             position = rotated(&position);
+            let share = match turn {
+                PEAKS => 1.0 - (PEAKS - 1) as f64 * of_another_order,
+                _ => of_another_order,
+            };
             let mixture = Mixture::at(&position);
             let weights = mixture.weights();
             for (row, &count) in self.rows.rows.iter().zip(&self.rows.counts) {
@@ -151,7 +164,7 @@ impl<'a> Chain<'a> {
                 // Far from a fit, a few asteroids have huge scores that say nothing of the place
                 // where the chain will settle.
                 sum.ger(
-                    f64::from(count) / PEAKS as f64 / (1.0 + score.norm_squared() / 400.0),
+                    f64::from(count) * share / (1.0 + score.norm_squared() / 400.0),
                     &score,
                     &score,
                     1.0,
@@ -193,9 +206,10 @@ impl<'a> Chain<'a> {
         let mut position = self.position;
         let before = self.log_density(&position) - momentum.norm_squared() / 2.0;
         momentum += step_size / 2.0 * self.gradient(&position);
-        for step in 1..=LEAPFROG_STEPS {
+        let steps = (LEAPFROG_STEPS[0] * self.size.sqrt()).min(LEAPFROG_STEPS[1]) as usize;
+        for step in 1..=steps {
             position += step_size * (self.inverse_mass_root * momentum);
-            momentum += if step < LEAPFROG_STEPS {
+            momentum += if step < steps {
                 step_size
             } else {
                 step_size / 2.0

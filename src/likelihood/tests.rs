@@ -45,13 +45,14 @@ pub const OPTIONS: Options = Options {
     draws: 180,
     seed: 1,
     outlier_share: 0.02,
-    trusted_asteroids: 1500.0,
+    trusted_asteroids: 0.0,
     amplitude_error: 0.045,
     thermal_amplitude_error: 0.1,
     lone_amplitude_error: 0.08,
     beta_error_deg: 2.0,
     points_amplitude_error: 0.03,
     points_beta_error: 0.07,
+    difference_error: 0.07,
     pools: 128,
 };
 

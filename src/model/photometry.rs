@@ -14,3 +14,8 @@ pub fn relative_error(mag_err: f64) -> f64 {
 pub fn diameter_km(h_mag: f64, albedo: f64) -> f64 {
     1329.0 / albedo.sqrt() * 10f64.powf(-0.2 * h_mag)
 }
+
+/// Returns the geometric albedo of a body with absolute magnitude H and this diameter.
+pub(crate) fn albedo(h_mag: f64, diameter_km: f64) -> f64 {
+    (self::diameter_km(h_mag, 1.0) / diameter_km).powi(2)
+}

@@ -4,16 +4,17 @@ use datafusion::arrow::array::RecordBatch;
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
+use super::albedos::AssumedAlbedos;
 use super::families::Families;
 use super::identity::AliasRegister;
-use super::labels::Labels;
+use super::labels::{Label, Labels};
 use super::preference::{AUTHORITY, merged_object, orbit, preference};
 use super::settings::ObjectSettings;
 use crate::error::Result;
 use crate::model::ObjectId;
 use crate::model::orbit::Orbit;
 use crate::store::row::{BATCH_ROWS, Row};
-use crate::store::tables::{CatalogEntry, FamilyEntry, Object};
+use crate::store::tables::{CatalogEntry, FamilyEntry, Membership, Object};
 use crate::store::{Manifest, Store, Table};
 
 pub const OBJECTS_RECIPE: &str = "objects";
@@ -23,7 +24,7 @@ const PHOTOMETRY: &str = "photometry";
 /// Returns everything that `objects` and `families` depend on, apart from the catalogs. Raise the
 /// revision when the rules in this folder change.
 pub fn objects_recipe(settings: &ObjectSettings) -> Value {
-    json!({ "revision": 3, "objects": settings.objects, "families": settings.families })
+    json!({ "revision": 4, "objects": settings.objects, "families": settings.families })
 }
 
 pub struct CatalogInput {
@@ -52,8 +53,11 @@ pub struct MergedCatalog {
     entries: Vec<CatalogEntry>,
     /// For each entry, its asteroid's key and its index, sorted by key.
     order: Vec<(i64, usize)>,
+    /// The asteroids that photometry names by a number alone, in ascending order. There may be
+    /// millions, and an entry would say no more of them.
+    bare_numbers: Vec<i64>,
     families: Families,
-    albedo: f64,
+    albedos: AssumedAlbedos,
 }
 
 impl MergedCatalog {
@@ -65,7 +69,13 @@ impl MergedCatalog {
         }: CatalogInput,
         settings: &ObjectSettings,
     ) -> Self {
+        let bare_number = |(number, name, designation, _): &Label| {
+            number.filter(|_| name.is_none() && designation.is_none())
+        };
         let labels = targets.0.values().flatten();
+        let mut bare_numbers = Vec::from_iter(labels.clone().filter_map(bare_number));
+        bare_numbers.par_sort_unstable();
+        let labels = labels.filter(|label| bare_number(label).is_none());
         entries.reserve_exact(labels.clone().count());
         entries.extend(labels.map(|(number, name, designation, _)| CatalogEntry {
             catalog: PHOTOMETRY.into(),
@@ -86,17 +96,32 @@ impl MergedCatalog {
             targets,
             entries,
             order,
+            bare_numbers,
             families: Families::default(),
-            albedo: settings.objects.albedo,
+            albedos: AssumedAlbedos::default(),
         };
         let name_in_catalogs =
-            |id: &ObjectId| merged_object(id, &catalog.entries_of(id.key()), catalog.albedo).name;
+            |id: &ObjectId| merged_object(id, &catalog.entries_of(id.key())).name;
         catalog.families = Families::new(
             members,
             &catalog.register,
             name_in_catalogs,
             &settings.families.aliases,
         );
+        let with_albedo = |(member, family): (&Membership, i64)| {
+            let entries = catalog.entries_of(member.object_key);
+            entries
+                .iter()
+                .find(|entry| entry.albedo.is_some() || entry.diameter_measured)?;
+            let id = ObjectId::from_stored(&member.object_id);
+            Some((family, merged_object(&id, &entries).albedo?))
+        };
+        let measured = catalog
+            .families
+            .distinct()
+            .filter_map(with_albedo)
+            .collect();
+        catalog.albedos = AssumedAlbedos::new(measured, settings.objects.albedo);
         catalog
     }
 
@@ -109,11 +134,17 @@ impl MergedCatalog {
             .collect()
     }
 
+    fn bare_number(&self, key: i64) -> Option<ObjectId> {
+        self.bare_numbers.binary_search(&key).ok()?;
+        Some(ObjectId::numbered(key.try_into().ok()?))
+    }
+
     /// Whether photometry names the asteroid, and no catalog does.
     pub fn is_only_in_photometry(&self, key: i64) -> bool {
         let entries = self.entries_of(key);
         let is_label = |entry: &&CatalogEntry| &*entry.catalog == PHOTOMETRY;
-        !entries.is_empty() && entries.iter().all(is_label) && self.families.of(key).is_empty()
+        let is_named = !entries.is_empty() || self.bare_number(key).is_some();
+        is_named && entries.iter().all(is_label) && self.families.of(key).is_empty()
     }
 
     /// Returns every complete orbit of an asteroid, with the most trusted first.
@@ -127,6 +158,7 @@ impl MergedCatalog {
     pub fn keys(&self) -> Vec<i64> {
         let of_entries = self.order.iter().map(|entry| entry.0);
         let mut keys = Vec::from_iter(of_entries.chain(self.families.member_keys()));
+        keys.extend(&self.bare_numbers);
         keys.sort();
         keys.dedup();
         keys
@@ -157,9 +189,11 @@ impl MergedCatalog {
         let id = entries
             .first()
             .and_then(|entry| self.register.of(entry))
+            .or_else(|| self.bare_number(key))
             .or_else(as_member)?;
-        let mut object = merged_object(&id, &entries, self.albedo);
+        let mut object = merged_object(&id, &entries);
         self.families.describe(memberships, &mut object);
+        self.albedos.complete(&mut object);
         Some(object)
     }
 

@@ -4,6 +4,7 @@
 //! A [`MergedCatalog`](merged::MergedCatalog) gives the tables `objects` and `families`. Its
 //! [`AliasRegister`](identity::AliasRegister) says which asteroid a name or designation stands for.
 
+mod albedos;
 mod families;
 pub mod identity;
 pub mod labels;

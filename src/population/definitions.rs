@@ -26,13 +26,17 @@ const SHIPPED: [(&str, &str); 4] = [
         include_str!("../../queries/populations/families.sql"),
     ),
 ];
+const OTHER_FAMILIES: &str = include_str!("../../queries/populations/other_families.sql");
+/// The `kind` of a population that is a family.
+pub const FAMILY: &str = "family";
 const DEFAULT_FOLDER: &str = "populations";
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub enum DefinitionKind {
     /// A condition on `windows` joined to `objects`.
     Condition,
-    /// A query that returns `object_id`, and optionally `population`, `source` and `band`.
+    /// A query that returns `object_id`, and optionally `population`, `source`, `band`, `weight` and
+    /// `family_id`.
     Query,
     /// One of the queries that come with spinshape. It may rightly return no population at all.
     Shipped,
@@ -62,6 +66,18 @@ impl Definition {
             text: text.into(),
         }
     }
+
+    /// Returns the column `kind` of its populations.
+    pub fn kind_of_population(&self) -> &'static str {
+        match (self.kind, self.name.as_str()) {
+            (DefinitionKind::Condition, _) => "condition",
+            (DefinitionKind::Query, _) => "query",
+            (DefinitionKind::Shipped, "sources") => "source",
+            (DefinitionKind::Shipped, "pooled") => "pooled",
+            (DefinitionKind::Shipped, "size_bins") => "size_bin",
+            (DefinitionKind::Shipped, _) => FAMILY,
+        }
+    }
 }
 
 /// The shipped definitions, then those in the settings, then those in the folder of SQL files.
@@ -73,6 +89,18 @@ pub fn configured(populations: &DefinitionSettings) -> Result<Vec<Definition>> {
             ..Definition::query(name, text)
         })
         .collect();
+    if populations.all_families {
+        let text = OTHER_FAMILIES
+            .replace(
+                "$min_family_asteroids",
+                &populations.min_family_asteroids.to_string(),
+            )
+            .replace("$shipped", &populations.shipped.to_string());
+        all.push(Definition {
+            kind: DefinitionKind::Shipped,
+            ..Definition::query("other_families", &text)
+        });
+    }
     all.extend(
         populations
             .conditions

@@ -7,7 +7,7 @@ use super::index::CatalogIndex;
 use super::observable::{self, WindowValues};
 use super::photometry::Photometry;
 use super::sample::Sample;
-use super::select::Selection;
+use super::selection::Selection;
 use super::series::SeriesChoice;
 use super::settings::{AmplitudeOrigin, Weighting};
 use super::steps::{INTO_WINDOWS, Remainder};

@@ -9,6 +9,7 @@
 
 pub mod assumptions;
 mod conditions;
+pub mod covariates;
 pub mod definitions;
 pub mod draw;
 pub mod family;
@@ -20,11 +21,16 @@ pub mod names;
 pub mod observable;
 pub mod photometry;
 pub mod points;
+mod returned;
 pub mod sample;
 pub mod select;
+pub mod selection;
 pub mod series;
 pub mod settings;
 pub mod steps;
 pub mod traits;
+mod unknown;
+pub mod user_tables;
 pub mod visits;
 pub mod warning;
+pub mod weights;

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::definitions::{Definition, DefinitionKind};
+use super::definitions::{Definition, DefinitionKind, FAMILY};
 use super::index::CatalogIndex;
 use super::select;
 use super::select::SelectedPopulation;
@@ -85,7 +85,14 @@ impl PopulationNames {
         let parts = family.parts.iter();
         let conditions: Vec<String> = parts.map(|(id, _)| format!("family_id = {id}")).collect();
         let definition = Definition::condition(family.name, &conditions.join(" OR "));
-        Ok(select::select(index.catalog(), &definition, None))
+        let mut selected = select::select(index.catalog(), &definition, None);
+        for population in &mut selected {
+            population.kind = FAMILY;
+            if let Ok(selection) = &mut population.selection {
+                selection.family_id = family.parts.first().map(|&(id, _)| id);
+            }
+        }
+        Ok(selected)
     }
 }
 

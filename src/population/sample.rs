@@ -28,6 +28,8 @@ pub struct SampleDescription {
     pub asteroids_selected: usize,
     pub asteroids_with_data: usize,
     pub asteroids: usize,
+    /// It is `None` unless the asteroids are weighted.
+    pub asteroids_effective: Option<f64>,
     pub diameter_measured_share: Option<f64>,
     pub eta_median: Option<f64>,
     pub eta_noise_median: Option<f64>,
@@ -95,6 +97,7 @@ impl Sample {
                 .max(asteroids),
             steps,
             asteroids,
+            asteroids_effective: None,
             diameter_measured_share: (asteroids > 0)
                 .then(|| self.values.ids().filter(is_measured).count() as f64 / asteroids as f64),
             eta_median: self.traits.median(|window| window.eta),

@@ -15,16 +15,19 @@ use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, cast, col, lit};
 use datafusion::sql::sqlparser::ast::Query;
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
 use super::conditions;
 use super::definitions::{Definition, DefinitionKind};
 use super::index::Catalog;
+use super::returned::{self, QueryRow, ReturnedPopulation};
+use super::selection::{Selection, window_id};
+use super::unknown::{self, Channel, NamedChannels};
 use super::warning::Warning;
 use crate::error::{Error, Result};
 use crate::logging::stage;
 use crate::runtime::wait;
 use crate::sql;
+use crate::sql::joins::filtered;
 use crate::store::Table;
 use crate::store::row::{Row, Text, rows};
 use crate::store::tables::{Cut, Key, Window};
@@ -39,116 +42,6 @@ rows! {
         band: Text,
     }
 
-    Channel {
-        source: Text,
-        band: Text,
-    }
-
-    QueryRow {
-        object_id: Option<String>,
-        population: Option<Text>,
-        source: Option<Text>,
-        band: Option<Text>,
-    }
-}
-
-type WindowId = (i64, Text, Text, Option<Text>, u64);
-
-fn window_id(window: &Window) -> WindowId {
-    (
-        window.object_key,
-        window.source.clone(),
-        window.band.clone(),
-        window.block_id.clone(),
-        window.jd_start.to_bits(),
-    )
-}
-
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Selection {
-    /// The asteroids' distinct keys, in ascending order.
-    pub asteroids: Vec<i64>,
-    /// Whether the SQL has a condition on the source. If so, the default choice of sources does not
-    /// apply.
-    pub chooses_source: bool,
-    /// Whether the SQL has a condition on the band, which likewise replaces the default.
-    pub chooses_band: bool,
-    channels: Option<Vec<(Text, Text)>>,
-    /// The source and the band that a query returned with each asteroid. `None` stands for any.
-    returned: HashSet<(i64, Option<Text>, Option<Text>)>,
-    windows: Option<HashSet<WindowId>>,
-    /// The asteroids, sources and bands whose single points meet a condition that ties sources or
-    /// bands to asteroids. A condition on a window's own columns leaves none.
-    single_points: Option<HashSet<(i64, Text, Text)>>,
-    reads_windows_own_columns: bool,
-    #[serde(deserialize_with = "Warning::read_those_of_a_selection")]
-    pub warnings: Vec<Warning>,
-}
-
-impl Selection {
-    /// Selects some asteroids with their default photometry. The keys must be in ascending order.
-    pub fn of(asteroids: Vec<i64>) -> Self {
-        Self {
-            asteroids,
-            ..Self::default()
-        }
-    }
-
-    pub fn allows(&self, key: i64, source: &Text, band: &Text) -> bool {
-        let is_returned = || {
-            let either = |text: &Text| [None, Some(text.clone())];
-            either(source).into_iter().any(|source| {
-                either(band)
-                    .into_iter()
-                    .any(|band| self.returned.contains(&(key, source.clone(), band)))
-            })
-        };
-        self.channels.as_ref().is_none_or(|all| {
-            all.iter()
-                .any(|channel| (&channel.0, &channel.1) == (source, band))
-        }) && (self.returned.is_empty() || is_returned())
-    }
-
-    /// Whether its asteroids may have other photometry than their default.
-    pub fn chooses_photometry(&self) -> bool {
-        self.chooses_source
-            || self.chooses_band
-            || self.channels.is_some()
-            || self.has_condition_on_windows()
-    }
-
-    pub fn has_condition_on_windows(&self) -> bool {
-        self.windows.is_some()
-    }
-
-    /// Returns some of the asteroids, without those that a condition on windows leaves with no
-    /// window.
-    pub fn asteroids_left(&self, keys: &[i64]) -> Vec<i64> {
-        let left: Option<HashSet<i64>> = self
-            .windows
-            .as_ref()
-            .map(|windows| windows.iter().map(|id| id.0).collect());
-        keys.iter()
-            .copied()
-            .filter(|key| left.as_ref().is_none_or(|left| left.contains(key)))
-            .collect()
-    }
-
-    pub fn allows_single_points(&self, key: i64, source: &Text, band: &Text) -> bool {
-        let allowed = self.single_points.as_ref();
-        allowed.is_none_or(|allowed| allowed.contains(&(key, source.clone(), band.clone())))
-    }
-
-    /// Whether the condition reads columns that only windows have.
-    pub fn excludes_single_points(&self) -> bool {
-        self.reads_windows_own_columns
-    }
-
-    pub fn allows_window(&self, window: &Window) -> bool {
-        self.windows
-            .as_ref()
-            .is_none_or(|windows| windows.contains(&window_id(window)))
-    }
 }
 
 /// One population of a definition, with its asteroids or the reason why its SQL could not be run.
@@ -157,6 +50,8 @@ pub struct SelectedPopulation {
     pub name: String,
     /// The SQL condition or query.
     pub definition: String,
+    /// The column `kind` of the table `populations`.
+    pub kind: &'static str,
     pub selection: Result<Selection>,
 }
 
@@ -180,6 +75,7 @@ pub fn select(
     let named = |name: String, selection| SelectedPopulation {
         name,
         definition: definition.text.clone(),
+        kind: definition.kind_of_population(),
         selection,
     };
     match run(catalog, definition, only) {
@@ -276,10 +172,11 @@ fn population() -> Expr {
 pub fn object_ids(catalog: Catalog, condition: &str) -> Result<Vec<String>> {
     let (plan, _) = planned(
         catalog,
-        sql::filtered(
+        filtered(
             sql::query("SELECT object_id FROM objects ORDER BY object_key")?,
             "objects",
             condition,
+            &catalog.database.user_tables,
         )?,
     )?;
     let rows = QueryRow::from_batches(&sql::batches(&catalog.database.context, plan)?)?;
@@ -287,10 +184,19 @@ pub fn object_ids(catalog: Catalog, condition: &str) -> Result<Vec<String>> {
 }
 
 fn by_condition(catalog: Catalog, condition: &str) -> Result<Selection> {
-    let (plan, mut selection) = planned(
+    let with_condition = |query| {
+        filtered(
+            sql::query(query)?,
+            "windows",
+            condition,
+            &catalog.database.user_tables,
+        )
+    };
+    let (plan, mut selection) = planned(catalog, with_condition(POPULATION_WINDOWS_SQL)?)?;
+    selection.warnings.extend(unknown_channels(
         catalog,
-        sql::filtered(sql::query(POPULATION_WINDOWS_SQL)?, "windows", condition)?,
-    )?;
+        &NamedChannels::in_plan(&plan, catalog.database)?,
+    )?);
     let objects = Table::Objects.schema();
     let (of_asteroids, rest): (Vec<_>, Vec<_>) = parts_of_condition(&plan)?
         .into_iter()
@@ -313,7 +219,7 @@ fn by_condition(catalog: Catalog, condition: &str) -> Result<Selection> {
             !rest.iter().all(|part| reads_only(part, is_known_of_points));
         let mut allowed = Vec::new();
         if !selection.reads_windows_own_columns {
-            let query = sql::filtered(sql::query(POPULATION_POINTS_SQL)?, "windows", condition)?;
+            let query = with_condition(POPULATION_POINTS_SQL)?;
             allowed = AsteroidChannel::from_batches(&sql::batches(
                 &catalog.database.context,
                 planned(catalog, query)?.0,
@@ -342,7 +248,15 @@ fn by_query(
         ));
     }
     let names_its_own = returns("population");
-    let returns_channel = returns("source") || returns("band");
+    let is_shipped = definition.kind == DefinitionKind::Shipped;
+    let mut named_channels = NamedChannels::in_plan(&plan, catalog.database)?;
+    template
+        .warnings
+        .extend(unknown::unused_columns(&plan, &returned::COLUMNS));
+    let columns = returned::Columns {
+        has_channel: returns("source") || returns("band"),
+        has_weight: returns("weight"),
+    };
     template.chooses_source = returns("source");
     template.chooses_band = returns("band");
     choose_photometry(catalog, &plan, &mut template)?;
@@ -353,7 +267,7 @@ fn by_query(
             .build()?,
         None => plan,
     };
-    let mut found: Vec<(String, Selection, Vec<String>)> = Vec::new();
+    let mut found: Vec<ReturnedPopulation> = Vec::new();
     let mut positions: BTreeMap<Option<Text>, usize> = BTreeMap::new();
     for batch in sql::stream(&catalog.database.context, plan)?.1 {
         for row in QueryRow::from_batch(&batch?)?
@@ -361,40 +275,43 @@ fn by_query(
             .filter(|row| row.population.is_some() || !names_its_own)
         {
             let at = *positions.entry(row.population.clone()).or_insert_with(|| {
-                found.push((
-                    row.population
-                        .as_deref()
-                        .unwrap_or(&definition.name)
-                        .to_owned(),
-                    template.clone(),
-                    Vec::new(),
-                ));
+                let name = row.population.as_deref().unwrap_or(&definition.name);
+                found.push(ReturnedPopulation::new(name, &template, columns));
                 found.len() - 1
             });
-            let (Some(id), (_, selection, unknown)) = (row.object_id, &mut found[at]) else {
-                continue;
-            };
-            match catalog.members.identify(&id, catalog.database)? {
-                Some(key) => {
-                    selection.asteroids.push(key);
-                    selection
-                        .returned
-                        .extend(returns_channel.then_some((key, row.source, row.band)));
-                }
-                None => unknown.push(id),
+            if !is_shipped {
+                named_channels.sources.extend(row.source.clone());
+                named_channels.bands.extend(row.band.clone());
             }
+            found[at].add(row, catalog)?;
         }
     }
-    if found.is_empty() && definition.kind == DefinitionKind::Query {
-        found.push((definition.name.clone(), template, Vec::new()));
+    if found.is_empty() && !is_shipped {
+        found.push(ReturnedPopulation::new(
+            &definition.name,
+            &template,
+            columns,
+        ));
     }
-    let finish = |(name, mut selection, unknown): (String, Selection, Vec<String>)| {
-        selection.asteroids.sort_unstable();
-        selection.asteroids.dedup();
-        selection.warnings.extend(Warning::unknown_ids(&unknown));
-        (name, selection)
+    let of_channels = if is_shipped {
+        Vec::new()
+    } else {
+        unknown_channels(catalog, &named_channels)?
     };
-    Ok(found.into_iter().map(finish).collect())
+    let finish = |population: ReturnedPopulation| {
+        let (name, mut selection) = population.finish(is_shipped)?;
+        selection.warnings.extend(of_channels.clone());
+        Ok((name, selection))
+    };
+    found.into_iter().map(finish).collect()
+}
+
+/// Warns of the sources and bands that some SQL names, and that the store has no points of.
+fn unknown_channels(catalog: Catalog, named: &NamedChannels) -> Result<Vec<Warning>> {
+    if named.sources.is_empty() && named.bands.is_empty() {
+        return Ok(Vec::new());
+    }
+    Ok(named.warnings(&matching(catalog, Table::Cuts, Vec::new())?))
 }
 
 /// Applies a query's conditions on the source and band of the rows that it returns, and warns of
@@ -432,6 +349,7 @@ fn planned(catalog: Catalog, query: Box<Query>) -> Result<(LogicalPlan, Selectio
     let plan = sql::plan(&catalog.database.context, sql::statement(query))?;
     catalog.require_other_tables(&plan)?;
     let (plan, uses_one_family) = catalog.families.rewrite(plan)?;
+    let depends_on_diameter = conditions::any_reads(&plan, |column| column == "diameter_km")?;
     Ok((
         plan,
         Selection {
@@ -439,6 +357,7 @@ fn planned(catalog: Catalog, query: Box<Query>) -> Result<(LogicalPlan, Selectio
                 .then(Warning::one_family)
                 .into_iter()
                 .collect(),
+            depends_on_diameter,
             ..Selection::default()
         },
     ))

@@ -24,6 +24,8 @@ pub struct SamplingSettings {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct DefinitionSettings {
     pub shipped: bool,
+    pub all_families: bool,
+    pub min_family_asteroids: u32,
     pub folder: String,
     #[serde(rename = "where")]
     pub conditions: BTreeMap<String, String>,
@@ -72,6 +74,8 @@ pub struct WarningLimits {
     pub low_p: f64,
     pub max_low_p_share: f64,
     pub max_uncorrected_days: f64,
+    pub max_assumed_diameter_share: f64,
+    pub min_overlap_share: f64,
     pub min_likelihood_asteroids: usize,
     pub max_beta_interval_deg: f64,
     pub max_eta_distance: f64,

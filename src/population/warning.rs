@@ -6,6 +6,18 @@ use serde::{Deserialize, Deserializer, Serialize};
 use crate::records::values::shortened;
 use crate::words::counted;
 
+/// The codes of the warnings that running a population's SQL can give.
+pub const CODES_OF_SQL: [&str; 8] = [
+    "one_family",
+    "query_selects_asteroids",
+    "default_photometry",
+    "unknown_ids",
+    "unknown_source",
+    "unknown_band",
+    "unused_columns",
+    "bad_weights",
+];
+
 /// A reason not to take a result at face value.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
@@ -38,24 +50,19 @@ impl Warning {
             summary: String,
             message: String,
         }
-        const CODES: [&str; 4] = [
-            "one_family",
-            "query_selects_asteroids",
-            "default_photometry",
-            "unknown_ids",
-        ];
-        let known = |Sent {
-                         code,
-                         summary,
-                         message,
-                     }| match CODES.into_iter().find(|&known| known == code) {
-            Some(code) => Ok(Self {
-                code,
-                summary,
-                message,
-            }),
-            None => Err(D::Error::unknown_variant(&code, &CODES)),
-        };
+        let known =
+            |Sent {
+                 code,
+                 summary,
+                 message,
+             }| match CODES_OF_SQL.into_iter().find(|&known| known == code) {
+                Some(code) => Ok(Self {
+                    code,
+                    summary,
+                    message,
+                }),
+                None => Err(D::Error::unknown_variant(&code, &CODES_OF_SQL)),
+            };
         Vec::deserialize(from)?.into_iter().map(known).collect()
     }
 
@@ -113,6 +120,28 @@ impl Warning {
             "the query's condition on source or band only chooses asteroids",
             advice,
         )
+    }
+
+    pub(crate) fn bad_weights(ids: &[String]) -> Option<Self> {
+        let consequence = format!(
+            "left out, starting with {}. A weight is a number, and 0 or more.",
+            shortened(ids.first()?, 100)
+        );
+        let summary = format!(
+            "{} with a missing or negative weight",
+            counted(ids.len(), "asteroid")
+        );
+        Some(Self::new("bad_weights", summary, &consequence))
+    }
+
+    pub(crate) fn assumed_diameters(share: f64) -> Self {
+        let summary = format!(
+            "{:.0}% of the diameters come from H and an assumed albedo",
+            100.0 * share
+        );
+        let consequence = "each may be wrong by a factor of 1.5, which blurs a cut or a trend in size. \
+             Add the condition diameter_measured, or get more with `spinshape refresh ssobft`.";
+        Self::new("assumed_diameters", summary, consequence)
     }
 
     pub(crate) fn unknown_ids(ids: &[String]) -> Option<Self> {

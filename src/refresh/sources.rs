@@ -22,7 +22,7 @@ const SERVICES: [(&str, Service); 2] = [(ZTF, Service::Fink), (MPC, Service::Mpc
 pub const BY_ASTEROID: [&str; 4] = [WISE, GAIA, ZTF, MPC];
 /// The sources of catalogs. They are fetched first, because photometry needs their identities and
 /// orbits.
-pub const CATALOGS: [&str; 4] = ["orbits", "diameters", "lcdb", "families"];
+pub const CATALOGS: [&str; 5] = ["orbits", "diameters", "lcdb", "families", "ssobft"];
 
 pub struct Source {
     pub name: String,

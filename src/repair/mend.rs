@@ -13,7 +13,7 @@ use crate::ingest::change::Change;
 use crate::ingest::settings::IngestSettings;
 use crate::ingest::spool::Spool;
 use crate::objects::merged::OBJECTS_RECIPE;
-use crate::runs::history::{self, RESULT_TABLES, versions_of};
+use crate::runs::history::{self, LASTING_TABLES, RESULT_TABLES, versions_of};
 use crate::runs::losses::{RepairRecord, inputs_still_lost, note_lost_inputs};
 use crate::sql::windows::rule::WINDOWS_RECIPE;
 use crate::store::tables::{LIKELIHOOD_TABLES, Pin};
@@ -30,7 +30,7 @@ const DERIVED: [(Table, &[&str]); 5] = [
 ];
 
 fn is_input(table: Table) -> bool {
-    table != Table::Pins
+    !LASTING_TABLES.contains(&table)
         && !RESULT_TABLES.contains(&table)
         && !LIKELIHOOD_TABLES.contains(&table)
         && DERIVED.iter().all(|derived| derived.0 != table)
@@ -188,13 +188,13 @@ impl Repair<'_> {
         last: &Manifest,
     ) -> Result<Vec<(i64, i64)>> {
         let mut lost_runs = Vec::new();
-        for table in RESULT_TABLES.into_iter().chain([Table::Pins]) {
+        for table in RESULT_TABLES.into_iter().chain(LASTING_TABLES) {
             let damaged = self.inspection.damaged(last.files(table))?;
             base.replace(table, last.files(table).to_vec());
             base.remove(table, |file| damaged.contains(file));
             if table == Table::Pins {
                 self.report.has_pinned_all_runs = !damaged.is_empty();
-            } else {
+            } else if table != Table::RunHistory {
                 lost_runs.extend(damaged.iter().map(|file| (file.min_key, file.max_key)));
             }
         }
@@ -221,6 +221,7 @@ impl Repair<'_> {
                 history::merge_results(store, manifest, table, |run| !is_lost(run))?;
             }
         }
+        history::remember_runs(store, manifest)?;
         if self.report.has_pinned_all_runs {
             let pin = |run| Pin {
                 run,
@@ -236,7 +237,7 @@ impl Repair<'_> {
     /// damaged one. Returns the versions that stay damaged.
     fn restore_versions_of_runs(&mut self, whole: &Manifest) -> Result<BTreeSet<u64>> {
         let mut damaged_versions = BTreeSet::new();
-        for run in history::runs(self.store, whole)? {
+        for run in history::runs_and_answers(self.store, whole)? {
             let mut has_its_data = true;
             for version in versions_of(&run) {
                 let damaged = self.inspection.damage_of(version)?;

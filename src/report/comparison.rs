@@ -7,12 +7,14 @@ use super::figure_data::{PopulationFigure, summaries};
 use super::plot::{FONT, literal};
 use super::text::{aligned, footer, header, shown};
 use super::wording::{BETA_CONVENTION, MethodWording, mean_with_interval, with_interval};
-use super::{json, marginals, plot};
+use super::{difference, json, marginals, plot};
 use crate::analysis::comparison::control::L2;
-use crate::analysis::comparison::verdicts::{Finding, NORMS, PAPER_THRESHOLD, Pair, Verdict};
+use crate::analysis::comparison::verdicts::{
+    Comparisons, Finding, NORMS, PAPER_THRESHOLD, Pair, Verdict,
+};
 use crate::analysis::estimator::Method;
 use crate::runs::results::Results;
-use crate::solver::Axis;
+use crate::solver::{Axis, Measurement};
 use crate::version::VERSION;
 
 /// At most this many curves are overlaid, since more cannot be told apart.
@@ -82,10 +84,14 @@ pub fn about_control(results: &Results) -> String {
     )
 }
 
+/// Returns the differences of the means, and then the populations and the tests.
 pub fn text(results: &Results) -> String {
-    let (Some(compared), populations) = (&results.comparisons, results.compared()) else {
-        return String::new();
-    };
+    let whole = |compared| difference::text(results, compared) + &tests(results, compared);
+    results.comparisons.as_ref().map(whole).unwrap_or_default()
+}
+
+fn tests(results: &Results, compared: &Comparisons) -> String {
+    let populations = results.compared();
     let mut rows = header(&[
         "population",
         "other",
@@ -197,8 +203,8 @@ pub fn json(results: &Results) -> Option<Value> {
             "verdict": verdict,
         })
     };
-    let pair = |pair: &Pair| {
-        json!({
+    let pair = |(at, pair): (usize, &Pair)| {
+        let mut whole = json!({
             "population": populations[pair.pair[0]].name,
             "other_population": populations[pair.pair[1]].name,
             "shared_asteroids": pair.shared_asteroids,
@@ -206,7 +212,13 @@ pub fn json(results: &Results) -> Option<Value> {
             "p": pair.axes.first().map(finding),
             "beta": pair.axes.get(1).map(finding),
             "warnings": pair.warnings,
-        })
+        });
+        add_differences(&mut whole, &pair.differences);
+        if let Some(matching) = &compared.matching {
+            whole["unmatched"] = json!({});
+            add_differences(&mut whole["unmatched"], &matching.unmatched[at]);
+        }
+        whole
     };
     let control = compared.control.as_ref().map(|(control, shapes)| {
         let means = |at: usize| {
@@ -226,8 +238,9 @@ pub fn json(results: &Results) -> Option<Value> {
     });
     Some(json!({
         "method": results.method().name(),
-        "pairs": compared.pairs.iter().map(pair).collect::<Value>(),
+        "pairs": compared.pairs.iter().enumerate().map(pair).collect::<Value>(),
         "control": control,
+        "matching": compared.matching,
         "warnings": compared.warnings,
         "populations": results.populations.iter().map(|result| json::result(results, result)).collect::<Value>(),
         "beta_convention": BETA_CONVENTION,
@@ -237,12 +250,32 @@ pub fn json(results: &Results) -> Option<Value> {
     }))
 }
 
+fn add_differences(object: &mut Value, [p, beta]: &[Option<Measurement>; 2]) {
+    json::add_measurement(object, "p_difference", "", p.as_ref());
+    json::add_measurement(object, "beta_polar_difference", "_deg", beta.as_ref());
+}
+
 pub fn overlay(results: &Results) -> Option<Scene> {
     let compared = results.comparisons.as_ref()?;
     let populations = results.compared();
     let mut details = Vec::new();
     let mut warnings = summaries(&compared.warnings);
+    details.extend(
+        compared
+            .matching
+            .as_ref()
+            .map(|matching| format!("Weighted to equal {}", matching.expressions.join(" and "))),
+    );
     if let [pair] = compared.pairs.as_slice() {
+        let names = pair.pair.map(|at| populations[at].name());
+        let in_words = |axis| {
+            Some(difference::sentence(
+                names,
+                axis,
+                pair.differences[axis].as_ref()?,
+            ))
+        };
+        details.extend(Axis::BOTH.into_iter().filter_map(in_words));
         for (finding, axis) in pair.axes.iter().zip(Axis::BOTH) {
             let symbol = axis.symbol();
             let (words, _) = verdict(finding.verdict);

@@ -40,11 +40,13 @@ pub fn files(results: &Results, result: &PopulationResult) -> Result<Vec<(String
             Some(note),
         ))
     });
+    // A run has hundreds of these figures, and a PDF takes several times as long as the others.
+    let formats = &plot::FORMATS[..if results.run.is_some() { 2 } else { 3 }];
     let scenes = NAMES
         .into_iter()
         .map(|name| (name, scene(&figure, name)))
         .chain([(DECONVOLVED, deconvolved)]);
-    let files = scenes.filter_map(|(name, scene)| Some(plot::files(name, &scene?)));
+    let files = scenes.filter_map(|(name, scene)| Some(plot::files(name, &scene?, formats)));
     Ok(files.collect::<Result<Vec<_>>>()?.concat())
 }
 

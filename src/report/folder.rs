@@ -12,11 +12,15 @@ use rayon::prelude::*;
 use serde_json::{Value, json};
 
 use super::staging::Staging;
-use super::wording::BETA_CONVENTION;
-use super::{comparison, figures, json, page, plot, rows, simulation, votable};
+use super::wording::{BETA_CONVENTION, POSTERIORS_CAUTION};
+use super::{
+    comparison, figures, json, latex, methods, page, plot, rows, simulation, trend, trend_figure,
+    votable,
+};
 use crate::analysis::result::PopulationResult;
 use crate::error::{Error, Result};
 use crate::runs::history::RESULT_TABLES;
+use crate::runs::provenance::Provenance;
 use crate::runs::record::RunRecord;
 use crate::runs::results::Results;
 use crate::store::Table;
@@ -29,10 +33,19 @@ const RESULT: &str = "result.json";
 const OVERVIEWS: [&str; 3] = ["compare", "matrix", "bias"];
 const COMPARISONS: &str = "comparisons.json";
 const BESIDE: &str = "likelihood";
+/// The start of the name of each file of a trend.
+const TREND: &str = "trend";
+const FOR_A_PAPER: [&str; 3] = ["tables.tex", "methods.tex", "references.bib"];
+const POSTERIORS_NOTE: &str = "posteriors.README.txt";
 
 /// Writes the results into a folder. If their `record` is given, the report and its tables are
 /// written too.
-pub fn write(results: &Results, record: Option<&RunRecord>, root: &Path) -> Result<()> {
+pub fn write(
+    results: &Results,
+    record: Option<&RunRecord>,
+    provenance: &Provenance,
+    root: &Path,
+) -> Result<()> {
     if record.is_none() {
         refuse_folder_of_a_run(root)?;
     }
@@ -41,19 +54,29 @@ pub fn write(results: &Results, record: Option<&RunRecord>, root: &Path) -> Resu
     let mut files = Vec::new();
     for (results, prefix) in results.of_each_method().zip(prefixes()) {
         let scenes = [
-            comparison::overlay(results),
-            comparison::matrix(results),
+            comparison::overlay(results.of_comparisons()),
+            comparison::matrix(results.of_comparisons()),
             simulation::bias_map(results),
         ];
         for (name, scene) in OVERVIEWS.into_iter().zip(scenes) {
-            let drawn = scene.map(|scene| plot::files(&format!("{prefix}{name}"), &scene));
+            let drawn =
+                scene.map(|scene| plot::files(&format!("{prefix}{name}"), &scene, &plot::FORMATS));
             files.extend(drawn.transpose()?.unwrap_or_default());
         }
         files.extend(
-            comparison::json(results)
+            comparison::json(results.of_comparisons())
                 .map(|json| (prefix + COMPARISONS, format!("{json:#}").into_bytes())),
         );
+        files.extend(files_of_trends(results)?);
     }
+    let (paragraph, references) = methods::paragraph_and_references(results, provenance);
+    let texts = [latex::tables(results), paragraph, references];
+    files.extend(
+        FOR_A_PAPER
+            .map(String::from)
+            .into_iter()
+            .zip(texts.map(String::into_bytes)),
+    );
     files
         .iter()
         .try_for_each(|(name, bytes)| staging.add(name, bytes))?;
@@ -96,9 +119,34 @@ pub fn write(results: &Results, record: Option<&RunRecord>, root: &Path) -> Resu
         .into_iter()
         .map(|(name, _)| name)
         .chain(of_report)
+        .chain(record.is_none().then(|| POSTERIORS_NOTE.into()))
         .collect();
     staging.add(INDEX, &serde_json::to_vec_pretty(&index)?)?;
     staging.commit(listed(&index_in(root)))
+}
+
+/// Returns the JSON of any trends, and the figure of each.
+fn files_of_trends(results: &Results) -> Result<Vec<(String, Vec<u8>)>> {
+    let mut files = Vec::new();
+    let mut names = UniqueNames::default();
+    for trend in &results.trends {
+        let name = match (results.trends.len(), results.run) {
+            (1, None) => TREND.into(),
+            _ => format!("{TREND}-{}", folder_name(&trend.population, &mut names)),
+        };
+        files.extend(plot::files(
+            &name,
+            &trend_figure::scene(results, trend),
+            &plot::FORMATS,
+        )?);
+    }
+    if !files.is_empty() {
+        files.push((
+            format!("{TREND}.json"),
+            format!("{:#}", trend::json(results)).into_bytes(),
+        ));
+    }
+    Ok(files)
 }
 
 /// Writes only the report and its tables. Figures that the same run left in the folder stay.
@@ -164,7 +212,7 @@ fn report_names() -> impl Iterator<Item = String> {
     let of_table = |table: Table| {
         ["csv", "parquet", "vot"].map(|extension| format!("{}.{extension}", table.name()))
     };
-    [REPORT.into()]
+    [REPORT.into(), POSTERIORS_NOTE.into()]
         .into_iter()
         .chain(RESULT_TABLES.into_iter().flat_map(of_table))
 }
@@ -181,7 +229,11 @@ fn add_report(record: &RunRecord, staging: &Staging) -> Result<()> {
     let about = HashMap::from(about.map(|(key, value)| (key.to_owned(), value)));
     record.tables.par_iter().try_for_each(|(table, batch)| {
         let name = table.name();
-        let schema = Arc::new(table.schema().as_ref().clone().with_metadata(about.clone()));
+        let mut about = about.clone();
+        about.extend(
+            (*table == Table::Posteriors).then(|| ("caution".into(), POSTERIORS_CAUTION.into())),
+        );
+        let schema = Arc::new(table.schema().as_ref().clone().with_metadata(about));
         let mut parquet = Vec::new();
         let mut xml = Vec::new();
         rows::parquet(Arc::clone(&schema), [Ok(batch.clone())], &mut parquet)?;
@@ -194,6 +246,12 @@ fn add_report(record: &RunRecord, staging: &Staging) -> Result<()> {
 }
 
 fn add_csv(table: Table, batch: &RecordBatch, staging: &Staging) -> Result<()> {
+    if table == Table::Posteriors {
+        staging.add(
+            POSTERIORS_NOTE,
+            format!("Caution: {POSTERIORS_CAUTION}\n").as_bytes(),
+        )?;
+    }
     let mut text = Vec::new();
     rows::csv(batch.schema(), [Ok(batch.clone())], &mut text)?;
     staging.add(format!("{}.csv", table.name()), &text)
@@ -240,24 +298,39 @@ fn listed(index: &Value) -> Vec<PathBuf> {
     let overviews = overviews.flat_map(|name| prefixes().map(|prefix| prefix + &name));
     let beside_them = overviews
         .chain(report_names())
+        .chain(FOR_A_PAPER.map(String::from))
         .filter(is_listed)
         .map(PathBuf::from);
+    let is_of_a_trend = |name: &&str| {
+        name.rsplit_once('.').is_some_and(|(stem, extension)| {
+            stem.split('-').next() == Some(TREND)
+                && stem == slug(stem)
+                && (extension == "json" || plot::FORMATS.contains(&extension))
+        })
+    };
+    let names = index["files"]
+        .as_array()
+        .into_iter()
+        .flatten()
+        .filter_map(Value::as_str);
     folders
         .flat_map(|folder| [folder.join(BESIDE), folder])
         .flat_map(within)
         .chain(beside_them)
+        .chain(names.filter(is_of_a_trend).map(PathBuf::from))
         .collect()
 }
 
 fn folder_names(populations: &[PopulationResult]) -> Vec<String> {
     let mut names = UniqueNames::default();
-    let unique = |result: &PopulationResult| {
-        names.take(
-            &slug(&result.name.chars().take(60).collect::<String>()),
-            '-',
-        )
-    };
-    populations.iter().map(unique).collect()
+    populations
+        .iter()
+        .map(|result| folder_name(&result.name, &mut names))
+        .collect()
+}
+
+fn folder_name(population: &str, names: &mut UniqueNames) -> String {
+    names.take(&slug(&population.chars().take(60).collect::<String>()), '-')
 }
 
 /// Turns a name into one that is safe on any file system.

@@ -8,7 +8,7 @@ use crate::analysis::result::{LikelihoodEstimate, PopulationResult};
 use crate::likelihood::{ChannelNoise, NoiseFactor};
 use crate::runs::results::Results;
 use crate::runs::rows::bounds;
-use crate::solver::{Axis, Interval};
+use crate::solver::{Axis, Interval, Measurement};
 use crate::version::VERSION;
 
 const ENDS: [&str; 4] = ["low68", "high68", "low95", "high95"];
@@ -18,6 +18,31 @@ pub fn estimate(value: f64, interval: Option<Interval>) -> Value {
         .into_iter()
         .chain(ENDS.into_iter().zip(bounds(interval)))
         .collect()
+}
+
+/// Adds a measurement to an object under a name, with its statistical and its systematic interval
+/// under names of their own. `unit` is the end of each name. A value that is there already stays.
+pub fn add_measurement(
+    object: &mut Value,
+    name: &str,
+    unit: &str,
+    measurement: Option<&Measurement>,
+) {
+    let intervals = measurement.map_or([None; 3], |of| {
+        [Some(of.total), Some(of.statistical), of.systematic]
+    });
+    for (part, interval) in ["", "_statistical", "_systematic"]
+        .into_iter()
+        .zip(intervals)
+    {
+        let found = measurement
+            .zip(interval)
+            .map(|(of, interval)| estimate(of.value, Some(interval)));
+        let key = format!("{name}{part}{unit}");
+        if object[&key].is_null() {
+            object[key] = found.into();
+        }
+    }
 }
 
 /// Returns one JSON object for a single population, and otherwise an array of them.
@@ -63,9 +88,11 @@ pub fn result(results: &Results, result: &PopulationResult) -> Value {
                 "weights": picture.weights,
             })
         });
-    json!({
+    let mut whole = json!({
         "population": result.name,
         "definition": result.definition,
+        "kind": result.kind,
+        "family_id": result.family_id,
         "method": results.method().name(),
         "model": &*summary.model,
         "status": summary.status,
@@ -75,6 +102,7 @@ pub fn result(results: &Results, result: &PopulationResult) -> Value {
         "asteroids_selected": summary.asteroids_selected,
         "asteroids_with_data": summary.asteroids_with_data,
         "asteroids": summary.asteroids,
+        "asteroids_effective": summary.asteroids_effective,
         "samples": summary.samples,
         "sample_steps": described.map(|described| &described.steps),
         "diameter_measured_share": summary.diameter_measured_share,
@@ -101,7 +129,18 @@ pub fn result(results: &Results, result: &PopulationResult) -> Value {
         "spinshape_version": VERSION,
         "data_version": results.data_version,
         "settings": results.recorded_settings,
-    })
+    });
+    let means = result
+        .likelihood()
+        .map(|estimate| &estimate.inference.means);
+    add_measurement(&mut whole, "p_mean", "", means.map(|means| &means[Axis::P]));
+    add_measurement(
+        &mut whole,
+        "beta_polar_mean",
+        "_deg",
+        means.map(|means| &means[Axis::Beta]),
+    );
+    whole
 }
 
 fn likelihood(

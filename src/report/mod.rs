@@ -1,4 +1,4 @@
-//! Results for people and programs: text, JSON, tables, figures and the HTML report.
+//! Results for people and programs: text, JSON, LaTeX, tables, figures and the HTML report.
 //!
 //! [`text`] and [`json`] give a result as the command prints it, and [`folder`] writes all its
 //! files. The figures of one population are drawn from a
@@ -6,17 +6,22 @@
 //! give.
 
 pub mod comparison;
+mod difference;
 pub mod figure_data;
 pub mod figures;
 pub mod folder;
 pub mod json;
+pub mod latex;
 pub mod lightcurve;
 mod marginals;
+mod methods;
 pub mod page;
 pub mod plot;
 pub mod rows;
 pub mod simulation;
 pub mod staging;
 pub mod text;
+pub mod trend;
+pub mod trend_figure;
 pub mod votable;
 pub mod wording;

@@ -1,5 +1,6 @@
 //! What every figure shares: axes, colours, the caption, and the files. The font is built in.
 
+use kuva::backend::pdf::PdfBackend;
 use kuva::backend::raster::RasterBackend;
 use kuva::backend::svg::SvgBackend;
 use kuva::plot::{LegendPosition, LinePlot};
@@ -27,27 +28,35 @@ pub const BLUE: &str = "#0072b2";
 pub const VERMILION: &str = "#d55e00";
 pub const GREY: &str = "#555555";
 
-pub fn file_names(name: &str) -> [String; 2] {
-    ["svg", "png"].map(|extension| format!("{name}.{extension}"))
+/// The extensions of the formats that a figure can have.
+pub const FORMATS: [&str; 3] = ["svg", "png", "pdf"];
+
+pub fn file_names(name: &str) -> [String; 3] {
+    FORMATS.map(|extension| format!("{name}.{extension}"))
 }
 
 pub fn svg(scene: &Scene) -> Vec<u8> {
     SvgBackend::new().render_scene(scene).into_bytes()
 }
 
-pub fn png(scene: &Scene) -> Result<Vec<u8>> {
-    let png = RasterBackend::new()
-        .with_scale(PNG_SCALE)
-        .render_scene(scene);
-    png.map_err(|cause| ErrorKind::Internal.because(format!("cannot draw a PNG: {cause}")))
+/// Renders a figure in one of the [`FORMATS`].
+pub fn rendered(scene: &Scene, format: &str) -> Result<Vec<u8>> {
+    let bytes = match format {
+        "png" => RasterBackend::new()
+            .with_scale(PNG_SCALE)
+            .render_scene(scene),
+        "pdf" => PdfBackend::new().render_scene(scene),
+        _ => Ok(svg(scene)),
+    };
+    bytes.map_err(|cause| {
+        ErrorKind::Internal.because(format!("cannot draw a figure as {format}: {cause}"))
+    })
 }
 
-/// Renders a figure in each format, and returns each file's name and bytes.
-pub fn files(name: &str, scene: &Scene) -> Result<Vec<(String, Vec<u8>)>> {
-    Ok(file_names(name)
-        .into_iter()
-        .zip([svg(scene), png(scene)?])
-        .collect())
+/// Renders a figure in some formats, and returns each file's name and bytes.
+pub fn files(name: &str, scene: &Scene, formats: &[&str]) -> Result<Vec<(String, Vec<u8>)>> {
+    let file = |format: &&str| Ok((format!("{name}.{format}"), rendered(scene, format)?));
+    formats.iter().map(file).collect()
 }
 
 /// Renumbers a figure's clip paths. kuva numbers them across all threads, so the same figure would

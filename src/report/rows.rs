@@ -11,6 +11,7 @@ use datafusion::arrow::util::display::{ArrayFormatter, FormatOptions};
 use datafusion::arrow::util::pretty::pretty_format_batches_with_schema;
 use datafusion::parquet::arrow::ArrowWriter;
 
+use super::latex;
 use crate::error::{About, Result};
 use crate::store::writer_properties;
 
@@ -39,19 +40,47 @@ pub fn csv(schema: SchemaRef, batches: impl Batches, out: impl Write) -> Result<
             .about(OUTPUT)
     };
     write(&mut schema.fields().iter().map(|field| field.name().clone()))?;
-    let options = FormatOptions::new();
     for batch in batches {
-        let batch = batch?;
-        let columns = batch
-            .columns()
-            .iter()
-            .map(|array| ArrayFormatter::try_new(array, &options))
-            .collect::<Result<Vec<_>, _>>()?;
-        for row in 0..batch.num_rows() {
-            write(&mut columns.iter().map(|column| column.value(row).to_string()))?;
-        }
+        each_row(&batch?, &mut write)?;
     }
     writer.flush().about(OUTPUT)
+}
+
+/// Writes rows as a table of LaTeX. A null is an empty cell.
+pub fn latex(schema: SchemaRef, batches: impl Batches, mut out: impl Write) -> Result<()> {
+    let fields = schema.fields();
+    let mut rows = vec![Vec::from_iter(
+        fields.iter().map(|field| field.name().clone()),
+    )];
+    for batch in batches {
+        each_row(&batch?, |cells| {
+            rows.push(cells.collect());
+            Ok(())
+        })?;
+    }
+    let left = fields
+        .iter()
+        .take_while(|field| !field.data_type().is_numeric())
+        .count();
+    out.write_all(latex::tabular(&rows, left).as_bytes())
+        .about(OUTPUT)
+}
+
+/// Gives `take` the cells of each row as text.
+fn each_row(
+    batch: &RecordBatch,
+    mut take: impl FnMut(&mut dyn Iterator<Item = String>) -> Result<()>,
+) -> Result<()> {
+    let options = FormatOptions::new();
+    let printers = batch
+        .columns()
+        .iter()
+        .map(|array| ArrayFormatter::try_new(array, &options));
+    let columns: Vec<_> = printers.collect::<Result<_, _>>()?;
+    for row in 0..batch.num_rows() {
+        take(&mut columns.iter().map(|column| column.value(row).to_string()))?;
+    }
+    Ok(())
 }
 
 /// Puts an apostrophe in front of text that a spreadsheet would run as a formula.

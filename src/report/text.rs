@@ -4,7 +4,7 @@ use crate::solver::{AxisMarginal, Solution};
 use std::collections::BTreeMap;
 use std::fmt::Display;
 
-use super::wording::{BETA_CONVENTION, MethodWording, mean_with_interval, on_axis};
+use super::wording::{BETA_CONVENTION, MethodWording, mean_with_interval, on_axis, parts_of_error};
 use crate::analysis::result::{LikelihoodEstimate, PopulationResult};
 use crate::ingest::report::IngestReport;
 use crate::likelihood::PredictiveCheck;
@@ -359,6 +359,19 @@ pub fn detail(results: &Results, result: &PopulationResult) -> String {
         format!(", mean β {}", mean_with_interval(result, Axis::Beta))
     });
     text += &format!("Mean p {}{beta}.\n", mean_with_interval(result, Axis::P));
+    for axis in Axis::BOTH {
+        let mean = result
+            .likelihood()
+            .map(|estimate| &estimate.inference.means[axis]);
+        if let Some(parts) = mean.and_then(|mean| parts_of_error(axis, mean)) {
+            text += &format!("The interval of mean {} is {parts}.\n", axis.symbol());
+        }
+    }
+    if let Some(effective) = summary.asteroids_effective {
+        text += &format!(
+            "With their weights, the asteroids tell as much as {effective:.0} unweighted ones.\n"
+        );
+    }
     if let Some((_, shift)) = result
         .paper()
         .and_then(|estimate| estimate.deconvolved.as_ref())
@@ -436,11 +449,21 @@ pub fn warnings(results: &Results) -> Vec<String> {
             )
             .collect()
     };
-    if let [only] = results.populations() {
-        return messages(only)
-            .into_iter()
-            .map(|(_, message)| message)
+    if let ([_], [trend], None) = (results.populations(), &results.trends[..], results.run) {
+        return trend
+            .warnings
+            .iter()
+            .map(|warning| warning.message.clone())
             .collect();
+    }
+    let of_trends = results.trends.iter().flat_map(|trend| {
+        let own = &trend.warnings[..trend.own_warnings];
+        own.iter()
+            .map(|warning| format!("the trend of {}: {}", trend.population, warning.message))
+    });
+    if let [only] = results.populations() {
+        let own = messages(only).into_iter().map(|(_, message)| message);
+        return own.chain(of_trends).collect();
     }
     let mut groups: BTreeMap<String, (String, Vec<&str>)> = BTreeMap::new();
     for result in results.populations() {
@@ -461,7 +484,8 @@ pub fn warnings(results: &Results) -> Vec<String> {
         ),
     };
     let mut lines: Vec<String> = groups.into_values().map(describe).collect();
-    if let Some(comparisons) = &results.comparisons {
+    lines.extend(of_trends);
+    if let Some(comparisons) = &results.of_comparisons().comparisons {
         let of_pairs = comparisons.pairs.iter().flat_map(|pair| &pair.warnings);
         lines.extend(
             comparisons

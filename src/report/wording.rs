@@ -2,7 +2,7 @@
 
 use crate::analysis::result::PopulationResult;
 use crate::runs::results::Results;
-use crate::solver::{Axis, Interval};
+use crate::solver::{Axis, Interval, Measurement};
 
 /// This is printed wherever β appears, because other literature uses the letter for the latitude.
 pub const BETA_CONVENTION: &str =
@@ -113,4 +113,35 @@ pub fn with_interval(axis: Axis, estimate: Option<(f64, Interval)>) -> String {
 pub fn with_range(axis: Axis, value_and_ends: [f64; 3]) -> String {
     let [value, low, high] = value_and_ends.map(|value| on_axis(axis, value));
     format!("{value} ({low} to {high})")
+}
+
+/// This goes wherever the table `posteriors` does.
+pub const POSTERIORS_CAUTION: &str = "do not regress, correlate or average `posteriors` by size or by \
+     anything else. Each asteroid's posterior is pulled towards its population's mean, so a real trend \
+     shrinks or vanishes. Use `spinshape trend` or `compare --match`.";
+
+/// Formats a number and half the width of its 95% interval, to the second digit of that.
+pub fn plus_or_minus(axis: Axis, value: f64, interval: Interval) -> String {
+    let error = interval.half_width();
+    let decimals = (1.0 - error.log10().floor()).clamp(0.0, 9.0) as usize;
+    let unit = ["", "°"][axis];
+    format!("{value:.decimals$}{unit} ± {error:.decimals$}{unit}")
+}
+
+/// Formats the two parts of a measurement's interval, if it has both.
+pub fn parts_of_error(axis: Axis, measurement: &Measurement) -> Option<String> {
+    let decimals = (1.0 - measurement.total.half_width().log10().floor()).clamp(0.0, 9.0) as usize;
+    let unit = ["", "°"][axis];
+    let [chance, model] =
+        [measurement.statistical, measurement.systematic?].map(Interval::half_width);
+    Some(format!(
+        "± {chance:.decimals$}{unit} statistical, ± {model:.decimals$}{unit} systematic"
+    ))
+}
+
+/// Formats a number of any size with about four digits.
+pub fn four_digits(number: f64) -> String {
+    let decimals = (3.0 - number.abs().log10().floor()).clamp(0.0, 9.0) as usize;
+    let decimals = if number == 0.0 { 0 } else { decimals };
+    format!("{number:.decimals$}")
 }

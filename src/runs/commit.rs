@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::history;
-use super::history::RESULT_TABLES;
+use super::history::{LASTING_TABLES, RESULT_TABLES};
 use super::results::Results;
 use crate::analysis::estimator::METHODS_REVISION;
 use crate::analysis::settings::AnalysisSettings;
@@ -40,7 +40,7 @@ impl<'a> RunInputs<'a> {
     /// Whether a run can depend on a table. Each run writes results and likelihoods, so those count
     /// only if some population's SQL mentions them.
     fn can_read(&self, table: Table) -> bool {
-        let is_of_runs = table == Table::Pins
+        let is_of_runs = LASTING_TABLES.contains(&table)
             || RESULT_TABLES.contains(&table)
             || LIKELIHOOD_TABLES.contains(&table);
         let mentions = |definition: &Definition| {
@@ -125,14 +125,17 @@ pub fn commit_run(
         {
             manifest.add(table, store.write(table, [Ok(batch)])?);
         }
-        Ok(())
+        history::remember_runs(store, manifest)
     })?;
     Ok(results)
 }
 
 fn set_run(results: &mut Results, run: i64) {
     results.run = Some(run);
-    if let Some(by_likelihood) = &mut results.by_likelihood {
-        by_likelihood.run = Some(run);
+    for inner in [&mut results.by_likelihood, &mut results.matched]
+        .into_iter()
+        .flatten()
+    {
+        set_run(inner, run);
     }
 }

@@ -8,14 +8,15 @@ use datafusion::arrow::compute::filter_record_batch;
 use datafusion::arrow::datatypes::Int64Type;
 use serde::Deserialize;
 
+use super::answers;
 use super::losses::{RepairRecord, inputs_still_lost};
 use crate::error::{ErrorKind, Result};
 use crate::store::row::rows;
-use crate::store::tables::{Pin, Run};
+use crate::store::tables::{PastRun, Pin, Run};
 use crate::store::{Manifest, Store, Table, or_damage};
 
 /// The tables that gain a file at each run.
-pub const RESULT_TABLES: [Table; 8] = [
+pub const RESULT_TABLES: [Table; 10] = [
     Table::Runs,
     Table::Populations,
     Table::SampleSteps,
@@ -24,7 +25,13 @@ pub const RESULT_TABLES: [Table; 8] = [
     Table::Marginals,
     Table::Comparisons,
     Table::Posteriors,
+    Table::Trends,
+    Table::TrendBins,
 ];
+/// Those whose rows outlive their run, so that a population's history can be charted.
+const SUMMARY_TABLES: [Table; 3] = [Table::Populations, Table::Comparisons, Table::Trends];
+/// The other tables that are about runs.
+pub const LASTING_TABLES: [Table; 3] = [Table::Pins, Table::RunHistory, Table::PinnedAnswers];
 /// When a result table has more files than this, they are merged.
 const MAX_FILES: usize = 8;
 
@@ -40,8 +47,38 @@ pub fn runs(store: &Store, manifest: &Manifest) -> Result<Vec<Run>> {
     store.read_rows(manifest.files(Table::Runs))
 }
 
-pub(super) fn find(store: &Store, manifest: &Manifest, number: i64) -> Result<Run> {
-    let runs = runs(store, manifest)?;
+/// Returns the runs, and then the pinned answers in the same form. Each needs its version of the data.
+pub fn runs_and_answers(store: &Store, manifest: &Manifest) -> Result<Vec<Run>> {
+    let mut all = runs(store, manifest)?;
+    all.extend(
+        answers::all(store, manifest)?
+            .into_iter()
+            .map(answers::as_run),
+    );
+    Ok(all)
+}
+
+/// Adds to `run_history` the runs that it lacks.
+pub fn remember_runs(store: &Store, manifest: &mut Manifest) -> Result<()> {
+    let mut past: Vec<PastRun> = store.read_rows(manifest.files(Table::RunHistory))?;
+    let mut new = runs(store, manifest)?;
+    new.retain(|run| past.iter().all(|past| past.run != run.run));
+    if !new.is_empty() {
+        past.extend(new.into_iter().map(|run| PastRun {
+            run: run.run,
+            created_utc: run.created_utc,
+            spinshape_version: run.spinshape_version,
+            data_version: run.data_version,
+        }));
+        manifest.replace(
+            Table::RunHistory,
+            store.write_rows(Table::RunHistory, &past)?,
+        );
+    }
+    Ok(())
+}
+
+pub(super) fn find(runs: Vec<Run>, number: i64) -> Result<Run> {
     let known = runs
         .iter()
         .map(|run| run.run.to_string())
@@ -60,7 +97,7 @@ pub(super) fn find(store: &Store, manifest: &Manifest, number: i64) -> Result<Ru
 /// Returns a run, and the store as that run left it: the data that it read, its likelihoods, and the
 /// results up to its own.
 pub fn as_of(store: &Store, number: i64) -> Result<(Run, Manifest)> {
-    let run = find(store, &store.latest()?, number)?;
+    let run = find(runs_and_answers(store, &store.latest()?)?, number)?;
     // Another writer may have committed data between the run's reading and its own commit.
     let mut manifest = store.at(run.store_version as u64)?;
     let with_results = store.at(run.run as u64)?;
@@ -74,7 +111,10 @@ pub fn as_of(store: &Store, number: i64) -> Result<(Run, Manifest)> {
 /// Pins a run with a note, which keeps it from expiring. With `None`, it unpins the run.
 pub fn pin(store: &Store, number: i64, note: Option<&str>) -> Result<()> {
     let pinned = store.update(|manifest| {
-        let run = find(store, manifest, number)?.run;
+        if answers::repin(store, manifest, number, note)? {
+            return Ok(());
+        }
+        let run = find(runs(store, manifest)?, number)?.run;
         let mut pins: Vec<Pin> = store.read_rows(manifest.files(Table::Pins))?;
         pins.retain(|pin| pin.run != run);
         pins.extend(note.map(|note| Pin {
@@ -98,7 +138,7 @@ pub fn versions_of(run: &Run) -> [u64; 2] {
 pub fn needed_versions(store: &Store) -> Result<BTreeSet<u64>> {
     let latest = store.latest()?;
     let damaged = RepairRecord::of(&latest).damaged_versions;
-    let needed = runs(store, &latest)?
+    let needed = runs_and_answers(store, &latest)?
         .iter()
         .flat_map(versions_of)
         .collect::<Vec<_>>();
@@ -135,7 +175,7 @@ fn ago(hours: f64) -> DateTime<Utc> {
 /// Returns the versions that are kept once some runs have expired.
 fn kept_versions(store: &Store, expired: &BTreeSet<i64>) -> Result<BTreeSet<u64>> {
     let latest = store.latest()?;
-    let mut runs = runs(store, &latest)?;
+    let mut runs = runs_and_answers(store, &latest)?;
     runs.retain(|run| !expired.contains(&run.run));
     let mut kept: BTreeSet<u64> = runs
         .iter()
@@ -172,13 +212,19 @@ fn expired_runs(
         .collect())
 }
 
-/// Commits a version without the expired runs, and returns their number.
+/// Commits a version with nothing of the expired runs but their summaries, and returns their number.
 fn expire(store: &Store, retention: &RetentionSettings) -> Result<usize> {
     let (_, count) = store.update(|manifest| {
         let expired = expired_runs(store, manifest, retention)?;
+        if !expired.is_empty() {
+            remember_runs(store, manifest)?;
+        }
         for table in RESULT_TABLES {
-            if !expired.is_empty() || manifest.files(table).len() > MAX_FILES {
-                merge_results(store, manifest, table, |run| !expired.contains(&run))?;
+            let expires = !expired.is_empty() && !SUMMARY_TABLES.contains(&table);
+            if expires || manifest.files(table).len() > MAX_FILES {
+                merge_results(store, manifest, table, |run| {
+                    !(expires && expired.contains(&run))
+                })?;
             }
         }
         Ok(expired.len())

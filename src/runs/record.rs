@@ -70,7 +70,7 @@ impl RunRecord {
                 run,
             })
         };
-        let now = version(history::find(store, &latest, number)?)?;
+        let now = version(history::find(runs.clone(), number)?)?;
         let damaged = RepairRecord::of(&latest).damaged_versions;
         let before = runs
             .into_iter()

@@ -6,8 +6,10 @@ use serde_json::Value;
 
 use crate::analysis::comparison::verdicts::Comparisons;
 use crate::analysis::estimator::{Estimator, Method};
+use crate::analysis::likelihood::shelf::OnShelf;
 use crate::analysis::result::PopulationResult;
 use crate::analysis::settings::AnalysisSettings;
+use crate::analysis::trend::Trend;
 use crate::error::{Error, Result};
 
 /// Some populations solved by one method, with the settings and the data version that they come
@@ -19,8 +21,14 @@ pub struct Results {
     /// Every setting that a result can depend on, as results record them.
     pub(crate) recorded_settings: Value,
     pub(crate) data_version: Option<String>,
+    pub(crate) store_version: Option<u64>,
     pub(crate) run: Option<i64>,
     pub(crate) comparisons: Option<Comparisons>,
+    /// The populations of a run as they were weighted for its comparisons, if it matches them.
+    pub(crate) matched: Option<Box<Self>>,
+    pub(crate) trends: Vec<Trend>,
+    /// The likelihoods of each population's asteroids. Only a session's own `solve` keeps them.
+    pub(crate) likelihoods: Vec<Option<OnShelf>>,
     pub(crate) by_likelihood: Option<Box<Self>>,
 }
 
@@ -55,6 +63,11 @@ impl Results {
     /// These results, and then those of a run's second method.
     pub(crate) fn of_each_method(&self) -> impl Iterator<Item = &Self> {
         [self].into_iter().chain(self.by_likelihood())
+    }
+
+    /// The results that hold the comparisons, if there are any.
+    pub(crate) fn of_comparisons(&self) -> &Self {
+        self.matched.as_deref().unwrap_or(self)
     }
 
     /// The populations that were compared.

@@ -4,6 +4,7 @@ use datafusion::arrow::array::RecordBatch;
 use serde_json::json;
 
 use super::results::Results;
+use super::trend_rows::{self, columns};
 use crate::analysis::comparison::control::L2;
 use crate::analysis::comparison::verdicts::NORMS;
 use crate::analysis::estimator::Method;
@@ -41,7 +42,7 @@ impl Results {
     }
 
     /// Every result table.
-    pub(crate) fn tables(&self) -> [(Table, RecordBatch); 7] {
+    pub(crate) fn tables(&self) -> [(Table, RecordBatch); 9] {
         let mut populations = Vec::new();
         let mut steps = Vec::new();
         let mut cdfs = Vec::new();
@@ -49,8 +50,14 @@ impl Results {
         let mut marginals = Vec::new();
         let mut comparisons = Vec::new();
         let mut posteriors = Vec::new();
+        let mut slopes = Vec::new();
+        let mut bins = Vec::new();
         for results in self.of_each_method() {
-            comparisons.extend(results.comparison_rows());
+            comparisons.extend(results.of_comparisons().comparison_rows());
+            for trend in &results.trends {
+                slopes.extend(trend_rows::slopes(results.run.unwrap_or(0), trend));
+                bins.extend(trend_rows::bins(results.run.unwrap_or(0), trend));
+            }
             for result in &results.populations {
                 let key = results.row_key(result);
                 populations.push(results.summary(result));
@@ -75,6 +82,8 @@ impl Results {
             (Table::Marginals, Row::to_batch(&marginals)),
             (Table::Comparisons, Row::to_batch(&comparisons)),
             (Table::Posteriors, Row::to_batch(&posteriors)),
+            (Table::Trends, Row::to_batch(&slopes)),
+            (Table::TrendBins, Row::to_batch(&bins)),
         ]
     }
 
@@ -105,6 +114,22 @@ impl Results {
             beta_polar_mean_low95_deg,
             beta_polar_mean_high95_deg,
         ] = mean_bounds(Axis::Beta);
+        let measured =
+            |axis: Axis| columns(likelihood.map(|estimate| estimate.inference.means[axis]));
+        let [
+            ..,
+            p_mean_statistical_low95,
+            p_mean_statistical_high95,
+            p_mean_systematic_low95,
+            p_mean_systematic_high95,
+        ] = measured(Axis::P);
+        let [
+            ..,
+            beta_polar_mean_statistical_low95_deg,
+            beta_polar_mean_statistical_high95_deg,
+            beta_polar_mean_systematic_low95_deg,
+            beta_polar_mean_systematic_high95_deg,
+        ] = measured(Axis::Beta);
         let word = |value: serde_json::Value| value.as_str().unwrap_or_default().to_owned();
         let (model, weighting) = match self.method() {
             Method::Paper => (
@@ -164,13 +189,28 @@ impl Results {
             beta_constrained: likelihood.map(|estimate| estimate.is_beta_constrained),
             fit_distance: fit.map(|fit| fit.distance),
             fit_p_value: fit.map(|fit| fit.p_value),
+            kind: result.kind.map(Text::from),
+            family_id: result.family_id,
+            asteroids_effective: sample.and_then(|sample| sample.asteroids_effective),
+            p_mean_statistical_low95,
+            p_mean_statistical_high95,
+            p_mean_systematic_low95,
+            p_mean_systematic_high95,
+            beta_polar_mean_statistical_low95_deg,
+            beta_polar_mean_statistical_high95_deg,
+            beta_polar_mean_systematic_low95_deg,
+            beta_polar_mean_systematic_high95_deg,
         }
     }
 
     /// A row for each pair, axis and norm. Only the row of L2 has the control and the verdict,
-    /// which rest on that norm.
+    /// which rest on that norm. All the rows of a pair have its differences.
     fn comparison_rows(&self) -> Vec<Comparison> {
         let compared = self.compared();
+        let matching = self
+            .comparisons
+            .as_ref()
+            .and_then(|compared| compared.matching.as_ref());
         let mut rows = Vec::new();
         for pair in self
             .comparisons
@@ -178,6 +218,28 @@ impl Results {
             .flat_map(|comparisons| &comparisons.pairs)
         {
             let [key, other] = pair.pair.map(|position| self.row_key(compared[position]));
+            let [
+                p_difference,
+                p_difference_low68,
+                p_difference_high68,
+                p_difference_low95,
+                p_difference_high95,
+                p_difference_statistical_low95,
+                p_difference_statistical_high95,
+                p_difference_systematic_low95,
+                p_difference_systematic_high95,
+            ] = columns(pair.differences[Axis::P]);
+            let [
+                beta_polar_difference_deg,
+                beta_polar_difference_low68_deg,
+                beta_polar_difference_high68_deg,
+                beta_polar_difference_low95_deg,
+                beta_polar_difference_high95_deg,
+                beta_polar_difference_statistical_low95_deg,
+                beta_polar_difference_statistical_high95_deg,
+                beta_polar_difference_systematic_low95_deg,
+                beta_polar_difference_systematic_high95_deg,
+            ] = columns(pair.differences[Axis::Beta]);
             for (finding, axis) in pair.axes.iter().zip(Axis::BOTH) {
                 let difference = &finding.difference;
                 for (norm, name) in NORMS.iter().enumerate() {
@@ -199,6 +261,26 @@ impl Results {
                             .as_str()
                             .filter(|_| is_l2)
                             .map(Text::from),
+                        p_difference,
+                        p_difference_low68,
+                        p_difference_high68,
+                        p_difference_low95,
+                        p_difference_high95,
+                        p_difference_statistical_low95,
+                        p_difference_statistical_high95,
+                        p_difference_systematic_low95,
+                        p_difference_systematic_high95,
+                        beta_polar_difference_deg,
+                        beta_polar_difference_low68_deg,
+                        beta_polar_difference_high68_deg,
+                        beta_polar_difference_low95_deg,
+                        beta_polar_difference_high95_deg,
+                        beta_polar_difference_statistical_low95_deg,
+                        beta_polar_difference_statistical_high95_deg,
+                        beta_polar_difference_systematic_low95_deg,
+                        beta_polar_difference_systematic_high95_deg,
+                        matched_on: matching.map(|matching| matching.expressions.join("\n")),
+                        overlap_share: matching.map(|matching| matching.overlap_share),
                     });
                 }
             }

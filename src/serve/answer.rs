@@ -6,14 +6,12 @@ use datafusion::common::ScalarValue;
 use pgwire::api::Type;
 
 use super::answer_memory::Held;
-use super::cache::{SolveRequest, SolveTable};
-use super::functions::SolveCall;
 use super::served::ServedVersion;
 use super::worker::pool::Finished;
 use super::worker::wire::{Job, Outcome, decode_batches, encode_batch};
 use super::{screen, solves};
 use crate::error::{Error, ErrorKind, Result};
-use crate::store::Table;
+use crate::session::functions::SolveCall;
 
 /// A whole result. Its memory counts against the limit until it is dropped.
 pub struct QueryResult {
@@ -149,17 +147,9 @@ fn as_one_row(values: &[ScalarValue]) -> Result<RecordBatch> {
 }
 
 fn rows_of(call: &SolveCall, served: &ServedVersion) -> Result<RecordBatch> {
-    let table = SolveTable::all()
-        .find(|table| table.name() == call.table)
-        .ok_or_else(out_of_turn)?;
-    let populations = call
-        .populations
-        .iter()
-        .map(|text| solves::population_of(text, served));
-    let request = SolveRequest {
-        populations: populations.collect::<Result<_>>()?,
-        method: solves::method_of(call.method.as_deref())?,
-        is_comparison: table == SolveTable::Result(Table::Comparisons),
-    };
-    solves::solve(&request, served)?.rows(table)
+    for text in &call.arguments {
+        screen::check_length(text)?;
+    }
+    let (question, table) = call.question(&served.snapshot)?;
+    solves::solve(&question, served)?.rows(table)
 }

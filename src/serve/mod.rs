@@ -13,7 +13,6 @@ mod cache;
 mod catalog;
 mod client;
 mod counts;
-mod functions;
 mod gate;
 mod http;
 mod limits;

@@ -12,10 +12,10 @@ use datafusion::prelude::SessionContext;
 use datafusion::sql::parser;
 use datafusion::sql::sqlparser::ast::{self, Expr, SetExpr, Statement, Value};
 
-use super::functions::SolveCall;
-use super::{catalog, functions, screen};
+use super::{catalog, screen};
 use crate::error::{Error, ErrorKind, Result};
 use crate::runtime::wait;
+use crate::session::functions::{self, SolveCall};
 use crate::sql;
 use crate::sql::walk::{Step, walk};
 

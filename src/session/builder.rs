@@ -1,12 +1,14 @@
 //! Opens a session, from layers of settings.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::files::read_user_table;
 use super::handle::Session;
 use super::monitor::{Monitor, Silent};
 use crate::error::Result;
+use crate::formats::user_table::UserTables;
 use crate::runs::history;
 use crate::runtime::{STACK_BYTES, thread_pool};
 use crate::settings::{self, Settings};
@@ -43,8 +45,15 @@ impl Session {
     }
 
     /// Opens a session whose settings are already resolved, with a stack of this size for each thread.
-    pub(crate) fn with_settings(settings: Settings, stack_bytes: usize) -> Result<Self> {
+    pub(crate) fn with_settings(mut settings: Settings, stack_bytes: usize) -> Result<Self> {
+        let mut user_tables = UserTables::new();
+        for (name, file) in &settings.tables {
+            let (rows, checksum) = read_user_table(file)?;
+            user_tables.insert(name.clone(), rows);
+            settings.table_checksums.insert(name.clone(), checksum);
+        }
         Ok(Self {
+            user_tables: Arc::new(user_tables),
             threads: Arc::new(thread_pool(settings.threads, stack_bytes)?),
             settings: Arc::new(settings),
             is_strict: false,
@@ -63,6 +72,13 @@ impl SessionBuilder {
     /// Changes one setting, as `--set KEY=VALUE` does.
     pub fn set(self, key: &str, value: impl std::fmt::Display) -> Self {
         self.assign([format!("{key}={value}")])
+    }
+
+    /// Adds a table of your own, as `--table NAME=FILE` does. SQL, conditions and covariates can then
+    /// use its columns. The file is read when the session is opened.
+    pub fn table(self, name: &str, file: impl AsRef<Path>) -> Self {
+        let file = toml::Value::from(&*file.as_ref().to_string_lossy());
+        self.set(&format!("tables.{}", name.to_lowercase()), file)
     }
 
     /// Reads settings from a TOML file.
@@ -121,11 +137,13 @@ impl SessionBuilder {
         if let Some((run, _)) = &as_of {
             settings = load(Some(&run.settings))?;
         }
-        Ok(Session {
+        let session = Session {
             is_strict: self.is_strict,
             as_of: as_of.map(Arc::new),
             monitor: self.monitor.unwrap_or_else(|| Arc::new(Silent)),
             ..Session::with_settings(settings, STACK_BYTES)?
-        })
+        };
+        session.check_user_tables()?;
+        Ok(session)
     }
 }

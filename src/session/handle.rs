@@ -7,6 +7,7 @@ use rayon::ThreadPool;
 
 use super::monitor::Monitor;
 use crate::error::{Error, Result};
+use crate::formats::user_table::UserTables;
 use crate::settings::Settings;
 use crate::store::tables::Run;
 use crate::store::{Manifest, Store};
@@ -61,6 +62,8 @@ pub struct Session {
     /// An earlier run, and the store as it left it, if the session reads that in place of the
     /// newest version.
     pub(super) as_of: Option<Arc<(Run, Manifest)>>,
+    /// The user's own tables, as they were when the session was opened.
+    pub(super) user_tables: Arc<UserTables>,
     pub(super) threads: Arc<ThreadPool>,
     pub(super) monitor: Arc<dyn Monitor>,
 }

@@ -2,14 +2,23 @@
 
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::common::ParamValues;
+use datafusion::logical_expr::LogicalPlan;
 use tracing::warn;
 
+use super::functions;
 use super::handle::Session;
+use super::output::log_warnings;
+use super::question::Question;
+use super::solved::Solved;
 use crate::error::Result;
 use crate::logging::stage;
+use crate::population::user_tables;
+use crate::report::wording::POSTERIORS_CAUTION;
 use crate::sql::database::Database;
 use crate::sql::user_query::UserQuery;
 use crate::store::tables::LIKELIHOOD_TABLES;
+use crate::store::{Manifest, Table};
 
 /// The result of a query: an iterator over Arrow batches, which are computed as they are taken.
 pub struct Rows {
@@ -33,23 +42,68 @@ impl Iterator for Rows {
 }
 
 impl Session {
-    /// Runs one SQL statement on the store's tables. It can only read.
+    /// Runs one SQL statement on the store's tables, and on your own. It can only read. It may call
+    /// the table functions `solve`, `compare`, `trend` and their kin.
     pub fn sql(&self, query: &str) -> Result<Rows> {
         self.on_own_threads(|| {
             let _stage = stage("planning the query");
-            let query = UserQuery::parse(query)?;
+            let parsed = UserQuery::parse(query)?;
             let (store, manifest) = self.version()?;
-            let tables = query.tables()?;
+            let mut tables = parsed.tables()?;
             let reads_likelihoods = tables.iter().any(|table| LIKELIHOOD_TABLES.contains(table));
             if reads_likelihoods && !manifest.has_current_likelihoods() {
                 warn!("the likelihoods are not those of the newest data. `spinshape run` brings them up to date.");
             }
-            let database = Database::for_one_query(&store, manifest, &self.settings.sql(), &tables)?;
-            let (schema, batches) = query.run(&database)?;
+            if regresses_posteriors(query) {
+                warn!("{POSTERIORS_CAUTION}");
+            }
+            if !self.user_tables.is_empty() {
+                tables.extend([Table::Objects, Table::Families]);
+            }
+            let mut database = Database::for_one_query(&store, manifest, &self.settings.sql(), &tables)?;
+            user_tables::register(&self.user_tables, &mut database)?;
+            functions::register(&database.context);
+            let (schema, batches) = parsed.run(&database, &|plan| self.with_answers(plan, &database))?;
             Ok(Rows {
                 schema,
                 batches: Box::new(batches),
             })
         })
     }
+
+    /// Answers the calls of table functions in a plan, from the same version of the store.
+    fn with_answers(&self, plan: LogicalPlan, database: &Database) -> Result<LogicalPlan> {
+        let no_parameters = ParamValues::List(Vec::new());
+        let (plan, calls) = functions::answered(plan, &no_parameters, &[])?;
+        if calls.is_empty() {
+            return Ok(plan);
+        }
+        let snapshot = self.snapshot_of(&database.store, Manifest::clone(&database.manifest))?;
+        let _progress = self.progress("solving");
+        let mut answers: Vec<(Question, Solved)> = Vec::new();
+        let mut rows = Vec::new();
+        for call in calls {
+            let (question, table) = call.question(&snapshot)?;
+            let at = answers
+                .iter()
+                .position(|(known, _)| *known == question)
+                .unwrap_or(answers.len());
+            if at == answers.len() {
+                let solved = Solved::new(&question, &snapshot, &snapshot)?;
+                log_warnings(&solved.results);
+                answers.push((question, solved));
+            }
+            rows.push((call, vec![answers[at].1.rows(table)?]));
+        }
+        Ok(functions::answered(plan, &no_parameters, &rows)?.0)
+    }
+}
+
+/// Whether a query looks as if it sought a trend in the asteroids' posteriors.
+fn regresses_posteriors(query: &str) -> bool {
+    let query = query.to_lowercase();
+    let relates = ["regr_", "corr(", "covar", "group by", "objects"]
+        .iter()
+        .any(|word| query.contains(word));
+    query.contains(Table::Posteriors.name()) && relates
 }

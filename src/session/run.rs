@@ -7,9 +7,11 @@ use tracing::warn;
 use super::handle::Session;
 use super::ingest::owned_paths;
 use super::output::log_warnings;
-use super::snapshot::Snapshot;
+use super::question::QuestionKind;
+use super::snapshot::{Population, Snapshot};
 use crate::analysis::estimator::Estimator;
 use crate::analysis::likelihood::update::Update;
+use crate::analysis::trend::Trend;
 use crate::error::{Error, Result};
 use crate::population::definitions::Definition;
 use crate::population::names::position_of;
@@ -83,9 +85,9 @@ impl Session {
                 };
                 update.apply(&selected, revised, &progress)?;
                 let estimator = Estimator::Likelihood(forward);
-                results.by_likelihood = Some(Box::new(solve_and_compare(
-                    &snapshot, &selected, estimator,
-                )?));
+                let mut by_likelihood = solve_and_compare(&snapshot, &selected, estimator.clone())?;
+                by_likelihood.trends = self.configured_trends(&snapshot, &selected, &estimator)?;
+                results.by_likelihood = Some(Box::new(by_likelihood));
             }
             results.require_no_outside_fault()?;
             Ok(results)
@@ -99,6 +101,36 @@ impl Session {
         drop(progress);
         log_warnings(&results);
         Ok(results)
+    }
+
+    /// Fits the trends of the group `[trends]`. One whose data do not yet allow it must not stop the
+    /// nightly job.
+    fn configured_trends(
+        &self,
+        snapshot: &Snapshot,
+        selected: &[SelectedPopulation],
+        estimator: &Estimator,
+    ) -> Result<Vec<Trend>> {
+        let names = Vec::from_iter(selected.iter().map(|population| &population.name));
+        let mut trends = Vec::new();
+        for (name, by) in &self.settings.trends {
+            let fit = || {
+                let populations = match position_of(name, &names) {
+                    Some(at) => vec![selected[at].clone()],
+                    None => snapshot.select(&Population::Named(name.clone()))?,
+                };
+                let kind = QuestionKind::Trend { by: by.clone() };
+                snapshot
+                    .answer_selected(populations, &kind, estimator.clone(), snapshot)?
+                    .findings
+            };
+            match fit() {
+                Ok(findings) => trends.extend(findings.trends),
+                Err(error) if error.kind().is_outside_fault() => return Err(error),
+                Err(error) => warn!("trends.{name} is left out: {error}"),
+            }
+        }
+        Ok(trends)
     }
 }
 
@@ -126,11 +158,29 @@ fn solve_and_compare(
         .filter(|&&member| samples[member].result.is_solved())
         .count()
         > 1;
-    let comparisons = can_compare
-        .then(|| snapshot.compare(&samples, &members))
-        .transpose()?;
+    let matched_on = snapshot.analysis.settings.compare.matched_on.clone();
+    let mut comparisons = None;
+    let mut matched = None;
+    if can_compare && matched_on.is_empty() {
+        comparisons = Some(snapshot.compare(&samples, &members)?);
+    } else if can_compare {
+        let compared = members
+            .iter()
+            .map(|&member| selected[member].clone())
+            .collect();
+        let kind = QuestionKind::Compare { matched_on };
+        let answer = snapshot.answer_selected(compared, &kind, estimator.clone(), snapshot);
+        match answer.map(|answer| snapshot.results_of(answer)) {
+            Ok((results, Ok(()))) => matched = Some(Box::new(results)),
+            Ok((_, Err(error))) | Err(error) if error.kind().is_outside_fault() => {
+                return Err(error);
+            }
+            Ok((_, Err(error))) | Err(error) => warn!("the comparisons are left out: {error}"),
+        }
+    }
     Ok(Results {
         comparisons,
+        matched,
         ..snapshot.results(samples, estimator)
     })
 }

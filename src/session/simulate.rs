@@ -1,14 +1,14 @@
 //! Simulating a known population at the points of a real or a described survey.
 
-use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::slice;
 use std::sync::Arc;
 
 use indicatif::ProgressBar;
+use tracing::warn;
 
 use super::handle::Session;
-use super::output::log_warnings;
+use super::output::{log_warnings, write_rows};
 use super::snapshot::Population;
 use crate::analysis::context::AnalysisContext;
 use crate::analysis::estimator::{Estimator, Method};
@@ -17,10 +17,8 @@ use crate::analysis::simulation::experiment::{
 };
 use crate::analysis::simulation::survey::Survey;
 use crate::analysis::simulation::table;
-use crate::error::{About, Error, Result};
+use crate::error::{Error, Result};
 use crate::logging::warn_of_each;
-use crate::report::rows;
-use crate::report::staging::write_whole;
 use crate::runs::results::Results;
 use crate::simulate::{Distribution, Peak};
 use crate::sql::database::Database;
@@ -112,18 +110,7 @@ impl Session {
             let (schema, batches) = table::batches(&survey, &setup.simulator, &distributions[0]);
             let batches = batches
                 .inspect(|batch| points += batch.as_ref().map_or(0, |batch| batch.num_rows()));
-            let is_parquet = path
-                .extension()
-                .is_some_and(|extension| extension.eq_ignore_ascii_case("parquet"));
-            write_whole(path, |file| {
-                let mut out = BufWriter::new(file);
-                if is_parquet {
-                    rows::parquet(schema, batches, &mut out)?;
-                } else {
-                    rows::csv(schema, batches, &mut out)?;
-                }
-                out.flush().about(path.display())
-            })?;
+            write_rows(path, schema, batches)?;
             Ok(format!(
                 "{points} points of {} asteroids, from {} at {about}, are in {}",
                 survey.asteroids,
@@ -167,6 +154,10 @@ impl Session {
                     samples.len()
                 )));
             };
+            warn_of_each("warning", real.result.warnings_of_sql());
+            if !real.weights.is_empty() {
+                warn!("the query's weights play no part: the population only lends its points.");
+            }
             work(Experiment {
                 distributions,
                 survey: snapshot.survey(real)?.sized(size),

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
 use indicatif::ProgressBar;
+use serde::{Deserialize, Serialize};
 
 use super::handle::Session;
 use crate::analysis::comparison::verdicts;
@@ -19,13 +20,14 @@ use crate::population::definitions::Definition;
 use crate::population::index::{CatalogIndex, POPULATION_TABLES};
 use crate::population::names::PopulationNames;
 use crate::population::select::SelectedPopulation;
-use crate::population::{definitions, select};
+use crate::population::{definitions, select, user_tables};
 use crate::runs::results::Results;
 use crate::sql::database::Database;
 use crate::store::{Manifest, Store};
 
 /// Which asteroids to solve.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Population {
     /// Every asteroid in the store.
@@ -39,6 +41,24 @@ pub enum Population {
     Query(String),
     /// A CSV file with a column `amplitude`. It needs no store, and suits the paper's method alone.
     Amplitudes(PathBuf),
+    /// Another population, under the name that its results are to have. See [`Self::called`].
+    Called(String, Box<Self>),
+}
+
+impl Population {
+    /// Gives the population a name of your own, in place of its SQL.
+    #[must_use]
+    pub fn called(self, name: impl Into<String>) -> Self {
+        Self::Called(name.into(), Box::new(self))
+    }
+
+    /// The name that it was [given](Self::called), if any, and the population without that.
+    pub(crate) fn name_and_itself(&self) -> (Option<&str>, &Self) {
+        match self {
+            Self::Called(name, inner) => (Some(name), inner.name_and_itself().1),
+            _ => (None, self),
+        }
+    }
 }
 
 /// One version of the store, with its asteroids and families in memory.
@@ -62,7 +82,10 @@ impl Session {
 
     /// A given version of the store, as SQL tables alone.
     pub(crate) fn database_of(&self, store: &Store, manifest: Manifest) -> Result<Database> {
-        Database::open(store, manifest, &self.settings.sql(), &POPULATION_TABLES)
+        let mut database =
+            Database::open(store, manifest, &self.settings.sql(), &POPULATION_TABLES)?;
+        user_tables::register(&self.user_tables, &mut database)?;
+        Ok(database)
     }
 
     /// A given version of the store.
@@ -102,8 +125,12 @@ impl Session {
             settings: Arc::clone(&analysis.settings),
             recorded_settings: self.settings.recorded(),
             data_version: None,
+            store_version: None,
             run: None,
             comparisons: None,
+            matched: None,
+            trends: Vec::new(),
+            likelihoods: Vec::new(),
             by_likelihood: None,
         }
     }
@@ -133,6 +160,7 @@ impl Snapshot {
     /// Runs a population's SQL. A query may give several populations, or one that holds its error.
     pub fn select(&self, population: &Population) -> Result<Vec<SelectedPopulation>> {
         let definition = match population {
+            Population::Called(name, inner) => return renamed(self.select(inner)?, name),
             Population::All => Definition::condition("all", "true"),
             Population::Named(name) => return self.names()?.select(name, &self.index),
             Population::Condition(condition) => Definition::condition(condition, condition),
@@ -203,7 +231,23 @@ impl Snapshot {
         let populations = populations.into_iter().map(Into::into).collect();
         Results {
             data_version: Some(self.manifest().data_version.clone()),
+            store_version: Some(self.manifest().version),
             ..self.session.results(populations, estimator, &self.analysis)
         }
     }
+}
+
+/// Gives the one population of a selection another name.
+pub fn renamed(
+    mut selected: Vec<SelectedPopulation>,
+    name: &str,
+) -> Result<Vec<SelectedPopulation>> {
+    let [only] = selected.as_mut_slice() else {
+        return Err(Error::usage(format!(
+            "the name {name} is for one population, and its query defines {}",
+            selected.len()
+        )));
+    };
+    only.name = name.into();
+    Ok(selected)
 }

@@ -1,22 +1,24 @@
-//! Solving and comparing populations, without changing the store.
+//! Solving and comparing populations, and fitting their trends, without changing the store.
 
 use std::path::Path;
-use std::slice;
 
 use super::handle::Session;
 use super::output::log_warnings;
+use super::question::{Question, QuestionKind};
 use super::snapshot::Population;
 use crate::analysis::comparison::verdicts;
-use crate::analysis::comparison::verdicts::Comparisons;
 use crate::analysis::context::AnalysisContext;
 use crate::analysis::estimator::{Estimator, Method};
 use crate::analysis::paper::solve_amplitudes;
-use crate::analysis::result::SolvedSample;
 use crate::error::{Error, Result};
-use crate::logging::note;
+use crate::logging::{note, warn_of_each};
 use crate::report::text;
 use crate::runs::results::Results;
 use crate::words::UniqueNames;
+
+fn owned(texts: impl IntoIterator<Item = impl Into<String>>) -> Vec<String> {
+    texts.into_iter().map(Into::into).collect()
+}
 
 impl Session {
     /// Finds the distribution of p and β of one population, or of each one that a query defines.
@@ -24,19 +26,61 @@ impl Session {
     /// If there is one population and it cannot be solved, that is an error. Of several, each has
     /// its own [error](crate::PopulationResult::error).
     pub fn solve(&self, population: &Population, method: Method) -> Result<Results> {
+        self.ask(&Question {
+            populations: vec![population.clone()],
+            method,
+            kind: QuestionKind::Solve,
+        })
+    }
+
+    /// Solves several populations, and gives each pair's difference in p and in β, with a test.
+    ///
+    /// Those are in the [table](Results::table) `comparisons`, and in the results' text and JSON.
+    pub fn compare(&self, populations: &[Population], method: Method) -> Result<Results> {
+        self.compare_matched(populations, method, &self.settings.compare.matched_on)
+    }
+
+    /// Compares populations at equal values of some SQL expressions on `objects` or on your own
+    /// [tables](crate::SessionBuilder::table), such as `log10(diameter_km)`.
+    pub fn compare_matched(
+        &self,
+        populations: &[Population],
+        method: Method,
+        expressions: impl IntoIterator<Item = impl Into<String>>,
+    ) -> Result<Results> {
+        self.ask(&Question {
+            populations: populations.to_vec(),
+            method,
+            kind: QuestionKind::Compare {
+                matched_on: owned(expressions),
+            },
+        })
+    }
+
+    /// Finds how a population's mean p and mean β change with some SQL expressions, which are fitted
+    /// together by the likelihood method. Text and conditions count as categories.
+    ///
+    /// The slopes are in the [tables](Results::table) `trends` and `trend_bins`, and in the results'
+    /// text and JSON.
+    pub fn trend(
+        &self,
+        population: &Population,
+        by: impl IntoIterator<Item = impl Into<String>>,
+    ) -> Result<Results> {
+        self.ask(&Question {
+            populations: vec![population.clone()],
+            method: Method::Likelihood,
+            kind: QuestionKind::Trend { by: owned(by) },
+        })
+    }
+
+    /// Answers a question, and logs its warnings.
+    pub(crate) fn ask(&self, question: &Question) -> Result<Results> {
         self.on_own_threads(|| {
-            let results = if let Population::Amplitudes(path) = population {
-                let analysis = self.analysis_of_amplitudes(method)?;
-                let solved = self.solve_amplitudes(path, 0, &analysis)?;
-                self.results(vec![solved.result], Estimator::Paper, &analysis)
-            } else {
-                let snapshot = self.snapshot()?;
-                let (samples, estimator) = snapshot.solve(
-                    slice::from_ref(population),
-                    method,
-                    &self.progress("solving"),
-                )?;
-                snapshot.results(samples, estimator)
+            let files: Option<Vec<_>> = question.populations.iter().map(file_of).collect();
+            let (results, outcome) = match files {
+                Some(files) => self.ask_of_amplitudes(&files, question)?,
+                None => self.ask_of_store(question)?,
             };
             if let [only] = results.populations()
                 && let Some(error) = only.error()
@@ -49,94 +93,81 @@ impl Session {
                 {
                     note(text::detail(&results, only));
                 }
+                warn_of_each("warning", only.warnings_of_sql());
                 return Err(error.clone());
             }
+            // A population's warnings may be what explains a failed comparison.
             log_warnings(&results);
-            Ok(results)
+            outcome.map(|()| results)
         })
     }
 
-    /// Solves several populations, and tests each pair for a difference in p and in β.
-    ///
-    /// The verdicts are in the [table](Results::table) `comparisons`, and in the results' text and
-    /// JSON.
-    pub fn compare(&self, populations: &[Population], method: Method) -> Result<Results> {
-        let files: Option<Vec<&Path>> = populations
-            .iter()
-            .map(|population| match population {
-                Population::Amplitudes(path) => Some(path.as_path()),
-                _ => None,
-            })
-            .collect();
-        let (mut results, comparisons) = self.on_own_threads(|| match files {
-            Some(files) => self.compare_amplitudes(&files, method),
-            None => self.compare_stored(populations, method),
-        })?;
-        // A population's warnings may be what explains a failed comparison.
-        let comparisons = comparisons.inspect_err(|_| log_warnings(&results))?;
-        results.comparisons = Some(comparisons);
-        log_warnings(&results);
-        Ok(results)
-    }
-
-    fn compare_stored(
-        &self,
-        populations: &[Population],
-        method: Method,
-    ) -> Result<(Results, Result<Comparisons>)> {
+    fn ask_of_store(&self, question: &Question) -> Result<(Results, Result<()>)> {
         let snapshot = self.snapshot()?;
-        let progress = self.progress("comparing");
-        let (samples, estimator) = snapshot.solve(populations, method, &progress)?;
-        let everyone: Vec<usize> = (0..samples.len()).collect();
-        let comparisons = snapshot.compare(&samples, &everyone);
-        Ok((snapshot.results(samples, estimator), comparisons))
-    }
-
-    fn compare_amplitudes(
-        &self,
-        files: &[&Path],
-        method: Method,
-    ) -> Result<(Results, Result<Comparisons>)> {
-        let analysis = self.analysis_of_amplitudes(method)?;
-        let _progress = self.progress("comparing");
-        let mut names = UniqueNames::default();
-        let mut samples = Vec::new();
-        for (path, file_number) in files.iter().zip(0..) {
-            let mut solved = self.solve_amplitudes(path, file_number, &analysis)?;
-            solved.result.name = names.take(&solved.result.name, '-');
-            samples.push(solved);
-        }
-        let everyone: Vec<usize> = (0..samples.len()).collect();
-        let comparisons = verdicts::compare(&samples, &everyone, None, &analysis);
-        let populations = samples.into_iter().map(Into::into).collect();
+        let mut answer = snapshot.answer(question, &snapshot, &self.progress("solving"))?;
+        let likelihoods = answer
+            .samples
+            .iter_mut()
+            .map(|solved| solved.likelihoods.take())
+            .collect();
+        let (results, outcome) = snapshot.results_of(answer);
         Ok((
-            self.results(populations, Estimator::Paper, &analysis),
-            comparisons,
+            Results {
+                likelihoods,
+                ..results
+            },
+            outcome,
         ))
     }
 
-    fn analysis_of_amplitudes(&self, method: Method) -> Result<AnalysisContext> {
-        match method {
-            Method::Paper => Ok(AnalysisContext::new(self.settings.analysis(), None)),
-            Method::Likelihood => Err(Error::usage(
+    fn ask_of_amplitudes(
+        &self,
+        files: &[(Option<&str>, &Path)],
+        question: &Question,
+    ) -> Result<(Results, Result<()>)> {
+        if question.method == Method::Likelihood {
+            return Err(Error::usage(
                 "the likelihood needs each window's points, which a file of amplitudes \
                  lacks. Ingest the photometry",
-            )),
+            ));
         }
+        if matches!(&question.kind, QuestionKind::Compare { matched_on } if !matched_on.is_empty())
+        {
+            return Err(Error::usage(
+                "a file of amplitudes names no asteroids, so it cannot be matched",
+            ));
+        }
+        let analysis = AnalysisContext::new(self.settings.analysis(), None);
+        let _progress = self.progress("solving");
+        let mut names = UniqueNames::default();
+        let mut samples = Vec::new();
+        for (&(name, path), file_number) in files.iter().zip(0..) {
+            let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+            let name = names.take(name.unwrap_or(&stem), '-');
+            samples.push(solve_amplitudes(
+                &name,
+                self.read_amplitudes(path)?,
+                file_number,
+                &analysis.settings,
+            )?);
+        }
+        let everyone = Vec::from_iter(0..samples.len());
+        let is_comparison = question.kind != QuestionKind::Solve;
+        let comparisons =
+            is_comparison.then(|| verdicts::compare(&samples, &everyone, None, &analysis));
+        let populations = samples.into_iter().map(Into::into).collect();
+        let mut results = self.results(populations, Estimator::Paper, &analysis);
+        let outcome = comparisons
+            .transpose()
+            .map(|comparisons| results.comparisons = comparisons);
+        Ok((results, outcome))
     }
+}
 
-    fn solve_amplitudes(
-        &self,
-        path: &Path,
-        file_number: i64,
-        analysis: &AnalysisContext,
-    ) -> Result<SolvedSample> {
-        let name = path.file_stem().unwrap_or_default().to_string_lossy();
-        solve_amplitudes(
-            &name,
-            self.read_amplitudes(path)?,
-            file_number,
-            &analysis.settings,
-        )
+/// Returns a population's own name and its file, if it is a file of amplitudes.
+fn file_of(population: &Population) -> Option<(Option<&str>, &Path)> {
+    match population.name_and_itself() {
+        (name, Population::Amplitudes(path)) => Some((name, path)),
+        _ => None,
     }
 }

@@ -29,11 +29,13 @@ const PRESETS: [(&str, &str); 6] = [
 ];
 const ENVIRONMENT_PREFIX: &str = "SPINSHAPE_";
 /// The tables of settings whose keys the user chooses.
-const OPEN_TABLES: [&str; 4] = [
+const OPEN_TABLES: [&str; 6] = [
     "populations.where",
     "families.aliases",
     "archives.files",
     "archives.tables",
+    "tables",
+    "trends",
 ];
 
 /// Merges the layers of settings. `environment` may hold every variable of the process, `recorded`
@@ -202,6 +204,8 @@ impl Layers {
             Value::from(""),
             Value::from(0),
             Value::Array(vec![]),
+            Value::Array(vec![]),
+            Value::from(""),
             Value::Array(vec![]),
         ]) {
             if let Some(name) = key

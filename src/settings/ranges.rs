@@ -22,8 +22,18 @@ pub fn first_fault(settings: &AnalysisSettings) -> Option<String> {
         (
             "likelihood.trusted_asteroids",
             likelihood.trusted_asteroids,
-            10.0,
+            if likelihood.trusted_asteroids == 0.0 {
+                0.0
+            } else {
+                10.0
+            },
             1e5,
+        ),
+        (
+            "likelihood.difference_error",
+            likelihood.difference_error,
+            0.0,
+            0.5,
         ),
         (
             "likelihood.amplitude_error",

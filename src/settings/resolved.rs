@@ -1,5 +1,7 @@
 //! Every setting in force, and the part of them that each folder takes.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::ranges::first_fault;
@@ -19,7 +21,7 @@ use crate::runs::history::RetentionSettings;
 use crate::solver::Model;
 use crate::sql::settings::{ClusterSettings, MemorySettings, SqlSettings, WITHOUT_CLUSTER};
 use crate::sql::windows::settings::{CutSettings, RuleSettings, WindowSettings};
-use crate::store::{S3Settings, StoreSettings};
+use crate::store::{S3Settings, StoreSettings, Table};
 use crate::surveys::plain::{PlainSettings, TableSettings};
 use crate::surveys::settings::Surveys;
 
@@ -41,6 +43,13 @@ pub struct Settings {
     pub objects: DiameterSettings,
     pub families: FamilySettings,
     pub populations: DefinitionSettings,
+    /// The file of each of the user's own tables.
+    pub tables: BTreeMap<String, String>,
+    /// The checksum of each of those files, once a session has read them.
+    #[serde(skip_deserializing, skip_serializing_if = "BTreeMap::is_empty")]
+    pub table_checksums: BTreeMap<String, String>,
+    /// The covariates of each population whose trend a run fits.
+    pub trends: BTreeMap<String, Vec<String>>,
     pub sample: SampleSettings,
     pub warnings: WarningLimits,
     pub solver: crate::solver::Options,
@@ -170,6 +179,13 @@ impl Settings {
         let is_word = |name: &String| {
             !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
         };
+        let is_free_name = |name: &String| {
+            let taken = Table::ALL.iter().map(|table| table.name());
+            is_word(name)
+                && name.starts_with(|c: char| c.is_ascii_lowercase())
+                && *name == name.to_lowercase()
+                && taken.chain(["store", "sources"]).all(|taken| taken != name)
+        };
         let archives = &self.archives;
         let mut names = archives
             .files
@@ -210,6 +226,18 @@ impl Settings {
             (
                 names.all(is_word),
                 "sources and tables under archives must be named with letters, digits and _ alone",
+            ),
+            (
+                self.tables.keys().all(is_free_name),
+                "a table's name has lower-case letters, digits and _ alone, starts with a letter, and is not that of one of the store's tables",
+            ),
+            (
+                self.trends.values().all(|by| !by.is_empty()),
+                "each of trends needs a covariate",
+            ),
+            (
+                self.trends.is_empty() || self.likelihood.in_runs,
+                "trends need likelihood.in_runs",
             ),
             (!self.store.is_empty(), "store must name a folder"),
             (

@@ -28,6 +28,16 @@ impl Sample {
             .extend((!values.is_empty()).then_some(AsteroidAmplitudes { id, values }));
     }
 
+    /// Multiplies the weights of each asteroid's amplitudes by a factor for its id.
+    pub(crate) fn weigh(&mut self, factor_of: impl Fn(i64) -> f64) {
+        for asteroid in &mut self.asteroids {
+            let factor = factor_of(asteroid.id);
+            for (_, weight) in &mut asteroid.values {
+                *weight *= factor;
+            }
+        }
+    }
+
     pub(crate) fn append(&mut self, later: Self) {
         self.asteroids.extend(later.asteroids);
     }

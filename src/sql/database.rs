@@ -18,6 +18,7 @@ use rayon::prelude::*;
 
 use super::by_asteroid::ByAsteroid;
 use super::computed::{ComputedTable, measure_sections};
+use super::joins::UserTable;
 use super::settings::SqlSettings;
 use super::stored::{KeepStoredOrder, StoredTable, TableVersion, URL};
 use super::windows::rule::{WINDOWS_RECIPE, both_tables, windows_recipe};
@@ -34,6 +35,7 @@ pub struct Database {
     pub store: Store,
     pub manifest: Arc<Manifest>,
     pub settings: SqlSettings,
+    pub user_tables: Vec<UserTable>,
     stored: HashMap<Table, Arc<TableVersion>>,
     /// The tables that were computed afresh, because the store holds them under other settings.
     recomputed: Vec<Table>,
@@ -199,9 +201,34 @@ impl Database {
             store: store.reopened(),
             manifest,
             settings: settings.clone(),
+            user_tables: Vec::new(),
             stored,
             recomputed,
         })
+    }
+
+    /// Adds one of the user's own tables, which shares the column `key` with `objects`.
+    pub fn add_user_table(
+        &mut self,
+        name: &str,
+        key: &'static str,
+        batch: RecordBatch,
+    ) -> Result<()> {
+        let schema = batch.schema();
+        self.user_tables.push(UserTable {
+            name: name.into(),
+            key,
+            columns: schema
+                .fields()
+                .iter()
+                .map(|field| field.name().clone())
+                .collect(),
+        });
+        self.context.register_table(
+            name,
+            Arc::new(MemTable::try_new(schema, vec![vec![batch]])?),
+        )?;
+        Ok(())
     }
 
     /// Returns the rows that count in a table as the store holds it.

@@ -12,6 +12,7 @@ pub mod computed;
 pub mod database;
 mod engine;
 pub mod functions;
+pub mod joins;
 mod leaf;
 pub mod settings;
 mod stored;
@@ -23,4 +24,4 @@ pub mod walk;
 pub mod windows;
 
 pub use engine::{batches, context, plan, read_only_options, rows, scanned_tables, stream};
-pub use syntax::{bound, filtered, query, statement};
+pub use syntax::{bound, is_query, query, statement};

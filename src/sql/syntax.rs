@@ -6,8 +6,9 @@ use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast::helpers::attached_token::AttachedToken;
 use datafusion::sql::sqlparser::ast::{self, CaseWhen, Expr, Query, SetExpr, Value};
 use datafusion::sql::sqlparser::dialect::GenericDialect;
+use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
-use datafusion::sql::sqlparser::tokenizer::Token;
+use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
 use serde_json::Value as Json;
 
 use super::walk::{Step, walk_mut};
@@ -28,23 +29,32 @@ pub fn query(text: &str) -> Result<Box<Query>> {
     parsed(text, |parser| parser.parse_query())
 }
 
-/// Returns `query` with `condition`, which must be one expression, as its WHERE. If the condition
-/// has a bare name of a column that `query` joins on, that means the column of `table`. DataFusion
-/// would call it ambiguous.
-pub fn filtered(mut query: Box<Query>, table: &'static str, condition: &str) -> Result<Box<Query>> {
-    let mut condition = parsed(condition, |parser| parser.parse_expr())?;
-    qualify_join_columns(&mut condition, table);
+pub(super) fn expression(text: &str) -> Result<Expr> {
+    parsed(text, |parser| parser.parse_expr())
+}
+
+/// Whether the first word, after any comments and brackets, is one that opens a query.
+pub fn is_query(text: &str) -> bool {
+    let tokens = Tokenizer::new(&GenericDialect, text.trim_start_matches('\u{feff}')).tokenize();
+    let mut tokens = tokens.into_iter().flatten();
+    let first = tokens.find(|token| !matches!(token, Token::Whitespace(_) | Token::LParen));
+    matches!(first, Some(Token::Word(word)) if [Keyword::SELECT, Keyword::WITH].contains(&word.keyword))
+}
+
+/// Returns `query` with `condition` as its WHERE.
+pub(super) fn with_selection(mut query: Box<Query>, condition: Expr) -> Box<Query> {
     if let SetExpr::Select(select) = query.body.as_mut() {
         select.selection = Some(condition);
     }
-    Ok(query)
+    query
 }
 
 pub fn statement(query: Box<Query>) -> Statement {
     Statement::Statement(Box::new(ast::Statement::Query(query)))
 }
 
-fn qualify_join_columns(condition: &mut Expr, table: &str) {
+/// Makes a bare `object_id` or `object_key` mean that of `table`.
+pub(super) fn qualify_join_columns(condition: &mut Expr, table: &str) {
     // Subqueries have their own tables, so their names are left alone.
     let mut subqueries = 0;
     walk_mut(condition, &mut |step| match step {

@@ -7,6 +7,7 @@ use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::execution::SessionStateBuilder;
 use datafusion::execution::memory_pool::FairSpillPool;
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
+use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::SessionContext;
 use datafusion::sql::parser::Statement;
 
@@ -36,13 +37,15 @@ impl UserQuery {
             .collect())
     }
 
-    /// Runs the statement, and returns the result's schema and a stream of its batches.
+    /// Runs the statement, and returns the result's schema and a stream of its batches. `complete`
+    /// may change the plan first.
     pub fn run(
         self,
         database: &Database,
+        complete: &dyn Fn(LogicalPlan) -> Result<LogicalPlan>,
     ) -> Result<(SchemaRef, impl Iterator<Item = Result<RecordBatch>> + use<>)> {
         let settings = &database.settings;
-        let plan = sql::plan(&database.context, self.0)?;
+        let plan = complete(sql::plan(&database.context, self.0)?)?;
         #[cfg(feature = "cluster")]
         if settings.cluster.is_in_use() && super::cluster::client::can_run(&plan)? {
             return sql::stream(&super::cluster::client::context(settings)?, plan);

@@ -27,6 +27,7 @@ mod manifest;
 mod pages;
 mod parquet;
 mod pieces;
+mod result_rows;
 pub mod row;
 pub mod run_length;
 mod section;

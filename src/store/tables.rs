@@ -1,4 +1,4 @@
-//! Every table and its columns; `docs/tables.md` gives their meanings.
+//! Every table, and the columns of all but those of results. `docs/tables.md` gives their meanings.
 //!
 //! Users' programs and old stores depend on these. Add columns at the end, as `Option`s; never
 //! rename or remove one.
@@ -6,6 +6,7 @@
 use datafusion::arrow::compute::SortOptions;
 use datafusion::arrow::datatypes::SchemaRef;
 
+pub use super::result_rows::*;
 use super::row::{Row, Text, rows};
 
 pub const WISE: &str = "wise";
@@ -79,6 +80,10 @@ tables! {
     Marginals = "marginals" of Marginal by "run",
     Comparisons = "comparisons" of Comparison by "run",
     Posteriors = "posteriors" of Posterior by "run",
+    Trends = "trends" of Slope by "run",
+    TrendBins = "trend_bins" of TrendBin by "run",
+    RunHistory = "run_history" of PastRun by "run",
+    PinnedAnswers = "pinned_answers" of PinnedAnswer by "run",
 }
 
 /// The tables that hold the asteroids' likelihoods.
@@ -264,6 +269,22 @@ rows! {
         family_ids: String,
         amplitude_min_mag: Option<f64>,
         amplitude_max_mag: Option<f64>,
+        /// The geometric albedo, where it is measured or follows from a measured diameter.
+        albedo: Option<f64>,
+        albedo_source: Option<Text>,
+        /// The albedo that turned H into `diameter_km`, where that is not measured.
+        assumed_albedo: Option<f64>,
+        assumed_albedo_source: Option<Text>,
+        taxonomy_class: Option<Text>,
+        taxonomy_source: Option<Text>,
+        proper_a_au: Option<f64>,
+        proper_e: Option<f64>,
+        proper_i_deg: Option<f64>,
+        proper_source: Option<Text>,
+        pole_lon_deg: Option<f64>,
+        pole_lat_deg: Option<f64>,
+        pole_beta_polar_deg: Option<f64>,
+        pole_source: Option<Text>,
     }
 
     Membership {
@@ -388,6 +409,16 @@ rows! {
         ingest: i64,
         /// The designations that the asteroid has had besides `designation`.
         other_designations: Option<String>,
+        /// Whether LCDB has assumed its `albedo`. The other catalogs give only measured ones.
+        albedo_assumed: Option<bool>,
+        taxonomy_class: Option<Text>,
+        proper_a_au: Option<f64>,
+        proper_e: Option<f64>,
+        proper_i_deg: Option<f64>,
+        pole_lon_deg: Option<f64>,
+        pole_lat_deg: Option<f64>,
+        /// LCDB's rating of the pole, from 1 to 4.
+        pole_quality: Option<i64>,
     }
 
     FamilyEntry {
@@ -398,6 +429,9 @@ rows! {
         file: Text,
         line: i64,
         ingest: i64,
+        proper_a_au: Option<f64>,
+        proper_e: Option<f64>,
+        proper_i_deg: Option<f64>,
     }
 
     ShapeModel {
@@ -408,158 +442,6 @@ rows! {
         coordinates: String,
         file: Text,
         ingest: i64,
-    }
-}
-
-// Results.
-rows! {
-    Run {
-        run: i64,
-        created_utc: String,
-        command: String,
-        spinshape_version: String,
-        /// The version of the store that the run read.
-        store_version: i64,
-        data_version: String,
-        settings: String,
-        /// The populations' SQL, as JSON.
-        definitions: String,
-        /// A checksum of everything that the results depend on.
-        inputs_checksum: String,
-    }
-
-    Pin {
-        run: i64,
-        note: String,
-    }
-
-    Population {
-        run: i64,
-        population: Text,
-        method: Text,
-        model: Text,
-        status: String,
-        message: Option<String>,
-        definition: String,
-        sources: String,
-        bands: String,
-        weighting: String,
-        asteroids_selected: Option<i64>,
-        asteroids_with_data: Option<i64>,
-        asteroids: Option<i64>,
-        samples: Option<i64>,
-        diameter_measured_share: Option<f64>,
-        eta_median: Option<f64>,
-        eta_noise_median: Option<f64>,
-        objective: Option<f64>,
-        relative_error: Option<f64>,
-        p_mean: Option<f64>,
-        p_mean_low68: Option<f64>,
-        p_mean_high68: Option<f64>,
-        p_mean_low95: Option<f64>,
-        p_mean_high95: Option<f64>,
-        beta_polar_mean_deg: Option<f64>,
-        beta_polar_mean_low68_deg: Option<f64>,
-        beta_polar_mean_high68_deg: Option<f64>,
-        beta_polar_mean_low95_deg: Option<f64>,
-        beta_polar_mean_high95_deg: Option<f64>,
-        /// The warnings, one to a line.
-        warnings: String,
-        data_version: Option<String>,
-        beta_constrained: Option<bool>,
-        fit_distance: Option<f64>,
-        fit_p_value: Option<f64>,
-    }
-
-    /// What is left of a population's sample after one step of its selection.
-    SampleStep {
-        run: i64,
-        population: Text,
-        method: Text,
-        position: i32,
-        step: String,
-        asteroids: i64,
-        asteroids_lost: i64,
-        points: Option<i64>,
-        windows: Option<i64>,
-    }
-
-    CdfPoint {
-        run: i64,
-        population: Text,
-        method: Text,
-        amplitude: f64,
-        cdf: f64,
-        fit: f64,
-    }
-
-    Cell {
-        run: i64,
-        population: Text,
-        method: Text,
-        p: f64,
-        beta_polar_deg: Option<f64>,
-        weight: f64,
-    }
-
-    /// One node of the marginal of p or of β, as `axis` says.
-    Marginal {
-        run: i64,
-        population: Text,
-        method: Text,
-        axis: Text,
-        p: Option<f64>,
-        beta_polar_deg: Option<f64>,
-        weight: f64,
-        cumulative: f64,
-        isotropic_weight: Option<f64>,
-        weight_low68: Option<f64>,
-        weight_high68: Option<f64>,
-        weight_low95: Option<f64>,
-        weight_high95: Option<f64>,
-        cumulative_low68: Option<f64>,
-        cumulative_high68: Option<f64>,
-        cumulative_low95: Option<f64>,
-        cumulative_high95: Option<f64>,
-    }
-
-    Comparison {
-        run: i64,
-        population: Text,
-        method: Text,
-        other_population: Text,
-        axis: Text,
-        statistic: Text,
-        value: f64,
-        p_value: Option<f64>,
-        matched_value: Option<f64>,
-        p_corrected: Option<f64>,
-        control_value: Option<f64>,
-        control_share: Option<f64>,
-        verdict: Option<Text>,
-    }
-
-    /// One asteroid's posterior, given its own data and the rest of a population.
-    Posterior {
-        run: i64,
-        population: Text,
-        method: Text,
-        object_key: i64,
-        object_id: Text,
-        windows: i64,
-        apparitions: i64,
-        p_mean: f64,
-        p_low68: f64,
-        p_high68: f64,
-        p_low95: f64,
-        p_high95: f64,
-        p_below_half_probability: f64,
-        beta_polar_mean_deg: f64,
-        beta_polar_low68_deg: f64,
-        beta_polar_high68_deg: f64,
-        beta_polar_low95_deg: f64,
-        beta_polar_high95_deg: f64,
-        single_points: Option<i64>,
     }
 }
 

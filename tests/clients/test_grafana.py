@@ -42,7 +42,7 @@ def test_the_picker_lists_the_solved_populations(server):
 @pytest.mark.parametrize("method", ["paper", "likelihood"])
 @pytest.mark.parametrize(("population", "condition"), [(ODD_POPULATION, ""), ("Eos", "family = 'Themis'")])
 def test_every_panel_is_answered(site, server, population, condition, method):
-    means, warnings, p, beta, joint, store, sources = answers(
+    means, warnings, p, beta, joint, store, sources, history = answers(
         server, population=population, condition=condition, method=method
     ).values()
     expected = site.json("solve", *(["--where", condition] if condition else [population]), "--method", method)
@@ -55,4 +55,5 @@ def test_every_panel_is_answered(site, server, population, condition, method):
     else:
         # One visit of each asteroid cannot tell β, and the dashboard must not show the prior as a result.
         assert ({row["share"] for row in beta}, joint, means[0]["beta_polar_mean_deg"]) == ({None}, [], None)
+    assert [row["p_mean"] for row in history][-1] == site.json("solve", population, "--method", method)["p_mean"]["value"]
     assert (store[0]["data_version"], sources[0]["source"]) == (expected["data_version"], "survey")

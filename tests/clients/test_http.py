@@ -17,6 +17,7 @@ def test_answers_match_their_description(server):
     openapi_spec_validator.validate(description)
     given = {
         "/api/compare": {"population": ["Eos", "Themis"]},
+        "/api/trend": {"by": "number"},
         "/api/sql": {"query": "SELECT 1"},
         "/api/asteroid": {"id": 1001},
         "/api/lightcurve": {"id": 1001},
@@ -27,6 +28,7 @@ def test_answers_match_their_description(server):
         content = (description["components"]["responses"]["Rows"] if "$ref" in described else described)["content"]
         for name in names[0] if names else [""]:
             several = {"population": ["Eos", "Themis", ODD_POPULATION]} if name in ["compare", "matrix"] else {}
+            several |= {"by": "number"} if name == "trend" else {}
             for kind, of in content.items():
                 url = path.format(table=name, name=name)
                 reply = server.http.get(url, params=given.get(path, several), headers={"Accept": kind})
@@ -40,6 +42,18 @@ def test_solves_and_comparisons_equal_the_commands(site, server):
     found = server.get("/api/compare", population=["Themis", "Eos"], method="likelihood").json()
     assert found == site.json("compare", "Themis", "Eos", "--method", "likelihood")
     assert found["pairs"][0]["p"]["verdict"] == "differ"
+
+
+def test_trends_and_matched_differences_equal_the_commands(site, server):
+    trend = site.json("trend", "Eos", "--by", "number % 7", "number % 2 = 0")
+    assert server.get("/api/trend", population="Eos", by=["number % 7", "number % 2 = 0"]).json() == trend
+    slopes = server.rows("SELECT p_slope FROM trend('Eos', 'number % 7', 'number % 2 = 0')")
+    assert slopes == [(slope["p"]["value"],) for slope in trend["slopes"]]
+    matched = site.json("compare", "Eos", "Themis", "--match", "number % 7")
+    assert server.get("/api/compare", population=["Eos", "Themis"], match="number % 7").json() == matched
+    named = server.http.get("/api/solve", params=[("where", "family = 'Eos'"), ("name", "mine")]).json()
+    assert named["population"] == "mine"
+    assert server.http.get("/api/trend", params={"by": "no_such_column"}).status_code == 400
 
 
 def test_stored_results_by_run_population_and_method(site, server):

@@ -2,7 +2,9 @@
 //! data alone would do.
 //!
 //! [`verdicts::compare`] tests every pair. A [`Control`](control::Control) is one population
-//! simulated at each sample's points.
+//! simulated at each sample's points. [`matching`] weights populations to equal size, or to equal
+//! values of anything else.
 
 pub mod control;
+pub mod matching;
 pub mod verdicts;

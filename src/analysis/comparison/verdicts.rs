@@ -4,8 +4,9 @@ use crate::solver::Axis;
 use serde::{Deserialize, Serialize};
 
 use super::control::{Control, L2, controlled};
+use super::matching::Matching;
 use crate::analysis::context::AnalysisContext;
-use crate::analysis::result::SolvedSample;
+use crate::analysis::result::{PopulationResult, SolvedSample};
 use crate::analysis::simulation::survey::Survey;
 use crate::error::{Error, Result};
 use crate::likelihood;
@@ -13,7 +14,7 @@ use crate::logging::stage;
 use crate::population::index::CatalogIndex;
 use crate::population::settings::AmplitudeOrigin;
 use crate::population::warning::Warning;
-use crate::solver::{self, Difference, Sample};
+use crate::solver::{self, Difference, Measurement, Sample};
 use crate::words::counted;
 
 pub const NORMS: [&str; 3] = ["l1", "l2", "linf"];
@@ -54,6 +55,8 @@ pub struct Pair {
     pub shared_asteroids: usize,
     pub matched_size: usize,
     pub axes: Vec<Finding>,
+    /// The first's mean p and mean β less the second's, where both have intervals.
+    pub differences: [Option<Measurement>; 2],
     pub warnings: Vec<Warning>,
 }
 
@@ -63,6 +66,8 @@ pub struct Comparisons {
     pub pairs: Vec<Pair>,
     /// The control, and a description of the shapes that it used.
     pub control: Option<(Control, String)>,
+    /// How the populations were weighted to be alike, if they were.
+    pub matching: Option<Matching>,
     pub warnings: Vec<Warning>,
 }
 
@@ -111,7 +116,9 @@ pub fn compare(
         warnings.extend(setup.warning());
         let mut surveys = Vec::new();
         for &member in &members {
-            surveys.push(Survey::of_population(index, &all[member], settings)?);
+            let mut survey = Survey::of_population(index, &all[member], settings)?;
+            survey.weights = all[member].weights.clone();
+            surveys.push(survey);
         }
         let pairs: Vec<_> = tested.iter().map(|comparison| comparison.pair).collect();
         let simulated = controlled(&surveys, &samples, &pairs, setup, settings)?;
@@ -151,14 +158,30 @@ pub fn compare(
             matched_size: comparison.matched_size,
             warnings: pair_warnings(samples, comparison.shared_asteroids, &axes),
             axes,
+            differences: differences(samples.map(|solved| &solved.result)),
         });
     }
     Ok(Comparisons {
         members,
         pairs,
         control,
+        matching: None,
         warnings,
     })
+}
+
+pub fn differences([first, second]: [&PopulationResult; 2]) -> [Option<Measurement>; 2] {
+    match first.likelihood().zip(second.likelihood()) {
+        Some((first, second)) => {
+            likelihood::differences(&first.inference, &second.inference).map(Some)
+        }
+        None => Axis::BOTH.map(|axis| {
+            Some(Measurement::difference(
+                first.mean(axis)?,
+                second.mean(axis)?,
+            ))
+        }),
+    }
 }
 
 /// Gives the verdict on one pair's difference along one axis, at the significance `level`.

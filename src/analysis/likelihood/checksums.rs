@@ -15,7 +15,7 @@ use crate::model::random::mixed;
 use crate::population::draw::Draw;
 use crate::population::index::CatalogIndex;
 use crate::population::photometry::Photometry;
-use crate::population::select::Selection;
+use crate::population::selection::Selection;
 use crate::store::row::Text;
 use crate::store::tables::Cut;
 

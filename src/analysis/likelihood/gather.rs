@@ -20,7 +20,7 @@ use crate::population::draw::Draw;
 use crate::population::index::CatalogIndex;
 use crate::population::photometry::{Photometry, in_parts};
 use crate::population::sample::Sample;
-use crate::population::select::Selection;
+use crate::population::selection::Selection;
 use crate::store::tables::Likelihood;
 
 /// The likelihoods beyond this many bytes wait in a temporary file.

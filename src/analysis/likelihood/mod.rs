@@ -3,7 +3,7 @@
 //! [`forward`] builds and caches its table, and [`surveys`] fits each survey's noise. With those, a
 //! `request` for one asteroid's photometry becomes a `row` of likelihoods, by
 //! `compute`. A run keeps such rows in the store, through [`update`]. To [`solve`] a population,
-//! its rows are `gather`ed from those that are [`stored`] and put on a `shelf`, and [`estimate`]
+//! its rows are `gather`ed from those that are [`stored`] and put on a [`shelf`], and [`estimate`]
 //! turns their inference into a result with warnings.
 
 mod checksums;
@@ -14,7 +14,7 @@ mod gather;
 pub mod inputs;
 mod request;
 mod row;
-mod shelf;
+pub mod shelf;
 pub mod solve;
 mod steady;
 pub mod stored;

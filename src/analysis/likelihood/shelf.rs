@@ -4,7 +4,7 @@
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom, Write};
 use std::ops::Range;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use datafusion::arrow::buffer::MutableBuffer;
 use datafusion::arrow::datatypes::ToByteSlice;
@@ -123,21 +123,39 @@ impl Shelf {
 }
 
 /// The likelihoods of one population.
-pub struct OnShelf<'a> {
-    pub shelf: &'a Shelf,
+pub struct OnShelf {
+    pub shelf: Arc<Shelf>,
     /// The number that each of its asteroids has on the shelf.
-    pub members: &'a [usize],
+    pub members: Vec<usize>,
+    /// How many times each counts. With none, each counts once.
+    pub weights: Vec<f32>,
 }
 
-impl Likelihoods for OnShelf<'_> {
+impl OnShelf {
+    pub fn entries(&self) -> impl Iterator<Item = &Entry> {
+        self.members
+            .iter()
+            .map(|&member| &self.shelf.entries[member])
+    }
+
+    pub fn outlines(&self) -> Vec<&Outline> {
+        self.entries().map(|entry| &entry.outline).collect()
+    }
+}
+
+impl Likelihoods for OnShelf {
     type Error = Error;
 
     fn count(&self) -> usize {
         self.members.len()
     }
 
+    fn weight(&self, number: usize) -> f32 {
+        self.weights.get(number).copied().unwrap_or(1.0)
+    }
+
     fn visit(&self, numbers: &[usize], mut look: impl FnMut(CaseViews)) -> Result<()> {
-        let shelf = self.shelf;
+        let shelf = &*self.shelf;
         let place = |&number: &usize| shelf.entries[self.members[number]].place.clone();
         let are_neighbours = |a: &usize, b: &usize| {
             place(a).end == place(b).start && place(b).start != shelf.in_memory.len()
@@ -196,8 +214,9 @@ mod tests {
             }
             assert_eq!(shelf.file.is_some(), memory_bytes < usize::MAX);
             let population = OnShelf {
-                shelf: &shelf,
-                members: &members,
+                shelf: Arc::new(shelf),
+                members: members.clone(),
+                weights: Vec::new(),
             };
             let mut seen = Vec::new();
             let look =

@@ -1,5 +1,7 @@
 //! Solves the store's populations by the likelihood.
 
+use std::sync::Arc;
+
 use serde_json::json;
 
 use super::checksums::Checksums;
@@ -13,14 +15,17 @@ use super::surveys::Scope;
 use crate::analysis::context::AnalysisContext;
 use crate::analysis::result::{Estimate, PopulationResult, SolvedSample};
 use crate::error::{Error, Result};
-use crate::likelihood::{Fit, Inference, Outline, checked_numbers};
+use crate::likelihood::{Fit, Inference, Likelihoods, Outline, checked_numbers};
 use crate::logging::stage;
 use crate::model::random::mixed;
 use crate::population::assumptions::{PAPER_ONLY_CODES, sample_warnings};
 use crate::population::index::CatalogIndex;
 use crate::population::photometry::Places;
-use crate::population::select::Selection;
+use crate::population::selection::Selection;
 use crate::population::warning::Warning;
+
+/// A smaller weight than this would leave a pool of such asteroids without any.
+const LEAST_WEIGHT: f32 = 1e-12;
 
 /// Solves some named populations, in order.
 pub fn solve_all(
@@ -30,7 +35,7 @@ pub fn solve_all(
     context: &AnalysisContext,
 ) -> Result<Vec<Result<SolvedSample>>> {
     let settings = &*context.settings;
-    let (names, selections): (Vec<&str>, Vec<_>) = populations.iter().copied().unzip();
+    let selections = Vec::from_iter(populations.iter().map(|&(_, selection)| selection));
     let chooses_photometry = selections
         .iter()
         .any(|selection| selection.chooses_photometry());
@@ -58,11 +63,11 @@ pub fn solve_all(
         forward,
         context,
         computer,
-        shelf: &shelf,
+        shelf: Arc::new(shelf),
     };
     // Populations go one at a time, for each uses every core.
-    let solve = |(name, gathered)| Ok(solver.solve(name, gathered));
-    Ok(names.into_iter().zip(gathered).map(solve).collect())
+    let solve = |(&(name, selection), gathered)| Ok(solver.solve(name, selection, gathered));
+    Ok(populations.iter().zip(gathered).map(solve).collect())
 }
 
 struct Solver<'a> {
@@ -70,18 +75,32 @@ struct Solver<'a> {
     forward: &'a ForwardModel,
     context: &'a AnalysisContext,
     computer: &'a Computer<'a>,
-    shelf: &'a Shelf,
+    shelf: Arc<Shelf>,
 }
 
 impl Solver<'_> {
-    fn solve(&self, name: &str, mut gathered: Gathered) -> SolvedSample {
+    fn solve(&self, name: &str, selection: &Selection, mut gathered: Gathered) -> SolvedSample {
+        let mut likelihoods = OnShelf {
+            shelf: Arc::clone(&self.shelf),
+            members: std::mem::take(&mut gathered.members),
+            weights: Vec::new(),
+        };
+        if !selection.weights.is_empty() {
+            let weights = selection
+                .weights
+                .scaled(likelihoods.entries().map(|entry| entry.outline.id));
+            likelihoods.weights = weights
+                .into_iter()
+                .map(|weight| (weight as f32).max(LEAST_WEIGHT))
+                .collect();
+        }
         let without_geometry = gathered.series_without_geometry;
         let found = match gathered.sample.require_asteroids(self.index) {
             Err(_) if without_geometry > 0 => Err(Error::input(
                 "the population is empty: its single points have no direction or no distances. \
                  Ingest the asteroids' orbits (MPCORB, astorb or SBDB).",
             )),
-            checked => checked.and_then(|()| self.estimate(name, &mut gathered)),
+            checked => checked.and_then(|()| self.estimate(name, &likelihoods, &mut gathered)),
         };
         let sample = gathered.sample;
         let mut result = PopulationResult::new(name, found);
@@ -97,44 +116,48 @@ impl Solver<'_> {
         }
         result.description = Some(sample.describe(self.index));
         SolvedSample {
-            result,
             amplitudes: sample.values,
             places: sample.places,
+            likelihoods: Some(likelihoods),
+            ..SolvedSample::alone(result)
         }
     }
 
-    fn estimate(&self, name: &str, gathered: &mut Gathered) -> Result<(Estimate, Vec<Warning>)> {
+    fn estimate(
+        &self,
+        name: &str,
+        likelihoods: &OnShelf,
+        gathered: &mut Gathered,
+    ) -> Result<(Estimate, Vec<Warning>)> {
         let Computer {
             surveys, settings, ..
         } = *self.computer;
         let options = &settings.likelihood.options;
-        let likelihoods = OnShelf {
-            shelf: self.shelf,
-            members: &gathered.members,
-        };
-        let entries = || {
-            gathered
-                .members
-                .iter()
-                .map(|&member| &self.shelf.entries[member])
-        };
-        let outlines = Vec::from_iter(entries().map(|entry| &entry.outline));
-        let members_checksum = entries()
-            .map(|entry| entry.inputs_checksum as u64)
-            .fold(0, mixed);
+        let outlines = likelihoods.outlines();
+        let of_inputs = likelihoods
+            .entries()
+            .map(|entry| entry.inputs_checksum as u64);
+        let of_weights = likelihoods
+            .weights
+            .iter()
+            .map(|weight| weight.to_bits().into());
+        let members_checksum = of_inputs.chain(of_weights).fold(0, mixed);
         let inputs = json!(["fit", members_checksum, options]);
-        let fit = || self.fit(&outlines, &likelihoods, &gathered.sample.places);
+        let fit = || self.fit(&outlines, likelihoods, &gathered.sample.places);
         let fit = self.context.kept.get_or(name, &inputs, fit)?;
 
         let posteriors = stage("finding each asteroid's posterior");
-        let inference = Inference::new(fit, &outlines, &likelihoods, options, &settings.solver)?;
+        let inference = Inference::new(fit, &outlines, likelihoods, options, &settings.solver)?;
         drop(posteriors);
         let with_factor =
             |channel: &String| Some((channel.clone(), *surveys.window_factor(channel)?));
         let sources = gathered.single_points.0.keys();
         let evidence = Evidence {
             asteroids: outlines,
-            ids: entries().map(|entry| entry.object_id.clone()).collect(),
+            ids: likelihoods
+                .entries()
+                .map(|entry| entry.object_id.clone())
+                .collect(),
             noise: gathered
                 .channels_with_errors
                 .iter()
@@ -155,8 +178,8 @@ impl Solver<'_> {
         } = *self.computer;
         let _stage = stage("sampling and checking");
         let read_for_check = || {
-            let keys =
-                Vec::from_iter(checked_numbers(outlines.len()).map(|number| outlines[number].id));
+            let fair = fair_sample(likelihoods);
+            let keys = Vec::from_iter(checked_numbers(fair.len()).map(|at| outlines[fair[at]].id));
             let chosen = places.read(&self.index.database, &keys)?;
             let windows = Vec::from_iter(&chosen.windows);
             let requests = Request::all(&windows, &chosen.series, &self.index.members);
@@ -169,4 +192,20 @@ impl Solver<'_> {
         let checked = Vec::from_iter(reduced.iter().filter_map(|reduced| reduced.asteroid(table)));
         Ok(fit?.checked(&Vec::from_iter(&checked), table, &surveys.window_noise)?)
     }
+}
+
+/// Returns the numbers of some asteroids that, each counted once, are like the weighted population.
+fn fair_sample(likelihoods: &OnShelf) -> Vec<usize> {
+    let weights = || (0..likelihoods.count()).map(|number| f64::from(likelihoods.weight(number)));
+    let step = weights().fold(0.0, f64::max);
+    let mut sum = 0.0;
+    let mut numbers = Vec::new();
+    for (number, weight) in weights().enumerate() {
+        sum += weight;
+        if sum >= step {
+            sum -= step;
+            numbers.push(number);
+        }
+    }
+    numbers
 }

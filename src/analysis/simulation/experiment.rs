@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::measurement::measure;
 use super::setup::SimulationSetup;
-use super::survey::{Observed, Survey};
+use super::survey::{Observed, Schedule, Survey};
 use super::truth::{SimulatedTruth, recoveries};
 use crate::analysis::estimator::Estimator;
 use crate::analysis::likelihood::estimate::{Evidence, estimate};
@@ -149,18 +149,12 @@ fn by_likelihood(
 ) -> Result<(PopulationResult, Observed)> {
     let table = &forward.table;
     let options = &survey.settings.likelihood.options;
-    let (measured, point_noise) = measure(survey, &setup.simulator, distribution, table);
+    let asteroid_of =
+        |schedule: &Schedule| survey.asteroid(schedule, &setup.simulator, distribution);
+    let (measured, point_noise) = measure(survey, &setup.simulator, &asteroid_of, table);
     let asteroids: Vec<_> = measured
         .par_iter()
-        .filter_map(|body| {
-            let series = body.series.iter().map(|(_, series)| series).collect();
-            AsteroidLikelihood::new(
-                body.number as i64,
-                body.windows.iter().collect(),
-                series,
-                table,
-            )
-        })
+        .filter_map(|body| body.likelihood(table))
         .collect();
     if asteroids.is_empty() {
         return Err(nothing_seen());

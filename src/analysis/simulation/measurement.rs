@@ -4,14 +4,15 @@ use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
-use super::survey::{Body, Survey};
+use super::survey::{Body, Schedule, Survey};
 use crate::analysis::likelihood::inputs::survey_points;
 use crate::likelihood::{
-    ForwardTable, Light, PointNoise, Series, SurveyPoints, Window, WindowContext,
+    AsteroidLikelihood, ForwardTable, Light, PointNoise, Series, SurveyPoints, Window,
+    WindowContext,
 };
 use crate::model::Epoch;
 use crate::population::series::SeriesPoints;
-use crate::simulate::{Distribution, Scattering, Simulator};
+use crate::simulate::{Asteroid, Scattering, Simulator};
 use crate::store::row::Text;
 
 /// A simulated body that has a window or a series.
@@ -24,12 +25,24 @@ pub struct MeasuredBody {
     pub series: Vec<(Text, Series)>,
 }
 
-/// Draws and measures a population. The noise of the single points is fitted to them, as it is for
+impl MeasuredBody {
+    pub fn likelihood<'a>(&'a self, table: &ForwardTable) -> Option<AsteroidLikelihood<'a>> {
+        let series = self.series.iter().map(|(_, series)| series).collect();
+        AsteroidLikelihood::new(
+            self.number as i64,
+            self.windows.iter().collect(),
+            series,
+            table,
+        )
+    }
+}
+
+/// Measures the body that `asteroid_of` gives for each schedule. The noise of the single points is fitted to them, as it is for
 /// real ones.
 pub fn measure(
     survey: &Survey,
     simulator: &Simulator,
-    distribution: &Distribution,
+    asteroid_of: &(dyn Fn(&Schedule) -> Asteroid + Sync),
     table: &ForwardTable,
 ) -> (Vec<MeasuredBody>, PointNoise) {
     let is_thermal = matches!(simulator.scattering, Scattering::Thermal(_));
@@ -41,7 +54,7 @@ pub fn measure(
     let reflecting = survey.in_reflected_light(simulator);
     let render = |at: u64| {
         let schedule = survey.schedule(at);
-        let asteroid = survey.asteroid(&schedule, simulator, distribution);
+        let asteroid = asteroid_of(&schedule);
         let context = WindowContext {
             light,
             channel: 0,

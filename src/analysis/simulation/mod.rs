@@ -6,7 +6,7 @@
 //! solution.
 
 pub mod experiment;
-mod measurement;
+pub mod measurement;
 pub mod setup;
 pub mod survey;
 pub mod table;

@@ -17,6 +17,7 @@ use crate::population::photometry::{ChosenPhotometry, Places};
 use crate::population::series::{SeriesPoints, map_series};
 use crate::population::settings::AmplitudeOrigin;
 use crate::population::visits::by_fullness;
+use crate::population::weights::Weights;
 use crate::simulate::{Asteroid, Distribution, Scattering, Simulator, SparseSurvey};
 use crate::solver::{Model, NumericalBasis, Options, Sample};
 use crate::store::row::Text;
@@ -54,6 +55,8 @@ pub struct Survey<'a> {
     pub noise_scale: f64,
     /// The sparse survey that takes the place of the described cadence's visits.
     pub sparse: Option<SparseSurvey>,
+    /// The weights of the real asteroids, which only the control of a comparison has.
+    pub weights: Weights,
     pub settings: &'a AnalysisSettings,
 }
 
@@ -77,6 +80,7 @@ impl<'a> Survey<'a> {
             asteroids: USUAL_ASTEROIDS.into(),
             noise_scale: settings.simulate.noise_scale,
             sparse: settings.simulate.survey.sparse(),
+            weights: Weights::default(),
             settings,
         }
     }
@@ -325,6 +329,7 @@ impl<'a> Survey<'a> {
                 observable::weighted(readings, self.settings.sampling.sample.weighting),
             );
         }
+        observed.sample.weigh(|key| self.weights.of(key));
         observed
     }
 

@@ -13,7 +13,6 @@ mod pairs;
 mod point;
 mod poles;
 mod series;
-mod vector_math;
 mod view;
 
 pub use noise::{ChannelNoise, PointNoise};

@@ -6,12 +6,12 @@
 //! closed form. This loop is where the time goes, and it works on a whole row of p at once.
 
 use super::series::Series;
-use super::vector_math::{exp, ln};
 use super::view::{View, ViewSummary, spread_mag};
 use crate::likelihood::cells::{P_CELLS, Row};
 use crate::likelihood::entries::{BlurredCurves, Entries, WIDTH};
 use crate::likelihood::pole_grid::POLES;
 use crate::likelihood::table::{CLASSES, ForwardTable, Light, VIEWS};
+use crate::likelihood::vector_math::{exp, ln};
 use crate::model::wide::widest;
 
 /// The scatter of a view's mean magnitude that the table lacks. It comes from spots, lopsided

@@ -5,7 +5,7 @@ use serde_json::Value;
 use crate::runs::record::RunRecord;
 
 /// Each credit, with the words in a format's or a source's name that call for it.
-const CREDITS: [(&[&str], &str); 13] = [
+const CREDITS: [(&[&str], &str); 14] = [
     (
         &["wise", "Gator"],
         "WISE and NEOWISE photometry: the NASA/IPAC Infrared Science Archive.",
@@ -45,6 +45,10 @@ const CREDITS: [(&[&str], &str); 13] = [
         &["Nesvorný"],
         "Families: Nesvorný et al. (2015), and for the newer ones Nesvorný et al. \
          (2024), ApJS 274, 25.",
+    ),
+    (
+        &["ssoBFT"],
+        "SsODNet: Berthier et al. (2023), and the papers that it compiles.",
     ),
     (&["AstDyS"], "Families: AstDyS, Milani et al. (2014)."),
     (

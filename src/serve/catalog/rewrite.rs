@@ -9,7 +9,8 @@ use datafusion::sql::sqlparser::ast::{
 };
 use datafusion_pg_catalog::sql::PostgresCompatibilityParser;
 
-use crate::serve::{functions, status};
+use crate::serve::status;
+use crate::session::functions;
 use crate::sql;
 use crate::sql::walk::{Step, walk, walk_mut};
 use crate::store::Table;

@@ -8,15 +8,13 @@ use super::reply::{JSON, ROW_FORMATS, Reply};
 use super::request::ApiRequest;
 use crate::error::{Error, ErrorKind, Result};
 use crate::population::index::AsteroidPhotometry;
-use crate::report;
 use crate::report::wording::BETA_CONVENTION;
 use crate::runs::history::RESULT_TABLES;
-use crate::runs::results::Results;
 use crate::serve::answer::{QueryResult, run_text};
-use crate::serve::cache::SolveTable;
 use crate::serve::served::ServedVersion;
 use crate::serve::solves;
-use crate::session::Population;
+use crate::session::functions::method_of;
+use crate::session::{Population, Question, QuestionKind, SolveTable};
 use crate::store::Table;
 use crate::store::row::Row;
 
@@ -68,7 +66,7 @@ pub fn stored(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
     let wanted = request.number("run")?;
     let population = request.one("population")?;
     let method = request.one("method")?;
-    solves::method_of(method)?;
+    method_of(method)?;
     let run = served
         .runs
         .iter()
@@ -102,29 +100,32 @@ pub fn stored(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
 }
 
 pub fn solve(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
-    solved(request, served, Table::Marginals, report::json::populations)
+    solved(
+        request,
+        &request.question(QuestionKind::Solve)?,
+        served,
+        Table::Marginals,
+    )
 }
 
 pub fn compare(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
-    solved(request, served, Table::Comparisons, |results| {
-        report::comparison::json(results).unwrap_or_default()
-    })
+    solved(request, &request.comparison()?, served, Table::Comparisons)
 }
 
-/// Answers with a solve. As JSON it is the `whole` result, as the command prints it. In other
-/// formats, or with `table=`, it is one of the result's tables.
+pub fn trend(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
+    solved(request, &request.trend()?, served, Table::Trends)
+}
+
+/// Answers a question. As JSON that is the whole result, as the command prints it. In other formats,
+/// or with `table=`, it is one of the result's tables.
 fn solved(
     request: &ApiRequest,
+    question: &Question,
     served: &ServedVersion,
     usual: Table,
-    whole: fn(&Results) -> Value,
 ) -> Result<Reply> {
     let format = reply::chosen(request, &ROW_FORMATS)?;
-    let is_comparison = usual == Table::Comparisons;
-    let parts = || {
-        SolveTable::all()
-            .filter(|&part| is_comparison || part != SolveTable::Result(Table::Comparisons))
-    };
+    let parts = || SolveTable::all().filter(|part| part.answers(&question.kind));
     let named = |name: &str| {
         let names = Vec::from_iter(parts().map(SolveTable::name)).join(", ");
         let unknown =
@@ -132,9 +133,9 @@ fn solved(
         parts().find(|part| part.name() == name).ok_or_else(unknown)
     };
     let part = request.one("table")?.map(named).transpose()?;
-    let solved = solves::solve(&request.solve_request(is_comparison)?, served)?;
+    let solved = solves::solve(question, served)?;
     if part.is_none() && format == JSON {
-        return solved.first().map(|_| Reply::json(&whole(&solved.results)));
+        return solved.first().map(|_| Reply::json(&solved.results.json()));
     }
     Reply::rows(
         request,
@@ -146,7 +147,7 @@ fn solved(
 }
 
 pub fn asteroids(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
-    let wanted = request.solve_request(false)?;
+    let wanted = request.question(QuestionKind::Solve)?;
     let [Population::Named(text) | Population::Condition(text) | Population::Query(text)] =
         wanted.populations.as_slice()
     else {

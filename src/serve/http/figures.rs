@@ -8,13 +8,19 @@ use super::request::ApiRequest;
 use crate::error::{ErrorKind, Result};
 use crate::population::index::{AsteroidPhotometry, CatalogIndex};
 use crate::report::figure_data::PopulationFigure;
-use crate::report::{comparison, figures, lightcurve, plot};
+use crate::report::{comparison, figures, lightcurve, plot, trend_figure};
 use crate::serve::answer::QueryResult;
 use crate::serve::served::ServedVersion;
 use crate::serve::solves;
+use crate::session::QuestionKind;
 use crate::store::row::{Row, rows};
 
-const IMAGES: [Format; 2] = [("svg", "image/svg+xml"), ("png", "image/png")];
+const IMAGES: [Format; 3] = [
+    ("svg", "image/svg+xml"),
+    ("png", "image/png"),
+    ("pdf", "application/pdf"),
+];
+const TREND: &str = "trend";
 const OF_SEVERAL: [&str; 2] = ["compare", "matrix"];
 
 rows! {
@@ -28,26 +34,33 @@ rows! {
 fn image_reply(format: Format, scene: &Scene) -> Result<Reply> {
     Ok(Reply {
         format,
-        bytes: if format == IMAGES[0] {
-            plot::svg(scene)
-        } else {
-            plot::png(scene)?
-        }
-        .into(),
+        bytes: plot::rendered(scene, format.0)?.into(),
     })
 }
 
 pub fn figure(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
     let name = request.name.as_str();
     let format = reply::chosen(request, &IMAGES)?;
-    let names = [&figures::NAMES[..], &OF_SEVERAL].concat();
+    let names = [&figures::NAMES[..], &OF_SEVERAL, &[TREND]].concat();
     if !names.contains(&name) {
         return Err(ErrorKind::NotFound.because(format!(
             "the figure is one of {}, not {name}",
             names.join(", ")
         )));
     }
-    let solved = solves::solve(&request.solve_request(OF_SEVERAL.contains(&name))?, served)?;
+    for (parameter, is_taken) in [("by", name == TREND), ("match", OF_SEVERAL.contains(&name))] {
+        if !is_taken && !request.all(parameter).is_empty() {
+            return Err(
+                ErrorKind::Input.because(format!("the figure {name} has no parameter {parameter}"))
+            );
+        }
+    }
+    let question = match name {
+        TREND => request.trend(),
+        _ if OF_SEVERAL.contains(&name) => request.comparison(),
+        _ => request.question(QuestionKind::Solve),
+    };
+    let solved = solves::solve(&question?, served)?;
     let results = &solved.results;
     let result = solved.first()?;
     let (scene, lack) = match name {
@@ -62,6 +75,13 @@ pub fn figure(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
         _ if results.populations.len() > 1 => {
             return Err(ErrorKind::Input.because("this figure is of one population"));
         }
+        TREND => (
+            results
+                .trends
+                .first()
+                .map(|trend| trend_figure::scene(results, trend)),
+            "there is no trend",
+        ),
         _ => (
             PopulationFigure::of(results, result).and_then(|figure| figures::scene(&figure, name)),
             "the result does not tell β",

@@ -35,19 +35,49 @@ use tokio::net::TcpListener;
 type Handler = fn(&ApiRequest, &ServedVersion) -> Result<Reply>;
 
 /// Each route's path, the parameters that it takes, and its handler.
-const ROUTES: [(&str, &[&str], Handler); 10] = [
+const ROUTES: [(&str, &[&str], Handler); 11] = [
     ("/api/status", &[], api::status),
     ("/api/families", &["format"], api::families),
     ("/api/sql", &["query", "format"], api::sql),
     (
         "/api/solve",
-        &["population", "where", "sql", "method", "table", "format"],
+        &[
+            "population",
+            "where",
+            "sql",
+            "name",
+            "method",
+            "table",
+            "format",
+        ],
         api::solve,
     ),
     (
         "/api/compare",
-        &["population", "where", "sql", "method", "table", "format"],
+        &[
+            "population",
+            "where",
+            "sql",
+            "name",
+            "match",
+            "method",
+            "table",
+            "format",
+        ],
         api::compare,
+    ),
+    (
+        "/api/trend",
+        &[
+            "population",
+            "where",
+            "sql",
+            "name",
+            "by",
+            "table",
+            "format",
+        ],
+        api::trend,
     ),
     (
         "/api/asteroids",
@@ -62,7 +92,16 @@ const ROUTES: [(&str, &[&str], Handler); 10] = [
     ),
     (
         "/api/figures/{name}",
-        &["population", "where", "sql", "method", "format"],
+        &[
+            "population",
+            "where",
+            "sql",
+            "name",
+            "match",
+            "by",
+            "method",
+            "format",
+        ],
         figures::figure,
     ),
     (

@@ -7,11 +7,14 @@ use serde::Deserialize;
 use serde_json::Value;
 use tokio::time::timeout;
 
+use crate::analysis::estimator::Method;
 use crate::error::{ErrorKind, Result};
-use crate::serve::cache::SolveRequest;
+use crate::records::values::shortened;
 use crate::serve::listener::GREETING_TIME;
-use crate::serve::{screen, solves};
-use crate::session::Population;
+use crate::serve::screen;
+use crate::serve::worker::wire::MAX_NAME_CHARACTERS;
+use crate::session::functions::method_of;
+use crate::session::{Population, Question, QuestionKind};
 use crate::words::suggestion;
 
 /// Every route takes this parameter.
@@ -124,24 +127,61 @@ impl ApiRequest {
             .transpose()
     }
 
-    /// Returns the populations that the request names, in the order given. If it names none, the
-    /// population is every asteroid.
-    pub fn solve_request(&self, is_comparison: bool) -> Result<SolveRequest> {
-        let choice = |(name, text): &(String, String)| match name.as_str() {
-            "population" => Some(Population::Named(text.clone())),
-            "where" => Some(Population::Condition(text.clone())),
-            "sql" => Some(Population::Query(text.clone())),
-            _ => None,
-        };
-        let mut populations: Vec<_> = self.pairs.iter().filter_map(choice).collect();
+    /// Returns every value of a parameter that may be given several times.
+    pub fn all(&self, name: &str) -> Vec<String> {
+        let given = self.pairs.iter().filter(|pair| pair.0 == name);
+        given.map(|pair| pair.1.clone()).collect()
+    }
+
+    pub fn comparison(&self) -> Result<Question> {
+        self.question(QuestionKind::Compare {
+            matched_on: self.all("match"),
+        })
+    }
+
+    pub fn trend(&self) -> Result<Question> {
+        let by = self.all("by");
+        if by.is_empty() {
+            return Err(ErrorKind::Input.because("the parameter by is missing"));
+        }
+        self.question(QuestionKind::Trend { by })
+    }
+
+    /// Asks about the populations that the request names, in the order given. If it names none, the
+    /// population is every asteroid. A `name` is for the population before it.
+    pub fn question(&self, kind: QuestionKind) -> Result<Question> {
+        let mut populations = Vec::new();
+        for (parameter, text) in &self.pairs {
+            let text = text.clone();
+            let population = match parameter.as_str() {
+                "population" => Population::Named(text),
+                "where" => Population::Condition(text),
+                "sql" => Population::Query(text),
+                "name" => match populations.pop() {
+                    Some(last) => Population::called(last, shortened(&text, MAX_NAME_CHARACTERS)),
+                    None => {
+                        return Err(ErrorKind::Input.because("a name must follow its population"));
+                    }
+                },
+                _ => continue,
+            };
+            populations.push(population);
+        }
         populations.resize(
             populations.len().max(1),
             Population::Condition("true".into()),
         );
-        Ok(SolveRequest {
+        let method = match (self.one("method")?, &kind) {
+            (None, QuestionKind::Trend { .. }) => Method::Likelihood,
+            (None, QuestionKind::Compare { matched_on }) if !matched_on.is_empty() => {
+                Method::Likelihood
+            }
+            (name, _) => method_of(name)?,
+        };
+        Ok(Question {
             populations,
-            method: solves::method_of(self.one("method")?)?,
-            is_comparison,
+            method,
+            kind,
         })
     }
 }

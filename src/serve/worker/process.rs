@@ -15,8 +15,11 @@ use pgwire::api::Type;
 
 use super::memory_limit;
 use super::parameter_types::{self, sql_type};
-use super::wire::{self, FrameKind, HEADER_BYTES, Job, Opening, Outcome, Request, Response};
+use super::wire::{
+    self, FrameKind, HEADER_BYTES, Job, MAX_NAME_CHARACTERS, Opening, Outcome, Request, Response,
+};
 use crate::error::{About, ErrorKind, Result};
+use crate::population::covariates::Covariates;
 use crate::population::definitions::Definition;
 use crate::population::family::FamilyNames;
 use crate::population::index::Catalog;
@@ -26,11 +29,11 @@ use crate::records::values::shortened;
 use crate::refresh::health::SourceHealth;
 use crate::runs::history;
 use crate::runtime::limit_file_threads;
-use crate::serve::functions::SolveCall;
 use crate::serve::locks::locked;
 use crate::serve::query::Query;
-use crate::serve::{catalog, functions, limits, screen, status};
+use crate::serve::{catalog, limits, screen, status};
 use crate::session::Session;
+use crate::session::functions::{self, SolveCall};
 use crate::settings::Settings;
 use crate::sql;
 use crate::sql::database::Database;
@@ -41,8 +44,6 @@ use crate::store::Manifest;
 const STACK_BYTES: usize = 256 << 20;
 /// A worker whose jobs have left it this much larger is replaced.
 const MAX_GROWTH_BYTES: u64 = 128 << 20;
-/// A population's name is repeated in every row of its results, so a longer one is cut short.
-const MAX_NAME_CHARACTERS: usize = 500;
 const SERVER: &str = "the pipe to the server";
 
 /// The frames of Arrow that came before a message, and that message.
@@ -170,7 +171,7 @@ impl Worker {
             sources,
         } = request;
         *locked(&self.sources) = sources;
-        if matches!(job, Job::Select { .. }) && self.asteroids.is_none() {
+        if matches!(job, Job::Select { .. } | Job::Evaluate { .. }) && self.asteroids.is_none() {
             memory_limit::allow(None).about("the limit on memory")?;
             let before = memory_limit::resident_bytes();
             limits::restrict(&self.database.context, usize::MAX)?;
@@ -203,6 +204,12 @@ impl Worker {
                 self.run(&query, &types, calls, tables, &context)
             }
             Job::Select { definition, most } => self.select(&definition, most),
+            Job::Evaluate { expressions, keys } => {
+                for expression in &expressions {
+                    screen::check_definition(expression)?;
+                }
+                Covariates::evaluate(self.catalog()?, &expressions, keys).map(Outcome::Evaluated)
+            }
         }
     }
 
@@ -283,27 +290,28 @@ impl Worker {
         send(FrameKind::Arrow, &writer.into_inner()?)
     }
 
+    fn catalog(&self) -> Result<Catalog<'_>> {
+        let unread = || ErrorKind::Internal.because("a worker has not read the asteroids");
+        let (families, members) = self.asteroids.as_ref().ok_or_else(unread)?;
+        Ok(Catalog {
+            database: &self.database,
+            families,
+            members,
+        })
+    }
+
     fn select(&self, definition: &Definition, most: usize) -> Result<Outcome> {
         screen::check_definition(&definition.text)?;
         let mut selected = Vec::new();
-        if let Some((families, members)) = &self.asteroids {
-            let catalog = Catalog {
-                database: &self.database,
-                families,
-                members,
+        for population in select::select(self.catalog()?, definition, None)
+            .into_iter()
+            .take(most)
+        {
+            let name = match population.name {
+                long if long.len() > MAX_NAME_CHARACTERS => shortened(&long, MAX_NAME_CHARACTERS),
+                name => name,
             };
-            for population in select::select(catalog, definition, None)
-                .into_iter()
-                .take(most)
-            {
-                let name = match population.name {
-                    long if long.len() > MAX_NAME_CHARACTERS => {
-                        shortened(&long, MAX_NAME_CHARACTERS)
-                    }
-                    name => name,
-                };
-                selected.push((name, population.selection?));
-            }
+            selected.push((name, population.selection?));
         }
         Ok(Outcome::Selected(selected))
     }

@@ -13,14 +13,17 @@ use datafusion::arrow::ipc::writer::StreamWriter;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, ErrorKind, Result, SentError};
+use crate::population::covariates::Covariates;
 use crate::population::definitions::Definition;
-use crate::population::select::Selection;
+use crate::population::selection::Selection;
 use crate::records::values::shortened;
 use crate::refresh::health::SourceHealth;
-use crate::serve::functions::SolveCall;
+use crate::session::functions::SolveCall;
 use crate::store::Manifest;
 
 pub const HEADER_BYTES: usize = 9;
+/// A population's name is repeated in every row of its results, so a longer one is cut short.
+pub const MAX_NAME_CHARACTERS: usize = 500;
 /// A longer error is cut short. It may quote a value of any size.
 const MAX_ERROR_CHARACTERS: usize = 10_000;
 
@@ -78,6 +81,11 @@ pub enum Job {
     },
     /// Select a population, or up to so many of a query.
     Select { definition: Definition, most: usize },
+    /// Find the values of some expressions for the asteroids with these keys.
+    Evaluate {
+        expressions: Vec<String>,
+        keys: Vec<i64>,
+    },
 }
 
 #[derive(Serialize, Deserialize)]
@@ -89,6 +97,7 @@ pub enum Outcome {
     /// The query can run once the server has solved these.
     Unsolved(Vec<SolveCall>),
     Selected(Vec<(String, Selection)>),
+    Evaluated(Covariates),
 }
 
 #[derive(Serialize, Deserialize)]

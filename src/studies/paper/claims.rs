@@ -244,6 +244,7 @@ fn solve_with_control(snapshot: &Snapshot, names: &[&str]) -> Result<Results> {
         members,
         pairs: Vec::new(),
         control,
+        matching: None,
         warnings: Vec::new(),
     });
     Ok(Results {

@@ -62,6 +62,7 @@ pub fn solve(snapshot: &Snapshot, forward: &Arc<ForwardModel>) -> SpinFindings {
     // The figure draws the populations that are compared.
     let solved = (0..sizes.populations.len()).filter(|&at| sizes.populations[at].is_solved());
     sizes.comparisons = Some(Comparisons {
+        matching: None,
         members: solved.collect(),
         pairs: Vec::new(),
         control: None,

@@ -12,6 +12,8 @@ mod simulated;
 mod sky;
 mod sparse;
 mod sparse_page;
+mod trend_page;
+mod trends;
 
 use std::path::Path;
 
@@ -44,6 +46,7 @@ pub fn run(
     let forward = snapshot.analysis.forward_model(&progress)?;
     let mut simulated = Vec::new();
     let mut sparse = None;
+    let mut trends = trends::Trends::default();
     if let Some(count) = random_populations {
         simulated = simulated::trials(&snapshot, &forward, count, &progress)?;
         // A population of single points takes several times as long.
@@ -53,10 +56,13 @@ pub fn run(
             count.div_ceil(2),
             &progress,
         )?);
+        [trends.without_slope, trends.with_slope] =
+            trends::simulated(&snapshot, &forward, count, &progress)?;
     }
     let mut chosen = models.to_vec();
     chosen.retain(|model| parity.is_none_or(|parity| model.number % 2 == parity));
     let sky = sky::all(&snapshot, &chosen, &forward)?;
+    trends.sky = trends::on_the_sky(&snapshot, &sky::averaged(&chosen), &forward)?;
     let members = members::of_ztf_and_atlas(&snapshot, &sky::averaged(models), &forward);
     drop(progress);
 
@@ -73,6 +79,7 @@ pub fn run(
         sky,
         sparse,
         members,
+        trends,
     };
     let numbers = match parity {
         None => "numbered",

@@ -9,7 +9,8 @@ use super::score::{Score, mean};
 use super::simulated::{Case, Trials};
 use super::sky::{Group, Sky};
 use super::sparse::SparseTrials;
-use super::sparse_page;
+use super::trends::Trends;
+use super::{sparse_page, trend_page};
 use crate::error::{About, Result};
 use crate::report::text::header;
 use crate::report::wording::{BETA_CONVENTION, on_axis, with_range};
@@ -30,6 +31,7 @@ pub struct Page {
     pub sparse: Option<SparseTrials>,
     /// The asteroids of ZTF and ATLAS that have models.
     pub members: Vec<Member>,
+    pub trends: Trends,
 }
 
 /// Writes the page. `numbers` says which asteroids' models were used.
@@ -44,6 +46,7 @@ pub fn write(page: &Page, numbers: &str, settings: &Settings, root: &Path) -> Re
         sky,
         sparse,
         members,
+        trends,
     } = page;
     let mut text = format!(
         "# Both methods against known truths\n\n\
@@ -90,6 +93,7 @@ pub fn write(page: &Page, numbers: &str, settings: &Settings, root: &Path) -> Re
             sparse_page::correlations(sky)
         );
     }
+    text += &trend_page::text(trends);
     if !members.is_empty() {
         text += &format!(
             "\n## ZTF and ATLAS\n\n\

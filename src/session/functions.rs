@@ -1,8 +1,7 @@
-//! The table functions `solve`, `solve_marginals` and the like, and `compare`.
+//! SQL's table functions `solve`, `solve_marginals` and the like, `compare`, `trend` and `trend_bins`.
 //!
 //! Planning a call only notes its arguments, so a driver can prepare a query before its parameters
-//! have values. [`answered`] then puts each call's rows in its place. The server does
-//! the solving.
+//! have values. [`answered`] then puts each call's rows in its place.
 
 use std::sync::Arc;
 
@@ -21,18 +20,25 @@ use datafusion::prelude::SessionContext;
 use datafusion::sql::sqlparser::ast::{ObjectNamePart, Statement};
 use serde::{Deserialize, Serialize};
 
-use super::cache::SolveTable;
-use super::screen;
+use super::question::{Question, QuestionKind};
+use super::snapshot::{Population, Snapshot};
+use super::solved::SolveTable;
+use crate::analysis::estimator::Method;
 use crate::error::{ErrorKind, Result};
+use crate::sql;
 use crate::sql::walk::{Step, walk_mut};
 use crate::store::Table;
 
 const COMPARE: SolveTable = SolveTable::Result(Table::Comparisons);
+const TREND: SolveTable = SolveTable::Result(Table::Trends);
+const TREND_BINS: SolveTable = SolveTable::Result(Table::TrendBins);
 
 fn name_of(part: SolveTable) -> String {
     match part {
         SolveTable::Result(Table::Populations) => "solve".into(),
         COMPARE => "compare".into(),
+        TREND => "trend".into(),
+        TREND_BINS => "trend_bins".into(),
         _ => format!("solve_{}", part.name()),
     }
 }
@@ -74,15 +80,23 @@ struct Call {
 }
 
 impl Call {
-    /// Returns how many of the arguments are populations. One further argument is the method.
-    fn populations(&self) -> usize {
-        if self.part == COMPARE { 2 } else { 1 }
+    fn takes(&self, arguments: usize) -> bool {
+        match self.part {
+            COMPARE | TREND | TREND_BINS => arguments >= 2,
+            _ => (1..=2).contains(&arguments),
+        }
     }
 
     fn usage(&self) -> String {
-        let populations = ["a population", "two populations"][self.populations() - 1];
+        let arguments = match self.part {
+            COMPARE => {
+                "two populations and perhaps a method, and after that any expressions to match"
+            }
+            TREND | TREND_BINS => "a population and its covariates",
+            _ => "a population and perhaps a method",
+        };
         format!(
-            "{} takes {populations} and perhaps a method, each as constant text",
+            "{} takes {arguments}, each as constant text",
             name_of(self.part)
         )
     }
@@ -99,19 +113,13 @@ impl Call {
             let constant =
                 simplifier.simplify(simplifier.coerce(bound.data, &DFSchema::empty())?)?;
             let constant = constant.as_literal().filter(|value| !value.is_null());
-            let text = constant
+            constant
                 .map(ToString::to_string)
-                .ok_or_else(|| ErrorKind::Input.because(self.usage()))?;
-            screen::check_length(&text)?;
-            Ok(text)
+                .ok_or_else(|| ErrorKind::Input.because(self.usage()))
         };
-        let mut populations: Vec<String> =
-            self.arguments.iter().map(text).collect::<Result<_>>()?;
-        let method = populations.split_off(self.populations()).pop();
         Ok(SolveCall {
             table: self.part.name().into(),
-            populations,
-            method,
+            arguments: self.arguments.iter().map(text).collect::<Result<_>>()?,
         })
     }
 }
@@ -120,9 +128,68 @@ impl Call {
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct SolveCall {
     /// The name of the [`SolveTable`] that it gives.
-    pub table: String,
-    pub populations: Vec<String>,
-    pub method: Option<String>,
+    table: String,
+    pub arguments: Vec<String>,
+}
+
+impl SolveCall {
+    /// Returns what the call asks, and which table of the answer it gives.
+    pub fn question(&self, snapshot: &Snapshot) -> Result<(Question, SolveTable)> {
+        let malformed = || ErrorKind::Internal.because("a table function has the wrong arguments");
+        let table = SolveTable::all()
+            .find(|table| table.name() == self.table)
+            .ok_or_else(malformed)?;
+        let (populations, rest) = self
+            .arguments
+            .split_at_checked(if table == COMPARE { 2 } else { 1 })
+            .ok_or_else(malformed)?;
+        let method = || method_of(rest.first().map(String::as_str));
+        let (method, kind) = match table {
+            TREND | TREND_BINS => (
+                Method::Likelihood,
+                QuestionKind::Trend { by: rest.to_vec() },
+            ),
+            COMPARE => (
+                method()?,
+                QuestionKind::Compare {
+                    matched_on: rest.iter().skip(1).cloned().collect(),
+                },
+            ),
+            _ => (method()?, QuestionKind::Solve),
+        };
+        let populations = populations.iter().map(|text| population_of(text, snapshot));
+        let question = Question {
+            populations: populations.collect::<Result<_>>()?,
+            method,
+            kind,
+        };
+        Ok((question, table))
+    }
+}
+
+/// Reads the name of a method. The default is the paper's.
+pub fn method_of(name: Option<&str>) -> Result<Method> {
+    name.map_or(Ok(Method::Paper), str::parse)
+}
+
+/// Reads a population that is given as one text, which may be a name, a condition or a query.
+fn population_of(text: &str, snapshot: &Snapshot) -> Result<Population> {
+    // A word or two with no operator is a misspelt name, unless it is one of the two conditions of
+    // that form.
+    let is_sql = text.contains(['=', '<', '>', '(', '\''])
+        || text.split_whitespace().count() > 2
+        || ["true", "diameter_measured"]
+            .iter()
+            .any(|word| text.to_lowercase().contains(word));
+    Ok(
+        if !is_sql || snapshot.names()?.knows(text, &snapshot.index) {
+            Population::Named(text.into())
+        } else if sql::is_query(text) {
+            Population::Query(text.into())
+        } else {
+            Population::Condition(text.into())
+        },
+    )
 }
 
 impl TableFunctionImpl for Call {
@@ -130,7 +197,7 @@ impl TableFunctionImpl for Call {
         &self,
         arguments: TableFunctionArgs,
     ) -> datafusion::common::Result<Arc<dyn TableProvider>> {
-        if !(self.populations()..=self.populations() + 1).contains(&arguments.exprs().len()) {
+        if !self.takes(arguments.exprs().len()) {
             return plan_err!("{}", self.usage());
         }
         Ok(Arc::new(Self {

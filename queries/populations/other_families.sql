@@ -1,0 +1,19 @@
+-- Every family that has usable points of enough of its members, for the setting populations.all_families.
+WITH observed AS (
+    SELECT DISTINCT object_key FROM cuts WHERE cut IS NULL
+),
+
+chosen AS (
+    SELECT family_id
+    FROM families
+    JOIN observed USING (object_key)
+    -- families.sql has these already.
+    WHERE NOT ($shipped AND family_id IN (4, 8, 10, 15, 20, 24, 25, 44, 135, 158, 170, 221, 702, 1272))
+    GROUP BY family_id
+    HAVING count(DISTINCT families.object_key) >= $min_family_asteroids
+)
+
+SELECT family AS population, object_id, families.family_id
+FROM families
+JOIN chosen ON chosen.family_id = families.family_id
+ORDER BY families.family_id

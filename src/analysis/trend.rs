@@ -1,0 +1,240 @@
+//! The trend of a population that has been solved by the likelihood, with its warnings.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use super::result::SolvedSample;
+use crate::error::{Error, Result};
+use crate::likelihood::{self, Covariate, CovariateTrend};
+use crate::logging::stage;
+use crate::population::covariates::{Covariates, Expression};
+use crate::population::warning::Warning;
+use crate::solver::{Axis, Measurement};
+use crate::store::row::Text;
+use crate::words::counted;
+
+/// The categories beyond the largest so many, and those with fewer asteroids than this, become one.
+const MAX_CATEGORIES: usize = 20;
+const MIN_IN_A_CATEGORY: usize = 5;
+const OTHERS: &str = "(others)";
+/// A trend needs this many asteroids for each slope, and as many again.
+const ASTEROIDS_FOR_A_SLOPE: usize = 5;
+/// Bins that miss a straight line by this many standard deviations show a bend.
+const BEND_DEVIATIONS: f64 = 3.0;
+/// A number has a long tail if its kurtosis is over this. That of an exponential is 9.
+const MAX_KURTOSIS: f64 = 20.0;
+
+/// How one population's mean p and mean β change with some covariates.
+pub struct Trend {
+    pub population: String,
+    pub definition: String,
+    /// The keys of the asteroids that it rests on.
+    pub keys: Vec<i64>,
+    /// The number of the population's asteroids with photometry that lack any covariate.
+    pub asteroids_lacking: usize,
+    /// Mean p and mean β, at the means of the covariates.
+    pub means: [Measurement; 2],
+    pub is_beta_constrained: bool,
+    pub covariates: Vec<NamedTrend>,
+    /// Its own warnings, and then those of the population.
+    pub warnings: Vec<Warning>,
+    /// The number of its own.
+    pub own_warnings: usize,
+}
+
+pub struct NamedTrend {
+    pub expression: String,
+    pub asteroids_lacking: usize,
+    /// The names of its categories, if it is no number. The others are set against the first.
+    pub categories: Vec<Text>,
+    pub found: CovariateTrend,
+}
+
+impl NamedTrend {
+    /// Returns each slope, with its category if it has one.
+    pub fn slopes(&self) -> impl Iterator<Item = (Option<&Text>, &[Measurement; 2])> {
+        let slopes = self.found.slopes.iter().zip(1..);
+        slopes.map(|(slope, category)| (self.categories.get(category), slope))
+    }
+}
+
+/// Fits the trend of a population whose asteroids all have every covariate. `observed` has the keys of
+/// its asteroids with photometry, from before those without were left out.
+pub fn fit(solved: &SolvedSample, covariates: &Covariates, observed: &[i64]) -> Result<Trend> {
+    let _stage = stage("fitting the trend");
+    let result = &solved.result;
+    let (Some(estimate), Some(likelihoods)) = (result.likelihood(), &solved.likelihoods) else {
+        let unsolved = || Error::usage("a trend needs the likelihood method");
+        return Err(result.error().cloned().unwrap_or_else(unsolved));
+    };
+    let outlines = likelihoods.outlines();
+    let keys = Vec::from_iter(outlines.iter().map(|outline| outline.id));
+    let of_expression = |expression| as_covariate(expression, covariates, &keys);
+    let (values, categories): (Vec<Covariate>, Vec<Vec<Text>>) = covariates
+        .expressions
+        .iter()
+        .map(of_expression)
+        .collect::<Result<_>>()?;
+    let slopes: usize = categories.iter().map(|names| names.len().max(2) - 1).sum();
+    let needed = ASTEROIDS_FOR_A_SLOPE * (slopes + 1);
+    if keys.len() < needed {
+        let found = keys.len();
+        return Err(Error::input(format!(
+            "this trend needs {needed} asteroids, and only {found} have data and every covariate"
+        )));
+    }
+    let found = likelihood::trend(likelihoods, &outlines, &estimate.inference, &values)?;
+    let found = found.ok_or(Error::input("one covariate follows from the others, so their slopes cannot be told apart. Leave it out."))?;
+
+    let mut warnings = Vec::new();
+    let mut named = Vec::new();
+    for (((expression, values), categories), found) in covariates
+        .expressions
+        .iter()
+        .zip(&values)
+        .zip(categories)
+        .zip(found)
+    {
+        warnings.extend(warnings_of(expression, values, &found));
+        let lacks = |key: &&i64| covariates.value(expression, **key).is_none();
+        named.push(NamedTrend {
+            expression: expression.text.clone(),
+            asteroids_lacking: observed.iter().filter(lacks).count(),
+            categories,
+            found,
+        });
+    }
+    let asteroids_lacking = observed
+        .iter()
+        .filter(|&&key| !covariates.are_known_of(key))
+        .count();
+    if 2 * asteroids_lacking > observed.len() {
+        let summary = format!(
+            "{} of {} lack a covariate",
+            asteroids_lacking,
+            counted(observed.len(), "observed asteroid")
+        );
+        let consequence =
+            "the trend is that of the rest, which are often the large and bright ones.";
+        warnings.push(Warning::new("lacking_covariates", summary, consequence));
+    }
+    if named.iter().any(|named| !named.found.has_converged) {
+        let consequence = "do not trust the slopes. Try fewer covariates, or more asteroids.";
+        warnings.push(Warning::new(
+            "trend_unsettled",
+            "the fit of the trend did not converge",
+            consequence,
+        ));
+    }
+    let own_warnings = warnings.len();
+    warnings.extend(result.warnings.iter().cloned());
+    Ok(Trend {
+        population: result.name.clone(),
+        definition: result.definition.clone(),
+        keys,
+        asteroids_lacking,
+        means: estimate.inference.means,
+        is_beta_constrained: estimate.is_beta_constrained,
+        covariates: named,
+        warnings,
+        own_warnings,
+    })
+}
+
+/// Returns an expression's values for some asteroids, with the names of its categories if it has
+/// any. The largest category comes first, except that false comes before true.
+fn as_covariate(
+    expression: &Expression,
+    covariates: &Covariates,
+    keys: &[i64],
+) -> Result<(Covariate, Vec<Text>)> {
+    let text = &expression.text;
+    let first = covariates.value(expression, keys[0]);
+    if keys
+        .iter()
+        .all(|&key| covariates.value(expression, key) == first)
+    {
+        return Err(Error::input(format!(
+            "{text} is the same for all {}",
+            counted(keys.len(), "asteroid")
+        )));
+    }
+    if expression.is_number {
+        let numbers = keys.iter().map(|&key| covariates.number(expression, key));
+        return Ok((Covariate::Number(numbers.collect()), Vec::new()));
+    }
+    let own = || {
+        keys.iter()
+            .filter_map(|&key| covariates.category(expression, key))
+    };
+    let mut counts: BTreeMap<&Text, usize> = BTreeMap::new();
+    for category in own() {
+        *counts.entry(category).or_default() += 1;
+    }
+    let mut ranked = Vec::from_iter(counts);
+    ranked.sort_by_key(|&(name, count)| (&**name != "false", Reverse(count)));
+    let is_large = |&&(_, count): &&(&Text, usize)| count >= MIN_IN_A_CATEGORY;
+    let mut names = Vec::from_iter(
+        ranked
+            .iter()
+            .filter(is_large)
+            .take(MAX_CATEGORIES)
+            .map(|&(name, _)| name.clone()),
+    );
+    if names.is_empty() {
+        return Err(Error::input(format!(
+            "{text} is text, and none of its {} values has {MIN_IN_A_CATEGORY} asteroids",
+            ranked.len()
+        )));
+    }
+    let place = |category: &Text| {
+        names
+            .iter()
+            .position(|name| name == category)
+            .unwrap_or(names.len())
+    };
+    let categories = Covariate::Category(own().map(place).collect());
+    match &ranked[..] {
+        all if all.len() == names.len() => {}
+        all if all.len() == names.len() + 1 => {
+            let last = all.iter().find(|(name, _)| !names.contains(name));
+            names.extend(last.map(|&(name, _)| name.clone()));
+        }
+        _ => names.push(OTHERS.into()),
+    }
+    Ok((categories, names))
+}
+
+fn warnings_of(
+    expression: &Expression,
+    values: &Covariate,
+    found: &CovariateTrend,
+) -> Vec<Warning> {
+    let text = &expression.text;
+    let mut warnings = Vec::from_iter(expression.reads_one_family.then(Warning::one_family));
+    for axis in Axis::BOTH {
+        if found.bend.is_some_and(|bend| bend[axis] > BEND_DEVIATIONS) {
+            let summary = format!("mean {} bends with {text}", axis.symbol());
+            let consequence = "its slope is only the best straight line. Look at the bins, and fit a narrower range.";
+            warnings.push(Warning::new("bend", summary, consequence));
+        }
+    }
+    if let (Covariate::Number(values), Some(centre)) = (values, found.centre()) {
+        let moment = |power| {
+            values
+                .iter()
+                .map(|value| (value - centre).powi(power))
+                .sum::<f64>()
+                / values.len() as f64
+        };
+        if moment(4) > MAX_KURTOSIS * moment(2).powi(2) {
+            let summary = format!("a few extreme values of {text} carry its slope");
+            warnings.push(Warning::new(
+                "long_tail",
+                summary,
+                "take its logarithm, or leave them out.",
+            ));
+        }
+    }
+    warnings
+}

@@ -1,0 +1,255 @@
+//! The trend along each covariate: its slopes, and the means of its bins or categories.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::regression::{Regression, Sample};
+use super::uncertain::Uncertain;
+use crate::likelihood::collection::Likelihoods;
+use crate::likelihood::inference::Inference;
+use crate::likelihood::outline::Outline;
+use crate::solver::{Axis, Measurement};
+
+/// There is a bin for each so many asteroids, within the range of `BINS`.
+const ASTEROIDS_IN_A_BIN: usize = 100;
+const BINS: [usize; 2] = [3, 8];
+/// A bin with fewer asteroids than this joins its neighbour.
+const MIN_IN_A_BIN: usize = 10;
+
+/// Something that is known of each asteroid.
+#[derive(Clone)]
+pub enum Covariate {
+    Number(Vec<f64>),
+    /// The categories are numbered from 0, and none is empty. The others are set against the first.
+    Category(Vec<usize>),
+}
+
+/// How the means change with one covariate, while the others stay the same. Each array is of p and
+/// then β in degrees.
+pub struct CovariateTrend {
+    /// A number has one slope. Each category after the first has its difference from the first.
+    pub slopes: Vec<[Measurement; 2]>,
+    /// A number's least value, its mean and its greatest. At its mean, its line passes through the
+    /// population's means.
+    pub values: Option<[f64; 3]>,
+    /// The categories, or bins of the number in ascending order.
+    pub groups: Vec<Group>,
+    /// By how many standard deviations the bins miss a straight line, if there are three or more.
+    pub bend: Option<[f64; 2]>,
+    pub has_converged: bool,
+}
+
+/// The asteroids of one category, or of one bin.
+pub struct Group {
+    pub asteroids: usize,
+    /// The least, the mean and the greatest value of a bin.
+    pub values: Option<[f64; 3]>,
+    /// The intervals are those of the distance from the whole population's mean.
+    pub means: [Measurement; 2],
+}
+
+impl CovariateTrend {
+    /// Returns a number's mean.
+    pub fn centre(&self) -> Option<f64> {
+        self.values.map(|[_, mean, _]| mean)
+    }
+}
+
+impl Covariate {
+    fn columns(&self) -> Vec<Vec<f64>> {
+        match self {
+            Self::Number(values) => vec![values.clone()],
+            Self::Category(categories) => {
+                let is_in = |wanted| {
+                    categories
+                        .iter()
+                        .map(|&own| f64::from(own == wanted))
+                        .collect()
+                };
+                (1..count_of(categories)).map(is_in).collect()
+            }
+        }
+    }
+}
+
+fn count_of(categories: &[usize]) -> usize {
+    categories.iter().max().map_or(0, |last| last + 1)
+}
+
+/// Fits the trend of a population that has been solved. Returns `None` if a covariate is the same
+/// for all asteroids, or follows from the others.
+pub fn trend<L: Likelihoods>(
+    likelihoods: &L,
+    outlines: &[&Outline],
+    inference: &Inference,
+    covariates: &[Covariate],
+) -> Result<Option<Vec<CovariateTrend>>, L::Error> {
+    let sample = Sample {
+        likelihoods,
+        outlines,
+        carriers: inference.draws.mean_of_each_case(),
+        options: &inference.draws.options,
+    };
+    let Some(whole) = regress(&sample, covariates)? else {
+        return Ok(None);
+    };
+    let means = inference.means.map(|mean| mean.value);
+    let mut trends = Vec::new();
+    for (at, covariate) in covariates.iter().enumerate() {
+        let own = &whole[at];
+        let measured =
+            |slopes: &[Uncertain; 2]| slopes.each_ref().map(|slope| slope.measured_from(0.0));
+        let mut trend = CovariateTrend {
+            slopes: own.slopes.iter().map(measured).collect(),
+            values: None,
+            groups: Vec::new(),
+            bend: None,
+            has_converged: own.has_converged,
+        };
+        match covariate {
+            Covariate::Category(categories) => {
+                trend.groups = groups(&sample, categories, own, means)
+            }
+            Covariate::Number(values) => {
+                trend.values = Some(values_in_bin(&sample, values, &vec![0; values.len()], 0));
+                let bins = bins_of(values);
+                let mut in_bins = covariates.to_vec();
+                in_bins[at] = Covariate::Category(bins.clone());
+                if let Some(binned) = regress(&sample, &in_bins)? {
+                    trend.groups = groups(&sample, &bins, &binned[at], means);
+                    for (bin, group) in trend.groups.iter_mut().enumerate() {
+                        group.values = Some(values_in_bin(&sample, values, &bins, bin));
+                    }
+                    trend.bend = bend(&trend.groups, &binned[at]);
+                }
+            }
+        }
+        trends.push(trend);
+    }
+    Ok(Some(trends))
+}
+
+/// Fits all the covariates together, and returns the slopes of each.
+fn regress<L: Likelihoods>(
+    sample: &Sample<L>,
+    covariates: &[Covariate],
+) -> Result<Option<Vec<Regression>>, L::Error> {
+    let columns = Vec::from_iter(covariates.iter().map(Covariate::columns));
+    let counts = Vec::from_iter(columns.iter().map(Vec::len));
+    if counts.contains(&0) {
+        return Ok(None);
+    }
+    let Some(mut whole) = sample.regress(&Vec::from_iter(columns.into_iter().flatten()))? else {
+        return Ok(None);
+    };
+    let own = |count: usize| Regression {
+        slopes: whole.slopes.drain(..count).collect(),
+        has_converged: whole.has_converged,
+    };
+    Ok(Some(counts.into_iter().map(own).collect()))
+}
+
+/// Returns the mean of each category, from its difference from the first and the `means` of all.
+fn groups<L: Likelihoods>(
+    sample: &Sample<L>,
+    categories: &[usize],
+    regression: &Regression,
+    means: [f64; 2],
+) -> Vec<Group> {
+    let differences = &regression.slopes;
+    let of_first = Axis::BOTH.map(|axis| {
+        let mut offset = differences[0][axis].times(0.0);
+        for (difference, category) in differences.iter().zip(1..) {
+            let share = sample.mean(|asteroid| f64::from(categories[asteroid] == category));
+            offset = offset.plus(-share, &difference[axis]);
+        }
+        offset
+    });
+    let group = |category: usize| Group {
+        asteroids: categories.iter().filter(|&&own| own == category).count(),
+        values: None,
+        means: Axis::BOTH.map(|axis| {
+            let offset = match category.checked_sub(1) {
+                Some(other) => of_first[axis].clone().plus(1.0, &differences[other][axis]),
+                None => of_first[axis].clone(),
+            };
+            offset.measured_from(means[axis])
+        }),
+    };
+    (0..=differences.len()).map(group).collect()
+}
+
+/// Returns the bin of each value. The bins are halfway between holding equal numbers and having
+/// equal widths, so that a thin tail gets one of its own. Equal values share a bin.
+fn bins_of(values: &[f64]) -> Vec<usize> {
+    let mut sorted = values.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    let count = sorted.len();
+    let wanted = (count / ASTEROIDS_IN_A_BIN).clamp(BINS[0], BINS[1]);
+    let [low, high] = [count / 100, count - 1 - count / 100].map(|rank| sorted[rank]);
+    let ideal_bin = |rank: usize| {
+        let along = ((sorted[rank] - low) / (high - low)).clamp(0.0, 1.0);
+        let place = (along + rank as f64 / count as f64) / 2.0;
+        (place * wanted as f64) as usize
+    };
+    let mut starts = Vec::new();
+    let mut last = 0;
+    for rank in MIN_IN_A_BIN..(count + 1).saturating_sub(MIN_IN_A_BIN) {
+        let is_next = ideal_bin(rank) > ideal_bin(last) && sorted[rank] > sorted[rank - 1];
+        if is_next && rank - last >= MIN_IN_A_BIN {
+            starts.push(sorted[rank]);
+            last = rank;
+        }
+    }
+    values
+        .iter()
+        .map(|&value| starts.partition_point(|&start| start <= value))
+        .collect()
+}
+
+fn values_in_bin<L: Likelihoods>(
+    sample: &Sample<L>,
+    values: &[f64],
+    bins: &[usize],
+    bin: usize,
+) -> [f64; 3] {
+    let is_in = |asteroid: usize| f64::from(bins[asteroid] == bin);
+    let own = || {
+        values
+            .iter()
+            .zip(bins)
+            .filter(|(_, own)| **own == bin)
+            .map(|(&value, _)| value)
+    };
+    [
+        own().fold(f64::INFINITY, f64::min),
+        sample.mean(|asteroid| is_in(asteroid) * values[asteroid]) / sample.mean(is_in),
+        own().fold(f64::NEG_INFINITY, f64::max),
+    ]
+}
+
+/// Tests the bins against the straight line that suits them best, and gives the χ² as a number of
+/// Gaussian standard deviations, by the approximation of Wilson and Hilferty (1931).
+fn bend(bins: &[Group], regression: &Regression) -> Option<[f64; 2]> {
+    let centres: Vec<f64> = bins
+        .iter()
+        .map(|bin| Some(bin.values?[1]))
+        .collect::<Option<_>>()?;
+    let count = regression.slopes.len();
+    if count < 2 {
+        return None;
+    }
+    let distances = DVector::from_fn(count, |bin, _| centres[bin + 1] - centres[0]);
+    let [p, beta] = Axis::BOTH.map(|axis| {
+        let rise = |bin: usize| &regression.slopes[bin][axis];
+        let rises = DVector::from_fn(count, |bin, _| rise(bin).value);
+        let covariance =
+            DMatrix::from_fn(count, count, |a, b| rise(a).covariance(rise(b))).cholesky()?;
+        let weighted = covariance.solve(&distances);
+        let explained = weighted.dot(&rises).powi(2) / weighted.dot(&distances);
+        let chi_squared = (covariance.solve(&rises).dot(&rises) - explained).max(0.0);
+        let freedom = (count - 1) as f64;
+        let variance = 2.0 / (9.0 * freedom);
+        Some(((chi_squared / freedom).cbrt() - 1.0 + variance) / variance.sqrt())
+    });
+    Some([p?, beta?])
+}

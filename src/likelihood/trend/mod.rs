@@ -1,0 +1,16 @@
+//! How mean p and mean β change with covariates, such as size. `docs/trends.md` is the method.
+//!
+//! The covariates `tilt` the population's density, and the tilt is fitted to the asteroids'
+//! likelihoods. A `regression` of the fitted means on the covariates gives the slopes, each as an
+//! `Uncertain` number. `covariates` turns numbers and categories into its columns, and its
+//! coefficients into a [`CovariateTrend`].
+
+mod covariates;
+mod regression;
+mod tilt;
+mod uncertain;
+
+pub use covariates::{Covariate, CovariateTrend, trend};
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,246 @@
+//! Trends, differences and large samples, on likelihoods that are right by construction: each
+//! asteroid's p and β are measured with known Gaussian noise.
+
+use rand::Rng;
+use rand_distr::StandardNormal;
+
+use super::regression::Sample;
+use super::{Covariate, CovariateTrend, trend};
+use crate::likelihood::asteroid::CaseLikelihoods;
+use crate::likelihood::cells::{Cells, LikelihoodRows, mean_and_deviation};
+use crate::likelihood::noise::NOISE_CASES;
+use crate::likelihood::tests::OPTIONS;
+use crate::likelihood::{CaseViews, Fit, Inference, Likelihoods, Options, Outline, differences};
+use crate::model::random::stream;
+use crate::solver::SolveError;
+
+const EXACT: Options = Options {
+    difference_error: 0.0,
+    ..OPTIONS
+};
+
+#[derive(Default)]
+struct Survey {
+    likelihoods: Vec<CaseLikelihoods>,
+    outlines: Vec<Outline>,
+    weights: Vec<f32>,
+    /// Two covariates from −1 to 1, whose correlation is 0.7.
+    x: Vec<f64>,
+    y: Vec<f64>,
+}
+
+impl Likelihoods for Survey {
+    type Error = SolveError;
+
+    fn count(&self) -> usize {
+        self.likelihoods.len()
+    }
+
+    fn weight(&self, number: usize) -> f32 {
+        self.weights[number]
+    }
+
+    fn visit(&self, numbers: &[usize], look: impl FnMut(CaseViews)) -> Result<(), SolveError> {
+        self.likelihoods.visit(numbers, look)
+    }
+}
+
+impl Survey {
+    /// `means` gives mean p and mean β from the covariates. The noise falls fivefold as x grows.
+    fn new(count: usize, seed: u64, means: impl Fn(f64, f64) -> [f64; 2]) -> Self {
+        let mut random = stream(seed, "test", 0);
+        let mut survey = Self::default();
+        for _ in 0..count {
+            let x: f64 = random.random_range(-1.0..1.0);
+            let y = (x + random.random_range(-1.0..1.0)) / 2.0;
+            let noise = [0.09, 15.0].map(|typical| typical * (1.0 - x / 1.5));
+            let spreads = [0.07, 10.0];
+            let [p, beta] = [0, 1].map(|axis| {
+                let scatter = noise[axis].hypot(spreads[axis]);
+                means(x, y)[axis] + scatter * random.sample::<f64, _>(StandardNormal)
+            });
+            let height = |i: usize, j: usize| {
+                let of_p = (0.225 + 0.05 * i as f64 - p) / noise[0];
+                let of_beta = (3.0 + 6.0 * j as f64 - beta) / noise[1];
+                ((-0.5 * (of_p * of_p + of_beta * of_beta)).exp() as f32).max(1e-9)
+            };
+            let cells: Cells = std::array::from_fn(|j| std::array::from_fn(|i| height(i, j)));
+            survey.likelihoods.push([cells; NOISE_CASES]);
+            survey.outlines.push(Outline {
+                apparitions: 2,
+                etas: vec![random.random_range(0.1..0.3)],
+                ..Outline::default()
+            });
+            survey.weights.push(1.0);
+            survey.x.push(x);
+            survey.y.push(y);
+        }
+        survey
+    }
+
+    fn solved(&self) -> Inference {
+        let outlines = Vec::from_iter(&self.outlines);
+        let fit = Fit::new(&outlines, self, &EXACT).unwrap();
+        Inference::new(fit, &outlines, self, &EXACT, &Default::default()).unwrap()
+    }
+
+    fn trend(&self, covariates: &[Covariate]) -> Option<Vec<CovariateTrend>> {
+        let outlines = Vec::from_iter(&self.outlines);
+        trend(self, &outlines, &self.solved(), covariates).unwrap()
+    }
+}
+
+#[test]
+fn slopes_scatter_about_the_truth_by_their_stated_errors() {
+    const TRIALS: u64 = 60;
+    for truth in [[0.0, 0.0], [0.08, -10.0]] {
+        let mut misses = [Vec::new(), Vec::new()];
+        for seed in 0..TRIALS {
+            let survey = Survey::new(400, seed, |x, _| [0.6 + truth[0] * x, 45.0 + truth[1] * x]);
+            let rows = survey.likelihoods.iter().map(|cases| cases[0]).collect();
+            let sample = Sample {
+                likelihoods: &survey,
+                outlines: &Vec::from_iter(&survey.outlines),
+                carriers: [LikelihoodRows::of(rows).maximum_likelihood(5); NOISE_CASES],
+                options: &EXACT,
+            };
+            let found = sample
+                .regress(std::slice::from_ref(&survey.x))
+                .unwrap()
+                .unwrap();
+            assert!(found.has_converged);
+            for (axis, slope) in found.slopes[0].iter().enumerate() {
+                misses[axis].push((slope.value - truth[axis]) / slope.chance.norm());
+            }
+        }
+        for misses in misses {
+            let (mean, deviation) = mean_and_deviation(misses.into_iter());
+            assert!(
+                mean.abs() < 0.45 && (0.75..1.25).contains(&deviation),
+                "{truth:?}: {mean} {deviation}"
+            );
+        }
+    }
+}
+
+#[test]
+fn each_of_two_correlated_covariates_gets_its_own_slope_where_posterior_means_fall_short() {
+    let survey = Survey::new(4000, 1, |x, y| [0.6 + 0.08 * x, 45.0 + 12.0 * y]);
+    let both = [&survey.x, &survey.y].map(|values| Covariate::Number(values.clone()));
+    let found = survey.trend(&both).unwrap();
+    for (trend, truth) in found.iter().zip([[0.08, 0.0], [0.0, 12.0]]) {
+        let [p, beta] = trend.slopes[0];
+        assert!(
+            (p.value - truth[0]).abs() < 0.014 && (beta.value - truth[1]).abs() < 2.3,
+            "{p:?} {beta:?}"
+        );
+        assert!(
+            trend
+                .bend
+                .unwrap()
+                .iter()
+                .all(|&deviations| deviations < 3.0)
+        );
+        assert_eq!(
+            trend.groups.iter().map(|bin| bin.asteroids).sum::<usize>(),
+            4000
+        );
+    }
+    let members = survey.solved().members;
+    let products = members
+        .iter()
+        .zip(&survey.x)
+        .map(|(member, x)| (member.axes[0].0 - 0.6) * x);
+    let naive = products.sum::<f64>() / survey.x.iter().map(|x| x * x).sum::<f64>();
+    assert!(naive < 0.055, "{naive}");
+}
+
+#[test]
+fn bins_follow_a_bend_and_the_test_finds_it() {
+    let curve = |x: f64| 0.55 + 0.15 * x * x;
+    let survey = Survey::new(3000, 2, |x, _| [curve(x), 45.0]);
+    let found = survey
+        .trend(&[Covariate::Number(survey.x.clone())])
+        .unwrap()
+        .remove(0);
+    let [of_p, of_beta] = found.bend.unwrap();
+    assert!(of_p > 5.0 && of_beta < 3.0, "{of_p} {of_beta}");
+    assert_eq!(found.groups.len(), 8);
+    for bin in found.groups {
+        let miss = bin.means[0].value - curve(bin.values.unwrap()[1]);
+        assert!(miss.abs() < 0.025, "{:?}: {miss}", bin.values);
+    }
+}
+
+#[test]
+fn categories_differ_from_the_first_at_equal_values_of_the_other_covariates() {
+    let category = |y: f64| usize::from(y > -0.2) + usize::from(y > 0.3);
+    let survey = Survey::new(4000, 3, |x, y| {
+        [0.6 + 0.08 * x + [0.0, 0.0, -0.06][category(y)], 45.0]
+    });
+    let categories = Covariate::Category(survey.y.iter().map(|&y| category(y)).collect());
+    let found = survey
+        .trend(&[categories, Covariate::Number(survey.x.clone())])
+        .unwrap();
+    for (slopes, truth) in found[0].slopes.iter().zip([0.0, -0.06]) {
+        assert!((slopes[0].value - truth).abs() < 0.016, "{:?}", slopes[0]);
+    }
+    let means = Vec::from_iter(found[0].groups.iter().map(|group| group.means[0].value));
+    assert!((means[2] - means[0] - found[0].slopes[1][0].value).abs() < 1e-9);
+}
+
+#[test]
+fn a_covariate_that_says_nothing_of_its_own_is_refused() {
+    let survey = Survey::new(100, 4, |_, _| [0.6, 45.0]);
+    let twice = Covariate::Number(survey.x.iter().map(|x| 2.0 * x + 1.0).collect());
+    assert!(
+        survey
+            .trend(&[Covariate::Number(survey.x.clone()), twice])
+            .is_none()
+    );
+    assert!(survey.trend(&[Covariate::Number(vec![0.1; 100])]).is_none());
+    assert!(survey.trend(&[Covariate::Category(vec![0; 100])]).is_none());
+}
+
+#[test]
+fn weights_give_the_weighted_mean() {
+    for count in [200, 3000, 25_000] {
+        let mut survey = Survey::new(count, 5, |_, y| [if y > 0.0 { 0.75 } else { 0.5 }, 45.0]);
+        survey.weights = survey
+            .y
+            .iter()
+            .map(|&y| if y > 0.0 { 1.0 } else { 0.25 })
+            .collect();
+        let found = survey.solved().means[0];
+        let miss = found.value - (0.8 * 0.75 + 0.2 * 0.5);
+        assert!(
+            miss.abs() < 0.004 + 0.5 / (count as f64).sqrt(),
+            "{count}: {found:?}"
+        );
+    }
+}
+
+#[test]
+fn ten_times_the_asteroids_narrow_chance_and_differences_but_not_the_systematic_error() {
+    let [few, many] = [3000, 30_000].map(|count| {
+        let [first, second] = [(6, 0.62), (7, 0.6)]
+            .map(|(seed, p)| Survey::new(count, seed, |_, _| [p, 45.0]).solved());
+        let difference = differences(&first, &second)[0];
+        assert!(
+            (difference.value - 0.02).abs() < 1.5 * difference.total.half_width(),
+            "{difference:?}"
+        );
+        let mean = first.means[0];
+        [mean.statistical, difference.total, mean.systematic.unwrap()]
+            .map(|interval| interval.half_width())
+    });
+    let ratios = [0, 1, 2].map(|at| few[at] / many[at]);
+    assert!(
+        (2.5..4.0).contains(&ratios[0]) && (2.3..4.0).contains(&ratios[1]),
+        "{ratios:?}"
+    );
+    assert!(
+        (ratios[2] - 1.0).abs() < 0.1 && many[2] > 8.0 * many[1],
+        "{few:?} {many:?}"
+    );
+}

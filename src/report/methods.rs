@@ -1,0 +1,257 @@
+//! A paragraph for a paper's methods, in LaTeX, and the BibTeX of what it cites. It says only what the
+//! results have used.
+
+use std::collections::BTreeSet;
+
+use super::latex::escaped;
+use crate::analysis::estimator::Method;
+use crate::runs::provenance::Provenance;
+use crate::runs::results::Results;
+use crate::store::tables::{GAIA, WISE};
+use crate::version::VERSION;
+use crate::words::counted;
+
+const REFERENCES: &str = include_str!("../../config/references.bib");
+/// The name in a paper, and the references, of each source of photometry and each catalog.
+const CREDITS: [(&str, &str, &str); 19] = [
+    (WISE, "WISE", "wright2010,mainzer2011"),
+    ("alcdef", "ALCDEF", "stephens2010"),
+    ("damit", "DAMIT", "durech2010"),
+    ("ztf", "ZTF", "bellm2019,moller2021"),
+    ("atlas", "ATLAS", "tonry2018"),
+    ("lsst", "the Vera C. Rubin Observatory", "ivezic2019"),
+    ("mpc", "the Minor Planet Center", ""),
+    ("lcdb", "the LCDB", "warner2009"),
+    ("lcdb_poles", "the LCDB", "warner2009"),
+    ("neowise", "NEOWISE", "mainzer2019"),
+    ("ssobft", "SsODNet", "berthier2023"),
+    ("sbdb", "JPL's Small-Body Database", ""),
+    ("astorb", "astorb", "moskovitz2022"),
+    (
+        "nesvorny",
+        "Nesvorny's catalogs",
+        "nesvorny2015,nesvorny2024",
+    ),
+    ("astdys", "AstDyS", "milani2014"),
+    ("list", "a list of members (name its makers here)", ""),
+    ("h", "the absolute magnitude and an assumed albedo", ""),
+    (
+        "diameter",
+        "a measured diameter and the absolute magnitude",
+        "",
+    ),
+    (GAIA, "Gaia", ""),
+];
+/// The reference for each format of Gaia's files.
+const GAIA_RELEASES: [(&str, &str); 2] = [
+    ("Gaia DR2", "gaia2018"),
+    ("Gaia sso_observation", "tanga2023"),
+];
+
+fn cited(words: &str, keys: &str) -> String {
+    match keys {
+        "" => escaped(words),
+        _ => format!("{}~\\cite{{{keys}}}", escaped(words)),
+    }
+}
+
+fn listed(items: impl IntoIterator<Item = String>) -> String {
+    match &Vec::from_iter(items)[..] {
+        [others @ .., last] if !others.is_empty() => format!("{} and {last}", others.join(", ")),
+        few => few.concat(),
+    }
+}
+
+fn typed(expressions: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    listed(
+        expressions
+            .into_iter()
+            .map(|text| format!("\\texttt{{{}}}", escaped(text.as_ref()))),
+    )
+}
+
+fn credit(name: &str, provenance: &Provenance) -> String {
+    let Some(&(_, words, keys)) = CREDITS.iter().find(|credit| credit.0 == name) else {
+        return typed([name]);
+    };
+    let releases = GAIA_RELEASES
+        .iter()
+        .filter(|(format, _)| name == GAIA && provenance.formats.contains(*format));
+    let keys = releases
+        .map(|&(_, key)| key)
+        .chain(keys.split_terminator(','));
+    cited(words, &Vec::from_iter(keys).join(","))
+}
+
+/// Returns the paragraph, and the entries that it cites.
+pub fn paragraph_and_references(results: &Results, provenance: &Provenance) -> (String, String) {
+    let data = results
+        .data_version()
+        .map(|version| format!(" (data version {version})"));
+    let mut sentences = vec![format!(
+        "We estimated the distribution of the elongation $p = b/a$, and of the polar angle $\\beta$ of the \
+         spin axis from the ecliptic pole, with spinshape {VERSION}{}.",
+        data.unwrap_or_default()
+    )];
+    for results in results.of_each_method() {
+        sentences.extend(about_method(results));
+        sentences.extend(about_photometry(results, provenance));
+        sentences.extend(about_findings(results));
+    }
+    for (quantity, catalogs) in provenance
+        .catalogs
+        .iter()
+        .filter(|(_, catalogs)| !catalogs.is_empty())
+    {
+        let credits =
+            BTreeSet::from_iter(catalogs.iter().map(|catalog| credit(catalog, provenance)));
+        sentences.push(format!("{quantity} are from {}.", listed(credits)));
+    }
+    let paragraph = sentences.join("\n") + "\n";
+    let is_cited = |entry: &&str| {
+        entry
+            .split(['{', ','])
+            .nth(1)
+            .is_some_and(|key| paragraph.contains(key))
+    };
+    let entries = REFERENCES
+        .split_inclusive("\n\n")
+        .filter(is_cited)
+        .collect();
+    (paragraph, entries)
+}
+
+fn about_method(results: &Results) -> Vec<String> {
+    let settings = &results.settings;
+    let nortunen = cited("Nortunen et al.", "nortunen2017");
+    if results.method() == Method::Paper {
+        let solver = &settings.solver;
+        let model = serde_json::json!(solver.model);
+        let mut sentences = vec![format!(
+            "We inverted the distribution of amplitudes by the method of {nortunen}, with the model {} and \
+             smoothing weights of {} in $p$ and {} in $\\beta$, and did not correct it for bias.",
+            typed(model.as_str()),
+            solver.p_penalty,
+            solver.beta_penalty
+        )];
+        if results
+            .populations
+            .iter()
+            .any(|result| result.bands().is_some())
+        {
+            let draws = settings.bootstrap.draws;
+            sentences.push(format!("Its intervals are from {draws} bootstrap samples of the asteroids, and show chance alone."));
+        }
+        return sentences;
+    }
+    let table = results.estimator.forward_table().unwrap_or_default();
+    let options = &settings.likelihood.options;
+    vec![
+        format!(
+            "Extending the approach of {nortunen}, we gave each asteroid a likelihood over $p$ and $\\beta$ at \
+             its own viewing geometries, from a table of simulated lightcurves ({}), with the noise fitted to \
+             each survey.",
+            escaped(table)
+        ),
+        format!(
+            "The population was a flexible mixture of three peaks, whose posterior we sampled with {} draws \
+             of Hamiltonian Monte Carlo.",
+            options.draws
+        ),
+        format!(
+            "Its intervals include systematic errors of the model, among them {:.1}\\% in amplitude and \
+             ${}^\\circ$ in $\\beta$ (one standard deviation).",
+            100.0 * options.amplitude_error,
+            options.beta_error_deg
+        ),
+    ]
+}
+
+fn about_photometry(results: &Results, provenance: &Provenance) -> Vec<String> {
+    let solved = || {
+        results
+            .populations
+            .iter()
+            .filter(|result| result.is_solved())
+    };
+    let descriptions = || solved().filter_map(|result| result.description.as_ref());
+    let sources = BTreeSet::from_iter(descriptions().flat_map(|description| &description.sources));
+    let mut sentences = Vec::new();
+    if let Some(result) = solved().find(|result| result.description.is_none()) {
+        sentences.push(format!("The sample was {}.", escaped(&result.definition)));
+    }
+    let asteroids = BTreeSet::from_iter(solved().flat_map(|result| &result.keys)).len();
+    if asteroids > 0 {
+        let credits = sources.iter().map(|source| credit(source, provenance));
+        sentences.push(format!(
+            "We used {} with data from {}.",
+            counted(asteroids, "asteroid"),
+            listed(credits)
+        ));
+    }
+    let estimates = solved().filter_map(|result| result.likelihood());
+    let as_points = BTreeSet::from_iter(
+        estimates
+            .flat_map(|estimate| &estimate.single_points)
+            .map(|used| &*used.source),
+    );
+    for source in sources.into_iter().filter(|source| *source != "lcdb") {
+        let (cuts, rule) = results.settings.sampling.rule.of(source);
+        let name = CREDITS
+            .iter()
+            .find(|credit| credit.0 == source)
+            .map_or_else(|| typed([source]), |credit| escaped(credit.1));
+        let usage = match as_points.contains(source.as_str()) {
+            true => "used as single points".into(),
+            false if rule.unlimited => format!(
+                "taken together for each asteroid with {} or more",
+                rule.min_points
+            ),
+            false => format!(
+                "cut into windows of at most {} days and at least {} points",
+                rule.days, rule.min_points
+            ),
+        };
+        sentences.push(format!(
+            "The points of {name} at phase angles up to ${}^\\circ$ were {usage}.",
+            cuts.max_phase_deg
+        ));
+    }
+    let is_matched = results
+        .comparisons
+        .iter()
+        .any(|compared| compared.matching.is_some());
+    if !is_matched && descriptions().any(|description| description.asteroids_effective.is_some()) {
+        sentences.push("The asteroids were weighted (say how here).".into());
+    }
+    sentences
+}
+
+fn about_findings(results: &Results) -> Vec<String> {
+    let mut sentences = Vec::new();
+    if let Some(compared) = &results.of_comparisons().comparisons {
+        sentences.push(match results.method() {
+            Method::Likelihood => "Differences of the means are from paired posterior draws, in which shared systematic errors cancel.".into(),
+            _ => format!("Populations were compared by a permutation test with {} shuffles.", results.settings.compare.shuffles),
+        });
+        if let Some(matching) = &compared.matching {
+            sentences.push(format!(
+                "For that we gave them equal distributions of {}, in which they overlapped by {:.0}\\%, with {}.",
+                typed(&matching.expressions),
+                100.0 * matching.overlap_share,
+                cited("overlap weights", "li2018")
+            ));
+        }
+    }
+    for trend in &results.trends {
+        sentences.push(format!(
+            "The trend of {} with {} was fitted inside the population model, by tilting its density with \
+             those covariates, to {}; {} more lacked a covariate.",
+            typed([&trend.population]),
+            typed(trend.covariates.iter().map(|named| &named.expression)),
+            counted(trend.keys.len(), "asteroid"),
+            trend.asteroids_lacking
+        ));
+    }
+    sentences
+}

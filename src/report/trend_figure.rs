@@ -1,0 +1,145 @@
+//! A trend's figure: mean p above and mean β below, with a column for each covariate.
+
+use std::sync::Arc;
+
+use kuva::plot::{BandPlot, ScatterPlot};
+use kuva::render::figure::Figure;
+use kuva::render::layout::{Layout, TickFormat};
+use kuva::render::plots::Plot;
+use kuva::render::render::Scene;
+
+use super::figure_data::summaries;
+use super::plot::{self, BLUE, FONT, degrees, line, literal};
+use super::trend::sentence;
+use crate::analysis::trend::{NamedTrend, Trend};
+use crate::runs::results::Results;
+use crate::solver::Axis;
+use crate::words::counted;
+
+const Y_LABELS: [&str; 2] = ["Mean elongation p = b/a", "Mean spin polar angle β"];
+/// The greatest value that a mean can have along each axis.
+const TOPS: [f64; 2] = [1.0, 90.0];
+
+pub fn scene(results: &Results, trend: &Trend) -> Scene {
+    let of_axis = |axis| {
+        trend
+            .covariates
+            .iter()
+            .map(move |named| panel(trend, named, axis))
+    };
+    let (panels, layouts) = Axis::BOTH.into_iter().flat_map(of_axis).unzip();
+    let width = if trend.covariates.len() == 1 {
+        680.0
+    } else {
+        460.0
+    };
+    let scene = Figure::new(2, trend.covariates.len())
+        .with_plots(panels)
+        .with_layouts(layouts)
+        .with_cell_size(width, 310.0)
+        .with_spacing(4.0)
+        .render();
+
+    let mut details = Vec::new();
+    for named in trend
+        .covariates
+        .iter()
+        .filter(|named| named.found.slopes.len() == 1)
+    {
+        for (category, slopes) in named.slopes() {
+            details.extend(Axis::BOTH.map(|axis| sentence(named, category, axis, &slopes[axis])));
+        }
+    }
+    details.push(
+        "Line: the slope. Points: bins or categories. 95% intervals, given the whole sample's mean"
+            .into(),
+    );
+    let title = format!(
+        "{}: {}",
+        trend.population,
+        counted(trend.keys.len(), "asteroid")
+    );
+    plot::captioned(
+        scene,
+        &plot::origin_of(results),
+        &title,
+        &details,
+        &summaries(&trend.warnings),
+    )
+}
+
+fn panel(trend: &Trend, named: &NamedTrend, axis: Axis) -> (Vec<Plot>, Layout) {
+    let found = &named.found;
+    let mut plots: Vec<Plot> = Vec::new();
+    let mut heights = Vec::new();
+    let possible = |height: f64| height.clamp(0.0, TOPS[axis]);
+    let mut ends = [-0.5, found.groups.len() as f64 - 0.5];
+    if let Some([least, centre, greatest]) = found.values {
+        ends = [least, greatest];
+        let slope = found.slopes[0][axis];
+        let places = [least, centre, greatest];
+        let along =
+            |slope: f64| places.map(|place| trend.means[axis].value + slope * (place - centre));
+        let [low, middle, high] = [slope.total.low95, slope.value, slope.total.high95].map(along);
+        heights.extend(low.into_iter().chain(high).map(possible));
+        let band = BandPlot::new(places.to_vec(), low.to_vec(), high.to_vec());
+        plots.push(band.with_color(BLUE).with_opacity(0.2).into());
+        plots.push(line(places.into_iter().zip(middle), BLUE).into());
+    }
+    let mut points = Vec::new();
+    for (at, group) in found.groups.iter().enumerate() {
+        let place = group.values.map_or(at as f64, |[_, mean, _]| mean);
+        let mean = group.means[axis];
+        let bar = [mean.total.low95, mean.total.high95].map(possible);
+        heights.extend(bar);
+        plots.push(
+            line(bar.map(|end| (place, end)), "black")
+                .with_stroke_width(1.2)
+                .into(),
+        );
+        points.push((place, mean.value));
+    }
+    if !points.is_empty() {
+        plots.push(
+            ScatterPlot::new()
+                .with_data(points)
+                .with_color("black")
+                .with_size(4.0)
+                .into(),
+        );
+    }
+
+    let least = heights.iter().copied().fold(TOPS[axis], f64::min);
+    let greatest = heights.iter().copied().fold(0.0, f64::max);
+    let margin = 0.06 * (greatest - least) + 0.002 * TOPS[axis];
+    let mut layout = Layout::auto_from_plots(&plots)
+        .with_x_label(literal(&named.expression, 48))
+        .with_y_label(Y_LABELS[axis])
+        .with_x_axis_min(ends[0])
+        .with_x_axis_max(ends[1])
+        .with_y_axis_min(least - margin)
+        .with_y_axis_max(greatest + margin)
+        .with_show_grid(false)
+        .with_box_axes()
+        .with_font_family(FONT)
+        .with_label_size(15)
+        .with_tick_size(13)
+        .with_force_margins(76.0, 20.0);
+    if axis == Axis::Beta {
+        layout = layout.with_y_tick_format(degrees());
+    }
+    if !named.categories.is_empty() {
+        let room = (48 / named.categories.len()).max(3);
+        let names = Vec::from_iter(named.categories.iter().map(|name| literal(name, room)));
+        let name_at = move |place: f64| {
+            names
+                .get(place.round() as usize)
+                .cloned()
+                .unwrap_or_default()
+        };
+        layout = layout
+            .with_x_tick_step(1.0)
+            .with_x_tick_format(TickFormat::Custom(Arc::new(name_at)));
+    }
+    (plots, layout)
+}
