@@ -6,9 +6,15 @@ use crate::support::{Site, assert_has, cells, shared};
 fn site() -> Site {
     let points = (1..=6).map(|number| visit(&number.to_string(), 2459000.0, &MAGS));
     Site::with(&[
-        ("astorb.dat", &(astorb("1", "Ceres", "3.3", "") + &astorb("4", "Vesta", "3.2", ""))),
+        (
+            "astorb.dat",
+            &(astorb("1", "Ceres", "3.3", "") + &astorb("4", "Vesta", "3.2", "")),
+        ),
         ("members.txt", "4 00004 4\n4 00005 5\n1 00001 1\n"),
-        ("points.csv", &(PLAIN_HEADER.to_owned() + &points.collect::<String>())),
+        (
+            "points.csv",
+            &(PLAIN_HEADER.to_owned() + &points.collect::<String>()),
+        ),
     ])
 }
 
@@ -31,17 +37,41 @@ fn a_list_is_the_same_table_however_it_is_saved_and_names_its_asteroids() {
     ];
     let query = "SELECT objects.name, age_myr, \"group\" FROM mine JOIN objects USING (object_id) ORDER BY 1";
     site.write("a.csv", files[0].1);
-    site.ok(&["--table=mine=a.csv", "sql", "SELECT * FROM mine", "--format=parquet", "--out=h.parquet"]);
+    site.ok(&[
+        "--table=mine=a.csv",
+        "sql",
+        "SELECT * FROM mine",
+        "--format=parquet",
+        "--out=h.parquet",
+    ]);
     for (name, bytes) in files {
         site.write(name, bytes);
     }
     for name in files.map(|(name, _)| name).into_iter().chain(["h.parquet"]) {
-        assert_eq!(rows(&site, name, query), ["Ceres 1.5 a", "Vesta null b"], "{name}");
+        assert_eq!(
+            rows(&site, name, query),
+            ["Ceres 1.5 a", "Vesta null b"],
+            "{name}"
+        );
     }
     site.write("bare.txt", "4\nCeres\n");
-    assert_eq!(rows(&site, "bare.txt", "SELECT object_id FROM mine"), ["4", "1"]);
-    for file in ["cases/photometry.fits", "cases/photometry.xlsx", "cases/binary2.vot"].into_iter().filter_map(shared) {
-        assert_ne!(rows(&site, &file, "SELECT count(object_id) FROM mine"), ["0"], "{file}");
+    assert_eq!(
+        rows(&site, "bare.txt", "SELECT object_id FROM mine"),
+        ["4", "1"]
+    );
+    for file in [
+        "cases/photometry.fits",
+        "cases/photometry.xlsx",
+        "cases/binary2.vot",
+    ]
+    .into_iter()
+    .filter_map(shared)
+    {
+        assert_ne!(
+            rows(&site, &file, "SELECT count(object_id) FROM mine"),
+            ["0"],
+            "{file}"
+        );
     }
 }
 
@@ -51,8 +81,22 @@ fn conditions_read_its_columns_by_asteroid_or_by_family() {
     site.write("mine.csv", "number,age\n1,10\n2,20\n3,30\n");
     site.write("ages.csv", "family,age_gyr\nVesta,1\nCeres,3\n");
     let selected = |condition: &str| {
-        let found = site.json(&["solve", "--table", "mine=mine.csv", "--table", "Ages=ages.csv", "--where", condition]);
-        assert_eq!(found["settings"]["table_checksums"].as_object().unwrap().len(), 2);
+        let found = site.json(&[
+            "solve",
+            "--table",
+            "mine=mine.csv",
+            "--table",
+            "Ages=ages.csv",
+            "--where",
+            condition,
+        ]);
+        assert_eq!(
+            found["settings"]["table_checksums"]
+                .as_object()
+                .unwrap()
+                .len(),
+            2
+        );
         found["asteroids_selected"].as_i64().unwrap()
     };
     let conditions = [
@@ -68,26 +112,63 @@ fn conditions_read_its_columns_by_asteroid_or_by_family() {
 #[test]
 fn what_is_wrong_in_a_list_is_said_with_its_line() {
     let site = site();
-    site.write("mine.csv", "object_id,age\n1,10\n2,20,extra\n3,<5\n999,7\n4,8\n");
-    let said = site.ok(&["--table=mine=mine.csv", "sql", "SELECT count(*) FROM mine"]).stderr;
+    site.write(
+        "mine.csv",
+        "object_id,age\n1,10\n2,20,extra\n3,<5\n999,7\n4,8\n",
+    );
+    let said = site
+        .ok(&["--table=mine=mine.csv", "sql", "SELECT count(*) FROM mine"])
+        .stderr;
     assert_has(&said, "mine.csv, line 3: the row has 3 values");
     assert_has(&said, "mine.csv, line 4: age is \"<5\"");
-    assert_has(&said, "1 row of no asteroid in the store, starting with line 5: 999");
-    site.fails(&["--strict", "--table=mine=mine.csv", "sql", "SELECT 1"], 1, "rejected");
+    assert_has(
+        &said,
+        "1 row of no asteroid in the store, starting with line 5: 999",
+    );
+    site.fails(
+        &["--strict", "--table=mine=mine.csv", "sql", "SELECT 1"],
+        1,
+        "rejected",
+    );
 
     site.write("twice.csv", "object_id,age\n1,10\nCeres,11\n");
-    site.fails(&["--table=mine=twice.csv", "trend", "--by", "age"], 1, "the asteroid 1 has several rows");
+    site.fails(
+        &["--table=mine=twice.csv", "trend", "--by", "age"],
+        1,
+        "the asteroid 1 has several rows",
+    );
     site.write("nameless.csv", "x,y\n1.5,2.5\n");
-    site.fails(&["--table=mine=nameless.csv", "sql", "SELECT 1"], 1, "needs a column that names the asteroids");
-    site.fails(&["--table=mine=absent.csv", "sql", "SELECT 1"], 1, "absent.csv");
+    site.fails(
+        &["--table=mine=nameless.csv", "sql", "SELECT 1"],
+        1,
+        "needs a column that names the asteroids",
+    );
+    site.fails(
+        &["--table=mine=absent.csv", "sql", "SELECT 1"],
+        1,
+        "absent.csv",
+    );
     site.fails(&["--table=mine.csv", "sql", "SELECT 1"], 2, "NAME=FILE");
     for name in ["objects", "a\"b"] {
-        site.fails(&[&format!("--table={name}=mine.csv"), "sql", "SELECT 1"], 2, "a table's name");
+        site.fails(
+            &[&format!("--table={name}=mine.csv"), "sql", "SELECT 1"],
+            2,
+            "a table's name",
+        );
     }
 }
 
 #[test]
 fn text_stays_text_in_latex() {
-    let found = site().ok(&["sql", r"SELECT '[a]\input{x}_50%&Ďβ' AS my_name, -1.5 AS x", "--format=latex"]).stdout;
-    assert_has(&found, "my\\_name & x \\\\\n\\hline\n{[}a]\\textbackslash{}input\\{x\\}\\_50\\%\\&D$\\beta$ & $-$1.5 \\\\\n");
+    let found = site()
+        .ok(&[
+            "sql",
+            r"SELECT '[a]\input{x}_50%&Ďβ' AS my_name, -1.5 AS x",
+            "--format=latex",
+        ])
+        .stdout;
+    assert_has(
+        &found,
+        "my\\_name & x \\\\\n\\hline\n{[}a]\\textbackslash{}input\\{x\\}\\_50\\%\\&D$\\beta$ & $-$1.5 \\\\\n",
+    );
 }
