@@ -7,7 +7,7 @@ use spinshape::arrow::array::{
 };
 use spinshape::arrow::datatypes::Float64Type;
 
-use crate::fixtures::{MAGS, PLAIN_HEADER, astorb, fixed_width, visit};
+use crate::fixtures::{PLAIN_HEADER, astorb, fixed_width, visit};
 use crate::support::{Site, assert_has, shared};
 
 #[test]
@@ -97,7 +97,7 @@ fn a_diameter_from_h_takes_the_albedo_of_the_class_or_the_family_and_a_size_cut_
     });
     let others = (6..=9).map(|number| astorb(&number.to_string(), "", "15.0", ""));
     let members = (1..=7).map(|number| format!("{number} 3.13 0.15 0.02 15.0 0.0 602 24 Themis\n"));
-    let points = (1..=9).map(|number| visit(&number.to_string(), 2459000.0, &MAGS));
+    let points = (1..=9).map(|number| visit(&format!("{number},wise,W3"), 2459000.0, 0.8, 0.01));
     let site = Site::with(&[
         ("astorb.dat", &measured.chain(others).collect::<String>()),
         ("602_themis.tab", &members.collect::<String>()),

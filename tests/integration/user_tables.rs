@@ -1,10 +1,10 @@
 //! `--table`: a user's own list beside the store's tables.
 
-use crate::fixtures::{MAGS, PLAIN_HEADER, astorb, gzip, visit};
+use crate::fixtures::{PLAIN_HEADER, astorb, gzip, visit};
 use crate::support::{Site, assert_has, cells, shared};
 
 fn site() -> Site {
-    let points = (1..=6).map(|number| visit(&number.to_string(), 2459000.0, &MAGS));
+    let points = (1..=6).map(|number| visit(&format!("{number},wise,W3"), 2459000.0, 0.8, 0.01));
     Site::with(&[
         (
             "astorb.dat",

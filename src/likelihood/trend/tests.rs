@@ -205,12 +205,13 @@ fn a_covariate_that_says_nothing_of_its_own_is_refused() {
 #[test]
 fn weights_give_the_weighted_mean() {
     for count in [200, 3000, 25_000] {
-        let mut survey = Survey::new(count, 5, |_, y| [if y > 0.0 { 0.75 } else { 0.5 }, 45.0]);
-        survey.weights = survey
-            .y
-            .iter()
-            .map(|&y| if y > 0.0 { 1.0 } else { 0.25 })
-            .collect();
+        // The model takes p to be independent of the noise, and this is independent of x.
+        let is_round = |x: f64, y: f64| 2.0 * y > x;
+        let mut survey = Survey::new(count, 5, |x, y| {
+            [if is_round(x, y) { 0.75 } else { 0.5 }, 45.0]
+        });
+        let weight = |(&x, &y)| if is_round(x, y) { 1.0 } else { 0.25 };
+        survey.weights = survey.x.iter().zip(&survey.y).map(weight).collect();
         let found = survey.solved().means[0];
         let miss = found.value - (0.8 * 0.75 + 0.2 * 0.5);
         assert!(
