@@ -79,9 +79,13 @@ impl Survey {
     }
 
     fn solved(&self) -> Inference {
+        self.solved_with(&EXACT)
+    }
+
+    fn solved_with(&self, options: &Options) -> Inference {
         let outlines = Vec::from_iter(&self.outlines);
-        let fit = Fit::new(&outlines, self, &EXACT).unwrap();
-        Inference::new(fit, &outlines, self, &EXACT, &Default::default()).unwrap()
+        let fit = Fit::new(&outlines, self, options).unwrap();
+        Inference::new(fit, &outlines, self, options, &Default::default()).unwrap()
     }
 
     fn trend(&self, covariates: &[Covariate]) -> Option<Vec<CovariateTrend>> {
@@ -223,9 +227,15 @@ fn weights_give_the_weighted_mean() {
 
 #[test]
 fn ten_times_the_asteroids_narrow_chance_and_differences_but_not_the_systematic_error() {
+    // These are the defaults. The other tests' short chains do not always settle on 30,000 asteroids.
+    let options = Options {
+        draws: 600,
+        pools: 256,
+        ..EXACT
+    };
     let [few, many] = [3000, 30_000].map(|count| {
         let [first, second] = [(6, 0.62), (7, 0.6)]
-            .map(|(seed, p)| Survey::new(count, seed, |_, _| [p, 45.0]).solved());
+            .map(|(seed, p)| Survey::new(count, seed, |_, _| [p, 45.0]).solved_with(&options));
         let difference = differences(&first, &second)[0];
         assert!(
             (difference.value - 0.02).abs() < 1.5 * difference.total.half_width(),
