@@ -19,8 +19,8 @@ const TITLES: [&str; 7] = [
     "B1",
 ];
 /// What the table has for a longitude, or for a latitude, that a paper does not give.
-const NO_LONGITUDE: f64 = -9.9;
-const NO_LATITUDE: f64 = 99.9;
+const NO_LONGITUDE: [f64; 2] = [-1.0, -9.9];
+const NO_LATITUDE: [f64; 3] = [-99.0, -99.9, 99.9];
 
 fn is_titles(line: &str) -> bool {
     line.split_whitespace().take(TITLES.len()).eq(TITLES)
@@ -75,7 +75,7 @@ fn pole(line: &str) -> Result<Option<CatalogEntry>, String> {
     let quality = columns(line, 42, 42).parse().ok();
     // The quality 0 marks a pole that has proved wrong.
     let Some(latitude) =
-        latitude.filter(|latitude| latitude.abs() != NO_LATITUDE && quality != Some(0))
+        latitude.filter(|latitude| !NO_LATITUDE.contains(latitude) && quality != Some(0))
     else {
         return Ok(None);
     };
@@ -86,7 +86,7 @@ fn pole(line: &str) -> Result<Option<CatalogEntry>, String> {
     }
     Ok(Some(CatalogEntry {
         catalog: "lcdb_poles".into(),
-        pole_lon_deg: longitude.filter(|&longitude| longitude != NO_LONGITUDE),
+        pole_lon_deg: longitude.filter(|longitude| !NO_LONGITUDE.contains(longitude)).map(|longitude| longitude.rem_euclid(360.0)),
         pole_lat_deg: Some(latitude),
         pole_quality: quality,
         ..CatalogEntry::default()

@@ -4,8 +4,10 @@ use crate::support::{Site, assert_has, assert_near};
 /// Number, name, designation, the diameter's source, diameter, H, the period's flag and period.
 fn lcdb(rows: &[[&str; 8]]) -> String {
     let row = |[number, name, designation, source, km, h, flag, period]: &[&str; 8]| {
+        // A diameter that is calculated goes with an assumed albedo.
+        let albedo_source = if *source == "C" { "A" } else { "L" };
         format!(
-            "{number},{name},{designation},9104,A,S,{source},-,{km},M,{h},V,A,0.24,-9.99,L,-,0.20,{flag},{period},-,-,-9.99,0.2,2,-,-,N,-,N,N\r\n"
+            "{number},{name},{designation},9104,A,S,{source},-,{km},M,{h},V,A,0.24,-9.99,{albedo_source},-,0.20,{flag},{period},-,-,-9.99,0.2,2,-,-,N,-,N,N\r\n"
         )
     };
     let names: Vec<String> = (4..31).map(|at| format!("{at}-Field")).collect();

@@ -177,6 +177,8 @@ fn the_real_lcdb_gives_only_what_was_measured() {
         site.rows("SELECT albedo, taxonomy_class, pole_lon_deg, pole_lat_deg FROM objects WHERE number <= 2"),
         ["0.0775 C 322.0 78.0", "0.15 B 35.0 -12.0"]
     );
+    assert_eq!(site.rows("SELECT count(*) FROM rejects"), ["0"]);
+    assert_eq!(site.rows("SELECT count(*) > 500 FROM objects WHERE pole_lon_deg IS NULL AND pole_lat_deg IS NOT NULL"), ["true"]);
     // The file has 33,528 assumed classes and 32,768 assumed albedos among its 34,967 rows.
     let [classes, albedos] =
         site.numbers("SELECT count(taxonomy_class), count(albedo) FROM objects")[..]

@@ -155,7 +155,7 @@ fn the_other_alcdef_layouts_are_read_whole() {
 fn replies_without_photometry_are_never_taken_for_data() {
     let Some(shared) = shared("") else { return };
     let site = Site::new();
-    let folders = ["data/replies", "data/catalogs/spins", "formats", "golden"];
+    let folders = ["data/replies", "formats", "golden"];
     let folders = folders.map(|folder| format!("{shared}/{folder}"));
     site.fails(
         &[&["ingest"], &folders.each_ref().map(String::as_str)[..]].concat(),
