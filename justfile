@@ -21,6 +21,16 @@ clients:
     {{venv}}/bin/pip install --quiet -r tests/clients/requirements.txt
     {{venv}}/bin/pytest tests/clients
 
+# The wheel with the Python package and the command, in target/wheels
+wheel:
+    python3 -m venv {{venv}}
+    {{venv}}/bin/pip install --quiet "maturin>=1.9.4,<2"
+    {{venv}}/bin/maturin build --release
+
+# The last commit's wheel and the tutorial's notebook, in a clean environment. Run `cargo test` first
+python:
+    bash .ci/python
+
 # Formatting, lints, types and tests
 ci:
     bash .ci/run

@@ -47,6 +47,8 @@ mod objects;
 mod peek;
 #[cfg(feature = "engine")]
 mod population;
+#[cfg(feature = "python")]
+mod python;
 #[cfg(feature = "engine")]
 mod records;
 #[cfg(feature = "engine")]

@@ -12,7 +12,7 @@ use tracing::{Span, debug_span, error, info, warn};
 /// The label of an event that only JSON logs have. People get the same figures in a summary.
 pub const FOR_MACHINES: &str = "event";
 /// A longer list is cut short, with a count of the rest.
-const MAX_LISTED: usize = 200;
+pub const MAX_LISTED: usize = 200;
 
 /// Starts timing a stage of the work. The stage ends when the span is dropped.
 #[must_use]

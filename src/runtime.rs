@@ -1,8 +1,11 @@
-//! The two pools of threads.
+//! The two pools of threads, and the way to start this program again.
 //!
 //! The engine is ordinary blocking code, spread over rayon's threads. It waits here for the parts
 //! that are async (DataFusion and object_store), whose I/O runs on tokio's threads.
 
+use std::ffi::OsString;
+use std::io;
+use std::process::Command;
 use std::sync::OnceLock;
 use std::time::Duration;
 
@@ -17,6 +20,29 @@ use crate::model::interrupt;
 pub const STACK_BYTES: usize = 16 << 20;
 
 static TOKIO: OnceLock<Runtime> = OnceLock::new();
+
+/// The program and the arguments that start the command, where that is not this process's own
+/// executable. In the Python package they start the interpreter.
+pub static LAUNCHER: OnceLock<(OsString, Vec<OsString>)> = OnceLock::new();
+
+/// Returns a command that starts spinshape again. On Linux that is the executable which is running,
+/// even after an upgrade.
+pub fn own_program() -> io::Result<Command> {
+    if let Some((program, arguments)) = LAUNCHER.get() {
+        let mut command = Command::new(program);
+        command.args(arguments);
+        return Ok(command);
+    }
+    #[cfg(target_os = "linux")]
+    {
+        use std::os::unix::process::CommandExt;
+        let mut command = Command::new("/proc/self/exe");
+        command.arg0("spinshape");
+        Ok(command)
+    }
+    #[cfg(not(target_os = "linux"))]
+    Ok(Command::new(std::env::current_exe()?))
+}
 
 fn start_tokio(builder: &mut Builder) -> Runtime {
     builder
@@ -41,6 +67,19 @@ pub fn limit_file_threads(most: usize) {
 pub fn wait<F: Future>(future: F) -> F::Output {
     let tokio = TOKIO.get_or_init(|| start_tokio(&mut Builder::new_multi_thread()));
     tokio.block_on(future)
+}
+
+/// Blocks as [`wait`] does, but gives the future up if this thread is [interrupted](interrupt).
+pub fn wait_unless_interrupted<F: Future>(future: F) -> F::Output {
+    let mut future = std::pin::pin!(future);
+    loop {
+        interrupt::check();
+        let for_a_while =
+            async { tokio::time::timeout(Duration::from_millis(100), &mut future).await };
+        if let Ok(output) = wait(for_a_while) {
+            return output;
+        }
+    }
 }
 
 /// Starts a pool of so many threads. With 0 it has one for each core.

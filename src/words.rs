@@ -1,5 +1,6 @@
 //! Small helpers for messages and names.
 
+use std::borrow::Cow;
 use std::collections::HashSet;
 use std::fmt::Display;
 
@@ -24,6 +25,11 @@ pub fn suggestion<'a>(wrong: &str, candidates: impl IntoIterator<Item = &'a str>
 pub fn counted(count: impl Display, noun: &str) -> String {
     let count = count.to_string();
     format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
+}
+
+/// Writes some text so that a shell takes it for one word.
+pub fn shell_word(text: &str) -> Cow<'_, str> {
+    shell_words::quote(text)
 }
 
 /// Hands out names, adding a number to any that is already taken.

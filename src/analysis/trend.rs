@@ -114,8 +114,8 @@ pub fn fit(solved: &SolvedSample, covariates: &Covariates, observed: &[i64]) -> 
             asteroids_lacking,
             counted(observed.len(), "observed asteroid")
         );
-        let consequence =
-            "the trend is that of the rest, which are often the large and bright ones.";
+        let consequence = "the trend is that of the rest, which are often the large and bright ones. \
+             Quote it for those alone, or ingest a catalog that has more.";
         warnings.push(Warning::new("lacking_covariates", summary, consequence));
     }
     if named.iter().any(|named| !named.found.has_converged) {

@@ -1,5 +1,6 @@
 //! The arguments of the command. Their doc comments are its help text.
 
+use std::ffi::OsString;
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
@@ -10,7 +11,7 @@ use clap::{
 use crate::analysis::estimator::Method;
 use crate::session::Population;
 
-/// Shape and spin distributions of asteroid populations, from WISE and ALCDEF photometry
+/// Shape and spin distributions of asteroid populations, from WISE, Gaia, ZTF and other photometry
 #[derive(Parser)]
 #[command(
     name = "spinshape",
@@ -59,7 +60,7 @@ fn table_as_assignment(text: &str) -> Result<String, &'static str> {
 
 impl Arguments {
     /// Exits with a message if the arguments are wrong.
-    pub fn from_command_line() -> Self {
+    pub fn from_command_line(words: impl IntoIterator<Item = OsString>) -> Self {
         // A global `--set` after the command would silently replace those before it, so each place
         // has its own.
         let help = "Change one setting, as in windows.days=2. `spinshape settings` lists them";
@@ -85,7 +86,7 @@ impl Arguments {
         };
         let matches = with_both(Self::command())
             .mut_subcommands(with_both)
-            .get_matches();
+            .get_matches_from(words);
         let given = |matches: &ArgMatches| {
             let values = |id| matches.try_get_many::<String>(id).ok().flatten();
             Vec::from_iter(

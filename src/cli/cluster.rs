@@ -2,13 +2,14 @@
 
 use std::io::Read;
 use std::net::{SocketAddr, TcpListener};
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
 use tracing::warn;
 
 use super::args::LogFormat;
 use super::console::Console;
 use crate::error::{About, Error, Result};
+use crate::runtime::own_program;
 use crate::session::Session;
 
 /// Refuses an address that other nodes could not be told, and warns of one that other machines can
@@ -64,7 +65,7 @@ pub fn cluster(
             ),
             format!("--listen={}", SocketAddr::new(listen.ip(), 0)),
         ];
-        let mut command = Command::new(std::env::current_exe()?);
+        let mut command = own_program()?;
         command
             .args(["executor", "--cluster", &url, "--until-input-ends"])
             .args(own)

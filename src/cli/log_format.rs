@@ -18,24 +18,34 @@ use super::args::LogFormat;
 use super::console::printable;
 use crate::logging::FOR_MACHINES;
 
-/// Sends this process's log to standard error. Only spinshape's own events are written.
+/// Sends this process's log to standard error.
 pub fn install(format: LogFormat, is_verbose: bool) {
     let level = if is_verbose {
         Level::DEBUG
     } else {
         Level::INFO
     };
+    listen(level, move |label, message, fields| {
+        write(format, label, message, fields)
+    });
+}
+
+/// Gives `listener` the label, the message and the other fields of each of spinshape's own events.
+pub fn listen(
+    level: Level,
+    listener: impl Fn(&str, &str, Map<String, Value>) + Send + Sync + 'static,
+) {
     let own_events = Targets::new().with_target("spinshape", level);
     // If a program that calls `main` has a subscriber already, that one stays.
     let _ = tracing_subscriber::registry()
         .with(own_events)
-        .with(Lines { format })
+        .with(Events(Box::new(listener)))
         .try_init();
 }
 
-struct Lines {
-    format: LogFormat,
-}
+type Listener = dyn Fn(&str, &str, Map<String, Value>) + Send + Sync;
+
+struct Events(Box<Listener>);
 
 /// The fields of an event or of a span.
 #[derive(Default)]
@@ -44,27 +54,25 @@ struct Fields(Map<String, Value>);
 /// When a stage began, and its name.
 struct StageStart(Instant, String);
 
-impl Lines {
-    fn write(&self, label: &str, message: &str, fields: Map<String, Value>) {
-        let line = match self.format {
-            LogFormat::Text if label == FOR_MACHINES => return,
-            LogFormat::Text => format!("{label}: {}\n", printable(message)),
-            LogFormat::Json => {
-                let time = Utc::now().to_rfc3339_opts(SecondsFormat::Millis, true);
-                let level = if label == FOR_MACHINES { "info" } else { label };
-                let mut record = json!({ "time": time, "level": level, "message": message });
-                for (name, value) in fields {
-                    record[name] = value;
-                }
-                format!("{record}\n")
+fn write(format: LogFormat, label: &str, message: &str, fields: Map<String, Value>) {
+    let line = match format {
+        LogFormat::Text if label == FOR_MACHINES => return,
+        LogFormat::Text => format!("{label}: {}\n", printable(message)),
+        LogFormat::Json => {
+            let time = Utc::now().to_rfc3339_opts(SecondsFormat::Millis, true);
+            let level = if label == FOR_MACHINES { "info" } else { label };
+            let mut record = json!({ "time": time, "level": level, "message": message });
+            for (name, value) in fields {
+                record[name] = value;
             }
-        };
-        // With standard error gone there is nobody left to tell.
-        let _ = io::stderr().write_all(line.as_bytes());
-    }
+            format!("{record}\n")
+        }
+    };
+    // With standard error gone there is nobody left to tell.
+    let _ = io::stderr().write_all(line.as_bytes());
 }
 
-impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Lines {
+impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Events {
     fn on_event(&self, event: &Event, _: Context<S>) {
         let mut fields = Fields::default();
         event.record(&mut fields);
@@ -75,7 +83,7 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Lines {
         };
         let label = fields.take_text("label").unwrap_or_else(|| of_level.into());
         let message = fields.take_text("message").unwrap_or_default();
-        self.write(&label, &message, fields.0);
+        self.0(&label, &message, fields.0);
     }
 
     fn on_new_span(&self, attributes: &Attributes, id: &Id, context: Context<S>) {
@@ -94,7 +102,7 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Lines {
         if let Some(StageStart(began, name)) = start {
             let seconds = began.elapsed().as_secs_f64();
             let message = format!("{name} took {seconds:.3} s");
-            self.write(
+            self.0(
                 "time",
                 &message,
                 Map::from_iter([

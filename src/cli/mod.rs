@@ -16,9 +16,12 @@ mod status;
 mod studies;
 mod upkeep;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use args::Arguments;
+#[cfg(feature = "python")]
+pub(crate) use log_format::listen;
 
 use crate::error::ErrorKind;
 
@@ -26,10 +29,15 @@ const REPAIR_ADVICE: &str = "Restore the store from a copy, or run `spinshape re
 
 /// Runs the command line, and turns any error into its exit code.
 pub fn main() -> ExitCode {
-    let arguments = Arguments::from_command_line();
+    run(std::env::args_os()).into()
+}
+
+/// Runs a command line, whose first word is the program's name, and returns its exit code.
+pub(crate) fn run(words: impl IntoIterator<Item = OsString>) -> u8 {
+    let arguments = Arguments::from_command_line(words);
     log_format::install(arguments.log_format, arguments.verbose);
     match dispatch::execute(arguments) {
-        Ok(()) => ExitCode::SUCCESS,
+        Ok(()) => 0,
         Err(error) => {
             if error.kind() == ErrorKind::DamagedStore {
                 let cause = error.to_string();
@@ -37,7 +45,7 @@ pub fn main() -> ExitCode {
             } else {
                 tracing::error!("{error}");
             }
-            ExitCode::from(error.kind().codes().exit_code)
+            error.kind().codes().exit_code
         }
     }
 }

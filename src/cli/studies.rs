@@ -2,12 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use super::analyse::show_run;
 use super::args::{Numbers, Paper, Validate};
 use super::console::Console;
 use crate::error::Result;
+use crate::report::folder::REPORT;
 use crate::session::Session;
 use crate::studies::{self, PAGE};
+use crate::words::shell_word;
 
 /// Unless the user chose a store, the demo has one of its own, so that its asteroids never mix with
 /// real ones.
@@ -18,11 +19,11 @@ pub fn demo(out: &Path, has_store_flag: bool, session: &Session, console: &Conso
     } else {
         session.at_store(&out.join("store").to_string_lossy())
     };
-    let (results, truths) = studies::demo::run(&session, out)?;
-    show_run(&results, out, &session, console)?;
-    let store = &session.settings().store;
+    let table = studies::demo::run(&session, out)?;
     console.print(format_args!(
-        "\n{truths}\nNext, try: spinshape --store {store} solve Eos\n"
+        "{table}The report is {}\n\nNext, try: spinshape --store {} solve Eos --method likelihood\n",
+        out.join(REPORT).display(),
+        shell_word(&session.settings().store),
     ))
 }
 

@@ -6,6 +6,7 @@
 //! [`TableFormat`](table::TableFormat) that turns each row's [`Cells`](table::Cells) into records.
 
 pub mod ades;
+pub mod arrow;
 mod binary;
 pub mod delimited;
 pub mod fits;

@@ -2,6 +2,8 @@
 
 use std::io::Read;
 
+use datafusion::arrow::array::RecordBatchReader;
+
 use crate::catalogs::lcdb::LcdbSummary;
 use crate::catalogs::mpc::MpcOrbits;
 use crate::catalogs::sbdb::SbdbTable;
@@ -11,7 +13,7 @@ use crate::containers::delimited::Dialect;
 use crate::containers::table::{Header, Recogniser, TableFormat, required_format};
 use crate::containers::text::TextStream;
 use crate::containers::{
-    ades, delimited, fits, ipac, json, json_objects, parquet, votable, workbook,
+    ades, arrow, delimited, fits, ipac, json, json_objects, parquet, votable, workbook,
 };
 use crate::peek::peek;
 use crate::records::error::ReadError;
@@ -38,6 +40,16 @@ pub fn read(
 ) -> Result<(), ReadError> {
     let recogniser = &|header: &Header, sink: &mut Sink| table_format(header, settings, sink);
     read_container(bytes, recogniser, read_text, sink)
+}
+
+/// Reads a table in memory, of any known format, into `sink`.
+pub fn read_batches(
+    batches: impl RecordBatchReader,
+    settings: &TableSettings,
+    sink: &mut Sink,
+) -> Result<(), ReadError> {
+    let recogniser = &|header: &Header, sink: &mut Sink| table_format(header, settings, sink);
+    arrow::read(batches, "table", recogniser, sink)
 }
 
 /// Reads the table of a binary file, or else gives the file to `read_text`.

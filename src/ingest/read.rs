@@ -15,6 +15,7 @@ use crate::error::Result;
 use crate::fetch::files::SharedFile;
 use crate::fetch::unpack::{Member, Unpacker};
 use crate::formats::detect;
+use crate::model::interrupt;
 use crate::records::error::{BREAKS_OFF, KEPT_WITHOUT, ReadError};
 use crate::records::file_names::base_name;
 use crate::records::sink::{Destination, FileTally, Sink};
@@ -150,16 +151,28 @@ pub(super) fn read_member(
             "of DAMIT's export, only the shapes are read".into(),
         ));
     }
+    let may_be_foreign = member.in_zip || !named;
+    read_records(name, may_be_foreign, spool, |sink| {
+        detect::read(member.content?, &settings.tables, sink)
+    })
+}
+
+/// Spools the records that `read` finds, as those of the file `name`.
+pub(super) fn read_records(
+    name: String,
+    may_be_foreign: bool,
+    spool: &Spool,
+    read: impl FnOnce(&mut Sink) -> Result<(), ReadError>,
+) -> Result<MemberOutcome> {
     let mut collector = BatchCollector::new(spool);
     let mut sink = Sink::new(&name, &mut collector);
-    let end = member
-        .content
-        .map_err(ReadError::from)
-        .and_then(|bytes| detect::read(bytes, &settings.tables, &mut sink));
+    let end = read(&mut sink);
+    // A reader that catches its decoder's panics takes an interruption for one.
+    interrupt::check();
     let is_damaged = matches!(end, Err(ReadError::Damaged(_) | ReadError::CutShort(_)));
     let (mut tally, failure) = match end {
         Ok(()) => (sink.finish(), None),
-        Err(ReadError::Foreign(why)) if member.in_zip || !named => {
+        Err(ReadError::Foreign(why)) if may_be_foreign => {
             return Ok(MemberOutcome::Skipped(name, why));
         }
         Err(ReadError::CutShort(cause)) => {
@@ -287,6 +300,7 @@ impl<'a> BatchCollector<'a> {
 
 impl Destination for BatchCollector<'_> {
     fn accept(&mut self, table: Table, batch: RecordBatch) {
+        interrupt::check();
         if self.failure.is_none() {
             self.failure = self
                 .digest(&batch)

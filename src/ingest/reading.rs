@@ -1,17 +1,19 @@
-//! Reads all the files that a user names, here or on a cluster.
+//! Reads all the files that a user names, here or on a cluster, or a table in memory.
 
 use std::path::PathBuf;
 
+use datafusion::arrow::array::RecordBatchReader;
 use indicatif::ProgressBar;
 use rayon::prelude::*;
 
-use super::read::{MemberOutcome, ReadFile, read_file, read_member};
+use super::read::{MemberOutcome, ReadFile, read_file, read_member, read_records};
 use super::remote::read_on_cluster;
 use super::settings::IngestSettings;
 use super::spool::Spool;
 use crate::error::Result;
 use crate::fetch::files::{self, LocalFile};
 use crate::fetch::unpack::Member;
+use crate::formats::detect;
 use crate::logging::stage;
 use crate::store::Store;
 use crate::store::tables::Reject;
@@ -24,6 +26,25 @@ pub struct Reading {
 }
 
 impl Reading {
+    fn new(
+        outcomes: impl IntoIterator<Item = MemberOutcome>,
+        mut skipped: Vec<(String, String)>,
+        spool: Spool,
+    ) -> Self {
+        let mut files = Vec::new();
+        for outcome in outcomes {
+            match outcome {
+                MemberOutcome::Read(file) => files.push(*file),
+                MemberOutcome::Skipped(name, why) => skipped.push((name, why)),
+            }
+        }
+        Self {
+            files,
+            skipped,
+            spool,
+        }
+    }
+
     pub fn rejects(&self) -> impl Iterator<Item = &Reject> {
         self.files.iter().flat_map(|file| &file.tally.rejects)
     }
@@ -71,16 +92,20 @@ pub fn read_paths(
         .into_iter()
         .map(|(path, why)| (path.display().to_string(), why.to_owned()))
         .collect();
-    let mut reading = Reading {
-        files: Vec::new(),
-        skipped,
-        spool,
-    };
-    for outcome in outcomes.into_iter().flatten() {
-        match outcome {
-            MemberOutcome::Read(file) => reading.files.push(*file),
-            MemberOutcome::Skipped(name, why) => reading.skipped.push((name, why)),
-        }
-    }
-    Ok(reading)
+    Ok(Reading::new(outcomes.into_iter().flatten(), skipped, spool))
+}
+
+/// Reads a table in memory as if it were a file of this name. The store is not changed yet.
+pub fn read_table(
+    name: &str,
+    batches: impl RecordBatchReader,
+    store: &Store,
+    settings: &IngestSettings,
+) -> Result<Reading> {
+    let _stage = stage("reading a table");
+    let spool = Spool::new(store.scratch_file()?, &settings.limits);
+    let outcome = read_records(name.into(), false, &spool, |sink| {
+        detect::read_batches(batches, &settings.tables, sink)
+    })?;
+    Ok(Reading::new([outcome], Vec::new(), spool))
 }

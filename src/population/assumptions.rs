@@ -32,8 +32,8 @@ pub const PAPER_ONLY_CODES: [&str; 7] = [
 
 pub fn size_warning(count: usize, of_what: &str, limits: &WarningLimits) -> Option<Warning> {
     let least = limits.min_asteroids;
-    let consequence =
-        "chance and the smoothing shape the result, and smaller samples are smoothed more.";
+    let consequence = "chance and the smoothing shape the result, and smaller samples are smoothed more. \
+             Choose a wider population, or use the likelihood method, which needs fewer.";
     (count < least).then(|| {
         Warning::new(
             "few_asteroids",
@@ -64,7 +64,8 @@ fn noise_warnings(sample: &Sample, limits: &WarningLimits) -> Vec<Warning> {
         warnings.push(Warning::new(
             "noise",
             format!("noise rivals the signal ({percent:.0}% of η in the median window)"),
-            "it raises η, so bodies look more elongated than they are.",
+            "it raises η, so bodies look more elongated than they are. \
+             Use the likelihood method, which allows for that.",
         ));
     }
     let windows = &sample.traits.windows;
@@ -73,7 +74,8 @@ fn noise_warnings(sample: &Sample, limits: &WarningLimits) -> Vec<Warning> {
         warnings.push(Warning::new(
             "unknown_noise",
             "most windows have no errors",
-            "whether noise rivals the signal is unknown.",
+            "whether noise rivals the signal is unknown. \
+             Ingest the points with their flux_err or mag_err.",
         ));
     }
     warnings
@@ -86,7 +88,8 @@ fn off_ecliptic_warning(index: &CatalogIndex, sample: &Sample) -> Option<Warning
         Warning::new(
             "off_ecliptic",
             format!("{percent:.0}% of the orbits are far from the ecliptic or near the Earth"),
-            "the method takes every line of sight to lie in the ecliptic, so β is unreliable.",
+            "the method takes every line of sight to lie in the ecliptic, so β is unreliable. \
+             Use the likelihood method, which takes the real ones.",
         )
     })
 }
@@ -99,7 +102,8 @@ fn origin_warnings(sample: &Sample, settings: &SamplingSettings) -> Vec<Warning>
         warnings.push(Warning::new(
             "pooled_sources",
             format!("pooled sources ({})", sources.join(", ")),
-            "their biases differ, so the result depends on the mix.",
+            "their biases differ, so the result depends on the mix. \
+             Choose one source, or use the likelihood method.",
         ));
     }
     if sample.catalog_asteroids > 0 {
@@ -107,7 +111,8 @@ fn origin_warnings(sample: &Sample, settings: &SamplingSettings) -> Vec<Warning>
             "catalog_amplitudes",
             "amplitudes from LCDB",
             "it lists the extremes that anyone saw, of asteroids that observers chose, \
-             not those of a random aspect.",
+             not those of a random aspect. \
+             Compare it only with other results from LCDB.",
         ));
     }
     if settings.sample.takes(AmplitudeOrigin::Lightcurve) {
@@ -115,7 +120,8 @@ fn origin_warnings(sample: &Sample, settings: &SamplingSettings) -> Vec<Warning>
             "dense_amplitudes",
             "amplitudes from dense lightcurves",
             "observers choose their targets, and a flat or slow curve seldom shows both \
-             its extremes.",
+             its extremes. \
+             Compare it only with other results from dense lightcurves.",
         ));
     }
     warnings
@@ -164,13 +170,15 @@ fn window_warnings(sample: &Sample, settings: &SamplingSettings) -> Vec<Warning>
         warnings.push(Warning::new(
             "mixed_zero_points",
             "windows may span blocks",
-            "any step between their zero points counts as variation.",
+            "any step between their zero points counts as variation. \
+             Set windows.within_block = true, unless the blocks share one.",
         ));
     } else if has_nights && settings.sample.takes(AmplitudeOrigin::Eta) {
         warnings.push(Warning::new(
             "partial_rotations",
             "single nights often cover part of a rotation",
-            "η runs low, so bodies look rounder than they are.",
+            "η runs low, so bodies look rounder than they are. \
+             Use the likelihood method, which allows for that.",
         ));
     }
     warnings
@@ -183,8 +191,8 @@ fn single_point_warnings(sample: &Sample, settings: &SamplingSettings) -> Vec<Wa
         warnings.push(Warning::new(
             "windows_only",
             "single points are left out",
-            "the condition reads a column that only windows have. One on source, band or the \
-             columns of objects keeps them.",
+            "the condition reads a column that only windows have. To keep them, use one on source, band \
+             or the columns of objects.",
         ));
     }
     let sources = sample.traits.series_sources.keys().map(|source| &**source);
@@ -207,14 +215,16 @@ fn wise_warnings(sample: &Sample) -> Vec<Warning> {
         warnings.push(Warning::new(
             "short_wise_bands",
             "WISE bands other than W3 and W4",
-            "background stars often disturb W1 and W2.",
+            "background stars often disturb W1 and W2. \
+             Check the result against that of W3 and W4.",
         ));
     }
     if sample.traits.has_shared_visits {
         warnings.push(Warning::new(
             "shared_visits",
             "several bands of one WISE visit",
-            "they see the same rotation phases, and are not independent.",
+            "they see the same rotation phases, and are not independent. \
+             Choose one band, or none.",
         ));
     }
     warnings
@@ -222,9 +232,11 @@ fn wise_warnings(sample: &Sample) -> Vec<Warning> {
 
 fn simulation_warning(index: &CatalogIndex, sample: &Sample) -> Option<Warning> {
     let consequence = if index.database.manifest.is_demo() {
-        "`spinshape demo` wrote to this store."
+        "`spinshape demo` wrote to this store. \
+             Keep real data in another store, and quote nothing from this one."
     } else if sample.sources().iter().any(|source| source == SIMULATED) {
-        "`spinshape simulate` wrote some of these points."
+        "`spinshape simulate` wrote some of these points. \
+             To leave them out, name the real sources in the condition."
     } else {
         return None;
     };
@@ -250,7 +262,8 @@ pub fn solution_warnings(solution: &Solution, limits: &WarningLimits) -> Vec<War
                 "{percent:.0}% of the weight lies below p = {}",
                 limits.low_p
             ),
-            "few bodies are so elongated; suspect noise or outliers.",
+            "few bodies are so elongated; suspect noise or outliers. \
+             Try the likelihood method, or stricter settings under [cuts].",
         ));
     }
     if negative_share > 0.02 {

@@ -320,6 +320,8 @@ impl<'a> Draw<'a> {
             };
             keep(self, "one window for each asteroid", &is_fullest);
         }
+        let used = self.photometry.places(&self.windows, &[]);
+        self.sample.places.use_only(&used);
         Ok(read
             .into_iter()
             .map(|(window, reading)| (window, reading.values))

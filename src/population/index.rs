@@ -67,6 +67,8 @@ pub struct AsteroidPhotometry {
     pub key: i64,
     /// Its windows of every source and band, in order of time.
     pub windows: Vec<Window>,
+    /// The place of each window among the asteroid's rows of the table.
+    pub window_rows: Vec<usize>,
     pub cuts: Vec<Cut>,
 }
 
@@ -117,9 +119,16 @@ impl CatalogIndex {
         let Some(key) = self.members.identify(text.trim(), &self.database)? else {
             return Ok(None);
         };
-        let Photometry { cuts, mut windows } = Photometry::read(&self.database, &[key])?;
-        windows.sort_by(|a, b| a.jd_start.total_cmp(&b.jd_start));
-        Ok(Some(AsteroidPhotometry { key, windows, cuts }))
+        let Photometry { cuts, windows } = Photometry::read(&self.database, &[key])?;
+        let mut numbered = Vec::from_iter(windows.into_iter().enumerate());
+        numbered.sort_by(|a, b| a.1.jd_start.total_cmp(&b.1.jd_start));
+        let (window_rows, windows) = numbered.into_iter().unzip();
+        Ok(Some(AsteroidPhotometry {
+            key,
+            windows,
+            window_rows,
+            cuts,
+        }))
     }
 
     /// Reads the points of each of `windows`, which must be in order of asteroid.

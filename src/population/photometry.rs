@@ -1,6 +1,7 @@
 //! The windows and counts of points of some asteroids. The store's are read a part at a time, so
 //! that they are never all in memory.
 
+use std::collections::HashSet;
 use std::ptr;
 
 use super::series::SeriesChoice;
@@ -82,6 +83,7 @@ impl Photometry {
         Places {
             windows: windows.iter().map(of_window).collect(),
             cuts,
+            dropped: HashSet::new(),
         }
     }
 }
@@ -102,6 +104,8 @@ pub struct Places {
     windows: Vec<Place>,
     /// The rows of `cuts` that make up the series.
     cuts: Vec<Place>,
+    /// Those of the windows that gave the solver nothing. A simulation still needs their points.
+    dropped: HashSet<Place>,
 }
 
 /// The windows and the series at some [`Places`], in order of asteroid.
@@ -123,6 +127,44 @@ impl Places {
     pub fn append(&mut self, later: Self) {
         self.windows.extend(later.windows);
         self.cuts.extend(later.cuts);
+        self.dropped.extend(later.dropped);
+    }
+
+    /// Notes that of its windows only those at some other places are used.
+    pub fn use_only(&mut self, used: &Self) {
+        if used.windows.len() < self.windows.len() {
+            let used: HashSet<&Place> = used.windows.iter().collect();
+            let dropped = self.windows.iter().filter(|place| !used.contains(place));
+            self.dropped = dropped.copied().collect();
+        }
+    }
+
+    /// Returns the places of what the solver was given.
+    pub fn used(&self) -> Self {
+        let used = self
+            .windows
+            .iter()
+            .filter(|place| !self.dropped.contains(place));
+        Self {
+            windows: used.copied().collect(),
+            cuts: self.cuts.clone(),
+            dropped: HashSet::new(),
+        }
+    }
+
+    /// Whether it has the window that is this row of an asteroid's own.
+    pub fn has_window(&self, key: i64, row: usize) -> bool {
+        rows_of_one(&self.windows, key, |place| place.0).contains(&(key, row))
+    }
+
+    /// Whether this row of an asteroid's own `cuts` is part of a series.
+    pub fn has_single_points(&self, key: i64, row: usize) -> bool {
+        rows_of_one(&self.cuts, key, |place| place.0).contains(&(key, row))
+    }
+
+    /// Returns about how much memory it takes.
+    pub fn bytes(&self) -> usize {
+        size_of::<Place>() * (self.windows.len() + self.cuts.len())
     }
 
     /// Returns the keys of the asteroids, in ascending order.

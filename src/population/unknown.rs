@@ -88,7 +88,7 @@ impl NamedChannels {
             let hint = suggestion(unknown.first()?, known.iter().copied());
             let summary = format!("the store has no {kind} {}", listed(&unknown));
             let consequence = format!(
-                "that part of the SQL matches nothing.{hint} It has: {}.",
+                "that part of the SQL matches nothing.{hint} Choose among: {}.",
                 listed(&Vec::from_iter(known))
             );
             Some(Warning::new(code, summary, &consequence))
@@ -124,7 +124,7 @@ pub fn unused_columns(plan: &LogicalPlan, known: &[&str]) -> Option<Warning> {
             listed(&unused)
         ),
         &format!(
-            "a population's query may return object_id, population, source, band, weight and family_id.{hint}"
+            "a population's query may return object_id, population, source, band, weight and family_id. Rename the rest, or leave them out.{hint}"
         ),
     ))
 }

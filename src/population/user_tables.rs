@@ -120,7 +120,8 @@ fn warn_of_unknown(
     let unknown = Vec::from_iter((0..keys.len()).filter(|&row| keys[row].is_none()));
     if let Some(&first) = unknown.first() {
         warn!(
-            "the table {table} has {} of no {what} in the store, starting with line {}: {}",
+            "the table {table} has {} of no {what} in the store, starting with line {}: {}. Check the spelling, \
+             or ingest a catalog that has them.",
             counted(unknown.len(), "row"),
             rows.lines[first],
             shortened(names[first].as_deref().unwrap_or("no name"), 100)

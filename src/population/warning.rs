@@ -26,11 +26,12 @@ pub struct Warning {
     pub code: &'static str,
     /// A summary in a few words, for a figure's caption.
     pub summary: String,
-    /// The summary, and what follows from it.
+    /// The summary, what follows from it, and what to do.
     pub message: String,
 }
 
 impl Warning {
+    /// `consequence` says what follows from the summary, and must end by saying what to do.
     pub(crate) fn new(code: &'static str, summary: impl Into<String>, consequence: &str) -> Self {
         let summary = summary.into();
         Self {
@@ -69,8 +70,14 @@ impl Warning {
     pub(crate) fn of_lost_asteroids(seen: usize, simulated: u64) -> Option<Self> {
         let summary =
             format!("only {seen} of {simulated} simulated asteroids have a window or a series");
-        (10 * (seen as u64) < 9 * simulated)
-            .then(|| Self::new("few_windows", summary, "the cuts took the other points."))
+        (10 * (seen as u64) < 9 * simulated).then(|| {
+            Self::new(
+                "few_windows",
+                summary,
+                "the cuts took the other points. \
+             Describe more points under simulate.cadence, or loosen the cuts.",
+            )
+        })
     }
 
     /// Warns if more than a tenth of a sample's series are `lost` for want of a direction.
@@ -84,7 +91,8 @@ impl Warning {
     }
 
     pub(crate) fn second_peak() -> Self {
-        let consequence = "the deconvolution damps all but the highest, so its picture misleads.";
+        let consequence = "the deconvolution damps all but the highest, so its picture misleads. \
+             Read the solution itself.";
         Self::new(
             "two_peaks",
             "the solution has more than one peak",
@@ -124,7 +132,8 @@ impl Warning {
 
     pub(crate) fn bad_weights(ids: &[String]) -> Option<Self> {
         let consequence = format!(
-            "left out, starting with {}. A weight is a number, and 0 or more.",
+            "left out, starting with {}. A weight is a number, and 0 or more. \
+             Correct those, or use coalesce.",
             shortened(ids.first()?, 100)
         );
         let summary = format!(
@@ -145,7 +154,10 @@ impl Warning {
     }
 
     pub(crate) fn unknown_ids(ids: &[String]) -> Option<Self> {
-        let consequence = format!("left out, starting with {}.", shortened(ids.first()?, 100));
+        let consequence = format!(
+            "left out, starting with {}. Check the spelling, or ingest a catalog that has them.",
+            shortened(ids.first()?, 100)
+        );
         Some(Self::new(
             "unknown_ids",
             format!("{} of no asteroid in the store", counted(ids.len(), "id")),

@@ -212,6 +212,7 @@ pub fn json(results: &Results) -> Option<Value> {
             "p": pair.axes.first().map(finding),
             "beta": pair.axes.get(1).map(finding),
             "warnings": pair.warnings,
+            "in_words": difference::sentences(compared, pair, &populations),
         });
         add_differences(&mut whole, &pair.differences);
         if let Some(matching) = &compared.matching {
@@ -279,11 +280,11 @@ pub fn overlay(results: &Results) -> Option<Scene> {
         for (finding, axis) in pair.axes.iter().zip(Axis::BOTH) {
             let symbol = axis.symbol();
             let (words, _) = verdict(finding.verdict);
-            let [d1, d2, greatest] = finding.difference.d;
-            let distances = format!("{d1:.2}, {d2:.2}, {greatest:.2}");
+            // This is the distance that the verdict rests on.
+            let distance = finding.difference.d_matched[L2];
             let p = finding.difference.p_corrected[L2];
             details.push(format!(
-                "{symbol}: {words} (D = {distances}; corrected p-value {p:.3})"
+                "The distributions of {symbol}: {words} (D2 = {distance:.3}; corrected p-value {p:.3})"
             ));
         }
         warnings.extend(summaries(&pair.warnings));

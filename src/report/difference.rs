@@ -3,7 +3,7 @@
 use super::text::{aligned, header};
 use super::wording::{four_digits, parts_of_error, plus_or_minus};
 use crate::analysis::comparison::matching::Matching;
-use crate::analysis::comparison::verdicts::{Comparisons, Verdict};
+use crate::analysis::comparison::verdicts::{Comparisons, Pair, Verdict};
 use crate::analysis::result::PopulationResult;
 use crate::runs::results::Results;
 use crate::solver::{Axis, Measurement};
@@ -35,6 +35,34 @@ pub fn sentence([first, second]: [&str; 2], axis: Axis, difference: &Measurement
     }
 }
 
+/// Returns a whole sentence for each axis on which a pair's difference has an interval.
+pub fn sentences(
+    compared: &Comparisons,
+    pair: &Pair,
+    populations: &[&PopulationResult],
+) -> Vec<String> {
+    let mut sentences = Vec::new();
+    for (axis, finding) in Axis::BOTH.into_iter().zip(&pair.axes) {
+        let Some(difference) = &pair.differences[axis] else {
+            continue;
+        };
+        let mut text = sentence(pair.pair.map(|at| populations[at].name()), axis, difference);
+        text += &at_equal(compared);
+        text.extend(parts_of_error(axis, difference).map(|parts| format!(" ({parts})")));
+        if finding.verdict == Verdict::Explained && difference.total.excludes_zero() {
+            text += ", but noise and cadence can explain that";
+        }
+        sentences.push(text + ".");
+    }
+    sentences
+}
+
+fn at_equal(compared: &Comparisons) -> String {
+    let in_words =
+        |matching: &Matching| format!(", at equal {}", matching.expressions.join(" and "));
+    compared.matching.as_ref().map(in_words).unwrap_or_default()
+}
+
 /// Returns a header, and a row with each pair's differences.
 pub fn rows(compared: &Comparisons, populations: &[&PopulationResult]) -> Vec<Vec<String>> {
     let mut rows = header(&["population", "less", "mean p", "mean β"]);
@@ -61,15 +89,8 @@ pub fn text(results: &Results, compared: &Comparisons) -> String {
     {
         return compared.matching.as_ref().map_or(text, about_matching);
     }
-    let at_equal = compared
-        .matching
-        .as_ref()
-        .map(|matching| format!(", at equal {}", matching.expressions.join(" and ")));
     if compared.pairs.len() > MAX_PAIRS_IN_WORDS {
-        text += &format!(
-            "The differences of the means{}:\n",
-            at_equal.as_deref().unwrap_or("")
-        );
+        text += &format!("The differences of the means{}:\n", at_equal(compared));
         text += &aligned(&rows(compared, &populations), 2);
     }
     for pair in compared
@@ -77,17 +98,9 @@ pub fn text(results: &Results, compared: &Comparisons) -> String {
         .iter()
         .filter(|_| compared.pairs.len() <= MAX_PAIRS_IN_WORDS)
     {
-        for (axis, finding) in Axis::BOTH.into_iter().zip(&pair.axes) {
-            let Some(difference) = &pair.differences[axis] else {
-                continue;
-            };
-            text += &sentence(pair.pair.map(|at| populations[at].name()), axis, difference);
-            text.extend(at_equal.as_deref());
-            text.extend(parts_of_error(axis, difference).map(|parts| format!(" ({parts})")));
-            if finding.verdict == Verdict::Explained && difference.total.excludes_zero() {
-                text += ", but noise and cadence can explain that";
-            }
-            text += ".\n";
+        for sentence in sentences(compared, pair, &populations) {
+            text += &sentence;
+            text += "\n";
         }
     }
     text += "Each ± is half of a 95% interval";

@@ -11,6 +11,9 @@ use super::figure_data::PopulationFigure;
 use super::plot::{BETA_LABEL, BLUE, GREY, P_LABEL, PALETTE, VERMILION, axes, line, literal};
 use crate::solver::{Band, Interval, running_sums};
 
+/// A legend has room for this many characters of a name.
+const LABEL_CHARACTERS: usize = 28;
+
 struct Curve<'a> {
     label: String,
     colour: &'static str,
@@ -30,7 +33,7 @@ fn curves<'a>(
         .iter()
         .enumerate()
         .map(move |(number, axis)| Curve {
-            label: literal(label, 28),
+            label: literal(label, LABEL_CHARACTERS),
             colour,
             is_dashed: false,
             shares: if number == 1 && figure.is_beta_unconstrained() {
@@ -67,12 +70,11 @@ pub fn of_one(figure: &PopulationFigure) -> Scene {
 pub fn of_several(figures: &[PopulationFigure]) -> Option<Scene> {
     let first = figures.first()?;
     let mut columns: Vec<Vec<Curve>> = first.axes.iter().map(|_| Vec::new()).collect();
+    let labels = labels(&Vec::from_iter(
+        figures.iter().map(|figure| &*figure.summary.population),
+    ));
     for (at, figure) in figures.iter().enumerate() {
-        let curves = curves(
-            figure,
-            &figure.summary.population,
-            PALETTE[at % PALETTE.len()],
-        );
+        let curves = curves(figure, &labels[at], PALETTE[at % PALETTE.len()]);
         for (column, curve) in columns.iter_mut().zip(curves) {
             column.push(Curve {
                 is_dashed: at >= PALETTE.len(),
@@ -84,6 +86,29 @@ pub fn of_several(figures: &[PopulationFigure]) -> Option<Scene> {
         }
     }
     Some(draw(columns, first, false))
+}
+
+/// Returns the labels of some names in a legend. A long name that begins as another does starts just
+/// before the word in which it differs.
+fn labels(names: &[&str]) -> Vec<String> {
+    let label = |(at, name): (usize, &&str)| {
+        let words = Vec::from_iter(name.split(' '));
+        let in_common = |other: &&str| {
+            words
+                .iter()
+                .zip(other.split(' '))
+                .take_while(|(a, b)| *a == b)
+                .count()
+        };
+        let others = names[..at].iter().chain(&names[at + 1..]);
+        let skipped = others.map(in_common).max().unwrap_or(0).saturating_sub(2);
+        if skipped > 0 && name.chars().count() > LABEL_CHARACTERS {
+            format!("…{}", words[skipped..].join(" "))
+        } else {
+            (*name).to_owned()
+        }
+    };
+    names.iter().enumerate().map(label).collect()
 }
 
 /// Draws curves on the nodes of `first`. The 95% bands are always shaded, and the 68% ones only
@@ -194,4 +219,20 @@ fn panel(curves: &[Curve], nodes: &[f64], axis: Axis, style: PanelStyle) -> (Vec
         layout = layout.with_y_tick_step(0.2);
     }
     (plots, layout)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn long_names_that_begin_alike_show_where_they_differ() {
+        let names = [
+            "family = 'Eos' AND diameter_km < 20",
+            "family = 'Eos' AND diameter_km < 40",
+            "Themis",
+        ];
+        assert_eq!(
+            super::labels(&names),
+            ["…diameter_km < 20", "…diameter_km < 40", "Themis"]
+        );
+    }
 }

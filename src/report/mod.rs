@@ -17,6 +17,7 @@ mod marginals;
 mod methods;
 pub mod page;
 pub mod plot;
+pub mod rejects;
 pub mod rows;
 pub mod simulation;
 pub mod staging;

@@ -4,7 +4,10 @@ use crate::solver::{AxisMarginal, Solution};
 use std::collections::BTreeMap;
 use std::fmt::Display;
 
-use super::wording::{BETA_CONVENTION, MethodWording, mean_with_interval, on_axis, parts_of_error};
+use super::wording::{
+    BETA_CONVENTION, MethodWording, PAPER_IS_BIASED, mean_with_interval, on_axis, parts_of_error,
+};
+use crate::analysis::estimator::Method;
 use crate::analysis::result::{LikelihoodEstimate, PopulationResult};
 use crate::ingest::report::IngestReport;
 use crate::likelihood::PredictiveCheck;
@@ -185,7 +188,7 @@ pub fn overview(results: &Results) -> String {
     }
     let text = aligned(&rows, 3) + &footer(results);
     let Some(by_likelihood) = &results.by_likelihood else {
-        return text;
+        return text + &about_bias(results);
     };
     let mut rows = header(&[
         "population",
@@ -215,7 +218,7 @@ pub fn overview(results: &Results) -> String {
         rows.push(row);
     }
     format!(
-        "{text}\n{}\n{}",
+        "{text}\n{}\n{}The paper's method is biased towards low p. Quote the likelihood's numbers.\n",
         aligned(&rows, 2),
         about_method(by_likelihood)
     )
@@ -385,7 +388,22 @@ pub fn detail(results: &Results, result: &PopulationResult) -> String {
     for (axis, marginal) in Axis::BOTH.into_iter().zip(solution.axes()) {
         text += &marginal_table(result, solution, axis, marginal);
     }
-    text + &footer(results)
+    text + &footer(results) + &about_bias(results)
+}
+
+/// Returns the line which says that the paper's method is biased, unless these are the likelihood's
+/// results.
+fn about_bias(results: &Results) -> String {
+    match results.method() {
+        Method::Likelihood => String::new(),
+        // A file of amplitudes is not enough for the likelihood.
+        _ if results.data_version.is_none() => {
+            "The paper's method is biased towards low p. For a number to quote, ingest the \
+             photometry and run solve with --method likelihood.\n"
+                .into()
+        }
+        _ => format!("{PAPER_IS_BIASED}\n"),
+    }
 }
 
 /// Lays out one marginal, with its 95% band and the truth if they are known.

@@ -201,6 +201,8 @@ fn of_one(results: &Results, trend: &Trend) -> Value {
                 "mean": named.found.centre(),
                 "asteroids_lacking": named.asteroids_lacking,
             });
+            let in_words = |axis| sentence(named, category, axis, &measurements[axis]) + ".";
+            slope["in_words"] = json!(Axis::BOTH.map(in_words));
             add_pair(&mut slope, ["p", "beta_polar"], measurements);
             slopes.push(slope);
         }

@@ -22,6 +22,18 @@ const UNITS: [(&str, &str); 7] = [
     ("_s", "s"),
 ];
 
+/// Returns the unit that a column's name gives it, as the Virtual Observatory spells it.
+pub fn unit_of(column: &str) -> Option<&'static str> {
+    let column = match column {
+        "mag" | "mag_err" => "_mag",
+        other => other,
+    };
+    UNITS
+        .iter()
+        .find(|unit| column.ends_with(unit.0))
+        .map(|unit| unit.1)
+}
+
 /// Writes rows as a VOTable. The schema's metadata become `INFO` elements, and a null is an empty
 /// cell.
 pub fn write(name: &str, schema: &Schema, batches: &[RecordBatch], out: impl Write) -> Result<()> {
@@ -87,10 +99,8 @@ fn describe(field: &Field, writer: &mut Writer<impl Write>) -> io::Result<()> {
         _ if kind.is_numeric() => attributes.push(("datatype", "double")),
         _ => attributes.extend([("datatype", "unicodeChar"), ("arraysize", "*")]),
     }
-    let unit = UNITS
-        .iter()
-        .find(|unit| kind.is_numeric() && name.ends_with(unit.0));
-    attributes.extend(unit.map(|unit| ("unit", unit.1)));
+    let unit = unit_of(&name).filter(|_| kind.is_numeric());
+    attributes.extend(unit.map(|unit| ("unit", unit)));
     writer
         .create_element("FIELD")
         .with_attributes(attributes)

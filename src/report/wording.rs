@@ -8,6 +8,9 @@ use crate::solver::{Axis, Interval, Measurement};
 pub const BETA_CONVENTION: &str =
     "β is the spin axis's polar angle: 0° is perpendicular to the ecliptic, and latitude = 90° − β";
 
+/// This ends the text of a result by the paper's method.
+pub const PAPER_IS_BIASED: &str = "The paper's method is biased towards low p. For a number to quote, run solve with --method likelihood.";
+
 /// The kinds of result that need different wording.
 #[derive(Clone, Copy, PartialEq)]
 pub enum MethodWording {

@@ -24,6 +24,7 @@ rows! {
         format: Option<String>,
         records: i64,
         rejected: i64,
+        file: Text,
     }
 
     Observers {
@@ -38,7 +39,17 @@ pub struct StoredRun {
     pub data: Manifest,
 }
 
+/// The input files of one format.
+#[derive(Default)]
+pub struct FormatFiles {
+    pub names: Vec<Text>,
+    pub records: i64,
+    pub rejected: i64,
+}
+
 pub struct RunRecord {
+    /// The store's folder or URL, as the user gave it.
+    pub location: String,
     pub now: StoredRun,
     /// The previous run. It is `None` for the first run, and once the earlier ones have expired.
     pub before: Option<StoredRun>,
@@ -47,8 +58,7 @@ pub struct RunRecord {
     /// For each source, the number of points that each cut removed. The points that passed are
     /// under `None`.
     pub cuts: BTreeMap<Text, BTreeMap<Option<Text>, i64>>,
-    /// For each format, the numbers of its files, records and rejected records.
-    pub formats: BTreeMap<Option<String>, [i64; 3]>,
+    pub formats: BTreeMap<Option<String>, FormatFiles>,
     pub rejects: Vec<Reject>,
     /// ALCDEF's observers, as each block spells them.
     pub observers: BTreeSet<String>,
@@ -56,7 +66,7 @@ pub struct RunRecord {
 
 impl RunRecord {
     /// Reads the run with this number, or else the newest.
-    pub fn read(store: &Store, number: Option<i64>) -> Result<Self> {
+    pub fn read(store: &Store, location: &str, number: Option<i64>) -> Result<Self> {
         let latest = store.latest()?;
         let runs = history::runs(store, &latest)?;
         let none = || Error::input("the store has no run yet. Make one with `spinshape run`.");
@@ -80,7 +90,7 @@ impl RunRecord {
         let table = |table: Table| Ok((table, of_run(store, &latest, table, number)?));
 
         let mut cuts: BTreeMap<_, BTreeMap<_, i64>> = BTreeMap::new();
-        let mut formats: BTreeMap<_, [i64; 3]> = BTreeMap::new();
+        let mut formats: BTreeMap<_, FormatFiles> = BTreeMap::new();
         // Batch by batch, for this table has a row for each asteroid, band and cut.
         let live = store.live(&now.data, Table::Cuts)?;
         for batch in store.read_in_any_order(&live, &CutPoints::schema())? {
@@ -97,13 +107,17 @@ impl RunRecord {
             format,
             records,
             rejected,
+            file,
         } in store.read_rows(now.data.files(Table::Files))?
         {
-            let sums = formats.entry(format).or_default();
-            *sums = [sums[0] + 1, sums[1] + records, sums[2] + rejected];
+            let files = formats.entry(format).or_default();
+            files.names.push(file);
+            files.records += records;
+            files.rejected += rejected;
         }
         let blocks: Vec<Observers> = store.read_rows(now.data.files(Table::Blocks))?;
         Ok(Self {
+            location: location.into(),
             tables: RESULT_TABLES
                 .into_iter()
                 .map(table)

@@ -35,14 +35,16 @@ impl Access {
                 Some(password.ok_or_else(|| unusable("password_file", path, "it is empty"))?)
             }
         };
-        if password
-            .as_ref()
-            .is_some_and(|password| !password.chars().all(|c| c.is_ascii_graphic()))
-        {
-            return Err(Error::usage(
-                "the password must be ASCII without blanks, for it goes in an HTTP header",
-            ));
-        }
+        let unusable = || {
+            Error::usage("the password must have no control characters, and no blank at either end")
+        };
+        let password = password
+            .map(|password| {
+                normalised(&password)
+                    .filter(|text| text.trim() == text && !text.is_empty())
+                    .ok_or_else(unusable)
+            })
+            .transpose()?;
         Ok(Self {
             password,
             tls: (!settings.tls_cert.is_empty())
@@ -56,11 +58,18 @@ impl Access {
     pub fn admits(&self, token: Option<&str>) -> bool {
         let is_it = |password: &String| {
             Sha256::digest(password)
-                .ct_eq(&Sha256::digest(token.unwrap_or("")))
+                .ct_eq(&Sha256::digest(
+                    token.and_then(normalised).unwrap_or_default(),
+                ))
                 .into()
         };
         self.password.as_ref().is_none_or(is_it)
     }
+}
+
+/// Prepares a password as Postgres's clients do, so that é is the same however a keyboard spells it.
+fn normalised(password: &str) -> Option<String> {
+    stringprep::saslprep(password).ok().map(Into::into)
 }
 
 fn acceptor(

@@ -57,6 +57,7 @@ impl Session {
             threads: Arc::new(thread_pool(settings.threads, stack_bytes)?),
             settings: Arc::new(settings),
             is_strict: false,
+            is_quiet: false,
             as_of: None,
             monitor: Arc::new(Silent),
         })

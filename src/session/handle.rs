@@ -59,6 +59,8 @@ pub struct Session {
     pub(super) settings: Arc<Settings>,
     /// Whether a rejected record is an error.
     pub(super) is_strict: bool,
+    /// Whether summaries and the warnings about populations are left to the report.
+    pub(super) is_quiet: bool,
     /// An earlier run, and the store as it left it, if the session reads that in place of the
     /// newest version.
     pub(super) as_of: Option<Arc<(Run, Manifest)>>,
@@ -93,12 +95,38 @@ impl Session {
         })
     }
 
-    /// The same session, in which a rejected record is an error.
-    pub(crate) fn strict(&self) -> Self {
+    /// The same session for input that spinshape has made itself. A rejected record is an error, and a
+    /// run logs none of what its report says.
+    pub(crate) fn for_own_input(&self) -> Self {
         Self {
             is_strict: true,
+            is_quiet: true,
             ..self.clone()
         }
+    }
+
+    /// The same session with a monitor and threads of its own, which stop once a flag is raised.
+    #[cfg(feature = "python")]
+    pub(crate) fn interruptible(
+        &self,
+        flag: &crate::model::interrupt::Flag,
+        monitor: Arc<dyn Monitor>,
+    ) -> Result<Self> {
+        let threads =
+            crate::runtime::thread_pool(self.settings.threads, crate::runtime::STACK_BYTES)?;
+        threads.broadcast(|_| flag.obey());
+        Ok(Self {
+            threads: Arc::new(threads),
+            monitor,
+            ..self.clone()
+        })
+    }
+
+    /// Makes the store if it is missing.
+    #[cfg(feature = "python")]
+    pub(crate) fn with_its_store(self) -> Result<Self> {
+        Store::open_or_create(&self.settings.store())?;
+        Ok(self)
     }
 
     /// Runs `work` on the session's threads.

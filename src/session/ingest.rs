@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use datafusion::arrow::array::RecordBatchReader;
 use serde_json::Value;
 use tracing::warn;
 
@@ -9,9 +10,10 @@ use super::handle::Session;
 use crate::error::{Error, Result};
 use crate::ingest::commit::{commit, without_geometry};
 use crate::ingest::demo::mark_as_demo;
-use crate::ingest::reading::read_paths;
+use crate::ingest::reading::{Reading, read_paths, read_table};
 use crate::ingest::report::{IngestConcerns, IngestReport};
-use crate::logging::{note, warn_of_each};
+use crate::logging::{MAX_LISTED, note, warn_of_each};
+use crate::report::rejects::{self, FileRejects};
 use crate::report::text;
 use crate::runs::losses::inputs_still_lost;
 use crate::store::tables::Reject;
@@ -35,6 +37,20 @@ impl Session {
         Ok(report)
     }
 
+    /// Reads a table in memory into the store, as [`Self::ingest`] reads a Parquet file with the same
+    /// columns. `name` stands for it in the tables `files` and `rejects`, and a row's number for its line.
+    pub fn ingest_table(
+        &self,
+        name: &str,
+        batches: impl RecordBatchReader + Send,
+    ) -> Result<IngestReport> {
+        self.on_own_threads(|| {
+            let store = self.writable_store()?;
+            let reading = read_table(name, batches, &store, &self.settings.ingest())?;
+            Ok(self.commit_reading(&store, &reading, true)?.1)
+        })
+    }
+
     /// Ingests, and gives the version that results. With no paths it brings the computed tables up
     /// to the settings.
     pub(super) fn ingest_into(
@@ -44,6 +60,16 @@ impl Session {
     ) -> Result<(Manifest, IngestReport)> {
         let settings = self.settings.ingest();
         let reading = read_paths(paths, store, &settings, &self.monitor.progress())?;
+        self.commit_reading(store, &reading, !paths.is_empty())
+    }
+
+    fn commit_reading(
+        &self,
+        store: &Store,
+        reading: &Reading,
+        has_input: bool,
+    ) -> Result<(Manifest, IngestReport)> {
+        let settings = self.settings.ingest();
         warn_of_each(
             "skipped",
             reading
@@ -74,21 +100,23 @@ impl Session {
                  catalog that is sound",
             )
         };
-        let is_fruitless = !paths.is_empty() && !reading.found_anything();
+        let is_fruitless = has_input && !reading.found_anything();
         if is_fruitless && rejects.is_empty() {
             return Err(nothing_read());
         }
-        let (manifest, report) = commit(&reading, store, &settings, &self.monitor.progress())?;
+        let (manifest, report) = commit(reading, store, &settings, &self.monitor.progress())?;
         if !rejects.is_empty() {
             warn!("{faults}. The table rejects lists them.");
         }
         if is_fruitless {
             return Err(nothing_read());
         }
-        if !paths.is_empty() {
-            self.monitor.summary(&text::ingest(&report))?;
+        if !self.is_quiet {
+            if has_input {
+                self.monitor.summary(&text::ingest(&report))?;
+            }
+            log_concerns(store, &manifest, &report.concerns)?;
         }
-        log_concerns(store, &manifest, &report.concerns)?;
         Ok((manifest, report))
     }
 
@@ -106,25 +134,26 @@ pub(super) fn owned_paths(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> 
         .collect()
 }
 
-/// Logs rejected records. Neighbouring lines that have one cause are listed once.
+/// Logs rejected records. Each file has its share of the log, however many faults another has.
 pub(super) fn log_rejects(rejects: &[&Reject]) {
-    let describe = |alike: &[&Reject]| {
-        let line = alike[0]
-            .line
-            .map_or(String::new(), |line| format!(", line {line}"));
-        let more = if alike.len() > 1 {
-            format!(" and {} more", alike.len() - 1)
-        } else {
-            String::new()
-        };
-        format!("{}{line}{more}: {}", alike[0].file, alike[0].reason)
+    let describe = |of: FileRejects| {
+        let mut lines = Vec::from_iter(of.causes.iter().map(|cause| {
+            let line = cause
+                .first_line
+                .map_or(String::new(), |line| format!(", line {line}"));
+            let more = match cause.faults {
+                1 => String::new(),
+                faults => format!(" and {} more", faults - 1),
+            };
+            format!("{}{line}{more}: {}", of.file, cause.reason)
+        }));
+        if of.faults_left_out > 0 {
+            lines.push(format!("{}: and {} more", of.file, of.faults_left_out));
+        }
+        lines
     };
-    warn_of_each(
-        "rejected",
-        rejects
-            .chunk_by(|a, b| (&a.file, &a.reason) == (&b.file, &b.reason))
-            .map(describe),
-    );
+    let files = rejects::by_file(rejects.iter().copied(), MAX_LISTED);
+    warn_of_each("rejected", files.into_iter().flat_map(describe));
 }
 
 /// Logs what the user should know about the store after a commit.
@@ -136,19 +165,24 @@ pub(super) fn log_concerns(
     if concerns.revised_points > 0 {
         let points = counted(concerns.revised_points, "stored point");
         warn!(
-            "{points} gave way to new values for the same times, and moved to the table duplicates."
+            "{points} gave way to new values for the same times, and moved to the table duplicates. \
+             Look there if you meant to revise nothing."
         );
     }
     if concerns.misplaced_points > 0 {
         let points = counted(concerns.misplaced_points, "point");
         warn!(
             "{points} lay far from the place that the orbit predicts, so the geometry \
-             taken from it is doubtful."
+             taken from it is doubtful. Ingest orbits of an epoch near theirs, or give the geometry \
+             with the points."
         );
     }
     if let Some(first) = concerns.unknown_names.first() {
         let names = counted(concerns.unknown_names.len(), "name");
-        warn!("{names} in no catalog, starting with {first}: kept as given.");
+        warn!(
+            "{names} in no catalog, starting with {first}: kept as given. Check the spelling, or \
+             ingest a catalog that has names, such as SBDB."
+        );
     }
     if let Some(first) = inputs_still_lost(store, manifest)?.into_keys().next() {
         warn!(

@@ -93,7 +93,7 @@ impl Session {
             let _progress = self.progress("drawing");
             let record = results
                 .run
-                .map(|run| RunRecord::read(&self.store()?, Some(run)))
+                .map(|run| RunRecord::read(&self.store()?, &self.settings.store, Some(run)))
                 .transpose()?;
             let provenance = match results.store_version {
                 Some(version) => {
@@ -113,7 +113,7 @@ impl Session {
     /// number.
     pub(crate) fn write_report(&self, run: Option<i64>, root: &Path) -> Result<i64> {
         let _stage = stage("writing the report");
-        let record = RunRecord::read(&self.store()?, run)?;
+        let record = RunRecord::read(&self.store()?, &self.settings.store, run)?;
         folder::write_report(&record, root)?;
         Ok(record.now.run.run)
     }

@@ -99,7 +99,9 @@ impl Session {
             );
         }
         drop(progress);
-        log_warnings(&results);
+        if !self.is_quiet {
+            log_warnings(&results);
+        }
         Ok(results)
     }
 

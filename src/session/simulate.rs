@@ -156,7 +156,7 @@ impl Session {
             };
             warn_of_each("warning", real.result.warnings_of_sql());
             if !real.weights.is_empty() {
-                warn!("the query's weights play no part: the population only lends its points.");
+                warn!("the query's weights play no part: the population only lends its points. Leave them out.");
             }
             work(Experiment {
                 distributions,

@@ -11,7 +11,7 @@ use super::question::{Question, QuestionKind, SqlRunner};
 use super::snapshot::Snapshot;
 use crate::analysis::result::PopulationResult;
 use crate::error::{Error, Result};
-use crate::population::photometry::ChosenPhotometry;
+use crate::population::photometry::{ChosenPhotometry, Places};
 use crate::runs::history::RESULT_TABLES;
 use crate::runs::results::Results;
 use crate::store::Table;
@@ -90,6 +90,8 @@ impl SolveTable {
 pub struct Solved {
     pub results: Results,
     pub members: Vec<Member>,
+    /// The windows and the single points that each population's solution rests on.
+    pub used: Vec<Places>,
 }
 
 impl Solved {
@@ -108,10 +110,11 @@ impl Solved {
         }
         let method = Text::from(question.method.name());
         let mut members = Vec::new();
-        for solved in &answer.samples {
+        let used = Vec::from_iter(answer.samples.iter().map(|solved| solved.places.used()));
+        for (solved, places) in answer.samples.iter().zip(&used) {
             let population = Text::from(solved.result.name.as_str());
             let of_part = |photometry| Ok(members_of(&photometry, &population, &method));
-            solved.places.read_in_parts(
+            places.read_in_parts(
                 &snapshot.index.database,
                 &solved.result.keys,
                 of_part,
@@ -122,7 +125,11 @@ impl Solved {
             )?;
         }
         let (results, outcome) = snapshot.results_of(answer);
-        outcome.map(|()| Self { results, members })
+        outcome.map(|()| Self {
+            results,
+            members,
+            used,
+        })
     }
 
     /// Returns one table of the solve. If nothing was solved, that is an error, except for the
@@ -179,6 +186,7 @@ impl Solved {
             .map(|result| of_one(result) + result.definition.len())
             .sum::<usize>()
             + size_of_val(&self.members[..])
+            + self.used.iter().map(Places::bytes).sum::<usize>()
     }
 }
 

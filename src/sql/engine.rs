@@ -15,7 +15,7 @@ use futures::StreamExt;
 use super::functions;
 use super::syntax::statement;
 use crate::error::{Error, Result};
-use crate::runtime::wait;
+use crate::runtime::{wait, wait_unless_interrupted};
 use crate::store::Table;
 use crate::store::row::Row;
 
@@ -24,7 +24,9 @@ pub fn context() -> SessionContext {
     // run in parallel.
     let config = SessionConfig::new()
         .with_target_partitions(1)
-        .with_information_schema(true);
+        .with_information_schema(true)
+        // With this, an error knows its place in the SQL.
+        .set_bool("datafusion.sql_parser.collect_spans", true);
     let context = SessionContext::new_with_config(config);
     functions::register(&context);
     context
@@ -73,7 +75,9 @@ pub fn stream(
     let mut batches = futures::stream::iter(parts).flatten();
     Ok((
         schema,
-        std::iter::from_fn(move || Some(wait(batches.next())?.map_err(Into::into))),
+        std::iter::from_fn(move || {
+            Some(wait_unless_interrupted(batches.next())?.map_err(Into::into))
+        }),
     ))
 }
 

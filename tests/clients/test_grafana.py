@@ -55,5 +55,7 @@ def test_every_panel_is_answered(site, server, population, condition, method):
     else:
         # One visit of each asteroid cannot tell β, and the dashboard must not show the prior as a result.
         assert ({row["share"] for row in beta}, joint, means[0]["beta_polar_mean_deg"]) == ({None}, [], None)
-    assert [row["p_mean"] for row in history][-1] == site.json("solve", population, "--method", method)["p_mean"]["value"]
+    assert [row["p_mean"] for row in history][-1] == site.json("solve", population, "--method", method)["p_mean"][
+        "value"
+    ]
     assert (store[0]["data_version"], sources[0]["source"]) == (expected["data_version"], "survey")

@@ -3,6 +3,7 @@ import csv
 import json
 import os
 import shutil
+import subprocess
 import urllib.parse
 from xml.etree import ElementTree
 
@@ -10,7 +11,7 @@ import pyarrow.parquet
 from astropy.io import votable
 
 from browsing import look, table
-from support import MEMBERS, ODD_POPULATION
+from support import BINARY, MEMBERS, ODD_POPULATION, environment
 
 QUICK = ["--set", "likelihood.in_runs=false"]
 
@@ -117,3 +118,30 @@ def test_files_are_replaced_whole(site, tmp_path):
         # A reader keeps the file that it opened, which is no longer the one of that name.
         assert (tmp_path / "report.html").stat().st_ino != os.fstat(being_read.fileno()).st_ino
     assert set(tmp_path.iterdir()) == set(whole)
+
+
+def test_it_opens_with_a_ranking_and_its_commands_repeat_the_results(site, page):
+    page.goto((site.folder / "results/report.html").as_uri())
+    stored = site.json("sql", "SELECT * FROM populations WHERE method = 'likelihood' AND p_mean > 0 ORDER BY p_mean")
+    assert page.locator("main section").first.locator("tbody a").all_text_contents() == [
+        row["population"] for row in stored
+    ]
+    assert "is Eos, with a mean p of" in page.locator("#ranking").inner_text()
+    (odd,) = (row for row in stored if row["population"] == ODD_POPULATION)
+    command = page.locator(".population", has_text=ODD_POPULATION).locator(".repeat").first.text_content()
+    options = {"cwd": site.folder, "env": environment(PATH=f"{BINARY.parent}:{os.environ['PATH']}")}
+    repeated = json.loads(subprocess.check_output(["bash", "-c", f"{command} --format json"], **options))
+    assert (repeated["method"], repeated["p_mean"]["value"]) == ("likelihood", odd["p_mean"])
+    used = table(page.locator("#results [data-method=paper] tbody"))
+    assert [row[3:5] for row in used if row[0] == "Eos"] == [[str(MEMBERS), str(8 * MEMBERS)]]
+    assert "points.csv" in page.locator("#credit").inner_text()
+
+
+def test_one_bad_file_does_not_hide_the_faults_of_another(own_site, page):
+    header = "object_id,jd,flux\n1001,2455000,1\n"
+    (own_site.folder / "bad.csv").write_text(header + "".join(f"1001,2455001,x{row}\n" for row in range(500)))
+    (own_site.folder / "other.csv").write_text(header + "1002,soon,1\n")
+    logged = own_site.run("run", *QUICK, "bad.csv", "other.csv").stderr
+    assert "other.csv, line 3" in logged
+    page.goto((own_site.folder / "results/report.html").as_uri())
+    assert ["other.csv", "3"] in [row[:2] for row in table(page.locator("#rejects tbody"))]

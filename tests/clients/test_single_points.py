@@ -21,7 +21,6 @@ def test_the_server_measures_spins_from_single_points(tmp_path, page):
         assert members[0][0] == expected["asteroids"] and members[0][1] >= 3
 
         page.goto(server.url)
-        page.locator("#method").select_option("likelihood")
         expect(page.locator("#a figure.joint img")).to_be_visible(timeout=60_000)
         page.get_by_text("Its asteroids").click()
         listed = page.locator("table", has_text="Single points")

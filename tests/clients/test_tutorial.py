@@ -1,20 +1,17 @@
-"""Runs the tutorial's own blocks, on free ports. `just check-install` covers its first one.
+"""Runs the blocks of the tutorial's page, on free ports. `tests/python` installs the wheel and runs the notebook.
 
 Its pictures are the screenshots that this leaves.
 """
 
-import base64
 import csv
 import os
 import re
 import socket
 import subprocess
 
-import nbclient
-import nbformat
-import pytest
 from playwright.sync_api import expect
 
+from browsing import look
 from support import BINARY, ROOT, SCREENSHOTS, environment, program
 
 TEXT = (ROOT / "docs/tutorial/README.md").read_text()
@@ -25,7 +22,7 @@ def free_address():
         return f"127.0.0.1:{taken.getsockname()[1]}"
 
 
-def test_from_the_demo_to_a_notebook(tmp_path, page):
+def test_from_the_demo_to_the_explorer_and_psql(tmp_path, page):
     pg, http = free_address(), free_address()
     text = TEXT.replace("127.0.0.1:5432", pg).replace("127.0.0.1:8080", http)
     _install, demo, serve, ask = re.findall(r"```sh\n(.*?)\n```", text, re.DOTALL)
@@ -37,29 +34,30 @@ def test_from_the_demo_to_a_notebook(tmp_path, page):
     page.goto((tmp_path / re.search(r"Open `(.*?)`", text)[1]).as_uri())
     expect(page.locator("header")).to_contain_text("These asteroids were simulated")
     page.screenshot(path=SCREENSHOTS / "tutorial/report.png")
+    # The demo's first family is its most elongated, and its last the roundest.
+    for extreme, family in [("most elongated", "Alauda"), ("roundest", "Vesta")]:
+        expect(page.locator("#ranking p", has_text=f"The {extreme} family of the 13")).to_contain_text(family)
+    look(page, "report-demo")
 
     with subprocess.Popen(["bash", "-c", f"exec {serve} --pg {pg} --http {http}"], stdout=-1, **options) as server:
         try:
             assert server.stdout.readline()
             page.goto(re.search(r"<(http.*?)>", text)[1])
-            page.get_by_label("Population").select_option("family:Eos")
-            page.locator("#method").select_option("likelihood")
+            page.locator("#a").get_by_label("Population").select_option("family:Eos")
+            expect(page.locator("#a h2")).to_have_text("Eos", timeout=60_000)
             expect(page.locator("#a .result[aria-busy=false]")).to_contain_text("posterior", timeout=60_000)
             page.screenshot(path=SCREENSHOTS / "tutorial/explorer.png")
+
+            page.get_by_role("button", name="Map of the belt").click()
+            dots = page.locator(".belt circle")
+            expect(dots).to_have_count(13, timeout=60_000)
+            look(page, "explorer-map")
+            dots.filter(has_text="Koronis").dispatch_event("click")
+            expect(page.locator("#a h2")).to_contain_text("Koronis", timeout=60_000)
 
             *from_psql, header, row = subprocess.check_output(["bash", "-ec", ask], **options).split("\n", 6)[:7]
             (found,) = csv.DictReader([header, *row.splitlines(keepends=True)])
             assert float(from_psql[2].split("|")[1]) == float(found["p_mean"])
             assert float(found["p_mean_low95"]) < truth < float(found["p_mean_high95"])
-
-            cells = [
-                *re.findall(r"```python\n(.*?)\n```", text, re.DOTALL),
-                "print((marginal.p * marginal.weight).sum())",
-            ]
-            notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in cells])
-            nbclient.execute(notebook, cwd=tmp_path)
         finally:
             server.terminate()
-    assert float(notebook.cells[-1].outputs[0].text) == pytest.approx(float(found["p_mean"]))
-    picture = base64.b64decode(notebook.cells[-2].outputs[0].data["image/png"])
-    (SCREENSHOTS / "tutorial/notebook.png").write_bytes(picture)

@@ -44,6 +44,7 @@ fn the_demo_recovers_what_it_simulated_on_any_number_of_threads() {
         .map(|line| {
             line.split_whitespace()
                 .skip(1)
+                .take(2)
                 .map(|number| number.parse().unwrap())
                 .collect()
         })
@@ -55,13 +56,17 @@ fn the_demo_recovers_what_it_simulated_on_any_number_of_threads() {
     let error = mean(&|truth, found| (found - truth).abs());
     let slope =
         mean(&|truth, found| (truth - centre) * found) / mean(&|truth, _| (truth - centre).powi(2));
-    // The method reads irregular bodies some 0.1 too low, but must follow the truth from family to
-    // family.
+    // Each family has only 40 asteroids, but the results must follow the truth from one to the next.
     assert!(
-        rows.len() == 13 && error < 0.12 && (0.6..1.4).contains(&slope),
+        rows.len() == 13 && error < 0.06 && (0.6..1.4).contains(&slope),
         "{}",
         output.stdout
     );
+    assert!(output.stdout.lines().count() < 24 && output.stderr.is_empty(), "{}{}", output.stdout, output.stderr);
+    assert!(output.stdout.ends_with("solve Eos --method likelihood\n"));
+    let by_paper = one.ok(&["--store", "spinshape-demo/store", "solve", "Eos"]).stdout;
+    let last_line = by_paper.lines().last().unwrap();
+    assert!(last_line.contains("biased") && last_line.contains("--method likelihood"));
     assert_has(&one.read("spinshape-demo/eos/cdf.svg"), "simulated data");
     assert!(!one.path("spinshape-store").exists());
 }
@@ -265,5 +270,22 @@ fn sql_has_four_formats_and_survives_a_closed_pipe() {
             (Some(0), String::new()),
             "{format}"
         );
+    }
+}
+
+#[test]
+fn an_error_in_sql_has_its_cause_and_its_place() {
+    let points = visit("1,wise,W3", 2459000.0, 0.8, 0.01);
+    let site = Site::with(&[("points.csv", &format!("{PLAIN_HEADER}{points}"))]);
+    site.ok(&["ingest", "points.csv"]);
+    for (arguments, message) in [
+        (&["sql", "SELECT eta,\n  amplitud FROM windows"][..], "there is no column amplitud. Did you mean amplitude? (line 2, column 3)"),
+        (&["sql", "SELECT * FROM widows"], "table 'widows' not found (line 1, column 15)"),
+        (&["sql", "SELECT 1 + FROM windows WHERE"], "the SQL cannot be read: "),
+        (&["solve", "--where", "eta > 0 AND family = Eos"], "Text needs single quotes, and DESCRIBE lists a table's columns. (line 1, column 22)"),
+        (&["solve", "--where", "eta > 0 AND"], "the SQL cannot be read: it ends where an expression should follow"),
+        (&["solve", "--where", "eta > 0 ) "], "the SQL cannot be read: ) does not belong here (line 1, column 9)"),
+    ] {
+        site.fails(arguments, 1, message);
     }
 }

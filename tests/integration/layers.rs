@@ -13,7 +13,7 @@ use syn::{Attribute, Item, UseTree};
 /// The line of `ARCHITECTURE.md` that opens the list.
 const LIST_OPENS: &str = "```layers";
 /// The folders that must go through `Session`, and the calls that would go round it.
-const FRONT: [&str; 3] = ["cli", "serve", "studies"];
+const FRONT: [&str; 4] = ["python", "cli", "serve", "studies"];
 const BACK_DOORS: [&str; 3] = ["Store", "Database", "CatalogIndex"];
 
 /// A path as its names, such as `["store", "tables", "Window"]`.

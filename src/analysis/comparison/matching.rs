@@ -154,7 +154,8 @@ impl Matching {
             "the samples overlap by only {:.0}%",
             100.0 * self.overlap_share
         );
-        let consequence = "the difference is that of the few asteroids that are alike, and may not hold for the rest.";
+        let consequence = "the difference is that of the few asteroids that are alike, and may not hold for the rest. \
+             Quote it for their range alone, or match on fewer expressions.";
         (self.overlap_share < limits.min_overlap_share)
             .then(|| Warning::new("little_overlap", summary, consequence))
     }

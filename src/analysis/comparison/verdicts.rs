@@ -129,7 +129,8 @@ pub fn compare(
         control.filter(|(control, _)| (control.trials() + 1) as f64 * options.level >= 1.0);
     if needs_control && control.is_none() {
         let consequence = "a difference may come from noise or cadence. The check needs the samples' points, and \
-                           compare.controls of at least 1/compare.level − 1.";
+                           compare.controls of at least 1/compare.level − 1. \
+             Give it those, or use the likelihood method.";
         warnings.push(Warning::new(
             "no_control",
             "noise and cadence were not checked",
@@ -140,7 +141,8 @@ pub fn compare(
         warnings.push(Warning::new(
             "other_grid",
             "the grid is not 20 × 29",
-            "D grows with it, so the 0.2 rule is void.",
+            "D grows with it, so the 0.2 rule is void. \
+             Go by the verdict, or use the default grid.",
         ));
     }
 
@@ -237,14 +239,21 @@ fn pair_warnings(
             100 * shared / smaller
         );
         let consequence = match first.result.likelihood() {
-            Some(_) => "that makes D small, and the test cautious.",
-            None => "that makes D small. The test allows for it; the 0.2 rule does not.",
+            Some(_) => {
+                "that makes D small, and the test cautious. \
+             Leave the shared asteroids out of one of them."
+            }
+            None => {
+                "that makes D small. The test allows for it; the 0.2 rule does not. \
+             Go by the verdict, or leave the shared asteroids out of one of them."
+            }
         };
         found.push(Warning::new("overlap", summary, consequence));
     }
     if axes.iter().any(|axis| axis.verdict == Verdict::Explained) {
         let consequence = "one and the same population, simulated at their points, often differs as much, \
-             or typically by half as much.";
+             or typically by half as much. \
+             Compare them by the likelihood method, which allows for noise and cadence.";
         found.push(Warning::new(
             "explained",
             format!("noise, cadence or size can explain how {names} differ"),
@@ -255,8 +264,8 @@ fn pair_warnings(
         && axes.len() == 2
         && axes.iter().all(|axis| axis.verdict == Verdict::Differ)
     {
-        let consequence =
-            "the method trades one for the other, so a difference in either shows in both.";
+        let consequence = "the method trades one for the other, so a difference in either shows in both. \
+             Use the likelihood method to tell which it is.";
         found.push(Warning::new(
             "ridge",
             format!("{names} differ in both p and β"),

@@ -190,7 +190,8 @@ fn fit_warnings(inference: &Inference, settings: &AnalysisSettings) -> Vec<Warni
         {
             let summary = format!("the fit misses the η of the {half} data ({})", medians(of));
             let consequence = "either bright and faint asteroids differ, and the result is their mix, or \
-                 the noise is not as modelled.";
+                 the noise is not as modelled. \
+             Solve large and small asteroids apart, or fit a trend with size.";
             found.push(Warning::new("uneven_fit", summary, consequence));
         }
     }
@@ -217,7 +218,8 @@ fn input_warnings(asteroids: &[&Outline], settings: &AnalysisSettings) -> Vec<Wa
         found.push(Warning::new(
             "few_asteroids",
             summary,
-            "the prior shapes the result.",
+            "the prior shapes the result. \
+             Choose a wider population or more surveys, and quote the interval with the mean.",
         ));
     }
     let blind = asteroids
@@ -226,8 +228,8 @@ fn input_warnings(asteroids: &[&Outline], settings: &AnalysisSettings) -> Vec<Wa
         .count();
     if 10 * blind > asteroids.len() {
         let summary = format!("{} without a line of sight", counted(blind, "asteroid"));
-        let consequence =
-            "they are taken to be seen from anywhere on the ecliptic, which tells little of β.";
+        let consequence = "they are taken to be seen from anywhere on the ecliptic, which tells little of β. \
+             Ingest their orbits (MPCORB, astorb or SBDB).";
         found.push(Warning::new("no_direction", summary, consequence));
     }
     let unused = [
@@ -251,7 +253,8 @@ fn input_warnings(asteroids: &[&Outline], settings: &AnalysisSettings) -> Vec<Wa
         found.push(Warning::new(
             "unused_settings",
             summary,
-            "it takes every window, and finds both p and β.",
+            "it takes every window, and finds both p and β. \
+             Leave that setting out, or use the paper's method.",
         ));
     }
     found

@@ -72,7 +72,8 @@ impl ForwardModel {
             }
         };
         let few = setup.filter(|setup| setup.models < FEW_SHAPES).map(|_| {
-            let consequence = "it has their quirks, and the intervals do not allow for that.";
+            let consequence = "it has their quirks, and the intervals do not allow for that. \
+             Give more shapes, or use the built-in bodies.";
             Warning::new(
                 "few_shapes",
                 format!("the forward table is made from only {shapes}"),

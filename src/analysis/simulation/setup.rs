@@ -110,7 +110,11 @@ impl SimulationSetup {
         Some(Warning::new(
             "unread_shapes",
             summary,
-            &format!("the first is {}.", self.rejects.first()?),
+            &format!(
+                "the first is {}. \
+             Correct or remove them.",
+                self.rejects.first()?
+            ),
         ))
     }
 

@@ -1,8 +1,12 @@
 //! The credits for the data that a run rests on.
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::runs::record::RunRecord;
+use crate::store::row::Text;
+
+/// A credit names at most this many of its files.
+const MAX_NAMED: usize = 8;
 
 /// Each credit, with the words in a format's or a source's name that call for it.
 const CREDITS: [(&[&str], &str); 14] = [
@@ -24,7 +28,7 @@ const CREDITS: [(&[&str], &str); 14] = [
         "DAMIT: Ďurech, Sidorin and Kaasalainen (2010), CC BY 4.0, and each model's authors.",
     ),
     (
-        &["gaia"],
+        &["gaia", "Gaia"],
         "Gaia: ESA/Gaia/DPAC; Gaia Collaboration (2018) for DR2, and Tanga et al. (2023) for DR3.",
     ),
     (
@@ -57,34 +61,53 @@ const CREDITS: [(&[&str], &str); 14] = [
     ),
 ];
 
-/// Returns the credits of the formats and sources, and those that the surveys' settings give.
-pub fn of(record: &RunRecord, settings: &Value) -> Vec<String> {
-    let formats = record.formats.keys().flatten();
-    let sources = record.cuts.keys();
-    let used: Vec<_> = formats
-        .map(String::as_str)
-        .chain(sources.map(|source| &**source))
-        .collect();
-    let is_used = |words: &[&str]| {
-        words
-            .iter()
-            .any(|word| used.iter().any(|name| name.contains(word)))
-    };
-    let demo = "Nobody, for what spinshape demo simulated: it only borrows the formats of the \
-         archives below.";
-    let demo = record.now.data.is_demo().then_some(demo);
-    let of_surveys = record
-        .cuts
-        .keys()
-        .filter_map(|source| settings["surveys"][&**source]["credit"].as_str());
-    demo.into_iter()
-        .chain(
-            CREDITS
-                .into_iter()
-                .filter(|credit| is_used(credit.0))
-                .map(|credit| credit.1),
-        )
-        .chain(of_surveys.filter(|credit| !credit.is_empty()))
-        .map(str::to_owned)
-        .collect()
+/// Returns the credits of the formats and sources, and those that the surveys' settings give. Each has
+/// the files that it is for.
+pub fn of(record: &RunRecord, settings: &Value) -> Vec<Value> {
+    let mut credits = Vec::new();
+    if record.now.data.is_demo() {
+        let nobody = "Nobody, for what spinshape demo simulated: it only borrows the formats of the \
+             archives below.";
+        credits.push(credit(nobody, Vec::new(), Vec::new()));
+    }
+    for (words, text) in CREDITS {
+        let calls_for_it = |name: &str| words.iter().any(|word| name.contains(word));
+        let files = files_of(record, calls_for_it);
+        let sources = Vec::from_iter(record.cuts.keys().filter(|source| calls_for_it(source)));
+        if !files.is_empty() || !sources.is_empty() {
+            credits.push(credit(text, files, sources));
+        }
+    }
+    for source in record.cuts.keys() {
+        let text = settings["surveys"][&**source]["credit"].as_str();
+        if let Some(text) = text.filter(|text| !text.is_empty()) {
+            let files = files_of(record, |format| is_format_of(source, format));
+            credits.push(credit(text, files, vec![source]));
+        }
+    }
+    credits
+}
+
+/// Whether a format is that of a sparse survey's own files.
+fn is_format_of(source: &str, format: &str) -> bool {
+    match source {
+        "ztf" => format == "Fink",
+        "lsst" => format == "Rubin",
+        "atlas" | "mpc" => format.to_lowercase().starts_with(source),
+        _ => false,
+    }
+}
+
+fn files_of(record: &RunRecord, is_wanted: impl Fn(&str) -> bool) -> Vec<&Text> {
+    let formats = record.formats.iter();
+    let wanted = formats.filter(|(format, _)| format.as_deref().is_some_and(&is_wanted));
+    wanted.flat_map(|(_, files)| &files.names).collect()
+}
+
+fn credit(text: &str, mut files: Vec<&Text>, sources: Vec<&Text>) -> Value {
+    files.sort();
+    files.dedup();
+    let more = files.len().saturating_sub(MAX_NAMED);
+    files.truncate(MAX_NAMED);
+    json!({ "text": text, "files": files, "more_files": more, "sources": sources })
 }

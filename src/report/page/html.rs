@@ -6,8 +6,8 @@ use minijinja::{Environment, UndefinedBehavior};
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
-use super::values::{flattened, mean};
-use super::{changes, credit, losses, matrix};
+use super::values::{flattened, mean, repeating_command};
+use super::{changes, credit, losses, matrix, ranking};
 use crate::error::{ErrorKind, Result};
 use crate::report::figure_data::PopulationFigure;
 use crate::report::text::shown;
@@ -18,6 +18,7 @@ use crate::solver::Axis;
 use crate::store::Table;
 use crate::store::row::Text;
 use crate::store::tables::{CdfPoint, Cell, Marginal, Population, SampleStep};
+use crate::words::shell_word;
 
 pub const STYLE: &str = include_str!("style.css");
 /// Figures are drawn for at most this many populations. More would make the page too large to send.
@@ -31,6 +32,14 @@ pub fn html(record: &RunRecord) -> Result<String> {
     let mut methods: Vec<&[Population]> = rows.chunk_by(|a, b| a.method == b.method).collect();
     methods.reverse();
     let comparisons = record.rows(Table::Comparisons)?;
+    let steps: Vec<SampleStep> = record.rows(Table::SampleSteps)?;
+    let steps = Grouped::new(&steps, |row| [&row.method, &row.population]);
+    let with_points = |row: &Population| {
+        let mut result = summary(row);
+        let last_step = steps.of(row).last().filter(|_| row.p_mean.is_some());
+        result["points"] = shown(last_step.and_then(|step| step.points), 0).into();
+        result
+    };
     let method = |rows: &&[Population]| {
         let approach = MethodWording::named(&rows[0].method, &rows[0].model);
         let (kind, shows) = approach.intervals();
@@ -38,7 +47,7 @@ pub fn html(record: &RunRecord) -> Result<String> {
             "name": &*rows[0].method,
             "title": approach.method(),
             "intervals": format!("Ranges are 95% {kind} intervals. They show {shows}."),
-            "rows": rows.iter().map(summary).collect::<Value>(),
+            "rows": rows.iter().map(with_points).collect::<Value>(),
             "matrix": matrix::of(rows, &comparisons),
             "warnings": warnings(rows),
         })
@@ -52,8 +61,11 @@ pub fn html(record: &RunRecord) -> Result<String> {
         "data_version": run.data_version,
         "is_demo": record.now.data.is_demo(),
         "beta_convention": BETA_CONVENTION,
+        "store": shell_word(&record.location),
+        "ranking": methods.first().map(|rows| ranking::of(rows, record)),
+        "wise_bands": settings.get("sample.wise_bands").map(|bands| bands.replace(['[', ']', '"'], "").replace(',', " or ")),
         "methods": methods.iter().map(method).collect::<Value>(),
-        "populations": populations(record, &methods)?,
+        "populations": populations(record, &methods, &steps)?,
         "max_drawn": MAX_DRAWN,
         "changes": changes::since_the_run_before(record, &settings)?,
         "losses": losses::of(record, &settings),
@@ -105,35 +117,40 @@ fn warnings(rows: &[Population]) -> Value {
 }
 
 /// A table's rows, grouped by method and population.
-struct Grouped<'a, R>(HashMap<[&'a Text; 2], Vec<&'a R>>);
+struct Grouped<'a, R>(HashMap<[Text; 2], Vec<&'a R>>);
 
 impl<'a, R> Grouped<'a, R> {
     fn new(rows: &'a [R], key: fn(&R) -> [&Text; 2]) -> Self {
         let mut groups: HashMap<_, Vec<&R>> = HashMap::new();
         for row in rows.iter() {
-            groups.entry(key(row)).or_default().push(row);
+            groups
+                .entry(key(row).map(Text::clone))
+                .or_default()
+                .push(row);
         }
         Self(groups)
     }
 
-    fn of(&self, row: &'a Population) -> &[&'a R] {
+    fn of(&self, row: &Population) -> &[&'a R] {
         self.0
-            .get(&[&row.method, &row.population])
+            .get(&[row.method.clone(), row.population.clone()])
             .map_or(&[], Vec::as_slice)
     }
 }
 
 /// Returns the page's section for each population. Every method has the same populations, in the
 /// same order.
-fn populations(record: &RunRecord, methods: &[&[Population]]) -> Result<Vec<Value>> {
+fn populations(
+    record: &RunRecord,
+    methods: &[&[Population]],
+    steps: &Grouped<SampleStep>,
+) -> Result<Vec<Value>> {
     let cdfs: Vec<CdfPoint> = record.rows(Table::Cdfs)?;
     let cells: Vec<Cell> = record.rows(Table::Solutions)?;
     let marginals: Vec<Marginal> = record.rows(Table::Marginals)?;
-    let steps: Vec<SampleStep> = record.rows(Table::SampleSteps)?;
     let cdfs = Grouped::new(&cdfs, |row| [&row.method, &row.population]);
     let cells = Grouped::new(&cells, |row| [&row.method, &row.population]);
     let marginals = Grouped::new(&marginals, |row| [&row.method, &row.population]);
-    let steps = Grouped::new(&steps, |row| [&row.method, &row.population]);
     let population = |(at, first): (usize, &Population)| {
         let results = methods.iter().filter_map(|rows| rows.get(at)).map(|row| {
             let stored = (cdfs.of(row), cells.of(row), marginals.of(row));
@@ -161,6 +178,8 @@ fn populations(record: &RunRecord, methods: &[&[Population]]) -> Result<Vec<Valu
                 .into_iter()
                 .filter_map(figure)
                 .collect();
+            let question = format!("solve {}", shell_word(&row.population));
+            result["command"] = repeating_command(record, &question, &row.method).into();
             result["steps"] = steps.of(row).iter().map(step).collect();
             result
         });

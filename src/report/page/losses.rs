@@ -4,12 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Value, json};
 
-use crate::runs::record::RunRecord;
+use crate::report::rejects;
+use crate::runs::record::{FormatFiles, RunRecord};
 use crate::sql::windows::cuts::CUTS;
 use crate::store::Table;
 
-/// The page lists at most this many rejects. The others are in the table `rejects`.
-const MAX_REJECTS: usize = 30;
+/// The files with rejects share about this many rows. The table `rejects` has them all.
+const ROWS_OF_REJECTS: usize = 60;
+const MAX_FILES_WITH_REJECTS: usize = 200;
 
 pub fn of(record: &RunRecord, settings: &BTreeMap<String, String>) -> Value {
     let points = |cut: Option<&str>| -> Vec<i64> {
@@ -44,18 +46,16 @@ pub fn of(record: &RunRecord, settings: &BTreeMap<String, String>) -> Value {
             .collect();
         json!({ "name": &**name, "reason": reason, "rules": rules, "points": points(Some(name)) })
     };
-    let format = |(format, counts): (&Option<String>, &[i64; 3])| {
+    let format = |(format, files): (&Option<String>, &FormatFiles)| {
         json!({
             "name": format.as_deref().unwrap_or("not recognised"),
-            "counts": counts,
+            "counts": [files.names.len() as i64, files.records, files.rejected],
         })
     };
-    let mut rejects = Vec::from_iter(&record.rejects);
-    rejects.sort_by_key(|reject| -reject.records);
-    let listed = rejects
-        .iter()
-        .take(MAX_REJECTS)
-        .map(|reject| json!([&*reject.file, reject.line, reject.reason, reject.records]));
+    let mut rejects = rejects::by_file(&record.rejects, ROWS_OF_REJECTS);
+    rejects.sort_by_key(|file| -file.records);
+    let more_files = rejects.len().saturating_sub(MAX_FILES_WITH_REJECTS);
+    rejects.truncate(MAX_FILES_WITH_REJECTS);
     json!({
         "sources": record.cuts.keys().map(|source| &**source).collect::<Value>(),
         "stored": record.cuts.values().map(|cuts| cuts.values().sum::<i64>()).collect::<Value>(),
@@ -63,8 +63,8 @@ pub fn of(record: &RunRecord, settings: &BTreeMap<String, String>) -> Value {
         "passed": points(None),
         "duplicates": record.now.data.rows(Table::Duplicates),
         "formats": record.formats.iter().map(format).collect::<Value>(),
-        "rejects": listed.collect::<Value>(),
-        "more_rejects": rejects.len().saturating_sub(MAX_REJECTS),
+        "rejects": rejects,
+        "more_files_with_rejects": more_files,
     })
 }
 

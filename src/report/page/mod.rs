@@ -6,6 +6,7 @@ mod credit;
 mod html;
 mod losses;
 mod matrix;
+mod ranking;
 mod values;
 
 pub use html::{STYLE, html};

@@ -1,4 +1,4 @@
-//! Settings and means as the page shows them.
+//! Settings, means and commands as the page shows them.
 
 use std::collections::BTreeMap;
 
@@ -6,8 +6,10 @@ use serde_json::Value;
 
 use crate::report::figure_data::mean_of;
 use crate::report::wording::described_mean;
+use crate::runs::record::RunRecord;
 use crate::solver::Axis;
 use crate::store::tables::Population;
+use crate::words::shell_word;
 
 /// Flattens the settings into a map from dotted key to value.
 pub fn flattened(settings: &Value) -> BTreeMap<String, String> {
@@ -31,5 +33,14 @@ pub fn mean(row: &Population, axis: Axis) -> String {
         axis,
         mean_of(row, axis),
         row.beta_constrained == Some(false),
+    )
+}
+
+/// Returns the command line that asks a question by one method, of the run's own data and settings.
+pub fn repeating_command(record: &RunRecord, question: &str, method: &str) -> String {
+    format!(
+        "spinshape --store {} {question} --method {method} --as-of {}",
+        shell_word(&record.location),
+        record.now.run.run
     )
 }

@@ -1,34 +1,44 @@
 // Requests to the server. All are for one version of the data, so that the page never mixes two.
 
+/** The statuses of a server, or of a proxy before it, that may answer the same request later. */
+const PASSING_FAULTS = [500, 502, 503, 504];
+
 let dataVersion = null;
 
 /** `changed` fires when a refresh has replaced that version, and `unauthorized` when the password is wanted. */
 export const events = new EventTarget();
 
+/** A request that the server understood and refused. Asking again would not help. */
+export class Refusal extends Error {}
+
 export function usePassword(password) {
   sessionStorage.setItem("password", password);
 }
 
-/** `pairs` are [name, value], and a name may come twice. Throws the server's own message. */
+/** A header holds bytes, so each byte of the password's UTF-8 becomes one character. */
+const asHeader = (text) => String.fromCharCode(...new TextEncoder().encode(text));
+
+function lostConnection() {
+  throw new Error("The server cannot be reached. Check your connection, and that spinshape serve is running.");
+}
+
+/** Returns the reply's body. `pairs` are [name, value], and a name may come twice. Throws the server's own message. */
 export async function ask(path, pairs = [], signal = null) {
   const asked = dataVersion;
   const query = new URLSearchParams(asked === null ? pairs : [...pairs, ["data_version", asked]]);
   const password = sessionStorage.getItem("password");
-  const headers = password ? { Authorization: `Bearer ${encodeHeader(password)}` } : {};
-  const reply = await fetch(`api/${path}?${query}`, { headers, signal });
-  if (reply.ok) return reply;
+  const headers = password ? { Authorization: `Bearer ${asHeader(password)}` } : {};
+  const reply = await fetch(`api/${path}?${query}`, { headers, signal }).catch(lostConnection);
+  if (reply.ok) return reply.blob().catch(lostConnection);
   const refusal = await reply.json().catch(() => ({ message: `The server answered ${reply.status}.` }));
   if (refusal.error === "unauthorized" || (refusal.error === "changed" && asked === dataVersion)) {
     dataVersion = null;
     events.dispatchEvent(new Event(refusal.error));
   }
-  throw new Error(refusal.message);
+  throw PASSING_FAULTS.includes(reply.status) ? new Error(refusal.message) : new Refusal(refusal.message);
 }
 
-// A password that no header can hold is simply a wrong one.
-const encodeHeader = (text) => text.replace(/[^!-~]/g, "?");
-
-export const json = async (...request) => (await ask(...request)).json();
+export const json = async (...request) => JSON.parse(await (await ask(...request)).text());
 
 /** The server's status. Later requests keep to its data version. */
 export async function connect() {
@@ -39,7 +49,7 @@ export async function connect() {
 }
 
 export async function download(path, pairs, name) {
-  const url = URL.createObjectURL(await (await ask(path, pairs)).blob());
+  const url = URL.createObjectURL(await ask(path, pairs));
   Object.assign(document.createElement("a"), { href: url, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(url), 60_000);
 }

@@ -1,167 +1,203 @@
-// The controls. The URL's query holds all that they choose, so a link shows what its sender saw.
+// The page. Controls change the URL, and `render` makes everything that is shown follow from it.
 
-import { connect, events, json, usePassword } from "./client.js";
+import { asteroid } from "./asteroid.js";
+import { Choice, changesFor, isUnset } from "./choice.js";
+import { Chooser } from "./chooser.js";
+import * as client from "./client.js";
+import { belt } from "./map.js";
+import { element, failure, fill, note } from "./parts.js";
+import * as state from "./state.js";
 import * as views from "./views.js";
 
-/** The stops of the sliders, in km. The first and the last are no limit. */
-const SIZES = [0, 1, 1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 70, 100, 150, 200, 300, Infinity];
-const KEYS = ["family", "population", "source", "min_km", "max_km", "sql"];
-const DRAG_PAUSE_MS = 150;
+const DRAG_PAUSE_MS = 200;
+/** What a comparison can be matched on, and a trend fitted to. The URL may hold any other expression. */
+const COVARIATES = {
+  size: "log10(diameter_km)",
+  albedo: "log10(albedo)",
+  "semi-major axis": "a_au",
+  inclination: "i_deg",
+  "rotation period": "log10(period_h)",
+  "taxonomic class": "left(taxonomy_class, 1)",
+};
 
 const $ = (id) => document.getElementById(id);
-const state = new URLSearchParams(location.search);
-const quoted = (text) => `'${text.replaceAll("'", "''")}'`;
+const dialog = $("asteroid");
+/** The sides "a" and "b", each with its `node`, its `chooser`, and the place of its `result`. */
 let columns = [];
+/** The server's `status` and its `families`. */
+let served = null;
 
-function remember(changes) {
-  for (const [key, value] of Object.entries(changes)) {
-    if (value === null || value === "") state.delete(key);
-    else state.set(key, value);
+/** Fills a place, unless it already shows the answer to the same `question`. Returns once it does. */
+function show(place, question, build) {
+  const key = JSON.stringify(question);
+  if (place.question !== key) {
+    const pauseMs = columns.some((column) => column.chooser.isDragging) ? DRAG_PAUSE_MS : 0;
+    place.question = key;
+    place.shown = fill(place, async (signal) => {
+      await new Promise((resolve) => setTimeout(resolve, pauseMs));
+      return build(signal);
+    });
   }
-  history.replaceState(null, "", `?${state}`);
+  return place.shown;
 }
 
-/** One population: its form, and its result. `side` is "a" or "b". */
-class Column {
-  constructor(side, status, families) {
-    this.side = side;
-    this.node = $("column").content.firstElementChild.cloneNode(true);
-    this.node.id = side;
-    const form = this.node.querySelector("form");
-    const { choice, source, low, high, sql } = (this.fields = form.elements);
-    const group = (label, options) => views.element("optgroup", { label }, options);
-    const isFamily = (name) => families.some((of) => of.family === name);
-    choice.append(
-      new Option("All asteroids", "family:"),
-      group("Families, with their observed members", families.map((of) => new Option(`${of.family} (${of.asteroids})`, `family:${of.family}`))),
-      group("Configured", status.populations.filter((name) => !isFamily(name)).map((name) => new Option(name, `population:${name}`))),
-      views.element("option", { value: "sql:", disabled: true }, "As typed below"),
-    );
-    source.append(...status.photometry.map((of) => new Option(of.source, of.source)));
-    for (const slider of [low, high]) {
-      slider.max = SIZES.length - 1;
-      slider.oninput = () => {
-        slider.value = slider === low ? Math.min(low.value, high.value - 1) : Math.max(high.value, +low.value + 1);
-        this.pick(DRAG_PAUSE_MS);
-      };
-    }
-    choice.onchange = source.onchange = () => this.pick(0);
-    sql.onkeydown = (event) => {
-      if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) form.requestSubmit();
-    };
-    form.onsubmit = (event) => {
-      event.preventDefault();
-      if (sql.value.trim() !== this.sql) this.choose({ sql: sql.value.trim() });
-      solve([this]);
-    };
-    this.showChoice();
-  }
+const showNote = (place, text) => show(place, text, async () => [note(text)]);
 
-  get(key) {
-    return state.get(`${this.side}.${key}`);
-  }
-
-  choose(values) {
-    remember(Object.fromEntries(KEYS.map((key) => [`${this.side}.${key}`, values[key] ?? null])));
-    this.showChoice();
-  }
-
-  /** Takes the choice from the pickers and sliders. */
-  pick(pauseMs) {
-    const { choice, source, low, high } = this.fields;
-    const [, kind, name] = choice.value.match(/^(\w+):(.*)$/s);
-    const limit = (slider) => (SIZES[slider.value] > 0 && SIZES[slider.value] < Infinity ? SIZES[slider.value] : null);
-    this.choose(kind === "population" ? { population: name } : { family: name, source: source.value, min_km: limit(low), max_km: limit(high) });
-    clearTimeout(this.timer);
-    this.node.lastElementChild.ariaBusy = "true";
-    this.timer = setTimeout(() => solve([this]), pauseMs);
-  }
-
-  get sizes() {
-    return [Number(this.get("min_km")) || 0, Number(this.get("max_km")) || Infinity];
-  }
-
-  get sql() {
-    if (this.get("population") || this.get("sql")) return this.get("sql") ?? "";
-    const [least, most] = this.sizes;
-    const texts = ["family", "source"].filter((key) => this.get(key)).map((key) => `${key} = ${quoted(this.get(key))}`);
-    return [...texts, least > 0 && `diameter_km >= ${least}`, most < Infinity && `diameter_km < ${most}`].filter(Boolean).join(" AND ");
-  }
-
-  /** As the API takes it. */
-  get pair() {
-    if (this.get("population")) return ["population", this.get("population")];
-    return /^(\s|\(|--.*\n)*(select|with)\b/i.test(this.sql) ? ["sql", this.sql] : ["where", this.sql || "true"];
-  }
-
-  showChoice() {
-    const { choice, source, low, high, sizes, sql } = this.fields;
-    const [name, [least, most]] = [this.get("population"), this.sizes];
-    choice.value = name ? `population:${name}` : this.get("sql") ? "sql:" : `family:${this.get("family") ?? ""}`;
-    source.value = this.get("source") ?? "";
-    [low.value, high.value] = [least, most].map((size) => SIZES.findIndex((stop) => stop >= size));
-    source.disabled = low.disabled = high.disabled = Boolean(name || this.get("sql"));
-    sizes.value = most < Infinity ? `${least} to ${most} km` : least > 0 ? `${least} km or more` : "any";
-    sql.value = this.sql;
-    sql.placeholder = "a_au > 2.8 AND diameter_measured";
-  }
+/** Returns the name of a question about some populations, and its parameters for the API. */
+function asking(choices, ...others) {
+  const isAmbiguous = choices.length === 2 && choices[0].name === choices[1].name;
+  const names = choices.map((choice) => (isAmbiguous ? `${choice.side.toUpperCase()}: ${choice.name}` : choice.name));
+  const pairs = choices.flatMap((choice, at) => [choice.pair, ["name", names[at]]]);
+  return { name: names.join(" and "), pairs: [...pairs, ...others] };
 }
 
-function solve(changed) {
-  const method = ["method", $("method").value];
-  for (const column of changed) {
-    views.fill(column.node.lastElementChild, (signal) => views.population([column.pair, method], openAsteroid, signal));
+/** If an error names a place in the typed SQL, this adds that line with a mark under the place. */
+function withPlace(error, choice, chooser) {
+  const [, line, column] = error.message.match(/\(line (\d+), column (\d+)\)$/)?.map(Number) ?? [];
+  const text = choice.typed?.split("\n")[line - 1];
+  if (text !== undefined) {
+    error.details = element("pre", {}, `${text}\n${text.slice(0, column - 1).replace(/\S/g, " ")}^`);
+    chooser.pointAt(line, column);
   }
-  $("comparison").hidden = columns.length < 2;
-  const pairs = [...columns.map((column) => column.pair), method];
-  views.fill($("comparison"), async (signal) => (columns.length < 2 ? [] : views.comparison(pairs, signal)));
+  throw error;
 }
 
-function openAsteroid(id) {
-  remember({ asteroid: id });
-  $("asteroid").lastElementChild.replaceChildren();
-  views.fill($("asteroid").lastElementChild, (signal) => views.asteroid(id, signal));
-  if (!$("asteroid").open) $("asteroid").showModal();
+function showColumn({ chooser, result }) {
+  if (chooser.isEdited) return showNote(result, "Press Solve, or Ctrl+Enter, for the result of this SQL.");
+  const choice = new Choice(chooser.side);
+  const isTrend = state.view() === "trend";
+  const asked = asking([choice], isTrend ? ["by", $("by").value] : ["method", state.method()]);
+  const openAsteroid = (id) => state.change({ asteroid: id, of: chooser.side === "b" ? "b" : null });
+  const build = (signal) => (isTrend ? views.trend(asked, signal) : views.population(asked, openAsteroid, signal));
+  return show(result, asked, (signal) => build(signal).catch((error) => withPlace(error, choice, chooser)));
 }
 
-function complain(message) {
-  Object.assign($("trouble"), { textContent: message, hidden: !message });
+function showComparison() {
+  const choices = columns.map((column) => new Choice(column.chooser.side));
+  if (columns.some((column) => column.chooser.isEdited)) return showNote($("comparison"), "The comparison follows once the SQL is solved.");
+  if (`${choices[0].pair}` === `${choices[1].pair}`) return showNote($("comparison"), "These two are the same. Change one to compare them.");
+  const asked = asking(choices, ["method", state.method()], ...(state.get("match") ? [["match", state.get("match")]] : []));
+  return show($("comparison"), asked, (signal) => views.comparison(asked, signal));
+}
+
+function showMap() {
+  const asked = { method: state.method(), colour: $("colour").value, width: Math.min($("map").clientWidth, 960) };
+  // A run may join several of a catalog's families under one name.
+  const choiceOf = (row) => (row.population && row.population !== row.family ? { population: row.population } : { family: row.family });
+  const openFamily = (row) => state.change({ view: null, pair: null, ...changesFor("a", choiceOf(row)) });
+  show($("map"), asked, (signal) => belt(asked, openFamily, signal));
+}
+
+function showAsteroid() {
+  const id = state.get("asteroid");
+  const place = dialog.lastElementChild;
+  if (!id) return dialog.close();
+  if (!dialog.open) {
+    place.replaceChildren();
+    place.question = null;
+    dialog.showModal();
+  }
+  const asked = asking([new Choice(state.get("of") === "b" ? "b" : "a")], ["method", state.method()]);
+  show(place, [id, asked], (signal) => asteroid(id, asked, signal));
+}
+
+/** Sets a list to a value, which is added if the list lacks it. */
+function select(list, value) {
+  if (![...list.options].some((option) => option.value === value)) list.add(new Option(value, value));
+  list.value = value;
+}
+
+function render() {
+  if (!served) return;
+  const view = state.view();
+  for (const button of $("views").children) button.ariaCurrent = button.value === view ? "page" : null;
+  for (const node of document.querySelectorAll("[data-views]")) node.hidden = !node.dataset.views.split(" ").includes(view);
+  $("columns").classList.toggle("pair", view === "pair");
+  $("method").value = state.method();
+  $("colour").value = state.get("colour") === "beta" ? "beta" : "p";
+  select($("match"), state.get("match") ?? "");
+  select($("by"), state.get("by") ?? COVARIATES.size);
+
+  const visible = { map: [], pair: columns }[view] ?? columns.slice(0, 1);
+  for (const column of columns) {
+    column.node.hidden = !visible.includes(column);
+    column.chooser.show();
+  }
+  // What is out of sight is dropped, which cancels its query.
+  for (const column of columns.filter((column) => column.node.hidden)) show(column.result, null, async () => []);
+  const comparison = view === "pair" ? showComparison() : show($("comparison"), null, async () => []);
+  const answered = Promise.all([comparison, ...visible.map(showColumn)]);
+  for (const column of visible) column.chooser.showCounts(answered);
+  if (view === "map") showMap();
+  showAsteroid();
+}
+
+/** Returns the changes that give a first comparison two families, in the same sizes and surveys. */
+function firstPair() {
+  const first = new Choice("a");
+  const others = columns[0].chooser.bestObserved.filter((family) => family !== first.family);
+  const isEveryone = first.isByControls && !first.family;
+  if (others.length < (isEveryone ? 2 : 1)) return {};
+  const ofFirst = isEveryone ? changesFor("a", { ...first.values, family: others.shift() }) : {};
+  return { ...ofFirst, ...changesFor("b", { ...first.values, family: others[0] }) };
+}
+
+function complain(...content) {
+  $("trouble").replaceChildren(...content);
+  $("trouble").hidden = content.length === 0;
+}
+
+const notice = (text) => element("p", { className: "error", role: "alert" }, text);
+
+function newColumn(side) {
+  const node = $("column").content.firstElementChild.cloneNode(true);
+  node.id = side;
+  return { node, chooser: new Chooser(side, node.firstElementChild, served, render), result: node.lastElementChild };
 }
 
 async function start() {
-  const status = await connect();
-  const families = await json("families");
-  const layOut = () => {
-    const sides = state.has("pair") ? ["a", "b"] : ["a"];
-    columns.forEach((column) => column.node.lastElementChild.pending?.abort());
-    columns = sides.map((side) => new Column(side, status, families));
-    $("columns").replaceChildren(...columns.map((column) => column.node));
-    $("second").textContent = state.has("pair") ? "Show one population" : "Compare with another";
-    solve(columns);
-  };
-  $("second").onclick = () => {
-    const other = families.find((of) => of.family !== state.get("a.family"));
-    const isNew = KEYS.every((key) => !state.has(`b.${key}`));
-    remember({ pair: state.has("pair") ? null : "1", ...(isNew && other ? { "b.family": other.family } : {}) });
-    layOut();
-  };
-  $("method").value = state.get("method") === "likelihood" ? "likelihood" : "paper";
+  const status = await client.connect();
+  served = { status, families: await client.json("families") };
+  const before = columns;
+  columns = ["a", "b"].map(newColumn);
+  for (const [at, column] of before.entries()) {
+    columns[at].chooser.draft = column.chooser.draft;
+    column.result.pending?.abort();
+    column.node.remove();
+  }
+  $("columns").append(...columns.map((column) => column.node));
+  for (const place of [$("comparison"), $("map"), dialog.lastElementChild]) place.question = null;
+
   $("version").textContent = `Data version ${status.data_version}, of ${status.committed_utc}. spinshape ${status.spinshape_version}.`;
-  const isOlder = state.has("data") && state.get("data") !== status.data_version;
-  complain(isOlder ? `The data have been refreshed since version ${state.get("data")}. These results are of the new ones.` : "");
-  remember({ data: status.data_version });
+  const linked = state.get("data");
+  const isOlder = linked !== null && linked !== status.data_version;
+  complain(...(isOlder ? [notice(`The data have been refreshed since version ${linked}. These results are of the new ones.`)] : []));
   $("login").hidden = true;
   document.querySelector("main").hidden = false;
-  layOut();
-  if (state.has("asteroid")) openAsteroid(state.get("asteroid"));
+  // A link that the explorer wrote without a method stands for the paper's.
+  const method = state.get("method") ?? (linked === null ? "likelihood" : "paper");
+  state.change({ data: status.data_version, method }, { amends: true });
 }
 
-const restart = () => start().catch((error) => $("login").hidden && complain(error.message));
+async function restart() {
+  try {
+    await start();
+  } catch (error) {
+    if ($("login").hidden || !(error instanceof client.Refusal)) complain(failure(error, restart));
+  }
+}
 
-$("method").onchange = () => {
-  remember({ method: $("method").value });
-  solve(columns);
-};
+for (const id of ["match", "by"]) {
+  for (const [name, expression] of Object.entries(COVARIATES)) $(id).add(new Option(name, expression));
+}
+for (const id of ["method", "match", "by", "colour"]) $(id).onchange = () => state.change({ [id]: $(id).value });
+for (const button of $("views").children) {
+  button.onclick = () => {
+    const view = button.value;
+    const populations = view === "pair" && isUnset("b") ? firstPair() : {};
+    state.change({ view: ["trend", "map"].includes(view) ? view : null, pair: view === "pair" ? "1" : null, ...populations });
+  };
+}
 $("share").onclick = async () => {
   // Without TLS a browser offers the clipboard only to localhost.
   const isCopied = await navigator.clipboard?.writeText(location.href).then(() => true, () => false);
@@ -170,18 +206,21 @@ $("share").onclick = async () => {
 };
 $("find").onsubmit = (event) => {
   event.preventDefault();
-  openAsteroid(event.target.elements.asteroid.value);
+  state.change({ asteroid: event.target.elements.asteroid.value.trim(), of: null });
 };
-$("asteroid").onclose = () => remember({ asteroid: null });
+dialog.onclose = () => dialog.open || state.change({ asteroid: null, of: null });
 $("login").onsubmit = (event) => {
   event.preventDefault();
-  usePassword(event.target.elements.password.value.trim());
+  client.usePassword(event.target.elements.password.value.trim());
   restart();
 };
-events.addEventListener("changed", restart);
-events.addEventListener("unauthorized", () => {
-  complain($("login").hidden ? "" : "That is not the password.");
+state.events.addEventListener("changed", render);
+client.events.addEventListener("changed", restart);
+client.events.addEventListener("unauthorized", () => {
+  complain(...($("login").hidden ? [] : [notice("That is not the password.")]));
   $("login").hidden = false;
   document.querySelector("main").hidden = true;
 });
+window.addEventListener("resize", () => served && state.view() === "map" && showMap());
+window.addEventListener("online", () => document.querySelectorAll(".retry").forEach((button) => button.click()));
 restart();

@@ -1,65 +1,13 @@
-// What the page shows. Text from the server only ever becomes text nodes, and figures only images.
+// The answers: one population, a comparison of two, and a trend. Each `asked` has a `name`, and the `pairs` for the API.
 
-import { ask, download, json } from "./client.js";
+import { json } from "./client.js";
+import { element, facts, figure, fileName, fixed, folded, link, note, saves, table, warnings } from "./parts.js";
 
-const LISTED = 100;
-const CURVES_AT_ONCE = 6;
-const VERDICTS = { differ: "differ", explained: "differ, but the data can explain it", not_shown: "no difference shown" };
-
-export function element(tag, properties, ...children) {
-  const node = Object.assign(document.createElement(tag), properties);
-  node.append(...children.flat().filter((child) => child !== null));
-  return node;
-}
-
-const failure = (error) => element("p", { className: "error", role: "alert" }, error.message);
-const fixed = (value, digits) => value?.toFixed(digits) ?? "-";
-const warnings = (all) => all.map((of) => element("p", { className: "warning soft" }, `Warning: ${of.message}`));
-
-function link(text, action) {
-  const button = element("button", { className: "link", type: "button" }, text);
-  button.onclick = () => Promise.resolve(action()).catch((error) => button.parentNode.after(failure(error)));
-  return button;
-}
-
-/** `columns` map each heading to a row's cell. The first `words` of them are not numbers. */
-function table(rows, words, columns) {
-  const cells = (tag, each) =>
-    Object.entries(columns).map((column, at) => element(tag, { className: at < words ? "" : "number" }, each(...column)));
-  const head = element("thead", {}, element("tr", {}, cells("th", (heading) => heading)));
-  const body = element("tbody", {}, rows.map((row) => element("tr", {}, cells("td", (_, cell) => cell(row) ?? "-"))));
-  return element("div", { className: "scroll" }, element("table", {}, head, body));
-}
-
-/** Replaces what `place` holds with what `build` gives. A later call drops the earlier one, and so cancels its query. */
-export async function fill(place, build) {
-  place.pending?.abort();
-  const { signal } = (place.pending = new AbortController());
-  place.ariaBusy = "true";
-  const children = await build(signal).catch((error) => [failure(error)]);
-  if (signal.aborted) return;
-  place.replaceChildren(...children.flat().filter((child) => child !== null));
-  place.ariaBusy = "false";
-}
-
-function saves(title, path, files) {
-  const links = files.map(([text, pairs, name]) => link(text, () => download(path, pairs, name)));
-  return element("div", { className: "saves" }, title, links);
-}
-
-async function figure(path, pairs, name, signal, formats = ["svg", "png"]) {
-  const url = URL.createObjectURL(await (await ask(path, pairs, signal)).blob());
-  const image = element("img", { alt: name, src: url });
-  await image.decode().finally(() => URL.revokeObjectURL(url));
-  const files = formats.map((format) => [format.toUpperCase(), [...pairs, ["format", format]], `${name}.${format}`]);
-  return element("figure", { className: name }, image, saves("Save as", path, files));
-}
-
-function facts(entries) {
-  const known = Object.entries(entries).filter(([, value]) => value !== null && value !== undefined);
-  const fact = ([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value));
-  return element("dl", { className: "means" }, known.map(fact));
-}
+const VERDICTS = {
+  differ: ["differ", "Chance seldom gives so large a distance."],
+  explained: ["differ, but the data can explain it", "Their noise and cadence alone could give this distance."],
+  not_shown: ["no difference shown", "Chance can give this distance. That does not prove them alike."],
+};
 
 function mean(estimate, digits, unit, isKnown = true) {
   if (!estimate) return null;
@@ -67,35 +15,18 @@ function mean(estimate, digits, unit, isKnown = true) {
   return [element("b", {}, isKnown ? value : "unknown"), estimate.low95 === null ? "" : ` (${low} to ${high})`];
 }
 
-/** A list that is fetched when it is opened. */
-function folded(title, build) {
-  const place = element("div", {});
-  const details = element("details", {}, element("summary", {}, title), place);
-  details.addEventListener("toggle", () => fill(place, build), { once: true });
-  return details;
+/** Offers an answer as JSON, and some of its tables as CSV. */
+function numbers(path, { name, pairs }, whole, tables) {
+  const asCsv = (table) => [`${table}.csv`, [...pairs, ["table", table], ["format", "csv"]], fileName(name, `${table}.csv`)];
+  return saves("The numbers:", path, [[whole, pairs, fileName(name, whole)], ...tables.map(asCsv)]);
 }
 
-export async function population(pairs, openAsteroid, signal) {
+export async function population(asked, openAsteroid, signal) {
+  const { name, pairs } = asked;
   const result = await json("solve", pairs, signal);
-  if (Array.isArray(result)) throw new Error(`The query defines ${result.length} populations. Leave out its column population.`);
   const tellsBeta = result.beta_constrained !== false;
-  const names = ["marginals", "cdf", ...(tellsBeta && result.beta_polar_mean_deg ? ["joint"] : [])];
-  const figures = await Promise.all(names.map((name) => figure(`figures/${name}`, pairs, name, signal)));
-  const asCsv = (name) => [`${name}.csv`, [...pairs, ["table", name], ["format", "csv"]], `${name}.csv`];
-  const members = async (signal) => {
-    const all = await json("asteroids", pairs, signal);
-    const columns = {
-      Asteroid: (row) => link(row.object_id, () => openAsteroid(row.object_id)),
-      Name: (row) => row.name,
-      "Diameter, km": (row) => fixed(row.diameter_km, 1),
-      "Period, h": (row) => fixed(row.period_h, 2),
-      Windows: (row) => row.windows,
-      "Mean η": (row) => fixed(row.eta_mean, 3),
-      ...(all.some((row) => row.single_points > 0) && { "Single points": (row) => row.single_points }),
-    };
-    const title = all.length > LISTED ? `These are the ${LISTED} best observed. All ${all.length}:` : "Save as";
-    return [table(all.slice(0, LISTED), 2, columns), saves(title, "asteroids", [["asteroids.csv", [...pairs, ["format", "csv"]], "asteroids.csv"]])];
-  };
+  const kinds = ["marginals", "cdf", ...(tellsBeta && result.beta_polar_mean_deg ? ["joint"] : [])];
+  const figures = await Promise.all(kinds.map((kind) => figure(`figures/${kind}`, pairs, [name, kind], signal)));
   const steps = {
     Step: (of) => of.step,
     Asteroids: (of) => of.asteroids,
@@ -104,78 +35,98 @@ export async function population(pairs, openAsteroid, signal) {
     Windows: (of) => of.windows,
   };
   const about = result.method === "paper"
-    ? "95% bootstrap intervals. They show chance alone: the paper's method is biased, most of all towards low p."
-    : "95% posterior intervals.";
+    ? "95% bootstrap intervals. They show chance alone: the paper's method is biased towards low p, so quote the likelihood."
+    : "95% posterior intervals, which include the model's own error.";
   return [
+    element("h2", {}, name),
     facts({
       "Mean p": mean(result.p_mean, 3, ""),
       "Mean β": mean(result.beta_polar_mean_deg, 1, "°", tellsBeta),
-      Asteroids: [element("b", {}, result.asteroids), ` of ${result.asteroids_selected}, from ${result.sources.join(", ")}`],
+      "Asteroids used": [element("b", {}, result.asteroids), ` of ${result.asteroids_selected}, from ${result.sources.join(", ")}`],
     }),
-    element("p", { className: "soft" }, about),
+    note(about),
     warnings(result.warnings),
     element("div", { className: "figures" }, figures),
-    saves("The numbers:", "solve", [["result.json", pairs, "result.json"], ...["marginals", "solutions", "cdfs"].map(asCsv)]),
-    folded("Its asteroids", members),
+    numbers("solve", asked, "result.json", ["marginals", "solutions", "cdfs"]),
+    folded("Its asteroids", (signal) => members(asked, result, openAsteroid, signal)),
     folded("What its sample lost at each step", async () => [table(result.sample_steps, 1, steps)]),
   ];
 }
 
-export async function comparison(pairs, signal) {
-  const result = await json("compare", pairs, signal);
-  const [pair] = result.pairs;
-  const axes = [["p", pair.p], ["β", pair.beta]].filter(([, found]) => found);
+async function members(asked, result, openAsteroid, signal) {
+  const pairs = asked.pairs.filter(([key]) => key !== "name");
+  const all = await json("asteroids", pairs, signal);
+  const plain = (key, digits) => [(row) => fixed(row[key], digits), (row) => row[key]];
+  const ranged = (key, low, high, digits) => [
+    (row) => [fixed(row[key], digits), element("span", { className: "soft" }, ` (${fixed(row[low], digits)} to ${fixed(row[high], digits)})`)],
+    (row) => row[key],
+  ];
+  const hasOwn = result.method === "likelihood";
   const columns = {
-    Axis: ([axis]) => axis,
-    Verdict: ([, found]) => element("span", { className: `key ${found.verdict}` }, VERDICTS[found.verdict]),
-    D2: ([, found]) => fixed(found.d_matched.l2, 3),
-    "Corrected p-value": ([, found]) => fixed(found.p_corrected.l2, 3),
+    Asteroid: [(row) => link(row.object_id, () => openAsteroid(row.object_id)), (row) => row.object_id],
+    Name: [(row) => row.name, (row) => row.name],
+    ...(hasOwn && {
+      p: ranged("p_mean", "p_low95", "p_high95", 2),
+      "β, °": ranged("beta_polar_mean_deg", "beta_polar_low95_deg", "beta_polar_high95_deg", 0),
+    }),
+    "Diameter, km": plain("diameter_km", 1),
+    "Period, h": plain("period_h", 2),
+    "Windows used": plain("windows", 0),
+    "Not used": plain("windows_unused", 0),
+    "Mean η": plain("eta_mean", 3),
+    ...(all.some((row) => row.single_points > 0) && { "Single points": plain("single_points", 0) }),
   };
+  const leftOut = result.asteroids_with_data - result.asteroids;
   return [
-    element("h2", {}, "Do they differ?"),
-    table(axes, 2, columns),
-    warnings([...result.warnings, ...pair.warnings]),
-    element("div", { className: "figures" }, await figure("figures/compare", pairs, "compare", signal)),
-    saves("The numbers:", "compare", [["comparison.json", pairs, "comparison.json"], ["comparisons.csv", [...pairs, ["format", "csv"]], "comparisons.csv"]]),
+    note(
+      `These ${all.length} are used. `,
+      leftOut > 0 && `${leftOut} more have photometry that is not: the steps below say why. `,
+      hasOwn
+        ? "Each one's p and β, with its 95% interval, is pulled towards the population's mean. Use Trend to relate them to anything."
+        : "The likelihood method gives each its own p and β.",
+    ),
+    table(all, 2, columns),
+    saves("Save as", "asteroids", [["asteroids.csv", [...pairs, ["format", "csv"]], fileName(asked.name, "asteroids.csv")]]),
   ];
 }
 
-export async function asteroid(id, signal) {
-  const found = await json("asteroid", [["id", id]], signal);
-  const { windows } = found;
-  const curves = element("div", { className: "figures" });
-  const curve = (at) => figure("lightcurve", [["id", id], ["window", at]], "lightcurve", signal, ["svg", "png", "csv"]);
-  const drawMore = async () => {
-    const places = [...windows.keys()].slice(curves.children.length).slice(0, CURVES_AT_ONCE);
-    more.hidden = true;
-    curves.append(...(await Promise.all(places.map(curve))));
-    more.hidden = curves.children.length === windows.length;
+export async function comparison(asked, signal) {
+  const result = await json("compare", asked.pairs, signal);
+  const [pair] = result.pairs;
+  const axes = [["p", pair.p], ["β", pair.beta]].filter(([, found]) => found);
+  const columns = {
+    "Distribution of": ([axis]) => axis,
+    Verdict: ([, found]) => element("span", { className: `key ${found.verdict}` }, VERDICTS[found.verdict][0]),
+    "Which means": ([, found]) => VERDICTS[found.verdict][1],
+    "Distance D2": ([, found]) => fixed(found.d_matched.l2, 3),
+    "Chance of as much": ([, found]) => fixed(found.p_corrected.l2, 3),
   };
-  const more = element("p", {}, link(`Draw more of its ${windows.length} windows`, drawMore));
-  await drawMore();
-  const channel = { Source: (row) => row.source, Band: (row) => row.band };
+  const { matching } = result;
+  const kept = matching?.populations.map((of) => `${of.asteroids_matched} of the ${of.asteroids} asteroids of ${of.population}`);
   return [
-    element("h2", {}, found.name && found.name !== found.object_id ? `(${found.object_id}) ${found.name}` : found.object_id),
-    facts({
-      Family: found.family,
-      "Diameter, km": found.diameter_km && `${fixed(found.diameter_km, 1)} (${found.diameter_measured ? "measured" : "estimated"})`,
-      "Period, h": found.period_h,
-      "H, mag": found.h_mag,
-      "a, au": found.a_au?.toFixed(3),
-    }),
-    element("h3", {}, "Lightcurves"),
-    windows.length ? [curves, more] : element("p", {}, "It has no window."),
-    element("h3", {}, "Windows"),
-    table(windows, 2, {
-      ...channel,
-      "Start, JD": (row) => fixed(row.jd_start, 3),
-      Points: (row) => row.n,
-      "Phase angle": (row) => `${fixed(row.phase_deg, 1)}°`,
-      η: (row) => fixed(row.eta, 3),
-      "η of noise": (row) => fixed(row.eta_noise, 3),
-      Amplitude: (row) => fixed(row.amplitude, 3),
-    }),
-    element("h3", {}, "Where its points went"),
-    table(found.cuts, 3, { ...channel, Cut: (row) => row.cut ?? "passed every cut", Points: (row) => row.points }),
+    element("h2", {}, "How do they differ?"),
+    pair.in_words.map((sentence) => element("p", { className: "finding" }, sentence)),
+    note(
+      "Each ± is half of a 95% interval. ",
+      result.method === "paper" && "It shows chance alone, and not the bias of the paper's method. ",
+      Boolean(matching) && `The samples overlap by ${fixed(100 * matching.overlap_share, 0)}%. This rests on ${kept.join(", and ")}. Each population's own result below is not matched.`,
+    ),
+    table(axes, 3, columns),
+    warnings([...result.warnings, ...pair.warnings]),
+    element("div", { className: "figures" }, await figure("figures/compare", asked.pairs, [asked.name, "compare"], signal)),
+    numbers("compare", asked, "comparison.json", ["comparisons"]),
+  ];
+}
+
+export async function trend(asked, signal) {
+  const result = await json("trend", asked.pairs, signal);
+  const lacking = result.asteroids_lacking > 0 ? ` ${result.asteroids_lacking} more lack a value.` : "";
+  return [
+    element("h2", {}, asked.name),
+    result.slopes.flatMap((slope) => slope.in_words).map((sentence) => element("p", { className: "finding" }, sentence)),
+    note(`Each ± is half of a 95% interval. The trend rests on ${result.asteroids} asteroids.${lacking}`),
+    warnings(result.warnings),
+    element("div", { className: "figures" }, await figure("figures/trend", asked.pairs, [asked.name, "trend"], signal)),
+    numbers("trend", asked, "trend.json", ["trends", "trend_bins"]),
   ];
 }

@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 use super::reply;
 use super::reply::{JSON, ROW_FORMATS, Reply};
 use super::request::ApiRequest;
+use crate::analysis::estimator::Method;
 use crate::error::{Error, ErrorKind, Result};
 use crate::population::index::AsteroidPhotometry;
 use crate::report::wording::BETA_CONVENTION;
@@ -20,6 +21,9 @@ use crate::store::row::Row;
 
 const FAMILIES_SQL: &str = include_str!("../../../queries/served/families.sql");
 const ASTEROIDS_SQL: &str = include_str!("../../../queries/served/asteroids.sql");
+const FAMILY_COUNTS_SQL: &str = include_str!("../../../queries/served/family_counts.sql");
+const BELT_SQL: &str = include_str!("../../../queries/served/belt.sql");
+const PHOTOMETRY_SQL: &str = include_str!("../../../queries/served/photometry.sql");
 
 fn values(text: &str, parameters: &[ScalarValue], served: &ServedVersion) -> Result<Value> {
     reply::values(&run_text(text, parameters, served)?)
@@ -29,11 +33,7 @@ pub fn status(_: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
     let mut status = values("SELECT * FROM store", &[], served)?[0].take();
     status["settings"] = json!(served.shared.session.settings());
     status["sources"] = values("SELECT * FROM sources", &[], served)?;
-    status["photometry"] = values(
-        "SELECT source, count(*) AS windows FROM windows GROUP BY 1 ORDER BY 1",
-        &[],
-        served,
-    )?;
+    status["photometry"] = values(PHOTOMETRY_SQL, &[], served)?;
     status["populations"] = json!(served.snapshot.names()?.names);
     status["beta_convention"] = BETA_CONVENTION.into();
     Ok(Reply::json(&status))
@@ -41,6 +41,31 @@ pub fn status(_: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
 
 pub fn families(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
     Reply::rows(request, &run_text(FAMILIES_SQL, &[], served)?)
+}
+
+pub fn family_counts(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
+    // The brackets keep a short condition from being taken for a name.
+    let condition = format!("({}\n)", request.one("where")?.unwrap_or("true"));
+    let parameters = [
+        condition.into(),
+        method_or_likelihood(request)?.into(),
+        request.decimal("min_km")?.into(),
+        request.decimal("max_km")?.into(),
+    ];
+    Reply::rows(request, &run_text(FAMILY_COUNTS_SQL, &parameters, served)?)
+}
+
+pub fn belt(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
+    let newest_run = served.runs.last().map(|run| run.run);
+    let parameters = [newest_run.into(), method_or_likelihood(request)?.into()];
+    Reply::rows(request, &run_text(BELT_SQL, &parameters, served)?)
+}
+
+fn method_or_likelihood(request: &ApiRequest) -> Result<&'static str> {
+    let method = request
+        .one("method")?
+        .map_or(Ok(Method::Likelihood), str::parse)?;
+    Ok(method.name())
 }
 
 pub fn sql(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
@@ -157,9 +182,15 @@ pub fn asteroids(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> 
     Reply::rows(request, &run_text(ASTEROIDS_SQL, &parameters, served)?)
 }
 
+/// Answers with one asteroid. If a population is named too, it says which of the asteroid's windows and
+/// points that population uses.
 pub fn asteroid(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
-    let AsteroidPhotometry { key, windows, cuts } =
-        super::figures::find(request, &served.snapshot.index)?;
+    let AsteroidPhotometry {
+        key,
+        windows,
+        window_rows,
+        cuts,
+    } = super::figures::find(request, &served.snapshot.index)?;
     let mut found = values(
         "SELECT * FROM objects WHERE object_key = $1",
         &[key.into()],
@@ -168,5 +199,28 @@ pub fn asteroid(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
         .take();
     found["windows"] = reply::values(&QueryResult::of(Row::to_batch(&windows), served)?)?;
     found["cuts"] = reply::values(&QueryResult::of(Row::to_batch(&cuts), served)?)?;
+    if ["population", "where", "sql"]
+        .iter()
+        .any(|name| !request.all(name).is_empty())
+    {
+        let solved = solves::solve(&request.question(QuestionKind::Solve)?, served)?;
+        let mut used_channels = Vec::new();
+        for (at, (window, row)) in windows.iter().zip(window_rows).enumerate() {
+            let is_used = solved.used.iter().any(|places| places.has_window(key, row));
+            found["windows"][at]["used"] = is_used.into();
+            used_channels.extend(is_used.then_some((&window.source, &window.band)));
+        }
+        for (row, cut) in cuts.iter().enumerate() {
+            let is_series = solved
+                .used
+                .iter()
+                .any(|places| places.has_single_points(key, row));
+            let has_window = cut.cut.is_none() && used_channels.contains(&(&cut.source, &cut.band));
+            let used_as = is_series
+                .then_some("points")
+                .or(has_window.then_some("windows"));
+            found["cuts"][row]["used_as"] = used_as.into();
+        }
+    }
     Ok(Reply::json(&found))
 }

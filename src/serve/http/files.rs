@@ -1,7 +1,18 @@
 //! The explorer's files, and the description of the API.
 
+/// Gives a script's path, type and text.
+macro_rules! script {
+    ($name:literal) => {
+        (
+            concat!("/", $name),
+            "text/javascript",
+            include_str!(concat!("../explorer/", $name)),
+        )
+    };
+}
+
 /// The static files, each with its path, type and text. They hold no data, so they need no token.
-pub const FILES: [(&str, &str, &str); 7] = [
+pub const FILES: [(&str, &str, &str); 13] = [
     (
         "/",
         "text/html; charset=utf-8",
@@ -13,21 +24,15 @@ pub const FILES: [(&str, &str, &str); 7] = [
         "text/css",
         include_str!("../explorer/explorer.css"),
     ),
-    (
-        "/explorer.js",
-        "text/javascript",
-        include_str!("../explorer/explorer.js"),
-    ),
-    (
-        "/client.js",
-        "text/javascript",
-        include_str!("../explorer/client.js"),
-    ),
-    (
-        "/views.js",
-        "text/javascript",
-        include_str!("../explorer/views.js"),
-    ),
+    script!("asteroid.js"),
+    script!("choice.js"),
+    script!("chooser.js"),
+    script!("client.js"),
+    script!("explorer.js"),
+    script!("map.js"),
+    script!("parts.js"),
+    script!("state.js"),
+    script!("views.js"),
     (
         "/openapi.json",
         "application/json",

@@ -48,7 +48,7 @@ fn check(request: &Request, access: &Access) -> Result<()> {
         request
             .headers()
             .get(name)
-            .map(|value| value.to_str().unwrap_or_default())
+            .map(|value| str::from_utf8(value.as_bytes()).unwrap_or_default())
     };
     let host = header("host").unwrap_or_default();
     let path = request.uri().path();

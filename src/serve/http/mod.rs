@@ -35,9 +35,15 @@ use tokio::net::TcpListener;
 type Handler = fn(&ApiRequest, &ServedVersion) -> Result<Reply>;
 
 /// Each route's path, the parameters that it takes, and its handler.
-const ROUTES: [(&str, &[&str], Handler); 11] = [
+const ROUTES: [(&str, &[&str], Handler); 13] = [
     ("/api/status", &[], api::status),
     ("/api/families", &["format"], api::families),
+    (
+        "/api/family_counts",
+        &["where", "method", "min_km", "max_km", "format"],
+        api::family_counts,
+    ),
+    ("/api/belt", &["method", "format"], api::belt),
     ("/api/sql", &["query", "format"], api::sql),
     (
         "/api/solve",
@@ -84,7 +90,11 @@ const ROUTES: [(&str, &[&str], Handler); 11] = [
         &["population", "where", "sql", "method", "format"],
         api::asteroids,
     ),
-    ("/api/asteroid", &["id"], api::asteroid),
+    (
+        "/api/asteroid",
+        &["id", "population", "where", "sql", "name", "method"],
+        api::asteroid,
+    ),
     (
         "/api/lightcurve",
         &["id", "window", "format"],

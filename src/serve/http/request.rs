@@ -127,6 +127,14 @@ impl ApiRequest {
             .transpose()
     }
 
+    pub fn decimal(&self, name: &str) -> Result<Option<f64>> {
+        let read = |text: &str| {
+            let number = text.parse().ok().filter(|number: &f64| number.is_finite());
+            number.ok_or_else(|| ErrorKind::Input.because(format!("{name} must be a number")))
+        };
+        self.one(name)?.map(read).transpose()
+    }
+
     /// Returns every value of a parameter that may be given several times.
     pub fn all(&self, name: &str) -> Vec<String> {
         let given = self.pairs.iter().filter(|pair| pair.0 == name);

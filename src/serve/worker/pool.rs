@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::io;
-use std::path::PathBuf;
 use std::process::Stdio;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -16,7 +15,7 @@ use super::wire::{self, FrameKind, HEADER_BYTES, Job, Opening, Outcome, Request,
 use crate::error::{About, Error, ErrorKind, Result};
 use crate::model::interrupt;
 use crate::refresh::health::SourceHealth;
-use crate::runtime::wait;
+use crate::runtime::{own_program, wait};
 use crate::serve::answer_memory::{AnswerMemory, Held};
 use crate::serve::limits::out_of_memory;
 use crate::serve::locks::locked;
@@ -147,9 +146,7 @@ impl Workers {
         let cannot_start = |error: io::Error| {
             ErrorKind::Transient.because(format!("cannot start a worker: {error}"))
         };
-        let mut command = Command::new(own_program().map_err(cannot_start)?);
-        #[cfg(unix)]
-        command.arg0("spinshape");
+        let mut command = Command::from(own_program().map_err(cannot_start)?);
         command
             .arg("worker")
             .env_remove("SPINSHAPE_SERVE_PASSWORD")
@@ -172,15 +169,6 @@ impl Workers {
         };
         worker.exchange(&[], &opening, self.answers.hold()).await?;
         Ok(worker)
-    }
-}
-
-/// Returns the path of this program. On Linux it is the one that is running, even after an upgrade.
-fn own_program() -> io::Result<PathBuf> {
-    if cfg!(target_os = "linux") {
-        Ok("/proc/self/exe".into())
-    } else {
-        std::env::current_exe()
     }
 }
 

@@ -1,6 +1,8 @@
 //! Errors, typed by their cause, and the one table that turns a cause into an exit code, an HTTP
 //! status and a SQLSTATE.
 
+mod sql_wording;
+
 use std::fmt::Display;
 use std::io;
 
@@ -192,7 +194,7 @@ impl From<DataFusionError> for Error {
             DataFusionError::ParquetError(_) => ErrorKind::DamagedStore,
             _ => ErrorKind::Input,
         };
-        kind.because(error.strip_backtrace())
+        kind.because(sql_wording::described(&error))
     }
 }
 

@@ -1,0 +1,183 @@
+"""The distribution of p and β of one population, or of several."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
+
+from . import _display, _native, _plots
+from ._result import Result, SingleResult
+from ._table import Table
+from ._values import Caveat, Interval, Json, caveats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+HEADINGS = ["Population", "Mean p", "Mean β", "Asteroids", "Sources"]
+
+
+class Solution(SingleResult):
+    """How the shapes and spin axes of one population are distributed. Read its `warnings` before you quote it."""
+
+    @property
+    def name(self) -> str:
+        """The population's name, or its SQL if it has none."""
+        return str(self._found["population"])
+
+    @property
+    def asteroids(self) -> int | None:
+        """The number of asteroids that the result rests on."""
+        count: int | None = self._found["asteroids"]
+        return count
+
+    @property
+    def sources(self) -> list[str]:
+        """The surveys that the result rests on."""
+        return list(self._found["sources"] or [])
+
+    @property
+    def p_mean(self) -> Interval:
+        """The mean elongation p = b/a, with its total interval."""
+        return Interval._of(self._found["p_mean"])
+
+    @property
+    def p_mean_statistical(self) -> Interval | None:
+        """The same with its statistical interval alone. Only the likelihood method has it."""
+        return Interval._if_any(self._found["p_mean_statistical"])
+
+    @property
+    def p_mean_systematic(self) -> Interval | None:
+        """The same with the model's systematic interval alone."""
+        return Interval._if_any(self._found["p_mean_systematic"])
+
+    @property
+    def beta_polar_mean_deg(self) -> Interval | None:
+        """The mean polar angle of the spin axes. Its value means little unless `beta_constrained` is true."""
+        return Interval._if_any(self._found["beta_polar_mean_deg"])
+
+    @property
+    def beta_polar_mean_statistical_deg(self) -> Interval | None:
+        """The same with its statistical interval alone. Only the likelihood method has it."""
+        return Interval._if_any(self._found["beta_polar_mean_statistical_deg"])
+
+    @property
+    def beta_polar_mean_systematic_deg(self) -> Interval | None:
+        """The same with the model's systematic interval alone."""
+        return Interval._if_any(self._found["beta_polar_mean_systematic_deg"])
+
+    @property
+    def beta_constrained(self) -> bool | None:
+        """Whether the data can tell β. The paper's method cannot say, and gives None."""
+        is_constrained: bool | None = self._found["beta_constrained"]
+        return is_constrained
+
+    @property
+    def warnings(self) -> list[Caveat]:
+        """The reasons not to take the result at face value."""
+        return caveats(self._found["warnings"])
+
+    @property
+    def marginals(self) -> Table:
+        """The share `weight` at each node of p and of β, with its bands. The column `axis` is "p" or "beta"."""
+        return self._own("marginals")
+
+    @property
+    def joint(self) -> Table:
+        """The share `weight` in each cell of p and β."""
+        return self._own("solutions")
+
+    @property
+    def draws(self) -> Table:
+        """The posterior's draws, each with its means and its shares. Only the likelihood method has them."""
+        return self._own("draws")
+
+    @property
+    def posteriors(self) -> Table:
+        """Each asteroid's own p and β. They are pulled towards the mean, so use `Store.trend` and never regress them."""
+        return self._own("posteriors")
+
+    @property
+    def likelihoods(self) -> Table:
+        """Each asteroid's likelihood over the cells of p and β, before any prior, for a model of your own."""
+        return self._own("likelihoods")
+
+    @property
+    def sample_steps(self) -> Table:
+        """The asteroids, points and windows that were left after each step of the selection."""
+        return self._own("sample_steps")
+
+    def plot(self) -> Figure:
+        """Draws the distributions of p and β with their bands, and returns the matplotlib figure."""
+        return _plots.marginals([self._found], self.name, self.warnings)
+
+    def _own(self, name: str) -> Table:
+        from pyarrow import compute
+
+        return Table(self._native.table(name).filter(compute.field("population") == self.name))
+
+    def _beta_in_words(self) -> str:
+        beta = self.beta_polar_mean_deg
+        if beta is None:
+            return "not fitted"
+        if self.beta_constrained is False:
+            return f"unknown ({beta.low95:.0f}° to {beta.high95:.0f}°)"
+        return f"{beta.value:.1f}°" + ("" if beta.low95 is None else f" ({beta.low95:.1f}° to {beta.high95:.1f}°)")
+
+    def _row(self) -> list[object]:
+        return [self.name, self.p_mean, self._beta_in_words(), self.asteroids, ", ".join(self.sources)]
+
+    def __repr__(self) -> str:
+        means = f"mean p {self.p_mean}, mean β {self._beta_in_words()}"
+        return f"<spinshape.Solution of {self.name}, by the method {self.method}: {means}>"
+
+    def _repr_html_(self) -> str:
+        summary = _display.table(HEADINGS, [self._row()])
+        return summary + _display.warnings(self.warnings) + _display.small(self._about_method())
+
+
+class Solutions(Result, Mapping[str, Solution]):
+    """The solutions of several populations, by name. Those that could not be solved are in `failures`."""
+
+    def __init__(self, native: _native.Results, progress: bool | None) -> None:
+        each: list[Json] = json.loads(native.populations())
+        super().__init__(native, each[0], progress)
+        self._solved = {of["population"]: Solution(native, of, progress) for of in each if of["status"] == "solved"}
+        self._failures = {of["population"]: of["message"] for of in each if of["status"] != "solved"}
+
+    @property
+    def failures(self) -> dict[str, str]:
+        """The reason for each population that could not be solved."""
+        return dict(self._failures)
+
+    @property
+    def table(self) -> Table:
+        """A row for each population, with its counts, means and intervals."""
+        return self._table("populations")
+
+    def plot(self) -> Figure:
+        """Draws the populations' means in order of p, with their intervals, and returns the matplotlib figure."""
+        return _plots.ranking([solution._found for solution in self.values()])
+
+    def _one_or_all(self) -> Solution | Solutions:
+        return next(iter(self.values())) if len(self) == 1 and not self._failures else self
+
+    def __getitem__(self, name: str) -> Solution:
+        if name in self._failures:
+            raise KeyError(f"{name} was not solved: {self._failures[name]}")
+        return self._solved[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._solved)
+
+    def __len__(self) -> int:
+        return len(self._solved)
+
+    def __repr__(self) -> str:
+        return f"<spinshape.Solutions of {', '.join(self)}>"
+
+    def _repr_html_(self) -> str:
+        rows = [[*of._row(), ", ".join(warning.code for warning in of.warnings)] for of in self.values()]
+        failures = (f"{name} was not solved: {reason}" for name, reason in self._failures.items())
+        summary = _display.table([*HEADINGS, "Warnings"], rows)
+        return summary + _display.sentences(failures) + _display.small(self._about_method())
