@@ -86,7 +86,9 @@ fn pole(line: &str) -> Result<Option<CatalogEntry>, String> {
     }
     Ok(Some(CatalogEntry {
         catalog: "lcdb_poles".into(),
-        pole_lon_deg: longitude.filter(|longitude| !NO_LONGITUDE.contains(longitude)).map(|longitude| longitude.rem_euclid(360.0)),
+        pole_lon_deg: longitude
+            .filter(|longitude| !NO_LONGITUDE.contains(longitude))
+            .map(|longitude| longitude.rem_euclid(360.0)),
         pole_lat_deg: Some(latitude),
         pole_quality: quality,
         ..CatalogEntry::default()

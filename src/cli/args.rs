@@ -555,8 +555,12 @@ pub struct Validate {
     /// How many random populations test the intervals. Half as many test those of single points
     #[arg(long, value_name = "N", default_value = "200", value_parser = clap::value_parser!(u16).range(1..=10_000))]
     pub populations: u16,
+    /// How many simulated samples without a slope test the trends. Half as many have a slope
+    /// [default: as many as --populations]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=10_000))]
+    pub trends: Option<u16>,
     /// Test against the shape models alone, and simulate no populations
-    #[arg(long, requires = "models", conflicts_with = "populations")]
+    #[arg(long, requires = "models", conflicts_with_all = ["populations", "trends"])]
     pub sky_only: bool,
     /// Where the page goes
     #[arg(long, value_name = "DIR", default_value = "validation")]

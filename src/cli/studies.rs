@@ -7,6 +7,7 @@ use super::console::Console;
 use crate::error::Result;
 use crate::report::folder::REPORT;
 use crate::session::Session;
+use crate::studies::validation::TrialCounts;
 use crate::studies::{self, PAGE};
 use crate::words::shell_word;
 
@@ -42,6 +43,7 @@ pub fn validate(arguments: Validate, session: &Session, console: &Console) -> Re
         models,
         numbers,
         populations,
+        trends,
         sky_only,
         out,
         ..
@@ -56,8 +58,17 @@ pub fn validate(arguments: Validate, session: &Session, console: &Console) -> Re
         .transpose()?
         .unwrap_or_default();
     ingest_any(&paths, session)?;
-    let populations = (!sky_only).then_some(populations.into());
-    studies::validation::run(session, &models, parity, populations, &out)?;
+    let counts = TrialCounts {
+        populations: populations.into(),
+        trends: trends.unwrap_or(populations).into(),
+    };
+    studies::validation::run(
+        session,
+        &models,
+        parity,
+        (!sky_only).then_some(counts),
+        &out,
+    )?;
     console.print(format_args!("The page is {}\n", out.join(PAGE).display()))
 }
 

@@ -236,10 +236,14 @@ impl Naming<'_> {
         }
         let stored = self.stored(Table::Objects, &new.keys().copied().collect())?;
         for before in Object::from_batch(&stored.batch)? {
+            // Photometry gives only names. The rest stays, for some of it comes from the families.
             if let Some(object) = new.get_mut(&before.object_key) {
-                object.family_id = before.family_id;
-                object.family = before.family;
-                object.family_ids = before.family_ids;
+                *object = Object {
+                    number: object.number,
+                    name: object.name.take(),
+                    designation: object.designation.take(),
+                    ..before
+                };
             }
         }
         self.revise(&stored, &Vec::from_iter(new.into_values()), manifest)?;

@@ -62,9 +62,16 @@ fn the_demo_recovers_what_it_simulated_on_any_number_of_threads() {
         "{}",
         output.stdout
     );
-    assert!(output.stdout.lines().count() < 24 && output.stderr.is_empty(), "{}{}", output.stdout, output.stderr);
+    assert!(
+        output.stdout.lines().count() < 24 && output.stderr.is_empty(),
+        "{}{}",
+        output.stdout,
+        output.stderr
+    );
     assert!(output.stdout.ends_with("solve Eos --method likelihood\n"));
-    let by_paper = one.ok(&["--store", "spinshape-demo/store", "solve", "Eos"]).stdout;
+    let by_paper = one
+        .ok(&["--store", "spinshape-demo/store", "solve", "Eos"])
+        .stdout;
     let last_line = by_paper.lines().last().unwrap();
     assert!(last_line.contains("biased") && last_line.contains("--method likelihood"));
     assert_has(&one.read("spinshape-demo/eos/cdf.svg"), "simulated data");
@@ -279,12 +286,30 @@ fn an_error_in_sql_has_its_cause_and_its_place() {
     let site = Site::with(&[("points.csv", &format!("{PLAIN_HEADER}{points}"))]);
     site.ok(&["ingest", "points.csv"]);
     for (arguments, message) in [
-        (&["sql", "SELECT eta,\n  amplitud FROM windows"][..], "there is no column amplitud. Did you mean amplitude? (line 2, column 3)"),
-        (&["sql", "SELECT * FROM widows"], "table 'widows' not found (line 1, column 15)"),
-        (&["sql", "SELECT 1 + FROM windows WHERE"], "the SQL cannot be read: "),
-        (&["solve", "--where", "eta > 0 AND family = Eos"], "Text needs single quotes, and DESCRIBE lists a table's columns. (line 1, column 22)"),
-        (&["solve", "--where", "eta > 0 AND"], "the SQL cannot be read: it ends where an expression should follow"),
-        (&["solve", "--where", "eta > 0 ) "], "the SQL cannot be read: ) does not belong here (line 1, column 9)"),
+        (
+            &["sql", "SELECT eta,\n  amplitud FROM windows"][..],
+            "there is no column amplitud. Did you mean amplitude? (line 2, column 3)",
+        ),
+        (
+            &["sql", "SELECT * FROM widows"],
+            "table 'widows' not found (line 1, column 15)",
+        ),
+        (
+            &["sql", "SELECT 1 + FROM windows WHERE"],
+            "the SQL cannot be read: ",
+        ),
+        (
+            &["solve", "--where", "eta > 0 AND family = Eos"],
+            "Text needs single quotes, and DESCRIBE lists a table's columns. (line 1, column 22)",
+        ),
+        (
+            &["solve", "--where", "eta > 0 AND"],
+            "the SQL cannot be read: it ends where an expression should follow",
+        ),
+        (
+            &["solve", "--where", "eta > 0 ) "],
+            "the SQL cannot be read: ) does not belong here (line 1, column 9)",
+        ),
     ] {
         site.fails(arguments, 1, message);
     }

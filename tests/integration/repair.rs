@@ -131,7 +131,7 @@ fn the_file_of_each_table_in_turn_is_lost_or_damaged_and_comes_back() {
             ["windows", "cuts", "objects", "families", "identities"].contains(&table.as_str());
         assert_eq!(
             printed.contains("Read these again"),
-            !(is_result || is_derived || table == "pins"),
+            !(is_result || is_derived || ["pins", "run_history"].contains(&table.as_str())),
             "{table}: {printed}"
         );
         assert_eq!(

@@ -101,7 +101,7 @@ fn conditions_read_its_columns_by_asteroid_or_by_family() {
     };
     let conditions = [
         "mine.age > 15",
-        "age > 15 AND source = 'plain' AND number < 3",
+        "age > 15 AND source = 'wise' AND number < 3",
         "mine.age IS NULL OR h_mag > 3.25",
         "object_id IN (SELECT object_id FROM mine)",
         "ages.age_gyr < 2",

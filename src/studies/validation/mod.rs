@@ -22,15 +22,23 @@ use page::Page;
 use crate::session::Session;
 use crate::solver::Model;
 
+/// How much is simulated.
+pub struct TrialCounts {
+    /// The random populations of each kind of window.
+    pub populations: usize,
+    /// The samples without a slope.
+    pub trends: usize,
+}
+
 /// Runs the validation on the session's store, and writes its page into `out`.
 ///
 /// `models` are the truths of real asteroids. The distributions are tested on those whose numbers
-/// have the `parity`, or on all. Without a number of `random_populations`, nothing is simulated.
+/// have the `parity`, or on all. Without `counts`, nothing is simulated.
 pub fn run(
     session: &Session,
     models: &[ModelRow],
     parity: Option<i64>,
-    random_populations: Option<usize>,
+    counts: Option<TrialCounts>,
     out: &Path,
 ) -> Result<()> {
     let snapshot = session.snapshot()?;
@@ -47,17 +55,17 @@ pub fn run(
     let mut simulated = Vec::new();
     let mut sparse = None;
     let mut trends = trends::Trends::default();
-    if let Some(count) = random_populations {
-        simulated = simulated::trials(&snapshot, &forward, count, &progress)?;
+    if let Some(counts) = counts {
+        simulated = simulated::trials(&snapshot, &forward, counts.populations, &progress)?;
         // A population of single points takes several times as long.
         sparse = Some(sparse::trials(
             &snapshot,
             &forward,
-            count.div_ceil(2),
+            counts.populations.div_ceil(2),
             &progress,
         )?);
         [trends.without_slope, trends.with_slope] =
-            trends::simulated(&snapshot, &forward, count, &progress)?;
+            trends::simulated(&snapshot, &forward, counts.trends, &progress)?;
     }
     let mut chosen = models.to_vec();
     chosen.retain(|model| parity.is_none_or(|parity| model.number % 2 == parity));
