@@ -52,6 +52,13 @@ pub fn sentences(
         if finding.verdict == Verdict::Explained && difference.total.excludes_zero() {
             text += ", but noise and cadence can explain that";
         }
+        let is_unknown = |&at: &usize| populations[at].is_beta_unconstrained();
+        if axis == Axis::Beta
+            && difference.total.excludes_zero()
+            && pair.pair.iter().any(is_unknown)
+        {
+            text += ", but do not rely on that: these data cannot tell β from p";
+        }
         sentences.push(text + ".");
     }
     sentences

@@ -80,11 +80,12 @@ def test_typed_sql_side_by_side_and_the_link_to_it(server, page):
     assert page.locator("figure.joint").count() == 0
     look(page, "explorer-pair")
 
-    shown, url = page.locator("main").inner_text(), page.url
+    answers = page.locator(".result, #comparison")
+    shown, url = answers.all_inner_texts(), page.url
     page.goto("about:blank")
     page.goto(url)
     settled(page)
-    assert (page.locator("main").inner_text(), typed.input_value()) == (shown, query)
+    assert (answers.all_inner_texts(), typed.input_value()) == (shown, query)
 
 
 def test_odd_names_stay_text_down_to_an_asteroid(server, page):

@@ -112,7 +112,7 @@ fn beta_warning(inference: &Inference, limits: &WarningLimits) -> Option<Warning
             mean.low95, mean.high95
         );
         let consequence =
-            "read no peak from its marginal. It takes a sparse survey, or several apparitions, of many asteroids.";
+            "read no peak from its marginal. Ingest a sparse survey, or several apparitions, of many asteroids.";
         Warning::new("beta_unconstrained", summary, consequence)
     })
 }
