@@ -110,7 +110,7 @@ def test_an_asteroid_with_its_windows_and_points(server):
         ("/api/solve?wher=true", 400, "Did you mean where?"),
         ("/api/solve?population=Eoss", 404, "Did you mean Eos?"),
         ("/api/solve?population=nobody", 400, "the population is empty"),
-        ("/api/solve?where=1 = 1; DROP TABLE windows", 400, "SQL error"),
+        ("/api/solve?where=1 = 1; DROP TABLE windows", 400, "DROP does not belong here"),
         ("/api/solve?method=paper&method=likelihood", 400, "given twice"),
         ("/api/solve?table=runs", 400, "the table is one of"),
         ("/api/solve?sql=SELECT object_id, object_id AS population FROM objects", 413, "200 populations"),

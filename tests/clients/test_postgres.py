@@ -1,3 +1,4 @@
+import array
 import asyncio
 import decimal
 import subprocess
@@ -37,12 +38,21 @@ def test_psql_lists_describes_and_queries(server, tables):
     assert psql(server, "SELECT asteroids FROM solve($$family = 'Eos'$$)", ";") == [str(MEMBERS)]
 
 
+def in_single_precision(rows):
+    """Likelihoods are 32-bit floats, which JSON gives with fewer digits than a driver's doubles have."""
+    return [
+        {name: array.array("f", of) if name.startswith("likelihood") and of else of for name, of in row.items()}
+        for row in rows
+    ]
+
+
 @pytest.mark.parametrize("binary", [False, True])
 def test_every_table_equals_what_the_command_reads(site, server, tables, binary):
     with server.connect(row_factory=psycopg.rows.dict_row) as connection:
         for table in tables - {"store", "sources"}:
             query = f"SELECT * FROM {table}"
-            assert connection.execute(query, binary=binary).fetchall() == site.json("sql", query), table
+            found = connection.execute(query, binary=binary).fetchall()
+            assert in_single_precision(found) == in_single_precision(site.json("sql", query)), table
 
 
 def test_parameters_keep_their_types_and_stay_values(server):

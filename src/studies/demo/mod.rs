@@ -17,7 +17,7 @@ use crate::session::Session;
 use crate::solver::Axis;
 
 /// Raise this when the same seed comes to give another survey.
-const REVISION: u32 = 4;
+const REVISION: u32 = 5;
 
 /// Writes a simulated survey into the folder `out`, runs the whole job on it, and writes the report
 /// there too. It gives a table of the truth beside the results.

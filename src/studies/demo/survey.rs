@@ -22,21 +22,22 @@ use crate::surveys::gaia;
 const FIRST_NUMBER: u32 = 10_001;
 /// The simulation's epoch, 2010 April 14, in MPCORB's packed form.
 const PACKED_EPOCH: &str = "K104E";
-/// The shipped families. The simulated families borrow their names and nothing else.
-const FAMILIES: [(&str, u32); 13] = [
-    ("Alauda", 702),
-    ("Eos", 221),
-    ("Eunomia", 15),
-    ("Flora", 8),
-    ("Gefion", 1272),
-    ("Hygiea", 10),
-    ("Koronis", 158),
-    ("Maria", 170),
-    ("Massalia", 20),
-    ("Nysa-Polana", 135),
-    ("Phocaea", 25),
-    ("Themis", 24),
-    ("Vesta", 4),
+/// The shipped families, each with its parent, and about its semi-major axis in au and its inclination in
+/// degrees. The simulated families borrow these and nothing else.
+const FAMILIES: [(&str, u32, f64, f64); 13] = [
+    ("Alauda", 702, 3.17, 22.0),
+    ("Eos", 221, 3.01, 10.0),
+    ("Eunomia", 15, 2.63, 13.0),
+    ("Flora", 8, 2.25, 5.0),
+    ("Gefion", 1272, 2.78, 9.0),
+    ("Hygiea", 10, 3.15, 5.0),
+    ("Koronis", 158, 2.89, 2.0),
+    ("Maria", 170, 2.58, 15.0),
+    ("Massalia", 20, 2.41, 1.5),
+    ("Nysa-Polana", 135, 2.38, 3.0),
+    ("Phocaea", 25, 2.36, 23.0),
+    ("Themis", 24, 3.14, 1.5),
+    ("Vesta", 4, 2.35, 6.5),
 ];
 
 /// An epoch, and the brightness as a share of its visit's greatest.
@@ -70,7 +71,7 @@ pub fn write_survey(folder: &Path, settings: &DemoSettings) -> Result<Vec<Family
         ..visit_of_wise
     };
     let each = settings.asteroids / FAMILIES.len() as u32;
-    for ((family, parent), index) in FAMILIES.into_iter().zip(0..) {
+    for ((family, parent, a_au, i_deg), index) in FAMILIES.into_iter().zip(0..) {
         let peak = Peak::new(
             0.45 + 0.03 * f64::from(index),
             Some(20.0 + 25.0 * f64::from(index % 3)),
@@ -83,7 +84,11 @@ pub fn write_survey(folder: &Path, settings: &DemoSettings) -> Result<Vec<Family
         };
         for number in (FIRST_NUMBER + index * each..).take(each as usize) {
             let asteroid = simulator.asteroid(number.into(), &population, None);
-            let orbit = visit_of_wise.orbit(simulator.seed, number.into());
+            let orbit = Orbit {
+                a_au,
+                i_deg,
+                ..visit_of_wise.orbit(simulator.seed, number.into())
+            };
             let observe = |cadence: &Cadence, simulator: &Simulator| -> Vec<Measurement> {
                 let epochs = cadence.visits_on(&orbit).concat();
                 let fluxes = simulator.fluxes(&asteroid, &epochs);
