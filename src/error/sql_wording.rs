@@ -33,7 +33,12 @@ pub fn described(error: &DataFusionError) -> String {
 }
 
 fn of_missing_column(wanted: &Column, known: &[Column]) -> String {
-    let hint = suggestion(&wanted.name, known.iter().map(|column| &*column.name));
+    // A name as short as `e` is like the start of too many words.
+    let names = known.iter().map(|column| &*column.name);
+    let hint = suggestion(
+        &wanted.name,
+        names.filter(|name| 2 * name.len() > wanted.name.len()),
+    );
     let missing = format!("there is no column {}.", wanted.flat_name());
     if known.iter().any(|column| column.name == wanted.name) {
         format!("{missing} Check the name of its table.")

@@ -5,7 +5,8 @@ use serde_json::Value;
 use crate::fixtures::{PLAIN_HEADER, visit};
 use crate::support::{Site, assert_has, numbers};
 
-const SMALL_DEMO: [&str; 5] = [
+const SMALL_DEMO: [&str; 6] = [
+    "--set=likelihood.in_runs=true",
     "--set",
     "demo.asteroids=520",
     "--set",
@@ -284,7 +285,6 @@ fn sql_has_four_formats_and_survives_a_closed_pipe() {
 fn an_error_in_sql_has_its_cause_and_its_place() {
     let points = visit("1,wise,W3", 2459000.0, 0.8, 0.01);
     let site = Site::with(&[("points.csv", &format!("{PLAIN_HEADER}{points}"))]);
-    site.ok(&["ingest", "points.csv"]);
     for (arguments, message) in [
         (
             &["sql", "SELECT eta,\n  amplitud FROM windows"][..],

@@ -321,8 +321,14 @@ fn mistakes_and_empty_populations_get_a_helpful_message() {
             "the step \"cut: phase angle\" took its last 1 asteroid",
         ),
         (&["--where", "diamter_km > 3"], "diameter_km"),
-        (&["--where", "true) UNION SELECT (1"], "SQL error"),
-        (&["--where", "true; DROP TABLE windows"], "SQL error"),
+        (
+            &["--where", "true) UNION SELECT (1"],
+            "does not belong here",
+        ),
+        (
+            &["--where", "true; DROP TABLE windows"],
+            "does not belong here",
+        ),
         (
             &["--sql", "SELECT name FROM objects"],
             "must return a column object_id",

@@ -477,7 +477,7 @@ fn a_run_stores_families_trends_and_differences_whose_summaries_outlive_it() {
     );
     let fresh = site.json(&["compare", "Eos", "Themis", "--match", SIZE]);
     assert_eq!(
-        site.numbers("SELECT DISTINCT p_difference FROM comparisons WHERE matched_on IS NOT NULL"),
+        site.numbers("SELECT DISTINCT p_difference FROM comparisons WHERE matched_on IS NOT NULL AND method = 'likelihood'"),
         [value(&fresh["pairs"][0]["p_difference"])]
     );
 

@@ -31,7 +31,8 @@ def test_a_solutions_tables_agree_with_its_means(store):
     eos = store.solve("Eos")
     marginal = eos.marginals.to_pandas().query("axis == 'p'")
     assert (marginal.p * marginal.weight).sum() == pytest.approx(eos.p_mean.value, abs=1e-3)
-    assert numpy.percentile(eos.draws["p_mean"], 97.5) == pytest.approx(eos.p_mean.high95, abs=0.005)
+    means = eos.draws["p_mean"]
+    assert numpy.mean((eos.p_mean.low68 <= means) & (means <= eos.p_mean.high68)) == pytest.approx(0.68, abs=0.02)
     assert len(eos.posteriors) == len(eos.likelihoods) == eos.sample_steps["asteroids"][-1] == MEMBERS
     assert eos.joint["weight"].sum() == pytest.approx(1)
     with pytest.raises(spinshape.UsageError, match="only the likelihood"):
