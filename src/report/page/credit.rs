@@ -104,7 +104,19 @@ fn files_of(record: &RunRecord, is_wanted: impl Fn(&str) -> bool) -> Vec<&Text> 
     wanted.flat_map(|(_, files)| &files.names).collect()
 }
 
-fn credit(text: &str, mut files: Vec<&Text>, sources: Vec<&Text>) -> Value {
+/// Returns the archive that a file came in, or else the file itself.
+fn as_given(file: &str) -> &str {
+    let lower_case = file.to_ascii_lowercase();
+    let end_of = |ending: &&str| Some(lower_case.find(ending)? + ending.len() - 1);
+    let end = [".zip/", ".tar/", ".tgz/", ".tar.gz/"]
+        .iter()
+        .filter_map(end_of)
+        .min();
+    &file[..end.unwrap_or(file.len())]
+}
+
+fn credit(text: &str, files: Vec<&Text>, sources: Vec<&Text>) -> Value {
+    let mut files = Vec::from_iter(files.into_iter().map(|file| as_given(file)));
     files.sort();
     files.dedup();
     let more = files.len().saturating_sub(MAX_NAMED);
