@@ -88,6 +88,11 @@ bench-likelihood:
     cargo build --release
     python3 benches/likelihood.py target/release/spinshape {{data}}/wise {{data}}/alcdef {{data}}/catalogs
 
+# A trend with two covariates, against a solve of the same asteroids
+bench-trend:
+    cargo build --release
+    python3 benches/trend.py target/release/spinshape {{data}}/wise {{data}}/photometry/gaia_dr2 {{data}}/catalogs
+
 # Each asteroid's likelihood over single points, beside numpy
 bench-points: peers
     cargo build --release
