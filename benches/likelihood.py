@@ -26,7 +26,7 @@ def main() -> None:
         def spinshape(store: str, cache: str = "cache") -> list[str]:
             return [binary, "--store", f"{folder}/{store}", "--set", f"likelihood.cache={folder}/{cache}"]
 
-        tiny = ["simulate", "--method", "likelihood", "--asteroids", "10"]
+        tiny = ["simulate", "--asteroids", "10"]
         builds = [seconds([*spinshape("none", f"cache-{at}"), *tiny]) for at in range(ROUNDS)]
         print(f"The table, and ten asteroids: {statistics.median(builds):.1f} s")
         seconds([*spinshape("none"), *tiny])
@@ -39,7 +39,7 @@ def main() -> None:
             seconds([*spinshape(visits), "ingest", survey])
             cases[f"{ASTEROIDS} simulated, visits: {visits}"] = [*spinshape(visits), "solve"]
         for name, command in cases.items():
-            rounds = [(seconds(command), seconds([*command, "--method", "likelihood"])) for _ in range(ROUNDS)]
+            rounds = [(seconds([*command, "--method=paper"]), seconds(command)) for _ in range(ROUNDS)]
             paper, ours = (statistics.median(times) for times in zip(*rounds, strict=True))
             print(f"{name:28} paper {paper:.2f} s, likelihood {ours:.2f} s, ratio {ours / paper:.1f}")
 

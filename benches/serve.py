@@ -72,11 +72,12 @@ def new_population(draw: random.Random, of_family: bool) -> str:
 
 def request(ask: Ask, kind: str, draw: random.Random) -> Answer:
     solve = "SELECT data_version, p_mean, (SELECT data_version FROM store) AS served FROM solve($1{})"
+    paper = ", 'paper'"
     query, parameter = {
-        "new family": (solve.format(""), new_population(draw, True)),
-        "new size bin": (solve.format(""), new_population(draw, False)),
-        "new family, likelihood": (solve.format(", 'likelihood'"), new_population(draw, True)),
-        "cached, with a scan": (f"SELECT * FROM ({solve.format('')}) AS solved, ({SUMS}) AS sums", "wise"),
+        "new family": (solve.format(paper), new_population(draw, True)),
+        "new size bin": (solve.format(paper), new_population(draw, False)),
+        "new family, likelihood": (solve.format(""), new_population(draw, True)),
+        "cached, with a scan": (f"SELECT * FROM ({solve.format(paper)}) AS solved, ({SUMS}) AS sums", "wise"),
         "stored marginals": (
             "SELECT run, weight FROM marginals WHERE population = $1 AND run = (SELECT run FROM store)",
             draw.choice(FAMILIES),
@@ -124,7 +125,10 @@ def latencies(title: str, answers: list[Answer]) -> None:
 def mixed(answers: list[Answer], read: Callable[..., Any]) -> int:
     """The answers that differ from what the command gives for the version that they name."""
     runs = {row["data_version"]: str(row["run"]) for row in read("sql", "SELECT * FROM runs")}
-    wise = {version: read("solve", "wise", "--as-of", run)["p_mean"]["value"] for version, run in runs.items()}
+    wise = {
+        version: read("solve", "--method=paper", "wise", "--as-of", run)["p_mean"]["value"]
+        for version, run in runs.items()
+    }
     sums = {version: read("sql", SUMS, "--as-of", run)[0] for version, run in runs.items()}
     stored = collections.defaultdict(list)
     for row in read("sql", "SELECT run, population, weight FROM marginals"):
@@ -141,7 +145,7 @@ def mixed(answers: list[Answer], read: Callable[..., Any]) -> int:
             return bool(row == {"data_version": version, "served": version, "p_mean": wise[version], **sums[version]})
         seen[version] += 1
         if seen[version] <= CHECKED:
-            again = read("solve", "--where", answer.parameter, "--as-of", runs[version])
+            again = read("solve", "--method=paper", "--where", answer.parameter, "--as-of", runs[version])
             return bool((row["p_mean"], row["served"]) == (again["p_mean"]["value"], version))
         return bool(row["served"] == version)
 

@@ -36,7 +36,16 @@ def main() -> int:
                 for _ in range(SOLVES):
                     peer(amplitudes, roughness)
                 middle = time.perf_counter()
-                command = [binary, "--store", f"{folder}/none", "--set", "threads=1", "simulate", *arguments]
+                command = [
+                    binary,
+                    "--store",
+                    f"{folder}/none",
+                    "--set",
+                    "threads=1",
+                    "simulate",
+                    "--method=paper",
+                    *arguments,
+                ]
                 subprocess.run(command, check=True, capture_output=True)
                 theirs.append(middle - start)
                 ours.append(time.perf_counter() - middle)

@@ -151,7 +151,8 @@ def family(binary: str, data: Path, folder: Path) -> None:
         "every family": ["--sql", "SELECT object_id, family AS population FROM families"],
     }
     commands: dict[str, Callable[[], Timed]] = {
-        name: functools.partial(timed, [*ours, "solve", *choice, "--format=json"]) for name, choice in choices.items()
+        name: functools.partial(timed, [*ours, "solve", "--method=paper", *choice, "--format=json"])
+        for name, choice in choices.items()
     }
     results = in_turns(ROUNDS, commands)
     show(

@@ -19,6 +19,7 @@
 
 mod likelihood;
 pub mod model;
+mod results;
 pub mod simulate;
 pub mod solver;
 
@@ -31,6 +32,8 @@ mod catalogs;
 pub mod cli;
 #[cfg(feature = "engine")]
 mod containers;
+#[cfg(feature = "engine")]
+mod derived;
 #[cfg(feature = "engine")]
 mod error;
 #[cfg(feature = "engine")]

@@ -137,3 +137,15 @@ pub fn map_bounded<I: Sync, T: Send>(
         .flat_map_iter(|items| items.iter().inspect(|_| interrupt::check()).map(&work))
         .collect()
 }
+
+/// Returns a cell's value, and makes it if there is none. That happens outside the cell's lock,
+/// because a thread that waits for its parallel parts may be given work that asks for it again.
+pub fn get_or_make<T>(
+    cell: &std::sync::OnceLock<T>,
+    make: impl FnOnce() -> crate::error::Result<T>,
+) -> crate::error::Result<&T> {
+    match cell.get() {
+        Some(value) => Ok(value),
+        None => make().map(|value| cell.get_or_init(|| value)),
+    }
+}

@@ -7,12 +7,7 @@ use std::fmt::Display;
 /// Returns ` Did you mean X?` if a candidate is close to `wrong`, and otherwise an empty string.
 pub fn suggestion<'a>(wrong: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
     let wrong = wrong.to_lowercase();
-    let likeness = |candidate: &'a str| {
-        (
-            strsim::jaro_winkler(&wrong, &candidate.to_lowercase()),
-            candidate,
-        )
-    };
+    let likeness = |name: &'a str| (strsim::jaro_winkler(&wrong, &name.to_lowercase()), name);
     let best = candidates
         .into_iter()
         .map(likeness)

@@ -1,30 +1,38 @@
 //! The settings of an analysis, and the costly things that it builds once.
 
+use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use indicatif::ProgressBar;
+use rayon::prelude::*;
 
 use super::estimator::{Estimator, Method};
-use super::kept::Kept;
+use super::fit_cache::FitCache;
 use super::likelihood::forward::ForwardModel;
-use super::likelihood::stored::StoredLikelihoods;
-use super::likelihood::surveys::{Scope, SurveyModels};
+use super::likelihood::noise::{SourceNoise, SurveyNoise};
 use super::settings::AnalysisSettings;
 use super::simulation::setup::SimulationSetup;
+use crate::derived::StoredTables;
 use crate::error::Result;
+use crate::logging::stage;
+use crate::population::default_sources::DefaultSources;
 use crate::population::index::CatalogIndex;
+use crate::population::selection::Selection;
+use crate::runtime::get_or_make;
 use crate::solver::Model;
 use crate::sql::database::Database;
+use crate::store::row::Text;
+use crate::store::tables::LIKELIHOODS;
 
 /// The settings of an analysis, with its simulator, its forward table and the surveys' noise, which
 /// are built when they are first needed.
 pub struct AnalysisContext {
     pub settings: Arc<AnalysisSettings>,
-    pub kept: Kept,
-    surveys: Mutex<Option<Arc<SurveyModels>>>,
+    pub fits: FitCache,
+    noise: Mutex<BTreeMap<Text, SourceNoise>>,
     /// The likelihoods to solve from. During a run they are newer than those of the version that
     /// it reads.
-    pub(super) likelihoods: OnceLock<StoredLikelihoods>,
+    pub(super) likelihoods: OnceLock<StoredTables>,
     /// Where shape models come from, unless the settings name files of them.
     database: Option<Arc<Database>>,
     setup: OnceLock<SimulationSetup>,
@@ -35,10 +43,12 @@ impl AnalysisContext {
     pub fn new(settings: AnalysisSettings, database: Option<Arc<Database>>) -> Self {
         Self {
             settings: Arc::new(settings),
-            kept: database
+            fits: database
                 .as_ref()
-                .map_or_else(Kept::default, |database| Kept::in_store(&database.store)),
-            surveys: Mutex::default(),
+                .map_or_else(FitCache::default, |database| {
+                    FitCache::in_store(&database.store)
+                }),
+            noise: Mutex::default(),
             likelihoods: OnceLock::new(),
             database,
             setup: OnceLock::new(),
@@ -48,13 +58,9 @@ impl AnalysisContext {
 
     /// The simulator with its shapes.
     pub fn setup(&self) -> Result<&SimulationSetup> {
-        if let Some(setup) = self.setup.get() {
-            return Ok(setup);
-        }
-        // It is built outside the lock: a thread that waits for its parallel parts may be given
-        // work that asks again.
-        let setup = SimulationSetup::new(self.database.as_deref(), &self.settings)?;
-        Ok(self.setup.get_or_init(|| setup))
+        get_or_make(&self.setup, || {
+            SimulationSetup::new(self.database.as_deref(), &self.settings)
+        })
     }
 
     /// The simulator with its shapes, if the solver's model needs them for a numerical basis.
@@ -72,28 +78,39 @@ impl AnalysisContext {
         }
     }
 
-    /// What the likelihood learns of each survey from the whole store.
-    pub fn surveys(
+    /// Returns the noise of the sources that some populations may use. Each is fitted only once.
+    pub fn noise(
         &self,
+        populations: &[(&Selection, DefaultSources)],
         index: &CatalogIndex,
         forward: &ForwardModel,
-        scope: Scope,
-    ) -> Result<Arc<SurveyModels>> {
-        let known = || self.surveys.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(surveys) = known().clone().filter(|surveys| surveys.scope >= scope) {
-            return Ok(surveys);
-        }
-        // As for the simulator, this is done outside the lock.
-        let surveys = SurveyModels::new(index, forward, scope, &self.settings, &self.kept)?;
-        Ok(Arc::clone(known().insert(Arc::new(surveys))))
+    ) -> Result<SurveyNoise> {
+        let _stage = stage("fitting the surveys' noise");
+        let is_used = |source: &&Text| {
+            let survey = index.settings.surveys.of(source);
+            populations.iter().any(|(selection, sources)| {
+                sources.includes(survey) && selection.allows_source(source)
+            })
+        };
+        let known = || self.noise.lock().unwrap_or_else(PoisonError::into_inner);
+        let of_source = |source: &Text| {
+            let noise = known().get(source).cloned();
+            // The lock is not held during a fit, whose threads may be given work that asks for it.
+            let fit = || SourceNoise::of_store(source, index, forward, &self.settings, &self.fits);
+            let noise = noise.map_or_else(fit, Ok)?;
+            known().insert(source.clone(), noise.clone());
+            Ok((source.clone(), noise))
+        };
+        let sources = index.inventory.sources.par_iter().filter(is_used);
+        Ok(SurveyNoise::new(
+            sources.map(of_source).collect::<Result<Vec<_>>>()?,
+        ))
     }
 
-    pub fn likelihoods(&self, database: &Database) -> Result<&StoredLikelihoods> {
-        if let Some(stored) = self.likelihoods.get() {
-            return Ok(stored);
-        }
-        let stored = StoredLikelihoods::new(&database.store, &database.manifest)?;
-        Ok(self.likelihoods.get_or_init(|| stored))
+    pub fn likelihoods(&self, database: &Database) -> Result<&StoredTables> {
+        get_or_make(&self.likelihoods, || {
+            StoredTables::new(LIKELIHOODS, &database.store, &database.manifest)
+        })
     }
 
     pub fn forward_model(&self, progress: &ProgressBar) -> Result<Arc<ForwardModel>> {

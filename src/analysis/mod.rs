@@ -8,7 +8,7 @@
 pub mod comparison;
 pub mod context;
 pub mod estimator;
-pub mod kept;
+pub mod fit_cache;
 pub mod likelihood;
 pub mod paper;
 pub mod result;

@@ -1,16 +1,20 @@
 //! The method of Nortunen et al. (2017), applied to a sample of amplitudes.
 
+use itertools::Itertools;
 use rayon::prelude::*;
 use serde_json::json;
 
 use super::context::AnalysisContext;
-use super::kept::Kept;
+use super::fit_cache::FitCache;
 use super::result::{Estimate, PaperEstimate, PopulationResult, SolvedSample};
-use super::settings::{AnalysisSettings, DeconvolutionSettings};
+use super::settings::AnalysisSettings;
 use super::simulation::setup::SimulationSetup;
 use super::simulation::survey::Survey;
 use crate::error::Result;
-use crate::population::assumptions::{sample_warnings, size_warning, solution_warnings};
+use crate::population::assumptions::{
+    paper_warnings, sample_warnings, size_warning, solution_warnings,
+};
+use crate::population::default_sources::DefaultSources;
 use crate::population::draw::Draw;
 use crate::population::index::CatalogIndex;
 use crate::population::photometry::{Photometry, in_parts};
@@ -19,7 +23,7 @@ use crate::population::selection::Selection;
 use crate::population::settings::AmplitudeOrigin;
 use crate::population::warning::Warning;
 use crate::solver::{self, Options};
-use crate::store::tables::WISE;
+use crate::surveys::settings::ANY_OTHER;
 
 /// Solves any sample of amplitudes, with its bootstrap bands and warnings. `unit` is what the
 /// sample's independent members are called.
@@ -29,11 +33,11 @@ pub fn estimate(
     unit: &str,
     settings: &AnalysisSettings,
 ) -> Result<(Estimate, Vec<Warning>)> {
-    estimate_with(&Kept::default(), amplitudes, options, unit, settings)
+    estimate_with(&FitCache::default(), amplitudes, options, unit, settings)
 }
 
 fn estimate_with(
-    kept: &Kept,
+    fits: &FitCache,
     amplitudes: &solver::Sample,
     options: &Options,
     unit: &str,
@@ -45,7 +49,7 @@ fn estimate_with(
     let resample = || Ok(amplitudes.bootstrap(options, bootstrap.draws, bootstrap.seed)?);
     let inputs = || json!(["bootstrap", amplitudes.checksum(), options, bootstrap]);
     let bands = has_bands
-        .then(|| kept.get_or("a bootstrap", &inputs(), resample))
+        .then(|| fits.get_or("a bootstrap", &inputs(), resample))
         .transpose()?;
 
     let limits = &settings.sampling.warnings;
@@ -64,19 +68,21 @@ fn estimate_with(
 
 /// Adds the deconvolved picture, if the settings ask for it. The shift in p depends on the result's
 /// sources, so its description must be set first.
-pub fn deconvolve(result: &mut PopulationResult, settings: &DeconvolutionSettings) {
-    let (true, Ok(Estimate::Paper(estimate))) = (settings.enabled, &mut result.estimate) else {
+pub fn deconvolve(result: &mut PopulationResult, settings: &AnalysisSettings) {
+    let (true, Ok(Estimate::Paper(estimate))) =
+        (settings.deconvolution.enabled, &mut result.estimate)
+    else {
         return;
     };
-    let is_wise = result
+    let source = match result
         .description
         .as_ref()
-        .is_some_and(|sample| sample.sources == [WISE]);
-    let shift = if is_wise {
-        settings.wise_p_shift
-    } else {
-        settings.other_p_shift
+        .map(|sample| &sample.sources[..])
+    {
+        Some([only]) => only,
+        _ => ANY_OTHER,
     };
+    let shift = settings.sampling.surveys.of(source).deconvolution_p_shift;
     let Some(picture) = estimate.solution.deconvolved(shift) else {
         return;
     };
@@ -97,18 +103,25 @@ pub fn solve_all(
         .map(|(_, selection)| &selection.asteroids[..]);
     let keys = if index.settings.sample.takes(AmplitudeOrigin::Lcdb) {
         // An asteroid can have such an amplitude without any photometry.
-        let mut keys = Vec::from_iter(selected.flatten().copied());
-        keys.sort();
-        keys.dedup();
-        keys
+        Vec::from_iter(selected.flatten().copied().sorted().dedup())
     } else {
         index.inventory.observed_among(selected)
     };
+    let of_population = |&(_, selection)| {
+        Ok((
+            selection,
+            DefaultSources::OfThePaper.for_population(selection, index)?,
+        ))
+    };
+    let selections: Vec<(&Selection, _)> = populations
+        .iter()
+        .map(of_population)
+        .collect::<Result<_>>()?;
     let draw = |part: &[i64], photometry: &Photometry| {
-        let of_one = |(_, selection): &(_, &Selection)| {
-            Draw::new(index, selection, part, photometry).for_paper()
+        let of_one = |&(selection, sources)| {
+            Draw::new(index, selection, part, photometry).for_paper(sources)
         };
-        populations
+        selections
             .par_iter()
             .map(of_one)
             .collect::<Result<Vec<_>>>()
@@ -124,7 +137,7 @@ pub fn solve_all(
     Ok(named
         .map(|(mut sample, (name, selection))| {
             if !selection.weights.is_empty() {
-                sample.values.weigh(|key| selection.weights.of(key));
+                sample.amplitudes.weigh(|key| selection.weights.of(key));
             }
             solve_sample(name, sample, index, context)
         })
@@ -143,8 +156,8 @@ fn solve_sample(
         sample.require_asteroids(index)?;
         let Some(setup) = basis_setup else {
             return estimate_with(
-                &context.kept,
-                &sample.values,
+                &context.fits,
+                &sample.amplitudes,
                 &settings.solver,
                 "asteroid",
                 settings,
@@ -152,28 +165,20 @@ fn solve_sample(
         };
         let survey = Survey::of_photometry(index, &sample.places, settings)?;
         let options = survey.options(settings.solver.clone(), setup)?;
-        estimate(&sample.values, &options, "asteroid", settings)
+        estimate(&sample.amplitudes, &options, "asteroid", settings)
     };
     let mut result = PopulationResult::new(name, solve());
     if let Ok(Estimate::Paper(estimate)) = &mut result.estimate {
         estimate.basis_shapes = basis_setup.map(|setup| setup.shapes.clone());
-        // The sample's warnings go after the one on its size, and before those on the solution.
-        let position =
-            usize::from(sample.values.asteroids() < settings.sampling.warnings.min_asteroids);
-        result
-            .warnings
-            .splice(position..position, sample_warnings(index, &sample));
+        result.warnings.extend(paper_warnings(index, &sample));
+        result.warnings.extend(sample_warnings(index, &sample));
     }
     result
         .warnings
         .extend(basis_setup.and_then(SimulationSetup::warning));
-    result.description = Some(sample.describe(index));
-    deconvolve(&mut result, &settings.deconvolution);
-    Ok(SolvedSample {
-        amplitudes: sample.values,
-        places: sample.places,
-        ..SolvedSample::alone(result)
-    })
+    let mut solved = SolvedSample::of_store(result, sample, index);
+    deconvolve(&mut solved.result, settings);
+    Ok(solved)
 }
 
 /// Solves amplitudes that came from a file, each with its weight.
@@ -192,7 +197,7 @@ pub fn solve_amplitudes(
     let estimate = estimate(&amplitudes, &settings.solver, "amplitude", settings)?;
     let mut result = PopulationResult::new(name, Ok(estimate));
     result.definition = "amplitudes from a file".into();
-    deconvolve(&mut result, &settings.deconvolution);
+    deconvolve(&mut result, settings);
     Ok(SolvedSample {
         amplitudes,
         ..SolvedSample::alone(result)

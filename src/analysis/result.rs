@@ -1,14 +1,18 @@
 //! What is found for one population.
 
-use super::likelihood::shelf::OnShelf;
+use std::collections::BTreeSet;
+
+use super::likelihood::spill::PopulationLikelihoods;
 use super::simulation::truth::SimulatedTruth;
 use crate::error::{Error, Result};
 use crate::likelihood::{ChannelNoise, Inference, NoiseFactor};
+use crate::population::index::CatalogIndex;
 use crate::population::photometry::Places;
-use crate::population::sample::SampleDescription;
+use crate::population::sample::{Sample, SampleDescription};
 use crate::population::warning::{CODES_OF_SQL, Warning};
 use crate::population::weights::Weights;
-use crate::solver::{self, Axis, Band, Bands, Deconvolved, Interval, Solution};
+use crate::results::{Axis, AxisMarginal, Band, Bands, Measurement, Measurements, Solution};
+use crate::solver::{self, Deconvolved};
 use crate::store::row::Text;
 
 /// What was found for one population, or why it could not be solved.
@@ -21,6 +25,8 @@ pub struct PopulationResult {
     pub(crate) family_id: Option<i64>,
     /// The keys of the store's asteroids that it rests on, in ascending order.
     pub(crate) keys: Vec<i64>,
+    /// The columns that selected, matched or fitted it.
+    pub(crate) columns_read: BTreeSet<String>,
     /// It is `None` if the definition could not be run, or if the sample is simulated or comes from
     /// a file.
     pub(crate) description: Option<SampleDescription>,
@@ -72,15 +78,31 @@ pub struct SinglePointSource {
 /// A result together with the sample that it was solved from.
 pub struct SolvedSample {
     pub result: PopulationResult,
+    /// Only the paper's method has any.
     pub amplitudes: solver::Sample,
     /// Where its series and windows lie, including the windows that were dropped for their η.
     pub places: Places,
     pub weights: Weights,
     /// The likelihood of each of its asteroids, if it was solved by those.
-    pub likelihoods: Option<OnShelf>,
+    pub likelihoods: Option<PopulationLikelihoods>,
 }
 
 impl SolvedSample {
+    pub fn of_store(mut result: PopulationResult, sample: Sample, index: &CatalogIndex) -> Self {
+        result.description = Some(sample.describe(index));
+        result.keys = sample.keys;
+        Self {
+            amplitudes: sample.amplitudes,
+            places: sample.places,
+            ..Self::alone(result)
+        }
+    }
+
+    /// Returns the number of its asteroids, whether they are the store's or come from a file.
+    pub fn asteroids(&self) -> usize {
+        self.result.keys.len().max(self.amplitudes.asteroids())
+    }
+
     /// A result that has no sample.
     pub fn alone(result: PopulationResult) -> Self {
         Self {
@@ -153,6 +175,7 @@ impl PopulationResult {
             kind: None,
             family_id: None,
             keys: Vec::new(),
+            columns_read: BTreeSet::new(),
             description: None,
             warnings,
             estimate,
@@ -175,17 +198,26 @@ impl PopulationResult {
 
     /// The intervals along one axis.
     pub(crate) fn band(&self, axis: Axis) -> Option<&Band> {
-        let bands = self.bands()?;
-        match axis {
-            Axis::P => Some(&bands.p),
-            Axis::Beta => bands.beta_polar_deg.as_ref(),
-        }
+        self.bands()?.along(axis)
     }
 
-    /// The mean along one axis, with the interval of the mean if there is one.
-    pub(crate) fn mean(&self, axis: Axis) -> Option<(f64, Interval)> {
-        let mean = self.solution()?.axes().get(axis.position())?.mean();
-        Some((mean, self.band(axis)?.mean))
+    /// Each quantity that the method has measured.
+    pub(crate) fn measurements(&self) -> Measurements {
+        match &self.estimate {
+            Ok(Estimate::Likelihood(estimate)) => estimate.inference.measurements(),
+            Ok(Estimate::Paper(estimate)) => {
+                let of_axis = |(axis, marginal): (Axis, AxisMarginal)| {
+                    let interval = self.band(axis).map(|band| band.mean);
+                    (axis.mean(), Measurement::new(marginal.mean(), interval))
+                };
+                Axis::BOTH
+                    .into_iter()
+                    .zip(estimate.solution.axes())
+                    .map(of_axis)
+                    .collect()
+            }
+            Err(_) => Measurements::default(),
+        }
     }
 
     pub(crate) fn paper(&self) -> Option<&PaperEstimate> {

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::population::settings::SamplingSettings;
-use crate::simulate::{Cadence, Hapke, Peak, Scattering, SparseSurvey};
+use crate::simulate::{Cadence, Hapke, Peak, Scattering};
 
 /// All the settings of this folder.
 #[derive(Clone, Debug)]
@@ -53,8 +53,6 @@ pub struct ForwardTableSettings {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct DeconvolutionSettings {
     pub enabled: bool,
-    pub wise_p_shift: f64,
-    pub other_p_shift: f64,
 }
 
 /// The group `[compare]`.
@@ -74,7 +72,7 @@ pub struct CompareSettings {
 pub struct SimulateSettings {
     pub asteroids: u32,
     pub seed: u64,
-    pub survey: DescribedSurvey,
+    pub survey: String,
     pub p_spread: f64,
     pub beta_spread_deg: f64,
     pub scattering: ScatteringLaw,
@@ -98,30 +96,6 @@ pub enum ScatteringLaw {
     LommelSeeliger,
     Hapke,
     Thermal,
-}
-
-/// The survey that is simulated when no population lends its points.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum DescribedSurvey {
-    /// The visits of `[simulate.cadence]`.
-    None,
-    Gaia,
-    Ztf,
-    Atlas,
-    Lsst,
-}
-
-impl DescribedSurvey {
-    pub fn sparse(self) -> Option<SparseSurvey> {
-        match self {
-            Self::None => None,
-            Self::Gaia => Some(SparseSurvey::Gaia),
-            Self::Ztf => Some(SparseSurvey::Ztf),
-            Self::Atlas => Some(SparseSurvey::Atlas),
-            Self::Lsst => Some(SparseSurvey::Lsst),
-        }
-    }
 }
 
 impl SimulateSettings {

@@ -65,11 +65,12 @@ fn with_definition(
     let result = &mut solved.result;
     result.definition.clone_from(&population.definition);
     result.kind = Some(population.kind);
-    result.keys = solved.amplitudes.ids().collect();
+
     let Ok(selection) = &population.selection else {
         return solved;
     };
     result.family_id = selection.family_id;
+    result.columns_read.clone_from(&selection.columns_read);
     result
         .warnings
         .splice(..0, selection.warnings.iter().cloned());

@@ -1,15 +1,16 @@
 //! The trend of a population that has been solved by the likelihood, with its warnings.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::result::SolvedSample;
 use crate::error::{Error, Result};
 use crate::likelihood::{self, Covariate, CovariateTrend};
 use crate::logging::stage;
 use crate::population::covariates::{Covariates, Expression};
+use crate::population::default_sources::LeftOut;
 use crate::population::warning::Warning;
-use crate::solver::{Axis, Measurement};
+use crate::results::Measurements;
 use crate::store::row::Text;
 use crate::words::counted;
 
@@ -32,8 +33,10 @@ pub struct Trend {
     pub keys: Vec<i64>,
     /// The number of the population's asteroids with photometry that lack any covariate.
     pub asteroids_lacking: usize,
-    /// Mean p and mean β, at the means of the covariates.
-    pub means: [Measurement; 2],
+    /// The population's quantities, at the means of the covariates.
+    pub means: Measurements,
+    pub columns_read: BTreeSet<String>,
+    pub left_out: Vec<LeftOut>,
     pub is_beta_constrained: bool,
     pub covariates: Vec<NamedTrend>,
     /// Its own warnings, and then those of the population.
@@ -52,7 +55,7 @@ pub struct NamedTrend {
 
 impl NamedTrend {
     /// Returns each slope, with its category if it has one.
-    pub fn slopes(&self) -> impl Iterator<Item = (Option<&Text>, &[Measurement; 2])> {
+    pub fn slopes(&self) -> impl Iterator<Item = (Option<&Text>, &Measurements)> {
         let slopes = self.found.slopes.iter().zip(1..);
         slopes.map(|(slope, category)| (self.categories.get(category), slope))
     }
@@ -67,8 +70,8 @@ pub fn fit(solved: &SolvedSample, covariates: &Covariates, observed: &[i64]) -> 
         let unsolved = || Error::usage("a trend needs the likelihood method");
         return Err(result.error().cloned().unwrap_or_else(unsolved));
     };
-    let outlines = likelihoods.outlines();
-    let keys = Vec::from_iter(outlines.iter().map(|outline| outline.id));
+    let summaries = likelihoods.summaries();
+    let keys = Vec::from_iter(summaries.iter().map(|summary| summary.id));
     let of_expression = |expression| as_covariate(expression, covariates, &keys);
     let (values, categories): (Vec<Covariate>, Vec<Vec<Text>>) = covariates
         .expressions
@@ -83,7 +86,7 @@ pub fn fit(solved: &SolvedSample, covariates: &Covariates, observed: &[i64]) -> 
             "this trend needs {needed} asteroids, and only {found} have data and every covariate"
         )));
     }
-    let found = likelihood::trend(likelihoods, &outlines, &estimate.inference, &values)?;
+    let found = likelihood::trend(likelihoods, &summaries, &estimate.inference, &values)?;
     let found = found.ok_or(Error::input("one covariate follows from the others, so their slopes cannot be told apart. Leave it out."))?;
 
     let mut warnings = Vec::new();
@@ -133,7 +136,13 @@ pub fn fit(solved: &SolvedSample, covariates: &Covariates, observed: &[i64]) -> 
         definition: result.definition.clone(),
         keys,
         asteroids_lacking,
-        means: estimate.inference.means,
+        means: result.measurements(),
+        columns_read: result.columns_read.clone(),
+        left_out: result
+            .description
+            .iter()
+            .flat_map(|sample| sample.left_out.clone())
+            .collect(),
         is_beta_constrained: estimate.is_beta_constrained,
         covariates: named,
         warnings,
@@ -212,9 +221,9 @@ fn warnings_of(
 ) -> Vec<Warning> {
     let text = &expression.text;
     let mut warnings = Vec::from_iter(expression.reads_one_family.then(Warning::one_family));
-    for axis in Axis::BOTH {
-        if found.bend.is_some_and(|bend| bend[axis] > BEND_DEVIATIONS) {
-            let summary = format!("mean {} bends with {text}", axis.symbol());
+    for (quantity, &deviations) in found.bend.iter() {
+        if deviations > BEND_DEVIATIONS {
+            let summary = format!("{} bends with {text}", quantity.label);
             let consequence = "its slope is only the best straight line. Look at the bins, and fit a narrower range.";
             warnings.push(Warning::new("bend", summary, consequence));
         }

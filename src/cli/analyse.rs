@@ -14,111 +14,152 @@ use crate::runs::results::Results;
 use crate::session::{Population, Question, QuestionKind, Session, Truth};
 use crate::simulate::Peak;
 
-pub fn solve(arguments: Solve, method: Method, session: &Session, console: &Console) -> Result<()> {
-    if arguments.deconvolve && method == Method::Likelihood {
-        return Err(Error::usage(
-            "--deconvolve is the paper's remedy for a bias that the likelihood lacks",
-        ));
-    }
-    if method == Method::Paper && (arguments.draws.is_some() || arguments.likelihoods.is_some()) {
-        return Err(Error::usage(
-            "--draws and --likelihoods need --method likelihood",
-        ));
-    }
-    let population = arguments
-        .amplitudes
-        .map(Population::Amplitudes)
-        .or(arguments.choice.population());
-    let question = Question {
-        populations: vec![called(
-            population.unwrap_or(Population::All),
-            arguments.name,
-        )],
-        method,
-        kind: QuestionKind::Solve,
-    };
-    let results = answer(
-        &question,
-        &arguments.pin,
-        arguments.common.output,
-        session,
-        console,
-    )?;
-    if let Some(path) = arguments.draws {
-        results.write_draws(&path)?;
-    }
-    if let Some(path) = arguments.likelihoods {
-        results.write_likelihoods(&path)?;
-    }
-    Ok(())
+pub struct Analysis<'a> {
+    pub session: &'a Session,
+    pub console: &'a Console,
+    /// The method, if the user chose one.
+    pub method: Option<Method>,
 }
 
-pub fn compare(
-    arguments: Compare,
-    method: Method,
-    session: &Session,
-    console: &Console,
-) -> Result<()> {
-    let Compare {
-        populations,
-        conditions,
-        sql,
-        amplitudes,
-        matched_on,
-        names,
-        pin,
-        common,
-    } = arguments;
-    if populations.len() + conditions.len() + amplitudes.len() < 2 && sql.is_empty() {
-        return Err(Error::usage(
-            "name two populations or more, or give --where or --amplitudes for each",
-        ));
+impl Analysis<'_> {
+    pub fn solve(&self, arguments: Solve) -> Result<()> {
+        let population = arguments
+            .amplitudes
+            .map(Population::Amplitudes)
+            .or(arguments.choice.population());
+        let population = called(population.unwrap_or(Population::All), arguments.name);
+        let question = Question::new(vec![population], self.method, QuestionKind::Solve);
+        let is_paper = question.method == Method::Paper;
+        if arguments.deconvolve && !is_paper {
+            return Err(Error::usage(
+                "--deconvolve is the paper's remedy for a bias that the likelihood lacks. Add --method paper.",
+            ));
+        }
+        if is_paper && (arguments.draws.is_some() || arguments.likelihoods.is_some()) {
+            return Err(Error::usage(
+                "--draws and --likelihoods need the likelihood method",
+            ));
+        }
+        let results = self.answer(&question, &arguments.pin, arguments.common.output)?;
+        if let Some(path) = arguments.draws {
+            results.write_draws(&path)?;
+        }
+        if let Some(path) = arguments.likelihoods {
+            results.write_likelihoods(&path)?;
+        }
+        Ok(())
     }
-    if !names.is_empty() && names.len() != conditions.len() {
-        return Err(Error::usage("give one --name for each --where, or none"));
+
+    pub fn compare(&self, arguments: Compare) -> Result<()> {
+        let Compare {
+            populations,
+            conditions,
+            sql,
+            amplitudes,
+            matched_on,
+            names,
+            pin,
+            common,
+        } = arguments;
+        if populations.len() + conditions.len() + amplitudes.len() < 2 && sql.is_empty() {
+            return Err(Error::usage(
+                "name two populations or more, or give --where or --amplitudes for each",
+            ));
+        }
+        if !names.is_empty() && names.len() != conditions.len() {
+            return Err(Error::usage("give one --name for each --where, or none"));
+        }
+        let mut names = names.into_iter();
+        let mut populations: Vec<_> = populations.into_iter().map(Population::Named).collect();
+        populations.extend(
+            conditions
+                .into_iter()
+                .map(|text| called(Population::Condition(text), names.next())),
+        );
+        populations.extend(sql.into_iter().map(Population::Query));
+        populations.extend(amplitudes.into_iter().map(Population::Amplitudes));
+        let matched_on = match matched_on.is_empty() {
+            true => self.session.settings().compare.matched_on.clone(),
+            false => matched_on,
+        };
+        let question = Question::new(
+            populations,
+            self.method,
+            QuestionKind::Compare { matched_on },
+        );
+        self.answer(&question, &pin, common.output).map(drop)
     }
-    let mut names = names.into_iter();
-    let mut populations: Vec<_> = populations.into_iter().map(Population::Named).collect();
-    populations.extend(
-        conditions
-            .into_iter()
-            .map(|text| called(Population::Condition(text), names.next())),
-    );
-    populations.extend(sql.into_iter().map(Population::Query));
-    populations.extend(amplitudes.into_iter().map(Population::Amplitudes));
-    let matched_on = match matched_on.is_empty() {
-        true => session.settings().compare.matched_on.clone(),
-        false => matched_on,
-    };
-    let question = Question {
-        populations,
-        method,
-        kind: QuestionKind::Compare { matched_on },
-    };
-    answer(&question, &pin, common.output, session, console).map(drop)
-}
 
-pub fn trend(arguments: Trend, method: Method, session: &Session, console: &Console) -> Result<()> {
-    let population = arguments.choice.population().unwrap_or(Population::All);
-    let question = Question {
-        populations: vec![called(population, arguments.name)],
-        method,
-        kind: QuestionKind::Trend { by: arguments.by },
-    };
-    answer(
-        &question,
-        &arguments.pin,
-        arguments.common.output,
-        session,
-        console,
-    )
-    .map(drop)
-}
+    pub fn trend(&self, arguments: Trend) -> Result<()> {
+        let population = arguments.choice.population().unwrap_or(Population::All);
+        let kind = QuestionKind::Trend { by: arguments.by };
+        let question = Question::new(vec![called(population, arguments.name)], self.method, kind);
+        self.answer(&question, &arguments.pin, arguments.common.output)
+            .map(drop)
+    }
 
-pub fn repeat(number: i64, output: Output, session: &Session, console: &Console) -> Result<()> {
-    let (results, is_the_same) = session.repeat(number)?;
-    show(&results, output, session, console)?;
-    is_the_same.map(|()| note("this is exactly the answer that was pinned."))
+    pub fn repeat(&self, number: i64, output: Output) -> Result<()> {
+        let (results, is_the_same) = self.session.repeat(number)?;
+        self.show(&results, output)?;
+        is_the_same.map(|()| note("this is exactly the answer that was pinned."))
+    }
+
+    /// Asks a question, shows its answer, and pins that if it is wanted.
+    fn answer(&self, question: &Question, pin: &Pin, output: Output) -> Result<Results> {
+        let results = self.session.ask(question)?;
+        self.show(&results, output)?;
+        results.require_any_solved()?;
+        if pin.is_wanted {
+            let number = self.session.pin_answer(question, &results, &pin.note)?;
+            note(format_args!(
+                "pinned as {number}. `spinshape repeat {number}` gives it again."
+            ));
+        }
+        Ok(results)
+    }
+
+    pub fn simulate(&self, arguments: Simulate) -> Result<()> {
+        let truth = truth(&arguments, &self.session.settings().simulate)?;
+        let points_of = arguments.choice.population();
+        let method = self.method.unwrap_or_default();
+        if let Some(path) = arguments.write {
+            let written =
+                self.session
+                    .write_simulated_survey(&truth, points_of.as_ref(), method, &path)?;
+            return self.console.print(format_args!("{written}\n"));
+        }
+        let results = self.session.simulate(&truth, points_of.as_ref(), method)?;
+        self.show(&results, arguments.common.output)
+    }
+
+    /// Writes a run's files into the folder `out`, and prints its overview.
+    pub fn show_run(&self, results: &Results, out: &Path, details: bool) -> Result<()> {
+        self.session.write(results, out)?;
+        let text = text_of(results, details, "Add --details for the paper's method.");
+        let report = out.join(REPORT);
+        self.console.print(format_args!(
+            "\n{text}Tables and figures are in {}\nThe report is {}\n",
+            out.display(),
+            report.display()
+        ))?;
+        results.require_any_solved()
+    }
+
+    /// Writes the folder if one is wanted, and prints the results.
+    fn show(&self, results: &Results, output: Output) -> Result<()> {
+        if let Some(out) = output.out {
+            self.session.write(results, out)?;
+        }
+        match output.format {
+            ResultFormat::Table => self.console.print(text_of(
+                results,
+                output.details,
+                "Add --details for more, or --out DIR for tables and figures.",
+            )),
+            ResultFormat::Latex => self.console.print(results.to_latex()),
+            ResultFormat::Json => self.console.print(format_args!("{}\n", results.to_json())),
+        }
+    }
 }
 
 fn called(population: Population, name: Option<String>) -> Population {
@@ -128,72 +169,11 @@ fn called(population: Population, name: Option<String>) -> Population {
     }
 }
 
-/// Asks a question, shows its answer, and pins that if it is wanted.
-fn answer(
-    question: &Question,
-    pin: &Pin,
-    output: Output,
-    session: &Session,
-    console: &Console,
-) -> Result<Results> {
-    let results = session.ask(question)?;
-    show(&results, output, session, console)?;
-    results.require_any_solved()?;
-    if pin.is_wanted {
-        let number = session.pin_answer(question, &results, &pin.note)?;
-        note(format_args!(
-            "pinned as {number}. `spinshape repeat {number}` gives it again."
-        ));
-    }
-    Ok(results)
-}
-
-pub fn simulate(
-    arguments: Simulate,
-    method: Method,
-    session: &Session,
-    console: &Console,
-) -> Result<()> {
-    let truth = truth(&arguments, &session.settings().simulate)?;
-    let Simulate {
-        choice,
-        write,
-        common,
-        ..
-    } = arguments;
-    let points_of = choice.population();
-    if let Some(path) = write {
-        let written = session.write_simulated_survey(&truth, points_of.as_ref(), method, &path)?;
-        return console.print(format_args!("{written}\n"));
-    }
-    let results = session.simulate(&truth, points_of.as_ref(), method)?;
-    show(&results, common.output, session, console)
-}
-
-/// Writes a run's files into the folder `out`, and prints its overview.
-pub fn show_run(results: &Results, out: &Path, session: &Session, console: &Console) -> Result<()> {
-    session.write(results, out)?;
-    console.print(format_args!(
-        "\n{}Tables and figures are in {}\n",
-        results.to_text(),
-        out.display()
-    ))?;
-    console.print(format_args!(
-        "The report is {}\n",
-        out.join(REPORT).display()
-    ))?;
-    results.require_any_solved()
-}
-
-/// Writes the folder if one is wanted, and prints the results.
-fn show(results: &Results, output: Output, session: &Session, console: &Console) -> Result<()> {
-    if let Some(out) = output.out {
-        session.write(results, out)?;
-    }
-    match output.format {
-        ResultFormat::Table => console.print(results.to_text()),
-        ResultFormat::Latex => console.print(results.to_latex()),
-        ResultFormat::Json => console.print(format_args!("{}\n", results.to_json())),
+fn text_of(results: &Results, details: bool, hint: &str) -> String {
+    if details {
+        results.to_detailed_text()
+    } else {
+        format!("{}{hint}\n", results.to_text())
     }
 }
 

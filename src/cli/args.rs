@@ -128,6 +128,9 @@ pub enum Command {
         /// Where the tables and figures go
         #[arg(long, value_name = "DIR", default_value = "results")]
         out: PathBuf,
+        /// Also print the results of the paper's method
+        #[arg(long)]
+        details: bool,
     },
     /// Read photometry and catalogs into the store
     Ingest {
@@ -247,19 +250,9 @@ impl Command {
         }
     }
 
-    /// The method that was asked for. What only the likelihood can do, or does best, makes that the
-    /// default.
-    pub fn method(&self) -> Method {
-        let leads_with_likelihood = match self {
-            Self::Solve(solve) => solve.draws.is_some() || solve.likelihoods.is_some(),
-            Self::Compare(compare) => !compare.matched_on.is_empty(),
-            other => matches!(other, Self::Trend(_)),
-        };
-        match self.common().and_then(|common| common.method) {
-            Some(MethodName::Likelihood) => Method::Likelihood,
-            None if leads_with_likelihood => Method::Likelihood,
-            _ => Method::Paper,
-        }
+    /// The method that was asked for, if any was.
+    pub fn method(&self) -> Option<Method> {
+        self.common()?.method
     }
 
     fn common(&self) -> Option<&Common> {
@@ -286,7 +279,8 @@ impl Command {
         // In a simulation the shapes are the truth, which the forward table should not have seen.
         let is_for_table = shapes.is_some()
             && !matches!(self, Self::Simulate(_))
-            && self.method() == Method::Likelihood;
+            && self.common().is_some()
+            && self.method().unwrap_or_default() == Method::Likelihood;
         let table = is_for_table.then(|| "likelihood.table.real_shapes=true".into());
         let own = match self {
             Self::Solve(solve) => solve
@@ -388,10 +382,11 @@ impl Choice {
 pub struct Solve {
     #[command(flatten)]
     pub choice: Choice,
-    /// A CSV with a column amplitude (Lmin/Lmax), and perhaps weight. Needs no store
+    /// A CSV with a column amplitude (Lmin/Lmax), and perhaps weight, for the paper's method. Needs
+    /// no store
     #[arg(long, group = "choice", value_name = "FILE")]
     pub amplitudes: Option<PathBuf>,
-    /// Add the paper's sharpened joint picture, which is cosmetic
+    /// Add the paper's sharpened joint picture, which is cosmetic. Needs --method paper
     #[arg(long)]
     pub deconvolve: bool,
     /// Write the posterior's draws: Parquet if FILE ends in .parquet, else CSV
@@ -439,9 +434,9 @@ pub struct Pin {
 // These are the options of every command that solves.
 #[derive(Args)]
 pub struct Common {
-    /// [default: paper; but likelihood for trend, --match, --draws and --likelihoods]
-    #[arg(long, value_enum)]
-    pub method: Option<MethodName>,
+    /// `likelihood` (the default), or `paper` for that of Nortunen et al. (2017), which is biased
+    #[arg(long, value_name = "METHOD")]
+    pub method: Option<Method>,
     /// Use the data and settings of this earlier run
     #[arg(long, value_name = "RUN")]
     pub as_of: Option<i64>,
@@ -455,6 +450,9 @@ pub struct Common {
 pub struct Output {
     #[arg(long, value_enum, default_value = "table")]
     pub format: ResultFormat,
+    /// Also print how the sample was chosen and fitted, its distributions, and any tests
+    #[arg(long)]
+    pub details: bool,
     /// Also write tables and figures here
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
@@ -567,14 +565,6 @@ pub struct Validate {
     pub out: PathBuf,
     #[command(flatten)]
     pub shapes: Shapes,
-}
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub enum MethodName {
-    /// Nortunen et al. (2017)
-    Paper,
-    /// One likelihood for each asteroid: without the paper's bias, and with intervals that hold
-    Likelihood,
 }
 
 #[derive(Clone, Copy, ValueEnum)]

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use super::analyse::Analysis;
 use super::args::{Arguments, Command, Refresh};
 use super::console::Console;
-use super::{analyse, sql, status, studies, upkeep};
+use super::{sql, status, studies, upkeep};
 use crate::error::Result;
 use crate::refresh::report::RefreshOptions;
 use crate::report::folder::{REPORT, refuse_folder_of_a_run};
@@ -25,19 +26,26 @@ pub fn execute(arguments: Arguments) -> Result<()> {
     let method = arguments.command.method();
     let session = &session;
     let console = &*console;
+    let analysis = Analysis {
+        session,
+        console,
+        method,
+    };
     session.on_own_threads(|| match arguments.command {
         Command::Demo { out } => studies::demo(&out, arguments.store.is_some(), session, console),
-        Command::Run { paths, out } => {
-            analyse::show_run(&session.run(paths)?, &out, session, console)
-        }
+        Command::Run {
+            paths,
+            out,
+            details,
+        } => analysis.show_run(&session.run(paths)?, &out, details),
         Command::Ingest { paths } => session.ingest(paths).map(drop),
         Command::Refresh(options) => refresh(options, session),
         Command::Sql(query) => sql::sql(query, session, console),
-        Command::Solve(solve) => analyse::solve(solve, method, session, console),
-        Command::Compare(compare) => analyse::compare(compare, method, session, console),
-        Command::Trend(trend) => analyse::trend(trend, method, session, console),
-        Command::Repeat { number, output } => analyse::repeat(number, output, session, console),
-        Command::Simulate(simulate) => analyse::simulate(simulate, method, session, console),
+        Command::Solve(solve) => analysis.solve(solve),
+        Command::Compare(compare) => analysis.compare(compare),
+        Command::Trend(trend) => analysis.trend(trend),
+        Command::Repeat { number, output } => analysis.repeat(number, output),
+        Command::Simulate(simulate) => analysis.simulate(simulate),
         Command::Report { out, as_of } => {
             let run = session.write_report(as_of, &out)?;
             console.print(format_args!(
@@ -96,26 +104,17 @@ fn open_session(arguments: &Arguments, console: &Arc<Console>) -> Result<Session
 }
 
 fn refresh(arguments: Refresh, session: &Session) -> Result<()> {
-    let Refresh {
-        sources,
-        condition,
-        check,
-        confirm_removal,
-        full,
-        out,
-    } = arguments;
-    if check {
-        return session.check_archives(&sources);
+    if arguments.check {
+        return session.check_archives(&arguments.sources);
     }
-    session
-        .refresh(&RefreshOptions {
-            sources,
-            condition,
-            confirm_removal,
-            full,
-            out,
-        })
-        .map(drop)
+    let options = RefreshOptions {
+        sources: arguments.sources,
+        condition: arguments.condition,
+        confirm_removal: arguments.confirm_removal,
+        full: arguments.full,
+        out: arguments.out,
+    };
+    session.refresh(&options).map(drop)
 }
 
 fn serve(mut addresses: Addresses, session: &Session, console: &Console) -> Result<()> {

@@ -20,6 +20,7 @@ use std::ffi::OsString;
 use std::process::ExitCode;
 
 use args::Arguments;
+
 #[cfg(feature = "python")]
 pub(crate) use log_format::listen;
 

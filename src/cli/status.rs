@@ -42,7 +42,7 @@ pub fn status(format: Format, session: &Session, console: &Console) -> Result<()
             console.print(format_args!("{status:#}\n"))
         }
         Format::Table => {
-            let mut rows = text::header(&["table", "rows", "files", "MB"]);
+            let mut rows = text::header("table | rows | files | MB");
             for &table in Table::ALL {
                 let files = manifest.files(table).len();
                 let megabytes = bytes(table) as f64 / 1e6;

@@ -22,7 +22,7 @@ pub fn demo(out: &Path, has_store_flag: bool, session: &Session, console: &Conso
     };
     let table = studies::demo::run(&session, out)?;
     console.print(format_args!(
-        "{table}The report is {}\n\nNext, try: spinshape --store {} solve Eos --method likelihood\n",
+        "{table}The report is {}\n\nNext, try: spinshape --store {} solve Eos\n",
         out.join(REPORT).display(),
         shell_word(&session.settings().store),
     ))
@@ -31,44 +31,27 @@ pub fn demo(out: &Path, has_store_flag: bool, session: &Session, console: &Conso
 pub fn paper(arguments: Paper, session: &Session, console: &Console) -> Result<()> {
     ingest_any(&arguments.paths, session)?;
     studies::paper::run(session, arguments.gaia.as_deref(), &arguments.out)?;
-    console.print(format_args!(
-        "The page is {}\n",
-        arguments.out.join(PAGE).display()
-    ))
+    show_page(&arguments.out, console)
 }
 
 pub fn validate(arguments: Validate, session: &Session, console: &Console) -> Result<()> {
-    let Validate {
-        paths,
-        models,
-        numbers,
-        populations,
-        trends,
-        sky_only,
-        out,
-        ..
-    } = arguments;
-    let parity = match numbers {
+    let parity = match arguments.numbers {
         Numbers::All => None,
         Numbers::Odd => Some(1),
         Numbers::Even => Some(0),
     };
-    let models = models
-        .map(|path| session.read_models(&path))
-        .transpose()?
-        .unwrap_or_default();
-    ingest_any(&paths, session)?;
-    let counts = TrialCounts {
-        populations: populations.into(),
-        trends: trends.unwrap_or(populations).into(),
-    };
-    studies::validation::run(
-        session,
-        &models,
-        parity,
-        (!sky_only).then_some(counts),
-        &out,
-    )?;
+    let models = arguments.models.map(|path| session.read_models(&path));
+    let models = models.transpose()?.unwrap_or_default();
+    ingest_any(&arguments.paths, session)?;
+    let counts = (!arguments.sky_only).then(|| TrialCounts {
+        populations: arguments.populations.into(),
+        trends: arguments.trends.unwrap_or(arguments.populations).into(),
+    });
+    studies::validation::run(session, &models, parity, counts, &arguments.out)?;
+    show_page(&arguments.out, console)
+}
+
+fn show_page(out: &Path, console: &Console) -> Result<()> {
     console.print(format_args!("The page is {}\n", out.join(PAGE).display()))
 }
 

@@ -11,14 +11,14 @@ use datafusion::error::DataFusionError;
 use datafusion::parquet::errors::ParquetError;
 use serde::{Deserialize, Serialize};
 
-use crate::solver::SolveError;
+use crate::results::SolveError;
 
 /// The result of anything that a [`Session`](crate::Session) does.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why something could not be done. Its [kind](Self::kind) is for programs, and its text is for
 /// people.
-#[derive(Clone, Debug, thiserror::Error)]
+#[derive(Clone, Debug, Serialize, Deserialize, thiserror::Error)]
 #[error("{message}")]
 pub struct Error {
     kind: ErrorKind,
@@ -27,7 +27,7 @@ pub struct Error {
 
 /// The cause of an [`Error`]: the user's input, a damaged store, a passing fault, a limit, or a
 /// fault in spinshape.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum ErrorKind {
     /// The arguments or settings are wrong.
@@ -76,24 +76,6 @@ pub(crate) struct Codes {
 }
 
 impl ErrorKind {
-    /// Every kind, so that another process can name one by its place.
-    pub(crate) const ALL: [Self; 14] = [
-        Self::Usage,
-        Self::Input,
-        Self::NotFound,
-        Self::Unauthorized,
-        Self::Forbidden,
-        Self::VersionChanged,
-        Self::Cancelled,
-        Self::DamagedStore,
-        Self::Transient,
-        Self::Busy,
-        Self::TooLarge,
-        Self::OutOfMemory,
-        Self::TimedOut,
-        Self::Internal,
-    ];
-
     pub(crate) fn codes(self) -> Codes {
         let (name, exit_code, http_status, sqlstate) = match self {
             Self::Usage => ("invalid", 2, 400, "42000"),
@@ -248,30 +230,6 @@ impl From<serde_json::Error> for Error {
 impl From<SolveError> for Error {
     fn from(error: SolveError) -> Self {
         Self::input(error.to_string())
-    }
-}
-
-/// An error on its way to another process.
-#[derive(Serialize, Deserialize)]
-pub(crate) struct SentError {
-    /// The place of its kind in [`ErrorKind::ALL`].
-    kind: Option<usize>,
-    message: String,
-}
-
-impl From<Error> for SentError {
-    fn from(Error { kind, message }: Error) -> Self {
-        Self {
-            kind: ErrorKind::ALL.iter().position(|&other| other == kind),
-            message,
-        }
-    }
-}
-
-impl From<SentError> for Error {
-    fn from(error: SentError) -> Self {
-        let kind = error.kind.and_then(|at| ErrorKind::ALL.get(at));
-        kind.unwrap_or(&ErrorKind::Internal).because(error.message)
     }
 }
 

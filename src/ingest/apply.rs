@@ -29,7 +29,7 @@ pub fn apply(
     settings: &IngestSettings,
     progress: &ProgressBar,
 ) -> Result<IngestConcerns> {
-    store.widen(manifest, settings.limits.bucket_points)?;
+    store.migrate_columns(manifest, settings.limits.bucket_points)?;
     let mut set_recipe = |name: &str, recipe: serde_json::Value| {
         let before = manifest.recipes.insert(name.into(), recipe.clone());
         before != Some(recipe)

@@ -8,9 +8,9 @@ use datafusion::arrow::array::{Float64Array, Int32Array};
 
 use super::points::{KeyColumns, NO_TEXT};
 use crate::model::phase::{USUAL_SLOPE, hg};
-use crate::store::tables::WISE;
+use crate::surveys::profile::Layout;
 
-/// A WISE visit lasts about a day and a half, so points this close in time belong to one.
+/// A visit lasts about a day and a half, so points this close in time belong to one.
 const VISIT_DAYS: f64 = 1.5;
 /// A series on one zero point that lasts longer than this is a sparse survey's.
 const SPARSE_DAYS: f64 = 10.0;
@@ -26,7 +26,7 @@ pub struct Outliers {
     pub rivals: Option<Int32Array>,
 }
 
-/// Judges the detections of WISE that have no quality flags, and those of any sparse series.
+/// Judges the detections of visits that have no quality flags, and those of any sparse series.
 /// `points` must be in the store's order.
 pub fn find(points: &KeyColumns) -> Outliers {
     let count = points.jd.len();
@@ -34,7 +34,7 @@ pub fn find(points: &KeyColumns) -> Outliers {
     let mut excess = Vec::new();
     let mut rivals = Vec::new();
     for series in rows.chunk_by(|&a, &b| points.series(a) == points.series(b)) {
-        if points.source.get(series[0]) == Some(WISE) {
+        if points.layout(series[0]) == Layout::Visits {
             excess.resize(count, None);
             excess_over_visit(points, series, &mut excess);
         } else if points.jd[series[series.len() - 1]] - points.jd[series[0]] > SPARSE_DAYS {

@@ -17,6 +17,7 @@ use smol_str::SmolStr;
 
 use crate::error::Result;
 use crate::store::{Table, run_length};
+use crate::surveys::profile::{Layout, Profile};
 
 /// The rank of a null text. It is the greatest, so nulls sort last.
 pub const NO_TEXT: u32 = u32::MAX;
@@ -389,6 +390,11 @@ impl KeyColumns {
             }
         }
         order
+    }
+
+    /// Returns how the points of a row's source are grouped.
+    pub fn layout(&self, row: usize) -> Layout {
+        Profile::of(self.source.get(row).unwrap_or_default()).layout
     }
 }
 

@@ -21,7 +21,7 @@ use crate::records::file_names::base_name;
 use crate::records::sink::{Destination, FileTally, Sink};
 use crate::store::tables::Reject;
 use crate::store::{Table, run_length};
-use crate::surveys::damit::is_spare_in_export;
+use crate::surveys::reason_to_skip;
 
 /// Columns that stay out of a file's fingerprint. They say where a record was found, or follow from
 /// the other columns.
@@ -145,11 +145,10 @@ pub(super) fn read_member(
     if member.in_zip && base_name(&name).starts_with('.') {
         return Ok(MemberOutcome::Skipped(name, "hidden".into()));
     }
-    if (member.in_zip || !named) && is_spare_in_export(&name) {
-        return Ok(MemberOutcome::Skipped(
-            name,
-            "of DAMIT's export, only the shapes are read".into(),
-        ));
+    if (member.in_zip || !named)
+        && let Some(reason) = reason_to_skip(&name)
+    {
+        return Ok(MemberOutcome::Skipped(name, reason.into()));
     }
     let may_be_foreign = member.in_zip || !named;
     read_records(name, may_be_foreign, spool, |sink| {

@@ -20,11 +20,12 @@ use crate::sql::computed::measure_sections;
 use crate::sql::windows::bucket::Bucket;
 use crate::sql::windows::rule::{BUCKET_ROUNDS, WindowRule, both_tables, each_bucket};
 use crate::store::row::{Row, Text, rows};
-use crate::store::tables::{ALCDEF, Block, Observation, UNKNOWN_BAND};
+use crate::store::tables::{Block, Observation, UNKNOWN_BAND};
 use crate::store::{
     LayerPart, LayerWriter, LiveTable, Manifest, Store, StoredRows, Table, run_length,
 };
-use crate::surveys::alcdef::blocks::apply_block;
+use crate::surveys::apply_block;
+use crate::surveys::profile::{Layout, Profile};
 
 /// A table as it is stored, and its new layer.
 struct Revision<'a> {
@@ -155,7 +156,11 @@ rows! {
     }
 }
 
-/// Returns the ids of the ALCDEF blocks whose magnitudes are already reduced to unit distances.
+fn has_described_blocks(point: &Observation) -> bool {
+    Profile::of(&point.source).layout == Layout::DescribedBlocks
+}
+
+/// Returns the ids of the blocks whose magnitudes are already reduced to unit distances.
 fn reduced_blocks(store: &Store, manifest: &Manifest) -> Result<HashSet<Text>> {
     let mut blocks: Vec<BlockReduction> = store.read_rows(manifest.files(Table::Blocks))?;
     blocks.sort_by_key(|block| block.ingest);
@@ -238,7 +243,7 @@ impl BucketBuilder<'_> {
         Ok((parts, concerns))
     }
 
-    /// Whether an ALCDEF block's magnitudes are already reduced to unit distances.
+    /// Whether a block's magnitudes are already reduced to unit distances.
     fn is_reduced(&self, block_id: &str) -> Result<bool> {
         if self.reduced_blocks.get().is_none() {
             let ids = reduced_blocks(self.store, self.manifest)?;
@@ -332,7 +337,7 @@ impl BucketBuilder<'_> {
             for point in run {
                 geometry::forget(point);
                 self.complete(point)?;
-                if &*point.source == ALCDEF
+                if has_described_blocks(point)
                     && let Some(block_id) = &point.block_id
                     && self.is_reduced(block_id)?
                 {
@@ -348,7 +353,8 @@ impl BucketBuilder<'_> {
     /// Completes a point of the PDS's table of points from its table of metadata, whichever table
     /// was ingested first.
     fn complete(&self, point: &mut Observation) -> Result<()> {
-        if &*point.band != UNKNOWN_BAND || &*point.source != ALCDEF || point.phase_deg.is_some() {
+        if &*point.band != UNKNOWN_BAND || !has_described_blocks(point) || point.phase_deg.is_some()
+        {
             return Ok(());
         }
         if self.blocks.get().is_none() {

@@ -1,7 +1,7 @@
 //! Finds the measurements of one asteroid that came more than once.
 //!
 //! A *duplicate* is a time and band that another point already has; it goes to the table
-//! `duplicates`. A *repeat* is the rest of an ALCDEF block that copies another; it stays, with
+//! `duplicates`. A *repeat* is the rest of a nightly block that copies another; it stays, with
 //! `repeat_of` set, and a cut keeps it out of windows.
 
 use std::cmp::Reverse;
@@ -11,7 +11,7 @@ use std::ops::Bound::{Excluded, Included};
 
 use super::points::{KeyColumns, NO_TEXT, RankedTexts};
 use super::routes;
-use crate::store::tables::{ALCDEF, MPC, WISE};
+use crate::surveys::profile::{Layout, Profile};
 
 /// A lightcurve that is shifted by more than this is another night, not a copy. Light takes 0.03
 /// days to come from the Trojans.
@@ -32,24 +32,20 @@ pub struct Repeats {
 pub fn find(points: &KeyColumns, ingest: i64) -> Option<Repeats> {
     let rows = Vec::from_iter(0..points.jd.len());
     let mut verdicts = vec![Verdict::Kept; rows.len()];
-    let is_alcdef = |row: usize| points.source.get(row) == Some(ALCDEF);
+
     let source = |row: usize| (points.object_key[row], points.source.ranks[row]);
     for rows in rows.chunk_by(|&a, &b| source(a) == source(b)) {
-        let has_blocks = is_alcdef(rows[0]);
+        let has_blocks = points.layout(rows[0]) == Layout::DescribedBlocks;
         let (in_blocks, loose): (Vec<_>, _) = rows
             .iter()
             .partition(|&&row| has_blocks && points.block_id.ranks[row] != NO_TEXT);
         by_block(points, &in_blocks, &mut verdicts);
         by_point(points, loose, &mut verdicts);
     }
-    if points
-        .source
-        .sorted
-        .iter()
-        .any(|source| source == Some(MPC))
-    {
+    let profiles = points.source.sorted.iter().flatten().map(Profile::of);
+    for collector in profiles.filter(|profile| profile.layout == Layout::Reports) {
         for rows in rows.chunk_by(|&a, &b| points.object_key[a] == points.object_key[b]) {
-            for (copy, original) in routes::copies_at_the_mpc(points, rows) {
+            for (copy, original) in routes::reported_copies(points, collector.source, rows) {
                 verdicts[copy] = Verdict::Duplicate(original);
             }
         }
@@ -63,7 +59,7 @@ pub fn find(points: &KeyColumns, ingest: i64) -> Option<Repeats> {
         points
             .block_id
             .get(kept)
-            .filter(|_| is_alcdef(kept))
+            .filter(|_| points.layout(kept) == Layout::DescribedBlocks)
             .or(points.file.get(kept))
     };
     let (duplicates, others): (Vec<u32>, _) = (0..rows.len() as u32)
@@ -124,6 +120,7 @@ fn by_point(points: &KeyColumns, mut order: Vec<usize>, verdicts: &mut [Verdict]
     let Some(source) = order.first().and_then(|&row| points.source.get(row)) else {
         return;
     };
+    let layout = Profile::of(source).layout;
     let same_exposure_days = routes::same_exposure_days(source);
     let is_of_one_file = || {
         order
@@ -136,7 +133,7 @@ fn by_point(points: &KeyColumns, mut order: Vec<usize>, verdicts: &mut [Verdict]
         ticks(points.jd[pair[0]]) != ticks(points.jd[pair[1]])
             || points.series(pair[0]) != points.series(pair[1])
     };
-    if source != WISE
+    if layout != Layout::Visits
         && (same_exposure_days.is_none() || is_of_one_file())
         && order.windows(2).all(is_new)
         && order
@@ -149,7 +146,7 @@ fn by_point(points: &KeyColumns, mut order: Vec<usize>, verdicts: &mut [Verdict]
         let lacks = (
             points.phase_deg.get(row).is_none(),
             points.ph_qual[row] == NO_TEXT,
-            source == MPC && points.flux_err.get(row).is_none(),
+            layout == Layout::Reports && points.flux_err.get(row).is_none(),
         );
         let quality = (points.match_rank.get(row).unwrap_or(1), lacks);
         (
@@ -161,7 +158,7 @@ fn by_point(points: &KeyColumns, mut order: Vec<usize>, verdicts: &mut [Verdict]
     });
     let mut kept = KeptPoints {
         points,
-        source,
+        layout,
         tolerance: same_exposure_days.map_or(0, ticks),
         rows: BTreeMap::new(),
     };
@@ -198,7 +195,7 @@ struct Place {
 /// one time.
 struct KeptPoints<'a> {
     points: &'a KeyColumns,
-    source: &'a str,
+    layout: Layout,
     /// Points this many ticks apart are at the same time.
     tolerance: i64,
     rows: BTreeMap<Place, usize>,
@@ -212,14 +209,12 @@ impl KeptPoints<'_> {
         let mut digest = DefaultHasher::new();
         content(points, row).hash(&mut digest);
         let own = Place {
-            // The MPC's two formats spell a band differently.
-            band: if self.source == MPC {
+            band: if self.layout == Layout::Reports {
                 NO_TEXT
             } else {
                 points.band[row]
             },
-            // One WISE frame is the same in any block.
-            block: if self.source == WISE {
+            block: if self.layout == Layout::Visits {
                 NO_TEXT
             } else {
                 points.block_id.ranks[row]

@@ -31,7 +31,7 @@ pub struct Apparition<'a> {
 pub fn mixed(curves: &[SpreadLikelihood], hypotheses: &[Hypothesis]) -> SpreadLikelihood {
     let mut mean = [0.0; BINS];
     for (curve, hypothesis) in curves.iter().zip(hypotheses) {
-        add_scaled(&mut mean, hypothesis.chance, curve);
+        add_scaled(&mut mean, hypothesis.probability, curve);
     }
     mean
 }

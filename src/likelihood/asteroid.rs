@@ -97,17 +97,17 @@ impl<'a> AsteroidLikelihood<'a> {
             };
             let mut curves: Vec<Vec<SpreadLikelihood>> =
                 self.apparitions.iter().map(curves).collect();
-            let mut chances: Vec<f32> = self
+            let mut probabilities: Vec<f32> = self
                 .hypotheses
                 .iter()
-                .map(|hypothesis| hypothesis.chance)
+                .map(|hypothesis| hypothesis.probability)
                 .collect();
             if let [only] = curves.as_mut_slice() {
                 *only = vec![mixed(only, &self.hypotheses)];
-                chances = vec![1.0];
+                probabilities = vec![1.0];
             }
             let mut cells = EMPTY;
-            for (hypothesis, chance) in chances.into_iter().enumerate() {
+            for (hypothesis, probability) in probabilities.into_iter().enumerate() {
                 let read = |at: usize| {
                     let top = greatest(curves[at].as_flattened());
                     (
@@ -116,7 +116,7 @@ impl<'a> AsteroidLikelihood<'a> {
                     )
                 };
                 let part = over_poles(&(0..entries.len()).map(read).collect::<Vec<_>>(), of_points);
-                add_scaled(cells.as_flattened_mut(), chance, part.as_flattened());
+                add_scaled(cells.as_flattened_mut(), probability, part.as_flattened());
             }
             scaled(cells)
         };

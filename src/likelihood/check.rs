@@ -15,7 +15,7 @@ use super::pole_grid::POLES;
 use super::table::{CLASSES, ForwardTable, ViewingGeometry};
 use super::window::Window;
 use crate::model::random::stream;
-use crate::solver::{evenly_spaced, running_sums};
+use crate::results::{evenly_spaced, running_sums};
 
 const REPLICAS: usize = 39;
 /// The check uses at most this many of an asteroid's windows, evenly spaced.
@@ -39,7 +39,7 @@ pub struct Agreement {
 
 impl Agreement {
     /// Whether the real data lie farther off than every replica.
-    pub fn is_beyond_chance(&self) -> bool {
+    pub fn is_significant(&self) -> bool {
         self.p_value < 1.5 / (REPLICAS + 1) as f64
     }
 }
@@ -272,7 +272,7 @@ mod tests {
             let found = agreement(&trials, &weights, &part);
             assert!((found.distance - distances[0]).abs() < 1e-12);
             assert_eq!(found.p_value, as_far as f64 / trials.len() as f64);
-            assert_eq!(found.is_beyond_chance(), as_far == 1);
+            assert_eq!(found.is_significant(), as_far == 1);
             assert_eq!(found.eta_median, median(&cdf));
             assert_eq!(found.eta_median_predicted, median(&others_cdf));
         }

@@ -2,11 +2,10 @@
 
 use rayon::prelude::*;
 
-use super::asteroid::CaseLikelihoods;
 use super::cells::Cells;
 use super::noise::NOISE_CASES;
 use crate::model::interrupt;
-use crate::solver::SolveError;
+use crate::results::SolveError;
 
 /// One asteroid's likelihood in each case of the noise, wherever it lies.
 pub type CaseViews<'a> = [&'a Cells; NOISE_CASES];
@@ -52,7 +51,8 @@ pub trait Likelihoods: Sync {
     }
 }
 
-impl Likelihoods for Vec<CaseLikelihoods> {
+#[cfg(test)]
+impl Likelihoods for Vec<super::asteroid::CaseLikelihoods> {
     type Error = SolveError;
 
     fn count(&self) -> usize {

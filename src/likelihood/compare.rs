@@ -9,41 +9,41 @@ use super::inference::Inference;
 use super::noise::NOISE_CASES;
 use super::sampler::CHAINS;
 use crate::model::random::stream;
-use crate::solver::{
-    Axis, Comparison, Difference, Measurement, correct_for_multiple_tests, distances, pairs_among,
+use crate::results::{
+    Axis, Comparison, Difference, Measurement, Measurements, correct_for_multiple_tests, distances,
+    pairs_among,
 };
 
 /// Each draw of one population is set against this many of the other.
 const PAIRINGS: usize = 8;
 
-/// Returns the first population's mean p and mean β, less the second's. Systematic errors are drawn
+/// Returns each quantity of the first population, less that of the second. Systematic errors are drawn
 /// once for both, so they cancel as far as the two share them. What is left includes a share of the
 /// difference itself.
-pub fn differences(first: &Inference, second: &Inference) -> [Measurement; 2] {
-    Axis::BOTH.map(|axis| {
-        let [own, other] = [first, second].map(|inference| &inference.errors[axis]);
-        let count = own.chance.len();
-        let value = first.means[axis].value - second.means[axis].value;
+pub fn differences(first: &Inference, second: &Inference) -> Measurements {
+    first.quantities.combined(&second.quantities, |own, other| {
+        let count = own.statistical.len();
+        let value = own.measurement.value - other.measurement.value;
         let options = &first.draws.options;
         let mut random = stream(options.seed, "difference", 0);
-        let mut chance = Vec::new();
+        let mut statistical = Vec::new();
         let mut systematic = Vec::new();
         for pairing in 1..=PAIRINGS {
             let shift = pairing * count / (PAIRINGS + 1);
             for draw in 0..count {
-                chance.push(own.chance[draw] - other.chance[(draw + shift) % count]);
+                statistical.push(own.statistical[draw] - other.statistical[(draw + shift) % count]);
                 let stretch = options.difference_error * random.sample::<f64, _>(StandardNormal);
                 systematic.push(own.systematic[draw] - other.systematic[draw] + stretch * value);
             }
         }
-        Measurement::of_errors(value, &chance, &systematic)
+        Some(Measurement::of_errors(value, &statistical, &systematic))
     })
 }
 
 /// Compares every pair. The distance D between two mean marginals is tested against the scatter of
 /// their difference over the posterior draws.
 ///
-/// A trial draws each population independently, and the case of the noise and the table's error once
+/// A trial draws each population independently, and the case of the noise and the forward model's error once
 /// for all of them. Asteroids that two populations share are not allowed for, which makes the test conservative.
 pub fn compare(inferences: &[&Inference], trials: usize, seed: u64) -> Vec<Comparison> {
     let drawn = |(at, inference): (usize, &&Inference)| {

@@ -1,4 +1,4 @@
-//! Whether the sampler's chains have mixed. `docs/likelihood.md` defines each figure.
+//! Whether the sampler's chains have mixed. `docs/methods/likelihood.md` defines each figure.
 //!
 //! The chains come in pairs that share a case of the noise. Pairs sample different posteriors, so a
 //! chain is only ever set beside its partner.
@@ -7,7 +7,7 @@ use super::cells::mean_and_deviation;
 use super::mixture::Mixture;
 use super::noise::NOISE_CASES;
 use super::sampler::CHAINS;
-use crate::solver::Axis;
+use crate::results::Axis;
 
 /// The usual diagnostics of one quantity that was drawn by Markov chains.
 #[derive(Clone, Copy, Debug)]

@@ -7,7 +7,7 @@
 use super::period::{BLIND, BLIND_TRIALS, Hypothesis, OTHER_TRIALS, OWN_TRIALS, WAVES};
 use super::window::Window;
 
-/// The chance that a catalog's period is wrong.
+/// The probability that a catalog's period is wrong.
 const WRONG: f32 = 0.05;
 
 /// The borders between the hypotheses on the period, as shares of a lightcurve's variance that the
@@ -21,8 +21,8 @@ pub fn hypotheses(windows: &[&Window]) -> Vec<Hypothesis> {
         return Vec::new();
     };
     if first.context.period_h.is_some() {
-        let hypothesis = |chance, trials: std::ops::Range<usize>| Hypothesis {
-            chance,
+        let hypothesis = |probability, trials: std::ops::Range<usize>| Hypothesis {
+            probability,
             trials: trials.collect(),
         };
         return vec![
@@ -47,7 +47,7 @@ pub fn hypotheses(windows: &[&Window]) -> Vec<Hypothesis> {
         groups[SEEN.iter().filter(|&&border| seen < border).count()].push(trial);
     }
     let hypothesis = |trials: Vec<usize>| Hypothesis {
-        chance: trials.len() as f32 / BLIND_TRIALS as f32,
+        probability: trials.len() as f32 / BLIND_TRIALS as f32,
         trials,
     };
     groups

@@ -1,9 +1,8 @@
 //! From the asteroids' likelihoods to the population's posterior.
 
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::asteroid::{AsteroidLikelihood, CaseLikelihoods};
+use super::asteroid::AsteroidLikelihood;
 use super::cells::{Cells, LikelihoodRows};
 use super::check::PredictiveCheck;
 use super::collection::{CaseViews, Likelihoods};
@@ -12,12 +11,15 @@ use super::member::MemberPosterior;
 use super::mixture::Mixture;
 use super::noise::{MIDDLE_CASE, NoiseFactors};
 use super::options::Options;
-use super::outline::Outline;
-use super::posterior::{MeanErrors, PosteriorDraws};
+use super::posterior::{PosteriorDraws, QuantityDraws};
+use super::summary::AsteroidSummary;
 use super::table::ForwardTable;
 use super::{check, member, pool, sampler};
-use crate::model::{Amplitude, interrupt};
-use crate::solver::{self, Axis, Band, Bands, Measurement, Solution, SolveError, evenly_spaced};
+use crate::model::Amplitude;
+use crate::results::{
+    Axis, Band, Bands, CdfFit, Measurements, Nodes, PerQuantity, Solution, SolveError,
+    cumulative_of, evenly_spaced,
+};
 
 /// The predicted CDF is kept at this many ranks.
 const PREDICTED_RANKS: usize = 2000;
@@ -31,9 +33,8 @@ pub struct Inference {
     /// The posterior mean.
     pub solution: Solution,
     pub bands: Bands,
-    /// Mean p and mean β, with their statistical and systematic intervals apart.
-    pub means: [Measurement; 2],
-    pub errors: [MeanErrors; 2],
+    /// Each quantity's estimate, with its value and its two errors in each draw.
+    pub quantities: PerQuantity<QuantityDraws>,
     pub draws: PosteriorDraws,
     /// The widths of the mixture's peaks in p and in β, averaged over the peaks by weight and over
     /// the draws.
@@ -62,21 +63,18 @@ pub struct Fit {
 impl Fit {
     /// Samples the posterior of a population.
     pub fn new<L: Likelihoods>(
-        outlines: &[&Outline],
+        summaries: &[&AsteroidSummary],
         likelihoods: &L,
         options: &Options,
     ) -> Result<Self, L::Error> {
         let evidence = pool::pooled(likelihoods, options.pools)?;
-        let power = match options.trusted_asteroids {
-            0.0 => 1.0,
-            trusted => 1.0 / (1.0 + outlines.len() as f64 / trusted),
-        };
+
         // Each population gets its own seed. Chains on the same random numbers keep in step, which
         // would make a difference between two populations look more certain than it is.
-        let etas = outlines.iter().flat_map(|outline| &outline.etas);
+        let etas = summaries.iter().flat_map(|summary| &summary.etas);
         let seed = etas.fold(options.seed, |seed, eta| seed.wrapping_add(eta.to_bits()));
         Ok(Self {
-            mixtures: sampler::draw(&evidence, power, options.draws, seed),
+            mixtures: sampler::draw(&evidence, options.draws, seed),
             seed,
             check: None,
             predicted: Vec::new(),
@@ -114,16 +112,16 @@ impl Fit {
 }
 
 impl Inference {
-    /// Gives a population's fit on the joint grid of `grid`, with each asteroid's own posterior.
+    /// Gives a population's fit on some nodes, with each asteroid's own posterior.
     /// With no asteroids, that is the prior.
     pub fn new<L: Likelihoods>(
         fit: Fit,
-        outlines: &[&Outline],
+        summaries: &[&AsteroidSummary],
         likelihoods: &L,
         options: &Options,
-        grid: &solver::Options,
+        nodes: Nodes,
     ) -> Result<Self, L::Error> {
-        let is_large = outlines.len() > LARGE_POPULATION;
+        let is_large = summaries.len() > LARGE_POPULATION;
         let draws = if is_large {
             MEMBER_DRAWS / 4
         } else {
@@ -132,39 +130,39 @@ impl Inference {
         let populations = LikelihoodRows::of(fit.some_populations(draws));
         let add_member = |members: &mut Vec<_>, number: usize, cases: CaseViews| {
             let (axes, p_below_half_probability) = member::of_one(cases[MIDDLE_CASE], &populations);
-            let outline = outlines[number];
+            let summary = summaries[number];
             members.push(MemberPosterior {
-                id: outline.id,
-                windows: outline.windows,
-                single_points: outline.single_points,
-                apparitions: outline.apparitions,
+                id: summary.id,
+                windows: summary.windows,
+                single_points: summary.single_points,
+                apparitions: summary.apparitions,
                 axes,
                 p_below_half_probability,
             });
         };
-        let mut members = Vec::with_capacity(outlines.len());
+        let mut members = Vec::with_capacity(summaries.len());
         for part in likelihoods.fold_in_parts(Vec::new, add_member)? {
             members.extend(part);
         }
-        let cdfs = match outlines {
-            [] => Default::default(),
-            _ => [cdf(observed(outlines, likelihoods))?, fit.predicted],
+        let observed = match summaries {
+            [] => Vec::new(),
+            _ => cdf(observed(summaries, likelihoods))?,
         };
 
-        let sum = |count: fn(&Outline) -> usize| {
-            let weighted = |(number, outline): (usize, &&Outline)| {
-                f64::from(likelihoods.weight(number)) * count(outline) as f64
+        let sum = |count: fn(&AsteroidSummary) -> usize| {
+            let weighted = |(number, summary): (usize, &&AsteroidSummary)| {
+                f64::from(likelihoods.weight(number)) * count(summary) as f64
             };
-            outlines.iter().enumerate().map(weighted).sum::<f64>()
+            summaries.iter().enumerate().map(weighted).sum::<f64>()
         };
         let asteroids = sum(|_| 1).max(1.0);
-        let apparitions = sum(|outline| outline.apparitions).max(1.0);
+        let apparitions = sum(|summary| summary.apparitions).max(1.0);
         let draws = PosteriorDraws {
             mixtures: fit.mixtures,
-            thermal_share: sum(|outline| outline.thermal_apparitions) / apparitions,
-            lone_share: sum(|outline| usize::from(outline.apparitions == 1)) / asteroids,
-            points_share: sum(|outline| usize::from(outline.single_points > 0)) / asteroids,
-            nodes: grid.joint_nodes(),
+            thermal_share: sum(|summary| summary.thermal_apparitions) / apparitions,
+            lone_share: sum(|summary| usize::from(summary.apparitions == 1)) / asteroids,
+            points_share: sum(|summary| usize::from(summary.single_points > 0)) / asteroids,
+            nodes: nodes.along_axes(),
             options: options.clone(),
         };
         let (weights, marginals) = draws.all();
@@ -174,17 +172,15 @@ impl Inference {
                 &draws.nodes[axis],
             )
         });
-        let solution = Solution::given(grid, weights, cdfs);
-        let means = Axis::BOTH.map(|axis| solution.axes()[axis].mean());
-        let errors = draws.errors(&marginals, means);
-        let measured = |axis: Axis, band: &Band| Measurement {
-            total: band.mean,
-            ..Measurement::of_errors(means[axis], &errors[axis].chance, &errors[axis].systematic)
+        let solution = Solution {
+            nodes,
+            occupation: weights,
+            cdf: CdfFit::of_prediction(observed, fit.predicted),
         };
+        let means = Axis::BOTH.map(|axis| solution.axes()[axis].mean());
         Ok(Self {
             solution,
-            means: [measured(Axis::P, &p), measured(Axis::Beta, &beta)],
-            errors,
+            quantities: draws.quantities(&marginals, means),
             bands: Bands {
                 p,
                 beta_polar_deg: Some(beta),
@@ -197,44 +193,30 @@ impl Inference {
             members,
         })
     }
-}
 
-/// Does every step of an inference, for asteroids that are all in memory.
-pub fn infer(
-    asteroids: &[AsteroidLikelihood],
-    table: &ForwardTable,
-    scales: &NoiseFactors,
-    options: &Options,
-    grid: &solver::Options,
-) -> Result<Inference, SolveError> {
-    let of_one = |asteroid: &AsteroidLikelihood| {
-        interrupt::check();
-        asteroid.likelihoods(table, scales, options.outlier_share)
-    };
-    let likelihoods: Vec<CaseLikelihoods> = asteroids.par_iter().map(of_one).collect();
-    let outlines = Vec::from_iter(asteroids.iter().map(AsteroidLikelihood::outline));
-    let outlines = Vec::from_iter(&outlines);
-    let checked = check::checked_numbers(asteroids.len());
-    let checked = Vec::from_iter(checked.map(|number| &asteroids[number]));
-    let fit = Fit::new(&outlines, &likelihoods, options)?.checked(&checked, table, scales)?;
-    Inference::new(fit, &outlines, &likelihoods, options, grid)
+    pub fn measurements(&self) -> Measurements {
+        self.quantities
+            .iter()
+            .map(|(quantity, draws)| (quantity, draws.measurement))
+            .collect()
+    }
 }
 
 /// Returns the η of each window and series, with its share of its asteroid's weight.
 fn observed(
-    outlines: &[&Outline],
+    summaries: &[&AsteroidSummary],
     likelihoods: &impl Likelihoods,
 ) -> impl Iterator<Item = (f64, f64)> {
-    outlines.iter().enumerate().flat_map(|(number, outline)| {
-        let weight = f64::from(likelihoods.weight(number)) / outline.etas.len() as f64;
-        outline.etas.iter().map(move |&eta| (eta, weight))
+    summaries.iter().enumerate().flat_map(|(number, summary)| {
+        let weight = f64::from(likelihoods.weight(number)) / summary.etas.len() as f64;
+        summary.etas.iter().map(move |&eta| (eta, weight))
     })
 }
 
-/// Returns the CDF of the amplitudes that the paper's method gives for these η. An η that is too
-/// great to have an amplitude counts as amplitude 0.
+/// Returns the CDF of some η, on the scale of amplitudes on which the predictive check is drawn. An
+/// η that is too great to have an amplitude is drawn at 0.
 fn cdf(etas: impl Iterator<Item = (f64, f64)>) -> Result<Vec<(f64, f64)>, SolveError> {
-    solver::cumulative_of(etas.map(|(eta, weight)| {
+    cumulative_of(etas.map(|(eta, weight)| {
         (
             Amplitude::from_eta(eta).map_or(0.0, Amplitude::ratio),
             weight,

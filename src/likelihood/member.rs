@@ -2,7 +2,7 @@
 
 use super::cells::{BETA_CELLS, BETA_STEP_DEG, Cells, LEAST_P, LikelihoodRows, P_CELLS, P_STEP};
 use super::posterior::sum_up_to;
-use crate::solver::Interval;
+use crate::results::Interval;
 
 /// The posterior of one asteroid, given its own data and the population that it belongs to.
 #[derive(Clone, Debug)]

@@ -12,7 +12,7 @@ use nalgebra::SVector;
 use serde::{Deserialize, Serialize};
 
 use super::cells::{BETA_CELLS, Cells, EMPTY, LEAST_P, P_CELLS, Row, add_scaled};
-use crate::solver::Axis;
+use crate::results::Axis;
 
 pub const PEAKS: usize = 3;
 /// The number of parameters. First comes the population's centre along each axis. Then each peak
@@ -32,7 +32,7 @@ pub type Parameters = SVector<f64, PARAMETERS>;
 const LOG_WEIGHT_DEVIATION: f64 = 1.0;
 
 /// The factors 1 − exp(−(1 − p)/0.05) on the last three cells of p. Real populations thin out
-/// towards p = 1 in proportion to 1 − p, because an outline is round only if its stretch happens to
+/// towards p = 1 in proportion to 1 − p, because an summary is round only if its stretch happens to
 /// vanish along two directions that are 45° apart.
 const NEARLY_ROUND: [f32; 3] = [0.39, 0.78, 0.92];
 
@@ -210,7 +210,7 @@ fn shares<const N: usize>(
 }
 
 impl Mixture {
-    /// Makes the population that some parameters stand for. `docs/likelihood.md` has the formulas.
+    /// Makes the population that some parameters stand for. `docs/methods/likelihood.md` has the formulas.
     pub fn at(parameters: &Parameters) -> Self {
         let unnormalised: [f64; PEAKS] = std::array::from_fn(|peak| {
             let parameter = parameters[weight_index(peak)].clamp(-8.0, 8.0);

@@ -1,5 +1,5 @@
 //! A population's distribution of p and β, from one likelihood for each asteroid.
-//! `docs/likelihood.md` is the method.
+//! `docs/methods/likelihood.md` is the method.
 //!
 //! A [`ForwardTable`] holds what simulated bodies show. An [`AsteroidLikelihood`] is made of
 //! [`Window`]s and of [`Series`] of single points. Their noise is fitted for a whole survey, so it
@@ -21,7 +21,6 @@ mod member;
 mod mixture;
 mod noise;
 mod options;
-mod outline;
 mod period;
 mod points;
 mod pole_grid;
@@ -30,6 +29,7 @@ mod posterior;
 mod rounding;
 mod sampler;
 mod scatter;
+mod summary;
 mod table;
 mod trend;
 mod vector_math;
@@ -40,12 +40,12 @@ pub use cells::{Cells, P_CELLS};
 pub use check::{Agreement, PredictiveCheck, checked_numbers};
 pub use collection::{CaseViews, Likelihoods};
 pub use compare::{compare, differences};
-pub use inference::{Fit, Inference, infer};
+pub use inference::{Fit, Inference};
 pub use member::MemberPosterior;
 pub use noise::{NoiseFactor, NoiseFactors};
 pub use options::Options;
-pub use outline::Outline;
 pub use points::{ChannelNoise, MIN_VISITS, PointNoise, Series, SinglePoint, SurveyPoints};
+pub use summary::AsteroidSummary;
 pub use table::{CLASSES, ForwardTable, Light, REVISION};
 pub use trend::{Covariate, CovariateTrend, trend};
 pub use window::{Window, WindowContext};

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::rounding::{to_log_step, to_step};
 use super::scatter;
 use super::window::Window;
-use crate::solver::evenly_spaced;
+use crate::results::evenly_spaced;
 
 /// The population is inferred at a low, a middle and a high noise factor. The three have the mean
 /// and the variance of the factor's posterior.

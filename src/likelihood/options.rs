@@ -8,7 +8,6 @@ pub struct Options {
     pub draws: usize,
     pub seed: u64,
     pub outlier_share: f64,
-    pub trusted_asteroids: f64,
     pub amplitude_error: f64,
     pub thermal_amplitude_error: f64,
     pub lone_amplitude_error: f64,

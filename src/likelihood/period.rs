@@ -59,7 +59,7 @@ pub fn trials(catalog_h: Option<f64>) -> Vec<f64> {
 }
 
 pub struct Hypothesis {
-    pub chance: f32,
+    pub probability: f32,
     pub trials: Vec<usize>,
 }
 

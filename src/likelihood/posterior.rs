@@ -1,4 +1,4 @@
-//! From draws of the population to its weights and marginals on the solver's grid, with the table's
+//! From draws of the population to its weights, marginals and quantities, with the forward-model
 //! error drawn too.
 
 use rand::Rng;
@@ -11,7 +11,7 @@ use super::noise::NOISE_CASES;
 use super::options::Options;
 use super::sampler::CHAINS;
 use crate::model::random::stream;
-use crate::solver::{Axis, running_sums};
+use crate::results::{Axis, Interval, Measurement, PerQuantity, running_sums};
 
 /// The weights of this many draws are in memory at once.
 const DRAWS_AT_ONCE: usize = 1024;
@@ -19,12 +19,15 @@ const DRAWS_AT_ONCE: usize = 1024;
 /// The marginal of p, and that of β.
 pub type Marginals = [Vec<f64>; 2];
 
-/// How far a population's mean along one axis lies from its estimate, in each draw.
+/// One quantity of a population, in each draw from the posterior.
 #[derive(Clone, Default)]
-pub struct MeanErrors {
-    pub chance: Vec<f64>,
-    /// The draws of the same number have the same case and the same error of the table, in every
-    /// population.
+pub struct QuantityDraws {
+    pub measurement: Measurement,
+    pub values: Vec<f64>,
+    /// The part of each value's distance from the estimate that is statistical error.
+    pub statistical: Vec<f64>,
+    /// The rest of that distance. Draws of the same number have the same case of the noise and the
+    /// same forward-model error in every population.
     pub systematic: Vec<f64>,
 }
 
@@ -45,7 +48,7 @@ pub struct PosteriorDraws {
 
 impl PosteriorDraws {
     /// Returns the weights and the marginals of one draw of the population, under one draw of the
-    /// table's error.
+    /// forward model's error.
     pub fn one(&self, population: usize, error: usize) -> (Vec<f64>, Marginals) {
         let wrong = Miscalibration::of_draw(error, self, self.points_share);
         let weights = on_grid(&self.mixtures[population], wrong, &self.nodes);
@@ -88,31 +91,40 @@ impl PosteriorDraws {
         means
     }
 
-    /// Parts each draw's distance from the population's `means` in two. Chance is its distance from
-    /// the other draws of its case, before the table's error. The rest is systematic. `marginals`
-    /// are those of [`Self::all`].
-    pub fn errors(&self, marginals: &[Marginals], means: [f64; 2]) -> [MeanErrors; 2] {
+    /// Measures each quantity, and splits each draw's error into its statistical and its systematic
+    /// part. The statistical part is its distance from the other draws of its case, before the
+    /// forward-model error is added. `marginals` are those of [`Self::all`].
+    pub fn quantities(
+        &self,
+        marginals: &[Marginals],
+        means: [f64; 2],
+    ) -> PerQuantity<QuantityDraws> {
         let without_error = |mixture: &Mixture| {
             let marginals = self.marginals(&on_grid(mixture, Miscalibration::NONE, &self.nodes));
             Axis::BOTH.map(|axis| self.mean(&marginals, axis))
         };
         let plain: Vec<[f64; 2]> = self.mixtures.par_iter().map(without_error).collect();
-        Axis::BOTH.map(|axis| {
+        let along = |axis: Axis| {
             let mut of_cases = [0.0; NOISE_CASES];
             for (draw, plain) in plain.iter().enumerate() {
                 of_cases[self.case_of(draw)] +=
                     plain[axis] * NOISE_CASES as f64 / marginals.len() as f64;
             }
-            let mut errors = MeanErrors::default();
+            let mut draws = QuantityDraws::default();
             for (draw, marginals) in marginals.iter().enumerate() {
-                let chance = plain[draw][axis] - of_cases[self.case_of(draw)];
-                errors.chance.push(chance);
-                errors
-                    .systematic
-                    .push(self.mean(marginals, axis) - means[axis] - chance);
+                let value = self.mean(marginals, axis);
+                let statistical = plain[draw][axis] - of_cases[self.case_of(draw)];
+                draws.values.push(value);
+                draws.statistical.push(statistical);
+                draws.systematic.push(value - means[axis] - statistical);
             }
-            errors
-        })
+            draws.measurement = Measurement {
+                total: Some(Interval::of(draws.values.iter().copied())),
+                ..Measurement::of_errors(means[axis], &draws.statistical, &draws.systematic)
+            };
+            (axis.mean(), draws)
+        };
+        Axis::BOTH.into_iter().map(along).collect()
     }
 
     /// Returns the sum of every draw's weights, and each draw's marginals. The sum leaves out the
@@ -272,7 +284,6 @@ mod tests {
                 draws: 2000,
                 seed: 1,
                 outlier_share: 0.0,
-                trusted_asteroids: 1.0,
                 amplitude_error: 0.04,
                 thermal_amplitude_error: 0.1,
                 lone_amplitude_error: 0.14,

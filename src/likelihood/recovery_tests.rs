@@ -9,8 +9,8 @@ use super::tests::{LAW, OPTIONS, REFLECTED, TABLE, infer_from_windows};
 use super::*;
 use crate::model::Epoch;
 use crate::model::random::stream;
+use crate::results::Interval;
 use crate::simulate::{Cadence, Distribution, Peak, Scattering, Shape, Simulator};
-use crate::solver::Interval;
 
 static SHAPES: LazyLock<Vec<Shape>> = LazyLock::new(|| (1000..1200).map(Shape::varied).collect());
 
@@ -306,7 +306,7 @@ fn a_few_outliers_change_little_and_many_fail_the_check() {
     .0;
     let [few, many] = [few, many].map(|found| found.check.unwrap().all);
     assert!(
-        few.distance < 0.08 && many.distance > 0.2 && many.is_beyond_chance(),
+        few.distance < 0.08 && many.distance > 0.2 && many.is_significant(),
         "{few:?} {many:?}"
     );
 }

@@ -1,7 +1,7 @@
 //! Draws populations from their posterior, by Hamiltonian Monte Carlo.
 //!
-//! Bodies of one elongation on lying axes can give the same windows as bodies of many elongations
-//! on upright axes. A chain passes from one such mode to the other only slowly. So during warm-up
+//! Bodies of one elongation with axes near the ecliptic plane can give the same windows as bodies of many elongations
+//! with axes near its poles. A chain passes from one such mode to the other only slowly. So during warm-up
 //! the chains are restrained to different values of mean β, and then released. A mode that fits is
 //! then not missed, though its share of the draws is rough.
 
@@ -39,16 +39,9 @@ const LEAPFROG_STEPS: [f64; 2] = [24.0, 120.0];
 const SMALL_POPULATION: f64 = 500.0;
 const TARGET_ACCEPTANCE: f64 = 0.8;
 
-/// Returns at least `draws` draws from the posterior, one chain after another. The likelihood is
-/// raised to `power`.
-pub fn draw(
-    rows: &[LikelihoodRows; NOISE_CASES],
-    power: f64,
-    draws: usize,
-    seed: u64,
-) -> Vec<Mixture> {
-    let warm_up =
-        |number: usize| Chain::warmed_up(number, &rows[number % NOISE_CASES], power, seed);
+/// Returns at least `draws` draws from the posterior, one chain after another.
+pub fn draw(rows: &[LikelihoodRows; NOISE_CASES], draws: usize, seed: u64) -> Vec<Mixture> {
+    let warm_up = |number: usize| Chain::warmed_up(number, &rows[number % NOISE_CASES], seed);
     let chains: Vec<Chain> = (0..CHAINS)
         .into_par_iter()
         .with_max_len(1)
@@ -57,8 +50,8 @@ pub fn draw(
     let positions: Vec<Parameters> = chains.iter().map(|chain| chain.position).collect();
     let sample = |mut chain: Chain| {
         chain.restart_if_stuck(&positions);
-        chain.adapt(power);
-        chain.adapt(power);
+        chain.adapt(1.0);
+        chain.adapt(1.0);
         let mut mixtures = Vec::new();
         for _ in 0..draws.div_ceil(CHAINS) {
             chain.transition();
@@ -92,13 +85,13 @@ struct Chain<'a> {
 
 impl<'a> Chain<'a> {
     /// Starts a chain at a draw from the prior, tempers it under its restraint, and releases it.
-    fn warmed_up(number: usize, rows: &'a LikelihoodRows, power: f64, seed: u64) -> Self {
+    fn warmed_up(number: usize, rows: &'a LikelihoodRows, seed: u64) -> Self {
         let mut random = stream(seed, "chain", number as u64);
         let asteroids = f64::from(rows.counts.iter().sum::<f32>());
         let mut chain = Self {
             rows,
-            power,
-            size: (power * asteroids / SMALL_POPULATION).max(1.0),
+            power: 1.0,
+            size: (asteroids / SMALL_POPULATION).max(1.0),
             restraint_precision: RESTRAINT_PRECISION,
             restraint_centre: RESTRAINT_CENTRES[number],
             position: Parameters::from_fn(|_, _| random.sample(StandardNormal)),
@@ -108,10 +101,10 @@ impl<'a> Chain<'a> {
             random,
         };
         for share in TEMPERING_SCHEDULE {
-            chain.adapt(share * power);
+            chain.adapt(share);
         }
         chain.restraint_precision = 0.0;
-        chain.adapt(power);
+        chain.adapt(1.0);
         chain
     }
 

@@ -76,7 +76,7 @@ impl Waves {
                     ys: dot(&y, &s),
                 };
                 sums.push((
-                    hypothesis.chance * step as f32 / hypothesis.trials.len() as f32,
+                    hypothesis.probability * step as f32 / hypothesis.trials.len() as f32,
                     of_trial,
                 ));
             }
@@ -94,7 +94,7 @@ impl Waves {
     fn density(&self, spread: f32, variance: f32) -> f64 {
         let level = self.freedom / 2.0 * (1.0 + (self.squares / self.freedom / variance).ln());
         let ratio = spread * spread / variance;
-        let of_trial = |(chance, Sums { cc, ss, cs, yc, ys }): &(f32, Sums)| {
+        let of_trial = |(probability, Sums { cc, ss, cs, yc, ys }): &(f32, Sums)| {
             let a = 1.0 + ratio * cc;
             let b = 1.0 + ratio * ss;
             let x = ratio * cs;
@@ -102,7 +102,7 @@ impl Waves {
             let explained = ratio * (b * yc * yc + a * ys * ys - 2.0 * x * yc * ys) / determinant;
             let exponent = level - (self.squares - explained).max(0.0) / (2.0 * variance);
             if exponent > -15.0 {
-                f64::from(chance * exponent.min(80.0).exp() / determinant.sqrt())
+                f64::from(probability * exponent.min(80.0).exp() / determinant.sqrt())
             } else {
                 0.0
             }

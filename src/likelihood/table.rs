@@ -270,7 +270,7 @@ fn column(simulators: &[Simulator; 2], cell: usize, per_class: usize) -> Vec<[f6
         group.sort_by(|a, b| a.1.total_cmp(&b.1));
     }
     let bodies: Vec<Asteroid> = bodies.into_iter().map(|sorted| sorted.2).collect();
-    // Each body keeps its hemisphere and its side of the Sun at every node, so that chance does not
+    // Each body keeps its hemisphere and its side of the Sun at every node, so that random draws do not
     // tell nodes apart.
     let flips: Vec<[bool; 2]> = (0..count).map(|_| random.random()).collect();
     let mut found = Vec::new();

@@ -6,6 +6,7 @@ use std::sync::LazyLock;
 use nalgebra::Vector3;
 use rand::Rng;
 use rand_distr::StandardNormal;
+use rayon::prelude::*;
 
 use super::cells::{
     BETA_CELLS, BIN_STEP, BINS, Cells, EMPTY, LikelihoodRows, P_CELLS, mean_and_deviation,
@@ -45,7 +46,6 @@ pub const OPTIONS: Options = Options {
     draws: 180,
     seed: 1,
     outlier_share: 0.02,
-    trusted_asteroids: 0.0,
     amplitude_error: 0.045,
     thermal_amplitude_error: 0.1,
     lone_amplitude_error: 0.08,
@@ -63,8 +63,22 @@ pub fn infer_from_windows(
 ) -> (Inference, NoiseFactors) {
     let windows = asteroids.iter().flat_map(AsteroidLikelihood::windows);
     let scales = NoiseFactors::new(windows, options.outlier_share);
-    let found = infer(asteroids, &TABLE, &scales, options, &Default::default());
+    let of_one = |asteroid: &AsteroidLikelihood| {
+        asteroid.likelihoods(&TABLE, &scales, options.outlier_share)
+    };
+    let likelihoods: Vec<_> = asteroids.par_iter().map(of_one).collect();
+    let summaries = Vec::from_iter(asteroids.iter().map(AsteroidLikelihood::summary));
+    let summaries = Vec::from_iter(&summaries);
+    let checked = Vec::from_iter(checked_numbers(asteroids.len()).map(|number| &asteroids[number]));
+    let fit = Fit::new(&summaries, &likelihoods, options).unwrap();
+    let fit = fit.checked(&checked, &TABLE, &scales).unwrap();
+    let found = Inference::new(fit, &summaries, &likelihoods, options, nodes());
     (found.unwrap(), scales)
+}
+
+/// The nodes on which results are given by default.
+pub fn nodes() -> crate::results::Nodes {
+    crate::solver::Options::default().joint_nodes()
 }
 
 #[test]
@@ -105,7 +119,7 @@ fn the_table_of_an_ellipsoid_is_the_spread_of_its_projected_area() {
 
 #[test]
 fn the_table_has_the_simulators_own_lightcurves_off_opposition() {
-    // These are the table's own 72 bodies for its sixth cell of p, so that no chance enters.
+    // These are the table's own 72 bodies for its sixth cell of p, so that no probability enters.
     let simulator = Simulator::new((0..200).map(Shape::varied).collect(), 0).unwrap();
     let (sin, cos) = 25.0_f64.to_radians().sin_cos();
     let bisector = Vector3::new(sin, 0.0, cos);
@@ -292,7 +306,7 @@ fn the_sampler_gives_the_posterior_of_weighted_draws_from_the_prior() {
     };
     let exact: nalgebra::Vector5<f64> = (0..60_000).map(weighted).sum();
     let found: nalgebra::Vector5<f64> =
-        sampler::draw(&[(); NOISE_CASES].map(|()| evidence.clone()), 1.0, 3000, 1)
+        sampler::draw(&[(); NOISE_CASES].map(|()| evidence.clone()), 3000, 1)
             .iter()
             .map(powers)
             .sum();
@@ -327,7 +341,7 @@ fn assert_pooling_is_faithful(count: usize) {
         (256, count as f32)
     );
     let whole = each_once(rows);
-    let draws = sampler::draw(&[(); NOISE_CASES].map(|()| pooled.clone()), 1.0, 60, 1);
+    let draws = sampler::draw(&[(); NOISE_CASES].map(|()| pooled.clone()), 60, 1);
     let [of_whole, gaps] = [0.0, 1.0].map(|share| {
         let gap = |draw: &Mixture| {
             whole.log_likelihood(&draw.weights()) - share * pooled.log_likelihood(&draw.weights())

@@ -242,7 +242,7 @@ impl Window {
         let mut signal = spread_at(shift - BELOW as f64).powi(2);
         let step = (2.0 * BIN_STEP).exp();
         for density in &mut density {
-            // The spread is a noncentral χ, and so very nearly Gaussian. `docs/likelihood.md` has
+            // The spread is a noncentral χ, and so very nearly Gaussian. `docs/methods/likelihood.md` has
             // this formula.
             let total_variance = signal + noise_variance + drift * drift;
             let sampling_variance = noise_variance

@@ -3,6 +3,8 @@
 
 use std::fmt;
 
+use itertools::Itertools;
+
 use super::spelling::{self, FIRST_MODERN_YEAR, is_old_designation, is_placeholder, tidied};
 
 const BASE_62: &[u8; 62] = b"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz";
@@ -282,7 +284,7 @@ fn is_name(text: &str) -> bool {
 }
 
 fn single_spaced(text: &str) -> String {
-    text.split_whitespace().collect::<Vec<_>>().join(" ")
+    text.split_whitespace().join(" ")
 }
 
 fn decimal(digits: &[u8]) -> Option<u32> {

@@ -6,8 +6,9 @@ use super::settings::{AmplitudeOrigin, SamplingSettings, WarningLimits};
 use super::traits::WindowNumbers;
 use super::warning::Warning;
 use crate::model::PhaseCurve;
-use crate::solver::Solution;
-use crate::store::tables::{ALCDEF, DAMIT, SIMULATED};
+use crate::results::Solution;
+use crate::store::tables::SIMULATED;
+use crate::surveys::profile::Profile;
 use crate::surveys::settings::Usage;
 use crate::words::counted;
 
@@ -18,21 +19,9 @@ const DISTANT_PHASE_DEG: f64 = 3.0;
 /// Over this time a main-belt asteroid's aspect changes by some 30°.
 const APPARITION_DAYS: f64 = 150.0;
 
-/// These warnings are for the paper's method alone. The likelihood method allows for their causes,
-/// or is not affected by them.
-pub const PAPER_ONLY_CODES: [&str; 7] = [
-    "noise",
-    "off_ecliptic",
-    "pooled_sources",
-    "catalog_amplitudes",
-    "dense_amplitudes",
-    "partial_rotations",
-    "shared_visits",
-];
-
 pub fn size_warning(count: usize, of_what: &str, limits: &WarningLimits) -> Option<Warning> {
     let least = limits.min_asteroids;
-    let consequence = "chance and the smoothing shape the result, and smaller samples are smoothed more. \
+    let consequence = "statistical errors and the smoothing shape the result, and smaller samples are smoothed more. \
              Choose a wider population, or use the likelihood method, which needs fewer.";
     (count < least).then(|| {
         Warning::new(
@@ -43,46 +32,72 @@ pub fn size_warning(count: usize, of_what: &str, limits: &WarningLimits) -> Opti
     })
 }
 
-/// Returns a warning for each assumption that the sample does not meet.
+/// Returns a warning for each assumption of both methods that the sample does not meet.
 pub fn sample_warnings(index: &CatalogIndex, sample: &Sample) -> Vec<Warning> {
-    let mut warnings = noise_warnings(sample, &index.settings.warnings);
-    warnings.extend(off_ecliptic_warning(index, sample));
-    warnings.extend(origin_warnings(sample, &index.settings));
+    let mut warnings = Vec::from_iter(left_out_warning(sample));
+    let windows = &sample.traits.windows;
+    let without_errors = windows.iter().filter(|window| window.eta_noise.is_nan());
+    if 2 * without_errors.count() > windows.len() {
+        let consequence = "whether noise rivals the signal is unknown. Ingest the points with their flux_err or mag_err.";
+        warnings.push(Warning::new(
+            "unknown_noise",
+            "most windows have no errors",
+            consequence,
+        ));
+    }
     warnings.extend(window_warnings(sample, &index.settings));
-    warnings.extend(wise_warnings(sample));
+    for source in &sample.traits.with_doubtful_bands {
+        if let Some((_, [code, summary, consequence])) = Profile::of(source).doubtful_bands {
+            warnings.push(Warning::new(code, summary, consequence));
+        }
+    }
     warnings.extend(single_point_warnings(sample, &index.settings));
     warnings.extend(simulation_warning(index, sample));
     warnings
 }
 
-fn noise_warnings(sample: &Sample, limits: &WarningLimits) -> Vec<Warning> {
-    let mut warnings = Vec::new();
-    let noise_ratio = |window: &WindowNumbers| window.eta_noise / window.eta.max(f64::MIN_POSITIVE);
-    let noise = sample.traits.median(noise_ratio).unwrap_or(0.0);
-    if noise > limits.max_noise_ratio {
-        let percent = 100.0 * noise.min(9.99);
-        warnings.push(Warning::new(
-            "noise",
-            format!("noise rivals the signal ({percent:.0}% of η in the median window)"),
-            "it raises η, so bodies look more elongated than they are. \
-             Use the likelihood method, which allows for that.",
-        ));
-    }
-    let windows = &sample.traits.windows;
-    let without_errors = windows.iter().filter(|window| window.eta_noise.is_nan());
-    if 2 * without_errors.count() > windows.len() {
-        warnings.push(Warning::new(
-            "unknown_noise",
-            "most windows have no errors",
-            "whether noise rivals the signal is unknown. \
-             Ingest the points with their flux_err or mag_err.",
-        ));
-    }
+/// Returns a warning for each assumption of the paper's method alone that the sample does not meet.
+pub fn paper_warnings(index: &CatalogIndex, sample: &Sample) -> Vec<Warning> {
+    let mut warnings = Vec::from_iter(noise_warning(sample, &index.settings.warnings));
+    warnings.extend(off_ecliptic_warning(index, sample));
+    warnings.extend(origin_warnings(sample, &index.settings));
     warnings
 }
 
+/// Warns if the defaults leave out more asteroids than they use.
+fn left_out_warning(sample: &Sample) -> Option<Warning> {
+    let largest = sample
+        .left_out
+        .iter()
+        .max_by_key(|left_out| left_out.asteroids)?;
+    let consequence = format!(
+        "that is more than the {} in use. A condition on source or band, such as source = '{}', chooses other photometry.",
+        sample.keys.len(),
+        largest.source
+    );
+    (largest.asteroids > sample.keys.len()).then(|| {
+        Warning::new(
+            "sources_left_out",
+            format!("{largest} is left out by default"),
+            &consequence,
+        )
+    })
+}
+
+fn noise_warning(sample: &Sample, limits: &WarningLimits) -> Option<Warning> {
+    let noise_ratio = |window: &WindowNumbers| window.eta_noise / window.eta.max(f64::MIN_POSITIVE);
+    let noise = sample.traits.median(noise_ratio)?;
+    let summary = format!(
+        "noise rivals the signal ({:.0}% of η in the median window)",
+        100.0 * noise.min(9.99)
+    );
+    let consequence = "it raises η, so bodies look more elongated than they are. \
+        Use the likelihood method, which allows for that.";
+    (noise > limits.max_noise_ratio).then(|| Warning::new("noise", summary, consequence))
+}
+
 fn off_ecliptic_warning(index: &CatalogIndex, sample: &Sample) -> Option<Warning> {
-    let share = sample.traits.off_ecliptic_asteroids as f64 / sample.values.asteroids() as f64;
+    let share = sample.traits.off_ecliptic_asteroids as f64 / sample.keys.len() as f64;
     let percent = 100.0 * share;
     (share > index.settings.warnings.max_off_ecliptic_share).then(|| {
         Warning::new(
@@ -124,10 +139,31 @@ fn origin_warnings(sample: &Sample, settings: &SamplingSettings) -> Vec<Warning>
              Compare it only with other results from dense lightcurves.",
         ));
     }
+    let has_nights = |source: &String| {
+        settings.surveys.of(source).single_nights && settings.rule.of(source).1.within_block
+    };
+    if sources.iter().any(has_nights) && settings.sample.takes(AmplitudeOrigin::Eta) {
+        let consequence = "η runs low, so bodies look rounder than they are. \
+            Use the likelihood method, which allows for that.";
+        warnings.push(Warning::new(
+            "partial_rotations",
+            "single nights often cover part of a rotation",
+            consequence,
+        ));
+    }
+    if sample.traits.has_shared_visits {
+        let consequence =
+            "they see the same rotation phases, and are not independent. Choose one band, or none.";
+        warnings.push(Warning::new(
+            "shared_visits",
+            "several bands of one visit",
+            consequence,
+        ));
+    }
     warnings
 }
 
-/// Warns of windows that are too long for one geometry, or too short for one rotation.
+/// Warns of windows that are too long for one geometry, or that may have several zero points.
 fn window_warnings(sample: &Sample, settings: &SamplingSettings) -> Vec<Warning> {
     let mut warnings = Vec::new();
     let traits = &sample.traits;
@@ -164,21 +200,12 @@ fn window_warnings(sample: &Sample, settings: &SamplingSettings) -> Vec<Warning>
         ));
     }
 
-    let is_by_night = |source: &String| [ALCDEF, DAMIT].contains(&source.as_str());
-    let has_nights = sample.sources().iter().any(is_by_night);
     if !rule.within_block {
         warnings.push(Warning::new(
             "mixed_zero_points",
             "windows may span blocks",
             "any step between their zero points counts as variation. \
              Set windows.within_block = true, unless the blocks share one.",
-        ));
-    } else if has_nights && settings.sample.takes(AmplitudeOrigin::Eta) {
-        warnings.push(Warning::new(
-            "partial_rotations",
-            "single nights often cover part of a rotation",
-            "η runs low, so bodies look rounder than they are. \
-             Use the likelihood method, which allows for that.",
         ));
     }
     warnings
@@ -205,27 +232,6 @@ fn single_point_warnings(sample: &Sample, settings: &SamplingSettings) -> Vec<Wa
         );
         let summary = format!("{} is used as single points", inferred.join(" and "));
         warnings.push(Warning::new("single_points", summary, &consequence));
-    }
-    warnings
-}
-
-fn wise_warnings(sample: &Sample) -> Vec<Warning> {
-    let mut warnings = Vec::new();
-    if sample.traits.has_short_wise_bands {
-        warnings.push(Warning::new(
-            "short_wise_bands",
-            "WISE bands other than W3 and W4",
-            "background stars often disturb W1 and W2. \
-             Check the result against that of W3 and W4.",
-        ));
-    }
-    if sample.traits.has_shared_visits {
-        warnings.push(Warning::new(
-            "shared_visits",
-            "several bands of one WISE visit",
-            "they see the same rotation phases, and are not independent. \
-             Choose one band, or none.",
-        ));
     }
     warnings
 }

@@ -3,6 +3,8 @@
 //! A query may read `windows` several times, and its conditions on one reading say nothing of the
 //! others. So each column is traced to the scan of a table that it comes from.
 
+use std::collections::BTreeSet;
+
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::common::{Column, JoinType};
 use datafusion::logical_expr::utils::split_conjunction;
@@ -14,6 +16,7 @@ use crate::error::Result;
 struct Origin {
     /// The way from a step of the plan down to the scan: for each step, the index of its input.
     path: Vec<usize>,
+    table: String,
     name: String,
 }
 
@@ -52,6 +55,25 @@ pub fn any_reads(plan: &LogicalPlan, is_wanted: impl Fn(&str) -> bool) -> Result
     Ok(found)
 }
 
+/// Returns the names of the columns that a plan computes or decides anything by.
+pub fn columns_read(plan: &LogicalPlan) -> Result<BTreeSet<String>> {
+    let mut names = BTreeSet::new();
+    plan.apply_with_subqueries(|step| {
+        step.apply_expressions(|part| {
+            if !matches!((step, part), (LogicalPlan::Projection(_), Expr::Column(_))) {
+                names.extend(part.column_refs().iter().map(|column| column.name.clone()));
+            }
+            Ok(TreeNodeRecursion::Continue)
+        })
+    })?;
+    Ok(names)
+}
+
+/// Returns the table that a column of a step's inputs comes from, and its name there.
+pub fn table_and_name(step: &LogicalPlan, column: &Column) -> Option<(String, String)> {
+    origin_in_inputs(step, column).map(|origin| (origin.table, origin.name))
+}
+
 /// Returns the conditions that every row which leaves one step of a plan has met there.
 pub fn required_by(step: &LogicalPlan) -> Vec<&Expr> {
     let condition = match step {
@@ -85,8 +107,9 @@ fn in_terms_of_scan(condition: &Expr, step: &LogicalPlan, path: &[usize]) -> Res
 fn origin(step: &LogicalPlan, index: usize) -> Option<Origin> {
     let column = Column::from(step.schema().qualified_field(index));
     match step {
-        LogicalPlan::TableScan(_) => Some(Origin {
+        LogicalPlan::TableScan(scan) => Some(Origin {
             path: Vec::new(),
+            table: scan.table_name.table().into(),
             name: column.name,
         }),
         LogicalPlan::Projection(projection) => {

@@ -1,10 +1,13 @@
 //! The values that expressions on `objects`, and on the user's tables, have for some asteroids.
 
+use std::collections::BTreeSet;
+
 use datafusion::arrow::datatypes::DataType;
-use datafusion::common::tree_node::TreeNodeRecursion;
 use serde::{Deserialize, Serialize};
 
+use super::conditions;
 use super::index::Catalog;
+use super::selection::Selection;
 use crate::error::{Error, Result};
 use crate::records::values::shortened;
 use crate::sql;
@@ -29,7 +32,7 @@ pub struct Expression {
     /// Its value for each asteroid. A null, a NaN and an infinity are all `None`.
     values: Vec<Option<Value>>,
     pub is_number: bool,
-    pub reads_diameter: bool,
+    columns_read: BTreeSet<String>,
     /// Whether it reads the one family that `objects` gives an asteroid.
     pub reads_one_family: bool,
 }
@@ -84,10 +87,14 @@ impl Covariates {
             .all(|expression| self.value(expression, key).is_some())
     }
 
-    pub fn read_diameter(&self) -> bool {
-        self.expressions
-            .iter()
-            .any(|expression| expression.reads_diameter)
+    /// Notes in a selection that its result depends on these expressions.
+    pub fn note_in(&self, selection: &mut Selection) {
+        for expression in &self.expressions {
+            selection.depends_on_diameter |= expression.columns_read.contains("diameter_km");
+            selection
+                .columns_read
+                .extend(expression.columns_read.iter().cloned());
+        }
     }
 }
 
@@ -96,15 +103,8 @@ fn evaluate(catalog: Catalog, text: &str, keys: &[i64]) -> Result<Expression> {
     let query = value_of_each_asteroid(text, &database.user_tables)?;
     let plan = sql::plan(&database.context, sql::statement(query))?;
     catalog.require_other_tables(&plan)?;
-    let (plan, reads_one_family) = catalog.families.rewrite(plan)?;
-    let mut reads_diameter = false;
-    plan.apply_expressions(|part| {
-        reads_diameter |= part
-            .column_refs()
-            .iter()
-            .any(|column| column.name == "diameter_km");
-        Ok(TreeNodeRecursion::Continue)
-    })?;
+    let (plan, reads_one_family) = catalog.families.rewrite(plan, &Err)?;
+    let columns_read = conditions::columns_read(&plan)?;
     let is_number = match plan.schema().field(1).data_type() {
         kind if kind.is_numeric() => true,
         kind if kind.is_string() || *kind == DataType::Boolean => false,
@@ -153,7 +153,7 @@ fn evaluate(catalog: Catalog, text: &str, keys: &[i64]) -> Result<Expression> {
         text: text.into(),
         values,
         is_number,
-        reads_diameter,
+        columns_read,
         reads_one_family,
     })
 }

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::settings::DefinitionSettings;
 use crate::containers::text::read_text;
 use crate::error::{About, Error, Result};
+use crate::surveys::settings::Surveys;
 
 const SHIPPED: [(&str, &str); 4] = [
     (
@@ -81,12 +82,18 @@ impl Definition {
 }
 
 /// The shipped definitions, then those in the settings, then those in the folder of SQL files.
-pub fn configured(populations: &DefinitionSettings) -> Result<Vec<Definition>> {
+pub fn configured(populations: &DefinitionSettings, surveys: &Surveys) -> Result<Vec<Definition>> {
+    let of_the_paper = format!(
+        "'{}'",
+        surveys
+            .names_with(|survey| survey.paper_default)
+            .join("', '")
+    );
     let shipped = SHIPPED.iter().filter(|_| populations.shipped);
     let mut all: Vec<_> = shipped
         .map(|(name, text)| Definition {
             kind: DefinitionKind::Shipped,
-            ..Definition::query(name, text)
+            ..Definition::query(name, &text.replace("$paper_sources", &of_the_paper))
         })
         .collect();
     if populations.all_families {

@@ -1,5 +1,4 @@
-//! Makes `family = 'Eos'` match any membership, and any of the family's names, in a population's
-//! SQL.
+//! Makes `family = 'Eos'` match any membership, and any of the family's names, in all SQL.
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
@@ -9,15 +8,20 @@ use datafusion::common::{Column, DFSchema, DataFusionError};
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::utils::merge_schema;
 use datafusion::logical_expr::{BinaryExpr, Expr, LogicalPlan, Operator, lit};
+use tracing::warn;
 
+use super::conditions;
 use crate::error::{Error, Result};
 use crate::model::ObjectId;
 use crate::model::designation::folded_name;
 use crate::objects::settings::Parents;
 use crate::sql;
 use crate::sql::database::Database;
+use crate::store::Table;
 use crate::store::row::rows;
 use crate::words::suggestion;
+
+const COLUMNS: [&str; 2] = ["family", "family_id"];
 
 rows! {
     Family {
@@ -101,16 +105,24 @@ impl FamilyNames {
 
     /// Rewrites conditions on `family` to match any of an asteroid's families. Also returns whether
     /// the plan still uses the single family that `objects` gives each asteroid.
-    pub fn rewrite(&self, plan: LogicalPlan) -> Result<(LogicalPlan, bool)> {
+    ///
+    /// `if_unknown` gets the message about a name that is no family's, and may make it an error.
+    pub fn rewrite(
+        &self,
+        plan: LogicalPlan,
+        if_unknown: &dyn Fn(String) -> Result<(), String>,
+    ) -> Result<(LogicalPlan, bool)> {
         let uses_one_family = Cell::new(false);
         let rewritten = plan.transform_up_with_subqueries(|node| {
             let schema = merge_schema(&node.inputs());
             let names = NamePreserver::new(&node);
             let only_passes_columns_on = matches!(node, LogicalPlan::Projection(_));
+            let step = node.clone();
             node.map_expressions(|expression| {
                 let name = names.save(&expression);
-                let expression =
-                    expression.transform_up(|part| self.rewrite_comparison(part, &schema))?;
+                let expression = expression.transform_up(|part| {
+                    self.rewrite_comparison(part, &step, &schema, if_unknown)
+                })?;
                 if !(only_passes_columns_on && matches!(expression.data, Expr::Column(_))) {
                     uses_one_family
                         .set(uses_one_family.get() || reads_one_family(&expression.data, &schema)?);
@@ -128,14 +140,22 @@ impl FamilyNames {
     fn rewrite_comparison(
         &self,
         expression: Expr,
+        step: &LogicalPlan,
         schema: &DFSchema,
+        if_unknown: &dyn Fn(String) -> Result<(), String>,
     ) -> Result<Transformed<Expr>, DataFusionError> {
-        let Some((column, values, negated)) = comparison(&expression) else {
+        let found =
+            comparison(&expression).filter(|(column, ..)| is_of_catalog(column, step, schema));
+        let Some((column, values, negated)) = found else {
             return Ok(Transformed::no(expression));
         };
-        let mut any = lit(false);
+        // This is false, or null for an asteroid without a family, as any comparison would be.
+        let own = || Expr::Column(list_beside(column, schema).unwrap_or(column.clone()));
+        let mut any = own().not_eq(own());
         for value in values {
-            for (id, name) in self.find(&value).map_err(DataFusionError::Plan)?.parts {
+            let parts = self.find(&value).map(|family| family.parts);
+            let parts = parts.or_else(|message| if_unknown(message).map(|()| Vec::new()));
+            for (id, name) in parts.map_err(DataFusionError::Plan)? {
                 any = any.or(match list_beside(column, schema) {
                     Some(list) => Expr::Column(list).like(lit(format!("%,{id},%"))),
                     None if column.name == "family" => Expr::Column(column.clone()).eq(lit(name)),
@@ -147,10 +167,36 @@ impl FamilyNames {
     }
 }
 
+/// Gives a user's own query the meaning of `family` that a population's SQL has. A name that is no
+/// family's matches nothing, because a dashboard may put any text there.
+pub fn rewrite_query(plan: LogicalPlan, database: &Database) -> Result<LogicalPlan> {
+    let columns = conditions::columns_read(&plan)?;
+    if !COLUMNS.iter().any(|&name| columns.contains(name)) {
+        return Ok(plan);
+    }
+    let only_warn = |message| {
+        warn!("{message}");
+        Ok(())
+    };
+    Ok(FamilyNames::new(database)?.rewrite(plan, &only_warn)?.0)
+}
+
+/// Whether a column is that of `objects` or `families`, and not one of the same name in another table.
+fn is_of_catalog(column: &Column, step: &LogicalPlan, schema: &DFSchema) -> bool {
+    let is_catalog = |(table, name): (String, String)| {
+        name == column.name
+            && [Table::Objects, Table::Families]
+                .map(Table::name)
+                .contains(&table.as_str())
+    };
+    list_beside(column, schema).is_some()
+        || conditions::table_and_name(step, column).is_some_and(is_catalog)
+}
+
 fn family_column(expression: &Expr) -> Option<&Column> {
     expression
         .try_as_col()
-        .filter(|column| ["family", "family_id"].contains(&column.name.as_str()))
+        .filter(|column| COLUMNS.contains(&column.name.as_str()))
 }
 
 /// Returns the column `family_ids` of the same table as `column`. Only `objects` has it.

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use datafusion::logical_expr::LogicalPlan;
 
 use super::family::FamilyNames;
-use super::inventory::Inventory;
+use super::inventory::{Inventory, UsableData};
 use super::lightcurves::{Lightcurve, WindowChoice, map_lightcurves};
 use super::members::Members;
 use super::photometry::Photometry;
@@ -13,6 +13,7 @@ use super::points::PointReader;
 use super::settings::SamplingSettings;
 use crate::error::{Error, Result};
 use crate::logging::stage;
+use crate::runtime::get_or_make;
 use crate::sql;
 use crate::sql::database::Database;
 use crate::store::Table;
@@ -37,6 +38,7 @@ pub struct CatalogIndex {
     pub members: Members,
     pub inventory: Inventory,
     points: OnceLock<PointReader>,
+    usable_data: OnceLock<UsableData>,
 }
 
 /// The part of an index that a population's SQL needs.
@@ -89,21 +91,26 @@ impl CatalogIndex {
             families: families?,
             members: members?,
             points: OnceLock::new(),
+            usable_data: OnceLock::new(),
             database,
             settings,
         })
     }
 
     pub fn points(&self) -> Result<&PointReader> {
-        if let Some(points) = self.points.get() {
-            return Ok(points);
-        }
         let Database {
             store, settings, ..
         } = &*self.database;
-        let sections = self.database.live(Table::Observations)?.sections();
-        let points = PointReader::new(store, sections, &settings.rule)?;
-        Ok(self.points.get_or_init(|| points))
+        get_or_make(&self.points, || {
+            let sections = self.database.live(Table::Observations)?.sections();
+            PointReader::new(store, sections, &settings.rule)
+        })
+    }
+
+    pub fn usable_data(&self) -> Result<&UsableData> {
+        get_or_make(&self.usable_data, || {
+            UsableData::read(&self.database, &self.settings.surveys)
+        })
     }
 
     pub fn catalog(&self) -> Catalog<'_> {

@@ -13,7 +13,7 @@ use crate::store::row::Text;
 use crate::store::tables::Window;
 
 /// Which points make up a window.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct WindowChoice {
     pub object_key: i64,
     pub source: Text,
@@ -41,6 +41,7 @@ impl From<&Window> for WindowChoice {
 }
 
 /// One window's points, in order of time.
+#[derive(Clone)]
 pub struct Lightcurve {
     pub epochs: Vec<Epoch>,
     pub fluxes: Vec<f64>,

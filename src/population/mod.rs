@@ -3,13 +3,15 @@
 //! A [`CatalogIndex`](index::CatalogIndex) holds what every population needs from one version of
 //! the store. [`select`] runs a [`Definition`](definitions::Definition)'s SQL. The store's
 //! [`photometry`] is then read in parts. A [`Draw`](draw::Draw) follows the chosen asteroids of one
-//! part through each cut, down to their windows, [`series`] of single points, and amplitudes. The
-//! parts add up to a [`Sample`](sample::Sample), and [`assumptions`] warns where the methods do not
-//! suit it.
+//! part through the [`default_sources`] and each cut, down to their windows, [`series`] of single
+//! points, or [`amplitudes`]. The parts add up to a [`Sample`](sample::Sample), and [`assumptions`]
+//! warns where the methods do not suit it.
 
+pub mod amplitudes;
 pub mod assumptions;
 mod conditions;
 pub mod covariates;
+pub mod default_sources;
 pub mod definitions;
 pub mod draw;
 pub mod family;

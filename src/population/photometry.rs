@@ -4,6 +4,8 @@
 use std::collections::HashSet;
 use std::ptr;
 
+use itertools::Itertools;
+
 use super::series::SeriesChoice;
 use crate::error::Result;
 use crate::runtime::map_bounded;
@@ -169,10 +171,8 @@ impl Places {
 
     /// Returns the keys of the asteroids, in ascending order.
     pub fn keys(&self) -> Vec<i64> {
-        let mut keys = Vec::from_iter(self.windows.iter().chain(&self.cuts).map(|place| place.0));
-        keys.sort();
-        keys.dedup();
-        keys
+        let places = self.windows.iter().chain(&self.cuts);
+        places.map(|place| place.0).sorted().dedup().collect()
     }
 
     /// Reads the photometry at these places that some asteroids have, and gives `take` what `work`

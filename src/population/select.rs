@@ -14,6 +14,7 @@ use datafusion::logical_expr::expr_rewriter::unnormalize_col;
 use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, cast, col, lit};
 use datafusion::sql::sqlparser::ast::Query;
+use itertools::Itertools;
 use rayon::prelude::*;
 
 use super::conditions;
@@ -41,7 +42,6 @@ rows! {
         source: Text,
         band: Text,
     }
-
 }
 
 /// One population of a definition, with its asteroids or the reason why its SQL could not be run.
@@ -92,13 +92,11 @@ fn run(
     definition: &Definition,
     only: Option<&str>,
 ) -> Result<Vec<(String, Selection)>> {
-    match definition.kind {
-        DefinitionKind::Condition => Ok(vec![(
-            definition.name.clone(),
-            by_condition(catalog, &definition.text)?,
-        )]),
-        DefinitionKind::Query | DefinitionKind::Shipped => by_query(catalog, definition, only),
+    if definition.kind != DefinitionKind::Condition {
+        return by_query(catalog, definition, only);
     }
+    let selection = by_condition(catalog, &definition.text)?;
+    Ok(vec![(definition.name.clone(), selection)])
 }
 
 /// Returns the names in a definition's own column `population`, in order, or `None` if it has no
@@ -108,22 +106,16 @@ pub fn own_names(
     sources: &BTreeSet<Text>,
     definition: &Definition,
 ) -> Result<Option<Vec<String>>> {
-    let plan = (definition.kind != DefinitionKind::Condition)
-        .then(|| planned(catalog, sql::query(&definition.text)?))
-        .transpose()?;
-    let Some((plan, _)) = plan.filter(|planned| {
-        planned
-            .0
-            .schema()
-            .has_column_with_unqualified_name("population")
-    }) else {
+    if definition.kind == DefinitionKind::Condition {
         return Ok(None);
-    };
-    let plan = if definition.kind == DefinitionKind::Shipped {
-        without_large_tables(plan, sources)?
-    } else {
-        plan
-    };
+    }
+    let (mut plan, _) = planned(catalog, sql::query(&definition.text)?)?;
+    if !plan.schema().has_column_with_unqualified_name("population") {
+        return Ok(None);
+    }
+    if definition.kind == DefinitionKind::Shipped {
+        plan = without_large_tables(plan, sources)?;
+    }
     let plan = LogicalPlanBuilder::from(plan)
         .project([population()])?
         .build()?;
@@ -170,42 +162,30 @@ fn population() -> Expr {
 
 /// Returns the ids of the asteroids that a condition on `objects` selects.
 pub fn object_ids(catalog: Catalog, condition: &str) -> Result<Vec<String>> {
-    let (plan, _) = planned(
-        catalog,
-        filtered(
-            sql::query("SELECT object_id FROM objects ORDER BY object_key")?,
-            "objects",
-            condition,
-            &catalog.database.user_tables,
-        )?,
-    )?;
-    let rows = QueryRow::from_batches(&sql::batches(&catalog.database.context, plan)?)?;
+    let every = sql::query("SELECT object_id FROM objects ORDER BY object_key")?;
+    let query = filtered(every, "objects", condition, &catalog.database.user_tables)?;
+    let rows: Vec<QueryRow> = rows_of(catalog, query)?;
     Ok(rows.into_iter().filter_map(|row| row.object_id).collect())
 }
 
+fn rows_of<R: Row>(catalog: Catalog, query: Box<Query>) -> Result<Vec<R>> {
+    let (plan, _) = planned(catalog, query)?;
+    R::from_batches(&sql::batches(&catalog.database.context, plan)?)
+}
+
 fn by_condition(catalog: Catalog, condition: &str) -> Result<Selection> {
-    let with_condition = |query| {
-        filtered(
-            sql::query(query)?,
-            "windows",
-            condition,
-            &catalog.database.user_tables,
-        )
-    };
+    let user_tables = &catalog.database.user_tables;
+    let with_condition = |query| filtered(sql::query(query)?, "windows", condition, user_tables);
     let (plan, mut selection) = planned(catalog, with_condition(POPULATION_WINDOWS_SQL)?)?;
-    selection.warnings.extend(unknown_channels(
-        catalog,
-        &NamedChannels::in_plan(&plan, catalog.database)?,
-    )?);
+    let named = NamedChannels::in_plan(&plan, catalog.database)?;
+    let unknown = unknown_channels(catalog, &named)?;
+    selection.warnings.extend(unknown);
     let objects = Table::Objects.schema();
     let (of_asteroids, rest): (Vec<_>, Vec<_>) = parts_of_condition(&plan)?
         .into_iter()
         .partition(|part| reads_only(part, |column| objects.index_of(column).is_ok()));
-    selection.asteroids = matching::<Key>(catalog, Table::Objects, of_asteroids)?
-        .iter()
-        .map(|key| key.object_key)
-        .collect();
-    selection.asteroids.sort_unstable();
+    let keys: Vec<Key> = matching(catalog, Table::Objects, of_asteroids)?;
+    selection.asteroids = keys.iter().map(|key| key.object_key).sorted().collect();
     let rest = choose_channels(catalog, rest, &mut selection)?;
     if !rest.is_empty() {
         let mut windows = HashSet::new();
@@ -217,20 +197,12 @@ fn by_condition(catalog: Catalog, condition: &str) -> Result<Selection> {
             |column: &str| is_channel(column) || objects.index_of(column).is_ok();
         selection.reads_windows_own_columns =
             !rest.iter().all(|part| reads_only(part, is_known_of_points));
-        let mut allowed = Vec::new();
-        if !selection.reads_windows_own_columns {
-            let query = with_condition(POPULATION_POINTS_SQL)?;
-            allowed = AsteroidChannel::from_batches(&sql::batches(
-                &catalog.database.context,
-                planned(catalog, query)?.0,
-            )?)?;
-        }
-        selection.single_points = Some(
-            allowed
-                .into_iter()
-                .map(|row| (row.object_key, row.source, row.band))
-                .collect(),
-        );
+        let allowed: Vec<AsteroidChannel> = match selection.reads_windows_own_columns {
+            true => Vec::new(),
+            false => rows_of(catalog, with_condition(POPULATION_POINTS_SQL)?)?,
+        };
+        let names = |row: AsteroidChannel| (row.object_key, row.source, row.band);
+        selection.single_points = Some(allowed.into_iter().map(names).collect());
     }
     Ok(selection)
 }
@@ -287,11 +259,8 @@ fn by_query(
         }
     }
     if found.is_empty() && !is_shipped {
-        found.push(ReturnedPopulation::new(
-            &definition.name,
-            &template,
-            columns,
-        ));
+        let name = &definition.name;
+        found.push(ReturnedPopulation::new(name, &template, columns));
     }
     let of_channels = if is_shipped {
         Vec::new()
@@ -348,19 +317,16 @@ fn choose_photometry(
 fn planned(catalog: Catalog, query: Box<Query>) -> Result<(LogicalPlan, Selection)> {
     let plan = sql::plan(&catalog.database.context, sql::statement(query))?;
     catalog.require_other_tables(&plan)?;
-    let (plan, uses_one_family) = catalog.families.rewrite(plan)?;
+    let (plan, uses_one_family) = catalog.families.rewrite(plan, &Err)?;
     let depends_on_diameter = conditions::any_reads(&plan, |column| column == "diameter_km")?;
-    Ok((
-        plan,
-        Selection {
-            warnings: uses_one_family
-                .then(Warning::one_family)
-                .into_iter()
-                .collect(),
-            depends_on_diameter,
-            ..Selection::default()
-        },
-    ))
+    let columns_read = conditions::columns_read(&plan)?;
+    let selection = Selection {
+        warnings: Vec::from_iter(uses_one_family.then(Warning::one_family)),
+        depends_on_diameter,
+        columns_read,
+        ..Selection::default()
+    };
+    Ok((plan, selection))
 }
 
 /// Returns the parts of a population's condition, from the plan of `population_windows.sql`.
@@ -412,12 +378,8 @@ fn choose_channels(
         .partition(|part| reads_only(part, is_channel));
     if !of_channels.is_empty() {
         let channels: Vec<Channel> = matching(catalog, Table::Cuts, of_channels)?;
-        selection.channels = Some(
-            channels
-                .into_iter()
-                .map(|row| (row.source, row.band))
-                .collect(),
-        );
+        let names = channels.into_iter().map(|row| (row.source, row.band));
+        selection.channels = Some(names.collect());
     }
     Ok(rest)
 }
@@ -426,28 +388,16 @@ fn choose_channels(
 /// conditions.
 fn matching<R: Row>(catalog: Catalog, table: Table, conditions: Vec<Expr>) -> Result<Vec<R>> {
     let schema = R::schema();
-    let columns: Vec<&str> = schema
-        .fields()
-        .iter()
-        .map(|field| field.name().as_str())
-        .collect();
+    let columns = Vec::from_iter(schema.fields().iter().map(|field| field.name().as_str()));
     let condition = conjunction(conditions.into_iter().map(unnormalize_col)).unwrap_or(lit(true));
     let batches: Vec<RecordBatch> = wait(async {
-        let rows = catalog
-            .database
-            .context
-            .table(table.name())
-            .await?
-            .filter(condition)?;
-        let rows = rows.select_columns(&columns)?;
+        let rows = catalog.database.context.table(table.name()).await?;
+        let mut rows = rows.filter(condition)?.select_columns(&columns)?;
         // An asteroid has just one row of `objects`.
-        if table == Table::Objects {
-            rows
-        } else {
-            rows.distinct()?
+        if table != Table::Objects {
+            rows = rows.distinct()?;
         }
-        .collect()
-        .await
+        rows.collect().await
     })?;
     R::from_batches(&batches)
 }

@@ -1,6 +1,6 @@
 //! The asteroids and the photometry that a population's SQL has chosen.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 
 use serde::{Deserialize, Serialize};
 
@@ -41,6 +41,8 @@ pub struct Selection {
     pub weights: Weights,
     /// Whether the asteroids are chosen, matched or fitted by their diameter.
     pub depends_on_diameter: bool,
+    /// The columns that its SQL reads, and those that it is matched on or fitted to.
+    pub columns_read: BTreeSet<String>,
     /// The family, if the population is one.
     pub family_id: Option<i64>,
     #[serde(deserialize_with = "Warning::read_those_of_a_selection")]
@@ -69,6 +71,13 @@ impl Selection {
             all.iter()
                 .any(|channel| (&channel.0, &channel.1) == (source, band))
         }) && (self.returned.is_empty() || is_returned())
+    }
+
+    /// Whether its SQL lets it have any points of a source.
+    pub fn allows_source(&self, source: &Text) -> bool {
+        self.channels
+            .as_ref()
+            .is_none_or(|all| all.iter().any(|channel| channel.0 == *source))
     }
 
     /// Whether its asteroids may have other photometry than their default.

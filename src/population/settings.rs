@@ -35,7 +35,6 @@ pub struct DefinitionSettings {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct SampleSettings {
     pub weighting: Weighting,
-    pub wise_bands: Vec<String>,
     pub amplitudes: Vec<AmplitudeOrigin>,
     pub min_pair_hours: f64,
 }

@@ -2,9 +2,13 @@
 
 use serde::Serialize;
 
+use crate::likelihood::MIN_VISITS;
+
 /// How much of a sample is left after one step of its selection.
 #[derive(Clone, Serialize)]
 pub struct SelectionStep {
+    #[serde(skip)]
+    pub kind: Step,
     pub step: String,
     pub asteroids: usize,
     pub asteroids_lost: usize,
@@ -12,8 +16,18 @@ pub struct SelectionStep {
     pub windows: Option<usize>,
 }
 
-/// The name of the step into windows, until it is known how many points those need.
-pub const INTO_WINDOWS: &str = "in windows";
+#[derive(Clone, Copy, PartialEq)]
+pub enum Step {
+    Selected,
+    WithPhotometry,
+    InChosenSources,
+    Cut(&'static str),
+    IntoWindows,
+    UsableSeries,
+    /// The flag says whether a window will do in place of an amplitude from a catalog.
+    CatalogAmplitude(bool),
+    Other(&'static str),
+}
 
 /// What one step leaves.
 #[derive(Clone, Copy)]
@@ -28,7 +42,7 @@ pub struct Remainder {
 #[derive(Default)]
 pub struct Steps {
     /// Each step with what it leaves, and whether it matters to any of these asteroids.
-    all: Vec<(String, Remainder, bool)>,
+    all: Vec<(Step, Remainder, bool)>,
     /// The fewest points that a window of any of these asteroids' sources needs.
     pub least_points: Option<u32>,
     pub has_single_points: bool,
@@ -36,8 +50,8 @@ pub struct Steps {
 
 impl Steps {
     /// Adds a step. One that matters to no part of the sample is not shown.
-    pub fn record(&mut self, step: &str, left: Remainder, matters: bool) {
-        self.all.push((step.into(), left, matters));
+    pub fn record(&mut self, step: Step, left: Remainder, matters: bool) {
+        self.all.push((step, left, matters));
     }
 
     pub fn is_empty(&self) -> bool {
@@ -67,34 +81,50 @@ impl Steps {
     /// Returns the steps that are shown, starting with the `selected` asteroids. `usual_points` is
     /// what a window needs unless its survey says otherwise.
     pub fn shown(&self, selected: usize, usual_points: u32) -> Vec<SelectionStep> {
-        let mut shown = vec![SelectionStep {
-            step: "selected".into(),
+        let start = Remainder {
             asteroids: selected,
-            asteroids_lost: 0,
             points: None,
             windows: None,
-        }];
-        for (name, left, _) in self.all.iter().filter(|(.., matters)| *matters) {
-            let mut step = name.clone();
-            if name == INTO_WINDOWS {
-                step += &format!(
-                    " of {} points or more",
-                    self.least_points.unwrap_or(usual_points)
-                );
-                if self.has_single_points {
-                    step += ", or single points";
-                }
+        };
+        let mut before = selected;
+        let steps = [(Step::Selected, start, true)]
+            .into_iter()
+            .chain(self.all.iter().copied());
+        let show = |(kind, left, _): (Step, Remainder, bool)| SelectionStep {
+            kind,
+            step: self.name(kind, usual_points),
+            asteroids: left.asteroids,
+            asteroids_lost: std::mem::replace(&mut before, left.asteroids)
+                .saturating_sub(left.asteroids),
+            points: left.points,
+            windows: left.windows,
+        };
+        steps.filter(|(.., matters)| *matters).map(show).collect()
+    }
+
+    fn name(&self, step: Step, usual_points: u32) -> String {
+        match step {
+            Step::Selected => "selected".into(),
+            Step::WithPhotometry => "with photometry".into(),
+            Step::InChosenSources => "in the chosen sources and bands".into(),
+            Step::Cut(name) => format!("cut: {name}"),
+            Step::IntoWindows => {
+                let points = self.least_points.unwrap_or(usual_points);
+                let singly = if self.has_single_points {
+                    ", or single points"
+                } else {
+                    ""
+                };
+                format!("in windows of {points} points or more{singly}")
             }
-            shown.push(SelectionStep {
-                step,
-                asteroids: left.asteroids,
-                asteroids_lost: shown[shown.len() - 1]
-                    .asteroids
-                    .saturating_sub(left.asteroids),
-                points: left.points,
-                windows: left.windows,
-            });
+            Step::UsableSeries => format!(
+                "single points: with a direction, in {MIN_VISITS} visits or more, less outliers"
+            ),
+            Step::CatalogAmplitude(or_window) => {
+                let window = if or_window { "a window or " } else { "" };
+                format!("with {window}an amplitude in LCDB that is no mere limit")
+            }
+            Step::Other(name) => name.into(),
         }
-        shown
     }
 }

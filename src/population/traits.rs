@@ -6,7 +6,8 @@ use super::index::CatalogIndex;
 use super::series::SeriesChoice;
 use super::visits::share_a_visit;
 use crate::store::row::Text;
-use crate::store::tables::{WISE, Window};
+use crate::store::tables::Window;
+use crate::surveys::profile::Profile;
 
 /// The perihelion distance that defines a near-Earth asteroid.
 const NEAR_EARTH_AU: f64 = 1.3;
@@ -31,8 +32,9 @@ pub struct Traits {
     pub bands: BTreeSet<Text>,
     /// The number of asteroids with windows that can be seen from well outside the ecliptic.
     pub off_ecliptic_asteroids: usize,
-    pub has_short_wise_bands: bool,
-    /// Whether any two windows of one asteroid belong to the same WISE visit.
+    /// The sources of which it has windows in a doubtful band.
+    pub with_doubtful_bands: BTreeSet<Text>,
+    /// Whether any two windows of one asteroid belong to the same visit.
     pub has_shared_visits: bool,
 }
 
@@ -53,12 +55,14 @@ impl Traits {
                 .entry(window.source.clone())
                 .or_default() += 1;
             traits.bands.insert(window.band.clone());
-            traits.has_short_wise_bands |=
-                &*window.source == WISE && ["W1", "W2"].contains(&&*window.band);
+            let doubtful = Profile::of(&window.source).doubtful_bands;
+            if doubtful.is_some_and(|(bands, _)| bands.contains(&&*window.band)) {
+                traits.with_doubtful_bands.insert(window.source.clone());
+            }
         }
         for of_asteroid in windows.chunk_by(|a, b| a.object_key == b.object_key) {
             traits.off_ecliptic_asteroids += usize::from(is_off_ecliptic(index, of_asteroid));
-            traits.has_shared_visits |= share_a_visit(of_asteroid);
+            traits.has_shared_visits |= share_a_visit(of_asteroid, &index.settings.surveys);
         }
         for series in series {
             *traits
@@ -83,7 +87,7 @@ impl Traits {
         }
         self.bands.extend(later.bands);
         self.off_ecliptic_asteroids += later.off_ecliptic_asteroids;
-        self.has_short_wise_bands |= later.has_short_wise_bands;
+        self.with_doubtful_bands.extend(later.with_doubtful_bands);
         self.has_shared_visits |= later.has_shared_visits;
     }
 

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch, StringArray};
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::DataType;
+use itertools::Itertools;
 use tracing::warn;
 
 use super::family::FamilyNames;
@@ -88,9 +89,7 @@ fn object_ids(
     };
     let keys: Vec<Option<i64>> = ids.iter().map(identify).collect::<Result<_>>()?;
     warn_of_unknown(table, rows, &ids, &keys, "asteroid");
-    let mut wanted = Vec::from_iter(keys.iter().flatten().copied());
-    wanted.sort_unstable();
-    wanted.dedup();
+    let wanted = Vec::from_iter(keys.iter().flatten().copied().sorted().dedup());
     let known: Vec<IdOfKey> = database.rows_of(Table::Objects, &wanted)?;
     for (id, key) in ids.iter_mut().zip(keys) {
         if let Some(Ok(at)) = key.map(|key| known.binary_search_by_key(&key, |row| row.object_key))

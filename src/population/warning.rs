@@ -22,7 +22,7 @@ pub const CODES_OF_SQL: [&str; 8] = [
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Warning {
-    /// A code for programs to match on. It never changes between releases.
+    /// A code for programs to match on.
     pub code: &'static str,
     /// A summary in a few words, for a figure's caption.
     pub summary: String,
@@ -39,6 +39,11 @@ impl Warning {
             message: format!("{summary}: {consequence}"),
             summary,
         }
+    }
+
+    /// Returns the messages of some warnings, one to a line.
+    pub(crate) fn lines(warnings: &[Self]) -> String {
+        Vec::from_iter(warnings.iter().map(|warning| warning.message.as_str())).join("\n")
     }
 
     /// Reads back the warnings that a population's SQL gave in another process.

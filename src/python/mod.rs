@@ -13,9 +13,11 @@ use std::ffi::OsString;
 use std::io::Write;
 
 use pyo3::prelude::*;
+use serde_json::{Value, json};
 
 use crate::report::votable;
 use crate::report::wording::BETA_CONVENTION;
+use crate::results::{Quantity, Statistic};
 use crate::runtime::LAUNCHER;
 use crate::version::VERSION;
 
@@ -36,10 +38,34 @@ fn unit_of(column: &str) -> Option<&'static str> {
     votable::unit_of(column)
 }
 
+/// Gives Python a quantity's words, and its keys in the results' JSON.
+fn described(quantity: &Quantity) -> Value {
+    let names = |statistic| {
+        ["", "_statistical", "_systematic"].map(|part| quantity.name(statistic).with(part))
+    };
+    json!({
+        "label": quantity.label,
+        "title": quantity.title,
+        "unit_sign": quantity.unit_sign,
+        "decimals": quantity.decimals,
+        "values": names(Statistic::Value),
+        "differences": names(Statistic::Difference),
+        "slopes": names(Statistic::Unnamed),
+    })
+}
+
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("VERSION", VERSION)?;
     module.add("BETA_CONVENTION", BETA_CONVENTION)?;
+    module.add(
+        "QUANTITIES",
+        Quantity::ALL
+            .iter()
+            .map(described)
+            .collect::<Value>()
+            .to_string(),
+    )?;
     module.add_function(wrap_pyfunction!(command, module)?)?;
     module.add_function(wrap_pyfunction!(unit_of, module)?)?;
     module.add_function(wrap_pyfunction!(work::take_log, module)?)?;

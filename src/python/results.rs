@@ -40,18 +40,13 @@ impl NativeResults {
     pub fn new(session: Session, results: Arc<Results>) -> Self {
         Self { session, results }
     }
-
-    /// Of a run's two methods, Python shows the likelihood.
-    fn leading(&self) -> &Results {
-        self.results.by_likelihood().unwrap_or(&self.results)
-    }
 }
 
 #[pymethods]
 impl NativeResults {
     /// Returns a JSON array with each population's result.
     fn populations(&self) -> String {
-        let results = self.leading();
+        let results = &*self.results;
         let each = results
             .populations()
             .iter()
@@ -60,15 +55,19 @@ impl NativeResults {
     }
 
     fn comparison(&self) -> String {
-        Value::from(comparison::json(self.leading())).to_string()
+        Value::from(comparison::json(&self.results)).to_string()
     }
 
     fn trend(&self) -> String {
-        trend::json(self.leading()).to_string()
+        trend::json(&self.results).to_string()
     }
 
-    fn text(&self) -> String {
-        self.results.to_text()
+    fn text(&self, details: bool) -> String {
+        if details {
+            self.results.to_detailed_text()
+        } else {
+            self.results.to_text()
+        }
     }
 
     fn latex(&self) -> String {
@@ -77,7 +76,7 @@ impl NativeResults {
 
     /// Returns a table of results, or `draws`, or `likelihoods`.
     fn table<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyAny>> {
-        let results = self.leading();
+        let results = &*self.results;
         let read = || -> Result<_> {
             match name {
                 "draws" => results

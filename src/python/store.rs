@@ -147,7 +147,7 @@ impl NativeSession {
         &self,
         peaks: Vec<(f64, Option<f64>)>,
         points_of: &str,
-        method: &str,
+        method: Option<&str>,
         show: &Bound<PyAny>,
     ) -> PyResult<NativeResults> {
         let settings = &self.0.settings().simulate;
@@ -155,7 +155,7 @@ impl NativeSession {
         let truth = Truth::Peaks(peaks.collect());
         let points_of: Option<Population> =
             serde_json::from_str(points_of).map_err(|error| Error::usage(error.to_string()))?;
-        let method = method.parse()?;
+        let method = method.map(str::parse).transpose()?.unwrap_or_default();
         self.results(show, move |session| {
             session.simulate(&truth, points_of.as_ref(), method)
         })

@@ -15,9 +15,9 @@ use super::values::quoted;
 use crate::model::ObjectId;
 use crate::model::designation::Label;
 use crate::store::Table;
-use crate::store::row::{BATCH_ROWS, Row, Text};
+use crate::store::row::{BATCH_ROWS, Row, Text, rows};
 use crate::store::tables::{
-    Block, CatalogEntry, FamilyEntry, Observation, Reject, ShapeModel, Target, UNCOMMITTED,
+    Block, CatalogEntry, FamilyEntry, Observation, Reject, ShapeModel, UNCOMMITTED,
 };
 
 /// A file's rejects are listed up to this number. The rest are counted in one row.
@@ -73,6 +73,21 @@ pub struct Spelt {
     id: SmolStr,
     /// The most that any point under this spelling has lacked, if there has been one.
     lack: Option<Lack>,
+}
+
+rows! {
+    /// A row of `targets` as it enters its file's fingerprint. Stores know their input by that, so it
+    /// has `lacks_phase`, which is not stored.
+    ReadTarget {
+        reported_id: Text,
+        number: Option<i64>,
+        name: Option<String>,
+        designation: Option<String>,
+        lacks_phase: bool,
+        file: Text,
+        ingest: i64,
+        lacks_geometry: Option<bool>,
+    }
 }
 
 /// What a point needs from its asteroid's orbit.
@@ -343,7 +358,7 @@ impl<'a> Sink<'a> {
             let number = label.number.map(i64::from);
             let name = label.name;
             let designation = label.designation;
-            Some(Target {
+            Some(ReadTarget {
                 reported_id,
                 number,
                 name,
@@ -358,7 +373,7 @@ impl<'a> Sink<'a> {
         flush(self.destination, Table::Blocks, &mut self.blocks);
         flush(self.destination, Table::CatalogEntries, &mut self.entries);
         flush(self.destination, Table::FamilyEntries, &mut self.members);
-        flush::<Target>(self.destination, Table::Targets, &mut targets);
+        flush::<ReadTarget>(self.destination, Table::Targets, &mut targets);
         self.tally
     }
 

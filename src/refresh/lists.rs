@@ -6,7 +6,10 @@ use super::collector::Collector;
 use super::fetcher::{DownloadUpdate, Fetcher};
 use crate::fetch::http::FetchError;
 use crate::fetch::tap::{JOB_SECONDS, KnownObjectList, Slice, TapService, WantedAsteroid};
-use crate::store::tables::{Download, WISE};
+use crate::store::tables::Download;
+
+/// The end of the name of a source whose rows were fetched for chosen asteroids.
+pub(super) const BY_ID: &str = "_by_id";
 
 /// The most patterns of ids in one query, which makes it about 30 kB long.
 const MAX_PATTERNS: usize = 1000;
@@ -187,7 +190,7 @@ pub fn by_id(
         }
         patterns += own;
     }
-    if groups.is_empty() || is_complete(WISE, table, fetcher) {
+    if groups.is_empty() || is_complete(source.trim_end_matches(BY_ID), table, fetcher) {
         return Ok(());
     }
 

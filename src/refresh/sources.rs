@@ -2,24 +2,20 @@
 
 use std::hash::{BuildHasher, RandomState};
 
+use super::by_asteroid;
 use super::collector::Collector;
+use super::lists::{self, BY_ID};
 use super::settings::RefreshSettings;
-use super::{by_asteroid, lists};
 use crate::error::{Error, Result};
 use crate::fetch::replies::Service;
 use crate::fetch::tap::WantedAsteroid;
 use crate::fetch::{download, gator};
-use crate::store::tables::{GAIA, MPC, WISE, ZTF};
+use crate::surveys::profile::{Archive, Profile};
+use crate::surveys::registry::PROFILES;
 use crate::words::{UniqueNames, suggestion};
 
 pub const GATOR: &str = "gator";
-/// The source of the rows that were fetched from the lists for chosen asteroids.
-const WISE_BY_ID: &str = "wise_by_id";
-const GAIA_BY_ID: &str = "gaia_by_id";
-/// The sources whose archives serve one asteroid at a time.
-const SERVICES: [(&str, Service); 2] = [(ZTF, Service::Fink), (MPC, Service::Mpc)];
-/// The sources that can be fetched for chosen asteroids.
-pub const BY_ASTEROID: [&str; 4] = [WISE, GAIA, ZTF, MPC];
+
 /// The sources of catalogs. They are fetched first, because photometry needs their identities and
 /// orbits.
 pub const CATALOGS: [&str; 5] = ["orbits", "diameters", "lcdb", "families", "ssobft"];
@@ -57,7 +53,7 @@ impl Source {
                     .keys()
                     .chain(archives.tables.keys())
                     .map(String::as_str)
-                    .chain(SERVICES.map(|(name, _)| name))
+                    .chain(by_asteroid().filter(|name| service_of(name).is_some()))
                     .collect();
                 Error::usage(format!(
                     "there is no source {name}.{} They are: {}.",
@@ -78,7 +74,7 @@ impl Source {
         }
     }
 
-    /// The source of some asteroids' photometry from one of [`BY_ASTEROID`].
+    /// The source of some asteroids' photometry from one of [`by_asteroid()`].
     pub fn of_asteroids(
         name: &str,
         asteroids: Vec<WantedAsteroid>,
@@ -91,29 +87,29 @@ impl Source {
                 kind: SourceKind::Replies(service, ids),
             };
         }
-        if name == GAIA {
+        if matches!(Profile::of(name).archive, Some(Archive::Esa)) {
             let numbers = asteroids
                 .iter()
                 .filter_map(|asteroid| asteroid.number)
                 .collect();
             return Self {
-                name: GAIA_BY_ID.into(),
+                name: name.to_owned() + BY_ID,
                 kind: SourceKind::GaiaById(numbers),
             };
         }
         // Gator has quality flags, but takes a request for each asteroid, so many are looked up in
-        // WISE's lists.
+        // the known-object lists.
         if asteroids.len() <= settings.refresh.max_gator_asteroids {
             return Self::gator(asteroids.into_iter().map(|asteroid| asteroid.id).collect());
         }
         let tables = settings
             .archives
             .tables
-            .get(WISE)
+            .get(name)
             .cloned()
             .unwrap_or_default();
         Self {
-            name: WISE_BY_ID.into(),
+            name: name.to_owned() + BY_ID,
             kind: SourceKind::TablesById(tables, asteroids),
         }
     }
@@ -178,7 +174,7 @@ impl Source {
                 catalogs.map(|catalog| (format!("{GATOR}:/{catalog}/{id}"), (catalog, id))),
             );
         }
-        // A search that took too long comes back empty, just as for an asteroid that WISE never saw.
+        // A search that took too long comes back empty, just as for an asteroid that was never seen.
         requests.retain(|(name, _)| {
             fetcher.validator(name).is_none() || fetcher.empty.contains(name.as_str())
         });
@@ -201,11 +197,17 @@ impl Source {
     }
 }
 
+/// Returns the sources that can be fetched for chosen asteroids.
+pub fn by_asteroid<'a>() -> impl Iterator<Item = &'a str> {
+    let served = PROFILES.iter().filter(|profile| profile.archive.is_some());
+    served.map(|profile| profile.source)
+}
+
 fn service_of(source: &str) -> Option<Service> {
-    SERVICES
-        .into_iter()
-        .find(|(name, _)| *name == source)
-        .map(|(_, service)| service)
+    match Profile::of(source).archive {
+        Some(Archive::Replies(service)) => Some(service),
+        _ => None,
+    }
 }
 
 pub(super) fn file_name(url: &str) -> &str {

@@ -16,7 +16,7 @@ use crate::objects::merged::OBJECTS_RECIPE;
 use crate::runs::history::{self, LASTING_TABLES, RESULT_TABLES, versions_of};
 use crate::runs::losses::{RepairRecord, inputs_still_lost, note_lost_inputs};
 use crate::sql::windows::rule::WINDOWS_RECIPE;
-use crate::store::tables::{LIKELIHOOD_TABLES, Pin};
+use crate::store::tables::{DERIVED_GROUPS, Pin};
 use crate::store::{Manifest, REPAIR_RECIPE, Store, Table};
 
 /// The tables that follow from the others, each with the recipes whose removal makes it be computed
@@ -32,7 +32,7 @@ const DERIVED: [(Table, &[&str]); 5] = [
 fn is_input(table: Table) -> bool {
     !LASTING_TABLES.contains(&table)
         && !RESULT_TABLES.contains(&table)
-        && !LIKELIHOOD_TABLES.contains(&table)
+        && table.derived_group().is_none()
         && DERIVED.iter().all(|derived| derived.0 != table)
 }
 
@@ -170,12 +170,12 @@ impl Repair<'_> {
                 self.report.rebuilt_tables.push(table.name().into());
             }
         }
-        let likelihoods = LIKELIHOOD_TABLES
-            .iter()
-            .flat_map(|&table| base.files(table));
-        if !self.inspection.damaged(likelihoods)?.is_empty() {
-            base.take_likelihoods_of(&Manifest::default());
-            self.report.has_dropped_likelihoods = true;
+        for group in DERIVED_GROUPS {
+            let files = group.tables.iter().flat_map(|&table| base.files(table));
+            if !self.inspection.damaged(files)?.is_empty() {
+                base.take_group(group, &Manifest::default());
+                self.report.has_dropped_likelihoods = true;
+            }
         }
         Ok(())
     }

@@ -1,11 +1,13 @@
 //! Comparisons as text, JSON and figures.
 
+use itertools::Itertools;
 use kuva::render::render::{Primitive, Scene, TextAnchor};
 use serde_json::{Value, json};
 
 use super::figure_data::{PopulationFigure, summaries};
 use super::plot::{FONT, literal};
-use super::text::{aligned, footer, header, shown};
+use super::population;
+use super::text::{aligned, header, shown};
 use super::wording::{BETA_CONVENTION, MethodWording, mean_with_interval, with_interval};
 use super::{difference, json, marginals, plot};
 use crate::analysis::comparison::control::L2;
@@ -13,8 +15,8 @@ use crate::analysis::comparison::verdicts::{
     Comparisons, Finding, NORMS, PAPER_THRESHOLD, Pair, Verdict,
 };
 use crate::analysis::estimator::Method;
+use crate::results::{Axis, Statistic};
 use crate::runs::results::Results;
-use crate::solver::{Axis, Measurement};
 use crate::version::VERSION;
 
 /// At most this many curves are overlaid, since more cannot be told apart.
@@ -29,39 +31,32 @@ pub fn verdict(verdict: Verdict) -> (&'static str, &'static str) {
     }
 }
 
-/// Returns a header and a row for each population, including what the control gives at that
-/// population's points.
+/// Returns a header and a row for each population, with what any control gives at its points.
 pub fn population_rows(results: &Results) -> Vec<Vec<String>> {
-    let mut rows = header(&[
-        "population",
-        "asteroids",
-        "median η",
-        "of noise",
-        "mean p",
-        "control",
-        "mean β",
-        "control",
-    ]);
     let compared = results.comparisons.as_ref();
+    let control = compared.and_then(|compared| compared.control.as_ref());
+    let mut rows = header("population | asteroids | median η | of noise");
+    for axis in Axis::BOTH {
+        rows[0].push(axis.mean().label.into());
+        rows[0].extend(control.map(|_| "control".into()));
+    }
     for (at, result) in results.populations.iter().enumerate() {
         let summary = results.summary(result);
-        let control = compared.and_then(|comparisons| {
-            Some((
-                &comparisons.control.as_ref()?.0,
-                comparisons.members.iter().position(|&m| m == at)?,
-            ))
-        });
+        let member =
+            compared.and_then(|compared| compared.members.iter().position(|&member| member == at));
         let mut row = vec![
             result.name.clone(),
             shown(summary.asteroids.or(summary.samples), 0),
         ];
         row.extend([summary.eta_median, summary.eta_noise_median].map(|eta| shown(eta, 3)));
         for axis in Axis::BOTH {
-            row.push(mean_with_interval(result, axis));
-            row.push(with_interval(
-                axis,
-                control.and_then(|(control, member)| control.mean(member, axis)),
-            ));
+            row.push(mean_with_interval(result, axis.mean()));
+            row.extend(control.map(|(control, _)| {
+                with_interval(
+                    axis.mean(),
+                    member.and_then(|member| control.mean(member, axis)),
+                )
+            }));
         }
         rows.push(row);
     }
@@ -84,123 +79,99 @@ pub fn about_control(results: &Results) -> String {
     )
 }
 
-/// Returns the differences of the means, and then the populations and the tests.
-pub fn text(results: &Results) -> String {
-    let whole = |compared| difference::text(results, compared) + &tests(results, compared);
-    results.comparisons.as_ref().map(whole).unwrap_or_default()
+/// Gives the differences of the quantities, the populations themselves, and the verdicts.
+pub fn answer(results: &Results, compared: &Comparisons) -> String {
+    let verdicts = test_rows(results, compared)
+        .into_iter()
+        .map(|row| row[..4].to_vec());
+    let verdicts = aligned(&Vec::from_iter(verdicts), 4);
+    format!(
+        "{}{}\n{verdicts}",
+        difference::text(results, compared),
+        population::overview(results)
+    )
 }
 
-fn tests(results: &Results, compared: &Comparisons) -> String {
+/// Gives the numbers behind the verdicts.
+pub fn details(results: &Results, compared: &Comparisons) -> String {
+    let rows = test_rows(results, compared);
+    let settings = &results.settings.compare;
+    let against = match results.method() {
+        Method::Likelihood => "D2, against what the two posteriors allow".into(),
+        Method::Paper => format!(
+            "D2 at matched sizes, against {} shuffles of the asteroids",
+            settings.shuffles
+        ),
+    };
+    let mut text = format!(
+        "\n{}{}\n{}\nVerdicts rest on {against}, corrected for {} tests, at the level {}.\n",
+        compared
+            .matching
+            .as_ref()
+            .map(difference::matching_tables)
+            .unwrap_or_default(),
+        aligned(&population_rows(results), 1),
+        aligned(&rows, 4),
+        rows.len() - 1,
+        settings.level
+    );
+    if compared.control.is_some() {
+        text += "The last columns are the control's median, and the share of its trials that differ as much.\n";
+    }
+    text + &about_control(results)
+}
+
+/// Returns a header, and a row for each pair and axis. Only the paper's method matches the samples'
+/// sizes and has a control.
+fn test_rows(results: &Results, compared: &Comparisons) -> Vec<Vec<String>> {
     let populations = results.compared();
-    let mut rows = header(&[
-        "population",
-        "other",
-        "axis",
-        "verdict",
-        "D1",
-        "D2",
-        "D∞",
-        "≥ 0.2",
-        "D2 matched",
-        "p-value",
-        "corrected",
-        "control D2",
-        "reached",
-    ]);
+    let is_paper = results.method() == Method::Paper;
+    let mut rows = header(
+        "population | other | distribution of | verdict | D1 | D2 | D∞ | ≥ 0.2 | p-value | corrected",
+    );
+    if is_paper {
+        rows[0].extend(["D2 matched", "control D2", "reached"].map(String::from));
+    }
     for pair in &compared.pairs {
-        for (
-            Finding {
-                difference,
-                control_share,
-                control_d,
-                verdict: found,
-            },
-            axis,
-        ) in pair.axes.iter().zip(Axis::BOTH.map(Axis::symbol))
-        {
-            let mut row: Vec<String> = pair
-                .pair
-                .iter()
-                .map(|&at| populations[at].name.clone())
-                .collect();
-            row.extend([axis, verdict(*found).0].map(String::from));
+        for (finding, axis) in pair.axes.iter().zip(Axis::BOTH) {
+            let difference = &finding.difference;
+            let mut row = Vec::from(pair.pair.map(|at| populations[at].name.clone()));
+            row.extend([axis.symbol(), verdict(finding.verdict).0].map(String::from));
             row.extend(difference.d.map(|d| format!("{d:.3}")));
-            row.push(format!(
-                "{} of 3",
-                difference
-                    .d
-                    .iter()
-                    .filter(|&&d| d >= PAPER_THRESHOLD)
-                    .count()
-            ));
+            let reaching = difference.d.iter().filter(|&&d| d >= PAPER_THRESHOLD);
+            row.push(format!("{} of 3", reaching.count()));
             row.extend(
-                [
-                    difference.d_matched,
-                    difference.p_value,
-                    difference.p_corrected,
-                ]
-                .map(|by_norm| format!("{:.3}", by_norm[L2])),
+                [difference.p_value, difference.p_corrected]
+                    .map(|by_norm| format!("{:.3}", by_norm[L2])),
             );
-            row.extend([*control_d, *control_share].map(|number| shown(number, 3)));
+            if is_paper {
+                let numbers = [
+                    Some(difference.d_matched[L2]),
+                    finding.control_d,
+                    finding.control_share,
+                ];
+                row.extend(numbers.map(|number| shown(number, 3)));
+            }
             rows.push(row);
         }
     }
-    let settings = &results.settings.compare;
-    let tests = rows.len() - 1;
-    if results.method() == Method::Likelihood {
-        // The likelihood method has no control and no matching of sizes, so those columns are left
-        // out.
-        let without = |rows: Vec<Vec<String>>| {
-            let is_kept = |at: usize| {
-                !["D2 matched", "control", "control D2", "reached"].contains(&rows[0][at].as_str())
-            };
-            let kept = |row: &Vec<String>| {
-                (0..row.len())
-                    .filter(|&at| is_kept(at))
-                    .map(|at| row[at].clone())
-                    .collect()
-            };
-            rows.iter().map(kept).collect::<Vec<_>>()
-        };
-        return format!(
-            "{}\n{}\nVerdicts rest on D2, against what the two posteriors allow, \
-             corrected for {tests} tests, at the level {}.\n{}",
-            aligned(&without(population_rows(results)), 1),
-            aligned(&without(rows), 4),
-            settings.level,
-            footer(results)
-        );
-    }
-    format!(
-        "{}\n{}\nVerdicts rest on D2 at matched sizes, against {} shuffles of the asteroids, corrected for {tests} tests, at \
-         the level {}.\nThe last columns are the control's median, and the share of its trials that differ as much.\n{}{}",
-        aligned(&population_rows(results), 1),
-        aligned(&rows, 4),
-        settings.shuffles,
-        settings.level,
-        about_control(results),
-        footer(results)
-    )
+    rows
 }
 
 pub fn json(results: &Results) -> Option<Value> {
     let compared = results.comparisons.as_ref()?;
     let populations = results.compared();
     let norms = |values: [f64; 3]| NORMS.into_iter().zip(values).collect::<Value>();
-    let finding = |Finding {
-                       difference,
-                       control_share,
-                       control_d,
-                       verdict,
-                   }: &Finding| {
+    let finding = |finding: &Finding| {
+        let difference = &finding.difference;
         json!({
             "d": norms(difference.d),
             "d_matched": norms(difference.d_matched),
             "p_value": norms(difference.p_value),
             "p_corrected": norms(difference.p_corrected),
-            "control_share": control_share,
-            "control_d": control_d,
-            "verdict": verdict,
+            "control_share": finding.control_share,
+            "control_d": finding.control_d,
+            "verdict": finding.verdict,
         })
     };
     let pair = |(at, pair): (usize, &Pair)| {
@@ -214,20 +185,27 @@ pub fn json(results: &Results) -> Option<Value> {
             "warnings": pair.warnings,
             "in_words": difference::sentences(compared, pair, &populations),
         });
-        add_differences(&mut whole, &pair.differences);
+        json::add_measurements(&mut whole, Statistic::Difference, &pair.differences);
         if let Some(matching) = &compared.matching {
             whole["unmatched"] = json!({});
-            add_differences(&mut whole["unmatched"], &matching.unmatched[at]);
+            json::add_measurements(
+                &mut whole["unmatched"],
+                Statistic::Difference,
+                &matching.unmatched[at],
+            );
         }
         whole
     };
     let control = compared.control.as_ref().map(|(control, shapes)| {
         let means = |at: usize| {
-            let [p, beta] = Axis::BOTH.map(|axis| {
-                let (mean, interval) = control.mean(at, axis)?;
-                Some(json::estimate(mean, Some(interval)))
-            });
-            json!({ "population": populations[at].name, "p_mean": p, "beta_polar_mean_deg": beta })
+            let mut means = json!({ "population": populations[at].name });
+            for axis in Axis::BOTH {
+                let mean = control
+                    .mean(at, axis)
+                    .map(|of| json::estimate(of.value, of.total));
+                means[axis.mean().name(Statistic::Value).with("")] = mean.into();
+            }
+            means
         };
         let means: Value = (0..populations.len()).map(means).collect();
         json!({
@@ -251,32 +229,19 @@ pub fn json(results: &Results) -> Option<Value> {
     }))
 }
 
-fn add_differences(object: &mut Value, [p, beta]: &[Option<Measurement>; 2]) {
-    json::add_measurement(object, "p_difference", "", p.as_ref());
-    json::add_measurement(object, "beta_polar_difference", "_deg", beta.as_ref());
-}
-
 pub fn overlay(results: &Results) -> Option<Scene> {
     let compared = results.comparisons.as_ref()?;
     let populations = results.compared();
     let mut details = Vec::new();
     let mut warnings = summaries(&compared.warnings);
-    details.extend(
-        compared
-            .matching
-            .as_ref()
-            .map(|matching| format!("Weighted to equal {}", matching.expressions.join(" and "))),
-    );
+    if let Some(matching) = &compared.matching {
+        let covariates = matching.expressions.join(" and ");
+        details.push(format!("Weighted to equal {covariates}"));
+    }
     if let [pair] = compared.pairs.as_slice() {
         let names = pair.pair.map(|at| populations[at].name());
-        let in_words = |axis| {
-            Some(difference::sentence(
-                names,
-                axis,
-                pair.differences[axis].as_ref()?,
-            ))
-        };
-        details.extend(Axis::BOTH.into_iter().filter_map(in_words));
+        let in_words = |(quantity, found)| difference::sentence(names, quantity, found);
+        details.extend(pair.differences.iter().map(in_words));
         for (finding, axis) in pair.axes.iter().zip(Axis::BOTH) {
             let symbol = axis.symbol();
             let (words, _) = verdict(finding.verdict);
@@ -292,18 +257,13 @@ pub fn overlay(results: &Results) -> Option<Scene> {
     let is_shaded =
         populations.len() <= 4 && populations.iter().any(|result| result.bands().is_some());
     let (kind, what) = MethodWording::of(results).intervals();
-    details.extend(is_shaded.then(|| format!("Shaded: 95% {kind} bands, which show {what}")));
-    let is_beta_unconstrained = populations
-        .iter()
-        .any(|result| result.is_beta_unconstrained());
-    details.extend(
-        is_beta_unconstrained
-            .then(|| "Where the data cannot tell β, it has a band and no curve".into()),
-    );
+    details.extend(is_shaded.then(|| format!("Shaded: 95% {kind} bands, which {what}")));
+    if populations.iter().any(|own| own.is_beta_unconstrained()) {
+        details.push("Where the data cannot tell β, it has a band and no curve".into());
+    }
     let title = populations
         .iter()
         .map(|result| result.name.as_str())
-        .collect::<Vec<_>>()
         .join(", ");
     let figures: Vec<_> = populations
         .iter()
@@ -370,13 +330,8 @@ pub fn matrix(results: &Results) -> Option<Scene> {
             let y = edge(pair.pair[1 - axis]);
             let d = finding.difference.d_matched[L2];
             scene.add(square(x, y, CELL - 2.0, verdict(finding.verdict).1));
-            scene.add(text(
-                x + CELL / 2.0 - 1.0,
-                y + CELL / 2.0 + 3.0,
-                &format!("{d:.2}"),
-                TextAnchor::Middle,
-                None,
-            ));
+            let (x, y) = (x + CELL / 2.0 - 1.0, y + CELL / 2.0 + 3.0);
+            scene.add(text(x, y, &format!("{d:.2}"), TextAnchor::Middle, None));
         }
     }
     for (row, (words, colour)) in

@@ -1,61 +1,59 @@
 //! The differences of populations' means, and how the populations were matched, in words.
 
 use super::text::{aligned, header};
-use super::wording::{four_digits, parts_of_error, plus_or_minus};
+use super::wording::{
+    four_digits, parts_of_error, plus_or_minus, quantity_header, size_of_change, with_each_quantity,
+};
 use crate::analysis::comparison::matching::Matching;
 use crate::analysis::comparison::verdicts::{Comparisons, Pair, Verdict};
 use crate::analysis::result::PopulationResult;
+use crate::results::{Axis, Measurement, Quantity};
 use crate::runs::results::Results;
-use crate::solver::{Axis, Measurement};
 
 /// The differences of more pairs than this are given as a table.
 const MAX_PAIRS_IN_WORDS: usize = 3;
 
 /// Says how the first population differs from the second, without a full stop.
-pub fn sentence([first, second]: [&str; 2], axis: Axis, difference: &Measurement) -> String {
-    if !difference.total.excludes_zero() {
-        let amount = plus_or_minus(axis, difference.value, difference.total);
-        return format!(
-            "{first} and {second} do not differ clearly in mean {}: {amount}",
-            axis.symbol()
-        );
+pub fn sentence(
+    [first, second]: [&str; 2],
+    quantity: Quantity,
+    difference: &Measurement,
+) -> String {
+    let label = quantity.label;
+    if difference.covers(0.0) {
+        let amount = plus_or_minus(quantity, Some(difference));
+        return format!("{first} and {second} do not differ clearly in {label}: {amount}");
     }
-    let amount = plus_or_minus(axis, difference.value.abs(), difference.total);
-    match (axis, difference.value > 0.0) {
-        (Axis::P, true) => format!("{first} is rounder than {second} by {amount} in mean p"),
-        (Axis::P, false) => {
-            format!("{first} is more elongated than {second} by {amount} in mean p")
-        }
-        (Axis::Beta, true) => {
-            format!("{first} has more tilted spin axes than {second}, by {amount} in mean β")
-        }
-        (Axis::Beta, false) => {
-            format!("{first} has more upright spin axes than {second}, by {amount} in mean β")
-        }
-    }
+    let comparative = quantity.comparatives[usize::from(difference.value > 0.0)];
+    format!(
+        "{first} {comparative} {second} by {} in {label}",
+        size_of_change(quantity, difference)
+    )
 }
 
-/// Returns a whole sentence for each axis on which a pair's difference has an interval.
+/// Returns a whole sentence for each quantity in which a pair's difference has an interval.
 pub fn sentences(
     compared: &Comparisons,
     pair: &Pair,
     populations: &[&PopulationResult],
 ) -> Vec<String> {
     let mut sentences = Vec::new();
-    for (axis, finding) in Axis::BOTH.into_iter().zip(&pair.axes) {
-        let Some(difference) = &pair.differences[axis] else {
-            continue;
-        };
-        let mut text = sentence(pair.pair.map(|at| populations[at].name()), axis, difference);
+    for (quantity, difference) in pair.differences.iter() {
+        let mut text = sentence(
+            pair.pair.map(|at| populations[at].name()),
+            quantity,
+            difference,
+        );
         text += &at_equal(compared);
-        text.extend(parts_of_error(axis, difference).map(|parts| format!(" ({parts})")));
-        if finding.verdict == Verdict::Explained && difference.total.excludes_zero() {
+        text.extend(parts_of_error(quantity, difference).map(|parts| format!(" ({parts})")));
+        let mut findings = Axis::BOTH.into_iter().zip(&pair.axes);
+        let is_explained =
+            findings.any(|(axis, of)| axis.mean() == quantity && of.verdict == Verdict::Explained);
+        if is_explained && !difference.covers(0.0) {
             text += ", but noise and cadence can explain that";
         }
         let is_unknown = |&at: &usize| populations[at].is_beta_unconstrained();
-        if axis == Axis::Beta
-            && difference.total.excludes_zero()
-            && pair.pair.iter().any(is_unknown)
+        if quantity == Quantity::BETA && !difference.covers(0.0) && pair.pair.iter().any(is_unknown)
         {
             text += ", but do not rely on that: these data cannot tell β from p";
         }
@@ -72,90 +70,61 @@ fn at_equal(compared: &Comparisons) -> String {
 
 /// Returns a header, and a row with each pair's differences.
 pub fn rows(compared: &Comparisons, populations: &[&PopulationResult]) -> Vec<Vec<String>> {
-    let mut rows = header(&["population", "less", "mean p", "mean β"]);
+    let mut rows = quantity_header(&["population", "less"]);
     for pair in &compared.pairs {
-        let mut row = Vec::from(pair.pair.map(|at| populations[at].name.clone()));
-        row.extend(Axis::BOTH.map(|axis| shown(axis, pair.differences[axis])));
-        rows.push(row);
+        let names = pair.pair.map(|at| populations[at].name());
+        rows.push(with_each_quantity(names, |quantity| {
+            plus_or_minus(quantity, pair.differences.get(quantity))
+        }));
     }
     rows
 }
 
-fn shown(axis: Axis, difference: Option<Measurement>) -> String {
-    difference.map_or("-".into(), |of| plus_or_minus(axis, of.value, of.total))
-}
-
-/// Returns the opening of a comparison's text. It is empty if no difference has an interval.
+/// Returns the opening of a comparison's text.
 pub fn text(results: &Results, compared: &Comparisons) -> String {
     let populations = results.compared();
     let mut text = String::new();
-    if compared
-        .pairs
-        .iter()
-        .all(|pair| pair.differences[Axis::P].is_none())
-    {
-        return compared.matching.as_ref().map_or(text, about_matching);
-    }
     if compared.pairs.len() > MAX_PAIRS_IN_WORDS {
-        text += &format!("The differences of the means{}:\n", at_equal(compared));
+        text += &format!("The differences{}:\n", at_equal(compared));
         text += &aligned(&rows(compared, &populations), 2);
+    } else {
+        let all = compared
+            .pairs
+            .iter()
+            .flat_map(|pair| sentences(compared, pair, &populations));
+        text.extend(all.map(|sentence| sentence + "\n"));
     }
-    for pair in compared
-        .pairs
-        .iter()
-        .filter(|_| compared.pairs.len() <= MAX_PAIRS_IN_WORDS)
-    {
-        for sentence in sentences(compared, pair, &populations) {
-            text += &sentence;
-            text += "\n";
-        }
-    }
-    text += "Each ± is half of a 95% interval";
     if compared.pairs.len() > 1 {
-        text += ", which is not corrected for the number of pairs";
+        text += "These intervals are not corrected for the number of pairs.\n";
     }
-    if populations
-        .iter()
-        .all(|result| result.likelihood().is_none())
-    {
-        text += ". It shows chance alone, and not the bias of this method: add --method likelihood";
-    }
-    text += ".\n\n";
     if let Some(matching) = &compared.matching {
-        text += &about_matching(matching);
-        if let [[p, beta]] = matching.unmatched[..] {
-            let [p, beta] = [shown(Axis::P, p), shown(Axis::Beta, beta)];
-            text += &format!(
-                "Without matching, the first less the second is {p} in mean p, and {beta} in mean β.\n"
+        let (percent, expressions) = (
+            100.0 * matching.overlap_share,
+            matching.expressions.join(" and "),
+        );
+        text += &format!("The samples overlap by {percent:.0}% in {expressions}.\n");
+        if let [unmatched] = &matching.unmatched[..] {
+            let each = unmatched.iter().map(|(quantity, of)| {
+                format!(
+                    "{} in {}",
+                    plus_or_minus(quantity, Some(of)),
+                    quantity.label
+                )
+            });
+            text.extend(
+                each.reduce(|a, b| a + ", and " + &b)
+                    .map(|all| format!("Without matching, the first less the second is {all}.\n")),
             );
         }
-        text += "\n";
     }
-    text
+    if text.is_empty() { text } else { text + "\n" }
 }
 
-fn about_matching(matching: &Matching) -> String {
-    let percent = 100.0 * matching.overlap_share;
-    let mut text = format!(
-        "The samples overlap by {percent:.0}% in {}.\n",
-        matching.expressions.join(" and ")
-    );
-    let mut counts = header(&[
-        "population",
-        "with data",
-        "no value",
-        "no counterpart",
-        "matched",
-        "effective",
-    ]);
-    let mut balances = header(&[
-        "population",
-        "expression",
-        "least",
-        "greatest",
-        "mean",
-        "matched mean",
-    ]);
+/// Lists what the matching kept of each population, and how well it balanced them.
+pub fn matching_tables(matching: &Matching) -> String {
+    let mut counts =
+        header("population | with data | no value | no counterpart | matched | effective");
+    let mut balances = header("population | expression | least | greatest | mean | matched mean");
     for matched in &matching.populations {
         let mut row = vec![matched.population.clone()];
         let numbers = [
@@ -181,9 +150,9 @@ fn about_matching(matching: &Matching) -> String {
             balances.push(row);
         }
     }
-    text += &aligned(&counts, 1);
+    let mut text = aligned(&counts, 1);
     if balances.len() > 1 {
         text += &aligned(&balances, 2);
     }
-    text
+    text + "\n"
 }

@@ -4,9 +4,9 @@ use super::plot;
 use super::wording::MethodWording;
 use crate::analysis::result::PopulationResult;
 use crate::population::warning::Warning;
+use crate::results::{Axis, AxisMarginal, Band, Interval};
 use crate::runs::results::Results;
 use crate::runs::rows::{isotropic_marginal, thinned_cdf};
-use crate::solver::{Axis, AxisMarginal, Band, Interval};
 use crate::store::tables::{CdfPoint, Cell, Marginal, Population};
 
 pub struct PopulationFigure {
@@ -30,42 +30,6 @@ pub fn summaries(warnings: &[Warning]) -> Vec<String> {
         .iter()
         .map(|warning| warning.summary.clone())
         .collect()
-}
-
-/// Makes an interval from the columns `low68` to `high95`.
-pub fn interval([low68, high68, low95, high95]: [Option<f64>; 4]) -> Option<Interval> {
-    Some(Interval {
-        low68: low68?,
-        high68: high68?,
-        low95: low95?,
-        high95: high95?,
-    })
-}
-
-/// Returns a stored population's mean along an axis, and its interval.
-pub fn mean_of(row: &Population, axis: Axis) -> (Option<f64>, Option<Interval>) {
-    if axis == Axis::P {
-        return (
-            row.p_mean,
-            interval([
-                row.p_mean_low68,
-                row.p_mean_high68,
-                row.p_mean_low95,
-                row.p_mean_high95,
-            ]),
-        );
-    }
-    let inner = [
-        row.beta_polar_mean_low68_deg,
-        row.beta_polar_mean_high68_deg,
-    ];
-    let ends = [
-        inner[0],
-        inner[1],
-        row.beta_polar_mean_low95_deg,
-        row.beta_polar_mean_high95_deg,
-    ];
-    (row.beta_polar_mean_deg, interval(ends))
 }
 
 impl PopulationFigure {
@@ -101,11 +65,8 @@ impl PopulationFigure {
         spinshape_version: &str,
     ) -> Option<Self> {
         let along = Axis::BOTH.map(|axis| {
-            marginals
-                .iter()
-                .copied()
-                .filter(|row| &*row.axis == axis.name())
-                .collect::<Vec<_>>()
+            let rows = marginals.iter().filter(|row| &*row.axis == axis.name());
+            Vec::from_iter(rows.copied())
         });
         let axis = |rows: &Vec<&Marginal>| AxisMarginal {
             nodes: rows
@@ -118,11 +79,11 @@ impl PopulationFigure {
             let each = |ends: fn(&Marginal) -> [Option<f64>; 4]| {
                 along[axis]
                     .iter()
-                    .map(|row| interval(ends(row)))
+                    .map(|row| Interval::from_ends(ends(row)))
                     .collect::<Option<Vec<_>>>()
             };
             Some(Band {
-                mean: mean_of(summary, axis).1?,
+                mean: summary.means.get(axis.mean())?.total?,
                 shares: each(|marginal| {
                     [
                         marginal.weight_low68,

@@ -9,6 +9,7 @@ use super::wording::MethodWording;
 use super::{marginals, plot};
 use crate::analysis::result::PopulationResult;
 use crate::error::Result;
+use crate::results::Quantity;
 use crate::runs::results::Results;
 use crate::words::counted;
 
@@ -53,7 +54,7 @@ pub fn files(results: &Results, result: &PopulationResult) -> Result<Vec<(String
 /// Draws the figure with this name, or returns `None` if the population has no such figure.
 pub fn scene(figure: &PopulationFigure, name: &str) -> Option<Scene> {
     let (kind, what) = figure.approach().intervals();
-    let shaded = |_| format!("Shaded: the 68% and 95% {kind} bands, which show {what}");
+    let shaded = |_| format!("Shaded: the 68% and 95% {kind} bands, which {what}");
     let (scene, note) = match name {
         "cdf" => (cdf(figure)?, None),
         // If β is unconstrained, the joint map would show peaks that come only from the prior.
@@ -165,13 +166,19 @@ fn details(figure: &PopulationFigure) -> [String; 2] {
     } else if !figure.true_marginals.is_empty() {
         sample += &format!(", {}", summary.definition);
     }
-    let beta = match summary.beta_polar_mean_deg {
-        None => "spins taken as isotropic".into(),
-        Some(_) if figure.is_beta_unconstrained() => "polar angle unknown".into(),
-        Some(beta) => format!("mean polar angle {beta:.0}°"),
-    };
-    [
-        sample,
-        format!("Mean p {:.2}, {beta}", summary.p_mean.unwrap_or(f64::NAN)),
-    ]
+    let mut means = Vec::new();
+    for &quantity in Quantity::ALL {
+        means.extend(match summary.means.get(quantity) {
+            None => (quantity == Quantity::BETA).then(|| "spins taken as isotropic".into()),
+            Some(_) if quantity == Quantity::BETA && figure.is_beta_unconstrained() => {
+                Some("polar angle unknown".into())
+            }
+            Some(mean) => Some(format!(
+                "{}: {}",
+                quantity.title,
+                quantity.format(mean.value)
+            )),
+        });
+    }
+    [sample, means.join("; ")]
 }

@@ -1,13 +1,15 @@
 //! A folder of results: the report, the tables, and for each population a folder with its JSON and
 //! figures.
 //!
-//! A run's second method has its rows in the same tables, and its other files are named after it.
+//! In a run's folder the tables have the rows of both methods. All other files of the paper's method
+//! lie in folders called `paper`, so that no biased figure is taken for the result.
 
 use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use datafusion::arrow::array::RecordBatch;
+use itertools::Itertools;
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
@@ -17,6 +19,7 @@ use super::{
     comparison, figures, json, latex, methods, page, plot, rows, simulation, trend, trend_figure,
     votable,
 };
+use crate::analysis::estimator::Method;
 use crate::analysis::result::PopulationResult;
 use crate::error::{Error, Result};
 use crate::runs::history::RESULT_TABLES;
@@ -32,7 +35,7 @@ const RESULT: &str = "result.json";
 /// The names of the figures that show several populations together.
 const OVERVIEWS: [&str; 3] = ["compare", "matrix", "bias"];
 const COMPARISONS: &str = "comparisons.json";
-const BESIDE: &str = "likelihood";
+
 /// The start of the name of each file of a trend.
 const TREND: &str = "trend";
 const FOR_A_PAPER: [&str; 3] = ["tables.tex", "methods.tex", "references.bib"];
@@ -50,33 +53,12 @@ pub fn write(
         refuse_folder_of_a_run(root)?;
     }
     let staging = Staging::new(root)?;
-    let folders = folder_names(&results.populations);
+    let folders = folder_names(results);
     let mut files = Vec::new();
-    for (results, prefix) in results.of_each_method().zip(prefixes()) {
-        let scenes = [
-            comparison::overlay(results.of_comparisons()),
-            comparison::matrix(results.of_comparisons()),
-            simulation::bias_map(results),
-        ];
-        for (name, scene) in OVERVIEWS.into_iter().zip(scenes) {
-            let drawn =
-                scene.map(|scene| plot::files(&format!("{prefix}{name}"), &scene, &plot::FORMATS));
-            files.extend(drawn.transpose()?.unwrap_or_default());
-        }
-        files.extend(
-            comparison::json(results.of_comparisons())
-                .map(|json| (prefix + COMPARISONS, format!("{json:#}").into_bytes())),
-        );
-        files.extend(files_of_trends(results)?);
+    for results in results.of_each_method() {
+        let own = shared_files(results, provenance)?.into_iter();
+        files.extend(own.map(|(name, bytes)| (subfolder(results) + &name, bytes)));
     }
-    let (paragraph, references) = methods::paragraph_and_references(results, provenance);
-    let texts = [latex::tables(results), paragraph, references];
-    files.extend(
-        FOR_A_PAPER
-            .map(String::from)
-            .into_iter()
-            .zip(texts.map(String::into_bytes)),
-    );
     files
         .iter()
         .try_for_each(|(name, bytes)| staging.add(name, bytes))?;
@@ -97,10 +79,8 @@ pub fn write(
             .try_for_each(|(name, bytes)| staging.add(folder.join(name), bytes))
     };
     let both = |(at, folder): (usize, &String)| {
-        let mut places = results
-            .of_each_method()
-            .zip([PathBuf::from(folder), Path::new(folder).join(BESIDE)]);
-        places.try_for_each(|(results, folder)| {
+        results.of_each_method().try_for_each(|results| {
+            let folder = Path::new(folder).join(subfolder(results));
             population(results, &results.populations[at], &folder)
         })
     };
@@ -125,6 +105,43 @@ pub fn write(
     staging.commit(listed(&index_in(root)))
 }
 
+/// Returns the start of the path of each file of some results.
+fn subfolder(results: &Results) -> String {
+    match results.method() {
+        method if results.run.is_some() && method != Method::default() => {
+            format!("{}/", method.name())
+        }
+        _ => String::new(),
+    }
+}
+
+/// Returns the files of one method that are about all its populations.
+fn shared_files(results: &Results, provenance: &Provenance) -> Result<Vec<(String, Vec<u8>)>> {
+    let compared = results.of_comparisons();
+    let scenes = [
+        comparison::overlay(compared),
+        comparison::matrix(compared),
+        simulation::bias_map(results),
+    ];
+    let mut files = files_of_trends(results)?;
+    for (name, scene) in OVERVIEWS.into_iter().zip(scenes) {
+        if let Some(scene) = scene {
+            files.extend(plot::files(name, &scene, &plot::FORMATS)?);
+        }
+    }
+    let comparisons = comparison::json(compared).map(|json| (COMPARISONS, format!("{json:#}")));
+    let (paragraph, references) = methods::paragraph_and_references(results, provenance);
+    let texts = FOR_A_PAPER
+        .into_iter()
+        .zip([latex::tables(results), paragraph, references]);
+    files.extend(
+        texts
+            .chain(comparisons)
+            .map(|(name, text)| (name.into(), text.into_bytes())),
+    );
+    Ok(files)
+}
+
 /// Returns the JSON of any trends, and the figure of each.
 fn files_of_trends(results: &Results) -> Result<Vec<(String, Vec<u8>)>> {
     let mut files = Vec::new();
@@ -134,17 +151,12 @@ fn files_of_trends(results: &Results) -> Result<Vec<(String, Vec<u8>)>> {
             (1, None) => TREND.into(),
             _ => format!("{TREND}-{}", folder_name(&trend.population, &mut names)),
         };
-        files.extend(plot::files(
-            &name,
-            &trend_figure::scene(results, trend),
-            &plot::FORMATS,
-        )?);
+        let scene = trend_figure::scene(results, trend);
+        files.extend(plot::files(&name, &scene, &plot::FORMATS)?);
     }
     if !files.is_empty() {
-        files.push((
-            format!("{TREND}.json"),
-            format!("{:#}", trend::json(results)).into_bytes(),
-        ));
+        let json = format!("{:#}", trend::json(results));
+        files.push((format!("{TREND}.json"), json.into_bytes()));
     }
     Ok(files)
 }
@@ -159,13 +171,8 @@ pub fn write_report(record: &RunRecord, root: &Path) -> Result<()> {
     let mut index = if is_same {
         earlier.clone()
     } else {
-        let mut methods: Vec<_> = record
-            .now
-            .populations
-            .iter()
-            .map(|row| &*row.method)
-            .collect();
-        methods.dedup();
+        let methods = record.now.populations.iter().map(|row| &*row.method);
+        let methods = methods.dedup().collect_vec();
         json!({
             "run": run.run,
             "methods": methods,
@@ -176,19 +183,11 @@ pub fn write_report(record: &RunRecord, root: &Path) -> Result<()> {
             "settings": serde_json::from_str::<Value>(&run.settings)?,
         })
     };
-    let kept = index["files"]
-        .as_array()
-        .into_iter()
-        .flatten()
-        .filter_map(Value::as_str)
-        .map(String::from);
+    let kept = files_in(&index).map(String::from);
     index["files"] = json!(BTreeSet::from_iter(kept.chain(report_names())));
     staging.add(INDEX, &serde_json::to_vec_pretty(&index)?)?;
-    staging.commit(if is_same {
-        Vec::new()
-    } else {
-        listed(&earlier)
-    })
+    let outdated = (!is_same).then(|| listed(&earlier));
+    staging.commit(outdated.unwrap_or_default())
 }
 
 /// Fails if a folder holds a run's report, which other results would replace.
@@ -247,19 +246,12 @@ fn add_report(record: &RunRecord, staging: &Staging) -> Result<()> {
 
 fn add_csv(table: Table, batch: &RecordBatch, staging: &Staging) -> Result<()> {
     if table == Table::Posteriors {
-        staging.add(
-            POSTERIORS_NOTE,
-            format!("Caution: {POSTERIORS_CAUTION}\n").as_bytes(),
-        )?;
+        let note = format!("Caution: {POSTERIORS_CAUTION}\n");
+        staging.add(POSTERIORS_NOTE, note.as_bytes())?;
     }
     let mut text = Vec::new();
     rows::csv(batch.schema(), [Ok(batch.clone())], &mut text)?;
     staging.add(format!("{}.csv", table.name()), &text)
-}
-
-/// Returns, for each method, the prefix of the files that cover several populations.
-fn prefixes() -> [String; 2] {
-    [String::new(), format!("{BESIDE}-")]
 }
 
 /// Reads the index of the last result in a folder, or returns null if there is none.
@@ -270,60 +262,54 @@ fn index_in(root: &Path) -> Value {
         .unwrap_or_default()
 }
 
+fn files_in(index: &Value) -> impl Iterator<Item = &str> {
+    let names = index["files"].as_array().into_iter().flatten();
+    names.filter_map(Value::as_str)
+}
+
 /// Returns the files that an earlier index lists, so that they can be removed and not mistaken for
 /// new ones. Only names that spinshape writes are returned.
 fn listed(index: &Value) -> Vec<PathBuf> {
-    let folders = index["populations"]
-        .as_array()
-        .into_iter()
-        .flatten()
-        .filter_map(|entry| entry["folder"].as_str());
-    let folders = folders
+    let mut paths = Vec::new();
+    let populations = index["populations"].as_array().into_iter().flatten();
+    let folders = populations.filter_map(|entry| entry["folder"].as_str());
+    for folder in folders
         .filter(|&folder| folder == slug(folder))
-        .map(PathBuf::from);
-    let within = |folder: PathBuf| {
-        figures::file_names()
-            .chain([RESULT.into()])
-            .map(move |name| folder.join(name))
-    };
-    let is_listed = |name: &String| {
-        index["files"]
-            .as_array()
-            .is_some_and(|files| files.contains(&name.as_str().into()))
-    };
-    let overviews = OVERVIEWS
+        .map(Path::new)
+    {
+        for within in Method::ALL.map(Method::name).into_iter().chain([""]) {
+            let names = figures::file_names().chain([RESULT.into()]);
+            paths.extend(names.map(|name| folder.join(within).join(name)));
+        }
+    }
+    let overviews = OVERVIEWS.into_iter().flat_map(plot::file_names);
+    let texts = FOR_A_PAPER
         .into_iter()
-        .flat_map(plot::file_names)
-        .chain([COMPARISONS.into()]);
-    let overviews = overviews.flat_map(|name| prefixes().map(|prefix| prefix + &name));
-    let beside_them = overviews
-        .chain(report_names())
-        .chain(FOR_A_PAPER.map(String::from))
-        .filter(is_listed)
-        .map(PathBuf::from);
-    let is_of_a_trend = |name: &&str| {
-        name.rsplit_once('.').is_some_and(|(stem, extension)| {
-            stem.split('-').next() == Some(TREND)
-                && stem == slug(stem)
-                && (extension == "json" || plot::FORMATS.contains(&extension))
-        })
+        .chain([COMPARISONS])
+        .map(String::from);
+    let fixed = BTreeSet::from_iter(overviews.chain(texts).chain(report_names()));
+    let is_ours = |path: &&str| {
+        let of_method =
+            |method: &Method| path.strip_prefix(method.name())?.strip_prefix(['/', '-']);
+        let name = Method::ALL.iter().find_map(of_method).unwrap_or(path);
+        fixed.contains(name)
+            || name.rsplit_once('.').is_some_and(|(stem, extension)| {
+                stem.split('-').next() == Some(TREND)
+                    && stem == slug(stem)
+                    && (extension == "json" || plot::FORMATS.contains(&extension))
+            })
     };
-    let names = index["files"]
-        .as_array()
-        .into_iter()
-        .flatten()
-        .filter_map(Value::as_str);
-    folders
-        .flat_map(|folder| [folder.join(BESIDE), folder])
-        .flat_map(within)
-        .chain(beside_them)
-        .chain(names.filter(is_of_a_trend).map(PathBuf::from))
-        .collect()
+    paths.extend(files_in(index).filter(is_ours).map(PathBuf::from));
+    paths
 }
 
-fn folder_names(populations: &[PopulationResult]) -> Vec<String> {
+fn folder_names(results: &Results) -> Vec<String> {
     let mut names = UniqueNames::default();
-    populations
+    if results.run.is_some() {
+        names.take(Method::Paper.name(), '-');
+    }
+    results
+        .populations
         .iter()
         .map(|result| folder_name(&result.name, &mut names))
         .collect()
@@ -336,13 +322,11 @@ fn folder_name(population: &str, names: &mut UniqueNames) -> String {
 /// Turns a name into one that is safe on any file system.
 fn slug(name: &str) -> String {
     let plain = deunicode::deunicode(name).to_lowercase();
-    let words: Vec<&str> = plain
-        .split(|c: char| !c.is_ascii_alphanumeric())
-        .filter(|word| !word.is_empty())
-        .collect();
-    if words.is_empty() {
+    let words = plain.split(|c: char| !c.is_ascii_alphanumeric());
+    let slug = words.filter(|word| !word.is_empty()).join("-");
+    if slug.is_empty() {
         "population".into()
     } else {
-        words.join("-")
+        slug
     }
 }

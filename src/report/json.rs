@@ -6,42 +6,28 @@ use super::simulation;
 use super::wording::BETA_CONVENTION;
 use crate::analysis::result::{LikelihoodEstimate, PopulationResult};
 use crate::likelihood::{ChannelNoise, NoiseFactor};
+use crate::results::{Axis, Interval, Measurement, Measurements, Quantity, Statistic};
 use crate::runs::results::Results;
-use crate::runs::rows::bounds;
-use crate::solver::{Axis, Interval, Measurement};
 use crate::version::VERSION;
 
 const ENDS: [&str; 4] = ["low68", "high68", "low95", "high95"];
 
 pub fn estimate(value: f64, interval: Option<Interval>) -> Value {
-    [("value", Some(value))]
-        .into_iter()
-        .chain(ENDS.into_iter().zip(bounds(interval)))
-        .collect()
+    let ends = ENDS.into_iter().zip(Interval::ends(interval));
+    [("value", Some(value))].into_iter().chain(ends).collect()
 }
 
-/// Adds a measurement to an object under a name, with its statistical and its systematic interval
-/// under names of their own. `unit` is the end of each name. A value that is there already stays.
-pub fn add_measurement(
-    object: &mut Value,
-    name: &str,
-    unit: &str,
-    measurement: Option<&Measurement>,
-) {
-    let intervals = measurement.map_or([None; 3], |of| {
-        [Some(of.total), Some(of.statistical), of.systematic]
-    });
-    for (part, interval) in ["", "_statistical", "_systematic"]
-        .into_iter()
-        .zip(intervals)
-    {
-        let found = measurement
-            .zip(interval)
-            .map(|(of, interval)| estimate(of.value, Some(interval)));
-        let key = format!("{name}{part}{unit}");
-        if object[&key].is_null() {
-            object[key] = found.into();
-        }
+/// Adds a statistic of every quantity to an object. Its statistical and its systematic interval have
+/// keys of their own. What was not measured is null.
+pub fn add_measurements(object: &mut Value, statistic: Statistic, measurements: &Measurements) {
+    for &quantity in Quantity::ALL {
+        let (name, found) = (quantity.name(statistic), measurements.get(quantity));
+        let part = |interval: fn(&Measurement) -> Option<Interval>| {
+            found.and_then(|of| Some(estimate(of.value, Some(interval(of)?))))
+        };
+        object[name.with("")] = found.map(|of| estimate(of.value, of.total)).into();
+        object[name.with("_statistical")] = part(|of| of.statistical).into();
+        object[name.with("_systematic")] = part(|of| of.systematic).into();
     }
 }
 
@@ -57,14 +43,11 @@ pub fn result(results: &Results, result: &PopulationResult) -> Value {
     let summary = results.summary(result);
     let solution = result.solution();
     let described = result.description.as_ref();
-    let mean = |axis, value: Option<f64>| {
-        value.map(|value| estimate(value, result.band(axis).map(|band| band.mean)))
-    };
     let columns = |intervals: &[Interval]| -> Value {
         let column = |end: usize| {
             intervals
                 .iter()
-                .map(|&interval| bounds(Some(interval))[end])
+                .map(|&interval| Interval::ends(Some(interval))[end])
                 .collect::<Value>()
         };
         ENDS.into_iter().zip((0..4).map(column)).collect()
@@ -99,6 +82,7 @@ pub fn result(results: &Results, result: &PopulationResult) -> Value {
         "message": summary.message,
         "sources": described.map(|described| &described.sources),
         "bands": described.map(|described| &described.bands),
+        "left_out": described.map(|described| &described.left_out),
         "asteroids_selected": summary.asteroids_selected,
         "asteroids_with_data": summary.asteroids_with_data,
         "asteroids": summary.asteroids,
@@ -111,8 +95,6 @@ pub fn result(results: &Results, result: &PopulationResult) -> Value {
         "warnings": result.warnings,
         "objective": summary.objective,
         "relative_error": summary.relative_error,
-        "p_mean": mean(Axis::P, summary.p_mean),
-        "beta_polar_mean_deg": mean(Axis::Beta, summary.beta_polar_mean_deg),
         "beta_convention": BETA_CONVENTION,
         "p": solution.map(|solution| solution.p()),
         "beta_polar_deg": solution.map(|solution| solution.beta().iter().map(|beta| beta.degrees()).collect::<Vec<_>>()),
@@ -130,16 +112,7 @@ pub fn result(results: &Results, result: &PopulationResult) -> Value {
         "data_version": results.data_version,
         "settings": results.recorded_settings,
     });
-    let means = result
-        .likelihood()
-        .map(|estimate| &estimate.inference.means);
-    add_measurement(&mut whole, "p_mean", "", means.map(|means| &means[Axis::P]));
-    add_measurement(
-        &mut whole,
-        "beta_polar_mean",
-        "_deg",
-        means.map(|means| &means[Axis::Beta]),
-    );
+    add_measurements(&mut whole, Statistic::Value, &result.measurements());
     whole
 }
 

@@ -1,10 +1,8 @@
 //! Tables as LaTeX. They need no package.
 
-use super::text::header;
-use super::wording::{MethodWording, mean_with_interval};
+use super::wording::{MethodWording, mean_with_interval, quantity_header, with_each_quantity};
 use super::{difference, trend};
 use crate::runs::results::Results;
-use crate::solver::Axis;
 
 /// Returns text that LaTeX prints as it is, in plain ASCII.
 pub fn escaped(text: &str) -> String {
@@ -60,53 +58,52 @@ fn table(caption: &str, rows: &[Vec<String>], left: usize) -> String {
     )
 }
 
-/// Returns a table of the populations' means for each method, and those of any differences and trends.
+/// Returns a table of the populations' quantities, and those of any differences and trends.
 pub fn tables(results: &Results) -> String {
     const UNITS: &str =
         "p = b/a, and β is the polar angle of the spin axis from the ecliptic pole.";
     let mut tables = Vec::new();
-    for results in results.of_each_method() {
-        let wording = MethodWording::of(results);
-        let mut rows = header(&["population", "asteroids", "mean p", "mean β"]);
-        for result in &results.populations {
-            let summary = results.summary(result);
-            let count = summary.asteroids.or(summary.samples).unwrap_or(0);
-            let mut row = vec![result.name.clone(), count.to_string()];
-            row.extend(Axis::BOTH.map(|axis| mean_with_interval(result, axis)));
-            rows.push(row);
-        }
-        let (kind, _) = wording.intervals();
-        tables.push(table(
-            &format!(
-                "{}. {UNITS} Ranges are 95% {kind} intervals.",
-                wording.method()
-            ),
-            &rows,
-            1,
-        ));
+    let wording = MethodWording::of(results);
+    let mut rows = quantity_header(&["population", "asteroids"]);
+    for result in &results.populations {
+        let summary = results.summary(result);
+        let count = summary.asteroids.or(summary.samples).unwrap_or(0);
+        let first = [result.name.clone(), count.to_string()];
+        rows.push(with_each_quantity(first, |quantity| {
+            mean_with_interval(result, quantity)
+        }));
+    }
+    let (kind, _) = wording.intervals();
+    tables.push(table(
+        &format!(
+            "{}. {UNITS} Ranges are 95% {kind} intervals.",
+            wording.method()
+        ),
+        &rows,
+        1,
+    ));
 
-        let of_comparisons = results.of_comparisons();
-        if let Some(compared) = &of_comparisons.comparisons {
-            let at_equal = compared
-                .matching
-                .as_ref()
-                .map(|matching| format!(" at equal {}", matching.expressions.join(" and ")));
-            let caption = format!(
-                "Differences of the means{}, with 95% intervals. {UNITS}",
-                at_equal.unwrap_or_default()
-            );
-            tables.push(table(
-                &caption,
-                &difference::rows(compared, &of_comparisons.compared()),
-                2,
-            ));
-        }
-        if !results.trends.is_empty() {
-            let caption = format!(
-                "The change of the means for each unit of a covariate, with 95% intervals. {UNITS}"
-            );
-            tables.push(table(&caption, &trend::slope_rows(&results.trends), 2));
-        }
+    let of_comparisons = results.of_comparisons();
+    if let Some(compared) = &of_comparisons.comparisons {
+        let at_equal = compared
+            .matching
+            .as_ref()
+            .map(|matching| format!(" at equal {}", matching.expressions.join(" and ")));
+        let caption = format!(
+            "Differences of the means{}, with 95% intervals. {UNITS}",
+            at_equal.unwrap_or_default()
+        );
+        tables.push(table(
+            &caption,
+            &difference::rows(compared, &of_comparisons.compared()),
+            2,
+        ));
+    }
+    if !results.trends.is_empty() {
+        let caption = format!(
+            "The change of the means for each unit of a covariate, with 95% intervals. {UNITS}"
+        );
+        tables.push(table(&caption, &trend::slope_rows(&results.trends), 2));
     }
     tables.join("\n")
 }

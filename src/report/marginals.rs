@@ -1,6 +1,5 @@
 //! Marginals laid over each other: the shares above, and their running sums below.
 
-use crate::solver::Axis;
 use kuva::plot::BandPlot;
 use kuva::render::figure::Figure;
 use kuva::render::layout::Layout;
@@ -9,7 +8,7 @@ use kuva::render::render::Scene;
 
 use super::figure_data::PopulationFigure;
 use super::plot::{BETA_LABEL, BLUE, GREY, P_LABEL, PALETTE, VERMILION, axes, line, literal};
-use crate::solver::{Band, Interval, running_sums};
+use crate::results::{Axis, Band, Interval, running_sums};
 
 /// A legend has room for this many characters of a name.
 const LABEL_CHARACTERS: usize = 28;

@@ -3,50 +3,17 @@
 
 use std::collections::BTreeSet;
 
+use super::credits::{self, Credit};
 use super::latex::escaped;
 use crate::analysis::estimator::Method;
+use crate::population::sample::LCDB;
 use crate::runs::provenance::Provenance;
 use crate::runs::results::Results;
-use crate::store::tables::{GAIA, WISE};
+use crate::store::row::Text;
 use crate::version::VERSION;
 use crate::words::counted;
 
 const REFERENCES: &str = include_str!("../../config/references.bib");
-/// The name in a paper, and the references, of each source of photometry and each catalog.
-const CREDITS: [(&str, &str, &str); 19] = [
-    (WISE, "WISE", "wright2010,mainzer2011"),
-    ("alcdef", "ALCDEF", "stephens2010"),
-    ("damit", "DAMIT", "durech2010"),
-    ("ztf", "ZTF", "bellm2019,moller2021"),
-    ("atlas", "ATLAS", "tonry2018"),
-    ("lsst", "the Vera C. Rubin Observatory", "ivezic2019"),
-    ("mpc", "the Minor Planet Center", ""),
-    ("lcdb", "the LCDB", "warner2009"),
-    ("lcdb_poles", "the LCDB", "warner2009"),
-    ("neowise", "NEOWISE", "mainzer2019"),
-    ("ssobft", "SsODNet", "berthier2023"),
-    ("sbdb", "JPL's Small-Body Database", ""),
-    ("astorb", "astorb", "moskovitz2022"),
-    (
-        "nesvorny",
-        "Nesvorny's catalogs",
-        "nesvorny2015,nesvorny2024",
-    ),
-    ("astdys", "AstDyS", "milani2014"),
-    ("list", "a list of members (name its makers here)", ""),
-    ("h", "the absolute magnitude and an assumed albedo", ""),
-    (
-        "diameter",
-        "a measured diameter and the absolute magnitude",
-        "",
-    ),
-    (GAIA, "Gaia", ""),
-];
-/// The reference for each format of Gaia's files.
-const GAIA_RELEASES: [(&str, &str); 2] = [
-    ("Gaia DR2", "gaia2018"),
-    ("Gaia sso_observation", "tanga2023"),
-];
 
 fn cited(words: &str, keys: &str) -> String {
     match keys {
@@ -70,17 +37,15 @@ fn typed(expressions: impl IntoIterator<Item = impl AsRef<str>>) -> String {
     )
 }
 
-fn credit(name: &str, provenance: &Provenance) -> String {
-    let Some(&(_, words, keys)) = CREDITS.iter().find(|credit| credit.0 == name) else {
-        return typed([name]);
-    };
-    let releases = GAIA_RELEASES
-        .iter()
-        .filter(|(format, _)| name == GAIA && provenance.formats.contains(*format));
-    let keys = releases
-        .map(|&(_, key)| key)
-        .chain(keys.split_terminator(','));
-    cited(words, &Vec::from_iter(keys).join(","))
+/// Returns the name of a survey or catalog in LaTeX, and the same with its citations.
+fn credited(name: &str, credit: Option<&Credit>) -> [String; 2] {
+    match credit.filter(|credit| !credit.title.is_empty()) {
+        Some(credit) => [
+            escaped(&credit.title),
+            cited(&credit.title, &credit.references.join(",")),
+        ],
+        None => [typed([name]), typed([name])],
+    }
 }
 
 /// Returns the paragraph, and the entries that it cites.
@@ -93,18 +58,17 @@ pub fn paragraph_and_references(results: &Results, provenance: &Provenance) -> (
          spin axis from the ecliptic pole, with spinshape {VERSION}{}.",
         data.unwrap_or_default()
     )];
-    for results in results.of_each_method() {
-        sentences.extend(about_method(results));
-        sentences.extend(about_photometry(results, provenance));
-        sentences.extend(about_findings(results));
-    }
+    sentences.extend(about_method(results));
+    sentences.extend(about_photometry(results, provenance));
+    sentences.extend(about_findings(results));
+    let known = credits::of_catalogs();
     for (quantity, catalogs) in provenance
         .catalogs
         .iter()
         .filter(|(_, catalogs)| !catalogs.is_empty())
     {
-        let credits =
-            BTreeSet::from_iter(catalogs.iter().map(|catalog| credit(catalog, provenance)));
+        let credit = |name: &Text| credited(name, known.get(&**name))[1].clone();
+        let credits = BTreeSet::from_iter(catalogs.iter().map(credit));
         sentences.push(format!("{quantity} are from {}.", listed(credits)));
     }
     let paragraph = sentences.join("\n") + "\n";
@@ -140,7 +104,7 @@ fn about_method(results: &Results) -> Vec<String> {
             .any(|result| result.bands().is_some())
         {
             let draws = settings.bootstrap.draws;
-            sentences.push(format!("Its intervals are from {draws} bootstrap samples of the asteroids, and show chance alone."));
+            sentences.push(format!("Its intervals are from {draws} bootstrap samples of the asteroids, and leave out its bias."));
         }
         return sentences;
     }
@@ -180,9 +144,26 @@ fn about_photometry(results: &Results, provenance: &Provenance) -> Vec<String> {
     if let Some(result) = solved().find(|result| result.description.is_none()) {
         sentences.push(format!("The sample was {}.", escaped(&result.definition)));
     }
+
+    let catalogs = credits::of_catalogs();
+    let names = |source: &str| {
+        let of_survey = credits::of_survey(
+            source,
+            &results.settings.sampling.surveys,
+            &provenance.formats,
+        );
+        credited(
+            source,
+            if source == LCDB {
+                catalogs.get(source)
+            } else {
+                Some(&of_survey)
+            },
+        )
+    };
     let asteroids = BTreeSet::from_iter(solved().flat_map(|result| &result.keys)).len();
     if asteroids > 0 {
-        let credits = sources.iter().map(|source| credit(source, provenance));
+        let credits = sources.iter().map(|source| names(source)[1].clone());
         sentences.push(format!(
             "We used {} with data from {}.",
             counted(asteroids, "asteroid"),
@@ -195,12 +176,9 @@ fn about_photometry(results: &Results, provenance: &Provenance) -> Vec<String> {
             .flat_map(|estimate| &estimate.single_points)
             .map(|used| &*used.source),
     );
-    for source in sources.into_iter().filter(|source| *source != "lcdb") {
+    for source in sources.into_iter().filter(|source| *source != LCDB) {
         let (cuts, rule) = results.settings.sampling.rule.of(source);
-        let name = CREDITS
-            .iter()
-            .find(|credit| credit.0 == source)
-            .map_or_else(|| typed([source]), |credit| escaped(credit.1));
+        let [name, _] = names(source);
         let usage = match as_points.contains(source.as_str()) {
             true => "used as single points".into(),
             false if rule.unlimited => format!(

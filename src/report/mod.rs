@@ -1,11 +1,12 @@
 //! Results for people and programs: text, JSON, LaTeX, tables, figures and the HTML report.
 //!
-//! [`text`] and [`json`] give a result as the command prints it, and [`folder`] writes all its
+//! [`population`] and [`json`] give a result as the command prints it, and [`folder`] writes all its
 //! files. The figures of one population are drawn from a
 //! [`PopulationFigure`](figure_data::PopulationFigure), which a fresh result or a stored run can
 //! give.
 
 pub mod comparison;
+mod credits;
 mod difference;
 pub mod figure_data;
 pub mod figures;
@@ -17,6 +18,7 @@ mod marginals;
 mod methods;
 pub mod page;
 pub mod plot;
+pub mod population;
 pub mod rejects;
 pub mod rows;
 pub mod simulation;
@@ -25,4 +27,5 @@ pub mod text;
 pub mod trend;
 pub mod trend_figure;
 pub mod votable;
+pub mod warnings;
 pub mod wording;

@@ -8,11 +8,11 @@ use serde_json::{Value, json};
 
 use super::plot;
 use super::plot::{BETA_LABEL, BLUE, GREY, P_LABEL, VERMILION, axes, degrees, line};
-use super::text::{aligned, detail, footer};
+use super::text::aligned;
 use super::wording::{mean_with_interval, on_axis};
 use crate::analysis::simulation::truth::{Recovery, SimulatedTruth};
+use crate::results::Axis;
 use crate::runs::results::Results;
-use crate::solver::Axis;
 use crate::words::counted;
 
 pub fn json(truth: &SimulatedTruth) -> Value {
@@ -47,7 +47,7 @@ pub fn rows(results: &Results) -> Vec<Vec<String>> {
             let bias = recovery.found_mean - recovery.true_mean;
             row.extend([
                 on_axis(axis, recovery.true_mean),
-                mean_with_interval(result, axis),
+                mean_with_interval(result, axis.mean()),
             ]);
             row.push(format!(
                 "{}{}",
@@ -70,28 +70,19 @@ pub fn setting(truth: &SimulatedTruth) -> String {
     )
 }
 
-pub fn text(results: &Results) -> String {
-    let Some((first, truth)) = results
-        .populations
-        .first()
-        .and_then(|first| Some((first, first.truth.as_ref()?)))
-    else {
-        return String::new();
-    };
+pub fn answer(results: &Results, truth: &SimulatedTruth) -> String {
     let table = format!(
         "Simulated: {}.\n\n{}",
         setting(truth),
         aligned(&rows(results), 1)
     );
-    if results.populations.len() > 1 {
-        return table + &footer(results);
+    match results.populations() {
+        [_] if truth.windows_lost > 0 => format!(
+            "{table}\nOf {} windows, {} gave no amplitude.\n",
+            truth.windows, truth.windows_lost
+        ),
+        _ => table,
     }
-    format!(
-        "{table}\nOf {} windows, {} gave no amplitude.\n\n{}",
-        truth.windows,
-        truth.windows_lost,
-        detail(results, first)
-    )
 }
 
 /// Draws a line from each population's true means to the means that were found. For shape alone, it

@@ -2,15 +2,16 @@
 
 use serde_json::{Value, json};
 
-use super::text::{aligned, header};
+use super::population;
+use super::text::aligned;
 use super::wording::{
-    BETA_CONVENTION, described_mean, four_digits, on_axis, parts_of_error, plus_or_minus,
-    with_interval,
+    BETA_CONVENTION, described, four_digits, parts_of_error, plus_or_minus, quantity_header,
+    size_of_change, with_each_quantity, with_interval,
 };
 use super::{difference, json};
 use crate::analysis::trend::{NamedTrend, Trend};
+use crate::results::{Measurement, Quantity, Statistic};
 use crate::runs::results::Results;
-use crate::solver::{Axis, Measurement};
 use crate::store::row::Text;
 use crate::version::VERSION;
 use crate::words::counted;
@@ -31,87 +32,79 @@ fn category_name(named: &NamedTrend, category: &Text) -> String {
 pub fn sentence(
     named: &NamedTrend,
     category: Option<&Text>,
-    axis: Axis,
+    quantity: Quantity,
     slope: &Measurement,
 ) -> String {
     if let Some(category) = category {
         let names = [category, &named.categories[0]].map(|category| category_name(named, category));
-        return difference::sentence(names.each_ref().map(String::as_str), axis, slope);
+        return difference::sentence(names.each_ref().map(String::as_str), quantity, slope);
     }
-    let (symbol, expression) = (axis.symbol(), &named.expression);
-    if slope.total.excludes_zero() {
-        let verb = if slope.value > 0.0 { "rises" } else { "falls" };
-        let amount = plus_or_minus(axis, slope.value.abs(), slope.total);
-        format!("Mean {symbol} {verb} by {amount} for each unit of {expression}")
-    } else {
-        let amount = plus_or_minus(axis, slope.value, slope.total);
-        format!("Mean {symbol} shows no clear trend with {expression}: {amount} for each unit")
+    let (label, expression) = (quantity.label, &named.expression);
+    let label = label[..1].to_uppercase() + &label[1..];
+    if slope.covers(0.0) {
+        let amount = plus_or_minus(quantity, Some(slope));
+        return format!("{label} shows no clear trend with {expression}: {amount} for each unit");
     }
+    let verb = if slope.value > 0.0 { "rises" } else { "falls" };
+    format!(
+        "{label} {verb} by {} for each unit of {expression}",
+        size_of_change(quantity, slope)
+    )
 }
 
 /// Returns a header, and a row for each slope.
 pub fn slope_rows(trends: &[Trend]) -> Vec<Vec<String>> {
-    let mut rows = header(&[
-        "population",
-        "covariate",
-        "asteroids",
-        "slope of mean p",
-        "slope of mean β",
-    ]);
+    let mut rows = vec![with_each_quantity(
+        ["population", "covariate", "asteroids"],
+        |quantity| format!("slope of {}", quantity.label),
+    )];
     for trend in trends {
         for named in &trend.covariates {
             for (category, slopes) in named.slopes() {
                 let of_category =
                     category.map(|category| format!(": {category} less {}", named.categories[0]));
                 let covariate = named.expression.clone() + &of_category.unwrap_or_default();
-                let mut row = vec![
+                let first = [
                     trend.population.clone(),
                     covariate,
                     trend.keys.len().to_string(),
                 ];
-                row.extend(
-                    Axis::BOTH
-                        .map(|axis| plus_or_minus(axis, slopes[axis].value, slopes[axis].total)),
-                );
-                rows.push(row);
+                rows.push(with_each_quantity(first, |quantity| {
+                    plus_or_minus(quantity, slopes.get(quantity))
+                }));
             }
         }
     }
     rows
 }
 
-pub fn text(results: &Results) -> String {
+pub fn answer(results: &Results) -> String {
     let mut text = match &results.trends[..] {
-        [only] => detail(only),
+        [only] => of_one_in_words(only),
         several => aligned(&slope_rows(several), 2),
     };
-    text += "\nEach ± is half of a 95% interval. ";
     if results
         .trends
         .iter()
         .any(|trend| trend.covariates.len() > 1)
     {
-        text += "Each covariate's trend is at equal values of the others. ";
+        text += "Each covariate's trend is at equal values of the others.\n";
     }
-    let table = results.estimator.forward_table().unwrap_or_default();
-    let data = results.data_version().unwrap_or_default();
-    text + &format!(
-        "p = b/a.\n{BETA_CONVENTION}.\nOne likelihood for each asteroid. Forward table {table}. Data version {data}.\n"
-    )
+    text + &population::left_out_of_any(results)
 }
 
-fn detail(trend: &Trend) -> String {
+fn of_one_in_words(trend: &Trend) -> String {
     let mut text = String::new();
     for named in &trend.covariates {
         if named.found.slopes.len() > MAX_SLOPES_IN_WORDS {
             continue;
         }
         for (category, slopes) in named.slopes() {
-            for axis in Axis::BOTH {
-                let parts = parts_of_error(axis, &slopes[axis]).unwrap_or_default();
+            for (quantity, slope) in slopes.iter() {
+                let parts = parts_of_error(quantity, slope).unwrap_or_default();
                 text += &format!(
                     "{} ({parts}).\n",
-                    sentence(named, category, axis, &slopes[axis])
+                    sentence(named, category, quantity, slope)
                 );
             }
         }
@@ -123,19 +116,18 @@ fn detail(trend: &Trend) -> String {
     {
         text += &aligned(&slope_rows(std::slice::from_ref(trend)), 2);
     }
-    let [p, beta] = Axis::BOTH.map(|axis| {
-        let mean = trend.means[axis];
-        described_mean(
-            axis,
-            (Some(mean.value), Some(mean.total)),
-            !trend.is_beta_constrained,
+    let means = trend.means.iter().map(|(quantity, &mean)| {
+        format!(
+            "{} {}",
+            quantity.label,
+            described(quantity, Some(mean), !trend.is_beta_constrained)
         )
     });
-    let asteroids = counted(trend.keys.len(), "asteroid");
-    text += &format!(
-        "\n{}: {asteroids}, with mean p {p} and mean β {beta}.\n",
-        trend.population
+    let (asteroids, means) = (
+        counted(trend.keys.len(), "asteroid"),
+        Vec::from_iter(means).join(" and "),
     );
+    text += &format!("\n{}: {asteroids}, with {means}.\n", trend.population);
     for named in trend
         .covariates
         .iter()
@@ -149,7 +141,7 @@ fn detail(trend: &Trend) -> String {
         .iter()
         .filter(|named| !named.found.groups.is_empty())
     {
-        let mut rows = header(&[&named.expression, "asteroids", "mean p", "mean β"]);
+        let mut rows = quantity_header(&[&named.expression, "asteroids"]);
         for (at, group) in named.found.groups.iter().enumerate() {
             let label = match group.values {
                 Some([least, _, greatest]) => {
@@ -157,22 +149,15 @@ fn detail(trend: &Trend) -> String {
                 }
                 None => named.categories[at].to_string(),
             };
-            let mut row = vec![label, group.asteroids.to_string()];
-            row.extend(Axis::BOTH.map(|axis| {
-                with_interval(
-                    axis,
-                    Some((group.means[axis].value, group.means[axis].total)),
-                )
-            }));
-            rows.push(row);
+            let cell = |quantity| with_interval(quantity, group.means.get(quantity).copied());
+            rows.push(with_each_quantity(
+                [label, group.asteroids.to_string()],
+                cell,
+            ));
         }
         text += &format!("\n{}", aligned(&rows, 1));
     }
-    let means = Axis::BOTH.map(|axis| on_axis(axis, trend.means[axis].value));
-    text + &format!(
-        "These ranges take the whole sample's {} as given.\n",
-        means.join(" and ")
-    )
+    text + "The bins' ranges take the whole sample's means as given.\n"
 }
 
 /// Returns one JSON object for a single trend, and otherwise an array of them.
@@ -183,13 +168,7 @@ pub fn json(results: &Results) -> Value {
     }
 }
 
-fn add_pair(object: &mut Value, [p, beta]: [&str; 2], measurements: &[Measurement; 2]) {
-    json::add_measurement(object, p, "", Some(&measurements[Axis::P]));
-    json::add_measurement(object, beta, "_deg", Some(&measurements[Axis::Beta]));
-}
-
 fn of_one(results: &Results, trend: &Trend) -> Value {
-    const MEANS: [&str; 2] = ["p_mean", "beta_polar_mean"];
     let mut slopes = Vec::new();
     let mut bins = Vec::new();
     for named in &trend.covariates {
@@ -201,9 +180,9 @@ fn of_one(results: &Results, trend: &Trend) -> Value {
                 "mean": named.found.centre(),
                 "asteroids_lacking": named.asteroids_lacking,
             });
-            let in_words = |axis| sentence(named, category, axis, &measurements[axis]) + ".";
-            slope["in_words"] = json!(Axis::BOTH.map(in_words));
-            add_pair(&mut slope, ["p", "beta_polar"], measurements);
+            let in_words = |(quantity, of)| sentence(named, category, quantity, of) + ".";
+            slope["in_words"] = measurements.iter().map(in_words).collect();
+            json::add_measurements(&mut slope, Statistic::Unnamed, measurements);
             slopes.push(slope);
         }
         for (at, group) in named.found.groups.iter().enumerate() {
@@ -216,7 +195,7 @@ fn of_one(results: &Results, trend: &Trend) -> Value {
                 "max": greatest,
                 "asteroids": group.asteroids,
             });
-            add_pair(&mut bin, MEANS, &group.means);
+            json::add_measurements(&mut bin, Statistic::Value, &group.means);
             bins.push(bin);
         }
     }
@@ -224,6 +203,7 @@ fn of_one(results: &Results, trend: &Trend) -> Value {
         "population": trend.population,
         "definition": trend.definition,
         "method": results.method().name(),
+        "left_out": trend.left_out,
         "asteroids": trend.keys.len(),
         "asteroids_lacking": trend.asteroids_lacking,
         "slopes": slopes,
@@ -236,6 +216,6 @@ fn of_one(results: &Results, trend: &Trend) -> Value {
         "data_version": results.data_version,
         "settings": results.recorded_settings,
     });
-    add_pair(&mut whole, MEANS, &trend.means);
+    json::add_measurements(&mut whole, Statistic::Value, &trend.means);
     whole
 }

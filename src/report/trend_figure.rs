@@ -1,4 +1,4 @@
-//! A trend's figure: mean p above and mean β below, with a column for each covariate.
+//! A trend's figure: a row for each quantity, and a column for each covariate.
 
 use std::sync::Arc;
 
@@ -12,28 +12,32 @@ use super::figure_data::summaries;
 use super::plot::{self, BLUE, FONT, degrees, line, literal};
 use super::trend::sentence;
 use crate::analysis::trend::{NamedTrend, Trend};
+use crate::results::Quantity;
 use crate::runs::results::Results;
-use crate::solver::Axis;
 use crate::words::counted;
 
-const Y_LABELS: [&str; 2] = ["Mean elongation p = b/a", "Mean spin polar angle β"];
-/// The greatest value that a mean can have along each axis.
-const TOPS: [f64; 2] = [1.0, 90.0];
-
 pub fn scene(results: &Results, trend: &Trend) -> Scene {
-    let of_axis = |axis| {
+    let quantities = Vec::from_iter(trend.means.iter().map(|(quantity, _)| quantity).filter(
+        |&quantity| {
+            trend
+                .covariates
+                .iter()
+                .all(|named| named.found.slopes[0].get(quantity).is_some())
+        },
+    ));
+    let row = |&quantity: &Quantity| {
         trend
             .covariates
             .iter()
-            .map(move |named| panel(trend, named, axis))
+            .map(move |named| panel(trend, named, quantity))
     };
-    let (panels, layouts) = Axis::BOTH.into_iter().flat_map(of_axis).unzip();
+    let (panels, layouts) = quantities.iter().flat_map(row).unzip();
     let width = if trend.covariates.len() == 1 {
         680.0
     } else {
         460.0
     };
-    let scene = Figure::new(2, trend.covariates.len())
+    let scene = Figure::new(quantities.len(), trend.covariates.len())
         .with_plots(panels)
         .with_layouts(layouts)
         .with_cell_size(width, 310.0)
@@ -47,7 +51,11 @@ pub fn scene(results: &Results, trend: &Trend) -> Scene {
         .filter(|named| named.found.slopes.len() == 1)
     {
         for (category, slopes) in named.slopes() {
-            details.extend(Axis::BOTH.map(|axis| sentence(named, category, axis, &slopes[axis])));
+            details.extend(
+                slopes
+                    .iter()
+                    .map(|(quantity, of)| sentence(named, category, quantity, of)),
+            );
         }
     }
     details.push(
@@ -68,19 +76,19 @@ pub fn scene(results: &Results, trend: &Trend) -> Scene {
     )
 }
 
-fn panel(trend: &Trend, named: &NamedTrend, axis: Axis) -> (Vec<Plot>, Layout) {
+fn panel(trend: &Trend, named: &NamedTrend, quantity: Quantity) -> (Vec<Plot>, Layout) {
     let found = &named.found;
     let mut plots: Vec<Plot> = Vec::new();
     let mut heights = Vec::new();
-    let possible = |height: f64| height.clamp(0.0, TOPS[axis]);
+    let possible = |height: f64| height.clamp(0.0, quantity.greatest);
     let mut ends = [-0.5, found.groups.len() as f64 - 0.5];
     if let Some([least, centre, greatest]) = found.values {
         ends = [least, greatest];
-        let slope = found.slopes[0][axis];
+        let slope = found.slopes[0][quantity];
         let places = [least, centre, greatest];
         let along =
-            |slope: f64| places.map(|place| trend.means[axis].value + slope * (place - centre));
-        let [low, middle, high] = [slope.total.low95, slope.value, slope.total.high95].map(along);
+            |slope: f64| places.map(|place| trend.means[quantity].value + slope * (place - centre));
+        let ([low, high], middle) = (slope.range().map(along), along(slope.value));
         heights.extend(low.into_iter().chain(high).map(possible));
         let band = BandPlot::new(places.to_vec(), low.to_vec(), high.to_vec());
         plots.push(band.with_color(BLUE).with_opacity(0.2).into());
@@ -89,8 +97,8 @@ fn panel(trend: &Trend, named: &NamedTrend, axis: Axis) -> (Vec<Plot>, Layout) {
     let mut points = Vec::new();
     for (at, group) in found.groups.iter().enumerate() {
         let place = group.values.map_or(at as f64, |[_, mean, _]| mean);
-        let mean = group.means[axis];
-        let bar = [mean.total.low95, mean.total.high95].map(possible);
+        let mean = group.means[quantity];
+        let bar = mean.range().map(possible);
         heights.extend(bar);
         plots.push(
             line(bar.map(|end| (place, end)), "black")
@@ -109,12 +117,12 @@ fn panel(trend: &Trend, named: &NamedTrend, axis: Axis) -> (Vec<Plot>, Layout) {
         );
     }
 
-    let least = heights.iter().copied().fold(TOPS[axis], f64::min);
+    let least = heights.iter().copied().fold(quantity.greatest, f64::min);
     let greatest = heights.iter().copied().fold(0.0, f64::max);
-    let margin = 0.06 * (greatest - least) + 0.002 * TOPS[axis];
+    let margin = 0.06 * (greatest - least) + 0.002 * quantity.greatest;
     let mut layout = Layout::auto_from_plots(&plots)
         .with_x_label(literal(&named.expression, 48))
-        .with_y_label(Y_LABELS[axis])
+        .with_y_label(quantity.title)
         .with_x_axis_min(ends[0])
         .with_x_axis_max(ends[1])
         .with_y_axis_min(least - margin)
@@ -125,7 +133,7 @@ fn panel(trend: &Trend, named: &NamedTrend, axis: Axis) -> (Vec<Plot>, Layout) {
         .with_label_size(15)
         .with_tick_size(13)
         .with_force_margins(76.0, 20.0);
-    if axis == Axis::Beta {
+    if quantity.unit_sign == "°" {
         layout = layout.with_y_tick_format(degrees());
     }
     if !named.categories.is_empty() {

@@ -1,15 +1,15 @@
 //! The words and numbers that text, figures and pages share.
 
 use crate::analysis::result::PopulationResult;
+use crate::results::{Axis, Measurement, Quantity};
 use crate::runs::results::Results;
-use crate::solver::{Axis, Interval, Measurement};
 
 /// This is printed wherever β appears, because other literature uses the letter for the latitude.
 pub const BETA_CONVENTION: &str =
     "β is the spin axis's polar angle: 0° is perpendicular to the ecliptic, and latitude = 90° − β";
 
 /// This ends the text of a result by the paper's method.
-pub const PAPER_IS_BIASED: &str = "The paper's method is biased towards low p. For a number to quote, run solve with --method likelihood.";
+pub const PAPER_IS_BIASED: &str = "The paper's method is biased towards low p. For a number to quote, use the likelihood method, which is the default.";
 
 /// The kinds of result that need different wording.
 #[derive(Clone, Copy, PartialEq)]
@@ -42,7 +42,7 @@ impl MethodWording {
 
     pub fn method(self) -> &'static str {
         match self {
-            Self::Likelihood => "One likelihood for each asteroid",
+            Self::Likelihood => "The likelihood method",
             Self::Numerical => "Method of Nortunen et al. (2017), with a simulated basis",
             Self::Paper | Self::Ratios => {
                 "Method of Nortunen et al. (2017), not corrected for bias"
@@ -60,62 +60,73 @@ impl MethodWording {
         }
     }
 
-    /// Returns the name of the intervals, and a description of what they show.
+    /// Returns the name of the intervals, and what they do, as words that follow "which".
     pub fn intervals(self) -> (&'static str, &'static str) {
         match self {
-            Self::Likelihood => (
-                "posterior",
-                "chance, the ridge of p and β, and the table's error",
-            ),
-            _ => ("bootstrap", "chance, and not bias"),
+            Self::Likelihood => ("credible", "include the forward model's error"),
+            _ => ("bootstrap", "leave out the method's bias"),
         }
     }
 }
 
-/// Formats a value of p or of the polar angle.
+/// Formats a value along one axis.
 pub fn on_axis(axis: Axis, value: f64) -> String {
-    if axis == Axis::P {
-        format!("{value:.3}")
-    } else {
-        format!("{value:.1}°")
-    }
+    axis.mean().format(value)
 }
 
-/// Formats a solution's mean along an axis, with its 95% interval.
-pub fn mean_with_interval(result: &PopulationResult, axis: Axis) -> String {
-    let mean = result
-        .solution()
-        .and_then(|solution| Some(solution.axes().get(axis.position())?.mean()));
-    described_mean(
-        axis,
-        (mean, result.band(axis).map(|band| band.mean)),
+/// Formats one of a result's quantities, with its 95% interval.
+pub fn mean_with_interval(result: &PopulationResult, quantity: Quantity) -> String {
+    described(
+        quantity,
+        result.measurements().get(quantity).copied(),
         result.is_beta_unconstrained(),
     )
 }
 
-pub fn described_mean(
-    axis: Axis,
-    (mean, interval): (Option<f64>, Option<Interval>),
+/// Formats a measurement with its 95% interval. A β that the data cannot tell has only its interval.
+pub fn described(
+    quantity: Quantity,
+    measurement: Option<Measurement>,
     is_beta_unconstrained: bool,
 ) -> String {
-    match (mean, interval) {
-        (_, Some(of)) if axis == Axis::Beta && is_beta_unconstrained => {
-            format!("unknown ({:.0}° to {:.0}°)", of.low95, of.high95)
+    match measurement.map(|of| of.range()) {
+        Some([low, high]) if quantity == Quantity::BETA && is_beta_unconstrained => {
+            format!("unknown ({low:.0}° to {high:.0}°)")
         }
-        (Some(mean), Some(interval)) => with_interval(axis, Some((mean, interval))),
-        _ => mean.map_or("-".into(), |mean| on_axis(axis, mean)),
+        _ => with_interval(quantity, measurement),
     }
 }
 
-pub fn with_interval(axis: Axis, estimate: Option<(f64, Interval)>) -> String {
-    estimate.map_or("-".into(), |(value, interval)| {
-        with_range(axis, [value, interval.low95, interval.high95])
-    })
+pub fn with_interval(quantity: Quantity, measurement: Option<Measurement>) -> String {
+    match measurement {
+        Some(Measurement {
+            value,
+            total: Some(total),
+            ..
+        }) => with_range(quantity, [value, total.low95, total.high95]),
+        _ => measurement.map_or("-".into(), |of| quantity.format(of.value)),
+    }
 }
 
-pub fn with_range(axis: Axis, value_and_ends: [f64; 3]) -> String {
-    let [value, low, high] = value_and_ends.map(|value| on_axis(axis, value));
+pub fn with_range(quantity: Quantity, value_and_ends: [f64; 3]) -> String {
+    let [value, low, high] = value_and_ends.map(|value| quantity.format(value));
     format!("{value} ({low} to {high})")
+}
+
+/// Returns a cell for each quantity, after some others.
+pub fn with_each_quantity(
+    first: impl IntoIterator<Item = impl Into<String>>,
+    cell: impl Fn(Quantity) -> String,
+) -> Vec<String> {
+    let cells = Quantity::ALL.iter().copied().map(cell);
+    first.into_iter().map(Into::into).chain(cells).collect()
+}
+
+/// Returns a table's header: some names, and then each quantity's.
+pub fn quantity_header(first: &[&str]) -> Vec<Vec<String>> {
+    vec![with_each_quantity(first.iter().copied(), |quantity| {
+        quantity.label.into()
+    })]
 }
 
 /// This goes wherever the table `posteriors` does.
@@ -123,22 +134,34 @@ pub const POSTERIORS_CAUTION: &str = "do not regress, correlate or average `post
      anything else. Each asteroid's posterior is pulled towards its population's mean, so a real trend \
      shrinks or vanishes. Use `spinshape trend` or `compare --match`.";
 
-/// Formats a number and half the width of its 95% interval, to the second digit of that.
-pub fn plus_or_minus(axis: Axis, value: f64, interval: Interval) -> String {
-    let error = interval.half_width();
-    let decimals = (1.0 - error.log10().floor()).clamp(0.0, 9.0) as usize;
-    let unit = ["", "°"][axis];
-    format!("{value:.decimals$}{unit} ± {error:.decimals$}{unit}")
+/// Formats a number to the second digit of a measurement's error.
+fn rounded_like(quantity: Quantity, measurement: &Measurement, number: f64) -> String {
+    let decimals = (1.0 - measurement.half_width().log10().floor()).clamp(0.0, 9.0) as usize;
+    format!("{number:.decimals$}{}", quantity.unit_sign)
+}
+
+/// Formats a measurement and half the width of its 95% interval.
+pub fn plus_or_minus(quantity: Quantity, measurement: Option<&Measurement>) -> String {
+    measurement.map_or("-".into(), |of| {
+        [of.value, of.half_width()]
+            .map(|number| rounded_like(quantity, of, number))
+            .join(" ± ")
+    })
+}
+
+/// The same without the sign.
+pub fn size_of_change(quantity: Quantity, change: &Measurement) -> String {
+    plus_or_minus(quantity, Some(change))
+        .trim_start_matches('-')
+        .into()
 }
 
 /// Formats the two parts of a measurement's interval, if it has both.
-pub fn parts_of_error(axis: Axis, measurement: &Measurement) -> Option<String> {
-    let decimals = (1.0 - measurement.total.half_width().log10().floor()).clamp(0.0, 9.0) as usize;
-    let unit = ["", "°"][axis];
-    let [chance, model] =
-        [measurement.statistical, measurement.systematic?].map(Interval::half_width);
+pub fn parts_of_error(quantity: Quantity, measurement: &Measurement) -> Option<String> {
+    let [statistical, systematic] = [measurement.statistical?, measurement.systematic?]
+        .map(|interval| rounded_like(quantity, measurement, interval.half_width()));
     Some(format!(
-        "± {chance:.decimals$}{unit} statistical, ± {model:.decimals$}{unit} systematic"
+        "± {statistical} statistical, ± {systematic} systematic"
     ))
 }
 

@@ -8,12 +8,13 @@ use super::results::Results;
 use crate::analysis::estimator::METHODS_REVISION;
 use crate::analysis::settings::AnalysisSettings;
 use crate::analysis::simulation::setup::shape_files_checksums;
+use crate::derived::Revision;
 use crate::error::Result;
 use crate::likelihood;
 use crate::logging::stage;
 use crate::population::definitions::{Definition, DefinitionKind};
 use crate::store::row::Row;
-use crate::store::tables::{LIKELIHOOD_TABLES, Run};
+use crate::store::tables::Run;
 use crate::store::{Manifest, REPAIR_RECIPE, Store, Table, checksum};
 use crate::version::VERSION;
 
@@ -42,7 +43,7 @@ impl<'a> RunInputs<'a> {
     fn can_read(&self, table: Table) -> bool {
         let is_of_runs = LASTING_TABLES.contains(&table)
             || RESULT_TABLES.contains(&table)
-            || LIKELIHOOD_TABLES.contains(&table);
+            || table.derived_group().is_some();
         let mentions = |definition: &Definition| {
             definition.kind != DefinitionKind::Shipped
                 && definition.text.to_lowercase().contains(table.name())
@@ -81,27 +82,23 @@ fn last_run_with(store: &Store, manifest: &Manifest, inputs_checksum: &str) -> R
 /// Records the results of `solve` as a run, unless the last run was the same, and gives them that
 /// run's number.
 ///
-/// `source` is the version of the store that they are solved from. `solve` gets a copy of it, in
-/// which it may revise the likelihoods. `command` is what the table `runs` says made them.
+/// `source` is the version of the store that they are solved from. `solve` may revise its derived
+/// tables. `command` is what the table `runs` says made them.
 pub fn commit_run(
     store: &Store,
     source: &Manifest,
     inputs: &RunInputs,
     command: &str,
-    solve: impl FnOnce(&mut Manifest) -> Result<Results>,
+    solve: impl FnOnce(&mut Revision) -> Result<Results>,
 ) -> Result<Results> {
     let inputs_checksum = inputs.checksum(source);
     let prepare = || {
-        let mut revised = source.clone();
+        let mut revised = Revision::of(source);
         Ok((solve(&mut revised)?, revised))
     };
     let (results, _) = store.update_after(prepare, |manifest, (results, revised)| {
         let _stage = stage("storing the run");
-        // If another run has revised the likelihoods meanwhile, its version of them stands.
-        let is_as_it_was = |&table: &Table| manifest.files(table) == source.files(table);
-        if LIKELIHOOD_TABLES.iter().all(is_as_it_was) {
-            manifest.take_likelihoods_of(revised);
-        }
+        revised.apply_to(manifest);
         if let Some(same) = last_run_with(store, manifest, &inputs_checksum)? {
             set_run(results, same);
             return Ok(());
@@ -132,7 +129,7 @@ pub fn commit_run(
 
 fn set_run(results: &mut Results, run: i64) {
     results.run = Some(run);
-    for inner in [&mut results.by_likelihood, &mut results.matched]
+    for inner in [&mut results.paper, &mut results.matched]
         .into_iter()
         .flatten()
     {

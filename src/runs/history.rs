@@ -6,13 +6,14 @@ use chrono::{DateTime, TimeDelta, Utc};
 use datafusion::arrow::array::{AsArray, BooleanArray, RecordBatch};
 use datafusion::arrow::compute::filter_record_batch;
 use datafusion::arrow::datatypes::Int64Type;
+use itertools::Itertools;
 use serde::Deserialize;
 
 use super::answers;
 use super::losses::{RepairRecord, inputs_still_lost};
 use crate::error::{ErrorKind, Result};
 use crate::store::row::rows;
-use crate::store::tables::{PastRun, Pin, Run};
+use crate::store::tables::{DERIVED_GROUPS, PastRun, Pin, Run};
 use crate::store::{Manifest, Store, Table, or_damage};
 
 /// The tables that gain a file at each run.
@@ -79,11 +80,7 @@ pub fn remember_runs(store: &Store, manifest: &mut Manifest) -> Result<()> {
 }
 
 pub(super) fn find(runs: Vec<Run>, number: i64) -> Result<Run> {
-    let known = runs
-        .iter()
-        .map(|run| run.run.to_string())
-        .collect::<Vec<_>>()
-        .join(", ");
+    let known = runs.iter().map(|run| run.run.to_string()).join(", ");
     let absent = || {
         ErrorKind::NotFound.because(format!(
             "there is no run {number}, or it has expired. The store has: {known}."
@@ -104,7 +101,9 @@ pub fn as_of(store: &Store, number: i64) -> Result<(Run, Manifest)> {
     for table in RESULT_TABLES {
         manifest.replace(table, with_results.files(table).to_vec());
     }
-    manifest.take_likelihoods_of(&with_results);
+    for group in DERIVED_GROUPS {
+        manifest.take_group(group, &with_results);
+    }
     Ok((run, manifest))
 }
 

@@ -29,10 +29,10 @@ pub struct Provenance {
     pub formats: BTreeSet<String>,
 }
 
-/// A kind of value, the word by which SQL shows that it reads it, and its source for one asteroid.
-type Quantity = (&'static str, &'static str, fn(&Object) -> Option<&Text>);
+/// A kind of value, the start of the names of its columns, and its source for one asteroid.
+type CatalogValue = (&'static str, &'static str, fn(&Object) -> Option<&Text>);
 
-const QUANTITIES: [Quantity; 5] = [
+const CATALOG_VALUES: [CatalogValue; 5] = [
     ("Diameters", "diameter_km", |object| {
         object.diameter_source.as_ref()
     }),
@@ -52,46 +52,34 @@ impl Provenance {
     /// `database` must be of the version that the results were solved from.
     pub fn read(results: &Results, database: &Database) -> Result<Self> {
         let mut keys = Vec::new();
-        let mut sql = String::new();
+        let mut columns = BTreeSet::new();
         for results in results.of_each_method() {
-            for result in &results.populations {
+            for result in results
+                .populations
+                .iter()
+                .chain(&results.of_comparisons().populations)
+            {
                 keys.extend(&result.keys);
-                sql += &result.definition;
+                columns.extend(&result.columns_read);
             }
             for trend in &results.trends {
                 keys.extend(&trend.keys);
-                sql += &trend.definition;
-                sql.extend(
-                    trend
-                        .covariates
-                        .iter()
-                        .map(|named| named.expression.as_str()),
-                );
+                columns.extend(&trend.columns_read);
             }
-            let matching = results
-                .of_comparisons()
-                .comparisons
-                .iter()
-                .flat_map(|compared| &compared.matching);
-            sql.extend(
-                matching
-                    .flat_map(|matching| &matching.expressions)
-                    .map(String::as_str),
-            );
         }
-        let sql = sql.to_lowercase();
+        let reads = |start: &str| columns.iter().any(|column| column.starts_with(start));
         keys.sort_unstable();
         keys.dedup();
 
         let objects: Vec<Object> = database.rows_of(Table::Objects, &keys)?;
         let mut catalogs = Vec::new();
-        for (name, _, source) in QUANTITIES
+        for (name, _, source) in CATALOG_VALUES
             .into_iter()
-            .filter(|(_, word, _)| sql.contains(word))
+            .filter(|(_, start, _)| reads(start))
         {
             catalogs.push((name, objects.iter().filter_map(source).cloned().collect()));
         }
-        if sql.contains("famil") {
+        if reads("family") {
             let mut listings: Vec<Listing> = database.rows(Table::Families)?;
             listings.retain(|listing| keys.binary_search(&listing.object_key).is_ok());
             catalogs.push((

@@ -60,7 +60,7 @@ pub struct RunRecord {
     pub cuts: BTreeMap<Text, BTreeMap<Option<Text>, i64>>,
     pub formats: BTreeMap<Option<String>, FormatFiles>,
     pub rejects: Vec<Reject>,
-    /// ALCDEF's observers, as each block spells them.
+    /// The observers, as each row of `blocks` spells them.
     pub observers: BTreeSet<String>,
 }
 

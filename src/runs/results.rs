@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use crate::analysis::comparison::verdicts::Comparisons;
 use crate::analysis::estimator::{Estimator, Method};
-use crate::analysis::likelihood::shelf::OnShelf;
+use crate::analysis::likelihood::spill::PopulationLikelihoods;
 use crate::analysis::result::PopulationResult;
 use crate::analysis::settings::AnalysisSettings;
 use crate::analysis::trend::Trend;
@@ -28,8 +28,9 @@ pub struct Results {
     pub(crate) matched: Option<Box<Self>>,
     pub(crate) trends: Vec<Trend>,
     /// The likelihoods of each population's asteroids. Only a session's own `solve` keeps them.
-    pub(crate) likelihoods: Vec<Option<OnShelf>>,
-    pub(crate) by_likelihood: Option<Box<Self>>,
+    pub(crate) likelihoods: Vec<Option<PopulationLikelihoods>>,
+    /// The same populations by the paper's method, which a run gives beside the likelihood's.
+    pub(crate) paper: Option<Box<Self>>,
 }
 
 impl Results {
@@ -54,15 +55,24 @@ impl Results {
         self.run
     }
 
-    /// A run's results are those of the paper's method. This gives the same populations by the
-    /// likelihood, unless the setting `likelihood.in_runs` is off.
+    /// The results by the likelihood. A run has them unless the setting `likelihood.in_runs` is off.
     pub fn by_likelihood(&self) -> Option<&Self> {
-        self.by_likelihood.as_deref()
+        self.by(Method::Likelihood)
+    }
+
+    /// The results by the paper's method. Every run has them, beside its own.
+    pub fn by_paper(&self) -> Option<&Self> {
+        self.by(Method::Paper)
+    }
+
+    fn by(&self, method: Method) -> Option<&Self> {
+        self.of_each_method()
+            .find(|results| results.method() == method)
     }
 
     /// These results, and then those of a run's second method.
     pub(crate) fn of_each_method(&self) -> impl Iterator<Item = &Self> {
-        [self].into_iter().chain(self.by_likelihood())
+        [self].into_iter().chain(self.paper.as_deref())
     }
 
     /// The results that hold the comparisons, if there are any.

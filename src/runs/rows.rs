@@ -4,14 +4,16 @@ use datafusion::arrow::array::RecordBatch;
 use serde_json::json;
 
 use super::results::Results;
-use super::trend_rows::{self, columns};
+use super::trend_rows::{self};
 use crate::analysis::comparison::control::L2;
 use crate::analysis::comparison::verdicts::NORMS;
 use crate::analysis::estimator::Method;
 use crate::analysis::result::{LikelihoodEstimate, PopulationResult};
 use crate::error::Error;
+use crate::population::default_sources::LeftOut;
 use crate::population::sample::SampleDescription;
-use crate::solver::{Axis, Interval, Solution, running_sums};
+use crate::population::warning::Warning;
+use crate::results::{Axis, Interval, Solution, running_sums};
 use crate::store::Table;
 use crate::store::row::{Row, Text};
 use crate::store::tables::{
@@ -106,30 +108,7 @@ impl Results {
         let sample = result.description.as_ref();
         let likelihood = result.likelihood();
         let fit = likelihood.and_then(|estimate| Some(&estimate.inference.check.as_ref()?.all));
-        let mean_bounds = |axis| bounds(result.band(axis).map(|band| band.mean));
-        let [p_mean_low68, p_mean_high68, p_mean_low95, p_mean_high95] = mean_bounds(Axis::P);
-        let [
-            beta_polar_mean_low68_deg,
-            beta_polar_mean_high68_deg,
-            beta_polar_mean_low95_deg,
-            beta_polar_mean_high95_deg,
-        ] = mean_bounds(Axis::Beta);
-        let measured =
-            |axis: Axis| columns(likelihood.map(|estimate| estimate.inference.means[axis]));
-        let [
-            ..,
-            p_mean_statistical_low95,
-            p_mean_statistical_high95,
-            p_mean_systematic_low95,
-            p_mean_systematic_high95,
-        ] = measured(Axis::P);
-        let [
-            ..,
-            beta_polar_mean_statistical_low95_deg,
-            beta_polar_mean_statistical_high95_deg,
-            beta_polar_mean_systematic_low95_deg,
-            beta_polar_mean_systematic_high95_deg,
-        ] = measured(Axis::Beta);
+        let measurements = &result.measurements();
         let word = |value: serde_json::Value| value.as_str().unwrap_or_default().to_owned();
         let (model, weighting) = match self.method() {
             Method::Paper => (
@@ -143,11 +122,6 @@ impl Results {
             (None, Some(sample)) if sample.asteroids == 0 => "empty",
             (None, _) => "failed",
         };
-        let warnings: Vec<&str> = result
-            .warnings
-            .iter()
-            .map(|warning| warning.message.as_str())
-            .collect();
         Population {
             run,
             population,
@@ -172,19 +146,8 @@ impl Results {
             eta_noise_median: sample.and_then(|sample| sample.eta_noise_median),
             objective: result.paper().map(|estimate| estimate.solution.objective()),
             relative_error: solution.map(Solution::relative_error),
-            p_mean: solution.map(Solution::p_mean),
-            p_mean_low68,
-            p_mean_high68,
-            p_mean_low95,
-            p_mean_high95,
-            beta_polar_mean_deg: solution
-                .and_then(Solution::beta_mean)
-                .map(|beta| beta.degrees()),
-            beta_polar_mean_low68_deg,
-            beta_polar_mean_high68_deg,
-            beta_polar_mean_low95_deg,
-            beta_polar_mean_high95_deg,
-            warnings: warnings.join("\n"),
+            means: measurements.into(),
+            warnings: Warning::lines(&result.warnings),
             data_version: self.data_version.clone(),
             beta_constrained: likelihood.map(|estimate| estimate.is_beta_constrained),
             fit_distance: fit.map(|fit| fit.distance),
@@ -192,14 +155,8 @@ impl Results {
             kind: result.kind.map(Text::from),
             family_id: result.family_id,
             asteroids_effective: sample.and_then(|sample| sample.asteroids_effective),
-            p_mean_statistical_low95,
-            p_mean_statistical_high95,
-            p_mean_systematic_low95,
-            p_mean_systematic_high95,
-            beta_polar_mean_statistical_low95_deg,
-            beta_polar_mean_statistical_high95_deg,
-            beta_polar_mean_systematic_low95_deg,
-            beta_polar_mean_systematic_high95_deg,
+            error_parts: measurements.into(),
+            left_out: sample.and_then(|sample| LeftOut::in_words(&sample.left_out)),
         }
     }
 
@@ -218,28 +175,7 @@ impl Results {
             .flat_map(|comparisons| &comparisons.pairs)
         {
             let [key, other] = pair.pair.map(|position| self.row_key(compared[position]));
-            let [
-                p_difference,
-                p_difference_low68,
-                p_difference_high68,
-                p_difference_low95,
-                p_difference_high95,
-                p_difference_statistical_low95,
-                p_difference_statistical_high95,
-                p_difference_systematic_low95,
-                p_difference_systematic_high95,
-            ] = columns(pair.differences[Axis::P]);
-            let [
-                beta_polar_difference_deg,
-                beta_polar_difference_low68_deg,
-                beta_polar_difference_high68_deg,
-                beta_polar_difference_low95_deg,
-                beta_polar_difference_high95_deg,
-                beta_polar_difference_statistical_low95_deg,
-                beta_polar_difference_statistical_high95_deg,
-                beta_polar_difference_systematic_low95_deg,
-                beta_polar_difference_systematic_high95_deg,
-            ] = columns(pair.differences[Axis::Beta]);
+
             for (finding, axis) in pair.axes.iter().zip(Axis::BOTH) {
                 let difference = &finding.difference;
                 for (norm, name) in NORMS.iter().enumerate() {
@@ -261,24 +197,7 @@ impl Results {
                             .as_str()
                             .filter(|_| is_l2)
                             .map(Text::from),
-                        p_difference,
-                        p_difference_low68,
-                        p_difference_high68,
-                        p_difference_low95,
-                        p_difference_high95,
-                        p_difference_statistical_low95,
-                        p_difference_statistical_high95,
-                        p_difference_systematic_low95,
-                        p_difference_systematic_high95,
-                        beta_polar_difference_deg,
-                        beta_polar_difference_low68_deg,
-                        beta_polar_difference_high68_deg,
-                        beta_polar_difference_low95_deg,
-                        beta_polar_difference_high95_deg,
-                        beta_polar_difference_statistical_low95_deg,
-                        beta_polar_difference_statistical_high95_deg,
-                        beta_polar_difference_systematic_low95_deg,
-                        beta_polar_difference_systematic_high95_deg,
+                        differences: (&pair.differences).into(),
                         matched_on: matching.map(|matching| matching.expressions.join("\n")),
                         overlap_share: matching.map(|matching| matching.overlap_share),
                     });
@@ -343,13 +262,13 @@ fn marginal_rows(key: &RowKey, solution: &Solution, result: &PopulationResult) -
         let band = result.band(axis);
         for (node, cumulative) in running_sums(&marginal.shares).into_iter().enumerate() {
             let [weight_low68, weight_high68, weight_low95, weight_high95] =
-                bounds(band.map(|band| band.shares[node]));
+                Interval::ends(band.map(|band| band.shares[node]));
             let [
                 cumulative_low68,
                 cumulative_high68,
                 cumulative_low95,
                 cumulative_high95,
-            ] = bounds(band.map(|band| band.cumulative[node]));
+            ] = Interval::ends(band.map(|band| band.cumulative[node]));
             rows.push(Marginal {
                 run: key.run,
                 population: key.population.clone(),
@@ -417,11 +336,4 @@ pub fn thinned_cdf(solution: &Solution) -> impl Iterator<Item = (f64, f64)> {
 pub fn isotropic_marginal(solution: &Solution) -> Vec<f64> {
     let sines = || solution.beta().iter().map(|beta| beta.radians().sin());
     sines().map(|sine| sine / sines().sum::<f64>()).collect()
-}
-
-/// Returns the low and the high end of the 68% interval, and then of the 95% one.
-pub fn bounds(interval: Option<Interval>) -> [Option<f64>; 4] {
-    interval.map_or([None; 4], |bounds| {
-        [bounds.low68, bounds.high68, bounds.low95, bounds.high95].map(Some)
-    })
 }

@@ -1,4 +1,4 @@
-//! The read-only server: the Postgres protocol, HTTP and the explorer. `docs/serve.md` is its
+//! The read-only server: the Postgres protocol, HTTP and the explorer. `docs/reference/server.md` is its
 //! manual.
 //!
 //! `postgres` and `http` only talk. Each request takes the current `ServedVersion`, which is one

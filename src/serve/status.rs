@@ -113,7 +113,7 @@ struct LazyTable {
 
 impl fmt::Debug for LazyTable {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str("Late")
+        f.write_str("LazyTable")
     }
 }
 

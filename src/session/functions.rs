@@ -23,7 +23,6 @@ use serde::{Deserialize, Serialize};
 use super::question::{Question, QuestionKind};
 use super::snapshot::{Population, Snapshot};
 use super::solved::SolveTable;
-use crate::analysis::estimator::Method;
 use crate::error::{ErrorKind, Result};
 use crate::sql;
 use crate::sql::walk::{Step, walk_mut};
@@ -143,12 +142,9 @@ impl SolveCall {
             .arguments
             .split_at_checked(if table == COMPARE { 2 } else { 1 })
             .ok_or_else(malformed)?;
-        let method = || method_of(rest.first().map(String::as_str));
+        let method = || rest.first().map(|name| name.parse()).transpose();
         let (method, kind) = match table {
-            TREND | TREND_BINS => (
-                Method::Likelihood,
-                QuestionKind::Trend { by: rest.to_vec() },
-            ),
+            TREND | TREND_BINS => (None, QuestionKind::Trend { by: rest.to_vec() }),
             COMPARE => (
                 method()?,
                 QuestionKind::Compare {
@@ -158,18 +154,11 @@ impl SolveCall {
             _ => (method()?, QuestionKind::Solve),
         };
         let populations = populations.iter().map(|text| population_of(text, snapshot));
-        let question = Question {
-            populations: populations.collect::<Result<_>>()?,
-            method,
-            kind,
-        };
-        Ok((question, table))
+        Ok((
+            Question::new(populations.collect::<Result<_>>()?, method, kind),
+            table,
+        ))
     }
-}
-
-/// Reads the name of a method. The default is the paper's.
-pub fn method_of(name: Option<&str>) -> Result<Method> {
-    name.map_or(Ok(Method::Paper), str::parse)
 }
 
 /// Reads a population that is given as one text, which may be a name, a condition or a query.

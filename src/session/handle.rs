@@ -49,7 +49,7 @@ use crate::store::{Manifest, Store};
 /// }
 /// assert_eq!(windows, 200);
 ///
-/// let results = session.solve(&Population::All, Method::Paper)?;
+/// let results = session.solve(&Population::All, Method::Paper)?; // Method::default() is the likelihood
 /// let solution = results.populations()[0].solution().expect("the population was solved");
 /// assert!((solution.p_mean() - 0.6).abs() < 0.05);
 /// # Ok::<(), Box<dyn std::error::Error>>(())

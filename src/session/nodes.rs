@@ -3,7 +3,7 @@
 use std::net::{SocketAddr, TcpListener};
 
 use super::handle::Session;
-use crate::analysis::likelihood::task::ComputeLikelihoods;
+use crate::analysis::likelihood::table::ComputeLikelihoods;
 use crate::error::{Error, Result};
 use crate::ingest::remote::ReadFiles;
 use crate::settings;

@@ -10,7 +10,9 @@ use super::handle::Session;
 use crate::error::{About, Result};
 use crate::logging::{stage, warn_of_each};
 use crate::report::staging::write_whole;
-use crate::report::{comparison, folder, json, latex, rows, simulation, text, trend};
+use crate::report::{
+    comparison, folder, json, latex, population, rows, simulation, trend, warnings,
+};
 use crate::runs::draws::MemberLikelihood;
 use crate::runs::provenance::Provenance;
 use crate::runs::record::RunRecord;
@@ -20,15 +22,39 @@ use crate::store::Table;
 use crate::store::row::Row;
 
 impl Results {
-    /// What the command prints for these results.
+    /// What the command prints for these results: the answer, and how to read it.
     pub fn to_text(&self) -> String {
-        match self.populations() {
-            _ if self.run.is_some() => text::overview(self),
-            _ if !self.trends.is_empty() => trend::text(self),
-            _ if self.comparisons.is_some() => comparison::text(self),
-            [first, ..] if first.truth.is_some() => simulation::text(self),
-            [only] => text::detail(self, only),
-            _ => text::overview(self),
+        self.answer() + &population::footer(self)
+    }
+
+    /// What the command prints with `--details`. It adds how each sample was chosen and fitted, its
+    /// marginals, and the numbers behind any verdicts. For a run it adds the paper's method.
+    pub fn to_detailed_text(&self) -> String {
+        let mut text = self.to_text();
+        match (self.paper.as_deref(), &self.comparisons) {
+            (Some(paper), _) => text += &format!("\n{}", paper.to_text()),
+            (None, Some(compared)) => text += &comparison::details(self, compared),
+            (None, None) => text.extend(
+                self.populations
+                    .iter()
+                    .map(|result| population::details(self, result)),
+            ),
+        }
+        text
+    }
+
+    fn answer(&self) -> String {
+        let truth = self
+            .populations
+            .first()
+            .and_then(|first| first.truth.as_ref());
+        match (self.populations(), &self.comparisons, truth) {
+            _ if self.run.is_some() => population::overview(self),
+            _ if !self.trends.is_empty() => trend::answer(self),
+            (_, Some(compared), _) => comparison::answer(self, compared),
+            (_, _, Some(truth)) => simulation::answer(self, truth),
+            ([only], ..) => population::answer(self, only),
+            _ => population::overview(self),
         }
     }
 
@@ -119,17 +145,8 @@ impl Session {
     }
 }
 
-/// Logs each warning and each cause of failure once, with the populations that it holds for.
+/// Logs each warning and each cause of failure once, with the populations that it holds for. Those of
+/// a run's second method are in its tables and its report.
 pub(super) fn log_warnings(results: &Results) {
-    let first = text::warnings(results);
-    let further = results
-        .by_likelihood()
-        .into_iter()
-        .flat_map(text::warnings)
-        .filter(|message| !first.contains(message));
-    let further: Vec<String> = further
-        .map(|message| format!("by likelihood: {message}"))
-        .collect();
-    warn_of_each("warning", first);
-    warn_of_each("warning", further);
+    warn_of_each("warning", warnings::lines(results));
 }

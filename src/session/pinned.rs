@@ -69,12 +69,24 @@ impl Session {
     }
 }
 
-/// Removes from a result what only says how it was made.
+/// The keys of a result that say how it was made, or put it into words. A later release may word
+/// those otherwise.
+const NO_NUMBERS: [&str; 7] = [
+    "settings",
+    "spinshape_version",
+    "warnings",
+    "in_words",
+    "message",
+    "step",
+    "beta_convention",
+];
+
+/// Removes those keys from a result.
 fn without_origin(value: Value) -> Value {
     match value {
         Value::Array(items) => items.into_iter().map(without_origin).collect(),
         Value::Object(mut object) => {
-            object.retain(|key, _| key != "settings" && key != "spinshape_version");
+            object.retain(|key, _| !NO_NUMBERS.contains(&key.as_str()));
             object
                 .into_iter()
                 .map(|(key, value)| (key, without_origin(value)))
@@ -97,6 +109,11 @@ fn has_all_of(now: &Value, then: &Value) -> bool {
         (Value::Object(_), Value::Object(then)) => {
             then.iter().all(|(key, then)| has_all_of(&now[key], then))
         }
+        // Another order of summation changes the last digits.
+        (Value::Number(now), Value::Number(then)) => now
+            .as_f64()
+            .zip(then.as_f64())
+            .is_some_and(|(now, then)| (now - then).abs() <= 1e-13 * then.abs()),
         _ => now == then,
     }
 }

@@ -13,11 +13,11 @@ use super::question::Question;
 use super::solved::Solved;
 use crate::error::Result;
 use crate::logging::stage;
-use crate::population::user_tables;
+use crate::population::{family, user_tables};
 use crate::report::wording::POSTERIORS_CAUTION;
 use crate::sql::database::Database;
 use crate::sql::user_query::UserQuery;
-use crate::store::tables::LIKELIHOOD_TABLES;
+use crate::store::tables::DerivedGroup;
 use crate::store::{Manifest, Table};
 
 /// The result of a query: an iterator over Arrow batches, which are computed as they are taken.
@@ -50,9 +50,9 @@ impl Session {
             let parsed = UserQuery::parse(query)?;
             let (store, manifest) = self.version()?;
             let mut tables = parsed.tables()?;
-            let reads_likelihoods = tables.iter().any(|table| LIKELIHOOD_TABLES.contains(table));
-            if reads_likelihoods && !manifest.has_current_likelihoods() {
-                warn!("the likelihoods are not those of the newest data. `spinshape run` brings them up to date.");
+            let mut derived = tables.iter().filter_map(|table| table.derived_group());
+            if let Some(DerivedGroup { name, .. }) = derived.find(|&group| !manifest.is_current(group)) {
+                warn!("the {name} are not those of the newest data. `spinshape run` brings them up to date.");
             }
             if regresses_posteriors(query) {
                 warn!("{POSTERIORS_CAUTION}");
@@ -63,7 +63,8 @@ impl Session {
             let mut database = Database::for_one_query(&store, manifest, &self.settings.sql(), &tables)?;
             user_tables::register(&self.user_tables, &mut database)?;
             functions::register(&database.context);
-            let (schema, batches) = parsed.run(&database, &|plan| self.with_answers(plan, &database))?;
+            let complete = |plan| family::rewrite_query(self.with_answers(plan, &database)?, &database);
+ let (schema, batches) = parsed.run(&database, &complete)?;
             Ok(Rows {
                 schema,
                 batches: Box::new(batches),

@@ -15,19 +15,19 @@ use crate::error::{Error, Result};
 use crate::population::covariates::Covariates;
 use crate::population::select::SelectedPopulation;
 use crate::population::warning::Warning;
+use crate::results::pairs_among;
 use crate::runs::results::Results;
-use crate::solver::pairs_among;
 
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Question {
     pub populations: Vec<Population>,
-    #[serde(with = "method_name")]
+    #[serde(default)]
     pub method: Method,
     #[serde(flatten)]
     pub kind: QuestionKind,
 }
 
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(tag = "command", rename_all = "snake_case")]
 pub enum QuestionKind {
     Solve,
@@ -41,18 +41,21 @@ pub enum QuestionKind {
     },
 }
 
-mod method_name {
-    use serde::de::Error;
-    use serde::{Deserialize, Deserializer, Serializer};
-
-    use super::Method;
-
-    pub fn serialize<S: Serializer>(method: &Method, to: S) -> Result<S::Ok, S::Error> {
-        to.serialize_str(method.name())
-    }
-
-    pub fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<Method, D::Error> {
-        String::deserialize(from)?.parse().map_err(D::Error::custom)
+impl Question {
+    /// Makes a question that has the default method unless one is chosen. Files of amplitudes have no
+    /// points, so the paper's is the only method for them.
+    pub fn new(populations: Vec<Population>, method: Option<Method>, kind: QuestionKind) -> Self {
+        let is_of_files = populations
+            .iter()
+            .all(|population| population.file().is_some());
+        let method = method
+            .or(is_of_files.then_some(Method::Paper))
+            .unwrap_or_default();
+        Self {
+            populations,
+            method,
+            kind,
+        }
     }
 }
 
@@ -186,7 +189,7 @@ impl Snapshot {
                 if let Ok(selection) = &mut selected[at].selection {
                     selection.asteroids = matched.weights.0.iter().map(|&(key, _)| key).collect();
                     selection.weights = matched.weights.clone();
-                    selection.depends_on_diameter |= covariates.read_diameter();
+                    covariates.note_in(selection);
                 }
             }
             samples = self.solve_selected(&selected, estimator);
@@ -242,7 +245,7 @@ impl Snapshot {
                     .copied()
                     .filter(|&key| covariates.are_known_of(key))
                     .collect();
-                selection.depends_on_diameter |= covariates.read_diameter();
+                covariates.note_in(selection);
                 if selection.asteroids.is_empty() {
                     let cause = format!(
                         "none of its {} observed asteroids has a value of {}",

@@ -14,13 +14,13 @@ use crate::population::select;
 use crate::refresh::check::{ProbeFinding, check};
 use crate::refresh::commit::refresh;
 use crate::refresh::report::{RefreshOptions, SourceReport};
-use crate::refresh::sources::{BY_ASTEROID, CATALOGS, Source};
+use crate::refresh::sources::{CATALOGS, Source, by_asteroid};
 use crate::refresh::{health, wanted};
 use crate::report::{folder, text};
 use crate::runs::commit::current_run;
 use crate::runs::history;
-use crate::store::tables::GAIA;
 use crate::store::{Manifest, Store, Table};
+use crate::surveys::profile::{Archive, Profile};
 
 /// The asteroid that a check asks Gator for: (5) Astraea, which the four-band survey saw.
 const PROBE_ASTEROID: &str = "5";
@@ -46,11 +46,13 @@ impl Session {
     pub fn refresh(&self, options: &RefreshOptions) -> Result<RefreshReport> {
         self.on_own_threads(|| {
             let mut sources = self.chosen_sources(&options.sources)?;
-            let is_by_asteroid = matches!(&options.sources[..], [only] if BY_ASTEROID.contains(&only.as_str()));
+            let is_by_asteroid =
+                matches!(&options.sources[..], [only] if by_asteroid().any(|name| name == only));
             if options.condition.is_some() && !is_by_asteroid {
-                return Err(Error::usage(
-                    "--where goes with the source wise alone, or with gaia, ztf or mpc: spinshape refresh wise --where …",
-                ));
+                let names = Vec::from_iter(by_asteroid()).join(", ");
+                return Err(Error::usage(format!(
+                    "--where goes with just one of the sources {names}"
+                )));
             }
             let definitions = self.definitions()?;
             let store = self.writable_store()?;
@@ -107,16 +109,16 @@ impl Session {
     /// needs no store.
     pub(crate) fn check_archives(&self, names: &[String]) -> Result<()> {
         let mut sources = self.chosen_sources(names)?;
-        if sources.iter().any(|source| source.name == "wise") {
-            sources.push(Source::gator(vec![PROBE_ASTEROID.into()]));
-        }
-        if sources.iter().any(|source| source.name == GAIA) {
-            sources.push(Source::of_asteroids(
-                GAIA,
+        let by_asteroid = |source: &Source| match Profile::of(&source.name).archive? {
+            Archive::Irsa => Some(Source::gator(vec![PROBE_ASTEROID.into()])),
+            Archive::Esa => Some(Source::of_asteroids(
+                &source.name,
                 Vec::new(),
                 &self.settings.refresh(),
-            ));
-        }
+            )),
+            Archive::Replies(_) => None,
+        };
+        sources.extend(Vec::from_iter(sources.iter().filter_map(by_asteroid)));
         let findings: Vec<ProbeFinding> = check(&sources, &self.settings.refresh())?;
         self.monitor.summary(&text::probes(&findings))?;
         let failed = findings.iter().filter(|finding| finding.outcome.is_err());

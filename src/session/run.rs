@@ -9,9 +9,10 @@ use super::ingest::owned_paths;
 use super::output::log_warnings;
 use super::question::QuestionKind;
 use super::snapshot::{Population, Snapshot};
-use crate::analysis::estimator::Estimator;
-use crate::analysis::likelihood::update::Update;
+use crate::analysis::estimator::{Estimator, Method};
+use crate::analysis::likelihood::table;
 use crate::analysis::trend::Trend;
+use crate::derived::Revision;
 use crate::error::{Error, Result};
 use crate::population::definitions::Definition;
 use crate::population::names::position_of;
@@ -22,7 +23,7 @@ use crate::store::{Manifest, Store};
 
 impl Session {
     /// Ingests any `paths`, solves every configured population by both methods, and records that as
-    /// a run.
+    /// a run. It gives the likelihood's results, with [the paper's](Results::by_paper) beside them.
     ///
     /// If the last run had the same data and settings, the results get its number, and nothing is
     /// added. A population that cannot be solved has its [error](crate::PopulationResult::error),
@@ -64,36 +65,34 @@ impl Session {
         let progress = self.progress("solving");
         let inputs = self.run_inputs(definitions)?;
         let snapshot = self.snapshot_of(store, manifest)?;
-        let forward = self
-            .settings
-            .likelihood
-            .in_runs
-            .then(|| snapshot.analysis.forward_model(&progress))
-            .transpose()?;
         let analysis = &snapshot.analysis;
-        analysis.kept.start_recording();
-        let solve = |revised: &mut Manifest| {
+        analysis.fits.start_recording();
+        let solve = |revision: &mut Revision| {
             let selected = snapshot.select_defined(definitions);
             let mut results = solve_and_compare(&snapshot, &selected, Estimator::Paper)?;
-            if let Some(forward) = forward {
-                let update = Update {
-                    index: &snapshot.index,
-                    context: analysis,
-                    forward: &forward,
+            if self.settings.likelihood.in_runs {
+                let bucket_points = self.settings.ingest.bucket_points;
+                table::update(
+                    &selected,
+                    &snapshot.index,
+                    analysis,
                     store,
-                    bucket_points: self.settings.ingest.bucket_points,
+                    revision,
+                    bucket_points,
+                    &progress,
+                )?;
+                let estimator = analysis.estimator(Method::Likelihood, &progress)?;
+                results = Results {
+                    trends: self.configured_trends(&snapshot, &selected, &estimator)?,
+                    paper: Some(Box::new(results)),
+                    ..solve_and_compare(&snapshot, &selected, estimator)?
                 };
-                update.apply(&selected, revised, &progress)?;
-                let estimator = Estimator::Likelihood(forward);
-                let mut by_likelihood = solve_and_compare(&snapshot, &selected, estimator.clone())?;
-                by_likelihood.trends = self.configured_trends(&snapshot, &selected, &estimator)?;
-                results.by_likelihood = Some(Box::new(by_likelihood));
             }
             results.require_no_outside_fault()?;
             Ok(results)
         };
         let results = commit_run(store, snapshot.manifest(), &inputs, command, solve)?;
-        if let Err(error) = analysis.kept.save() {
+        if let Err(error) = analysis.fits.save() {
             warn!(
                 "the run is stored, but the next one will have to fit every population again: {error}"
             );

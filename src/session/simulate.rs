@@ -1,7 +1,6 @@
 //! Simulating a known population at the points of a real or a described survey.
 
 use std::path::{Path, PathBuf};
-use std::slice;
 use std::sync::Arc;
 
 use indicatif::ProgressBar;
@@ -11,7 +10,7 @@ use super::handle::Session;
 use super::output::{log_warnings, write_rows};
 use super::snapshot::Population;
 use crate::analysis::context::AnalysisContext;
-use crate::analysis::estimator::{Estimator, Method};
+use crate::analysis::estimator::Method;
 use crate::analysis::simulation::experiment::{
     FIVE_PEAKS, distribution, map_peaks, simulate, single_peaks,
 };
@@ -46,7 +45,7 @@ struct Experiment<'a> {
     /// Whose points the survey has, in words.
     about: String,
     analysis: &'a AnalysisContext,
-    estimator: Estimator,
+    progress: &'a ProgressBar,
     /// The data version of a real population's points.
     data_version: Option<String>,
 }
@@ -63,23 +62,12 @@ impl Session {
         method: Method,
     ) -> Result<Results> {
         let results = self.with_experiment(truth, points_of, method, |experiment| {
-            let Experiment {
-                distributions,
-                survey,
-                about,
-                analysis,
-                estimator,
-                data_version,
-            } = experiment;
-            let populations = simulate(
-                &survey,
-                &about,
-                distributions,
-                analysis.setup()?,
-                &estimator,
-            )?;
+            let (survey, analysis) = (&experiment.survey, experiment.analysis);
+            let estimator = analysis.estimator(method, experiment.progress)?;
+            let (truths, setup) = (experiment.distributions, analysis.setup()?);
+            let populations = simulate(survey, &experiment.about, truths, setup, &estimator)?;
             Ok(Results {
-                data_version,
+                data_version: experiment.data_version,
                 ..self.results(populations, estimator, analysis)
             })
         })?;
@@ -98,16 +86,10 @@ impl Session {
         path: &Path,
     ) -> Result<String> {
         self.with_experiment(truth, points_of, method, |experiment| {
-            let Experiment {
-                distributions,
-                survey,
-                about,
-                analysis,
-                ..
-            } = experiment;
-            let setup = analysis.setup()?;
+            let Experiment { survey, about, .. } = &experiment;
+            let (truth, setup) = (&experiment.distributions[0], experiment.analysis.setup()?);
             let mut points = 0;
-            let (schema, batches) = table::batches(&survey, &setup.simulator, &distributions[0]);
+            let (schema, batches) = table::batches(survey, &setup.simulator, truth);
             let batches = batches
                 .inspect(|batch| points += batch.as_ref().map_or(0, |batch| batch.num_rows()));
             write_rows(path, schema, batches)?;
@@ -140,14 +122,14 @@ impl Session {
                     survey: Survey::described(&analysis.settings).sized(size),
                     about: "the described cadence".into(),
                     analysis,
-                    estimator: analysis.estimator(method, &progress)?,
+                    progress: &progress,
                     data_version: None,
                 });
             };
             let snapshot = self.snapshot()?;
             let progress = self.check_shapes(&snapshot.analysis)?;
-            let (samples, estimator) =
-                snapshot.solve(slice::from_ref(population), method, &progress)?;
+            let estimator = snapshot.analysis.estimator(method, &progress)?;
+            let samples = snapshot.solve_selected(&snapshot.select(population)?, &estimator);
             let [real] = samples.as_slice() else {
                 return Err(Error::usage(format!(
                     "the query defines {} populations; give one",
@@ -156,14 +138,14 @@ impl Session {
             };
             warn_of_each("warning", real.result.warnings_of_sql());
             if !real.weights.is_empty() {
-                warn!("the query's weights play no part: the population only lends its points. Leave them out.");
+                warn!("a simulation ignores the query's weights. Leave them out.");
             }
             work(Experiment {
                 distributions,
                 survey: snapshot.survey(real)?.sized(size),
                 about: format!("the points of {}", real.result.name),
                 analysis: &snapshot.analysis,
-                estimator,
+                progress: &progress,
                 data_version: Some(snapshot.manifest().data_version.clone()),
             })
         })

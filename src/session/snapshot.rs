@@ -1,17 +1,16 @@
 //! One version of the store, ready to select and solve populations. Every solve of stored data goes
 //! through here.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
-use indicatif::ProgressBar;
 use serde::{Deserialize, Serialize};
 
 use super::handle::Session;
 use crate::analysis::comparison::verdicts;
 use crate::analysis::comparison::verdicts::Comparisons;
 use crate::analysis::context::AnalysisContext;
-use crate::analysis::estimator::{Estimator, Method};
+use crate::analysis::estimator::Estimator;
 use crate::analysis::result::{PopulationResult, SolvedSample};
 use crate::analysis::simulation::survey::Survey;
 use crate::analysis::solve::solve_all;
@@ -22,11 +21,12 @@ use crate::population::names::PopulationNames;
 use crate::population::select::SelectedPopulation;
 use crate::population::{definitions, select, user_tables};
 use crate::runs::results::Results;
+use crate::runtime::get_or_make;
 use crate::sql::database::Database;
 use crate::store::{Manifest, Store};
 
 /// Which asteroids to solve.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Population {
@@ -50,6 +50,14 @@ impl Population {
     #[must_use]
     pub fn called(self, name: impl Into<String>) -> Self {
         Self::Called(name.into(), Box::new(self))
+    }
+
+    /// Its own name and its file, if it is a file of amplitudes.
+    pub(crate) fn file(&self) -> Option<(Option<&str>, &Path)> {
+        match self.name_and_itself() {
+            (name, Self::Amplitudes(path)) => Some((name, path)),
+            _ => None,
+        }
     }
 
     /// The name that it was [given](Self::called), if any, and the population without that.
@@ -108,7 +116,7 @@ impl Session {
     pub(crate) fn definitions(&self) -> Result<Vec<Definition>> {
         match self.as_of.as_deref() {
             Some((run, _)) => Ok(serde_json::from_str(&run.definitions)?),
-            None => definitions::configured(&self.settings.populations),
+            None => definitions::configured(&self.settings.populations, &self.settings.surveys),
         }
     }
 
@@ -131,7 +139,7 @@ impl Session {
             matched: None,
             trends: Vec::new(),
             likelihoods: Vec::new(),
-            by_likelihood: None,
+            paper: None,
         }
     }
 }
@@ -150,11 +158,12 @@ impl Snapshot {
 
     /// The names of the configured populations.
     pub fn names(&self) -> Result<&PopulationNames> {
-        if let Some(names) = self.names.get() {
-            return Ok(names);
-        }
-        let names = PopulationNames::new(&self.index, self.session.definitions()?);
-        Ok(self.names.get_or_init(|| names))
+        get_or_make(&self.names, || {
+            Ok(PopulationNames::new(
+                &self.index,
+                self.session.definitions()?,
+            ))
+        })
     }
 
     /// Runs a population's SQL. A query may give several populations, or one that holds its error.
@@ -195,21 +204,6 @@ impl Snapshot {
         estimator: &Estimator,
     ) -> Vec<SolvedSample> {
         self.solve_selected(&self.select_defined(definitions), estimator)
-    }
-
-    /// Selects and solves some populations, and gives the estimator that it used as well.
-    pub fn solve(
-        &self,
-        populations: &[Population],
-        method: Method,
-        progress: &ProgressBar,
-    ) -> Result<(Vec<SolvedSample>, Estimator)> {
-        let estimator = self.analysis.estimator(method, progress)?;
-        let mut selected = Vec::new();
-        for population in populations {
-            selected.extend(self.select(population)?);
-        }
-        Ok((self.solve_selected(&selected, &estimator), estimator))
     }
 
     /// Tests whether the samples at the positions `members` differ.

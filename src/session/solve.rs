@@ -12,7 +12,7 @@ use crate::analysis::estimator::{Estimator, Method};
 use crate::analysis::paper::solve_amplitudes;
 use crate::error::{Error, Result};
 use crate::logging::{note, warn_of_each};
-use crate::report::text;
+use crate::report::population;
 use crate::runs::results::Results;
 use crate::words::UniqueNames;
 
@@ -26,11 +26,12 @@ impl Session {
     /// If there is one population and it cannot be solved, that is an error. Of several, each has
     /// its own [error](crate::PopulationResult::error).
     pub fn solve(&self, population: &Population, method: Method) -> Result<Results> {
-        self.ask(&Question {
-            populations: vec![population.clone()],
-            method,
-            kind: QuestionKind::Solve,
-        })
+        let populations = vec![population.clone()];
+        self.ask(&Question::new(
+            populations,
+            Some(method),
+            QuestionKind::Solve,
+        ))
     }
 
     /// Solves several populations, and gives each pair's difference in p and in β, with a test.
@@ -48,13 +49,9 @@ impl Session {
         method: Method,
         expressions: impl IntoIterator<Item = impl Into<String>>,
     ) -> Result<Results> {
-        self.ask(&Question {
-            populations: populations.to_vec(),
-            method,
-            kind: QuestionKind::Compare {
-                matched_on: owned(expressions),
-            },
-        })
+        let matched_on = owned(expressions);
+        let kind = QuestionKind::Compare { matched_on };
+        self.ask(&Question::new(populations.to_vec(), Some(method), kind))
     }
 
     /// Finds how a population's mean p and mean β change with some SQL expressions, which are fitted
@@ -67,17 +64,14 @@ impl Session {
         population: &Population,
         by: impl IntoIterator<Item = impl Into<String>>,
     ) -> Result<Results> {
-        self.ask(&Question {
-            populations: vec![population.clone()],
-            method: Method::Likelihood,
-            kind: QuestionKind::Trend { by: owned(by) },
-        })
+        let kind = QuestionKind::Trend { by: owned(by) };
+        self.ask(&Question::new(vec![population.clone()], None, kind))
     }
 
     /// Answers a question, and logs its warnings.
     pub(crate) fn ask(&self, question: &Question) -> Result<Results> {
         self.on_own_threads(|| {
-            let files: Option<Vec<_>> = question.populations.iter().map(file_of).collect();
+            let files: Option<Vec<_>> = question.populations.iter().map(Population::file).collect();
             let (results, outcome) = match files {
                 Some(files) => self.ask_of_amplitudes(&files, question)?,
                 None => self.ask_of_store(question)?,
@@ -91,7 +85,7 @@ impl Session {
                     .as_ref()
                     .is_some_and(|sample| sample.asteroids_with_data > 0)
                 {
-                    note(text::detail(&results, only));
+                    note(population::steps(only));
                 }
                 warn_of_each("warning", only.warnings_of_sql());
                 return Err(error.clone());
@@ -105,19 +99,11 @@ impl Session {
     fn ask_of_store(&self, question: &Question) -> Result<(Results, Result<()>)> {
         let snapshot = self.snapshot()?;
         let mut answer = snapshot.answer(question, &snapshot, &self.progress("solving"))?;
-        let likelihoods = answer
-            .samples
-            .iter_mut()
-            .map(|solved| solved.likelihoods.take())
-            .collect();
-        let (results, outcome) = snapshot.results_of(answer);
-        Ok((
-            Results {
-                likelihoods,
-                ..results
-            },
-            outcome,
-        ))
+        let likelihoods = answer.samples.iter_mut().map(|own| own.likelihoods.take());
+        let likelihoods = likelihoods.collect();
+        let (mut results, outcome) = snapshot.results_of(answer);
+        results.likelihoods = likelihoods;
+        Ok((results, outcome))
     }
 
     fn ask_of_amplitudes(
@@ -161,13 +147,5 @@ impl Session {
             .transpose()
             .map(|comparisons| results.comparisons = comparisons);
         Ok((results, outcome))
-    }
-}
-
-/// Returns a population's own name and its file, if it is a file of amplitudes.
-fn file_of(population: &Population) -> Option<(Option<&str>, &Path)> {
-    match population.name_and_itself() {
-        (name, Population::Amplitudes(path)) => Some((name, path)),
-        _ => None,
     }
 }

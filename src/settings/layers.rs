@@ -8,6 +8,7 @@ use toml::{Table, Value};
 
 use super::Settings;
 use super::surveys::{self, SURVEYS};
+use super::{moved, ranges};
 use crate::containers::text::read_text;
 use crate::error::{Error, Result};
 use crate::surveys::plain::PLAIN_COLUMNS;
@@ -145,6 +146,15 @@ fn flattened(prefix: &str, table: Table) -> Vec<(String, Value)> {
     table.into_iter().flat_map(leaves).collect()
 }
 
+fn lay_over(lower: &mut Table, upper: Table) {
+    for (key, value) in upper {
+        match (lower.get_mut(&key), value) {
+            (Some(Value::Table(lower)), Value::Table(upper)) => lay_over(lower, upper),
+            (_, value) => drop(lower.insert(key, value)),
+        }
+    }
+}
+
 struct Layers {
     tree: Table,
     /// Each fixed key, with a value of its type.
@@ -176,6 +186,8 @@ impl Layers {
             .keys()
             .find(|key| key.replace('.', "_") == name)
             .cloned();
+        let has_moved =
+            || Some(name.replacen('_', ".", 1)).filter(|key| moved::new_name(key).is_some());
         let open = |table: &&str| {
             Some(format!(
                 "{table}.{}",
@@ -193,6 +205,7 @@ impl Layers {
             Some(format!("{SURVEYS}.{survey}.{key}"))
         };
         fixed
+            .or_else(has_moved)
             .or_else(|| keys.into_iter().find_map(of_a_survey))
             .or_else(|| OPEN_TABLES.iter().find_map(open))
             .unwrap_or(name)
@@ -214,6 +227,12 @@ impl Layers {
             {
                 return Ok((table, name, example));
             }
+        }
+        if let Some(name) = moved::new_name(key) {
+            return Err(usage(
+                origin,
+                format!("the setting {key} is now called {name}"),
+            ));
         }
         let (known, own_key) = match surveys::name_and_key(key) {
             Some((survey, _)) if !surveys::is_valid_name(survey) => {
@@ -283,6 +302,7 @@ impl Layers {
     fn recall(&mut self, recorded: &str) -> Result<()> {
         let mut defaults = Self::new()?.tree;
         let mut recorded = serde_json::from_str::<Table>(recorded)?;
+        moved::migrate(&mut recorded);
         self.tree.insert(
             PRESET.into(),
             recorded.remove(PRESET).unwrap_or(PAPER.into()),
@@ -291,7 +311,7 @@ impl Layers {
             if let (Some(Value::Table(mut now)), Value::Table(then)) =
                 (defaults.remove(&name), group)
             {
-                now.extend(then);
+                lay_over(&mut now, then);
                 self.tree.insert(name, now.into());
             }
         }
@@ -299,6 +319,9 @@ impl Layers {
     }
 
     fn finish(mut self) -> Result<Settings> {
+        if let Some(fault) = ranges::first_fault(&flattened("", self.tree.clone())) {
+            return Err(usage("settings", fault));
+        }
         let settings: Settings = surveys::with_gaps_filled(self.tree.clone())
             .try_into()
             .map_err(|error| usage("settings", error))?;
@@ -321,7 +344,9 @@ impl Layers {
         let (table, name, example) = self.place(origin, key)?;
         let value = match (&example, value) {
             (Value::Float(_), Value::Integer(whole)) => Value::Float(whole as f64),
-            (Value::Array(_), Value::String(words)) if table == "sample" => {
+            (Value::Array(_), Value::String(words))
+                if table == "sample" || name == "default_bands" =>
+            {
                 words.split(',').map(str::trim).collect::<Vec<_>>().into()
             }
             (_, parents @ Value::Array(_)) if table == "families.aliases" => parents,
@@ -337,14 +362,7 @@ impl Layers {
                 ));
             }
         };
-        let mut parts = table.split('.').filter(|part| !part.is_empty());
-        let holder = parts.try_fold(&mut self.tree, |holder, part| {
-            holder
-                .entry(part)
-                .or_insert(Table::new().into())
-                .as_table_mut()
-        });
-        holder
+        moved::table_at(&mut self.tree, table)
             .ok_or_else(|| usage(origin, format!("unknown setting {key}")))?
             .insert(name.to_owned(), value);
         Ok(())
@@ -467,7 +485,8 @@ mod tests {
 
     #[test]
     fn text_stays_text() {
-        assert_eq!(with("cuts.cc_flags=0").unwrap().cuts.cc_flags, "0");
+        let surveys = with("surveys.wise.cuts.cc_flags=0").unwrap().surveys;
+        assert_eq!(surveys.of("wise").cuts["cc_flags"], "0");
         let conditions = with("populations.where.d<2.5=family = 'Eos'")
             .unwrap()
             .populations
@@ -486,7 +505,7 @@ mod tests {
             ),
             ("windows.days=soon", "windows.days must be of type float"),
             ("windows.days=nan", "must be finite"),
-            ("windows.days=0", "windows.days must be above 0"),
+            ("windows.days=0", "windows.days must be at least"),
             ("windows.min_points=-1", "windows.min_points"),
             (
                 "sample.weighting=all",
@@ -506,7 +525,7 @@ mod tests {
             ("surveys.mine.windows.day=3", "Did you mean windows.days?"),
             (
                 "surveys.mine.windows.days=0",
-                "surveys.mine.windows.days must be above 0",
+                "surveys.mine.windows.days must be at least",
             ),
             (
                 "surveys.mine.used_as=dots",

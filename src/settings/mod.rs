@@ -6,6 +6,7 @@
 //! settings.
 
 mod layers;
+mod moved;
 mod ranges;
 mod resolved;
 mod serve;

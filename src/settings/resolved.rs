@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::ranges::first_fault;
 use super::serve::ServeSettings;
 use crate::analysis::settings::{
     AnalysisSettings, BootstrapSettings, CompareSettings, DeconvolutionSettings,
@@ -12,12 +11,14 @@ use crate::analysis::settings::{
 };
 use crate::fetch::settings::NetworkSettings;
 use crate::ingest::settings::{IngestLimits, IngestSettings};
+use crate::likelihood::CLASSES;
 use crate::objects::settings::{DiameterSettings, FamilySettings, ObjectSettings};
 use crate::population::settings::{
     AmplitudeOrigin, DefinitionSettings, SampleSettings, SamplingSettings, WarningLimits,
 };
 use crate::refresh::settings::{Archives, RefreshPolicy, RefreshSettings};
 use crate::runs::history::RetentionSettings;
+use crate::simulate::SparseSurvey;
 use crate::solver::Model;
 use crate::sql::settings::{ClusterSettings, MemorySettings, SqlSettings, WITHOUT_CLUSTER};
 use crate::sql::windows::settings::{CutSettings, RuleSettings, WindowSettings};
@@ -165,17 +166,16 @@ impl Settings {
         serde_json::json!(self)
     }
 
-    /// Describes the first setting that is out of range, if there is one.
+    /// Describes the first fault that is no mere number out of its range, if there is one.
     pub(super) fn fault(&self) -> Option<String> {
-        let network = &self.network;
-        let retention = &self.retention;
-        let seconds = [
-            network.first_wait_s,
-            network.max_wait_s,
-            network.max_retry_after_s,
-            network.stall_s,
-            network.max_job_s,
-        ];
+        let Self {
+            archives,
+            compare,
+            sample,
+            serve,
+            simulate,
+            ..
+        } = self;
         let is_word = |name: &String| {
             !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
         };
@@ -186,123 +186,71 @@ impl Settings {
                 && *name == name.to_lowercase()
                 && taken.chain(["store", "sources"]).all(|taken| taken != name)
         };
-        let archives = &self.archives;
+        let tables = archives
+            .tables
+            .keys()
+            .chain(archives.tables.values().flatten());
         let mut names = archives
             .files
             .keys()
-            .chain(archives.tables.keys())
-            .chain(archives.tables.values().flatten())
+            .chain(tables)
             .chain(&archives.gator_catalogs);
-        let rules = [
-            (
-                (1..=8).contains(&network.connections),
-                "network.connections must be from 1 to 8",
-            ),
-            (network.attempts > 0, "network.attempts must be above 0"),
-            (
-                seconds
-                    .iter()
-                    .all(|&seconds| seconds > 0.0 && seconds <= 1e7),
-                "the times under network must be above 0 and at most 1e7",
-            ),
-            (
-                [retention.run_days, retention.grace_hours]
-                    .iter()
-                    .all(|age| (0.0..=1e6).contains(age)),
-                "retention's ages must be from 0 to 1e6",
-            ),
-            (
-                (1..=1_000_000).contains(&self.refresh.part_downloads),
-                "refresh.part_downloads must be from 1 to 1000000",
-            ),
-            (
-                self.refresh.slice_days > 0,
-                "refresh.slice_days must be above 0",
-            ),
-            (
-                (0.0..=1.0).contains(&self.refresh.max_removed_share),
-                "refresh.max_removed_share must be from 0 to 1",
-            ),
-            (
-                names.all(is_word),
-                "sources and tables under archives must be named with letters, digits and _ alone",
-            ),
-            (
-                self.tables.keys().all(is_free_name),
-                "a table's name has lower-case letters, digits and _ alone, starts with a letter, and is not that of one of the store's tables",
-            ),
-            (
-                self.trends.values().all(|by| !by.is_empty()),
-                "each of trends needs a covariate",
-            ),
-            (
-                self.trends.is_empty() || self.likelihood.in_runs,
-                "trends need likelihood.in_runs",
-            ),
-            (!self.store.is_empty(), "store must name a folder"),
-            (
-                cfg!(feature = "cluster") || self.cluster.url.is_empty(),
-                WITHOUT_CLUSTER,
-            ),
-            (
-                (1..=10_000).contains(&self.cluster.tasks),
-                "cluster.tasks must be from 1 to 10000",
-            ),
-            (
-                (2..=86_400).contains(&self.cluster.executor_timeout_s),
-                "cluster.executor_timeout_s must be from 2 to 86400",
-            ),
-            (self.threads <= 1024, "threads must be at most 1024"),
-            (
-                self.ingest.bucket_points > 0,
-                "ingest.bucket_points must be above 0",
-            ),
-            (
-                self.ingest.max_unpacked_gb > 0.0,
-                "ingest.max_unpacked_gb must be above 0",
-            ),
-            (
-                self.objects.albedo > 0.0 && self.objects.albedo <= 1.0,
-                "objects.albedo must be above 0 and at most 1",
-            ),
-            (
-                !self.deconvolution.enabled
-                    || matches!(self.solver.model, Model::Joint | Model::Numerical),
-                "the deconvolution is of the joint picture, which a model of shape alone lacks",
-            ),
-            (
-                !self.sample.amplitudes.is_empty(),
-                "sample.amplitudes must name eta, lightcurve or lcdb",
-            ),
-            (
-                self.sample.amplitudes == [AmplitudeOrigin::Eta]
-                    || !matches!(self.solver.model, Model::Ratios | Model::Numerical),
-                "the models ratios and numerical take windows alone: sample.amplitudes must be eta",
-            ),
-            (
-                self.sample
-                    .wise_bands
-                    .iter()
-                    .all(|band| ["W1", "W2", "W3", "W4"].contains(&band.as_str())),
-                "sample.wise_bands may hold W1, W2, W3 and W4",
-            ),
-            (
-                (13..=80_000).contains(&self.demo.asteroids),
-                "demo.asteroids must be from 13 to 80000",
-            ),
-        ];
-        let broken = rules
-            .iter()
-            .find(|rule| !rule.0)
-            .map(|rule| rule.1.to_owned())
-            .or_else(|| self.surveys.fault())
-            .or_else(|| RuleSettings::new(&self.cuts, &self.windows, &self.surveys).err())
-            .or_else(|| first_fault(&self.analysis()));
-        broken.or_else(|| self.serve.fault()).or_else(|| {
-            self.solver
-                .check()
-                .err()
-                .map(|error| format!("solver: {error}"))
-        })
+        let model = self.solver.model;
+
+        let fault = if self.store.is_empty() {
+            "store must name a folder"
+        } else if !names.all(is_word) {
+            "sources and tables under archives must be named with letters, digits and _ alone"
+        } else if !self.tables.keys().all(is_free_name) {
+            "a table's name has lower-case letters, digits and _ alone, starts with a letter, and is not that of one of the store's tables"
+        } else if self.trends.values().any(Vec::is_empty) {
+            "each of trends needs a covariate"
+        } else if !self.trends.is_empty() && !self.likelihood.in_runs {
+            "trends need likelihood.in_runs"
+        } else if !cfg!(feature = "cluster") && self.cluster.is_in_use() {
+            WITHOUT_CLUSTER
+        } else if self.deconvolution.enabled && !matches!(model, Model::Joint | Model::Numerical) {
+            "the deconvolution is of the joint picture, which a model of shape alone lacks"
+        } else if sample.amplitudes.is_empty() {
+            "sample.amplitudes must name eta, lightcurve or lcdb"
+        } else if sample.amplitudes != [AmplitudeOrigin::Eta]
+            && matches!(model, Model::Ratios | Model::Numerical)
+        {
+            "the models ratios and numerical take windows alone: sample.amplitudes must be eta"
+        } else if (1..20).contains(&self.bootstrap.draws) {
+            "bootstrap.draws must be 0, or at least 20"
+        } else if !self.likelihood.table.bodies.is_multiple_of(CLASSES) {
+            "likelihood.table.bodies must be a multiple of 12"
+        } else if compare.level < 1.0 / (compare.shuffles + 1) as f64 {
+            "compare.level must be at least 1 / (compare.shuffles + 1)"
+        } else if simulate.min_period_h > simulate.max_period_h {
+            "simulate.min_period_h must not exceed simulate.max_period_h"
+        } else if simulate.cadence.step_days * f64::from(simulate.cadence.points) > 1e3 {
+            "simulate.cadence.step_days times its points must not exceed 1000"
+        } else if !serve.password.is_empty() && !serve.password_file.is_empty() {
+            "serve.password or serve.password_file: give one"
+        } else if serve.tls_cert.is_empty() != serve.tls_key.is_empty() {
+            "serve.tls_cert and serve.tls_key go together"
+        } else {
+            let of_rule = || RuleSettings::new(&self.cuts, &self.windows, &self.surveys).err();
+            let of_cadence = || {
+                let is_known =
+                    simulate.survey == "none" || SparseSurvey::named(&simulate.survey).is_some();
+                (!is_known).then(|| {
+                    format!(
+                        "simulate.survey must be one of none, {}",
+                        SparseSurvey::names().join(", ")
+                    )
+                })
+            };
+            let of_solver = || Some(format!("solver: {}", self.solver.check().err()?));
+            return self
+                .surveys
+                .fault()
+                .or_else(of_rule)
+                .or_else(of_cadence)
+                .or_else(of_solver);
+        };
+        Some(fault.into())
     }
 }

@@ -1,4 +1,4 @@
-//! Random bodies that stand in for real shape models. `docs/simulate.md` sets their lightcurves
+//! Random bodies that stand in for real shape models. `docs/methods/simulations.md` sets their lightcurves
 //! beside the real ones'.
 
 use std::f64::consts::PI;

@@ -11,7 +11,7 @@ use crate::model::wide::widest;
 /// Facets are summed in groups of this many, which the compiler turns into vector instructions.
 const LANES: usize = 16;
 /// The share of the Lommel-Seeliger law in thermal emission. The sunlit slopes of rough ground send
-/// their heat back towards the Sun, as that law does with light. This share makes them give nearly
+/// their thermal emission back towards the Sun, as that law does with light. This share makes them give nearly
 /// half of the emission.
 const BEAMING: f32 = 0.7;
 
@@ -26,7 +26,7 @@ pub enum Scattering {
     /// Hapke's law for a rough surface. It is far slower than the others.
     Hapke(Hapke),
     /// Rough ground that emits in proportion to the sunlight that it absorbs, as it nearly does at
-    /// 12 µm in the main belt. The value is the share of the level ground's heat that is spread
+    /// 12 µm in the main belt. The value is the share of the level ground's emission that is spread
     /// evenly over day and night. This is not a thermophysical model.
     Thermal(f64),
 }

@@ -3,7 +3,7 @@ use parry3d_f64::mass_properties::MassProperties;
 use parry3d_f64::math::Vector;
 use parry3d_f64::transformation::try_convex_hull;
 
-use super::outline::Outline;
+use super::outline::AsteroidSummary;
 use super::scattering::Facets;
 
 /// The elongation is tabulated at stretches from 1/8 to 64, with this many steps to each doubling.
@@ -17,7 +17,7 @@ const UPRIGHT: f64 = 0.85;
 pub struct Shape {
     /// Each facet's outward normal times its area.
     areas: Vec<Vector3<f64>>,
-    outline: Outline,
+    outline: AsteroidSummary,
     /// Stretches along x in descending order, each with the elongation that it gives.
     stretches: Vec<(f64, f64)>,
 }
@@ -67,7 +67,7 @@ impl Shape {
                 .iter()
                 .map(move |corner| turn * Vector3::from(corner.to_array()))
         };
-        let outline = |turn| Outline::of(turned(turn).map(|corner| corner.xy()).collect());
+        let outline = |turn| AsteroidSummary::of(turned(turn).map(|corner| corner.xy()).collect());
         let long = outline(upright).diameter(1.0);
         let turn = Rotation3::from_axis_angle(&Vector3::z_axis(), -long.y.atan2(long.x)) * upright;
         let corners: Vec<_> = turned(turn).collect();

@@ -1,6 +1,11 @@
 //! Sparse surveys that are described, not taken from data: a few points a night, for years.
 
+use std::collections::BTreeMap;
+use std::ops::{Range, RangeInclusive};
+use std::sync::LazyLock;
+
 use rand::Rng;
+use serde::Deserialize;
 
 use crate::model::Epoch;
 use crate::model::orbit::Orbit;
@@ -15,90 +20,45 @@ const FLOOR: f64 = 0.01;
 /// Asteroids are up to this many times brighter or fainter than the survey's typical one.
 const BRIGHTNESS_RANGE: f64 = 2.5;
 
-/// A real survey whose cadence can be simulated.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum SparseSurvey {
-    Gaia,
-    Ztf,
-    Atlas,
-    Lsst,
-}
+static SURVEYS: LazyLock<BTreeMap<String, SparseSurvey>> = LazyLock::new(|| {
+    toml::from_str(include_str!("../../config/cadences.toml"))
+        .expect("the built-in cadences are valid")
+});
 
-struct Pattern {
+/// The cadence of a real survey. `config/cadences.toml` explains each field.
+#[derive(Deserialize)]
+pub struct SparseSurvey {
     years: f64,
-    /// The mean time between the nights on which an observable asteroid is seen.
     gap_days: f64,
-    /// The range of the solar elongations that the survey covers.
-    elongations_deg: std::ops::Range<f64>,
-    /// The least and the greatest number of points in a night.
-    points: std::ops::RangeInclusive<usize>,
+    elongations_deg: Range<f64>,
+    points: RangeInclusive<usize>,
     step_minutes: f64,
-    bands: &'static [&'static str],
-    /// Whether the band changes within a night.
+    bands: Vec<String>,
     changes_band: bool,
-    /// The relative error of a typical asteroid at opposition.
     relative_error: f64,
 }
 
 impl SparseSurvey {
-    fn pattern(self) -> Pattern {
-        match self {
-            Self::Gaia => Pattern {
-                years: 2.8,
-                gap_days: 32.0,
-                elongations_deg: 45.0..135.0,
-                points: 1..=2,
-                step_minutes: 106.0,
-                bands: &["G"],
-                changes_band: false,
-                relative_error: 0.003,
-            },
-            Self::Ztf => Pattern {
-                years: 5.0,
-                gap_days: 6.0,
-                elongations_deg: 85.0..180.0,
-                points: 1..=2,
-                step_minutes: 80.0,
-                bands: &["g", "r"],
-                changes_band: true,
-                relative_error: 0.04,
-            },
-            Self::Atlas => Pattern {
-                years: 5.0,
-                gap_days: 8.0,
-                elongations_deg: 75.0..180.0,
-                points: 3..=4,
-                step_minutes: 14.0,
-                bands: &["o", "o", "o", "c"],
-                changes_band: false,
-                relative_error: 0.05,
-            },
-            Self::Lsst => Pattern {
-                years: 10.0,
-                gap_days: 12.0,
-                elongations_deg: 80.0..180.0,
-                points: 2..=2,
-                step_minutes: 33.0,
-                bands: &["g", "r", "i", "z"],
-                changes_band: true,
-                relative_error: 0.025,
-            },
-        }
+    pub fn named(name: &str) -> Option<&'static Self> {
+        SURVEYS.get(name)
+    }
+
+    pub fn names() -> Vec<&'static str> {
+        SURVEYS.keys().map(String::as_str).collect()
     }
 
     /// Returns the epochs at which an asteroid is detected, from its orbit's epoch on, each with its
     /// band. The errors grow as the asteroid fades with distance and phase angle.
-    pub fn observe(self, orbit: &Orbit, seed: u64, number: u64) -> Vec<(Epoch, &'static str)> {
-        let pattern = self.pattern();
+    pub fn observe(&self, orbit: &Orbit, seed: u64, number: u64) -> Vec<(Epoch, &str)> {
         let mut random = stream(seed, "sparse survey", number);
         let at_opposition =
-            pattern.relative_error * BRIGHTNESS_RANGE.powf(random.random_range(-1.0..1.0));
+            self.relative_error * BRIGHTNESS_RANGE.powf(random.random_range(-1.0..1.0));
         let opposition_distances = orbit.a_au * (orbit.a_au - 1.0);
         let mut epochs = Vec::new();
         let mut night = 0.0;
         loop {
-            night += (-pattern.gap_days * random.random_range(1e-9..1.0_f64).ln()).ceil();
-            if night > 365.25 * pattern.years {
+            night += (-self.gap_days * random.random_range(1e-9..1.0_f64).ln()).ceil();
+            if night > 365.25 * self.years {
                 return epochs;
             }
             let first_jd = orbit.epoch_jd + night + random.random_range(-0.12..0.12);
@@ -107,18 +67,18 @@ impl SparseSurvey {
             let fading =
                 (distances / opposition_distances).powi(2) / hg(view.phase_deg(), USUAL_SLOPE);
             let relative_error = FLOOR.hypot(at_opposition * fading.powf(0.7));
-            if !pattern.elongations_deg.contains(&view.elongation_deg())
+            if !self.elongations_deg.contains(&view.elongation_deg())
                 || relative_error > DETECTION_LIMIT
             {
                 continue;
             }
-            let first_band = random.random_range(0..pattern.bands.len());
-            for point in 0..random.random_range(pattern.points.clone()) {
-                let jd = first_jd + point as f64 * pattern.step_minutes / 1440.0;
-                let band = first_band + if pattern.changes_band { point } else { 0 };
+            let first_band = random.random_range(0..self.bands.len());
+            for point in 0..random.random_range(self.points.clone()) {
+                let jd = first_jd + point as f64 * self.step_minutes / 1440.0;
+                let band = first_band + if self.changes_band { point } else { 0 };
                 epochs.push((
                     Epoch::of(jd, view, relative_error),
-                    pattern.bands[band % pattern.bands.len()],
+                    self.bands[band % self.bands.len()].as_str(),
                 ));
             }
         }

@@ -2,91 +2,13 @@
 
 use rand::Rng;
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
-use super::cdf::{cumulative_of, running_sums};
-use super::error::SolveError;
 use super::options::Options;
 use super::refit::{Binned, Refit};
 use super::sample::Sample;
 use crate::model::interrupt;
 use crate::model::random::stream;
-
-/// The central 68% and 95% of a quantity's values.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Interval {
-    /// The 16th percentile.
-    pub low68: f64,
-    /// The 84th percentile.
-    pub high68: f64,
-    /// The 2.5th percentile.
-    pub low95: f64,
-    /// The 97.5th percentile.
-    pub high95: f64,
-}
-
-impl Interval {
-    /// Finds the percentiles of some values, of which there must be at least one.
-    pub(crate) fn of(values: impl Iterator<Item = f64>) -> Self {
-        let mut values: Vec<f64> = values.collect();
-        values.sort_by(f64::total_cmp);
-        let at = |share: f64| {
-            let rank =
-                (share * (values.len() + 1) as f64 - 1.0).clamp(0.0, (values.len() - 1) as f64);
-            values[rank as usize]
-                + rank.fract() * (values[rank.ceil() as usize] - values[rank as usize])
-        };
-        Self {
-            low68: at(0.16),
-            high68: at(0.84),
-            low95: at(0.025),
-            high95: at(0.975),
-        }
-    }
-}
-
-/// The intervals along one axis: p, or the polar angle β in degrees.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Band {
-    /// The interval of the mean.
-    pub mean: Interval,
-    /// The interval of the marginal at each node.
-    pub shares: Vec<Interval>,
-    /// The interval of the cumulative marginal at each node.
-    pub cumulative: Vec<Interval>,
-}
-
-impl Band {
-    /// Finds the intervals from draws of a marginal on these nodes.
-    pub(crate) fn of(draws: &[&Vec<f64>], nodes: &[f64]) -> Self {
-        let sums: Vec<Vec<f64>> = draws.iter().map(|shares| running_sums(shares)).collect();
-        Self {
-            mean: Interval::of(
-                draws
-                    .iter()
-                    .map(|shares| shares.iter().zip(nodes).map(|(w, node)| w * node).sum()),
-            ),
-            shares: (0..nodes.len())
-                .map(|at| Interval::of(draws.iter().map(|shares| shares[at])))
-                .collect(),
-            cumulative: (0..nodes.len())
-                .map(|at| Interval::of(sums.iter().map(|sums| sums[at])))
-                .collect(),
-        }
-    }
-}
-
-/// A solution's bootstrap intervals. They show chance alone, and not the bias of the method.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Bands {
-    /// The intervals of p.
-    pub p: Band,
-    /// The intervals of β in degrees, or `None` for a model of shape alone.
-    pub beta_polar_deg: Option<Band>,
-}
+use crate::results::{Band, Bands, SolveError, cumulative_of};
 
 impl Sample {
     /// Solves `draws` samples of as many asteroids, drawn from this one with replacement.

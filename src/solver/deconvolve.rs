@@ -1,6 +1,6 @@
 //! The paper's visual correction of the joint picture.
 
-use super::solution::Solution;
+use crate::results::Solution;
 
 /// A sharpened joint picture. It is cosmetic: take no marginal, mean or comparison from it.
 #[derive(Clone, Debug, PartialEq)]

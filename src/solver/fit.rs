@@ -6,11 +6,11 @@
 //! observation allows, and the fitted CDF climbs far above 1. Where that happens, rows with C = 1
 //! are added from the greatest amplitude up to A = 1, and the fit is made again.
 
-use super::error::SolveError;
 use super::grid::Grid;
 use super::nnls;
 use super::normal::{NormalEquations, WeightedRow};
 use super::options::Options;
+use crate::results::SolveError;
 
 /// A sample whose greatest amplitude is at least this needs no correction.
 const NEARLY_ONE: f64 = 0.95;

@@ -1,21 +1,20 @@
-//! The nodes in p and β. Cell `i * spins + j` is node `i` of p with node `j` of β.
+//! The solver's grid: its nodes, and the basis function of each cell.
 
 use std::f64::consts::{FRAC_PI_2, PI};
+use std::ops::Deref;
 use std::sync::Arc;
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::error::SolveError;
 use super::numerical::NumericalBasis;
 use super::options::{Model, Options};
 use crate::model::{PolarAngle, basis};
+use crate::results::{Nodes, SolveError};
 
 #[derive(Clone, Debug)]
 pub struct Grid {
-    pub p: Vec<f64>,
-    /// The nodes of β. There are none when solving for shape alone.
-    pub beta: Vec<PolarAngle>,
+    pub nodes: Nodes,
     /// The value of sin β at each node. Shape alone has a single 1, because its basis rises as far
     /// as that of β = 90°.
     pub sin_beta: Vec<f64>,
@@ -32,13 +31,17 @@ pub struct Coupling {
 }
 
 impl Options {
-    /// Returns the nodes of p, and those of β in degrees, whatever the model.
-    pub(crate) fn joint_nodes(&self) -> [Vec<f64>; 2] {
-        let grid = Grid::joint(self);
-        [
-            grid.p,
-            grid.beta.iter().map(|beta| beta.degrees()).collect(),
-        ]
+    /// Returns the nodes of p and of β, whatever the model.
+    pub(crate) fn joint_nodes(&self) -> Nodes {
+        Grid::joint(self).nodes
+    }
+}
+
+impl Deref for Grid {
+    type Target = Nodes;
+
+    fn deref(&self) -> &Nodes {
+        &self.nodes
     }
 }
 
@@ -69,8 +72,7 @@ impl Grid {
             beta = radians.into_iter().map(PolarAngle::from_radians).collect();
         }
         Self {
-            p,
-            beta,
+            nodes: Nodes { p, beta },
             sin_beta,
             model,
             c_over_b: options.c_over_b,
@@ -101,10 +103,6 @@ impl Grid {
 
     pub fn is_joint(&self) -> bool {
         !self.beta.is_empty()
-    }
-
-    pub fn spins(&self) -> usize {
-        self.sin_beta.len()
     }
 
     /// Returns each cell's p and sin β.
@@ -140,20 +138,6 @@ impl Grid {
         let first = cdf[0].0 - 0.05;
         let last = cdf[cdf.len() * 7 / 10].0;
         self.cells().map(|(p, _)| first < p && p < last).collect()
-    }
-
-    /// Returns the shares at each p, and at each β.
-    pub fn marginals(&self, occupation: &[f64]) -> [Vec<f64>; 2] {
-        let total: f64 = occupation.iter().sum();
-        let rows = || occupation.chunks(self.spins());
-        [
-            rows()
-                .map(|row| row.iter().map(|w| w / total).sum())
-                .collect(),
-            (0..self.beta.len())
-                .map(|j| rows().map(|row| row[j] / total).sum())
-                .collect(),
-        ]
     }
 
     pub fn couplings(&self, options: &Options) -> Vec<Coupling> {

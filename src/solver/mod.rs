@@ -1,4 +1,5 @@
-//! From a population's amplitudes to its distribution of elongation p = b/a and spin polar angle β.
+//! The method of Nortunen et al. (2017): from a population's amplitudes to its distribution of
+//! elongation p = b/a and spin polar angle β.
 //!
 //! [`solve`] sorts the amplitudes into a CDF `C`, and finds the occupation numbers `w ≥ 0` on a
 //! grid that minimise `‖C − M w‖² + δp ‖Rp w‖² + δβ ‖Rβ w‖²`. `M` holds the basis functions; `R`
@@ -22,17 +23,13 @@
 //!
 //! These are plain functions over numbers.
 
-mod axis;
 mod block;
 mod bootstrap;
-mod cdf;
 mod compare;
 mod deconvolve;
-mod error;
 mod fit;
 mod grid;
 mod matrix;
-mod measurement;
 mod nnls;
 mod normal;
 mod numerical;
@@ -40,24 +37,19 @@ mod options;
 mod polynomial;
 mod refit;
 mod sample;
-mod solution;
 mod solve;
 mod tableau;
 mod tabulate;
 
-pub(crate) use axis::Axis;
-pub use bootstrap::{Band, Bands, Interval};
-pub(crate) use cdf::{cumulative_of, evenly_spaced, running_sums};
-pub use compare::{Comparison, Difference, compare, distances};
-pub(crate) use compare::{correct_for_multiple_tests, matched_distances, pairs_among};
+pub use crate::results::{
+    Band, Bands, Comparison, Difference, Interval, Solution, SolveError, distances,
+};
+pub use compare::compare;
+pub(crate) use compare::matched_distances;
 pub use deconvolve::Deconvolved;
-pub use error::SolveError;
-pub(crate) use measurement::Measurement;
 pub use numerical::NumericalBasis;
 pub use options::{Model, Options};
 pub use sample::Sample;
-pub(crate) use solution::AxisMarginal;
-pub use solution::Solution;
 pub use solve::{solve, solve_weighted};
 
 #[cfg(test)]

@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use rand::Rng;
 
-use super::grid::Grid;
 use super::*;
 use crate::model::PolarAngle;
 use crate::model::random::stream;
@@ -92,7 +91,7 @@ fn the_polynomial_solution_inverts_a_power_law() {
         },
     )
     .unwrap();
-    for (sum, edge) in super::cdf::running_sums(&solution.p_marginal())
+    for (sum, edge) in crate::results::running_sums(&solution.p_marginal())
         .into_iter()
         .zip(1..)
     {
@@ -162,16 +161,10 @@ fn with_peaks(peaks: &[[usize; 2]]) -> Solution {
             .map(|(peak, size)| size * bump(peak))
             .sum()
     };
-    let grid = Grid::new(&Options::default());
-    let occupation = (0..580).map(height).collect();
     Solution {
-        grid,
-        occupation,
-        series: Vec::new(),
-        cdf: Vec::new(),
-        predicted: Vec::new(),
-        objective: 0.0,
-        relative_error: 0.0,
+        nodes: Options::default().joint_nodes(),
+        occupation: (0..580).map(height).collect(),
+        cdf: crate::results::CdfFit::of_prediction(Vec::new(), Vec::new()),
     }
 }
 

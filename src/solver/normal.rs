@@ -25,7 +25,7 @@ pub struct WeightedRow {
 /// Picks at most `rows` evenly spaced ranks of a CDF.
 pub fn thinned(cdf: &[(f64, f64)], rows: usize) -> Vec<WeightedRow> {
     let count = cdf.len() as f64 / rows.min(cdf.len()) as f64;
-    super::evenly_spaced(cdf, rows)
+    crate::results::evenly_spaced(cdf, rows)
         .map(|&(amplitude, height)| WeightedRow {
             amplitude,
             height,

@@ -3,8 +3,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::error::SolveError;
 use super::numerical::NumericalBasis;
+use crate::results::SolveError;
 
 /// The most cells in a grid. The normal equations take 8 bytes times the square of this.
 const MAX_CELLS: usize = 5000;

@@ -5,8 +5,8 @@ use std::f64::consts::FRAC_PI_4;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::error::SolveError;
 use crate::model::quadrature::integral;
+use crate::results::SolveError;
 
 /// The CDF is fitted at this many evenly spaced amplitudes. If it were fitted at the sample's own,
 /// nothing would constrain it below the least of them.

@@ -2,8 +2,6 @@
 //!
 //! Each is read at fixed amplitudes, so M and MᵀM are formed once, and only MᵀC changes.
 
-use super::cdf::{running_sums, share_up_to};
-use super::error::SolveError;
 use super::fit::Fit;
 use super::grid::Grid;
 use super::matrix::{Matrix, add_scaled};
@@ -13,6 +11,7 @@ use super::options::{Model, Options};
 use super::polynomial::Series;
 use super::sample::AsteroidAmplitudes;
 use super::tableau::Tableau;
+use crate::results::{SolveError, running_sums, share_up_to};
 
 /// The CDF is read at this many of its quantiles. The basis functions are too smooth to resolve
 /// more.

@@ -36,7 +36,7 @@ fn coarse(model: Model) -> Options {
 fn a_resampled_fit_is_the_full_solution_of_that_resample() {
     let sample = draw(1, 1500, 0.6, 1);
     let options = Options::default();
-    let cdf = super::cdf::cumulative_of(sample.values()).unwrap();
+    let cdf = crate::results::cumulative_of(sample.values()).unwrap();
     let refit = refit::Refit::new(&cdf, cdf.len(), &options).unwrap();
     let mut random = stream(1, "test", 0);
     let resample = (0..1500)
@@ -159,7 +159,7 @@ fn a_shift_is_found_and_a_sample_equals_itself() {
 fn the_tableau_gives_the_weights_of_a_search_from_scratch() {
     for size in [12, 100, 2000] {
         let grid = Grid::new(&Options::default());
-        let cdf = super::cdf::cumulative_of(draw(1, size, 0.6, 1).values()).unwrap();
+        let cdf = crate::results::cumulative_of(draw(1, size, 0.6, 1).values()).unwrap();
         let mut equations = NormalEquations::new(&grid, &cdf);
         equations.penalise(&grid.couplings(&Options::default()));
         let exact = |projection: &[f64]| {

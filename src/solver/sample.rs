@@ -1,10 +1,9 @@
 //! Amplitudes grouped by asteroid, which is the unit that resampling draws.
 
-use super::error::SolveError;
 use super::options::Options;
-use super::solution::Solution;
 use super::solve::solve_weighted;
 use crate::model::random::mixed;
+use crate::results::{Solution, SolveError};
 
 /// A population's amplitudes, asteroid by asteroid.
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -1,12 +1,12 @@
 //! One solve, from amplitudes to a solution.
 
-use super::cdf::{cumulative, share_up_to};
-use super::error::SolveError;
+use std::sync::Arc;
+
 use super::fit::Fit;
 use super::grid::Grid;
 use super::options::{Model, Options};
 use super::polynomial::{Series, evaluate};
-use super::solution::Solution;
+use crate::results::{CdfFit, Solution, SolveError, cumulative, share_up_to};
 
 /// Solves amplitudes L<sub>min</sub>/L<sub>max</sub> in [0, 1], given in any order, each counted
 /// once.
@@ -40,14 +40,23 @@ pub fn solve_weighted(
         .sum();
     let objective = equations.objective(&occupation).max(roughness);
     let relative_error = ((objective - roughness) / equations.target_norm_squared).sqrt();
-    Ok(Solution {
-        grid,
-        occupation,
-        series: Vec::new(),
-        cdf,
-        predicted: Vec::new(),
+    let (nodes, weights) = (grid.nodes.clone(), occupation.clone());
+    let fitted = move |amplitude| {
+        grid.basis_at(amplitude)
+            .zip(&weights)
+            .map(|(basis, w)| basis * w)
+            .sum()
+    };
+    let cdf = CdfFit {
+        observed: cdf,
+        fitted: Arc::new(fitted),
         objective,
         relative_error,
+    };
+    Ok(Solution {
+        nodes,
+        occupation,
+        cdf,
     })
 }
 
@@ -71,13 +80,16 @@ fn solve_polynomial(
         .map(|(&node, c)| (c - evaluate(&series, node)).powi(2))
         .sum();
     let relative_error = (objective / heights.iter().map(|c| c * c).sum::<f64>()).sqrt();
-    Ok(Solution {
-        grid,
-        occupation,
-        series,
-        cdf,
-        predicted: Vec::new(),
+    let fitted = Arc::new(move |amplitude| evaluate(&series, amplitude));
+    let cdf = CdfFit {
+        observed: cdf,
+        fitted,
         objective,
         relative_error,
+    };
+    Ok(Solution {
+        nodes: grid.nodes,
+        occupation,
+        cdf,
     })
 }

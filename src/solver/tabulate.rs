@@ -2,11 +2,11 @@
 
 use rayon::prelude::*;
 
-use super::error::SolveError;
 use super::grid::Grid;
 use super::numerical::NumericalBasis;
 use super::options::Options;
 use crate::model::PolarAngle;
+use crate::results::SolveError;
 
 impl NumericalBasis {
     /// Tabulates a basis. `trials(p, betas)` is called for each node of p, and returns a list of
@@ -35,7 +35,7 @@ impl NumericalBasis {
             ));
         }
         Ok(Self {
-            nodes: (grid.p, grid.beta),
+            nodes: (grid.nodes.p, grid.nodes.beta),
             cells,
         })
     }

@@ -2,10 +2,10 @@ use nalgebra::{DMatrix, DVector};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::cdf::cumulative;
 use super::grid::Grid;
 use super::normal::{NormalEquations, Sweep};
 use super::*;
+use crate::results::cumulative;
 
 /// Returns the amplitudes of ellipsoids with p spread evenly over `p ± 0.1`, and cos θ from
 /// `cos_aspect`.
@@ -42,11 +42,12 @@ fn dense(grid: &Grid, cdf: &[(f64, f64)]) -> (DMatrix<f64>, DVector<f64>) {
 
 /// Builds M and C with the rows above the greatest amplitude, if the solver added them.
 fn dense_as_solved(found: &Solution, options: &Options) -> (DMatrix<f64>, DVector<f64>) {
-    let (mut m, mut c) = dense(&found.grid, &found.cdf);
-    let fit = fit::Fit::new(&found.grid, &found.cdf, &found.cdf, options).unwrap();
+    let grid = Grid::new(options);
+    let (mut m, mut c) = dense(&grid, found.cdf());
+    let fit = fit::Fit::new(&grid, found.cdf(), found.cdf(), options).unwrap();
     if fit.equations.target_norm_squared > c.norm_squared() + 1e-9 {
-        for row in fit::tail(found.cdf.last().unwrap().0, found.cdf.len()) {
-            let (basis, _) = dense(&found.grid, &[(row.amplitude, 1.0)]);
+        for row in fit::tail(found.cdf().last().unwrap().0, found.cdf().len()) {
+            let (basis, _) = dense(&grid, &[(row.amplitude, 1.0)]);
             let last = m.nrows();
             m = m.insert_row(last, 0.0);
             m.set_row(last, &(basis.row(0) * row.count.sqrt()));
@@ -174,7 +175,7 @@ fn solutions_meet_the_optimality_conditions_at_any_penalty() {
                 let misfit = &m * &w - &c;
                 let mut gradient = m.tr_mul(&misfit);
                 let mut objective = misfit.norm_squared();
-                for link in found.grid.couplings(&options) {
+                for link in Grid::new(&options).couplings(&options) {
                     let step = w[link.a] - w[link.b];
                     gradient[link.a] += link.strength * step;
                     gradient[link.b] -= link.strength * step;
@@ -251,7 +252,10 @@ fn jitter_follows_its_seed_and_keeps_the_nodes_in_order() {
     assert_eq!(grid(3).p, grid(3).p);
     assert_ne!(grid(3).p, grid(4).p);
     for seed in 0..50 {
-        let Grid { p, sin_beta, .. } = grid(seed);
+        let Grid {
+            nodes, sin_beta, ..
+        } = grid(seed);
+        let p = nodes.p;
         assert!(
             p.is_sorted() && sin_beta.is_sorted() && p[0] > 0.0 && p[19] < 1.0 && sin_beta[0] > 0.0
         );

@@ -4,6 +4,7 @@ use serde::Deserialize;
 
 use super::windows::settings::RuleSettings;
 use crate::objects::settings::ObjectSettings;
+
 #[cfg(feature = "cluster")]
 use crate::store::S3Settings;
 

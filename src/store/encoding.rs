@@ -10,7 +10,7 @@ use datafusion::parquet::file::properties::{
     EnabledStatistics, WriterProperties, WriterPropertiesBuilder,
 };
 
-use super::tables::{LIKELIHOOD_TABLES, OBSERVATION_ORDER, Table};
+use super::tables::{LIKELIHOODS, OBSERVATION_ORDER, Table};
 
 /// A column's encoding is chosen from this many of its numbers.
 const SAMPLED: usize = 1024;
@@ -29,7 +29,7 @@ pub fn writer_properties() -> WriterPropertiesBuilder {
 }
 
 pub fn for_store(table: Table, first: &RecordBatch) -> WriterProperties {
-    if LIKELIHOOD_TABLES.contains(&table) {
+    if LIKELIHOODS.tables.contains(&table) {
         return writer_properties()
             .set_compression(Compression::UNCOMPRESSED)
             .set_dictionary_enabled(false)

@@ -10,7 +10,7 @@ use super::manifest::{DataFile, Manifest};
 use super::parquet::{self, Content};
 use super::row::{Row, conformed};
 use super::section::{StoredRows, columns_among, keys_of};
-use super::tables::{LIKELIHOOD_TABLES, Table};
+use super::tables::{LIKELIHOODS, Table};
 use super::voids::Void;
 use crate::error::Result;
 
@@ -24,7 +24,7 @@ const POINTS_TO_A_LIKELIHOOD: usize = 16;
 pub fn file_rows(table: Table, bucket_points: usize) -> usize {
     match table {
         _ if table.holds_points() => bucket_points,
-        _ if LIKELIHOOD_TABLES.contains(&table) => bucket_points.div_ceil(POINTS_TO_A_LIKELIHOOD),
+        _ if LIKELIHOODS.tables.contains(&table) => bucket_points.div_ceil(POINTS_TO_A_LIKELIHOOD),
         _ => bucket_points.div_ceil(POINTS_TO_A_ROW),
     }
 }

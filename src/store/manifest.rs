@@ -8,16 +8,16 @@ use sha2::{Digest, Sha256};
 
 use super::error::StoreError;
 use super::layout::DATA;
-use super::tables::{LIKELIHOOD_TABLES, Table};
+use super::old_recipes;
+use super::tables::{DerivedGroup, Table};
 use crate::version::VERSION;
 
 /// Raise this for any change that an older release would misread, or lose when it writes. Keep
 /// reading the older ones.
-const FORMAT_VERSION: u64 = 2;
+const FORMAT_VERSION: u64 = 3;
 /// The recipe that marks a store as the demo's.
 pub const DEMO_RECIPE: &str = "demo";
-/// The recipe that gives the data version which the stored likelihoods are of.
-pub const LIKELIHOODS_RECIPE: &str = "likelihoods";
+
 /// The recipe that says what the last repair found.
 pub const REPAIR_RECIPE: &str = "repair";
 
@@ -116,8 +116,9 @@ impl Manifest {
         }
     }
 
-    /// Looks for damage that leaves the JSON valid. A table whose name is garbled would seem empty.
-    fn checked(self, version: u64) -> serde_json::Result<Self> {
+    /// Upgrades the recipes, and looks for damage that leaves the JSON valid. A table whose name is garbled would seem empty.
+    fn checked(mut self, version: u64) -> serde_json::Result<Self> {
+        old_recipes::upgrade(&mut self.recipes);
         let is_in_place = |(table, files): (&String, &Vec<DataFile>)| {
             files
                 .iter()
@@ -208,23 +209,21 @@ impl Manifest {
         }
     }
 
-    /// Puts the likelihoods of another manifest in the place of its own.
-    pub fn take_likelihoods_of(&mut self, other: &Self) {
-        for table in LIKELIHOOD_TABLES {
+    /// Puts some derived tables of another manifest in the place of its own.
+    pub fn take_group(&mut self, group: DerivedGroup, other: &Self) {
+        for &table in group.tables {
             self.replace(table, other.files(table).to_vec());
         }
-        match other.recipes.get(LIKELIHOODS_RECIPE) {
-            Some(recipe) => self
-                .recipes
-                .insert(LIKELIHOODS_RECIPE.into(), recipe.clone()),
-            None => self.recipes.remove(LIKELIHOODS_RECIPE),
+        match other.recipes.get(group.name) {
+            Some(recipe) => self.recipes.insert(group.name.into(), recipe.clone()),
+            None => self.recipes.remove(group.name),
         };
     }
 
-    /// Whether the stored likelihoods are those of its own data.
-    pub fn has_current_likelihoods(&self) -> bool {
+    /// Whether some derived tables are those of its own data.
+    pub fn is_current(&self, group: DerivedGroup) -> bool {
         self.recipes
-            .get(LIKELIHOODS_RECIPE)
+            .get(group.name)
             .is_some_and(|version| *version == *self.data_version)
     }
 }

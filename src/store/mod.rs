@@ -1,5 +1,5 @@
 //! The store: immutable Parquet files, and a manifest for each commit that lists every table's
-//! files. `docs/store.md` describes the format.
+//! files. `docs/reference/store.md` describes the format.
 //!
 //! A [`Store`] gives its newest [`Manifest`]. A writer adds files, edits its copy of the manifest
 //! and commits it. If another writer took that version first, it plans again, so there are no
@@ -24,9 +24,12 @@ mod layout;
 mod live;
 mod location;
 mod manifest;
+mod migration;
+mod old_recipes;
 mod pages;
 mod parquet;
 mod pieces;
+mod quantity_columns;
 mod result_rows;
 pub mod row;
 pub mod run_length;
@@ -37,7 +40,6 @@ pub mod tables;
 #[cfg(test)]
 mod testing;
 mod voids;
-mod widening;
 
 pub use compaction::{Compaction, Here, Merge, Merger};
 pub use encoding::writer_properties;
@@ -46,7 +48,7 @@ pub use layer::{LayerPart, LayerWriter, file_rows};
 pub use live::LiveTable;
 #[cfg(feature = "cluster")]
 pub use location::s3_bucket;
-pub use manifest::{DEMO_RECIPE, DataFile, LIKELIHOODS_RECIPE, Manifest, REPAIR_RECIPE, checksum};
+pub use manifest::{DEMO_RECIPE, DataFile, Manifest, REPAIR_RECIPE, checksum};
 pub use section::{OpenSection, Section, StoredRows, keys_of, range_of, within};
 pub use settings::{S3Settings, StoreSettings};
 pub use soundness::or_damage;

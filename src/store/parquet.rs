@@ -196,8 +196,8 @@ impl ParquetFile {
         )
     }
 
-    pub fn column_count(&self) -> usize {
-        self.footer.schema().fields().len()
+    pub fn column_names(&self) -> Vec<String> {
+        super::row::column_names(self.footer.schema())
     }
 
     pub fn is_all_null(&self, name: &str) -> bool {

@@ -1,5 +1,6 @@
-//! The columns of the tables of results. They may only grow, as those in `tables` do.
+//! The columns of the tables of results.
 
+use super::quantity_columns::{DifferenceColumns, ErrorPartColumns, SlopeColumns, ValueColumns};
 use super::row::{Text, rows};
 
 rows! {
@@ -68,16 +69,7 @@ rows! {
         eta_noise_median: Option<f64>,
         objective: Option<f64>,
         relative_error: Option<f64>,
-        p_mean: Option<f64>,
-        p_mean_low68: Option<f64>,
-        p_mean_high68: Option<f64>,
-        p_mean_low95: Option<f64>,
-        p_mean_high95: Option<f64>,
-        beta_polar_mean_deg: Option<f64>,
-        beta_polar_mean_low68_deg: Option<f64>,
-        beta_polar_mean_high68_deg: Option<f64>,
-        beta_polar_mean_low95_deg: Option<f64>,
-        beta_polar_mean_high95_deg: Option<f64>,
+        means: ValueColumns,
         /// The warnings, one to a line.
         warnings: String,
         data_version: Option<String>,
@@ -89,14 +81,9 @@ rows! {
         family_id: Option<i64>,
         /// The number of unweighted asteroids that would tell as much as the weighted ones.
         asteroids_effective: Option<f64>,
-        p_mean_statistical_low95: Option<f64>,
-        p_mean_statistical_high95: Option<f64>,
-        p_mean_systematic_low95: Option<f64>,
-        p_mean_systematic_high95: Option<f64>,
-        beta_polar_mean_statistical_low95_deg: Option<f64>,
-        beta_polar_mean_statistical_high95_deg: Option<f64>,
-        beta_polar_mean_systematic_low95_deg: Option<f64>,
-        beta_polar_mean_systematic_high95_deg: Option<f64>,
+        error_parts: ErrorPartColumns,
+        /// The sources and bands of its asteroids that the defaults left out, in words.
+        left_out: Option<String>,
     }
 
     /// What is left of a population's sample after one step of its selection.
@@ -165,24 +152,7 @@ rows! {
         control_value: Option<f64>,
         control_share: Option<f64>,
         verdict: Option<Text>,
-        p_difference: Option<f64>,
-        p_difference_low68: Option<f64>,
-        p_difference_high68: Option<f64>,
-        p_difference_low95: Option<f64>,
-        p_difference_high95: Option<f64>,
-        p_difference_statistical_low95: Option<f64>,
-        p_difference_statistical_high95: Option<f64>,
-        p_difference_systematic_low95: Option<f64>,
-        p_difference_systematic_high95: Option<f64>,
-        beta_polar_difference_deg: Option<f64>,
-        beta_polar_difference_low68_deg: Option<f64>,
-        beta_polar_difference_high68_deg: Option<f64>,
-        beta_polar_difference_low95_deg: Option<f64>,
-        beta_polar_difference_high95_deg: Option<f64>,
-        beta_polar_difference_statistical_low95_deg: Option<f64>,
-        beta_polar_difference_statistical_high95_deg: Option<f64>,
-        beta_polar_difference_systematic_low95_deg: Option<f64>,
-        beta_polar_difference_systematic_high95_deg: Option<f64>,
+        differences: DifferenceColumns,
         /// The expressions at whose equal values the two were compared, one to a line.
         matched_on: Option<String>,
         overlap_share: Option<f64>,
@@ -223,24 +193,7 @@ rows! {
         covariate_mean: Option<f64>,
         asteroids: i64,
         asteroids_lacking: i64,
-        p_slope: Option<f64>,
-        p_slope_low68: Option<f64>,
-        p_slope_high68: Option<f64>,
-        p_slope_low95: Option<f64>,
-        p_slope_high95: Option<f64>,
-        p_slope_statistical_low95: Option<f64>,
-        p_slope_statistical_high95: Option<f64>,
-        p_slope_systematic_low95: Option<f64>,
-        p_slope_systematic_high95: Option<f64>,
-        beta_polar_slope_deg: Option<f64>,
-        beta_polar_slope_low68_deg: Option<f64>,
-        beta_polar_slope_high68_deg: Option<f64>,
-        beta_polar_slope_low95_deg: Option<f64>,
-        beta_polar_slope_high95_deg: Option<f64>,
-        beta_polar_slope_statistical_low95_deg: Option<f64>,
-        beta_polar_slope_statistical_high95_deg: Option<f64>,
-        beta_polar_slope_systematic_low95_deg: Option<f64>,
-        beta_polar_slope_systematic_high95_deg: Option<f64>,
+        slopes: SlopeColumns,
         /// All the covariates that were fitted together, one to a line.
         covariates: String,
         warnings: String,
@@ -257,15 +210,12 @@ rows! {
         covariate_mean: Option<f64>,
         covariate_max: Option<f64>,
         asteroids: i64,
-        p_mean: Option<f64>,
-        p_mean_low68: Option<f64>,
-        p_mean_high68: Option<f64>,
-        p_mean_low95: Option<f64>,
-        p_mean_high95: Option<f64>,
-        beta_polar_mean_deg: Option<f64>,
-        beta_polar_mean_low68_deg: Option<f64>,
-        beta_polar_mean_high68_deg: Option<f64>,
-        beta_polar_mean_low95_deg: Option<f64>,
-        beta_polar_mean_high95_deg: Option<f64>,
+        means: ValueColumns,
+    }
+}
+
+impl Population {
+    pub fn is_solved(&self) -> bool {
+        self.status == "solved"
     }
 }

@@ -57,22 +57,22 @@ macro_rules! rows {
 
             use datafusion::arrow::array::RecordBatch;
             use datafusion::arrow::datatypes::{Schema, SchemaRef};
-            use $crate::store::row::{Column, Row};
+            use $crate::store::row::{Columns, Row};
 
             impl Row for $name {
                 fn schema() -> SchemaRef {
                     static SCHEMA: LazyLock<SchemaRef> =
-                        LazyLock::new(|| Arc::new(Schema::new(vec![$(<$type>::field(stringify!($field))),+])));
+                        LazyLock::new(|| Arc::new(Schema::new([$(<$type>::fields(stringify!($field))),+].concat())));
                     Arc::clone(&SCHEMA)
                 }
 
                 fn to_batch(rows: &[Self]) -> RecordBatch {
-                    let columns = vec![$(Column::array(rows.iter().map(|row| &row.$field))),+];
+                    let columns = [$(Columns::arrays(rows.iter().map(|row| &row.$field))),+].concat();
                     RecordBatch::try_new(Self::schema(), columns).expect("schema and columns come from the same fields")
                 }
 
                 fn from_batch(batch: &RecordBatch) -> $crate::error::Result<Vec<Self>> {
-                    $(let mut $field = <$type>::read(batch, stringify!($field))?.into_iter();)+
+                    $(let mut $field = <$type>::values(batch, stringify!($field))?.into_iter();)+
                     let mut rows = Vec::with_capacity(batch.num_rows());
                     rows.extend(std::iter::from_fn(|| Some(Self { $($field: $field.next()?),+ })));
                     Ok(rows)
@@ -83,7 +83,28 @@ macro_rules! rows {
 }
 pub(crate) use rows;
 
-/// A Rust type that a field of a row can have.
+/// A Rust type that a field of a row can have. It fills one column or several.
+pub trait Columns: Sized + 'static {
+    fn fields(name: &str) -> Vec<Field>;
+    fn arrays<'a>(values: impl ExactSizeIterator<Item = &'a Self> + Clone) -> Vec<ArrayRef>;
+    fn values(batch: &RecordBatch, name: &str) -> Result<Vec<Self>>;
+}
+
+impl<T: Column> Columns for T {
+    fn fields(name: &str) -> Vec<Field> {
+        vec![Self::field(name)]
+    }
+
+    fn arrays<'a>(values: impl ExactSizeIterator<Item = &'a Self> + Clone) -> Vec<ArrayRef> {
+        vec![Self::array(values)]
+    }
+
+    fn values(batch: &RecordBatch, name: &str) -> Result<Vec<Self>> {
+        Self::read(batch, name)
+    }
+}
+
+/// A Rust type that fills one column.
 pub trait Column: Sized + 'static {
     fn field(name: &str) -> Field;
     fn array<'a>(values: impl ExactSizeIterator<Item = &'a Self> + Clone) -> ArrayRef;
@@ -291,4 +312,12 @@ pub fn conformed(batch: &RecordBatch, schema: &SchemaRef) -> Result<RecordBatch>
         columns,
         &rows,
     )?)
+}
+
+pub fn column_names(schema: &SchemaRef) -> Vec<String> {
+    schema
+        .fields()
+        .iter()
+        .map(|field| field.name().clone())
+        .collect()
 }

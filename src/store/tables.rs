@@ -1,7 +1,7 @@
-//! Every table, and the columns of all but those of results. `docs/tables.md` gives their meanings.
+//! Every table, and the columns of all but those of results. `docs/reference/tables.md` gives
+//! their meanings.
 //!
-//! Users' programs and old stores depend on these. Add columns at the end, as `Option`s; never
-//! rename or remove one.
+//! Columns are found by name, and one that an older file lacks is null. So make a new one an `Option`.
 
 use datafusion::arrow::compute::SortOptions;
 use datafusion::arrow::datatypes::SchemaRef;
@@ -9,14 +9,6 @@ use datafusion::arrow::datatypes::SchemaRef;
 pub use super::result_rows::*;
 use super::row::{Row, Text, rows};
 
-pub const WISE: &str = "wise";
-pub const ALCDEF: &str = "alcdef";
-pub const DAMIT: &str = "damit";
-pub const GAIA: &str = "gaia";
-pub const ZTF: &str = "ztf";
-pub const ATLAS: &str = "atlas";
-pub const LSST: &str = "lsst";
-pub const MPC: &str = "mpc";
 /// The `source` of the points that `simulate --write` makes.
 pub const SIMULATED: &str = "simulated";
 /// The band of points whose metadata has not been read.
@@ -86,8 +78,19 @@ tables! {
     PinnedAnswers = "pinned_answers" of PinnedAnswer by "run",
 }
 
-/// The tables that hold the asteroids' likelihoods.
-pub const LIKELIHOOD_TABLES: [Table; 2] = [Table::Likelihoods, Table::OtherLikelihoods];
+/// Tables whose rows are computed for each asteroid by a run, and which are revised together.
+#[derive(Clone, Copy)]
+pub struct DerivedGroup {
+    /// Its name in messages, and that of the recipe which has the data version that it is current for.
+    pub name: &'static str,
+    pub tables: &'static [Table],
+}
+
+pub const LIKELIHOODS: DerivedGroup = DerivedGroup {
+    name: "likelihoods",
+    tables: &[Table::Likelihoods, Table::OtherLikelihoods],
+};
+pub const DERIVED_GROUPS: [DerivedGroup; 1] = [LIKELIHOODS];
 
 /// The order of the rows of `observations` and `duplicates`.
 pub const OBSERVATION_ORDER: [&str; 5] = ["object_key", "source", "band", "block_id", "jd"];
@@ -113,6 +116,12 @@ impl Table {
             descending: false,
             nulls_first: !self.holds_points(),
         }
+    }
+
+    pub fn derived_group(self) -> Option<DerivedGroup> {
+        DERIVED_GROUPS
+            .into_iter()
+            .find(|group| group.tables.contains(&self))
     }
 
     pub fn holds_points(self) -> bool {
@@ -343,7 +352,7 @@ rows! {
         ingest: i64,
     }
 
-    /// The metadata of an ALCDEF block.
+    /// The metadata of a nightly block.
     Block {
         block_id: Text,
         reported_id: Text,
@@ -372,7 +381,6 @@ rows! {
         number: Option<i64>,
         name: Option<String>,
         designation: Option<String>,
-        lacks_phase: bool,
         file: Text,
         ingest: i64,
         /// Whether any point lacks its phase angle, a distance or its direction. Where this is

@@ -9,7 +9,18 @@ use crate::records::file_names::id_in_name;
 use crate::records::sink::Sink;
 use crate::records::values::{julian_date, required};
 use crate::store::row::Text;
-use crate::store::tables::{ATLAS, Observation};
+use crate::store::tables::Observation;
+use crate::surveys::profile::Profile;
+
+pub const ATLAS: &str = "atlas";
+
+pub const PROFILE: Profile = Profile {
+    source: ATLAS,
+    formats: &[("ATLAS", "")],
+    same_exposure_s: Some(19.0),
+    sites: &["T05", "T08", "W68", "M22", "R17"],
+    ..Profile::ANY_OTHER
+};
 
 /// The columns of SSCAT's version 3, whose file need not name them.
 const SSCAT_COLUMNS: &str =

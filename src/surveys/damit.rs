@@ -14,7 +14,16 @@ use crate::records::file_names::base_name;
 use crate::records::sink::Sink;
 use crate::records::values::{julian_date, required};
 use crate::store::row::Text;
-use crate::store::tables::{DAMIT, Observation, UNKNOWN_BAND};
+use crate::store::tables::{Observation, UNKNOWN_BAND};
+use crate::surveys::profile::Profile;
+
+pub const DAMIT: &str = "damit";
+
+pub const PROFILE: Profile = Profile {
+    source: DAMIT,
+    formats: &[("DAMIT", "")],
+    ..Profile::ANY_OTHER
+};
 
 const COLUMNS: [&str; 8] = [
     "the JD",
@@ -40,16 +49,17 @@ pub fn recognises(head: &[String]) -> bool {
         .any(|pair| announced(pair[0]).is_some() && is_point(pair[1]))
 }
 
-/// Whether a file of DAMIT's whole export is skipped. Only its shapes are read, because the rest
-/// names asteroids by DAMIT's own ids and not by their numbers.
-pub fn is_spare_in_export(file: &str) -> bool {
+/// Says why a file is skipped, if it is part of DAMIT's whole export and no shape. Those files name
+/// asteroids by DAMIT's own ids and not by their numbers.
+pub fn reason_to_skip(file: &str) -> Option<&'static str> {
     let parts: Vec<&str> = file.split(['/', '\\']).collect();
     let is_inside = |parts: &[&str]| match parts {
         [_, "files", asteroid] => asteroid.starts_with("asteroid_"),
         [root, "tables", _] => root.starts_with("damit-"),
         _ => false,
     };
-    parts.windows(3).any(is_inside) && base_name(file) != "shape.txt"
+    let is_spare = parts.windows(3).any(is_inside) && base_name(file) != "shape.txt";
+    is_spare.then_some("of DAMIT's export, only the shapes are read")
 }
 
 #[derive(Default)]

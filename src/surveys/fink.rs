@@ -5,10 +5,25 @@ use super::sparse::{
     GeometryColumns, HALF_EXPOSURE_DAYS, LastTarget, NO_MAGNITUDE, first_fault, first_text,
 };
 use crate::containers::table::{Cells, Header, TableFormat};
+use crate::fetch::replies::Service;
 use crate::records::error::ReadError;
 use crate::records::sink::Sink;
 use crate::records::values::{julian_date_of, unless_placeholder};
-use crate::store::tables::{ATLAS, Observation, ZTF};
+use crate::store::tables::Observation;
+use crate::surveys::atlas::ATLAS;
+use crate::surveys::profile::{Archive, Profile};
+
+pub const ZTF: &str = "ztf";
+
+pub const PROFILE: Profile = Profile {
+    source: ZTF,
+    formats: &[("Fink", "")],
+    // Exposures are 30 s long, and at least 34 s apart.
+    same_exposure_s: Some(17.0),
+    sites: &["I41"],
+    archive: Some(Archive::Replies(Service::Fink)),
+    ..Profile::ANY_OTHER
+};
 
 /// Below this score of ZTF's classifier, a detection is likelier an artefact than real.
 const LEAST_REAL_SCORE: f64 = 0.5;

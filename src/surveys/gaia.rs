@@ -7,7 +7,23 @@ use crate::model::photometry::relative_error;
 use crate::records::error::ReadError;
 use crate::records::sink::Sink;
 use crate::records::values::{julian_date_of, positive};
-use crate::store::tables::{GAIA, Observation};
+use crate::store::tables::Observation;
+use crate::surveys::profile::{Archive, Profile};
+
+pub const GAIA: &str = "gaia";
+
+pub const PROFILE: Profile = Profile {
+    source: GAIA,
+    formats: &[
+        ("Gaia DR2", "gaia2018"),
+        ("Gaia sso_observation", "tanga2023"),
+    ],
+    // The MPC has each CCD of a transit, which lasts 45 s.
+    same_exposure_s: Some(45.0),
+    sites: &["258"],
+    archive: Some(Archive::Esa),
+    ..Profile::ANY_OTHER
+};
 
 const BAND: &str = "G";
 /// Gaia counts days from this Julian date.

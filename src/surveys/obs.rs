@@ -13,7 +13,8 @@ use crate::records::error::ReadError;
 use crate::records::sink::Sink;
 use crate::records::values::{julian_date, optional, quoted, required};
 use crate::store::row::Text;
-use crate::store::tables::{Observation, WISE};
+use crate::store::tables::Observation;
+use crate::surveys::wise::WISE;
 
 const TABLE_HEADER: [&str; 11] = [
     "jd",

@@ -12,7 +12,8 @@ use crate::records::error::ReadError;
 use crate::records::sink::Sink;
 use crate::records::values::{julian_date_of, julian_date_of_iso, phase_angle, positive};
 use crate::store::row::Text;
-use crate::store::tables::{Observation, WISE};
+use crate::store::tables::Observation;
+use crate::surveys::wise::WISE;
 
 pub struct PlainTable {
     name: &'static str,

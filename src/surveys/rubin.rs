@@ -7,7 +7,18 @@ use crate::model::photometry::relative_error;
 use crate::records::error::ReadError;
 use crate::records::sink::Sink;
 use crate::records::values::julian_date_of;
-use crate::store::tables::{LSST, Observation};
+use crate::store::tables::Observation;
+use crate::surveys::profile::Profile;
+
+pub const LSST: &str = "lsst";
+
+pub const PROFILE: Profile = Profile {
+    source: LSST,
+    formats: &[("Rubin", "")],
+    same_exposure_s: Some(17.0),
+    sites: &["X05"],
+    ..Profile::ANY_OTHER
+};
 
 /// The AB magnitude of one nanojansky.
 const NANOJANSKY_MAG: f64 = 31.4;

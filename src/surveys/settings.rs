@@ -15,10 +15,17 @@ pub struct SurveySettings {
     pub used_as: Usage,
     pub light: KindOfLight,
     pub chosen_targets: bool,
+    pub paper_default: bool,
+    pub default_bands: Vec<String>,
+    pub simultaneous_bands: bool,
+    pub single_nights: bool,
+    pub deconvolution_p_shift: f64,
     pub floor_mag: f64,
     pub unknown_error_mag: f64,
     pub band: String,
+    pub title: String,
     pub credit: String,
+    pub references: Vec<String>,
     /// The survey's names for the columns of the plain table.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub columns: BTreeMap<String, String>,
@@ -28,6 +35,13 @@ pub struct SurveySettings {
     /// The settings of `[windows]` that differ for this survey.
     #[serde(default, skip_serializing_if = "Map::is_empty")]
     pub windows: Map<String, Value>,
+}
+
+impl SurveySettings {
+    /// Whether a band is used by a population that chooses none.
+    pub fn is_default_band(&self, band: &str) -> bool {
+        self.default_bands.is_empty() || self.default_bands.iter().any(|own| own == band)
+    }
 }
 
 /// How the likelihood method uses a survey's photometry.
@@ -62,15 +76,23 @@ impl Surveys {
         self.0.iter().map(|(name, survey)| (name.as_str(), survey))
     }
 
-    /// Describes the first setting that is out of range, if there is one.
+    pub fn names_with(&self, has_it: impl Fn(&SurveySettings) -> bool) -> Vec<&str> {
+        self.iter()
+            .filter(|(_, survey)| has_it(survey))
+            .map(|(name, _)| name)
+            .collect()
+    }
+
+    /// Takes every survey to see the same kind of light, as those of a simulation do.
+    pub fn set_light(&mut self, light: KindOfLight) {
+        self.0.values_mut().for_each(|survey| survey.light = light);
+    }
+
+    /// Describes the first settings that contradict each other, if any do.
     pub fn fault(&self) -> Option<String> {
         self.iter().find_map(|(name, survey)| {
             let rules = [
-                ((0.0..=1.0).contains(&survey.floor_mag), "floor_mag must be from 0 to 1"),
-                (
-                    (0.001..=1.0).contains(&survey.unknown_error_mag),
-                    "unknown_error_mag must be from 0.001 to 1",
-                ),
+
                 (
                     (survey.used_as, survey.light) != (Usage::Points, KindOfLight::Thermal),
                     "used_as cannot be points, for only reflected light can be used as single points",

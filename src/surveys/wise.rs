@@ -10,7 +10,28 @@ use crate::records::error::ReadError;
 use crate::records::sink::Sink;
 use crate::records::values::{julian_date, phase_angle, positive, unless_placeholder};
 use crate::store::row::Text;
-use crate::store::tables::{Observation, WISE};
+use crate::store::tables::Observation;
+use crate::surveys::profile::{Archive, Layout, Profile};
+
+pub const WISE: &str = "wise";
+
+pub const PROFILE: Profile = Profile {
+    source: WISE,
+    formats: &[("Gator", ""), (".obs", "")],
+    // Frames are 11 s apart, and some files round times to 9 s.
+    same_exposure_s: Some(4.4928),
+    sites: &["C51"],
+    layout: Layout::Visits,
+    archive: Some(Archive::Irsa),
+    doubtful_bands: Some((
+        &["W1", "W2"],
+        [
+            "short_wise_bands",
+            "WISE bands other than W3 and W4",
+            "background stars often disturb W1 and W2. Check the result against that of W3 and W4.",
+        ],
+    )),
+};
 
 /// Each band's name, and the flux of Vega magnitude 0 in Jy.
 pub const BANDS: [(&str, f64); 4] = [

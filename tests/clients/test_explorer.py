@@ -26,7 +26,7 @@ def saved(page, button, name=None):
 def test_pick_a_family_drag_its_sizes_and_save_the_result(site, server, page):
     page.goto(server.url)
     column = page.locator("#a")
-    expect(column.locator(".result")).to_contain_text("posterior intervals")
+    expect(column.locator(".result")).to_contain_text("credible intervals")
     page.locator("#method").select_option("paper")
     expect(column.locator(".means")).to_contain_text(f"{2 * MEMBERS} of")
     column.get_by_label("Population").select_option("family:Eos")
@@ -38,7 +38,7 @@ def test_pick_a_family_drag_its_sizes_and_save_the_result(site, server, page):
     condition = "family = 'Eos' AND diameter_km < 40"
     expect(column.locator("textarea")).to_have_value(condition)
     settled(page)
-    expected = site.json("solve", "--where", condition, "--name", "Eos (under 40 km)", "--out", "eos")
+    expected = site.json("solve", "--where", condition, "--name", "Eos (under 40 km)", "--method=paper", "--out", "eos")
     expect(column.locator(".means")).to_contain_text(f"{expected['p_mean']['value']:.3f}")
     assert expected["asteroids"] == sum(diameter_km(number) < 40 for number in range(1001, 1001 + MEMBERS))
     assert [image.get_attribute("alt") for image in column.locator("img").all()] == ["marginals", "cdf", "joint"]
@@ -122,7 +122,7 @@ def test_the_page_asks_for_the_password_and_keeps_it_out_of_the_url(site, page):
 
 def test_after_a_refresh_the_whole_page_moves_on_and_says_so(own_site, page):
     with own_site.serve() as server:
-        page.goto(server.url + "?a.family=Eos&pair=1&b.family=Eos")
+        page.goto(server.url + "?a.family=Eos&view=pair&b.family=Eos")
         settled(page)
         own_site.publish(MEMBERS + 5)
         own_site.run("refresh", "--set", "likelihood.in_runs=false")

@@ -136,7 +136,7 @@ def read_to_the_end(client):
 
 
 @pytest.mark.parametrize("protocol", ["postgres", "http"])
-@pytest.mark.parametrize("query", [ENDLESS, "SELECT * FROM solve('Eos')"], ids=["join", "bootstrap"])
+@pytest.mark.parametrize("query", [ENDLESS, "SELECT * FROM solve('Eos', 'paper')"], ids=["join", "bootstrap"])
 def test_a_client_that_goes_away_cancels_its_query(site, protocol, query):
     # Each would take far longer than `until` waits.
     with site.serve("serve.max_seconds=10000", "bootstrap.draws=100000", "solver.p_nodes=40", "threads=1") as server:

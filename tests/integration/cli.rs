@@ -69,13 +69,20 @@ fn the_demo_recovers_what_it_simulated_on_any_number_of_threads() {
         output.stdout,
         output.stderr
     );
-    assert!(output.stdout.ends_with("solve Eos --method likelihood\n"));
+    assert!(output.stdout.ends_with("solve Eos\n"));
     let by_paper = one
-        .ok(&["--store", "spinshape-demo/store", "solve", "Eos"])
+        .ok(&[
+            "--store=spinshape-demo/store",
+            "solve",
+            "Eos",
+            "--method=paper",
+        ])
         .stdout;
-    let last_line = by_paper.lines().last().unwrap();
-    assert!(last_line.contains("biased") && last_line.contains("--method likelihood"));
-    assert_has(&one.read("spinshape-demo/eos/cdf.svg"), "simulated data");
+    assert_has(&by_paper, "The paper's method is biased");
+    assert_has(
+        &one.read("spinshape-demo/eos/paper/cdf.svg"),
+        "simulated data",
+    );
     assert!(!one.path("spinshape-store").exists());
 }
 

@@ -77,7 +77,7 @@ fn one_command_starts_a_cluster_whose_results_are_the_embedded_ones() {
     }
     let other_rule = ["--set", "cuts.max_phase_deg=50"];
     for command in [
-        &["solve", "--set", "solver.beta_nodes=4"][..],
+        &["solve", "--method=paper", "--set", "solver.beta_nodes=4"][..],
         &["sql", "SELECT object_id, eta FROM windows"],
     ] {
         assert_eq!(

@@ -64,8 +64,12 @@ fn verdicts(found: &Value) -> Vec<&str> {
 #[test]
 fn a_real_difference_is_told_from_one_of_noise_and_from_none() {
     let site = site();
-    let compare =
-        |arguments: &[&str]| site.json(&quick(&COARSE, &[&["compare"], arguments].concat()));
+    let compare = |arguments: &[&str]| {
+        site.json(&quick(
+            &COARSE,
+            &[&["compare", "--method=paper"], arguments].concat(),
+        ))
+    };
     let noise = compare(&["quiet", "noisy"]);
     assert_eq!(verdicts(&noise), ["explained"]);
     assert_has(
@@ -107,9 +111,16 @@ fn a_real_difference_is_told_from_one_of_noise_and_from_none() {
         1e-12,
     );
 
-    site.fails(&["compare", "quiet"], 2, "two populations or more");
     site.fails(
-        &quick(&COARSE, &["compare", "quiet", "--where", "false"]),
+        &["compare", "--method=paper", "quiet"],
+        2,
+        "two populations or more",
+    );
+    site.fails(
+        &quick(
+            &COARSE,
+            &["compare", "--method=paper", "quiet", "--where", "false"],
+        ),
         1,
         "the population is empty",
     );

@@ -128,7 +128,7 @@ fn a_pinned_run_is_reproduced_after_the_others_expire() {
     let run = site.rows("SELECT run FROM runs").remove(0);
     let then = |site: &Site| {
         (
-            site.json(&["solve", "early", "--as-of", &run]),
+            site.json(&["solve", "--method=paper", "early", "--as-of", &run]),
             site.json(&["sql", "SELECT * FROM windows", "--as-of", &run]),
         )
     };
@@ -175,7 +175,11 @@ fn a_pinned_run_is_reproduced_after_the_others_expire() {
 
     site.ok(&["pin", &run, "--remove"]);
     site.ok(&["clean", "--set", "retention.run_days=0"]);
-    site.fails(&["solve", "--as-of", &run], 1, "or it has expired");
+    site.fails(
+        &["solve", "--method=paper", "--as-of", &run],
+        1,
+        "or it has expired",
+    );
 }
 
 #[test]

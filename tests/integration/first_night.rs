@@ -125,7 +125,13 @@ fn a_large_selection_is_looked_up_in_the_list_and_only_once() {
         ["54 9"]
     );
     assert_eq!(
-        site.json(&["solve", "Gefion", "--set", "solver.model=shape"])["asteroids"],
+        site.json(&[
+            "solve",
+            "--method=paper",
+            "Gefion",
+            "--set",
+            "solver.model=shape"
+        ])["asteroids"],
         9
     );
     let log = archive.take_log();

@@ -78,7 +78,7 @@ fn the_leader_preset_gives_leaders_amplitudes_and_no_others() {
     assert_eq!(found.0, expected.0);
     assert_near(&found.1, &expected.1, 1e-6);
     // And all of them reach the solver.
-    let solved = site.json(&[&leader[..], &["solve"]].concat());
+    let solved = site.json(&[&leader[..], &["solve", "--method=paper"]].concat());
     site.write(
         "a.csv",
         expected

@@ -65,8 +65,8 @@ fn a_run_gives_both_methods_and_each_asteroids_posterior() {
         "populations.shipped=false",
         "populations.where.all=true",
     ];
-    let output = site.ok(&quick(&settings, &["run", "in", "--out", "o"]));
-    assert_has(&output.stdout, "likelihood's p");
+    let output = site.ok(&quick(&settings, &["run", "in", "--out", "o", "--details"]));
+    assert_has(&output.stdout, "not corrected for bias");
     let found = solved(&site, &["solve"]);
     assert_holds(&found["p_mean"], 0.6, 0.1);
     assert_holds(&found["beta_polar_mean_deg"], 30.0, 20.0);
@@ -74,7 +74,7 @@ fn a_run_gives_both_methods_and_each_asteroids_posterior() {
         (&found["method"], &found["beta_constrained"]),
         (&"likelihood".into(), &true.into())
     );
-    let paper = site.json(&["solve"]);
+    let paper = site.json(&["solve", "--method=paper"]);
     for key in ["p", "beta_polar_deg"] {
         assert_eq!(found[key], paper[key]);
     }
@@ -101,11 +101,11 @@ fn a_run_gives_both_methods_and_each_asteroids_posterior() {
         site.rows("SELECT method, count(*) FROM marginals GROUP BY 1 ORDER BY 1"),
         ["likelihood 49", "paper 49"]
     );
+    assert_has(&site.read("o/all/joint.svg"), "The likelihood method");
     assert_has(
-        &site.read("o/all/likelihood/joint.svg"),
-        "One likelihood for each asteroid",
+        &site.read("o/all/paper/joint.svg"),
+        "not corrected for bias",
     );
-    assert_has(&site.read("o/all/joint.svg"), "not corrected for bias");
 
     // Those that it picks as very elongated mostly are.
     let input = site.read("in/deep.csv");
@@ -131,7 +131,9 @@ fn a_run_gives_both_methods_and_each_asteroids_posterior() {
     );
 
     site.ok(&quick(&settings[1..], &["run", "--out", "o"]));
-    assert!(!site.path("o/all/likelihood").exists());
+    assert!(
+        !site.path("o/all/result.json").exists() && site.path("o/all/paper/result.json").exists()
+    );
 }
 
 #[test]
@@ -145,9 +147,9 @@ fn where_the_data_cannot_tell_beta_no_peak_is_shown() {
         &["simulate.cadence.relative_error=0.08"],
     );
     site.ok(&["ingest", "in"]);
-    let output = site.ok(&["solve", "--method", "likelihood", "--out", "o"]);
+    let output = site.ok(&["solve", "--details", "--out", "o"]);
     assert_has(&output.stderr, "the data cannot tell β");
-    assert_has(&output.stdout, "mean β unknown (");
+    assert_has(&output.stdout, "polar angle β  unknown (");
     assert_has(&output.stdout, "beta_polar_deg   low95  high95");
     assert!(site.path("o/all/marginals.svg").exists() && !site.path("o/all/joint.svg").exists());
     assert_eq!(solved(&site, &["solve"])["beta_constrained"], false);

@@ -10,10 +10,12 @@ mod cli;
 #[cfg(feature = "cluster")]
 mod cluster;
 mod compare;
+mod defaults;
 mod durability;
 mod first_night;
 mod fixtures;
 mod golden;
+mod guide;
 mod inputs;
 mod layers;
 mod likelihood;

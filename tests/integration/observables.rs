@@ -11,7 +11,7 @@ use crate::support::{Site, assert_has, assert_near, quick, shared, textbook_eta}
 fn cdf(site: &Site, settings: &[&str]) -> (Vec<f64>, Vec<f64>) {
     site.ok(&quick(
         &[settings, &["solver.model=shape"]].concat(),
-        &["solve", "--out", "o"],
+        &["solve", "--method=paper", "--out", "o"],
     ));
     let row = |line: &str| {
         let numbers: Vec<f64> = line
@@ -81,6 +81,7 @@ fn dense_lightcurves_and_lcdb_stand_alone_or_join_eta() {
             "--set",
             "sample.amplitudes=lcdb",
             "solve",
+            "--method=paper",
             "--where",
             "number = 5",
         ],
@@ -92,6 +93,7 @@ fn dense_lightcurves_and_lcdb_stand_alone_or_join_eta() {
             "--set",
             "sample.amplitudes=lcdb",
             "simulate",
+            "--method=paper",
             "--where",
             "true",
         ],
@@ -133,7 +135,9 @@ fn corrections_take_distance_and_phase_out_of_sparse_points() {
         ),
         ["no distance 1"]
     );
-    let warnings = |settings| site.json(&quick(settings, &["solve"]))["warnings"].to_string();
+    let warnings = |settings| {
+        site.json(&quick(settings, &["solve", "--method=paper"]))["warnings"].to_string()
+    };
     assert!(!warnings(&["preset=sparse"]).contains("uncorrected"));
     assert_has(&warnings(&["preset=distant"]), "uncorrected");
 }
@@ -238,7 +242,7 @@ fn every_point_of_the_real_damit_files_is_read() {
             1285 + 5108 + 1541 + 12_696
         )]
     );
-    let found: Value = site.json(&quick(&["preset=sparse"], &["solve"]));
+    let found: Value = site.json(&quick(&["preset=sparse"], &["solve", "--method=paper"]));
     assert!(
         found["asteroids"].as_u64() > Some(90),
         "{}",

@@ -123,7 +123,10 @@ fn a_diameter_from_h_takes_the_albedo_of_the_class_or_the_family_and_a_size_cut_
             "9 0.09 ssobft 0.09 measured 0.09 null null",
         ]
     );
-    let said = |condition: &str| site.ok(&["solve", "--where", condition]).stderr;
+    let said = |condition: &str| {
+        site.ok(&["solve", "--method=paper", "--where", condition])
+            .stderr
+    };
     assert_has(
         &said("diameter_km < 10"),
         "44% of the diameters come from H and an assumed albedo",

@@ -54,7 +54,13 @@ fn survey() -> Site {
 static SITE: LazyLock<Site> = LazyLock::new(survey);
 
 fn solve(arguments: &[&str]) -> Value {
-    SITE.json(&[&["solve", "--set", "solver.beta_nodes=4"], arguments].concat())
+    SITE.json(
+        &[
+            &["solve", "--method=paper", "--set", "solver.beta_nodes=4"],
+            arguments,
+        ]
+        .concat(),
+    )
 }
 
 #[track_caller]
@@ -98,7 +104,7 @@ fn a_result_says_where_its_sample_went() {
         "with photometry 5 null",
         "cut: phase angle 4 null",
         "in windows of 5 points or more 4 6",
-        "one window for each WISE visit 4 5",
+        "one band of each visit 4 5",
         "η at most 1/√2 3 4",
     ];
     assert_eq!(found, expected);
@@ -146,6 +152,19 @@ fn a_family_matches_any_membership_under_any_of_its_names() {
         SITE.rows("SELECT family FROM objects WHERE number = 4"),
         ["Hertha"]
     );
+    for (condition, members) in [
+        ("family = 'Eos'", 6),
+        ("family = 'Nysa-Polana'", 9),
+        ("family_id = 221", 6),
+        ("family IN ('eos', 'hertha')", 14),
+    ] {
+        let in_sql = SITE.rows(&format!("SELECT count(*) FROM objects WHERE {condition}"));
+        assert_eq!(in_sql, [members.to_string()], "{condition}");
+        assert_eq!(
+            solve(&["--where", condition])["asteroids_selected"],
+            members
+        );
+    }
     for choice in [
         &["--where", "family = 'eos'"][..],
         &["--where", "221 = objects.family_id"],
@@ -249,7 +268,7 @@ fn conditions_on_asteroids_windows_sources_and_bands() {
 fn the_only_source_is_the_default() {
     let site = Site::with(&[("a.txt", &block("OBJECTNUMBER=5", JD, &MAGS))]);
     assert_eq!(
-        site.json(&["solve", "--set", "solver.model=shape"])["sources"],
+        site.json(&["solve", "--method=paper", "--set", "solver.model=shape"])["sources"],
         json!(["alcdef"])
     );
 }
@@ -273,7 +292,7 @@ fn warnings_come_where_they_apply_and_not_elsewhere() {
     );
     assert_eq!(
         warnings("number = 1 AND band <> 'W3'"),
-        "few_asteroids short_wise_bands shared_visits"
+        "few_asteroids shared_visits short_wise_bands"
     );
     assert!(
         !codes(&solve(&["Eos", "--set", "warnings.min_asteroids=3"])).contains(&"few_asteroids")
@@ -315,7 +334,10 @@ fn mistakes_and_empty_populations_get_a_helpful_message() {
             &["--where", "number = 8"],
             "the store has no photometry of its 1 asteroid",
         ),
-        (&["--where", "number = 6"], "is all in alcdef C/V"),
+        (
+            &["--where", "number = 6 AND source = 'wise'"],
+            "is all in alcdef C/V",
+        ),
         (
             &["--where", "number = 3"],
             "the step \"cut: phase angle\" took its last 1 asteroid",
@@ -334,7 +356,7 @@ fn mistakes_and_empty_populations_get_a_helpful_message() {
             "must return a column object_id",
         ),
     ] {
-        SITE.fails(&[&["solve"], choice].concat(), 1, message);
+        SITE.fails(&[&["solve", "--method=paper"], choice].concat(), 1, message);
     }
 }
 
@@ -380,11 +402,11 @@ fn a_run_solves_every_population_and_one_that_fails_does_not_stop_it() {
 
     assert_has(&site.read("out/populations.csv"), "\n2,'=<b>../$x$,paper,");
     for figure in ["cdf", "joint", "marginals"] {
-        let svg = site.read(&format!("out/b-x/{figure}.svg"));
+        let svg = site.read(&format!("out/b-x/paper/{figure}.svg"));
         assert_has(&svg, "=&lt;b&gt;../$x$");
         assert_has(&svg, "only 1 asteroid, fewer than 500");
         assert!(
-            std::fs::read(site.path(&format!("out/b-x/{figure}.png")))
+            std::fs::read(site.path(&format!("out/b-x/paper/{figure}.png")))
                 .unwrap()
                 .starts_with(b"\x89PNG")
         );
@@ -411,8 +433,8 @@ fn a_run_solves_every_population_and_one_that_fails_does_not_stop_it() {
         ["2 25 11", "3 5 0"]
     );
     assert!(
-        site.path("out/b-x/cdf.svg").exists()
-            && !site.path("out/b-x/joint.svg").exists()
+        site.path("out/b-x/paper/cdf.svg").exists()
+            && !site.path("out/b-x/paper/joint.svg").exists()
             && !site.path("out/eos").exists()
     );
 }

@@ -386,7 +386,7 @@ fn draws_and_likelihoods_give_back_the_result() {
     site.fails(
         &["solve", "--method", "paper", "--draws", "d.csv"],
         2,
-        "--method likelihood",
+        "need the likelihood method",
     );
 }
 

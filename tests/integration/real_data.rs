@@ -4,7 +4,10 @@ use crate::support::{Site, assert_has, assert_near, shared};
 
 const BY_BAND: &str = "SELECT band, count(DISTINCT object_id) AS objects, count(*) AS windows, round(median(eta), 4) AS eta, \
                        count(*) - count(amplitude) AS beyond FROM windows GROUP BY band ORDER BY band";
-const EVERY_ELONGATION: [&str; 2] = ["cuts.min_elongation_deg=0", "cuts.max_elongation_deg=180"];
+const EVERY_ELONGATION: [&str; 2] = [
+    "surveys.wise.cuts.min_elongation_deg=0",
+    "surveys.wise.cuts.max_elongation_deg=180",
+];
 
 #[test]
 fn obs_files_give_the_check_values_and_the_family_counts() {
@@ -187,11 +190,12 @@ fn the_main_job_runs() {
     ]);
     assert_eq!(
         site.rows("SELECT count(*), count(p_mean) FROM populations GROUP BY method"),
-        ["20 19"; 2]
+        ["20 20"; 2]
     );
+    // WISE saw none of this family, so its one asteroid in ALCDEF is used.
     assert_eq!(
-        site.rows("SELECT population FROM populations WHERE status = 'empty'"),
-        ["Massalia"; 2]
+        site.rows("SELECT asteroids, sources FROM populations WHERE population = 'Massalia'"),
+        ["1 alcdef"; 2]
     );
     assert_eq!(
         site.rows("SELECT count(*) FROM rejects WHERE file LIKE '%catalogs%'"),
@@ -216,6 +220,7 @@ fn the_main_job_runs() {
         "--set",
         "cuts.drop_saturated=false",
         "solve",
+        "--method=paper",
         "--sql",
         include_str!("../../queries/populations/size_bins.sql"),
     ]);
@@ -226,5 +231,8 @@ fn the_main_job_runs() {
         .map(|bin| bin["p_mean"]["value"].as_f64().unwrap())
         .collect();
     assert_near(&means, &[0.53, 0.51, 0.62, 0.65], 0.03);
-    assert_has(&site.read("results/eos/marginals.svg"), "fewer than 500");
+    assert_has(
+        &site.read("results/eos/paper/marginals.svg"),
+        "fewer than 500",
+    );
 }

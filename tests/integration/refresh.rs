@@ -102,11 +102,7 @@ fn a_night_without_news_downloads_no_data_and_writes_no_table() {
     );
 
     // Other settings need no download either.
-    site.fails(
-        &refresh(&["--set", "windows.min_points=7"]),
-        1,
-        "no population could be solved",
-    );
+    site.ok(&refresh(&["--set", "windows.min_points=7"]));
     assert_eq!(slices_fetched(&archive.take_log()), 0);
     assert_eq!(
         site.rows_with(
@@ -114,6 +110,11 @@ fn a_night_without_news_downloads_no_data_and_writes_no_table() {
             "SELECT min(n), (SELECT count(*) FROM runs) FROM windows"
         ),
         ["7 2"]
+    );
+    site.fails(
+        &refresh(&["--set", "windows.min_points=700"]),
+        1,
+        "no population could be solved",
     );
     site.ok(&refresh(&["--full"]));
     assert_eq!(slices_fetched(&archive.take_log()), 3);
@@ -369,7 +370,13 @@ fn a_newcomer_gets_one_family_from_gator() {
     ]);
     site.fails(&gefion, 1, "2001 AA9: failed reply: [struct stat=\"ERROR\"");
     assert_eq!(
-        site.json(&["solve", "Gefion", "--set", "solver.model=shape"])["asteroids"],
+        site.json(&[
+            "solve",
+            "--method=paper",
+            "Gefion",
+            "--set",
+            "solver.model=shape"
+        ])["asteroids"],
         8
     );
     assert!(

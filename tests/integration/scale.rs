@@ -99,7 +99,13 @@ fn one_population_of_a_query_is_found_by_the_name_that_a_run_gives_it() {
         ("une", "Ünë", 1),
         ("1", "1", 2),
     ] {
-        let found = site.json(&["solve", asked, "--set", "solver.beta_nodes=4"]);
+        let found = site.json(&[
+            "solve",
+            "--method=paper",
+            asked,
+            "--set",
+            "solver.beta_nodes=4",
+        ]);
         assert_eq!(
             (&found["population"], &found["asteroids"]),
             (&name.into(), &asteroids.into())

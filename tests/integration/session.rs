@@ -91,7 +91,7 @@ fn a_session_gives_what_the_command_prints() {
     let solved = on_another_thread.join().unwrap().unwrap();
     assert_eq!(
         solved.to_json(),
-        command(&site, &["solve", "--format", "json"]).trim_end()
+        command(&site, &["solve", "--method=paper", "--format", "json"]).trim_end()
     );
     assert_eq!(solved.table("populations").unwrap().num_rows(), 1);
 
@@ -100,15 +100,34 @@ fn a_session_gives_what_the_command_prints() {
     let compared = session.compare(&halves, Method::Paper).unwrap();
     let printed = command(
         &site,
-        &["compare", "--where", LOW_NUMBERS, "--where", HIGH_NUMBERS],
+        &[
+            "compare",
+            "--method=paper",
+            "--details",
+            "--where",
+            LOW_NUMBERS,
+            "--where",
+            HIGH_NUMBERS,
+        ],
     );
-    assert_eq!(compared.to_text().trim_end(), printed.trim_end());
+    assert_eq!(compared.to_detailed_text().trim_end(), printed.trim_end());
 
     let truth = Truth::Peaks(vec![Peak::new(0.6, Some(30.0))]);
     let simulated = session.simulate(&truth, None, Method::Paper).unwrap();
     assert_eq!(
         simulated.to_json(),
-        command(&site, &["simulate", "--peak", "0.6,30", "--format", "json"]).trim_end()
+        command(
+            &site,
+            &[
+                "simulate",
+                "--method=paper",
+                "--peak",
+                "0.6,30",
+                "--format",
+                "json"
+            ]
+        )
+        .trim_end()
     );
 }
 

@@ -90,7 +90,12 @@ fn a_fault_of_the_store_while_solving_is_not_recorded_as_a_result() {
 #[test]
 fn a_condition_on_other_rows_chooses_asteroids_and_not_their_photometry() {
     let site = survey();
-    let solve = |query: &str| site.json(&quick(&ONLY_OURS, &["solve", "--sql", query]));
+    let solve = |query: &str| {
+        site.json(&quick(
+            &ONLY_OURS,
+            &["solve", "--method=paper", "--sql", query],
+        ))
+    };
     let expected = solve("SELECT object_id FROM objects WHERE number % 2 = 0");
     for query in [
         "SELECT a.object_id FROM windows a JOIN windows b USING (object_key) WHERE a.source = 'wise' AND b.source = 'own'",

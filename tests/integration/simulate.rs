@@ -36,8 +36,8 @@ fn a_written_survey_solves_through_sql_as_it_does_in_memory() {
         &["preset=pairs", "sample.min_pair_hours=40"],
     ] {
         let settings = [&cadence, rule].concat();
-        let [direct, stored] =
-            ["simulate", "solve"].map(|command| site.json(&quick(&settings, &[command])));
+        let [direct, stored] = ["simulate", "solve"]
+            .map(|command| site.json(&quick(&settings, &[command, "--method=paper"])));
         assert_eq!(direct["samples"], stored["samples"], "{rule:?}");
         assert_near(
             &numbers(&direct["p_marginal"]),
@@ -93,7 +93,10 @@ fn the_truth_is_that_of_the_peaks_or_the_table() {
         &["--table", "t.csv"][..],
         &["--peak", "0.4,20", "--peak", "0.8,60,3"],
     ] {
-        let truth = &site.json(&quick(&[], &[&["simulate"], given].concat()))["truth"];
+        let truth = &site.json(&quick(
+            &[],
+            &[&["simulate", "--method=paper"], given].concat(),
+        ))["truth"];
         assert_near(&[number(&truth["p"]["true_mean"])], &[0.7], 0.02);
         assert_near(
             &[number(&truth["beta_polar_deg"]["true_mean"])],
@@ -102,7 +105,7 @@ fn the_truth_is_that_of_the_peaks_or_the_table() {
         );
     }
     site.fails(
-        &["--strict", "simulate", "--table", "t.csv"],
+        &["--strict", "simulate", "--method=paper", "--table", "t.csv"],
         1,
         "t.csv, line 4: p is 1.4",
     );
@@ -111,28 +114,43 @@ fn the_truth_is_that_of_the_peaks_or_the_table() {
         "population,p,beta_polar_deg\nEos,0.5,10\nFlora,0.6,20\n",
     );
     site.fails(
-        &["simulate", "--table", "two.csv"],
+        &["simulate", "--method=paper", "--table", "two.csv"],
         1,
         "it holds 2 populations",
     );
     site.fails(
-        &["simulate", "--peak", "0.5,120"],
+        &["simulate", "--method=paper", "--peak", "0.5,120"],
         2,
         "the polar angle β is 120",
     );
     site.fails(
-        &["--set", "solver.model=shape", "solve", "--deconvolve"],
+        &[
+            "--set",
+            "solver.model=shape",
+            "solve",
+            "--method=paper",
+            "--deconvolve",
+        ],
         2,
         "shape alone lacks",
     );
-    site.fails(&["simulate", "--peak", "round"], 2, "P,BETA");
     site.fails(
-        &["--set", "cuts.max_phase_deg=1", "simulate"],
-        1,
-        "gives no amplitude",
+        &["simulate", "--method=paper", "--peak", "round"],
+        2,
+        "P,BETA",
     );
     site.fails(
-        &["simulate", "--asteroids", "20000000"],
+        &[
+            "--set",
+            "cuts.max_phase_deg=1",
+            "simulate",
+            "--method=paper",
+        ],
+        1,
+        "gives no usable data",
+    );
+    site.fails(
+        &["simulate", "--method=paper", "--asteroids", "20000000"],
         2,
         "--write takes any number",
     );
@@ -149,7 +167,7 @@ fn a_numerical_basis_lessens_the_bias_of_noise() {
     let run =
         |model, arguments: &[&str]| site.json(&quick(&[&noisy[..], &[model]].concat(), arguments));
     let [analytic, numerical] = ["solver.model=joint", "solver.model=numerical"].map(|model| {
-        let peaks = run(model, &["simulate", "--five-peaks"]);
+        let peaks = run(model, &["simulate", "--method=paper", "--five-peaks"]);
         peaks
             .as_array()
             .unwrap()
@@ -163,8 +181,8 @@ fn a_numerical_basis_lessens_the_bias_of_noise() {
     // A stored population's basis comes from its own points, which here are the same.
     site.ok(&quick(&noisy, &["simulate", "--write", "s.csv"]));
     site.ok(&["ingest", "s.csv"]);
-    let [direct, stored] =
-        ["simulate", "solve"].map(|command| run("solver.model=numerical", &[command]));
+    let [direct, stored] = ["simulate", "solve"]
+        .map(|command| run("solver.model=numerical", &[command, "--method=paper"]));
     assert_near(
         &[number(&stored["p_mean"]["value"])],
         &[number(&direct["p_mean"]["value"])],
@@ -181,16 +199,20 @@ fn the_map_and_the_deconvolution_are_drawn_and_old_figures_go() {
         "simulate.asteroids=50",
     ];
     assert_eq!(
-        site.json(&quick(&coarse, &["simulate", "--map"]))
+        site.json(&quick(&coarse, &["simulate", "--method=paper", "--map"]))
             .as_array()
             .unwrap()
             .len(),
         35
     );
-    site.ok(&quick(&coarse, &["simulate", "--five-peaks", "--out", "o"]));
+    site.ok(&quick(
+        &coarse,
+        &["simulate", "--method=paper", "--five-peaks", "--out", "o"],
+    ));
     assert_has(&site.read("o/bias.svg"), "True mean");
     let two_peaks = [
         "simulate",
+        "--method=paper",
         "--peak",
         "0.3,85",
         "--peak",
@@ -222,6 +244,7 @@ fn on_wises_real_points_p_comes_out_low_and_beta_near_the_middle() {
         &[],
         &[
             "simulate",
+            "--method=paper",
             "wise",
             "--five-peaks",
             "--asteroids",

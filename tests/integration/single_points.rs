@@ -119,7 +119,10 @@ fn a_comparison_finds_the_spins_that_differ() {
     simulate(&site, "gaia", "lsst", "0.6,65");
     site.ok(&["ingest", "in"]);
     let found = site.ok(&["compare", "gaia", "lsst", "--method", "likelihood"]);
-    for verdict in ["p     no difference shown", "β     differ"] {
+    for verdict in [
+        "p                no difference shown",
+        "β                differ",
+    ] {
         assert_has(&found.stdout, verdict);
     }
 }

@@ -157,7 +157,7 @@ fn status_lists_plain_parquet_files_that_hold_each_table() {
             &status["format_version"],
             &status["tables"]["observations"]["rows"]
         ),
-        (&2.into(), &40.into())
+        (&3.into(), &40.into())
     );
     for (name, table) in status["tables"].as_object().unwrap() {
         let rows = |file: &serde_json::Value| {
@@ -238,7 +238,11 @@ fn a_store_of_a_newer_format_is_refused() {
 #[test]
 fn a_store_of_format_1_opens_whole_and_takes_more() {
     let site = Site::of_old_store("format-1");
-    let expected: serde_json::Value = serde_json::from_str(&site.read("tables.json")).unwrap();
+    let mut expected: serde_json::Value = serde_json::from_str(&site.read("tables.json")).unwrap();
+    // The changelog names this column as gone. Its `lacks_geometry` is null here, which means that some point may.
+    for target in expected["targets"].as_array_mut().unwrap() {
+        target.as_object_mut().unwrap().shift_remove("lacks_phase");
+    }
     for (table, rows) in expected.as_object().unwrap() {
         let columns: Vec<_> = rows[0]
             .as_object()
@@ -332,7 +336,7 @@ fn a_store_of_format_1_keeps_its_runs_and_pins_wherever_its_first_write_is_kille
     new.ok(&write);
     let span = start.elapsed();
     let formats = [&old, &new].map(|site| site.json(&["status"])["format_version"].as_u64());
-    assert_eq!(formats, [Some(1), Some(2)]);
+    assert_eq!(formats, [Some(1), Some(3)]);
     let expected = history(&old);
     let as_written: serde_json::Value =
         serde_json::from_str(&old.read("windows-of-run-2.json")).unwrap();
@@ -358,5 +362,47 @@ fn a_store_of_format_1_keeps_its_runs_and_pins_wherever_its_first_write_is_kille
         ]);
         site.ok(&["verify"]);
         assert_eq!((&site.tables(), &history(&site)), (&after, &expected));
+    }
+}
+
+/// The stores have a run and two pinned answers. That of format 2 recorded settings that have moved
+/// since, and took the paper's method by default. Never regenerate either.
+#[test]
+fn stores_of_formats_2_and_3_keep_their_runs_and_pinned_answers() {
+    for name in ["format-2-pinned", "format-3-pinned"] {
+        let site = Site::of_old_store(name);
+        let as_written: serde_json::Value =
+            serde_json::from_str(&site.read("populations.json")).unwrap();
+        let check = || {
+            let columns =
+                "run, population, method, asteroids, p_mean, p_mean_low95, beta_polar_mean_deg";
+            let first_run = format!("SELECT {columns} FROM populations WHERE run = 2");
+            assert_eq!(site.json(&["sql", &first_run]), as_written);
+            // The last digits of a solution depend on the processor, and a sampler magnifies them.
+            for (number, method, tolerance) in [("3", "paper", 1e-9), ("4", "likelihood", 0.02)] {
+                let pinned = site.rows(&format!(
+                    "SELECT answer FROM pinned_answers WHERE run = {number}"
+                ));
+                let repeated = site.run(&["repeat", number, "--format=json"]).stdout;
+                let [pinned, repeated] = [&pinned[0], &repeated]
+                    .map(|text| serde_json::from_str::<serde_json::Value>(text).unwrap());
+                assert_eq!(repeated["method"], method);
+                assert_eq!(
+                    repeated["settings"]["surveys"]["wise"]["cuts"]["ph_qual"],
+                    "AB"
+                );
+                let mean_p =
+                    |answer: &serde_json::Value| [answer["p_mean"]["value"].as_f64().unwrap()];
+                assert_near(&mean_p(&repeated), &mean_p(&pinned), tolerance);
+            }
+            site.ok(&["report", "--as-of=2", "--out=report"]);
+            site.ok(&["verify"]);
+        };
+        check();
+        assert_has(&site.ok(&["ingest", "wise.csv"]).stdout, "Points: 0 stored");
+        site.ingest("more.csv", table(101..103));
+        site.ok(&["run"]);
+        assert_eq!(site.json(&["status"])["format_version"], 3);
+        check();
     }
 }

@@ -159,6 +159,14 @@ fn stored_likelihoods_give_what_the_points_give_and_only_changed_ones_are_comput
     rebuilt.ok(&[&["--set=threads=1"], &RUN[..]].concat());
     assert_eq!(outcome(&rebuilt), after);
 
+    for unrelated in [
+        "surveys.ztf.credit=Ours.",
+        "surveys.gaia.floor_mag=0.05",
+        "likelihood.seed=9",
+    ] {
+        let log = site.ok(&[&["--set", unrelated], &RUN[..]].concat()).stderr;
+        assert_has(&log, " 0 likelihoods were computed and stored");
+    }
     let other_model = [&["--set=surveys.ztf.floor_mag=0.05"], &RUN[..]].concat();
     assert_has(
         &site.ok(&other_model).stderr,
@@ -235,7 +243,7 @@ fn the_steps_of_a_population_of_several_parts_are_those_that_sql_counts() {
     };
     let points = String::from_iter((1..=8400).map(asteroid));
     let site = Site::with(&[("a.csv", &(PLAIN_HEADER.to_owned() + &points))]);
-    let found = site.json(&["solve", "--where", "number % 100 <> 50"]);
+    let found = site.json(&["solve", "--method=paper", "--where", "number % 100 <> 50"]);
     let step = |name: &str| {
         let steps = found["sample_steps"].as_array().unwrap();
         let step = steps
@@ -254,14 +262,43 @@ fn the_steps_of_a_population_of_several_parts_are_those_that_sql_counts() {
         counted("points", "cuts", "cut IS NULL"),
         step("in windows of")
     );
-    assert_eq!(
-        counted("n", "windows", "band = 'W3'"),
-        step("each WISE visit")
-    );
+    assert_eq!(counted("n", "windows", "band = 'W3'"), step("each visit"));
     let median = "SELECT median(eta) FROM windows WHERE object_key % 100 <> 50 AND band = 'W3'";
     assert_near(
         &[found["eta_median"].as_f64().unwrap()],
         &site.numbers(median),
         1e-15,
     );
+}
+
+#[test]
+fn a_killed_run_keeps_the_parts_that_it_committed() {
+    let small_parts = [("SPINSHAPE_INGEST_BUCKET_POINTS", "64".to_owned())];
+    let [killed, whole] =
+        [(); 2].map(|()| surveyed("ztf", 400).with_variables(small_parts.clone()));
+    whole.ok(&RUN);
+    killed.ok(&["ingest", "in"]);
+    let manifests = || {
+        std::fs::read_dir(killed.path("spinshape-store/manifests"))
+            .unwrap()
+            .count()
+    };
+    let ingested = manifests();
+    let mut run = killed.command(&["--set=likelihood.in_runs=true", "run"]);
+    let mut run = run.stderr(std::process::Stdio::null()).spawn().unwrap();
+    let count = || killed.numbers("SELECT count(*) FROM likelihoods")[0];
+    while manifests() < ingested + 2 && run.try_wait().unwrap().is_none() {
+        std::thread::sleep(std::time::Duration::from_millis(2));
+    }
+    run.kill().unwrap();
+    run.wait().unwrap();
+    let kept = count();
+    assert!(kept > 0.0 && kept < 400.0, "{kept}");
+    let others = killed.numbers("SELECT count(*) FROM other_likelihoods")[0];
+    let rest = format!(
+        " {} likelihoods were computed and stored",
+        420.0 - kept - others
+    );
+    assert_has(&killed.ok(&RUN).stderr, &rest);
+    assert_eq!(outcome(&killed), outcome(&whole));
 }

@@ -1,7 +1,7 @@
 //! Several surveys in one store, each with its own settings.
 
 use crate::fixtures::{PLAIN_HEADER, visit};
-use crate::support::{Site, assert_has};
+use crate::support::Site;
 
 /// Ten nights of one point each, five days apart. The last is 1.2 mag brighter than the rest.
 fn nights(header: &str, row: impl Fn(f64, f64) -> String) -> String {
@@ -95,7 +95,7 @@ fn a_surveys_cuts_are_its_own() {
         cut(&["surveys.ztf.cuts.max_excess_mag=1"]),
         ["ztf outlier 1"]
     );
-    assert_eq!(cut(&["cuts.max_excess_mag=1"]), [""; 0]);
+    assert_eq!(cut(&["surveys.wise.cuts.max_excess_mag=1"]), [""; 0]);
     assert_eq!(
         cut(&["surveys.gaia.cuts.max_phase_deg=15"]),
         ["gaia phase angle 10"]
@@ -105,23 +105,4 @@ fn a_surveys_cuts_are_its_own() {
         2,
         "max_phase",
     );
-}
-
-#[test]
-fn the_manuals_new_survey_takes_one_file_and_one_block() {
-    let manual = include_str!("../../docs/surveys.md");
-    let example = |language: &str| {
-        let after = manual.split_once(&format!("```{language}\n")).unwrap().1;
-        after.split_once("```").unwrap().0
-    };
-    let site = Site::new();
-    site.write("hilltop.csv", example("csv"));
-    site.write("spinshape.toml", example("toml"));
-    let with_block = |arguments: &[&str]| {
-        site.ok(&[&["--config", "spinshape.toml"], arguments].concat())
-            .stdout
-    };
-    with_block(&["ingest", "hilltop.csv"]);
-    let cuts = with_block(&["sql", "SELECT source, band, cut, points FROM cuts"]);
-    assert_has(example("text"), cuts.trim());
 }

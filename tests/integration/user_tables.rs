@@ -83,6 +83,7 @@ fn conditions_read_its_columns_by_asteroid_or_by_family() {
     let selected = |condition: &str| {
         let found = site.json(&[
             "solve",
+            "--method=paper",
             "--table",
             "mine=mine.csv",
             "--table",

@@ -99,7 +99,7 @@ fn without_an_orbit_points_are_kept_and_reported_and_a_nearer_epoch_replaces_an_
         "no phase angle and no orbit for 6 points of 1 asteroid",
     );
     assert_eq!(site.rows("SELECT cut, points FROM cuts"), ["no geometry 6"]);
-    site.fails(&["solve"], 1, "Ingest their orbits");
+    site.fails(&["solve", "--method=paper"], 1, "Ingest their orbits");
     let wrong = site.ingest(
         "old.csv",
         "full_name,epoch_mjd,e,a,i,om,w,ma\n12 Victoria,50000,0,3.0,0,0,0,0\n",
@@ -137,12 +137,12 @@ fn each_cut_takes_its_own_points_and_has_a_setting() {
         (
             "photometric quality",
             "0.2,R,9,0.1,,,0,0000,AAUA",
-            "cuts.ph_qual=AU",
+            "surveys.wise.cuts.ph_qual=AU",
         ),
         (
             "artefact flag",
             "0.2,R,9,0.1,,,0,00h0,XXAX",
-            "cuts.cc_flags=0'h",
+            "surveys.wise.cuts.cc_flags=0'h",
         ),
         (
             "saturation",
@@ -152,12 +152,12 @@ fn each_cut_takes_its_own_points_and_has_a_setting() {
         (
             "saturation",
             "0.2,R,3.4,0.1,,,,0000,XXAX",
-            "cuts.saturation_w3_mag=3",
+            "surveys.wise.cuts.saturation_w3_mag=3",
         ),
         (
             "solar elongation",
             "0.2,315.0,-8.0,9,0.1,,,0,0000,XXAX",
-            "cuts.max_elongation_reactivated_deg=101",
+            "surveys.wise.cuts.max_elongation_reactivated_deg=101",
         ),
     ];
     for (cut, values, setting) in faults {
@@ -201,7 +201,10 @@ fn without_flags_faint_points_and_stars_are_cut() {
     );
     assert_eq!(
         site.rows_with(
-            &["cuts.max_excess_mag=1.2", "cuts.max_mag_err=0.7"],
+            &[
+                "surveys.wise.cuts.max_excess_mag=1.2",
+                "surveys.wise.cuts.max_mag_err=0.7"
+            ],
             "SELECT n FROM windows"
         ),
         ["9"]

@@ -10,11 +10,11 @@ ODD_NAME = "_<img src=x> $x^$"
 
 def test_the_numbers_are_those_of_the_command(store):
     eos = store.solve("Eos")
-    expected = by_command(store, "solve", "Eos", "--method", "likelihood", program=ROOT / "target/debug/spinshape")
+    expected = by_command(store, "solve", "Eos", program=ROOT / "target/debug/spinshape")
     assert eos.to_dict() == expected
     assert vars(eos.p_mean) == expected["p_mean"] and (eos.asteroids, eos.sources) == (MEMBERS, ["wise"])
     assert store.solve(where="a_au IS NULL", method="paper").to_dict() == by_command(
-        store, "solve", "--where", "a_au IS NULL"
+        store, "solve", "--method=paper", "--where", "a_au IS NULL"
     )
 
     compared = store.compare("Eos", "Themis", match=SIZE)

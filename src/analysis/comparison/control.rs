@@ -9,8 +9,9 @@ use crate::analysis::simulation::setup::SimulationSetup;
 use crate::analysis::simulation::survey::Survey;
 use crate::error::Result;
 use crate::model::interrupt;
+use crate::results::{Axis, Interval, Measurement, Solution};
 use crate::simulate::{Distribution, Peak};
-use crate::solver::{Axis, Interval, Sample, Solution, matched_distances};
+use crate::solver::{Sample, matched_distances};
 
 /// The control's standard deviation in p, which is about that of DAMIT's models. Its spins are
 /// isotropic.
@@ -120,18 +121,19 @@ impl Control {
 
     /// Returns the median and the interval of a quantity over the trials, or `None` if no trial has
     /// it.
-    pub fn spread(&self, quantity: impl Fn(usize) -> Option<f64>) -> Option<(f64, Interval)> {
+    pub fn spread(&self, quantity: impl Fn(usize) -> Option<f64>) -> Option<Measurement> {
         let mut values: Vec<f64> = (0..self.trials()).map(quantity).collect::<Option<_>>()?;
         values.sort_by(f64::total_cmp);
-        Some((
-            *values.get(values.len() / 2)?,
-            Interval::of(values.into_iter()),
+        let median = *values.get(values.len() / 2)?;
+        Some(Measurement::new(
+            median,
+            Some(Interval::of(values.into_iter())),
         ))
     }
 
     /// Returns the mean along an axis that the control population gives when observed at one
     /// sample's points.
-    pub fn mean(&self, sample: usize, axis: Axis) -> Option<(f64, Interval)> {
+    pub fn mean(&self, sample: usize, axis: Axis) -> Option<Measurement> {
         self.spread(|trial| {
             Some(
                 self.solutions[sample][trial]

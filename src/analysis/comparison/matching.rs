@@ -14,7 +14,7 @@ use crate::population::covariates::{Covariates, Expression};
 use crate::population::settings::WarningLimits;
 use crate::population::warning::Warning;
 use crate::population::weights::Weights;
-use crate::solver::Measurement;
+use crate::results::Measurements;
 use crate::store::row::Text;
 
 /// The smallest population should have about this many asteroids in a stratum.
@@ -32,7 +32,7 @@ pub struct Matching {
     pub populations: Vec<MatchedPopulation>,
     /// For each pair, the differences that it has without matching.
     #[serde(skip)]
-    pub unmatched: Vec<[Option<Measurement>; 2]>,
+    pub unmatched: Vec<Measurements>,
 }
 
 #[derive(Serialize)]

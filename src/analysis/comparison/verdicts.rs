@@ -1,6 +1,5 @@
 //! Tests every pair of populations, and gives each a verdict.
 
-use crate::solver::Axis;
 use serde::{Deserialize, Serialize};
 
 use super::control::{Control, L2, controlled};
@@ -14,7 +13,8 @@ use crate::logging::stage;
 use crate::population::index::CatalogIndex;
 use crate::population::settings::AmplitudeOrigin;
 use crate::population::warning::Warning;
-use crate::solver::{self, Difference, Measurement, Sample};
+use crate::results::{Axis, Difference, Measurement, Measurements};
+use crate::solver::{self, Sample};
 use crate::words::counted;
 
 pub const NORMS: [&str; 3] = ["l1", "l2", "linf"];
@@ -55,11 +55,12 @@ pub struct Pair {
     pub shared_asteroids: usize,
     pub matched_size: usize,
     pub axes: Vec<Finding>,
-    /// The first's mean p and mean β less the second's, where both have intervals.
-    pub differences: [Option<Measurement>; 2],
+    /// The first's quantities less the second's, where both have intervals.
+    pub differences: Measurements,
     pub warnings: Vec<Warning>,
 }
 
+#[derive(Default)]
 pub struct Comparisons {
     /// The index of each compared population in the results.
     pub members: Vec<usize>,
@@ -172,17 +173,12 @@ pub fn compare(
     })
 }
 
-pub fn differences([first, second]: [&PopulationResult; 2]) -> [Option<Measurement>; 2] {
+pub fn differences([first, second]: [&PopulationResult; 2]) -> Measurements {
     match first.likelihood().zip(second.likelihood()) {
-        Some((first, second)) => {
-            likelihood::differences(&first.inference, &second.inference).map(Some)
-        }
-        None => Axis::BOTH.map(|axis| {
-            Some(Measurement::difference(
-                first.mean(axis)?,
-                second.mean(axis)?,
-            ))
-        }),
+        Some((first, second)) => likelihood::differences(&first.inference, &second.inference),
+        None => first
+            .measurements()
+            .combined(&second.measurements(), Measurement::less),
     }
 }
 
@@ -204,7 +200,7 @@ fn judge(
             .filter(|trial| trial[axis.position()] >= observed);
         control_share = Some((reaching.count() + 1) as f64 / (control.trials() + 1) as f64);
         let spread = control.spread(|trial| Some(trials[trial][axis.position()]));
-        control_d = spread.map(|(median, _)| median);
+        control_d = spread.map(|spread| spread.value);
     }
     let is_significant = difference.p_corrected[L2] <= level;
     let is_explained = control_share > Some(level) || control_d >= Some(EXPLAINED_SHARE * observed);
@@ -227,10 +223,7 @@ fn pair_warnings(
     axes: &[Finding],
 ) -> Vec<Warning> {
     let names = format!("{} and {}", first.result.name, second.result.name);
-    let smaller = first
-        .amplitudes
-        .asteroids()
-        .min(second.amplitudes.asteroids());
+    let smaller = first.asteroids().min(second.asteroids());
     let mut found = Vec::new();
     if shared > 0 {
         let summary = format!(

@@ -3,15 +3,16 @@
 
 use std::collections::BTreeMap;
 
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::forward::ForwardModel;
-use super::inputs::{channel_name, model_settings};
+use super::inputs::{channel_name, is_thermal};
+use super::noise::SurveyNoise;
 use super::request::Request;
-use super::surveys::SurveyModels;
 use crate::analysis::settings::AnalysisSettings;
-use crate::likelihood::{ChannelNoise, PointNoise};
-use crate::model::random::mixed;
+use crate::derived::InputHash;
+use crate::likelihood::{ChannelNoise, NoiseFactor, PointNoise};
+use crate::population::default_sources::DefaultSources;
 use crate::population::draw::Draw;
 use crate::population::index::CatalogIndex;
 use crate::population::photometry::Photometry;
@@ -19,53 +20,58 @@ use crate::population::selection::Selection;
 use crate::store::row::Text;
 use crate::store::tables::Cut;
 
+/// Raise this with any change that gives an asteroid another likelihood for the same inputs.
+pub const ROW_REVISION: u32 = 1;
+
 pub struct Checksums<'a> {
     index: &'a CatalogIndex,
-    surveys: &'a SurveyModels,
+    noise: &'a SurveyNoise,
     settings: &'a AnalysisSettings,
-    of_settings: u64,
-    of_point_noise: BTreeMap<&'a Text, u64>,
-}
-
-/// Mixes some text into a hash.
-pub fn with_text(hash: u64, text: &str) -> u64 {
-    let word = |bytes: &[u8]| {
-        bytes
-            .iter()
-            .fold(0, |word, &byte| word << 8 | u64::from(byte))
-    };
-    let words = text.as_bytes().chunks(8).map(word);
-    words.fold(mixed(hash, text.len() as u64), mixed)
+    of_model: InputHash,
+    /// What any window of each source depends on.
+    of_windows: BTreeMap<&'a Text, InputHash>,
+    /// What any series of each source depends on.
+    of_series: BTreeMap<&'a Text, InputHash>,
 }
 
 impl<'a> Checksums<'a> {
     pub fn new(
         index: &'a CatalogIndex,
-        surveys: &'a SurveyModels,
+        noise: &'a SurveyNoise,
         forward: &ForwardModel,
         settings: &'a AnalysisSettings,
     ) -> Self {
-        let of_json = |json: Value| with_text(0, &json.to_string());
+        let of_windows = |source: &'a Text| {
+            let reduction = &settings.sampling.rule.of(source).1.reduction;
+            (
+                source,
+                InputHash::of(&json!([reduction, settings.likelihood.unknown_error])),
+            )
+        };
         let parameters = |noise: &ChannelNoise| [noise.mags, noise.factors];
-        let of_noise = |noise: &PointNoise| {
+        let of_series = |(source, noise): (&'a Text, &PointNoise)| {
+            let survey = settings.sampling.surveys.of(source);
             let channels = noise
                 .channels
                 .iter()
                 .map(|(name, noise)| (name, parameters(noise)));
-            of_json(json!([
+            let fitted = (
                 Vec::from_iter(channels),
-                noise.survey.as_ref().map(parameters)
-            ]))
+                noise.survey.as_ref().map(parameters),
+            );
+            (
+                source,
+                InputHash::of(&json!([survey.floor_mag, survey.unknown_error_mag, fitted])),
+            )
         };
-        let sources = surveys.point_noise.iter();
+        let outlier_share = settings.likelihood.options.outlier_share;
         Self {
             index,
-            surveys,
+            noise,
             settings,
-            of_settings: of_json(model_settings(&forward.about, settings)),
-            of_point_noise: sources
-                .map(|(source, noise)| (source, of_noise(noise)))
-                .collect(),
+            of_model: InputHash::of(&json!([ROW_REVISION, forward.about, outlier_share])),
+            of_windows: index.inventory.sources.iter().map(of_windows).collect(),
+            of_series: noise.point_noise.iter().map(of_series).collect(),
         }
     }
 
@@ -73,56 +79,55 @@ impl<'a> Checksums<'a> {
     /// for each of its asteroids.
     pub fn draw<'p>(
         &'p self,
-        selection: &'p Selection,
+        (selection, sources): (&'p Selection, DefaultSources),
         part: &[i64],
         photometry: &'p Photometry,
     ) -> (Draw<'p>, Vec<Request>) {
         let is_single =
-            |source: &Text, band: &Text| self.surveys.is_single(source, band, self.settings);
-        let has_sparse_survey = !self.surveys.point_noise.is_empty();
-        let draw = Draw::new(self.index, selection, part, photometry)
-            .for_likelihood(has_sparse_survey, &is_single);
+            |source: &Text, band: &Text| self.noise.is_single(source, band, self.settings);
+        let draw =
+            Draw::new(self.index, selection, part, photometry).for_likelihood(sources, &is_single);
         let mut requests = Request::all(&draw.windows, &draw.series, &self.index.members);
         for request in &mut requests {
-            request.inputs_checksum =
-                self.of(request, photometry.cuts_of(request.object_key)) as i64;
+            request.inputs_checksum = self
+                .of(request, photometry.cuts_of(request.object_key))
+                .stored();
         }
         (draw, requests)
     }
 
     /// Hashes a request, given its asteroid's rows of `cuts`.
-    fn of(&self, request: &Request, cuts: &[Cut]) -> u64 {
-        let with_points = |hash: u64, cut: &Cut| {
-            let hash = with_text(with_text(hash, &cut.source), &cut.band);
-            mixed(hash, cut.points_checksum.unwrap_or(0) as u64)
-        };
-        let mut hash = with_text(self.of_settings, &request.object_id);
-        hash = mixed(hash, request.period_h.map_or(0, f64::to_bits));
-        hash = mixed(hash, request.windows.len() as u64);
+    fn of(&self, request: &Request, cuts: &[Cut]) -> InputHash {
+        let counts = [
+            request.period_h.unwrap_or(0.0),
+            request.windows.len() as f64,
+        ];
+        let mut hash = self.of_model.text(&request.object_id).numbers(counts);
         for window in &request.windows {
-            let is_its_own = |cut: &&Cut| {
-                (&cut.source, &cut.band, &cut.cut) == (&window.source, &window.band, &None)
-            };
-            hash = cuts.iter().filter(is_its_own).fold(hash, with_points);
-            hash = with_text(hash, window.block_id.as_deref().unwrap_or_default());
-            hash = mixed(hash, window.jd_start.to_bits());
-            if let Some(factor) = self
-                .surveys
-                .window_factor(&channel_name(window, self.settings))
-            {
-                hash = factor
-                    .parameters()
-                    .map(f64::to_bits)
-                    .into_iter()
-                    .fold(hash, mixed);
-            }
-        }
-        for series in &request.series {
+            let (source, band) = (&window.source, &window.band);
+            let is_its_own =
+                |cut: &&Cut| (&cut.source, &cut.band, &cut.cut) == (source, band, &None);
+            let factor = self
+                .noise
+                .window_factor(&channel_name(window, self.settings));
             hash = cuts
                 .iter()
-                .filter(|cut| series.has(cut))
-                .fold(hash, with_points);
-            hash = mixed(hash, self.of_point_noise[&series.source]);
+                .filter(is_its_own)
+                .fold(hash, InputHash::points)
+                .and(self.of_windows[source])
+                .text(window.block_id.as_deref().unwrap_or_default())
+                .numbers([
+                    window.jd_start,
+                    window.jd_end,
+                    is_thermal(source, band, self.settings).into(),
+                ])
+                .numbers(factor.into_iter().flat_map(NoiseFactor::parameters));
+        }
+        for series in &request.series {
+            let own = cuts.iter().filter(|cut| series.has(cut));
+            hash = own
+                .fold(hash, InputHash::points)
+                .and(self.of_series[&series.source]);
         }
         hash
     }

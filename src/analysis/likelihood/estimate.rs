@@ -1,66 +1,35 @@
-//! Turns the likelihood's inference into an estimate, and warns where it should not be trusted.
-
-use std::collections::BTreeMap;
+//! Warns where an estimate by the likelihood should not be trusted.
 
 use tracing::debug;
 
 use super::forward::ForwardModel;
-use crate::analysis::result::{Estimate, LikelihoodEstimate, SinglePointSource};
+use crate::analysis::result::{Estimate, LikelihoodEstimate};
 use crate::analysis::settings::AnalysisSettings;
-use crate::likelihood::{Agreement, ChannelNoise, Inference, NoiseFactor, Outline, PointNoise};
+use crate::likelihood::{Agreement, AsteroidSummary, ChannelNoise, Inference};
 use crate::population::assumptions::solution_warnings;
 use crate::population::settings::{AmplitudeOrigin, WarningLimits, Weighting};
 use crate::population::warning::Warning;
 use crate::solver::Model;
-use crate::store::row::Text;
 use crate::words::counted;
 
 /// When the between-chain variance ratio is above this, the chains have settled in different
 /// places.
 const MAX_DISAGREEMENT: f64 = 1.5;
 
-/// What a population's inference rests on.
-#[derive(Default)]
-pub struct Evidence<'a> {
-    pub asteroids: Vec<&'a Outline>,
-    /// The `object_id` of each asteroid.
-    pub ids: Vec<Text>,
-    /// The noise factor of each channel whose error bars were used, with the channel's name.
-    pub noise: Vec<(String, NoiseFactor)>,
-    pub single_points: SinglePoints,
-    /// The noise of the sources that are used as single points.
-    pub point_noise: Vec<&'a PointNoise>,
-}
-
-/// For each source, the numbers of series and of their points.
-#[derive(Default)]
-pub struct SinglePoints(pub BTreeMap<Text, (usize, usize)>);
-
-impl SinglePoints {
-    pub fn add(&mut self, source: &Text, series: usize, points: usize) {
-        let sums = self.0.entry(source.clone()).or_default();
-        *sums = (sums.0 + series, sums.1 + points);
-    }
-
-    fn into_sources(self) -> Vec<SinglePointSource> {
-        let of_source = |(source, (asteroids, points))| SinglePointSource {
-            source,
-            asteroids,
-            points,
-        };
-        self.0.into_iter().map(of_source).collect()
-    }
-}
-
-/// Makes an estimate of a population's inference, with its warnings.
-pub fn estimate(
+/// Finds an estimate's warnings, and with them whether its data constrain β.
+pub fn with_warnings(
     name: &str,
-    inference: Inference,
-    evidence: Evidence,
+    mut estimate: LikelihoodEstimate,
+    asteroids: &[&AsteroidSummary],
     forward: &ForwardModel,
     settings: &AnalysisSettings,
 ) -> (Estimate, Vec<Warning>) {
-    let asteroids = &evidence.asteroids;
+    let LikelihoodEstimate {
+        inference,
+        noise,
+        point_noise,
+        ..
+    } = &estimate;
     let [p, beta] = inference.convergence;
     debug!(
         "{name}: the sampler's R-hat is {:.3} for mean p and {:.3} for mean β, with \
@@ -69,16 +38,9 @@ pub fn estimate(
     );
 
     let limits = &settings.sampling.warnings;
-    let mut warnings: Vec<_> = beta_warning(&inference, limits).into_iter().collect();
+    let mut warnings: Vec<_> = beta_warning(inference, limits).into_iter().collect();
     let is_beta_constrained = warnings.is_empty();
-    warnings.extend(fit_warnings(&inference, settings));
-    let noise = evidence.noise;
-    let point_noise = Vec::from_iter(
-        evidence
-            .point_noise
-            .iter()
-            .flat_map(|noise| noise.channels.clone()),
-    );
+    warnings.extend(fit_warnings(inference, settings));
     let of_windows = noise
         .iter()
         .map(|(channel, factor)| (channel, factor.log.exp()));
@@ -87,19 +49,12 @@ pub fn estimate(
         .iter()
         .map(|(channel, noise)| (channel, noise.factors[1].max(1.0)));
     warnings.extend(noise_warning(of_windows.chain(of_points), limits));
-    warnings.extend(uncertain_noise_warning(&point_noise, asteroids));
+    warnings.extend(uncertain_noise_warning(point_noise, asteroids));
     warnings.extend(input_warnings(asteroids, settings));
     warnings.extend(solution_warnings(&inference.solution, limits));
     warnings.extend(forward.warnings.iter().cloned());
 
-    let estimate = LikelihoodEstimate {
-        inference,
-        single_points: evidence.single_points.into_sources(),
-        ids: evidence.ids,
-        noise,
-        point_noise,
-        is_beta_constrained,
-    };
+    estimate.is_beta_constrained = is_beta_constrained;
     (Estimate::Likelihood(Box::new(estimate)), warnings)
 }
 
@@ -137,12 +92,12 @@ fn noise_warning<'a>(
 /// intervals do not allow for that.
 fn uncertain_noise_warning(
     channels: &[(String, ChannelNoise)],
-    asteroids: &[&Outline],
+    asteroids: &[&AsteroidSummary],
 ) -> Option<Warning> {
     const MAX_RELATIVE_ERROR: f64 = 0.15;
     /// Less noise than this is small beside the rotation, even in a view that is nearly pole-on.
     const HARMLESS_NOISE: f64 = 0.02;
-    let is_noisy = |asteroid: &&&Outline| asteroid.series_noise > Some(HARMLESS_NOISE);
+    let is_noisy = |asteroid: &&&AsteroidSummary| asteroid.series_noise > Some(HARMLESS_NOISE);
     let matters = 2 * asteroids.iter().filter(is_noisy).count() > asteroids.len();
     let uncertain: Vec<&str> = channels
         .iter()
@@ -154,7 +109,7 @@ fn uncertain_noise_warning(
         uncertain.join(", ")
     );
     let consequence = "the store has too few of its points to fit their noise. If that is 20% greater \
-         than fitted, lying axes can come out 10° too upright, which is beyond the intervals. \
+         than fitted, β can come out 10° too small for axes near the ecliptic plane, which is beyond the intervals. \
          Ingest more of the survey, or try a greater floor_mag for it and see how far β moves.";
     (matters && !uncertain.is_empty())
         .then(|| Warning::new("uncertain_noise", summary, consequence))
@@ -163,7 +118,7 @@ fn uncertain_noise_warning(
 fn fit_warnings(inference: &Inference, settings: &AnalysisSettings) -> Vec<Warning> {
     let mut found = Vec::new();
     let fails = |agreement: &Agreement| {
-        agreement.is_beyond_chance()
+        agreement.is_significant()
             && agreement.distance > settings.sampling.warnings.max_eta_distance
     };
     let medians = |agreement: &Agreement| {
@@ -196,8 +151,7 @@ fn fit_warnings(inference: &Inference, settings: &AnalysisSettings) -> Vec<Warni
         }
     }
     if inference.disagreement > MAX_DISAGREEMENT {
-        let consequence =
-            "several unlike populations fit, and the intervals are rough. Raise likelihood.draws.";
+        let consequence = "several different distributions fit the data, and the intervals are rough. Raise likelihood.draws.";
         found.push(Warning::new(
             "chains_disagree",
             "the sampler's chains disagree",
@@ -207,7 +161,7 @@ fn fit_warnings(inference: &Inference, settings: &AnalysisSettings) -> Vec<Warni
     found
 }
 
-fn input_warnings(asteroids: &[&Outline], settings: &AnalysisSettings) -> Vec<Warning> {
+fn input_warnings(asteroids: &[&AsteroidSummary], settings: &AnalysisSettings) -> Vec<Warning> {
     let mut found = Vec::new();
     let least = settings.sampling.warnings.min_likelihood_asteroids;
     if asteroids.len() < least {
@@ -254,7 +208,7 @@ fn input_warnings(asteroids: &[&Outline], settings: &AnalysisSettings) -> Vec<Wa
             "unused_settings",
             summary,
             "it takes every window, and finds both p and β. \
-             Leave that setting out, or use the paper's method.",
+             Leave that setting out, or add --method paper.",
         ));
     }
     found

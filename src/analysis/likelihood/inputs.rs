@@ -1,15 +1,11 @@
-//! The store's photometry, in the forms that the likelihood takes.
+//! Photometry, in the forms that the likelihood takes.
 
-use serde_json::{Value, json};
-
-use crate::analysis::estimator::METHODS_REVISION;
 use crate::analysis::settings::AnalysisSettings;
 use crate::error::Result;
 use crate::likelihood::{self, ForwardTable, Light, SinglePoint, SurveyPoints, WindowContext};
 use crate::population::lightcurves::{Lightcurve, WindowChoice, map_lightcurves};
 use crate::population::points::PointReader;
-use crate::population::series::SeriesPoints;
-use crate::sql::windows::rule::windows_recipe;
+use crate::population::series::{SeriesChoice, SeriesPoints, map_series};
 use crate::store::row::Text;
 use crate::surveys::settings::KindOfLight;
 
@@ -25,23 +21,50 @@ pub fn is_thermal(source: &str, band: &str, settings: &AnalysisSettings) -> bool
     }
 }
 
-/// Returns the revisions and settings that an asteroid's likelihood depends on. `table` describes the
-/// forward table.
-pub fn model_settings(table: &str, settings: &AnalysisSettings) -> Value {
-    let likelihood = &settings.likelihood;
-    json!({
-        "revisions": [METHODS_REVISION, likelihood::REVISION],
-        "table": table,
-        "rule": windows_recipe(&settings.sampling.rule),
-        "surveys": settings.sampling.surveys,
-        "thermal_bands": likelihood.thermal_bands,
-        "unknown_error": likelihood.unknown_error,
-        "outlier_share": likelihood.options.outlier_share,
-    })
+/// Where the likelihood gets its points: from the store, or from a simulation. The choices that a
+/// method takes must be in order of asteroid.
+pub trait PointSource: Sync {
+    /// Returns what `reduce` makes of each window's points.
+    fn map_windows<T: Send>(
+        &self,
+        windows: &[&WindowChoice],
+        settings: &AnalysisSettings,
+        reduce: impl Fn(&WindowChoice, Lightcurve) -> T + Sync,
+    ) -> Result<Vec<T>>;
+
+    /// Returns what `reduce` makes of each series' points.
+    fn map_series<T: Send>(
+        &self,
+        series: &[&SeriesChoice],
+        settings: &AnalysisSettings,
+        reduce: impl Fn(&SeriesPoints) -> T + Sync,
+    ) -> Result<Vec<T>>;
 }
 
-/// Names the channel of a window. A source's reflected bands share one, for ALCDEF has dozens of
-/// bands that say little but who observed.
+impl PointSource for PointReader {
+    fn map_windows<T: Send>(
+        &self,
+        windows: &[&WindowChoice],
+        settings: &AnalysisSettings,
+        reduce: impl Fn(&WindowChoice, Lightcurve) -> T + Sync,
+    ) -> Result<Vec<T>> {
+        map_lightcurves(self, windows, settings.likelihood.unknown_error, reduce)
+    }
+
+    fn map_series<T: Send>(
+        &self,
+        series: &[&SeriesChoice],
+        settings: &AnalysisSettings,
+        reduce: impl Fn(&SeriesPoints) -> T + Sync,
+    ) -> Result<Vec<T>> {
+        map_series(self, series, &settings.sampling.surveys, |points| {
+            reduce(&points)
+        })
+    }
+}
+
+/// Names the channel of a window. A source's reflected bands share one, because an archive of
+/// lightcurves has dozens of bands that say little but who observed.
 pub fn channel_name(window: &WindowChoice, settings: &AnalysisSettings) -> String {
     let mut name = window.source.to_string();
     if is_thermal(&window.source, &window.band, settings) {
@@ -60,7 +83,7 @@ pub fn reduced_windows(
     windows: &[&WindowChoice],
     channels: &[String],
     period_h: impl Fn(i64) -> Option<f64> + Sync,
-    reader: &PointReader,
+    points: &impl PointSource,
     table: &ForwardTable,
     settings: &AnalysisSettings,
 ) -> Result<Vec<Option<likelihood::Window>>> {
@@ -82,7 +105,7 @@ pub fn reduced_windows(
         let fluxes = rule.reduction.corrected(&points.epochs, &points.fluxes);
         likelihood::Window::new(&points.epochs, &fluxes, context, table)
     };
-    map_lightcurves(reader, windows, settings.likelihood.unknown_error, reduce)
+    points.map_windows(windows, settings, reduce)
 }
 
 /// Converts a series' points. A channel is named by its source, its block if it has one, and its

@@ -1,23 +1,21 @@
-//! The likelihood method as the engine uses it.
+//! The likelihood method as the engine uses it. Stores and simulations take the same steps.
 //!
-//! [`forward`] builds and caches its table, and [`surveys`] fits each survey's noise. With those, a
-//! `request` for one asteroid's photometry becomes a `row` of likelihoods, by
-//! `compute`. A run keeps such rows in the store, through [`update`]. To [`solve`] a population,
-//! its rows are `gather`ed from those that are [`stored`] and put on a [`shelf`], and [`estimate`]
-//! turns their inference into a result with warnings.
+//! [`forward`] builds and caches the table of simulated lightcurves, and [`noise`] fits each survey's
+//! noise. With those, the [`calculator`] turns a [`request`] for one asteroid's points into a row of
+//! likelihoods. A run keeps such rows in a derived [`table`], where the `loader` finds them. A
+//! population's rows go into a [`spill`], and [`pipeline`] samples its posterior.
 
+pub mod calculator;
 mod checksums;
-mod compute;
-pub mod estimate;
+mod estimate;
 pub mod forward;
-mod gather;
 pub mod inputs;
-mod request;
+mod loader;
+pub mod noise;
+pub mod pipeline;
+pub mod request;
 mod row;
-pub mod shelf;
 pub mod solve;
+pub mod spill;
 mod steady;
-pub mod stored;
-pub mod surveys;
-pub mod task;
-pub mod update;
+pub mod table;

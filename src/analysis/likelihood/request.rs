@@ -2,13 +2,17 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::derived::{Identity, Wanted};
 use crate::population::lightcurves::WindowChoice;
 use crate::population::members::Members;
 use crate::population::series::SeriesChoice;
+use crate::store::Table;
 use crate::store::row::Text;
 use crate::store::tables::Window;
 
-#[derive(Clone, Serialize, Deserialize)]
+const WINDOWS_OF_AN_ORDINARY_ROW: f64 = 16.0;
+
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Request {
     pub object_key: i64,
     pub object_id: Text,
@@ -47,11 +51,9 @@ impl Request {
             let mut request = Self {
                 object_key: key,
                 object_id: id.clone(),
-                period_h: None,
                 windows: own_windows.map(|&window| window.into()).collect(),
                 series: own_series.cloned().collect(),
-                is_default: false,
-                inputs_checksum: 0,
+                ..Self::default()
             };
             if !request.windows.is_empty() {
                 request.period_h = members.reliable_period_h(key);
@@ -61,9 +63,23 @@ impl Request {
             requests.push(request);
         }
     }
+}
 
-    /// Returns what tells its row from all others, and gives the order of the rows.
-    pub fn identity(&self) -> (i64, i64) {
+impl Wanted for Request {
+    fn identity(&self) -> Identity {
         (self.object_key, self.inputs_checksum)
+    }
+
+    /// `likelihoods` has just one row for an asteroid, and that has a likelihood.
+    fn table(&self, has_result: bool) -> Table {
+        if self.is_default && has_result {
+            Table::Likelihoods
+        } else {
+            Table::OtherLikelihoods
+        }
+    }
+
+    fn cost(&self) -> f64 {
+        self.windows.len() as f64 / WINDOWS_OF_AN_ORDINARY_ROW
     }
 }

@@ -2,26 +2,27 @@
 
 use datafusion::arrow::datatypes::ToByteSlice;
 
-use crate::likelihood::Outline;
-use crate::store::Table;
+use crate::derived::{DerivedRow, Identity};
+use crate::likelihood::AsteroidSummary;
 use crate::store::tables::Likelihood;
 
-/// Returns the table that a row belongs in. `likelihoods` has just one row for an asteroid, and that
-/// has a likelihood.
-pub fn table_for(is_default: bool, is_usable: bool) -> Table {
-    if is_default && is_usable {
-        Table::Likelihoods
-    } else {
-        Table::OtherLikelihoods
+impl DerivedRow for Likelihood {
+    const RESULT_COLUMN: &str = "apparitions";
+
+    fn identity(&self) -> Identity {
+        (self.object_key, self.inputs_checksum)
+    }
+
+    fn has_result(&self) -> bool {
+        self.likelihood.is_some()
+    }
+
+    fn is_whole(&self) -> bool {
+        self.row_checksum == self.checksum()
     }
 }
 
 impl Likelihood {
-    /// Returns what tells it from all other rows, and gives their order.
-    pub fn identity(&self) -> (i64, i64) {
-        (self.object_key, self.inputs_checksum)
-    }
-
     /// Returns its distinct likelihoods: none, one for all cases of the noise, or one for each.
     pub fn cases(&self) -> impl Iterator<Item = &Vec<f32>> {
         [
@@ -34,7 +35,7 @@ impl Likelihood {
     }
 
     /// Returns what the inference needs besides the likelihood.
-    pub fn outline(&self) -> Outline {
+    pub fn summary(&self) -> AsteroidSummary {
         let parts = self
             .part_points
             .iter()
@@ -42,7 +43,7 @@ impl Likelihood {
             .zip(&self.part_noise);
         let used = || parts.clone().filter(|((points, _), _)| **points > 0);
         let series_noises = used().skip(self.windows as usize).map(|(_, &noise)| noise);
-        Outline {
+        AsteroidSummary {
             id: self.object_key,
             windows: self.windows as usize,
             single_points: self.single_points as usize,
@@ -60,10 +61,6 @@ impl Likelihood {
             row_checksum: self.checksum(),
             ..self
         }
-    }
-
-    pub fn is_whole(&self) -> bool {
-        self.row_checksum == self.checksum()
     }
 
     fn checksum(&self) -> i64 {

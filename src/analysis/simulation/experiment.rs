@@ -1,25 +1,23 @@
 //! Draws known populations, measures them at the points of a survey, and solves them as real ones
 //! are.
 
+use itertools::Itertools;
 use rayon::prelude::*;
 
-use super::measurement::measure;
+use super::likelihood;
 use super::setup::SimulationSetup;
 use super::survey::{Observed, Schedule, Survey};
 use super::truth::{SimulatedTruth, recoveries};
 use crate::analysis::estimator::Estimator;
-use crate::analysis::likelihood::estimate::{Evidence, estimate};
 use crate::analysis::likelihood::forward::ForwardModel;
 use crate::analysis::paper;
 use crate::analysis::result::PopulationResult;
 use crate::analysis::settings::SimulateSettings;
 use crate::error::{Error, Result};
-use crate::likelihood::{self, AsteroidLikelihood, NoiseFactors};
 use crate::logging::stage;
 use crate::population::warning::Warning;
 use crate::simulate::{Distribution, Peak};
 use crate::solver::Options;
-use crate::store::tables::SIMULATED;
 use crate::words::counted;
 
 /// The most simulated asteroids that are solved, since their amplitudes are held in memory. A table
@@ -137,7 +135,7 @@ fn by_paper(
     }
     let estimate = paper::estimate(&observed.sample, options, "asteroid", survey.settings)?;
     let mut result = PopulationResult::new(&name(distribution), Ok(estimate));
-    paper::deconvolve(&mut result, &survey.settings.deconvolution);
+    paper::deconvolve(&mut result, survey.settings);
     Ok((result, observed))
 }
 
@@ -147,59 +145,25 @@ fn by_likelihood(
     setup: &SimulationSetup,
     forward: &ForwardModel,
 ) -> Result<(PopulationResult, Observed)> {
-    let table = &forward.table;
-    let options = &survey.settings.likelihood.options;
-    let asteroid_of =
-        |schedule: &Schedule| survey.asteroid(schedule, &setup.simulator, distribution);
-    let (measured, point_noise) = measure(survey, &setup.simulator, &asteroid_of, table);
-    let asteroids: Vec<_> = measured
-        .par_iter()
-        .filter_map(|body| body.likelihood(table))
-        .collect();
-    if asteroids.is_empty() {
+    let simulator = &setup.simulator;
+    let asteroid_of = |schedule: &Schedule| survey.asteroid(schedule, simulator, distribution);
+    let (solved, observed) = likelihood::solve(
+        &name(distribution),
+        survey,
+        simulator,
+        &asteroid_of,
+        forward,
+    )?;
+    if observed.bodies.is_empty() {
         return Err(nothing_seen());
     }
-    let windows = || measured.iter().flat_map(|body| &body.windows);
-    let window_noise = NoiseFactors::new(windows(), options.outlier_share);
-    let inference = likelihood::infer(
-        &asteroids,
-        table,
-        &window_noise,
-        options,
-        &survey.settings.solver,
-    )?;
-    let outlines = Vec::from_iter(asteroids.iter().map(AsteroidLikelihood::outline));
-    let mut evidence = Evidence {
-        asteroids: outlines.iter().collect(),
-        ids: measured
-            .iter()
-            .map(|body| body.number.to_string().into())
-            .collect(),
-        noise: window_noise
-            .0
-            .into_values()
-            .map(|factor| (SIMULATED.into(), factor))
-            .collect(),
-        point_noise: vec![&point_noise],
-        ..Evidence::default()
-    };
-    for (source, series) in measured.iter().flat_map(|body| &body.series) {
-        evidence.single_points.add(source, 1, series.points);
-    }
-    let name = name(distribution);
-    let estimate = estimate(&name, inference, evidence, forward, survey.settings);
-    let observed = Observed {
-        bodies: measured.iter().map(|measured| measured.body).collect(),
-        windows: windows().count(),
-        ..Observed::default()
-    };
-    Ok((PopulationResult::new(&name, Ok(estimate)), observed))
+    Ok((solved.result, observed))
 }
 
 fn nothing_seen() -> Error {
     Error::input(
-        "the simulated survey gives no amplitude. See the settings under \
-         simulate.cadence, cuts and windows. A sparse survey needs --method likelihood.",
+        "the simulated survey gives no usable data. See the settings under \
+         simulate.cadence, cuts and windows. The paper's method cannot use a sparse survey.",
     )
 }
 
@@ -209,9 +173,7 @@ fn name(distribution: &Distribution) -> String {
         None => format!("p {}, isotropic", peak.p),
     };
     match distribution.peaks() {
-        peaks @ ([_] | [_, _] | [_, _, _]) => {
-            peaks.iter().map(place).collect::<Vec<_>>().join(" + ")
-        }
+        peaks @ ([_] | [_, _] | [_, _, _]) => peaks.iter().map(place).join(" + "),
         many => format!("a mixture of {}", counted(many.len(), "part")),
     }
 }

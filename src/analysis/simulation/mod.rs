@@ -6,7 +6,7 @@
 //! solution.
 
 pub mod experiment;
-pub mod measurement;
+pub mod likelihood;
 pub mod setup;
 pub mod survey;
 pub mod table;

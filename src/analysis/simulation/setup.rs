@@ -23,7 +23,7 @@ use crate::sql::database::Database;
 use crate::store::row::Row;
 use crate::store::tables::ShapeModel;
 use crate::store::{Table, checksum};
-use crate::surveys::damit::is_spare_in_export;
+use crate::surveys::reason_to_skip;
 use crate::words::counted;
 
 const BUILT_IN: u64 = 128;
@@ -184,7 +184,7 @@ fn read_files(chosen: &ShapeSample, settings: &AnalysisSettings) -> Result<Vec<S
                          in_zip,
                          content,
                      }: Member| {
-            if in_zip && (base_name(name).starts_with('.') || is_spare_in_export(name)) {
+            if in_zip && (base_name(name).starts_with('.') || reason_to_skip(name).is_some()) {
                 return None;
             }
             let is_meant = file.named && !in_zip || name.to_lowercase().ends_with(".obj");

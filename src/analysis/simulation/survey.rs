@@ -27,6 +27,8 @@ use crate::store::tables::SIMULATED;
 /// described, not real.
 pub const USUAL_ASTEROIDS: u32 = 1000;
 
+pub const SIMULATED_BAND: &str = "V";
+
 #[derive(Clone)]
 pub struct Schedule {
     /// The body's number. Two schedules with the same number observe the same body.
@@ -43,6 +45,7 @@ pub struct Schedule {
 #[derive(Clone)]
 pub struct Run {
     pub source: Text,
+    pub band: Text,
     pub epochs: Vec<Epoch>,
 }
 
@@ -54,7 +57,7 @@ pub struct Survey<'a> {
     /// The simulated noise is the error bars multiplied by this factor.
     pub noise_scale: f64,
     /// The sparse survey that takes the place of the described cadence's visits.
-    pub sparse: Option<SparseSurvey>,
+    pub sparse: Option<&'static SparseSurvey>,
     /// The weights of the real asteroids, which only the control of a comparison has.
     pub weights: Weights,
     pub settings: &'a AnalysisSettings,
@@ -79,7 +82,7 @@ impl<'a> Survey<'a> {
             real: Vec::new(),
             asteroids: USUAL_ASTEROIDS.into(),
             noise_scale: settings.simulate.noise_scale,
-            sparse: settings.simulate.survey.sparse(),
+            sparse: SparseSurvey::named(&settings.simulate.survey),
             weights: Weights::default(),
             settings,
         }
@@ -139,6 +142,7 @@ impl<'a> Survey<'a> {
             schedule.has_direction &= lightcurve.has_direction;
             schedule.runs.push(Run {
                 source: window.source.clone(),
+                band: window.band.clone(),
                 epochs: lightcurve.epochs,
             });
         }
@@ -197,6 +201,7 @@ impl<'a> Survey<'a> {
             let visits = simulate.cadence.visits(simulate.seed, number).into_iter();
             schedule.runs.extend(visits.map(|epochs| Run {
                 source: source.clone(),
+                band: SIMULATED_BAND.into(),
                 epochs,
             }));
             return schedule;

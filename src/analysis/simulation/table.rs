@@ -4,7 +4,7 @@ use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use rayon::prelude::*;
 
-use super::survey::Survey;
+use super::survey::{SIMULATED_BAND, Survey};
 use crate::error::Result;
 use crate::model::Epoch;
 use crate::simulate::{Distribution, Simulator};
@@ -66,7 +66,7 @@ pub fn batches(
                 true_period_h: asteroid.period_h,
             });
         };
-        let band = Text::from("V");
+        let band = Text::from(SIMULATED_BAND);
         for (run, block_id) in schedule.runs.iter().zip(1..) {
             for (epoch, flux) in
                 run.epochs

@@ -3,8 +3,8 @@
 use serde::Serialize;
 
 use crate::model::PolarAngle;
+use crate::results::{AxisMarginal, Solution, running_sums};
 use crate::simulate::Peak;
-use crate::solver::{AxisMarginal, Solution, running_sums};
 
 /// The population that a simulated result was made from, and how near the result came to it.
 pub struct SimulatedTruth {

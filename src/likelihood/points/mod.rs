@@ -1,5 +1,5 @@
 //! The likelihood of single calibrated points, as sparse surveys give them.
-//! `docs/single-points.md` is the method.
+//! `docs/methods/single-points.md` is the method.
 //!
 //! A survey's [`PointNoise`] is fitted once. With it, each asteroid's [`SurveyPoints`] are reduced
 //! to a [`Series`]: `calibration` takes out the phase curve and the colours, and what is left is

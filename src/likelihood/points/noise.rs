@@ -156,8 +156,8 @@ impl ChannelNoise {
                 .xyz()
                 .map(|square| square.clamp(SQUARE_LIMITS.0, SQUARE_LIMITS.1));
             noise.factors = squares.map(f64::sqrt).into();
-            let of_chance = covariance.m22.sqrt() / (2.0 * squares.y);
-            noise.factor_relative_error = of_chance.hypot(MODEL_ERROR);
+            let statistical = covariance.m22.sqrt() / (2.0 * squares.y);
+            noise.factor_relative_error = statistical.hypot(MODEL_ERROR);
         }
         Some(noise)
     }

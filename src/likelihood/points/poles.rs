@@ -62,7 +62,7 @@ pub fn at_each_pole(series: &[&Series], table: &ForwardTable) -> Vec<[f32; WIDTH
     values
 }
 
-/// Turns log-likelihoods into likelihoods, and allows for the chance that they are all wrong.
+/// Turns log-likelihoods into likelihoods, and allows for the probability that they are all wrong.
 #[inline(always)]
 fn exponentiate(values: &mut [[f32; WIDTH]]) {
     let mut tops = [f32::MIN; WIDTH];

@@ -28,9 +28,11 @@ fn bodies(count: u64, p: f64, beta_deg: Option<f64>) -> Vec<Asteroid> {
 }
 
 /// Observes a body with noise that is `noise_scale` times its error bars.
-fn observed(body: &Asteroid, number: u64, survey: SparseSurvey, noise_scale: f64) -> SurveyPoints {
+fn observed(body: &Asteroid, number: u64, survey: &str, noise_scale: f64) -> SurveyPoints {
     let orbit = Cadence::default().orbit(5, number);
-    let mut planned = survey.observe(&orbit, 5, number);
+    let mut planned = SparseSurvey::named(survey)
+        .unwrap()
+        .observe(&orbit, 5, number);
     planned.retain(|(epoch, _)| epoch.phase_deg < 30.0);
     let noisy = |(epoch, _): &(Epoch, _)| Epoch {
         relative_error: noise_scale * epoch.relative_error,
@@ -49,7 +51,7 @@ fn observed(body: &Asteroid, number: u64, survey: SparseSurvey, noise_scale: f64
     seen
 }
 
-fn surveyed(bodies: &[Asteroid], survey: SparseSurvey, noise_scale: f64) -> Vec<SurveyPoints> {
+fn surveyed(bodies: &[Asteroid], survey: &str, noise_scale: f64) -> Vec<SurveyPoints> {
     let observe = |(body, number)| observed(body, number, survey, noise_scale);
     bodies.iter().zip(0..).map(observe).collect()
 }
@@ -73,7 +75,7 @@ fn distance(first: &Cells, second: &Cells) -> f32 {
 }
 
 /// Returns the mean [`distance`] by which a change of the points moves 20 asteroids' likelihoods.
-fn moved_by(survey: SparseSurvey, change: impl Fn(&mut SurveyPoints)) -> f32 {
+fn moved_by(survey: &str, change: impl Fn(&mut SurveyPoints)) -> f32 {
     let all = surveyed(&bodies(20, 0.65, None), survey, 1.0);
     let moved = |mut points: SurveyPoints| {
         let before = shares(vec![], vec![&reduced(&points)]);
@@ -126,7 +128,7 @@ fn the_filter_gives_the_likelihood_of_the_whole_covariance_matrix() {
     let expected: [f64; BINS] = std::array::from_fn(by_matrix);
     let top = expected.into_iter().fold(0.0, f64::max);
 
-    let any_point = surveyed(&bodies(1, 0.6, None), SparseSurvey::Gaia, 1.0)[0].points[0];
+    let any_point = surveyed(&bodies(1, 0.6, None), "gaia", 1.0)[0].points[0];
     let view = View {
         geometry: any_point.geometry,
         phase_deg: 10.0,
@@ -145,10 +147,10 @@ fn the_filter_gives_the_likelihood_of_the_whole_covariance_matrix() {
 #[test]
 fn upright_and_lying_axes_are_recovered_at_each_cadence() {
     for (survey, p, beta_deg) in [
-        (SparseSurvey::Gaia, 0.55, 15.0),
-        (SparseSurvey::Ztf, 0.75, 75.0),
-        (SparseSurvey::Atlas, 0.55, 70.0),
-        (SparseSurvey::Lsst, 0.75, 20.0),
+        ("gaia", 0.55, 15.0),
+        ("ztf", 0.75, 75.0),
+        ("atlas", 0.55, 70.0),
+        ("lsst", 0.75, 20.0),
     ] {
         let bodies = bodies(200, p, Some(beta_deg));
         let all = surveyed(&bodies, survey, 1.0);
@@ -162,7 +164,7 @@ fn upright_and_lying_axes_are_recovered_at_each_cadence() {
             "{survey:?}: p {found_p} for {true_p}, β {found_beta} for {true_beta}"
         );
         let check = found.check.unwrap().all;
-        assert!(!check.is_beyond_chance(), "{survey:?}: {check:?}");
+        assert!(!check.is_significant(), "{survey:?}: {check:?}");
 
         // So few asteroids tell the noise only roughly, which can move β by twice as much.
         let bands = inferred(&all, &PointNoise::new(&all)).bands;
@@ -183,7 +185,7 @@ fn each_band_has_its_own_absolute_magnitude() {
             point.reduced_mag += 3.0 - 0.7 * point.channel as f32;
         }
     };
-    assert!(moved_by(SparseSurvey::Lsst, coloured) < 0.002);
+    assert!(moved_by("lsst", coloured) < 0.002);
 }
 
 #[test]
@@ -193,7 +195,7 @@ fn an_unusual_phase_curve_is_not_taken_for_a_change_of_aspect() {
             point.reduced_mag += 0.008 * point.phase_deg;
         }
     };
-    let moved = moved_by(SparseSurvey::Ztf, steeper);
+    let moved = moved_by("ztf", steeper);
     assert!(moved < 0.1, "{moved}");
 }
 
@@ -204,7 +206,7 @@ fn a_few_stars_among_the_points_change_little() {
             point.reduced_mag -= 2.5;
         }
     };
-    let moved = moved_by(SparseSurvey::Atlas, spoilt);
+    let moved = moved_by("atlas", spoilt);
     assert!(moved < 0.15, "{moved}");
 }
 
@@ -221,8 +223,7 @@ fn points_a_minute_apart_say_no_more_of_the_rotation_than_one() {
             seen.points.sort_by(|a, b| a.jd.total_cmp(&b.jd));
         }
     };
-    let [close, days_apart] =
-        [1.0 / 1440.0, 1.0].map(|lag| moved_by(SparseSurvey::Gaia, repeated(lag)));
+    let [close, days_apart] = [1.0 / 1440.0, 1.0].map(|lag| moved_by("gaia", repeated(lag)));
     assert!(
         close < 0.1 && days_apart > 2.0 * close,
         "{close} {days_apart}"
@@ -233,11 +234,11 @@ fn points_a_minute_apart_say_no_more_of_the_rotation_than_one() {
 fn the_factor_on_the_error_bars_is_found_for_each_channel() {
     let bodies = bodies(150, 0.65, None);
     for (survey, bands, noise_scale) in [
-        (SparseSurvey::Atlas, 2, 1.6),
-        (SparseSurvey::Atlas, 2, 0.7),
-        (SparseSurvey::Ztf, 2, 1.5),
+        ("atlas", 2, 1.6),
+        ("atlas", 2, 0.7),
+        ("ztf", 2, 1.5),
         // No two of its points are close, and each night's two are in different bands.
-        (SparseSurvey::Lsst, 4, 1.5),
+        ("lsst", 4, 1.5),
     ] {
         let noise = PointNoise::new(&surveyed(&bodies, survey, noise_scale));
         assert_eq!(noise.channels.len(), bands, "{survey:?}");
@@ -261,10 +262,9 @@ fn points_and_windows_are_multiplied_pole_by_pole() {
         ..Cadence::default()
     };
     for (body, number) in bodies(150, 0.55, None).iter().zip(0..) {
-        let Some(series) = Series::new(
-            &observed(body, number, SparseSurvey::Gaia, 1.0),
-            &PointNoise::default(),
-        ) else {
+        let Some(series) =
+            Series::new(&observed(body, number, "gaia", 1.0), &PointNoise::default())
+        else {
             continue;
         };
         let window = |epochs: &Vec<Epoch>| {
@@ -296,7 +296,7 @@ fn points_and_windows_are_multiplied_pole_by_pole() {
 
 #[test]
 fn two_visits_are_no_series() {
-    let mut seen = surveyed(&bodies(1, 0.6, None), SparseSurvey::Atlas, 1.0).remove(0);
+    let mut seen = surveyed(&bodies(1, 0.6, None), "atlas", 1.0).remove(0);
     let nights = Vec::from_iter(
         seen.points
             .chunk_by(|a, b| b.jd - a.jd < 0.5)

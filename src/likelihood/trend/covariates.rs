@@ -6,8 +6,8 @@ use super::regression::{Regression, Sample};
 use super::uncertain::Uncertain;
 use crate::likelihood::collection::Likelihoods;
 use crate::likelihood::inference::Inference;
-use crate::likelihood::outline::Outline;
-use crate::solver::{Axis, Measurement};
+use crate::likelihood::summary::AsteroidSummary;
+use crate::results::{Axis, Measurements, PerQuantity};
 
 /// There is a bin for each so many asteroids, within the range of `BINS`.
 const ASTEROIDS_IN_A_BIN: usize = 100;
@@ -23,18 +23,17 @@ pub enum Covariate {
     Category(Vec<usize>),
 }
 
-/// How the means change with one covariate, while the others stay the same. Each array is of p and
-/// then β in degrees.
+/// How the means change with one covariate, while the others stay the same.
 pub struct CovariateTrend {
     /// A number has one slope. Each category after the first has its difference from the first.
-    pub slopes: Vec<[Measurement; 2]>,
+    pub slopes: Vec<Measurements>,
     /// A number's least value, its mean and its greatest. At its mean, its line passes through the
     /// population's means.
     pub values: Option<[f64; 3]>,
     /// The categories, or bins of the number in ascending order.
     pub groups: Vec<Group>,
     /// By how many standard deviations the bins miss a straight line, if there are three or more.
-    pub bend: Option<[f64; 2]>,
+    pub bend: PerQuantity<f64>,
     pub has_converged: bool,
 }
 
@@ -44,7 +43,7 @@ pub struct Group {
     /// The least, the mean and the greatest value of a bin.
     pub values: Option<[f64; 3]>,
     /// The intervals are those of the distance from the whole population's mean.
-    pub means: [Measurement; 2],
+    pub means: Measurements,
 }
 
 impl CovariateTrend {
@@ -79,30 +78,34 @@ fn count_of(categories: &[usize]) -> usize {
 /// for all asteroids, or follows from the others.
 pub fn trend<L: Likelihoods>(
     likelihoods: &L,
-    outlines: &[&Outline],
+    summaries: &[&AsteroidSummary],
     inference: &Inference,
     covariates: &[Covariate],
 ) -> Result<Option<Vec<CovariateTrend>>, L::Error> {
     let sample = Sample {
         likelihoods,
-        outlines,
+        summaries,
         carriers: inference.draws.mean_of_each_case(),
         options: &inference.draws.options,
     };
     let Some(whole) = regress(&sample, covariates)? else {
         return Ok(None);
     };
-    let means = inference.means.map(|mean| mean.value);
+    let means = Axis::BOTH.map(|axis| inference.quantities[axis.mean()].measurement.value);
     let mut trends = Vec::new();
     for (at, covariate) in covariates.iter().enumerate() {
         let own = &whole[at];
-        let measured =
-            |slopes: &[Uncertain; 2]| slopes.each_ref().map(|slope| slope.measured_from(0.0));
+        let measured = |slopes: &[Uncertain; 2]| {
+            Axis::BOTH
+                .into_iter()
+                .map(|axis| (axis.mean(), slopes[axis].measured_from(0.0)))
+                .collect()
+        };
         let mut trend = CovariateTrend {
             slopes: own.slopes.iter().map(measured).collect(),
             values: None,
             groups: Vec::new(),
-            bend: None,
+            bend: PerQuantity::default(),
             has_converged: own.has_converged,
         };
         match covariate {
@@ -119,7 +122,7 @@ pub fn trend<L: Likelihoods>(
                     for (bin, group) in trend.groups.iter_mut().enumerate() {
                         group.values = Some(values_in_bin(&sample, values, &bins, bin));
                     }
-                    trend.bend = bend(&trend.groups, &binned[at]);
+                    trend.bend = bend(&trend.groups, &binned[at]).unwrap_or_default();
                 }
             }
         }
@@ -167,13 +170,16 @@ fn groups<L: Likelihoods>(
     let group = |category: usize| Group {
         asteroids: categories.iter().filter(|&&own| own == category).count(),
         values: None,
-        means: Axis::BOTH.map(|axis| {
-            let offset = match category.checked_sub(1) {
-                Some(other) => of_first[axis].clone().plus(1.0, &differences[other][axis]),
-                None => of_first[axis].clone(),
-            };
-            offset.measured_from(means[axis])
-        }),
+        means: Axis::BOTH
+            .into_iter()
+            .map(|axis| {
+                let offset = match category.checked_sub(1) {
+                    Some(other) => of_first[axis].clone().plus(1.0, &differences[other][axis]),
+                    None => of_first[axis].clone(),
+                };
+                (axis.mean(), offset.measured_from(means[axis]))
+            })
+            .collect(),
     };
     (0..=differences.len()).map(group).collect()
 }
@@ -229,7 +235,7 @@ fn values_in_bin<L: Likelihoods>(
 
 /// Tests the bins against the straight line that suits them best, and gives the χ² as a number of
 /// Gaussian standard deviations, by the approximation of Wilson and Hilferty (1931).
-fn bend(bins: &[Group], regression: &Regression) -> Option<[f64; 2]> {
+fn bend(bins: &[Group], regression: &Regression) -> Option<PerQuantity<f64>> {
     let centres: Vec<f64> = bins
         .iter()
         .map(|bin| Some(bin.values?[1]))
@@ -239,7 +245,7 @@ fn bend(bins: &[Group], regression: &Regression) -> Option<[f64; 2]> {
         return None;
     }
     let distances = DVector::from_fn(count, |bin, _| centres[bin + 1] - centres[0]);
-    let [p, beta] = Axis::BOTH.map(|axis| {
+    let along = |axis: Axis| {
         let rise = |bin: usize| &regression.slopes[bin][axis];
         let rises = DVector::from_fn(count, |bin, _| rise(bin).value);
         let covariance =
@@ -249,7 +255,10 @@ fn bend(bins: &[Group], regression: &Regression) -> Option<[f64; 2]> {
         let chi_squared = (covariance.solve(&rises).dot(&rises) - explained).max(0.0);
         let freedom = (count - 1) as f64;
         let variance = 2.0 / (9.0 * freedom);
-        Some(((chi_squared / freedom).cbrt() - 1.0 + variance) / variance.sqrt())
-    });
-    Some([p?, beta?])
+        Some((
+            axis.mean(),
+            ((chi_squared / freedom).cbrt() - 1.0 + variance) / variance.sqrt(),
+        ))
+    };
+    Axis::BOTH.into_iter().map(along).collect()
 }

@@ -1,4 +1,4 @@
-//! How mean p and mean β change with covariates, such as size. `docs/trends.md` is the method.
+//! How mean p and mean β change with covariates, such as size. `docs/methods/comparisons-and-trends.md` is the method.
 //!
 //! The covariates `tilt` the population's density, and the tilt is fitted to the asteroids'
 //! likelihoods. A `regression` of the fitted means on the covariates gives the slopes, each as an

@@ -8,13 +8,13 @@ use crate::likelihood::cells::{BETA_STEP_DEG, Cells, LEAST_P, P_STEP, dot};
 use crate::likelihood::collection::{CaseViews, Likelihoods};
 use crate::likelihood::noise::NOISE_CASES;
 use crate::likelihood::options::Options;
-use crate::likelihood::outline::Outline;
+use crate::likelihood::summary::AsteroidSummary;
 use crate::model::wide::widest;
-use crate::solver::Axis;
+use crate::results::Axis;
 
-/// The number of the forward table's errors that can move a mean along one axis.
+/// The number of the forward forward model's errors that can move a mean along one axis.
 const TABLE_ERRORS: usize = 4;
-/// An asteroid's response is its mean, how each of the table's errors moves that, and then how each
+/// An asteroid's response is its mean, how each of the forward model's errors moves that, and then how each
 /// of the tilt's coefficients does.
 const FIRST_COEFFICIENT: usize = 1 + TABLE_ERRORS;
 /// A covariate of which the others leave less than this share of the variance says nothing of its
@@ -24,7 +24,7 @@ const MIN_OWN_VARIANCE: f64 = 1e-6;
 /// The asteroids of a population that has been solved.
 pub struct Sample<'a, L> {
     pub likelihoods: &'a L,
-    pub outlines: &'a [&'a Outline],
+    pub summaries: &'a [&'a AsteroidSummary],
     /// The mean of the posterior in each case of the noise.
     pub carriers: [Cells; NOISE_CASES],
     pub options: &'a Options,
@@ -52,7 +52,7 @@ impl<L: Likelihoods> Sample<'_, L> {
 
     /// Returns the weighted mean of a value that each asteroid has.
     pub fn mean(&self, value: impl Fn(usize) -> f64) -> f64 {
-        let asteroids = || 0..self.outlines.len();
+        let asteroids = || 0..self.summaries.len();
         let sum: f64 = asteroids().map(|at| self.weight(at) * value(at)).sum();
         sum / asteroids().map(|at| self.weight(at)).sum::<f64>()
     }
@@ -60,7 +60,7 @@ impl<L: Likelihoods> Sample<'_, L> {
     /// Fits the slopes along some columns, which have a value for each asteroid. Returns `None` if a
     /// column is constant, or follows from the others.
     pub fn regress(&self, columns: &[Vec<f64>]) -> Result<Option<Regression>, L::Error> {
-        let mut design = Design::zeros(columns.len(), self.outlines.len());
+        let mut design = Design::zeros(columns.len(), self.summaries.len());
         let mut deviations = Vec::new();
         for (mut row, column) in design.row_iter_mut().zip(columns) {
             let mean = self.mean(|at| column[at]);
@@ -172,7 +172,7 @@ impl<L: Likelihoods> Sample<'_, L> {
         Ok(total)
     }
 
-    /// Returns how far each of the table's errors moves the `mean` of asteroids that are observed as
+    /// Returns how far each of the forward model's errors moves the `mean` of asteroids that are observed as
     /// this one is. `effect` is that of a unit gain on p, or of a unit tilt on β. What all asteroids
     /// share drops out of a slope.
     fn table_errors(
@@ -182,11 +182,11 @@ impl<L: Likelihoods> Sample<'_, L> {
         mean: f64,
         effect: f64,
     ) -> [f64; TABLE_ERRORS] {
-        let outline = self.outlines[asteroid];
+        let summary = self.summaries[asteroid];
         let options = self.options;
-        let thermal = outline.thermal_apparitions as f64 / outline.apparitions.max(1) as f64;
-        let lone = f64::from(outline.apparitions == 1);
-        let points = f64::from(outline.single_points > 0);
+        let thermal = summary.thermal_apparitions as f64 / summary.apparitions.max(1) as f64;
+        let lone = f64::from(summary.apparitions == 1);
+        let points = f64::from(summary.single_points > 0);
         match axis {
             Axis::P => [
                 options.amplitude_error,
@@ -210,7 +210,7 @@ impl<L: Likelihoods> Sample<'_, L> {
 fn over_cases(cases: &[(DVector<f64>, &FittedTilt)], options: &Options) -> Uncertain {
     let count = cases.len() as f64;
     let mean = |part: usize| cases.iter().map(|(slopes, _)| slopes[part]).sum::<f64>() / count;
-    let mut chance = Vec::new();
+    let mut statistical = Vec::new();
     let mut systematic = Vec::from_iter((1..FIRST_COEFFICIENT).map(mean));
     systematic.push(options.difference_error * mean(0));
     for (slopes, fitted) in cases {
@@ -218,12 +218,12 @@ fn over_cases(cases: &[(DVector<f64>, &FittedTilt)], options: &Options) -> Uncer
         let moves = fitted
             .precision_root
             .solve_lower_triangular_unchecked(&by_coefficient);
-        chance.extend(moves.iter().map(|distance| distance / count.sqrt()));
+        statistical.extend(moves.iter().map(|distance| distance / count.sqrt()));
         systematic.push((slopes[0] - mean(0)) / count.sqrt());
     }
     Uncertain {
         value: mean(0),
-        chance: chance.into(),
+        statistical: statistical.into(),
         systematic: systematic.into(),
     }
 }

@@ -9,10 +9,12 @@ use super::{Covariate, CovariateTrend, trend};
 use crate::likelihood::asteroid::CaseLikelihoods;
 use crate::likelihood::cells::{Cells, LikelihoodRows, mean_and_deviation};
 use crate::likelihood::noise::NOISE_CASES;
-use crate::likelihood::tests::OPTIONS;
-use crate::likelihood::{CaseViews, Fit, Inference, Likelihoods, Options, Outline, differences};
+use crate::likelihood::tests::{OPTIONS, nodes};
+use crate::likelihood::{
+    AsteroidSummary, CaseViews, Fit, Inference, Likelihoods, Options, differences,
+};
 use crate::model::random::stream;
-use crate::solver::SolveError;
+use crate::results::{Quantity, SolveError};
 
 const EXACT: Options = Options {
     difference_error: 0.0,
@@ -22,7 +24,7 @@ const EXACT: Options = Options {
 #[derive(Default)]
 struct Survey {
     likelihoods: Vec<CaseLikelihoods>,
-    outlines: Vec<Outline>,
+    summaries: Vec<AsteroidSummary>,
     weights: Vec<f32>,
     /// Two covariates from −1 to 1, whose correlation is 0.7.
     x: Vec<f64>,
@@ -66,10 +68,10 @@ impl Survey {
             };
             let cells: Cells = std::array::from_fn(|j| std::array::from_fn(|i| height(i, j)));
             survey.likelihoods.push([cells; NOISE_CASES]);
-            survey.outlines.push(Outline {
+            survey.summaries.push(AsteroidSummary {
                 apparitions: 2,
                 etas: vec![random.random_range(0.1..0.3)],
-                ..Outline::default()
+                ..AsteroidSummary::default()
             });
             survey.weights.push(1.0);
             survey.x.push(x);
@@ -83,14 +85,14 @@ impl Survey {
     }
 
     fn solved_with(&self, options: &Options) -> Inference {
-        let outlines = Vec::from_iter(&self.outlines);
-        let fit = Fit::new(&outlines, self, options).unwrap();
-        Inference::new(fit, &outlines, self, options, &Default::default()).unwrap()
+        let summaries = Vec::from_iter(&self.summaries);
+        let fit = Fit::new(&summaries, self, options).unwrap();
+        Inference::new(fit, &summaries, self, options, nodes()).unwrap()
     }
 
     fn trend(&self, covariates: &[Covariate]) -> Option<Vec<CovariateTrend>> {
-        let outlines = Vec::from_iter(&self.outlines);
-        trend(self, &outlines, &self.solved(), covariates).unwrap()
+        let summaries = Vec::from_iter(&self.summaries);
+        trend(self, &summaries, &self.solved(), covariates).unwrap()
     }
 }
 
@@ -104,7 +106,7 @@ fn slopes_scatter_about_the_truth_by_their_stated_errors() {
             let rows = survey.likelihoods.iter().map(|cases| cases[0]).collect();
             let sample = Sample {
                 likelihoods: &survey,
-                outlines: &Vec::from_iter(&survey.outlines),
+                summaries: &Vec::from_iter(&survey.summaries),
                 carriers: [LikelihoodRows::of(rows).maximum_likelihood(5); NOISE_CASES],
                 options: &EXACT,
             };
@@ -114,7 +116,7 @@ fn slopes_scatter_about_the_truth_by_their_stated_errors() {
                 .unwrap();
             assert!(found.has_converged);
             for (axis, slope) in found.slopes[0].iter().enumerate() {
-                misses[axis].push((slope.value - truth[axis]) / slope.chance.norm());
+                misses[axis].push((slope.value - truth[axis]) / slope.statistical.norm());
             }
         }
         for misses in misses {
@@ -133,18 +135,12 @@ fn each_of_two_correlated_covariates_gets_its_own_slope_where_posterior_means_fa
     let both = [&survey.x, &survey.y].map(|values| Covariate::Number(values.clone()));
     let found = survey.trend(&both).unwrap();
     for (trend, truth) in found.iter().zip([[0.08, 0.0], [0.0, 12.0]]) {
-        let [p, beta] = trend.slopes[0];
+        let [p, beta] = [Quantity::P, Quantity::BETA].map(|quantity| trend.slopes[0][quantity]);
         assert!(
             (p.value - truth[0]).abs() < 0.014 && (beta.value - truth[1]).abs() < 2.3,
             "{p:?} {beta:?}"
         );
-        assert!(
-            trend
-                .bend
-                .unwrap()
-                .iter()
-                .all(|&deviations| deviations < 3.0)
-        );
+        assert!(trend.bend[Quantity::P] < 3.0 && trend.bend[Quantity::BETA] < 3.0);
         assert_eq!(
             trend.groups.iter().map(|bin| bin.asteroids).sum::<usize>(),
             4000
@@ -167,11 +163,11 @@ fn bins_follow_a_bend_and_the_test_finds_it() {
         .trend(&[Covariate::Number(survey.x.clone())])
         .unwrap()
         .remove(0);
-    let [of_p, of_beta] = found.bend.unwrap();
+    let [of_p, of_beta] = [found.bend[Quantity::P], found.bend[Quantity::BETA]];
     assert!(of_p > 5.0 && of_beta < 3.0, "{of_p} {of_beta}");
     assert_eq!(found.groups.len(), 8);
     for bin in found.groups {
-        let miss = bin.means[0].value - curve(bin.values.unwrap()[1]);
+        let miss = bin.means[Quantity::P].value - curve(bin.values.unwrap()[1]);
         assert!(miss.abs() < 0.025, "{:?}: {miss}", bin.values);
     }
 }
@@ -187,10 +183,19 @@ fn categories_differ_from_the_first_at_equal_values_of_the_other_covariates() {
         .trend(&[categories, Covariate::Number(survey.x.clone())])
         .unwrap();
     for (slopes, truth) in found[0].slopes.iter().zip([0.0, -0.06]) {
-        assert!((slopes[0].value - truth).abs() < 0.016, "{:?}", slopes[0]);
+        assert!(
+            (slopes[Quantity::P].value - truth).abs() < 0.016,
+            "{:?}",
+            slopes[Quantity::P]
+        );
     }
-    let means = Vec::from_iter(found[0].groups.iter().map(|group| group.means[0].value));
-    assert!((means[2] - means[0] - found[0].slopes[1][0].value).abs() < 1e-9);
+    let means = Vec::from_iter(
+        found[0]
+            .groups
+            .iter()
+            .map(|group| group.means[Quantity::P].value),
+    );
+    assert!((means[2] - means[0] - found[0].slopes[1][Quantity::P].value).abs() < 1e-9);
 }
 
 #[test]
@@ -216,7 +221,7 @@ fn weights_give_the_weighted_mean() {
         });
         let weight = |(&x, &y)| if is_round(x, y) { 1.0 } else { 0.25 };
         survey.weights = survey.x.iter().zip(&survey.y).map(weight).collect();
-        let found = survey.solved().means[0];
+        let found = survey.solved().measurements()[Quantity::P];
         let miss = found.value - (0.8 * 0.75 + 0.2 * 0.5);
         assert!(
             miss.abs() < 0.004 + 0.5 / (count as f64).sqrt(),
@@ -226,7 +231,8 @@ fn weights_give_the_weighted_mean() {
 }
 
 #[test]
-fn ten_times_the_asteroids_narrow_chance_and_differences_but_not_the_systematic_error() {
+fn ten_times_the_asteroids_narrow_the_statistical_error_and_differences_but_not_the_systematic_error()
+ {
     // These are the defaults. The other tests' short chains do not always settle on 30,000 asteroids.
     let options = Options {
         draws: 600,
@@ -236,14 +242,14 @@ fn ten_times_the_asteroids_narrow_chance_and_differences_but_not_the_systematic_
     let [few, many] = [3000, 30_000].map(|count| {
         let [first, second] = [(6, 0.62), (7, 0.6)]
             .map(|(seed, p)| Survey::new(count, seed, |_, _| [p, 45.0]).solved_with(&options));
-        let difference = differences(&first, &second)[0];
+        let difference = differences(&first, &second)[Quantity::P];
         assert!(
-            (difference.value - 0.02).abs() < 1.5 * difference.total.half_width(),
+            (difference.value - 0.02).abs() < 1.5 * difference.half_width(),
             "{difference:?}"
         );
-        let mean = first.means[0];
-        [mean.statistical, difference.total, mean.systematic.unwrap()]
-            .map(|interval| interval.half_width())
+        let mean = first.measurements()[Quantity::P];
+        [mean.statistical, difference.total, mean.systematic]
+            .map(|interval| interval.unwrap().half_width())
     });
     let ratios = [0, 1, 2].map(|at| few[at] / many[at]);
     assert!(

@@ -3,13 +3,13 @@
 
 use nalgebra::DVector;
 
-use crate::solver::{Interval, Measurement};
+use crate::results::{Interval, Measurement};
 
 #[derive(Clone)]
 pub struct Uncertain {
     pub value: f64,
-    /// How far the value moves with one standard deviation of each cause of chance.
-    pub chance: DVector<f64>,
+    /// How far the value moves with one standard deviation of each statistical error.
+    pub statistical: DVector<f64>,
     /// The same for each error of the model.
     pub systematic: DVector<f64>,
 }
@@ -18,7 +18,7 @@ impl Uncertain {
     pub fn times(&self, factor: f64) -> Self {
         Self {
             value: factor * self.value,
-            chance: factor * &self.chance,
+            statistical: factor * &self.statistical,
             systematic: factor * &self.systematic,
         }
     }
@@ -26,13 +26,13 @@ impl Uncertain {
     /// Adds a multiple of another number with the same causes.
     pub fn plus(mut self, factor: f64, other: &Self) -> Self {
         self.value += factor * other.value;
-        self.chance.axpy(factor, &other.chance, 1.0);
+        self.statistical.axpy(factor, &other.statistical, 1.0);
         self.systematic.axpy(factor, &other.systematic, 1.0);
         self
     }
 
     pub fn covariance(&self, other: &Self) -> f64 {
-        self.chance.dot(&other.chance) + self.systematic.dot(&other.systematic)
+        self.statistical.dot(&other.statistical) + self.systematic.dot(&other.systematic)
     }
 
     /// Gives the value plus `origin`, with its Gaussian intervals.
@@ -40,8 +40,8 @@ impl Uncertain {
         let value = origin + self.value;
         Measurement {
             value,
-            total: Interval::gaussian(value, self.covariance(self).sqrt()),
-            statistical: Interval::gaussian(value, self.chance.norm()),
+            total: Some(Interval::gaussian(value, self.covariance(self).sqrt())),
+            statistical: Some(Interval::gaussian(value, self.statistical.norm())),
             systematic: Some(Interval::gaussian(value, self.systematic.norm())),
         }
     }

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from . import _display, _native, _plots
 from ._errors import UsageError
+from ._quantities import QUANTITIES, Measured, intervals
 from ._result import SingleResult
 from ._solution import Solutions
 from ._table import Table
@@ -18,18 +19,28 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Difference:
-    """The means of `population` less those of `other_population`, and the same in words."""
+class Difference(Measured):
+    """The quantities of `population` less those of `other_population`, and the same in words."""
 
     population: str
     other_population: str
-    p_difference: Interval | None
-    beta_polar_difference_deg: Interval | None
+    intervals: dict[str, Interval | None] = field(hash=False)
     in_words: tuple[str, ...]
+
+    if TYPE_CHECKING:
+        p_difference: Interval | None = field(init=False)
+        beta_polar_difference_deg: Interval | None = field(init=False)
 
 
 class Comparison(SingleResult):
-    """The differences of some populations' means, and tests of their distributions."""
+    """The differences of some populations' quantities, and tests of their distributions.
+
+    Of two populations, `p_difference` and `beta_polar_difference_deg` are the first's means less the second's. For more
+    than two, use `pairs`.
+    """
+
+    p_difference: Interval | None
+    beta_polar_difference_deg: Interval | None
 
     def __init__(self, native: _native.Results, progress: bool | None) -> None:
         super().__init__(native, json.loads(native.comparison()), progress)
@@ -39,24 +50,10 @@ class Comparison(SingleResult):
         """The difference of each pair."""
         return [
             Difference(
-                pair["population"],
-                pair["other_population"],
-                Interval._if_any(pair["p_difference"]),
-                Interval._if_any(pair["beta_polar_difference_deg"]),
-                tuple(pair["in_words"]),
+                pair["population"], pair["other_population"], intervals(pair, "differences"), tuple(pair["in_words"])
             )
             for pair in self._found["pairs"]
         ]
-
-    @property
-    def p_difference(self) -> Interval | None:
-        """The first population's mean p less the second's. For more than two, use `pairs`."""
-        return self._only_pair().p_difference
-
-    @property
-    def beta_polar_difference_deg(self) -> Interval | None:
-        """The first population's mean polar angle less the second's. For more than two, use `pairs`."""
-        return self._only_pair().beta_polar_difference_deg
 
     @property
     def overlap_share(self) -> float | None:
@@ -93,11 +90,15 @@ class Comparison(SingleResult):
         )
         return _plots.marginals([solution._found for solution in self.populations.values()], title, self.warnings)
 
-    def _only_pair(self) -> Difference:
-        first, *others = self.pairs
-        if others:
-            raise UsageError("the comparison has several pairs. Take one from its list `pairs`.")
-        return first
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Interval | None:
+            if not any(name in quantity.differences for quantity in QUANTITIES):
+                raise AttributeError(f"Comparison has no attribute {name}")
+            first, *others = self.pairs
+            if others:
+                raise UsageError("the comparison has several pairs. Take one from its list `pairs`.")
+            return first.intervals[name]
 
     def _sentences(self) -> list[str]:
         return [sentence for pair in self.pairs for sentence in pair.in_words]

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from ._quantities import QUANTITIES, Quantity
 from ._values import Caveat, Json
 
 if TYPE_CHECKING:
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
 PALETTE = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
 P_LABEL = "Elongation p = b/a"
 BETA_LABEL = "Spin polar angle β (90° − latitude), degrees"
-MEAN_LABELS = {"p_mean": "Mean elongation p = b/a", "beta_polar_mean_deg": "Mean polar angle β, degrees"}
 # The bands of more populations than this would hide their curves.
 MAX_WITH_BANDS = 4
 
@@ -24,6 +24,10 @@ MAX_WITH_BANDS = 4
 def literal(text: str) -> str:
     """Keeps matplotlib from taking a name for mathematics."""
     return text.replace("$", r"\$")
+
+
+def axis_label(quantity: Quantity) -> str:
+    return f"{quantity.title}, {quantity.unit_sign.replace('°', 'degrees')}".removesuffix(", ")
 
 
 def new_figure(rows: int, columns: int, size: tuple[float, float]) -> tuple[Figure, Any]:
@@ -34,9 +38,7 @@ def new_figure(rows: int, columns: int, size: tuple[float, float]) -> tuple[Figu
 
 def captioned(figure: Figure, found: Json, shown: str, warnings: Sequence[Caveat]) -> Figure:
     """Writes under a figure what it shows, its warnings, and what made it."""
-    method = (
-        "One likelihood for each asteroid" if found["method"] == "likelihood" else "The paper's method, which is biased"
-    )
+    method = "The likelihood method" if found["method"] == "likelihood" else "The paper's method, which is biased"
     data = f", data {found['data_version']}" if found["data_version"] else ""
     lines = [f"Warning: {warning.summary}" for warning in warnings]
     lines.append(f"{shown}. {method}. spinshape {found['spinshape_version']}{data}")
@@ -81,26 +83,28 @@ def shade(panel: Axes, nodes: list[float], bands: Json | None, colour: str) -> N
 
 def ranking(populations: Sequence[Json]) -> Figure:
     ranked = sorted(populations, key=lambda found: found["p_mean"]["value"], reverse=True)
-    figure, (panels,) = new_figure(1, 2, (9, 1.2 + 0.25 * len(ranked)))
-    for panel, (key, label) in zip(panels, MEAN_LABELS.items(), strict=True):
+    figure, (panels,) = new_figure(1, len(QUANTITIES), (4.5 * len(QUANTITIES), 1.2 + 0.25 * len(ranked)))
+    for panel, quantity in zip(panels, QUANTITIES, strict=True):
         for height, found in enumerate(ranked):
-            mean = found[key]
+            mean = found[quantity.values[0]]
             if mean is not None and mean["low95"] is not None:
                 panel.hlines(height, mean["low95"], mean["high95"], color=PALETTE[0])
-            if mean is not None and (key == "p_mean" or found["beta_constrained"] is not False):
+            if mean is not None and quantity.is_known(found):
                 panel.plot(mean["value"], height, "o", color=PALETTE[0])
-        panel.set(xlabel=label, yticks=[], ylim=(-0.7, len(ranked) - 0.3))
+        panel.set(xlabel=axis_label(quantity), yticks=[], ylim=(-0.7, len(ranked) - 0.3))
     panels[0].set_yticks(range(len(ranked)), [literal(found["population"]) for found in ranked])
     return captioned(figure, ranked[0], "Lines: 95% intervals. Without a dot, the data cannot tell β", [])
 
 
 def trend(found: Json, warnings: Sequence[Caveat]) -> Figure:
     expressions = list(dict.fromkeys(slope["by"] for slope in found["slopes"]))
-    figure, panels = new_figure(2, len(expressions), (2.5 + 4 * len(expressions), 6))
+    fitted = [quantity for quantity in QUANTITIES if found["slopes"][0][quantity.slopes[0]] is not None]
+    figure, panels = new_figure(len(fitted), len(expressions), (2.5 + 4 * len(expressions), 3 * len(fitted)))
     for column, by in enumerate(expressions):
         bins = [each for each in found["bins"] if each["by"] == by]
         slope = next(each for each in found["slopes"] if each["by"] == by)
-        for row, (mean, change) in enumerate([("p_mean", "p"), ("beta_polar_mean_deg", "beta_polar_deg")]):
+        for row, quantity in enumerate(fitted):
+            mean, change = quantity.values[0], quantity.slopes[0]
             panel = panels[row][column]
             if slope["category"] is None:
                 places = [each["mean"] for each in bins]
@@ -114,7 +118,7 @@ def trend(found: Json, warnings: Sequence[Caveat]) -> Figure:
             means = [each[mean] for each in bins]
             panel.vlines(places, [of["low95"] for of in means], [of["high95"] for of in means], color="black")
             panel.plot(places, [of["value"] for of in means], "o", color="black", markersize=4)
-            panel.set(xlabel=literal(by), ylabel=MEAN_LABELS[mean])
+            panel.set(xlabel=literal(by), ylabel=axis_label(quantity))
     figure.suptitle(literal(f"{found['population']}: {found['asteroids']} asteroids"))
     return captioned(figure, found, "95% intervals, given the whole sample's mean", warnings)
 

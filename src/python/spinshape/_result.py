@@ -8,7 +8,7 @@ from . import _calls, _native
 from ._table import Table
 from ._values import Json
 
-PAPER_IS_BIASED = 'The paper\'s method is biased towards low p. For a number to quote, use method="likelihood".'
+PAPER_IS_BIASED = "The paper's method is biased towards low p. For a number to quote, use the default method."
 
 
 class Result:
@@ -35,9 +35,9 @@ class Result:
         """Every setting that the result can depend on."""
         return dict(self._found["settings"])
 
-    def to_text(self) -> str:
-        """Returns what the command prints for the same question."""
-        return self._native.text()
+    def to_text(self, *, details: bool = False) -> str:
+        """Returns what the command prints for the same question, and with `details` what `--details` adds."""
+        return self._native.text(details)
 
     def to_latex(self) -> str:
         """Returns the means, and any differences and slopes, as tables of LaTeX."""
@@ -52,7 +52,7 @@ class Result:
         return Table(self._native.table(name))
 
     def _about_method(self) -> str:
-        method = "One likelihood for each asteroid." if self.method == "likelihood" else PAPER_IS_BIASED
+        method = "The likelihood method." if self.method == "likelihood" else PAPER_IS_BIASED
         return f"{method} Ranges are 95% intervals. p = b/a. {_native.BETA_CONVENTION}."
 
 

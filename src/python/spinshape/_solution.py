@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from . import _display, _native, _plots
+from ._quantities import QUANTITIES, Measured, intervals
 from ._result import Result, SingleResult
 from ._table import Table
 from ._values import Caveat, Interval, Json, caveats
@@ -14,11 +15,27 @@ from ._values import Caveat, Interval, Json, caveats
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-HEADINGS = ["Population", "Mean p", "Mean β", "Asteroids", "Sources"]
+HEADINGS = ["Population", *(of.label[0].upper() + of.label[1:] for of in QUANTITIES), "Asteroids", "Sources"]
 
 
-class Solution(SingleResult):
-    """How the shapes and spin axes of one population are distributed. Read its `warnings` before you quote it."""
+class Solution(SingleResult, Measured):
+    """How the shapes and spin axes of one population are distributed. Read its `warnings` before you quote it.
+
+    `p_mean` is the mean elongation p = b/a. `beta_polar_mean_deg` is the mean polar angle of the spin axes, and means
+    little unless `beta_constrained` is true. By the likelihood, each also comes with its statistical interval alone,
+    and with its systematic one. `intervals` has them all by name.
+    """
+
+    p_mean: Interval
+    p_mean_statistical: Interval | None
+    p_mean_systematic: Interval | None
+    beta_polar_mean_deg: Interval | None
+    beta_polar_mean_statistical_deg: Interval | None
+    beta_polar_mean_systematic_deg: Interval | None
+
+    def __init__(self, native: _native.Results, found: Json, progress: bool | None) -> None:
+        super().__init__(native, found, progress)
+        self.intervals = intervals(found, "values")
 
     @property
     def name(self) -> str:
@@ -37,34 +54,9 @@ class Solution(SingleResult):
         return list(self._found["sources"] or [])
 
     @property
-    def p_mean(self) -> Interval:
-        """The mean elongation p = b/a, with its total interval."""
-        return Interval._of(self._found["p_mean"])
-
-    @property
-    def p_mean_statistical(self) -> Interval | None:
-        """The same with its statistical interval alone. Only the likelihood method has it."""
-        return Interval._if_any(self._found["p_mean_statistical"])
-
-    @property
-    def p_mean_systematic(self) -> Interval | None:
-        """The same with the model's systematic interval alone."""
-        return Interval._if_any(self._found["p_mean_systematic"])
-
-    @property
-    def beta_polar_mean_deg(self) -> Interval | None:
-        """The mean polar angle of the spin axes. Its value means little unless `beta_constrained` is true."""
-        return Interval._if_any(self._found["beta_polar_mean_deg"])
-
-    @property
-    def beta_polar_mean_statistical_deg(self) -> Interval | None:
-        """The same with its statistical interval alone. Only the likelihood method has it."""
-        return Interval._if_any(self._found["beta_polar_mean_statistical_deg"])
-
-    @property
-    def beta_polar_mean_systematic_deg(self) -> Interval | None:
-        """The same with the model's systematic interval alone."""
-        return Interval._if_any(self._found["beta_polar_mean_systematic_deg"])
+    def left_out(self) -> dict[str, int]:
+        """The sources and bands that the defaults left out, each with its number of the population's asteroids."""
+        return {" ".join([of["source"], *of["bands"]]): of["asteroids"] for of in self._found["left_out"] or []}
 
     @property
     def beta_constrained(self) -> bool | None:
@@ -116,24 +108,17 @@ class Solution(SingleResult):
 
         return Table(self._native.table(name).filter(compute.field("population") == self.name))
 
-    def _beta_in_words(self) -> str:
-        beta = self.beta_polar_mean_deg
-        if beta is None:
-            return "not fitted"
-        if self.beta_constrained is False:
-            return f"unknown ({beta.low95:.0f}° to {beta.high95:.0f}°)"
-        return f"{beta.value:.1f}°" + ("" if beta.low95 is None else f" ({beta.low95:.1f}° to {beta.high95:.1f}°)")
-
     def _row(self) -> list[object]:
-        return [self.name, self.p_mean, self._beta_in_words(), self.asteroids, ", ".join(self.sources)]
+        return [self.name, *(of.in_words(self._found) for of in QUANTITIES), self.asteroids, ", ".join(self.sources)]
 
     def __repr__(self) -> str:
-        means = f"mean p {self.p_mean}, mean β {self._beta_in_words()}"
+        means = ", ".join(f"{of.label} {of.in_words(self._found)}" for of in QUANTITIES)
         return f"<spinshape.Solution of {self.name}, by the method {self.method}: {means}>"
 
     def _repr_html_(self) -> str:
-        summary = _display.table(HEADINGS, [self._row()])
-        return summary + _display.warnings(self.warnings) + _display.small(self._about_method())
+        summary = _display.table(HEADINGS, [self._row()]) + _display.warnings(self.warnings)
+        left_out = f"Left out by default: {', '.join(self.left_out)}. " if self.left_out else ""
+        return summary + _display.small(left_out + self._about_method())
 
 
 class Solutions(Result, Mapping[str, Solution]):

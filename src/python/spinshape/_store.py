@@ -114,11 +114,11 @@ class Store:
         *,
         where: str | None = None,
         name: str | None = None,
-        method: Method = "likelihood",
+        method: Method | None = None,
     ) -> Solution: ...
 
     @overload
-    def solve(self, *, sql: str, name: str | None = None, method: Method = "likelihood") -> Solution | Solutions: ...
+    def solve(self, *, sql: str, name: str | None = None, method: Method | None = None) -> Solution | Solutions: ...
 
     def solve(
         self,
@@ -127,7 +127,7 @@ class Store:
         where: str | None = None,
         sql: str | None = None,
         name: str | None = None,
-        method: Method = "likelihood",
+        method: Method | None = None,
     ) -> Solution | Solutions:
         """Finds how the shapes and spin axes of a population are distributed.
 
@@ -135,7 +135,7 @@ class Store:
         a query `sql` that returns `object_id`. With none, it is every asteroid. A query that also returns `population`
         may define several, and then the result is a mapping of them. `name` is what to call the population.
 
-        The "paper" method is quick, but biased.
+        The default `method` is the likelihood. That of the "paper" is quick, but biased.
         """
         chosen = one_population(population, where, sql, name) or "all"
         results = self._ask({"command": "solve", "populations": [chosen], "method": method})
@@ -147,7 +147,7 @@ class Store:
         where: Texts | Mapping[str, str] = (),
         sql: Texts = (),
         match: Texts | None = None,
-        method: Method = "likelihood",
+        method: Method | None = None,
     ) -> Comparison:
         """Finds by how much populations differ in mean p and mean β: the first less the second.
 
@@ -184,7 +184,7 @@ class Store:
         if not listed(by):
             raise UsageError("give an expression in `by`, such as log10(diameter_km)")
         chosen = one_population(population, where, sql, name) or "all"
-        results = self._ask({"command": "trend", "populations": [chosen], "by": listed(by), "method": "likelihood"})
+        results = self._ask({"command": "trend", "populations": [chosen], "by": listed(by)})
         if len(json.loads(results.populations())) > 1:
             raise UsageError("the query defines several populations. Leave out its column population.")
         return Trend(results, json.loads(results.trend()), self._progress)
@@ -197,7 +197,7 @@ class Store:
         beta_polar_deg: float | None = None,
         where: str | None = None,
         sql: str | None = None,
-        method: Method = "likelihood",
+        method: Method | None = None,
     ) -> Solution:
         """Shows what a population's data could tell of a known truth.
 
@@ -221,7 +221,8 @@ class Store:
 
     def _ask(self, question: Json) -> _native.Results:
         with _calls.call(self._progress) as show:
-            return self._session.ask(json.dumps(question), show)
+            given = {key: value for key, value in question.items() if value is not None}
+            return self._session.ask(json.dumps(given), show)
 
     def __repr__(self) -> str:
         return f"<spinshape.Store at {self.location}>"

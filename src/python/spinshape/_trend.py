@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from . import _display, _plots
+from ._quantities import Measured, intervals
 from ._result import SingleResult
 from ._table import Table
 from ._values import Caveat, Interval, caveats
@@ -15,8 +16,8 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Slope:
-    """The change of mean p and of the mean polar angle for each unit of the expression `by`.
+class Slope(Measured):
+    """The change of mean p, `p`, and of the mean polar angle, `beta_polar_deg`, for each unit of the expression `by`.
 
     If that is text or a condition, it is the difference of `category` from `reference_category`.
     """
@@ -24,9 +25,12 @@ class Slope:
     by: str
     category: str | None
     reference_category: str | None
-    p: Interval
-    beta_polar_deg: Interval
+    intervals: dict[str, Interval | None] = field(hash=False)
     in_words: tuple[str, ...]
+
+    if TYPE_CHECKING:
+        p: Interval = field(init=False)
+        beta_polar_deg: Interval = field(init=False)
 
 
 class Trend(SingleResult):
@@ -55,8 +59,7 @@ class Trend(SingleResult):
                 slope["by"],
                 slope["category"],
                 slope["reference_category"],
-                Interval._of(slope["p"]),
-                Interval._of(slope["beta_polar_deg"]),
+                intervals(slope, "slopes"),
                 tuple(slope["in_words"]),
             )
             for slope in self._found["slopes"]

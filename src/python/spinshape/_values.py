@@ -29,19 +29,15 @@ class Interval:
         return format(self)
 
     @classmethod
-    def _of(cls, found: Json) -> Self:
-        return cls(found["value"], found["low68"], found["high68"], found["low95"], found["high95"])
-
-    @classmethod
     def _if_any(cls, found: Json | None) -> Self | None:
-        return None if found is None else cls._of(found)
+        return None if found is None else cls(**found)
 
 
 @dataclass(frozen=True)
 class Caveat:
     """A reason not to take a result at face value.
 
-    `code` is for programs, and never changes. `message` is the `summary`, what follows from it, and what to do.
+    `code` is for programs. `message` is the `summary`, what follows from it, and what to do.
     """
 
     code: str

@@ -4,13 +4,13 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use serde_json::{Value, json};
 
-use super::values::{flattened, mean};
+use super::values::{flattened, means};
 use crate::error::Result;
 use crate::population::definitions::Definition;
-use crate::report::figure_data::mean_of;
 use crate::report::text::shown;
+use crate::report::wording::with_each_quantity;
+use crate::results::Quantity;
 use crate::runs::record::{RunRecord, StoredRun};
-use crate::solver::Axis;
 use crate::store::Table;
 use crate::store::tables::Population;
 
@@ -80,9 +80,9 @@ pub fn since_the_run_before(
         let was = was.get(&key).copied();
         let is = is.get(&key).copied();
         let is_far = was.zip(is).is_some_and(|(was, is)| {
-            Axis::BOTH
-                .into_iter()
-                .any(|axis| has_left_its_interval(was, is, axis))
+            Quantity::ALL
+                .iter()
+                .any(|&quantity| has_left_its_interval(was, is, quantity))
         });
         let was = figures(was);
         let is = figures(is);
@@ -104,21 +104,15 @@ pub fn since_the_run_before(
     }))
 }
 
-/// Formats a population's number of asteroids and its means, as the page shows them.
-fn figures(row: Option<&Population>) -> [String; 3] {
+/// Formats a population's number of asteroids and its quantities, as the page shows them.
+fn figures(row: Option<&Population>) -> Vec<String> {
     match row {
-        None => ["absent", "-", "-"].map(String::from),
-        Some(row) if row.p_mean.is_none() => [row.status.as_str(), "-", "-"].map(String::from),
-        Some(row) => [
-            shown(row.asteroids, 0),
-            mean(row, Axis::P),
-            mean(row, Axis::Beta),
-        ],
+        Some(row) if row.is_solved() => [vec![shown(row.asteroids, 0)], means(row)].concat(),
+        _ => with_each_quantity([row.map_or("absent", |row| &row.status)], |_| "-".into()),
     }
 }
 
-fn has_left_its_interval(was: &Population, is: &Population, axis: Axis) -> bool {
-    let now = mean_of(is, axis).0;
-    now.zip(mean_of(was, axis).1)
-        .is_some_and(|(now, then)| !(then.low95..=then.high95).contains(&now))
+fn has_left_its_interval(was: &Population, is: &Population, quantity: Quantity) -> bool {
+    let both = was.means.get(quantity).zip(is.means.get(quantity));
+    both.is_some_and(|(then, now)| then.total.is_some() && !then.covers(now.value))
 }

@@ -6,15 +6,17 @@ use minijinja::{Environment, UndefinedBehavior};
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
-use super::values::{flattened, mean, repeating_command};
+use super::values::{flattened, means, repeating_command};
 use super::{changes, credit, losses, matrix, ranking};
+use crate::analysis::estimator::Method;
 use crate::error::{ErrorKind, Result};
 use crate::report::figure_data::PopulationFigure;
 use crate::report::text::shown;
 use crate::report::wording::{BETA_CONVENTION, MethodWording};
 use crate::report::{figures, plot};
+use crate::results::Quantity;
 use crate::runs::record::RunRecord;
-use crate::solver::Axis;
+use crate::settings;
 use crate::store::Table;
 use crate::store::row::Text;
 use crate::store::tables::{CdfPoint, Cell, Marginal, Population, SampleStep};
@@ -28,15 +30,16 @@ pub fn html(record: &RunRecord) -> Result<String> {
     let run = &record.now.run;
     let rows = &record.now.populations;
     let settings = flattened(&serde_json::from_str(&run.settings)?);
-    // The likelihood comes first: it is the one to quote.
+    let surveys = settings::load(None, &[], Some(&run.settings), &[])?.surveys;
+
     let mut methods: Vec<&[Population]> = rows.chunk_by(|a, b| a.method == b.method).collect();
-    methods.reverse();
+    methods.sort_by_key(|rows| &*rows[0].method != Method::default().name());
     let comparisons = record.rows(Table::Comparisons)?;
     let steps: Vec<SampleStep> = record.rows(Table::SampleSteps)?;
     let steps = Grouped::new(&steps, |row| [&row.method, &row.population]);
     let with_points = |row: &Population| {
         let mut result = summary(row);
-        let last_step = steps.of(row).last().filter(|_| row.p_mean.is_some());
+        let last_step = steps.of(row).last().filter(|_| row.is_solved());
         result["points"] = shown(last_step.and_then(|step| step.points), 0).into();
         result
     };
@@ -46,7 +49,7 @@ pub fn html(record: &RunRecord) -> Result<String> {
         json!({
             "name": &*rows[0].method,
             "title": approach.method(),
-            "intervals": format!("Ranges are 95% {kind} intervals. They show {shows}."),
+            "intervals": format!("Ranges are 95% {kind} intervals, which {shows}."),
             "rows": rows.iter().map(with_points).collect::<Value>(),
             "matrix": matrix::of(rows, &comparisons),
             "warnings": warnings(rows),
@@ -63,14 +66,14 @@ pub fn html(record: &RunRecord) -> Result<String> {
         "beta_convention": BETA_CONVENTION,
         "store": shell_word(&record.location),
         "ranking": methods.first().map(|rows| ranking::of(rows, record)),
-        "wise_bands": settings.get("sample.wise_bands").map(|bands| bands.replace(['[', ']', '"'], "").replace(',', " or ")),
         "methods": methods.iter().map(method).collect::<Value>(),
         "populations": populations(record, &methods, &steps)?,
+        "quantities": Vec::from_iter(Quantity::ALL.iter().map(|quantity| quantity.label)),
         "max_drawn": MAX_DRAWN,
         "changes": changes::since_the_run_before(record, &settings)?,
         "losses": losses::of(record, &settings),
         "settings": Vec::from_iter(&settings),
-        "credits": credit::of(record, &serde_json::from_str(&record.now.run.settings)?),
+        "credits": credit::of(record, &surveys),
         "observers": record.observers,
         "tables": record.tables.iter().map(|(table, _)| table.name()).collect::<Value>(),
     });
@@ -89,8 +92,8 @@ fn summary(row: &Population) -> Value {
         "message": row.message,
         "sources": row.sources,
         "asteroids": shown(row.asteroids, 0),
-        "p": mean(row, Axis::P),
-        "beta": mean(row, Axis::Beta),
+        "left_out": row.left_out,
+        "means": means(row),
         "warnings": Vec::from_iter(row.warnings.lines()),
     })
 }

@@ -4,9 +4,8 @@ use serde_json::{Value, json};
 
 use crate::analysis::comparison::verdicts::Verdict;
 use crate::report::comparison::verdict;
-use crate::report::figure_data::mean_of;
 use crate::report::wording::on_axis;
-use crate::solver::Axis;
+use crate::results::Axis;
 use crate::store::tables::{Comparison, Population};
 
 /// The most populations in the matrix, since a larger one cannot be read. `compare` has the same
@@ -24,7 +23,7 @@ pub fn of(rows: &[Population], comparisons: &[Comparison]) -> Value {
         [&test.population, &test.other_population].contains(&&row.population)
     };
     let is_shown = |row: &&Population| match tests.as_slice() {
-        [] => row.p_mean.is_some(),
+        [] => row.is_solved(),
         tests => tests.iter().any(|test| is_in(test, row)),
     };
     let shown: Vec<&Population> = rows.iter().filter(is_shown).take(MAX_POPULATIONS).collect();
@@ -37,7 +36,12 @@ pub fn of(rows: &[Population], comparisons: &[Comparison]) -> Value {
         if tests.is_empty() {
             let is_known =
                 |row: &Population| axis == Axis::P || row.beta_constrained != Some(false);
-            let [first, second] = pair.map(|row| mean_of(row, axis).0.filter(|_| is_known(row)));
+            let [first, second] = pair.map(|row| {
+                row.means
+                    .get(axis.mean())
+                    .map(|mean| mean.value)
+                    .filter(|_| is_known(row))
+            });
             return Some(json!({
                 "text": on_axis(axis, first? - second?),
                 "verdict": "untested",

@@ -4,10 +4,9 @@ use serde_json::{Value, json};
 
 use super::values::{mean, repeating_command};
 use crate::population::definitions::FAMILY;
-use crate::report::figure_data::mean_of;
 use crate::report::wording::on_axis;
+use crate::results::{Axis, Quantity};
 use crate::runs::record::RunRecord;
-use crate::solver::Axis;
 use crate::store::tables::Population;
 use crate::words::{counted, shell_word};
 
@@ -19,7 +18,7 @@ const TICK_STEPS: [f64; 2] = [0.1, 15.0];
 /// Returns the plot and the sentences for the `rows` of one method, or null if none was solved.
 pub fn of(rows: &[Population], record: &RunRecord) -> Value {
     // Each keeps its place among the rows, which is how the page links to its figures.
-    let mut ranked = Vec::from_iter(rows.iter().zip(1..).filter(|(row, _)| row.p_mean.is_some()));
+    let mut ranked = Vec::from_iter(rows.iter().zip(1..).filter(|(row, _)| row.is_solved()));
     ranked.sort_by(|a, b| p_of(a.0).total_cmp(&p_of(b.0)));
     let solved = Vec::from_iter(ranked.iter().map(|&(row, _)| row));
     if solved.is_empty() {
@@ -49,13 +48,15 @@ pub fn of(rows: &[Population], record: &RunRecord) -> Value {
         "comparison": comparison,
         "lines": ranked.iter().map(line).collect::<Value>(),
         "ticks": scales.each_ref().map(Scale::ticks),
-        "has_statistical": solved.iter().any(|row| row.p_mean_statistical_low95.is_some()),
+        "has_statistical": solved.iter().any(|row| statistical(row, Axis::P).is_some()),
         "unsolved": rows.len() - solved.len(),
     })
 }
 
 fn p_of(row: &Population) -> f64 {
-    row.p_mean.unwrap_or(f64::NAN)
+    row.means
+        .get(Quantity::P)
+        .map_or(f64::NAN, |mean| mean.value)
 }
 
 fn is_family(row: &Population) -> bool {
@@ -74,19 +75,17 @@ fn contenders<'a>(solved: &[&'a Population]) -> (Vec<&'a Population>, &'static s
 }
 
 fn statistical(row: &Population, axis: Axis) -> Option<[f64; 2]> {
-    Some(match axis {
-        Axis::P => [
-            row.p_mean_statistical_low95?,
-            row.p_mean_statistical_high95?,
-        ],
-        Axis::Beta => [
-            row.beta_polar_mean_statistical_low95_deg?,
-            row.beta_polar_mean_statistical_high95_deg?,
-        ],
-    })
+    row.error_parts.statistical_range(axis.mean())
 }
 
-/// Whether chance cannot explain the difference of two means of p, at 95%. It is `None` without
+fn total(row: &Population, axis: Axis) -> Option<[f64; 2]> {
+    row.means
+        .get(axis.mean())
+        .filter(|mean| mean.total.is_some())
+        .map(|mean| mean.range())
+}
+
+/// Whether statistical errors cannot explain the difference of two means of p, at 95%. It is `None` without
 /// intervals. The model's error is left out, because it moves both alike.
 fn are_apart(pair: [&Population; 2]) -> Option<bool> {
     let [lower, higher] = if p_of(pair[0]) <= p_of(pair[1]) {
@@ -94,9 +93,7 @@ fn are_apart(pair: [&Population; 2]) -> Option<bool> {
     } else {
         [pair[1], pair[0]]
     };
-    let ends = |row: &Population| {
-        statistical(row, Axis::P).or(row.p_mean_low95.zip(row.p_mean_high95).map(Into::into))
-    };
+    let ends = |row: &Population| statistical(row, Axis::P).or_else(|| total(row, Axis::P));
     let upwards = ends(lower)?[1] - p_of(lower);
     let downwards = p_of(higher) - ends(higher)?[0];
     Some(p_of(higher) - p_of(lower) > upwards.hypot(downwards))
@@ -107,7 +104,11 @@ fn are_apart(pair: [&Population; 2]) -> Option<bool> {
 fn sentences(ranked: &[&Population], noun: &str) -> Vec<String> {
     let [first, .., last] = *ranked else {
         let of_only = |row: &&Population| {
-            format!("{} has a mean p of {}.", row.population, mean(row, Axis::P))
+            format!(
+                "{} has a mean p of {}.",
+                row.population,
+                mean(row, Quantity::P)
+            )
         };
         return ranked.iter().map(of_only).collect();
     };
@@ -117,7 +118,7 @@ fn sentences(ranked: &[&Population], noun: &str) -> Vec<String> {
             "The {extreme} {noun} of the {} is {}, with a mean p of {} from {}. {}",
             ranked.len(),
             row.population,
-            mean(row, Axis::P),
+            mean(row, Quantity::P),
             counted(row.asteroids.unwrap_or(0), "asteroid"),
             certainty(row, ranked),
         ));
@@ -135,7 +136,7 @@ fn sentences(ranked: &[&Population], noun: &str) -> Vec<String> {
     sentences
 }
 
-/// Says which of the others could take a population's place by chance.
+/// Says which of the others could take a population's place within the statistical errors.
 fn certainty(row: &Population, ranked: &[&Population]) -> String {
     let mut rivals = Vec::new();
     for &other in ranked
@@ -160,7 +161,7 @@ fn certainty(row: &Population, ranked: &[&Population]) -> String {
             .map(|rival| &*rival.population),
     );
     match names.split_last() {
-        None => "It stands apart from every other by more than chance allows.".into(),
+        None => "It stands apart from every other by more than the statistical errors.".into(),
         Some((only, [])) => format!("That is not sure: it cannot be told from {only}."),
         Some(_) if rivals.len() > MAX_NAMED => format!(
             "That is not sure: it cannot be told from {} or {} more.",
@@ -185,9 +186,12 @@ impl Scale {
     fn new(rows: &[&Population], axis: Axis) -> Self {
         let mut values = Vec::new();
         for row in rows {
-            let (value, interval) = mean_of(row, axis);
-            values.extend(value);
-            values.extend(interval.into_iter().flat_map(|of| [of.low95, of.high95]));
+            values.extend(
+                row.means
+                    .get(axis.mean())
+                    .into_iter()
+                    .flat_map(|mean| [mean.value].into_iter().chain(mean.range())),
+            );
         }
         let in_steps = || values.iter().map(|value| value / TICK_STEPS[axis]);
         let first_tick = in_steps().reduce(f64::min).unwrap_or(0.0).floor() as i32;
@@ -224,12 +228,12 @@ impl Scale {
     /// tell has only its interval.
     fn mark(&self, row: &Population) -> Value {
         let is_known = self.axis == Axis::P || row.beta_constrained != Some(false);
-        let (value, interval) = mean_of(row, self.axis);
+        let value = row.means.get(self.axis.mean()).map(|mean| mean.value);
         let places = |ends: [f64; 2]| ends.map(|end| self.place(end));
         json!({
-            "text": mean(row, self.axis),
+            "text": mean(row, self.axis.mean()),
             "mean": value.filter(|_| is_known).map(|value| self.place(value)),
-            "total": interval.map(|of| places([of.low95, of.high95])),
+            "total": total(row, self.axis).map(places),
             "statistical": statistical(row, self.axis).filter(|_| is_known).map(places),
         })
     }
@@ -238,19 +242,23 @@ impl Scale {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::results::{Interval, Measurement, Measurements};
 
     /// Its total interval is so wide that no two families would differ by it.
-    fn family(name: &str, p: f64, by_chance: f64) -> Population {
+    fn family(name: &str, p: f64, statistical_error: f64) -> Population {
+        let within = |error: f64| {
+            Interval::from_ends([-0.5, 0.5, -1.0, 1.0].map(|side| Some(p + side * error)))
+        };
+        let mean = Measurement {
+            statistical: within(statistical_error),
+            ..Measurement::new(p, within(0.2))
+        };
+        let means = &Measurements::from_iter([(Quantity::P, mean)]);
         Population {
             population: name.into(),
             asteroids: Some(100),
-            p_mean: Some(p),
-            p_mean_low68: Some(p - 0.1),
-            p_mean_high68: Some(p + 0.1),
-            p_mean_low95: Some(p - 0.2),
-            p_mean_high95: Some(p + 0.2),
-            p_mean_statistical_low95: Some(p - by_chance),
-            p_mean_statistical_high95: Some(p + by_chance),
+            means: means.into(),
+            error_parts: means.into(),
             ..Population::default()
         }
     }
@@ -271,7 +279,7 @@ mod tests {
                 "The most elongated family of the 4 is A, with a mean p of 0.500 (0.300 to 0.700) from 100 asteroids. \
                  That is not sure: it cannot be told from B.",
                 "The roundest family of the 4 is D, with a mean p of 0.700 (0.500 to 0.900) from 100 asteroids. \
-                 It stands apart from every other by more than chance allows.",
+                 It stands apart from every other by more than the statistical errors.",
             ]
         );
     }

@@ -4,10 +4,9 @@ use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use crate::report::figure_data::mean_of;
-use crate::report::wording::described_mean;
+use crate::report::wording::described;
+use crate::results::Quantity;
 use crate::runs::record::RunRecord;
-use crate::solver::Axis;
 use crate::store::tables::Population;
 use crate::words::shell_word;
 
@@ -28,12 +27,19 @@ pub fn flattened(settings: &Value) -> BTreeMap<String, String> {
         .collect()
 }
 
-pub fn mean(row: &Population, axis: Axis) -> String {
-    described_mean(
-        axis,
-        mean_of(row, axis),
+pub fn mean(row: &Population, quantity: Quantity) -> String {
+    described(
+        quantity,
+        row.means.get(quantity),
         row.beta_constrained == Some(false),
     )
+}
+
+pub fn means(row: &Population) -> Vec<String> {
+    Quantity::ALL
+        .iter()
+        .map(|&quantity| mean(row, quantity))
+        .collect()
 }
 
 /// Returns the command line that asks a question by one method, of the run's own data and settings.

@@ -9,6 +9,7 @@ use crate::serve::limits::DATABASE_NAME;
 use crate::serve::status;
 use crate::sql;
 use crate::version::VERSION;
+
 mod rewrite;
 
 use std::sync::Arc;

@@ -84,7 +84,7 @@ function showMap() {
   const asked = { method: state.method(), colour: $("colour").value, width: Math.min($("map").clientWidth, 960) };
   // A run may join several of a catalog's families under one name.
   const choiceOf = (row) => (row.population && row.population !== row.family ? { population: row.population } : { family: row.family });
-  const openFamily = (row) => state.change({ view: null, pair: null, ...changesFor("a", choiceOf(row)) });
+  const openFamily = (row) => state.change({ view: null, ...changesFor("a", choiceOf(row)) });
   show($("map"), asked, (signal) => belt(asked, openFamily, signal));
 }
 
@@ -174,9 +174,7 @@ async function start() {
   complain(...(isOlder ? [notice(`The data have been refreshed since version ${linked}. These results are of the new ones.`)] : []));
   $("login").hidden = true;
   document.querySelector("main").hidden = false;
-  // A link that the explorer wrote without a method stands for the paper's.
-  const method = state.get("method") ?? (linked === null ? "likelihood" : "paper");
-  state.change({ data: status.data_version, method }, { amends: true });
+  state.change({ data: status.data_version }, { amends: true });
 }
 
 async function restart() {
@@ -195,7 +193,7 @@ for (const button of $("views").children) {
   button.onclick = () => {
     const view = button.value;
     const populations = view === "pair" && isUnset("b") ? firstPair() : {};
-    state.change({ view: ["trend", "map"].includes(view) ? view : null, pair: view === "pair" ? "1" : null, ...populations });
+    state.change({ view: view === "one" ? null : view, ...populations });
   };
 }
 $("share").onclick = async () => {

@@ -27,8 +27,7 @@ window.addEventListener("popstate", () => events.dispatchEvent(new Event("change
 
 /** "one", "pair", "trend" or "map". */
 export function view() {
-  if (["trend", "map"].includes(get("view"))) return get("view");
-  return get("pair") ? "pair" : "one";
+  return ["pair", "trend", "map"].includes(get("view")) ? get("view") : "one";
 }
 
 export function method() {

@@ -4,9 +4,9 @@ import { json } from "./client.js";
 import { element, facts, figure, fileName, fixed, folded, link, note, saves, table, warnings } from "./parts.js";
 
 const VERDICTS = {
-  differ: ["differ", "Chance seldom gives so large a distance."],
+  differ: ["differ", "The distance is statistically significant."],
   explained: ["differ, but the data can explain it", "Their noise and cadence alone could give this distance."],
-  not_shown: ["no difference shown", "Chance can give this distance. That does not prove them alike."],
+  not_shown: ["no difference shown", "The distance is within the errors. That does not prove them alike."],
 };
 
 function mean(estimate, digits, unit, isKnown = true) {
@@ -14,6 +14,8 @@ function mean(estimate, digits, unit, isKnown = true) {
   const [value, low, high] = [estimate.value, estimate.low95, estimate.high95].map((of) => fixed(of, digits) + unit);
   return [element("b", {}, isKnown ? value : "unknown"), estimate.low95 === null ? "" : ` (${low} to ${high})`];
 }
+
+const leftOut = (of) => `${of.source} ${of.bands.join(" and ")}`.trim() + ` (${of.asteroids} of the asteroids)`;
 
 /** Offers an answer as JSON, and some of its tables as CSV. */
 function numbers(path, { name, pairs }, whole, tables) {
@@ -35,8 +37,8 @@ export async function population(asked, openAsteroid, signal) {
     Windows: (of) => of.windows,
   };
   const about = result.method === "paper"
-    ? "95% bootstrap intervals. They show chance alone: the paper's method is biased towards low p, so quote the likelihood."
-    : "95% posterior intervals, which include the model's own error.";
+    ? "95% bootstrap intervals. They leave out the bias of the paper's method towards low p, so quote the likelihood."
+    : "95% credible intervals, which include the forward model's error.";
   return [
     element("h2", {}, name),
     facts({
@@ -45,6 +47,7 @@ export async function population(asked, openAsteroid, signal) {
       "Asteroids used": [element("b", {}, result.asteroids), ` of ${result.asteroids_selected}, from ${result.sources.join(", ")}`],
     }),
     note(about),
+    result.left_out.length > 0 && note(`Left out by default: ${result.left_out.map(leftOut).join(", ")}.`),
     warnings(result.warnings),
     element("div", { className: "figures" }, figures),
     numbers("solve", asked, "result.json", ["marginals", "solutions", "cdfs"]),
@@ -76,11 +79,11 @@ async function members(asked, result, openAsteroid, signal) {
     "Mean η": plain("eta_mean", 3),
     ...(all.some((row) => row.single_points > 0) && { "Single points": plain("single_points", 0) }),
   };
-  const leftOut = result.asteroids_with_data - result.asteroids;
+  const unused = result.asteroids_with_data - result.asteroids;
   return [
     note(
       `These ${all.length} are used. `,
-      leftOut > 0 && `${leftOut} more have photometry that is not: the steps below say why. `,
+      unused > 0 && `${unused} more have photometry that is not: the steps below say why. `,
       hasOwn
         ? "Each one's p and β, with its 95% interval, is pulled towards the population's mean. Use Trend to relate them to anything."
         : "The likelihood method gives each its own p and β.",
@@ -99,7 +102,7 @@ export async function comparison(asked, signal) {
     Verdict: ([, found]) => element("span", { className: `key ${found.verdict}` }, VERDICTS[found.verdict][0]),
     "Which means": ([, found]) => VERDICTS[found.verdict][1],
     "Distance D2": ([, found]) => fixed(found.d_matched.l2, 3),
-    "Chance of as much": ([, found]) => fixed(found.p_corrected.l2, 3),
+    "p-value": ([, found]) => fixed(found.p_corrected.l2, 3),
   };
   const { matching } = result;
   const kept = matching?.populations.map((of) => `${of.asteroids_matched} of the ${of.asteroids} asteroids of ${of.population}`);
@@ -108,7 +111,7 @@ export async function comparison(asked, signal) {
     pair.in_words.map((sentence) => element("p", { className: "finding" }, sentence)),
     note(
       "Each ± is half of a 95% interval. ",
-      result.method === "paper" && "It shows chance alone, and not the bias of the paper's method. ",
+      result.method === "paper" && "It leaves out the bias of the paper's method. ",
       Boolean(matching) && `The samples overlap by ${fixed(100 * matching.overlap_share, 0)}%. This rests on ${kept.join(", and ")}. Each population's own result below is not matched.`,
     ),
     table(axes, 3, columns),

@@ -14,10 +14,10 @@ use crate::runs::history::RESULT_TABLES;
 use crate::serve::answer::{QueryResult, run_text};
 use crate::serve::served::ServedVersion;
 use crate::serve::solves;
-use crate::session::functions::method_of;
 use crate::session::{Population, Question, QuestionKind, SolveTable};
 use crate::store::Table;
 use crate::store::row::Row;
+use crate::surveys::settings::Usage;
 
 const FAMILIES_SQL: &str = include_str!("../../../queries/served/families.sql");
 const ASTEROIDS_SQL: &str = include_str!("../../../queries/served/asteroids.sql");
@@ -40,7 +40,10 @@ pub fn status(_: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
 }
 
 pub fn families(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
-    Reply::rows(request, &run_text(FAMILIES_SQL, &[], served)?)
+    let surveys = &served.shared.session.settings().surveys;
+    let windowed = surveys.names_with(|survey| survey.used_as == Usage::Windows);
+    let parameters = [format!(",{},", windowed.join(",")).into()];
+    Reply::rows(request, &run_text(FAMILIES_SQL, &parameters, served)?)
 }
 
 pub fn family_counts(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
@@ -48,7 +51,7 @@ pub fn family_counts(request: &ApiRequest, served: &ServedVersion) -> Result<Rep
     let condition = format!("({}\n)", request.one("where")?.unwrap_or("true"));
     let parameters = [
         condition.into(),
-        method_or_likelihood(request)?.into(),
+        request.method()?.unwrap_or_default().name().into(),
         request.decimal("min_km")?.into(),
         request.decimal("max_km")?.into(),
     ];
@@ -57,15 +60,11 @@ pub fn family_counts(request: &ApiRequest, served: &ServedVersion) -> Result<Rep
 
 pub fn belt(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
     let newest_run = served.runs.last().map(|run| run.run);
-    let parameters = [newest_run.into(), method_or_likelihood(request)?.into()];
+    let parameters = [
+        newest_run.into(),
+        request.method()?.unwrap_or_default().name().into(),
+    ];
     Reply::rows(request, &run_text(BELT_SQL, &parameters, served)?)
-}
-
-fn method_or_likelihood(request: &ApiRequest) -> Result<&'static str> {
-    let method = request
-        .one("method")?
-        .map_or(Ok(Method::Likelihood), str::parse)?;
-    Ok(method.name())
 }
 
 pub fn sql(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
@@ -90,8 +89,7 @@ pub fn stored(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
         })?;
     let wanted = request.number("run")?;
     let population = request.one("population")?;
-    let method = request.one("method")?;
-    method_of(method)?;
+    let method = request.method()?.map(Method::name);
     let run = served
         .runs
         .iter()

@@ -1,41 +1,25 @@
-//! The explorer's files, and the description of the API.
+//! The explorer's files. They and the description of the API hold no data, so they need no token.
 
-/// Gives a script's path, type and text.
-macro_rules! script {
+pub const DESCRIPTION: &str = "/openapi.json";
+
+macro_rules! text {
     ($name:literal) => {
-        (
-            concat!("/", $name),
-            "text/javascript",
-            include_str!(concat!("../explorer/", $name)),
-        )
+        include_str!(concat!("../explorer/", $name))
     };
 }
 
-/// The static files, each with its path, type and text. They hold no data, so they need no token.
-pub const FILES: [(&str, &str, &str); 13] = [
-    (
-        "/",
-        "text/html; charset=utf-8",
-        include_str!("../explorer/index.html"),
-    ),
+/// Each file's path, type and text.
+pub const FILES: [(&str, &str, &str); 12] = [
+    ("/", "text/html; charset=utf-8", text!("index.html")),
     ("/style.css", "text/css", crate::report::page::STYLE),
-    (
-        "/explorer.css",
-        "text/css",
-        include_str!("../explorer/explorer.css"),
-    ),
-    script!("asteroid.js"),
-    script!("choice.js"),
-    script!("chooser.js"),
-    script!("client.js"),
-    script!("explorer.js"),
-    script!("map.js"),
-    script!("parts.js"),
-    script!("state.js"),
-    script!("views.js"),
-    (
-        "/openapi.json",
-        "application/json",
-        include_str!("openapi.json"),
-    ),
+    ("/explorer.css", "text/css", text!("explorer.css")),
+    ("/asteroid.js", "text/javascript", text!("asteroid.js")),
+    ("/choice.js", "text/javascript", text!("choice.js")),
+    ("/chooser.js", "text/javascript", text!("chooser.js")),
+    ("/client.js", "text/javascript", text!("client.js")),
+    ("/explorer.js", "text/javascript", text!("explorer.js")),
+    ("/map.js", "text/javascript", text!("map.js")),
+    ("/parts.js", "text/javascript", text!("parts.js")),
+    ("/state.js", "text/javascript", text!("state.js")),
+    ("/views.js", "text/javascript", text!("views.js")),
 ];

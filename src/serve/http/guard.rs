@@ -10,7 +10,7 @@ use axum::http::uri::Authority;
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 
-use super::files::FILES;
+use super::files::{DESCRIPTION, FILES};
 use crate::error::{ErrorKind, Result};
 use crate::serve::access::Access;
 use crate::serve::server::Server;
@@ -70,7 +70,8 @@ fn check(request: &Request, access: &Access) -> Result<()> {
     let token = token
         .filter(|parts| parts.0.eq_ignore_ascii_case("bearer"))
         .map(|parts| parts.1.trim());
-    let is_open = path == "/health" || FILES.iter().any(|file| file.0 == path);
+    let is_open =
+        ["/health", DESCRIPTION].contains(&path) || FILES.iter().any(|file| file.0 == path);
     if !is_open && !access.admits(token) {
         return Err(ErrorKind::Unauthorized
             .because("send the server's password as Authorization: Bearer PASSWORD"));

@@ -3,21 +3,22 @@
 //! `guard` decides who is answered, `request` reads a request, `api` and `figures` do the work, and
 //! `reply` encodes it.
 
-use files::FILES;
-use reply::Reply;
-use request::ApiRequest;
-
 use crate::error::{ErrorKind, Result};
 use crate::serve::client::Client;
 use crate::serve::locks::locked;
 use crate::serve::served::ServedVersion;
 use crate::serve::server::Server;
 use crate::serve::{listener, metrics};
+use files::{DESCRIPTION, FILES};
+use reply::Reply;
+use request::ApiRequest;
+
 mod api;
 mod connection;
 mod figures;
 mod files;
 mod guard;
+mod openapi;
 mod reply;
 mod request;
 
@@ -27,102 +28,63 @@ use axum::extract::{Request, State};
 use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
-use axum::routing::get;
+use axum::routing::{get, post};
 use axum::{Extension, Router};
 use serde_json::json;
 use tokio::net::TcpListener;
 
 type Handler = fn(&ApiRequest, &ServedVersion) -> Result<Reply>;
 
-/// Each route's path, the parameters that it takes, and its handler.
-const ROUTES: [(&str, &[&str], Handler); 13] = [
-    ("/api/status", &[], api::status),
-    ("/api/families", &["format"], api::families),
+/// Each route's path, the names of its parameters, and its handler.
+const ROUTES: [(&str, &str, Handler); 13] = [
+    ("/api/status", "", api::status),
+    ("/api/families", "format", api::families),
     (
         "/api/family_counts",
-        &["where", "method", "min_km", "max_km", "format"],
+        "where method min_km max_km format",
         api::family_counts,
     ),
-    ("/api/belt", &["method", "format"], api::belt),
-    ("/api/sql", &["query", "format"], api::sql),
+    ("/api/belt", "method format", api::belt),
+    ("/api/sql", "query format", api::sql),
     (
         "/api/solve",
-        &[
-            "population",
-            "where",
-            "sql",
-            "name",
-            "method",
-            "table",
-            "format",
-        ],
+        "population where sql name method table format",
         api::solve,
     ),
     (
         "/api/compare",
-        &[
-            "population",
-            "where",
-            "sql",
-            "name",
-            "match",
-            "method",
-            "table",
-            "format",
-        ],
+        "population where sql name match method table format",
         api::compare,
     ),
     (
         "/api/trend",
-        &[
-            "population",
-            "where",
-            "sql",
-            "name",
-            "by",
-            "table",
-            "format",
-        ],
+        "population where sql name by table format",
         api::trend,
     ),
     (
         "/api/asteroids",
-        &["population", "where", "sql", "method", "format"],
+        "population where sql method format",
         api::asteroids,
     ),
     (
         "/api/asteroid",
-        &["id", "population", "where", "sql", "name", "method"],
+        "id population where sql name method",
         api::asteroid,
     ),
-    (
-        "/api/lightcurve",
-        &["id", "window", "format"],
-        figures::lightcurve,
-    ),
+    ("/api/lightcurve", "id window format", figures::lightcurve),
     (
         "/api/figures/{name}",
-        &[
-            "population",
-            "where",
-            "sql",
-            "name",
-            "match",
-            "by",
-            "method",
-            "format",
-        ],
+        "population where sql name match by method format",
         figures::figure,
     ),
-    (
-        "/api/{table}",
-        &["run", "population", "method", "format"],
-        api::stored,
-    ),
+    ("/api/{table}", "run population method format", api::stored),
 ];
 
 fn router(server: &Arc<Server>) -> Router {
+    let description = openapi::description(ROUTES.iter().map(|route| (route.0, route.1)));
+    let description = async move || ([(CONTENT_TYPE, "application/json")], description);
     let mut router = Router::new()
+        .route(DESCRIPTION, get(description))
         .route("/health", get(health))
         .route("/metrics", get(metrics));
     for (path, kind, text) in FILES {
@@ -132,14 +94,10 @@ fn router(server: &Arc<Server>) -> Router {
         let answer = move |State(server), Extension(client), request| {
             answer(server, client, request, parameters, handler)
         };
-        router = router.route(
-            path,
-            if path == "/api/sql" {
-                get(answer).post(answer)
-            } else {
-                get(answer)
-            },
-        );
+        router = router.route(path, get(answer));
+        if path == "/api/sql" {
+            router = router.route(path, post(answer));
+        }
     }
     let router = router.fallback(async || {
         ErrorKind::NotFound.because("there is no such path. /openapi.json lists them.")
@@ -157,7 +115,7 @@ async fn answer(
     server: Arc<Server>,
     client: Client,
     request: Request,
-    parameters: &[&str],
+    parameters: &str,
     handler: Handler,
 ) -> Result<Response> {
     let request = ApiRequest::read(request, parameters).await?;
@@ -217,50 +175,4 @@ pub async fn serve(listener: TcpListener, server: Arc<Server>) {
         connection::talk(stream, client, refusal, router.clone(), Arc::clone(&server))
     };
     listener::accept(listener, server.limits().max_connections, talk).await;
-}
-
-#[cfg(test)]
-mod tests {
-    use std::collections::BTreeMap;
-
-    use serde_json::Value;
-
-    use super::*;
-
-    #[test]
-    fn the_description_has_every_route_and_parameter() {
-        let description: Value = serde_json::from_str(include_str!("openapi.json")).unwrap();
-        let name = |parameter: &Value| {
-            let shared = parameter["$ref"]
-                .as_str()
-                .and_then(|path| description.pointer(&path[1..]));
-            let parameter = shared.unwrap_or(parameter);
-            (parameter["in"] == "query").then(|| parameter["name"].as_str().unwrap().to_owned())
-        };
-        let parameters = |path: &Value| {
-            path["get"]["parameters"]
-                .as_array()
-                .into_iter()
-                .flatten()
-                .filter_map(name)
-                .collect::<Vec<_>>()
-        };
-        let paths = description["paths"].as_object().unwrap().iter();
-        let described =
-            BTreeMap::from_iter(paths.map(|(path, item)| (path.as_str(), parameters(item))));
-        let taken = |names: &[&str]| {
-            names
-                .iter()
-                .chain(&[request::DATA_VERSION])
-                .map(ToString::to_string)
-                .collect::<Vec<_>>()
-        };
-        let served = ROUTES.iter().map(|route| (route.0, taken(route.1)));
-        assert_eq!(
-            described,
-            served
-                .chain(["/health", "/metrics"].map(|path| (path, Vec::new())))
-                .collect()
-        );
-    }
 }

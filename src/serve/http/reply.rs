@@ -7,6 +7,7 @@ use axum::http::StatusCode;
 use axum::http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
+use itertools::Itertools;
 use serde_json::{Value, json};
 
 use super::request::ApiRequest;
@@ -40,11 +41,7 @@ pub fn chosen(request: &ApiRequest, offered: &[Format]) -> Result<Format> {
         };
         return Ok(*offered.iter().find(is_accepted).unwrap_or(&offered[0]));
     };
-    let names = offered
-        .iter()
-        .map(|format| format.0)
-        .collect::<Vec<_>>()
-        .join(", ");
+    let names = offered.iter().map(|format| format.0).join(", ");
     let unknown = || ErrorKind::Input.because(format!("the format is one of {names}, not {name}"));
     offered
         .iter()

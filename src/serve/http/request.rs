@@ -13,7 +13,6 @@ use crate::records::values::shortened;
 use crate::serve::listener::GREETING_TIME;
 use crate::serve::screen;
 use crate::serve::worker::wire::MAX_NAME_CHARACTERS;
-use crate::session::functions::method_of;
 use crate::session::{Population, Question, QuestionKind};
 use crate::words::suggestion;
 
@@ -42,7 +41,8 @@ struct Body {
 impl ApiRequest {
     /// Reads a request. A parameter that is not `known` is refused: if `wher=` were ignored, every
     /// asteroid would be solved.
-    pub async fn read(request: Request, known: &[&str]) -> Result<Self> {
+    pub async fn read(request: Request, known: &str) -> Result<Self> {
+        let known = Vec::from_iter(known.split_whitespace());
         let (head, body) = request.into_parts();
         let header = |name| {
             head.headers
@@ -179,18 +179,11 @@ impl ApiRequest {
             populations.len().max(1),
             Population::Condition("true".into()),
         );
-        let method = match (self.one("method")?, &kind) {
-            (None, QuestionKind::Trend { .. }) => Method::Likelihood,
-            (None, QuestionKind::Compare { matched_on }) if !matched_on.is_empty() => {
-                Method::Likelihood
-            }
-            (name, _) => method_of(name)?,
-        };
-        Ok(Question {
-            populations,
-            method,
-            kind,
-        })
+        Ok(Question::new(populations, self.method()?, kind))
+    }
+
+    pub fn method(&self) -> Result<Option<Method>> {
+        self.one("method")?.map(str::parse).transpose()
     }
 }
 

@@ -5,13 +5,13 @@
 //! answers its messages, `state` keeps its transaction and settings, and `parameters` reads the
 //! values of `$1`.
 
-use socket::Reply;
-
 use crate::error::Error;
 use crate::serve::client::Client;
 use crate::serve::listener;
 use crate::serve::listener::GREETING_TIME;
 use crate::serve::server::Server;
+use socket::Reply;
+
 mod connection;
 mod login;
 mod parameters;

@@ -4,6 +4,7 @@ use std::task::Poll;
 
 use futures::StreamExt;
 use pgwire::error::{ErrorInfo, PgWireError, PgWireResult};
+
 pub use pgwire::messages::{PgWireBackendMessage as Reply, PgWireFrontendMessage as Message};
 use pgwire::tokio::server::{MaybeTls, PgWireMessageServerCodec};
 use tokio_util::codec::Framed;

@@ -7,6 +7,7 @@ use std::time::Duration;
 use datafusion::sql::sqlparser::ast::{
     Expr, Reset, Set, Statement, TransactionIsolationLevel as Level, TransactionMode, Value,
 };
+use itertools::Itertools;
 use pgwire::messages::response::TransactionStatus;
 
 use crate::error::{ErrorKind, Result};
@@ -33,7 +34,6 @@ pub fn shown(statement: &Statement) -> Option<String> {
     let name = variable
         .iter()
         .map(|word| word.value.to_lowercase())
-        .collect::<Vec<_>>()
         .join("_");
     Some(
         name.replace("time_zone", "timezone")
@@ -136,7 +136,7 @@ impl State {
             }) => {
                 return self.set(
                     &variable.to_string().to_lowercase(),
-                    &values.iter().map(text).collect::<Vec<_>>().join(", "),
+                    &values.iter().map(text).join(", "),
                 );
             }
             Statement::Set(Set::SetTimeZone { value, .. }) => {

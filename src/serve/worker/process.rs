@@ -21,7 +21,7 @@ use super::wire::{
 use crate::error::{About, ErrorKind, Result};
 use crate::population::covariates::Covariates;
 use crate::population::definitions::Definition;
-use crate::population::family::FamilyNames;
+use crate::population::family::{self, FamilyNames};
 use crate::population::index::Catalog;
 use crate::population::members::Members;
 use crate::population::select;
@@ -255,6 +255,7 @@ impl Worker {
         if !unsolved.is_empty() {
             return Ok(Outcome::Unsolved(unsolved));
         }
+        let plan = family::rewrite_query(plan, &self.database)?;
         // A version may be served for longer than its files last.
         let Database {
             store, manifest, ..

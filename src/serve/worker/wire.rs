@@ -12,7 +12,7 @@ use datafusion::arrow::ipc::reader::StreamDecoder;
 use datafusion::arrow::ipc::writer::StreamWriter;
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Error, ErrorKind, Result, SentError};
+use crate::error::{Error, ErrorKind, Result};
 use crate::population::covariates::Covariates;
 use crate::population::definitions::Definition;
 use crate::population::selection::Selection;
@@ -102,19 +102,19 @@ pub enum Outcome {
 
 #[derive(Serialize, Deserialize)]
 pub struct Response {
-    pub outcome: Result<Outcome, SentError>,
+    pub outcome: Result<Outcome>,
     /// Whether the worker has grown or been harmed, so that a new one should take its place.
     pub is_spent: bool,
 }
 
 /// Prepares an error for the server. A long one is cut short.
-pub fn sent(error: Error) -> SentError {
+pub fn sent(error: Error) -> Error {
     let message = error.to_string();
     if message.len() <= MAX_ERROR_CHARACTERS {
-        return error.into();
+        return error;
     }
     let message = shortened(&message, MAX_ERROR_CHARACTERS);
-    error.kind().because(message).into()
+    error.kind().because(message)
 }
 
 pub fn encode_batch(batch: &RecordBatch) -> Result<Vec<u8>> {

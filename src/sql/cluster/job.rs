@@ -9,7 +9,7 @@ use datafusion::logical_expr::{ColumnarValue, ScalarUDF, Volatility, create_udf}
 use serde::{Deserialize, Serialize};
 use tracing::info;
 
-use crate::error::{Error, ErrorKind, Result, SentError};
+use crate::error::{Error, ErrorKind, Result};
 use crate::runtime::on_threads;
 use crate::sql::settings::SqlSettings;
 use crate::sql::task::{Reply, Task};
@@ -32,7 +32,7 @@ pub struct Job {
 }
 
 /// The first line of a reply. The task's own bytes follow it.
-type Heading<T> = Result<(T, Written), SentError>;
+type Heading<T> = Result<(T, Written)>;
 
 pub fn describe<T: Task>(store: &Store, task: &T, settings: &SqlSettings) -> Result<String> {
     Ok(serde_json::to_string(&Job {
@@ -68,7 +68,7 @@ pub fn function(performer: Performer, s3: S3Settings) -> ScalarUDF {
             Err(error) if error.kind() == ErrorKind::Transient => {
                 return Err(exec_datafusion_err!("{error}"));
             }
-            Err(error) => serde_json::to_vec(&Heading::<()>::Err(error.into()))
+            Err(error) => serde_json::to_vec(&Heading::<()>::Err(error))
                 .map_err(|error| exec_datafusion_err!("{error}"))?,
         };
         Ok(ScalarValue::LargeBinary(Some(bytes)).into())

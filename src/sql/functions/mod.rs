@@ -7,6 +7,7 @@ mod phase;
 mod window_id;
 
 use datafusion::prelude::SessionContext;
+
 pub use window_id::{WindowId, numbered_windows};
 
 pub fn register(context: &SessionContext) {

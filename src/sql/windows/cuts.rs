@@ -47,7 +47,7 @@ pub const CUTS: [CutDescription; 17] = [
     },
     CutDescription {
         name: "photometric quality",
-        reason: "WISE's quality flag is not an accepted one.",
+        reason: "The survey's quality flag is not an accepted one.",
         settings: &["cuts.ph_qual"],
     },
     CutDescription {
@@ -82,7 +82,7 @@ pub const CUTS: [CutDescription; 17] = [
     },
     CutDescription {
         name: "artefact flag",
-        reason: "WISE flags a spike, halo or ghost.",
+        reason: "The survey flags a spike, halo or ghost.",
         settings: &["cuts.cc_flags"],
     },
     CutDescription {
@@ -92,7 +92,7 @@ pub const CUTS: [CutDescription; 17] = [
     },
     CutDescription {
         name: "solar elongation",
-        reason: "WISE could not look there, so the geometry is wrong.",
+        reason: "The telescope could not look there, so the geometry is wrong.",
         settings: &[
             "cuts.min_elongation_deg",
             "cuts.max_elongation_deg",

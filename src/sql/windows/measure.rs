@@ -8,10 +8,11 @@ use datafusion::arrow::ipc::writer::StreamWriter;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::rule::{WantedTable, WindowRule, column_names, windows_recipe};
+use super::rule::{WantedTable, WindowRule, windows_recipe};
 use super::settings::RuleSettings;
 use crate::error::{ErrorKind, Result};
 use crate::sql::task::Task;
+use crate::store::row::column_names;
 use crate::store::{Section, Store, Table};
 
 #[derive(Serialize, Deserialize)]

@@ -23,7 +23,7 @@ use super::settings::RuleSettings;
 use crate::error::{Error, ErrorKind, Result};
 use crate::runtime::{Rounds, map_bounded};
 use crate::sql;
-use crate::store::row::{Row, conformed};
+use crate::store::row::{Row, column_names, conformed};
 use crate::store::tables::Cut;
 use crate::store::{Section, Store, Table, checksum};
 
@@ -259,12 +259,4 @@ fn reading_screened(companion_sql: &str, windows: &Query) -> Result<Box<Query>> 
     let mut query = sql::query(companion_sql)?;
     query.with = Some(steps);
     Ok(query)
-}
-
-pub(super) fn column_names(schema: &SchemaRef) -> Vec<String> {
-    schema
-        .fields()
-        .iter()
-        .map(|field| field.name().clone())
-        .collect()
 }

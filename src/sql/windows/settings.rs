@@ -5,33 +5,18 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use crate::store::tables::WISE;
 use crate::surveys::settings::Surveys;
 
-/// These keys of `[cuts]` describe WISE's instrument. Another survey has such a cut only if its own
-/// block gives it.
-const OF_WISE: [&str; 9] = [
-    "max_mag_err",
-    "max_excess_mag",
-    "saturation_w1_mag",
-    "saturation_w2_mag",
-    "saturation_w3_mag",
-    "saturation_w4_mag",
-    "min_elongation_deg",
-    "max_elongation_deg",
-    "max_elongation_reactivated_deg",
-];
-
-/// The cuts that only a survey's block can give, each with a value of its type.
-pub fn cuts_of_surveys() -> [(&'static str, Value); 6] {
-    [
-        ("drop_flagged", json!(false)),
-        ("drop_ambiguous", json!(false)),
-        ("calibrated_sites", json!("")),
-        ("max_mag_step", json!(1.0)),
-        ("max_deficit_mag", json!(1.0)),
-        ("saturation_mag", json!(1.0)),
-    ]
+/// Returns the cuts that only a survey's block can give, each with a value of its type.
+pub fn cuts_of_surveys() -> impl Iterator<Item = (&'static str, Value)> {
+    const LIMITS: &str = "max_mag_err max_mag_step max_excess_mag max_deficit_mag saturation_mag \
+        saturation_w1_mag saturation_w2_mag saturation_w3_mag saturation_w4_mag \
+        min_elongation_deg max_elongation_deg max_elongation_reactivated_deg";
+    let of_type =
+        |keys: &'static str, example: Value| keys.split(' ').map(move |key| (key, example.clone()));
+    of_type("drop_flagged drop_ambiguous", json!(false))
+        .chain(of_type("calibrated_sites ph_qual cc_flags", json!("")))
+        .chain(of_type(LIMITS, json!(1.0)))
 }
 
 /// All the settings that the rule reads.
@@ -58,8 +43,7 @@ impl RuleSettings {
             exceptions: BTreeMap::new(),
             by_survey: BTreeMap::new(),
         };
-        first_fault(cuts, windows).map_or(Ok(()), Err)?;
-        let (given, common) = (rule.given_values(), rule.common_values());
+        let common = rule.common_values();
         for (name, survey) in surveys.iter() {
             let own = || {
                 survey
@@ -68,23 +52,26 @@ impl RuleSettings {
                     .into_iter()
                     .chain(survey.windows.clone())
             };
-            let mut values = given.clone();
+            let mut values = common.clone();
             values.extend(own());
             let fault = |cause: String| format!("surveys.{name}.{cause}");
             let unreadable = |error: serde_json::Error| fault(format!("windows: {error}"));
             let cuts = CutSettings::deserialize(&values).map_err(unreadable)?;
             let windows = WindowSettings::deserialize(&values).map_err(unreadable)?;
-            if let Some(cause) = first_fault(&cuts, &windows) {
-                return Err(fault(cause.into()));
+            let limit = |key: &str| values[key].as_f64();
+            let greatest = ["max_elongation_deg", "max_elongation_reactivated_deg"].map(limit);
+            if greatest
+                .into_iter()
+                .flatten()
+                .any(|greatest| limit("min_elongation_deg") > Some(greatest))
+            {
+                return Err(fault(
+                    "cuts.min_elongation_deg must not exceed the greatest".into(),
+                ));
             }
             rule.by_survey.insert(name.into(), (cuts, windows));
 
-            let mut exceptions = if name == WISE {
-                given.clone()
-            } else {
-                Map::new()
-            };
-            exceptions.extend(own());
+            let mut exceptions = Map::from_iter(own());
             exceptions.retain(|key, value| common.get(key) != Some(value));
             exceptions.sort_keys();
             if !exceptions.is_empty() {
@@ -102,60 +89,21 @@ impl RuleSettings {
         })
     }
 
-    fn given_values(&self) -> Map<String, Value> {
-        let groups = [json!(self.cuts), json!(self.windows)];
-        groups
-            .iter()
-            .filter_map(Value::as_object)
-            .flatten()
-            .map(|(key, value)| (key.clone(), value.clone()))
-            .collect()
-    }
-
     /// The value of each `$name` for a source without exceptions.
     pub fn common_values(&self) -> Map<String, Value> {
-        let mut values = self.given_values();
-        let unset = OF_WISE
-            .into_iter()
-            .chain(cuts_of_surveys().map(|(key, _)| key));
-        values.extend(unset.map(|key| (key.into(), Value::Null)));
-        values
+        let groups = [json!(self.cuts), json!(self.windows)];
+        let given = groups
+            .iter()
+            .filter_map(Value::as_object)
+            .flat_map(Map::clone);
+        given
+            .chain(cuts_of_surveys().map(|(key, _)| (key.into(), Value::Null)))
+            .collect()
     }
 
     pub fn exceptions(&self) -> &BTreeMap<String, Map<String, Value>> {
         &self.exceptions
     }
-}
-
-/// Describes the first setting that is out of range, if there is one.
-fn first_fault(cuts: &CutSettings, windows: &WindowSettings) -> Option<&'static str> {
-    let greatest_elongation = cuts
-        .max_elongation_deg
-        .min(cuts.max_elongation_reactivated_deg);
-    let rules = [
-        (
-            (0.0..=180.0).contains(&cuts.max_phase_deg),
-            "cuts.max_phase_deg must be from 0 to 180",
-        ),
-        (
-            cuts.max_match_arcsec >= 0.0,
-            "cuts.max_match_arcsec must not be negative",
-        ),
-        (
-            cuts.min_elongation_deg <= greatest_elongation,
-            "cuts.min_elongation_deg must not exceed the greatest",
-        ),
-        (windows.days > 0.0, "windows.days must be above 0"),
-        (
-            windows.min_points >= 2,
-            "windows.min_points must be at least 2",
-        ),
-        (
-            (0.0..=1.0).contains(&windows.reduction.slope_g),
-            "windows.slope_g must be from 0 to 1",
-        ),
-    ];
-    rules.into_iter().find(|rule| !rule.0).map(|rule| rule.1)
 }
 
 /// The group `[cuts]`.
@@ -165,18 +113,7 @@ pub struct CutSettings {
     pub drop_repeats: bool,
     pub drop_upper_limits: bool,
     pub max_match_arcsec: f64,
-    pub max_mag_err: f64,
-    pub max_excess_mag: f64,
-    pub ph_qual: String,
-    pub cc_flags: String,
     pub drop_saturated: bool,
-    pub saturation_w1_mag: f64,
-    pub saturation_w2_mag: f64,
-    pub saturation_w3_mag: f64,
-    pub saturation_w4_mag: f64,
-    pub min_elongation_deg: f64,
-    pub max_elongation_deg: f64,
-    pub max_elongation_reactivated_deg: f64,
     pub one_band: bool,
 }
 

@@ -11,7 +11,7 @@ use crate::error::ErrorKind;
 use crate::model::random::stream;
 use crate::settings::defaults_with;
 use crate::sql;
-use crate::store::row::Row;
+use crate::store::row::{Row, column_names};
 use crate::store::tables::{Cut, Observation, Window};
 use crate::store::{Manifest, Store, Table};
 

@@ -5,16 +5,16 @@ mod survey;
 use std::path::Path;
 
 use serde_json::json;
-use survey::FamilyTruth;
 
 use crate::analysis::estimator::Method;
 use crate::analysis::result::PopulationResult;
 use crate::error::Result;
 use crate::report::text::{aligned, header};
 use crate::report::wording::{BETA_CONVENTION, PAPER_IS_BIASED, mean_with_interval, on_axis};
+use crate::results::Axis;
 use crate::runs::results::Results;
 use crate::session::Session;
-use crate::solver::Axis;
+use survey::FamilyTruth;
 
 /// Raise this when the same seed comes to give another survey.
 const REVISION: u32 = 5;
@@ -32,21 +32,14 @@ pub fn run(session: &Session, out: &Path) -> Result<String> {
     let results = session.for_own_input().run([folder])?;
     session.write(&results, out)?;
     results.require_any_solved()?;
-    Ok(beside_truths(
-        results.by_likelihood().unwrap_or(&results),
-        &truths,
-    ))
+    Ok(beside_truths(&results, &truths))
 }
 
 /// Returns a table of what the demo simulated, beside what was found.
 fn beside_truths(results: &Results, truths: &[FamilyTruth]) -> String {
-    let mut rows = header(&[
-        "simulated family",
-        "true mean p",
-        "found (95% interval)",
-        "true mean β",
-        "found (95% interval)",
-    ]);
+    let mut rows = header(
+        "simulated family | true mean p | found (95% interval) | true mean β | found (95% interval)",
+    );
     for truth in truths {
         let is_it = |result: &&PopulationResult| result.name() == truth.family;
         let result = results.populations().iter().find(is_it);
@@ -56,7 +49,7 @@ fn beside_truths(results: &Results, truths: &[FamilyTruth]) -> String {
                 axis,
                 [truth.p_mean, truth.beta_polar_mean_deg][axis],
             ));
-            row.push(result.map_or("-".into(), |result| mean_with_interval(result, axis)));
+            row.push(result.map_or("-".into(), |result| mean_with_interval(result, axis.mean())));
         }
         rows.push(row);
     }

@@ -70,6 +70,7 @@ pub fn write_survey(folder: &Path, settings: &DemoSettings) -> Result<Vec<Family
         relative_error: 0.01,
         ..visit_of_wise
     };
+    let cadence_of_gaia = SparseSurvey::named("gaia").ok_or(Error::input("no cadence of Gaia"))?;
     let each = settings.asteroids / FAMILIES.len() as u32;
     for ((family, parent, a_au, i_deg), index) in FAMILIES.into_iter().zip(0..) {
         let peak = Peak::new(
@@ -119,7 +120,7 @@ pub fn write_survey(folder: &Path, settings: &DemoSettings) -> Result<Vec<Family
                 (format!("{number}.obs"), obs(&visit))
             });
             if number % 3 == 0 {
-                let points = SparseSurvey::Gaia.observe(&orbit, simulator.seed, number.into());
+                let points = cadence_of_gaia.observe(&orbit, simulator.seed, number.into());
                 let epochs: Vec<Epoch> = points.into_iter().map(|(epoch, _)| epoch).collect();
                 for (epoch, flux) in epochs.iter().zip(simulator.fluxes(&asteroid, &epochs)) {
                     gaia += &gaia_row(number, h_mag, epoch, flux);

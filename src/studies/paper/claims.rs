@@ -1,5 +1,11 @@
 //! The published claims, and the results that test them.
 
+use std::collections::BTreeMap;
+use std::sync::LazyLock;
+
+use itertools::Itertools;
+use serde::Deserialize;
+
 use crate::analysis::comparison::control;
 use crate::analysis::comparison::control::Control;
 use crate::analysis::comparison::verdicts::Comparisons;
@@ -11,53 +17,30 @@ use crate::analysis::simulation::setup::SimulationSetup;
 use crate::analysis::simulation::survey::Survey;
 use crate::error::{Error, Result};
 use crate::population::definitions::Definition;
+use crate::results::Axis;
 use crate::runs::results::Results;
 use crate::session::Snapshot;
-use crate::solver::{Axis, Model, Options};
+use crate::solver::{Model, Options};
 
-/// Each size bin's name and condition, and the size of the paper's sample.
-pub const SIZE_BINS: [(&str, &str, u32); 4] = [
-    ("under 10 km", "diameter_km < 10", 65_000),
-    (
-        "10 to 25 km",
-        "diameter_km >= 10 AND diameter_km < 25",
-        6_000,
-    ),
-    (
-        "25 to 50 km",
-        "diameter_km >= 25 AND diameter_km < 50",
-        1_000,
-    ),
-    ("over 50 km", "diameter_km >= 50", 1_000),
-];
-pub const FAMILIES: [(&str, u32); 13] = [
-    ("Vesta", 1338),
-    ("Flora", 2849),
-    ("Nysa-Polana", 2305),
-    ("Massalia", 154),
-    ("Gefion", 673),
-    ("Eunomia", 1972),
-    ("Maria", 945),
-    ("Koronis", 642),
-    ("Themis", 1709),
-    ("Hygiea", 1549),
-    ("Eos", 3323),
-    ("Alauda", 771),
-    ("Phocaea", 1022),
-];
-const WISE: (&str, &str) = ("WISE", "source = 'wise'");
-const OTHERS: [(&str, &str); 3] = [
-    WISE,
-    ("WISE with ALCDEF", "source IN ('wise', 'alcdef')"),
-    ("Eos under 20 km", "family = 'Eos' AND diameter_km < 20"),
-];
+pub static PAPER: LazyLock<Paper> = LazyLock::new(|| {
+    toml::from_str(include_str!("../../../config/paper_claims.toml")).expect("the claims are valid")
+});
+
+/// What the paper reports. `config/paper_claims.toml` explains each field.
+#[derive(Deserialize)]
+pub struct Paper {
+    pub size_bins: Vec<(String, u32)>,
+    pub families: Vec<(String, u32)>,
+    pub claims: Vec<Claim>,
+    conditions: BTreeMap<String, String>,
+}
 
 /// Mommert et al.'s mean p for Gaia DR2, and its error.
 pub const GAIA_P: (f64, f64) = (0.80, 0.04);
 /// The centre of the control's Gaussian, chosen so that it has that mean once it is cut off at 1.
 const GAIA_CENTRE: f64 = 0.822;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Deserialize)]
 pub enum Expected {
     /// The first population's mean is the greater.
     Greater,
@@ -66,77 +49,13 @@ pub enum Expected {
     Alike,
 }
 
+#[derive(Deserialize)]
 pub struct Claim {
-    pub words: &'static str,
-    pub populations: [&'static str; 2],
+    pub words: String,
+    pub populations: [String; 2],
     pub axis: Axis,
     pub expected: Expected,
 }
-
-const fn claim(
-    words: &'static str,
-    populations: [&'static str; 2],
-    axis: Axis,
-    expected: Expected,
-) -> Claim {
-    Claim {
-        words,
-        populations,
-        axis,
-        expected,
-    }
-}
-
-pub const CLAIMS: [Claim; 8] = [
-    claim(
-        "Large bodies are rounder",
-        ["over 50 km", "under 10 km"],
-        Axis::P,
-        Expected::Greater,
-    ),
-    claim(
-        "Their spins lie nearer the ecliptic",
-        ["over 50 km", "under 10 km"],
-        Axis::Beta,
-        Expected::Greater,
-    ),
-    claim(
-        "Gefion and Koronis agree in β",
-        ["Gefion", "Koronis"],
-        Axis::Beta,
-        Expected::Alike,
-    ),
-    claim(
-        "Phocaea and Alauda are borderline in β",
-        ["Phocaea", "Alauda"],
-        Axis::Beta,
-        Expected::Borderline,
-    ),
-    claim(
-        "Alauda is rounder than Themis",
-        ["Alauda", "Themis"],
-        Axis::P,
-        Expected::Greater,
-    ),
-    claim(
-        "Eos keeps its p when cut to 20 km",
-        ["Eos", "Eos under 20 km"],
-        Axis::P,
-        Expected::Alike,
-    ),
-    claim(
-        "Eos keeps its β when cut to 20 km",
-        ["Eos", "Eos under 20 km"],
-        Axis::Beta,
-        Expected::Alike,
-    ),
-    claim(
-        "ALCDEF changes WISE's β",
-        ["WISE with ALCDEF", "WISE"],
-        Axis::Beta,
-        Expected::Different,
-    ),
-];
 
 pub struct PaperFindings {
     pub five_peaks: Results,
@@ -145,7 +64,7 @@ pub struct PaperFindings {
     /// The results for the families, likewise with a control and no tests.
     pub families: Results,
     /// The comparison of each pair that a claim is about.
-    pub pairs: Vec<([&'static str; 2], Results)>,
+    pub pairs: Vec<(&'static [String; 2], Results)>,
     pub gaia: Option<GaiaFindings>,
 }
 
@@ -168,7 +87,7 @@ pub fn test(snapshot: &Snapshot, gaia: Option<&Snapshot>) -> Result<PaperFinding
         ));
     }
     let setup = snapshot.analysis.setup()?;
-    let wise = solve(snapshot, &[WISE.0]).remove(0);
+    let wise = solve(snapshot, &["WISE".into()]).remove(0);
     let wise_survey = snapshot.survey(&wise)?;
     let gaia = gaia
         .map(|gaia| test_gaia(gaia, &wise_survey, &wise, setup))
@@ -182,13 +101,11 @@ pub fn test(snapshot: &Snapshot, gaia: Option<&Snapshot>) -> Result<PaperFinding
         setup,
         &Estimator::Paper,
     )?;
-    let pairs = CLAIMS
-        .chunk_by(|a, b| a.populations == b.populations)
-        .map(|claims| claims[0].populations);
+    let pairs = PAPER.claims.iter().map(|claim| &claim.populations).dedup();
     Ok(PaperFindings {
         five_peaks: snapshot.results(five_peaks, Estimator::Paper),
-        size_bins: solve_with_control(snapshot, &SIZE_BINS.map(|(name, ..)| name))?,
-        families: solve_with_control(snapshot, &FAMILIES.map(|(name, _)| name))?,
+        size_bins: solve_with_control(snapshot, &PAPER.size_bins)?,
+        families: solve_with_control(snapshot, &PAPER.families)?,
         pairs: pairs
             .map(|names| Ok((names, compare_pair(snapshot, names)?)))
             .collect::<Result<_>>()?,
@@ -198,24 +115,19 @@ pub fn test(snapshot: &Snapshot, gaia: Option<&Snapshot>) -> Result<PaperFinding
 
 /// Solves the populations that the claims name, by the paper's method. Any name that is not listed
 /// is a family's.
-fn solve(snapshot: &Snapshot, names: &[&str]) -> Vec<SolvedSample> {
-    let define = |name: &&str| {
-        let mut listed = SIZE_BINS
-            .iter()
-            .map(|&(name, condition, _)| (name, condition))
-            .chain(OTHERS);
-        match listed.find(|(listed, _)| listed == name) {
-            Some((_, condition)) => Definition::condition(name, condition),
-            None => Definition::condition(name, &format!("family = '{name}'")),
-        }
+fn solve(snapshot: &Snapshot, names: &[String]) -> Vec<SolvedSample> {
+    let define = |name: &String| match PAPER.conditions.get(name) {
+        Some(condition) => Definition::condition(name, condition),
+        None => Definition::condition(name, &format!("family = '{name}'")),
     };
     let definitions: Vec<_> = names.iter().map(define).collect();
     snapshot.solve_defined(&definitions, &Estimator::Paper)
 }
 
 /// Solves some populations, and simulates one control at the points of each. No pair is tested.
-fn solve_with_control(snapshot: &Snapshot, names: &[&str]) -> Result<Results> {
-    let samples = solve(snapshot, names);
+fn solve_with_control(snapshot: &Snapshot, published: &[(String, u32)]) -> Result<Results> {
+    let names = published.iter().map(|(name, _)| name.clone()).collect_vec();
+    let samples = solve(snapshot, &names);
     let members: Vec<usize> = (0..samples.len())
         .filter(|&member| samples[member].result.is_solved())
         .collect();
@@ -242,10 +154,8 @@ fn solve_with_control(snapshot: &Snapshot, names: &[&str]) -> Result<Results> {
     };
     let comparisons = Some(Comparisons {
         members,
-        pairs: Vec::new(),
         control,
-        matching: None,
-        warnings: Vec::new(),
+        ..Comparisons::default()
     });
     Ok(Results {
         comparisons,
@@ -254,8 +164,8 @@ fn solve_with_control(snapshot: &Snapshot, names: &[&str]) -> Result<Results> {
 }
 
 /// Solves two populations, and compares them if both could be solved.
-fn compare_pair(snapshot: &Snapshot, names: [&str; 2]) -> Result<Results> {
-    let samples = solve(snapshot, &names);
+fn compare_pair(snapshot: &Snapshot, names: &[String; 2]) -> Result<Results> {
+    let samples = solve(snapshot, names);
     let are_solved = samples.iter().all(|solved| solved.result.is_solved());
     let comparisons = are_solved
         .then(|| snapshot.compare(&samples, &[0, 1]))

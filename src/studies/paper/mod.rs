@@ -1,6 +1,7 @@
 //! The claims of Nortunen et al. (2017), and one of Mommert et al. (2018), put to the store's data.
 
 use crate::error::{About, Result};
+
 mod claims;
 mod page;
 mod spins;
@@ -8,7 +9,7 @@ mod spins;
 use std::path::Path;
 
 use crate::session::Session;
-use crate::store::tables::GAIA;
+use crate::surveys::gaia::GAIA;
 
 /// Tests the claims on the session's store, and on a file of Gaia DR2's photometry, and writes the
 /// page into `out`.

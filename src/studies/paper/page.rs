@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use super::claims::{
-    CLAIMS, Claim, Expected, FAMILIES, GAIA_P, GaiaFindings, PaperFindings, SIZE_BINS,
-};
+use itertools::Itertools;
+
+use super::claims::{Claim, Expected, GAIA_P, GaiaFindings, PAPER, PaperFindings};
 use super::spins::{self, SpinFindings};
 use crate::analysis::comparison::control::L2;
 use crate::analysis::comparison::verdicts::Verdict;
@@ -15,13 +15,15 @@ use crate::report::comparison::{about_control, overlay, population_rows};
 use crate::report::text::{header, shown};
 use crate::report::wording::{BETA_CONVENTION, mean_with_interval, on_axis, with_interval};
 use crate::report::{plot, simulation};
+use crate::results::{Axis, Quantity};
 use crate::runs::results::Results;
-use crate::solver::Axis;
 use crate::studies::markdown::{save, save_page, table};
 use crate::version::VERSION;
 
 /// Where the paper finds the spins of small bodies, as a latitude with its error.
 const SMALL_LATITUDE_DEG: (f64, f64) = (50.0, 15.0);
+
+const NOT_TESTED: &str = "**Not tested:** a sample is empty.";
 
 pub fn write(page: &PaperFindings, spins: Option<&SpinFindings>, root: &Path) -> Result<()> {
     std::fs::create_dir_all(root).about(root.display())?;
@@ -33,11 +35,11 @@ pub fn write(page: &PaperFindings, spins: Option<&SpinFindings>, root: &Path) ->
         Ok(format!("\n![{}]({name}.svg)\n", name.replace('-', " ")))
     };
 
-    let sizes = |results, sizes: &[u32]| {
+    let sizes = |results, sizes: &[(String, u32)]| {
         let mut rows = population_rows(results);
         let sizes = ["the paper's".to_owned()]
             .into_iter()
-            .chain(sizes.iter().map(u32::to_string));
+            .chain(sizes.iter().map(|(_, size)| size.to_string()));
         for (row, size) in rows.iter_mut().zip(sizes) {
             row.insert(2, size);
         }
@@ -55,7 +57,7 @@ pub fn write(page: &PaperFindings, spins: Option<&SpinFindings>, root: &Path) ->
          Ranges hold 95%.\n\n\
          ## Spins and shapes, from single points\n\n{spins}\n\
          ## The paper's claims\n\n\
-         From here on the method is the paper's. Its ranges are bootstrap intervals, which show chance and not bias.\n\n{}\n\
+         From here on the method is the paper's. Its ranges are bootstrap intervals, which leave out its bias.\n\n{}\n\
          A difference is the first population's mean less the second's. \"One population\" is the difference that one and the\n\
          same population gives at the two samples' own times, geometries and errors. The p-value is that of the matched D2 in a permutation\n\
          test, corrected for the two axes but not for the number of claims. A sample of under {} asteroids is too small.\n\n{}\n\
@@ -65,9 +67,9 @@ pub fn write(page: &PaperFindings, spins: Option<&SpinFindings>, root: &Path) ->
         claims(page),
         page.five_peaks.settings.sampling.warnings.min_asteroids,
         small_bodies(&page.size_bins).unwrap_or_default(),
-        sizes(&page.size_bins, &SIZE_BINS.map(|bin| bin.2)),
+        sizes(&page.size_bins, &PAPER.size_bins),
         figure("size-bins", overlay(&page.size_bins))?,
-        sizes(&page.families, &FAMILIES.map(|family| family.1)),
+        sizes(&page.families, &PAPER.families),
         sources
             .map(|results| table(&population_rows(results)) + "\n" + &about_control(results))
             .unwrap_or_default(),
@@ -90,38 +92,17 @@ fn asteroids(result: &PopulationResult) -> usize {
 }
 
 fn claims(page: &PaperFindings) -> String {
-    let mut rows = header(&[
-        "claim",
-        "asteroids",
-        "our difference",
-        "one population",
-        "our D2",
-        "one population's D2",
-        "p-value",
-        "verdict",
-    ]);
-    for claim in &CLAIMS {
-        let Some((_, results)) = page.pairs.iter().find(|pair| pair.0 == claim.populations) else {
+    let mut rows = header(
+        "claim | asteroids | our difference | one population | our D2 | one population's D2 | p-value | verdict",
+    );
+    for claim in &PAPER.claims {
+        let Some((_, results)) = page.pairs.iter().find(|pair| *pair.0 == claim.populations) else {
             continue;
         };
-        let counts: Vec<String> = results
-            .populations
-            .iter()
-            .map(|result| asteroids(result).to_string())
-            .collect();
-        let untested = || {
-            [
-                "-",
-                "-",
-                "-",
-                "-",
-                "-",
-                "**Not tested:** a sample is empty.",
-            ]
-            .map(String::from)
-        };
+        let counts = results.populations.iter().map(asteroids).join(" and ");
+        let untested = || ["-", "-", "-", "-", "-", NOT_TESTED].map(String::from);
         rows.push(
-            [claim.words.into(), counts.join(" and ")]
+            [claim.words.clone(), counts]
                 .into_iter()
                 .chain(tested(claim, results).unwrap_or_else(untested))
                 .collect(),
@@ -153,7 +134,7 @@ fn tested(claim: &Claim, results: &Results) -> Option<[String; 6]> {
     .map(|value| shown(value, 3));
     Some([
         on_axis(axis, difference),
-        with_interval(axis, control),
+        with_interval(axis.mean(), control),
         d,
         control_d,
         p_value,
@@ -198,7 +179,7 @@ fn small_bodies(bins: &Results) -> Option<String> {
     } else {
         "We disagree"
     };
-    let caution = if is_near(isotropic.0) {
+    let caution = if is_near(isotropic.value) {
         "**so the claimed peak is no evidence about the spins**"
     } else {
         "outside that range"
@@ -206,14 +187,14 @@ fn small_bodies(bins: &Results) -> Option<String> {
     Some(format!(
         "The paper has the spins of small bodies peak at a latitude of {claimed}° ± {error}°. **{agreement}:** ours peak at \
          {latitude:.0}°.\nIsotropic spins, seen at the same points, peak at {}, {caution}.\n",
-        with_interval(Axis::Beta, Some(isotropic))
+        with_interval(Quantity::BETA, Some(isotropic))
     ))
 }
 
 fn gaia(gaia: &GaiaFindings) -> Option<String> {
     let (published, error) = GAIA_P;
     let found = gaia.populations[0].solution()?.p_mean();
-    let mut rows = header(&["", "true mean p", "mean p found"]);
+    let mut rows = header(" | true mean p | mean p found");
     rows.push(vec![
         "Mommert et al. (2018)".into(),
         String::new(),
@@ -223,7 +204,7 @@ fn gaia(gaia: &GaiaFindings) -> Option<String> {
         vec![
             format!("Ours, by {}", result.name),
             String::new(),
-            mean_with_interval(result, Axis::P),
+            mean_with_interval(result, Quantity::P),
         ]
     }));
     let names = [
@@ -235,7 +216,7 @@ fn gaia(gaia: &GaiaFindings) -> Option<String> {
         vec![
             format!("A population {name}"),
             on_axis(Axis::P, control.true_p_mean),
-            with_interval(Axis::P, control.mean(0, Axis::P)),
+            with_interval(Quantity::P, control.mean(0, Axis::P)),
         ]
     }));
     let agreement = |p: f64| {
@@ -257,7 +238,7 @@ fn gaia(gaia: &GaiaFindings) -> Option<String> {
         table(&rows),
         agreement(found),
         gaia.controls[0].true_p_mean,
-        gaia.controls[0].mean(0, Axis::P)?.0,
+        gaia.controls[0].mean(0, Axis::P)?.value,
         agreement(matched),
     ))
 }
@@ -273,15 +254,11 @@ fn five_peaks(results: &Results) -> Option<String> {
             .iter()
             .map(|truth| truth.axes[0].found_mean - truth.axes[0].true_mean)
     };
-    let least = biases().fold(f64::MAX, f64::min);
-    let greatest = biases().fold(f64::MIN, f64::max);
+    let (least, greatest) = biases().minmax().into_option()?;
     let span = |quantity: fn(&Recovery) -> f64| {
-        let means = || truths.iter().map(|truth| quantity(&truth.axes[1]));
-        format!(
-            "{:.0}° to {:.0}°",
-            means().fold(f64::MAX, f64::min),
-            means().fold(f64::MIN, f64::max)
-        )
+        let means = truths.iter().map(|truth| quantity(&truth.axes[1]));
+        let (least, greatest) = means.minmax().into_option()?;
+        Some(format!("{least:.0}° to {greatest:.0}°"))
     };
     Some(format!(
         "Each row is {}.\nW1 is the Wasserstein-1 distance from the true marginal.\n\n{}\n\
@@ -291,8 +268,8 @@ fn five_peaks(results: &Results) -> Option<String> {
         simulation::setting(truths[0]),
         table(&simulation::rows(results)),
         biases().sum::<f64>() / truths.len() as f64,
-        span(|axis| axis.true_mean),
-        span(|axis| axis.found_mean),
+        span(|axis| axis.true_mean)?,
+        span(|axis| axis.found_mean)?,
     ))
 }
 

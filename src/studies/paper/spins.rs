@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::claims::FAMILIES;
+use super::claims::PAPER;
 use crate::analysis::comparison::verdicts::Comparisons;
 use crate::analysis::estimator::Estimator;
 use crate::analysis::likelihood::forward::ForwardModel;
@@ -10,17 +10,17 @@ use crate::analysis::result::PopulationResult;
 use crate::population::definitions::Definition;
 use crate::report::text::{header, shown};
 use crate::report::wording::mean_with_interval;
+use crate::results::{Axis, Quantity, running_sums};
 use crate::runs::results::Results;
 use crate::session::Snapshot;
-use crate::solver::{Axis, running_sums};
 use crate::studies::markdown::table;
 
 /// Gaia's asteroids, with what every source has of them.
 const GAIAS_ASTEROIDS: &str =
     "source IS NOT NULL AND object_id IN (SELECT object_id FROM cuts WHERE source = 'gaia')";
 const SIZE_BORDERS_KM: [u32; 5] = [5, 10, 20, 40, 80];
-/// A spin axis counts as upright within about this angle of the ecliptic's pole.
-const UPRIGHT_DEG: f64 = 30.0;
+/// A spin axis counts as near the ecliptic's pole within about this angle.
+const NEAR_POLE_DEG: f64 = 30.0;
 
 pub struct SpinFindings {
     pub all: Results,
@@ -49,7 +49,8 @@ pub fn solve(snapshot: &Snapshot, forward: &Arc<ForwardModel>) -> SpinFindings {
         format!("over {greatest} km"),
         format!("diameter_km >= {greatest}"),
     ));
-    populations.extend(FAMILIES.map(|(name, _)| (name.to_owned(), format!("family = '{name}'"))));
+    let families = PAPER.families.iter();
+    populations.extend(families.map(|(name, _)| (name.clone(), format!("family = '{name}'"))));
     let define = |(name, condition): &(String, String)| {
         Definition::condition(name, &format!("{GAIAS_ASTEROIDS} AND {condition}"))
     };
@@ -57,16 +58,13 @@ pub fn solve(snapshot: &Snapshot, forward: &Arc<ForwardModel>) -> SpinFindings {
     let estimator = Estimator::Likelihood(Arc::clone(forward));
     let mut all =
         snapshot.solve_defined(&Vec::from_iter(populations.iter().map(define)), &estimator);
-    let families = all.split_off(all.len() - FAMILIES.len());
+    let families = all.split_off(all.len() - PAPER.families.len());
     let mut sizes = snapshot.results(all.split_off(1), estimator.clone());
     // The figure draws the populations that are compared.
     let solved = (0..sizes.populations.len()).filter(|&at| sizes.populations[at].is_solved());
     sizes.comparisons = Some(Comparisons {
-        matching: None,
         members: solved.collect(),
-        pairs: Vec::new(),
-        control: None,
-        warnings: Vec::new(),
+        ..Comparisons::default()
     });
     SpinFindings {
         all: snapshot.results(all, estimator.clone()),
@@ -79,9 +77,9 @@ pub fn solve(snapshot: &Snapshot, forward: &Arc<ForwardModel>) -> SpinFindings {
 pub fn text(found: &SpinFindings, figure: &str) -> String {
     let sizes = found.all.populations.iter().chain(&found.sizes.populations);
     format!(
-        "These are Gaia's asteroids, with all that every source has of them, by [the likelihood](../single-points.md).\n\
-         Here the ranges are posterior intervals, and include the forward table's error. Most of that error is shared, so\n\
-         differences between rows are better known than the rows. \"Upright\" is the share of the axes within about {UPRIGHT_DEG}° of\n\
+        "These are Gaia's asteroids, with all that every source has of them, by [the likelihood](../methods/likelihood.md).\n\
+         Here the ranges are credible intervals, and include the forward model's error. Most of that error is shared, so\n\
+         differences between rows are better known than the rows. \"Near the poles\" is the share of the axes within about {NEAR_POLE_DEG}° of\n\
          the ecliptic's poles. Isotropic spins would have 14% there, and a mean β of 57.3°.\n\n{}\n{}{figure}\n{}\n\
          A family's members are mostly small, and its row is not corrected for their sizes.\n",
         rows("diameter", sizes),
@@ -91,15 +89,9 @@ pub fn text(found: &SpinFindings, figure: &str) -> String {
 }
 
 fn rows<'a>(title: &str, results: impl Iterator<Item = &'a PopulationResult>) -> String {
-    let mut rows = header(&[
-        title,
-        "asteroids",
-        "measured diameters",
-        "mean p",
-        "mean β",
-        "upright",
-        "warnings",
-    ]);
+    let mut rows = header(&format!(
+        "{title} | asteroids | measured diameters | mean p | mean β | near the poles | warnings"
+    ));
     for result in results {
         let sample = result.description.as_ref();
         let measured = sample.and_then(|sample| sample.diameter_measured_share);
@@ -108,16 +100,16 @@ fn rows<'a>(title: &str, results: impl Iterator<Item = &'a PopulationResult>) ->
             result.name.clone(),
             shown(sample.map(|sample| sample.asteroids), 0),
             measured.map_or("-".into(), |share| format!("{:.0}%", 100.0 * share)),
-            mean_with_interval(result, Axis::P),
-            mean_with_interval(result, Axis::Beta),
-            upright_share(result).unwrap_or("-".into()),
+            mean_with_interval(result, Quantity::P),
+            mean_with_interval(result, Quantity::BETA),
+            share_near_poles(result).unwrap_or("-".into()),
             Vec::from_iter(codes).join(" "),
         ]);
     }
     table(&rows)
 }
 
-fn upright_share(result: &PopulationResult) -> Option<String> {
+fn share_near_poles(result: &PopulationResult) -> Option<String> {
     let marginal = &result
         .solution()
         .filter(|_| !result.is_beta_unconstrained())?
@@ -125,7 +117,7 @@ fn upright_share(result: &PopulationResult) -> Option<String> {
     let last = marginal
         .nodes
         .iter()
-        .rposition(|&beta| beta < UPRIGHT_DEG)?;
+        .rposition(|&beta| beta < NEAR_POLE_DEG)?;
     let interval = result.band(Axis::Beta)?.cumulative[last];
     let [share, low, high] = [
         running_sums(&marginal.shares)[last],

@@ -15,9 +15,9 @@ use crate::analysis::simulation::survey::Body;
 use crate::error::Result;
 use crate::likelihood::MemberPosterior;
 use crate::population::definitions::Definition;
+use crate::results::Axis;
 use crate::session::Snapshot;
 use crate::simulate::{Peak, Scattering, Shape, Simulator};
-use crate::solver::Axis;
 
 /// An asteroid with this many single points counts as well seen.
 pub const WELL_SEEN_POINTS: usize = 8;
@@ -30,13 +30,6 @@ pub struct Member {
     pub number: i64,
     pub points: usize,
     pub axes: [[f64; 4]; 2],
-}
-
-impl Member {
-    pub fn holds_the_truth(&self, axis: Axis) -> bool {
-        let [truth, _, low95, high95] = self.axes[axis];
-        (low95..=high95).contains(&truth)
-    }
 }
 
 /// Returns the asteroids that have a model, from the population of ZTF and ATLAS together.

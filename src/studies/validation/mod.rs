@@ -5,14 +5,13 @@ use tracing::warn;
 
 use crate::error::{Error, Result};
 use crate::formats::lists::ModelRow;
+
 mod members;
 mod page;
 mod score;
 mod simulated;
 mod sky;
 mod sparse;
-mod sparse_page;
-mod trend_page;
 mod trends;
 
 use std::path::Path;
@@ -58,12 +57,8 @@ pub fn run(
     if let Some(counts) = counts {
         simulated = simulated::trials(&snapshot, &forward, counts.populations, &progress)?;
         // A population of single points takes several times as long.
-        sparse = Some(sparse::trials(
-            &snapshot,
-            &forward,
-            counts.populations.div_ceil(2),
-            &progress,
-        )?);
+        let populations = counts.populations.div_ceil(2);
+        sparse = Some(sparse::trials(&snapshot, &forward, populations, &progress)?);
         [trends.without_slope, trends.with_slope] =
             trends::simulated(&snapshot, &forward, counts.trends, &progress)?;
     }

@@ -1,19 +1,20 @@
 //! How near a solution came to the truth.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
-use crate::analysis::likelihood::estimate::{Evidence, estimate};
 use crate::analysis::likelihood::forward::ForwardModel;
 use crate::analysis::result::PopulationResult;
 use crate::analysis::settings::AnalysisSettings;
-use crate::analysis::simulation::survey::Body;
+use crate::analysis::simulation::likelihood;
+use crate::analysis::simulation::setup::SimulationSetup;
+use crate::analysis::simulation::survey::{Body, Schedule, Survey};
 use crate::analysis::simulation::truth::{Recovery, recoveries};
 use crate::error::Result;
-use crate::likelihood;
-use crate::solver::Axis;
+use crate::model::PolarAngle;
+use crate::results::Axis;
 
 /// How near one solution came to the truth along one axis.
-#[derive(Clone, Copy, Serialize)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Score {
     pub true_mean: f64,
     pub mean: f64,
@@ -53,20 +54,19 @@ impl Score {
 }
 
 /// Returns the likelihood method's prior, which is the fixed guess that has seen no data.
-pub fn prior(forward: &ForwardModel, settings: &AnalysisSettings) -> Result<PopulationResult> {
-    let (options, no_noise) = (&settings.likelihood.options, Default::default());
-    let inference = likelihood::infer(&[], &forward.table, &no_noise, options, &settings.solver)?;
-    let prior = estimate(
-        "the prior",
-        inference,
-        Evidence::default(),
-        forward,
-        settings,
-    );
-    Ok(PopulationResult::new("", Ok(prior)))
-}
-
-pub fn mean(values: impl Iterator<Item = f64>) -> f64 {
-    let (count, sum) = values.fold((0.0, 0.0), |(count, sum), value| (count + 1.0, sum + value));
-    sum / count
+pub fn prior(
+    forward: &ForwardModel,
+    setup: &SimulationSetup,
+    settings: &AnalysisSettings,
+) -> Result<PopulationResult> {
+    let mut nothing = Survey::described(settings);
+    nothing.asteroids = 0;
+    let simulator = &setup.simulator;
+    let any_body =
+        |_: &Schedule| simulator.asteroid_at(0, 1.0, PolarAngle::from_radians(0.0), None);
+    Ok(
+        likelihood::solve("", &nothing, simulator, &any_body, forward)?
+            .0
+            .result,
+    )
 }

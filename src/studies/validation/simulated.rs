@@ -102,7 +102,7 @@ impl Conditions {
         };
         let (likelihood, truth, result) = solve(Estimator::Likelihood(Arc::clone(forward)))?;
         let paper = has_paper.then(|| solve(Estimator::Paper)).transpose()?;
-        let no_data = Score::against(&prior(forward, survey.settings)?, &truth.bodies);
+        let no_data = Score::against(&prior(forward, &setup, survey.settings)?, &truth.bodies);
         Ok(Case {
             warnings: result.warnings.iter().map(|warning| warning.code).collect(),
             population: result.name,
@@ -209,6 +209,7 @@ fn repeated<'a>(wise: &Survey, visits: u32, settings: &'a AnalysisSettings) -> S
         }
         let Run {
             source,
+            band,
             epochs: real,
         } = &schedule.runs[0];
         let moved = |visit: Vec<Epoch>| {
@@ -219,6 +220,7 @@ fn repeated<'a>(wise: &Survey, visits: u32, settings: &'a AnalysisSettings) -> S
             };
             Run {
                 source: source.clone(),
+                band: band.clone(),
                 epochs: real.iter().map(moved).collect(),
             }
         };

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use itertools::Itertools;
 use serde::Serialize;
 
 use super::members::{WELL_SEEN_POINTS, best_correlations, correlations};
@@ -60,11 +61,12 @@ pub fn all(
     models: &[ModelRow],
     forward: &Arc<ForwardModel>,
 ) -> Result<Vec<Sky>> {
+    let analysis = &snapshot.analysis;
     let scorer = Scorer {
         snapshot,
         forward,
         bodies: averaged(models),
-        prior: prior(forward, &snapshot.analysis.settings)?,
+        prior: prior(forward, analysis.setup()?, &analysis.settings)?,
     };
     let modelled: Vec<i64> = scorer.bodies.keys().copied().collect();
     let mut skies = Vec::new();
@@ -82,12 +84,8 @@ pub fn all(
         independent.remove(&model.number);
     }
     let independent: Vec<i64> = independent.into_keys().collect();
-    let mut further = Vec::from_iter(scorer.sky(
-        "Gaia, on models made without it".into(),
-        GAIA.1,
-        &independent,
-        false,
-    )?);
+    let name = "Gaia, on models made without it".into();
+    let mut further = Vec::from_iter(scorer.sky(name, GAIA.1, &independent, false)?);
     // Each source alone is set beside all three on its own asteroids.
     for alone in skies.iter().filter(|sky| sky.sources != BOTH.0) {
         let name = format!("{}, on {}'s asteroids", ALL_THREE.0, alone.sources);
@@ -127,13 +125,9 @@ impl Scorer<'_> {
         };
         let values: [fn(&Body) -> f64; 2] = [|body| body.0, |body| body.1.degrees()];
         let sorted = values.map(|value| {
-            let mut numbers = all.numbers.clone();
-            numbers.sort_by(|a, b| {
-                value(&self.bodies[a])
-                    .total_cmp(&value(&self.bodies[b]))
-                    .then(a.cmp(b))
-            });
-            numbers
+            let of = |number: &i64| value(&self.bodies[number]);
+            let ascending = |a: &i64, b: &i64| of(a).total_cmp(&of(b)).then(a.cmp(b));
+            Vec::from_iter(all.numbers.iter().copied().sorted_by(ascending))
         });
         let count = all.numbers.len();
         let thirds = sorted.iter().flat_map(|numbers| {
@@ -162,12 +156,11 @@ impl Scorer<'_> {
         condition: &str,
         lists: &[&[i64]],
     ) -> Result<Option<Vec<(Group, SolvedSample)>>> {
-        let mut definitions = Vec::new();
-        for numbers in lists {
-            let numbers: Vec<String> = numbers.iter().map(i64::to_string).collect();
-            let condition = format!("{condition} AND number IN ({})", numbers.join(", "));
-            definitions.push(Definition::condition("", &condition));
-        }
+        let define = |numbers: &&[i64]| {
+            let numbers = numbers.iter().join(", ");
+            Definition::condition("", &format!("{condition} AND number IN ({numbers})"))
+        };
+        let definitions = lists.iter().map(define).collect_vec();
         let likelihood = Estimator::Likelihood(Arc::clone(self.forward));
         let by_likelihood = self.snapshot.solve_defined(&definitions, &likelihood);
         let by_paper = self.snapshot.solve_defined(&definitions, &Estimator::Paper);

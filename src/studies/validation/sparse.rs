@@ -14,12 +14,8 @@ use crate::error::Result;
 use crate::session::Snapshot;
 use crate::simulate::SparseSurvey;
 
-const SURVEYS: [(&str, SparseSurvey); 3] = [
-    ("ZTF", SparseSurvey::Ztf),
-    ("ATLAS", SparseSurvey::Atlas),
-    ("Rubin", SparseSurvey::Lsst),
-];
-/// Elongated and rounder bodies, on upright and on lying axes.
+const SURVEYS: [(&str, &str); 3] = [("ZTF", "ztf"), ("ATLAS", "atlas"), ("Rubin", "lsst")];
+/// Elongated and rounder bodies, with axes near the ecliptic's poles and near its plane.
 const PEAKS: [(f64, f64); 4] = [(0.55, 15.0), (0.75, 15.0), (0.55, 75.0), (0.75, 75.0)];
 /// One random population in this many follows Hapke's law, which takes long to render.
 const HAPKE_TURN: usize = 4;
@@ -45,7 +41,7 @@ pub fn trials(
     progress.inc_length((SURVEYS.len() * PEAKS.len() * laws.len() + random_populations) as u64);
     let survey = |sparse| {
         let mut survey = Survey::described(settings).sized(population_size(settings));
-        survey.sparse = Some(sparse);
+        survey.sparse = SparseSurvey::named(sparse);
         survey
     };
 

@@ -5,23 +5,22 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use indicatif::ProgressBar;
-use rayon::prelude::*;
 use serde::Serialize;
 
 use super::simulated::{Conditions, NOISE_SCALES, laws, population_size};
 use crate::analysis::estimator::Estimator;
 use crate::analysis::likelihood::forward::ForwardModel;
+use crate::analysis::simulation;
 use crate::analysis::simulation::experiment::distribution;
-use crate::analysis::simulation::measurement::measure;
 use crate::analysis::simulation::survey::{Body, Schedule, Survey};
 use crate::error::{Error, Result};
-use crate::likelihood::{self, AsteroidLikelihood, Covariate, Fit, Inference, NoiseFactors};
+use crate::likelihood::{self, Covariate};
 use crate::model::PolarAngle;
 use crate::population::covariates::Covariates;
 use crate::population::definitions::Definition;
+use crate::results::{Axis, Measurement, Measurements};
 use crate::session::{QuestionKind, Snapshot, SqlRunner};
 use crate::simulate::Peak;
-use crate::solver::{Axis, Measurement};
 
 pub const SIZE: &str = "log10(diameter_km)";
 const HAS_SIZE: &str = "diameter_km > 0";
@@ -66,6 +65,10 @@ fn slopes(sizes: &[f64], value: impl Fn(usize, Axis) -> f64) -> [f64; 2] {
             .sum::<f64>()
             / squares
     })
+}
+
+fn along_axes(slopes: &Measurements) -> [Measurement; 2] {
+    Axis::BOTH.map(|axis| slopes[axis.mean()])
 }
 
 fn along(body: &Body, axis: Axis) -> f64 {
@@ -122,7 +125,7 @@ pub fn on_the_sky(
             trial: Trial {
                 asteroids: sizes.len(),
                 truth: slopes(&sizes, |at, axis| along(&bodies[&trend.keys[at]], axis)),
-                found: trend.covariates[0].found.slopes[0],
+                found: along_axes(&trend.covariates[0].found.slopes[0]),
             },
             of_posteriors: slopes(&sizes, |at, axis| {
                 estimate.inference.members[at].axes[axis].0
@@ -198,39 +201,30 @@ pub fn simulated(
             let p = (1.0 - (1.0 - typical_one.p - of_p).abs()).max(0.2);
             simulator.asteroid_at(schedule.number, p, beta, Some(typical_one.period_h))
         };
-        let (table, options) = (&forward.table, &settings.likelihood.options);
-        let (measured, _) = measure(&survey, &simulator, &asteroid_of, table);
-        let noise = NoiseFactors::new(
-            measured.iter().flat_map(|body| &body.windows),
-            options.outlier_share,
-        );
-        let asteroids: Vec<_> = measured
-            .par_iter()
-            .filter_map(|body| body.likelihood(table))
-            .collect();
-        let of_one = |asteroid: &AsteroidLikelihood| {
-            asteroid.likelihoods(table, &noise, options.outlier_share)
-        };
-        let likelihoods: Vec<_> = asteroids.par_iter().map(of_one).collect();
-        let outlines = Vec::from_iter(asteroids.iter().map(AsteroidLikelihood::outline));
-        let outlines = Vec::from_iter(&outlines);
-        let fit = Fit::new(&outlines, &likelihoods, options)?;
-        let inference = Inference::new(fit, &outlines, &likelihoods, options, &settings.solver)?;
-        let sizes = Vec::from_iter(measured.iter().map(|body| size_of(body.number)));
+        let (solved, observed) =
+            simulation::likelihood::solve("", &survey, &simulator, &asteroid_of, forward)?;
+        let unsolved = || Error::input("a simulated sample has no trend");
+        let (likelihoods, estimate) = solved
+            .likelihoods
+            .as_ref()
+            .zip(solved.result.likelihood())
+            .ok_or_else(unsolved)?;
+        let summaries = likelihoods.summaries();
+        let sizes = Vec::from_iter(summaries.iter().map(|summary| size_of(summary.id as u64)));
         let trend = likelihood::trend(
-            &likelihoods,
-            &outlines,
-            &inference,
+            likelihoods,
+            &summaries,
+            &estimate.inference,
             &[Covariate::Number(sizes.clone())],
         )?;
         progress.inc(1);
         Ok(Trial {
             asteroids: sizes.len(),
             truth: match true_slopes {
-                TRUE_SLOPES => slopes(&sizes, |at, axis| along(&measured[at].body, axis)),
+                TRUE_SLOPES => slopes(&sizes, |at, axis| along(&observed.bodies[at], axis)),
                 none => none,
             },
-            found: trend.ok_or(Error::input("the asteroids all have one size"))?[0].slopes[0],
+            found: along_axes(&trend.ok_or_else(unsolved)?[0].slopes[0]),
         })
     };
     let trials = |count: usize, slopes: [f64; 2]| {

@@ -9,7 +9,8 @@ use crate::records::error::{BREAKS_OFF, ReadError};
 use crate::records::sink::Sink;
 use crate::records::values::{julian_date, julian_date_of, leading_decimal, optional, required};
 use crate::store::checksum;
-use crate::store::tables::{ALCDEF, Block, Observation};
+use crate::store::tables::{Block, Observation};
+use crate::surveys::alcdef::ALCDEF;
 use crate::words::UniqueNames;
 
 pub fn recognises(head: &[String]) -> bool {

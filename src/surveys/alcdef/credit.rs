@@ -1,5 +1,7 @@
 //! Observers must be credited, but the fields that name them sometimes hold their addresses too.
 
+use itertools::Itertools;
+
 /// Words that mark a postal address, or an e-mail address spelt out.
 const ADDRESS_WORDS: [&str; 17] = [
     "street", "road", "rd", "avenue", "ave", "lane", "drive", "box", "apt", "suite", "rue", "via",
@@ -15,10 +17,10 @@ pub fn names_only(text: &str) -> Option<String> {
         .replace("@ ", "@")
         .split(';')
     {
-        let words = part
+        let mut words = part
             .split_whitespace()
             .filter(|word| !word.contains(['@', '/', ':']));
-        let part = words.collect::<Vec<_>>().join(" ");
+        let part = words.join(" ");
         let is_address = |text: &str| {
             let mut words = text.split(|c: char| !c.is_alphanumeric());
             words.any(|word| {

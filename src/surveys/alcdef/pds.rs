@@ -5,7 +5,8 @@ use super::metadata::{KEYWORDS, Metadata, label};
 use crate::containers::table::{Cells, Header, TableFormat};
 use crate::records::sink::Sink;
 use crate::records::values::{julian_date, quoted, required};
-use crate::store::tables::{ALCDEF, Observation, UNKNOWN_BAND};
+use crate::store::tables::{Observation, UNKNOWN_BAND};
+use crate::surveys::alcdef::ALCDEF;
 
 pub struct PdsPoints([usize; 5], Option<usize>);
 

@@ -3,7 +3,8 @@
 use crate::model::designation::Label;
 use crate::records::sink::Sink;
 use crate::records::values::{optional, required};
-use crate::store::tables::{MPC, Observation, UNKNOWN_BAND};
+use crate::store::tables::{Observation, UNKNOWN_BAND};
+use crate::surveys::mpc::MPC;
 use crate::surveys::sparse::set_position;
 
 pub const REPLACED: &str = "observations that were withdrawn or replaced";
