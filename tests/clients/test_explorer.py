@@ -219,7 +219,11 @@ def test_counts_members_and_windows_are_those_that_are_used(own_site, page):
         unused = table(page.locator("#unused tbody"))
         assert [(row[0], row[-1] == "-") for row in unused] == [("alcdef", False), ("wise", True)]
         assert table(page.locator("#cut tbody")) == [["wise", "W3", "phase angle", "1"]]
-        (member,) = (row for row in server.get("/api/asteroids", population="Eos").json() if row["object_id"] == "1001")
+        (member,) = (
+            row
+            for row in server.get("/api/asteroids", population="Eos", method="paper").json()
+            if row["object_id"] == "1001"
+        )
         assert (member["windows"], member["windows_unused"]) == (1, 2)
 
 

@@ -25,10 +25,12 @@ def test_answers_match_their_description(server):
     for path, operations in description["paths"].items():
         names = [of["schema"]["enum"] for of in operations["get"].get("parameters", []) if of.get("in") == "path"]
         described = operations["get"]["responses"]["200"]
-        content = (description["components"]["responses"]["Rows"] if "$ref" in described else described)["content"]
+        shared = described.get("$ref", "").rpartition("/")[2]
+        content = description["components"]["responses"].get(shared, described)["content"]
         for name in names[0] if names else [""]:
             several = {"population": ["Eos", "Themis", ODD_POPULATION]} if name in ["compare", "matrix"] else {}
             several |= {"by": "number"} if name == "trend" else {}
+            several |= {"method": "paper"} if name == "joint" else {}
             for kind, of in content.items():
                 url = path.format(table=name, name=name)
                 reply = server.http.get(url, params=given.get(path, several), headers={"Accept": kind})
@@ -82,7 +84,9 @@ def test_every_format_has_the_same_rows_and_odd_names_stay_text(server):
         (f"'{ODD_POPULATION}", r["weight"]) for r in rows
     ]
     for name in ["cdf", "joint", "marginals"]:
-        figure = ElementTree.fromstring(server.get(f"/api/figures/{name}", population=ODD_POPULATION).content)
+        figure = ElementTree.fromstring(
+            server.get(f"/api/figures/{name}", population=ODD_POPULATION, method="paper").content
+        )
         assert ODD_POPULATION in [node.text for node in figure.iter()]
 
 

@@ -53,7 +53,7 @@ def test_the_report_opens_alone_from_disk_with_the_stored_numbers(site, page, tm
     figure = urllib.parse.unquote(image.get_attribute("src").split(",", 1)[1])
     index = json.loads((site.folder / "results/run.json").read_text())
     (folder,) = (of["folder"] for of in index["populations"] if of["population"] == ODD_POPULATION)
-    assert figure == (site.folder / "results" / folder / "marginals.svg").read_text()
+    assert figure == (site.folder / "results" / folder / "paper/marginals.svg").read_text()
     assert ODD_POPULATION in [node.text for node in ElementTree.fromstring(figure).iter()]
     look(page, "report")
 
