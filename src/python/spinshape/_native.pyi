@@ -7,7 +7,7 @@ import pyarrow
 _Path: TypeAlias = str | PathLike[str]
 _Show: TypeAlias = Callable[[str, int, int | None], None]
 
-__all__ = ["BETA_CONVENTION", "VERSION", "Results", "Session", "command", "take_log", "unit_of"]
+__all__ = ["BETA_CONVENTION", "QUANTITIES", "VERSION", "Results", "Session", "command", "take_log", "unit_of"]
 
 VERSION: str
 BETA_CONVENTION: str
