@@ -119,7 +119,7 @@ fn the_table_of_an_ellipsoid_is_the_spread_of_its_projected_area() {
 
 #[test]
 fn the_table_has_the_simulators_own_lightcurves_off_opposition() {
-    // These are the table's own 72 bodies for its sixth cell of p, so that no probability enters.
+    // These are the table's own 72 bodies for its sixth cell of p, so that no random draw enters.
     let simulator = Simulator::new((0..200).map(Shape::varied).collect(), 0).unwrap();
     let (sin, cos) = 25.0_f64.to_radians().sin_cos();
     let bisector = Vector3::new(sin, 0.0, cos);

@@ -12,7 +12,7 @@ use crate::likelihood::summary::AsteroidSummary;
 use crate::model::wide::widest;
 use crate::results::Axis;
 
-/// The number of the forward forward model's errors that can move a mean along one axis.
+/// The number of the forward model's errors that can move a mean along one axis.
 const TABLE_ERRORS: usize = 4;
 /// An asteroid's response is its mean, how each of the forward model's errors moves that, and then how each
 /// of the tilt's coefficients does.
