@@ -116,9 +116,9 @@ pub fn test(snapshot: &Snapshot, gaia: Option<&Snapshot>) -> Result<PaperFinding
 /// Solves the populations that the claims name, by the paper's method. Any name that is not listed
 /// is a family's.
 fn solve(snapshot: &Snapshot, names: &[String]) -> Vec<SolvedSample> {
-    let define = |name: &String| match PAPER.conditions.get(name) {
-        Some(condition) => Definition::condition(name, condition),
-        None => Definition::condition(name, &format!("family = '{name}'")),
+    let define = |name: &String| {
+        let of_family = format!("family = '{name}' AND source = 'wise'");
+        Definition::condition(name, PAPER.conditions.get(name).unwrap_or(&of_family))
     };
     let definitions: Vec<_> = names.iter().map(define).collect();
     snapshot.solve_defined(&definitions, &Estimator::Paper)
