@@ -64,7 +64,7 @@ impl Session {
             user_tables::register(&self.user_tables, &mut database)?;
             functions::register(&database.context);
             let complete = |plan| family::rewrite_query(self.with_answers(plan, &database)?, &database);
- let (schema, batches) = parsed.run(&database, &complete)?;
+            let (schema, batches) = parsed.run(&database, &complete)?;
             Ok(Rows {
                 schema,
                 batches: Box::new(batches),
