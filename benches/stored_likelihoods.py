@@ -133,7 +133,7 @@ def executors(binary: str, folder: Path, bodies: pa.Table) -> None:
                 whole = time.perf_counter() - start
             (stage,) = re.findall(r"storing likelihoods\D*([\d.]+)", log)
             times.append((float(stage), whole))
-            tables.add(timed([*ours, "sql", "SELECT count(*), sum(row_checksum) FROM likelihoods"]).output)
+            tables.add(timed([*ours, "sql", "SELECT count(*), sum(array_sum(likelihood)) FROM likelihoods"]).output)
     assert len(tables) == 1
     print(f"\nThe likelihoods of {ON_EXECUTORS:,} asteroids, on one-core executors. The target is 1.6 times.")
     for at, name in enumerate(["storing them", "the whole run"]):

@@ -65,6 +65,8 @@ mod runs;
 #[cfg(feature = "engine")]
 mod runtime;
 #[cfg(feature = "engine")]
+mod secret;
+#[cfg(feature = "engine")]
 mod serve;
 #[cfg(feature = "engine")]
 mod session;

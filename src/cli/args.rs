@@ -179,6 +179,9 @@ pub enum Command {
         /// Where browsers and HTTP clients connect [default: 127.0.0.1:8080]
         #[arg(long, value_name = "HOST:PORT")]
         http: Option<String>,
+        /// Let any user of this machine in. Otherwise a password is made if none is set
+        #[arg(long)]
+        no_password: bool,
     },
     /// Run clients' SQL for the server that started this process
     #[command(hide = true)]
@@ -193,8 +196,7 @@ pub enum Command {
     },
     /// Join the scheduler of --cluster as one more executor
     Executor {
-        /// Where the other nodes and the clients reach it. It takes the next port too; with port 0,
-        /// any two
+        /// Where the other nodes and the clients reach it
         #[arg(long, value_name = "IP:PORT", default_value = "127.0.0.1:0")]
         listen: SocketAddr,
         #[arg(long, hide = true)]
@@ -250,6 +252,23 @@ impl Command {
         }
     }
 
+    /// The single files that the command writes, and those that it reads besides its settings' own.
+    pub fn files_written_and_read(&self) -> [Vec<&Path>; 2] {
+        let (written, read) = match self {
+            Self::Sql(sql) => (vec![&sql.out], None),
+            Self::Solve(solve) => (
+                vec![&solve.draws, &solve.likelihoods],
+                solve.amplitudes.as_deref(),
+            ),
+            Self::Simulate(simulate) => (vec![&simulate.write], simulate.table.as_deref()),
+            _ => (Vec::new(), None),
+        };
+        [
+            written.into_iter().filter_map(Option::as_deref).collect(),
+            Vec::from_iter(read),
+        ]
+    }
+
     /// The method that was asked for, if any was.
     pub fn method(&self) -> Option<Method> {
         self.common()?.method
@@ -283,6 +302,7 @@ impl Command {
             && self.method().unwrap_or_default() == Method::Likelihood;
         let table = is_for_table.then(|| "likelihood.table.real_shapes=true".into());
         let own = match self {
+            Self::Serve { no_password, .. } => no_password.then(|| "serve.no_password=true".into()),
             Self::Solve(solve) => solve
                 .deconvolve
                 .then(|| "deconvolution.enabled=true".into()),

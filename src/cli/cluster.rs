@@ -21,9 +21,7 @@ fn check(address: SocketAddr) -> Result<()> {
         ));
     }
     if !address.ip().is_loopback() {
-        let risk =
-            "Ballista has no passwords: whoever can reach it can read and write this user's files";
-        warn!("{risk}. Keep {address} on a private network.");
+        warn!("a cluster's traffic is not encrypted, so keep {address} on a private network");
     }
     Ok(())
 }
@@ -39,6 +37,7 @@ pub fn cluster(
 ) -> Result<()> {
     let settings = session.settings();
     check(listen)?;
+    session.make_cluster_secret()?;
     let listener = TcpListener::bind(listen).about(format_args!("cannot listen on {listen}"))?;
     let url = format!("df://{}", listener.local_addr().about(listen)?);
     let start = |_| {
@@ -62,6 +61,10 @@ pub fn cluster(
                 } else {
                     "text"
                 }
+            ),
+            format!(
+                "--set=cluster.secret_file={}",
+                toml::Value::from(&*settings.cluster.secret_file)
             ),
             format!("--listen={}", SocketAddr::new(listen.ip(), 0)),
         ];

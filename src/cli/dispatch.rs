@@ -23,6 +23,11 @@ pub fn execute(arguments: Arguments) -> Result<()> {
         // This is checked again when they are written, but that may be long after.
         refuse_folder_of_a_run(out)?;
     }
+    let [written, mut read] = arguments.command.files_written_and_read();
+    read.extend(arguments.config.as_deref());
+    written
+        .iter()
+        .try_for_each(|file| session.refuse_to_replace_input(file, &read))?;
     let method = arguments.command.method();
     let session = &session;
     let console = &*console;
@@ -54,7 +59,7 @@ pub fn execute(arguments: Arguments) -> Result<()> {
             ))
         }
         Command::Worker => Ok(()),
-        Command::Serve { pg, http } => serve(Addresses { pg, http }, session, console),
+        Command::Serve { pg, http, .. } => serve(Addresses { pg, http }, session, console),
         #[cfg(feature = "cluster")]
         Command::Cluster { listen, executors } => {
             super::cluster::cluster(listen, executors, arguments.log_format, session, console)
@@ -125,12 +130,7 @@ fn serve(mut addresses: Addresses, session: &Session, console: &Console) -> Resu
         };
     }
     let server = RunningServer::start(&addresses, session)?;
-    let lines: String = server
-        .urls
-        .iter()
-        .map(|url| format!("Listening on {url}\n"))
-        .collect();
-    console.print(lines)?;
+    console.print(&server.greeting)?;
     server.follow_the_store();
     Ok(())
 }

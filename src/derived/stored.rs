@@ -38,10 +38,7 @@ impl StoredTables {
             let mut keys =
                 Vec::from_iter(missing(&found).iter().map(|request| request.identity().0));
             keys.dedup();
-            for row in self
-                .store
-                .read_self_checking(&table.of_asteroids(&keys), R::is_whole)?
-            {
+            for row in self.store.read_unordered::<R>(&table.of_asteroids(&keys))? {
                 if let Ok(at) =
                     requests.binary_search_by_key(&row.identity(), |request| request.identity())
                 {

@@ -31,9 +31,6 @@ pub trait DerivedRow: Row + Clone + Send {
     fn identity(&self) -> Identity;
 
     fn has_result(&self) -> bool;
-
-    /// Whether the row matches a checksum of its own.
-    fn is_whole(&self) -> bool;
 }
 
 pub trait DerivedTable: Sync {

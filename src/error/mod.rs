@@ -165,9 +165,11 @@ impl<T> About<T> for io::Result<T> {
 impl From<DataFusionError> for Error {
     fn from(error: DataFusionError) -> Self {
         // One of our own errors may have passed through a query.
-        if let DataFusionError::External(cause) = error.find_root()
-            && let Some(own) = cause.downcast_ref::<Self>()
-        {
+        let mut causes =
+            std::iter::successors(Some(error.find_root() as &dyn std::error::Error), |cause| {
+                cause.source()
+            });
+        if let Some(own) = causes.find_map(|cause| cause.downcast_ref::<Self>()) {
             return own.clone();
         }
         let kind = match error.find_root() {

@@ -1,5 +1,6 @@
 //! Says what is wrong with some SQL, and where, in words that need no knowledge of DataFusion.
 
+use datafusion::arrow::error::ArrowError;
 use datafusion::common::{Column, SchemaError};
 use datafusion::error::DataFusionError;
 use datafusion::sql::sqlparser::parser::ParserError;
@@ -22,6 +23,12 @@ pub fn described(error: &DataFusionError) -> String {
             let cause = message.split("\n\tCandidate functions").next();
             let cause = cause.unwrap_or(message).replace('\n', " ");
             cause.replace("datafusion.public.", "")
+        }
+        DataFusionError::ArrowError(fault, _) if matches!(**fault, ArrowError::CastError(_)) => {
+            format!(
+                "a value cannot be converted ({fault}). Note that object_id is text, which may be a designation: \
+             `number` in the table objects is a number."
+            )
         }
         _ => return error.strip_backtrace(),
     };

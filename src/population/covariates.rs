@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::conditions;
 use super::index::Catalog;
+use super::random::with_fixed_draws;
 use super::selection::Selection;
 use crate::error::{Error, Result};
 use crate::records::values::shortened;
@@ -102,6 +103,8 @@ fn evaluate(catalog: Catalog, text: &str, keys: &[i64]) -> Result<Expression> {
     let database = catalog.database;
     let query = value_of_each_asteroid(text, &database.user_tables)?;
     let plan = sql::plan(&database.context, sql::statement(query))?;
+    // A covariate must not repeat the draws that chose its population.
+    let plan = with_fixed_draws(plan, !database.settings.random_seed)?;
     catalog.require_other_tables(&plan)?;
     let (plan, reads_one_family) = catalog.families.rewrite(plan, &Err)?;
     let columns_read = conditions::columns_read(&plan)?;

@@ -170,8 +170,14 @@ impl FamilyNames {
 /// Gives a user's own query the meaning of `family` that a population's SQL has. A name that is no
 /// family's matches nothing, because a dashboard may put any text there.
 pub fn rewrite_query(plan: LogicalPlan, database: &Database) -> Result<LogicalPlan> {
-    let columns = conditions::columns_read(&plan)?;
-    if !COLUMNS.iter().any(|&name| columns.contains(name)) {
+    let mut compares_one = false;
+    plan.apply_with_subqueries(|step| {
+        step.apply_expressions(|expression| {
+            compares_one |= expression.exists(|part| Ok(comparison(part).is_some()))?;
+            Ok(TreeNodeRecursion::Continue)
+        })
+    })?;
+    if !compares_one {
         return Ok(plan);
     }
     let only_warn = |message| {

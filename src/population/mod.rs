@@ -23,6 +23,7 @@ pub mod names;
 pub mod observable;
 pub mod photometry;
 pub mod points;
+mod random;
 mod returned;
 pub mod sample;
 pub mod select;

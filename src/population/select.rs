@@ -20,6 +20,7 @@ use rayon::prelude::*;
 use super::conditions;
 use super::definitions::{Definition, DefinitionKind};
 use super::index::Catalog;
+use super::random::with_fixed_draws;
 use super::returned::{self, QueryRow, ReturnedPopulation};
 use super::selection::{Selection, window_id};
 use super::unknown::{self, Channel, NamedChannels};
@@ -317,6 +318,7 @@ fn choose_photometry(
 fn planned(catalog: Catalog, query: Box<Query>) -> Result<(LogicalPlan, Selection)> {
     let plan = sql::plan(&catalog.database.context, sql::statement(query))?;
     catalog.require_other_tables(&plan)?;
+    let plan = with_fixed_draws(plan, catalog.database.settings.random_seed)?;
     let (plan, uses_one_family) = catalog.families.rewrite(plan, &Err)?;
     let depends_on_diameter = conditions::any_reads(&plan, |column| column == "diameter_km")?;
     let columns_read = conditions::columns_read(&plan)?;

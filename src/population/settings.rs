@@ -24,6 +24,7 @@ pub struct SamplingSettings {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct DefinitionSettings {
     pub shipped: bool,
+    pub seed: u64,
     pub all_families: bool,
     pub min_family_asteroids: u32,
     pub folder: String,

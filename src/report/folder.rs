@@ -13,7 +13,8 @@ use itertools::Itertools;
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
-use super::staging::Staging;
+use super::own_files::OwnFiles;
+use super::staging::{Leftovers, Staging, holds_another_result};
 use super::wording::{BETA_CONVENTION, POSTERIORS_CAUTION};
 use super::{
     comparison, figures, json, latex, methods, page, plot, rows, simulation, trend, trend_figure,
@@ -102,7 +103,24 @@ pub fn write(
         .chain(record.is_none().then(|| POSTERIORS_NOTE.into()))
         .collect();
     staging.add(INDEX, &serde_json::to_vec_pretty(&index)?)?;
-    staging.commit(listed(&index_in(root)))
+
+    // A run follows another run. Any other result replaces only that of the same populations.
+    let earlier = index_in(root);
+    let follows_a_run = record.is_some() && earlier["run"].is_i64();
+    let of_others = population_folders(&earlier).next().is_some()
+        && population_folders(&earlier).ne(population_folders(&index));
+    if of_others
+        && !follows_a_run
+        && population_folders(&earlier).any(|folder| root.join(folder).exists())
+    {
+        return Err(holds_another_result(root));
+    }
+    let leftovers = if follows_a_run {
+        Leftovers::Go
+    } else {
+        Leftovers::Forbid
+    };
+    staging.commit(leftovers, || listed(root))
 }
 
 /// Returns the start of the path of each file of some results.
@@ -161,8 +179,9 @@ fn files_of_trends(results: &Results) -> Result<Vec<(String, Vec<u8>)>> {
     Ok(files)
 }
 
-/// Writes only the report and its tables. Figures that the same run left in the folder stay.
-pub fn write_report(record: &RunRecord, root: &Path) -> Result<()> {
+/// Writes only the report and its tables. Figures that the same run left in the folder stay, and `of_others`
+/// says what becomes of any other result's.
+pub fn write_report(record: &RunRecord, root: &Path, of_others: Leftovers) -> Result<()> {
     let staging = Staging::new(root)?;
     let earlier = index_in(root);
     let run = &record.now.run;
@@ -186,8 +205,9 @@ pub fn write_report(record: &RunRecord, root: &Path) -> Result<()> {
     let kept = files_in(&index).map(String::from);
     index["files"] = json!(BTreeSet::from_iter(kept.chain(report_names())));
     staging.add(INDEX, &serde_json::to_vec_pretty(&index)?)?;
-    let outdated = (!is_same).then(|| listed(&earlier));
-    staging.commit(outdated.unwrap_or_default())
+    staging.commit(if is_same { Leftovers::Stay } else { of_others }, || {
+        listed(root)
+    })
 }
 
 /// Fails if a folder holds a run's report, which other results would replace.
@@ -267,40 +287,29 @@ fn files_in(index: &Value) -> impl Iterator<Item = &str> {
     names.filter_map(Value::as_str)
 }
 
-/// Returns the files that an earlier index lists, so that they can be removed and not mistaken for
-/// new ones. Only names that spinshape writes are returned.
-fn listed(index: &Value) -> Vec<PathBuf> {
-    let mut paths = Vec::new();
+fn population_folders(index: &Value) -> impl Iterator<Item = &str> {
     let populations = index["populations"].as_array().into_iter().flatten();
-    let folders = populations.filter_map(|entry| entry["folder"].as_str());
-    for folder in folders
-        .filter(|&folder| folder == slug(folder))
-        .map(Path::new)
-    {
+    populations.filter_map(|entry| entry["folder"].as_str())
+}
+
+/// Finds spinshape's own files in a folder whose only record of them is its index.
+fn listed(root: &Path) -> OwnFiles {
+    let index = index_in(root);
+    if !index["spinshape_version"].is_string() {
+        return OwnFiles::default();
+    }
+    let tables = RESULT_TABLES.map(|table| format!("{}.csv", table.name()));
+    let names = files_in(&index)
+        .chain([INDEX])
+        .chain(tables.iter().map(String::as_str));
+    let mut paths = Vec::from_iter(names.map(PathBuf::from));
+    for folder in population_folders(&index).map(Path::new) {
         for within in Method::ALL.map(Method::name).into_iter().chain([""]) {
             let names = figures::file_names().chain([RESULT.into()]);
             paths.extend(names.map(|name| folder.join(within).join(name)));
         }
     }
-    let overviews = OVERVIEWS.into_iter().flat_map(plot::file_names);
-    let texts = FOR_A_PAPER
-        .into_iter()
-        .chain([COMPARISONS])
-        .map(String::from);
-    let fixed = BTreeSet::from_iter(overviews.chain(texts).chain(report_names()));
-    let is_ours = |path: &&str| {
-        let of_method =
-            |method: &Method| path.strip_prefix(method.name())?.strip_prefix(['/', '-']);
-        let name = Method::ALL.iter().find_map(of_method).unwrap_or(path);
-        fixed.contains(name)
-            || name.rsplit_once('.').is_some_and(|(stem, extension)| {
-                stem.split('-').next() == Some(TREND)
-                    && stem == slug(stem)
-                    && (extension == "json" || plot::FORMATS.contains(&extension))
-            })
-    };
-    paths.extend(files_in(index).filter(is_ours).map(PathBuf::from));
-    paths
+    OwnFiles::listed_in(root, Path::new(INDEX), paths)
 }
 
 fn folder_names(results: &Results) -> Vec<String> {

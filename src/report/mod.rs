@@ -16,6 +16,7 @@ pub mod latex;
 pub mod lightcurve;
 mod marginals;
 mod methods;
+mod own_files;
 pub mod page;
 pub mod plot;
 pub mod population;

@@ -1,9 +1,8 @@
 //! The password and the TLS identity that both ports share.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
-use sha2::{Digest, Sha256};
-use subtle::ConstantTimeEq;
 use tokio_rustls::TlsAcceptor;
 use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
@@ -11,10 +10,14 @@ use tokio_rustls::rustls::{ServerConfig, crypto};
 
 use crate::containers::text::read_text;
 use crate::error::{Error, Result};
+use crate::secret;
 use crate::settings::ServeSettings;
 
 pub struct Access {
+    /// It is `None` only if the user chose to serve without one.
     pub password: Option<String>,
+    /// The file that keeps the password, if spinshape made it.
+    pub made_in: Option<PathBuf>,
     pub tls: Option<TlsAcceptor>,
 }
 
@@ -26,7 +29,20 @@ impl Access {
     /// Loads the password and the certificate. A file that cannot be used is an error, and never a
     /// reason to serve without it.
     pub fn new(settings: &ServeSettings) -> Result<Self> {
+        let is_unset = settings.password.is_empty() && settings.password_file.is_empty();
+        let mut made_in = None;
         let password = match settings.password_file.as_str() {
+            _ if is_unset && !settings.no_password => {
+                let unmade = |cause: String| {
+                    Error::input(format!(
+                        "cannot keep a password {cause}. Set SPINSHAPE_SERVE_PASSWORD, or serve.password_file."
+                    ))
+                };
+                let path = secret::own_file("server-password")
+                    .ok_or_else(|| unmade("without a home folder".into()))?;
+                let password = secret::read_or_make(made_in.insert(path.clone()));
+                Some(password.map_err(|cause| unmade(format!("in {}: {cause}", path.display())))?)
+            }
             "" => Some(settings.password.clone()).filter(|password| !password.is_empty()),
             path => {
                 let text = std::fs::File::open(path).and_then(read_text);
@@ -47,21 +63,17 @@ impl Access {
             .transpose()?;
         Ok(Self {
             password,
+            made_in,
             tls: (!settings.tls_cert.is_empty())
                 .then(|| acceptor(settings))
                 .transpose()?,
         })
     }
 
-    /// Whether the token is the password. The comparison takes a time that reveals nothing about
-    /// the password.
+    /// Whether the token is the password.
     pub fn admits(&self, token: Option<&str>) -> bool {
         let is_it = |password: &String| {
-            Sha256::digest(password)
-                .ct_eq(&Sha256::digest(
-                    token.and_then(normalised).unwrap_or_default(),
-                ))
-                .into()
+            secret::are_equal(password, &token.and_then(normalised).unwrap_or_default())
         };
         self.password.as_ref().is_none_or(is_it)
     }

@@ -24,6 +24,8 @@ pub struct Gate {
     places: Arc<Semaphore>,
     limits: ServeSettings,
     pub counts: Counts,
+    /// The damage to the store that a request has met, until the files are sound again.
+    pub damage: Mutex<Option<String>>,
 }
 
 /// Stops a request's work and counts it, when the request is answered or dropped for any reason.
@@ -54,6 +56,7 @@ impl Gate {
             places: Arc::new(Semaphore::new(limits.max_queries + limits.max_waiting)),
             limits: limits.clone(),
             counts: Counts::default(),
+            damage: Mutex::default(),
         })
     }
 
@@ -105,6 +108,9 @@ impl Gate {
             }
         });
         guard.outcome = result.as_ref().err().map(Error::kind);
+        if guard.outcome == Some(ErrorKind::DamagedStore) {
+            *locked(&self.damage) = result.as_ref().err().map(Error::to_string);
+        }
         result
     }
 

@@ -29,10 +29,10 @@ pub fn bind(flag: &str, text: &str, access: &Access) -> Result<(TcpListener, Soc
         .min_by_key(SocketAddr::is_ipv6)
         .ok_or_else(|| wrong("it has no address".into()))?;
     if !address.ip().is_loopback() {
-        if access.password.is_none() {
+        if access.password.is_none() || access.made_in.is_some() {
             let advice = "Set SPINSHAPE_SERVE_PASSWORD, or serve.password_file";
             return Err(wrong(format!(
-                "other machines could connect, so it needs a password. {advice}"
+                "other machines could connect, so it needs a password of your own. {advice}"
             )));
         }
         if access.tls.is_none() {

@@ -37,7 +37,7 @@ pub fn text(server: &Server) -> Result<String, std::fmt::Error> {
         (
             "store_failing",
             "1 if the newest version cannot be read",
-            f64::from(locked(&server.fault).is_some()),
+            f64::from(server.health() != "ok"),
         ),
         (
             "run_age_seconds",

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use tokio::runtime::{Builder, Runtime};
-use tracing::error;
+use tracing::{error, warn};
 
 use super::access::Access;
 use super::gate::Gate;
@@ -26,13 +26,16 @@ pub struct Addresses {
 }
 
 pub struct RunningServer {
-    pub urls: Vec<String>,
+    /// Where it listens, and how to get in.
+    pub greeting: String,
     server: Arc<Server>,
     store: Store,
     /// The runtime of the network. It is separate from that of the queries, so that no query can
     /// hold up the network.
     network: Runtime,
     stop: Receiver<()>,
+    /// The file that was last found damaged.
+    damaged_file: Option<String>,
 }
 
 impl RunningServer {
@@ -69,32 +72,52 @@ impl RunningServer {
         });
 
         let mut urls = Vec::new();
+        let mut ways_in = Vec::new();
+        let password = server.access.password.as_deref().unwrap_or_default();
         if let Some((listener, address)) = pg {
-            urls.push(format!("postgresql://{0}@{address}/{0}", DATABASE_NAME));
+            let url = format!("postgresql://{0}@{address}/{0}", DATABASE_NAME);
+            // Other users can see a program's arguments, but not its environment.
+            ways_in.push(format!("For SQL:       PGPASSWORD={password} psql {url}\n"));
+            urls.push(url);
             network.spawn(postgres::serve(listener, Arc::clone(&server)));
         }
         if let Some((listener, address)) = http {
-            urls.push(format!(
+            let url = format!(
                 "http{}://{address}/",
                 if server.access.tls.is_some() { "s" } else { "" }
-            ));
+            );
+            ways_in.insert(0, format!("In a browser:  {url}#password={password}\n"));
+            urls.push(url);
             network.spawn(http::serve(listener, Arc::clone(&server)));
+        }
+        let mut greeting =
+            String::from_iter(urls.iter().map(|url| format!("Listening on {url}\n")));
+        if let Some(file) = &server.access.made_in {
+            greeting += &format!(
+                "\n{}The password is kept in {}\n",
+                ways_in.concat(),
+                file.display()
+            );
+        } else if server.access.password.is_none() {
+            warn!("there is no password, so any user of this machine can read the store");
         }
         let stop = stop_signals()?;
         drop(within);
         Ok(Self {
-            urls,
+            greeting,
             server,
             store,
             network,
             stop,
+            damaged_file: None,
         })
     }
 
     /// Loads each new version of the store, until the process is told to stop.
-    pub fn follow_the_store(self) {
+    pub fn follow_the_store(mut self) {
         let pause = Duration::from_secs_f64(self.server.limits().poll_s);
         while self.stop.recv_timeout(pause) == Err(RecvTimeoutError::Timeout) {
+            self.look_into_damage();
             let fault = self.catch_up().err().map(|error| error.to_string());
             let earlier = std::mem::replace(&mut *locked(&self.server.fault), fault.clone());
             if let Some(fault) = fault.filter(|fault| earlier.as_ref() != Some(fault)) {
@@ -102,6 +125,30 @@ impl RunningServer {
             }
         }
         self.network.shutdown_background();
+    }
+
+    /// Forgets the damage that a request has met, once the served version's files are all sound.
+    fn look_into_damage(&mut self) {
+        let damage = &self.server.gate.damage;
+        if locked(damage).is_none() {
+            return;
+        }
+        let served = self.server.served();
+        let mut files = Vec::from_iter(served.snapshot.manifest().all_files());
+        // While that one stays damaged, no other file need be read.
+        files.sort_by_key(|file| Some(&file.path) != self.damaged_file.as_ref());
+        let found = files
+            .into_iter()
+            .find(|file| !matches!(self.store.damage(file), Ok(None)));
+        match (found, &self.damaged_file) {
+            (Some(file), None) => error!(
+                "{} is damaged. Run `spinshape repair`.",
+                self.store.shown(&file.path)
+            ),
+            (None, _) => *locked(damage) = None,
+            _ => {}
+        }
+        self.damaged_file = found.map(|file| file.path.clone());
     }
 
     /// Serves the store's newest version from now on. Queries that have begun keep the version that

@@ -24,6 +24,18 @@ impl Server {
         Arc::clone(&locked(&self.current))
     }
 
+    /// Returns `ok`, `stale` if the newest version cannot be loaded, or `damaged`.
+    pub fn health(&self) -> &'static str {
+        match (
+            locked(&self.gate.damage).is_some(),
+            locked(&self.fault).is_some(),
+        ) {
+            (true, _) => "damaged",
+            (_, true) => "stale",
+            _ => "ok",
+        }
+    }
+
     pub fn limits(&self) -> &ServeSettings {
         self.shared.limits()
     }

@@ -140,3 +140,27 @@ impl Session {
         Ok(rows)
     }
 }
+
+impl Session {
+    /// Fails if a file that a command is to write is one that it reads, or lies in the store.
+    pub(crate) fn refuse_to_replace_input(&self, output: &Path, inputs: &[&Path]) -> Result<()> {
+        let Ok(target) = output.canonicalize() else {
+            return Ok(());
+        };
+        let tables = self.settings.tables.values().map(Path::new);
+        let mut inputs = tables
+            .chain([Path::new(&self.settings.store)])
+            .chain(inputs.iter().copied());
+        match inputs.any(|input| {
+            input
+                .canonicalize()
+                .is_ok_and(|input| target.starts_with(input))
+        }) {
+            true => Err(Error::usage(format!(
+                "{} is part of this command's input, and would be replaced. Name another file.",
+                output.display()
+            ))),
+            false => Ok(()),
+        }
+    }
+}

@@ -9,11 +9,17 @@ use crate::ingest::remote::ReadFiles;
 use crate::settings;
 use crate::sql::cluster::job::Job;
 use crate::sql::cluster::node;
+use crate::sql::cluster::secret::ClusterSecret;
 use crate::sql::task::Task;
 use crate::sql::windows::measure::Measure;
 use crate::store::{Merge, S3Settings};
 
 impl Session {
+    /// Makes the file of the cluster's secret, unless there is one.
+    pub(crate) fn make_cluster_secret(&self) -> Result<()> {
+        ClusterSecret::read_or_make(&self.settings.cluster).map(drop)
+    }
+
     /// Runs a scheduler until it is stopped.
     pub(crate) fn run_scheduler(&self, listener: TcpListener) -> Result<()> {
         node::scheduler(listener, &self.settings.sql())

@@ -9,7 +9,7 @@ use serde_json::Value;
 use super::handle::Session;
 use crate::error::{About, Result};
 use crate::logging::{stage, warn_of_each};
-use crate::report::staging::write_whole;
+use crate::report::staging::{Leftovers, write_whole};
 use crate::report::{
     comparison, folder, json, latex, population, rows, simulation, trend, warnings,
 };
@@ -139,8 +139,18 @@ impl Session {
     /// number.
     pub(crate) fn write_report(&self, run: Option<i64>, root: &Path) -> Result<i64> {
         let _stage = stage("writing the report");
-        let record = RunRecord::read(&self.store()?, &self.settings.store, run)?;
-        folder::write_report(&record, root)?;
+        let store = self.store()?;
+        let record = RunRecord::read(&store, &self.settings.store, run)?;
+        let is_the_stores = store.report_folder().is_some_and(|own| own == root);
+        folder::write_report(
+            &record,
+            root,
+            if is_the_stores {
+                Leftovers::Go
+            } else {
+                Leftovers::Forbid
+            },
+        )?;
         Ok(record.now.run.run)
     }
 }

@@ -113,6 +113,7 @@ impl Settings {
                 families: self.families.clone(),
             },
             memory: self.sql.clone(),
+            random_seed: self.populations.seed,
             cluster,
             #[cfg(feature = "cluster")]
             s3: self.s3,
@@ -229,6 +230,10 @@ impl Settings {
             "simulate.cadence.step_days times its points must not exceed 1000"
         } else if !serve.password.is_empty() && !serve.password_file.is_empty() {
             "serve.password or serve.password_file: give one"
+        } else if serve.no_password
+            && !(serve.password.is_empty() && serve.password_file.is_empty())
+        {
+            "serve.no_password contradicts the password that is set"
         } else if serve.tls_cert.is_empty() != serve.tls_key.is_empty() {
             "serve.tls_cert and serve.tls_key go together"
         } else {

@@ -6,6 +6,7 @@ use serde::Deserialize;
 pub struct ServeSettings {
     pub password: String,
     pub password_file: String,
+    pub no_password: bool,
     pub tls_cert: String,
     pub tls_key: String,
     pub poll_s: f64,

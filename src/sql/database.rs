@@ -20,7 +20,7 @@ use super::by_asteroid::ByAsteroid;
 use super::computed::{ComputedTable, measure_sections};
 use super::joins::UserTable;
 use super::settings::SqlSettings;
-use super::stored::{KeepStoredOrder, StoredTable, TableVersion, URL};
+use super::stored::{KeepStoredOrder, StoredTable, TableVersion};
 use super::windows::rule::{WINDOWS_RECIPE, both_tables, windows_recipe};
 use crate::error::Result;
 use crate::logging::note;
@@ -28,7 +28,9 @@ use crate::objects::merged::{CatalogInput, MergedCatalog, OBJECTS_RECIPE, object
 use crate::runtime::wait;
 use crate::sql;
 use crate::store::row::Row;
-use crate::store::{LiveFile, LiveTable, Manifest, Store, Table, keys_of, range_of, within};
+use crate::store::{
+    DataFile, LiveFile, LiveTable, Manifest, Store, Table, keys_of, range_of, within,
+};
 
 pub struct Database {
     pub context: SessionContext,
@@ -100,16 +102,13 @@ impl Database {
 
     /// Makes a table a list of plain files, under names by which a cluster can read them.
     fn share(&self, table: Table) -> Result<()> {
-        let root = self.store.url()?;
+        let root = self.store.url();
         let files = self.store.plain_files(&self.manifest, table)?;
         if files.is_empty() {
             return Ok(());
         }
-        if root.scheme() != "file" {
-            self.context
-                .register_object_store(&root, self.store.object_store().0);
-        }
-        let url = |path: &String| ListingTableUrl::parse(format!("{root}{path}"));
+
+        let url = |file: &DataFile| ListingTableUrl::parse(format!("{root}{}", file.address()));
         let config = ListingTableConfig::new_with_multi_paths(
             files.iter().map(url).collect::<Result<_, _>>()?,
         )
@@ -134,7 +133,10 @@ impl Database {
             |&table: &Table| (table, Arc::new(TableVersion::new(store, &manifest, table)));
         let stored = HashMap::from_iter(Table::ALL.iter().map(version));
         let context = sql::context();
-        context.register_object_store(ObjectStoreUrl::parse(URL)?.as_ref(), store.object_store().0);
+        context.register_object_store(
+            ObjectStoreUrl::parse(store.url())?.as_ref(),
+            store.checked_objects(),
+        );
         context.add_optimizer_rule(Arc::new(ByAsteroid {
             threads: settings.threads,
         }));
@@ -236,8 +238,7 @@ impl Database {
         self.stored[&table].live()
     }
 
-    /// Reads some columns of a table, in its stored order. Unlike SQL, this checks each file
-    /// against its checksum.
+    /// Reads some columns of a table, in its stored order.
     pub fn columns(&self, table: Table, schema: &SchemaRef) -> Result<Vec<RecordBatch>> {
         if !self.recomputed.contains(&table) {
             return self.store.read_in_order(&*self.live(table)?, schema);
@@ -297,7 +298,7 @@ impl Database {
         Ok(rows)
     }
 
-    /// Reads a table as rows, checking each file against its checksum.
+    /// Reads a table as rows.
     pub fn rows<R: Row>(&self, table: Table) -> Result<Vec<R>> {
         R::from_batches(&self.columns(table, &R::schema())?)
     }

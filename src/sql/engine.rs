@@ -13,6 +13,7 @@ use datafusion::sql::sqlparser::ast::Query;
 use futures::StreamExt;
 
 use super::functions;
+use super::intent::as_meant;
 use super::syntax::statement;
 use crate::error::{Error, Result};
 use crate::runtime::{wait, wait_unless_interrupted};
@@ -47,7 +48,7 @@ pub fn plan(context: &SessionContext, statement: Statement) -> Result<LogicalPla
     let refusal =
         |_| Error::input("SQL can only read the store. To save a result, use --format and --out.");
     read_only_options().verify_plan(&plan).map_err(refusal)?;
-    Ok(plan)
+    Ok(as_meant(plan)?)
 }
 
 /// Returns the store's tables that a plan or its subqueries read.

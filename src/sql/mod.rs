@@ -12,6 +12,7 @@ pub mod computed;
 pub mod database;
 mod engine;
 pub mod functions;
+pub mod intent;
 pub mod joins;
 mod leaf;
 pub mod settings;

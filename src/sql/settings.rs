@@ -14,6 +14,8 @@ pub struct SqlSettings {
     pub rule: RuleSettings,
     pub objects: ObjectSettings,
     pub memory: MemorySettings,
+    /// The seed of `random()` in a population's SQL.
+    pub random_seed: u64,
     pub cluster: ClusterSettings,
     /// How a node of the cluster reaches a store on S3.
     #[cfg(feature = "cluster")]
@@ -32,6 +34,7 @@ pub struct MemorySettings {
 #[derive(Clone, Debug, Deserialize)]
 pub struct ClusterSettings {
     pub url: String,
+    pub secret_file: String,
     pub tasks: usize,
     pub executor_timeout_s: u64,
     /// All the settings as a result records them, for the executors.

@@ -37,9 +37,6 @@ use super::leaf::LeafExec;
 use crate::error::{self, ErrorKind};
 use crate::store::{LiveFile, LiveTable, Manifest, Store, Table};
 
-/// The name under which DataFusion reaches the store.
-pub const URL: &str = "spinshape://store";
-
 /// One version of one table.
 pub struct TableVersion {
     pub store: Store,
@@ -164,13 +161,7 @@ impl StoredTable {
             statistics.column_statistics[key].min_value = Precision::Exact(file.min_key.into());
             statistics.column_statistics[key].max_value = Precision::Exact(file.max_key.into());
             let described = PartitionedFile::new_from_meta(ObjectMeta {
-                location: Path::from_iter(
-                    store
-                        .object_store()
-                        .1
-                        .parts()
-                        .chain(Path::from(&*file.path).parts()),
-                ),
+                location: Path::from(file.address()),
                 last_modified: Default::default(),
                 size: file.bytes,
                 e_tag: None,
@@ -187,7 +178,7 @@ impl StoredTable {
         let group =
             |files: Vec<&LiveFile>| FileGroup::new(files.into_iter().map(described).collect());
         let rows = Precision::Exact(manifest.rows(*table) as usize);
-        FileScanConfigBuilder::new(ObjectStoreUrl::parse(URL)?, Arc::new(source))
+        FileScanConfigBuilder::new(ObjectStoreUrl::parse(store.url())?, Arc::new(source))
             .with_file_groups(groups.into_iter().map(group).collect())
             .with_statistics(unknown.clone().with_num_rows(rows))
             .with_preserve_order(true)

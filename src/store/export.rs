@@ -3,16 +3,17 @@
 //! A file without void rows serves as it is. Any other is copied without them when it is first asked
 //! for. The copies belong to no version, and `clean` deletes them once their version is past.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 
 use object_store::PutMode;
 use rayon::prelude::*;
 use tracing::debug;
 
+use super::checked::CheckedFile;
 use super::handle::Store;
-use super::layout::EXPORTS;
+use super::layout::{EXPORTS, TABLE_EXTENSION};
 use super::location::Location;
-use super::manifest::{Manifest, checksum};
+use super::manifest::{DataFile, Manifest, checksum};
 use super::parquet::{self, Content};
 use super::tables::Table;
 use super::voids::LiveFile;
@@ -31,8 +32,8 @@ pub(super) fn export_folder(manifest: &Manifest, table: Table) -> Option<String>
 }
 
 impl Store {
-    /// Returns the paths, within the store, of files that together are a table.
-    pub fn plain_files(&self, manifest: &Manifest, table: Table) -> Result<Vec<String>> {
+    /// Returns files of the store that together are a table.
+    pub fn plain_files(&self, manifest: &Manifest, table: Table) -> Result<Vec<DataFile>> {
         self.copied_to(&self.location, manifest, table)
     }
 
@@ -40,14 +41,14 @@ impl Store {
     /// to, the copies are among this machine's temporary files.
     pub fn shown_plain_files(&self, manifest: &Manifest, table: Table) -> Result<Vec<String>> {
         let refusal = match self.plain_files(manifest, table) {
-            Ok(paths) => return Ok(paths.iter().map(|path| self.shown(path)).collect()),
+            Ok(files) => return Ok(files.iter().map(|file| self.shown(&file.path)).collect()),
             Err(error) if error.kind() == ErrorKind::DamagedStore => return Err(error),
             Err(error) => error,
         };
         debug!("the store takes no copies of {}: {refusal}", table.name());
         let folder = self.temporary_folder().display().to_string();
         let elsewhere = Location::new(&folder, true, false)?.ok_or(refusal)?;
-        let shown = |path: String| match path.starts_with(EXPORTS) {
+        let shown = |DataFile { path, .. }| match path.starts_with(EXPORTS) {
             true => format!("{}/{path}", elsewhere.name),
             false => self.shown(&path),
         };
@@ -63,31 +64,47 @@ impl Store {
         location: &Location,
         manifest: &Manifest,
         table: Table,
-    ) -> Result<Vec<String>> {
+    ) -> Result<Vec<DataFile>> {
         let Some(folder) = export_folder(manifest, table) else {
-            return Ok(manifest
-                .files(table)
-                .iter()
-                .map(|file| file.path.clone())
-                .collect());
+            return Ok(manifest.files(table).to_vec());
         };
-        let listed = location.list(&folder)?.into_iter();
-        let existing: HashSet<String> = listed.map(|meta| meta.location.to_string()).collect();
+        // A copy is called STEM.SEAL.parquet, for no manifest has its checksums.
+        let mut existing = HashMap::new();
+        for meta in location.list(&folder)? {
+            let name = meta.location.filename().unwrap_or_default();
+            if let [stem, seal, _] = Vec::from_iter(name.split('.'))[..] {
+                let copy = DataFile::with_seal(meta.location.as_ref(), seal);
+                existing.extend(copy.map(|copy| (stem.to_owned(), copy)));
+            }
+        }
+        let is_sound = |copy: &&DataFile| {
+            let body = 0..copy.body_bytes;
+            CheckedFile::open_now(location, copy)
+                .and_then(|open| open.read_now(&[body]))
+                .is_ok()
+        };
+
         let plain = |live: &&LiveFile| {
             if !live.has_voids() {
-                return Ok(live.file.path.clone());
+                return Ok(Some(live.file.clone()));
             }
-            let name = live.file.path.rsplit('/').next().unwrap_or_default();
-            let path = format!("{folder}/{name}");
-            if !existing.contains(&path) {
-                let batches = self.read_ranges(&live.file, &live.ranges)?;
-                if let Some((bytes, _)) = parquet::encode(&Content::of(table), batches, "")? {
-                    location.put(&path, bytes, PutMode::Overwrite)?;
-                }
+            let stem = live.file.path.rsplit(['/', '.']).nth(1).unwrap_or_default();
+            if let Some(copy) = existing.get(stem).filter(is_sound) {
+                return Ok(Some(copy.clone()));
             }
-            Ok(path)
+            let batches = self.read_ranges(&live.file, &live.ranges)?;
+            let Some((bytes, mut copy)) = parquet::encode(&Content::of(table), batches, "")? else {
+                return Ok(None);
+            };
+            copy.path = format!("{folder}/{stem}.{}.{TABLE_EXTENSION}", copy.seal());
+            location.put(&copy.path, bytes, PutMode::Overwrite)?;
+            Ok(Some(copy))
         };
         let live = self.live(manifest, table)?;
-        Vec::from_iter(live.files()).par_iter().map(plain).collect()
+        let files: Vec<_> = Vec::from_iter(live.files())
+            .par_iter()
+            .map(plain)
+            .collect::<Result<_>>()?;
+        Ok(files.into_iter().flatten().collect())
     }
 }

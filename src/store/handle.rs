@@ -4,15 +4,15 @@ use std::collections::{BTreeSet, HashMap};
 use std::fs::File;
 use std::ops::Range;
 use std::path::{Path as LocalPath, PathBuf};
-use std::sync::{Arc, Mutex};
+use std::sync::Mutex;
 
 use bytes::Bytes;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::Schema;
-use object_store::path::Path;
-use object_store::{ObjectStore, PutMode};
+use object_store::PutMode;
 use serde::{Deserialize, Serialize};
 
+use super::checked::CheckedFile;
 use super::error::StoreError;
 use super::layout::{
     DATA, DOWNLOADS, MANIFESTS, NOTES, PENDING, REPORT, VERSION_NOTE, manifest_path,
@@ -20,9 +20,7 @@ use super::layout::{
 };
 use super::location::Location;
 use super::manifest::{DataFile, Manifest, checksum};
-use super::parquet;
-use super::parquet::{ParquetFile, Part};
-use super::pieces::FileInPieces;
+use super::parquet::ParquetFile;
 use super::row::Row;
 use super::settings::StoreSettings;
 use super::tables::Table;
@@ -145,20 +143,6 @@ impl Store {
             .map(|folder| folder.join(REPORT))
     }
 
-    /// Returns the URL of the store's root, as any machine that shares the store can name it.
-    pub fn url(&self) -> Result<url::Url> {
-        let url = match &self.location.folder {
-            Some(folder) => url::Url::from_directory_path(folder).ok(),
-            None => url::Url::parse(&format!("{}/", self.name())).ok(),
-        };
-        url.ok_or_else(|| Error::input(format!("{} has no URL", self.name())))
-    }
-
-    /// Returns the object store that holds the store, and the store's path within it.
-    pub fn object_store(&self) -> (Arc<dyn ObjectStore>, &Path) {
-        (Arc::clone(&self.location.outer.0), &self.location.outer.1)
-    }
-
     /// Returns the newest manifest. Before the first commit, that is an empty one with version 0.
     pub fn latest(&self) -> Result<Manifest> {
         self.newest_version()?
@@ -193,25 +177,17 @@ impl Store {
         Ok(manifest)
     }
 
-    /// Checks one file against its checksum, and returns its batches.
+    /// Returns a file's batches.
     pub fn read(
         &self,
         file: &DataFile,
     ) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
-        parquet::decode(self.checked(file)?, Part::Whole)
+        self.open_file(file)?.into_batches(None)
     }
 
-    /// Checks one file against its checksum, and opens it for reading some of its columns.
+    /// Opens a file for reading some of its rows and columns. Every byte that is read gets checked.
     pub fn open_file(&self, file: &DataFile) -> Result<ParquetFile> {
-        ParquetFile::new(self.checked(file)?)
-    }
-
-    /// Opens a file without checking it, so that only the pages that are needed are read.
-    pub(super) fn open_in_pieces(&self, file: &DataFile) -> Result<ParquetFile> {
-        ParquetFile::in_pieces(FileInPieces {
-            location: self.location.clone(),
-            file: file.clone(),
-        })
+        ParquetFile::new(CheckedFile::open_now(&self.location, file)?)
     }
 
     /// Reads some ranges of a file's rows, which must be given in ascending order.
@@ -220,7 +196,7 @@ impl Store {
         file: &DataFile,
         rows: &[Range<usize>],
     ) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
-        parquet::decode(self.checked(file)?, Part::Rows(rows))
+        self.open_file(file)?.with_rows(rows).into_batches(None)
     }
 
     /// Reads those of a file's columns that `wanted` also has.
@@ -229,7 +205,7 @@ impl Store {
         file: &DataFile,
         wanted: &Schema,
     ) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
-        parquet::decode(self.checked(file)?, Part::Columns(wanted))
+        self.open_file(file)?.into_batches(Some(wanted))
     }
 
     /// Reads files as rows. `R` may have just some of the table's columns, and only those are

@@ -2,12 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use bytes::Bytes;
 use chrono::Utc;
+use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReader;
 use rand::Rng;
 
 use super::layout::{DATA, EXPORTS};
-use super::parquet::{Part, decode};
+
 use super::row::Row;
 use super::tables::Cut;
 use super::testing::store_in;
@@ -46,7 +46,9 @@ fn assert_holds(store: &Store, manifest: &Manifest, expected: &[Cut]) {
 
     let mut plain = Vec::new();
     for path in store.shown_plain_files(manifest, Table::Cuts).unwrap() {
-        for batch in decode(Bytes::from(std::fs::read(path).unwrap()), Part::Whole).unwrap() {
+        for batch in
+            ParquetRecordBatchReader::try_new(std::fs::File::open(path).unwrap(), 1024).unwrap()
+        {
             plain.extend(Cut::from_batch(&batch.unwrap()).unwrap());
         }
     }
@@ -115,7 +117,13 @@ fn after_any_revisions_and_compactions_a_table_has_the_rows_of_a_map() {
         let listed = store.location.list(part).unwrap();
         BTreeSet::from_iter(listed.iter().map(|meta| meta.location.to_string()))
     };
-    let mut exports = BTreeSet::from_iter(store.plain_files(&latest, Table::Cuts).unwrap());
+    let mut exports = BTreeSet::from_iter(
+        store
+            .plain_files(&latest, Table::Cuts)
+            .unwrap()
+            .into_iter()
+            .map(|file| file.path),
+    );
     exports.retain(|path| path.starts_with(EXPORTS));
     assert_eq!(on_disk(EXPORTS), exports);
     let mut listed = BTreeSet::new();

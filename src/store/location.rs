@@ -26,10 +26,7 @@ const SYNCS_AT_ONCE: usize = 8;
 #[derive(Clone)]
 pub struct Location {
     pub objects: Arc<dyn ObjectStore>,
-    /// The whole S3 bucket, and the store's path in it. DataFusion needs these, because it finds no
-    /// files through a `PrefixStore`, which gives a single file's metadata with the prefix still
-    /// on.
-    pub outer: (Arc<dyn ObjectStore>, Path),
+
     /// The local folder, or `None` for S3.
     pub folder: Option<PathBuf>,
     /// The folder's full path, or the URL.
@@ -71,7 +68,6 @@ impl Location {
         let folder = folder.canonicalize().about(text)?;
         let objects: Arc<dyn ObjectStore> = Arc::new(LocalFileSystem::new_with_prefix(&folder)?);
         Ok(Some(Self {
-            outer: (Arc::clone(&objects), Path::default()),
             objects,
             name: folder.display().to_string(),
             folder: Some(folder),
@@ -81,10 +77,10 @@ impl Location {
     fn s3(url: &url::Url, ambient_credentials: bool) -> Result<Self> {
         let prefix = Path::from_url_path(url.path()).map_err(object_store::Error::from)?;
         let bucket = s3_bucket(url, ambient_credentials)?;
-        let objects = Arc::new(PrefixStore::new(Arc::clone(&bucket), prefix.clone()));
+        let objects = Arc::new(PrefixStore::new(bucket, prefix));
         Ok(Self {
             objects,
-            outer: (bucket, prefix),
+
             folder: None,
             name: url.as_str().trim_end_matches('/').to_owned(),
         })
@@ -92,7 +88,7 @@ impl Location {
 
     /// Waits for a storage operation. A local folder's files are read and written on the calling
     /// thread, outside tokio, so that its processor's cache has their bytes.
-    fn wait<F: Future>(&self, future: F) -> F::Output {
+    pub fn wait<F: Future>(&self, future: F) -> F::Output {
         if self.folder.is_some() {
             futures::executor::block_on(future)
         } else {
@@ -249,7 +245,7 @@ fn sync_folders<'a>(root: &LocalPath, paths: impl IntoIterator<Item = &'a str>) 
 }
 
 /// Connects to the whole S3 bucket that `url` is in.
-pub fn s3_bucket(url: &url::Url, ambient_credentials: bool) -> Result<Arc<dyn ObjectStore>> {
+fn s3_bucket(url: &url::Url, ambient_credentials: bool) -> Result<Arc<dyn ObjectStore>> {
     let builder = AmazonS3Builder::from_env().with_bucket_name(url.host_str().unwrap_or_default());
     // Without keys, object_store would ask the cloud's metadata address.
     if builder

@@ -14,7 +14,10 @@ use crate::version::VERSION;
 
 /// Raise this for any change that an older release would misread, or lose when it writes. Keep
 /// reading the older ones.
-const FORMAT_VERSION: u64 = 3;
+const FORMAT_VERSION: u64 = 4;
+/// The key under which a manifest's file has a checksum of all its other keys.
+const OWN_CHECKSUM: &str = "sha256";
+const FIRST_FORMAT_WITH_OWN_CHECKSUM: u64 = 4;
 /// The recipe that marks a store as the demo's.
 pub const DEMO_RECIPE: &str = "demo";
 
@@ -50,6 +53,12 @@ pub struct DataFile {
     /// it is given.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub crc32: Option<u32>,
+    /// The length of the part that is checked block by block, and the CRC-32 of the rest. `checked.rs`
+    /// explains them.
+    #[serde(default)]
+    pub body_bytes: u64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tail_crc32: Option<u32>,
     /// The range of the table's key column in this file.
     pub min_key: i64,
     pub max_key: i64,
@@ -103,17 +112,33 @@ impl Manifest {
             file: file.into(),
             cause,
         };
-        let json: Value = serde_json::from_slice(bytes).map_err(damaged)?;
-        match json["format_version"].as_u64() {
+        let mut json: Value = serde_json::from_slice(bytes).map_err(damaged)?;
+        let stated = json
+            .as_object_mut()
+            .and_then(|keys| keys.shift_remove(OWN_CHECKSUM));
+        let format = json["format_version"].as_u64();
+        let is_sound = match stated {
+            Some(stated) => stated == checksum(json.to_string().as_bytes()),
+            None => format < Some(FIRST_FORMAT_WITH_OWN_CHECKSUM),
+        };
+        match format {
             Some(found) if found > FORMAT_VERSION => Err(StoreError::NewerFormat {
                 file: file.into(),
                 found,
                 known: FORMAT_VERSION,
             }),
+            _ if !is_sound => Err(damaged(serde::de::Error::custom("its checksum differs"))),
             _ => serde_json::from_value(json)
                 .and_then(|manifest: Self| manifest.checked(version))
                 .map_err(damaged),
         }
+    }
+
+    /// Returns the bytes of its file.
+    pub(super) fn to_bytes(&self) -> serde_json::Result<Vec<u8>> {
+        let mut json = serde_json::to_value(self)?;
+        json[OWN_CHECKSUM] = checksum(json.to_string().as_bytes()).into();
+        serde_json::to_vec_pretty(&json)
     }
 
     /// Upgrades the recipes, and looks for damage that leaves the JSON valid. A table whose name is garbled would seem empty.

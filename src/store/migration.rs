@@ -1,4 +1,4 @@
-//! Gives the files of an earlier release today's columns.
+//! Gives the files of an earlier release today's columns and checksums.
 //!
 //! spinshape takes a column that a file lacks for null. But users' programs read a table's files as
 //! a list, and most of them fail if the files differ in their columns.
@@ -18,8 +18,8 @@ const COLUMNS_RECIPE: &str = "columns";
 const FILES_AT_ONCE: usize = 8;
 
 impl Store {
-    /// Rewrites each file whose columns are not its table's, unless the manifest says that there is no
-    /// such file. No table's rows change.
+    /// Rewrites each file whose columns are not its table's, or that can only be checked whole, unless the
+    /// manifest says that there is no such file. No table's rows change.
     pub fn migrate_columns(&self, manifest: &mut Manifest, bucket_points: usize) -> Result<()> {
         let columns = Vec::from_iter(Table::ALL.iter().map(|table| column_names(&table.schema())));
         let recipe = Value::from(&checksum(format!("{columns:?}").as_bytes())[..16]);
@@ -40,7 +40,7 @@ impl Store {
         )?;
         for (&table, columns) in Table::ALL.iter().zip(columns) {
             let migrated = |file: &DataFile| {
-                if self.open_file(file)?.column_names() == columns {
+                if file.tail_crc32.is_some() && self.open_file(file)?.column_names() == columns {
                     return Ok(Some(file.clone()));
                 }
                 let layer = file.layer;

@@ -9,6 +9,7 @@
 //! take its [`LiveTable`] and then [`Section`]s of that. To change some asteroids, read their
 //! [`StoredRows`], and give a [`LayerWriter`] the difference from their new rows.
 
+mod checked;
 mod commit;
 mod compaction;
 mod difference;
@@ -25,10 +26,11 @@ mod live;
 mod location;
 mod manifest;
 mod migration;
+mod objects;
 mod old_recipes;
 mod pages;
 mod parquet;
-mod pieces;
+
 mod quantity_columns;
 mod result_rows;
 pub mod row;
@@ -46,8 +48,7 @@ pub use encoding::writer_properties;
 pub use handle::{Store, Written};
 pub use layer::{LayerPart, LayerWriter, file_rows};
 pub use live::LiveTable;
-#[cfg(feature = "cluster")]
-pub use location::s3_bucket;
+
 pub use manifest::{DEMO_RECIPE, DataFile, Manifest, REPAIR_RECIPE, checksum};
 pub use section::{OpenSection, Section, StoredRows, keys_of, range_of, within};
 pub use settings::{S3Settings, StoreSettings};

@@ -60,7 +60,7 @@ impl Store {
             }
         }
         let whole = std::mem::replace(&mut manifest.tables, unpaged);
-        let bytes = serde_json::to_vec_pretty(manifest);
+        let bytes = manifest.to_bytes();
         manifest.tables = whole;
         Ok(bytes?)
     }

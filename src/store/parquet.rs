@@ -3,22 +3,22 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use bytes::Bytes;
 use datafusion::arrow::array::{AsArray, RecordBatch};
 use datafusion::arrow::compute::{concat_batches, max, min};
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Int64Type, Schema, SchemaRef};
 use datafusion::common::ScalarValue;
-use datafusion::parquet::arrow::arrow_reader::{
-    ArrowReaderBuilder, ArrowReaderMetadata, ParquetRecordBatchReaderBuilder, RowSelection,
-};
-use datafusion::parquet::arrow::push_decoder::ParquetPushDecoderBuilder;
+use datafusion::parquet::DecodeResult;
+use datafusion::parquet::arrow::arrow_reader::{ArrowReaderMetadata, RowSelection};
+use datafusion::parquet::arrow::push_decoder::{ParquetPushDecoder, ParquetPushDecoderBuilder};
 use datafusion::parquet::arrow::{ArrowWriter, ProjectionMask};
+use datafusion::parquet::errors::ParquetError;
+use datafusion::parquet::file::metadata::{PageIndexPolicy, ParquetMetaDataPushDecoder};
 use datafusion::parquet::file::statistics::Statistics;
 
+use super::checked::{CheckedFile, block_checksums};
 use super::encoding;
 use super::layout::{TABLE_EXTENSION, data_path};
 use super::manifest::DataFile;
-use super::pieces::FileInPieces;
 use super::row::{BATCH_ROWS, conformed};
 use super::tables::Table;
 use crate::error::Result;
@@ -79,12 +79,19 @@ pub fn encode(
     if rows == 0 {
         return Ok(None);
     }
+    writer.flush()?;
+    writer.sync().map_err(ParquetError::from)?;
+    let body_bytes = writer.inner().len();
+    let checksums = block_checksums(writer.inner());
+    writer.write_all(&checksums).map_err(ParquetError::from)?;
     let bytes = writer.into_inner()?;
     let path = data_path(table.name(), min_key, writer_id, TABLE_EXTENSION);
     let file = DataFile {
         rows,
         min_key,
         max_key,
+        body_bytes: body_bytes as u64,
+        tail_crc32: Some(crc32fast::hash(&bytes[body_bytes..])),
         ..DataFile::of(path, &bytes)
     };
     Ok(Some((bytes, file)))
@@ -107,67 +114,33 @@ fn with_dictionaries_of(batch: &RecordBatch, schema: &Schema) -> SchemaRef {
     ))
 }
 
-/// Which part of a file to decode.
-pub enum Part<'a> {
-    Whole,
-    /// The columns that this schema also has.
-    Columns(&'a Schema),
-    /// These ranges of rows, which must be in ascending order.
-    Rows(&'a [Range<usize>]),
-}
-
-pub fn decode(
-    bytes: Bytes,
-    part: Part,
-) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
-    let builder = ParquetRecordBatchReaderBuilder::try_new(bytes)?.with_batch_size(BATCH_ROWS);
-    let builder = match part {
-        Part::Whole => builder,
-        Part::Columns(wanted) => {
-            let columns = wanted
-                .fields()
-                .iter()
-                .filter_map(|field| builder.schema().index_of(field.name()).ok());
-            let mask = ProjectionMask::roots(builder.parquet_schema(), columns);
-            builder.with_projection(mask)
-        }
-        Part::Rows(ranges) => {
-            let rows = builder.metadata().file_metadata().num_rows() as usize;
-            builder.with_row_selection(RowSelection::from_consecutive_ranges(
-                ranges.iter().cloned(),
-                rows,
-            ))
-        }
-    };
-    Ok(builder.build()?.map(|batch| Ok(batch?)))
-}
-
-enum Source {
-    InMemory(Bytes),
-    InPieces(FileInPieces),
-}
-
 /// A file whose footer has been read.
 pub struct ParquetFile {
-    source: Source,
+    bytes: CheckedFile,
     footer: ArrowReaderMetadata,
     /// The rows to read, or `None` for all.
     rows: Option<RowSelection>,
 }
 
 impl ParquetFile {
-    pub(super) fn new(bytes: Bytes) -> Result<Self> {
+    /// Reads the footer, with the places of the pages.
+    pub(super) fn new(bytes: CheckedFile) -> Result<Self> {
+        let mut decoder = ParquetMetaDataPushDecoder::try_new(bytes.file.bytes)?
+            .with_column_index_policy(PageIndexPolicy::Skip)
+            .with_offset_index_policy(PageIndexPolicy::Optional);
+        let footer = loop {
+            match decoder.try_decode()? {
+                DecodeResult::NeedsData(ranges) => {
+                    let pieces = bytes.read_now(&ranges)?;
+                    decoder.push_ranges(ranges, pieces)?;
+                }
+                DecodeResult::Data(footer) => break Arc::new(footer),
+                DecodeResult::Finished => Err(ParquetError::EOF("there is no footer".into()))?,
+            }
+        };
         Ok(Self {
-            footer: ArrowReaderMetadata::load(&bytes, Default::default())?,
-            source: Source::InMemory(bytes),
-            rows: None,
-        })
-    }
-
-    pub(super) fn in_pieces(file: FileInPieces) -> Result<Self> {
-        Ok(Self {
-            footer: file.footer()?,
-            source: Source::InPieces(file),
+            footer: ArrowReaderMetadata::try_new(footer, Default::default())?,
+            bytes,
             rows: None,
         })
     }
@@ -235,43 +208,55 @@ impl ParquetFile {
 
     /// Reads the chosen rows, in just these columns.
     pub fn read(&self, columns: &SchemaRef) -> Result<RecordBatch> {
-        let footer = self.footer.clone();
-        let batches = match &self.source {
-            Source::InMemory(bytes) => {
-                let builder =
-                    ParquetRecordBatchReaderBuilder::new_with_metadata(bytes.clone(), footer);
-                let reader = self.narrowed(builder, columns).build()?;
-                reader.collect::<Result<_, _>>()?
-            }
-            Source::InPieces(file) => {
-                let builder = ParquetPushDecoderBuilder::new_with_metadata(footer);
-                file.decode(self.narrowed(builder, columns).build()?)?
-            }
-        };
-        let batches = batches.iter().map(|batch| conformed(batch, columns));
+        let names = columns.fields().iter().map(|field| field.name());
+        let mut decoder = self.decoder(names.filter(|name| !self.is_all_null(name)), usize::MAX)?;
+        let batches = std::iter::from_fn(|| self.next_batch(&mut decoder).transpose());
+        let batches = batches.map(|batch| conformed(&batch?, columns));
         match <[RecordBatch; 1]>::try_from(batches.collect::<Result<Vec<_>>>()?) {
             Ok([whole]) => Ok(whole),
             Err(parts) => Ok(concat_batches(columns, &parts)?),
         }
     }
 
-    /// Has a reader give the chosen rows and these columns, in as few batches as it can.
-    fn narrowed<T>(
+    /// Reads the chosen rows a batch at a time, in those of its columns that `wanted` also has.
+    pub fn into_batches(
+        self,
+        wanted: Option<&Schema>,
+    ) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
+        let fields = wanted.unwrap_or(self.footer.schema()).fields();
+        let mut decoder = Some(self.decoder(fields.iter().map(|field| field.name()), BATCH_ROWS)?);
+        Ok(std::iter::from_fn(move || {
+            let batch = self.next_batch(decoder.as_mut()?);
+            batch.inspect_err(|_| decoder = None).transpose()
+        }))
+    }
+
+    fn decoder<'a>(
         &self,
-        builder: ArrowReaderBuilder<T>,
-        columns: &Schema,
-    ) -> ArrowReaderBuilder<T> {
-        let found = columns
-            .fields()
-            .iter()
-            .filter(|field| !self.is_all_null(field.name()))
-            .filter_map(|field| self.footer.schema().index_of(field.name()).ok());
-        let builder = builder
+        columns: impl Iterator<Item = &'a String>,
+        batch_rows: usize,
+    ) -> Result<ParquetPushDecoder> {
+        let found = columns.filter_map(|name| self.footer.schema().index_of(name).ok());
+        let mut builder = ParquetPushDecoderBuilder::new_with_metadata(self.footer.clone())
             .with_projection(ProjectionMask::roots(self.footer.parquet_schema(), found))
-            .with_batch_size(usize::MAX);
-        match &self.rows {
-            Some(rows) => builder.with_row_selection(rows.clone()),
-            None => builder,
+            .with_batch_size(batch_rows);
+        if let Some(rows) = &self.rows {
+            builder = builder.with_row_selection(rows.clone());
+        }
+        Ok(builder.build()?)
+    }
+
+    /// Gives a decoder the pages that it asks for, until it has a batch.
+    fn next_batch(&self, decoder: &mut ParquetPushDecoder) -> Result<Option<RecordBatch>> {
+        loop {
+            match decoder.try_decode()? {
+                DecodeResult::NeedsData(ranges) => {
+                    let pieces = self.bytes.read_now(&ranges)?;
+                    decoder.push_ranges(ranges, pieces)?;
+                }
+                DecodeResult::Data(batch) => return Ok(Some(batch)),
+                DecodeResult::Finished => return Ok(None),
+            }
         }
     }
 }

@@ -1,7 +1,7 @@
 //! All the rows that a table has of some asteroids, merged from its layers into the table's order.
 
 use std::ops::Range;
-use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use std::sync::Arc;
 
 use datafusion::arrow::array::{AsArray, RecordBatch, UInt32Array};
@@ -30,7 +30,7 @@ pub struct Section {
     pub files: Vec<LiveFile>,
 }
 
-/// A section whose files have been fetched and checked, so that any columns can be read from it.
+/// A section whose files have been opened, so that any columns can be read from it.
 pub struct OpenSection {
     parts: Vec<ParquetFile>,
     /// Where each row lies among those of the parts, unless they are in order already.
@@ -186,24 +186,11 @@ impl Store {
         self.read_section_in(section, Some(columns))
     }
 
-    /// Reads a section's rows in any order, from just the pages that hold them. That takes no
-    /// checksum of their files, so `is_sound` must be able to tell whether a row is damaged.
-    pub fn read_self_checking<R: Row + Send>(
-        &self,
-        section: &Section,
-        is_sound: impl Fn(&R) -> bool + Sync,
-    ) -> Result<Vec<R>> {
-        let rows_in = |file: ParquetFile, live: &LiveFile| {
-            R::from_batch(&section.select(file, live)?.0.read(&R::schema())?)
-        };
+    /// Reads a section's rows in any order, from just the pages that hold them.
+    pub fn read_unordered<R: Row + Send>(&self, section: &Section) -> Result<Vec<R>> {
         let read = |live: &LiveFile| {
-            // The decoder trusts some of a file's lengths, and panics where they are wrong.
-            let attempt = AssertUnwindSafe(|| rows_in(self.open_in_pieces(&live.file)?, live));
-            match catch_unwind(attempt) {
-                Ok(Ok(rows)) if rows.iter().all(&is_sound) => Ok(rows),
-                // Reading the whole file finds out what is wrong with it.
-                _ => rows_in(self.open_file(&live.file)?, live),
-            }
+            let (file, _) = section.select(self.open_file(&live.file)?, live)?;
+            R::from_batch(&file.read(&R::schema())?)
         };
         let of_files: Vec<Vec<R>> = section.files.par_iter().map(read).collect::<Result<_>>()?;
         Ok(of_files.into_iter().flatten().collect())

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::handle::Store;
 use super::layout::{DATA, PENDING, writer_of};
 use super::manifest::{DataFile, Manifest, checksum};
-use super::parquet::{self, Part};
+
 use super::row::Row;
 use super::tables::Table;
 use crate::error::{Error, ErrorKind, Result};
@@ -98,13 +98,8 @@ impl Store {
                 .location
                 .find(meta.location.as_ref())?
                 .unwrap_or_default();
-            let batches =
-                parquet::decode(bytes, Part::Whole).and_then(Iterator::collect::<Result<Vec<_>>>);
-            rows.extend(
-                batches
-                    .and_then(|batches| R::from_batches(&batches))
-                    .unwrap_or_default(),
-            );
+            let file = DataFile::of(meta.location.to_string(), &bytes);
+            rows.extend(self.read_rows(&[file]).unwrap_or_default());
         }
         Ok(rows)
     }

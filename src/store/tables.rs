@@ -245,8 +245,7 @@ rows! {
         part_noise: Vec<f64>,
         /// A hash of everything that the row was computed from.
         inputs_checksum: i64,
-        /// A hash of the other columns, by which a row can be trusted without reading all its file.
-        row_checksum: i64,
+
     }
 }
 

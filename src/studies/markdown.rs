@@ -1,25 +1,30 @@
 //! What the pages of the studies share.
 
-use std::io::Write;
 use std::path::Path;
 
-use crate::error::{About, Result};
-use crate::report::staging::write_whole;
+use crate::error::Result;
+use crate::report::staging::write_together;
 
 pub const PAGE: &str = "README.md";
 
-/// Writes a page, and its settings in a file beside it.
-pub fn save_page(root: &Path, text: String, recorded_settings: &serde_json::Value) -> Result<()> {
+/// Writes a page, with its settings and some other files beside it.
+pub fn save_page(
+    root: &Path,
+    text: String,
+    mut files: Vec<(String, Vec<u8>)>,
+    recorded_settings: &serde_json::Value,
+) -> Result<()> {
     // The paths of shape files mean nothing to a reader, who has their version.
     let mut recorded = recorded_settings.clone();
     recorded["simulate"]
         .as_object_mut()
         .map(|group| group.shift_remove("shapes"));
-    save(
-        &root.join("settings.json"),
+    files.push((
+        "settings.json".into(),
         format!("{recorded:#}\n").into_bytes(),
-    )?;
-    save(&root.join(PAGE), text.into_bytes())
+    ));
+    files.push((PAGE.into(), text.into_bytes()));
+    write_together(root, &files)
 }
 
 pub fn table(rows: &[Vec<String>]) -> String {
@@ -30,8 +35,4 @@ pub fn table(rows: &[Vec<String>]) -> String {
         .chain(&rows[1..])
         .map(|row| line(row))
         .collect()
-}
-
-pub fn save(path: &Path, bytes: Vec<u8>) -> Result<()> {
-    write_whole(path, |file| file.write_all(&bytes).about(path.display()))
 }

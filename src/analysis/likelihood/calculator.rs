@@ -151,7 +151,7 @@ impl<P: PointSource> LikelihoodCalculator<'_, P> {
                 row.likelihood_high_noise = Some(list(high));
             }
         }
-        row.sealed()
+        row
     }
 }
 

@@ -1,6 +1,4 @@
-//! What a row of likelihoods says, and whether it is whole.
-
-use datafusion::arrow::datatypes::ToByteSlice;
+//! What a row of likelihoods says.
 
 use crate::derived::{DerivedRow, Identity};
 use crate::likelihood::AsteroidSummary;
@@ -15,10 +13,6 @@ impl DerivedRow for Likelihood {
 
     fn has_result(&self) -> bool {
         self.likelihood.is_some()
-    }
-
-    fn is_whole(&self) -> bool {
-        self.row_checksum == self.checksum()
     }
 }
 
@@ -53,37 +47,5 @@ impl Likelihood {
             series_noise: series_noises.reduce(f64::max),
             etas: used().map(|((_, &eta), _)| eta).collect(),
         }
-    }
-
-    /// Gives the row its `row_checksum`.
-    pub fn sealed(self) -> Self {
-        Self {
-            row_checksum: self.checksum(),
-            ..self
-        }
-    }
-
-    fn checksum(&self) -> i64 {
-        let numbers = [
-            self.object_key,
-            self.windows,
-            self.single_points,
-            self.apparitions,
-            self.thermal_apparitions,
-            self.has_direction.into(),
-            self.series_without_geometry,
-            self.inputs_checksum,
-        ];
-        let mut hasher = crc32fast::Hasher::new();
-        hasher.update(numbers.to_byte_slice());
-        hasher.update(self.object_id.as_bytes());
-        hasher.update(self.photometry.as_bytes());
-        hasher.update(self.part_points.to_byte_slice());
-        hasher.update(self.part_eta.to_byte_slice());
-        hasher.update(self.part_noise.to_byte_slice());
-        for cells in self.cases() {
-            hasher.update(cells.to_byte_slice());
-        }
-        hasher.finalize().into()
     }
 }

@@ -15,6 +15,18 @@ export function usePassword(password) {
   sessionStorage.setItem("password", password);
 }
 
+// The link that `serve` prints has the password after a #, which a browser sends nowhere. It must not stay in the
+// address bar, from where it would be shared.
+function takePasswordFromLink() {
+  const password = new URLSearchParams(location.hash.slice(1)).get("password");
+  if (password === null) return false;
+  usePassword(password);
+  history.replaceState(null, "", location.pathname + location.search);
+  return true;
+}
+takePasswordFromLink();
+window.addEventListener("hashchange", () => takePasswordFromLink() && events.dispatchEvent(new Event("changed")));
+
 /** A header holds bytes, so each byte of the password's UTF-8 becomes one character. */
 const asHeader = (text) => String.fromCharCode(...new TextEncoder().encode(text));
 

@@ -5,7 +5,7 @@
 
 use crate::error::{ErrorKind, Result};
 use crate::serve::client::Client;
-use crate::serve::locks::locked;
+
 use crate::serve::served::ServedVersion;
 use crate::serve::server::Server;
 use crate::serve::{listener, metrics};
@@ -148,11 +148,11 @@ async fn answer(
 
 /// Answers the health check. It is open to anyone, so the cause of a fault goes only to the log.
 async fn health(State(server): State<Arc<Server>>) -> Response {
-    let is_current = locked(&server.fault).is_none();
-    let (code, status) = if is_current {
-        (StatusCode::OK, "ok")
+    let status = server.health();
+    let code = if status == "ok" {
+        StatusCode::OK
     } else {
-        (StatusCode::SERVICE_UNAVAILABLE, "stale")
+        StatusCode::SERVICE_UNAVAILABLE
     };
     (
         code,

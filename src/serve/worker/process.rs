@@ -37,6 +37,7 @@ use crate::session::functions::{self, SolveCall};
 use crate::settings::Settings;
 use crate::sql;
 use crate::sql::database::Database;
+use crate::sql::intent::as_meant;
 use crate::store::Manifest;
 
 /// SQL is parsed and planned by recursion, to the depth that `screen` allows. Only the part of the
@@ -255,7 +256,7 @@ impl Worker {
         if !unsolved.is_empty() {
             return Ok(Outcome::Unsolved(unsolved));
         }
-        let plan = family::rewrite_query(plan, &self.database)?;
+        let plan = family::rewrite_query(as_meant(plan)?, &self.database)?;
         // A version may be served for longer than its files last.
         let Database {
             store, manifest, ..

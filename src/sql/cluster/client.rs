@@ -3,6 +3,8 @@
 use std::time::Duration;
 
 use ballista_core::extension::{SessionConfigExt, SessionStateExt};
+use ballista_core::serde::protobuf::GetJobStatusParams;
+use ballista_core::serde::protobuf::scheduler_grpc_client::SchedulerGrpcClient;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::common::runtime::SpawnedTask;
 use datafusion::common::tree_node::TreeNodeRecursion;
@@ -12,9 +14,12 @@ use datafusion::error::DataFusionError;
 use datafusion::logical_expr::{Expr, LogicalPlan};
 use datafusion::prelude::{SessionConfig, SessionContext, lit};
 use futures::StreamExt;
+use tonic::Code;
+use tonic::transport::Endpoint;
 use url::Url;
 
 use super::job;
+use super::secret::ClusterSecret;
 use crate::error::{Error, ErrorKind, Result};
 use crate::runtime::wait;
 use crate::sql::functions;
@@ -23,6 +28,7 @@ use crate::sql::task::{Reply, Task};
 use crate::store::Store;
 
 const DEFAULT_PORT: u16 = 50050;
+const PATIENCE: Duration = Duration::from_secs(5);
 /// A job is submitted up to this many times. Ballista reruns a lost task, but not a finished job
 /// whose executor dies before its rows are fetched.
 const ATTEMPTS: usize = 4;
@@ -50,11 +56,36 @@ pub(super) fn scheduler_address(settings: &SqlSettings) -> Result<(String, u16)>
     })
 }
 
+/// Fails if the scheduler refuses the secret. Any other fault is left to the work itself, which may try again.
+pub(super) fn require_same_secret(host: &str, port: u16, secret: &ClusterSecret) -> Result<()> {
+    let answer = wait(async {
+        let endpoint = Endpoint::from_shared(format!("http://{host}:{port}")).ok()?;
+        let endpoint =
+            secret.shown_by_connections()(endpoint.connect_timeout(PATIENCE).timeout(PATIENCE))
+                .ok()?;
+        let mut scheduler = SchedulerGrpcClient::new(endpoint.connect().await.ok()?);
+        scheduler
+            .get_job_status(GetJobStatusParams::default())
+            .await
+            .err()
+    });
+    match answer {
+        Some(status) if status.code() == Code::Unauthenticated => {
+            Err(Error::input(status.message()))
+        }
+        _ => Ok(()),
+    }
+}
+
 /// Makes a context whose plans run on the cluster.
 pub fn context(settings: &SqlSettings) -> Result<SessionContext> {
     let (host, port) = scheduler_address(settings)?;
     let config = SessionConfig::new_with_ballista().with_target_partitions(settings.cluster.tasks);
-    let config = config.with_ballista_grpc_client_max_message_size(MAX_MESSAGE_BYTES);
+    let secret = ClusterSecret::read(&settings.cluster)?;
+    require_same_secret(&host, port, &secret)?;
+    let config = config
+        .with_ballista_grpc_client_max_message_size(MAX_MESSAGE_BYTES)
+        .with_ballista_override_create_grpc_client_endpoint(secret.shown_by_connections());
     let state = SessionContext::new_with_config(config)
         .state()
         .upgrade_for_ballista(format!("http://{host}:{port}"))?;

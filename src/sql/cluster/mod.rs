@@ -8,3 +8,4 @@
 pub mod client;
 pub mod job;
 pub mod node;
+pub mod secret;

@@ -1,64 +1,84 @@
 //! Ballista's scheduler and executor, with our functions and our way to a store.
 
+use std::collections::HashMap;
 use std::net::{SocketAddr, TcpListener};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
+use arrow_flight::flight_service_server::FlightServiceServer;
 use ballista_core::RuntimeProducer;
-use ballista_core::utils::{default_config_producer, default_session_builder};
+use ballista_core::config::TaskSchedulingPolicy;
+use ballista_core::extension::SessionConfigExt;
+use ballista_core::serde::protobuf::scheduler_grpc_server::SchedulerGrpcServer;
+use ballista_core::utils::{
+    GrpcServerConfig, create_grpc_server, default_config_producer, default_session_builder,
+};
 use ballista_executor::executor_process::{ExecutorProcessConfig, start_executor_process};
+use ballista_executor::flight_service::BallistaFlightService;
+use ballista_executor::shutdown::Shutdown;
 use ballista_scheduler::cluster::BallistaCluster;
 use ballista_scheduler::config::{SchedulerConfig, TaskDistributionPolicy};
-use ballista_scheduler::scheduler_process::{create_scheduler, start_grpc_service_with_listener};
+use ballista_scheduler::scheduler_process::create_scheduler;
 use datafusion::common::exec_datafusion_err;
-use datafusion::execution::object_store::{DefaultObjectStoreRegistry, ObjectStoreRegistry};
+use datafusion::execution::object_store::ObjectStoreRegistry;
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::logical_expr::ScalarUDF;
 use datafusion::prelude::{SessionConfig, SessionContext};
 use datafusion_proto::protobuf::{LogicalPlanNode, PhysicalPlanNode};
 use object_store::ObjectStore;
+use tonic::service::interceptor::InterceptedService;
+use tonic::transport::Server;
+use tonic::transport::server::TcpIncoming;
 use url::Url;
 
-use super::client::{MAX_MESSAGE_BYTES, scheduler_address};
+use super::client::{MAX_MESSAGE_BYTES, require_same_secret, scheduler_address};
 use super::job::{self, Performer};
+use super::secret::ClusterSecret;
 use crate::error::{About, ErrorKind, Result};
 use crate::runtime::STACK_BYTES;
 use crate::sql::functions;
 use crate::sql::settings::SqlSettings;
-use crate::store::s3_bucket;
+use crate::store::{S3Settings, Store, StoreSettings};
 
-/// Gives a node access to local folders, and to S3 with this machine's own credentials.
+/// Executors ask for their tasks. To be sent them, each would need a port that Ballista lets nobody guard.
+const SCHEDULING: TaskSchedulingPolicy = TaskSchedulingPolicy::PullStaged;
+
+/// Lets a node's queries read the tables of stores, and nothing else. It reaches S3 with this machine's own
+/// credentials.
 #[derive(Debug)]
 struct Stores {
-    known: DefaultObjectStoreRegistry,
-    ambient_credentials: bool,
+    known: Mutex<HashMap<String, Arc<dyn ObjectStore>>>,
+    s3: S3Settings,
 }
 
 impl ObjectStoreRegistry for Stores {
-    fn register_store(
-        &self,
-        url: &Url,
-        store: Arc<dyn ObjectStore>,
-    ) -> Option<Arc<dyn ObjectStore>> {
-        self.known.register_store(url, store)
+    fn register_store(&self, _: &Url, _: Arc<dyn ObjectStore>) -> Option<Arc<dyn ObjectStore>> {
+        None
     }
 
     fn get_store(&self, url: &Url) -> datafusion::common::Result<Arc<dyn ObjectStore>> {
-        if url.scheme() == "s3" && self.known.get_store(url).is_err() {
-            let bucket = s3_bucket(url, self.ambient_credentials)
-                .map_err(|error| exec_datafusion_err!("{error}"))?;
-            self.known.register_store(url, bucket);
+        let refusal =
+            || exec_datafusion_err!("a cluster reads only the tables of a store, and not {url}");
+        let location = Store::name_in(url).ok_or_else(refusal)?;
+        let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
+        if !known.contains_key(&location) {
+            let settings = StoreSettings {
+                location: location.clone(),
+                s3: self.s3,
+            };
+            known.insert(
+                location.clone(),
+                Store::open_uncommitted(&settings)?.checked_objects(),
+            );
         }
-        self.known.get_store(url)
+        Ok(Arc::clone(&known[&location]))
     }
 }
 
 fn runtimes(settings: &SqlSettings) -> RuntimeProducer {
-    let known = DefaultObjectStoreRegistry::new();
-    let ambient_credentials = settings.s3.ambient_credentials;
     let stores = Arc::new(Stores {
-        known,
-        ambient_credentials,
+        known: Mutex::default(),
+        s3: settings.s3,
     });
     Arc::new(move |_| {
         RuntimeEnvBuilder::new()
@@ -98,6 +118,7 @@ fn until_it_ends(
 }
 
 pub fn scheduler(listener: TcpListener, settings: &SqlSettings) -> Result<()> {
+    let secret = ClusterSecret::read(&settings.cluster)?;
     let address = listener
         .set_nonblocking(true)
         .and_then(|()| listener.local_addr())
@@ -109,6 +130,7 @@ pub fn scheduler(listener: TcpListener, settings: &SqlSettings) -> Result<()> {
         external_host: address.ip().to_string(),
         bind_host: address.ip().to_string(),
         bind_port: address.port(),
+        scheduling_policy: SCHEDULING,
         task_distribution: TaskDistributionPolicy::RoundRobin,
         executor_timeout_seconds: patience,
         expire_dead_executor_interval_seconds: 1,
@@ -124,30 +146,50 @@ pub fn scheduler(listener: TcpListener, settings: &SqlSettings) -> Result<()> {
         let scheduler =
             create_scheduler::<LogicalPlanNode, PhysicalPlanNode>(cluster, Arc::new(config))
                 .await?;
-        start_grpc_service_with_listener(tokio::net::TcpListener::from_std(listener)?, scheduler)
-            .await
+        let service = SchedulerGrpcServer::new(scheduler)
+            .max_decoding_message_size(MAX_MESSAGE_BYTES)
+            .max_encoding_message_size(MAX_MESSAGE_BYTES);
+        let connections = TcpIncoming::from(tokio::net::TcpListener::from_std(listener)?)
+            .with_nodelay(Some(true));
+        let server = Server::builder().add_service(InterceptedService::new(service, secret));
+        Ok(server.serve_with_incoming(connections).await?)
     };
     until_it_ends(serve, "the scheduler")
 }
 
-/// Runs an executor until Ctrl-C or SIGTERM. It listens on `address` and the next port, or on any
-/// two if the port is 0.
+/// Runs an executor until Ctrl-C or SIGTERM. It listens on `address`, or on any port if that has 0.
 pub fn executor(address: SocketAddr, performer: Performer, settings: &SqlSettings) -> Result<()> {
     let (scheduler_host, scheduler_port) = scheduler_address(settings)?;
     let runtimes = runtimes(settings);
-    let take = |port| {
-        TcpListener::bind((address.ip(), port)).about(format_args!(
-            "cannot listen on port {port} of {}",
-            address.ip()
-        ))
+    let secret = ClusterSecret::read(&settings.cluster)?;
+    require_same_secret(&scheduler_host, scheduler_port, &secret)?;
+    let listener = TcpListener::bind(address)
+        .and_then(|listener| listener.set_nonblocking(true).map(|()| listener));
+    let listener = listener.about(format_args!("cannot listen on {address}"))?;
+    let port = listener.local_addr().about(address)?.port();
+    let connections = secret.shown_by_connections();
+    let sessions = {
+        let connections = Arc::clone(&connections);
+        move || {
+            default_config_producer()
+                .with_ballista_override_create_grpc_client_endpoint(Arc::clone(&connections))
+        }
     };
-    let next = if address.port() == 0 {
-        0
-    } else {
-        address.port().wrapping_add(1)
+    // Clients and other executors fetch this one's results from here.
+    let results = move |work_dir, _, mut shutdown: Shutdown, limits: GrpcServerConfig| {
+        let service = FlightServiceServer::new(BallistaFlightService::new(work_dir))
+            .max_encoding_message_size(MAX_MESSAGE_BYTES);
+        let server = create_grpc_server(&limits)
+            .add_service(InterceptedService::new(service, secret.clone()));
+        let listener = listener.try_clone();
+        tokio::spawn(async move {
+            let connections = TcpIncoming::from(tokio::net::TcpListener::from_std(listener?)?)
+                .with_nodelay(Some(true));
+            Ok(server
+                .serve_with_incoming_shutdown(connections, shutdown.recv())
+                .await?)
+        })
     };
-    let [port, grpc_port] = [take(address.port())?, take(next)?]
-        .map(|taken| taken.local_addr().map_or(0, |bound| bound.port()));
     let work = tempfile::tempdir().about("a temporary folder")?;
     let functions = job::function(performer, settings.s3);
     let functions = state(default_config_producer(), &runtimes, &functions)?;
@@ -155,7 +197,12 @@ pub fn executor(address: SocketAddr, performer: Performer, settings: &SqlSetting
         bind_host: address.ip().to_string(),
         external_host: Some(address.ip().to_string()),
         port,
-        grpc_port,
+        grpc_port: port,
+        task_scheduling_policy: SCHEDULING,
+        override_arrow_flight_service: Some(Arc::new(results)),
+        override_config_producer: Some(Arc::new(sessions)),
+        override_create_grpc_client_endpoint: Some(connections),
+        grpc_max_decoding_message_size: MAX_MESSAGE_BYTES as u32,
         scheduler_host,
         scheduler_port,
         vcores: settings.threads,

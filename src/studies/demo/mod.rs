@@ -28,8 +28,8 @@ pub fn run(session: &Session, out: &Path) -> Result<String> {
     session.mark_as_demo(&mark)?;
 
     let folder = out.join("survey");
-    let truths = survey::write_survey(&folder, settings)?;
-    let results = session.for_own_input().run([folder])?;
+    let (truths, files) = survey::write_survey(&folder, settings)?;
+    let results = session.for_own_input().run(files)?;
     session.write(&results, out)?;
     results.require_any_solved()?;
     Ok(beside_truths(&results, &truths))

@@ -2,7 +2,7 @@
 
 use std::fmt::Write as _;
 use std::io::{Cursor, Write as _};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -15,9 +15,11 @@ use crate::model::Epoch;
 use crate::model::orbit::Orbit;
 use crate::model::photometry::{diameter_km, flux_of, relative_error};
 use crate::model::sky::Direction;
+use crate::report::staging::write_together;
 use crate::settings::DemoSettings;
 use crate::simulate::{Cadence, Peak, Scattering, Simulator, SparseSurvey};
 use crate::surveys::gaia;
+use itertools::Itertools;
 
 const FIRST_NUMBER: u32 = 10_001;
 /// The simulation's epoch, 2010 April 14, in MPCORB's packed form.
@@ -52,7 +54,10 @@ pub struct FamilyTruth {
 
 /// Writes WISE visits (.obs files and Gator replies), ALCDEF nights, Gaia's single points, orbits,
 /// diameters and family members into `folder`.
-pub fn write_survey(folder: &Path, settings: &DemoSettings) -> Result<Vec<FamilyTruth>> {
+pub fn write_survey(
+    folder: &Path,
+    settings: &DemoSettings,
+) -> Result<(Vec<FamilyTruth>, Vec<PathBuf>)> {
     let mut random = ChaCha8Rng::seed_from_u64(settings.seed);
     let [mut alcdef, mut orbits, mut diameters, mut members] = [const { String::new() }; 4];
     let mut wise = Vec::new();
@@ -132,7 +137,7 @@ pub fn write_survey(folder: &Path, settings: &DemoSettings) -> Result<Vec<Family
         }
         truths.push(truth);
     }
-    std::fs::create_dir_all(folder).about(folder.display())?;
+
     let texts = [
         ("alcdef.txt", alcdef),
         ("gaia.csv", gaia),
@@ -141,14 +146,16 @@ pub fn write_survey(folder: &Path, settings: &DemoSettings) -> Result<Vec<Family
         ("families.txt", members),
     ];
     let wise = ("wise.zip", zipped(&wise).about("wise.zip")?);
-    for (name, bytes) in texts
+    let files = texts
         .into_iter()
         .map(|(name, text)| (name, text.into_bytes()))
-        .chain([wise])
-    {
-        std::fs::write(folder.join(name), bytes).about(folder.join(name).display())?;
-    }
-    Ok(truths)
+        .chain([wise]);
+    let files = Vec::from_iter(files.map(|(name, bytes)| (name.to_owned(), bytes)).sorted());
+    write_together(folder, &files)?;
+    Ok((
+        truths,
+        files.iter().map(|(name, _)| folder.join(name)).collect(),
+    ))
 }
 
 fn zipped(files: &[(String, String)]) -> std::io::Result<Vec<u8>> {

@@ -10,14 +10,14 @@ use crate::analysis::comparison::control::L2;
 use crate::analysis::comparison::verdicts::Verdict;
 use crate::analysis::result::PopulationResult;
 use crate::analysis::simulation::truth::Recovery;
-use crate::error::{About, Result};
+use crate::error::Result;
 use crate::report::comparison::{about_control, overlay, population_rows};
 use crate::report::text::{header, shown};
 use crate::report::wording::{BETA_CONVENTION, mean_with_interval, on_axis, with_interval};
 use crate::report::{plot, simulation};
 use crate::results::{Axis, Quantity};
 use crate::runs::results::Results;
-use crate::studies::markdown::{save, save_page, table};
+use crate::studies::markdown::{save_page, table};
 use crate::version::VERSION;
 
 /// Where the paper finds the spins of small bodies, as a latitude with its error.
@@ -26,13 +26,13 @@ const SMALL_LATITUDE_DEG: (f64, f64) = (50.0, 15.0);
 const NOT_TESTED: &str = "**Not tested:** a sample is empty.";
 
 pub fn write(page: &PaperFindings, spins: Option<&SpinFindings>, root: &Path) -> Result<()> {
-    std::fs::create_dir_all(root).about(root.display())?;
-    let figure = |name: &str, scene: Option<_>| -> Result<String> {
+    let mut files = Vec::new();
+    let mut figure = |name: &str, scene: Option<_>| {
         let Some(scene) = scene else {
-            return Ok(String::new());
+            return String::new();
         };
-        save(&root.join(format!("{name}.svg")), plot::svg(&scene))?;
-        Ok(format!("\n![{}]({name}.svg)\n", name.replace('-', " ")))
+        files.push((format!("{name}.svg"), plot::svg(&scene)));
+        format!("\n![{}]({name}.svg)\n", name.replace('-', " "))
     };
 
     let sizes = |results, sizes: &[(String, u32)]| {
@@ -47,7 +47,7 @@ pub fn write(page: &PaperFindings, spins: Option<&SpinFindings>, root: &Path) ->
     };
     let sources = page.pairs.last().map(|pair| &pair.1);
     let spins = match spins {
-        Some(found) => spins::text(found, &figure("spins-by-size", overlay(&found.sizes))?),
+        Some(found) => spins::text(found, &figure("spins-by-size", overlay(&found.sizes))),
         None => "Not tested: the store has no photometry from Gaia.\n".into(),
     };
     let text = format!(
@@ -68,20 +68,20 @@ pub fn write(page: &PaperFindings, spins: Option<&SpinFindings>, root: &Path) ->
         page.five_peaks.settings.sampling.warnings.min_asteroids,
         small_bodies(&page.size_bins).unwrap_or_default(),
         sizes(&page.size_bins, &PAPER.size_bins),
-        figure("size-bins", overlay(&page.size_bins))?,
+        figure("size-bins", overlay(&page.size_bins)),
         sizes(&page.families, &PAPER.families),
         sources
             .map(|results| table(&population_rows(results)) + "\n" + &about_control(results))
             .unwrap_or_default(),
-        figure("sources", sources.and_then(overlay))?,
+        figure("sources", sources.and_then(overlay)),
         page.gaia
             .as_ref()
             .and_then(gaia)
             .unwrap_or("Not tested: give its photometry with `--gaia`.\n".into()),
         five_peaks(&page.five_peaks).unwrap_or_default(),
-        figure("five-peaks", simulation::bias_map(&page.five_peaks))?,
+        figure("five-peaks", simulation::bias_map(&page.five_peaks)),
     );
-    save_page(root, text, &page.five_peaks.recorded_settings)
+    save_page(root, text, files, &page.five_peaks.recorded_settings)
 }
 
 fn asteroids(result: &PopulationResult) -> usize {

@@ -12,11 +12,11 @@ use super::simulated::Trials;
 use super::sky::Sky;
 use super::sparse::SparseTrials;
 use super::trends::{SIZE, Trends};
-use crate::error::{About, ErrorKind, Result};
+use crate::error::{ErrorKind, Result};
 use crate::report::wording::{BETA_CONVENTION, on_axis};
 use crate::results::Axis;
 use crate::settings::Settings;
-use crate::studies::markdown::{save, save_page};
+use crate::studies::markdown::save_page;
 use crate::version::VERSION;
 
 /// Every figure of the validation. It is written as `figures.json` too.
@@ -36,7 +36,6 @@ pub struct Page {
 
 /// Writes the page. `numbers` says which asteroids' models were used.
 pub fn write(page: &Page, numbers: &str, settings: &Settings, root: &Path) -> Result<()> {
-    std::fs::create_dir_all(root).about(root.display())?;
     let mut templates = Environment::new();
     templates.set_trim_blocks(true);
     templates.set_keep_trailing_newline(true);
@@ -56,6 +55,6 @@ pub fn write(page: &Page, numbers: &str, settings: &Settings, root: &Path) -> Re
     let text = templates.render_str(include_str!("page.md"), known);
     let text = text
         .map_err(|error| ErrorKind::Internal.because(format!("cannot make the page: {error:#}")))?;
-    save(&root.join("figures.json"), serde_json::to_vec(page)?)?;
-    save_page(root, text, &settings.recorded())
+    let figures = ("figures.json".into(), serde_json::to_vec(page)?);
+    save_page(root, text, vec![figures], &settings.recorded())
 }
