@@ -170,7 +170,7 @@ def main() -> None:
         for path in data.glob("wise/leader*.zip"):
             revise(path, folder / path.name, 0.2, int(time.time()) - 10**9 + 10)
         addresses = ["--pg", "127.0.0.1:0", "--http", "127.0.0.1:0"]
-        server = subprocess.Popen([*base, "serve", *addresses], stdout=subprocess.PIPE, text=True)
+        server = subprocess.Popen([*base, "serve", "--no-password", *addresses], stdout=subprocess.PIPE, text=True)
         try:
             assert server.stdout
             pg, url = (server.stdout.readline().split()[-1] for _ in range(2))

@@ -22,6 +22,8 @@ mod model;
 mod peek;
 #[path = "../src/records/mod.rs"]
 mod records;
+#[path = "../src/results/mod.rs"]
+mod results;
 #[path = "../src/surveys/mod.rs"]
 mod surveys;
 #[path = "../src/words.rs"]
@@ -31,8 +33,20 @@ mod error {
     pub type Result<T, E = arrow::error::ArrowError> = std::result::Result<T, E>;
 }
 
+mod fetch {
+    pub mod replies {
+        #[derive(Clone, Copy)]
+        pub enum Service {
+            Fink,
+            Mpc,
+        }
+    }
+}
+
 #[path = "../src/store"]
 mod store {
+    pub mod quantity_columns;
+    pub mod result_rows;
     pub mod row;
     pub mod run_length;
     pub mod tables;
@@ -94,7 +108,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let plain = surveys::plain::PlainSettings {
         source: "plain".into(),
         band: "unknown".into(),
-        columns: Default::default(),
+        ..Default::default()
     };
     let tables = surveys::plain::TableSettings {
         plain,

@@ -94,6 +94,7 @@ pub use crate::{
     analysis::estimator::Method,
     analysis::result::PopulationResult,
     error::{Error, ErrorKind, Result},
+    ingest::removal::{Input, RemovalReport, RemovedFile},
     ingest::report::IngestReport,
     population::warning::Warning,
     refresh::report::{RefreshOptions, SourceReport},

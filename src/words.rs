@@ -1,7 +1,7 @@
 //! Small helpers for messages and names.
 
 use std::borrow::Cow;
-use std::collections::HashSet;
+use std::collections::HashMap;
 use std::fmt::Display;
 
 /// Returns ` Did you mean X?` if a candidate is close to `wrong`, and otherwise an empty string.
@@ -29,14 +29,21 @@ pub fn shell_word(text: &str) -> Cow<'_, str> {
 
 /// Hands out names, adding a number to any that is already taken.
 #[derive(Default)]
-pub struct UniqueNames(HashSet<String>);
+pub struct UniqueNames {
+    /// Each name that is taken, with the last number that was added to it.
+    taken: HashMap<String, usize>,
+}
 
 impl UniqueNames {
     pub fn take(&mut self, name: &str, separator: char) -> String {
-        let mut names =
-            std::iter::once(name.to_owned()).chain((2..).map(|n| format!("{name}{separator}{n}")));
-        names
-            .find(|name| self.0.insert(name.clone()))
-            .unwrap_or_default()
+        let mut number = self.taken.get(name).copied().unwrap_or(1);
+        let mut free = name.to_owned();
+        while self.taken.contains_key(&free) {
+            number += 1;
+            free = format!("{name}{separator}{number}");
+        }
+        self.taken.insert(free.clone(), 1);
+        self.taken.insert(name.to_owned(), number);
+        free
     }
 }

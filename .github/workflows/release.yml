@@ -16,37 +16,41 @@ jobs:
       fail-fast: false
       matrix:
         include:
-          - { runner: ubuntu-22.04, platform: linux-x86_64 }
-          - { runner: ubuntu-22.04-arm, platform: linux-aarch64 }
+          - { runner: ubuntu-24.04, platform: linux-x86_64 }
+          - { runner: ubuntu-24.04-arm, platform: linux-aarch64 }
           - { runner: macos-15-intel, platform: macos-x86_64 }
           - { runner: macos-15, platform: macos-aarch64 }
     runs-on: ${{ matrix.runner }}
     timeout-minutes: 180
+    env:
+      BUILD_BINARY: cargo build --release --locked --features cluster && cp target/release/spinshape .
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
-      - name: Build the binary
+      - name: Build the binary on macOS
+        if: runner.os == 'macOS'
         run: |
           rustup toolchain install stable --profile minimal
-          cargo +stable build --release --locked --features cluster
-          mkdir dist
-          cp target/release/spinshape .
-          tar -czf "dist/spinshape-${{ matrix.platform }}.tar.gz" spinshape LICENSE README.md
-      # On Linux this builds in a manylinux container, so that the wheel suits older systems too.
-      - name: Build the wheel
+          rustup default stable
+          eval "$BUILD_BINARY"
+      # On Linux both are built in a manylinux container, so that they need glibc 2.28 and not the runner's.
+      - name: Build the wheel, and on Linux the binary
         uses: PyO3/maturin-action@v1
         with:
           args: --release --out dist
           manylinux: "2_28"
+          before-script-linux: ${{ env.BUILD_BINARY }}
+      - name: Pack the binary
+        run: tar -czf "dist/spinshape-${{ matrix.platform }}.tar.gz" spinshape LICENSE README.md
       - name: Try both in an empty folder
         run: |
           pip install dist/*.whl
           cd "$(mktemp -d)"
           "$GITHUB_WORKSPACE/spinshape" demo --out by-binary
           python -c "import spinshape; print(spinshape.demo().solve('Eos'))"
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v6
         with:
           name: ${{ matrix.platform }}
           path: dist/*
@@ -58,7 +62,7 @@ jobs:
     permissions:
       contents: write
     steps:
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v7
         with:
           path: dist
           merge-multiple: true

@@ -2,9 +2,9 @@
 
 use super::line::{CatalogLine, fields, words};
 use crate::model::ObjectId;
-use crate::model::designation::number;
+use crate::model::designation::{Label, number};
 use crate::records::values::{quoted, required};
-use crate::store::tables::FamilyEntry;
+use crate::store::tables::{CatalogEntry, FamilyEntry};
 
 /// Reads a line of PyLEADER's list: the parent, the packed member and the unpacked member.
 pub fn list(line: &str, _file: &str) -> Result<CatalogLine, String> {
@@ -67,6 +67,28 @@ pub fn nesvorny_2024(line: &str, file: &str) -> Result<CatalogLine, String> {
     Ok(with_elements(
         entry("nesvorny", &id(packed)?, &parent, ""),
         elements,
+    ))
+}
+
+/// Reads a line of the proper elements of 2024: a, e and sin i with their errors, two frequencies, H,
+/// oppositions, and the asteroid, packed and unpacked.
+pub fn nesvorny_proper(line: &str, _file: &str) -> Result<CatalogLine, String> {
+    let [a, _, e, _, sin_i, _, _, _, h, oppositions, packed, _] = words(line)?;
+    let [a_au, e, i_deg] = proper_elements([a, e, sin_i])?;
+    required("H", h)?;
+    if oppositions.parse::<u32>().is_err() || !matches!(packed.len(), 5 | 7) {
+        return Err("the line does not end with a count of oppositions and a packed name".into());
+    }
+    let entry = CatalogEntry {
+        catalog: "nesvorny".into(),
+        proper_a_au: Some(a_au),
+        proper_e: Some(e),
+        proper_i_deg: Some(i_deg),
+        ..CatalogEntry::default()
+    };
+    Ok(CatalogLine::Body(
+        Label::parse(&id(packed)?.to_string()),
+        entry.into(),
     ))
 }
 

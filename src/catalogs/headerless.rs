@@ -5,6 +5,7 @@
 
 use super::line::CatalogLine;
 use super::{families, lcdb, neowise, orbits};
+use crate::containers::last_line::LastValues;
 use crate::containers::text::Lines;
 use crate::records::error::ReadError;
 use crate::records::file_names::base_name;
@@ -13,7 +14,9 @@ use crate::records::sink::Sink;
 /// A function that parses one line, given the line and the name of its file.
 type Parser = fn(&str, &str) -> Result<CatalogLine, String>;
 
-const LAYOUTS: [(&str, Parser); 10] = [
+const FAMILIES_OF_2015: &str = "Nesvorný families of 2015";
+
+const LAYOUTS: [(&str, Parser); 11] = [
     ("MPCORB", orbits::mpcorb),
     ("astorb", orbits::astorb),
     ("NEOWISE diameters", neowise::selection),
@@ -21,7 +24,8 @@ const LAYOUTS: [(&str, Parser); 10] = [
     ("LCDB summary", lcdb::fixed_width),
     ("LCDB summary", lcdb::fixed_width_2020),
     ("family list", families::list),
-    ("Nesvorný families", families::nesvorny_2015),
+    (FAMILIES_OF_2015, families::nesvorny_2015),
+    ("Nesvorný proper elements", families::nesvorny_proper),
     ("Nesvorný families", families::nesvorny_2024),
     ("AstDyS families", families::astdys),
 ];
@@ -72,6 +76,14 @@ pub fn recognise(head: &[String], file: &str) -> Option<Layout> {
     })
 }
 
+/// Returns what a user of a format's data must know, if there is anything.
+pub fn caution_about(format: &str) -> Option<&'static str> {
+    (format == FAMILIES_OF_2015).then_some(
+        "Nesvorný's large families, such as Eos and Themis, date from 2015. They were drawn from the 384,000 \
+         asteroids numbered by then, so later and smaller members are missing.",
+    )
+}
+
 pub fn is_table_of_families(head: &[String]) -> bool {
     head.iter()
         .take(5)
@@ -81,22 +93,32 @@ pub fn is_table_of_families(head: &[String]) -> bool {
 pub fn read(layout: Layout, mut lines: Lines, sink: &mut Sink) -> Result<(), ReadError> {
     sink.recognise(layout.format);
     let file = base_name(sink.file()).to_owned();
+    let mut last_values = LastValues::default();
     while let Some(line) = lines.next()? {
         if line.number <= layout.preamble || is_comment(line.text) {
             continue;
         }
-        let outcome = (layout.parse)(line.text, &file).and_then(|record| {
-            match record {
-                CatalogLine::Body(label, entry) => sink.entry(line.number, label, *entry)?,
-                CatalogLine::Member(families) => {
-                    for member in families {
-                        sink.member(line.number, member);
+        let last = line
+            .text
+            .trim_end()
+            .rsplit([' ', ',', '\t'])
+            .next()
+            .unwrap_or_default();
+        let whole = last_values.check(last, line.ended, sink);
+        let outcome = whole
+            .and_then(|()| (layout.parse)(line.text, &file))
+            .and_then(|record| {
+                match record {
+                    CatalogLine::Body(label, entry) => sink.entry(line.number, label, *entry)?,
+                    CatalogLine::Member(families) => {
+                        for member in families {
+                            sink.member(line.number, member);
+                        }
                     }
+                    CatalogLine::Other(what) => sink.pass_over(what),
                 }
-                CatalogLine::Other(what) => sink.pass_over(what),
-            }
-            Ok(())
-        });
+                Ok(())
+            });
         sink.reject_if_failed(line.number, outcome);
     }
     Ok(())

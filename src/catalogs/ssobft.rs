@@ -5,6 +5,7 @@ use super::families;
 use crate::containers::table::{Cells, Header, TableFormat};
 use crate::model::ObjectId;
 use crate::model::designation::Label;
+use crate::model::sky::Direction;
 use crate::records::sink::Sink;
 use crate::records::values::{is_null, optional, positive};
 use crate::store::tables::CatalogEntry;
@@ -46,19 +47,27 @@ const STATISTICAL: &str = "A-M";
 
 pub struct SsoBft {
     header: Header,
-    /// The columns of each spin's ecliptic longitude, latitude and technique.
-    spins: Vec<[Option<usize>; 3]>,
+    /// The columns of each spin's ecliptic longitude and latitude, right ascension and declination, and
+    /// technique.
+    spins: Vec<[Option<usize>; 5]>,
 }
 
 impl SsoBft {
     pub fn bind(header: &Header) -> Option<Self> {
         header.any(NUMBER).or(header.any(NAME))?;
         let spin = |prefix| {
-            ["long.value", "lat.value", "technique"]
-                .map(|part| header.find(&format!("{prefix}.{part}")))
+            [
+                "long.value",
+                "lat.value",
+                "ra0.value",
+                "dec0.value",
+                "technique",
+            ]
+            .map(|part| header.find(&format!("{prefix}.{part}")))
         };
         let spins = SPIN_PREFIXES.map(spin).into_iter();
-        let spins = Vec::from_iter(spins.filter(|[_, latitude, _]| latitude.is_some()));
+        let spins =
+            Vec::from_iter(spins.filter(|[_, latitude, _, dec, _]| latitude.or(*dec).is_some()));
         let has_values = PHYSICAL.iter().any(|names| header.any(names).is_some());
         (has_values || !spins.is_empty()).then(|| Self {
             header: header.clone(),
@@ -66,20 +75,34 @@ impl SsoBft {
         })
     }
 
-    /// Returns the longitude and the latitude of the first pole that is not a statistical one.
+    /// Returns the ecliptic longitude and latitude of the first pole that is not a statistical one. They
+    /// follow from its equatorial coordinates if it has no others.
     fn pole(&self, cells: &Cells) -> Result<Option<(Option<f64>, f64)>, String> {
         for columns in &self.spins {
-            let [longitudes, latitudes, techniques] = columns.map(|at| items(cells.text(at)));
-            for (at, latitude) in latitudes.iter().enumerate() {
-                let latitude = optional("the pole's latitude", latitude)?;
-                let Some(latitude) = latitude.filter(|_| techniques.get(at) != Some(&STATISTICAL))
-                else {
-                    continue;
+            let [longitudes, latitudes, ras, decs, techniques] =
+                columns.map(|at| items(cells.text(at)));
+            for at in (0..latitudes.len().max(decs.len()))
+                .filter(|&at| techniques.get(at) != Some(&STATISTICAL))
+            {
+                let angle = |what, items: &[&str], greatest: f64| {
+                    within(
+                        what,
+                        optional(what, items.get(at).unwrap_or(&""))?,
+                        -greatest,
+                        greatest,
+                    )
                 };
-                let longitude =
-                    optional("the pole's longitude", longitudes.get(at).unwrap_or(&""))?;
-                return within("the pole's latitude", Some(latitude), -90.0, 90.0)
-                    .map(|_| Some((longitude, latitude)));
+                if let Some(latitude) = angle("the pole's latitude", &latitudes, 90.0)? {
+                    return Ok(Some((
+                        angle("the pole's longitude", &longitudes, 720.0)?,
+                        latitude,
+                    )));
+                }
+                if let Some((ra, dec)) = angle("RA0", &ras, 720.0)?.zip(angle("DEC0", &decs, 90.0)?)
+                {
+                    let pole = Direction::from_equatorial(ra, dec);
+                    return Ok(Some((Some(pole.lon_deg.rem_euclid(360.0)), pole.lat_deg)));
+                }
             }
         }
         Ok(None)

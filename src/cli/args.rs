@@ -131,13 +131,19 @@ pub enum Command {
         /// Also print the results of the paper's method
         #[arg(long)]
         details: bool,
+        #[command(flatten)]
+        tables: PlainTables,
     },
     /// Read photometry and catalogs into the store
     Ingest {
         /// Files, folders and archives; each file is recognised by its content
         #[arg(value_name = "PATH", required = true)]
         paths: Vec<PathBuf>,
+        #[command(flatten)]
+        tables: PlainTables,
     },
+    /// Take ingested input out of the store again
+    Remove(Remove),
     /// Bring in what is new in the archives, and update windows and populations
     Refresh(Refresh),
     /// Query the store's tables
@@ -230,9 +236,12 @@ pub enum Command {
     Compact,
     /// Find missing or damaged files
     Verify,
-    /// Go back to the last whole version, rebuild what follows from it, and name the input to read
-    /// again
-    Repair,
+    /// Mend a damaged store, and name any input to read again
+    Repair {
+        /// Give up the rows of damaged files that cannot be restored
+        #[arg(long)]
+        yes: bool,
+    },
 }
 
 impl Command {
@@ -318,6 +327,44 @@ impl Command {
             .chain(table)
             .collect()
     }
+}
+
+// These describe tables of photometry that are of no known survey.
+#[derive(Args)]
+pub struct PlainTables {
+    /// The survey that plain tables are from [default: their column source, or plain]
+    #[arg(long, value_name = "NAME")]
+    pub source: Option<String>,
+    /// A column's name in plain tables, as in band=filter. May be given several times
+    #[arg(long = "column", value_name = "OURS=THEIRS", value_parser = column_names)]
+    pub columns: Vec<(String, String)>,
+    /// A column that is not to be used, whatever it looks like. May be given several times
+    #[arg(long = "ignore", value_name = "COLUMN")]
+    pub ignored: Vec<String>,
+}
+
+fn column_names(text: &str) -> Result<(String, String), &'static str> {
+    let (ours, theirs) = text
+        .split_once('=')
+        .ok_or("give OURS=THEIRS, as in band=filter")?;
+    Ok((ours.into(), theirs.into()))
+}
+
+#[derive(Args)]
+#[command(group = clap::ArgGroup::new("input").required(true))]
+pub struct Remove {
+    /// The points of a survey, the entries of a catalog, or all that `refresh` fetched under this name
+    #[arg(long, group = "input", value_name = "NAME")]
+    pub source: Option<String>,
+    /// A file, or all the files in a folder or an archive
+    #[arg(long, group = "input", value_name = "PATH")]
+    pub file: Option<PathBuf>,
+    /// What one ingest read. The table files has the numbers
+    #[arg(long, group = "input", value_name = "N")]
+    pub ingest: Option<i64>,
+    /// Remove it. Without this, only say what would go
+    #[arg(long)]
+    pub yes: bool,
 }
 
 #[derive(Args)]

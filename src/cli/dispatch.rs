@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::analyse::Analysis;
-use super::args::{Arguments, Command, Refresh};
+use super::args::{Arguments, Command, PlainTables, Refresh};
 use super::console::Console;
 use super::{sql, status, studies, upkeep};
 use crate::error::Result;
@@ -36,14 +36,19 @@ pub fn execute(arguments: Arguments) -> Result<()> {
         console,
         method,
     };
+    let for_tables = |tables: PlainTables| {
+        session.for_tables(tables.source.as_deref(), &tables.columns, &tables.ignored)
+    };
     session.on_own_threads(|| match arguments.command {
         Command::Demo { out } => studies::demo(&out, arguments.store.is_some(), session, console),
         Command::Run {
             paths,
             out,
             details,
-        } => analysis.show_run(&session.run(paths)?, &out, details),
-        Command::Ingest { paths } => session.ingest(paths).map(drop),
+            tables,
+        } => analysis.show_run(&for_tables(tables)?.run(paths)?, &out, details),
+        Command::Ingest { paths, tables } => for_tables(tables)?.ingest(paths).map(drop),
+        Command::Remove(input) => upkeep::remove(input, session, console),
         Command::Refresh(options) => refresh(options, session),
         Command::Sql(query) => sql::sql(query, session, console),
         Command::Solve(solve) => analysis.solve(solve),
@@ -82,7 +87,7 @@ pub fn execute(arguments: Arguments) -> Result<()> {
         }
         Command::Clean => upkeep::clean(session, console),
         Command::Compact => upkeep::compact(session, console),
-        Command::Repair => upkeep::repair(session, console),
+        Command::Repair { yes } => upkeep::repair(yes, session, console),
         Command::Verify => upkeep::verify(session, console),
     })
 }

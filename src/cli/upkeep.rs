@@ -1,7 +1,10 @@
-//! The commands `pin`, `clean`, `compact`, `verify` and `repair`.
+//! The commands `pin`, `clean`, `compact`, `verify`, `repair` and `remove`.
 
+use super::args::Remove;
 use super::console::Console;
-use crate::error::{ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
+use crate::ingest::removal::Input;
+use crate::report::text;
 use crate::session::Session;
 use crate::words::counted;
 
@@ -49,24 +52,64 @@ pub fn verify(session: &Session, console: &Console) -> Result<()> {
     console.print(format_args!("{checked}: all sound.\n"))
 }
 
-pub fn repair(session: &Session, console: &Console) -> Result<()> {
-    let report = session.repair()?;
+pub fn remove(arguments: Remove, session: &Session, console: &Console) -> Result<()> {
+    let Remove {
+        source,
+        file,
+        ingest,
+        yes,
+    } = arguments;
+    let input = Input::one_of(source, file, ingest)?;
+    console.print(text::removal(&session.remove(&input, yes)?))
+}
+
+pub fn repair(may_lose_rows: bool, session: &Session, console: &Console) -> Result<()> {
+    let report = if may_lose_rows {
+        session.repair_with_losses()
+    } else {
+        session.repair()
+    }?;
+    let is_pending = report.awaits_confirmation;
+    let [are, lose] = if is_pending {
+        ["would be", "would lose"]
+    } else {
+        ["are", "lost"]
+    };
     let mut lines = report.faults.clone();
-    if report.faults.is_empty() {
+    if report.recovered_records > 0 {
+        lines.push(format!(
+            "{} came back from restored files.",
+            counted(report.recovered_records, "record")
+        ));
+    } else if report.faults.is_empty() {
         lines.push("Nothing needs repair.".into());
     }
     lines.extend(report.fell_back_to.map(|version| match version {
-        0 => "No earlier version has all its input, so the store starts again empty.".into(),
-        _ => format!("The data are now those of version {version}, the last with all its input."),
+        0 => format!("No earlier version can be used, so the store {lose} all its data."),
+        _ => format!("The data {are} those of version {version}, the last that can be used."),
     }));
+    if report.lost_records > 0 {
+        lines.push(format!(
+            "The store {lose} {}. If you put a damaged file back from a copy, `spinshape repair` takes its rows back.",
+            counted(report.lost_records, "record")
+        ));
+    }
+
     let mut list = |opening: &str, items: Vec<String>| {
         if !items.is_empty() {
             lines.push(format!("{opening}: {}.", items.join(", ")));
         }
     };
     let numbers = |runs: &[i64]| runs.iter().map(i64::to_string).collect();
+    list(
+        "Restored from the store's own copies",
+        report.restored_files.clone(),
+    );
     list("Rebuilt", report.rebuilt_tables.clone());
-    list("Runs whose results are lost", numbers(&report.lost_runs));
+    list(
+        &format!("Runs whose results {are} lost"),
+        numbers(&report.lost_runs),
+    );
     list(
         "Runs that keep their results, but have lost data that --as-of needs",
         numbers(&report.runs_without_data),
@@ -78,11 +121,14 @@ pub fn repair(session: &Session, console: &Console) -> Result<()> {
     if report.has_dropped_likelihoods {
         lines.push("The stored likelihoods are dropped. The next run computes them again.".into());
     }
-    if report.has_pinned_all_runs {
+    if report.has_pinned_all_runs && !is_pending {
         lines.push("The pins are lost, so every run is now pinned.".into());
     }
     if !report.files_to_ingest.is_empty() {
-        lines.push("Read these again with `spinshape ingest`:".into());
+        let when = if is_pending { "Then read" } else { "Read" };
+        lines.push(format!(
+            "{when} these again with `spinshape ingest`, and the options that you gave it:"
+        ));
         lines.extend(
             report
                 .files_to_ingest
@@ -90,5 +136,12 @@ pub fn repair(session: &Session, console: &Console) -> Result<()> {
                 .map(|file| format!("  {file}")),
         );
     }
-    console.print(lines.join("\n") + "\n")
+    console.print(lines.join("\n") + "\n")?;
+    match is_pending {
+        true => Err(Error::input(
+            "the store is still damaged. Put the damaged files back from a copy, which loses nothing, or accept the \
+             loss with `spinshape repair --yes`.",
+        )),
+        false => Ok(()),
+    }
 }

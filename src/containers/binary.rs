@@ -30,6 +30,8 @@ pub struct BinaryColumn {
     /// A value is the stored number times `scale`, plus `zero`.
     pub scale: f64,
     pub zero: f64,
+    /// Whether two doubles stand for their sum, as those of a time do.
+    pub is_sum: bool,
 }
 
 impl Primitive {
@@ -51,6 +53,7 @@ impl BinaryColumn {
             null,
             scale: 1.0,
             zero: 0.0,
+            is_sum: false,
         }
     }
 
@@ -83,6 +86,14 @@ impl BinaryColumn {
             }
             // Printed as it is stored, 0.03 comes back as 0.03, and not as 0.029999999329.
             Primitive::Float => f32::from_be_bytes(bytes.try_into().ok()?).to_string(),
+            Primitive::Double if self.is_sum && bytes.len() == 16 => scaled(
+                bytes
+                    .as_chunks()
+                    .0
+                    .iter()
+                    .map(|&part| f64::from_be_bytes(part))
+                    .sum(),
+            ),
             Primitive::Double => scaled(f64::from_be_bytes(bytes.try_into().ok()?)),
             Primitive::Char => until_nul(&decoded(bytes))?,
             Primitive::WideChar => until_nul(&encoding_rs::UTF_16BE.decode(bytes).0)?,

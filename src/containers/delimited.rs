@@ -3,6 +3,8 @@
 
 use std::collections::VecDeque;
 
+use super::astropy;
+use super::last_line::LastValues;
 use super::table::{Cells, Header, Recogniser, TableFormat};
 use super::text::{Lines, is_preamble};
 use crate::records::error::ReadError;
@@ -23,6 +25,7 @@ pub struct Dialect {
     header_line: i64,
     columns: usize,
     decimal_comma: bool,
+    thousands_comma: bool,
 }
 
 impl Dialect {
@@ -49,10 +52,7 @@ impl Dialect {
             .iter()
             .take_while(|line| is_preamble(line.as_bytes()))
             .count();
-        let single_precision: Vec<&str> = head[..preamble]
-            .iter()
-            .filter_map(|line| ecsv_float32(line))
-            .collect();
+        let yaml = astropy::of_ecsv(&head[..preamble]);
         let can_be_header = |at: usize| at.min(at.abs_diff(preamble)) < MAX_TITLE_LINES;
         for (at, line) in head.iter().enumerate().filter(|&(at, _)| can_be_header(at)) {
             let line = line.trim_start_matches('#').trim_start_matches(' ');
@@ -66,18 +66,27 @@ impl Dialect {
                     header_line: at as i64 + 1,
                     columns: 0,
                     decimal_comma: false,
+                    thousands_comma: false,
                 };
-                splitter
-                    .get_or_insert_with(|| Splitter::new(dialect))
-                    .split(line, &mut cells);
+                let splitter = splitter.get_or_insert_with(|| Splitter::new(dialect));
+                splitter.split(line, &mut cells);
                 let named = (0..cells.len()).rfind(|&at| !cells.text(Some(at)).is_empty());
                 let header = Header::new(cells.texts.iter().take(named.map_or(0, |last| last + 1)));
-                let are_single = cells
-                    .texts
-                    .iter()
-                    .map(|name| single_precision.contains(&name));
-                let header = header.with_precisions(are_single);
+                let mut header = astropy::declared(header, &yaml);
                 dialect.columns = header.len();
+
+                // VizieR has a line of dashes under the names, and one of units between the two.
+                if let Some(below) = head[at + 1..]
+                    .iter()
+                    .take(2)
+                    .position(|line| is_dashes(line, separator))
+                {
+                    splitter.split(&head[at + 1], &mut cells);
+                    if below == 0 || !has_numbers(&cells) {
+                        header = header.with_units(cells.texts.iter());
+                        dialect.header_line += below as i64 + 1;
+                    }
+                }
                 // The PDS puts lines of types and null values between the names and the line "#
                 // Data".
                 if let Some(more) = head[at..]
@@ -104,7 +113,8 @@ impl Dialect {
                 };
                 match bound {
                     Ok(Some(bound))
-                        if at == 0 && separator != b' ' || share_of_rows() > least_share =>
+                        if at == 0 && (separator != b' ' || dialect.sample(head).is_empty())
+                            || share_of_rows() > least_share =>
                     {
                         return Ok((dialect.with_decimal_sign_of(head), bound));
                     }
@@ -125,6 +135,7 @@ impl Dialect {
             header_line: 0,
             columns,
             decimal_comma: false,
+            thousands_comma: false,
         }
     }
 
@@ -134,6 +145,7 @@ impl Dialect {
             header_line: 0,
             columns: 1,
             decimal_comma: false,
+            thousands_comma: false,
         }
         .with_decimal_sign_of(head)
     }
@@ -152,8 +164,9 @@ impl Dialect {
             .collect()
     }
 
-    /// Decides the decimal sign. It is a comma if some numbers in `head` have one and none has a
-    /// point. Otherwise a number with a comma is rejected.
+    /// Decides the decimal sign. It is a comma if some numbers in `head` have one and none has a point, unless
+    /// the values are parted by commas too and all those numbers are like 1,400. Otherwise a number with a
+    /// comma is rejected, unless it is such a one.
     fn with_decimal_sign_of(mut self, head: &[String]) -> Self {
         let header = head.get((self.header_line as usize).saturating_sub(1));
         if self.columns == 1
@@ -169,21 +182,45 @@ impl Dialect {
                 .flat_map(|row| row.texts.iter())
                 .any(|cell| is_decimal(cell, sign))
         };
+        let mut with_commas = rows
+            .iter()
+            .flat_map(|row| row.texts.iter())
+            .filter(|cell| is_decimal(cell, ','));
+        let is_english = self.separator == b',' && with_commas.all(has_thousands);
+        let decimal_comma = any_with(',') && !any_with('.') && !is_english;
         Self {
-            decimal_comma: any_with(',') && !any_with('.'),
+            decimal_comma,
+            thousands_comma: is_english || self.separator == b'\t' && any_with('.'),
             ..self
         }
     }
 }
 
-/// Returns the column that a line of an ECSV's header declares as float32.
-fn ecsv_float32(line: &str) -> Option<&str> {
-    let (name, rest) = line.strip_prefix("# - {name: ")?.split_once(',')?;
-    rest.contains("datatype: float32").then_some(name)
-}
-
 fn is_decimal(cell: &str, sign: char) -> bool {
     cell.contains(sign) && cell.replacen(sign, ".", 1).parse::<f64>().is_ok()
+}
+
+/// Whether a number is like 1,400 or 2,460,310.5.
+fn has_thousands(cell: &str) -> bool {
+    let whole = cell.strip_prefix('-').unwrap_or(cell);
+    let (whole, decimals) = whole.split_once('.').unwrap_or((whole, ""));
+    let are_digits = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
+    whole.split_once(',').is_some_and(|(first, rest)| {
+        matches!(
+            first.as_bytes(),
+            [b'1'..=b'9'] | [b'1'..=b'9', _] | [b'1'..=b'9', _, _]
+        ) && [first, decimals].into_iter().all(are_digits)
+            && rest
+                .split(',')
+                .all(|group| group.len() == 3 && are_digits(group))
+    })
+}
+
+fn is_dashes(line: &str, separator: u8) -> bool {
+    line.contains("---")
+        && line
+            .bytes()
+            .all(|byte| byte == separator || b"- ".contains(&byte))
 }
 
 fn has_numbers(row: &Cells) -> bool {
@@ -220,6 +257,7 @@ impl Splitter {
         let Dialect {
             separator,
             decimal_comma,
+            thousands_comma,
             ..
         } = self.dialect;
         self.parser.reset();
@@ -247,6 +285,11 @@ impl Splitter {
                 .unwrap_or(&field);
             if decimal_comma && is_decimal(field.trim(), ',') {
                 cells.push(&field.replace(',', "."));
+            } else if thousands_comma
+                && (is_quoted || separator != b',')
+                && has_thousands(field.trim())
+            {
+                cells.push(&field.replace(',', ""));
             } else if separator != b' ' || is_quoted || !field.is_empty() {
                 cells.push(field);
             }
@@ -263,6 +306,8 @@ pub struct Records<'a> {
     header: Vec<String>,
     /// The number of comment lines found among the rows.
     comments: i64,
+    /// The number of the last line, if that has no line end.
+    unended_line: Option<i64>,
 }
 
 /// The number of a row's first line, and whether the row has the right number of values.
@@ -276,6 +321,7 @@ impl<'a> Records<'a> {
             ahead: VecDeque::new(),
             header: Vec::new(),
             comments: 0,
+            unended_line: None,
         }
     }
 
@@ -335,6 +381,7 @@ impl<'a> Records<'a> {
             let Some(line) = self.lines.next()? else {
                 break;
             };
+            self.unended_line = (!line.ended).then_some(line.number);
             self.ahead.push_back((line.number, line.text.to_owned()));
         }
         Ok(())
@@ -365,10 +412,15 @@ pub fn recognise(
 
 pub fn read((dialect, mut format): Table, lines: Lines, sink: &mut Sink) -> Result<(), ReadError> {
     let mut records = Records::new(dialect, lines);
+    let mut last_values = LastValues::default();
     let mut cells = Cells::default();
     while let Some((line, shape)) = records.next(&mut cells)? {
+        let last = cells.text(cells.len().checked_sub(1));
+        let shape =
+            shape.and_then(|()| last_values.check(last, records.unended_line != Some(line), sink));
         let outcome = shape.and_then(|()| format.row(&cells, line, sink));
         sink.reject_if_failed(line, outcome);
+        sink.go_on()?;
     }
     for _ in 0..records.comments {
         sink.pass_over("comments among the rows");

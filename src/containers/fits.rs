@@ -10,10 +10,12 @@ use fitsrs::hdu::header::ValueMap;
 use fitsrs::{Fits, HDU};
 
 use super::binary::{BinaryColumn, Primitive};
-use super::table::{Cells, Header, Recogniser};
+use super::table::{Cells, Declaration, Header, Recogniser};
 use crate::peek::seekable;
 use crate::records::error::ReadError;
 use crate::records::sink::Sink;
+use crate::records::time_scales::in_utc;
+use crate::records::values::MJD_ZERO;
 
 /// Every FITS file starts with this.
 pub const MAGIC: &[u8] = b"SIMPLE  =";
@@ -25,6 +27,7 @@ struct Column {
     /// Where the column lies in a row.
     bytes: Range<usize>,
     value: BinaryColumn,
+    declaration: Declaration,
 }
 
 fn damaged(cause: impl Display) -> ReadError {
@@ -76,11 +79,17 @@ fn rows(
     recogniser: Recogniser,
     sink: &mut Sink,
 ) -> Result<bool, ReadError> {
-    let header = Header::new(columns.iter().map(|column| column.name.as_str())).with_precisions(
-        columns
-            .iter()
-            .map(|column| column.value.is_single_precision()),
-    );
+    let mut header = Header::new(columns.iter().map(|column| column.name.as_str()))
+        .with_precisions(
+            columns
+                .iter()
+                .map(|column| column.value.is_single_precision()),
+        );
+    header.declarations = columns
+        .iter()
+        .map(|column| column.declaration.clone())
+        .collect();
+    header.rows = keywords.get_parsed("NAXIS2").ok();
     let Some(mut format) = recogniser(&header, sink)? else {
         sink.pass_over("tables with neither photometry nor a catalog");
         return Ok(false);
@@ -104,6 +113,7 @@ fn rows(
         }
         let outcome = format.row(&cells, line, sink);
         sink.reject_if_failed(line, outcome);
+        sink.go_on()?;
     }
     Ok(true)
 }
@@ -168,13 +178,47 @@ fn ascii_columns(keywords: &ValueMap) -> Option<Vec<Column>> {
 
 fn column(keywords: &ValueMap, number: usize, primitive: Primitive, bytes: Range<usize>) -> Column {
     let keyword = |name: &str| format!("{name}{number}");
+    let text = |key: &str| {
+        keywords
+            .get_parsed::<String>(key)
+            .ok()
+            .map(|text| text.trim().to_owned())
+    };
+    let name = text(&keyword("TTYPE")).unwrap_or_default();
+    let own_scale = text(&keyword("TCTYP"))
+        .map(|scale| scale.to_lowercase())
+        .filter(|scale| in_utc(0.0, scale).is_some());
+    let is_time = own_scale.is_some() || name.eq_ignore_ascii_case("time");
+    let declaration = Declaration {
+        unit: text(&keyword("TUNIT"))
+            .or(text(&keyword("TCUNI")))
+            .unwrap_or_default(),
+        is_time,
+        time_scale: own_scale
+            .or(text("TIMESYS"))
+            .unwrap_or_default()
+            .to_lowercase(),
+        zero_jd: zero_jd(keywords).filter(|_| is_time),
+    };
     Column {
-        name: keywords.get_parsed(&keyword("TTYPE")).unwrap_or_default(),
+        name,
         bytes,
+        declaration,
         value: BinaryColumn {
+            is_sum: is_time,
             scale: keywords.get_parsed(&keyword("TSCAL")).unwrap_or(1.0),
             zero: keywords.get_parsed(&keyword("TZERO")).unwrap_or(0.0),
             ..BinaryColumn::of(primitive, keywords.get_parsed(&keyword("TNULL")).ok())
         },
     }
+}
+
+/// Returns the Julian date from which a table's times are counted, if it gives one. That may be in two parts.
+fn zero_jd(keywords: &ValueMap) -> Option<f64> {
+    [("MJDREF", MJD_ZERO), ("JDREF", 0.0), ("BJDREF", 0.0)]
+        .into_iter()
+        .find_map(|(key, zero)| {
+            let number = |ending: &str| keywords.get_parsed::<f64>(&format!("{key}{ending}")).ok();
+            Some(zero + number("").or_else(|| Some(number("I")? + number("F").unwrap_or(0.0)))?)
+        })
 }

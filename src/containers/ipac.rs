@@ -37,7 +37,9 @@ struct Layout {
     bars: Vec<usize>,
     nulls: Vec<String>,
     header_lines: usize,
-    format: Box<dyn TableFormat>,
+    header: Header,
+    /// The format, once all the header has been read.
+    format: Option<Box<dyn TableFormat>>,
 }
 
 pub fn read(mut lines: Lines, recogniser: Recogniser, sink: &mut Sink) -> Result<(), ReadError> {
@@ -66,7 +68,9 @@ pub fn read(mut lines: Lines, recogniser: Recogniser, sink: &mut Sink) -> Result
             match layout.as_mut().filter(|layout| layout.header_lines > 0) {
                 Some(layout) => {
                     layout.header_lines += 1;
-                    if layout.header_lines == 4 {
+                    if layout.header_lines == 3 {
+                        layout.header = layout.header.clone().with_units(values);
+                    } else if layout.header_lines == 4 {
                         layout.nulls = header
                             .split('|')
                             .map(|cell| cell.trim().to_owned())
@@ -81,29 +85,47 @@ pub fn read(mut lines: Lines, recogniser: Recogniser, sink: &mut Sink) -> Result
                         .filter(|(c, _)| *c == '|')
                         .map(|(_, at)| at)
                         .collect();
-                    let format = required_format(&Header::new(values), recogniser, sink)?;
+
                     layout = Some(Layout {
                         bars,
                         nulls: Vec::new(),
                         header_lines: 1,
-                        format,
+                        header: Header::new(values),
+                        format: None,
                     });
                 }
             }
         } else if let Some(layout) = &mut layout {
             rows += 1;
             layout.header_lines = 0;
-            let outcome = layout
-                .cut(&line, &mut cells)
-                .and_then(|()| layout.format.row(&cells, line.number, sink));
+            let shape = layout.cut(&line, &mut cells);
+            let format = layout.format(recogniser, sink)?;
+            let outcome = shape.and_then(|()| format.row(&cells, line.number, sink));
             sink.reject_if_failed(line.number, outcome);
+            sink.go_on()?;
         }
+    }
+    // A table without rows must be one of ours too.
+    if let Some(layout) = &mut layout {
+        layout.format(recogniser, sink)?;
     }
     check_count(announced, rows, sink);
     Ok(())
 }
 
 impl Layout {
+    fn format(
+        &mut self,
+        recogniser: Recogniser,
+        sink: &mut Sink,
+    ) -> Result<&mut Box<dyn TableFormat>, ReadError> {
+        let format = match self.format.take() {
+            Some(format) => format,
+            None => required_format(&self.header, recogniser, sink)?,
+        };
+        Ok(self.format.insert(format))
+    }
+
     fn cut(&self, line: &Line, cells: &mut Cells) -> Result<(), String> {
         if !line.ended
             && self

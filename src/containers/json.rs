@@ -85,7 +85,8 @@ impl<'de> Visitor<'de> for &mut JsonTable<'_, '_> {
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
         while let Some(key) = map.next_key::<String>()? {
             match key.as_str() {
-                "fields" => {
+                // pandas calls them columns.
+                "fields" | "columns" => {
                     let names: Vec<String> = map.next_value()?;
                     match required_format(
                         &Header::new(names.iter().map(String::as_str)),

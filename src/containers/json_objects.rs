@@ -1,5 +1,5 @@
-//! A JSON array with an object for each row, as the Minor Planet Center and pandas write it. A
-//! row's number stands for its line.
+//! A JSON array with an object for each row, as the Minor Planet Center and pandas write it, in which
+//! a row's number stands for its line. Or JSON Lines, which has one object on each line.
 //!
 //! A value that is unknown may be a missing key, so each set of keys is a header of its own.
 
@@ -10,7 +10,8 @@ use serde::de::{Deserializer, Error, SeqAccess, Visitor};
 use serde_json::Value;
 
 use super::table::{Cells, ChangingFormats, Recogniser};
-use crate::records::error::ReadError;
+use super::text::Lines;
+use crate::records::error::{BREAKS_OFF, ReadError};
 use crate::records::sink::Sink;
 
 /// The items of a list stand in their cell with this between them.
@@ -22,13 +23,7 @@ pub fn recognises(head: &[String]) -> bool {
 }
 
 pub fn read(bytes: impl BufRead, recogniser: Recogniser, sink: &mut Sink) -> Result<(), ReadError> {
-    let mut table = ObjectTable {
-        sink,
-        formats: ChangingFormats::new(recogniser),
-        cells: Cells::default(),
-        rows: 0,
-        stop: None,
-    };
+    let mut table = ObjectTable::new(recogniser, sink);
     let mut json = serde_json::Deserializer::from_reader(bytes);
     let outcome = json.deserialize_seq(&mut table).and_then(|()| json.end());
     match (table.stop, outcome) {
@@ -44,6 +39,34 @@ pub fn read(bytes: impl BufRead, recogniser: Recogniser, sink: &mut Sink) -> Res
     }
 }
 
+/// Whether the first line is a whole object, and no table by itself.
+pub fn recognises_lines(head: &[String]) -> bool {
+    let first = head.iter().find(|line| !line.trim().is_empty());
+    let first = first.and_then(|line| serde_json::from_str::<Value>(line).ok());
+    first.is_some_and(|row| row.is_object() && !row["data"].is_array())
+}
+
+pub fn read_lines(
+    mut lines: Lines,
+    recogniser: Recogniser,
+    sink: &mut Sink,
+) -> Result<(), ReadError> {
+    let mut table = ObjectTable::new(recogniser, sink);
+    let mut is_first = true;
+    while let Some(line) = lines.next()? {
+        table.rows = line.number;
+        let outcome = match serde_json::from_str(line.text) {
+            Ok(row) if std::mem::take(&mut is_first) => Ok(table.row(&row)?),
+            Ok(row) => table.row(&row).map_err(ReadError::cause),
+            Err(_) if !line.ended => Err(BREAKS_OFF.into()),
+            Err(_) => Err("the line is not JSON".into()),
+        };
+        table.sink.reject_if_failed(line.number, outcome);
+        table.sink.go_on()?;
+    }
+    Ok(())
+}
+
 struct ObjectTable<'a, 'b> {
     sink: &'a mut Sink<'b>,
     formats: ChangingFormats<'a>,
@@ -53,7 +76,17 @@ struct ObjectTable<'a, 'b> {
     stop: Option<ReadError>,
 }
 
-impl ObjectTable<'_, '_> {
+impl<'a, 'b> ObjectTable<'a, 'b> {
+    fn new(recogniser: Recogniser<'a>, sink: &'a mut Sink<'b>) -> Self {
+        Self {
+            sink,
+            formats: ChangingFormats::new(recogniser),
+            cells: Cells::default(),
+            rows: 0,
+            stop: None,
+        }
+    }
+
     fn row(&mut self, row: &Value) -> Result<(), ReadError> {
         let row = row
             .as_object()

@@ -7,15 +7,20 @@
 
 pub mod ades;
 pub mod arrow;
+mod astropy;
 mod binary;
+pub mod declared;
 pub mod delimited;
 pub mod fits;
 pub mod ipac;
 pub mod json;
 pub mod json_objects;
+pub mod last_line;
+pub mod machine_readable;
 pub mod parquet;
 pub mod table;
 pub mod text;
+pub mod units;
 pub mod votable;
 mod votable_stream;
 pub mod workbook;

@@ -3,6 +3,7 @@
 
 use std::collections::HashMap;
 
+use super::units::{Unit, is_unit};
 use crate::records::error::ReadError;
 use crate::records::sink::Sink;
 use crate::records::values::{is_null, optional};
@@ -18,13 +19,28 @@ pub trait TableFormat {
     fn needs_text(&self, _column: usize) -> bool {
         true
     }
-    /// Whether a row may hold lists of equal length, whose items are then given as rows of their
-    /// own.
-    fn has_parallel_lists(&self) -> bool {
-        false
+    /// Says whether a column may hold a list, whose items are then given as rows of their own.
+    fn list_kind(&self, _column: usize) -> ListKind {
+        ListKind::None
+    }
+
+    /// Returns the columns that have a unit, each with the one that the format takes it in.
+    fn units(&self) -> Vec<(Option<usize>, Unit)> {
+        Vec::new()
     }
     /// Reads one row into the sink. An error rejects the row, with that text as the cause.
     fn row(&mut self, cells: &Cells, line: i64, sink: &mut Sink) -> Result<(), String>;
+}
+
+/// What a format makes of a list in a cell.
+#[derive(Clone, Copy, PartialEq)]
+pub enum ListKind {
+    /// It is one value.
+    None,
+    /// It has an item for each point. All such lists of a row must have one length.
+    OfPoints,
+    /// The same, but a list of another length is taken for null.
+    Optional,
 }
 
 /// Picks the format of a table from the names of its columns. It gives `None` for a table that is
@@ -92,14 +108,28 @@ pub(super) fn check_count(announced: Option<i64>, found: i64, sink: &mut Sink) {
     }
 }
 
-/// The names of a table's columns. They match in any letter case, and blanks or dashes match
-/// underscores.
+/// What a file says of a column's numbers.
+#[derive(Clone, Default)]
+pub struct Declaration {
+    pub unit: String,
+    /// Whether it is a column of times, whatever its name.
+    pub is_time: bool,
+    /// The scale of any times in it, such as `tai`, and the Julian date from which they are counted.
+    pub time_scale: String,
+    pub zero_jd: Option<f64>,
+}
+
+/// The names of a table's columns, and what its file declares of them. Names match in any letter case, and
+/// blanks or dashes match underscores.
 #[derive(Clone)]
 pub struct Header {
     names: Vec<String>,
     positions: HashMap<String, usize>,
     /// The columns that the container stores as 32-bit floats.
     single_precision: Vec<usize>,
+    pub declarations: Vec<Declaration>,
+    /// The number of rows, if it is known before they are read.
+    pub rows: Option<u64>,
 }
 
 impl Header {
@@ -107,8 +137,10 @@ impl Header {
         let names: Vec<String> = names.into_iter().map(plain_name).collect();
         Self {
             positions: names.iter().cloned().zip(0..names.len()).rev().collect(),
+            declarations: vec![Declaration::default(); names.len()],
             names,
             single_precision: Vec::new(),
+            rows: None,
         }
     }
 
@@ -119,6 +151,55 @@ impl Header {
             .filter_map(|(at, is_single)| is_single.then_some(at))
             .collect();
         self
+    }
+
+    /// Notes, for each column in turn, its unit. An empty one says nothing.
+    pub(super) fn with_units(mut self, units: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+        for (declaration, unit) in self.declarations.iter_mut().zip(units) {
+            let unit = unit.as_ref().trim().trim_matches('"');
+            if !is_null(unit.trim_matches('-')) {
+                declaration.unit = unit.into();
+            }
+        }
+        self
+    }
+
+    /// Returns the header with these names, of which any beyond its own are new columns.
+    pub(super) fn renamed(&self, names: &[String]) -> Self {
+        let mut declarations = self.declarations.clone();
+        declarations.resize(names.len(), Declaration::default());
+        let Self {
+            names, positions, ..
+        } = Self::new(names.iter().map(String::as_str));
+        Self {
+            names,
+            positions,
+            declarations,
+            ..self.clone()
+        }
+    }
+
+    /// Takes the units out of names such as `phase (rad)` and `mag_err [mmag]`.
+    pub fn with_units_from_names(&self) -> Self {
+        let split = |name: &String| {
+            let inner = name
+                .strip_suffix([')', ']'])
+                .and_then(|inner| inner.rsplit_once(['(', '[']));
+            let (name, unit) = inner
+                .filter(|(name, unit)| !name.is_empty() && is_unit(unit))
+                .unwrap_or((name, ""));
+            (
+                if unit.is_empty() {
+                    name
+                } else {
+                    name.trim_end_matches('_')
+                }
+                .to_owned(),
+                unit.to_owned(),
+            )
+        };
+        let (names, units): (Vec<_>, Vec<_>) = self.names.iter().map(split).unzip();
+        self.renamed(&names).with_units(units)
     }
 
     /// Refuses a column of times that is stored with too few digits.
@@ -174,7 +255,7 @@ impl Header {
     }
 }
 
-fn plain_name(name: &str) -> String {
+pub fn plain_name(name: &str) -> String {
     name.trim()
         .trim_start_matches('#')
         .trim()
@@ -208,8 +289,26 @@ impl Cells {
         self.texts.push_field(if is_null(text) { "" } else { text });
     }
 
+    /// Adds a cell of another row, just as it is.
+    pub(super) fn push_copy(&mut self, other: &Self, at: usize) {
+        match other.numbers.get(at) {
+            Some(&Some(number)) => self.push_number(number),
+            _ => self.texts.push_field(other.text(Some(at))),
+        }
+    }
+
     pub(super) fn len(&self) -> usize {
         self.texts.len()
+    }
+
+    /// Whether a cell says yes: it is true, or any number but 0.
+    pub fn is_set(&self, at: Option<usize>) -> bool {
+        match self.number("", at) {
+            Ok(number) => number.is_some_and(|number| number != 0.0),
+            Err(_) => !["false", "f", "no", "n"]
+                .iter()
+                .any(|word| self.text(at).eq_ignore_ascii_case(word)),
+        }
     }
 
     pub fn text(&self, at: Option<usize>) -> &str {

@@ -1,6 +1,7 @@
 //! VOTables with their rows as TABLEDATA, BINARY or BINARY2. In the last two, a row's number
 //! stands for its line.
 
+use std::collections::HashMap;
 use std::io::{self, BufRead, BufReader};
 
 use base64::prelude::BASE64_STANDARD;
@@ -8,12 +9,14 @@ use base64::read::DecoderReader;
 use quick_xml::events::{BytesStart, Event};
 use quick_xml::{Reader, XmlVersion};
 
-use super::table::{Cells, Header, Recogniser, TableFormat, check_count, required_format};
+use super::table::{
+    Cells, Declaration, Header, Recogniser, TableFormat, check_count, required_format,
+};
 use super::text::LineCounter;
 use super::votable_stream::{BinaryRows, Field};
 use crate::records::error::ReadError;
 use crate::records::sink::Sink;
-use crate::records::values::shortened;
+use crate::records::values::{MJD_ZERO, shortened};
 
 pub fn recognises(head: &[String]) -> bool {
     let first = head
@@ -29,6 +32,8 @@ pub fn recognises(head: &[String]) -> bool {
 #[derive(Default)]
 struct Document {
     fields: Vec<Field>,
+    /// What each `TIMESYS` declares, by its id.
+    time_systems: HashMap<String, Declaration>,
     /// Whether the rows are BINARY2.
     has_flags: bool,
     in_stream: bool,
@@ -91,8 +96,17 @@ pub fn read(bytes: impl BufRead, recogniser: Recogniser, sink: &mut Sink) -> Res
 
 impl Document {
     fn header(&self) -> Header {
-        Header::new(self.fields.iter().map(|field| field.name.as_str()))
+        let mut header = Header::new(self.fields.iter().map(|field| field.name.as_str()));
+        for (declaration, field) in header.declarations.iter_mut().zip(&self.fields) {
+            *declaration = self
+                .time_systems
+                .get(&field.reference)
+                .cloned()
+                .unwrap_or_default();
+        }
+        header
             .with_precisions(self.fields.iter().map(|field| field.datatype == "float"))
+            .with_units(self.fields.iter().map(|field| &field.unit))
     }
 
     /// Reads the binary rows, whose base64 is the text of the current element.
@@ -112,6 +126,7 @@ impl Document {
             self.rows += 1;
             let outcome = format.row(&self.cells, self.rows, sink);
             sink.reject_if_failed(self.rows, outcome);
+            sink.go_on()?;
         }
         Ok(())
     }
@@ -147,8 +162,24 @@ impl Document {
                 name: attribute("name"),
                 datatype: attribute("datatype"),
                 arraysize: attribute("arraysize"),
+                unit: attribute("unit"),
+                reference: attribute("ref"),
                 null: String::new(),
             }),
+            "TIMESYS" => {
+                let zero_jd = match attribute("timeorigin").as_str() {
+                    "MJD-origin" => Some(MJD_ZERO),
+                    origin => origin.parse().ok(),
+                };
+                let time_scale = attribute("timescale").to_lowercase().replace("unknown", "");
+                let declaration = Declaration {
+                    is_time: true,
+                    time_scale,
+                    zero_jd,
+                    ..Declaration::default()
+                };
+                self.time_systems.insert(attribute("ID"), declaration);
+            }
             "VALUES" => {
                 if let Some(field) = self.fields.last_mut() {
                     field.null = attribute("null");
@@ -196,6 +227,7 @@ impl Document {
                 let outcome = self.cells.check_width(self.fields.len());
                 let outcome = outcome.and_then(|()| format.row(&self.cells, self.row_line, sink));
                 sink.reject_if_failed(self.row_line, outcome);
+                sink.go_on()?;
             }
             ("INFO", _) if self.in_error => {
                 return Err(ReadError::Failed(format!(

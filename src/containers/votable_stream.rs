@@ -11,6 +11,9 @@ pub struct Field {
     pub name: String,
     pub datatype: String,
     pub arraysize: String,
+    pub unit: String,
+    /// The id of the element that describes it further.
+    pub reference: String,
     /// The value that stands for null, as text.
     pub null: String,
 }

@@ -8,7 +8,7 @@ use reqwest::{Response, StatusCode};
 use serde::{Deserialize, Serialize};
 
 use super::cache::CacheEntry;
-use super::http::{Client, FetchError};
+use super::http::{Client, FetchError, judged};
 use crate::runtime::wait;
 use crate::store::checksum;
 
@@ -150,6 +150,22 @@ pub fn fetch(
             )))
         }
     }
+}
+
+/// Whether a validator is that of a download from this address.
+pub fn is_from(validator: &str, url: &str) -> bool {
+    Validator::parse(validator, url).is_some()
+}
+
+/// Whether an address gives a file. For one that it lacks, Fink sends a message in JSON, even with HTTP 200.
+pub fn exists(client: &Client, url: &str) -> Result<bool, FetchError> {
+    let mut response = client.send_unjudged(client.http.get(url).header(RANGE, "bytes=0-1023"))?;
+    if [400, 404, 500].contains(&response.status().as_u16()) {
+        return Ok(false);
+    }
+    response = judged(response)?;
+    let start = wait(response.chunk())?.unwrap_or_default();
+    Ok(!matches!(start.trim_ascii_start(), [] | [b'{' | b'<', ..]))
 }
 
 /// Asks for a file's first bytes. Returns notes on anything that would make nightly refreshes cost

@@ -1,7 +1,8 @@
 //! An HTTP client that identifies itself, and retries with back-off.
 
 use std::io::{self, Write};
-use std::time::Duration;
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 use backon::{BackoffBuilder, ExponentialBackoff, ExponentialBuilder};
 use chrono::{DateTime, Utc};
@@ -83,6 +84,7 @@ pub struct Client<'a> {
     pub max_bytes: u64,
     /// Tells the user of a retry, or of a long wait to come.
     pub tell: &'a (dyn Fn(&str) + Sync),
+    last_turn: Mutex<Option<Instant>>,
 }
 
 impl<'a> Client<'a> {
@@ -104,6 +106,7 @@ impl<'a> Client<'a> {
             network,
             max_bytes,
             tell,
+            last_turn: Mutex::default(),
         })
     }
 
@@ -172,39 +175,25 @@ impl<'a> Client<'a> {
 
     /// Sends one request. Any status other than a success or "not modified" is an error.
     pub fn send(&self, request: RequestBuilder) -> Result<Response, FetchError> {
-        let response = wait(async { request.send().await })?;
-        let status = response.status();
-        if status.is_success() || status == StatusCode::NOT_MODIFIED {
-            return Ok(response);
-        }
-        let asked = response
-            .headers()
-            .get(RETRY_AFTER)
-            .and_then(|value| value.to_str().ok())
-            .and_then(|value| {
-                let by_date = || {
-                    (DateTime::parse_from_rfc2822(value).ok()?.to_utc() - Utc::now())
-                        .to_std()
-                        .ok()
-                };
-                value
-                    .trim()
-                    .parse()
-                    .ok()
-                    .map(Duration::from_secs)
-                    .or_else(by_date)
-            });
-        // IRSA answers 404 during outages.
-        let may_pass =
-            status.is_server_error() || [404, 408, 416, 425, 429].contains(&status.as_u16());
-        let cause = format!("HTTP {status}");
-        Err(match status {
-            _ if may_pass => FetchError::Transient(cause, asked),
-            StatusCode::FORBIDDEN | StatusCode::UNAUTHORIZED => {
-                FetchError::Permanent(format!("{cause}: {REFUSAL_ADVICE}"))
-            }
-            _ => FetchError::Permanent(cause),
-        })
+        judged(self.send_unjudged(request)?)
+    }
+
+    /// Sends one request, and returns the response whatever its status.
+    pub fn send_unjudged(&self, request: RequestBuilder) -> Result<Response, FetchError> {
+        Ok(wait(async { request.send().await })?)
+    }
+
+    /// Waits until `network.mpc_requests_per_s` allows another request.
+    pub fn wait_for_turn(&self) {
+        let mut last = self
+            .last_turn
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
+        let interval = Duration::from_secs_f64(1.0 / self.network.mpc_requests_per_s);
+        std::thread::sleep(last.map_or(Duration::ZERO, |last| {
+            interval.saturating_sub(last.elapsed())
+        }));
+        *last = Some(Instant::now());
     }
 
     pub fn text(&self, request: RequestBuilder) -> Result<String, FetchError> {
@@ -212,6 +201,41 @@ impl<'a> Client<'a> {
         copy(self.send(request)?, &mut bytes, MAX_TEXT_BYTES)?;
         Ok(String::from_utf8_lossy(&bytes).into_owned())
     }
+}
+
+/// Turns any status other than a success or "not modified" into an error.
+pub fn judged(response: Response) -> Result<Response, FetchError> {
+    let status = response.status();
+    if status.is_success() || status == StatusCode::NOT_MODIFIED {
+        return Ok(response);
+    }
+    let asked = response
+        .headers()
+        .get(RETRY_AFTER)
+        .and_then(|value| value.to_str().ok())
+        .and_then(|value| {
+            let by_date = || {
+                (DateTime::parse_from_rfc2822(value).ok()?.to_utc() - Utc::now())
+                    .to_std()
+                    .ok()
+            };
+            value
+                .trim()
+                .parse()
+                .ok()
+                .map(Duration::from_secs)
+                .or_else(by_date)
+        });
+    // IRSA answers 404 during outages.
+    let may_pass = status.is_server_error() || [404, 408, 416, 425, 429].contains(&status.as_u16());
+    let cause = format!("HTTP {status}");
+    Err(match status {
+        _ if may_pass => FetchError::Transient(cause, asked),
+        StatusCode::FORBIDDEN | StatusCode::UNAUTHORIZED => {
+            FetchError::Permanent(format!("{cause}: {REFUSAL_ADVICE}"))
+        }
+        _ => FetchError::Permanent(cause),
+    })
 }
 
 /// Streams a response's body. A body that ends before its announced length is an error.

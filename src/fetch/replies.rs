@@ -1,10 +1,11 @@
 //! The archives that serve one asteroid at a time: Fink, for ZTF, and the Minor Planet Center.
 
+use reqwest::StatusCode;
 use reqwest::header::CONTENT_TYPE;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::cache::CacheEntry;
-use super::http::{Client, FetchError};
+use super::http::{Client, FetchError, copy, judged};
 
 /// The least and the most seconds that a request is likely to take.
 pub const SECONDS: [f64; 2] = [1.0, 10.0];
@@ -14,13 +15,27 @@ pub const ASKED: &str = "asked";
 /// The columns that are asked of Fink, out of about a hundred.
 const FINK_COLUMNS: &str =
     "i:ssnamenr,i:jd,i:magpsf,i:sigmapsf,i:fid,i:ra,i:dec,i:ssdistnr,i:drb,i:isdiffpos";
-/// A reply of no more bytes than this may be an empty list.
-const EMPTY_BYTES: u64 = 16;
+/// An error message, or a reply without observations, has no more bytes than this.
+const SHORT_BYTES: u64 = 1 << 16;
+/// What the MPC says, with HTTP 500, of a name that is unknown or ambiguous.
+const UNKNOWN_NAME: &str = "Bad Label";
 
 #[derive(Clone, Copy)]
 pub enum Service {
     Fink,
     Mpc,
+}
+
+impl Service {
+    /// The MPC blocks an address that sends over five requests in a second.
+    pub fn limits_requests(self) -> bool {
+        matches!(self, Self::Mpc)
+    }
+
+    /// While Fink cannot resolve names, it answers as if it had no data.
+    pub fn hides_outages(self) -> bool {
+        matches!(self, Self::Fink)
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -56,17 +71,33 @@ pub fn fetch(
         let request = request
             .header(CONTENT_TYPE, "application/json")
             .body(body.to_string());
-        match client.send(request) {
-            Err(FetchError::Permanent(cause)) if cause.starts_with("HTTP 400") => {
-                return Ok(Reply::Refused);
+        if service.limits_requests() {
+            client.wait_for_turn();
+        }
+        let response = client.send_unjudged(request)?;
+        match response.status() {
+            StatusCode::BAD_REQUEST => return Ok(Reply::Refused),
+            status @ StatusCode::INTERNAL_SERVER_ERROR => {
+                let mut message = Vec::new();
+                copy(response, &mut message, SHORT_BYTES)?;
+                return match String::from_utf8_lossy(&message).contains(UNKNOWN_NAME) {
+                    true => Ok(Reply::Refused),
+                    false => Err(FetchError::transient(format!("HTTP {status}"))),
+                };
             }
-            response => entry.save(response?, ASKED, client.max_bytes)?,
+            _ => entry.save(judged(response)?, ASKED, client.max_bytes)?,
         }
     }
     let path = entry.finished();
-    if path.metadata()?.len() <= EMPTY_BYTES && std::fs::read(path)?.trim_ascii() == b"[]" {
+    if path.metadata()?.len() <= SHORT_BYTES && has_no_observations(&std::fs::read(path)?) {
         entry.discard()?;
         return Ok(Reply::Empty);
     }
     Ok(Reply::Saved)
+}
+
+/// Whether a reply is Fink's empty list, or the MPC's list with null in place of the observations.
+fn has_no_observations(reply: &[u8]) -> bool {
+    let is_null = |first: &Value| first.get("XML").is_some_and(Value::is_null);
+    serde_json::from_slice(reply).is_ok_and(|items: Vec<Value>| items.first().is_none_or(is_null))
 }

@@ -6,6 +6,7 @@ use serde::Deserialize;
 #[derive(Clone, Debug, Deserialize)]
 pub struct NetworkSettings {
     pub connections: usize,
+    pub mpc_requests_per_s: f64,
     pub attempts: u32,
     pub first_wait_s: f64,
     pub max_wait_s: f64,

@@ -1,5 +1,6 @@
 //! Unpacks zip, tar and compressed streams, each of which is recognised by its first bytes.
 
+use std::cell::Cell;
 use std::collections::HashSet;
 use std::fs::File;
 use std::io::{self, Read};
@@ -75,11 +76,7 @@ impl<T: Send> Unpacker<'_, T> {
     /// Visits every member, in parallel. The results are in the archive's order.
     pub fn unpack(&self, name: &str, file: io::Result<SharedFile>) -> Vec<T> {
         let members = file.and_then(|mut file| {
-            let max_bytes = file
-                .length()
-                .saturating_mul(MAX_RATIO)
-                .max(ALWAYS_ALLOWED_BYTES)
-                .min(self.max_bytes);
+            let max_bytes = allowance(file.length()).min(self.max_bytes);
             let layer = Layer {
                 depth: 0,
                 in_zip: false,
@@ -101,17 +98,24 @@ impl<T: Send> Unpacker<'_, T> {
             )));
         }
         let (start, stream) = peek(stream, TAR_BLOCK)?;
+        let read = Cell::new(0);
         let mut stream = Limited {
             stream,
-            read: 0,
-            limit: layer.max_bytes,
+            read: &read,
+            limit: || layer.max_bytes,
         };
         let inner = Layer {
             depth: layer.depth + 1,
             ..layer
         };
         if let Some(compression) = Compression::of(&start) {
-            return self.stream(name, &mut compression.decoder(stream)?, inner);
+            // A bomb shows itself long before the limit for the whole file is reached.
+            let mut unpacked = Limited {
+                stream: compression.decoder(stream)?,
+                read: &Cell::new(0),
+                limit: || allowance(read.get()),
+            };
+            return self.stream(name, &mut unpacked, inner);
         }
         match start.as_slice() {
             start if is_zip(start) => self.zip(name, SharedFile::copy_of(stream)?, layer, None),
@@ -206,10 +210,13 @@ impl<T: Send> Unpacker<'_, T> {
             }
             let member = archive.by_index(index).map_err(io::Error::other);
             let members = member.and_then(|mut member| {
+                let max_bytes = allowance(member.compressed_size()).min(inner.max_bytes);
                 if member.is_dir() {
                     Ok(Vec::new())
+                } else if member.size() > max_bytes {
+                    Err(too_large(max_bytes))
                 } else {
-                    self.stream(&name, &mut member, inner)
+                    self.stream(&name, &mut member, Layer { max_bytes, ..inner })
                 }
             });
             members.unwrap_or_else(|error| self.failed(&name, true, error))
@@ -294,20 +301,26 @@ fn too_large(limit: u64) -> io::Error {
     ))
 }
 
-struct Limited<R> {
-    stream: R,
-    read: u64,
-    limit: u64,
+/// Returns the most bytes that so many packed ones may give.
+fn allowance(packed_bytes: u64) -> u64 {
+    packed_bytes
+        .saturating_mul(MAX_RATIO)
+        .max(ALWAYS_ALLOWED_BYTES)
 }
 
-impl<R: Read> Read for Limited<R> {
+struct Limited<'a, R, L> {
+    stream: R,
+    read: &'a Cell<u64>,
+    limit: L,
+}
+
+impl<R: Read, L: Fn() -> u64> Read for Limited<'_, R, L> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.stream.read(buffer)?;
-        self.read += count as u64;
-        if self.read > self.limit {
-            Err(too_large(self.limit))
-        } else {
-            Ok(count)
+        self.read.update(|read| read + count as u64);
+        match (self.limit)() {
+            limit if self.read.get() > limit => Err(too_large(limit)),
+            _ => Ok(count),
         }
     }
 }

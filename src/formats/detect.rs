@@ -13,7 +13,8 @@ use crate::containers::delimited::Dialect;
 use crate::containers::table::{Header, Recogniser, TableFormat, required_format};
 use crate::containers::text::TextStream;
 use crate::containers::{
-    ades, arrow, delimited, fits, ipac, json, json_objects, parquet, votable, workbook,
+    ades, arrow, declared, delimited, fits, ipac, json, json_objects, machine_readable, parquet,
+    votable, workbook,
 };
 use crate::peek::peek;
 use crate::records::error::ReadError;
@@ -26,8 +27,9 @@ use crate::surveys::atlas::{self, ForcedPhotometry, Sscat};
 use crate::surveys::fink::FinkTable;
 use crate::surveys::gaia::{self, SsoObservations};
 use crate::surveys::mpc::ades::AdesTable;
+use crate::surveys::mpc::astroquery::AstroqueryTable;
 use crate::surveys::mpc::{eighty_columns, reply};
-use crate::surveys::plain::{PlainTable, TableSettings};
+use crate::surveys::plain::{Names, PlainTable, TableSettings};
 use crate::surveys::rubin::RubinTable;
 use crate::surveys::wise::WiseTable;
 use crate::surveys::{damit, obs};
@@ -38,7 +40,7 @@ pub fn read(
     settings: &TableSettings,
     sink: &mut Sink,
 ) -> Result<(), ReadError> {
-    let recogniser = &|header: &Header, sink: &mut Sink| table_format(header, settings, sink);
+    let recogniser = &|header: &Header, sink: &mut Sink| declared_format(header, settings, sink);
     read_container(bytes, recogniser, read_text, sink)
 }
 
@@ -48,8 +50,8 @@ pub fn read_batches(
     settings: &TableSettings,
     sink: &mut Sink,
 ) -> Result<(), ReadError> {
-    let recogniser = &|header: &Header, sink: &mut Sink| table_format(header, settings, sink);
-    arrow::read(batches, "table", recogniser, sink)
+    let recogniser = &|header: &Header, sink: &mut Sink| declared_format(header, settings, sink);
+    arrow::read(batches, recogniser, sink)
 }
 
 /// Reads the table of a binary file, or else gives the file to `read_text`.
@@ -86,6 +88,8 @@ fn read_text(text: TextStream, recogniser: Recogniser, sink: &mut Sink) -> Resul
     };
     if alcdef::recognises(&head) {
         alcdef::read(text.lines(), sink)
+    } else if machine_readable::recognises(&head) {
+        machine_readable::read(text, recogniser, sink)
     } else if let Some(layout) = obs::recognise(&head) {
         obs::read(layout, text.lines(), sink)
     } else if damit::recognises(&head) {
@@ -110,6 +114,8 @@ fn read_text(text: TextStream, recogniser: Recogniser, sink: &mut Sink) -> Resul
             text.lines(),
             sink,
         )
+    } else if json_objects::recognises_lines(&head) {
+        json_objects::read_lines(text.lines(), recogniser, sink)
     } else if json::recognises(&head) {
         json::read(text.bytes(), recogniser, sink)
     } else if json_objects::recognises(&head) {
@@ -128,7 +134,25 @@ fn read_text(text: TextStream, recogniser: Recogniser, sink: &mut Sink) -> Resul
     }
 }
 
-/// The format of a table with these columns, if it is one of ours.
+/// The format of a table with these columns, if it is one of ours. It follows what the file declares.
+fn declared_format(
+    header: &Header,
+    settings: &TableSettings,
+    sink: &mut Sink,
+) -> Result<Option<Box<dyn TableFormat>>, ReadError> {
+    let recogniser = &|header: &Header, sink: &mut Sink| table_format(header, settings, sink);
+    // A name that the user has mapped is meant as it stands.
+    let mut mapped = settings
+        .surveys
+        .iter()
+        .chain([&settings.plain])
+        .flat_map(|table| table.columns.values());
+    match mapped.any(|name| name.ends_with([')', ']']) && header.find(name).is_some()) {
+        true => declared::bind(header, recogniser, sink),
+        false => declared::bind(&header.with_units_from_names(), recogniser, sink),
+    }
+}
+
 fn table_format(
     header: &Header,
     settings: &TableSettings,
@@ -144,13 +168,24 @@ fn table_format(
         }
         None => table_of_points(header, settings, sink)?,
     };
+    let (by_usual_names, near_miss) = match photometry
+        .is_none()
+        .then(|| PlainTable::bind(header, &settings.plain, Names::Usual))
+    {
+        Some(Err(near_miss)) => (None, Some(near_miss)),
+        found => (boxed(found.and_then(Result::ok).flatten()), None),
+    };
     // Photometry comes first, because people join a catalog's columns to it.
     let found = photometry
+        .or(by_usual_names)
         .or_else(|| boxed(SsoBft::bind(header)))
         .or_else(|| boxed(LcdbSummary::bind(header)))
         .or_else(|| boxed(MpcOrbits::bind(header)))
         .or_else(|| boxed(SbdbTable::bind(header)));
-    Ok(found.inspect(|format| sink.recognise(format.name())))
+    match (found, near_miss) {
+        (None, Some(near_miss)) => Err(near_miss),
+        (found, _) => Ok(found.inspect(|format| sink.recognise(format.name()))),
+    }
 }
 
 fn boxed(format: Option<impl TableFormat + 'static>) -> Option<Box<dyn TableFormat>> {
@@ -164,22 +199,28 @@ fn table_of_points(
     settings: &TableSettings,
     sink: &mut Sink,
 ) -> Result<Option<Box<dyn TableFormat>>, ReadError> {
-    if let Some(table) = PlainTable::bind_survey(header, &settings.plain, "plain table")? {
-        return Ok(boxed(Some(table)));
-    }
-    for survey in &settings.surveys {
-        if let Some(table) = PlainTable::bind_survey(header, survey, "survey's table")? {
+    let of_surveys = settings
+        .surveys
+        .iter()
+        .map(|survey| (survey, PlainTable::NAME_OF_A_SURVEYS));
+    for (described, name) in [(&settings.plain, PlainTable::NAME)]
+        .into_iter()
+        .chain(of_surveys)
+    {
+        if let Some(table) = PlainTable::bind_survey(header, described, Names::Usual, name)? {
             return Ok(boxed(Some(table)));
         }
     }
-    let plain = PlainTable::bind(header, &settings.plain);
+
+    let plain = PlainTable::bind(header, &settings.plain, Names::UsualIfOptional);
     if !matches!(plain, Ok(Some(_))) {
         type Bind = fn(&Header, &mut Sink) -> Result<Option<Box<dyn TableFormat>>, ReadError>;
-        let sparse_surveys: [Bind; 7] = [
+        let sparse_surveys: [Bind; 8] = [
             |header, _| gaia::bind_dr2(header).map(boxed),
-            |header, _| SsoObservations::bind(header).map(boxed),
-            |header, _| FinkTable::bind(header).map(boxed),
+            |header, sink| SsoObservations::bind(header, sink.file()).map(boxed),
             |header, _| RubinTable::bind(header).map(boxed),
+            |header, _| FinkTable::bind(header).map(boxed),
+            |header, _| AstroqueryTable::bind(header).map(boxed),
             |header, _| AdesTable::bind(header).map(boxed),
             |header, _| Sscat::bind(header).map(boxed),
             |header, sink| ForcedPhotometry::bind(header, sink).map(boxed),
@@ -190,7 +231,16 @@ fn table_of_points(
             }
         }
     }
-    plain.map(boxed)
+    // Its usual names may yet complete it.
+    plain
+        .or_else(|fault| {
+            PlainTable::bind(header, &settings.plain, Names::Usual)
+                .ok()
+                .flatten()
+                .map(Some)
+                .ok_or(fault)
+        })
+        .map(boxed)
 }
 
 /// Returns the error for text in no known format. It tells a server's error page from an unrelated

@@ -14,7 +14,7 @@ use super::detect::read_container;
 use crate::containers::delimited::{self, Dialect};
 use crate::containers::table::{Cells, Header, Recogniser, TableFormat, required_format};
 use crate::containers::text::TextStream;
-use crate::containers::{ipac, json, json_objects, votable};
+use crate::containers::{declared, ipac, json, json_objects, machine_readable, votable};
 use crate::model::ObjectId;
 use crate::records::error::ReadError;
 use crate::records::sink::{Destination, Sink};
@@ -23,15 +23,20 @@ use crate::store::Table;
 use crate::store::tables::Reject;
 
 /// The columns that can name an asteroid. Each row goes by the first of them that it has.
-pub const ID_COLUMNS: [&str; 7] = [
+pub const ID_COLUMNS: [&str; 10] = [
     "object_id",
     "number",
+    "pdes",
     "designation",
-    "name",
-    "id",
+    "desig",
     "asteroid",
     "object",
+    "target",
+    "full_name",
+    "name",
 ];
+/// This column names the asteroid only where no other does, for it often just counts the rows.
+pub const BARE_ID: &str = "id";
 /// The columns by which a table without any of those can name a family.
 pub const FAMILY_COLUMNS: [&str; 2] = ["family_id", "family"];
 const MAX_CELLS: usize = 20_000_000;
@@ -51,7 +56,6 @@ struct Collected {
     /// The cells of each column. One that JSON's later rows leave out is short.
     columns: Vec<Vec<String>>,
     lines: Vec<i64>,
-    is_too_large: bool,
 }
 
 /// Collects the rows that have one header.
@@ -67,7 +71,7 @@ impl TableFormat for AnyTable {
         "user's table"
     }
 
-    fn row(&mut self, cells: &Cells, line: i64, _: &mut Sink) -> Result<(), String> {
+    fn row(&mut self, cells: &Cells, line: i64, sink: &mut Sink) -> Result<(), String> {
         let collected = &mut *self.collected.borrow_mut();
         if self.places.is_empty() {
             self.places = self
@@ -77,8 +81,8 @@ impl TableFormat for AnyTable {
                 .collect();
         }
         let row = collected.lines.len();
-        collected.is_too_large |= row * collected.names.len() >= MAX_CELLS;
-        if collected.is_too_large {
+        if row * collected.names.len() >= MAX_CELLS {
+            sink.stop(too_large());
             return Ok(());
         }
         for (at, &place) in self.places.iter().enumerate() {
@@ -111,6 +115,10 @@ impl Destination for Nowhere {
     fn accept(&mut self, _: Table, _: RecordBatch) {}
 }
 
+fn too_large() -> String {
+    format!("it has over {MAX_CELLS} values")
+}
+
 fn lacks_ids() -> ReadError {
     ReadError::Failed(format!(
         "it needs a column that names the asteroids ({}), or the families ({})",
@@ -121,13 +129,20 @@ fn lacks_ids() -> ReadError {
 
 pub fn read(bytes: &mut dyn Read, file: &str) -> Result<UserRows, ReadError> {
     let collected = Rc::new(RefCell::new(Collected::default()));
-    let recogniser = &|header: &Header, _: &mut Sink| {
+    let any_table = &|header: &Header, _: &mut Sink| {
         if header
             .any(&ID_COLUMNS)
             .or(header.any(&FAMILY_COLUMNS))
+            .or(header.find(BARE_ID))
             .is_none()
         {
             return Err(lacks_ids());
+        }
+        if header
+            .rows
+            .is_some_and(|rows| rows.saturating_mul(header.len() as u64) > MAX_CELLS as u64)
+        {
+            return Err(ReadError::Failed(too_large()));
         }
         let name = |(at, name): (usize, &String)| match header.repeated(at) {
             // pandas gives its index no name.
@@ -146,22 +161,20 @@ pub fn read(bytes: &mut dyn Read, file: &str) -> Result<UserRows, ReadError> {
             collected: Rc::clone(&collected),
         }) as Box<dyn TableFormat>))
     };
+    let recogniser = &|header: &Header, sink: &mut Sink| declared::bind(header, any_table, sink);
     let mut nowhere = Nowhere;
     let mut sink = Sink::new(file, &mut nowhere);
     match read_container(bytes, recogniser, read_text, &mut sink) {
         Err(ReadError::CutShort(cause)) => sink.reject(None, cause, 0),
         outcome => outcome?,
     }
+    sink.go_on()?;
     let rejects = sink.finish().rejects;
     let Collected {
         names,
         mut columns,
         lines,
-        is_too_large,
     } = collected.take();
-    if is_too_large {
-        return Err(ReadError::Failed(format!("it has over {MAX_CELLS} values")));
-    }
     if lines.is_empty() {
         let first = rejects.first().map(|reject| format!(": {}", reject.reason));
         return Err(ReadError::Failed(format!(
@@ -169,12 +182,13 @@ pub fn read(bytes: &mut dyn Read, file: &str) -> Result<UserRows, ReadError> {
             first.unwrap_or_default()
         )));
     }
+    refuse_row_numbers(&names, &columns)?;
     let mut remarks = Vec::new();
     let mut arrays = Vec::new();
     for (name, cells) in names.iter().zip(&mut columns) {
         cells.resize(lines.len(), String::new());
         arrays.push((name, typed(cells), true));
-        if !ID_COLUMNS.contains(&name.as_str()) {
+        if !ID_COLUMNS.contains(&name.as_str()) && name != BARE_ID {
             remarks.extend(stray_text(name, cells, &lines));
         }
     }
@@ -187,10 +201,44 @@ pub fn read(bytes: &mut dyn Read, file: &str) -> Result<UserRows, ReadError> {
     })
 }
 
+/// Fails if the asteroids could only be named by a column `id` that seems to be a database's own key.
+fn refuse_row_numbers(names: &[String], columns: &[Vec<String>]) -> Result<(), ReadError> {
+    let has_other_id = names
+        .iter()
+        .any(|name| ID_COLUMNS.contains(&name.as_str()) || FAMILY_COLUMNS.contains(&name.as_str()));
+    let Some(at) = names
+        .iter()
+        .position(|name| name == BARE_ID)
+        .filter(|_| !has_other_id)
+    else {
+        return Ok(());
+    };
+    let counts_from = |first: usize| {
+        columns[at]
+            .iter()
+            .zip(first..)
+            .all(|(cell, row)| cell.parse() == Ok(row))
+    };
+    let advice = "Call the column that has the asteroids' numbers or names object_id";
+    match names.iter().find(|name| name.ends_with("_id")) {
+        Some(key) => Err(ReadError::Failed(format!(
+            "it has the columns id and {key}, which may both be keys of its database and no asteroids' numbers. {advice}"
+        ))),
+        None if columns[at].len() > 1 && (counts_from(0) || counts_from(1)) => Err(
+            ReadError::Failed(format!("its column id just counts the rows. {advice}")),
+        ),
+        None => Ok(()),
+    }
+}
+
 fn read_text(text: TextStream, recogniser: Recogniser, sink: &mut Sink) -> Result<(), ReadError> {
     let head = text.head();
     if votable::recognises(&head) {
         return votable::read(text.bytes(), recogniser, sink);
+    } else if machine_readable::recognises(&head) {
+        return machine_readable::read(text, recogniser, sink);
+    } else if json_objects::recognises_lines(&head) {
+        return json_objects::read_lines(text.lines(), recogniser, sink);
     } else if json::recognises(&head) {
         return json::read(text.bytes(), recogniser, sink);
     } else if json_objects::recognises(&head) {
@@ -212,8 +260,10 @@ fn read_text(text: TextStream, recogniser: Recogniser, sink: &mut Sink) -> Resul
 /// Whether each line is just an asteroid's number, designation or name.
 fn is_bare_list(head: &[String]) -> bool {
     let is_id = |line: &str| {
-        !line.contains([',', ';', '\t', '.'])
-            && ObjectId::parse(line).is_some_and(|id| id.is_understood())
+        !line.contains([',', ';', '\t'])
+            && ObjectId::parse(line).is_some_and(|id| {
+                id.is_understood() && (id.number().is_some() || !line.contains('.'))
+            })
     };
     let mut lines = head.iter().map(|line| line.trim());
     lines.all(|line| line.is_empty() || line.starts_with('#') || is_id(line))

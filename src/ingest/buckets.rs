@@ -12,9 +12,9 @@ use super::change::Change;
 use super::identities::Identities;
 use super::points::PointColumns;
 use super::read::{BatchCollector, SpooledRows};
-use super::settings::IngestSettings;
+use super::settings::{IngestSettings, too_many_points};
 use super::spool::{Spool, SpooledBatch};
-use crate::error::{ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::runtime::map_bounded;
 use crate::sql::windows::rule::each_bucket;
 use crate::store::row::{Row, rows};
@@ -49,6 +49,13 @@ pub fn plan<'a>(
     let touched = &identities.touched;
     let moving = moving_points(store, manifest, change, identities)?;
     let mut points = stored_points(store, manifest, touched)?;
+    // Stored points count towards the limit only if their number is exact, and they all stay.
+    let are_counted = manifest.rows(Table::Cuts) > 0 && change.withdrawn.is_empty();
+    let mut counted = if are_counted {
+        points.clone()
+    } else {
+        vec![0; points.len()]
+    };
     let of_files = change.new.par_iter().flat_map_iter(|file| file.points());
     let of_moves = moving.par_iter().flat_map_iter(|moved| &moved.points);
     let add = |mut sums: HashMap<i64, usize>, (id, count): (&str, usize)| -> Result<_> {
@@ -58,7 +65,15 @@ pub fn plan<'a>(
     let counts = of_files.chain(of_moves.map(|(id, &count)| (id.as_str(), count)));
     let sums: Vec<_> = counts.try_fold(HashMap::new, add).collect::<Result<_>>()?;
     for (key, count) in sums.into_iter().flatten() {
-        points[touched.partition_point(|&other| other < key)] += count;
+        let at = touched.partition_point(|&other| other < key);
+        points[at] += count;
+        counted[at] += count;
+        if counted[at] > settings.limits.max_asteroid_points {
+            let cause = too_many_points(identities.id_of(key), settings.limits.max_asteroid_points);
+            return Err(Error::input(format!(
+                "with these files, {cause}. Nothing was stored."
+            )));
+        }
     }
 
     let bucket = |range: Range<usize>| PlannedBucket {
@@ -125,7 +140,9 @@ fn moving_points<'a>(
     }
     sections.retain(|section| !section.files.is_empty());
     each_bucket(&sections, |section| {
-        let points = change.surviving(store.read_section(section)?.batch)?;
+        let points = change
+            .withdrawn
+            .surviving(store.read_section(section)?.batch)?;
         let moving = filter_record_batch(&points, &not(&stay(&points, identities)?)?)?;
         let mut collector = BatchCollector::new(change.spool);
         if moving.num_rows() > 0 {

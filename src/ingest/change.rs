@@ -2,11 +2,11 @@
 
 use std::collections::HashSet;
 
-use datafusion::arrow::array::{AsArray, BooleanArray, RecordBatch};
-use datafusion::arrow::compute::filter_record_batch;
+use datafusion::arrow::array::RecordBatch;
 
 use super::read::ReadFile;
 use super::spool::Spool;
+use super::withdrawal::Withdrawal;
 use crate::error::Result;
 use crate::objects::labels::Labels;
 use crate::runtime::{Rounds, in_rounds};
@@ -21,34 +21,24 @@ const FILE_ROUNDS: Rounds = Rounds {
 
 rows! {
     SourceFile {
-        file: Text,
-    }
+ file: Text,
+ ingest: i64,
+ }
 
-    NamedIn {
-        reported_id: Text,
-        file: Text,
-    }
+ NamedIn {
+ reported_id: Text,
+ file: Text,
+ ingest: i64,
+ }
 }
 
 pub struct Change<'a> {
     pub spool: &'a Spool,
     pub new: Vec<&'a ReadFile>,
-    /// The names of the files whose rows are removed. The name of an archive stands for all its
-    /// members.
-    pub withdrawn: HashSet<String>,
+    pub withdrawn: Withdrawal,
     /// The `ingest` of new rows. Downloads have 0, so that the tables do not depend on when each
     /// was fetched.
     pub ingest: i64,
-}
-
-/// Whether `file` is one of `names`, or a member of an archive among them. A zip's entry for a
-/// folder, which ends in `/`, has no members.
-pub fn is_among(names: &HashSet<String>, file: &str) -> bool {
-    let mut holders = file
-        .match_indices('/')
-        .map(|(at, _)| &file[..at])
-        .chain([file]);
-    !names.is_empty() && holders.any(|name| names.contains(name))
 }
 
 impl<'s> Change<'s> {
@@ -57,13 +47,9 @@ impl<'s> Change<'s> {
         Self {
             spool,
             new: Vec::new(),
-            withdrawn: HashSet::new(),
+            withdrawn: Withdrawal::default(),
             ingest: manifest.version as i64,
         }
-    }
-
-    pub fn withdraws(&self, file: &str) -> bool {
-        is_among(&self.withdrawn, file)
     }
 
     /// Returns the ids whose photometry changes.
@@ -82,8 +68,11 @@ impl<'s> Change<'s> {
             .filter(|_| !self.withdrawn.is_empty())
         {
             let rows: Vec<NamedIn> = store.read_rows(std::slice::from_ref(file))?;
-            for run in rows.chunk_by(|a, b| a.file == b.file) {
-                if self.withdraws(&run[0].file) {
+            for run in rows.chunk_by(|a, b| (&a.file, a.ingest) == (&b.file, b.ingest)) {
+                if self
+                    .withdrawn
+                    .touches(&(run[0].file.clone(), run[0].ingest))
+                {
                     observed.extend(run.iter().map(|row| row.reported_id.clone()));
                 }
             }
@@ -114,26 +103,6 @@ impl<'s> Change<'s> {
             .map(|handle| self.spool.get(handle, self.ingest))
     }
 
-    /// Returns `batch` without the rows of withdrawn files.
-    pub(super) fn surviving(&self, batch: RecordBatch) -> Result<RecordBatch> {
-        if self.withdrawn.is_empty() {
-            return Ok(batch);
-        }
-        let files: Vec<&str> = batch
-            .column(batch.schema().index_of("file")?)
-            .as_string::<i32>()
-            .iter()
-            .flatten()
-            .collect();
-        let kept = files
-            .chunk_by(|a, b| a == b)
-            .flat_map(|run| std::iter::repeat_n(!self.withdraws(run[0]), run.len()));
-        Ok(filter_record_batch(
-            &batch,
-            &BooleanArray::from(kept.collect::<Vec<_>>()),
-        )?)
-    }
-
     /// Returns the surviving rows of some of a table's files, followed by the table's new rows.
     fn merged<'a>(
         &'a self,
@@ -143,7 +112,7 @@ impl<'s> Change<'s> {
     ) -> impl Iterator<Item = Result<RecordBatch>> {
         let batches = |file| -> Box<dyn Iterator<Item = _>> {
             match store.read(file) {
-                Ok(batches) => Box::new(batches.map(|batch| self.surviving(batch?))),
+                Ok(batches) => Box::new(batches.map(|batch| self.withdrawn.surviving(batch?))),
                 Err(error) => Box::new([Err(error)].into_iter()),
             }
         };
@@ -162,7 +131,7 @@ impl<'s> Change<'s> {
             let batches = store.read(file)?;
             R::from_batches(
                 &batches
-                    .map(|batch| self.surviving(batch?))
+                    .map(|batch| self.withdrawn.surviving(batch?))
                     .collect::<Result<Vec<_>>>()?,
             )
         };
@@ -199,9 +168,10 @@ impl<'s> Change<'s> {
             } else {
                 store.read_rows(std::slice::from_ref(file))?
             };
-            let loses_rows = origins
-                .chunk_by(|a, b| a == b)
-                .any(|run| self.withdraws(&run[0].file));
+            let loses_rows = origins.chunk_by(|a, b| a == b).any(|run| {
+                self.withdrawn
+                    .touches(&(run[0].file.clone(), run[0].ingest))
+            });
             if loses_rows || has_new && file.rows < SMALL_ROWS {
                 &mut merged
             } else {

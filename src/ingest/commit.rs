@@ -9,7 +9,7 @@ use indicatif::ProgressBar;
 
 use super::apply::apply;
 use super::change::Change;
-use super::ledger;
+use super::ledger::{self, SortedFiles};
 use super::reading::Reading;
 use super::report::IngestReport;
 use super::settings::IngestSettings;
@@ -29,23 +29,28 @@ pub fn commit(
     store.update(|manifest| {
         let rows = |manifest: &Manifest, table| manifest.rows(table) as i64;
         let observations_before = rows(manifest, Table::Observations);
-        let duplicates_before = rows(manifest, Table::Duplicates);
 
-        let (new, known) = ledger::new_and_known(store, manifest, &reading.files)?;
+        let SortedFiles {
+            new,
+            known,
+            replaced,
+        } = ledger::sort_files(store, manifest, &reading.files)?;
         let change = Change {
             spool: &reading.spool,
             new,
-            withdrawn: HashSet::new(),
+            withdrawn: replaced,
             ingest: manifest.version as i64,
         };
         let concerns = apply(&change, store, manifest, settings, progress)?;
 
-        let known_points: i64 = known.iter().map(|file| file.tally.points).sum();
+        let points_read: i64 = reading.files.iter().map(|file| file.tally.points).sum();
+        let points_stored = rows(manifest, Table::Observations) - observations_before;
         let mut report = IngestReport {
-            points_stored: rows(manifest, Table::Observations) - observations_before,
-            points_duplicate: rows(manifest, Table::Duplicates) - duplicates_before + known_points,
+            points_stored,
+            points_duplicate: points_read - points_stored,
             records_rejected: reading.rejects().map(|reject| reject.records).sum(),
             known_files: known.len(),
+            ingest: (!change.new.is_empty()).then_some(change.ingest),
             concerns,
             ..IngestReport::default()
         };

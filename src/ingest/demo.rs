@@ -7,6 +7,7 @@ use super::apply::apply;
 use super::change::Change;
 use super::settings::IngestSettings;
 use super::spool::Spool;
+use super::withdrawal::Withdrawal;
 use crate::error::{Error, Result};
 use crate::store::tables::InputFile;
 use crate::store::{DEMO_RECIPE, Store, Table};
@@ -41,7 +42,7 @@ pub fn mark_as_demo(store: &Store, mark: &Value, settings: &IngestSettings) -> R
         let change = Change {
             spool: &Spool::new(store.scratch_file()?, &settings.limits),
             new: Vec::new(),
-            withdrawn: files.iter().map(|file| file.file.to_string()).collect(),
+            withdrawn: Withdrawal::of_files(files.iter().map(InputFile::origin)),
             ingest: manifest.version as i64,
         };
         apply(&change, store, manifest, settings, &ProgressBar::hidden())?;

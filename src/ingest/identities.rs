@@ -103,6 +103,15 @@ impl Identities {
         })
     }
 
+    /// Returns the id of one of the touched asteroids, for a message.
+    pub fn id_of(&self, key: i64) -> &str {
+        let found = self
+            .by_reported_id
+            .values()
+            .find(|asteroid| asteroid.key == key);
+        found.map_or("", |asteroid| &asteroid.id)
+    }
+
     pub fn get(&self, reported_id: &str) -> Result<&IdentifiedAsteroid> {
         let damaged = || {
             ErrorKind::DamagedStore.because(format!(

@@ -7,13 +7,16 @@
 //! rows that come out otherwise than they are stored get written.
 
 pub mod apply;
+mod block_copies;
 mod buckets;
 pub mod change;
 pub mod commit;
 pub mod demo;
+pub mod double_counts;
+pub mod downloads;
 mod geometry;
 mod identities;
-mod ledger;
+pub mod ledger;
 mod naming;
 mod outliers;
 mod points;
@@ -21,8 +24,12 @@ pub mod read;
 pub mod reading;
 mod rebuild;
 pub mod remote;
+pub mod removal;
 mod repeats;
 pub mod report;
 mod routes;
 pub mod settings;
 pub mod spool;
+mod superseded;
+mod verdict;
+pub mod withdrawal;

@@ -58,7 +58,7 @@ pub struct OptionalColumn<T: ArrowPrimitiveType>(Option<PrimitiveArray<T>>);
 pub struct KeyColumns {
     pub object_key: ScalarBuffer<i64>,
     pub source: RankedTexts,
-    pub band: ScalarBuffer<u32>,
+    pub band: RankedTexts,
     pub block_id: RankedTexts,
     pub ph_qual: ScalarBuffer<u32>,
     pub file: RankedTexts,
@@ -146,7 +146,7 @@ impl PointColumns {
         KeyColumns {
             object_key: self.required::<Int64Type>("object_key"),
             source: self.texts("source"),
-            band: self.texts("band").ranks,
+            band: self.texts("band"),
             block_id: self.texts("block_id"),
             ph_qual: self.texts("ph_qual").ranks,
             file: self.texts("file"),
@@ -352,7 +352,7 @@ impl KeyColumns {
         (
             self.object_key[row],
             self.source.ranks[row],
-            self.band[row],
+            self.band.ranks[row],
             self.block_id.ranks[row],
         )
     }

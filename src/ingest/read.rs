@@ -9,7 +9,7 @@ use indicatif::ProgressBar;
 use sha2::{Digest, Sha256};
 use smol_str::SmolStr;
 
-use super::settings::IngestSettings;
+use super::settings::{IngestLimits, IngestSettings, too_many_points};
 use super::spool::{Spool, SpooledBatch};
 use crate::error::Result;
 use crate::fetch::files::SharedFile;
@@ -27,9 +27,14 @@ use crate::surveys::reason_to_skip;
 /// the other columns.
 const NOT_FINGERPRINTED: [&str; 4] = ["file", "line", "ingest", "lacks_geometry"];
 
+/// The files that Spark and Dask leave beside the parts of a table.
+const PARQUET_INDEXES: [&str; 3] = ["_SUCCESS", "_metadata", "_common_metadata"];
+
 /// One file, or one member of an archive, that has been read.
 pub struct ReadFile {
     pub name: String,
+    /// The full path that `name` stands for, if it is one of this machine's files.
+    pub path: Option<String>,
     pub tally: FileTally,
     /// Whether the file's bytes could not be read, as opposed to its content being wrong.
     pub is_damaged: bool,
@@ -50,6 +55,29 @@ pub struct SpooledRows {
 }
 
 impl ReadFile {
+    /// Makes a file of rows that a repair has found again. They keep their own origins.
+    pub fn restored(rows: BatchCollector, entries: i64) -> Self {
+        Self {
+            name: String::new(),
+            path: None,
+            tally: FileTally {
+                entries,
+                ..FileTally::default()
+            },
+            is_damaged: false,
+            fingerprint: String::new(),
+            batches: rows.batches,
+            points: (
+                StringArray::from_iter_values(rows.points.keys()),
+                rows.points.into_values().collect(),
+            ),
+        }
+    }
+
+    pub fn is_restored(&self) -> bool {
+        self.fingerprint.is_empty()
+    }
+
     pub fn points(&self) -> impl Iterator<Item = (&str, usize)> {
         self.points
             .0
@@ -97,7 +125,18 @@ pub(super) fn read_file(
     settings: &IngestSettings,
     progress: &ProgressBar,
 ) -> Result<Vec<MemberOutcome>> {
-    let visit = &|member: Member| read_member(member, named, spool, settings);
+    let visit = &|member: Member| {
+        read_member(
+            member,
+            if named {
+                Provenance::Named
+            } else {
+                Provenance::InFolder
+            },
+            spool,
+            settings,
+        )
+    };
     let unpacker = Unpacker {
         max_bytes: settings.limits.max_bytes(),
         only: None,
@@ -120,7 +159,7 @@ pub fn read_download(
         MemberOutcome::Read(file) => Some(*file),
         MemberOutcome::Skipped(..) => None,
     };
-    let visit = &|member: Member| read_member(member, true, spool, settings);
+    let visit = &|member: Member| read_member(member, Provenance::Download, spool, settings);
     let max_bytes = settings.limits.max_bytes();
     Unpacker {
         max_bytes,
@@ -133,11 +172,20 @@ pub fn read_download(
     .collect()
 }
 
-/// Reads one unpacked file. If the user `named` this very file, an unknown format is a failure and
-/// not a reason to skip it.
+/// How a file came to be read.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Provenance {
+    /// The user named this very file.
+    Named,
+    /// It lies in a folder, so an unknown format is a reason to skip it, and not a failure.
+    InFolder,
+    Download,
+}
+
+/// Reads one unpacked file.
 pub(super) fn read_member(
     member: Member,
-    named: bool,
+    provenance: Provenance,
     spool: &Spool,
     settings: &IngestSettings,
 ) -> Result<MemberOutcome> {
@@ -145,13 +193,15 @@ pub(super) fn read_member(
     if member.in_zip && base_name(&name).starts_with('.') {
         return Ok(MemberOutcome::Skipped(name, "hidden".into()));
     }
-    if (member.in_zip || !named)
-        && let Some(reason) = reason_to_skip(&name)
-    {
+    let may_be_foreign = member.in_zip || provenance == Provenance::InFolder;
+    let is_index = PARQUET_INDEXES
+        .contains(&base_name(&name))
+        .then_some("an index of a partitioned table");
+    if may_be_foreign && let Some(reason) = reason_to_skip(&name).or(is_index) {
         return Ok(MemberOutcome::Skipped(name, reason.into()));
     }
-    let may_be_foreign = member.in_zip || !named;
-    read_records(name, may_be_foreign, spool, |sink| {
+    read_records(name, may_be_foreign, spool, &settings.limits, |sink| {
+        sink.is_of_download = provenance == Provenance::Download;
         detect::read(member.content?, &settings.tables, sink)
     })
 }
@@ -161,11 +211,16 @@ pub(super) fn read_records(
     name: String,
     may_be_foreign: bool,
     spool: &Spool,
+    limits: &IngestLimits,
     read: impl FnOnce(&mut Sink) -> Result<(), ReadError>,
 ) -> Result<MemberOutcome> {
-    let mut collector = BatchCollector::new(spool);
+    let mut collector = BatchCollector {
+        max_asteroid_points: limits.max_asteroid_points,
+        ..BatchCollector::new(spool)
+    };
     let mut sink = Sink::new(&name, &mut collector);
     let end = read(&mut sink);
+    let end = sink.go_on().and(end);
     // A reader that catches its decoder's panics takes an interruption for one.
     interrupt::check();
     let is_damaged = matches!(end, Err(ReadError::Damaged(_) | ReadError::CutShort(_)));
@@ -182,7 +237,7 @@ pub(super) fn read_records(
             (sink.finish(), Some(cause))
         }
     };
-    if let Some(cause) = failure {
+    if let Some(cause) = failure.or(collector.refusal.take()) {
         let records = tally.records()
             + tally
                 .rejects
@@ -220,6 +275,7 @@ pub(super) fn read_records(
     }
     Ok(MemberOutcome::Read(Box::new(ReadFile {
         name,
+        path: None,
         tally,
         is_damaged,
         fingerprint: format!("{:x}", digest.finalize()),
@@ -239,6 +295,9 @@ pub struct BatchCollector<'a> {
     /// A failure of the spool, such as a full disk. It must not be reported as a fault of the input
     /// file.
     failure: Option<crate::error::Error>,
+    max_asteroid_points: usize,
+    /// Why the file is refused, if it is past that limit.
+    refusal: Option<String>,
 }
 
 impl<'a> BatchCollector<'a> {
@@ -249,6 +308,8 @@ impl<'a> BatchCollector<'a> {
             batches: Vec::new(),
             points: HashMap::new(),
             failure: None,
+            max_asteroid_points: usize::MAX,
+            refusal: None,
         }
     }
 
@@ -261,7 +322,12 @@ impl<'a> BatchCollector<'a> {
                 let id = same[0].0;
                 let points = same.iter().map(|run| run.1).sum();
                 match self.points.get_mut(id) {
-                    Some(count) => *count += points,
+                    Some(count) => {
+                        *count += points;
+                        if *count > self.max_asteroid_points {
+                            self.refusal = Some(too_many_points(id, self.max_asteroid_points));
+                        }
+                    }
                     None => drop(self.points.insert(id.into(), points)),
                 }
                 only_id = (points == ids.len()).then(|| id.to_owned());
@@ -300,11 +366,15 @@ impl<'a> BatchCollector<'a> {
 impl Destination for BatchCollector<'_> {
     fn accept(&mut self, table: Table, batch: RecordBatch) {
         interrupt::check();
-        if self.failure.is_none() {
+        if self.failure.is_none() && self.refusal.is_none() {
             self.failure = self
                 .digest(&batch)
                 .and_then(|()| self.spool_batch(table, &batch))
                 .err();
         }
+    }
+
+    fn refusal(&self) -> Option<&str> {
+        self.refusal.as_deref()
     }
 }

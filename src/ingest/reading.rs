@@ -1,13 +1,14 @@
 //! Reads all the files that a user names, here or on a cluster, or a table in memory.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use datafusion::arrow::array::RecordBatchReader;
 use indicatif::ProgressBar;
 use rayon::prelude::*;
 
-use super::read::{MemberOutcome, ReadFile, read_file, read_member, read_records};
+use super::read::{MemberOutcome, Provenance, ReadFile, read_file, read_member, read_records};
 use super::remote::read_on_cluster;
+use super::report::Remarks;
 use super::settings::IngestSettings;
 use super::spool::Spool;
 use crate::error::Result;
@@ -17,6 +18,7 @@ use crate::formats::detect;
 use crate::logging::stage;
 use crate::store::Store;
 use crate::store::tables::Reject;
+use crate::surveys::plain::PlainTable;
 
 pub struct Reading {
     pub(super) files: Vec<ReadFile>,
@@ -49,6 +51,17 @@ impl Reading {
         self.files.iter().flat_map(|file| &file.tally.rejects)
     }
 
+    pub fn remarks(&self) -> Remarks {
+        let mut remarks = Remarks::default();
+        self.files.iter().for_each(|file| remarks.add(file));
+        remarks
+    }
+
+    pub fn has_plain_table(&self) -> bool {
+        let mut formats = self.files.iter().filter_map(|file| file.tally.format);
+        formats.any(|format| [PlainTable::NAME, PlainTable::NAME_OF_A_SURVEYS].contains(&format))
+    }
+
     pub fn found_anything(&self) -> bool {
         self.files.iter().any(ReadFile::is_readable)
     }
@@ -79,13 +92,21 @@ pub fn read_paths(
     };
     let files = listing.files.par_iter().zip(by_executors).with_max_len(1);
     let mut outcomes: Vec<Vec<MemberOutcome>> = files.map(read).collect::<Result<_>>()?;
+    for (file, members) in listing.files.iter().zip(&mut outcomes) {
+        note_full_path(&file.path, members);
+    }
     for (path, cause) in listing.unreadable {
         let member = Member {
             name: &path.to_string_lossy(),
             in_zip: false,
             content: Err(std::io::Error::other(cause)),
         };
-        outcomes.push(vec![read_member(member, false, &spool, settings)?]);
+        outcomes.push(vec![read_member(
+            member,
+            Provenance::InFolder,
+            &spool,
+            settings,
+        )?]);
     }
     let skipped = listing
         .skipped
@@ -93,6 +114,19 @@ pub fn read_paths(
         .map(|(path, why)| (path.display().to_string(), why.to_owned()))
         .collect();
     Ok(Reading::new(outcomes.into_iter().flatten(), skipped, spool))
+}
+
+/// Notes where a file's members lie, so that they can be found again from any folder.
+fn note_full_path(path: &Path, members: &mut [MemberOutcome]) {
+    let Some(full) = path.canonicalize().ok().filter(|full| full.is_file()) else {
+        return;
+    };
+    for member in members {
+        if let MemberOutcome::Read(file) = member {
+            let within = file.name.strip_prefix(&*path.to_string_lossy());
+            file.path = within.map(|within| format!("{}{within}", full.display()));
+        }
+    }
 }
 
 /// Reads a table in memory as if it were a file of this name. The store is not changed yet.
@@ -104,7 +138,7 @@ pub fn read_table(
 ) -> Result<Reading> {
     let _stage = stage("reading a table");
     let spool = Spool::new(store.scratch_file()?, &settings.limits);
-    let outcome = read_records(name.into(), false, &spool, |sink| {
+    let outcome = read_records(name.into(), false, &spool, &settings.limits, |sink| {
         detect::read_batches(batches, &settings.tables, sink)
     })?;
     Ok(Reading::new([outcome], Vec::new(), spool))

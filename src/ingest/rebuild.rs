@@ -14,7 +14,7 @@ use super::identities::Identities;
 use super::points::{PointColumns, RankedTexts};
 use super::report::IngestConcerns;
 use super::settings::IngestSettings;
-use super::{geometry, outliers, repeats};
+use super::{double_counts, geometry, outliers, repeats};
 use crate::error::Result;
 use crate::sql::computed::measure_sections;
 use crate::sql::windows::bucket::Bucket;
@@ -101,6 +101,9 @@ pub fn all(
             }
             all.revised_points += concerns.revised_points;
             all.misplaced_points += concerns.misplaced_points;
+            for (repeated, count) in concerns.double_counts {
+                *all.double_counts.entry(repeated).or_default() += count;
+            }
         }
         for (revision, parts) in of_points.iter_mut().chain(&mut derived).zip(by_table) {
             revision.layer.add(parts)?;
@@ -191,7 +194,7 @@ impl BucketBuilder<'_> {
         ];
         let mut located = Vec::new();
         for stored in &stored {
-            let points = self.change.surviving(stored.batch.clone())?;
+            let points = self.change.withdrawn.surviving(stored.batch.clone())?;
             let points = filter_record_batch(&points, &stay(&points, self.identities)?)?;
             if points.num_rows() > 0 {
                 located.push(self.with_geometry(run_length::in_runs(&points)?, &mut concerns)?);
@@ -213,6 +216,9 @@ impl BucketBuilder<'_> {
             points.add_texts("repeat_of", found.repeat_of);
             duplicates = points.at(&found.duplicates.into())?.to_batch()?;
             points.keep(found.others)?;
+        }
+        if !bucket.batches.is_empty() {
+            concerns.double_counts = double_counts::find(&points.fields(), self.change.ingest);
         }
         let outliers = outliers::find(&points.fields());
         if let Some(excess) = outliers.excess_mag {

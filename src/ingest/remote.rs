@@ -81,6 +81,7 @@ pub struct SentFile {
     /// The line, the reason and the number of records of each reject.
     rejects: Vec<(Option<i64>, String, i64)>,
     passed_over: Vec<(String, i64)>,
+    ignored_columns: Vec<String>,
     is_damaged: bool,
     fingerprint: String,
     /// Each batch's table and only id, and its number among the pieces of the reply.
@@ -227,6 +228,7 @@ impl SentOutcome {
             entries,
             rejects,
             passed_over,
+            ignored_columns,
         } = file.tally;
         Self::Read(Box::new(SentFile {
             name: file.name,
@@ -242,6 +244,7 @@ impl SentOutcome {
                 .into_iter()
                 .map(|(cause, count)| (cause.into(), count))
                 .collect(),
+            ignored_columns,
             is_damaged: file.is_damaged,
             fingerprint: file.fingerprint,
             batches: file.batches.into_iter().map(numbered).collect(),
@@ -270,11 +273,13 @@ impl SentOutcome {
         let (ids, counts): (Vec<String>, _) = file.points_by_id.into_iter().unzip();
         MemberOutcome::Read(Box::new(ReadFile {
             name: file.name,
+            path: None,
             tally: FileTally {
                 format: file.format.map(lasting),
                 points: file.points,
                 frames: file.frames,
                 entries: file.entries,
+                ignored_columns: file.ignored_columns,
                 rejects: file.rejects.into_iter().map(reject).collect(),
                 passed_over: file
                     .passed_over

@@ -5,17 +5,15 @@
 //! `repeat_of` set, and a cut keeps it out of windows.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::ops::Bound::{Excluded, Included};
 
+use super::block_copies::by_block;
 use super::points::{KeyColumns, NO_TEXT, RankedTexts};
 use super::routes;
+use super::verdict::{Verdict, content, ticks};
 use crate::surveys::profile::{Layout, Profile};
-
-/// A lightcurve that is shifted by more than this is another night, not a copy. Light takes 0.03
-/// days to come from the Trojans.
-const GREATEST_SHIFT_DAYS: f64 = 0.1;
 
 pub struct Repeats {
     /// The column `repeat_of`: the block or file of the point that is kept instead.
@@ -85,37 +83,8 @@ pub fn find(points: &KeyColumns, ingest: i64) -> Option<Repeats> {
     })
 }
 
-/// Whether a point is kept. A point that is not kept carries the row of the one that replaces it.
-#[derive(Clone, Copy)]
-enum Verdict {
-    Kept,
-    Duplicate(usize),
-    Repeat(usize),
-}
-
-/// Converts a time to ticks of a ten-millionth of a day. That is finer than any archive's times,
-/// and coarser than the rounding of a Julian date.
-fn ticks(jd: f64) -> i64 {
-    (jd * 1e7 + 0.5) as i64
-}
-
-/// Returns a point's values, leaving out where it was found.
-fn content(points: &KeyColumns, row: usize) -> impl Hash + Eq {
-    let numbers = [
-        Some(points.flux[row]),
-        points.flux_err.get(row),
-        points.phase_deg.get(row),
-    ];
-    (
-        ticks(points.jd[row]),
-        numbers.map(|number| number.map(f64::to_bits)),
-        points.band[row],
-        points.ph_qual[row],
-    )
-}
-
-/// Judges points that are not in blocks. Of two values for one time, the one with geometry wins,
-/// then the one with quality flags, and then the one from the later ingest.
+/// Judges points that are not in blocks. Of two values for one time, that of the later release wins,
+/// then the one with geometry, then the one with quality flags, and then the one from the later ingest.
 fn by_point(points: &KeyColumns, mut order: Vec<usize>, verdicts: &mut [Verdict]) {
     let Some(source) = order.first().and_then(|&row| points.source.get(row)) else {
         return;
@@ -149,7 +118,9 @@ fn by_point(points: &KeyColumns, mut order: Vec<usize>, verdicts: &mut [Verdict]
             layout == Layout::Reports && points.flux_err.get(row).is_none(),
         );
         let quality = (points.match_rank.get(row).unwrap_or(1), lacks);
+        let release = points.block_id.get(row);
         (
+            Reverse(release.filter(|_| layout == Layout::Releases)),
             quality,
             Reverse(points.ingest[row]),
             points.file.ranks[row],
@@ -208,13 +179,16 @@ impl KeptPoints<'_> {
         let points = self.points;
         let mut digest = DefaultHasher::new();
         content(points, row).hash(&mut digest);
+        if self.layout == Layout::Releases {
+            points.block_id.ranks[row].hash(&mut digest);
+        }
         let own = Place {
             band: if self.layout == Layout::Reports {
                 NO_TEXT
             } else {
-                points.band[row]
+                points.band.ranks[row]
             },
-            block: if self.layout == Layout::Visits {
+            block: if matches!(self.layout, Layout::Visits | Layout::Releases) {
                 NO_TEXT
             } else {
                 points.block_id.ranks[row]
@@ -272,170 +246,5 @@ impl KeptPoints<'_> {
             }
         }
         (copy, rival)
-    }
-}
-
-/// One copy of one block.
-struct BlockCopy {
-    /// The block's distinct points, in order of time.
-    rows: Vec<usize>,
-    times: Vec<i64>,
-    /// The first ingest that brought a block with exactly this content.
-    seen: i64,
-}
-
-/// Judges points that are in blocks. A block that shares most of its times with a better one is a
-/// copy of it. Neighbouring blocks that share a few points, to tie their zero points together, both
-/// keep them.
-fn by_block(points: &KeyColumns, rows: &[usize], verdicts: &mut [Verdict]) {
-    let mut copies: BTreeMap<_, Vec<usize>> = BTreeMap::new();
-    let copy = |row: usize| {
-        (
-            points.origin(row),
-            points.block_id.ranks[row],
-            points.band[row],
-        )
-    };
-    for run in rows.chunk_by(|&a, &b| copy(a) == copy(b)) {
-        copies.entry(copy(run[0])).or_default().extend(run);
-    }
-    let mut nights: Vec<BlockCopy> = copies
-        .into_values()
-        .map(|rows| BlockCopy::new(points, rows, verdicts))
-        .collect();
-    best_first(points, &mut nights);
-
-    let mut kept: Vec<&BlockCopy> = Vec::new();
-    let mut originals = Vec::new();
-    for night in &nights {
-        let is_version_of =
-            |other: &BlockCopy| points.series(other.rows[0]) == points.series(night.rows[0]);
-        let same_id = kept
-            .iter()
-            .find(|other| !night.is_apart(other) && is_version_of(other));
-        let original = same_id.or_else(|| {
-            kept.iter()
-                .find(|other| night.overlaps(other) || night.is_shifted(other, points))
-        });
-        let original = original.map(|&original| (original, same_id.is_some()));
-        kept.extend(original.is_none().then_some(night));
-        originals.push(original);
-    }
-
-    let copies: Vec<_> = nights
-        .iter()
-        .zip(&originals)
-        .filter(|paired| paired.1.is_some())
-        .map(|paired| paired.0)
-        .collect();
-    let mut taken: HashSet<(u32, i64)> = HashSet::new();
-    for (night, original) in nights
-        .iter()
-        .zip(originals)
-        .filter(|kept_row| copies.iter().any(|copy| !copy.is_apart(kept_row.0)))
-    {
-        for (&row, &time) in night.rows.iter().zip(&night.times) {
-            let is_new = taken.insert((points.band[row], time));
-            if let Some((original, has_same_id)) = original {
-                let window = original.rows[original.times.binary_search(&time).unwrap_or(0)];
-                verdicts[row] = if is_new && !has_same_id {
-                    Verdict::Repeat(window)
-                } else {
-                    Verdict::Duplicate(window)
-                };
-            }
-        }
-    }
-}
-
-/// Sorts copies of blocks so that the preferred one comes first. `nights` must be in order of
-/// ingest. The database's id names one block, and where its content has changed, the latest version
-/// wins.
-fn best_first(points: &KeyColumns, nights: &mut [BlockCopy]) {
-    if nights.first().map(|night| night.seen) != nights.last().map(|night| night.seen) {
-        let mut first_seen = BTreeMap::new();
-        for night in &mut *nights {
-            let mut digest = DefaultHasher::new();
-            for &row in night.rows.iter() {
-                content(points, row).hash(&mut digest);
-            }
-            night.seen = *first_seen.entry(digest.finish()).or_insert(night.seen);
-        }
-    }
-    let mut latest = BTreeMap::new();
-    for night in &*nights {
-        let ingest = latest
-            .entry(points.block_id.ranks[night.rows[0]])
-            .or_insert(night.seen);
-        *ingest = night.seen.max(*ingest);
-    }
-    nights.sort_by_cached_key(|night| {
-        let first = night.rows[0];
-        let is_outdated = night.seen < latest[&points.block_id.ranks[first]];
-        let quality = (
-            is_outdated,
-            points.phase_deg.get(first).is_none(),
-            Reverse(night.rows.len()),
-        );
-        (
-            quality,
-            Reverse(night.seen),
-            points.origin(first),
-            points.line[first],
-        )
-    });
-}
-
-impl BlockCopy {
-    fn new(points: &KeyColumns, mut rows: Vec<usize>, verdicts: &mut [Verdict]) -> Self {
-        rows.dedup_by(|&mut row, &mut last| {
-            let is_same =
-                (points.jd[last], points.flux[last]) == (points.jd[row], points.flux[row]);
-            if is_same {
-                verdicts[row] = Verdict::Duplicate(last);
-            }
-            is_same
-        });
-        Self {
-            times: rows.iter().map(|&row| ticks(points.jd[row])).collect(),
-            seen: points.ingest[rows[0]],
-            rows,
-        }
-    }
-
-    fn is_apart(&self, other: &Self) -> bool {
-        self.times.last() < other.times.first() || other.times.last() < self.times.first()
-    }
-
-    fn overlaps(&self, other: &Self) -> bool {
-        !self.is_apart(other)
-            && 2 * self
-                .times
-                .iter()
-                .filter(|time| other.times.binary_search(time).is_ok())
-                .count()
-                > self.times.len()
-    }
-
-    /// Whether two blocks have the same lightcurve, to the last digit, at times that differ by a
-    /// constant. That happens when light time was subtracted from one of them.
-    fn is_shifted(&self, other: &Self, KeyColumns { jd, flux, .. }: &KeyColumns) -> bool {
-        let first = self.rows[0];
-        let other_first = other.rows[0];
-        let shift = jd[first] - jd[other_first];
-        let ratio = flux[first] / flux[other_first];
-        let follows = |(&a, &b): (&usize, &usize)| {
-            (jd[a] - jd[b] - shift).abs() < 3e-5 && (flux[a] / flux[b] / ratio - 1.0).abs() < 1.1e-3
-        };
-        // A few points, or a flat run of them, could agree by chance.
-        let varies = || {
-            self.rows
-                .iter()
-                .any(|&row| (flux[row] / flux[first] - 1.0).abs() > 5e-3)
-        };
-        let is_comparable = self.rows.len() == other.rows.len()
-            && self.rows.len() >= 5
-            && shift.abs() <= GREATEST_SHIFT_DAYS;
-        is_comparable && self.rows.iter().zip(&other.rows).all(follows) && varies()
     }
 }

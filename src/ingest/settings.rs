@@ -21,10 +21,17 @@ pub struct IngestLimits {
     #[serde(skip_serializing)]
     pub held_mb: usize,
     pub max_unpacked_gb: f64,
+    pub max_asteroid_points: usize,
 }
 
 impl IngestLimits {
     pub fn max_bytes(&self) -> u64 {
         (self.max_unpacked_gb * 1e9) as u64
     }
+}
+
+pub fn too_many_points(asteroid: &str, limit: usize) -> String {
+    format!(
+        "the asteroid {asteroid} has over {limit} points, which is the limit (ingest.max_asteroid_points)"
+    )
 }

@@ -140,6 +140,12 @@ impl Label {
                 ..Self::default()
             };
         }
+        if let Some(designation) = leading_designation(text) {
+            return Self {
+                designation: Some(designation),
+                ..Self::default()
+            };
+        }
         if let Some((number, rest)) = leading_number(text).or_else(|| trailing_number(text)) {
             return Self {
                 number: Some(number),
@@ -254,6 +260,24 @@ pub fn unpacked(text: &str) -> Option<String> {
         (serial.len() == 4 && decimal(serial.as_bytes()).is_some())
             .then(|| format!("{serial} {survey}"))
     })
+}
+
+/// Returns the designation that opens some text, such as `2002 PK (Apollo)`, `2003 QX*` or
+/// `2010_AB12_atlas`. Its year is no asteroid's number.
+fn leading_designation(text: &str) -> Option<String> {
+    // The first asteroid whose name looks like that is (2100) Ra-Shalom.
+    const LAST_YEAR: u32 = 2099;
+    let (year, rest) = text.split_once([' ', '_'])?;
+    let year = decimal(year.as_bytes())?;
+    let rest = rest.trim_start();
+    let word = |is_part: fn(char) -> bool| rest.split(|c| !is_part(c)).next().unwrap_or_default();
+    let of_survey = unpacked(&format!(
+        "{year} {}",
+        word(|c| c.is_alphanumeric() || c == '-')
+    ));
+    let found =
+        of_survey.or_else(|| unpacked(&format!("{year} {}", word(char::is_alphanumeric))))?;
+    (year <= LAST_YEAR || found.contains('-')).then(|| unpacked(text).unwrap_or(found))
 }
 
 /// Splits `(433) Eros`, `433 Eros` or `433_Eros` into the number and what follows it.
@@ -527,5 +551,24 @@ mod tests {
             key("a"),
             1_000_000_000_000_000 + (0xaf63_dc4c_8601_ec8c_u64 % 8_000_000_000_000_000) as i64
         );
+    }
+
+    #[test]
+    fn a_year_is_no_number_and_a_short_name_is_no_designation() {
+        for (text, number, designation) in [
+            ("2010_AB12_atlas", None, Some("2010 AB12")),
+            ("2002 PK (Apollo)", None, Some("2002 PK")),
+            ("2100 Ra-Shalom (1978 RA)", Some(2100), Some("1978 RA")),
+            ("1972 Yi Xing", Some(1972), None),
+            ("1888 Zu Chong-Zhi", Some(1888), None),
+            ("2187_La_Silla", Some(2187), None),
+        ] {
+            let label = Label::parse(text);
+            assert_eq!(
+                (label.number, label.designation.as_deref()),
+                (number, designation),
+                "{text}"
+            );
+        }
     }
 }

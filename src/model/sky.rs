@@ -7,6 +7,7 @@ use super::orbit::Orbit;
 
 /// The days that light takes to travel one au.
 pub const LIGHT_DAYS_PER_AU: f64 = 499.004_784 / 86_400.0;
+pub const KM_PER_AU: f64 = 149_597_870.7;
 const OBLIQUITY_DEG: f64 = 23.439_291;
 
 /// A direction in ecliptic coordinates.

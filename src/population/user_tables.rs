@@ -11,8 +11,8 @@ use tracing::warn;
 
 use super::family::FamilyNames;
 use super::members::Members;
-use crate::error::Result;
-use crate::formats::user_table::{FAMILY_COLUMNS, ID_COLUMNS, UserRows, UserTables};
+use crate::error::{Error, Result};
+use crate::formats::user_table::{BARE_ID, FAMILY_COLUMNS, ID_COLUMNS, UserRows, UserTables};
 use crate::records::values::shortened;
 use crate::sql::database::Database;
 use crate::store::Table;
@@ -33,8 +33,17 @@ pub fn register(tables: &UserTables, database: &mut Database) -> Result<()> {
     }
     let members = Members::new(database)?;
     for (name, rows) in tables {
-        let ids = first_texts(&rows.batch, &ID_COLUMNS)?;
-        let (key, column) = if ids.iter().any(Option::is_some) {
+        let mut ids = first_texts(&rows.batch, &ID_COLUMNS)?;
+        let has_families = FAMILY_COLUMNS
+            .iter()
+            .any(|name| rows.batch.column_by_name(name).is_some());
+        let is_named = ids.iter().any(Option::is_some);
+        if !is_named {
+            ids = first_texts(&rows.batch, &[BARE_ID])?;
+        }
+        let is_of_families = has_families && is_table_of_families(rows, &ids, is_named, database)?;
+        let (key, column) = if !is_of_families {
+            refuse_disagreement(name, rows, &members, database)?;
             (
                 "object_id",
                 object_ids(name, rows, ids, &members, database)?,
@@ -53,6 +62,72 @@ pub fn register(tables: &UserTables, database: &mut Database) -> Result<()> {
             key,
             RecordBatch::try_from_iter_with_nullable(columns)?,
         )?;
+    }
+    Ok(())
+}
+
+/// Whether a table with a column of families has a row for each family. Its other names are then those of
+/// the families, and an `id` counts its rows.
+fn is_table_of_families(
+    rows: &UserRows,
+    ids: &[Option<String>],
+    is_named: bool,
+    database: &Database,
+) -> Result<bool> {
+    if !is_named {
+        let counts_rows = ids
+            .iter()
+            .zip(1..)
+            .all(|(id, row)| id.as_ref().is_none_or(|id| id.parse() == Ok(row)));
+        return Ok(counts_rows);
+    } else if rows.batch.column_by_name("object_id").is_some() {
+        return Ok(false);
+    }
+    let families = FamilyNames::new(database)?;
+    let id_of = |name: &Option<String>| Some(families.find(name.as_ref()?).ok()?.parts.first()?.0);
+    let own = first_texts(&rows.batch, &FAMILY_COLUMNS)?;
+    let mut known = ids
+        .iter()
+        .zip(&own)
+        .filter_map(|(name, family)| Some((name, id_of(family)?)))
+        .peekable();
+    Ok(known.peek().is_some() && known.all(|(name, family)| id_of(name) == Some(family)))
+}
+
+/// Fails if two columns name different asteroids in most rows, as they do when one just counts the rows.
+fn refuse_disagreement(
+    table: &str,
+    rows: &UserRows,
+    members: &Members,
+    database: &Database,
+) -> Result<()> {
+    const SAMPLED_ROWS: usize = 200;
+    let sample = rows.batch.slice(0, rows.batch.num_rows().min(SAMPLED_ROWS));
+    let mut present = ID_COLUMNS
+        .into_iter()
+        .filter(|name| sample.column_by_name(name).is_some());
+    let Some(first) = present.next().filter(|&first| first != "object_id") else {
+        return Ok(());
+    };
+    let keys = |name: &str| -> Result<Vec<Option<i64>>> {
+        let identify =
+            |id: Option<String>| id.map_or(Ok(None), |id| members.identify(&id, database));
+        first_texts(&sample, &[name])?
+            .into_iter()
+            .map(identify)
+            .collect()
+    };
+    for other in present {
+        let pairs = keys(first)?
+            .into_iter()
+            .zip(keys(other)?)
+            .filter_map(|(a, b)| a.zip(b));
+        let (same, different): (Vec<_>, Vec<_>) = pairs.partition(|(a, b)| a == b);
+        if different.len() > same.len() {
+            return Err(Error::input(format!(
+                "in the table {table}, the columns {first} and {other} name different asteroids. Call the right one object_id."
+            )));
+        }
     }
     Ok(())
 }

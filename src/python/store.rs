@@ -11,6 +11,7 @@ use serde_json::{Value, json};
 use super::results::{NativeResults, arrow_table};
 use super::work;
 use crate::error::{Error, Result};
+use crate::ingest::removal::Input;
 use crate::ingest::report::IngestReport;
 use crate::refresh::report::{RefreshOptions, SourceReport};
 use crate::report::text;
@@ -76,8 +77,42 @@ impl NativeSession {
         &self.0.settings().text
     }
 
+    /// Returns the same session for plain tables of this source and with these columns.
+    fn for_tables(
+        &self,
+        source: Option<String>,
+        columns: Vec<(String, String)>,
+        ignored: Vec<String>,
+    ) -> PyResult<Self> {
+        Ok(Self(self.0.for_tables(
+            source.as_deref(),
+            &columns,
+            &ignored,
+        )?))
+    }
+
     fn ingest(&self, paths: Vec<PathBuf>, show: &Bound<PyAny>) -> PyResult<String> {
         work::run(&self.0, show, |session| session.ingest(paths)).map(ingest_json)
+    }
+
+    fn remove(
+        &self,
+        source: Option<String>,
+        file: Option<PathBuf>,
+        ingest: Option<i64>,
+        yes: bool,
+        show: &Bound<PyAny>,
+    ) -> PyResult<String> {
+        let input = Input::one_of(source, file, ingest)?;
+        let report = work::run(&self.0, show, move |session| session.remove(&input, yes))?;
+        let report = json!({
+            "files": Vec::from_iter(report.files.iter().map(|file| &file.file)),
+            "points": report.points(),
+            "catalog_records": report.catalog_records(),
+            "is_done": report.is_done,
+            "text": text::removal(&report),
+        });
+        Ok(report.to_string())
     }
 
     fn ingest_table(
@@ -113,6 +148,7 @@ impl NativeSession {
                 "source": of.source,
                 "files_read": of.files_read,
                 "records_added": of.records_added,
+                "records_revised": of.records_revised,
                 "records_removed": of.records_removed,
             })
         };
@@ -180,6 +216,7 @@ fn ingest_json(report: IngestReport) -> String {
         "points_duplicate": report.points_duplicate,
         "records_rejected": report.records_rejected,
         "known_files": report.known_files,
+        "ingest": report.ingest,
         "text": text::ingest(&report),
     });
     report.to_string()

@@ -8,10 +8,20 @@ pub fn id_in_name(file: &str) -> Option<ObjectId> {
     let stem = base_name(file).split('.').next()?;
     // PyLEADER saves Gator's reply under this name when too few frames pass its cuts.
     let stem = stem.strip_prefix("Nofilter_").unwrap_or(stem);
-    let first_word = stem.split(['_', ' ']).next().and_then(ObjectId::parse);
+    // In 2024_01_15_433, the first word is a date's year.
+    let mut words = stem.split(['_', ' ']);
+    let (first, second) = (words.next()?, words.next().unwrap_or_default());
+    let is_date = matches!(
+        (first.parse(), second.len(), second.parse()),
+        (Ok(1950..2100), 2, Ok(1..=12))
+    ) || first
+        .parse::<u32>()
+        .is_ok_and(|digits| digits >= 19_000_000);
+    let first_word = ObjectId::parse(first).filter(|_| !is_date);
     let whole = ObjectId::parse(stem)
         .filter(|id| !id.is_free_text())
-        .or_else(|| ObjectId::parse(&stem.replace('_', " ")));
+        .or_else(|| ObjectId::parse(&stem.replace('_', " ")))
+        .filter(|_| !is_date);
     whole
         .clone()
         .filter(|id| !id.is_free_text())

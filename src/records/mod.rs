@@ -9,5 +9,7 @@ pub mod file_names;
 mod matches;
 mod pending;
 pub mod sink;
+pub mod time_scales;
 mod transits;
 pub mod values;
+mod zero_mags;

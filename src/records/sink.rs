@@ -11,7 +11,8 @@ use super::file_names::id_in_name;
 use super::matches::Matches;
 use super::pending::PendingObservations;
 use super::transits::Transits;
-use super::values::quoted;
+use super::values::{NO_MAGNITUDE, quoted};
+use super::zero_mags::ZeroMags;
 use crate::model::ObjectId;
 use crate::model::designation::Label;
 use crate::store::Table;
@@ -27,6 +28,11 @@ const MAX_LISTED_REJECTS: usize = 10_000;
 /// lack columns that are all null.
 pub trait Destination {
     fn accept(&mut self, table: Table, batch: RecordBatch);
+
+    /// Says why it takes no more of this file, if that is so.
+    fn refusal(&self) -> Option<&str> {
+        None
+    }
 }
 
 #[derive(Default)]
@@ -40,6 +46,8 @@ pub struct FileTally {
     pub rejects: Vec<Reject>,
     /// The number of valid records that hold nothing to store, by reason.
     pub passed_over: BTreeMap<&'static str, i64>,
+    /// The columns of a plain table that were not used.
+    pub ignored_columns: Vec<String>,
 }
 
 impl FileTally {
@@ -56,6 +64,11 @@ pub struct Sink<'a> {
     observations: PendingObservations,
     pub matches: Matches,
     pub transits: Transits,
+    pub zero_mags: ZeroMags,
+    /// Whether the file came from an archive, and not from the user.
+    pub is_of_download: bool,
+    /// Why none of the file can be used, if a row has shown that.
+    stop: Option<String>,
     blocks: Vec<Block>,
     entries: Vec<CatalogEntry>,
     members: Vec<FamilyEntry>,
@@ -70,7 +83,7 @@ pub struct Sink<'a> {
 /// The asteroid that some text names.
 #[derive(Clone)]
 pub struct Spelt {
-    id: SmolStr,
+    pub id: SmolStr,
     /// The most that any point under this spelling has lacked, if there has been one.
     lack: Option<Lack>,
 }
@@ -124,6 +137,9 @@ impl<'a> Sink<'a> {
             observations: PendingObservations::default(),
             matches: Matches::default(),
             transits: Transits::default(),
+            zero_mags: ZeroMags::default(),
+            is_of_download: false,
+            stop: None,
             blocks: Vec::new(),
             entries: Vec::new(),
             members: Vec::new(),
@@ -139,6 +155,26 @@ impl<'a> Sink<'a> {
 
     pub fn recognise(&mut self, format: &'static str) {
         self.tally.format = Some(format);
+    }
+
+    /// Notes that a column is not used.
+    pub fn ignore_column(&mut self, name: &str) {
+        if !self.tally.ignored_columns.iter().any(|known| known == name) {
+            self.tally.ignored_columns.push(name.into());
+        }
+    }
+
+    /// Fails the whole file.
+    pub fn stop(&mut self, cause: String) {
+        self.stop.get_or_insert(cause);
+    }
+
+    /// Fails if there is no point in reading on.
+    pub fn go_on(&self) -> Result<(), ReadError> {
+        match self.stop.as_deref().or(self.destination.refusal()) {
+            Some(cause) => Err(ReadError::Failed(cause.into())),
+            None => Ok(()),
+        }
     }
 
     /// Returns the `reported_id` for photometry with this label.
@@ -352,7 +388,14 @@ impl<'a> Sink<'a> {
         for (line, point) in std::mem::take(&mut self.transits).merged() {
             self.observation(line, point);
         }
+        for (line, point) in std::mem::take(&mut self.zero_mags).judged() {
+            match point {
+                Some(point) => self.observation(line, point),
+                None => self.pass_over(NO_MAGNITUDE),
+            }
+        }
         self.flush_observations();
+
         let target = |(label, reported_id): (Label, Text)| {
             let lack = *self.observed.get(&*reported_id)?;
             let number = label.number.map(i64::from);

@@ -8,6 +8,7 @@ use crate::model::photometry::{flux_of, relative_error};
 use crate::model::sky::{Direction, View};
 use crate::store::tables::Observation;
 
+pub const NO_MAGNITUDE: &str = "positions without a magnitude";
 pub const MJD_ZERO: f64 = 2_400_000.5;
 /// The Julian date at which 1970 began.
 pub const UNIX_EPOCH_JD: f64 = 2_440_587.5;
@@ -194,6 +195,19 @@ impl Observation {
         self.lat_deg = Some(direction.lat_deg);
         self.elongation_deg = Some(direction.elongation_deg(self.jd));
     }
+}
+
+/// Parses an angle such as `03:30.3`, `-00 11` or `+ 3`.
+pub fn sexagesimal(text: &str) -> Option<f64> {
+    let mut parts = text
+        .trim_start_matches(['+', '-'])
+        .split([':', ' '])
+        .filter(|part| !part.is_empty())
+        .zip([1.0, 60.0, 3600.0]);
+    let size = parts.try_fold(0.0, |sum, (part, unit)| {
+        Some(sum + part.parse::<f64>().ok()?.abs() / unit)
+    })?;
+    (!text.is_empty()).then_some(if text.starts_with('-') { -size } else { size })
 }
 
 #[cfg(test)]

@@ -1,7 +1,8 @@
 //! Probes each archive with a tiny request, and says what differs from what the connectors expect.
 //! It needs no store.
 
-use super::by_asteroid::{GAIA_TABLE, probe_gaia};
+use super::by_asteroid::{KNOWN_ASTEROID, probe_gaia};
+use super::monthly;
 use super::settings::RefreshSettings;
 use super::sources::{Source, SourceKind, file_name};
 use crate::error::{About, Result};
@@ -14,9 +15,6 @@ use crate::fetch::tap::TapService;
 use crate::fetch::{download, gator};
 use crate::ingest::read::read_download;
 use crate::ingest::spool::Spool;
-
-/// The asteroid that Fink and the MPC are asked for. It is the example in Fink's own manual.
-const SPARSE_PROBE: &str = "8467";
 
 pub struct ProbeFinding {
     pub source: String,
@@ -77,11 +75,11 @@ pub fn check(sources: &[Source], settings: &RefreshSettings) -> Result<Vec<Probe
         })
     };
     let of_service = |service: Service| {
-        reply(SPARSE_PROBE, &|entry| match replies::fetch(
+        reply(KNOWN_ASTEROID, &|entry| match replies::fetch(
             &client,
             service,
             archives.url_of(service),
-            SPARSE_PROBE,
+            KNOWN_ASTEROID,
             entry,
         )? {
             Reply::Saved => Ok(()),
@@ -104,11 +102,15 @@ pub fn check(sources: &[Source], settings: &RefreshSettings) -> Result<Vec<Probe
                 for url in urls {
                     note(
                         file_name(url),
-                        client.with_retries(|| download::probe(&client, url)),
+                        monthly::newest(&client, url, None).and_then(|url| {
+                            client.with_retries(|| {
+                                download::probe(&client, url.as_deref().unwrap_or_default())
+                            })
+                        }),
                     );
                 }
             }
-            SourceKind::Tables(names) | SourceKind::TablesById(names, _) => {
+            SourceKind::Tables(names) | SourceKind::TablesById { tables: names, .. } => {
                 for name in names {
                     note(name, table(name));
                 }
@@ -123,10 +125,13 @@ pub fn check(sources: &[Source], settings: &RefreshSettings) -> Result<Vec<Probe
                     client: &client,
                     url: &archives.gaia_tap,
                 };
-                note(GAIA_TABLE, probe_gaia(&service).map(|()| Vec::new()));
+                note(
+                    &archives.gaia_table,
+                    probe_gaia(&service, &archives.gaia_table).map(|()| Vec::new()),
+                );
             }
             SourceKind::Replies(service, _) => {
-                note(SPARSE_PROBE, client.with_retries(|| of_service(*service)))
+                note(KNOWN_ASTEROID, client.with_retries(|| of_service(*service)))
             }
         }
     }

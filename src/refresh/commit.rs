@@ -1,23 +1,26 @@
 //! Fetches each source in turn, judges what it brought, and commits what may be stored.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use indicatif::ProgressBar;
 
+use super::changes::{self, Changes};
 use super::collector::Collector;
 use super::fetcher::{DownloadUpdate, Fetcher, StoredDownloads};
-use super::health;
 use super::report::{RefreshOptions, SourceReport};
 use super::settings::RefreshSettings;
 use super::sources::{CATALOGS, Source};
+use super::{guard, health};
 use crate::error::{About, Result};
 use crate::fetch::cache::Cache;
 use crate::fetch::http::Client;
 use crate::ingest::apply::apply;
-use crate::ingest::change::{Change, is_among};
+use crate::ingest::change::Change;
+use crate::ingest::ledger;
 use crate::ingest::report::IngestConcerns;
 use crate::ingest::spool::Spool;
+use crate::ingest::withdrawal::{Withdrawal, is_among};
 use crate::logging::{note, stage};
 use crate::store::tables::{Download, InputFile};
 use crate::store::{Manifest, Store, Table};
@@ -49,6 +52,7 @@ pub fn refresh(
     let files: Vec<InputFile> = store.read_rows(base.files(Table::Files))?;
     let tell = |message: &str| progress.suspend(|| note(message));
     let fetcher = Fetcher {
+        store,
         client: Client::new(
             settings.network.clone(),
             settings.ingest.limits.max_bytes(),
@@ -70,7 +74,6 @@ pub fn refresh(
         store,
         fetcher: &fetcher,
         cache_folder: &folder,
-        files: &files,
         strict,
         concerns: IngestConcerns::default(),
     };
@@ -92,7 +95,7 @@ pub fn refresh(
         reports.push(report);
     }
     // With no news, this still brings the computed tables up to the settings.
-    let manifest = night.commit(&[])?;
+    let (manifest, _) = night.commit("", &[])?;
     Ok((manifest, reports, night.concerns))
 }
 
@@ -100,8 +103,7 @@ struct Night<'a> {
     store: &'a Store,
     fetcher: &'a Fetcher<'a>,
     cache_folder: &'a Path,
-    /// The store's input before the refresh.
-    files: &'a [InputFile],
+
     strict: bool,
     concerns: IngestConcerns,
 }
@@ -131,32 +133,40 @@ impl Night<'_> {
         parts?;
         report.errors = errors;
         updates.extend(closing);
-        match self.refusal(&updates, report) {
-            None => self.accept(&updates, report),
-            Some(refusal) => {
-                report.note_rejects(&updates);
-                report.errors.push(refusal);
-                Ok(())
-            }
+        let has_rejects = updates
+            .iter()
+            .flat_map(|update| &update.files)
+            .any(|file| !file.tally.rejects.is_empty());
+        if self.strict && has_rejects {
+            report.note_faults(&updates);
+            report
+                .errors
+                .push("some records were rejected. With --strict, nothing was changed.".into());
+            return Ok(());
         }
+        self.accept(&updates, report)
     }
 
-    /// Commits some updates, and counts them in the report.
+    /// Commits some updates unless they remove too much, and counts them in the report.
     fn accept(&mut self, updates: &[DownloadUpdate], report: &mut SourceReport) -> Result<()> {
         if updates.is_empty() {
             return Ok(());
         }
-        self.commit(updates)?;
-        report.note_rejects(updates);
-        for file in updates.iter().flat_map(|update| &update.files) {
-            report.files_read += 1;
-            report.records_added += file.tally.records();
-        }
-        report.records_removed += self
-            .going(&report.source, updates)
+        report.note_faults(updates);
+        let changes = match self.commit(&report.source, updates)?.1 {
+            Ok(changes) => changes,
+            Err(refusal) => {
+                report.errors.push(refusal);
+                return Ok(());
+            }
+        };
+        report.files_read += updates
             .iter()
-            .map(|file| file.records)
-            .sum::<i64>();
+            .map(|update| update.files.len())
+            .sum::<usize>();
+        report.records_added += changes.added;
+        report.records_revised += changes.revised;
+        report.records_removed += changes.removed;
         let mut entries = updates
             .iter()
             .map(|update| self.fetcher.cache.entry(&update.name));
@@ -165,9 +175,15 @@ impl Night<'_> {
             .about(self.cache_folder.display())
     }
 
-    fn commit(&mut self, updates: &[DownloadUpdate]) -> Result<Manifest> {
+    /// Returns the store's version afterwards, and what changed or else why nothing did.
+    fn commit(
+        &mut self,
+        source: &str,
+        updates: &[DownloadUpdate],
+    ) -> Result<(Manifest, Result<Changes, String>)> {
         let Self { store, fetcher, .. } = *self;
-        let (manifest, concerns) = store.update(|manifest| {
+        let (manifest, outcome) = store.update(|manifest| {
+            let before = manifest.clone();
             // If another refresh has committed first, its version stands.
             let mut downloads = stored(store, manifest)?;
             let is_current = |update: &&DownloadUpdate| {
@@ -183,92 +199,66 @@ impl Night<'_> {
                 let rows: Vec<Download> = downloads.into_values().flatten().collect();
                 manifest.replace(Table::Downloads, store.write_rows(Table::Downloads, &rows)?);
             }
+
             let change = Change {
                 spool: &fetcher.spool,
                 new: updates.iter().flat_map(|update| &update.files).collect(),
-                withdrawn: withdrawn_by(updates),
+                withdrawn: withdrawn_by(&updates, store, manifest)?,
                 ingest: 0,
             };
-            apply(
+            let concerns = apply(
                 &change,
                 store,
                 manifest,
                 &fetcher.settings.ingest,
                 fetcher.progress,
-            )
+            )?;
+            let changes = changes::of_source(source, &change, store, [&before, manifest])?;
+            let max_share = fetcher.settings.refresh.max_removed_share;
+            if let Some(refusal) = guard::judge(
+                source,
+                &changes,
+                max_share,
+                fetcher.options.confirm_removal,
+                manifest,
+            )? {
+                *manifest = before;
+                return Ok(Err(refusal));
+            }
+            Ok(Ok((
+                changes.into_values().fold(Changes::default(), Changes::and),
+                concerns,
+            )))
         })?;
-        self.concerns.add(concerns);
-        Ok(manifest)
-    }
-
-    /// Returns the stored files of a source that some updates replace or remove.
-    fn going(&self, source: &str, updates: &[DownloadUpdate]) -> Vec<&InputFile> {
-        let withdrawn = withdrawn_by(updates);
-        let is_going =
-            |file: &&InputFile| health::is_of(source, file) && is_among(&withdrawn, &file.file);
-        self.files.iter().filter(is_going).collect()
-    }
-
-    /// Returns the reason not to commit a source's last updates, if there is one.
-    fn refusal(&self, updates: &[DownloadUpdate], report: &SourceReport) -> Option<String> {
-        let new: Vec<_> = updates.iter().flat_map(|update| &update.files).collect();
-        let records: HashMap<&str, i64> = new
-            .iter()
-            .map(|file| (file.name.as_str(), file.tally.records()))
-            .collect();
-        let fingerprints: HashSet<&str> =
-            new.iter().map(|file| file.fingerprint.as_str()).collect();
-        let shrinkage =
-            |file: &InputFile| (file.records - records.get(&*file.file).unwrap_or(&0)).max(0);
-        // A file that is revised loses only what it shrinks by, and one that is renamed loses nothing.
-        let mut going = self.going(&report.source, updates);
-        going.retain(|file| !fingerprints.contains(file.fingerprint.as_str()));
-        let mut lost: i64 = going.into_iter().map(shrinkage).sum();
-        // Downloads that are new make up for those that are no longer listed, as when a source moves
-        // to another format.
-        if updates.iter().any(|update| update.rows.is_empty()) {
-            let added = updates
-                .iter()
-                .filter(|update| !self.fetcher.stored.contains_key(&update.name));
-            lost -= report.records_added
-                + added
-                    .flat_map(|update| &update.files)
-                    .map(|file| file.tally.records())
-                    .sum::<i64>();
-        }
-        let held = self
-            .files
-            .iter()
-            .filter(|file| health::is_of(&report.source, file));
-        let total: i64 = held.map(|file| file.records).sum();
-        let Fetcher {
-            options, settings, ..
-        } = self.fetcher;
-        if lost as f64 > settings.refresh.max_removed_share * total as f64
-            && !options.confirm_removal
-        {
-            return Some(format!(
-                "the download would remove {lost} of its {total} records, so none was removed. If \
-                 that is right, add --confirm-removal."
-            ));
-        }
-        let has_rejects = new.iter().any(|file| !file.tally.rejects.is_empty());
-        (self.strict && has_rejects)
-            .then(|| "some records were rejected. With --strict, nothing was changed.".into())
+        let noted = |(changes, concerns)| {
+            self.concerns.add(concerns);
+            changes
+        };
+        Ok((manifest, outcome.map(noted)))
     }
 }
 
-fn withdrawn_by<'a>(updates: impl IntoIterator<Item = &'a DownloadUpdate>) -> HashSet<String> {
-    updates
-        .into_iter()
-        .flat_map(|update| update.withdrawn.iter().cloned())
-        .collect()
+/// Returns the stored files that some updates replace or remove.
+fn withdrawn_by(
+    updates: &[&DownloadUpdate],
+    store: &Store,
+    manifest: &Manifest,
+) -> Result<Withdrawal> {
+    let mut names = HashSet::new();
+    for update in updates {
+        names.extend(update.withdrawn.iter().cloned());
+        names.extend(update.files.iter().map(|file| file.name.clone()));
+    }
+    let mut files = ledger::read(store, manifest)?;
+    files.retain(|file| file.archive().is_some() && is_among(&names, &file.file));
+    Ok(Withdrawal::of_files(files.iter().map(InputFile::origin)))
 }
 
 impl SourceReport {
-    fn note_rejects(&mut self, updates: &[DownloadUpdate]) {
-        let files = updates.iter().flat_map(|update| &update.files);
-        self.rejects
-            .extend(files.flat_map(|file| file.tally.rejects.iter().cloned()));
+    fn note_faults(&mut self, updates: &[DownloadUpdate]) {
+        for file in updates.iter().flat_map(|update| &update.files) {
+            self.rejects.extend(file.tally.rejects.iter().cloned());
+            self.remarks.add(file);
+        }
     }
 }

@@ -12,6 +12,7 @@ use crate::fetch::http::{Client, FetchError};
 use crate::fetch::unpack::stamps;
 use crate::ingest::read::{ReadFile, read_download};
 use crate::ingest::spool::Spool;
+use crate::store::Store;
 use crate::store::row::Text;
 use crate::store::tables::Download;
 
@@ -20,6 +21,7 @@ pub type StoredDownloads = BTreeMap<Text, Vec<Download>>;
 
 /// What every download of one refresh needs.
 pub struct Fetcher<'a> {
+    pub store: &'a Store,
     pub client: Client<'a>,
     pub cache: Cache,
     pub spool: Spool,

@@ -28,14 +28,6 @@ pub struct SourceHealth {
     pub records: i64,
 }
 
-pub(super) fn is_of(source: &str, file: &InputFile) -> bool {
-    file.ingest == 0
-        && file
-            .file
-            .strip_prefix(source)
-            .is_some_and(|rest| rest.starts_with(":/"))
-}
-
 impl SourceHealth {
     /// Returns the seconds from when the source was last known to be current until now.
     pub fn age_now(&self) -> Option<i64> {
@@ -65,7 +57,7 @@ pub(super) fn record(store: &Store, report: &SourceReport) -> Result<()> {
     if report.errors.is_empty() {
         health.succeeded_utc.clone_from(&now);
     }
-    if report.records_added + report.records_removed > 0 {
+    if report.records_added + report.records_revised + report.records_removed > 0 {
         health.changed_utc = now;
     }
     store.write_note(NOTE, serde_json::to_vec_pretty(&all)?)
@@ -83,7 +75,7 @@ pub fn of_sources(store: &Store, manifest: &Manifest) -> Result<BTreeMap<String,
         health.age_s = health.age_now();
         health.records = files
             .iter()
-            .filter(|file| is_of(source, file))
+            .filter(|file| file.archive() == Some(source))
             .map(|file| file.records)
             .sum();
     }

@@ -8,9 +8,6 @@ use crate::fetch::http::FetchError;
 use crate::fetch::tap::{JOB_SECONDS, KnownObjectList, Slice, TapService, WantedAsteroid};
 use crate::store::tables::Download;
 
-/// The end of the name of a source whose rows were fetched for chosen asteroids.
-pub(super) const BY_ID: &str = "_by_id";
-
 /// The most patterns of ids in one query, which makes it about 30 kB long.
 const MAX_PATTERNS: usize = 1000;
 
@@ -167,6 +164,7 @@ fn fetch_slice(
 /// download's validator is the ids that it was asked for.
 pub fn by_id(
     source: &str,
+    source_of_all: &str,
     table: &str,
     asteroids: &[WantedAsteroid],
     collector: &mut Collector,
@@ -190,7 +188,7 @@ pub fn by_id(
         }
         patterns += own;
     }
-    if groups.is_empty() || is_complete(source.trim_end_matches(BY_ID), table, fetcher) {
+    if groups.is_empty() || is_complete(source_of_all, table, fetcher) {
         return Ok(());
     }
 

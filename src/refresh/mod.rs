@@ -5,13 +5,17 @@
 //! A download replaces all that its last version gave, so the tables never depend on the order of
 //! the nights.
 
+pub mod asked;
 mod by_asteroid;
+mod changes;
 pub mod check;
 mod collector;
 pub mod commit;
 mod fetcher;
+mod guard;
 pub mod health;
 mod lists;
+mod monthly;
 pub mod report;
 pub mod settings;
 pub mod sources;

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use crate::ingest::report::Remarks;
 use crate::store::tables::Reject;
 
 /// What a refresh is to do. Start from `RefreshOptions::default()`, which is the nightly job, and
@@ -30,10 +31,13 @@ pub struct SourceReport {
     pub source: String,
     /// The files, and members of zips, that were new or changed.
     pub files_read: usize,
-    /// The records in those files.
+    /// The points and catalog records that the store did not have.
     pub records_added: i64,
-    /// The records of the files that they replace, or that are gone.
+    /// Those that it had with other values.
+    pub records_revised: i64,
+    /// Those that it no longer has.
     pub records_removed: i64,
     pub(crate) rejects: Vec<Reject>,
+    pub(crate) remarks: Remarks,
     pub(crate) errors: Vec<String>,
 }

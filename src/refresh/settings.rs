@@ -27,6 +27,7 @@ pub struct RefreshPolicy {
     pub cache: String,
     pub slice_days: u32,
     pub max_gator_asteroids: usize,
+    pub mpc_rounds: usize,
 }
 
 /// The group `[archives]`.
@@ -35,6 +36,7 @@ pub struct Archives {
     pub tap: String,
     pub gator: String,
     pub gaia_tap: String,
+    pub gaia_table: String,
     pub fink: String,
     pub mpc: String,
     pub gator_catalogs: Vec<String>,

@@ -4,7 +4,8 @@ use std::hash::{BuildHasher, RandomState};
 
 use super::by_asteroid;
 use super::collector::Collector;
-use super::lists::{self, BY_ID};
+use super::lists;
+use super::monthly;
 use super::settings::RefreshSettings;
 use crate::error::{Error, Result};
 use crate::fetch::replies::Service;
@@ -14,6 +15,8 @@ use crate::surveys::profile::{Archive, Profile};
 use crate::surveys::registry::PROFILES;
 use crate::words::{UniqueNames, suggestion};
 
+/// The end of the name of a source whose rows were fetched for chosen asteroids.
+const BY_ID: &str = "_by_id";
 pub const GATOR: &str = "gator";
 
 /// The sources of catalogs. They are fetched first, because photometry needs their identities and
@@ -33,7 +36,12 @@ pub(super) enum SourceKind {
     /// Asteroids to ask Gator for.
     Asteroids(Vec<String>),
     /// Some asteroids' rows of the known-object lists.
-    TablesById(Vec<String>, Vec<WantedAsteroid>),
+    TablesById {
+        /// The source that has all their rows.
+        whole: String,
+        tables: Vec<String>,
+        asteroids: Vec<WantedAsteroid>,
+    },
     /// Gaia's rows of the asteroids with these numbers.
     GaiaById(Vec<u32>),
     /// Asteroids to ask a service for. With none, they are those that the store has from it.
@@ -110,7 +118,11 @@ impl Source {
             .unwrap_or_default();
         Self {
             name: name.to_owned() + BY_ID,
-            kind: SourceKind::TablesById(tables, asteroids),
+            kind: SourceKind::TablesById {
+                whole: name.into(),
+                tables,
+                asteroids,
+            },
         }
     }
 
@@ -131,9 +143,13 @@ impl Source {
             SourceKind::Replies(service, ids) => {
                 return by_asteroid::from_service(&self.name, *service, ids, collector);
             }
-            SourceKind::TablesById(tables, asteroids) => {
+            SourceKind::TablesById {
+                whole,
+                tables,
+                asteroids,
+            } => {
                 for table in tables {
-                    let outcome = lists::by_id(&self.name, table, asteroids, collector);
+                    let outcome = lists::by_id(&self.name, whole, table, asteroids, collector);
                     collector.note_failure(table, outcome);
                 }
                 return;
@@ -157,6 +173,9 @@ impl Source {
             urls.iter().map(String::as_str).map(named).collect(),
             |name, url| {
                 let stored = fetcher.validator(name);
+                let Some(url) = &monthly::newest(&fetcher.client, url, stored)? else {
+                    return Ok(None);
+                };
                 fetcher.update(&self.name, name, None, |entry| {
                     download::fetch(&fetcher.client, url, stored, entry)
                 })

@@ -1,6 +1,7 @@
 //! Names the input that a store loses when it falls back on an earlier version.
 
 use std::collections::HashSet;
+use std::path::Path;
 
 use super::inspection::Inspection;
 use crate::error::Result;
@@ -53,12 +54,18 @@ pub fn dropped(
     }
     let kept: HashSet<&String> = kept.iter().map(|file| &file.fingerprint).collect();
     later.retain(|file| file.records > 0 && !kept.contains(&file.fingerprint));
-    lost.extend(
-        later
-            .into_iter()
-            .map(|file| (file.file.to_string(), Some(file.fingerprint))),
-    );
+    lost.extend(later.iter().map(as_lost));
     Ok(lost)
+}
+
+pub fn as_lost(file: &InputFile) -> (String, Option<String>) {
+    (file.full_name().into(), Some(file.fingerprint.clone()))
+}
+
+/// Returns what must be ingested for a file to be read: the archive that holds it, or else itself.
+pub fn to_ingest(file: &str) -> String {
+    let archive = Path::new(file).ancestors().find(|path| path.is_file());
+    archive.map_or(file.into(), |archive| archive.display().to_string())
 }
 
 /// Returns the source of a file that a refresh downloaded. Its name is like `alcdef:/ALL.zip`.

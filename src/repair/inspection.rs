@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use itertools::Itertools;
 use rayon::prelude::*;
 
 use crate::error::Result;
@@ -16,6 +17,8 @@ pub struct Inspection<'a> {
     /// What is wrong with each file that has been checked, by its path.
     checked: BTreeMap<String, Option<String>>,
     manifest_faults: BTreeSet<String>,
+    /// What was wrong with the files that have been restored.
+    mended: Vec<String>,
 }
 
 impl<'a> Inspection<'a> {
@@ -26,6 +29,7 @@ impl<'a> Inspection<'a> {
             manifests: Vec::new(),
             checked: BTreeMap::new(),
             manifest_faults: BTreeSet::new(),
+            mended: Vec::new(),
         };
         for version in store.versions()?.into_iter().rev() {
             inspection.manifests.extend(or_damage(store.at(version))?);
@@ -64,10 +68,35 @@ impl<'a> Inspection<'a> {
         }
     }
 
+    /// Gives each damaged file of some version its bytes back, if any version has a sound file with the
+    /// same. Returns their full paths.
+    pub fn restore_from_twins(&mut self, damaged: &[DataFile]) -> Result<Vec<String>> {
+        let mut restored = Vec::new();
+        for file in damaged {
+            let all = self.manifests.iter().flat_map(Manifest::all_files);
+            let twins = all.filter(|twin| twin.sha256 == file.sha256 && twin.path != file.path);
+            for twin in twins.unique_by(|twin| &twin.path) {
+                if or_damage(self.store.restore(file, twin))?.is_ok() {
+                    self.mended
+                        .extend(self.checked.insert(file.path.clone(), None).flatten());
+                    restored.push(self.store.shown(&file.path));
+                    break;
+                }
+            }
+        }
+        Ok(restored)
+    }
+
+    /// Whether any fault that has been found is still there.
+    pub fn has_faults(&self) -> bool {
+        !self.manifest_faults.is_empty() || self.checked.values().any(Option::is_some)
+    }
+
     /// Describes every fault that has been found so far.
     pub fn faults(&self) -> Vec<String> {
         self.manifest_faults
             .iter()
+            .chain(&self.mended)
             .chain(self.checked.values().flatten())
             .cloned()
             .collect()

@@ -6,18 +6,21 @@ use indicatif::ProgressBar;
 
 use super::inputs;
 use super::inspection::Inspection;
+use super::records::{RECORD_TABLES, Recovery, SoundInput};
 use super::report::RepairReport;
 use crate::error::{ErrorKind, Result};
 use crate::ingest::apply::apply;
 use crate::ingest::change::Change;
 use crate::ingest::settings::IngestSettings;
 use crate::ingest::spool::Spool;
+use crate::ingest::withdrawal::Withdrawal;
+use crate::ingest::{downloads, ledger};
 use crate::objects::merged::OBJECTS_RECIPE;
 use crate::runs::history::{self, LASTING_TABLES, RESULT_TABLES, versions_of};
-use crate::runs::losses::{RepairRecord, inputs_still_lost, note_lost_inputs};
+use crate::runs::losses::{LostInputs, RepairRecord, inputs_still_lost, note_lost_inputs};
 use crate::sql::windows::rule::WINDOWS_RECIPE;
-use crate::store::tables::{DERIVED_GROUPS, Pin};
-use crate::store::{Manifest, REPAIR_RECIPE, Store, Table};
+use crate::store::tables::{DERIVED_GROUPS, InputFile, Pin};
+use crate::store::{DataFile, Manifest, REPAIR_RECIPE, Store, Table};
 
 /// The tables that follow from the others, each with the recipes whose removal makes it be computed
 /// again.
@@ -29,21 +32,27 @@ const DERIVED: [(Table, &[&str]); 5] = [
     (Table::Identities, &[OBJECTS_RECIPE, WINDOWS_RECIPE]),
 ];
 
-fn is_input(table: Table) -> bool {
-    !LASTING_TABLES.contains(&table)
+/// Whether a file describes the input, so that no version can do without it.
+fn is_essential(table: Table, file: &DataFile) -> bool {
+    let is_input = !LASTING_TABLES.contains(&table)
         && !RESULT_TABLES.contains(&table)
         && table.derived_group().is_none()
-        && DERIVED.iter().all(|derived| derived.0 != table)
+        && DERIVED.iter().all(|derived| derived.0 != table);
+    is_input && (!RECORD_TABLES.contains(&table) || file.voided_rows.is_some())
 }
 
-/// Repairs the store. If nothing is damaged, it commits nothing.
+/// Repairs the store. If that would lose rows, it does so only if it `may_lose_rows`. If nothing is
+/// damaged, it commits nothing.
 pub fn repair(
     store: &Store,
+    may_lose_rows: bool,
     settings: &IngestSettings,
     progress: &ProgressBar,
 ) -> Result<RepairReport> {
     let mut repair = Repair {
         store,
+        settings,
+        progress,
         inspection: Inspection::new(store)?,
         report: RepairReport::default(),
     };
@@ -53,30 +62,41 @@ pub fn repair(
         .first()
         .cloned()
         .unwrap_or_default();
-    let manifest = if repair.is_needed(&last)? {
-        repair.commit(&last, settings, progress)?
+    let lost = if repair.is_needed(&last)? {
+        repair.mend(&last, may_lose_rows)?
     } else {
-        last
+        repair.recover(last)?
     };
+
     let mut report = repair.report;
-    for file in inputs_still_lost(store, &manifest)?.into_keys() {
+    for file in lost.into_keys() {
         match inputs::source_of(&file) {
             Some(source) => report.sources_to_refresh.push(source.into()),
-            None => report.files_to_ingest.push(file),
+            None => report.files_to_ingest.push(inputs::to_ingest(&file)),
         }
     }
     report.sources_to_refresh.dedup();
+    report.files_to_ingest.dedup();
     Ok(report)
+}
+
+fn is_in(ranges: &[(i64, i64)], run: i64) -> bool {
+    ranges
+        .iter()
+        .any(|&(first, last)| (first..=last).contains(&run))
 }
 
 struct Repair<'a> {
     store: &'a Store,
+    settings: &'a IngestSettings,
+    progress: &'a ProgressBar,
     inspection: Inspection<'a>,
     report: RepairReport,
 }
 
 impl Repair<'_> {
-    /// Checks all that `verify` does, and notes the faults.
+    /// Checks all that `verify` does, and notes the faults. It restores what it can, and returns whether
+    /// any fault is left.
     fn is_needed(&mut self, last: &Manifest) -> Result<bool> {
         let newest = self.inspection.newest_version;
         if newest == 0 {
@@ -86,78 +106,183 @@ impl Repair<'_> {
             self.report.faults.extend(has_data.then(fault));
             return Ok(has_data);
         }
-        if self
-            .inspection
-            .damage_of(newest)?
-            .is_some_and(|files| files.is_empty())
-        {
+
+        self.restore_what_has_twins(newest)?;
+        if !self.inspection.has_faults() {
             for version in history::needed_versions(self.store)? {
-                self.inspection.damage_of(version)?;
+                self.restore_what_has_twins(version)?;
             }
         }
         self.report.faults = self.inspection.faults();
-        Ok(!self.report.faults.is_empty())
+        Ok(self.inspection.has_faults())
     }
 
-    fn commit(
-        &mut self,
-        last: &Manifest,
-        settings: &IngestSettings,
-        progress: &ProgressBar,
-    ) -> Result<Manifest> {
-        let store = self.store;
-        let mut base = self.last_with_all_input()?;
-        let mut record = RepairRecord::of(last);
-        if base.version < self.inspection.newest_version.max(1) {
-            self.report.fell_back_to = Some(base.version);
-            let mut lost = inputs_still_lost(store, &base)?;
-            lost.extend(inputs::dropped(store, &mut self.inspection, last, &base)?);
-            note_lost_inputs(store, &lost)?;
-            record
-                .versions_with_lost_input
-                .extend((last.version > base.version).then_some(last.version));
-        }
-        self.drop_damaged_derived_files(&mut base)?;
-        let lost_runs = self.take_sound_results(&mut base, last)?;
-        base.version = self.inspection.newest_version;
+    fn restore_what_has_twins(&mut self, version: u64) -> Result<()> {
+        let damaged = self.inspection.damage_of(version)?.unwrap_or_default();
+        self.report
+            .restored_files
+            .extend(self.inspection.restore_from_twins(&damaged)?);
+        Ok(())
+    }
 
-        let committed = store.update_from(base, |manifest| {
-            if !self.report.rebuilt_tables.is_empty() {
-                let spool = Spool::new(store.scratch_file()?, &settings.limits);
+    /// Commits a whole version, and returns the input that must be read again.
+    fn mend(&mut self, last: &Manifest, may_lose_rows: bool) -> Result<LostInputs> {
+        let store = self.store;
+        let newest = self.inspection.newest_version;
+        let mut base = self.last_with_all_essentials()?;
+        let mut record = RepairRecord::of(last);
+        let mut lost = inputs_still_lost(store, &base)?;
+        if base.version < newest.max(1) {
+            self.report.fell_back_to = Some(base.version);
+            lost.extend(inputs::dropped(store, &mut self.inspection, last, &base)?);
+            record.versions_with_lost_input.extend(
+                [last.version, newest]
+                    .into_iter()
+                    .filter(|&version| version > base.version),
+            );
+        }
+        let input = SoundInput::of(store, &base, &mut self.inspection)?;
+        self.report.lost_records = input.lost_records;
+        lost.extend(input.hit.iter().map(inputs::as_lost));
+        record
+            .versions_with_lost_input
+            .extend((!input.hit.is_empty()).then_some(base.version));
+        let lost_runs = self.take_sound_results(&mut base, last)?;
+
+        if !may_lose_rows
+            && (self.report.fell_back_to.is_some()
+                || input.lost_records > 0
+                || !lost_runs.is_empty())
+        {
+            self.report.awaits_confirmation = true;
+            self.report.lost_runs = self.runs_in(&base, &lost_runs)?.0;
+            return Ok(lost);
+        }
+        note_lost_inputs(store, &lost)?;
+        self.drop_damaged_derived_files(&mut base)?;
+        base.remove_copies(&self.inspection.damaged(base.all_files())?);
+        base.version = newest;
+        let manifest = self.commit(base, |repair, manifest| {
+            repair.drop_damaged_records(&input, manifest)?;
+            repair.settle_runs(manifest, &lost_runs)?;
+            if !(repair.report.rebuilt_tables.is_empty() && input.damaged.is_empty()) {
+                let spool = Spool::new(store.scratch_file()?, &repair.settings.limits);
                 apply(
                     &Change::none(&spool, manifest),
                     store,
                     manifest,
-                    settings,
-                    progress,
+                    repair.settings,
+                    repair.progress,
                 )?;
             }
-            self.settle_runs(manifest, &lost_runs)?;
             record.version = manifest.version;
-            record.damaged_versions = self.restore_versions_of_runs(manifest)?;
+            record.damaged_versions = repair.restore_versions_of_runs(manifest)?;
             manifest
                 .recipes
                 .insert(REPAIR_RECIPE.into(), serde_json::to_value(&record)?);
             Ok(())
         })?;
+        inputs_still_lost(store, &manifest)
+    }
+
+    /// Takes back the rows of files that have been restored since a repair gave them up. Returns the input
+    /// that is still lost.
+    fn recover(&mut self, mut last: Manifest) -> Result<LostInputs> {
+        let store = self.store;
+        for version in RepairRecord::of(&last).versions_with_lost_input {
+            let lost = inputs_still_lost(store, &last)?;
+            let Some(earlier) = self
+                .inspection
+                .manifests
+                .iter()
+                .find(|manifest| manifest.version == version)
+                .cloned()
+            else {
+                continue;
+            };
+            if lost.is_empty() || !self.has_all_essentials(&earlier)? {
+                continue;
+            }
+            let Some(recovery) = Recovery::find(
+                store,
+                earlier,
+                &ledger::read(store, &last)?,
+                &lost,
+                &mut self.inspection,
+            )?
+            else {
+                continue;
+            };
+            self.report.recovered_records += recovery.records;
+            last = self.commit(last, |repair, manifest| {
+                let spool = Spool::new(store.scratch_file()?, &repair.settings.limits);
+                let rows = recovery.rows(store, &spool)?;
+                let withdrawn = Withdrawal::of_files(recovery.files.iter().map(InputFile::origin));
+                let change = Change {
+                    new: vec![&rows],
+                    withdrawn,
+                    ..Change::none(&spool, manifest)
+                };
+                apply(&change, store, manifest, repair.settings, repair.progress)?;
+                recovery.enter(store, manifest)
+            })?;
+        }
+        inputs_still_lost(store, &last)
+    }
+
+    fn commit(
+        &mut self,
+        base: Manifest,
+        change: impl FnOnce(&mut Self, &mut Manifest) -> Result<()>,
+    ) -> Result<Manifest> {
+        let committed = self
+            .store
+            .update_from(base, |manifest| change(self, manifest))?;
         let overtaken = || {
             ErrorKind::Transient.because("another writer committed during the repair; run it again")
         };
         Ok(committed.ok_or_else(overtaken)?.0)
     }
 
-    fn last_with_all_input(&mut self) -> Result<Manifest> {
+    fn has_all_essentials(&mut self, manifest: &Manifest) -> Result<bool> {
+        let of_table = |&table: &Table| {
+            manifest
+                .files(table)
+                .iter()
+                .filter(move |file| is_essential(table, file))
+        };
+        Ok(self
+            .inspection
+            .damaged(Table::ALL.iter().flat_map(of_table))?
+            .is_empty())
+    }
+
+    fn last_with_all_essentials(&mut self) -> Result<Manifest> {
         for manifest in self.inspection.manifests.clone() {
-            let tables = Table::ALL.iter().filter(|&&table| is_input(table));
-            if self
-                .inspection
-                .damaged(tables.flat_map(|&table| manifest.files(table)))?
-                .is_empty()
-            {
+            if self.has_all_essentials(&manifest)? {
                 return Ok(manifest);
             }
         }
         Ok(Manifest::default())
+    }
+
+    /// Takes the damaged files of records out of a manifest, and has all that follows from them computed
+    /// again.
+    fn drop_damaged_records(&self, input: &SoundInput, manifest: &mut Manifest) -> Result<()> {
+        for (table, file) in &input.damaged {
+            self.store
+                .drop_files(manifest, *table, std::slice::from_ref(file))?;
+            manifest.recipes.remove(if table.holds_points() {
+                WINDOWS_RECIPE
+            } else {
+                OBJECTS_RECIPE
+            });
+        }
+        if !input.hit.is_empty() {
+            ledger::write(self.store, manifest, &input.ledger)?;
+            downloads::mark_as_stale(self.store, manifest, &Vec::from_iter(&input.hit), false)?;
+        }
+        Ok(())
     }
 
     fn drop_damaged_derived_files(&mut self, base: &mut Manifest) -> Result<()> {
@@ -201,24 +326,29 @@ impl Repair<'_> {
         Ok(lost_runs)
     }
 
+    /// Returns the runs that lie in some ranges of numbers, and the others.
+    fn runs_in(
+        &self,
+        manifest: &Manifest,
+        ranges: &[(i64, i64)],
+    ) -> Result<(Vec<i64>, BTreeSet<i64>)> {
+        let known = history::runs(self.store, manifest)?
+            .into_iter()
+            .map(|run| run.run);
+        let (mut within, others): (BTreeSet<i64>, _) = known.partition(|&run| is_in(ranges, run));
+        within.extend(ranges.iter().flat_map(|&(first, last)| [first, last]));
+        Ok((within.into_iter().collect(), others))
+    }
+
     /// Drops what is left of the runs that have lost results, and pins every run if the pins are
     /// lost.
     fn settle_runs(&mut self, manifest: &mut Manifest, lost: &[(i64, i64)]) -> Result<()> {
         let store = self.store;
-        let is_lost = |run: i64| {
-            lost.iter()
-                .any(|&(first, last)| (first..=last).contains(&run))
-        };
-        let known = history::runs(store, manifest)?
-            .into_iter()
-            .map(|run| run.run);
-        let (mut lost_runs, kept): (BTreeSet<i64>, BTreeSet<i64>) =
-            known.partition(|&run| is_lost(run));
-        lost_runs.extend(lost.iter().flat_map(|&(first, last)| [first, last]));
-        self.report.lost_runs = lost_runs.into_iter().collect();
+        let kept;
+        (self.report.lost_runs, kept) = self.runs_in(manifest, lost)?;
         if !lost.is_empty() {
             for table in RESULT_TABLES.into_iter().chain([Table::Pins]) {
-                history::merge_results(store, manifest, table, |run| !is_lost(run))?;
+                history::merge_results(store, manifest, table, |run| !is_in(lost, run))?;
             }
         }
         history::remember_runs(store, manifest)?;

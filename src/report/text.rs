@@ -5,10 +5,12 @@ use std::fmt::Display;
 
 use itertools::Itertools;
 
+use crate::ingest::removal::RemovalReport;
 use crate::ingest::report::IngestReport;
 use crate::refresh::check::ProbeFinding;
 use crate::refresh::health::SourceHealth;
 use crate::refresh::report::SourceReport;
+use crate::words::counted;
 
 /// Lays rows out in columns. The first `left` columns are flush left, and the others flush right.
 pub fn aligned(rows: &[Vec<String>], left: usize) -> String {
@@ -76,8 +78,38 @@ pub fn ingest(summary: &IngestReport) -> String {
     text
 }
 
+pub fn removal(report: &RemovalReport) -> String {
+    const LISTED: usize = 20;
+    let mut rows = header("file | ingest | points | catalog records");
+    for file in report.files.iter().take(LISTED) {
+        let counts =
+            [file.ingest, file.points, file.catalog_records].map(|count| count.to_string());
+        rows.push([file.file.clone()].into_iter().chain(counts).collect());
+    }
+    let mut text = aligned(&rows, 1);
+    if report.files.len() > LISTED {
+        text += &format!("and {} more\n", report.files.len() - LISTED);
+    }
+    let records = format!(
+        "{} and {} of {}",
+        counted(report.points(), "point"),
+        counted(report.catalog_records(), "catalog record"),
+        counted(report.files.len(), "file")
+    );
+    text += &match report.is_done {
+        true => format!("Removed {records}. Earlier runs keep their data.\n"),
+        false => {
+            format!("This would remove {records}. Nothing was changed: add --yes to remove them.\n")
+        }
+    };
+    if report.files.iter().any(|file| file.ingest == 0) {
+        text += "Downloads come back when their source is refreshed. The setting refresh.sources lists the nightly ones.\n";
+    }
+    text
+}
+
 pub fn refresh(reports: &[SourceReport]) -> String {
-    let mut rows = header("source | outcome | files read | records added | removed");
+    let mut rows = header("source | outcome | files read | records added | revised | removed");
     for report in reports {
         let has_changed = report.files_read > 0 || report.records_removed > 0;
         let result = match (report.errors.is_empty(), has_changed) {
@@ -89,6 +121,7 @@ pub fn refresh(reports: &[SourceReport]) -> String {
         let counts = [
             report.files_read as i64,
             report.records_added,
+            report.records_revised,
             report.records_removed,
         ]
         .map(|count| count.to_string());

@@ -188,7 +188,9 @@ fn kept_versions(store: &Store, expired: &BTreeSet<i64>) -> Result<BTreeSet<u64>
         }
     }
     if !inputs_still_lost(store, &latest)?.is_empty() {
-        kept.extend(repair.versions_with_lost_input);
+        for version in repair.versions_with_lost_input {
+            kept.extend(or_damage(store.at(version))?.map(|_| version));
+        }
     }
     Ok(kept)
 }

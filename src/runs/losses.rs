@@ -32,7 +32,7 @@ impl RepairRecord {
     }
 }
 
-/// The input that a repair dropped: each file's name, with its fingerprint if that is known.
+/// The input that a repair dropped: each file's full name, with its fingerprint if that is known.
 pub type LostInputs = BTreeMap<String, Option<String>>;
 
 pub fn note_lost_inputs(store: &Store, inputs: &LostInputs) -> Result<()> {
@@ -47,12 +47,18 @@ pub fn inputs_still_lost(store: &Store, manifest: &Manifest) -> Result<LostInput
     let mut lost: LostInputs = serde_json::from_slice(&note).unwrap_or_default();
     let repaired = RepairRecord::of(manifest).version as i64;
     let files: Vec<InputFile> = store.read_rows(manifest.files(Table::Files))?;
-    let fingerprints: HashSet<&String> = files.iter().map(|file| &file.fingerprint).collect();
+    let fingerprints: HashSet<&String> = files
+        .iter()
+        .filter(|file| file.is_whole())
+        .map(|file| &file.fingerprint)
+        .collect();
     // A file may have changed since it was lost. Downloads have no number of an ingest.
     let read_since = files
         .iter()
-        .filter(|file| file.ingest > repaired || file.ingest == 0);
-    let read_since: HashSet<&str> = read_since.map(|file| &*file.file).collect();
+        .filter(|file| file.is_whole() && (file.ingest > repaired || file.ingest == 0));
+    let read_since: HashSet<&str> = read_since
+        .flat_map(|file| [&*file.file, file.full_name()])
+        .collect();
     lost.retain(|name, fingerprint| {
         !read_since.contains(name.as_str())
             && fingerprint
@@ -60,4 +66,19 @@ pub fn inputs_still_lost(store: &Store, manifest: &Manifest) -> Result<LostInput
                 .is_none_or(|own| !fingerprints.contains(own))
     });
     Ok(lost)
+}
+
+/// Takes some files off the list of lost input, because the user no longer wants them.
+pub fn forget_lost_inputs<'a>(
+    store: &Store,
+    unwanted: impl Iterator<Item = &'a str>,
+) -> Result<()> {
+    let mut lost = inputs_still_lost(store, &store.latest()?)?;
+    let known = lost.len();
+    unwanted.for_each(|file| drop(lost.remove(file)));
+    if lost.len() < known {
+        note_lost_inputs(store, &lost)
+    } else {
+        Ok(())
+    }
 }

@@ -10,15 +10,19 @@ use super::handle::Session;
 use crate::error::{Error, Result};
 use crate::ingest::commit::{commit, without_geometry};
 use crate::ingest::demo::mark_as_demo;
+use crate::ingest::double_counts::Repeated;
 use crate::ingest::reading::{Reading, read_paths, read_table};
-use crate::ingest::report::{IngestConcerns, IngestReport};
+use crate::ingest::removal::{Input, RemovalReport, remove};
+use crate::ingest::report::{IngestConcerns, IngestReport, Remarks};
 use crate::logging::{MAX_LISTED, note, warn_of_each};
+use crate::refresh::asked;
 use crate::report::rejects::{self, FileRejects};
 use crate::report::text;
-use crate::runs::losses::inputs_still_lost;
+use crate::runs::losses::{forget_lost_inputs, inputs_still_lost};
 use crate::store::tables::Reject;
 use crate::store::{Manifest, Store};
 use crate::words::counted;
+use std::sync::Arc;
 
 impl Session {
     /// Reads photometry and catalogs into the store, in one commit. The store is made if it is
@@ -51,6 +55,48 @@ impl Session {
         })
     }
 
+    /// Takes input out of the store again, in one commit. Earlier runs keep their data.
+    ///
+    /// Unless it `is_confirmed`, nothing is changed, and the report says what would go.
+    pub fn remove(&self, input: &Input, is_confirmed: bool) -> Result<RemovalReport> {
+        self.refuse_to_write_as_of()?;
+        self.on_own_threads(|| {
+            let store = self.store()?;
+            let report = remove(
+                input,
+                is_confirmed,
+                &store,
+                &self.settings.ingest(),
+                &self.progress("removing"),
+            )?;
+            if is_confirmed {
+                let names = || report.files.iter().map(|file| file.file.as_str());
+                forget_lost_inputs(&store, names())?;
+                asked::forget(&store, names(), input)?;
+            }
+            Ok(report)
+        })
+    }
+
+    /// The same session for plain tables of this source, whose columns have these other names. Each pair
+    /// is our name and theirs. The `ignored` columns are not used, whatever they look like.
+    pub fn for_tables(
+        &self,
+        source: Option<&str>,
+        columns: &[(String, String)],
+        ignored: &[String],
+    ) -> Result<Self> {
+        let mut settings = self.settings().clone();
+        settings
+            .plain
+            .describe(source, columns, ignored)
+            .map_err(Error::usage)?;
+        Ok(Self {
+            settings: Arc::new(settings),
+            ..self.clone()
+        })
+    }
+
     /// Ingests, and gives the version that results. With no paths it brings the computed tables up
     /// to the settings.
     pub(super) fn ingest_into(
@@ -80,6 +126,12 @@ impl Session {
 
         let rejects: Vec<&Reject> = reading.rejects().collect();
         log_rejects(&rejects);
+        log_remarks(&reading.remarks());
+        if self.settings.plain.has_options() && !reading.has_plain_table() && rejects.is_empty() {
+            return Err(Error::usage(
+                "--source and --column describe plain tables, and none of these files is one. A survey's own files name their source themselves.",
+            ));
+        }
         let records: i64 = rejects.iter().map(|reject| reject.records).sum();
         let files = rejects.chunk_by(|a, b| a.file == b.file).count();
         let faults = format!(
@@ -156,6 +208,21 @@ pub(super) fn log_rejects(rejects: &[&Reject]) {
     warn_of_each("rejected", files.into_iter().flat_map(describe));
 }
 
+pub(super) fn log_remarks(remarks: &Remarks) {
+    let describe = |(columns, (first, files)): (&Vec<String>, &(String, usize))| {
+        let others = match files {
+            1 => String::new(),
+            _ => format!(" and {} more", files - 1),
+        };
+        format!(
+            "{first}{others}: these columns were ignored: {}",
+            columns.join(", ")
+        )
+    };
+    warn_of_each("warning", remarks.ignored_columns.iter().map(describe));
+    remarks.cautions.iter().for_each(note);
+}
+
 /// Logs what the user should know about the store after a commit.
 pub(super) fn log_concerns(
     store: &Store,
@@ -166,9 +233,27 @@ pub(super) fn log_concerns(
         let points = counted(concerns.revised_points, "stored point");
         warn!(
             "{points} gave way to new values for the same times, and moved to the table duplicates. \
-             Look there if you meant to revise nothing."
+             If you meant to revise nothing, `spinshape remove` takes the new file out again."
         );
     }
+    let describe = |(repeated, count): (&Repeated, &usize)| {
+        let Repeated {
+            source,
+            file,
+            ingest,
+            new_source,
+        } = repeated;
+        let other = match source == new_source {
+            true => "are stored with another band too".into(),
+            false => format!("of the source {new_source} repeat points of the source {source}"),
+        };
+        format!(
+            "{} {other}, so they count twice. The others are from {file}, in ingest {ingest}. If those are wrong, \
+             take them out with `spinshape remove`.",
+            counted(count, "new point")
+        )
+    };
+    warn_of_each("warning", concerns.double_counts.iter().map(describe));
     if concerns.misplaced_points > 0 {
         let points = counted(concerns.misplaced_points, "point");
         warn!(

@@ -6,7 +6,7 @@ use std::collections::HashSet;
 use tracing::info;
 
 use super::handle::Session;
-use super::ingest::{log_concerns, log_rejects};
+use super::ingest::{log_concerns, log_rejects, log_remarks};
 use crate::error::{Error, ErrorKind, Result};
 use crate::logging::{FOR_MACHINES, log_errors};
 use crate::population::definitions::Definition;
@@ -15,7 +15,7 @@ use crate::refresh::check::{ProbeFinding, check};
 use crate::refresh::commit::refresh;
 use crate::refresh::report::{RefreshOptions, SourceReport};
 use crate::refresh::sources::{CATALOGS, Source, by_asteroid};
-use crate::refresh::{health, wanted};
+use crate::refresh::{asked, health, wanted};
 use crate::report::{folder, text};
 use crate::runs::commit::current_run;
 use crate::runs::history;
@@ -143,8 +143,8 @@ impl Session {
         let tried = health::of_sources(store, &store.latest()?)?;
         let mut names = policy.kept_sources.clone();
         names.retain(|name| {
-            !policy.sources.contains(name)
-                && tried.get(name).is_some_and(|source| source.records > 0)
+            let has_records = tried.get(name).is_some_and(|source| source.records > 0);
+            !policy.sources.contains(name) && (has_records || !asked::read(store, name).is_empty())
         });
         self.sources(&names)
     }
@@ -178,6 +178,7 @@ impl Session {
         )?;
         for report in &fetched {
             log_rejects(&report.rejects.iter().collect::<Vec<_>>());
+            log_remarks(&report.remarks);
             log_errors(
                 report
                     .errors
@@ -189,6 +190,7 @@ impl Session {
                 source = report.source,
                 files_read = report.files_read,
                 records_added = report.records_added,
+                records_revised = report.records_revised,
                 records_removed = report.records_removed,
                 errors = report.errors.len(),
                 "source checked"

@@ -45,16 +45,24 @@ impl Session {
         Ok(self.on_own_threads(|| store.update(merge))?.1)
     }
 
-    /// Makes a damaged store whole again, and says what must be read again. It deletes nothing, and
-    /// leaves a sound store as it is.
-    ///
-    /// The store falls back on the last version that has all its input. Derived tables are computed
-    /// again where they are damaged, and runs with sound results are kept.
+    /// Mends whatever damage costs nothing to mend, and takes back the rows of files that have been
+    /// restored. Damage that would lose rows is only [described](RepairReport::awaits_confirmation).
     pub fn repair(&self) -> Result<RepairReport> {
+        self.repair_if(false)
+    }
+
+    /// Makes a damaged store whole again, even if that loses the rows of the damaged files. It says what
+    /// must be read again, and deletes nothing.
+    pub fn repair_with_losses(&self) -> Result<RepairReport> {
+        self.repair_if(true)
+    }
+
+    fn repair_if(&self, may_lose_rows: bool) -> Result<RepairReport> {
         self.refuse_to_write_as_of()?;
         self.on_own_threads(|| {
             repair(
                 &self.store()?,
+                may_lose_rows,
                 &self.settings.ingest(),
                 &self.progress("checking"),
             )

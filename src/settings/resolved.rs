@@ -202,6 +202,12 @@ impl Settings {
             "store must name a folder"
         } else if !names.all(is_word) {
             "sources and tables under archives must be named with letters, digits and _ alone"
+        } else if !archives
+            .gaia_table
+            .split('.')
+            .all(|part| is_word(&part.into()))
+        {
+            "archives.gaia_table must be a table's name, such as gaiadr3.sso_observation"
         } else if !self.tables.keys().all(is_free_name) {
             "a table's name has lower-case letters, digits and _ alone, starts with a letter, and is not that of one of the store's tables"
         } else if self.trends.values().any(Vec::is_empty) {

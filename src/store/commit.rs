@@ -289,27 +289,30 @@ mod tests {
 
     /// Stores from the first release have no CRC, so both checksums must work.
     #[test]
-    fn a_changed_bit_is_found_by_either_checksum() {
+    fn a_changed_bit_is_found_by_the_checksums_of_every_format() {
         let folder = tempfile::tempdir().unwrap();
         let store = store_in(folder.path());
         let new = replace(&store, "x");
         let path = folder.path().join(&new.path);
-        let files = [
-            DataFile {
-                crc32: None,
-                ..new.clone()
-            },
-            new,
-        ];
-        assert!(files[1].crc32.is_some() && files.iter().all(|file| store.read(file).is_ok()));
+        let by_crc32 = DataFile {
+            body_bytes: 0,
+            tail_crc32: None,
+            ..new.clone()
+        };
+        let by_sha256 = DataFile {
+            crc32: None,
+            ..by_crc32.clone()
+        };
+        assert!(new.tail_crc32.is_some() && new.crc32.is_some());
+        let files = [new, by_crc32, by_sha256];
+        let read = |file| store.read(file)?.collect::<Result<Vec<_>>>();
+        assert!(files.iter().all(|file| read(file).is_ok()));
         let mut bytes = std::fs::read(&path).unwrap();
         bytes[20] ^= 4;
         std::fs::write(path, bytes).unwrap();
-        assert!(files.iter().all(|file| {
-            store
-                .read(file)
-                .is_err_and(|error| error.to_string().contains("checksum"))
-        }));
+        for file in &files {
+            assert!(read(file).unwrap_err().to_string().contains("checksum"));
+        }
     }
 
     #[test]

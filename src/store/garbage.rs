@@ -145,16 +145,18 @@ mod tests {
     }
 
     impl DatedStore {
-        /// Commits versions 1, 2 and 3 on days 10, 20 and 30. Each lists one file of its own.
-        fn new() -> (Self, [String; 3]) {
+        /// Commits versions 1, 2 and 3 on days 10, 20 and 30. Each lists one file of its own, and its copy.
+        fn new() -> (Self, [[String; 2]; 3]) {
             let folder = tempfile::tempdir().unwrap();
             let store = store_in(folder.path());
             let dated = Self { folder, store };
             let files = [(1, 10), (2, 20), (3, 30)].map(|(version, day)| {
                 let file = replace(&dated.store, &version.to_string()).path;
-                dated.date(&file, day);
-                dated.date(&manifest_path(version), day);
-                file
+                let copy = dated.store.latest().unwrap().copies[0].path.clone();
+                for path in [&file, &copy, &manifest_path(version)] {
+                    dated.date(path, day);
+                }
+                [file, copy]
             });
             (dated, files)
         }
@@ -210,8 +212,8 @@ mod tests {
         let (dated, [first, second, _]) = DatedStore::new();
         dated.assert_deletes(&[], 19, &[]);
         dated.assert_deletes(&[1], 29, &[]);
-        dated.assert_deletes(&[1], 30, &[&second, &manifest_path(2)]);
-        dated.assert_deletes(&[], 99, &[&first, &manifest_path(1)]);
+        dated.assert_deletes(&[1], 30, &[&second[0], &second[1], &manifest_path(2)]);
+        dated.assert_deletes(&[], 99, &[&first[0], &first[1], &manifest_path(1)]);
     }
 
     #[test]
@@ -225,7 +227,7 @@ mod tests {
 
     #[test]
     fn a_writer_that_was_killed_just_after_its_commit_loses_only_its_mark() {
-        let (dated, [.., newest]) = DatedStore::new();
+        let (dated, [.., [newest, _]]) = DatedStore::new();
         let mark = writer_mark(writer_of(&newest.as_str().into()).unwrap());
         dated.write(&mark, 29);
         dated.assert_deletes(&[1, 2], 99, &[&mark]);

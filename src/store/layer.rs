@@ -165,6 +165,33 @@ impl Store {
         layer.finish(manifest)
     }
 
+    /// Takes some files of rows out of a table, with whatever makes rows of theirs void.
+    pub fn drop_files(
+        &self,
+        manifest: &mut Manifest,
+        table: Table,
+        dropped: &[DataFile],
+    ) -> Result<()> {
+        manifest.remove(table, |file| dropped.contains(file));
+        let is_of_dropped = |void: &Void| dropped.iter().any(|file| *file.path == *void.file);
+        let mut lists = manifest.files(table).to_vec();
+        lists.retain(|file| file.voided_rows.is_some());
+        for list in lists {
+            let mut voids: Vec<Void> = self.read_rows(std::slice::from_ref(&list))?;
+            if voids.iter().any(is_of_dropped) {
+                voids.retain(|void| !is_of_dropped(void));
+                manifest.remove(table, |file| *file == list);
+                let layer = list.layer;
+                manifest.add(
+                    table,
+                    self.write_voids(table, voids)?
+                        .map(|file| DataFile { layer, ..file }),
+                );
+            }
+        }
+        Ok(())
+    }
+
     fn write_voids(&self, table: Table, mut voids: Vec<Void>) -> Result<Option<DataFile>> {
         voids.sort_unstable_by(|a, b| (&a.file, a.first_row).cmp(&(&b.file, b.first_row)));
         let content = Content {

@@ -11,6 +11,8 @@ pub const REPORT: &str = "report";
 pub const NOTES: &str = "notes";
 pub const EXPORTS: &str = "exports";
 pub const DOWNLOADS: &str = "downloads";
+/// The folder under [`DATA`] that holds spare copies of small files.
+pub const COPIES: &str = "copies";
 /// The folder under [`DATA`] in which the nodes of a cluster pass files to each other.
 pub const SCRATCH: &str = "scratch";
 /// The note that holds the newest version's number, so that the loss of its manifest is noticed.

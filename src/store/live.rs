@@ -127,15 +127,18 @@ impl LiveTable {
         self.section(i64::MIN..i64::MAX, self.files().cloned().collect())
     }
 
+    /// Returns the section that holds a range of keys.
+    pub fn of_range(&self, keys: Range<i64>) -> Section {
+        let files = self.chains.iter().flat_map(|chain| {
+            let later = &chain[chain.partition_point(|live| live.file.max_key < keys.start)..];
+            &later[..later.partition_point(|live| live.file.min_key < keys.end)]
+        });
+        self.section(keys.clone(), files.cloned().collect())
+    }
+
     /// Returns the section that holds just these asteroids, whose keys must be in ascending order.
     pub fn of_asteroids(&self, keys: &[i64]) -> Section {
-        let range = range_of(keys);
-        let files = self.chains.iter().flat_map(|chain| {
-            let later = &chain[chain.partition_point(|live| live.file.max_key < range.start)..];
-            &later[..later.partition_point(|live| live.file.min_key < range.end)]
-        });
-        self.section(range.clone(), files.cloned().collect())
-            .of_asteroids(keys)
+        self.of_range(range_of(keys)).of_asteroids(keys)
     }
 
     fn section(&self, keys: Range<i64>, files: Vec<LiveFile>) -> Section {

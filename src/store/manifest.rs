@@ -40,6 +40,9 @@ pub struct Manifest {
     /// Each table's pages, which are lists of files that many versions share.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub(super) pages: BTreeMap<String, Vec<DataFile>>,
+    /// Spare copies of some files, each of which has the `sha256` of its original.
+    #[serde(default)]
+    pub(super) copies: Vec<DataFile>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -101,6 +104,7 @@ impl Default for Manifest {
             recipes: BTreeMap::new(),
             tables: BTreeMap::new(),
             pages: BTreeMap::new(),
+            copies: Vec::new(),
         }
     }
 }
@@ -190,7 +194,11 @@ impl Manifest {
     }
 
     pub fn all_files(&self) -> impl Iterator<Item = &DataFile> {
-        self.tables.values().chain(self.pages.values()).flatten()
+        self.tables
+            .values()
+            .chain(self.pages.values())
+            .flatten()
+            .chain(&self.copies)
     }
 
     /// Counts a table's rows, without the void ones.
@@ -232,6 +240,11 @@ impl Manifest {
         for file in files {
             self.add(table, Some(file));
         }
+    }
+
+    /// Forgets some copies. The next commit makes others.
+    pub fn remove_copies(&mut self, unwanted: &[DataFile]) {
+        self.copies.retain(|copy| !unwanted.contains(copy));
     }
 
     /// Puts some derived tables of another manifest in the place of its own.

@@ -12,6 +12,7 @@
 mod checked;
 mod commit;
 mod compaction;
+mod copies;
 mod difference;
 mod encoding;
 mod error;

@@ -17,9 +17,13 @@ impl Store {
         for (table, pages) in &manifest.pages {
             let files = manifest.tables.entry(table.clone()).or_default();
             for page in pages {
-                files.extend(serde_json::from_slice::<Vec<DataFile>>(
-                    &self.checked(page)?,
-                )?);
+                let copy = manifest
+                    .copies
+                    .iter()
+                    .find(|copy| copy.sha256 == page.sha256);
+                let of_copy = |fault| copy.and_then(|copy| self.checked(copy).ok()).ok_or(fault);
+                let bytes = self.checked(page).or_else(of_copy)?;
+                files.extend(serde_json::from_slice::<Vec<DataFile>>(&bytes)?);
             }
             files.sort_by_key(DataFile::rank);
         }
@@ -59,6 +63,7 @@ impl Store {
                 manifest.pages.entry(table.clone()).or_default().push(page);
             }
         }
+        self.write_copies(manifest)?;
         let whole = std::mem::replace(&mut manifest.tables, unpaged);
         let bytes = manifest.to_bytes();
         manifest.tables = whole;

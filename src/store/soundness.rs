@@ -141,11 +141,12 @@ mod tests {
         std::fs::write(folder.path().join(&damaged.path), "?").unwrap();
         let versions = store.versions().unwrap();
         let (files, faults) = store.verify(&versions).unwrap();
-        assert_eq!((files, faults.len()), (3, 1));
+        // Each file has a spare copy.
+        assert_eq!((files, faults.len()), (6, 1));
         assert!(faults[0].contains(&damaged.path), "{faults:?}");
         assert!(store.restore(&damaged, &other).is_err());
         store.restore(&damaged, &twin).unwrap();
-        assert_eq!(store.verify(&versions).unwrap(), (3, Vec::new()));
+        assert_eq!(store.verify(&versions).unwrap(), (6, Vec::new()));
     }
 
     #[test]

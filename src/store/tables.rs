@@ -328,6 +328,12 @@ rows! {
         fingerprint: String,
         file: Text,
         ingest: i64,
+        /// The full path that `file` stood for, if it was one of this machine's files.
+        path: Option<String>,
+        /// The columns of its table that were not used, with commas between.
+        ignored_columns: Option<String>,
+        /// If it was ingested again to prevail over later files, a number above that of all other files.
+        precedence: Option<i64>,
     }
 
     Reject {
@@ -449,6 +455,33 @@ rows! {
         coordinates: String,
         file: Text,
         ingest: i64,
+    }
+}
+
+/// The `file` and the `ingest` of a row, which together say where it came from.
+pub type Origin = (Text, i64);
+
+impl InputFile {
+    pub const PARTLY_LOST: &str = "partly lost";
+    pub const PARTLY_REMOVED: &str = "partly removed";
+
+    pub fn origin(&self) -> Origin {
+        (self.file.clone(), self.ingest)
+    }
+
+    /// Whether the store has all the records that were read from it.
+    pub fn is_whole(&self) -> bool {
+        ![Self::PARTLY_LOST, Self::PARTLY_REMOVED].contains(&self.status.as_str())
+    }
+
+    /// Returns its full path if that is known, and otherwise its name.
+    pub fn full_name(&self) -> &str {
+        self.path.as_deref().unwrap_or(&self.file)
+    }
+
+    /// Returns the source that a refresh fetched it from. Its name is then like `alcdef:/ALL.zip`.
+    pub fn archive(&self) -> Option<&str> {
+        Some(self.file.split_once(":/").filter(|_| self.ingest == 0)?.0)
     }
 }
 

@@ -20,7 +20,7 @@ rows! {
     }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct LiveFile {
     pub file: DataFile,
     /// The ranges of its rows that count, in ascending order.

@@ -4,6 +4,7 @@ use super::sparse::{
     GeometryColumns, HALF_EXPOSURE_DAYS, LastTarget, NO_DETECTION, first_fault, set_position,
 };
 use crate::containers::table::{Cells, Header, TableFormat};
+use crate::containers::units::Unit;
 use crate::records::error::ReadError;
 use crate::records::file_names::id_in_name;
 use crate::records::sink::Sink;
@@ -96,6 +97,14 @@ impl Sscat {
 impl TableFormat for Sscat {
     fn name(&self) -> &'static str {
         "ATLAS SSCAT"
+    }
+
+    fn units(&self) -> Vec<(Option<usize>, Unit)> {
+        [
+            self.geometry.units(),
+            vec![(Some(self.columns[4]), Unit::Magnitude)],
+        ]
+        .concat()
     }
 
     fn row(&mut self, cells: &Cells, line: i64, sink: &mut Sink) -> Result<(), String> {

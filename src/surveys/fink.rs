@@ -1,14 +1,14 @@
 //! ZTF's photometry as the broker Fink gives it: with a row for each alert, or with a row of lists
 //! for each asteroid. Some files of lists hold ATLAS's photometry too.
 
-use super::sparse::{
-    GeometryColumns, HALF_EXPOSURE_DAYS, LastTarget, NO_MAGNITUDE, first_fault, first_text,
-};
-use crate::containers::table::{Cells, Header, TableFormat};
+use super::sparse::{GeometryColumns, HALF_EXPOSURE_DAYS, LastTarget, first_fault, first_text};
+use crate::containers::table::{Cells, Header, ListKind, TableFormat};
+use crate::containers::units::Unit;
 use crate::fetch::replies::Service;
 use crate::records::error::ReadError;
 use crate::records::sink::Sink;
-use crate::records::values::{julian_date_of, unless_placeholder};
+use crate::records::values::NO_MAGNITUDE;
+use crate::records::values::{julian_date_of, positive, unless_placeholder};
 use crate::store::tables::Observation;
 use crate::surveys::atlas::ATLAS;
 use crate::surveys::profile::{Archive, Profile};
@@ -47,6 +47,8 @@ pub struct FinkTable {
     mag_err: Option<usize>,
     band: usize,
     match_arcsec: Option<usize>,
+    /// The columns of the predicted position, in a file of lists.
+    predicted: [Option<usize>; 2],
     real_score: Option<usize>,
     is_positive: Option<usize>,
     geometry: GeometryColumns,
@@ -90,6 +92,8 @@ impl FinkTable {
             mag_err: find("sigmapsf"),
             band: find("fid").ok_or_else(|| lacks("i:fid"))?,
             match_arcsec: find("ssdistnr"),
+            predicted: ["ra", "dec"]
+                .map(|name| header.find(name).filter(|_| header.find("cra").is_some())),
             real_score: find("drb"),
             is_positive: find("isdiffpos"),
             geometry: GeometryColumns {
@@ -125,15 +129,50 @@ impl TableFormat for FinkTable {
         "Fink"
     }
 
-    fn has_parallel_lists(&self) -> bool {
-        true
+    fn reads(&self, column: usize) -> bool {
+        self.ids.contains(&Some(column)) || self.list_kind(column) != ListKind::None
+    }
+
+    fn list_kind(&self, column: usize) -> ListKind {
+        let Self {
+            time,
+            mag,
+            mag_err,
+            band,
+            match_arcsec,
+            real_score,
+            is_positive,
+            ..
+        } = *self;
+        if [
+            Some(time),
+            Some(mag),
+            mag_err,
+            Some(band),
+            match_arcsec,
+            real_score,
+            is_positive,
+        ]
+        .contains(&Some(column))
+        {
+            ListKind::OfPoints
+        } else if self.geometry.has(column) || self.predicted.contains(&Some(column)) {
+            // A month in which the ephemerides failed is missing from their lists.
+            ListKind::Optional
+        } else {
+            ListKind::None
+        }
+    }
+
+    fn units(&self) -> Vec<(Option<usize>, Unit)> {
+        [self.geometry.units(), vec![(self.mag_err, Unit::Magnitude)]].concat()
     }
 
     fn row(&mut self, cells: &Cells, line: i64, sink: &mut Sink) -> Result<(), String> {
         let Some(reported_id) = self.target.of(first_text(cells, &self.ids), sink)? else {
             return Ok(());
         };
-        let Some(mag) = cells.number("magpsf", Some(self.mag))? else {
+        let Some(mag) = positive(cells.number("magpsf", Some(self.mag))?) else {
             sink.pass_over(NO_MAGNITUDE);
             return Ok(());
         };
@@ -149,13 +188,19 @@ impl TableFormat for FinkTable {
         } else {
             0.0
         };
+        // ATLAS's times in such a file have the light time taken off, which would move the prediction.
+        let offset = self
+            .geometry
+            .offset_arcsec(cells, self.predicted)?
+            .filter(|_| source == ZTF);
         let real_score = unless_placeholder(cells.number("drb", self.real_score)?);
         let mut point = Observation {
             source: source.into(),
             band: band.into(),
             jd: julian_date_of("jd", jd)? + delay,
             light_time_applied: source == ATLAS && self.layout == Layout::Lists,
-            match_arcsec: unless_placeholder(cells.number("ssdistnr", self.match_arcsec)?),
+            match_arcsec: unless_placeholder(cells.number("ssdistnr", self.match_arcsec)?)
+                .or(offset),
             survey_flag: first_fault([
                 (
                     matches!(cells.text(self.is_positive), "f" | "0" | "false" | "False"),

@@ -1,14 +1,18 @@
 //! Gaia: the archive's table `sso_observation`, and the table of DR2 that comes with Pyedra.
 
-use super::plain::{PlainSettings, PlainTable};
-use super::sparse::{GeometryColumns, LastTarget, NO_MAGNITUDE, first_text};
+use super::plain::{Names, PlainSettings, PlainTable};
+use super::sparse::NOT_AN_ASTEROID;
+use super::sparse::{GeometryColumns, LastTarget, first_text};
 use crate::containers::table::{Cells, Header, TableFormat};
+use crate::containers::units::Unit;
 use crate::model::photometry::relative_error;
 use crate::records::error::ReadError;
 use crate::records::sink::Sink;
+use crate::records::values::NO_MAGNITUDE;
 use crate::records::values::{julian_date_of, positive};
+use crate::store::row::Text;
 use crate::store::tables::Observation;
-use crate::surveys::profile::{Archive, Profile};
+use crate::surveys::profile::{Archive, Layout, Profile};
 
 pub const GAIA: &str = "gaia";
 
@@ -21,11 +25,13 @@ pub const PROFILE: Profile = Profile {
     // The MPC has each CCD of a transit, which lasts 45 s.
     same_exposure_s: Some(45.0),
     sites: &["258"],
+    layout: Layout::Releases,
     archive: Some(Archive::Esa),
     ..Profile::ANY_OTHER
 };
 
 const BAND: &str = "G";
+const DEFAULT_RELEASE: &str = "DR3";
 /// Gaia counts days from this Julian date.
 pub const ZERO_JD: f64 = 2_455_197.5;
 /// TCB is ahead of UTC by this much, to within 2 s over the mission's first three years.
@@ -46,8 +52,9 @@ pub fn bind_dr2(header: &Header) -> Result<Option<PlainTable>, ReadError> {
         columns: names
             .map(|(ours, theirs)| (ours.into(), theirs.into()))
             .into(),
+        ..PlainSettings::default()
     };
-    PlainTable::bind_survey(header, &settings, "Gaia DR2")
+    PlainTable::bind_survey(header, &settings, Names::Exact, "Gaia DR2")
 }
 
 /// The table `sso_observation`. A row is one CCD, and the rows of a transit repeat its magnitude.
@@ -56,6 +63,9 @@ pub struct SsoObservations {
     /// The column of the time, and the days to add to it for a Julian date in UTC.
     time: (usize, f64),
     mag: usize,
+    /// The release that the file's name shows, and else the column that tells releases apart.
+    release: Option<Text>,
+    solution: Option<usize>,
     flux: Option<usize>,
     flux_error: Option<usize>,
     geometry: GeometryColumns,
@@ -63,7 +73,7 @@ pub struct SsoObservations {
 }
 
 impl SsoObservations {
-    pub fn bind(header: &Header) -> Result<Option<Self>, ReadError> {
+    pub fn bind(header: &Header, file: &str) -> Result<Option<Self>, ReadError> {
         let ids = [header.find("number_mp"), header.find("denomination")];
         let in_utc = header.find("epoch_utc").map(|at| (at, ZERO_JD));
         let in_tcb = header.find("epoch").map(|at| (at, ZERO_JD - TCB_LEAD_DAYS));
@@ -76,6 +86,8 @@ impl SsoObservations {
             ids,
             time,
             mag: header.find("g_mag").ok_or_else(lacks)?,
+            release: release_in(file),
+            solution: header.find("solution_id"),
             flux: header.find("g_flux"),
             flux_error: header.find("g_flux_error"),
             // Gaia is within 0.01 au of the Earth, so its own position is not needed.
@@ -96,6 +108,10 @@ impl TableFormat for SsoObservations {
         "Gaia sso_observation"
     }
 
+    fn units(&self) -> Vec<(Option<usize>, Unit)> {
+        self.geometry.units()
+    }
+
     fn row(&mut self, cells: &Cells, line: i64, sink: &mut Sink) -> Result<(), String> {
         sink.count_frame();
         let Some(mag) = cells.number("g_mag", Some(self.mag))? else {
@@ -105,7 +121,10 @@ impl TableFormat for SsoObservations {
         // A body without a number may have 0 for it.
         let ids = &self.ids[usize::from(cells.text(self.ids[0]) == "0")..];
         let id = first_text(cells, ids);
-        if id.is_empty() {
+        if is_satellite(id) {
+            sink.pass_over(NOT_AN_ASTEROID);
+            return Ok(());
+        } else if id.is_empty() || id.to_lowercase().starts_with("gaia") && id.contains('-') {
             sink.pass_over("observations of unidentified objects");
             return Ok(());
         }
@@ -115,9 +134,18 @@ impl TableFormat for SsoObservations {
         let days = cells
             .number("epoch", Some(self.time.0))?
             .ok_or("epoch is missing")?;
+        // Each release has its own zero point.
+        let release = self
+            .release
+            .clone()
+            .unwrap_or_else(|| match cells.text(self.solution) {
+                "" => DEFAULT_RELEASE.into(),
+                solution => format!("solution {solution}").into(),
+            });
         let mut point = Observation {
             source: GAIA.into(),
             band: BAND.into(),
+            block_id: Some(release),
             jd: julian_date_of("the epoch", days + self.time.1)?,
             reported_id,
             ..Observation::default()
@@ -134,4 +162,31 @@ impl TableFormat for SsoObservations {
         }
         Ok(())
     }
+}
+
+/// Returns the last release in a file's name or folders, as in `gaiadr3.sso_observation` or `DR4/sso.csv`.
+fn release_in(file: &str) -> Option<Text> {
+    let file = file.to_lowercase();
+    let mut words = file.rsplit(|c: char| !c.is_ascii_alphanumeric());
+    words.find_map(|word| {
+        let (start, number) = word.split_once("dr")?;
+        let is_release =
+            ["", "g", "gaia"].contains(&start) && number.len() == 1 && number.parse::<u8>().is_ok();
+        is_release.then(|| format!("DR{number}").into())
+    })
+}
+
+/// Whether a name ends with a planet's letter and a Roman numeral, as `Io (JI)` does.
+fn is_satellite(name: &str) -> bool {
+    let code = name
+        .strip_suffix(')')
+        .and_then(|name| name.rsplit_once('('))
+        .map(|(_, code)| code.to_uppercase());
+    code.is_some_and(|code| {
+        let numeral = code
+            .strip_prefix(['M', 'J', 'S', 'U', 'N'])
+            .unwrap_or_default()
+            .trim();
+        !numeral.is_empty() && numeral.chars().all(|c| "IVXL".contains(c))
+    })
 }

@@ -27,6 +27,8 @@ pub enum Layout {
     Series,
     /// Visits of a day or two. One exposure may come in several blocks.
     Visits,
+    /// A block for each release of the data. One exposure may come in several.
+    Releases,
     /// Nightly blocks, each with a row of metadata in the table `blocks`.
     DescribedBlocks,
     /// Other observatories' reports, with a block for each site. Its formats spell a band differently.

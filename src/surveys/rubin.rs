@@ -1,11 +1,14 @@
-//! Rubin: the table `DiaSource` joined to `SSSource`, as a query, an alert or Fink gives it.
+//! Rubin: the table `DiaSource` joined to `SSSource`, as a query, an alert or Fink gives it. Fink's bulk
+//! file has a row of lists for each asteroid.
 
-use super::sparse::{GeometryColumns, LastTarget, NO_DETECTION, NO_MAGNITUDE, first_fault};
-use crate::containers::table::{Cells, Header, TableFormat};
+use super::sparse::{GeometryColumns, LastTarget, NO_DETECTION, first_fault, first_text};
+use crate::containers::table::{Cells, Header, ListKind, TableFormat};
+use crate::containers::units::Unit;
 use crate::model::designation::{number, unpacked};
 use crate::model::photometry::relative_error;
 use crate::records::error::ReadError;
 use crate::records::sink::Sink;
+use crate::records::values::NO_MAGNITUDE;
 use crate::records::values::julian_date_of;
 use crate::store::tables::Observation;
 use crate::surveys::profile::Profile;
@@ -29,15 +32,18 @@ const LEAST_RELIABILITY: f64 = 0.5;
 const JOIN_ADVICE: &str = "Join SSSource to DiaSource on diaSourceId, and ingest the result";
 
 pub struct RubinTable {
-    designation: Option<usize>,
+    /// The columns that may name the asteroid.
+    names: [Option<usize>; 4],
     ss_object_id: Option<usize>,
     time: usize,
     band: usize,
     /// The columns of the brightness and its error.
     brightness: [Option<usize>; 2],
-    /// Whether those are magnitudes, as in the simulated previews, and not nanojanskys.
+    /// Whether those are magnitudes, as in the simulated previews and the bulk file, and not nanojanskys.
     has_mags: bool,
     match_arcsec: Option<usize>,
+    /// The columns of the predicted position. The bulk file has offsets too, but their unit is in doubt.
+    predicted: [Option<usize>; 2],
     match_rank: Option<usize>,
     reliability: Option<usize>,
     failed_fit: Option<usize>,
@@ -48,7 +54,7 @@ pub struct RubinTable {
 
 impl RubinTable {
     pub fn bind(header: &Header) -> Result<Option<Self>, ReadError> {
-        let prefixes = ["", "diaSource.", "ssSource.", "r:"];
+        let prefixes = ["", "diaSource.", "ssSource.", "r:", "f:", "c"];
         let find = |name: &str| {
             prefixes
                 .iter()
@@ -66,27 +72,38 @@ impl RubinTable {
             };
         };
         header.require_exact_times(Some(time))?;
-        let designation = find("designation").or(find("mpcDesignation"));
+        let names = [
+            "designation",
+            "mpcDesignation",
+            "packed_primary_provisional_designation",
+            "sso_name",
+        ]
+        .map(find);
         let ss_object_id = find("ssObjectId");
-        designation
+        names
+            .into_iter()
+            .flatten()
+            .next()
             .or(ss_object_id)
             .ok_or_else(|| lacks("designation"))?;
         let has_mags = find("psfFlux").is_none();
-        let brightness = if has_mags {
-            ["mag", "magErr"]
-        } else {
-            ["psfFlux", "psfFluxErr"]
-        }
-        .map(find);
+        let brightness = match has_mags {
+            true => [
+                find("mag").or(find("magpsf")),
+                find("magErr").or(find("sigmapsf")),
+            ],
+            false => ["psfFlux", "psfFluxErr"].map(find),
+        };
         brightness[0].ok_or_else(|| lacks("psfFlux"))?;
         Ok(Some(Self {
-            designation,
+            names,
             ss_object_id,
             time,
             band: find("band").ok_or_else(|| lacks("band"))?,
             brightness,
             has_mags,
             match_arcsec: find("ephOffset"),
+            predicted: ["ephRa", "ephDec"].map(find),
             match_rank: find("diaDistanceRank"),
             reliability: find("reliability"),
             failed_fit: find("psfFlux_flag"),
@@ -104,7 +121,10 @@ impl RubinTable {
 
     /// Returns the row's asteroid, or `None` if it is a detection of something else.
     fn id(&self, cells: &Cells) -> Result<Option<String>, String> {
-        match (cells.text(self.designation), cells.text(self.ss_object_id)) {
+        match (
+            first_text(cells, &self.names),
+            cells.text(self.ss_object_id),
+        ) {
             ("", "" | "0") => Ok(None),
             // The bytes of an ssObjectId spell the packed designation.
             ("", id) => {
@@ -127,6 +147,27 @@ impl RubinTable {
 impl TableFormat for RubinTable {
     fn name(&self) -> &'static str {
         "Rubin"
+    }
+
+    fn list_kind(&self, column: usize) -> ListKind {
+        if [
+            Some(self.time),
+            Some(self.band),
+            self.brightness[0],
+            self.brightness[1],
+        ]
+        .contains(&Some(column))
+        {
+            ListKind::OfPoints
+        } else if self.geometry.has(column) || self.predicted.contains(&Some(column)) {
+            ListKind::Optional
+        } else {
+            ListKind::None
+        }
+    }
+
+    fn units(&self) -> Vec<(Option<usize>, Unit)> {
+        self.geometry.units()
     }
 
     fn row(&mut self, cells: &Cells, line: i64, sink: &mut Sink) -> Result<(), String> {
@@ -166,7 +207,10 @@ impl TableFormat for RubinTable {
             band: band.ok_or("band is missing")?.into(),
             jd: julian_date_of("midpointMjdTai", mjd.ok_or("midpointMjdTai is missing")?)?
                 - TAI_LEAD_DAYS,
-            match_arcsec: cells.number("ephOffset", self.match_arcsec)?,
+            match_arcsec: match self.match_arcsec {
+                None => self.geometry.offset_arcsec(cells, self.predicted)?,
+                own => cells.number("ephOffset", own)?,
+            },
             survey_flag: first_fault([
                 (
                     cells.number("diaDistanceRank", self.match_rank)? > Some(1.0),

@@ -1,8 +1,9 @@
 //! What the readers of the sparse surveys share.
 
 use crate::containers::table::Cells;
+use crate::containers::units::Unit;
 use crate::model::designation::Label;
-use crate::model::sky::Direction;
+use crate::model::sky::{Direction, KM_PER_AU};
 use crate::records::sink::Sink;
 use crate::records::values::{phase_angle, positive, unless_placeholder};
 use crate::store::row::Text;
@@ -11,9 +12,8 @@ use crate::store::tables::Observation;
 /// Half of an exposure of ZTF or ATLAS, in days.
 pub const HALF_EXPOSURE_DAYS: f64 = 15.0 / 86_400.0;
 pub const NOT_AN_ASTEROID: &str = "observations of comets or satellites";
-pub const NO_MAGNITUDE: &str = "positions without a magnitude";
+
 pub const NO_DETECTION: &str = "fluxes of zero or less, which are no detection";
-const KM_PER_AU: f64 = 149_597_870.7;
 
 /// The columns that give a row's geometry. Any of them may be absent.
 pub struct GeometryColumns {
@@ -25,6 +25,41 @@ pub struct GeometryColumns {
 }
 
 impl GeometryColumns {
+    pub fn units(&self) -> Vec<(Option<usize>, Unit)> {
+        let angles = [self.ra_deg, self.dec_deg, self.phase_deg].map(|at| (at, Unit::Degree));
+        [
+            &angles[..],
+            &[self.sun_au, self.observer_au].map(|at| (at, Unit::Au)),
+        ]
+        .concat()
+    }
+
+    pub fn has(&self, column: usize) -> bool {
+        self.units().iter().any(|(at, _)| *at == Some(column))
+    }
+
+    /// Returns the arcseconds from a row's position to the one that two other columns predict.
+    pub fn offset_arcsec(
+        &self,
+        cells: &Cells,
+        [ra_deg, dec_deg]: [Option<usize>; 2],
+    ) -> Result<Option<f64>, String> {
+        let direction = |ra_deg, dec_deg| {
+            let position = cells
+                .number("ra", ra_deg)?
+                .zip(cells.number("dec", dec_deg)?);
+            Ok::<_, String>(
+                position
+                    .map(|(ra_deg, dec_deg)| Direction::from_equatorial(ra_deg, dec_deg).unit()),
+            )
+        };
+        let Some(predicted) = direction(ra_deg, dec_deg)? else {
+            return Ok(None);
+        };
+        Ok(direction(self.ra_deg, self.dec_deg)?
+            .map(|seen| 3600.0 * (seen - predicted).norm().to_degrees()))
+    }
+
     /// Gives a point, which must have its time, whatever geometry its row has.
     pub fn read(&self, cells: &Cells, point: &mut Observation) -> Result<(), String> {
         let distance = |what, column| {

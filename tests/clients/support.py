@@ -103,7 +103,8 @@ def environment(**more):
     # Should anything name an address off this machine, the request goes to a closed port here instead.
     proxies = dict.fromkeys(["http_proxy", "https_proxy", "HTTP_PROXY", "HTTPS_PROXY"], "http://127.0.0.1:9")
     direct = dict.fromkeys(["no_proxy", "NO_PROXY"], "127.0.0.1,localhost")
-    return kept | proxies | direct | {"XDG_CACHE_HOME": str(ROOT / "target/tmp/cache")} | more
+    homes = {"XDG_CACHE_HOME": str(ROOT / "target/tmp/cache"), "XDG_STATE_HOME": str(ROOT / "target/tmp/state")}
+    return kept | proxies | direct | homes | more
 
 
 class Quiet(http.server.SimpleHTTPRequestHandler):
@@ -166,6 +167,8 @@ class Site:
     @contextlib.contextmanager
     def serve(self, *settings, **client):
         addresses = ["--pg", "127.0.0.1:0", "--http", "127.0.0.1:0"]
+        if not any(setting.startswith("serve.password") for setting in settings):
+            addresses.append("--no-password")
         command = self.command("serve", *addresses, *(f"--set={setting}" for setting in settings))
         process = subprocess.Popen(command, cwd=self.folder, env=environment(), stdout=-1, stderr=-1, text=True)
         try:

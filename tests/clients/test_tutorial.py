@@ -41,12 +41,12 @@ def test_from_the_demo_to_the_explorer_and_psql(tmp_path, page):
 
     with subprocess.Popen(["bash", "-c", f"exec {serve} --pg {pg} --http {http}"], stdout=-1, **options) as server:
         try:
-            assert server.stdout.readline()
-            page.goto(re.search(r"<(http.*?)>", text)[1])
+            page.goto(next(line for line in server.stdout if "In a browser" in line).split()[-1])
             page.locator("#a").get_by_label("Population").select_option("family:Eos")
             expect(page.locator("#a h2")).to_have_text("Eos", timeout=60_000)
             expect(page.locator("#a .result[aria-busy=false]")).to_contain_text("credible", timeout=60_000)
             page.screenshot(path=SCREENSHOTS / "tutorial/explorer.png")
+            assert "password" not in page.url
 
             page.get_by_role("button", name="Map of the belt").click()
             dots = page.locator(".belt circle")

@@ -341,9 +341,19 @@ impl State {
                     .unwrap_or(unknown))
             }
             ["fink"] => self.reply("fink", "/n_or_d", request).unwrap_or(ok("[]")),
-            ["mpc"] => self
-                .reply("mpc", "/desigs/0", request)
-                .unwrap_or(status(400, String::new())),
+            ["mpc"] => self.reply("mpc", "/desigs/0", request).unwrap_or(Reply {
+                status: 500,
+                ..ok(r#"{"message": "Bad Label from designation identifier"}"#)
+            }),
+            // Fink passes on its file system's complaint about a month that has no file.
+            ["ssobulk"] => {
+                let file = self
+                    .files
+                    .get(&format!("/monthly/{}", request.parameters["version"]));
+                ok(file.cloned().unwrap_or(
+                    br#"{"RemoteException": {"exception": "FileNotFoundException"}}"#.into(),
+                ))
+            }
             ["TAP", "sync"] => ok(format!(
                 "column_name\n{}\n",
                 self.columns.replace(',', "\n")
@@ -415,7 +425,7 @@ impl State {
     }
 
     fn result(&self, query: &str) -> String {
-        if query.contains("FROM gaiadr3.sso_observation") {
+        if query.contains("FROM gaiadr") && query.contains(".sso_observation") {
             return self.gaia_result(query);
         }
         let bound = |mark: &str| {

@@ -23,10 +23,32 @@ fn fault_of(case: &Value, folder: &str) -> Option<String> {
         .chain(paths.iter().map(String::as_str))
         .collect();
     let output = site.run(&arguments);
+    let tables = case["tables"].as_object().into_iter().flatten();
+    let tables = Vec::from_iter(
+        tables.map(|(name, file)| format!("--table={name}={folder}/{}", file.as_str().unwrap())),
+    );
+    let query = [
+        "sql",
+        case["sql"].as_str().unwrap_or_default(),
+        "--format=json",
+    ];
+    let query = || {
+        site.run(&Vec::from_iter(
+            tables.iter().map(String::as_str).chain(query),
+        ))
+    };
     if let Some(word) = case["message"].as_str() {
-        return (!output.stderr.contains(word)).then_some(output.stderr);
+        let stderr = if tables.is_empty() {
+            output.stderr
+        } else {
+            query().stderr
+        };
+        return (!stderr.contains(word)).then_some(stderr);
     }
-    let found = site.json(&["sql", case["sql"].as_str().unwrap()]);
+    let answer = query();
+    let Ok(found) = serde_json::from_str::<Value>(&answer.stdout) else {
+        return Some(answer.stderr);
+    };
     let (rows, expected) = (found.as_array().unwrap(), case["rows"].as_array().unwrap());
     let is_right = |(row, expected): (&Value, &Value)| {
         let mut pairs = row
@@ -43,7 +65,16 @@ fn fault_of(case: &Value, folder: &str) -> Option<String> {
 
 #[test]
 fn every_case_has_its_answer() {
-    let Some(folder) = shared("cases") else {
+    check_all("cases");
+}
+
+#[test]
+fn every_further_case_has_its_answer() {
+    check_all("cases/more");
+}
+
+fn check_all(folder: &str) {
+    let Some(folder) = shared(folder) else {
         return;
     };
     let cases: Value =

@@ -3,6 +3,7 @@ use std::process::Stdio;
 use serde_json::Value;
 
 use crate::fixtures::{PLAIN_HEADER, visit};
+use crate::support::as_format_3;
 use crate::support::{Site, assert_has, numbers};
 
 const SMALL_DEMO: [&str; 6] = [
@@ -98,7 +99,7 @@ fn the_demo_replaces_the_survey_of_an_earlier_revision() {
     let mut manifest: serde_json::Value =
         serde_json::from_slice(&std::fs::read(&path).unwrap()).unwrap();
     manifest["recipes"]["demo"] = serde_json::json!({ "asteroids": 13, "seed": 1 });
-    std::fs::write(path, manifest.to_string()).unwrap();
+    std::fs::write(path, as_format_3(manifest)).unwrap();
     site.ok(&[
         "--store",
         "spinshape-store",

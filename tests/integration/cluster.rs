@@ -5,7 +5,13 @@ use std::process::{Child, Command, Stdio};
 
 use crate::fixtures::{PLAIN_HEADER, visit};
 use crate::stored_likelihoods::{RUN, outcome, surveyed};
+use crate::support::flip;
 use crate::support::{Site, assert_has, assert_near};
+use arrow_flight::Ticket;
+use arrow_flight::flight_service_client::FlightServiceClient;
+use std::net::TcpListener;
+use std::os::unix::fs::PermissionsExt;
+use tonic::transport::Endpoint;
 
 /// Killed when it is dropped.
 pub struct Node(Child);
@@ -206,8 +212,13 @@ fn an_executor_that_is_killed_while_it_reads_or_compacts_changes_no_result() {
     let ingest = |name| [&SMALL_BUCKETS[..], &["ingest", name]].concat();
     here.ok(&ingest("in"));
     Cluster::new(&there).run_with_a_death(&ingest("in"), "read files");
-    for table in ["files", "rejects", "targets", "observations"] {
-        let query = format!("SELECT * FROM {table}");
+    for table in [
+        "EXCEPT (path) FROM files",
+        "FROM rejects",
+        "FROM targets",
+        "FROM observations",
+    ] {
+        let query = format!("SELECT * {table}");
         assert_eq!(there.rows(&query), here.rows(&query), "{table}");
     }
 
@@ -244,4 +255,67 @@ fn an_executor_that_is_killed_while_it_computes_likelihoods_changes_no_result() 
     Cluster::new(&there).run_with_a_death(&run, "compute likelihoods");
     assert_eq!(outcome(&there), outcome(&here));
     there.ok(&["verify"]);
+}
+
+#[test]
+fn every_port_needs_the_secret_and_a_node_reads_only_sound_files_of_a_store() {
+    let site = Site::with(&[("a.csv", &survey(1..9))]);
+    let cluster = Cluster::new(&site);
+    let port = TcpListener::bind("127.0.0.1:0")
+        .unwrap()
+        .local_addr()
+        .unwrap()
+        .to_string();
+    let _executor = Node(
+        cluster
+            .command(&["executor", "--listen", &port])
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap(),
+    );
+    let query = [
+        "--cluster",
+        &cluster.url,
+        "sql",
+        "SELECT max(flux) FROM observations",
+    ];
+    assert_eq!(site.json(&query), site.json(&query[2..]));
+    let secret = site.path("state/spinshape/cluster-secret");
+    assert_eq!(
+        secret.metadata().unwrap().permissions().mode() & 0o777,
+        0o600
+    );
+
+    let stranger = Site::with(&[("a.csv", &survey(1..9))]);
+    stranger.fails(&query, 1, "cluster-secret");
+    let _makes_another_secret = Cluster::new(&stranger);
+    stranger.fails(&query, 1, "the cluster has another secret");
+    stranger.fails(
+        &["--cluster", &cluster.url, "executor"],
+        1,
+        "the cluster has another secret",
+    );
+    let named = format!("--set=cluster.secret_file={}", secret.display());
+    stranger.ok(&[&query[..], &[&named]].concat());
+
+    let results = async {
+        let channel = Endpoint::from_shared(format!("http://{port}"))
+            .unwrap()
+            .connect()
+            .await
+            .unwrap();
+        FlightServiceClient::new(channel)
+            .do_get(Ticket::default())
+            .await
+            .map(drop)
+    };
+    let refusal = tokio::runtime::Runtime::new()
+        .unwrap()
+        .block_on(results)
+        .unwrap_err();
+    assert_eq!(refusal.code(), tonic::Code::Unauthenticated);
+
+    site.ingest("b.csv", survey(9..12));
+    flip(&site.files_of("observations")[0], |_| 30);
+    site.fails(&query, 1, "is damaged");
 }

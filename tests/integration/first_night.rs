@@ -4,7 +4,7 @@ use std::process::Stdio;
 use std::time::Duration;
 
 use crate::archive::{Fault, LIST, Request};
-use crate::fixtures::ipac;
+use crate::fixtures::{gzip, ipac};
 use crate::refresh::{gator_reply, slices_fetched};
 use crate::sky::{published, refresh};
 use crate::support::assert_has;
@@ -212,17 +212,21 @@ fn a_source_that_left_the_defaults_is_refreshed_only_where_the_store_has_it() {
 }
 
 #[test]
-fn a_source_that_moves_to_another_format_needs_no_confirmation() {
+fn a_catalog_that_moves_to_another_file_needs_confirmation_only_if_it_loses_asteroids() {
     let (_, archive, site) = published(9);
     site.ok(&refresh(&["orbits"]));
     archive.state().files.remove("/orbits/sbdb.csv.gz").unwrap();
     let entries: Vec<String> = (1..=14)
         .map(|order| format!(r#"{{"Principal_desig": "2001 AA{order}", "H": 15}}"#))
         .collect();
-    archive.put(
-        "orbits/mpcorb_extended.json",
-        format!("[{}]", entries.join(",")),
-    );
+    let json = format!("[{}]", entries.join(","));
+    archive.put("orbits/mpcorb_extended.json", json.clone());
+    archive.configure(&site);
+    site.fails(&refresh(&["orbits"]), 1, "would remove 14 of its 14");
+    site.ok(&refresh(&["orbits", "--confirm-removal"]));
+
+    archive.state().files.remove("/orbits/mpcorb_extended.json");
+    archive.put("orbits/mpcorb_extended.json.gz", gzip(json));
     archive.configure(&site);
     site.ok(&refresh(&["orbits"]));
     assert_eq!(

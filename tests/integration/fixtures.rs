@@ -1,5 +1,7 @@
 //! Small files in the archives' formats.
 
+use datafusion::arrow::array::{ArrayRef, RecordBatch};
+use datafusion::parquet::arrow::ArrowWriter;
 use std::io::{Cursor, Write};
 
 pub const MAGS: [f64; 6] = [14.0, 14.2, 14.35, 14.1, 13.9, 14.05];
@@ -133,4 +135,30 @@ pub fn tar(members: &[(String, String)]) -> Vec<u8> {
         tar.append_data(&mut header, name, text.as_bytes()).unwrap();
     }
     tar.into_inner().unwrap()
+}
+
+/// A plain table with a [`visit`] of each of some asteroids.
+pub fn visits(ids: impl IntoIterator<Item = u32>, source_band: &str) -> String {
+    let of_one = |id: u32| {
+        visit(
+            &format!("{id},{source_band}"),
+            2_455_000.0,
+            0.5 + f64::from(id % 40) / 100.0,
+            0.01,
+        )
+    };
+    PLAIN_HEADER.to_owned() + &String::from_iter(ids.into_iter().map(of_one))
+}
+
+/// A Parquet file of these columns.
+pub fn parquet(columns: Vec<(&str, ArrayRef)>, metadata: &[(&str, &str)]) -> Vec<u8> {
+    let batch = RecordBatch::try_from_iter(columns).unwrap();
+    let metadata = metadata
+        .iter()
+        .map(|&(key, value)| (key.into(), value.into()))
+        .collect();
+    let schema = batch.schema().as_ref().clone().with_metadata(metadata);
+    let mut writer = ArrowWriter::try_new(Vec::new(), schema.into(), None).unwrap();
+    writer.write(&batch).unwrap();
+    writer.into_inner().unwrap()
 }

@@ -99,7 +99,7 @@ fn other_column_names_are_mapped_in_the_settings() {
     site.fails(
         &["--set", "plain.columns.mag=g_mag", "ingest", "t.csv"],
         1,
-        "--set plain.columns.object_id=NAME",
+        "--column object_id=NAME",
     );
     site.write(
         "map.toml",
@@ -116,7 +116,7 @@ fn other_column_names_are_mapped_in_the_settings() {
 #[test]
 fn bad_rows_are_named_and_good_ones_kept() {
     let rows = "1,2455000.5,10,1.5\n2,2455000.5,10,abc\n3,5.5,10,1\n,2455000.5,10,1\n5,2455000.5,10,-1\n6,2455000.5,10\n\
-                7,2455000.5,200,1\n8,2455000.5,10,inf\n\"9,2455000.5,10,1\n10,2455000.5,NaN,1\n11,2455000.5,10,\"1,234\"\n";
+                7,2455000.5,200,1\n8,2455000.5,10,inf\n\"9,2455000.5,10,1\n10,2455000.5,NaN,1\n11,2455000.5,10,\"1,23\"\n";
     let site = Site::new();
     site.write("t.csv", format!("object_id,jd,phase_deg,flux\n{rows}"));
     site.fails(&["--strict", "ingest", "t.csv"], 1, "nothing was stored");
@@ -134,7 +134,7 @@ fn bad_rows_are_named_and_good_ones_kept() {
         "8 the phase angle is 200, which is over 180°",
         "9 flux is \"inf\", not a number",
         "10 the row has 1 values, and the table 4 columns",
-        "12 flux is \"1,234\", not a number",
+        "12 flux is \"1,23\", not a number",
     ];
     assert_eq!(site.rows("SELECT line, reason FROM rejects"), expected);
 }

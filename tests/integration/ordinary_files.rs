@@ -87,7 +87,8 @@ fn times_in_iso_8601_may_have_a_zone_but_need_a_time_of_day() {
 #[test]
 fn times_that_are_declared_as_32_bit_floats_are_refused() {
     let rows = "object_id,jd,flux\n1,2455000.5,1.5\n";
-    let ecsv = format!("# %ECSV 1.0\n# - {{name: jd, unit: d, datatype: float32}}\n{rows}");
+    let ecsv =
+        format!("# %ECSV 1.0\n# datatype:\n# - {{name: jd, unit: d, datatype: float32}}\n{rows}");
     let xml = votable(rows, "").replace("name=\"jd\"", "name=\"jd\" datatype=\"float\"");
     for text in [ecsv, xml] {
         let site = Site::new();

@@ -8,7 +8,7 @@ use spinshape::arrow::array::{
 use spinshape::arrow::datatypes::Float64Type;
 
 use crate::fixtures::{PLAIN_HEADER, astorb, fixed_width, visit};
-use crate::support::{Site, assert_has, shared};
+use crate::support::{Site, assert_has, assert_near, shared};
 
 #[test]
 fn ssobft_is_read_under_its_present_names_with_lists_and_under_its_earlier_ones() {
@@ -191,5 +191,33 @@ fn the_real_lcdb_gives_only_what_was_measured() {
     assert!(
         (1400.0..1440.0).contains(&classes) && (2150.0..2200.0).contains(&albedos),
         "{classes} {albedos}"
+    );
+}
+
+#[test]
+fn nesvornys_proper_elements_are_read_and_his_older_families_are_dated() {
+    let site = Site::new();
+    site.ingest("proper_catalog24.tab", " 3.0123400 0.19E-03 0.0770000 0.21E-03 0.5000000 0.11E-03 76.100000 -69.500000  7.80  99 00221 221\n");
+    assert_eq!(
+        site.rows("SELECT object_id, proper_a_au, proper_e, round(proper_i_deg, 6) FROM objects"),
+        ["221 3.01234 0.077 30.0"]
+    );
+    assert_has(
+        &site
+            .ingest("606_eos.tab", "339 3.01 0.07 0.17 9.2 0.1 606 221 Eos\n")
+            .stderr,
+        "date from 2015",
+    );
+}
+
+/// The ecliptic's north pole lies at a right ascension of 270° and a declination of 66.56°.
+#[test]
+fn a_pole_of_ssobft_may_have_only_equatorial_coordinates() {
+    let site = Site::new();
+    site.ingest("bft.csv", "number,spins.RA0.value,spins.DEC0.value,spins.technique\n1,\"[10, 270]\",\"[5, 56.5607]\",\"[A-M, LCI]\"\n");
+    assert_near(
+        &site.numbers("SELECT pole_lon_deg, pole_lat_deg FROM objects"),
+        &[270.0, 80.0],
+        1e-3,
     );
 }

@@ -163,9 +163,9 @@ fn a_trend_finds_the_true_slopes_and_no_false_ones_and_leaves_in_every_form() {
         Vec::from_iter(references.lines().filter(|line| line.starts_with('@'))),
         ["@article{nortunen2017,", "@article{berthier2023,"]
     );
-    // Another result in the same folder leaves nothing of the trend.
-    site.ok(&["solve", "--method=likelihood", "--out", "out"]);
-    assert!(!site.path("out/trend.pdf").exists() && site.path("out/all/marginals.pdf").exists());
+    let other = ["solve", "--method=likelihood", "--out", "out"];
+    site.fails(&other, 1, "holds another result");
+    assert!(site.path("out/trend.pdf").exists());
 
     let in_sql = site.numbers(&format!(
         "SELECT p_slope FROM trend('true', '{SIZE}', 'taxonomy_class') WHERE category IS NULL"

@@ -227,7 +227,7 @@ fn a_large_removal_waits_for_the_user_and_is_not_downloaded_twice() {
         site.json(&["status"])["sources"]["wise"]["last_error"]
             .as_str()
             .unwrap(),
-        "remove 72 of its 84 records",
+        "remove 72 of its 84 points",
     );
     archive.take_log();
     site.ok(&refresh(&["--confirm-removal"]));

@@ -76,7 +76,7 @@ fn cut_in_half(file: &Path) {
 #[track_caller]
 fn repair_and_read_again(site: &Site) -> String {
     let before = files_under(&site.path(STORE));
-    let printed = site.ok(&["repair"]).stdout;
+    let printed = site.ok(&["repair", "--yes"]).stdout;
     assert!(
         before.is_subset(&files_under(&site.path(STORE))),
         "a repair deletes nothing"
@@ -131,7 +131,14 @@ fn the_file_of_each_table_in_turn_is_lost_or_damaged_and_comes_back() {
             ["windows", "cuts", "objects", "families", "identities"].contains(&table.as_str());
         assert_eq!(
             printed.contains("Read these again"),
-            !(is_result || is_derived || ["pins", "run_history"].contains(&table.as_str())),
+            [
+                "observations",
+                "duplicates",
+                "catalog_entries",
+                "family_entries",
+                "shapes"
+            ]
+            .contains(&table.as_str()),
             "{table}: {printed}"
         );
         assert_eq!(
@@ -175,7 +182,7 @@ fn a_newest_manifest_that_is_cut_off_or_gone_gives_way_to_the_one_before() {
         }
         let printed = repair_and_read_again(&site);
         assert!(
-            printed.contains("those of version 1") && printed.ends_with(":\n  second.csv\n"),
+            printed.contains("those of version 1") && printed.ends_with("/second.csv\n"),
             "{printed}"
         );
         assert_eq!(site.tables(), expected);
@@ -205,20 +212,13 @@ fn with_every_manifest_lost_no_command_deletes_the_data() {
 #[test]
 fn what_is_left_of_lost_input_is_kept_until_that_is_read_again() {
     let site = Site::with(&[("first.csv", &points(1..4)), ("sbdb.csv", "pdes,H\n1,9\n")]);
-    let file = |table: &str| {
-        PathBuf::from(
-            site.json(&["status"])["tables"][table]["files"][0]
-                .as_str()
-                .unwrap(),
-        )
-    };
-    let [points_file, catalog_file] = ["observations", "catalog_entries"].map(file);
-    cut_in_half(&catalog_file);
-    site.ok(&["repair"]);
+    let points_file = PathBuf::from(&site.files_of("observations")[0]);
+    cut_in_half(&points_file);
+    site.ok(&["repair", "--yes"]);
     site.ok(&NO_GRACE);
     assert_has(
         &site.ok(&["ingest", "in/sbdb.csv"]).stderr,
-        "has not been read again, starting with in/first.csv",
+        "in/first.csv. `spinshape repair` lists it",
     );
     site.ok(&NO_GRACE);
     assert!(points_file.exists());
@@ -238,8 +238,8 @@ fn downloads_that_a_repair_drops_come_with_the_next_refresh() {
     ));
     site.fails(&refresh(&[]), 1, "run `spinshape repair`");
     assert_has(
-        &site.ok(&["--config", "c.toml", "repair"]).stdout,
-        "`spinshape refresh`: wise.",
+        &site.ok(&["--config", "c.toml", "repair", "--yes"]).stdout,
+        "`spinshape refresh`: alcdef, wise.",
     );
     site.ok(&refresh(&[]));
     assert_eq!(site.tables(), sky.tables());

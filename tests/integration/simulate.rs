@@ -191,7 +191,7 @@ fn a_numerical_basis_lessens_the_bias_of_noise() {
 }
 
 #[test]
-fn the_map_and_the_deconvolution_are_drawn_and_old_figures_go() {
+fn the_map_and_the_deconvolution_are_drawn() {
     let site = Site::new();
     let coarse = [
         "solver.p_nodes=10",
@@ -220,7 +220,7 @@ fn the_map_and_the_deconvolution_are_drawn_and_old_figures_go() {
         "--asteroids",
         "4000",
         "--out",
-        "o",
+        "two",
     ];
     let output = site.ok(&quick(
         &["deconvolution.enabled=true", "simulate.p_spread=0.02"],
@@ -228,10 +228,10 @@ fn the_map_and_the_deconvolution_are_drawn_and_old_figures_go() {
     ));
     assert_has(&output.stderr, "more than one peak");
     assert_has(
-        &site.read("o/p-0-3-b-85deg-p-0-85-b-85deg/deconvolved.svg"),
+        &site.read("two/p-0-3-b-85deg-p-0-85-b-85deg/deconvolved.svg"),
         "COSMETIC",
     );
-    assert!(!site.path("o/bias.svg").exists());
+    assert!(!site.path("two/bias.svg").exists());
 }
 
 #[test]

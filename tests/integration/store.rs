@@ -7,6 +7,7 @@ use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 
 use crate::fixtures::{MAGS, PLAIN_HEADER, VICTORIA_ORBIT, astorb, block, gzip, visit, zip};
+use crate::support::as_format_3;
 use crate::support::{Site, assert_has, assert_near};
 
 fn table(ids: std::ops::Range<u32>) -> String {
@@ -141,7 +142,7 @@ fn windows_of_an_earlier_arithmetic_are_read_as_stored_until_the_next_write() {
     let query = "SELECT object_id, eta FROM windows ORDER BY object_key";
     let fresh = site.rows(query);
     site.write(&file, std::fs::read(other.path(&file)).unwrap());
-    site.write(&path, manifest.to_string());
+    site.write(&path, as_format_3(manifest));
     assert_eq!(site.rows(query), other.rows(query));
     assert_has(&site.ok(&["ingest", "in"]).stdout, "Points: 0 stored");
     assert_eq!(site.rows(query), fresh);
@@ -157,7 +158,7 @@ fn status_lists_plain_parquet_files_that_hold_each_table() {
             &status["format_version"],
             &status["tables"]["observations"]["rows"]
         ),
-        (&3.into(), &40.into())
+        (&4.into(), &40.into())
     );
     for (name, table) in status["tables"].as_object().unwrap() {
         let rows = |file: &serde_json::Value| {
@@ -336,7 +337,7 @@ fn a_store_of_format_1_keeps_its_runs_and_pins_wherever_its_first_write_is_kille
     new.ok(&write);
     let span = start.elapsed();
     let formats = [&old, &new].map(|site| site.json(&["status"])["format_version"].as_u64());
-    assert_eq!(formats, [Some(1), Some(3)]);
+    assert_eq!(formats, [Some(1), Some(4)]);
     let expected = history(&old);
     let as_written: serde_json::Value =
         serde_json::from_str(&old.read("windows-of-run-2.json")).unwrap();
@@ -402,7 +403,7 @@ fn stores_of_formats_2_and_3_keep_their_runs_and_pinned_answers() {
         assert_has(&site.ok(&["ingest", "wise.csv"]).stdout, "Points: 0 stored");
         site.ingest("more.csv", table(101..103));
         site.ok(&["run"]);
-        assert_eq!(site.json(&["status"])["format_version"], 3);
+        assert_eq!(site.json(&["status"])["format_version"], 4);
         check();
     }
 }

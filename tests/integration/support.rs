@@ -113,6 +113,7 @@ impl Site {
             "XDG_CACHE_HOME",
             Path::new(env!("CARGO_TARGET_TMPDIR")).join("cache"),
         );
+        command.env("XDG_STATE_HOME", self.path("state"));
         // Should a test ever name an address off this machine, the request goes to a closed port
         // here instead.
         command.envs(
@@ -223,6 +224,11 @@ impl Site {
             .collect()
     }
 
+    /// The full paths of a table's files.
+    pub fn files_of(&self, table: &str) -> Vec<String> {
+        serde_json::from_value(self.json(&["status"])["tables"][table]["files"].take()).unwrap()
+    }
+
     pub fn version(&self) -> u64 {
         self.json(&["status"])["version"].as_u64().unwrap()
     }
@@ -313,4 +319,20 @@ pub fn textbook_eta(fluxes: &[f64]) -> f64 {
         / n)
         .sqrt()
         / mean
+}
+
+/// Returns the text of an edited manifest as one of format 3, which has no checksum of its own.
+pub fn as_format_3(mut manifest: Value) -> String {
+    manifest["format_version"] = 3.into();
+    manifest.as_object_mut().unwrap().remove("sha256");
+    manifest.to_string()
+}
+
+/// Flips one bit of a file, and returns the bytes that it had.
+pub fn flip(file: impl AsRef<Path>, place: impl FnOnce(usize) -> usize) -> Vec<u8> {
+    let sound = std::fs::read(&file).unwrap();
+    let mut bytes = sound.clone();
+    bytes[place(sound.len())] ^= 4;
+    std::fs::write(file, bytes).unwrap();
+    sound
 }

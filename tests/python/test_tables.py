@@ -88,3 +88,24 @@ def test_every_table_converts(store, condition):
         table = store.sql(f"SELECT * FROM {name} WHERE {condition}")
         assert len(table.to_pandas()) == len(table.to_polars()) == len(table.to_astropy()) == len(table)
         assert table._repr_html_().count("<tr>") == 1 + min(len(table), 10)
+
+
+def test_ingest_takes_a_source_and_a_mapping_and_remove_undoes_it(tmp_path):
+    store = spinshape.open(tmp_path / "store")
+    table = astropy.table.QTable(
+        {
+            "object_id": [433, 433],
+            "mjd": [60310.1, 60310.2],
+            "mag": [17.1, 17.2],
+            "mag_err": [20, 30] * u.mmag,
+            "ptf_filter": ["g", "R"],
+        }
+    )
+    with pytest.raises(spinshape.InputError):
+        store.ingest(table)
+    report = store.ingest(table, source="ptf", columns={"band": "ptf_filter"})
+    stored = "SELECT source, band, mag_err FROM observations ORDER BY jd"
+    assert store.sql(stored).to_polars().rows() == [("ptf", "g", 0.02), ("ptf", "R", 0.03)]
+
+    assert store.remove(ingest=report.ingest).points == 2 and len(store.sql(stored)) == 2
+    assert store.remove(source="ptf", yes=True).is_done and len(store.sql(stored)) == 0

@@ -25,7 +25,7 @@ from ._errors import (
 )
 from ._native import VERSION as __version__
 from ._solution import Solution, Solutions
-from ._store import IngestReport, SourceReport, Store, demo, open
+from ._store import IngestReport, RemovalReport, SourceReport, Store, demo, open
 from ._table import Table
 from ._trend import Slope, Trend
 from ._values import Caveat, Interval
@@ -41,6 +41,7 @@ __all__ = [
     "Interval",
     "LimitError",
     "NotFoundError",
+    "RemovalReport",
     "Slope",
     "Solution",
     "Solutions",

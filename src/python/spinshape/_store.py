@@ -36,6 +36,22 @@ class IngestReport:
     points_duplicate: int
     records_rejected: int
     known_files: int
+    ingest: int | None
+    """The number that the tables record for this ingest, and that `remove` takes. It is `None` if nothing was new."""
+    text: str = field(repr=False)
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
+class RemovalReport:
+    """What `Store.remove` took out, or unless it `is_done` what it would take out."""
+
+    files: list[str]
+    points: int
+    catalog_records: int
+    is_done: bool
     text: str = field(repr=False)
 
     def __str__(self) -> str:
@@ -49,6 +65,7 @@ class SourceReport:
     source: str
     files_read: int
     records_added: int
+    records_revised: int
     records_removed: int
 
 
@@ -73,21 +90,44 @@ class Store:
         """The settings in force. To change one, open the store again."""
         return tomllib.loads(self._session.settings())
 
-    def ingest(self, data: PathName | Iterable[PathName] | AnyTable, *, name: str = "table") -> IngestReport:
+    def ingest(
+        self,
+        data: PathName | Iterable[PathName] | AnyTable,
+        *,
+        name: str = "table",
+        source: str | None = None,
+        columns: Mapping[str, str] | None = None,
+        ignore: Texts = (),
+    ) -> IngestReport:
         """Reads photometry and catalogs into the store, in one commit.
 
         `data` is a file, a folder or an archive, or a list of them. It may also be a table of pandas, Polars, pyarrow
         or astropy, with the columns that a file of its kind would have: for your own photometry `object_id`, `jd`,
         `flux` or `mag`, and any geometry. `name` stands for such a table in `files` and `rejects`.
 
+        For your own photometry, `source` names the survey, and `columns` gives your name for any of ours, as in
+        `{"band": "filter"}`. A column that looks like a band, an error or a mask must be used or be named in `ignore`.
+
         Good records are kept beside rejected ones, which give an `InputWarning`.
         """
         with _calls.call(self._progress) as show:
+            session = self._session.for_tables(source, list((columns or {}).items()), listed(ignore))
             if is_table(data):
-                report = self._session.ingest_table(name, as_arrow(data), show)
+                report = session.ingest_table(name, as_arrow(data), show)
             else:
-                report = self._session.ingest(paths(data), show)
+                report = session.ingest(paths(data), show)
         return IngestReport(**json.loads(report))
+
+    def remove(
+        self, *, source: str | None = None, file: PathName | None = None, ingest: int | None = None, yes: bool = False
+    ) -> RemovalReport:
+        """Takes a `source`, a `file` or one `ingest` out of the store again. Earlier runs keep their data.
+
+        Without `yes=True` it changes nothing, and only says what would go. A table from memory goes by its `name`.
+        """
+        with _calls.call(self._progress) as show:
+            report = self._session.remove(source, None if file is None else paths(file)[0], ingest, yes, show)
+        return RemovalReport(**json.loads(report))
 
     def refresh(
         self, *sources: str, where: str | None = None, full: bool = False, confirm_removal: bool = False

@@ -141,14 +141,19 @@ def as_arrow(table: ArrowStream | astropy.table.Table) -> pyarrow.Table:
     try:
         if is_astropy(table):
             columns: Any = getattr(table, "columns", {})
-            return pyarrow.table({name: from_astropy(name, column) for name, column in columns.items()})
+            converted = [from_astropy(name, column) for name, column in columns.items()]
+            fields = [
+                pyarrow.field(name, values.type, metadata={"unit": unit})
+                for name, (values, unit) in zip(columns, converted, strict=True)
+            ]
+            return pyarrow.table([values for values, _ in converted], schema=pyarrow.schema(fields))
         return pyarrow.table(table)
     except (pyarrow.ArrowInvalid, pyarrow.ArrowTypeError, pyarrow.ArrowNotImplementedError) as error:
         raise InputError(f"the table cannot be read: {error}. Give each column one type.") from error
 
 
-def from_astropy(name: str, column: Any) -> pyarrow.Array:
-    """Converts a column to the unit that its name stands for, and a Time to UTC."""
+def from_astropy(name: str, column: Any) -> tuple[pyarrow.Array, str]:
+    """Converts a column to the unit that its name stands for, and a Time to UTC. Returns it with its unit."""
     import numpy
     import pyarrow
     from astropy import units
@@ -164,5 +169,5 @@ def from_astropy(name: str, column: Any) -> pyarrow.Array:
     if own is not None and wanted not in (None, "mag") and own != units.Unit(wanted):
         if not own.is_equivalent(wanted):
             raise InputError(f"the column {name} is in '{own}', which cannot be turned into {wanted}")
-        values = own.to(wanted, values)
-    return pyarrow.array(values, mask=mask)
+        values, own = own.to(wanted, values), wanted
+    return pyarrow.array(values, mask=mask), "" if own is None else str(own)

@@ -215,3 +215,31 @@ pub fn executor(address: SocketAddr, performer: Performer, settings: &SqlSetting
     };
     until_it_ends(start_executor_process(Arc::new(config)), "the executor")
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_node_has_no_way_to_files_outside_a_store() {
+        let stores = Stores {
+            known: Mutex::default(),
+            s3: S3Settings {
+                ambient_credentials: false,
+            },
+        };
+        let folder = tempfile::tempdir().unwrap();
+        let location = folder.path().display().to_string();
+        let store = Store::open_or_create(&StoreSettings {
+            location,
+            s3: stores.s3,
+        })
+        .unwrap();
+        assert!(
+            stores
+                .get_store(&Url::from_directory_path(folder.path()).unwrap())
+                .is_err()
+        );
+        assert!(stores.get_store(&Url::parse(&store.url()).unwrap()).is_ok());
+    }
+}

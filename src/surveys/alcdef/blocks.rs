@@ -33,6 +33,7 @@ pub fn read(mut lines: Lines, sink: &mut Sink) -> Result<(), ReadError> {
     let mut reader = Reader::default();
     let end = loop {
         match lines.next() {
+            Ok(Some(_)) if sink.go_on().is_err() => break sink.go_on(),
             Ok(Some(line)) => reader.line(&line, sink),
             end => break end.map(drop),
         }
@@ -75,8 +76,9 @@ struct OpenBlock {
     metadata: Metadata,
     in_data: bool,
     data_lines: usize,
-    /// The number of fields in the last `DATA` line.
+    /// The number of fields in the last `DATA` line, and of its characters.
     fields: usize,
+    length: usize,
     points: Vec<Point>,
 }
 
@@ -219,6 +221,7 @@ impl OpenBlock {
         let (mag_err, after) = field()?;
         self.in_data = true;
         self.data_lines += 1;
+        self.length = line.text.trim_end().len() - "DATA=".len();
         self.fields = 3 + after.iter().filter(|&&byte| byte == b'|').count();
         self.points.push(Point {
             line: line.number,
@@ -245,10 +248,12 @@ impl OpenBlock {
             .find(|&delimiter| count(delimiter) > 0)
             .unwrap_or(' ');
         let fields = count(delimiter) + 1;
-        if !line.ended && fields < self.fields {
+        // In a line that ends with its magnitude or its error, only the digits can show that it is whole.
+        let is_short = fields <= 3 && value.len() < self.length;
+        if !line.ended && (fields < self.fields || is_short) {
             return Err(BREAKS_OFF.into());
         }
-        self.fields = fields;
+        (self.fields, self.length) = (fields, value.len());
         let with_points = (delimiter != ',' && count(',') > 0).then(|| value.replace(',', "."));
         let mut fields = with_points
             .as_deref()

@@ -5,7 +5,9 @@ use super::credit;
 use crate::model::designation::{Label, number};
 use crate::model::sky::Direction;
 use crate::records::sink::Sink;
-use crate::records::values::{is_null, optional, phase_angle, quoted, unless_placeholder};
+use crate::records::values::{
+    is_null, optional, phase_angle, quoted, sexagesimal, unless_placeholder,
+};
 use crate::store::tables::{Block, UNKNOWN_BAND};
 
 /// The keywords that are kept, each with its column in the PDS tables. `CONTACTINFO` holds
@@ -178,17 +180,4 @@ pub fn label(number_field: &str, name: &str, designation: &str) -> Result<Label,
         return Err(format!("the object's number is {}", quoted(number_field)));
     }
     Ok(label)
-}
-
-/// Parses an angle such as `03:30.3`, `-00 11` or `+ 3`.
-fn sexagesimal(text: &str) -> Option<f64> {
-    let mut parts = text
-        .trim_start_matches(['+', '-'])
-        .split([':', ' '])
-        .filter(|part| !part.is_empty())
-        .zip([1.0, 60.0, 3600.0]);
-    let size = parts.try_fold(0.0, |sum, (part, unit)| {
-        Some(sum + part.parse::<f64>().ok()?.abs() / unit)
-    })?;
-    (!text.is_empty()).then_some(if text.starts_with('-') { -size } else { size })
 }

@@ -5,8 +5,9 @@ use crate::containers::table::{Cells, Header, TableFormat};
 use crate::model::designation::Label;
 use crate::records::error::ReadError;
 use crate::records::sink::Sink;
+use crate::records::values::NO_MAGNITUDE;
 use crate::records::values::{julian_date, julian_date_of, julian_date_of_iso, quoted};
-use crate::surveys::sparse::{NO_MAGNITUDE, NOT_AN_ASTEROID, is_comet_or_satellite};
+use crate::surveys::sparse::{NOT_AN_ASTEROID, is_comet_or_satellite};
 
 const NANOSECONDS_PER_DAY: f64 = 86_400e9;
 

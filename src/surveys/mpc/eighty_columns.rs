@@ -7,8 +7,9 @@ use crate::containers::text::{Lines, columns};
 use crate::model::designation::{Label, number, unpacked};
 use crate::records::error::ReadError;
 use crate::records::sink::Sink;
-use crate::records::values::{UNIX_EPOCH_JD, quoted, required};
-use crate::surveys::sparse::{NO_MAGNITUDE, NOT_AN_ASTEROID};
+use crate::records::values::NO_MAGNITUDE;
+use crate::records::values::{UNIX_EPOCH_JD, quoted, sexagesimal};
+use crate::surveys::sparse::NOT_AN_ASTEROID;
 
 const WIDTH: usize = 80;
 /// The words that open the lines of a submission's header.
@@ -18,7 +19,9 @@ const HEADER_WORDS: [&str; 11] = [
 
 pub fn recognises(head: &[String]) -> bool {
     let is_observation = |line: &&String| {
-        line.trim_end().len() == WIDTH && time(line).is_ok() && columns(line, 78, 80).len() == 3
+        [WIDTH, 2 * WIDTH].contains(&line.trim_end().len())
+            && time(line).is_ok()
+            && columns(line, 78, 80).len() == 3
     };
     let mut lines = head
         .iter()
@@ -36,8 +39,16 @@ fn is_header(line: &str) -> bool {
 pub fn read(mut lines: Lines, sink: &mut Sink) -> Result<(), ReadError> {
     sink.recognise("MPC 80 columns");
     while let Some(line) = lines.next()? {
-        let outcome = observation(line.text, line.number, sink);
-        sink.reject_if_failed(line.number, outcome);
+        // astroquery joins the two lines of a spacecraft's observation, and other programs lose line ends too.
+        let halves = line
+            .text
+            .split_at_checked(WIDTH)
+            .filter(|(_, second)| second.trim_end().len() == WIDTH);
+        for text in halves.map_or(vec![line.text], |(first, second)| vec![first, second]) {
+            let outcome = observation(text, line.number, sink);
+            sink.reject_if_failed(line.number, outcome);
+        }
+        sink.go_on()?;
     }
     Ok(())
 }
@@ -80,8 +91,16 @@ fn observation(line: &str, line_number: i64, sink: &mut Sink) -> Result<(), Stri
         sink.pass_over(cause);
         return Ok(());
     }
-    let ra_hours = sexagesimal("the right ascension", columns(line, 33, 44))?;
-    let dec_deg = sexagesimal("the declination", columns(line, 45, 56))?;
+    let angle = |what: &str, text: &str| {
+        sexagesimal(text).ok_or_else(|| {
+            format!(
+                "{what} is {}, not an angle",
+                quoted(&text.replace(' ', ":"))
+            )
+        })
+    };
+    let ra_hours = angle("the right ascension", columns(line, 33, 44))?;
+    let dec_deg = angle("the declination", columns(line, 45, 56))?;
     let measurement = Measurement {
         label,
         jd: time(line)?,
@@ -111,14 +130,4 @@ fn time(line: &str) -> Result<f64, String> {
             quoted(&text.replace(' ', "-"))
         )
     })
-}
-
-/// Reads an angle with its minutes and perhaps seconds.
-fn sexagesimal(what: &str, text: &str) -> Result<f64, String> {
-    let mut parts = text.trim_start_matches(['+', '-']).split_whitespace();
-    let mut size = required(what, parts.next().unwrap_or(""))?;
-    for (part, unit) in parts.zip([60.0, 3600.0]) {
-        size += required(what, part)? / unit;
-    }
-    Ok(if text.starts_with('-') { -size } else { size })
 }

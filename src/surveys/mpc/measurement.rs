@@ -2,7 +2,7 @@
 
 use crate::model::designation::Label;
 use crate::records::sink::Sink;
-use crate::records::values::{optional, required};
+use crate::records::values::{NO_MAGNITUDE, optional, required};
 use crate::store::tables::{Observation, UNKNOWN_BAND};
 use crate::surveys::mpc::MPC;
 use crate::surveys::sparse::set_position;
@@ -28,6 +28,11 @@ impl Measurement<'_> {
     pub fn store(self, line: i64, sink: &mut Sink) -> Result<(), String> {
         if self.site.is_empty() {
             return Err("the observatory's code is missing".into());
+        }
+        // Some programs write 0 for none.
+        if optional("mag", self.mag)?.is_none_or(|mag| mag == 0.0) {
+            sink.pass_over(NO_MAGNITUDE);
+            return Ok(());
         }
         let band = if matches!(self.band, "" | "UNK") {
             UNKNOWN_BAND

@@ -1,10 +1,11 @@
-//! The Minor Planet Center's observations: in [`ades`], in [`eighty_columns`], and as the
+//! The Minor Planet Center's observations: in [`ades`], in [`eighty_columns`], by [`astroquery`], and as the
 //! [`reply`] of its API, which holds either.
 
 use crate::fetch::replies::Service;
 use crate::surveys::profile::{Archive, Layout, Profile};
 
 pub mod ades;
+pub mod astroquery;
 pub mod eighty_columns;
 mod measurement;
 pub mod reply;

@@ -1,4 +1,4 @@
-# Grafana fills in the variables from its own environment. Give PGPASSWORD if the server has a password.
+# Grafana fills in the variables from its own environment. Give the server's password as PGPASSWORD.
 apiVersion: 1
 datasources:
   - name: spinshape
