@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
-/// Returns the file of one of this user's secrets, or `None` if the user has no home folder.
+/// Returns a path in this user's own folder of state, or `None` if the user has no home folder.
 pub fn own_file(name: &str) -> Option<PathBuf> {
     let named = std::env::var_os("XDG_STATE_HOME")
         .map(PathBuf::from)

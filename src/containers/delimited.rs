@@ -216,6 +216,18 @@ fn has_thousands(cell: &str) -> bool {
     })
 }
 
+/// Returns a number such as 1.400,5 or 1 400 as 1400.5 or 1400, in a file with decimal commas.
+fn without_groups(cell: &str) -> Option<String> {
+    let is_ambiguous = cell.contains('.') && !cell.contains(',');
+    let in_english = cell.chars().map(|c| match c {
+        ',' => '.',
+        '.' | ' ' | '\u{a0}' | '\u{202f}' => ',',
+        other => other,
+    });
+    let in_english = String::from_iter(in_english);
+    (!is_ambiguous && has_thousands(&in_english)).then(|| in_english.replace(',', ""))
+}
+
 fn is_dashes(line: &str, separator: u8) -> bool {
     line.contains("---")
         && line
@@ -285,6 +297,8 @@ impl Splitter {
                 .unwrap_or(&field);
             if decimal_comma && is_decimal(field.trim(), ',') {
                 cells.push(&field.replace(',', "."));
+            } else if decimal_comma && let Some(number) = without_groups(field.trim()) {
+                cells.push(&number);
             } else if thousands_comma
                 && (is_quoted || separator != b',')
                 && has_thousands(field.trim())

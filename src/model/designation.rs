@@ -290,7 +290,12 @@ fn leading_number(text: &str) -> Option<(u32, &str)> {
     let number = decimal(digits.as_bytes()).filter(|&number| number > 0)?;
     let rest = rest.trim();
     let follows = Label::unnumbered(rest);
-    let holds = unpacked(text).is_none()
+    // 1 036 may be one number, with a blank after its thousands.
+    let is_grouped = rest.len() == 3
+        && decimal(rest.as_bytes()).is_some_and(|rest| rest != number)
+        && !text.contains('_');
+    let holds = !is_grouped
+        && unpacked(text).is_none()
         && !is_old_designation(text)
         && (follows.designation.is_some() || follows.name.as_deref().is_none_or(is_name));
     holds.then_some((number, rest))
@@ -559,6 +564,7 @@ mod tests {
             ("2010_AB12_atlas", None, Some("2010 AB12")),
             ("2002 PK (Apollo)", None, Some("2002 PK")),
             ("2100 Ra-Shalom (1978 RA)", Some(2100), Some("1978 RA")),
+            ("1 036", None, None),
             ("1972 Yi Xing", Some(1972), None),
             ("1888 Zu Chong-Zhi", Some(1888), None),
             ("2187_La_Silla", Some(2187), None),

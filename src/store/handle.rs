@@ -25,6 +25,7 @@ use super::row::Row;
 use super::settings::StoreSettings;
 use super::tables::Table;
 use crate::error::{About, Error, Result};
+use crate::secret;
 
 /// What the commit that is being made has written so far.
 #[derive(Default)]
@@ -129,10 +130,11 @@ impl Store {
         own.map_or_else(|| self.temporary_folder(), |folder| folder.join(DOWNLOADS))
     }
 
-    /// Returns a folder of this machine's temporary files that belongs to this store.
+    /// Returns a folder for this store's temporary files. It is the user's own, because anyone could put
+    /// files under a known name in /tmp.
     pub(super) fn temporary_folder(&self) -> PathBuf {
-        let name = &checksum(self.name().as_bytes())[..16];
-        std::env::temp_dir().join(format!("spinshape-{name}"))
+        let name = format!("store-{}", &checksum(self.name().as_bytes())[..16]);
+        secret::own_file(&name).unwrap_or_else(|| format!("spinshape-{name}").into())
     }
 
     /// Returns where a refresh puts its report unless told otherwise, or `None` for a store on S3.

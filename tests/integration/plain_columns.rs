@@ -33,6 +33,16 @@ fn the_usual_names_give_the_same_points() {
 }
 
 #[test]
+fn digits_in_groups_are_one_number() {
+    let rows = "1\u{a0}036;2.460.310,5;17,25\n1 036;2 460 311,5;17,5\n";
+    let site = Site::with(&[("t.csv", &format!("object_id;jd;mag\n{rows}"))]);
+    assert_eq!(
+        site.rows("SELECT object_id, jd FROM observations ORDER BY jd"),
+        ["1036 2460310.5", "1036 2460311.5"]
+    );
+}
+
+#[test]
 fn a_column_that_seems_to_matter_is_never_lost_unasked() {
     for (header, advice) in [
         (

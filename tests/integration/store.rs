@@ -367,10 +367,10 @@ fn a_store_of_format_1_keeps_its_runs_and_pins_wherever_its_first_write_is_kille
 }
 
 /// The stores have a run and two pinned answers. That of format 2 recorded settings that have moved
-/// since, and took the paper's method by default. Never regenerate either.
+/// since, and took the paper's method by default. Never regenerate any.
 #[test]
-fn stores_of_formats_2_and_3_keep_their_runs_and_pinned_answers() {
-    for name in ["format-2-pinned", "format-3-pinned"] {
+fn stores_of_formats_2_to_4_keep_their_runs_and_pinned_answers() {
+    for name in ["format-2-pinned", "format-3-pinned", "format-4-pinned"] {
         let site = Site::of_old_store(name);
         let as_written: serde_json::Value =
             serde_json::from_str(&site.read("populations.json")).unwrap();
