@@ -2,13 +2,14 @@
 //! points are multiplied at each pole and class of body, and then poles and classes are averaged.
 
 use super::apparition::{Apparition, mixed};
-use super::cells::{Cells, EMPTY, P_CELLS, SpreadLikelihood, add_scaled, greatest};
+use super::cells::{BETA_CELLS, Cells, P_CELLS, SpreadLikelihood, add_scaled, greatest};
 use super::entries::WIDTH;
 use super::hypotheses::hypotheses;
 use super::noise::{NOISE_CASES, NoiseFactors};
 use super::period::Hypothesis;
 use super::points::{self, Series};
 use super::pole_grid::POLES;
+use super::scaled::Scaled;
 use super::table::{CLASSES, ForwardTable, VIEWS, ViewingGeometry};
 use super::window::Window;
 use crate::model::wide::widest;
@@ -106,7 +107,7 @@ impl<'a> AsteroidLikelihood<'a> {
                 *only = vec![mixed(only, &self.hypotheses)];
                 probabilities = vec![1.0];
             }
-            let mut cells = EMPTY;
+            let mut cells = Scaled::ZERO;
             for (hypothesis, probability) in probabilities.into_iter().enumerate() {
                 let read = |at: usize| {
                     let top = greatest(curves[at].as_flattened());
@@ -116,7 +117,7 @@ impl<'a> AsteroidLikelihood<'a> {
                     )
                 };
                 let part = over_poles(&(0..entries.len()).map(read).collect::<Vec<_>>(), of_points);
-                add_scaled(cells.as_flattened_mut(), probability, part.as_flattened());
+                cells.add(probability, part);
             }
             scaled(cells)
         };
@@ -124,15 +125,13 @@ impl<'a> AsteroidLikelihood<'a> {
     }
 }
 
-fn scaled(cells: Cells) -> Cells {
-    let greatest = greatest(cells.as_flattened());
-    cells.map(|row| row.map(|value| (value / greatest).max(1e-9)))
-}
+/// A value for each cell, with p changing fastest.
+type ScaledCells = Scaled<{ BETA_CELLS * P_CELLS }>;
 
-/// Keeps a value above the subnormal floats, with which arithmetic is a hundred times slower.
-#[inline(always)]
-fn floored(value: f32) -> f32 {
-    if value > 1e-24 { value } else { 1e-24 }
+fn scaled(cells: ScaledCells) -> Cells {
+    let greatest = greatest(&cells.values);
+    let rows = cells.values.as_chunks::<P_CELLS>().0;
+    std::array::from_fn(|beta| rows[beta].map(|value| (value / greatest).max(1e-9)))
 }
 
 /// Averages the product of the apparitions' likelihoods over poles and classes. Each apparition
@@ -142,7 +141,7 @@ fn floored(value: f32) -> f32 {
 fn over_poles(
     apparitions: &[(Option<ViewingGeometry>, Vec<[f32; WIDTH]>)],
     of_points: Option<&[[f32; WIDTH]]>,
-) -> Cells {
+) -> ScaledCells {
     let directed: Vec<_> = apparitions
         .iter()
         .filter_map(|(geometry, values)| Some((geometry.as_ref()?, values)))
@@ -150,25 +149,29 @@ fn over_poles(
     // A single apparition with a direction is also averaged on its own, which is quicker.
     let shares_a_pole = directed.len() > 1 || of_points.is_some();
     let mut of_points = of_points.into_iter().flatten();
-    let mut cells = EMPTY;
+    let mut cells = Scaled::ZERO;
     widest(
         #[inline(always)]
         || {
-            for (row, poles) in cells.iter_mut().zip(POLES.iter()) {
-                let mut whole = [if shares_a_pole { 0.0 } else { 1.0 }; WIDTH];
+            for (beta, poles) in POLES.iter().enumerate() {
+                let mut whole = match shares_a_pole {
+                    true => Scaled::ZERO,
+                    false => Scaled::new([1.0; WIDTH], 0),
+                };
                 let each = 1.0 / poles.len() as f32;
                 for pole in poles.iter().filter(|_| shares_a_pole) {
-                    let mut product = of_points.next().copied().unwrap_or([1.0; WIDTH]);
+                    let mut product =
+                        Scaled::new(of_points.next().copied().unwrap_or([1.0; WIDTH]), 0);
                     for (geometry, values) in &directed {
                         let (below, share) = geometry.view(pole);
                         let low = &values[below];
                         let high = &values[below + 1];
-                        for at in 0..WIDTH {
-                            product[at] =
-                                floored(product[at] * (low[at] + share * (high[at] - low[at])));
-                        }
+                        product.multiply(
+                            #[inline(always)]
+                            |at| low[at] + share * (high[at] - low[at]),
+                        );
                     }
-                    add_scaled(&mut whole, each, &product);
+                    whole.add(each, product);
                 }
                 for (geometry, values) in apparitions
                     .iter()
@@ -186,13 +189,17 @@ fn over_poles(
                             add_scaled(&mut mean, share, values);
                         }
                     }
-                    for (whole, mean) in whole.iter_mut().zip(mean) {
-                        *whole = floored(*whole * mean);
-                    }
+                    whole.multiply(|at| mean[at]);
                 }
-                for class in whole.as_chunks::<P_CELLS>().0 {
-                    add_scaled(row, 1.0 / CLASSES as f32, class);
+                let mut part = Scaled::new([0.0; BETA_CELLS * P_CELLS], whole.exponent);
+                for class in whole.values.as_chunks::<P_CELLS>().0 {
+                    add_scaled(
+                        &mut part.values[beta * P_CELLS..],
+                        1.0 / CLASSES as f32,
+                        class,
+                    );
                 }
+                cells.add(1.0, part);
             }
         },
     );
@@ -240,8 +247,9 @@ mod tests {
                 .map(|(&longitude, number)| apparition(longitude, number))
                 .collect();
             let found = over_poles(&apparitions, of_points);
+            let values = found.values.map(|value| value * 2_f32.powi(found.exponent));
             let mut rest = of_points;
-            for (poles, row) in POLES.iter().zip(found) {
+            for (poles, &row) in POLES.iter().zip(values.as_chunks::<P_CELLS>().0) {
                 let own = rest.as_mut().and_then(|rest| rest.split_off(..poles.len()));
                 for (p, found) in row.into_iter().enumerate() {
                     let of_class =
@@ -249,6 +257,24 @@ mod tests {
                     let exact = (0..CLASSES).map(of_class).sum::<f32>() / CLASSES as f32;
                     assert!((found / exact - 1.0).abs() < 1e-4, "{longitudes:?}");
                 }
+            }
+        }
+    }
+
+    #[test]
+    fn a_product_of_many_apparitions_keeps_its_shape() {
+        for (count, has_direction) in [(10, true), (60, true), (500, true), (60, false)] {
+            // Each apparition fits poorly, and favours one cell of p by a tenth.
+            let value = |at: usize| if at % P_CELLS == 7 { 0.011 } else { 0.01 };
+            let one = |number: usize| {
+                let longitude = has_direction.then_some(37.0 * number as f32);
+                let values = std::array::from_fn(value);
+                (apparition(longitude, 0).0, vec![values; VIEWS])
+            };
+            for row in scaled(over_poles(&Vec::from_iter((0..count).map(one)), None)) {
+                let flat = 1.1_f32.powi(-(count as i32)).max(1e-9);
+                assert!((row[7] - 1.0).abs() < 1e-3, "{count}: {row:?}");
+                assert!((row[0] / flat - 1.0).abs() < 1e-2, "{count}: {row:?}");
             }
         }
     }

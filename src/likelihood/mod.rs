@@ -28,6 +28,7 @@ mod pool;
 mod posterior;
 mod rounding;
 mod sampler;
+mod scaled;
 mod scatter;
 mod summary;
 mod table;
