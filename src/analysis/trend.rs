@@ -1,7 +1,7 @@
 //! The trend of a population that has been solved by the likelihood, with its warnings.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::result::SolvedSample;
 use crate::error::{Error, Result};
@@ -33,6 +33,8 @@ pub struct Trend {
     pub keys: Vec<i64>,
     /// The number of the population's asteroids with photometry that lack any covariate.
     pub asteroids_lacking: usize,
+    /// The number of families, if a covariate is one of whole families. The family is then the unit.
+    pub families: Option<usize>,
     /// The population's quantities, at the means of the covariates.
     pub means: Measurements,
     pub columns_read: BTreeSet<String>,
@@ -86,7 +88,14 @@ pub fn fit(solved: &SolvedSample, covariates: &Covariates, observed: &[i64]) -> 
             "this trend needs {needed} asteroids, and only {found} have data and every covariate"
         )));
     }
-    let found = likelihood::trend(likelihoods, &summaries, &estimate.inference, &values)?;
+    let families = families_as_units(covariates, &keys, &values);
+    let found = likelihood::trend(
+        likelihoods,
+        &summaries,
+        &estimate.inference,
+        &values,
+        families.as_deref(),
+    )?;
     let found = found.ok_or(Error::input("one covariate follows from the others, so their slopes cannot be told apart. Leave it out."))?;
 
     let mut warnings = Vec::new();
@@ -136,6 +145,7 @@ pub fn fit(solved: &SolvedSample, covariates: &Covariates, observed: &[i64]) -> 
         definition: result.definition.clone(),
         keys,
         asteroids_lacking,
+        families: families.and_then(|families| Some(families.into_iter().max()? + 1)),
         means: result.measurements(),
         columns_read: result.columns_read.clone(),
         left_out: result
@@ -148,6 +158,51 @@ pub fn fit(solved: &SolvedSample, covariates: &Covariates, observed: &[i64]) -> 
         warnings,
         own_warnings,
     })
+}
+
+/// Numbers each asteroid's family, if any covariate is one of whole families. A family within another is a
+/// unit of its own if it has its own values, and the asteroids without a family are one more.
+fn families_as_units(
+    covariates: &Covariates,
+    keys: &[i64],
+    values: &[Covariate],
+) -> Option<Vec<usize>> {
+    let families = Vec::from_iter(keys.iter().map(|&key| covariates.families_of(key)));
+    let largest = |asteroid: usize| families[asteroid].map(|(largest, _)| largest);
+    let value = |covariate: &Covariate, asteroid: usize| match covariate {
+        Covariate::Number(values) => values[asteroid].to_bits(),
+        Covariate::Category(categories) => categories[asteroid] as u64,
+    };
+    let is_of_families = |covariate: &&Covariate| {
+        let mut known = HashMap::new();
+        let mut families_by_value: HashMap<u64, BTreeSet<Option<i64>>> = HashMap::new();
+        let follows_membership = families.iter().enumerate().all(|(asteroid, own)| {
+            let value = value(covariate, asteroid);
+            families_by_value
+                .entry(value)
+                .or_default()
+                .insert(largest(asteroid));
+            *known.entry(own).or_insert(value) == value
+        });
+        // A category that is a single family asks about that family, and not about its kind.
+        let is_general = matches!(covariate, Covariate::Number(_))
+            || families_by_value
+                .values()
+                .all(|families| families.len() > 1);
+        follows_membership && is_general && known.len() < keys.len()
+    };
+    let of_families = Vec::from_iter(values.iter().filter(is_of_families));
+    let mut numbers = HashMap::new();
+    let unit = |asteroid: usize| {
+        let own = Vec::from_iter(
+            of_families
+                .iter()
+                .map(|covariate| value(covariate, asteroid)),
+        );
+        let next = numbers.len();
+        *numbers.entry((largest(asteroid), own)).or_insert(next)
+    };
+    (!of_families.is_empty()).then(|| (0..keys.len()).map(unit).collect())
 }
 
 /// Returns an expression's values for some asteroids, with the names of its categories if it has

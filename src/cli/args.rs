@@ -320,9 +320,11 @@ impl Command {
                 .map(|count| format!("simulate.asteroids={count}")),
             _ => None,
         };
+        let points = self.common().and_then(|common| common.points.as_deref());
         shapes
             .map(|paths| format!("simulate.shapes={paths}"))
             .into_iter()
+            .chain(points.map(|text| format!("cuts.points={}", toml::Value::from(text))))
             .chain(own)
             .chain(table)
             .collect()
@@ -504,6 +506,10 @@ pub struct Common {
     /// `likelihood` (the default), or `paper` for that of Nortunen et al. (2017), which is biased
     #[arg(long, value_name = "METHOD")]
     pub method: Option<Method>,
+    /// Use only the points that meet this condition on the table observations, as in "time_utc > '2020-01-01'"
+    /// or "abs(galactic_lat_deg) > 20"
+    #[arg(long, value_name = "EXPR")]
+    pub points: Option<String>,
     /// Use the data and settings of this earlier run
     #[arg(long, value_name = "RUN")]
     pub as_of: Option<i64>,

@@ -1,16 +1,17 @@
 //! Gives a point the geometry that it came without, from its asteroid's orbit.
 
-use crate::model::orbit::Orbit;
-use crate::model::sky::{Direction, View};
+use crate::model::sky::{Direction, View, earth};
+use crate::model::trajectory::Trajectory;
 use crate::store::tables::Observation;
+use crate::surveys::profile::Profile;
 
 /// The name under which a manifest records [`GEOMETRY_REVISION`].
 pub const GEOMETRY_RECIPE: &str = "geometry";
 /// Raise this when points get other geometry from the same orbits. The next write then computes it
 /// again for all of them.
-pub const GEOMETRY_REVISION: u32 = 1;
+pub const GEOMETRY_REVISION: u32 = 2;
 
-/// Run over a decade, a two-body orbit misses a main-belt asteroid's direction by 6° at the worst.
+/// An orbit that misses the observed direction by more is not that of this asteroid at this time.
 const MAX_DIRECTION_MISS_DEG: f64 = 15.0;
 /// Such a miss changes the phase angle by under 3°.
 const MAX_PHASE_MISS_DEG: f64 = 5.0;
@@ -37,7 +38,7 @@ pub fn forget(point: &mut Observation) {
 
 /// Gives a point what it lacks of its geometry, from the orbit nearest in time. Returns whether the
 /// orbit is in doubt, because it misses the point's own direction or phase angle.
-pub fn fill(point: &mut Observation, orbits: &[Orbit]) -> Option<bool> {
+pub fn fill(point: &mut Observation, orbits: &mut [Trajectory]) -> Option<bool> {
     let measured_phase = point.phase_deg;
     let given = [
         measured_phase,
@@ -48,18 +49,17 @@ pub fn fill(point: &mut Observation, orbits: &[Orbit]) -> Option<bool> {
     if given.iter().all(Option::is_some) {
         return None;
     }
-    let age = |orbit: &Orbit| (orbit.epoch_jd - point.jd).abs();
-    let predicted = View::predicted(
-        orbits.iter().min_by(|a, b| age(a).total_cmp(&age(b)))?,
-        point.jd,
-    );
+    let age = |orbit: &Trajectory| (orbit.epoch_jd() - point.jd).abs();
+    let orbit = orbits.iter_mut().min_by(|a, b| age(a).total_cmp(&age(b)))?;
+    let observer = Profile::of(&point.source).sun_distance_ratio * earth(point.jd);
+    let predicted = View::between(orbit.position(point.jd), observer);
     let measured = point
         .lon_deg
         .zip(point.lat_deg)
         .map(|(lon_deg, lat_deg)| Direction { lon_deg, lat_deg });
     let sun_au = point.sun_au.unwrap_or(predicted.to_sun.norm());
     let view = measured
-        .and_then(|direction| View::along(direction, sun_au, point.jd))
+        .and_then(|direction| View::along(direction, sun_au, observer))
         .unwrap_or(predicted);
     let sight = view.line_of_sight();
     let values = [

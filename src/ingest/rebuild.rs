@@ -16,6 +16,7 @@ use super::report::IngestConcerns;
 use super::settings::IngestSettings;
 use super::{double_counts, geometry, outliers, repeats};
 use crate::error::Result;
+use crate::model::trajectory::Trajectory;
 use crate::sql::computed::measure_sections;
 use crate::sql::windows::bucket::Bucket;
 use crate::sql::windows::rule::{BUCKET_ROUNDS, WindowRule, both_tables, each_bucket};
@@ -178,6 +179,10 @@ fn reduced_blocks(store: &Store, manifest: &Manifest) -> Result<HashSet<Text>> {
     Ok(reduced)
 }
 
+/// The paths of recent asteroids' orbits, by `reported_id`. A file may mix the points of many.
+type Trajectories = HashMap<Text, Vec<Trajectory>>;
+const KEPT_TRAJECTORIES: usize = 1024;
+
 impl BucketBuilder<'_> {
     /// Returns a bucket's parts of `observations` and `duplicates`, and then of `windows` and `cuts`
     /// if the rule runs here.
@@ -193,19 +198,24 @@ impl BucketBuilder<'_> {
             of_points[1].stored_rows(bucket)?,
         ];
         let mut located = Vec::new();
+        let mut paths = Trajectories::new();
         for stored in &stored {
             let points = self.change.withdrawn.surviving(stored.batch.clone())?;
             let points = filter_record_batch(&points, &stay(&points, self.identities)?)?;
             if points.num_rows() > 0 {
-                located.push(self.with_geometry(run_length::in_runs(&points)?, &mut concerns)?);
+                located.push(self.with_geometry(
+                    run_length::in_runs(&points)?,
+                    &mut paths,
+                    &mut concerns,
+                )?);
             }
         }
         for handle in &bucket.batches {
             let points = self.change.spool.get(handle, self.change.ingest)?;
-            located.push(self.with_geometry(points, &mut concerns)?);
+            located.push(self.with_geometry(points, &mut paths, &mut concerns)?);
         }
         let mut points = PointColumns::join(&located)?;
-        drop(located);
+        drop((located, paths));
         self.identify(&mut points)?;
         points.keep(points.fields().order())?;
 
@@ -329,6 +339,7 @@ impl BucketBuilder<'_> {
     fn with_geometry(
         &self,
         batch: RecordBatch,
+        paths: &mut Trajectories,
         concerns: &mut IngestConcerns,
     ) -> Result<RecordBatch> {
         if !self.can_change(&batch)? {
@@ -340,6 +351,12 @@ impl BucketBuilder<'_> {
         let mut points = Observation::from_batch(&columns.to_batch()?)?;
         for run in points.chunk_by_mut(|a, b| a.reported_id == b.reported_id) {
             let orbits = &self.identities.get(&run[0].reported_id)?.orbits;
+            if paths.len() > KEPT_TRAJECTORIES {
+                paths.clear();
+            }
+            let orbits = paths
+                .entry(run[0].reported_id.clone())
+                .or_insert_with(|| orbits.iter().map(Trajectory::new).collect());
             for point in run {
                 geometry::forget(point);
                 self.complete(point)?;

@@ -18,6 +18,8 @@ pub(crate) mod random;
 mod reduction;
 pub(crate) mod sky;
 mod spelling;
+#[cfg(feature = "engine")]
+pub(crate) mod trajectory;
 pub(crate) mod variation;
 pub(crate) mod wide;
 

@@ -5,13 +5,10 @@ use std::f64::consts::{PI, TAU};
 use nalgebra::{Rotation3, Vector3};
 
 /// Gauss's constant: the mean motion at 1 au, in radians a day.
-const GAUSS: f64 = 0.017_202_098_95;
+pub(super) const GAUSS: f64 = 0.017_202_098_95;
+pub(super) const J2000_JD: f64 = 2_451_545.0;
 
-/// Osculating elements of an ellipse.
-///
-/// Planets are ignored. Over a decade that moves a main-belt asteroid by about a degree along its
-/// orbit, which changes its phase angle by a few tenths of a degree: enough for a cut at 30°. It is
-/// not enough for a close Earth approach.
+/// Osculating elements of an ellipse. `trajectory` adds the planets' pull.
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Orbit {
     pub epoch_jd: f64,
@@ -27,7 +24,7 @@ impl Orbit {
     /// The Earth-Moon barycentre's mean orbit around `jd` (Standish's elements for 1800 to 2050;
     /// good to 0.01°).
     pub fn earth(jd: f64) -> Self {
-        let centuries = (jd - 2_451_545.0) / 36_525.0;
+        let centuries = (jd - J2000_JD) / 36_525.0;
         let perihelion_deg = 102.937_681_93 + 0.323_273_64 * centuries;
         Self {
             epoch_jd: jd,
@@ -46,11 +43,26 @@ impl Orbit {
 
     /// Returns the vector from the Sun to the body, in au.
     pub fn position(&self, jd: f64) -> Vector3<f64> {
+        let (sin, cos) = self.anomaly(jd).sin_cos();
+        self.in_space(
+            self.a_au * Vector3::new(cos - self.e, (1.0 - self.e * self.e).sqrt() * sin, 0.0),
+        )
+    }
+
+    /// Returns its velocity, in au a day.
+    pub fn velocity(&self, jd: f64) -> Vector3<f64> {
+        let (sin, cos) = self.anomaly(jd).sin_cos();
+        let speed = GAUSS / self.a_au.sqrt() / (1.0 - self.e * cos);
+        self.in_space(speed * Vector3::new(-sin, (1.0 - self.e * self.e).sqrt() * cos, 0.0))
+    }
+
+    fn anomaly(&self, jd: f64) -> f64 {
         let mean =
             self.mean_anomaly_deg.to_radians() + GAUSS / self.a_au.powf(1.5) * (jd - self.epoch_jd);
-        let (sin, cos) = eccentric_anomaly(mean.rem_euclid(TAU), self.e).sin_cos();
-        let in_plane =
-            self.a_au * Vector3::new(cos - self.e, (1.0 - self.e * self.e).sqrt() * sin, 0.0);
+        eccentric_anomaly(mean.rem_euclid(TAU), self.e)
+    }
+
+    fn in_space(&self, in_plane: Vector3<f64>) -> Vector3<f64> {
         let turn = |axis, degrees: f64| Rotation3::from_axis_angle(&axis, degrees.to_radians());
         turn(Vector3::z_axis(), self.node_deg)
             * turn(Vector3::x_axis(), self.i_deg)
@@ -60,7 +72,7 @@ impl Orbit {
 }
 
 /// Solves Kepler's equation by Newton's method, which converges from π for every ellipse.
-fn eccentric_anomaly(mean: f64, e: f64) -> f64 {
+pub(super) fn eccentric_anomaly(mean: f64, e: f64) -> f64 {
     let mut anomaly = PI;
     for _ in 0..60 {
         let step = (anomaly - e * anomaly.sin() - mean) / (1.0 - e * anomaly.cos());

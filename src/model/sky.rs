@@ -1,5 +1,4 @@
-//! The triangle of Sun, observer and asteroid. Vectors are ecliptic (J2000) and in au; the observer
-//! is at the Earth.
+//! The triangle of Sun, observer and asteroid. Vectors are ecliptic (J2000) and in au.
 
 use nalgebra::{Rotation3, Vector3};
 
@@ -70,30 +69,33 @@ pub struct View {
 }
 
 impl View {
-    /// Predicts the view from the orbit alone. Light time is ignored, because it is far below the
-    /// error of a two-body orbit.
+    /// Returns the view of a body on a two-body orbit from the Earth.
     pub fn predicted(orbit: &Orbit, jd: f64) -> Self {
-        let asteroid = orbit.position(jd);
+        Self::between(orbit.position(jd), earth(jd))
+    }
+
+    /// Returns the view between two heliocentric positions. Light time is ignored: it turns the line of
+    /// sight by some seconds of arc.
+    pub fn between(asteroid: Vector3<f64>, observer: Vector3<f64>) -> Self {
         Self {
             to_sun: -asteroid,
-            to_observer: earth(jd) - asteroid,
+            to_observer: observer - asteroid,
         }
     }
 
     /// Finds the view from the measured direction. Only the distance from the Sun comes from the
     /// orbit: sin α = R sin ε / r.
     ///
-    /// Returns `None` inside the Earth's orbit, where two places on the line of sight have that
+    /// Returns `None` inside the observer's orbit, where two places on the line of sight have that
     /// distance.
-    pub fn along(direction: Direction, sun_au: f64, jd: f64) -> Option<Self> {
-        let earth = earth(jd);
+    pub fn along(direction: Direction, sun_au: f64, observer: Vector3<f64>) -> Option<Self> {
         let sight = direction.unit();
-        let outside = sun_au * sun_au - earth.norm_squared();
+        let outside = sun_au * sun_au - observer.norm_squared();
         (outside > 0.0).then(|| {
-            let towards_sun = -earth.dot(&sight);
+            let towards_sun = -observer.dot(&sight);
             let to_observer = -sight * (towards_sun + (towards_sun * towards_sun + outside).sqrt());
             Self {
-                to_sun: to_observer - earth,
+                to_sun: to_observer - observer,
                 to_observer,
             }
         })
@@ -126,7 +128,7 @@ mod tests {
     #[test]
     fn the_measured_direction_gives_irsas_geometry() {
         let direction = Direction::from_equatorial(330.347_004, -2.774_481);
-        let view = View::along(direction, 1.820, JD).unwrap();
+        let view = View::along(direction, 1.820, earth(JD)).unwrap();
         assert!(
             (view.phase_deg() - 33.773).abs() < 0.005,
             "{}",
@@ -134,7 +136,7 @@ mod tests {
         );
         assert!((view.to_observer.norm() - 1.538).abs() < 0.001);
         assert!((view.elongation_deg() - direction.elongation_deg(JD)).abs() < 1e-9);
-        assert!(View::along(direction, 0.9, JD).is_none());
+        assert!(View::along(direction, 0.9, earth(JD)).is_none());
     }
 
     #[test]

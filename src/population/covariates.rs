@@ -13,12 +13,20 @@ use crate::error::{Error, Result};
 use crate::records::values::shortened;
 use crate::sql;
 use crate::sql::joins::value_of_each_asteroid;
-use crate::store::row::{Column, Text};
+use crate::store::row::{Column, Text, rows};
 use crate::store::tables::Object;
 use crate::store::{Table, keys_of};
 
 /// The most expressions that one trend or one matching takes.
 const MAX_EXPRESSIONS: usize = 8;
+
+rows! {
+    Memberships {
+        object_key: i64,
+        family_id: Option<i64>,
+        family_ids: Option<Text>,
+    }
+}
 
 /// An expression's value for one asteroid. Text and truth values are categories.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -43,6 +51,8 @@ pub struct Covariates {
     /// The asteroids' keys, in ascending order.
     keys: Vec<i64>,
     pub expressions: Vec<Expression>,
+    /// The key, the largest family and all the families of each asteroid that has any, in order of key.
+    members: Vec<(i64, i64, Text)>,
 }
 
 impl Covariates {
@@ -59,7 +69,20 @@ impl Covariates {
                 .map_err(|error| error.after(format_args!("{}: ", shortened(text, 200))))
         };
         let expressions = texts.iter().map(of_text).collect::<Result<_>>()?;
-        Ok(Self { keys, expressions })
+        let rows: Vec<Memberships> = catalog.database.rows_of(Table::Objects, &keys)?;
+        let member = |row: Memberships| Some((row.object_key, row.family_id?, row.family_ids?));
+        let members = rows.into_iter().filter_map(member).collect();
+        Ok(Self {
+            keys,
+            expressions,
+            members,
+        })
+    }
+
+    /// Returns an asteroid's largest family and the list of all its families, if it has any.
+    pub fn families_of(&self, key: i64) -> Option<(i64, &Text)> {
+        let at = self.members.binary_search_by_key(&key, |member| member.0);
+        at.ok().map(|at| (self.members[at].1, &self.members[at].2))
     }
 
     pub fn value<'a>(&self, expression: &'a Expression, key: i64) -> Option<&'a Value> {

@@ -304,11 +304,21 @@ fn choose_photometry(
     if !chooses_channel && conditions::any_reads(plan, is_channel)? {
         selection.warnings.push(Warning::default_photometry());
     }
-    let windows = Table::Windows.schema();
-    let is_of_windows = |column: &str| {
-        windows.index_of(column).is_ok() && !column.starts_with("object_") && !is_channel(column)
+    let mut photometry = vec![Table::Windows.schema()];
+    let scanned = sql::scanned_tables(plan)?;
+    photometry.extend(
+        scanned
+            .contains(&Table::Observations)
+            .then(|| Table::Observations.schema()),
+    );
+    let is_of_photometry = |column: &str| {
+        photometry
+            .iter()
+            .any(|table| table.index_of(column).is_ok())
+            && !column.starts_with("object_")
+            && !is_channel(column)
     };
-    if conditions::any_reads(plan, is_of_windows)? {
+    if conditions::any_reads(plan, is_of_photometry)? {
         selection.warnings.push(Warning::query_selects_asteroids());
     }
     Ok(())

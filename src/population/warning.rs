@@ -116,11 +116,11 @@ impl Warning {
     }
 
     pub(crate) fn query_selects_asteroids() -> Self {
-        let advice = "all windows of the asteroids that it returns are used. To choose windows, use \
-             --where.";
+        let advice = "all the photometry of the asteroids that it returns is used. To choose windows, use \
+             --where, and to choose points, --points.";
         Self::new(
             "query_selects_asteroids",
-            "a query chooses asteroids, not windows",
+            "a query chooses asteroids, not windows or points",
             advice,
         )
     }

@@ -91,6 +91,10 @@ impl NativeSession {
         )?))
     }
 
+    fn with_points(&self, condition: &str) -> Self {
+        Self(self.0.with_points(condition))
+    }
+
     fn ingest(&self, paths: Vec<PathBuf>, show: &Bound<PyAny>) -> PyResult<String> {
         work::run(&self.0, show, |session| session.ingest(paths)).map(ingest_json)
     }

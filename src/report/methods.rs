@@ -230,6 +230,9 @@ fn about_findings(results: &Results) -> Vec<String> {
             counted(trend.keys.len(), "asteroid"),
             trend.asteroids_lacking
         ));
+        sentences.extend(trend.families.map(|families| {
+            format!("Each of the {families} families had its own random shift, whose scatter was fitted too.")
+        }));
     }
     sentences
 }

@@ -128,6 +128,11 @@ fn of_one_in_words(trend: &Trend) -> String {
         Vec::from_iter(means).join(" and "),
     );
     text += &format!("\n{}: {asteroids}, with {means}.\n", trend.population);
+    if let Some(families) = trend.families {
+        text += &format!(
+            "The unit is the family: the errors include the scatter between these {families} families.\n"
+        );
+    }
     for named in trend
         .covariates
         .iter()
@@ -206,6 +211,7 @@ fn of_one(results: &Results, trend: &Trend) -> Value {
         "left_out": trend.left_out,
         "asteroids": trend.keys.len(),
         "asteroids_lacking": trend.asteroids_lacking,
+        "families": trend.families,
         "slopes": slopes,
         "bins": bins,
         "beta_constrained": trend.is_beta_constrained,

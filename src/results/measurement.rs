@@ -20,6 +20,23 @@ pub struct Measurement {
 pub type Measurements = PerQuantity<Measurement>;
 
 impl Measurement {
+    /// Cuts off its value and its intervals at the ends of a range.
+    pub(crate) fn within(self, [least, greatest]: [f64; 2]) -> Self {
+        let cut = |value: f64| value.clamp(least, greatest);
+        let cut_off = |interval: Interval| Interval {
+            low68: cut(interval.low68),
+            high68: cut(interval.high68),
+            low95: cut(interval.low95),
+            high95: cut(interval.high95),
+        };
+        Self {
+            value: cut(self.value),
+            total: self.total.map(cut_off),
+            statistical: self.statistical.map(cut_off),
+            systematic: self.systematic.map(cut_off),
+        }
+    }
+
     /// Makes a measurement whose interval is not split into parts.
     pub fn new(value: f64, total: Option<Interval>) -> Self {
         Self {

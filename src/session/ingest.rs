@@ -97,6 +97,16 @@ impl Session {
         })
     }
 
+    /// The same session with only the points that meet a condition on the table `observations`.
+    pub fn with_points(&self, condition: &str) -> Self {
+        let mut settings = self.settings().clone();
+        settings.cuts.points = condition.into();
+        Self {
+            settings: Arc::new(settings),
+            ..self.clone()
+        }
+    }
+
     /// Ingests, and gives the version that results. With no paths it brings the computed tables up
     /// to the settings.
     pub(super) fn ingest_into(

@@ -7,6 +7,8 @@ use super::walk::{Step, walk};
 use crate::error::Result;
 use crate::store::Table;
 
+const SMALLEST_FAMILY_SQL: &str = include_str!("../../queries/smallest_family.sql");
+
 /// One of the user's own tables. The settings have checked that its name is a plain word.
 #[derive(Clone)]
 pub struct UserTable {
@@ -46,7 +48,10 @@ impl UserTable {
 fn asteroids_for(expression: &Expr, tables: &[UserTable]) -> Result<Box<Query>> {
     let mut text = String::from("SELECT objects.object_key FROM objects");
     for UserTable { name, key, .. } in tables.iter().filter(|table| table.is_read_by(expression)) {
-        text += &format!(" LEFT JOIN \"{name}\" ON \"{name}\".{key} = objects.{key}");
+        text += &match *key {
+            "family_id" => SMALLEST_FAMILY_SQL.replace("own_table", name),
+            _ => format!(" LEFT JOIN \"{name}\" ON \"{name}\".{key} = objects.{key}"),
+        };
     }
     query(&text)
 }

@@ -25,6 +25,8 @@ pub const PROFILE: Profile = Profile {
     // The MPC has each CCD of a transit, which lasts 45 s.
     same_exposure_s: Some(45.0),
     sites: &["258"],
+    // It keeps within 0.003 au of the Lagrange point L2.
+    sun_distance_ratio: 1.01,
     layout: Layout::Releases,
     archive: Some(Archive::Esa),
     ..Profile::ANY_OTHER
@@ -90,7 +92,6 @@ impl SsoObservations {
             solution: header.find("solution_id"),
             flux: header.find("g_flux"),
             flux_error: header.find("g_flux_error"),
-            // Gaia is within 0.01 au of the Earth, so its own position is not needed.
             geometry: GeometryColumns {
                 ra_deg: header.find("ra"),
                 dec_deg: header.find("dec"),

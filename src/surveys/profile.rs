@@ -14,6 +14,8 @@ pub struct Profile {
     pub same_exposure_s: Option<f64>,
     /// The observatory codes under which it also reports to a source that collects reports.
     pub sites: &'static [&'static str],
+    /// Its telescope is this many times as far from the Sun as the Earth is, in the same direction.
+    pub sun_distance_ratio: f64,
     pub layout: Layout,
     /// The archive that serves its points of chosen asteroids.
     pub archive: Option<Archive>,
@@ -51,6 +53,7 @@ impl Profile {
         formats: &[],
         same_exposure_s: None,
         sites: &[],
+        sun_distance_ratio: 1.0,
         layout: Layout::Series,
         archive: None,
         doubtful_bands: None,

@@ -21,6 +21,7 @@ pub const PROFILE: Profile = Profile {
     // Frames are 11 s apart, and some files round times to 9 s.
     same_exposure_s: Some(4.4928),
     sites: &["C51"],
+    sun_distance_ratio: 1.0,
     layout: Layout::Visits,
     archive: Some(Archive::Irsa),
     doubtful_bands: Some((

@@ -6,6 +6,7 @@ mod archive;
 mod by_asteroid;
 mod cases;
 mod catalogs;
+mod chosen_points;
 mod cli;
 #[cfg(feature = "cluster")]
 mod cluster;
@@ -16,6 +17,7 @@ mod defaults;
 mod durability;
 mod first_night;
 mod fixtures;
+mod geometry;
 mod golden;
 mod guide;
 mod inputs;

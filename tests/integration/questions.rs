@@ -167,6 +167,16 @@ fn a_trend_finds_the_true_slopes_and_no_false_ones_and_leaves_in_every_form() {
     site.fails(&other, 1, "holds another result");
     assert!(site.path("out/trend.pdf").exists());
 
+    // Two families cannot tell the effect of their age from any other difference between them.
+    site.write("ages.csv", "family,age_gyr\nEos,1.3\nThemis,2.5\n");
+    let by_age = site.json(&["--table=ages=ages.csv", "trend", "--by=age_gyr"]);
+    let by_name = site.json(&["trend", "--by=family = 'Themis'"]);
+    let units = [&found, &by_name, &by_age].map(|trend| trend["families"].as_i64());
+    assert_eq!(units, [None, None, Some(2)]);
+    let [[low, high], [least, greatest]] =
+        [&by_age, &by_name].map(|trend| ends(&trend["slopes"][0]["p"]));
+    assert!(least > 0.0 && 1.2 * (high - low) > 2.0 * (greatest - least));
+
     let in_sql = site.numbers(&format!(
         "SELECT p_slope FROM trend('true', '{SIZE}', 'taxonomy_class') WHERE category IS NULL"
     ));

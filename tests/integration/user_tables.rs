@@ -111,6 +111,19 @@ fn conditions_read_its_columns_by_asteroid_or_by_family() {
 }
 
 #[test]
+fn an_asteroid_gets_the_row_of_its_smallest_family_that_has_one() {
+    let site = site();
+    // The family of (5) lies within Vesta's, and that of (6) within both.
+    site.ingest("more.txt", "4 00006 6\n5 00005 5\n5 00006 6\n6 00006 6\n");
+    site.write("ages.csv", "family_id,age_myr\n4,1000\n5,6\n");
+    let selected = |condition: &str| {
+        let solve = ["solve", "--method=paper", "--table=ages=ages.csv"];
+        site.json(&[&solve[..], &["--where", condition]].concat())["asteroids_selected"].take()
+    };
+    assert_eq!(["age_myr = 6", "age_myr = 1000"].map(selected), [2, 1]);
+}
+
+#[test]
 fn what_is_wrong_in_a_list_is_said_with_its_line() {
     let site = site();
     site.write(

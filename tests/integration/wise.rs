@@ -108,9 +108,11 @@ fn without_an_orbit_points_are_kept_and_reported_and_a_nearer_epoch_replaces_an_
         &wrong.stderr,
         "6 points lay far from the place that the orbit predicts",
     );
+    // In 18 years Jupiter has bent that circle a little.
+    assert_near(&site.numbers("SELECT sun_au FROM windows"), &[3.0], 0.05);
     assert_near(
-        &site.numbers("SELECT sun_au, eta FROM windows"),
-        &[3.0, textbook_eta(&fluxes(&MAGS))],
+        &site.numbers("SELECT eta FROM windows"),
+        &[textbook_eta(&fluxes(&MAGS))],
         1e-9,
     );
     site.ingest("new.csv", orbit());

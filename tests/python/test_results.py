@@ -101,3 +101,10 @@ def test_warnings_are_raised_at_the_users_line_and_kept(store):
 def test_errors_have_their_kind(store, ask, kind, words):
     with pytest.raises(kind, match=words):
         ask(store)
+
+
+def test_points_chooses_the_points_and_is_recorded(store):
+    some = store.solve("Eos", method="paper", points="object_key % 2 = 0")
+    same = store.solve(where="family = 'Eos' AND number % 2 = 0", method="paper")
+    assert some.p_mean.value == same.p_mean.value != store.solve("Eos", method="paper").p_mean.value
+    assert some.settings["cuts"]["points"] == "object_key % 2 = 0"

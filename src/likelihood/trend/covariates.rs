@@ -4,6 +4,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::regression::{Regression, Sample};
 use super::uncertain::Uncertain;
+use crate::likelihood::cells::LEAST_P;
 use crate::likelihood::collection::Likelihoods;
 use crate::likelihood::inference::Inference;
 use crate::likelihood::summary::AsteroidSummary;
@@ -14,6 +15,9 @@ const ASTEROIDS_IN_A_BIN: usize = 100;
 const BINS: [usize; 2] = [3, 8];
 /// A bin with fewer asteroids than this joins its neighbour.
 const MIN_IN_A_BIN: usize = 10;
+
+/// The values that mean p and mean β can have.
+const RANGES: [[f64; 2]; 2] = [[LEAST_P, 1.0], [0.0, 90.0]];
 
 /// Something that is known of each asteroid.
 #[derive(Clone)]
@@ -75,18 +79,21 @@ fn count_of(categories: &[usize]) -> usize {
 }
 
 /// Fits the trend of a population that has been solved. Returns `None` if a covariate is the same
-/// for all asteroids, or follows from the others.
+/// for all asteroids, or follows from the others. If a covariate is one of whole families, `families` must
+/// have each asteroid's, numbered from 0.
 pub fn trend<L: Likelihoods>(
     likelihoods: &L,
     summaries: &[&AsteroidSummary],
     inference: &Inference,
     covariates: &[Covariate],
+    families: Option<&[usize]>,
 ) -> Result<Option<Vec<CovariateTrend>>, L::Error> {
     let sample = Sample {
         likelihoods,
         summaries,
         carriers: inference.draws.mean_of_each_case(),
         options: &inference.draws.options,
+        families,
     };
     let Some(whole) = regress(&sample, covariates)? else {
         return Ok(None);
@@ -177,7 +184,10 @@ fn groups<L: Likelihoods>(
                     Some(other) => of_first[axis].clone().plus(1.0, &differences[other][axis]),
                     None => of_first[axis].clone(),
                 };
-                (axis.mean(), offset.measured_from(means[axis]))
+                (
+                    axis.mean(),
+                    offset.measured_from(means[axis]).within(RANGES[axis]),
+                )
             })
             .collect(),
     };

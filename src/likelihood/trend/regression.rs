@@ -2,6 +2,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
+use super::families::with_scatter;
 use super::tilt::{Design, FittedTilt, TiltModel};
 use super::uncertain::Uncertain;
 use crate::likelihood::cells::{BETA_STEP_DEG, Cells, LEAST_P, P_STEP, dot};
@@ -28,6 +29,8 @@ pub struct Sample<'a, L> {
     /// The mean of the posterior in each case of the noise.
     pub carriers: [Cells; NOISE_CASES],
     pub options: &'a Options,
+    /// Each asteroid's family, numbered from 0, if the family is the unit.
+    pub families: Option<&'a [usize]>,
 }
 
 pub struct Regression {
@@ -89,7 +92,10 @@ impl<L: Likelihoods> Sample<'_, L> {
         let mut of_cases = Vec::new();
         for (case, &carrier) in self.carriers.iter().enumerate() {
             let model = TiltModel::new(carrier, &design);
-            let fitted = model.fit(self.likelihoods, case)?;
+            let mut fitted = model.fit(self.likelihoods, case)?;
+            if let Some(families) = self.families {
+                fitted = with_scatter(&model, fitted, self.likelihoods, case, families)?;
+            }
             has_converged &= fitted.has_converged;
             let responses = self.responses(&model, &fitted, &design)?;
             of_cases.push((responses.map(|sums| products.solve(&sums)), fitted));

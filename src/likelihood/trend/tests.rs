@@ -92,8 +92,69 @@ impl Survey {
 
     fn trend(&self, covariates: &[Covariate]) -> Option<Vec<CovariateTrend>> {
         let summaries = Vec::from_iter(&self.summaries);
-        trend(self, &summaries, &self.solved(), covariates).unwrap()
+        trend(self, &summaries, &self.solved(), covariates, None).unwrap()
     }
+}
+
+#[test]
+fn a_covariate_of_families_that_differ_by_chance_seldom_shows_a_trend() {
+    const TRIALS: u64 = 25;
+    for (count, truth) in [(6, [0.0, 0.0]), (20, [0.08, -10.0])] {
+        // For each choice of the unit, the numbers of intervals that miss the truth and that exclude 0.
+        let mut counts = [[0; 2]; 2];
+        for seed in 0..TRIALS {
+            let mut random = stream(seed, "families", 0);
+            let (mut survey, mut ages, mut families) = (Survey::default(), Vec::new(), Vec::new());
+            for family in 0..count {
+                let age = random.random_range(-1.0..1.0);
+                let means = [(0, 0.6, 0.03), (1, 45.0, 6.0)].map(|(axis, mean, scatter)| {
+                    mean + truth[axis] * age + scatter * random.sample::<f64, _>(StandardNormal)
+                });
+                let members = [15, 40, 200][family % 3];
+                let own = Survey::new(members, random.random(), |_, _| means);
+                survey.likelihoods.extend(own.likelihoods);
+                survey.summaries.extend(own.summaries);
+                survey.weights.extend(own.weights);
+                ages.extend(vec![age; members]);
+                families.extend(vec![family; members]);
+            }
+            let rows = survey.likelihoods.iter().map(|cases| cases[0]).collect();
+            let carriers = [LikelihoodRows::of(rows).maximum_likelihood(5); NOISE_CASES];
+            for (counts, families) in counts.iter_mut().zip([None, Some(&families[..])]) {
+                let sample = Sample {
+                    likelihoods: &survey,
+                    summaries: &Vec::from_iter(&survey.summaries),
+                    carriers,
+                    options: &EXACT,
+                    families,
+                };
+                let found = sample
+                    .regress(std::slice::from_ref(&ages))
+                    .unwrap()
+                    .unwrap();
+                for (slope, truth) in found.slopes[0].iter().zip(truth) {
+                    let reach = 1.96 * slope.statistical.norm();
+                    counts[0] += u64::from((slope.value - truth).abs() > reach);
+                    counts[1] += u64::from(slope.value.abs() > reach);
+                }
+            }
+        }
+        let [of_asteroids, of_families] = counts;
+        // Of 50 intervals, 2.5 should miss. Seven or more would happen once in a hundred times.
+        assert!(of_asteroids[0] > 15 && of_families[0] < 7, "{counts:?}");
+        assert!(truth[0] == 0.0 || of_families[1] > 45, "{counts:?}");
+    }
+}
+
+#[test]
+fn no_bin_has_a_negative_polar_angle() {
+    let survey = Survey::new(60, 1, |x, _| [0.6, if x > 0.3 { -15.0 } else { 45.0 }]);
+    let found = survey
+        .trend(&[Covariate::Number(survey.x.clone())])
+        .unwrap();
+    let lows = found[0].groups.iter();
+    let lows = lows.map(|bin| bin.means[Quantity::BETA].total.unwrap().low95);
+    assert_eq!(lows.fold(f64::MAX, f64::min), 0.0);
 }
 
 #[test]
@@ -109,6 +170,7 @@ fn slopes_scatter_about_the_truth_by_their_stated_errors() {
                 summaries: &Vec::from_iter(&survey.summaries),
                 carriers: [LikelihoodRows::of(rows).maximum_likelihood(5); NOISE_CASES],
                 options: &EXACT,
+                families: None,
             };
             let found = sample
                 .regress(std::slice::from_ref(&survey.x))

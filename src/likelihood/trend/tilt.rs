@@ -119,6 +119,13 @@ impl<'a> TiltModel<'a> {
         SHARED + OWN * self.design.nrows()
     }
 
+    /// Returns the indexes of the coefficients of u and of v: the shared ones, and then each covariate's.
+    pub fn linear_terms(&self) -> Vec<usize> {
+        let of_covariates = (SHARED..self.coefficient_count()).step_by(OWN);
+        let firsts = [0].into_iter().chain(of_covariates);
+        firsts.flat_map(|first| [first, first + 1]).collect()
+    }
+
     fn prior_precisions(&self) -> DVector<f64> {
         let shared = SHARED_TERMS.into_iter().map(|(.., deviation)| deviation);
         let deviations = shared.chain(COVARIATE_PRIORS.into_iter().cycle());
@@ -197,6 +204,21 @@ impl<'a> TiltModel<'a> {
         }
     }
 
+    /// Returns an asteroid's likelihood under its `density`, and fills `score` with the gradient of the
+    /// logarithm of that. It is each term's mean under the asteroid's posterior, less that under the density.
+    #[inline(always)]
+    pub fn score(&self, density: &Cells, cells: &Cells, asteroid: usize, score: &mut [f64]) -> f32 {
+        let likelihood = dot(density, cells);
+        let mut change = EMPTY;
+        let pairs = density.as_flattened().iter().zip(cells.as_flattened());
+        let scale = 1.0 / likelihood;
+        for (change, (share, value)) in change.as_flattened_mut().iter_mut().zip(pairs) {
+            *change = share * (value * scale - 1.0);
+        }
+        self.sum_terms(&change, asteroid, score);
+        likelihood
+    }
+
     fn evaluate<L: Likelihoods>(
         &self,
         likelihoods: &L,
@@ -211,36 +233,23 @@ impl<'a> TiltModel<'a> {
             gradient: DVector::zeros(count),
             information: DMatrix::zeros(count, count),
         };
-        let add = |(sum, score): &mut (Evaluation, DVector<f64>),
-                   asteroid: usize,
-                   cases: CaseViews| {
-            let weight = f64::from(likelihoods.weight(asteroid));
-            widest(
-                #[inline(always)]
-                || {
-                    let density = self.density(&at_centre, coefficients, asteroid);
-                    let likelihood = dot(&density, cases[case]);
-                    // The score is each term's mean under the asteroid's posterior, less that under
-                    // the density.
-                    let mut change = EMPTY;
-                    let pairs = density
-                        .as_flattened()
-                        .iter()
-                        .zip(cases[case].as_flattened());
-                    let scale = 1.0 / likelihood;
-                    for (change, (share, value)) in change.as_flattened_mut().iter_mut().zip(pairs)
-                    {
-                        *change = share * (value * scale - 1.0);
-                    }
-                    self.sum_terms(&change, asteroid, score.as_mut_slice());
-                    sum.log_density += weight * f64::from(likelihood).ln();
-                    sum.gradient.axpy(weight, score, 1.0);
-                    if with_information {
-                        sum.information.syger(weight, score, score, 1.0);
-                    }
-                },
-            );
-        };
+        let add =
+            |(sum, score): &mut (Evaluation, DVector<f64>), asteroid: usize, cases: CaseViews| {
+                let weight = f64::from(likelihoods.weight(asteroid));
+                widest(
+                    #[inline(always)]
+                    || {
+                        let density = self.density(&at_centre, coefficients, asteroid);
+                        let likelihood =
+                            self.score(&density, cases[case], asteroid, score.as_mut_slice());
+                        sum.log_density += weight * f64::from(likelihood).ln();
+                        sum.gradient.axpy(weight, score, 1.0);
+                        if with_information {
+                            sum.information.syger(weight, score, score, 1.0);
+                        }
+                    },
+                );
+            };
         let mut total = nothing();
         for (part, _) in likelihoods.fold_in_parts(|| (nothing(), DVector::zeros(count)), add)? {
             total.log_density += part.log_density;

@@ -155,10 +155,13 @@ class Store:
         where: str | None = None,
         name: str | None = None,
         method: Method | None = None,
+        points: str | None = None,
     ) -> Solution: ...
 
     @overload
-    def solve(self, *, sql: str, name: str | None = None, method: Method | None = None) -> Solution | Solutions: ...
+    def solve(
+        self, *, sql: str, name: str | None = None, method: Method | None = None, points: str | None = None
+    ) -> Solution | Solutions: ...
 
     def solve(
         self,
@@ -168,6 +171,7 @@ class Store:
         sql: str | None = None,
         name: str | None = None,
         method: Method | None = None,
+        points: str | None = None,
     ) -> Solution | Solutions:
         """Finds how the shapes and spin axes of a population are distributed.
 
@@ -175,10 +179,11 @@ class Store:
         a query `sql` that returns `object_id`. With none, it is every asteroid. A query that also returns `population`
         may define several, and then the result is a mapping of them. `name` is what to call the population.
 
-        The default `method` is the likelihood. That of the "paper" is quick, but biased.
+        The default `method` is the likelihood. That of the "paper" is quick, but biased. `points` is a
+        condition on the table `observations` that chooses the points, here and in `compare` and `trend`.
         """
         chosen = one_population(population, where, sql, name) or "all"
-        results = self._ask({"command": "solve", "populations": [chosen], "method": method})
+        results = self._ask({"command": "solve", "populations": [chosen], "method": method}, points)
         return Solutions(results, self._progress)._one_or_all()
 
     def compare(
@@ -188,6 +193,7 @@ class Store:
         sql: Texts = (),
         match: Texts | None = None,
         method: Method | None = None,
+        points: str | None = None,
     ) -> Comparison:
         """Finds by how much populations differ in mean p and mean β: the first less the second.
 
@@ -205,7 +211,7 @@ class Store:
             raise UsageError("name two populations or more, or give a condition for each in `where`")
         expressions = self.settings["compare"]["match"] if match is None else listed(match)
         question = {"command": "compare", "populations": chosen, "match": expressions, "method": method}
-        return Comparison(self._ask(question), self._progress)
+        return Comparison(self._ask(question, points), self._progress)
 
     def trend(
         self,
@@ -215,6 +221,7 @@ class Store:
         where: str | None = None,
         sql: str | None = None,
         name: str | None = None,
+        points: str | None = None,
     ) -> Trend:
         """Finds how a population's mean p and mean β change with some SQL expressions, which are fitted together.
 
@@ -224,7 +231,7 @@ class Store:
         if not listed(by):
             raise UsageError("give an expression in `by`, such as log10(diameter_km)")
         chosen = one_population(population, where, sql, name) or "all"
-        results = self._ask({"command": "trend", "populations": [chosen], "by": listed(by)})
+        results = self._ask({"command": "trend", "populations": [chosen], "by": listed(by)}, points)
         if len(json.loads(results.populations())) > 1:
             raise UsageError("the query defines several populations. Leave out its column population.")
         return Trend(results, json.loads(results.trend()), self._progress)
@@ -259,10 +266,11 @@ class Store:
         with _calls.call(self._progress) as show:
             return Solutions(self._session.run(show), self._progress)
 
-    def _ask(self, question: Json) -> _native.Results:
+    def _ask(self, question: Json, points: str | None) -> _native.Results:
         with _calls.call(self._progress) as show:
             given = {key: value for key, value in question.items() if value is not None}
-            return self._session.ask(json.dumps(given), show)
+            session = self._session if points is None else self._session.with_points(points)
+            return session.ask(json.dumps(given), show)
 
     def __repr__(self) -> str:
         return f"<spinshape.Store at {self.location}>"

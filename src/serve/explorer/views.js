@@ -124,10 +124,11 @@ export async function comparison(asked, signal) {
 export async function trend(asked, signal) {
   const result = await json("trend", asked.pairs, signal);
   const lacking = result.asteroids_lacking > 0 ? ` ${result.asteroids_lacking} more lack a value.` : "";
+  const families = result.families ? ` Its errors include the scatter between ${result.families} families.` : "";
   return [
     element("h2", {}, asked.name),
     result.slopes.flatMap((slope) => slope.in_words).map((sentence) => element("p", { className: "finding" }, sentence)),
-    note(`Each ± is half of a 95% interval. The trend rests on ${result.asteroids} asteroids.${lacking}`),
+    note(`Each ± is half of a 95% interval. The trend rests on ${result.asteroids} asteroids.${lacking}${families}`),
     warnings(result.warnings),
     element("div", { className: "figures" }, await figure("figures/trend", asked.pairs, [asked.name, "trend"], signal)),
     numbers("trend", asked, "trend.json", ["trends", "trend_bins"]),

@@ -12,6 +12,7 @@ pub struct CutDescription {
     pub settings: &'static [&'static str],
 }
 
+pub const NOT_CHOSEN: &str = "not chosen";
 const OTHER_BAND: &str = "other band";
 /// The name of the cut that removes points without a phase angle.
 pub const NO_GEOMETRY: &str = "no geometry";
@@ -24,7 +25,12 @@ const OF_SPARSE_SURVEYS: [&str; 4] = [
 ];
 
 /// Every cut, in the order in which the rule applies them.
-pub const CUTS: [CutDescription; 17] = [
+pub const CUTS: [CutDescription; 18] = [
+    CutDescription {
+        name: NOT_CHOSEN,
+        reason: "It does not meet your own condition on the points.",
+        settings: &["cuts.points"],
+    },
     CutDescription {
         name: OTHER_BAND,
         reason: "Only the least noisy band of each asteroid is kept.",
@@ -120,6 +126,7 @@ pub const CUTS: [CutDescription; 17] = [
 /// are named only when they are switched on for every source.
 pub fn is_always_named(name: &str, settings: &RuleSettings) -> bool {
     match name {
+        NOT_CHOSEN => !settings.cuts.points.is_empty(),
         OTHER_BAND => settings.cuts.one_band,
         NO_DISTANCE => settings.windows.reduction.correct_distance,
         _ => !OF_SPARSE_SURVEYS.contains(&name),

@@ -7,6 +7,7 @@
 pub mod bucket;
 mod chain;
 mod checksums;
+mod choice;
 pub mod cuts;
 pub mod measure;
 pub mod plans;

@@ -17,6 +17,7 @@ use serde_json::{Value, json};
 
 use super::bucket::Bucket;
 use super::checksums::add_checksums;
+use super::choice::add_conditions;
 use super::plans::BucketPlans;
 use super::point::Point;
 use super::settings::RuleSettings;
@@ -111,6 +112,8 @@ pub(super) struct PlanKey {
 pub struct WindowRule {
     /// The queries, in the order of [`RuleQuery`].
     queries: [Box<Query>; 3],
+    /// Whether it has a condition of the user's, which may read any column.
+    has_condition: bool,
     pub(super) plans: BucketPlans<PlanKey>,
 }
 
@@ -130,15 +133,17 @@ impl WindowRule {
     }
 
     pub(super) fn from_sql(windows_sql: &str, recipe: &Value) -> Result<Self> {
-        let windows = sql::bound(
+        let mut windows = sql::bound(
             sql::query(windows_sql)?,
             &recipe["common"],
             &recipe["surveys"],
         )?;
+        let has_condition = add_conditions(&mut windows, recipe)?;
         let cuts = reading_screened(CUTS_SQL, &windows)?;
         let points = reading_screened(POINTS_SQL, &windows)?;
         Ok(Self {
             queries: [windows, cuts, points],
+            has_condition,
             plans: BucketPlans::default(),
         })
     }
@@ -225,7 +230,7 @@ impl WindowRule {
 
     fn run(&self, query: RuleQuery, columns: Vec<String>, bucket: &Bucket) -> Result<RecordBatch> {
         let mut constants = bucket.constants();
-        if !columns.iter().any(|name| name == "object_id") {
+        if !(self.has_condition || columns.iter().any(|name| name == "object_id")) {
             // The key tells asteroids apart as well, so their ids need not be read.
             constants[Table::Observations.schema().index_of("object_id")?] = Some("".into());
         }

@@ -7,6 +7,9 @@ use serde_json::{Map, Value, json};
 
 use crate::surveys::settings::Surveys;
 
+/// The key of the user's condition on the points. It is no `$name`: `choice` adds it to the rule.
+pub const POINTS: &str = "points";
+
 /// Returns the cuts that only a survey's block can give, each with a value of its type.
 pub fn cuts_of_surveys() -> impl Iterator<Item = (&'static str, Value)> {
     const LIMITS: &str = "max_mag_err max_mag_step max_excess_mag max_deficit_mag saturation_mag \
@@ -95,7 +98,8 @@ impl RuleSettings {
         let given = groups
             .iter()
             .filter_map(Value::as_object)
-            .flat_map(Map::clone);
+            .flat_map(Map::clone)
+            .filter(|(key, value)| key != POINTS || value != "");
         given
             .chain(cuts_of_surveys().map(|(key, _)| (key.into(), Value::Null)))
             .collect()
@@ -109,6 +113,8 @@ impl RuleSettings {
 /// The group `[cuts]`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct CutSettings {
+    #[serde(default)]
+    pub points: String,
     pub max_phase_deg: f64,
     pub drop_repeats: bool,
     pub drop_upper_limits: bool,

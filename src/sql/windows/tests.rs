@@ -1,9 +1,9 @@
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
-use datafusion::sql::sqlparser::ast::{Expr, SelectItem};
 use rand::Rng;
 
 use super::bucket::Bucket;
+use super::choice::{add_conditions, cuts_of};
 use super::cuts::CUTS;
 use super::plans::run_on_datafusion;
 use super::rule::*;
@@ -269,26 +269,13 @@ fn points_out_of_the_stores_order_are_an_error() {
 
 #[test]
 fn the_list_of_cuts_is_that_of_the_rule() {
-    let steps = sql::query(WINDOWS_SQL).unwrap().with.unwrap().cte_tables;
-    let screened = steps
-        .iter()
-        .find(|step| step.alias.name.value == SCREENED)
-        .unwrap();
-    let cases = screened
-        .query
-        .body
-        .as_select()
-        .unwrap()
-        .projection
-        .iter()
-        .find_map(|column| match column {
-            SelectItem::ExprWithAlias {
-                expr: Expr::Case { conditions, .. },
-                alias,
-            } if alias.value == "cut" => Some(conditions),
-            _ => None,
-        });
-    let in_rule: Vec<String> = cases
+    let mut rule = sql::query(WINDOWS_SQL).unwrap();
+    add_conditions(
+        &mut rule,
+        &serde_json::json!({"common": {"points": "true"}}),
+    )
+    .unwrap();
+    let in_rule: Vec<String> = cuts_of(&mut rule)
         .unwrap()
         .iter()
         .map(|case| case.result.to_string())

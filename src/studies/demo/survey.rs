@@ -14,7 +14,8 @@ use crate::error::{About, Error, Result};
 use crate::model::Epoch;
 use crate::model::orbit::Orbit;
 use crate::model::photometry::{diameter_km, flux_of, relative_error};
-use crate::model::sky::Direction;
+use crate::model::sky::{Direction, View, earth};
+use crate::model::trajectory::Trajectory;
 use crate::report::staging::write_together;
 use crate::settings::DemoSettings;
 use crate::simulate::{Cadence, Peak, Scattering, Simulator, SparseSurvey};
@@ -126,7 +127,22 @@ pub fn write_survey(
             });
             if number % 3 == 0 {
                 let points = cadence_of_gaia.observe(&orbit, simulator.seed, number.into());
-                let epochs: Vec<Epoch> = points.into_iter().map(|(epoch, _)| epoch).collect();
+                // These points span years and have no distances, so they must follow the real sky's geometry.
+                let mut path = Trajectory::new(&orbit);
+                let from_l2 = |(
+                    Epoch {
+                        jd, relative_error, ..
+                    },
+                    _,
+                )| {
+                    let observer = gaia::PROFILE.sun_distance_ratio * earth(jd);
+                    Epoch::of(
+                        jd,
+                        View::between(path.position(jd), observer),
+                        relative_error,
+                    )
+                };
+                let epochs: Vec<Epoch> = points.into_iter().map(from_l2).collect();
                 for (epoch, flux) in epochs.iter().zip(simulator.fluxes(&asteroid, &epochs)) {
                     gaia += &gaia_row(number, h_mag, epoch, flux);
                 }

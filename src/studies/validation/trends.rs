@@ -216,6 +216,7 @@ pub fn simulated(
             &summaries,
             &estimate.inference,
             &[Covariate::Number(sizes.clone())],
+            None,
         )?;
         progress.inc(1);
         Ok(Trial {
