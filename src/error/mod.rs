@@ -178,7 +178,10 @@ impl From<DataFusionError> for Error {
             DataFusionError::ParquetError(_) => ErrorKind::DamagedStore,
             _ => ErrorKind::Input,
         };
-        kind.because(sql_wording::described(&error))
+        // While it reads a file's footer, DataFusion keeps only the text of the store's own error.
+        let text = sql_wording::described(&error);
+        let own = text.split_once("Generic spinshape error: ");
+        kind.because(own.map_or(&*text, |(_, own)| own))
     }
 }
 

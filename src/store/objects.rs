@@ -145,7 +145,11 @@ impl ObjectStore for CheckedObjects {
                 file
             }
         };
-        file.read(ranges).await.map_err(passed_on)
+        file.read(ranges).await.map_err(|error| {
+            // What is kept may hold the damaged bytes, and the file may be put back.
+            self.opened.remove(address);
+            passed_on(error)
+        })
     }
 
     async fn get_opts(&self, address: &Path, options: GetOptions) -> Result<GetResult> {

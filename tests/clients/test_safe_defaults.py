@@ -49,7 +49,7 @@ def test_damage_is_an_error_and_shows_in_the_health_check_until_the_file_is_back
         file.write_bytes(sound[:200] + bytes([sound[200] ^ 64]) + sound[201:])
         try:
             reply = server.http.get("/api/solutions")
-            assert reply.status_code == 500 and "damaged" in reply.text
+            assert reply.status_code == 500 and "damaged" in reply.text and "Parquet error" not in reply.text
             health = server.http.get("/health")
             assert (health.status_code, health.json()["status"]) == (503, "damaged")
         finally:
