@@ -71,7 +71,7 @@ def test_the_command_has_its_exit_codes_and_its_server_starts_workers(store, tmp
     assert subprocess.call(["spinshape", "solve", "--wrong"]) == 2
     assert subprocess.call(["spinshape", "--store", store.location, "solve", "Eoss"]) == 1
     (tmp_path / "spinshape.py").write_text("raise SystemExit('this is not the package')")
-    words = ["spinshape", "--store", store.location, "serve", "--http", "127.0.0.1:0"]
+    words = ["spinshape", "--store", store.location, "serve", "--no-password", "--http", "127.0.0.1:0"]
     with subprocess.Popen(words, cwd=tmp_path, stdout=-1, text=True) as server:
         try:
             url = server.stdout.readline().removeprefix("Listening on ").strip()
