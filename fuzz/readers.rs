@@ -5,7 +5,7 @@
 //! is compiled in here, beside stand-ins for the little else that they import.
 
 #![no_main]
-#![allow(dead_code, unused_imports)]
+#![allow(dead_code, unexpected_cfgs, unused_imports)]
 
 extern crate self as datafusion;
 pub use {arrow, parquet};
@@ -28,6 +28,10 @@ mod results;
 mod surveys;
 #[path = "../src/words.rs"]
 mod words;
+
+mod common {
+    pub use std::collections::HashMap;
+}
 
 mod error {
     pub type Result<T, E = arrow::error::ArrowError> = std::result::Result<T, E>;
