@@ -77,10 +77,14 @@ impl Session {
 
     /// The same session on another store.
     pub(crate) fn at_store(&self, location: &str) -> Self {
-        let settings = Settings {
+        self.under(Settings {
             store: location.into(),
             ..self.settings().clone()
-        };
+        })
+    }
+
+    /// The same session under other settings.
+    pub(super) fn under(&self, settings: Settings) -> Self {
         Self {
             settings: Arc::new(settings),
             ..self.clone()
@@ -89,10 +93,7 @@ impl Session {
 
     /// The same session with a preset laid over its settings.
     pub(crate) fn with_preset(&self, preset: &str) -> Result<Self> {
-        Ok(Self {
-            settings: Arc::new(self.settings.with_preset(preset)?),
-            ..self.clone()
-        })
+        Ok(self.under(self.settings.with_preset(preset)?))
     }
 
     /// The same session for input that spinshape has made itself. A rejected record is an error, and a

@@ -22,7 +22,6 @@ use crate::runs::losses::{forget_lost_inputs, inputs_still_lost};
 use crate::store::tables::Reject;
 use crate::store::{Manifest, Store};
 use crate::words::counted;
-use std::sync::Arc;
 
 impl Session {
     /// Reads photometry and catalogs into the store, in one commit. The store is made if it is
@@ -91,20 +90,14 @@ impl Session {
             .plain
             .describe(source, columns, ignored)
             .map_err(Error::usage)?;
-        Ok(Self {
-            settings: Arc::new(settings),
-            ..self.clone()
-        })
+        Ok(self.under(settings))
     }
 
     /// The same session with only the points that meet a condition on the table `observations`.
     pub fn with_points(&self, condition: &str) -> Self {
         let mut settings = self.settings().clone();
         settings.cuts.points = condition.into();
-        Self {
-            settings: Arc::new(settings),
-            ..self.clone()
-        }
+        self.under(settings)
     }
 
     /// Ingests, and gives the version that results. With no paths it brings the computed tables up

@@ -120,7 +120,7 @@ fn by_its_source(name: &str, common: &Json, by_source: &Json) -> Expr {
     }
 }
 
-fn literal(value: &Json) -> Expr {
+pub(super) fn literal(value: &Json) -> Expr {
     Expr::value(match value {
         Json::Bool(flag) => Value::Boolean(*flag),
         Json::Number(number) => Value::Number(number.to_string(), false),

@@ -1,13 +1,8 @@
 //! `galactic_lat_deg(lon_deg, lat_deg)`, of an ecliptic direction.
 
-use std::sync::Arc;
+use datafusion::logical_expr::ScalarUDF;
 
-use datafusion::arrow::array::{AsArray, Float64Array};
-use datafusion::arrow::compute::binary;
-use datafusion::arrow::datatypes::DataType::Float64;
-use datafusion::arrow::datatypes::Float64Type;
-use datafusion::logical_expr::{ColumnarValue, ScalarUDF, Volatility, create_udf};
-
+use super::numbers::of_two_numbers;
 use crate::model::sky::Direction;
 
 /// The right ascension and the declination of the north Galactic pole (J2000), in degrees.
@@ -21,17 +16,5 @@ pub fn function() -> ScalarUDF {
             .angle(&pole)
             .to_degrees()
     };
-    let evaluate = move |arguments: &[ColumnarValue]| {
-        let arrays = ColumnarValue::values_to_arrays(arguments)?;
-        let [lon, lat] = [0, 1].map(|at| arrays[at].as_primitive::<Float64Type>());
-        let values: Float64Array = binary(lon, lat, latitude)?;
-        Ok(ColumnarValue::Array(Arc::new(values)))
-    };
-    create_udf(
-        "galactic_lat_deg",
-        vec![Float64; 2],
-        Float64,
-        Volatility::Immutable,
-        Arc::new(evaluate),
-    )
+    of_two_numbers("galactic_lat_deg", latitude)
 }

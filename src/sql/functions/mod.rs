@@ -4,6 +4,7 @@
 mod amplitude;
 mod eta;
 mod galactic;
+mod numbers;
 mod phase;
 mod window_id;
 

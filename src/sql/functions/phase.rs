@@ -4,27 +4,15 @@
 use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, AsArray, Float64Array};
-use datafusion::arrow::compute::binary;
 use datafusion::arrow::datatypes::DataType::{self, Float64};
 use datafusion::arrow::datatypes::Float64Type;
 use datafusion::logical_expr::{ColumnarValue, ScalarUDF, Volatility, create_udf};
 
+use super::numbers::of_two_numbers;
 use crate::model::{eta, phase};
 
 pub fn hg() -> ScalarUDF {
-    let evaluate = |arguments: &[ColumnarValue]| {
-        let arrays = ColumnarValue::values_to_arrays(arguments)?;
-        let [angles, slopes] = [0, 1].map(|at| arrays[at].as_primitive::<Float64Type>());
-        let values: Float64Array = binary(angles, slopes, phase::hg)?;
-        Ok(ColumnarValue::Array(Arc::new(values)))
-    };
-    create_udf(
-        "hg",
-        vec![Float64; 2],
-        Float64,
-        Volatility::Immutable,
-        Arc::new(evaluate),
-    )
+    of_two_numbers("hg", phase::hg)
 }
 
 /// Returns the function that gives η after a fitted phase curve is divided out. A point that lacks

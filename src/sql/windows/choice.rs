@@ -5,9 +5,7 @@ use std::sync::Arc;
 use datafusion::common::tree_node::TreeNode;
 use datafusion::datasource::empty::EmptyTable;
 use datafusion::logical_expr::{Expr as PlannedExpr, Volatility};
-use datafusion::sql::sqlparser::ast::{
-    BinaryOperator, CaseWhen, Expr, Query, SelectItem, SetExpr, Value,
-};
+use datafusion::sql::sqlparser::ast::{BinaryOperator, CaseWhen, Expr, Query, SelectItem, SetExpr};
 use serde_json::Value as Json;
 
 use super::cuts::NOT_CHOSEN;
@@ -15,7 +13,7 @@ use super::settings::POINTS;
 use crate::error::{Error, Result};
 use crate::runtime::wait;
 use crate::sql;
-use crate::sql::syntax::{expression, with_selection};
+use crate::sql::syntax::{expression, literal, with_selection};
 use crate::sql::walk::{Step, walk_mut};
 use crate::store::Table;
 
@@ -39,12 +37,16 @@ pub fn add_conditions(windows: &mut Query, recipe: &Json) -> Result<bool> {
             .map_err(|error| error.after(format_args!("the condition on the points: ")))?;
         let mut condition = Expr::IsNotTrue(Box::new(Expr::Nested(Box::new(chosen))));
         if let Some(source) = source {
-            let is_its_own = joined(expression("source")?, BinaryOperator::Eq, quoted(source));
+            let is_its_own = joined(
+                expression("source")?,
+                BinaryOperator::Eq,
+                literal(&source.as_str().into()),
+            );
             condition = joined(is_its_own, BinaryOperator::And, condition);
         }
         cuts.push(CaseWhen {
             condition,
-            result: quoted(NOT_CHOSEN),
+            result: literal(&NOT_CHOSEN.into()),
         });
     }
     let has_any = !cuts.is_empty();
@@ -73,10 +75,6 @@ pub(super) fn cuts_of(windows: &mut Query) -> Option<&mut Vec<CaseWhen>> {
             } if alias.value == "cut" => Some(conditions),
             _ => None,
         })
-}
-
-fn quoted(text: &str) -> Expr {
-    Expr::value(Value::SingleQuotedString(text.into()))
 }
 
 fn joined(left: Expr, op: BinaryOperator, right: Expr) -> Expr {
