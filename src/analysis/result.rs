@@ -1,11 +1,11 @@
 //! What is found for one population.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::likelihood::spill::PopulationLikelihoods;
 use super::simulation::truth::SimulatedTruth;
 use crate::error::{Error, Result};
-use crate::likelihood::{ChannelNoise, Inference, NoiseFactor};
+use crate::likelihood::{ChannelNoise, Inference, NoiseFactor, Screen};
 use crate::population::index::CatalogIndex;
 use crate::population::photometry::Places;
 use crate::population::sample::{Sample, SampleDescription};
@@ -62,6 +62,8 @@ pub struct LikelihoodEstimate {
     pub noise: Vec<(String, NoiseFactor)>,
     /// The sources that are used as single points.
     pub single_points: Vec<SinglePointSource>,
+    /// The members that have a faulty series, each with its sources.
+    pub set_aside: BTreeMap<Text, Text>,
     /// The noise of those of their channels that could be fitted, with each channel's name.
     pub point_noise: Vec<(String, ChannelNoise)>,
     pub is_beta_constrained: bool,
@@ -73,6 +75,9 @@ pub struct SinglePointSource {
     pub source: Text,
     pub asteroids: usize,
     pub points: usize,
+    /// The detection limit and the blends of the whole survey.
+    #[serde(flatten)]
+    pub screen: Screen,
 }
 
 /// A result together with the sample that it was solved from.

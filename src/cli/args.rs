@@ -623,7 +623,7 @@ pub struct Validate {
     /// Which of its asteroids to use
     #[arg(long, value_enum, default_value = "all")]
     pub numbers: Numbers,
-    /// How many random populations test the intervals. Half as many test those of single points
+    /// How many random skies test the intervals. Half as many populations test those of windows
     #[arg(long, value_name = "N", default_value = "200", value_parser = clap::value_parser!(u16).range(1..=10_000))]
     pub populations: u16,
     /// How many simulated samples without a slope test the trends. Half as many have a slope

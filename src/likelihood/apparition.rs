@@ -7,6 +7,7 @@ use super::cells::{BINS, SpreadLikelihood, add_scaled, greatest};
 use super::entries::Entries;
 use super::period::Hypothesis;
 use super::table::{ForwardTable, Light, ViewingGeometry};
+use super::variant::Variant;
 use super::window::Window;
 use crate::model::wide::widest;
 
@@ -19,6 +20,7 @@ const SAME_VIEW_DAYS: f64 = 100.0;
 /// The share of the variance within a class that is drawn afresh at each apparition. The rest stays
 /// with the body.
 const FRESH: f32 = 0.4;
+
 pub struct Apparition<'a> {
     pub light: Light,
     pub phase_deg: f64,
@@ -101,13 +103,13 @@ impl<'a> Apparition<'a> {
     }
 
     /// For each hypothesis on the period, returns the likelihood as a function of the spread of the
-    /// whole lightcurve.
+    /// whole lightcurve. They have all been divided by one number, whose logarithm is returned too.
     pub fn curves(
         &self,
         hypotheses: &[Hypothesis],
         scale: impl Fn(&Window) -> f64,
         outlier_share: f64,
-    ) -> Vec<SpreadLikelihood> {
+    ) -> (Vec<SpreadLikelihood>, f32) {
         let of_window = |&(window, shift): &(&Window, f64)| {
             widest(
                 #[inline(always)]
@@ -115,15 +117,21 @@ impl<'a> Apparition<'a> {
             )
         };
         let mut products = of_window(&self.windows[0]);
+        let mut log_scale = 0.0;
+        let mut normalise = |products: &mut [f32]| {
+            let greatest = greatest(products);
+            log_scale += greatest.ln();
+            for product in products {
+                *product = (*product / greatest).max(1e-25);
+            }
+        };
+        normalise(products.as_flattened_mut());
         for curves in self.windows[1..].iter().map(of_window) {
             let products = products.as_flattened_mut();
             for (product, value) in products.iter_mut().zip(curves.as_flattened()) {
                 *product *= value;
             }
-            let greatest = greatest(products);
-            for product in products.iter_mut() {
-                *product = (*product / greatest).max(1e-25);
-            }
+            normalise(products);
         }
         if self.windows.len() > 1 {
             // A whole apparition can be an outlier too, as one of another asteroid or of a binary's
@@ -133,13 +141,13 @@ impl<'a> Apparition<'a> {
                 *value += outlier_share as f32 * (mean - *value);
             }
         }
-        products
+        (products, log_scale)
     }
 
     /// Looks up the table at the apparition's light and phase angle. `is_alone` says that the
     /// asteroid has no other apparition.
-    pub fn entries(&self, table: &ForwardTable, is_alone: bool, contrast: f32) -> Entries {
+    pub fn entries(&self, table: &ForwardTable, is_alone: bool, variant: Variant) -> Entries {
         let fresh = if is_alone { 1.0 } else { FRESH };
-        Entries::new(table, self.light, self.phase_deg, fresh, contrast)
+        Entries::new(table, self.light, self.phase_deg, fresh, variant)
     }
 }

@@ -1,6 +1,4 @@
-//! The two grids of the method: cells of p and β, and bins of a lightcurve's spread.
-
-use crate::model::wide::widest;
+//! The two grids of the method: cells of p, β and c/b, and bins of a lightcurve's spread.
 
 /// The number of cells of p, from `LEAST_P` to 1. One row of them fills the widest SIMD vector.
 pub const P_CELLS: usize = 16;
@@ -9,12 +7,20 @@ pub const P_STEP: f64 = (1.0 - LEAST_P) / P_CELLS as f64;
 /// The number of cells of the polar angle β, from 0° to 90°.
 pub const BETA_CELLS: usize = 15;
 pub const BETA_STEP_DEG: f64 = 90.0 / BETA_CELLS as f64;
+/// The number of cells of c/b, from `LEAST_C_OVER_B` on.
+pub const C_CELLS: usize = 6;
+pub const LEAST_C_OVER_B: f64 = 0.525;
+pub const C_STEP: f64 = 0.1;
+/// The shares of those cells among DAMIT's even-numbered asteroids.
+pub const USUAL_C_SHARES: [f32; C_CELLS] = [0.07, 0.1, 0.22, 0.4, 0.19, 0.02];
 
 /// A value for each cell of p.
 pub type Row = [f32; P_CELLS];
 /// A value for each cell of p and β, with a row for each β.
 pub type Cells = [Row; BETA_CELLS];
 pub const EMPTY: Cells = [[0.0; P_CELLS]; BETA_CELLS];
+/// A value for each cell of c/b, β and p.
+pub type Grid = [Cells; C_CELLS];
 
 /// The number of bins of the spread, which are evenly spaced in its logarithm. The spread of a
 /// lightcurve is the standard deviation of ln L, which is about η/2.
@@ -65,72 +71,5 @@ pub fn dot(a: &Cells, b: &Cells) -> f32 {
 pub fn add_scaled(sum: &mut [f32], factor: f32, values: &[f32]) {
     for (sum, value) in sum.iter_mut().zip(values) {
         *sum += factor * value;
-    }
-}
-
-/// Rows of likelihoods, each with the number of asteroids that it stands for.
-#[derive(Clone, Default)]
-pub struct LikelihoodRows {
-    pub rows: Vec<Cells>,
-    pub counts: Vec<f32>,
-}
-
-impl LikelihoodRows {
-    /// Makes one row for each asteroid.
-    pub fn of(rows: Vec<Cells>) -> Self {
-        Self {
-            counts: vec![1.0; rows.len()],
-            rows,
-        }
-    }
-
-    pub fn log_likelihood(&self, weights: &Cells) -> f64 {
-        let terms = self.rows.iter().zip(&self.counts);
-        widest(
-            #[inline(always)]
-            || {
-                let mut sum = 0.0;
-                for (row, count) in terms {
-                    sum += f64::from(count * dot(row, weights).ln());
-                }
-                sum
-            },
-        )
-    }
-
-    /// Returns the derivative of the log-likelihood with respect to each weight.
-    pub fn gradient(&self, weights: &Cells) -> Cells {
-        widest(
-            #[inline(always)]
-            || {
-                let mut sum = EMPTY;
-                for (row, count) in self.rows.iter().zip(&self.counts) {
-                    add_scaled(
-                        sum.as_flattened_mut(),
-                        count / dot(row, weights),
-                        row.as_flattened(),
-                    );
-                }
-                sum
-            },
-        )
-    }
-
-    /// Approaches the maximum-likelihood weights by expectation-maximisation, starting from equal
-    /// weights. No weight becomes 0. There must be at least one row.
-    pub fn maximum_likelihood(&self, steps: usize) -> Cells {
-        let mut weights = [[1.0 / (P_CELLS * BETA_CELLS) as f32; P_CELLS]; BETA_CELLS];
-        let total: f32 = self.counts.iter().sum();
-        for _ in 0..steps {
-            let gradient = self.gradient(&weights);
-            for (weight, slope) in weights
-                .as_flattened_mut()
-                .iter_mut()
-                .zip(gradient.as_flattened())
-            {
-                *weight = (*weight * slope / total).max(1e-7);
-            }
-        }
-        weights
     }
 }

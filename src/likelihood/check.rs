@@ -7,15 +7,18 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::asteroid::AsteroidLikelihood;
-use super::cells::{Cells, P_CELLS, spread_at};
+use super::cells::{P_CELLS, spread_at};
+use super::density::Density;
 use super::entries::unmodelled_variance;
-use super::noise::{MIDDLE_CASE, NoiseFactors};
+use super::fit::Fit;
+use super::noise::NoiseFactors;
 use super::period::any_period_h;
 use super::pole_grid::POLES;
-use super::table::{CLASSES, ForwardTable, ViewingGeometry};
+use super::table::{ForwardTable, SORTS, ViewingGeometry};
 use super::window::Window;
+use crate::model::Amplitude;
 use crate::model::random::stream;
-use crate::results::{evenly_spaced, running_sums};
+use crate::results::{SolveError, cumulative_of, evenly_spaced};
 
 const REPLICAS: usize = 39;
 /// The check uses at most this many of an asteroid's windows, evenly spaced.
@@ -24,6 +27,8 @@ const MAX_WINDOWS: usize = 4;
 /// are stored together, so their points are quick to read.
 const RUNS: usize = 100;
 const ASTEROIDS_IN_A_RUN: usize = 10;
+/// The predicted CDF is kept at this many ranks.
+const PREDICTED_RANKS: usize = 2000;
 
 /// How well the observed η of some windows agree with those of the replicas.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -44,21 +49,17 @@ impl Agreement {
     }
 }
 
-/// The posterior predictive check. A population can bend to fit most single CDFs, but not those of
-/// quiet and of noisy windows at once, so both are checked.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct PredictiveCheck {
     pub all: Agreement,
-    pub quieter_half: Agreement,
-    pub noisier_half: Agreement,
+    /// The CDF of the replicas' amplitudes.
+    pub(super) predicted_cdf: Vec<(f64, f64)>,
 }
 
-/// The fitted model that replicas are drawn from.
-pub struct FittedModel<'a> {
-    pub table: &'a ForwardTable,
-    pub scales: &'a NoiseFactors,
-    /// Posterior draws of the population's weights.
-    pub populations: &'a [Cells],
+/// The forward model that replicas are drawn from.
+struct FittedModel<'a> {
+    table: &'a ForwardTable,
+    scales: &'a NoiseFactors,
 }
 
 /// Chooses some of an asteroid's windows, and returns each with its apparition and its shift in
@@ -82,76 +83,87 @@ pub fn checked_numbers(asteroids: usize) -> impl Iterator<Item = usize> {
     (0..asteroids).filter(move |number| number % stride < ASTEROIDS_IN_A_RUN)
 }
 
-/// Runs the check, and also returns the replicas' η, each with its weight. There must be at least
-/// one asteroid.
-pub fn check(
-    asteroids: &[&AsteroidLikelihood],
-    fit: &FittedModel,
-    seed: u64,
-) -> (PredictiveCheck, Vec<(f64, f64)>) {
-    let asteroids: Vec<_> = asteroids
-        .iter()
-        .map(|&asteroid| (asteroid, chosen(asteroid)))
-        .collect();
-    let (mut observed, mut noises, mut weights) = (Vec::new(), Vec::new(), Vec::new());
-    for (asteroid, windows) in &asteroids {
-        for (_, window, _) in windows {
-            observed.push(window.eta);
-            noises.push(window.scaled_noise(fit.scales.of(window, MIDDLE_CASE)).0);
+impl PredictiveCheck {
+    /// Checks a fit against the points of some of its asteroids, which are those of [`checked_numbers`]. Returns
+    /// `None` if there are none.
+    pub fn new(
+        fit: &Fit,
+        asteroids: &[&AsteroidLikelihood],
+        table: &ForwardTable,
+        scales: &NoiseFactors,
+    ) -> Result<Option<Self>, SolveError> {
+        if asteroids.is_empty() {
+            return Ok(None);
         }
-        for series in &asteroid.series {
-            observed.push(series.eta);
-            noises.push(series.noise);
-        }
-        weights.resize(
-            observed.len(),
-            1.0 / (observed.len() - weights.len()) as f64,
-        );
-    }
-    let replica = |number: usize| {
-        let mut random = stream(seed, "replica", number as u64);
-        let weights = fit.populations[number * fit.populations.len() / REPLICAS].as_flattened();
-        let sums = running_sums(
-            &weights
-                .iter()
-                .map(|&weight| f64::from(weight))
-                .collect::<Vec<_>>(),
-        );
-        asteroids
+        let priors = fit.member_priors();
+        let asteroids: Vec<_> = asteroids
             .iter()
-            .flat_map(|(asteroid, windows)| fit.measure(asteroid, windows, &sums, &mut random))
-            .collect()
-    };
-    let mut trials: Vec<Vec<f64>> = vec![observed];
-    trials.par_extend((0..REPLICAS).into_par_iter().map(replica));
-    let mut order: Vec<usize> = (0..weights.len()).collect();
-    order.sort_by(|&a, &b| noises[a].total_cmp(&noises[b]));
-    let parts = [
-        &order[..],
-        &order[..order.len().div_ceil(2)],
-        &order[order.len() / 2..],
-    ];
-    let [all, quieter_half, noisier_half] = parts.map(|part| agreement(&trials, &weights, part));
-    let predicted = trials[1..]
-        .iter()
-        .flat_map(|etas| etas.iter().copied().zip(weights.iter().copied()));
-    (
-        PredictiveCheck {
-            all,
-            quieter_half,
-            noisier_half,
-        },
-        predicted.collect(),
-    )
+            .map(|&asteroid| (asteroid, chosen(asteroid), priors.of(&asteroid.summary())))
+            .collect();
+        let (mut observed, mut weights) = (Vec::new(), Vec::new());
+        for (asteroid, windows, _) in &asteroids {
+            observed.extend(windows.iter().map(|(_, window, _)| window.eta));
+            observed.extend(asteroid.series.iter().map(|series| series.eta));
+            weights.resize(
+                observed.len(),
+                1.0 / (observed.len() - weights.len()) as f64,
+            );
+        }
+        let model = FittedModel { table, scales };
+        let replica = |number: usize| {
+            let mut random = stream(fit.seed, "replica", number as u64);
+            asteroids
+                .iter()
+                .flat_map(|(asteroid, windows, prior)| {
+                    model.measure(asteroid, windows, prior, &mut random)
+                })
+                .collect()
+        };
+        let mut trials: Vec<Vec<f64>> = vec![observed];
+        trials.par_extend((0..REPLICAS).into_par_iter().map(replica));
+        let predicted = trials[1..]
+            .iter()
+            .flat_map(|etas| etas.iter().copied().zip(weights.iter().copied()));
+        let predicted = cdf(predicted)?;
+        let thinned = evenly_spaced(&predicted, PREDICTED_RANKS);
+        Ok(Some(Self {
+            all: agreement(&trials, &weights),
+            predicted_cdf: thinned.chain(predicted.last()).copied().collect(),
+        }))
+    }
 }
 
-/// Measures the agreement over the windows whose indexes are in `part`. The first trial is the real
-/// data.
-fn agreement(trials: &[Vec<f64>], weights: &[f64], part: &[usize]) -> Agreement {
-    let total: f64 = part.iter().map(|&at| weights[at]).sum();
+/// Returns the CDF of some η, on the scale of amplitudes on which the check is drawn. An η that is too great to
+/// have an amplitude is drawn at 0.
+pub(super) fn cdf(etas: impl Iterator<Item = (f64, f64)>) -> Result<Vec<(f64, f64)>, SolveError> {
+    cumulative_of(etas.map(|(eta, weight)| {
+        (
+            Amplitude::from_eta(eta).map_or(0.0, Amplitude::ratio),
+            weight,
+        )
+    }))
+}
+
+/// Draws the number of one of some shares.
+fn one_of(shares: &[f32], random: &mut impl Rng) -> usize {
+    let mut place: f32 = random.random();
+    let is_reached = |share: &f32| {
+        place -= share;
+        place < 0.0
+    };
+    shares
+        .iter()
+        .position(is_reached)
+        .unwrap_or(shares.len() - 1)
+}
+
+/// Measures the agreement. The first trial is the real data.
+fn agreement(trials: &[Vec<f64>], weights: &[f64]) -> Agreement {
+    let total: f64 = weights.iter().sum();
     let of_trial = |(trial, etas): (usize, &Vec<f64>)| {
-        part.iter()
-            .map(|&at| (etas[at], trial, weights[at] / total))
+        etas.iter()
+            .zip(weights)
+            .map(|(&eta, weight)| (eta, trial, weight / total))
             .collect::<Vec<_>>()
     };
     let mut steps: Vec<(f64, usize, f64)> = trials.iter().enumerate().flat_map(of_trial).collect();
@@ -184,19 +196,17 @@ fn agreement(trials: &[Vec<f64>], weights: &[f64], part: &[usize]) -> Agreement 
 
 impl FittedModel<'_> {
     /// Simulates the η of a random member of the population at an asteroid's windows and series.
-    /// `sums` are the cumulative sums of the population's weights.
     fn measure(
         &self,
         asteroid: &AsteroidLikelihood,
         windows: &[(usize, &Window, f64)],
-        sums: &[f64],
+        population: &Density,
         random: &mut impl Rng,
     ) -> Vec<f64> {
-        let place = random.random::<f64>() * sums[sums.len() - 1];
-        let cell = sums.partition_point(|&sum| sum < place).min(sums.len() - 1);
+        let cell = one_of(population.cells.as_flattened(), random);
         let poles = &POLES[cell / P_CELLS];
-        let p = cell % P_CELLS;
-        let class = random.random_range(0..CLASSES);
+        let rank = one_of(&self.table.ranks_of_p[cell % P_CELLS], random);
+        let class = SORTS * one_of(&population.c, random) + random.random_range(0..SORTS);
         let pole = poles[random.random_range(0..poles.len())];
         let period_h = windows
             .first()
@@ -212,21 +222,21 @@ impl FittedModel<'_> {
             let view = below + usize::from(random.random::<f32>() < share);
             let [mean, deviation, ..] =
                 self.table
-                    .entry(apparition.light, apparition.phase_deg, [view, class, p]);
+                    .entry(apparition.light, apparition.phase_deg, [view, class, rank]);
             let deviation = (deviation * deviation + unmodelled_variance(apparition.light)).sqrt();
             let bin = f64::from(mean + deviation * random.sample::<f32, _>(StandardNormal));
             for &(_, window, shift) in windows {
                 etas.push(window.replicate(
                     spread_at(bin + shift),
                     period_h,
-                    self.scales.of(window, MIDDLE_CASE),
+                    self.scales.of(window, 0.0),
                     self.table,
                     random,
                 ));
             }
         }
         for series in &asteroid.series {
-            etas.push(series.replicate(self.table, (&pole, class, p), random));
+            etas.push(series.replicate(self.table, (&pole, class, rank), random));
         }
         etas
     }
@@ -239,9 +249,9 @@ mod tests {
     #[test]
     fn the_agreement_is_that_of_each_trials_cdf_with_the_mean_of_the_others() {
         let mut random = stream(9, "test", 0);
-        let part: Vec<usize> = (5..30).collect();
+        let part: Vec<usize> = (0..30).collect();
         let weights: Vec<f64> = (0..30).map(|_| random.random_range(0.2..1.0)).collect();
-        let total: f64 = weights[5..].iter().sum();
+        let total: f64 = weights.iter().sum();
         for shift in [0.0, 0.1, 0.6] {
             let mut trial = |shift: f64| -> Vec<f64> {
                 (0..30).map(|_| shift + random.random::<f64>()).collect()
@@ -269,7 +279,7 @@ mod tests {
             let as_far = distances.iter().filter(|&&other| other >= distances[0]);
             let as_far = as_far.count();
 
-            let found = agreement(&trials, &weights, &part);
+            let found = agreement(&trials, &weights);
             assert!((found.distance - distances[0]).abs() < 1e-12);
             assert_eq!(found.p_value, as_far as f64 / trials.len() as f64);
             assert_eq!(found.is_significant(), as_far == 1);

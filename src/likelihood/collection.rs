@@ -2,13 +2,9 @@
 
 use rayon::prelude::*;
 
-use super::cells::Cells;
-use super::noise::NOISE_CASES;
+use super::evidence::Evidence;
 use crate::model::interrupt;
 use crate::results::SolveError;
-
-/// One asteroid's likelihood in each case of the noise, wherever it lies.
-pub type CaseViews<'a> = [&'a Cells; NOISE_CASES];
 
 /// The asteroids are shared among the threads in at most this many parts. The parts do not depend
 /// on the threads, so neither does the rounding of any sum over them.
@@ -27,21 +23,21 @@ pub trait Likelihoods: Sync {
     }
 
     /// Shows `look` the likelihoods of the asteroids with these numbers, one after another.
-    fn visit(&self, numbers: &[usize], look: impl FnMut(CaseViews)) -> Result<(), Self::Error>;
+    fn visit(&self, numbers: &[usize], look: impl FnMut(&Evidence)) -> Result<(), Self::Error>;
 
     /// Folds all the likelihoods in parallel, and returns the value of each part, in order.
     fn fold_in_parts<T: Send>(
         &self,
         start: impl Fn() -> T + Sync,
-        add: impl Fn(&mut T, usize, CaseViews) + Sync,
+        add: impl Fn(&mut T, usize, &Evidence) + Sync,
     ) -> Result<Vec<T>, Self::Error> {
         let numbers = Vec::from_iter(0..self.count());
         let of_part = |part: &[usize]| {
             interrupt::check();
             let mut value = start();
             let mut number = part[0];
-            self.visit(part, |cases| {
-                add(&mut value, number, cases);
+            self.visit(part, |evidence| {
+                add(&mut value, number, evidence);
                 number += 1;
             })?;
             Ok(value)
@@ -52,16 +48,16 @@ pub trait Likelihoods: Sync {
 }
 
 #[cfg(test)]
-impl Likelihoods for Vec<super::asteroid::CaseLikelihoods> {
+impl Likelihoods for Vec<Evidence> {
     type Error = SolveError;
 
     fn count(&self) -> usize {
         self.len()
     }
 
-    fn visit(&self, numbers: &[usize], mut look: impl FnMut(CaseViews)) -> Result<(), SolveError> {
+    fn visit(&self, numbers: &[usize], mut look: impl FnMut(&Evidence)) -> Result<(), SolveError> {
         for &number in numbers {
-            look(self[number].each_ref());
+            look(&self[number]);
         }
         Ok(())
     }

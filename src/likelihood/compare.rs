@@ -3,11 +3,8 @@
 use std::collections::HashSet;
 
 use rand::Rng;
-use rand_distr::StandardNormal;
 
 use super::inference::Inference;
-use super::noise::NOISE_CASES;
-use super::sampler::CHAINS;
 use crate::model::random::stream;
 use crate::results::{
     Axis, Comparison, Difference, Measurement, Measurements, correct_for_multiple_tests, distances,
@@ -18,22 +15,18 @@ use crate::results::{
 const PAIRINGS: usize = 8;
 
 /// Returns each quantity of the first population, less that of the second. Systematic errors are drawn
-/// once for both, so they cancel as far as the two share them. What is left includes a share of the
-/// difference itself.
+/// once for both, so they cancel as far as the two share them.
 pub fn differences(first: &Inference, second: &Inference) -> Measurements {
     first.quantities.combined(&second.quantities, |own, other| {
         let count = own.statistical.len();
         let value = own.measurement.value - other.measurement.value;
-        let options = &first.draws.options;
-        let mut random = stream(options.seed, "difference", 0);
         let mut statistical = Vec::new();
         let mut systematic = Vec::new();
         for pairing in 1..=PAIRINGS {
             let shift = pairing * count / (PAIRINGS + 1);
             for draw in 0..count {
                 statistical.push(own.statistical[draw] - other.statistical[(draw + shift) % count]);
-                let stretch = options.difference_error * random.sample::<f64, _>(StandardNormal);
-                systematic.push(own.systematic[draw] - other.systematic[draw] + stretch * value);
+                systematic.push(own.systematic[draw] - other.systematic[draw]);
             }
         }
         Some(Measurement::of_errors(value, &statistical, &systematic))
@@ -43,7 +36,7 @@ pub fn differences(first: &Inference, second: &Inference) -> Measurements {
 /// Compares every pair. The distance D between two mean marginals is tested against the scatter of
 /// their difference over the posterior draws.
 ///
-/// A trial draws each population independently, and the case of the noise and the forward model's error once
+/// A trial draws each population independently, and the forward model's errors once
 /// for all of them. Asteroids that two populations share are not allowed for, which makes the test conservative.
 pub fn compare(inferences: &[&Inference], trials: usize, seed: u64) -> Vec<Comparison> {
     let drawn = |(at, inference): (usize, &&Inference)| {
@@ -51,12 +44,9 @@ pub fn compare(inferences: &[&Inference], trials: usize, seed: u64) -> Vec<Compa
         let mut random = stream(seed, "posterior pairs", at as u64);
         (0..trials)
             .map(|trial| {
-                let chain = trial % NOISE_CASES
-                    + NOISE_CASES * random.random_range(0..CHAINS / NOISE_CASES);
-                let length = draws.chain_length();
                 draws
-                    .one(chain * length + random.random_range(0..length), trial)
-                    .1
+                    .one(random.random_range(0..draws.count()), Some(trial))
+                    .marginals
             })
             .collect::<Vec<_>>()
     };

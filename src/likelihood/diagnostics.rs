@@ -1,53 +1,64 @@
 //! Whether the sampler's chains have mixed. `docs/methods/likelihood.md` defines each figure.
-//!
-//! The chains come in pairs that share a case of the noise. Pairs sample different posteriors, so a
-//! chain is only ever set beside its partner.
+
+use serde::{Deserialize, Serialize};
 
 use super::cells::mean_and_deviation;
-use super::mixture::Mixture;
-use super::noise::NOISE_CASES;
-use super::sampler::CHAINS;
-use crate::results::Axis;
 
-/// The usual diagnostics of one quantity that was drawn by Markov chains.
-#[derive(Clone, Copy, Debug)]
+const MAX_R_HAT: f64 = 1.02;
+/// The least share of the draws that must be effective.
+const MIN_EFFECTIVE_SHARE: f64 = 0.4;
+const MAX_DIVERGENT_SHARE: f64 = 0.005;
+/// The limit on R-hat is that of this many draws. Fewer show a greater one by chance alone.
+const USUAL_DRAWS: f64 = 1000.0;
+
+/// The usual diagnostics of Markov chains, each for the worst of the population's means.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Convergence {
     /// Split R-hat. It is near 1 if every half of a chain has seen the same distribution.
     pub r_hat: f64,
     /// The effective sample size: the number of independent draws that would give the mean as
     /// precisely.
     pub effective_draws: f64,
+    /// The share of the trajectories that diverged.
+    pub divergent_share: f64,
 }
 
-/// The diagnostics of mean p and of mean β, from draws that are given chain by chain.
-pub fn convergence(mixtures: &[Mixture]) -> [Convergence; 2] {
-    // Neither figure depends on the scale of a quantity, so the numbers of the cells stand for p
-    // and β.
-    let mean_cell = |mixture: &Mixture, axis: Axis| {
-        let mut mean = 0.0;
-        for (beta, row) in mixture.weights().iter().enumerate() {
-            for (p, &weight) in row.iter().enumerate() {
-                mean += f64::from(weight) * [p, beta][axis] as f64;
-            }
+impl Convergence {
+    /// Takes some quantities in each draw, one chain after another.
+    pub fn new<const N: usize>(draws: &[[f64; N]], chains: usize, divergent_share: f64) -> Self {
+        let best = Self {
+            r_hat: 1.0,
+            effective_draws: draws.len() as f64,
+            divergent_share,
+        };
+        let of_quantity = |at: usize| {
+            let values = Vec::from_iter(draws.iter().map(|draw| draw[at]));
+            let (mean, deviation) = mean_and_deviation(values.iter().copied());
+            // What no parameter moves differs only by rounding.
+            (deviation > 1e-5 * mean.abs())
+                .then(|| of_chains(&Vec::from_iter(values.chunks(draws.len() / chains))))
+        };
+        (0..N).filter_map(of_quantity).fold(best, Self::worst)
+    }
+
+    pub fn worst(self, other: Self) -> Self {
+        Self {
+            r_hat: self.r_hat.max(other.r_hat),
+            effective_draws: self.effective_draws.min(other.effective_draws),
+            divergent_share: self.divergent_share.max(other.divergent_share),
         }
-        mean
-    };
-    Axis::BOTH.map(|axis| {
-        let means: Vec<f64> = mixtures
-            .iter()
-            .map(|mixture| mean_cell(mixture, axis))
-            .collect();
-        let chains: Vec<&[f64]> = means.chunks(means.len() / CHAINS).collect();
-        let pairs: [_; NOISE_CASES] =
-            std::array::from_fn(|case| of_chains(&[chains[case], chains[case + NOISE_CASES]]));
-        Convergence {
-            r_hat: pairs.iter().map(|pair| pair.r_hat).fold(f64::MIN, f64::max),
-            effective_draws: pairs.iter().map(|pair| pair.effective_draws).sum(),
-        }
-    })
+    }
+
+    /// Whether this many draws have mixed as well as they should.
+    pub fn suits(self, draws: usize) -> bool {
+        let draws = draws as f64;
+        self.r_hat - 1.0 < (MAX_R_HAT - 1.0) * (USUAL_DRAWS / draws).max(1.0)
+            && self.effective_draws > MIN_EFFECTIVE_SHARE * draws.min(USUAL_DRAWS)
+            && self.divergent_share <= MAX_DIVERGENT_SHARE
+    }
 }
 
-/// The diagnostics of chains of equal length that sample one distribution.
+/// The diagnostics of one quantity, in chains of equal length.
 fn of_chains(chains: &[&[f64]]) -> Convergence {
     let length = chains[0].len() / 2;
     let halves: Vec<&[f64]> = chains
@@ -83,35 +94,8 @@ fn of_chains(chains: &[&[f64]]) -> Convergence {
     Convergence {
         r_hat: (pooled / within).sqrt(),
         effective_draws: (halves.len() * length) as f64 / correlation_time.max(1.0),
+        divergent_share: 0.0,
     }
-}
-
-/// The variance of the means over all draws, as a multiple of that within chains. It is the greater
-/// of p's and β's.
-pub fn disagreement(draws: &[[Vec<f64>; 2]], nodes: &[Vec<f64>; 2]) -> f64 {
-    let of_axis = |axis: Axis| {
-        let mean = |draw: &[Vec<f64>; 2]| {
-            draw[axis]
-                .iter()
-                .zip(&nodes[axis])
-                .map(|(share, node)| share * node)
-                .sum()
-        };
-        let chains: Vec<_> = draws
-            .chunks(draws.len() / CHAINS)
-            .map(|chain| mean_and_deviation(chain.iter().map(mean)))
-            .collect();
-        let between: f64 = (0..NOISE_CASES)
-            .map(|case| (chains[case].0 - chains[case + NOISE_CASES].0).powi(2) / 2.0)
-            .sum();
-        1.0 + between
-            / chains
-                .iter()
-                .map(|chain| chain.1 * chain.1)
-                .sum::<f64>()
-                .max(1e-300)
-    };
-    of_axis(Axis::P).max(of_axis(Axis::Beta))
 }
 
 #[cfg(test)]

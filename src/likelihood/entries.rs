@@ -3,8 +3,9 @@
 
 use std::sync::LazyLock;
 
-use super::cells::{BIN_STEP, BINS, P_CELLS, Row, SpreadLikelihood, add_scaled};
-use super::table::{CLASSES, EQUATOR, ForwardTable, Light, VIEWS};
+use super::cells::{BIN_STEP, BINS, P_CELLS, SpreadLikelihood, add_scaled};
+use super::table::{CLASSES, ForwardTable, Light, VIEWS};
+use super::variant::Variant;
 use crate::model::wide::widest;
 
 /// For each [`Light`], the scatter of ln(spread) between apparitions that real bodies have and the
@@ -47,30 +48,24 @@ pub struct Entries(Vec<u16>);
 impl Entries {
     /// Looks up the table at a light and a phase angle. `fresh_share` is the share of each entry's
     /// variance that counts as scatter.
-    ///
-    /// `contrast` multiplies each entry's standard deviation, and its distance from the mean of the
-    /// bodies of its p seen equator-on.
     pub fn new(
         table: &ForwardTable,
         light: Light,
         phase_deg: f64,
         fresh_share: f32,
-        contrast: f32,
+        variant: Variant,
     ) -> Self {
         let ([low, high], share) = table.around(light, phase_deg);
         let [low_mean, low_deviation, high_mean, high_deviation] =
             [&low[0], &low[1], &high[0], &high[1]].map(|sheet| sheet.as_flattened().as_flattened());
         let mut places = vec![0; VIEWS * WIDTH];
-        let extra = unmodelled_variance(light);
-        let fresh = contrast * contrast * fresh_share;
-        let at_equator = |p: usize| {
-            (0..CLASSES)
-                .map(|class| table.entry(light, phase_deg, [EQUATOR, class, p])[0])
-                .sum::<f32>()
+        let widening = variant.amplitude_scatter.powi(2);
+        let extra = widening * unmodelled_variance(light);
+        let fresh = widening * fresh_share;
+        let gain_bins = match light {
+            Light::Reflected => 0.0,
+            Light::Thermal => variant.thermal_log_gain / BIN_STEP as f32,
         };
-        let bases: Row = std::array::from_fn(|p| (1.0 - contrast) * at_equator(p) / CLASSES as f32);
-        let bases = [bases; CLASSES * VIEWS];
-        let bases = bases.as_flattened();
         widest(
             #[inline(always)]
             || {
@@ -78,8 +73,7 @@ impl Entries {
                     let deviation =
                         low_deviation[at] + share * (high_deviation[at] - low_deviation[at]);
                     let variance = fresh * deviation * deviation + extra;
-                    let bin = bases[at]
-                        + contrast * (low_mean[at] + share * (high_mean[at] - low_mean[at]));
+                    let bin = gain_bins + low_mean[at] + share * (high_mean[at] - low_mean[at]);
                     let mut step = 2.0
                         * if bin > 0.0 {
                             if bin < TOP_BIN { bin } else { TOP_BIN }
@@ -102,9 +96,8 @@ impl Entries {
         Self(places)
     }
 
-    /// Returns the curve's value at each entry, divided by `top`.
-    pub fn read(&self, curve: &SpreadLikelihood, top: f32) -> Vec<[f32; WIDTH]> {
-        let blurred = BlurredCurves::new(curve, top);
+    /// Returns a curve's value at each entry.
+    pub fn of(&self, blurred: &BlurredCurves) -> Vec<[f32; WIDTH]> {
         let mut values = vec![[0.0; WIDTH]; VIEWS];
         for (value, &place) in values.as_flattened_mut().iter_mut().zip(&self.0) {
             *value = blurred.at(place);
@@ -117,8 +110,8 @@ impl Entries {
 pub struct BlurredCurves([[f32; STEPS]; BLURS.len()]);
 
 impl BlurredCurves {
-    /// Convolves a curve that is first divided by `top`.
-    pub fn new(curve: &SpreadLikelihood, top: f32) -> Self {
+    /// Convolves a curve whose greatest value is about 1.
+    pub fn new(curve: &SpreadLikelihood) -> Self {
         let mut blurred = [[0.0; STEPS]; BLURS.len()];
         widest(
             #[inline(always)]
@@ -127,8 +120,7 @@ impl BlurredCurves {
                     // Beyond its ends the curve stays level.
                     let mut padded = [0.0; STEPS + 8 * REACH];
                     for bin in 0..BINS + 2 * REACH {
-                        let value =
-                            (curve[bin.saturating_sub(REACH).min(BINS - 1)] / top).max(1e-12);
+                        let value = curve[bin.saturating_sub(REACH).min(BINS - 1)].max(1e-12);
                         add_scaled(&mut padded[2 * bin..2 * bin + 4 * REACH], value, kernel);
                     }
                     blurred.copy_from_slice(&padded[4 * REACH..4 * REACH + STEPS]);
@@ -145,14 +137,5 @@ impl BlurredCurves {
     #[inline(always)]
     fn at(&self, place: u16) -> f32 {
         self.0.as_flattened()[usize::from(place) % (STEPS * BLURS.len())]
-    }
-
-    /// Adds to `row` the values at the entries of one view and class.
-    #[inline(always)]
-    pub fn add_row(&self, entries: &Entries, view: usize, class: usize, row: &mut Row) {
-        let places = &entries.0[view * WIDTH + class * P_CELLS..][..P_CELLS];
-        for (sum, &place) in row.iter_mut().zip(places) {
-            *sum += self.at(place);
-        }
     }
 }

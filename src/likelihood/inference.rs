@@ -1,32 +1,22 @@
-//! From the asteroids' likelihoods to the population's posterior.
+//! From a population's fit to its result.
 
-use serde::{Deserialize, Serialize};
-
-use super::asteroid::AsteroidLikelihood;
-use super::cells::{Cells, LikelihoodRows};
+use super::cells::mean_and_deviation;
 use super::check::PredictiveCheck;
-use super::collection::{CaseViews, Likelihoods};
-use super::diagnostics::{Convergence, convergence, disagreement};
+use super::collection::Likelihoods;
+use super::diagnostics::Convergence;
+use super::evidence::Evidence;
+use super::fit::Fit;
 use super::member::MemberPosterior;
-use super::mixture::Mixture;
-use super::noise::{MIDDLE_CASE, NoiseFactors};
 use super::options::Options;
 use super::posterior::{PosteriorDraws, QuantityDraws};
 use super::summary::AsteroidSummary;
-use super::table::ForwardTable;
-use super::{check, member, pool, sampler};
-use crate::model::Amplitude;
+use super::{check, member};
 use crate::results::{
-    Axis, Band, Bands, CdfFit, Measurements, Nodes, PerQuantity, Solution, SolveError,
-    cumulative_of, evenly_spaced,
+    Axis, Band, Bands, CdfFit, Measurements, Nodes, PerQuantity, Quantity, Solution,
 };
 
-/// The predicted CDF is kept at this many ranks.
-const PREDICTED_RANKS: usize = 2000;
-/// The number of population draws that an asteroid's own posterior is averaged over.
-const MEMBER_DRAWS: usize = 48;
-/// The draws of a population with more asteroids than this differ little, so a quarter of them do.
-const LARGE_POPULATION: usize = 100_000;
+/// With a wider 95% interval than this, the data do not tell mean c/b.
+const MAX_C_OVER_B_INTERVAL: f64 = 0.3;
 
 #[derive(Clone)]
 pub struct Inference {
@@ -36,79 +26,9 @@ pub struct Inference {
     /// Each quantity's estimate, with its value and its two errors in each draw.
     pub quantities: PerQuantity<QuantityDraws>,
     pub draws: PosteriorDraws,
-    /// The widths of the mixture's peaks in p and in β, averaged over the peaks by weight and over
-    /// the draws.
-    pub smoothing: [f64; 2],
-    /// The variance of the population's means over all draws, divided by their variance within
-    /// chains. It is near 1 if the chains agree.
-    pub disagreement: f64,
-    /// How well the chains have mixed, for mean p and for mean β.
-    pub convergence: [Convergence; 2],
+    pub convergence: Convergence,
     pub check: Option<PredictiveCheck>,
     pub members: Vec<MemberPosterior>,
-}
-
-/// The costly part of an inference. It is small, and can be kept for as long as the asteroids stay
-/// the same.
-#[derive(Serialize, Deserialize)]
-pub struct Fit {
-    /// The draws, one chain after another.
-    mixtures: Vec<Mixture>,
-    seed: u64,
-    check: Option<PredictiveCheck>,
-    /// The CDF of the amplitudes that the draws predict.
-    predicted: Vec<(f64, f64)>,
-}
-
-impl Fit {
-    /// Samples the posterior of a population.
-    pub fn new<L: Likelihoods>(
-        summaries: &[&AsteroidSummary],
-        likelihoods: &L,
-        options: &Options,
-    ) -> Result<Self, L::Error> {
-        let evidence = pool::pooled(likelihoods, options.pools)?;
-
-        // Each population gets its own seed. Chains on the same random numbers keep in step, which
-        // would make a difference between two populations look more certain than it is.
-        let etas = summaries.iter().flat_map(|summary| &summary.etas);
-        let seed = etas.fold(options.seed, |seed, eta| seed.wrapping_add(eta.to_bits()));
-        Ok(Self {
-            mixtures: sampler::draw(&evidence, options.draws, seed),
-            seed,
-            check: None,
-            predicted: Vec::new(),
-        })
-    }
-
-    /// Checks the fit against the points of some asteroids, which are those of
-    /// [`check::checked_numbers`].
-    pub fn checked(
-        mut self,
-        asteroids: &[&AsteroidLikelihood],
-        table: &ForwardTable,
-        scales: &NoiseFactors,
-    ) -> Result<Self, SolveError> {
-        if !asteroids.is_empty() {
-            let model = check::FittedModel {
-                table,
-                scales,
-                populations: &self.some_populations(MEMBER_DRAWS),
-            };
-            let (check, predicted) = check::check(asteroids, &model, self.seed);
-            let predicted = cdf(predicted.into_iter())?;
-            let thinned = evenly_spaced(&predicted, PREDICTED_RANKS);
-            self.predicted = thinned.chain(predicted.last()).copied().collect();
-            self.check = Some(check);
-        }
-        Ok(self)
-    }
-
-    /// Returns the weights of some evenly spaced draws.
-    fn some_populations(&self, count: usize) -> Vec<Cells> {
-        let weights = |at: usize| self.mixtures[at * self.mixtures.len() / count].weights();
-        (0..count).map(weights).collect()
-    }
 }
 
 impl Inference {
@@ -116,21 +36,33 @@ impl Inference {
     /// With no asteroids, that is the prior.
     pub fn new<L: Likelihoods>(
         fit: Fit,
+        mut check: Option<PredictiveCheck>,
         summaries: &[&AsteroidSummary],
         likelihoods: &L,
         options: &Options,
         nodes: Nodes,
     ) -> Result<Self, L::Error> {
-        let is_large = summaries.len() > LARGE_POPULATION;
-        let draws = if is_large {
-            MEMBER_DRAWS / 4
-        } else {
-            MEMBER_DRAWS
+        let draws = PosteriorDraws {
+            fit,
+            nodes: nodes.along_axes(),
+            options: options.clone(),
         };
-        let populations = LikelihoodRows::of(fit.some_populations(draws));
-        let add_member = |members: &mut Vec<_>, number: usize, cases: CaseViews| {
-            let (axes, p_below_half_probability) = member::of_one(cases[MIDDLE_CASE], &populations);
+        let summary = draws.summary();
+        let deviation = |values: &[f64]| mean_and_deviation(values.iter().copied()).1;
+        let of_axes = Axis::BOTH.map(|axis| &summary.quantities[axis.mean()]);
+        let model_errors = of_axes.map(|draws| deviation(&draws.systematic));
+        // With one aspect, p moves with whatever the spins turn out to be.
+        let with_one_aspect = [deviation(&of_axes[0].values), model_errors[1]];
+        let priors = draws.fit.member_priors();
+        let add_member = |members: &mut Vec<_>, number: usize, evidence: &Evidence| {
             let summary = summaries[number];
+            let errors = if summary.has_one_aspect {
+                with_one_aspect
+            } else {
+                model_errors
+            };
+            let (axes, p_below_half_probability) =
+                member::of_one(&evidence.grid, priors.of(summary), errors);
             members.push(MemberPosterior {
                 id: summary.id,
                 windows: summary.windows,
@@ -146,50 +78,40 @@ impl Inference {
         }
         let observed = match summaries {
             [] => Vec::new(),
-            _ => cdf(observed(summaries, likelihoods))?,
+            _ => check::cdf(observed(summaries, likelihoods))?,
         };
+        let predicted = check
+            .as_mut()
+            .map(|check| std::mem::take(&mut check.predicted_cdf));
 
-        let sum = |count: fn(&AsteroidSummary) -> usize| {
-            let weighted = |(number, summary): (usize, &&AsteroidSummary)| {
-                f64::from(likelihoods.weight(number)) * count(summary) as f64
-            };
-            summaries.iter().enumerate().map(weighted).sum::<f64>()
-        };
-        let asteroids = sum(|_| 1).max(1.0);
-        let apparitions = sum(|summary| summary.apparitions).max(1.0);
-        let draws = PosteriorDraws {
-            mixtures: fit.mixtures,
-            thermal_share: sum(|summary| summary.thermal_apparitions) / apparitions,
-            lone_share: sum(|summary| usize::from(summary.apparitions == 1)) / asteroids,
-            points_share: sum(|summary| usize::from(summary.single_points > 0)) / asteroids,
-            nodes: nodes.along_axes(),
-            options: options.clone(),
-        };
-        let (weights, marginals) = draws.all();
         let [p, beta] = Axis::BOTH.map(|axis| {
             Band::of(
-                &marginals.iter().map(|draw| &draw[axis]).collect::<Vec<_>>(),
+                &Vec::from_iter(summary.marginals.iter().map(|draw| &draw[axis])),
                 &draws.nodes[axis],
             )
         });
-        let solution = Solution {
-            nodes,
-            occupation: weights,
-            cdf: CdfFit::of_prediction(observed, fit.predicted),
+        let has_points = draws.fit.has_points;
+        let is_told = |(quantity, draws): &(Quantity, &QuantityDraws)| {
+            *quantity != Quantity::C_OVER_B
+                || has_points && 2.0 * draws.measurement.half_width() < MAX_C_OVER_B_INTERVAL
         };
-        let means = Axis::BOTH.map(|axis| solution.axes()[axis].mean());
+        let told = summary.quantities.iter().filter(is_told);
         Ok(Self {
-            solution,
-            quantities: draws.quantities(&marginals, means),
+            solution: Solution {
+                nodes,
+                occupation: summary.weight_sums,
+                cdf: CdfFit::of_prediction(observed, predicted.unwrap_or_default()),
+            },
+            quantities: told
+                .map(|(quantity, draws)| (quantity, draws.clone()))
+                .collect(),
             bands: Bands {
                 p,
                 beta_polar_deg: Some(beta),
             },
-            smoothing: draws.smoothing(),
-            disagreement: disagreement(&marginals, &draws.nodes),
-            convergence: convergence(&draws.mixtures),
+            convergence: draws.fit.convergence(),
             draws,
-            check: fit.check,
+            check,
             members,
         })
     }
@@ -199,6 +121,12 @@ impl Inference {
             .iter()
             .map(|(quantity, draws)| (quantity, draws.measurement))
             .collect()
+    }
+
+    /// Returns the scatter about the forward model that the data alone would choose, with its standard error. At
+    /// 1 every body strays as far as the model allows.
+    pub fn likeliest_scatter(&self) -> Option<(f64, f64)> {
+        self.draws.fit.departures.likeliest_scatter
     }
 }
 
@@ -211,15 +139,4 @@ fn observed(
         let weight = f64::from(likelihoods.weight(number)) / summary.etas.len() as f64;
         summary.etas.iter().map(move |&eta| (eta, weight))
     })
-}
-
-/// Returns the CDF of some η, on the scale of amplitudes on which the predictive check is drawn. An
-/// η that is too great to have an amplitude is drawn at 0.
-fn cdf(etas: impl Iterator<Item = (f64, f64)>) -> Result<Vec<(f64, f64)>, SolveError> {
-    cumulative_of(etas.map(|(eta, weight)| {
-        (
-            Amplitude::from_eta(eta).map_or(0.0, Amplitude::ratio),
-            weight,
-        )
-    }))
 }

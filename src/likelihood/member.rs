@@ -1,7 +1,7 @@
 //! One asteroid's own p and β.
 
-use super::cells::{BETA_CELLS, BETA_STEP_DEG, Cells, LEAST_P, LikelihoodRows, P_CELLS, P_STEP};
-use super::posterior::sum_up_to;
+use super::cells::{BETA_STEP_DEG, Grid, LEAST_P, P_STEP};
+use super::density::Density;
 use crate::results::Interval;
 
 /// The posterior of one asteroid, given its own data and the population that it belongs to.
@@ -18,26 +18,30 @@ pub struct MemberPosterior {
 }
 
 /// Returns the mean and the intervals of p and of β, and the probability that p is below 0.5.
-/// `populations` holds posterior draws of the weights.
-pub fn of_one(likelihood: &Cells, populations: &LikelihoodRows) -> ([(f64, Interval); 2], f64) {
-    let mut cells = populations.gradient(likelihood);
-    for (cell, value) in cells
-        .as_flattened_mut()
-        .iter_mut()
-        .zip(likelihood.as_flattened())
-    {
-        *cell *= value;
-    }
-    let p: [f64; P_CELLS] =
-        std::array::from_fn(|at| cells.iter().map(|row| f64::from(row[at])).sum());
-    let beta: [f64; BETA_CELLS] = cells.map(|row| row.iter().map(|&cell| f64::from(cell)).sum());
-    let p_below_half_probability = sum_up_to(&sums_of(&p), [LEAST_P, 1.0], 0.5);
+/// `model_errors` are the standard deviations that the forward model's errors add to p and to β.
+pub fn of_one(
+    likelihood: &Grid,
+    prior: &Density,
+    model_errors: [f64; 2],
+) -> ([(f64, Interval); 2], f64) {
+    let weighed = prior.times(likelihood);
+    let posterior = Density {
+        cells: weighed.cells,
+        c: weighed.c,
+    };
+    let p = posterior.p_shares().map(f64::from);
+    let below_half = &p[..((0.5 - LEAST_P) / P_STEP).round() as usize];
     (
         [
-            summary(&p, LEAST_P, P_STEP),
-            summary(&beta, 0.0, BETA_STEP_DEG),
+            summary(&p, LEAST_P, P_STEP, model_errors[0]),
+            summary(
+                &posterior.beta_shares().map(f64::from),
+                0.0,
+                BETA_STEP_DEG,
+                model_errors[1],
+            ),
         ],
-        p_below_half_probability,
+        below_half.iter().sum::<f64>() / p.iter().sum::<f64>(),
     )
 }
 
@@ -51,7 +55,12 @@ fn sums_of<const N: usize>(cells: &[f64; N]) -> [f64; N] {
     sums
 }
 
-fn summary<const N: usize>(cells: &[f64; N], low: f64, step: f64) -> (f64, Interval) {
+fn summary<const N: usize>(
+    cells: &[f64; N],
+    low: f64,
+    step: f64,
+    model_error: f64,
+) -> (f64, Interval) {
     let sums = sums_of(cells);
     let total = sums[sums.len() - 1];
     let quantile = |share: f64| {
@@ -68,13 +77,19 @@ fn summary<const N: usize>(cells: &[f64; N], low: f64, step: f64) -> (f64, Inter
                 .map(|(cell, at)| cell * (f64::from(at) + 0.5))
                 .sum::<f64>()
             / total;
+    let of_model = Interval::gaussian(0.0, model_error);
+    let median = quantile(0.5);
+    let end = |share: f64, more: f64| {
+        let reach = (quantile(share) - median).hypot(more).copysign(share - 0.5);
+        (median + reach).clamp(low, low + step * N as f64)
+    };
     (
         mean,
         Interval {
-            low68: quantile(0.16),
-            high68: quantile(0.84),
-            low95: quantile(0.025),
-            high95: quantile(0.975),
+            low68: end(0.16, of_model.low68),
+            high68: end(0.84, of_model.high68),
+            low95: end(0.025, of_model.low95),
+            high95: end(0.975, of_model.high95),
         },
     )
 }

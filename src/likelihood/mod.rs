@@ -3,9 +3,10 @@
 //!
 //! A [`ForwardTable`] holds what simulated bodies show. An [`AsteroidLikelihood`] is made of
 //! [`Window`]s and of [`Series`] of single points. Their noise is fitted for a whole survey, so it
-//! serves any population. A [`Fit`] `pool`s the asteroids, draws populations of the `mixture` with
-//! the `sampler`, and `check`s them against the data. An [`Inference`] is what follows from it,
-//! and a [`trend()`] says how that changes with covariates. These are plain functions over numbers.
+//! serves any population. What it tells is its [`Evidence`]. A [`Fit`] sorts the asteroids into `strata`,
+//! `pool`s them, and draws each stratum's `density` with the `sampler`, together with the `departures` from
+//! the forward model. An [`Inference`] is what follows from it, and a [`trend()`] says how that changes with
+//! covariates. These are plain functions over numbers.
 
 mod apparition;
 mod asteroid;
@@ -13,14 +14,23 @@ mod cells;
 mod check;
 mod collection;
 mod compare;
+mod computed;
+mod density;
+mod departures;
 mod diagnostics;
 mod entries;
+mod evidence;
+mod fit;
 mod hypotheses;
 mod inference;
 mod member;
-mod mixture;
 mod noise;
+mod one_aspect;
+mod optimise;
 mod options;
+mod over_poles;
+mod paired;
+mod part;
 mod period;
 mod points;
 mod pole_grid;
@@ -30,27 +40,35 @@ mod rounding;
 mod sampler;
 mod scaled;
 mod scatter;
+mod strata;
 mod summary;
 mod table;
+mod tree;
 mod trend;
+mod variant;
 mod vector_math;
 mod window;
 
 pub use asteroid::AsteroidLikelihood;
-pub use cells::{Cells, P_CELLS};
-pub use check::{Agreement, PredictiveCheck, checked_numbers};
-pub use collection::{CaseViews, Likelihoods};
+pub use cells::Cells;
+pub use check::{PredictiveCheck, checked_numbers};
+pub use collection::Likelihoods;
 pub use compare::{compare, differences};
-pub use inference::{Fit, Inference};
+pub use evidence::Evidence;
+pub use fit::Fit;
+pub use inference::Inference;
 pub use member::MemberPosterior;
 pub use noise::{NoiseFactor, NoiseFactors};
 pub use options::Options;
-pub use points::{ChannelNoise, MIN_VISITS, PointNoise, Series, SinglePoint, SurveyPoints};
+pub use paired::paired;
+pub use points::{ChannelNoise, MIN_VISITS, PointNoise, Screen, Series, SinglePoint, SurveyPoints};
 pub use summary::AsteroidSummary;
 pub use table::{CLASSES, ForwardTable, Light, REVISION};
 pub use trend::{Covariate, CovariateTrend, trend};
 pub use window::{Window, WindowContext};
 
+#[cfg(test)]
+mod population_tests;
 #[cfg(test)]
 mod recovery_tests;
 #[cfg(test)]

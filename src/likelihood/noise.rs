@@ -12,12 +12,6 @@ use super::scatter;
 use super::window::Window;
 use crate::results::evenly_spaced;
 
-/// The population is inferred at a low, a middle and a high noise factor. The three have the mean
-/// and the variance of the factor's posterior.
-pub const NOISE_CASES: usize = 3;
-pub const MIDDLE_CASE: usize = 1;
-/// The cases lie this many standard deviations apart. It is √(3/2), which gives them unit variance.
-const CASE_STEP: f64 = 1.225;
 /// The prior standard deviation of ln(factor).
 const PRIOR: f64 = 0.4;
 /// The prior standard deviation of the factor's trend with the stated error.
@@ -67,14 +61,14 @@ impl NoiseFactors {
         Self(factors)
     }
 
-    /// Returns the factor on a window's error bars, in one case of the noise.
-    pub fn of(&self, window: &Window, case: usize) -> f64 {
+    /// Returns the factor on a window's error bars, raised by some of its standard deviations.
+    pub fn of(&self, window: &Window, deviations: f32) -> f64 {
         let (Some(fitted), Some(error)) =
             (self.0.get(&window.context.channel), window.stated_noise())
         else {
             return 1.0;
         };
-        let log = fitted.log + (case as f64 - 1.0) * CASE_STEP * fitted.deviation;
+        let log = fitted.log + f64::from(deviations) * fitted.deviation;
         fitted.factor(log, error)
     }
 }

@@ -10,10 +10,5 @@ pub struct Options {
     pub outlier_share: f64,
     pub amplitude_error: f64,
     pub thermal_amplitude_error: f64,
-    pub lone_amplitude_error: f64,
-    pub points_amplitude_error: f64,
-    pub beta_error_deg: f64,
-    pub points_beta_error: f64,
-    pub difference_error: f64,
     pub pools: usize,
 }

@@ -12,7 +12,7 @@ use crate::model::random::stream;
 use crate::results::Interval;
 use crate::simulate::{Cadence, Distribution, Peak, Scattering, Shape, Simulator};
 
-static SHAPES: LazyLock<Vec<Shape>> = LazyLock::new(|| (1000..1200).map(Shape::varied).collect());
+static SHAPES: LazyLock<Vec<Shape>> = LazyLock::new(|| (1000..1200).map(Shape::smooth).collect());
 
 #[derive(Clone, Copy)]
 struct Trial {
@@ -153,11 +153,9 @@ fn the_intervals_hold_the_truth_as_often_as_they_say() {
         );
         let (found, ..) = Trial {
             numbers: (first, first + 100),
-            // These allow for a wrong model, and here the model is right.
+            // This allows for a wrong model, and here the model is right.
             options: &Options {
                 amplitude_error: 1e-6,
-                lone_amplitude_error: 1e-6,
-                beta_error_deg: 1e-6,
                 ..OPTIONS
             },
             ..trial(peak, 4)

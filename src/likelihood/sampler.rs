@@ -1,222 +1,164 @@
-//! Draws populations from their posterior, by Hamiltonian Monte Carlo.
-//!
-//! Bodies of one elongation with axes near the ecliptic plane can give the same windows as bodies of many elongations
-//! with axes near its poles. A chain passes from one such mode to the other only slowly. So during warm-up
-//! the chains are restrained to different values of mean β, and then released. A mode that fits is
-//! then not missed, though its share of the draws is rough.
+//! Draws from a posterior with the No-U-Turn sampler of `nuts-rs`.
 
-use nalgebra::SMatrix;
+use std::collections::HashMap;
+
+use nalgebra::{DMatrix, DVector, DVectorView, DVectorViewMut};
+use nuts_rs::rand::SeedableRng;
+use nuts_rs::rand::rngs::ChaCha8Rng;
+use nuts_rs::{
+    Chain, CpuLogpFunc, CpuMath, CpuMathError, DiagNutsSettings, HasDims, LogpError, Settings,
+};
 use rand::Rng;
-use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 use rayon::prelude::*;
 
-use super::cells::{LikelihoodRows, dot};
-use super::mixture::{BETA_CENTRE, Mixture, PARAMETERS, PEAKS, Parameters, rotated};
-use super::noise::NOISE_CASES;
+use super::density::Density;
+use super::diagnostics::Convergence;
+use super::pool::Pooled;
+use super::strata::Parameters;
 use crate::model::interrupt;
 use crate::model::random::stream;
+use crate::results::SolveError;
 
-type ParameterMatrix = SMatrix<f64, PARAMETERS, PARAMETERS>;
+pub const CHAINS: usize = 4;
+/// For each attempt: the draws of warm-up, the step between the draws that are kept, and the rate of acceptance
+/// that is aimed at. The next attempt is made if the chains have not mixed.
+const ATTEMPTS: [(u64, usize, f64); 3] = [(80, 1, 0.8), (150, 2, 0.9), (300, 5, 0.95)];
+const MAX_DOUBLINGS: u64 = 7;
 
-pub const CHAINS: usize = 2 * NOISE_CASES;
-/// During warm-up, each chain's centre in β is restrained to one of these values, which are the
-/// middles of six equally likely parts of the prior. The chains take the cases of the noise in
-/// turn.
-const RESTRAINT_CENTRES: [f64; CHAINS] = [-0.67, -1.38, -0.21, 0.67, 1.38, 0.21];
-/// The inverse variance of the restraint.
-const RESTRAINT_PRECISION: f64 = 100.0;
-/// The powers of the likelihood that a restrained chain is warmed up at, one after another.
-const TEMPERING_SCHEDULE: [f64; 5] = [0.01, 0.03, 0.1, 0.3, 1.0];
-const TRAJECTORIES_PER_STAGE: usize = 8;
-/// A chain whose log-likelihood is this far below another's is stuck, and restarts from the other's
-/// position.
-const STUCK_LOG_LIKELIHOOD: f64 = 8.0;
-/// The least and the greatest number of steps in a trajectory. The steps shorten as a posterior
-/// narrows, but its ridges stay as long, so a large population takes more of them.
-const LEAPFROG_STEPS: [f64; 2] = [24.0, 120.0];
-/// A population with more asteroids than this takes more steps, and its peaks seldom change places.
-const SMALL_POPULATION: f64 = 500.0;
-const TARGET_ACCEPTANCE: f64 = 0.8;
+/// The posterior in coordinates in which it is roughly a standard Gaussian.
+struct Target<'a> {
+    pooled: &'a Pooled<'a>,
+    /// The symmetric square root of the rough covariance.
+    root: &'a DMatrix<f64>,
+}
 
-/// Returns at least `draws` draws from the posterior, one chain after another.
-pub fn draw(rows: &[LikelihoodRows; NOISE_CASES], draws: usize, seed: u64) -> Vec<Mixture> {
-    let warm_up = |number: usize| Chain::warmed_up(number, &rows[number % NOISE_CASES], seed);
-    let chains: Vec<Chain> = (0..CHAINS)
-        .into_par_iter()
-        .with_max_len(1)
-        .map(warm_up)
-        .collect();
-    let positions: Vec<Parameters> = chains.iter().map(|chain| chain.position).collect();
-    let sample = |mut chain: Chain| {
-        chain.restart_if_stuck(&positions);
-        chain.adapt(1.0);
-        chain.adapt(1.0);
-        let mut mixtures = Vec::new();
-        for _ in 0..draws.div_ceil(CHAINS) {
-            chain.transition();
-            mixtures.push(Mixture::at(&chain.position));
+impl Target<'_> {
+    fn parameters(&self, position: &[f64]) -> Parameters {
+        &self.pooled.anchor + self.root * DVectorView::from(position)
+    }
+}
+
+/// The posterior is defined everywhere.
+#[derive(Debug, thiserror::Error)]
+enum NoError {}
+
+impl LogpError for NoError {
+    fn is_recoverable(&self) -> bool {
+        match *self {}
+    }
+}
+
+impl HasDims for Target<'_> {
+    fn dim_sizes(&self) -> HashMap<String, u64> {
+        HashMap::from([("unconstrained_parameter".into(), self.dim() as u64)])
+    }
+}
+
+impl CpuLogpFunc for Target<'_> {
+    type LogpError = NoError;
+    type FlowParameters = ();
+    type ExpandedVector = Vec<f64>;
+
+    fn dim(&self) -> usize {
+        self.root.nrows()
+    }
+
+    fn logp(&mut self, position: &[f64], gradient: &mut [f64]) -> Result<f64, NoError> {
+        let mut by_parameter = DVector::zeros(position.len());
+        let log = self
+            .pooled
+            .log_posterior(&self.parameters(position), &mut by_parameter);
+        DVectorViewMut::from(gradient).gemv(1.0, self.root, &by_parameter, 0.0);
+        Ok(log)
+    }
+
+    fn expand_vector<R: nuts_rs::rand::Rng + ?Sized>(
+        &mut self,
+        _: &mut R,
+        position: &[f64],
+    ) -> Result<Vec<f64>, CpuMathError> {
+        Ok(position.into())
+    }
+}
+
+/// Returns at least `draws` draws of the parameters, one chain after another.
+pub fn draw(
+    pooled: &Pooled,
+    root: &DMatrix<f64>,
+    draws: usize,
+    seed: u64,
+) -> Result<(Vec<Vec<f64>>, Convergence), SolveError> {
+    let length = draws.div_ceil(CHAINS);
+    let mut found = Default::default();
+    for (attempt, plan) in ATTEMPTS.into_iter().enumerate() {
+        let of_chain = |number: usize| {
+            chain(
+                Target { pooled, root },
+                plan,
+                length,
+                seed,
+                CHAINS * attempt + number,
+            )
+        };
+        let chains: Option<Vec<_>> = (0..CHAINS)
+            .into_par_iter()
+            .with_max_len(1)
+            .map(of_chain)
+            .collect();
+        let (chains, divergences): (Vec<_>, Vec<usize>) =
+            chains.ok_or(SolveError::Sampler)?.into_iter().unzip();
+        let draws = chains.concat();
+        let means = |draw: &Vec<f64>| {
+            let strata = pooled.strata.0.iter();
+            Density::mixed(
+                strata.map(|stratum| (stratum.share, Density::at(&stratum.coefficients(draw)))),
+            )
+            .means()
+        };
+        let means: Vec<_> = draws.par_iter().map(means).collect();
+        let divergent_share =
+            divergences.iter().sum::<usize>() as f64 / (plan.1 * draws.len()) as f64;
+        let convergence = Convergence::new(&means, CHAINS, divergent_share);
+        found = (draws, convergence);
+        if convergence.suits(length * CHAINS) {
+            break;
         }
-        mixtures
+    }
+    Ok(found)
+}
+
+/// Runs one chain. Returns its draws, and how many of its trajectories diverged after the warm-up.
+fn chain(
+    target: Target,
+    (warm_up, step, acceptance): (u64, usize, f64),
+    length: usize,
+    seed: u64,
+    number: usize,
+) -> Option<(Vec<Vec<f64>>, usize)> {
+    let mut settings = DiagNutsSettings {
+        num_tune: warm_up,
+        maxdepth: MAX_DOUBLINGS,
+        ..DiagNutsSettings::default()
     };
-    chains
-        .into_par_iter()
-        .with_max_len(1)
-        .flat_map_iter(sample)
-        .collect()
-}
-
-struct Chain<'a> {
-    rows: &'a LikelihoodRows,
-    power: f64,
-    /// The number of asteroids, in units of a small population. It is at least 1.
-    size: f64,
-    /// The inverse variance of the restraint on the population's centre in β. It is 0 once the
-    /// chain is released.
-    restraint_precision: f64,
-    restraint_centre: f64,
-    position: Parameters,
-    step_size: f64,
-    information: ParameterMatrix,
-    /// A square root of the inverse mass matrix, which turns a momentum into a move.
-    inverse_mass_root: ParameterMatrix,
-    random: ChaCha8Rng,
-}
-
-impl<'a> Chain<'a> {
-    /// Starts a chain at a draw from the prior, tempers it under its restraint, and releases it.
-    fn warmed_up(number: usize, rows: &'a LikelihoodRows, seed: u64) -> Self {
-        let mut random = stream(seed, "chain", number as u64);
-        let asteroids = f64::from(rows.counts.iter().sum::<f32>());
-        let mut chain = Self {
-            rows,
-            power: 1.0,
-            size: (asteroids / SMALL_POPULATION).max(1.0),
-            restraint_precision: RESTRAINT_PRECISION,
-            restraint_centre: RESTRAINT_CENTRES[number],
-            position: Parameters::from_fn(|_, _| random.sample(StandardNormal)),
-            step_size: 0.2,
-            information: ParameterMatrix::zeros(),
-            inverse_mass_root: ParameterMatrix::identity(),
-            random,
-        };
-        for share in TEMPERING_SCHEDULE {
-            chain.adapt(share);
-        }
-        chain.restraint_precision = 0.0;
-        chain.adapt(1.0);
-        chain
-    }
-
-    /// Moves to the likeliest of all the chains' positions, if that is far better than its own.
-    fn restart_if_stuck(&mut self, positions: &[Parameters]) {
-        let by_likelihood = |a: &&Parameters, b: &&Parameters| {
-            self.log_likelihood(a).total_cmp(&self.log_likelihood(b))
-        };
-        if let Some(best) = positions.iter().max_by(by_likelihood)
-            && self.log_likelihood(best)
-                > self.log_likelihood(&self.position) + STUCK_LOG_LIKELIHOOD
-        {
-            self.position = *best;
-        }
-    }
-
-    /// Runs some transitions at this power of the likelihood, and adapts the mass matrix and the
-    /// step size to it.
-    fn adapt(&mut self, power: f64) {
-        (self.power, self.information) = (power, (self.information + self.information()) / 2.0);
-        // The mass matrix makes the steps short in the directions that the data constrain tightly.
-        let mut mass = ParameterMatrix::identity() + power * self.information;
-        mass[(BETA_CENTRE, BETA_CENTRE)] += self.restraint_precision;
-        self.inverse_mass_root = mass
-            .cholesky()
-            .and_then(|mass| mass.l().transpose().try_inverse())
-            .unwrap_or(self.inverse_mass_root);
-        for _ in 0..TRAJECTORIES_PER_STAGE {
-            self.step_size =
-                (self.step_size * (0.7 * (self.transition() - TARGET_ACCEPTANCE)).exp()).min(0.5);
-        }
-    }
-
-    /// Returns the Fisher information, averaged over the order of the peaks, since any of them may
-    /// become the main one. In a large population the present order counts most.
-    fn information(&self) -> ParameterMatrix {
-        let mut sum = ParameterMatrix::zeros();
-        let mut position = self.position;
-        let of_another_order = (1.0 / (PEAKS as f64 * self.size)).max(0.02);
-        for turn in 1..=PEAKS {
-            position = rotated(&position);
-            let share = match turn {
-                PEAKS => 1.0 - (PEAKS - 1) as f64 * of_another_order,
-                _ => of_another_order,
-            };
-            let mixture = Mixture::at(&position);
-            let weights = mixture.weights();
-            for (row, &count) in self.rows.rows.iter().zip(&self.rows.counts) {
-                let score = mixture.chain_rule(row) / f64::from(dot(row, &weights));
-                // Far from a fit, a few asteroids have huge scores that say nothing of the place
-                // where the chain will settle.
-                sum.ger(
-                    f64::from(count) * share / (1.0 + score.norm_squared() / 400.0),
-                    &score,
-                    &score,
-                    1.0,
-                );
+    settings.adapt_options.step_size_settings.target_accept = acceptance;
+    let mut random = stream(seed, "chain", number as u64);
+    let start =
+        Vec::from_iter((0..target.dim()).map(|_| 0.5 * random.sample::<f64, _>(StandardNormal)));
+    let math = CpuMath::new(Target { ..target });
+    let mut random = ChaCha8Rng::seed_from_u64(random.random());
+    let mut chain = settings.new_chain(number as u64, math, &mut random).ok()?;
+    chain.set_position(&start).ok()?;
+    let (mut draws, mut divergences) = (Vec::new(), 0);
+    for turn in 0..warm_up as usize + step * length {
+        interrupt::check();
+        let (position, progress) = chain.draw().ok()?;
+        if let Some(since) = turn.checked_sub(warm_up as usize) {
+            divergences += usize::from(progress.diverging);
+            if since % step == 0 {
+                draws.push(target.parameters(&position).data.into());
             }
         }
-        sum
     }
-
-    fn log_likelihood(&self, position: &Parameters) -> f64 {
-        self.power * self.rows.log_likelihood(&Mixture::at(position).weights())
-    }
-
-    fn log_density(&self, position: &Parameters) -> f64 {
-        self.log_likelihood(position)
-            - (position.norm_squared()
-                + self.restraint_precision
-                    * (position[BETA_CENTRE] - self.restraint_centre).powi(2))
-                / 2.0
-    }
-
-    fn gradient(&self, position: &Parameters) -> Parameters {
-        let mixture = Mixture::at(position);
-        let mut gradient =
-            self.power * mixture.chain_rule(&self.rows.gradient(&mixture.weights())) - position;
-        gradient[BETA_CENTRE] -=
-            self.restraint_precision * (position[BETA_CENTRE] - self.restraint_centre);
-        self.inverse_mass_root.tr_mul(&gradient)
-    }
-
-    /// Follows one leapfrog trajectory, and returns the probability with which its end was
-    /// accepted.
-    fn transition(&mut self) -> f64 {
-        interrupt::check();
-        let mut momentum = Parameters::from_fn(|_, _| self.random.sample(StandardNormal));
-        // The step size is jittered, so that some trajectories can enter a narrow region and others
-        // can cross a wide one.
-        let step_size = self.step_size * self.random.random_range(-0.9..0.4_f64).exp();
-        let mut position = self.position;
-        let before = self.log_density(&position) - momentum.norm_squared() / 2.0;
-        momentum += step_size / 2.0 * self.gradient(&position);
-        let steps = (LEAPFROG_STEPS[0] * self.size.sqrt()).min(LEAPFROG_STEPS[1]) as usize;
-        for step in 1..=steps {
-            position += step_size * (self.inverse_mass_root * momentum);
-            momentum += if step < steps {
-                step_size
-            } else {
-                step_size / 2.0
-            } * self.gradient(&position);
-        }
-        let log_ratio = self.log_density(&position) - momentum.norm_squared() / 2.0 - before;
-        let acceptance = if log_ratio.is_nan() {
-            0.0
-        } else {
-            log_ratio.min(0.0).exp()
-        };
-        if self.random.random::<f64>() < acceptance {
-            self.position = position;
-        }
-        acceptance
-    }
+    Some((draws, divergences))
 }

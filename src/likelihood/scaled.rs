@@ -82,7 +82,7 @@ impl<const N: usize> Scaled<N> {
     }
 
     #[inline(always)]
-    fn raise_exponent(&mut self, exponent: i32) {
+    pub fn raise_exponent(&mut self, exponent: i32) {
         let scale = match self.exponent - exponent {
             0 => return,
             ..NEGLIGIBLE_EXPONENT => 0.0,

@@ -3,35 +3,38 @@
 
 use std::f64::consts::{LN_10, PI, TAU};
 
+use itertools::Itertools;
 use nalgebra::Vector3;
 use rand::Rng;
 use rayon::prelude::*;
 
 use super::cells::{
-    BIN_STEP, BINS, LEAST_P, LEAST_SPREAD, P_CELLS, P_STEP, Row, mean_and_deviation,
+    BIN_STEP, BINS, C_CELLS, C_STEP, LEAST_C_OVER_B, LEAST_P, LEAST_SPREAD, P_CELLS, P_STEP, Row,
+    mean_and_deviation,
 };
 use crate::model::PolarAngle;
 use crate::model::random::stream;
 use crate::simulate::{Asteroid, Scattering, Simulator};
 
 /// Raise this whenever the same settings would give another table.
-pub const REVISION: u32 = 2;
+pub const REVISION: u32 = 3;
 const PHASES_DEG: [f64; 8] = [0.0, 10.0, 20.0, 30.0, 45.0, 60.0, 85.0, 120.0];
 /// The number of nodes of the aspect, from pole-on to equator-on. The aspect is the angle between
 /// the spin axis and the bisector of the phase angle.
 const ASPECTS: usize = 16;
 /// The index of the equator-on view, which is how a body with β = 0 is seen.
-pub const EQUATOR: usize = ASPECTS - 1;
+const EQUATOR: usize = ASPECTS - 1;
 /// The nodes of the slant, and the borders between them. The slant is sin² of the angle between the
 /// body's equator and the Sun's offset from the bisector. Seen from near the pole, an offset along
 /// the equator deepens a lightcurve, while one across it hardly does.
 const SLANTS: ([f64; 3], [f32; 2]) = ([0.03, 0.43, 0.88], [0.2, 0.66]);
 pub const VIEWS: usize = SLANTS.0.len() * ASPECTS;
-/// Bodies of one p are sorted into classes by how much they vary equator-on, and then by how much
-/// of that is left at an aspect of 45°. An asteroid keeps its class from one apparition to the
-/// next, so its own shape is not mistaken for a change of aspect.
-const SORTS: [usize; 2] = [4, 3];
-pub const CLASSES: usize = SORTS[0] * SORTS[1];
+/// Bodies of one amplitude and c/b are sorted into this many classes, by how much of the amplitude is left
+/// at an aspect of 45°: least for smooth ellipsoids, and most for lumpy or boxy bodies. An asteroid
+/// keeps its class from one apparition to the next.
+pub const SORTS: usize = 2;
+/// The classes of all the cells of c/b, with those of one cell together.
+pub const CLASSES: usize = C_CELLS * SORTS;
 const STEPS_OF_A_TURN: usize = 16;
 /// The number of sample lightcurves. Each has unit spread, and is given at equal steps of a
 /// rotation with the first value repeated at the end.
@@ -45,7 +48,9 @@ pub enum Light {
     Thermal,
 }
 
-/// A value for each view, class and p. Views are in order of slant, and then of aspect.
+/// A value for each view, class and rank. The bodies of all p are ranked by their amplitude equator-on, so
+/// the ranks are roughly the cells of p, but a body's own amplitude is not mistaken for a change of aspect.
+/// Views are in order of slant, and then of aspect.
 pub type Sheet = [[Row; CLASSES]; VIEWS];
 /// Four sheets: the mean and the standard deviation of the spread, in bins, and then those of the
 /// level. The level is a lightcurve's mean magnitude, less that of the same body seen equator-on at
@@ -60,6 +65,8 @@ pub struct ForwardTable {
     /// The sample lightcurves, in order of the spread that each had before it was scaled.
     pub lightcurve_shapes: Vec<LightcurveShape>,
     spreads: Vec<f32>,
+    /// For each cell of p, the share of its bodies that have each rank of amplitude.
+    pub ranks_of_p: [Row; P_CELLS],
 }
 
 /// The directions of the Sun and the observer, given as two unit vectors at right angles.
@@ -109,8 +116,13 @@ impl ForwardTable {
             simulator.scattering = law;
             simulator
         });
+        let ranked = ranked_bodies(&simulators[0], bodies);
+        let mut ranks_of_p = [[0.0; P_CELLS]; P_CELLS];
+        for (at, body) in ranked.iter().enumerate() {
+            ranks_of_p[body.p_cell][at / bodies] += 1.0 / bodies as f32;
+        }
         let column = |cell: usize| {
-            let column = column(&simulators, cell, bodies / CLASSES);
+            let column = column(&simulators, cell, &ranked[cell * bodies..][..bodies]);
             on_step();
             column
         };
@@ -139,6 +151,7 @@ impl ForwardTable {
             sheets,
             lightcurve_shapes,
             spreads,
+            ranks_of_p,
         }
     }
 
@@ -202,6 +215,7 @@ impl ForwardTable {
             .iter()
             .chain(self.lightcurve_shapes.as_flattened())
             .chain(&self.spreads)
+            .chain(self.ranks_of_p.as_flattened())
             .flat_map(|value| value.to_le_bytes())
             .collect()
     }
@@ -212,6 +226,7 @@ impl ForwardTable {
             sheets: blank_sheets(),
             lightcurve_shapes: vec![[0.0; SHAPE_STEPS + 1]; LIGHTCURVE_SHAPES],
             spreads: vec![0.0; LIGHTCURVE_SHAPES],
+            ranks_of_p: [[0.0; P_CELLS]; P_CELLS],
         };
         let sheets = table
             .sheets
@@ -224,6 +239,7 @@ impl ForwardTable {
             .iter_mut()
             .chain(table.lightcurve_shapes.as_flattened_mut())
             .chain(&mut table.spreads)
+            .chain(table.ranks_of_p.as_flattened_mut())
         {
             *value = f32::from_le_bytes(values.next()?.try_into().ok()?);
         }
@@ -235,41 +251,59 @@ fn blank_sheets() -> Vec<Sheets> {
     vec![[[[[0.0; P_CELLS]; CLASSES]; VIEWS]; MOMENTS]; 2 * PHASES_DEG.len()]
 }
 
-/// Simulates the entries of one cell of p, ordered by light, phase angle, view and class.
-fn column(simulators: &[Simulator; 2], cell: usize, per_class: usize) -> Vec<[f64; MOMENTS]> {
-    let count = CLASSES * per_class;
-    let mut random = stream(simulators[0].seed, "table", cell as u64);
+struct RankedBody {
+    body: Asteroid,
+    p_cell: usize,
+    /// Its spread equator-on, and the change from there to an aspect of 45°, in bins.
+    equator_on: f64,
+    change: f64,
+}
+
+/// Draws `count` bodies for each cell of p, and returns them all in descending order of amplitude.
+fn ranked_bodies(simulator: &Simulator, count: usize) -> Vec<RankedBody> {
     let body = |at: usize| {
-        let p = LEAST_P + P_STEP * (cell as f64 + (at as f64 + 0.5) / count as f64);
-        let body = simulators[0].asteroid_at(
-            (cell * count + at) as u64,
-            p,
-            PolarAngle::from_radians(0.0),
-            None,
-        );
-        let level = |aspect: f64| {
-            let views = [
-                (aspect, 0.0),
-                (PI - aspect, 0.0),
-                (aspect, PI),
-                (PI - aspect, PI),
-            ];
-            views
-                .map(|(aspect, side)| {
-                    spread_and_mag(&simulators[0], &body, directions(aspect, 15.0, side)).0
-                })
-                .iter()
-                .sum::<f64>()
+        let p = LEAST_P + P_STEP * (at as f64 + 0.5) / count as f64;
+        let body = simulator
+            .asteroid_at(at as u64, p, PolarAngle::from_radians(0.0), None)
+            .with_c_over_b(LEAST_C_OVER_B + C_STEP * C_CELLS as f64 / 2.0);
+        let spread = |aspect: f64| {
+            let views = [aspect, PI - aspect]
+                .into_iter()
+                .cartesian_product([0.0, PI]);
+            let seen =
+                |(aspect, side)| spread_and_mag(simulator, &body, directions(aspect, 15.0, side)).0;
+            views.map(seen).sum::<f64>() / 4.0
         };
-        let equator = level(PI / 2.0);
-        (equator, level(PI / 4.0) - equator, body)
+        let equator_on = spread(PI / 2.0);
+        RankedBody {
+            p_cell: at / count,
+            equator_on,
+            change: spread(PI / 4.0) - equator_on,
+            body,
+        }
     };
-    let mut bodies: Vec<_> = (0..count).map(body).collect();
-    bodies.sort_by(|a, b| a.0.total_cmp(&b.0));
-    for group in bodies.chunks_mut(count / SORTS[0]) {
-        group.sort_by(|a, b| a.1.total_cmp(&b.1));
+    let mut bodies: Vec<_> = (0..P_CELLS * count).into_par_iter().map(body).collect();
+    bodies.sort_by(|a, b| b.equator_on.total_cmp(&a.equator_on));
+    for rank in bodies.chunks_mut(count) {
+        rank.sort_by(|a, b| a.change.total_cmp(&b.change));
     }
-    let bodies: Vec<Asteroid> = bodies.into_iter().map(|sorted| sorted.2).collect();
+    bodies
+}
+
+/// Simulates the entries of one rank, ordered by light, phase angle, view and class.
+fn column(simulators: &[Simulator; 2], rank: usize, sorted: &[RankedBody]) -> Vec<[f64; MOMENTS]> {
+    let count = sorted.len();
+    let per_class = count / CLASSES;
+    let mut random = stream(simulators[0].seed, "table", rank as u64);
+    // The bodies are dealt to the cells of c/b in turn, so that all cells get the same kinds.
+    let dealt = |at: usize| {
+        let (c_cell, turn) = (at / (SORTS * per_class), at % (SORTS * per_class));
+        let body = sorted[C_CELLS * turn + (c_cell + turn) % C_CELLS]
+            .body
+            .clone();
+        body.with_c_over_b(LEAST_C_OVER_B + C_STEP * (c_cell as f64 + 0.5))
+    };
+    let bodies: Vec<Asteroid> = (0..count).map(dealt).collect();
     // Each body keeps its hemisphere and its side of the Sun at every node, so that random draws do not
     // tell nodes apart.
     let flips: Vec<[bool; 2]> = (0..count).map(|_| random.random()).collect();

@@ -9,12 +9,11 @@ use rand_distr::StandardNormal;
 use rayon::prelude::*;
 
 use super::cells::{
-    BETA_CELLS, BIN_STEP, BINS, Cells, EMPTY, LikelihoodRows, P_CELLS, mean_and_deviation,
-    spread_at,
+    BIN_STEP, BINS, Cells, EMPTY, P_CELLS, USUAL_C_SHARES, mean_and_deviation, spread_at,
 };
-use super::mixture::{Mixture, PARAMETERS, Parameters};
-use super::noise::NOISE_CASES;
-use super::table::ViewingGeometry;
+use super::density::Density;
+use super::table::{SORTS, ViewingGeometry};
+use super::variant::Variant;
 use super::*;
 use crate::model::random::stream;
 use crate::model::{Amplitude, Epoch, PolarAngle};
@@ -43,17 +42,12 @@ pub const REFLECTED: WindowContext = WindowContext {
 };
 
 pub const OPTIONS: Options = Options {
-    draws: 180,
+    draws: 1000,
     seed: 1,
     outlier_share: 0.02,
-    amplitude_error: 0.045,
+    amplitude_error: 0.05,
     thermal_amplitude_error: 0.1,
-    lone_amplitude_error: 0.08,
-    beta_error_deg: 2.0,
-    points_amplitude_error: 0.03,
-    points_beta_error: 0.07,
-    difference_error: 0.07,
-    pools: 128,
+    pools: 48,
 };
 
 /// Infers a population from windows alone, with their noise fitted to themselves.
@@ -64,15 +58,17 @@ pub fn infer_from_windows(
     let windows = asteroids.iter().flat_map(AsteroidLikelihood::windows);
     let scales = NoiseFactors::new(windows, options.outlier_share);
     let of_one = |asteroid: &AsteroidLikelihood| {
-        asteroid.likelihoods(&TABLE, &scales, options.outlier_share)
+        asteroid
+            .likelihoods(&TABLE, &scales, options.outlier_share)
+            .evidence
     };
     let likelihoods: Vec<_> = asteroids.par_iter().map(of_one).collect();
     let summaries = Vec::from_iter(asteroids.iter().map(AsteroidLikelihood::summary));
     let summaries = Vec::from_iter(&summaries);
     let checked = Vec::from_iter(checked_numbers(asteroids.len()).map(|number| &asteroids[number]));
     let fit = Fit::new(&summaries, &likelihoods, options).unwrap();
-    let fit = fit.checked(&checked, &TABLE, &scales).unwrap();
-    let found = Inference::new(fit, &summaries, &likelihoods, options, nodes());
+    let check = PredictiveCheck::new(&fit, &checked, &TABLE, &scales).unwrap();
+    let found = Inference::new(fit, check, &summaries, &likelihoods, options, nodes());
     (found.unwrap(), scales)
 }
 
@@ -97,29 +93,31 @@ fn the_table_of_an_ellipsoid_is_the_spread_of_its_projected_area() {
     for (cell, p) in [(4, 0.425), (8, 0.625)] {
         for aspect_deg in [40.0_f64, 65.0, 90.0] {
             let (sin, cos) = aspect_deg.to_radians().sin_cos();
-            let area = |turn: u32| {
-                (1.0 + (p * p - 1.0) * (sin * (f64::from(turn) * PI / 50.0).cos()).powi(2)).ln()
-                    / 2.0
+            let area = |turn: u32, c_over_b: f64| {
+                let sideways = 1.0 + (p * p - 1.0) * (f64::from(turn) * PI / 50.0).cos().powi(2);
+                (sin * sin * sideways + (cos / c_over_b).powi(2)).ln() / 2.0
             };
-            let exact = mean_and_deviation((0..50).map(area)).1;
             let (view, share) = ViewingGeometry::ANY.view(&Vector3::new(cos, 0.0, sin).cast());
             let bin =
                 |view, class| f64::from(table.entry(Light::Reflected, 0.0, [view, class, cell])[0]);
             let between = |class| {
                 bin(view, class) + f64::from(share) * (bin(view + 1, class) - bin(view, class))
             };
-            let found = spread_at((0..CLASSES).map(between).sum::<f64>() / CLASSES as f64);
-            assert!(
-                (found / exact - 1.0).abs() < 0.04,
-                "p {p}, {aspect_deg}°: {found} against {exact}"
-            );
+            for (c_cell, c_over_b) in [(0, 0.575), (4, 0.975)] {
+                let exact = mean_and_deviation((0..50).map(|turn| area(turn, c_over_b))).1;
+                let classes = SORTS * c_cell..SORTS * (c_cell + 1);
+                let found = spread_at(classes.map(between).sum::<f64>() / SORTS as f64);
+                assert!(
+                    (found / exact - 1.0).abs() < 0.04,
+                    "p {p}, c/b {c_over_b}, {aspect_deg}°: {found} against {exact}"
+                );
+            }
         }
     }
 }
 
 #[test]
 fn the_table_has_the_simulators_own_lightcurves_off_opposition() {
-    // These are the table's own 72 bodies for its sixth cell of p, so that no random draw enters.
     let simulator = Simulator::new((0..200).map(Shape::varied).collect(), 0).unwrap();
     let (sin, cos) = 25.0_f64.to_radians().sin_cos();
     let bisector = Vector3::new(sin, 0.0, cos);
@@ -129,6 +127,7 @@ fn the_table_has_the_simulators_own_lightcurves_off_opposition() {
         let (aside, middle) = 22.5_f64.to_radians().sin_cos();
         let log_spread = |number| {
             let body = simulator.asteroid_at(number, 0.475, PolarAngle::from_radians(0.0), None);
+            let body = body.with_c_over_b(0.575 + 0.1 * (number % 6) as f64);
             let mut curve = [0.0; 24];
             simulator.rotation(
                 &body,
@@ -174,7 +173,7 @@ fn a_table_survives_its_bytes_and_is_that_of_its_revision() {
         .map(|value| f64::from(f32::from_le_bytes(*value).abs()))
         .sum();
     assert!(
-        REVISION == 2 && (sum / 5_750_164.0 - 1.0).abs() < 1e-5,
+        REVISION == 3 && (sum / 5_813_818.0 - 1.0).abs() < 1e-5,
         "{sum}"
     );
 }
@@ -243,124 +242,25 @@ fn a_windows_curve_is_the_density_of_what_such_windows_show() {
     }
 }
 
-/// Makes likelihoods that are broad bumps, as those of single windows are.
-fn bumps(count: u64) -> Vec<Cells> {
-    let bump = |number| {
-        let [p, beta]: [f32; 2] = stream(3, "test", number).random();
-        let height = |i: usize, j: usize| {
-            -((i as f32 - 5.0 - 6.0 * p) / 3.0).powi(2) - ((j as f32 - 9.0 * beta) / 7.0).powi(2)
-        };
-        std::array::from_fn(|j| std::array::from_fn(|i| height(i, j).exp()))
-    };
-    (0..count).map(bump).collect()
-}
-
-fn each_once(rows: Vec<Cells>) -> LikelihoodRows {
-    LikelihoodRows::of(rows)
-}
-
-fn prior_draw(number: u64) -> Parameters {
-    let mut random = stream(4, "test", number);
-    Parameters::from_fn(|_, _| random.sample(StandardNormal))
-}
-
-#[test]
-fn the_gradient_is_that_of_finite_differences() {
-    let evidence = each_once(bumps(5));
-    for point in (0..10).map(prior_draw) {
-        let mixture = Mixture::at(&point);
-        let gradient = mixture.chain_rule(&evidence.gradient(&mixture.weights()));
-        for at in 0..PARAMETERS {
-            let height = |step: f64| {
-                evidence.log_likelihood(
-                    &Mixture::at(&(point + step * Parameters::ith(at, 1.0))).weights(),
-                )
-            };
-            let slope = (height(0.003) - height(-0.003)) / 0.006;
-            assert!(
-                (gradient[at] - slope).abs() < 0.003 * (1.0 + slope.abs()),
-                "{at}: {} {slope}",
-                gradient[at]
-            );
-        }
-    }
-}
-
-#[test]
-fn the_sampler_gives_the_posterior_of_weighted_draws_from_the_prior() {
-    let evidence = each_once(bumps(8));
-    let powers = |mixture: &Mixture| {
-        let weights = mixture.weights();
-        let mean = |quantity: fn(usize) -> usize| {
-            (0..P_CELLS * BETA_CELLS)
-                .map(|at| f64::from(weights.as_flattened()[at]) * quantity(at) as f64)
-                .sum::<f64>()
-        };
-        let p = mean(|at| at % P_CELLS);
-        let beta = mean(|at| at / P_CELLS);
-        nalgebra::Vector5::new(1.0, p, p * p, beta, beta * beta)
-    };
-    let weighted = |number| {
-        let mixture = Mixture::at(&prior_draw(number));
-        powers(&mixture) * evidence.log_likelihood(&mixture.weights()).exp()
-    };
-    let exact: nalgebra::Vector5<f64> = (0..60_000).map(weighted).sum();
-    let found: nalgebra::Vector5<f64> =
-        sampler::draw(&[(); NOISE_CASES].map(|()| evidence.clone()), 3000, 1)
-            .iter()
-            .map(powers)
-            .sum();
-    for at in [1, 3] {
-        let [exact, found] = [exact, found].map(|sums| {
-            (
-                sums[at] / sums[0],
-                (sums[at + 1] / sums[0] - (sums[at] / sums[0]).powi(2)).sqrt(),
-            )
-        });
-        assert!(
-            (found.0 - exact.0).abs() < 0.1 * exact.1 && (found.1 / exact.1 - 1.0).abs() < 0.1,
-            "{found:?} {exact:?}"
-        );
-    }
-}
-
-#[test]
-fn pooling_keeps_every_asteroid_and_the_ratios_of_likelihoods() {
-    // The second population is too large for the tree to be grown on all of it.
-    for count in [3000, 45_000] {
-        assert_pooling_is_faithful(count);
-    }
-}
-
-fn assert_pooling_is_faithful(count: usize) {
-    let rows = bumps(count as _);
-    let cases = Vec::from_iter(rows.iter().map(|&row| [row; NOISE_CASES]));
-    let [pooled, ..] = pool::pooled(&cases, 256).unwrap();
-    assert_eq!(
-        (pooled.rows.len(), pooled.counts.iter().sum::<f32>()),
-        (256, count as f32)
-    );
-    let whole = each_once(rows);
-    let draws = sampler::draw(&[(); NOISE_CASES].map(|()| pooled.clone()), 60, 1);
-    let [of_whole, gaps] = [0.0, 1.0].map(|share| {
-        let gap = |draw: &Mixture| {
-            whole.log_likelihood(&draw.weights()) - share * pooled.log_likelihood(&draw.weights())
-        };
-        mean_and_deviation(draws.iter().map(gap)).1
-    });
-    assert!(of_whole > 0.5 && gaps < 0.1, "{of_whole} {gaps}");
-}
-
 #[test]
 fn an_asteroids_own_posterior_is_bayes_rule() {
     // The population is 3 to 1 in two cells, and the asteroid's data are 1 to 6.
     let mut population = EMPTY;
-    let mut likelihood = [[1.0; P_CELLS]; BETA_CELLS];
+    let mut likelihood = [[1.0; P_CELLS]; cells::BETA_CELLS];
     population[2][3] = 0.75;
     population[10][12] = 0.25;
     likelihood[10][12] = 6.0;
-    let ([p, beta], p_below_half_probability) =
-        member::of_one(&likelihood, &each_once(vec![population]));
+    let prior = Density {
+        cells: population,
+        c: USUAL_C_SHARES,
+    };
+    let with_errors = |errors| member::of_one(&[likelihood; cells::C_CELLS], &prior, errors);
+    let ([p, beta], p_below_half_probability) = with_errors([0.0; 2]);
+    let [(_, wider), _] = with_errors([0.02, 0.0]).0;
+    assert!(
+        wider.low95 < p.1.low95 && wider.high95 > p.1.high95 + 0.01,
+        "{wider:?}"
+    );
     assert!(
         (p.0 - (0.375 + 2.0 * 0.825) / 3.0).abs() < 1e-6
             && (beta.0 - (15.0 + 2.0 * 63.0) / 3.0).abs() < 1e-5
@@ -369,22 +269,6 @@ fn an_asteroids_own_posterior_is_bayes_rule() {
         (p_below_half_probability - 1.0 / 3.0).abs() < 1e-6
             && (p.1.low68 - (0.35 + 0.05 * 0.48)).abs() < 1e-6
     );
-}
-
-#[test]
-fn the_likeliest_weights_of_asteroids_that_each_fit_one_cell_are_their_shares() {
-    let only = |beta: usize, p: usize| {
-        let mut likelihood = EMPTY;
-        likelihood[beta][p] = 0.3;
-        likelihood
-    };
-    let evidence = LikelihoodRows {
-        rows: vec![only(2, 3), only(10, 12)],
-        counts: vec![6.0, 2.0],
-    };
-    let weights = evidence.maximum_likelihood(3);
-    assert!((weights[2][3] - 0.75).abs() < 1e-5 && (weights[10][12] - 0.25).abs() < 1e-5);
-    assert!(weights.as_flattened().iter().all(|&weight| weight > 0.0));
 }
 
 #[test]
@@ -456,25 +340,22 @@ fn a_lone_apparition_is_judged_by_the_whole_scatter_of_the_tables_bodies() {
     let window = precise_window(0.1, 0.0);
     let asteroid = AsteroidLikelihood::new(1, vec![&window], vec![], &TABLE).unwrap();
     let factors = noise::NoiseFactors(Default::default());
-    let found = asteroid.likelihoods(&TABLE, &factors, 0.0)[noise::MIDDLE_CASE];
+    let found = asteroid.likelihoods(&TABLE, &factors, 0.0).evidence.cells();
 
     let hypotheses = hypotheses::hypotheses(&[&window]);
     let curve = apparition::mixed(&window.curves(&hypotheses, 1.0, 0.0, 0.0), &hypotheses);
     let of_entry = |entry: [usize; 3]| {
-        let look_up = |entry| TABLE.entry(Light::Reflected, window.phase_deg, entry);
-        let at_equator = (0..CLASSES).map(|class| look_up([table::EQUATOR, class, entry[2]])[0]);
-        let at_equator = at_equator.sum::<f32>() / CLASSES as f32;
-        // The contrast of the middle case.
-        let contrast = 0.98;
-        let [mean, deviation, ..] = look_up(entry);
-        let mean = at_equator + contrast * (mean - at_equator);
-        let unmodelled = entries::unmodelled_variance(Light::Reflected);
-        let variance = (contrast * deviation).powi(2) + unmodelled;
-        let density = |bin: usize| (-0.5 * (bin as f32 - mean).powi(2) / variance).exp();
-        (0..BINS).map(|bin| curve[bin] * density(bin)).sum::<f32>() / variance.sqrt()
+        let [mean, deviation, ..] = TABLE.entry(Light::Reflected, window.phase_deg, entry);
+        let under = |variant: Variant| {
+            let variance = variant.amplitude_scatter.powi(2)
+                * (deviation.powi(2) + entries::unmodelled_variance(Light::Reflected));
+            let density = |bin: usize| (-0.5 * (bin as f32 - mean).powi(2) / variance).exp();
+            (0..BINS).map(|bin| curve[bin] * density(bin)).sum::<f32>() / variance.sqrt()
+        };
+        USUAL_C_SHARES[entry[1] / SORTS] * (under(Variant::STEADY) + under(Variant::STRAYING))
     };
     let geometry = asteroid.apparitions[0].geometry.unwrap();
-    let exact: Cells = std::array::from_fn(|beta| {
+    let of_ranks: Cells = std::array::from_fn(|beta| {
         std::array::from_fn(|p| {
             let poles = &pole_grid::POLES[beta];
             let mut sum = 0.0;
@@ -487,6 +368,12 @@ fn a_lone_apparition_is_judged_by_the_whole_scatter_of_the_tables_bodies() {
             sum / poles.len() as f32
         })
     });
+    let of_p = |row: [f32; P_CELLS]| {
+        TABLE
+            .ranks_of_p
+            .map(|shares| shares.iter().zip(row).map(|(a, b)| a * b).sum())
+    };
+    let exact: Cells = of_ranks.map(of_p);
     let top = cells::greatest(exact.as_flattened());
     let pairs = found.as_flattened().iter().zip(exact.as_flattened());
     let gaps = pairs.map(|(found, exact)| (found - exact / top).abs());

@@ -74,7 +74,7 @@ pub struct Window {
     /// The differences between points that are so close in time that only noise separates them, in
     /// units of what the error bars predict.
     pub close_pairs: Vec<f64>,
-    count: f64,
+    pub count: f64,
     /// The degrees of freedom of the noise's part in the spread.
     freedom: f64,
     /// At most `MAX_POINTS` points, in order of time.

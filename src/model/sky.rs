@@ -1,5 +1,7 @@
 //! The triangle of Sun, observer and asteroid. Vectors are ecliptic (J2000) and in au.
 
+use std::sync::LazyLock;
+
 use nalgebra::{Rotation3, Vector3};
 
 use super::orbit::Orbit;
@@ -8,6 +10,9 @@ use super::orbit::Orbit;
 pub const LIGHT_DAYS_PER_AU: f64 = 499.004_784 / 86_400.0;
 pub const KM_PER_AU: f64 = 149_597_870.7;
 const OBLIQUITY_DEG: f64 = 23.439_291;
+/// The north Galactic pole, from its right ascension and declination (J2000).
+static GALACTIC_POLE: LazyLock<Vector3<f64>> =
+    LazyLock::new(|| Direction::from_equatorial(192.859_48, 27.128_25).unit());
 
 /// A direction in ecliptic coordinates.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -45,6 +50,10 @@ impl Direction {
         let lon = self.lon_deg.to_radians();
         let lat = self.lat_deg.to_radians();
         Vector3::new(lat.cos() * lon.cos(), lat.cos() * lon.sin(), lat.sin())
+    }
+
+    pub fn galactic_latitude_deg(self) -> f64 {
+        90.0 - self.unit().angle(&GALACTIC_POLE).to_degrees()
     }
 
     /// Returns the angle from the Sun, as seen from the Earth.

@@ -223,7 +223,11 @@ fn single_point_warnings(sample: &Sample, settings: &SamplingSettings) -> Vec<Wa
         ));
     }
     let sources = sample.traits.series_sources.keys().map(|source| &**source);
-    let inferred = sources.filter(|source| settings.surveys.of(source).used_as == Usage::Auto);
+    // An archive of single nights gives each of its blocks a zero point.
+    let inferred = sources.filter(|source| {
+        let survey = settings.surveys.of(source);
+        survey.used_as == Usage::Auto && !survey.single_nights
+    });
     let inferred: Vec<&str> = inferred.collect();
     if let Some(first) = inferred.first() {
         let consequence = format!(

@@ -5,10 +5,11 @@ use itertools::Itertools;
 
 use super::default_sources::{DefaultSources, LeftOut};
 use super::index::CatalogIndex;
-use super::photometry::Photometry;
+use super::photometry::{Photometry, rows_of_one};
 use super::sample::Sample;
 use super::selection::Selection;
 use super::series::SeriesChoice;
+use super::sparseness::is_sparse;
 use super::steps::{Remainder, Step};
 use super::traits::Traits;
 use super::visits::one_for_each_visit;
@@ -16,6 +17,7 @@ use crate::sql::windows::cuts::{CUTS, is_always_named};
 use crate::store::row::Text;
 use crate::store::tables::{Cut, Window};
 use crate::store::{range_of, within};
+use crate::surveys::settings::Usage;
 
 /// A test of a source and a band.
 pub type OfChannel<'t> = &'t (dyn Fn(&Text, &Text) -> bool + Sync);
@@ -60,7 +62,7 @@ impl<'a> Draw<'a> {
 
     /// Chooses windows and single points for the likelihood. It keeps one band of each visit, because
     /// the likelihood would count two bands as two views. `is_single` tells the sources and bands that
-    /// are used as single points.
+    /// may be used as single points.
     pub fn for_likelihood(mut self, sources: DefaultSources, is_single: OfChannel) -> Self {
         self.choose_photometry(sources, is_single);
         self.keep_one_band_of_each_visit();
@@ -144,9 +146,25 @@ impl<'a> Draw<'a> {
             self.record_points(Step::Cut(name), &points, matters);
         }
 
-        let (mut single, windowed): (Vec<&Cut>, _) = points
-            .into_iter()
-            .partition(|cut| is_single(&cut.source, &cut.band));
+        let (mut single, mut windowed): (Vec<&Cut>, Vec<&Cut>) = Default::default();
+        for series in points.chunk_by(|a, b| (a.object_key, &a.source) == (b.object_key, &b.source))
+        {
+            let (could_be_single, others): (Vec<&Cut>, Vec<&Cut>) = series
+                .iter()
+                .partition(|cut| is_single(&cut.source, &cut.band));
+            let is_used_so = settings.surveys.of(&series[0].source).used_as == Usage::Points
+                || is_sparse(
+                    &could_be_single,
+                    photometry.windows_of(series[0].object_key),
+                );
+            if is_used_so {
+                &mut single
+            } else {
+                &mut windowed
+            }
+            .extend(could_be_single);
+            windowed.extend(others);
+        }
         self.series = SeriesChoice::all(&single);
         self.windows = self
             .keys
@@ -154,8 +172,11 @@ impl<'a> Draw<'a> {
             .flat_map(|&key| photometry.windows_of(key))
             .collect();
         self.windows.retain(|window| {
+            let of_asteroid = rows_of_one(&single, window.object_key, |cut| cut.object_key);
             is_wanted(window.object_key, &window.source, &window.band)
-                && !is_single(&window.source, &window.band)
+                && !of_asteroid
+                    .iter()
+                    .any(|cut| (&cut.source, &cut.band) == (&window.source, &window.band))
         });
         let least_points = |cut: &&Cut| settings.rule.of(&cut.source).1.min_points;
         self.sample.steps.least_points = windowed.iter().map(least_points).min();

@@ -30,6 +30,7 @@ pub mod select;
 pub mod selection;
 pub mod series;
 pub mod settings;
+pub mod sparseness;
 pub mod steps;
 pub mod traits;
 mod unknown;

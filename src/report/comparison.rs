@@ -182,6 +182,11 @@ pub fn json(results: &Results) -> Option<Value> {
             "matched_size": pair.matched_size,
             "p": pair.axes.first().map(finding),
             "beta": pair.axes.get(1).map(finding),
+            "paired": pair.paired.as_ref().map(|paired| json!({
+                "asteroids": paired.asteroids,
+                "p_difference": json::estimate(paired.p_difference.value, paired.p_difference.total),
+                "conflicts": paired.conflicts,
+            })),
             "warnings": pair.warnings,
             "in_words": difference::sentences(compared, pair, &populations),
         });

@@ -1,5 +1,7 @@
 //! The differences of populations' means, and how the populations were matched, in words.
 
+use itertools::Itertools;
+
 use super::text::{aligned, header};
 use super::wording::{
     four_digits, parts_of_error, plus_or_minus, quantity_header, size_of_change, with_each_quantity,
@@ -9,6 +11,7 @@ use crate::analysis::comparison::verdicts::{Comparisons, Pair, Verdict};
 use crate::analysis::result::PopulationResult;
 use crate::results::{Axis, Measurement, Quantity};
 use crate::runs::results::Results;
+use crate::words::counted;
 
 /// The differences of more pairs than this are given as a table.
 const MAX_PAIRS_IN_WORDS: usize = 3;
@@ -59,7 +62,33 @@ pub fn sentences(
         }
         sentences.push(text + ".");
     }
+    sentences.extend(paired_sentence(pair, populations));
     sentences
+}
+
+fn paired_sentence(pair: &Pair, populations: &[&PopulationResult]) -> Option<String> {
+    /// At most this many asteroids are named.
+    const NAMED: usize = 10;
+    let paired = pair.paired.as_ref()?;
+    let [first, second] = pair.pair.map(|at| populations[at].name());
+    let mut text = format!(
+        "On the {} that they share with different photometry, mean p by {first} less that by {second} is {}.",
+        counted(paired.asteroids, "asteroid"),
+        plus_or_minus(Quantity::P, Some(&paired.p_difference))
+    );
+    if !paired.conflicts.is_empty() {
+        let more = if paired.conflicts.len() > NAMED {
+            ", …"
+        } else {
+            ""
+        };
+        let named = paired.conflicts.iter().take(NAMED).join(", ");
+        text += &format!(
+            " The two conflict for {}: {named}{more}.",
+            paired.conflicts.len()
+        );
+    }
+    Some(text)
 }
 
 fn at_equal(compared: &Comparisons) -> String {
@@ -87,6 +116,11 @@ pub fn text(results: &Results, compared: &Comparisons) -> String {
     if compared.pairs.len() > MAX_PAIRS_IN_WORDS {
         text += &format!("The differences{}:\n", at_equal(compared));
         text += &aligned(&rows(compared, &populations), 2);
+        let paired = compared
+            .pairs
+            .iter()
+            .filter_map(|pair| paired_sentence(pair, &populations));
+        text.extend(paired.map(|sentence| sentence + "\n"));
     } else {
         let all = compared
             .pairs

@@ -145,12 +145,11 @@ fn likelihood(
     json!({
         "forward_table": results.estimator.forward_table(),
         "apparitions": inference.members.iter().map(|member| member.apparitions).sum::<usize>(),
-        "smoothing": { "p": inference.smoothing[0], "beta_deg": inference.smoothing[1] },
         "noise": noise.iter().map(channel).collect::<Value>(),
         "single_points": single_points,
         "point_noise": point_noise.iter().map(of_points).collect::<Value>(),
-        "check": inference.check,
-        "chain_disagreement": inference.disagreement,
+        "check": inference.check.as_ref().map(|check| json!({ "all": check.all })),
+        "sampler": inference.convergence,
     })
 }
 

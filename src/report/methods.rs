@@ -112,21 +112,20 @@ fn about_method(results: &Results) -> Vec<String> {
     let options = &settings.likelihood.options;
     vec![
         format!(
-            "Extending the approach of {nortunen}, we gave each asteroid a likelihood over $p$ and $\\beta$ at \
+            "Extending the approach of {nortunen}, we gave each asteroid a likelihood over $p$, $c/b$ and $\\beta$ at \
              its own viewing geometries, from a table of simulated lightcurves ({}), with the noise fitted to \
              each survey.",
             escaped(table)
         ),
         format!(
-            "The population was a flexible mixture of three peaks, whose posterior we sampled with {} draws \
-             of Hamiltonian Monte Carlo.",
+            "The population had a smooth density that changed with the quality of the data. We sampled its posterior \
+             with {} draws of the No-U-Turn sampler.",
             options.draws
         ),
         format!(
-            "Its intervals include systematic errors of the model, among them {:.1}\\% in amplitude and \
-             ${}^\\circ$ in $\\beta$ (one standard deviation).",
-            100.0 * options.amplitude_error,
-            options.beta_error_deg
+            "Its intervals include the uncertain noise, the irregularity and scatter of the bodies, and a gain of \
+             {:.1}\\% in amplitude (one standard deviation).",
+            100.0 * options.amplitude_error
         ),
     ]
 }

@@ -9,7 +9,7 @@ use super::wording::{
 };
 use crate::analysis::estimator::Method;
 use crate::analysis::result::{LikelihoodEstimate, PopulationResult};
-use crate::likelihood::PredictiveCheck;
+use crate::likelihood::{PredictiveCheck, Screen};
 use crate::population::default_sources::LeftOut;
 use crate::results::{Axis, AxisMarginal, Solution};
 use crate::runs::results::Results;
@@ -202,7 +202,7 @@ pub fn steps(result: &PopulationResult) -> String {
     aligned(&rows, 1)
 }
 
-/// Describes the noise, the smoothing and the predictive check of the likelihood method.
+/// Describes the surveys' faults, the predictive check and the sampler of the likelihood method.
 fn inference(
     LikelihoodEstimate {
         inference,
@@ -222,6 +222,7 @@ fn inference(
             "The source {} is used as single points: {points} of {asteroids}.\n",
             used.source
         );
+        text += &screen(&used.screen);
     }
     for (channel, noise) in point_noise {
         let [bright, middle, faint] = noise.factors;
@@ -248,8 +249,36 @@ fn inference(
             all.eta_median, all.eta_median_predicted, all.distance, all.p_value
         );
     }
-    let [p, beta] = inference.smoothing;
-    text + &format!("The fitted peaks have widths of {p:.2} in p and {beta:.0}° in β.\n")
+    let found = inference.convergence;
+    text + &format!(
+        "The sampler's R-hat is {:.3}, with {:.0} effective draws.\n",
+        found.r_hat, found.effective_draws
+    )
+}
+
+/// Describes a survey's detection limit and blends, if it has any.
+fn screen(Screen { limit, blends }: &Screen) -> String {
+    let mut text = String::new();
+    if let Some(limit) = limit {
+        text += &format!(
+            "Its points are detected down to an error of {:.2} mag, which is allowed for.\n",
+            limit.error_mag
+        );
+    }
+    let [within_deg, share] =
+        [blends.crowded_within_deg, blends.shares].map(|all| all.into_iter().fold(0.0, f32::max));
+    if within_deg > 0.0 {
+        text += &format!(
+            "Its faintest points are not used within {within_deg}° of the Galactic plane, where many are too bright.\n"
+        );
+    }
+    if share > 0.0 {
+        text += &format!(
+            "Up to {:.1}% of its points are dropped as blends with stars.\n",
+            100.0 * share
+        );
+    }
+    text
 }
 
 /// Lays out one marginal, with its 95% band and the truth if they are known.

@@ -19,4 +19,7 @@ pub enum SolveError {
     /// Rounding errors kept the search from ending.
     #[error("the solver did not converge; raise the penalties or use a coarser grid")]
     NotConverged,
+    /// The likelihood method's sampler met a posterior that is not finite.
+    #[error("the sampler could not start; check the weights of the asteroids")]
+    Sampler,
 }

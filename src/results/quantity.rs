@@ -29,7 +29,7 @@ impl Quantity {
     ///
     /// To add one, list it here and have the model measure it. Text, JSON, LaTeX, tables, Python,
     /// comparisons and trends then show it.
-    pub const ALL: &[Self] = &[Self::P, Self::BETA];
+    pub const ALL: &[Self] = &[Self::P, Self::BETA, Self::C_OVER_B];
 
     pub const P: Self = Self {
         stem: "p",
@@ -56,6 +56,18 @@ impl Quantity {
             "has spin axes nearer the ecliptic's poles than",
             "has spin axes nearer the ecliptic plane than",
         ],
+    };
+
+    pub const C_OVER_B: Self = Self {
+        stem: "c_over_b",
+        summary: "_mean",
+        unit: "",
+        label: "mean c/b",
+        title: "Mean flattening c/b",
+        unit_sign: "",
+        decimals: 2,
+        greatest: 1.2,
+        comparatives: ["is flatter than", "is less flat than"],
     };
 
     pub fn name(self, statistic: Statistic) -> ResultName {

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use datafusion::arrow::array::{ArrayRef, Float64Array, Int64Array, RecordBatch, StringArray};
 
 use super::results::Results;
+use crate::analysis::likelihood::row::lists;
 use crate::analysis::likelihood::spill::PopulationLikelihoods;
 use crate::error::{Error, Result};
-use crate::likelihood::{Cells, Inference, Likelihoods};
+use crate::likelihood::{Inference, Likelihoods};
 use crate::results::{Axis, Statistic};
 use crate::store::row::{BATCH_ROWS, Row, Text, rows};
 
@@ -23,6 +24,8 @@ rows! {
         likelihood_low_noise: Option<Vec<f32>>,
         likelihood_high_noise: Option<Vec<f32>>,
         data_version: Option<String>,
+        likelihood_by_c_over_b: Option<Vec<f32>>,
+        has_one_aspect: bool,
     }
 }
 
@@ -48,7 +51,7 @@ impl Results {
 
     fn draws_of(&self, name: &str, inference: &Inference) -> Result<RecordBatch> {
         let draws = &inference.draws;
-        let (_, marginals) = draws.all();
+        let marginals = draws.summary().marginals;
         let count = marginals.len();
         let texts = |text: Option<&str>| Arc::new(StringArray::from(vec![text; count])) as ArrayRef;
         let counts = |step: usize| {
@@ -113,10 +116,10 @@ impl Results {
     ) -> Result<RecordBatch> {
         let numbers = Vec::from_iter(start..likelihoods.count().min(start + BATCH_ROWS));
         let mut rows = Vec::new();
-        likelihoods.visit(&numbers, |[low, middle, high]| {
+        likelihoods.visit(&numbers, |evidence| {
             let number = start + rows.len();
             let entry = &likelihoods.spill.entries[likelihoods.members[number]];
-            let listed = |cells: &Cells| Some(cells.as_flattened().to_vec());
+            let [likelihood, likelihood_low_noise, likelihood_high_noise] = lists(evidence);
             rows.push(MemberLikelihood {
                 population: name.into(),
                 object_id: entry.object_id.clone(),
@@ -124,10 +127,12 @@ impl Results {
                 windows: entry.summary.windows as i64,
                 single_points: entry.summary.single_points as i64,
                 apparitions: entry.summary.apparitions as i64,
-                likelihood: listed(middle),
-                likelihood_low_noise: listed(low).filter(|_| low != middle),
-                likelihood_high_noise: listed(high).filter(|_| high != middle),
+                likelihood,
+                likelihood_low_noise,
+                likelihood_high_noise,
                 data_version: self.data_version.clone(),
+                likelihood_by_c_over_b: Some(evidence.grid.as_flattened().as_flattened().into()),
+                has_one_aspect: entry.summary.has_one_aspect,
             });
         })?;
         Ok(Row::to_batch(&rows))

@@ -115,7 +115,7 @@ impl Results {
                 word(json!(self.settings.solver.model)),
                 word(json!(self.settings.sampling.sample.weighting)),
             ),
-            Method::Likelihood => ("mixture".into(), "asteroid".into()),
+            Method::Likelihood => ("hierarchical".into(), "asteroid".into()),
         };
         let status = match (solution, sample) {
             (Some(_), _) => "solved",
@@ -321,6 +321,7 @@ fn posterior_rows(key: &RowKey, estimate: &LikelihoodEstimate) -> impl Iterator<
                 beta_polar_low95_deg: beta.low95,
                 beta_polar_high95_deg: beta.high95,
                 single_points: Some(member.single_points as i64),
+                sources_set_aside: estimate.set_aside.get(id).cloned(),
             }
         })
 }

@@ -1,10 +1,13 @@
-//! Settings that stored runs have recorded under another name.
+//! Settings that stored runs have recorded under another name, or that are gone.
 
 use toml::{Table, Value};
 
 const CUTS_OF_WISE: &str = "max_mag_err max_excess_mag ph_qual cc_flags \
     saturation_w1_mag saturation_w2_mag saturation_w3_mag saturation_w4_mag \
     min_elongation_deg max_elongation_deg max_elongation_reactivated_deg";
+/// The model now finds these errors from the data.
+const GONE_FROM_LIKELIHOOD: &str =
+    "lone_amplitude_error points_amplitude_error beta_error_deg points_beta_error difference_error";
 
 /// Returns the present name of a setting that has moved.
 pub fn new_name(key: &str) -> Option<String> {
@@ -21,6 +24,9 @@ pub fn new_name(key: &str) -> Option<String> {
 
 /// Gives the settings that a run recorded their present names.
 pub fn migrate(recorded: &mut Table) {
+    if let Some(likelihood) = recorded.get_mut("likelihood").and_then(Value::as_table_mut) {
+        likelihood.retain(|key, _| !GONE_FROM_LIKELIHOOD.split(' ').any(|gone| gone == key));
+    }
     let mut moved = Vec::new();
     for (group, settings) in recorded.iter_mut() {
         if let Some(settings) = settings.as_table_mut() {

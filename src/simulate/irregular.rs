@@ -51,12 +51,18 @@ impl Shape {
         Self::random(
             !seed,
             &Build {
-                height: (0.045, 0.1),
+                height: (0.03, 0.15),
                 flattening: 0.66..1.2,
-                power: 1.1..3.2,
-                polar_power: Some(1.1..2.9),
+                power: 1.3..3.8,
+                polar_power: Some(1.4..3.4),
             },
         )
+    }
+
+    /// Makes a body for tests. Such bodies are smoother than those of the forward table.
+    #[cfg(test)]
+    pub(crate) fn smooth(seed: u64) -> Self {
+        Self::random(!seed, &Build { height: (0.045, 0.1), flattening: 0.66..1.2, power: 1.1..3.2, polar_power: Some(1.1..2.9) })
     }
 
     fn random(seed: u64, build: &Build) -> Self {

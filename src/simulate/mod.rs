@@ -27,6 +27,7 @@ mod outline;
 mod scattering;
 mod shape;
 mod simulator;
+mod sky;
 mod sparse;
 
 pub use cadence::Cadence;
@@ -36,6 +37,7 @@ pub use hapke::Hapke;
 pub use scattering::Scattering;
 pub use shape::Shape;
 pub use simulator::{Asteroid, Simulator};
+pub(crate) use sky::{Group, Sky};
 pub(crate) use sparse::SparseSurvey;
 
 #[cfg(test)]

@@ -6,9 +6,9 @@ type Point = Vector2<f64>;
 
 /// A convex polygon.
 #[derive(Clone, Debug)]
-pub struct AsteroidSummary(Vec<Point>);
+pub struct Outline(Vec<Point>);
 
-impl AsteroidSummary {
+impl Outline {
     /// Finds the convex hull of points, by Andrew's monotone chain.
     pub fn of(mut points: Vec<Point>) -> Self {
         points.sort_by(|a, b| a.x.total_cmp(&b.x).then(a.y.total_cmp(&b.y)));
@@ -92,7 +92,7 @@ mod tests {
                         .iter()
                         .map(move |b| (stretch * (a.x - b.x)).hypot(a.y - b.y))
                 });
-                let found = AsteroidSummary::of(points.clone()).diameter(stretch).norm();
+                let found = Outline::of(points.clone()).diameter(stretch).norm();
                 assert!(
                     (found - spans.fold(0.0, f64::max)).abs() < 1e-12,
                     "{count} {stretch}"

@@ -58,6 +58,22 @@ impl Facets {
         Self(groups)
     }
 
+    /// Returns the facets of the body after its extent along z is multiplied by `factor`.
+    pub fn stretched_along_z(&self, factor: f64) -> Self {
+        let of_group = |[x, y, z, area]: &[[f32; LANES]; 4]| {
+            (0..LANES)
+                .map(|at| {
+                    let normal = Vector3::new(x[at], y[at], z[at]).cast::<f64>();
+                    f64::from(area[at])
+                        * Vector3::new(factor * normal.x, factor * normal.y, normal.z)
+                })
+                .collect::<Vec<_>>()
+        };
+        let mut areas = Vec::from_iter(self.0.iter().flat_map(of_group));
+        areas.retain(|area| area.norm() > 0.0);
+        Self::new(areas.into_iter())
+    }
+
     /// Returns the brightness at unit distances. The directions are unit vectors in the body's
     /// frame.
     pub fn brightness(

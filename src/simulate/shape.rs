@@ -3,7 +3,7 @@ use parry3d_f64::mass_properties::MassProperties;
 use parry3d_f64::math::Vector;
 use parry3d_f64::transformation::try_convex_hull;
 
-use super::outline::AsteroidSummary;
+use super::outline::Outline;
 use super::scattering::Facets;
 
 /// The elongation is tabulated at stretches from 1/8 to 64, with this many steps to each doubling.
@@ -17,7 +17,9 @@ const UPRIGHT: f64 = 0.85;
 pub struct Shape {
     /// Each facet's outward normal times its area.
     areas: Vec<Vector3<f64>>,
-    outline: AsteroidSummary,
+    outline: Outline,
+    /// The extent along the spin axis, in the outline's unit.
+    height: f64,
     /// Stretches along x in descending order, each with the elongation that it gives.
     stretches: Vec<(f64, f64)>,
 }
@@ -67,11 +69,13 @@ impl Shape {
                 .iter()
                 .map(move |corner| turn * Vector3::from(corner.to_array()))
         };
-        let outline = |turn| AsteroidSummary::of(turned(turn).map(|corner| corner.xy()).collect());
+        let outline = |turn| Outline::of(turned(turn).map(|corner| corner.xy()).collect());
         let long = outline(upright).diameter(1.0);
         let turn = Rotation3::from_axis_angle(&Vector3::z_axis(), -long.y.atan2(long.x)) * upright;
         let corners: Vec<_> = turned(turn).collect();
         let outline = outline(turn);
+        let heights = || corners.iter().map(|corner| corner.z);
+        let height = heights().fold(f64::MIN, f64::max) - heights().fold(f64::MAX, f64::min);
         let area = |facet: &[u32; 3]| {
             let [a, b, c] = facet.map(|at| corners[at as usize]);
             let area = (b - a).cross(&(c - a)) / 2.0;
@@ -90,6 +94,7 @@ impl Shape {
                 .filter(|area| area.norm() > 1e-12)
                 .collect(),
             outline,
+            height,
             stretches,
         })
     }
@@ -130,6 +135,11 @@ impl Shape {
             .chain(listed.iter().copied())
             .min_by(|a, b| miss(a).total_cmp(&miss(b)))
             .unwrap_or((1.0, p))
+    }
+
+    /// Returns c/b after a stretch along x, where c is the extent along the spin axis.
+    pub(super) fn c_over_b(&self, stretch: f64) -> f64 {
+        self.height / (self.outline.elongation(stretch) * self.outline.diameter(stretch).norm())
     }
 
     pub(super) fn facets(&self, stretch: f64) -> Facets {

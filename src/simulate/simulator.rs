@@ -37,6 +37,8 @@ pub struct Simulator {
 pub struct Asteroid {
     /// The elongation, as measured on the stretched shape.
     pub p: f64,
+    /// The extent along the spin axis, divided by the width b.
+    pub c_over_b: f64,
     /// The polar angle of the spin axis.
     pub beta: PolarAngle,
     /// The rotation period.
@@ -46,6 +48,17 @@ pub struct Asteroid {
     pole_lon: f64,
     is_retrograde: bool,
     first_turn: f64,
+}
+
+impl Asteroid {
+    /// Stretches the body along its spin axis to this c/b, which must be positive.
+    pub fn with_c_over_b(self, c_over_b: f64) -> Self {
+        Self {
+            facets: self.facets.stretched_along_z(c_over_b / self.c_over_b),
+            c_over_b,
+            ..self
+        }
+    }
 }
 
 impl Simulator {
@@ -98,6 +111,7 @@ impl Simulator {
         }
         Asteroid {
             p: reached,
+            c_over_b: shape.c_over_b(stretch),
             beta,
             period_h: period_h
                 .unwrap_or(self.periods_h[0] + period * (self.periods_h[1] - self.periods_h[0])),

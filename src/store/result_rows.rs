@@ -179,6 +179,8 @@ rows! {
         beta_polar_low95_deg: f64,
         beta_polar_high95_deg: f64,
         single_points: Option<i64>,
+        /// The sources whose series of this asteroid were set aside as faulty.
+        sources_set_aside: Option<Text>,
     }
 
     /// The change of a population's means for each unit of a covariate, or from one of its

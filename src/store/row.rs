@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use datafusion::arrow::array::{
-    Array, ArrayRef, AsArray, BooleanArray, Float64Array, Int32Array, Int64Array, ListArray,
-    PrimitiveArray, RecordBatch, RecordBatchOptions, StringArray, new_null_array,
+    Array, ArrayRef, AsArray, BinaryArray, BooleanArray, Float64Array, Int32Array, Int64Array,
+    ListArray, PrimitiveArray, RecordBatch, RecordBatchOptions, StringArray, new_null_array,
 };
 use datafusion::arrow::buffer::OffsetBuffer;
 use datafusion::arrow::compute::cast;
@@ -198,6 +198,17 @@ column!(
             .iter()
             .map(|text| text.map(str::to_owned))
             .collect()
+    }
+);
+
+column!(
+    Vec<u8>,
+    Binary,
+    BinaryArray,
+    Vec::as_slice,
+    |array: &ArrayRef| {
+        let values = array.as_binary::<i32>().iter();
+        values.map(|bytes| bytes.map(Vec::from)).collect()
     }
 );
 

@@ -245,7 +245,15 @@ rows! {
         part_noise: Vec<f64>,
         /// A hash of everything that the row was computed from.
         inputs_checksum: i64,
-
+        /// The likelihood in each cell of c/b too, and how it depends on the forward model, as a solve reads them.
+        evidence: Option<Vec<u8>>,
+        /// The number of points without noise that would tell as much.
+        information: Option<f64>,
+        has_one_aspect: Option<bool>,
+        /// The source whose noise matters most to it.
+        noisiest_source: Option<Text>,
+        /// The sources whose series are more likely faulty than not, as in `atlas, ztf`.
+        sources_set_aside: Option<Text>,
     }
 }
 

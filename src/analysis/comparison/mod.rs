@@ -7,4 +7,5 @@
 
 pub mod control;
 pub mod matching;
+pub mod paired;
 pub mod verdicts;

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::control::{Control, L2, controlled};
 use super::matching::Matching;
+use super::paired::Paired;
 use crate::analysis::context::AnalysisContext;
 use crate::analysis::result::{PopulationResult, SolvedSample};
 use crate::analysis::simulation::survey::Survey;
@@ -57,6 +58,8 @@ pub struct Pair {
     pub axes: Vec<Finding>,
     /// The first's quantities less the second's, where both have intervals.
     pub differences: Measurements,
+    /// The check of the asteroids that the two share with different photometry.
+    pub paired: Option<Paired>,
     pub warnings: Vec<Warning>,
 }
 
@@ -155,11 +158,15 @@ pub fn compare(
             axes.push(judge(difference, control, pair_index, axis, options.level));
         }
         let samples = comparison.pair.map(|at| &all[members[at]]);
+        let paired = Paired::new(samples)?;
+        let mut warnings = pair_warnings(samples, comparison.shared_asteroids, &axes);
+        warnings.extend(paired.as_ref().and_then(|paired| paired.warning(samples)));
         pairs.push(Pair {
             pair: comparison.pair,
             shared_asteroids: comparison.shared_asteroids,
             matched_size: comparison.matched_size,
-            warnings: pair_warnings(samples, comparison.shared_asteroids, &axes),
+            paired,
+            warnings,
             axes,
             differences: differences(samples.map(|solved| &solved.result)),
         });

@@ -2,14 +2,16 @@
 
 use std::collections::BTreeSet;
 
+use itertools::Itertools;
 use rayon::prelude::*;
 
 use super::inputs::{PointSource, reduced_windows, survey_points};
 use super::noise::SurveyNoise;
 use super::request::Request;
+use super::row::lists;
 use crate::analysis::settings::AnalysisSettings;
 use crate::error::Result;
-use crate::likelihood::{self, AsteroidLikelihood, Cells, ForwardTable, Series};
+use crate::likelihood::{self, AsteroidLikelihood, ForwardTable, Series};
 use crate::model::interrupt;
 use crate::population::series::SeriesPoints;
 use crate::store::tables::Likelihood;
@@ -141,15 +143,35 @@ impl<P: PointSource> LikelihoodCalculator<'_, P> {
             row.thermal_apparitions = summary.thermal_apparitions as i64;
             row.has_direction = summary.has_direction;
 
+            row.information = Some(summary.information);
+            row.has_one_aspect = Some(summary.has_one_aspect);
+            let sources = request.windows.iter().map(|window| &window.source);
+            let sources = sources.chain(request.series.iter().map(|series| &series.source));
+            let noises = sources
+                .zip(&row.part_noise)
+                .filter(|(_, noise)| !noise.is_nan());
+            row.noisiest_source = noises
+                .max_by(|a, b| a.1.total_cmp(b.1))
+                .map(|(source, _)| source.clone());
+
             let outlier_share = self.settings.likelihood.options.outlier_share;
-            let [low, middle, high] =
-                asteroid.likelihoods(self.table, &self.noise.window_noise, outlier_share);
-            let list = |cells: Cells| cells.as_flattened().to_vec();
-            row.likelihood = Some(list(middle));
-            if [low, high] != [middle; 2] {
-                row.likelihood_low_noise = Some(list(low));
-                row.likelihood_high_noise = Some(list(high));
-            }
+            let found = asteroid.likelihoods(self.table, &self.noise.window_noise, outlier_share);
+            let used = request
+                .series
+                .iter()
+                .zip(&reduced.series)
+                .filter(|(_, series)| series.is_some());
+            let set_aside = used
+                .enumerate()
+                .filter(|(at, _)| found.set_aside.contains(at));
+            let set_aside = set_aside.map(|(_, (series, _))| &series.source).join(", ");
+            row.sources_set_aside = (!set_aside.is_empty()).then(|| set_aside.into());
+            [
+                row.likelihood,
+                row.likelihood_low_noise,
+                row.likelihood_high_noise,
+            ] = lists(&found.evidence);
+            row.evidence = Some(found.evidence.packed());
         }
         row
     }

@@ -21,7 +21,7 @@ use crate::store::row::Text;
 use crate::store::tables::Cut;
 
 /// Raise this with any change that gives an asteroid another likelihood for the same inputs.
-pub const ROW_REVISION: u32 = 2;
+pub const ROW_REVISION: u32 = 3;
 
 pub struct Checksums<'a> {
     index: &'a CatalogIndex,
@@ -58,6 +58,7 @@ impl<'a> Checksums<'a> {
             let fitted = (
                 Vec::from_iter(channels),
                 noise.survey.as_ref().map(parameters),
+                (noise.deviation(), &noise.screen, noise.drifting_share),
             );
             (
                 source,

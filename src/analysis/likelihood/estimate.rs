@@ -1,20 +1,28 @@
 //! Warns where an estimate by the likelihood should not be trusted.
 
+use std::collections::BTreeMap;
+
+use itertools::Itertools;
 use tracing::debug;
 
 use super::forward::ForwardModel;
 use crate::analysis::result::{Estimate, LikelihoodEstimate};
 use crate::analysis::settings::AnalysisSettings;
-use crate::likelihood::{Agreement, AsteroidSummary, ChannelNoise, Inference};
+use crate::likelihood::{AsteroidSummary, Inference};
 use crate::population::assumptions::solution_warnings;
 use crate::population::settings::{AmplitudeOrigin, WarningLimits, Weighting};
 use crate::population::warning::Warning;
 use crate::solver::Model;
+use crate::store::row::Text;
 use crate::words::counted;
 
-/// When the between-chain variance ratio is above this, the chains have settled in different
-/// places.
-const MAX_DISAGREEMENT: f64 = 1.5;
+/// Asteroids with one aspect are fitted with spins that may not be their own, so their η may miss by this much more.
+const ONE_ASPECT_DISTANCE: f64 = 0.15;
+/// The scatter about the forward model is too great if it is more than if every body strayed as far as the
+/// model allows, by this many standard errors.
+const SCATTER_ERRORS: f64 = 2.5;
+/// At most this many asteroids are named in a warning.
+const NAMED: usize = 5;
 
 /// Finds an estimate's warnings, and with them whether its data constrain β.
 pub fn with_warnings(
@@ -28,19 +36,16 @@ pub fn with_warnings(
         inference,
         noise,
         point_noise,
+        set_aside,
         ..
     } = &estimate;
-    let [p, beta] = inference.convergence;
-    debug!(
-        "{name}: the sampler's R-hat is {:.3} for mean p and {:.3} for mean β, with \
-         effective sample sizes of {:.0} and {:.0}",
-        p.r_hat, beta.r_hat, p.effective_draws, beta.effective_draws
-    );
+    debug!("{name}: {:?}", inference.convergence);
 
     let limits = &settings.sampling.warnings;
     let mut warnings: Vec<_> = beta_warning(inference, limits).into_iter().collect();
     let is_beta_constrained = warnings.is_empty();
-    warnings.extend(fit_warnings(inference, settings));
+    warnings.extend(fit_warning(inference, asteroids, limits));
+    warnings.extend(sampler_warning(inference));
     let of_windows = noise
         .iter()
         .map(|(channel, factor)| (channel, factor.log.exp()));
@@ -49,7 +54,7 @@ pub fn with_warnings(
         .iter()
         .map(|(channel, noise)| (channel, noise.factors[1].max(1.0)));
     warnings.extend(noise_warning(of_windows.chain(of_points), limits));
-    warnings.extend(uncertain_noise_warning(point_noise, asteroids));
+    warnings.extend(set_aside_warning(set_aside));
     warnings.extend(input_warnings(asteroids, settings));
     warnings.extend(solution_warnings(&inference.solution, limits));
     warnings.extend(forward.warnings.iter().cloned());
@@ -88,77 +93,63 @@ fn noise_warning<'a>(
     (!far.is_empty()).then(|| Warning::new("noise_factor", summary, consequence))
 }
 
-/// Warns where the noise of single points matters, but its factor is only roughly known. The
-/// intervals do not allow for that.
-fn uncertain_noise_warning(
-    channels: &[(String, ChannelNoise)],
-    asteroids: &[&AsteroidSummary],
-) -> Option<Warning> {
-    const MAX_RELATIVE_ERROR: f64 = 0.15;
-    /// Less noise than this is small beside the rotation, even in a view that is nearly pole-on.
-    const HARMLESS_NOISE: f64 = 0.02;
-    let is_noisy = |asteroid: &&&AsteroidSummary| asteroid.series_noise > Some(HARMLESS_NOISE);
-    let matters = 2 * asteroids.iter().filter(is_noisy).count() > asteroids.len();
-    let uncertain: Vec<&str> = channels
+/// Names the asteroids whose series were set aside.
+fn set_aside_warning(set_aside: &BTreeMap<Text, Text>) -> Option<Warning> {
+    let mut named = set_aside
         .iter()
-        .filter(|(_, noise)| noise.factor_relative_error > MAX_RELATIVE_ERROR)
-        .map(|(channel, _)| channel.as_str())
-        .collect();
+        .take(NAMED)
+        .map(|(id, sources)| format!("{id} ({sources})"));
     let summary = format!(
-        "the data hardly check the error bars of {}",
-        uncertain.join(", ")
+        "a series is set aside for {}: {}{}",
+        counted(set_aside.len(), "asteroid"),
+        named.join(", "),
+        if set_aside.len() > NAMED { ", …" } else { "" }
     );
-    let consequence = "the store has too few of its points to fit their noise. If that is 20% greater \
-         than fitted, β can come out 10° too small for axes near the ecliptic plane, which is beyond the intervals. \
-         Ingest more of the survey, or try a greater floor_mag for it and see how far β moves.";
-    (matters && !uncertain.is_empty())
-        .then(|| Warning::new("uncertain_noise", summary, consequence))
+    let consequence = "its zero point drifts, or no one body could give it and the asteroid's other series. It does not \
+         count, and the column sources_set_aside of the posteriors names it. If a survey has many, check its calibration.";
+    (!set_aside.is_empty()).then(|| Warning::new("series_set_aside", summary, consequence))
 }
 
-fn fit_warnings(inference: &Inference, settings: &AnalysisSettings) -> Vec<Warning> {
-    let mut found = Vec::new();
-    let fails = |agreement: &Agreement| {
-        agreement.is_significant()
-            && agreement.distance > settings.sampling.warnings.max_eta_distance
-    };
-    let medians = |agreement: &Agreement| {
-        format!(
-            "median {:.3}, against {:.3} predicted",
-            agreement.eta_median, agreement.eta_median_predicted
-        )
-    };
-    if let Some(check) = &inference.check {
-        if fails(&check.all) {
-            let summary = format!(
-                "the fit does not reproduce the observed η (their CDFs are {:.2} apart)",
-                check.all.distance
-            );
-            let consequence = "do not trust the result or its intervals. Look for outliers, mixed zero \
-                 points or wrong errors.";
-            found.push(Warning::new("poor_fit", summary, consequence));
-        } else if let Some((half, of)) = [
-            ("quieter", &check.quieter_half),
-            ("noisier", &check.noisier_half),
-        ]
-        .into_iter()
-        .find(|half| fails(half.1))
-        {
-            let summary = format!("the fit misses the η of the {half} data ({})", medians(of));
-            let consequence = "either bright and faint asteroids differ, and the result is their mix, or \
-                 the noise is not as modelled. \
-             Solve large and small asteroids apart, or fit a trend with size.";
-            found.push(Warning::new("uneven_fit", summary, consequence));
-        }
+/// Warns if the fit misses the amplitudes, which p rests on, or the changes between views, which β rests on.
+fn fit_warning(
+    inference: &Inference,
+    asteroids: &[&AsteroidSummary],
+    limits: &WarningLimits,
+) -> Option<Warning> {
+    let all = &inference.check.as_ref()?.all;
+    let with_one_aspect = asteroids
+        .iter()
+        .filter(|asteroid| asteroid.has_one_aspect)
+        .count();
+    let allowed = limits.max_eta_distance
+        + ONE_ASPECT_DISTANCE * with_one_aspect as f64 / asteroids.len() as f64;
+    if all.is_significant() && all.distance > allowed {
+        let summary = format!(
+            "the fit does not reproduce the observed η (their CDFs are {:.2} apart)",
+            all.distance
+        );
+        let consequence = "do not trust the result or its intervals. Look for outliers, mixed zero points or wrong errors.";
+        return Some(Warning::new("poor_fit", summary, consequence));
     }
-    if inference.disagreement > MAX_DISAGREEMENT {
-        let consequence = "several different distributions fit the data, and the intervals are rough. Raise likelihood.draws.";
-        found.push(Warning::new(
-            "chains_disagree",
-            "the sampler's chains disagree",
-            consequence,
-        ));
-    }
-    found
+    let (scatter, error) = inference.likeliest_scatter()?;
+    let summary =
+        "the asteroids change from one view to the next in ways that no tilted axis explains";
+    let consequence = "such changes are partly taken for tilted axes, so do not trust β or c/b. Look for zero points that \
+         change between nights or seasons, and for blends.";
+    (scatter - SCATTER_ERRORS * error > 1.0).then(|| Warning::new("poor_fit", summary, consequence))
+}
+
+fn sampler_warning(inference: &Inference) -> Option<Warning> {
+    let found = inference.convergence;
+    let summary = format!(
+        "the sampler has not mixed well (R-hat {:.3}, {:.0} effective draws, {:.1}% divergent)",
+        found.r_hat,
+        found.effective_draws,
+        100.0 * found.divergent_share
+    );
+    let consequence = "the intervals are rough. Raise likelihood.draws, and see whether another likelihood.seed moves them.";
+    (!found.suits(inference.draws.count()))
+        .then(|| Warning::new("chains_disagree", summary, consequence))
 }
 
 fn input_warnings(asteroids: &[&AsteroidSummary], settings: &AnalysisSettings) -> Vec<Warning> {

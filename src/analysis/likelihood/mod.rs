@@ -14,7 +14,7 @@ mod loader;
 pub mod noise;
 pub mod pipeline;
 pub mod request;
-mod row;
+pub mod row;
 pub mod solve;
 pub mod spill;
 mod steady;

@@ -1,4 +1,4 @@
-//! What the likelihood learns of each survey from the whole store: whether its points are used
+//! What the likelihood learns of each survey from the whole store: whether its points can be used
 //! singly, and its noise. No population changes that, so an asteroid has one likelihood wherever it
 //! appears. The noise is fitted to a [steady](super::steady) sample and then rounded, so that most
 //! nights leave it as it was.
@@ -25,7 +25,9 @@ use crate::model::random::mixed;
 use crate::population::index::CatalogIndex;
 use crate::population::inventory::CutOfChannel;
 use crate::population::lightcurves::WindowChoice;
+use crate::population::photometry::rows_of_one;
 use crate::population::series::{SeriesChoice, map_points};
+use crate::population::sparseness::is_sparse;
 use crate::sql::windows::point::Point;
 use crate::sql::windows::rule::windows_recipe;
 use crate::store::Table;
@@ -38,15 +40,11 @@ use crate::surveys::settings::{KindOfLight, Usage};
 const MAX_WINDOWS: usize = 4096;
 /// The same for a source's series of single points.
 const MAX_SERIES: usize = 2048;
-/// A gap of this length ends a night.
-const NIGHT_GAP_DAYS: f64 = 0.4;
-/// A night with more points than this is a piece of a lightcurve.
-const MAX_SPARSE_NIGHT: usize = 4;
 
 /// The noise of some sources.
 #[derive(Default, Serialize, Deserialize)]
 pub struct SurveyNoise {
-    /// The noise of each source whose reflected light is used as single points.
+    /// The noise of each source whose reflected light can be used as single points.
     pub point_noise: BTreeMap<Text, PointNoise>,
     /// The names of the channels of all the other windows, in order.
     pub window_channels: Vec<String>,
@@ -113,7 +111,7 @@ impl SurveyNoise {
         ))
     }
 
-    /// Whether a source's points in a band are used singly, and not as windows.
+    /// Whether a source's points in a band can be used singly.
     pub fn is_single(&self, source: &str, band: &str, settings: &AnalysisSettings) -> bool {
         self.point_noise.contains_key(source) && !is_thermal(source, band, settings)
     }
@@ -156,20 +154,19 @@ impl SourceNoise {
         });
         fits.get_or(&format!("the noise of {source}"), &inputs, || {
             let points = stored_point_noise(source, index, settings)?;
+            let has_windows = survey.used_as != Usage::Points;
             let samples = Mutex::new(WindowSamples::default());
             let offer_all = |batch: &RecordBatch| {
                 let is_own = eq(&batch["source"], &StringArray::new_scalar(&**source))?;
                 let mut windows = Window::from_batch(&filter_record_batch(batch, &is_own)?)?;
-                windows.retain(|window| {
-                    points.is_none() || is_thermal(source, &window.band, settings)
-                });
+                windows.retain(|window| has_windows || is_thermal(source, &window.band, settings));
                 let mut samples = samples.lock().unwrap_or_else(PoisonError::into_inner);
                 windows
                     .iter()
                     .for_each(|window| samples.offer(window.into(), settings));
                 Ok(())
             };
-            if points.is_none() || survey.light != KindOfLight::Reflected {
+            if has_windows || survey.light != KindOfLight::Reflected {
                 index
                     .database
                     .map_batches(Table::Windows, &Window::schema(), offer_all)?;
@@ -289,8 +286,20 @@ fn stored_point_noise(
     let (keys, settling) = some_asteroids(keys.into_iter());
     let mut cuts: Vec<Cut> = index.database.rows_of(Table::Cuts, &keys)?;
     cuts.retain(|row| is_wanted(&row.source, &row.band, &row.cut));
-    let series = SeriesChoice::all(&Vec::from_iter(&cuts));
-    if usage == Usage::Auto && !has_points_days_apart(index, &series)? {
+    let mut cuts = Vec::from_iter(&cuts);
+    if usage == Usage::Auto {
+        let windows: Vec<Window> = index.database.rows_of(Table::Windows, &keys)?;
+        let of_asteroids = cuts.chunk_by(|a, b| a.object_key == b.object_key);
+        let sparse = of_asteroids.filter(|own| {
+            is_sparse(
+                own,
+                rows_of_one(&windows, own[0].object_key, |window| window.object_key),
+            )
+        });
+        cuts = sparse.flatten().copied().collect();
+    }
+    let series = SeriesChoice::all(&cuts);
+    if usage == Usage::Auto && lack_directions(index, &series)? {
         return Ok(None);
     }
     point_noise(
@@ -302,20 +311,13 @@ fn stored_point_noise(
     .map(Some)
 }
 
-/// Whether most points of these series lie in sparse nights. Points in blocks do not count as such,
-/// for a block has its own zero point.
-fn has_points_days_apart(index: &CatalogIndex, series: &[SeriesChoice]) -> Result<bool> {
-    let count_sparse = |_: &SeriesChoice, points: &[&Point]| {
-        let nights = points.chunk_by(|a, b| b.jd - a.jd < NIGHT_GAP_DAYS);
-        let sparse = nights
-            .filter(|night| night.len() <= MAX_SPARSE_NIGHT)
-            .flatten();
-        sparse
-            .filter(|point| point.zero_point.is_none() && point.has_direction())
-            .count() as i64
+/// Whether most points of these series have no direction. Windows can do without one.
+fn lack_directions(index: &CatalogIndex, series: &[SeriesChoice]) -> Result<bool> {
+    let count = |_: &SeriesChoice, points: &[&Point]| {
+        points.iter().filter(|point| !point.has_direction()).count() as i64
     };
-    let sparse: i64 = map_points(index.points()?, &Vec::from_iter(series), count_sparse)?
+    let lacking: i64 = map_points(index.points()?, &Vec::from_iter(series), count)?
         .iter()
         .sum();
-    Ok(2 * sparse > series.iter().map(|series| series.points).sum())
+    Ok(2 * lacking > series.iter().map(|series| series.points).sum())
 }

@@ -14,7 +14,9 @@ use crate::analysis::fit_cache::FitCache;
 use crate::analysis::result::{Estimate, LikelihoodEstimate, SinglePointSource};
 use crate::analysis::settings::AnalysisSettings;
 use crate::error::Result;
-use crate::likelihood::{AsteroidSummary, Fit, Inference, Likelihoods, checked_numbers};
+use crate::likelihood::{
+    AsteroidSummary, Fit, Inference, Likelihoods, PredictiveCheck, checked_numbers,
+};
 use crate::logging::stage;
 use crate::model::random::mixed;
 use crate::population::warning::Warning;
@@ -108,7 +110,7 @@ impl<P: PointSource> Pipeline<'_, P> {
             .iter()
             .map(|weight| weight.to_bits().into());
         let inputs = json!(["fit", of_inputs.chain(of_weights).fold(0, mixed), options]);
-        let fit = self.fits.get_or(name, &inputs, || {
+        let (fit, check) = self.fits.get_or(name, &inputs, || {
             self.fit(&summaries, likelihoods, &requests_of)
         })?;
 
@@ -119,11 +121,13 @@ impl<P: PointSource> Pipeline<'_, P> {
             source: source.clone(),
             asteroids,
             points,
+            screen: noise.point_noise[source].screen.clone(),
         };
         let sources = members.single_points.keys();
         let estimate = LikelihoodEstimate {
             inference: Inference::new(
                 fit,
+                check,
                 &summaries,
                 likelihoods,
                 options,
@@ -139,6 +143,12 @@ impl<P: PointSource> Pipeline<'_, P> {
                 .filter_map(with_factor)
                 .collect(),
             single_points: members.single_points.iter().map(of_source).collect(),
+            set_aside: likelihoods
+                .entries()
+                .filter_map(|entry| {
+                    Some((entry.object_id.clone(), entry.sources_set_aside.clone()?))
+                })
+                .collect(),
             point_noise: sources
                 .flat_map(|source| noise.point_noise[source].channels.clone())
                 .collect(),
@@ -158,7 +168,7 @@ impl<P: PointSource> Pipeline<'_, P> {
         summaries: &[&AsteroidSummary],
         likelihoods: &PopulationLikelihoods,
         requests_of: &(impl Fn(&[i64]) -> Result<Vec<Request>> + Sync),
-    ) -> Result<Fit> {
+    ) -> Result<(Fit, Option<PredictiveCheck>)> {
         let LikelihoodCalculator {
             noise,
             table,
@@ -172,12 +182,14 @@ impl<P: PointSource> Pipeline<'_, P> {
             self.calculator
                 .reduced(&Vec::from_iter(&requests_of(&keys)?))
         };
-        // Pooling leaves all cores but one idle.
         let sample = || Fit::new(summaries, likelihoods, &settings.likelihood.options);
         let (fit, reduced) = rayon::join(sample, read_for_check);
         let reduced = reduced?;
         let checked = Vec::from_iter(reduced.iter().filter_map(|reduced| reduced.asteroid(table)));
-        Ok(fit?.checked(&Vec::from_iter(&checked), table, &noise.window_noise)?)
+        let fit = fit?;
+        let check =
+            PredictiveCheck::new(&fit, &Vec::from_iter(&checked), table, &noise.window_noise)?;
+        Ok((fit, check))
     }
 }
 

@@ -1,7 +1,7 @@
 //! What a row of likelihoods says.
 
-use crate::derived::{DerivedRow, Identity};
-use crate::likelihood::AsteroidSummary;
+use crate::derived::{DerivedRow, Identity, InputHash};
+use crate::likelihood::{AsteroidSummary, Cells, Evidence};
 use crate::store::tables::Likelihood;
 
 impl DerivedRow for Likelihood {
@@ -16,27 +16,24 @@ impl DerivedRow for Likelihood {
     }
 }
 
-impl Likelihood {
-    /// Returns its distinct likelihoods: none, one for all cases of the noise, or one for each.
-    pub fn cases(&self) -> impl Iterator<Item = &Vec<f32>> {
-        [
-            &self.likelihood_low_noise,
-            &self.likelihood,
-            &self.likelihood_high_noise,
-        ]
-        .into_iter()
-        .flatten()
-    }
+/// Returns the columns `likelihood`, `likelihood_low_noise` and `likelihood_high_noise`.
+pub fn lists(evidence: &Evidence) -> [Option<Vec<f32>>; 3] {
+    let [low, high] = evidence
+        .cells_by_noise()
+        .map_or([None; 2], |both| both.map(Some));
+    [Some(evidence.cells()), low, high]
+        .map(|cells: Option<Cells>| Some(cells?.as_flattened().to_vec()))
+}
 
+impl Likelihood {
     /// Returns what the inference needs besides the likelihood.
     pub fn summary(&self) -> AsteroidSummary {
-        let parts = self
+        let used = self
             .part_points
             .iter()
             .zip(&self.part_eta)
-            .zip(&self.part_noise);
-        let used = || parts.clone().filter(|((points, _), _)| **points > 0);
-        let series_noises = used().skip(self.windows as usize).map(|(_, &noise)| noise);
+            .filter(|(points, _)| **points > 0);
+        let source = self.noisiest_source.as_deref().unwrap_or_default();
         AsteroidSummary {
             id: self.object_key,
             windows: self.windows as usize,
@@ -44,8 +41,10 @@ impl Likelihood {
             apparitions: self.apparitions as usize,
             thermal_apparitions: self.thermal_apparitions as usize,
             has_direction: self.has_direction,
-            series_noise: series_noises.reduce(f64::max),
-            etas: used().map(|((_, &eta), _)| eta).collect(),
+            information: self.information.unwrap_or_default(),
+            has_one_aspect: self.has_one_aspect.unwrap_or_default(),
+            noise_source: InputHash::default().text(source).stored() as u64,
+            etas: used.map(|(_, &eta)| eta).collect(),
         }
     }
 }

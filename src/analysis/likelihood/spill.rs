@@ -6,17 +6,12 @@ use std::io::{Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use datafusion::arrow::buffer::MutableBuffer;
-use datafusion::arrow::datatypes::ToByteSlice;
-
 use crate::error::{About, Error, Result};
-use crate::likelihood::{AsteroidSummary, CaseViews, Cells, Likelihoods, P_CELLS};
+use crate::likelihood::{AsteroidSummary, Evidence, Likelihoods};
 use crate::store::row::Text;
 use crate::store::tables::Likelihood;
 
 const FILE: &str = "a temporary file of likelihoods";
-/// The number of values in one case of one asteroid.
-const CELLS: usize = size_of::<Cells>() / size_of::<f32>();
 /// At most this many asteroids are read from the file at once.
 const ASTEROIDS_IN_A_READ: usize = 256;
 
@@ -25,39 +20,35 @@ pub struct Entry {
     pub summary: AsteroidSummary,
     pub object_id: Text,
     pub inputs_checksum: i64,
-    /// Where its one or three cases lie, counted in values.
-    place: Range<usize>,
+    pub sources_set_aside: Option<Text>,
 }
 
 /// Some likelihoods on their way to a [`LikelihoodSpill`].
 pub struct LikelihoodBatch {
     entries: Vec<Entry>,
-    values: Vec<f32>,
+    bytes: Vec<u8>,
 }
 
 impl LikelihoodBatch {
     /// Loads some rows, and returns the number of each that has a likelihood.
     pub fn of(rows: &[Likelihood]) -> (Self, Vec<Option<usize>>) {
-        let cases = rows.iter().flat_map(Likelihood::cases).count();
         let mut load = Self {
             entries: Vec::with_capacity(rows.len()),
-            values: Vec::with_capacity(cases * CELLS),
+            bytes: Vec::with_capacity(rows.len() * Evidence::BYTES),
         };
         let numbers = rows.iter().map(|row| load.add(row)).collect();
         (load, numbers)
     }
 
     fn add(&mut self, row: &Likelihood) -> Option<usize> {
-        row.likelihood.as_ref()?;
-        let start = self.values.len();
-        for cells in row.cases() {
-            self.values.extend(cells);
-        }
+        let bytes = row.evidence.as_ref();
+        self.bytes
+            .extend(bytes.filter(|bytes| bytes.len() == Evidence::BYTES)?);
         self.entries.push(Entry {
             summary: row.summary(),
             object_id: row.object_id.clone(),
             inputs_checksum: row.inputs_checksum,
-            place: start..self.values.len(),
+            sources_set_aside: row.sources_set_aside.clone(),
         });
         Some(self.entries.len() - 1)
     }
@@ -65,10 +56,10 @@ impl LikelihoodBatch {
 
 pub struct LikelihoodSpill {
     pub entries: Vec<Entry>,
-    in_memory: Vec<f32>,
-    /// The most values that may be in memory.
+    in_memory: Vec<u8>,
+    /// The most bytes that may be in memory.
     room: usize,
-    /// The values that follow those in memory.
+    /// The bytes that follow those in memory.
     file: Option<Mutex<File>>,
 }
 
@@ -80,48 +71,41 @@ impl LikelihoodSpill {
         Self {
             entries: Vec::new(),
             in_memory: Vec::new(),
-            room: memory_bytes / size_of::<f32>(),
+            room: memory_bytes,
             file: None,
         }
     }
 
     /// Adds some likelihoods, and returns the number that the first of them gets.
-    pub fn add(&mut self, LikelihoodBatch { entries, values }: LikelihoodBatch) -> Result<usize> {
-        if self.file.is_none() && self.in_memory.len() + values.len() > self.room {
+    pub fn add(&mut self, LikelihoodBatch { entries, bytes }: LikelihoodBatch) -> Result<usize> {
+        if self.file.is_none() && self.in_memory.len() + bytes.len() > self.room {
             self.file = Some(Mutex::new(tempfile::tempfile().about(FILE)?));
         }
         match &mut self.file {
-            None => self.in_memory.extend(values),
+            None => self.in_memory.extend(bytes),
             Some(file) => {
                 let file = file.get_mut().unwrap_or_else(PoisonError::into_inner);
-                file.write_all(values.to_byte_slice()).about(FILE)?;
+                file.write_all(&bytes).about(FILE)?;
             }
         }
         let first = self.entries.len();
-        let offset = self.entries.last().map_or(0, |last| last.place.end);
-        self.entries.extend(entries.into_iter().map(|entry| Entry {
-            place: offset + entry.place.start..offset + entry.place.end,
-            ..entry
-        }));
+        self.entries.extend(entries);
         Ok(first)
     }
 
-    /// Returns the values at a place, which lies wholly in memory or wholly in the file.
-    fn values<'a>(
-        &'a self,
-        place: Range<usize>,
-        buffer: &'a mut MutableBuffer,
-    ) -> Result<&'a [f32]> {
+    /// Returns the bytes of some neighbours, which lie wholly in memory or wholly in the file.
+    fn bytes<'a>(&'a self, numbers: Range<usize>, buffer: &'a mut Vec<u8>) -> Result<&'a [u8]> {
+        let place = numbers.start * Evidence::BYTES..numbers.end * Evidence::BYTES;
         let (Some(file), Some(start)) = (&self.file, place.start.checked_sub(self.in_memory.len()))
         else {
             return Ok(&self.in_memory[place]);
         };
-        buffer.resize(place.len() * size_of::<f32>(), 0);
+        buffer.resize(place.len(), 0);
         let mut file = file.lock().unwrap_or_else(PoisonError::into_inner);
-        file.seek(SeekFrom::Start((start * size_of::<f32>()) as u64))
-            .and_then(|_| file.read_exact(buffer.as_slice_mut()))
+        file.seek(SeekFrom::Start(start as u64))
+            .and_then(|_| file.read_exact(buffer))
             .about(FILE)?;
-        Ok(buffer.typed_data())
+        Ok(buffer)
     }
 }
 
@@ -157,26 +141,22 @@ impl Likelihoods for PopulationLikelihoods {
         self.weights.get(number).copied().unwrap_or(1.0)
     }
 
-    fn visit(&self, numbers: &[usize], mut look: impl FnMut(CaseViews)) -> Result<()> {
-        let spill = &*self.spill;
-        let place = |&number: &usize| spill.entries[self.members[number]].place.clone();
-        let are_neighbours = |a: &usize, b: &usize| {
-            place(a).end == place(b).start && place(b).start != spill.in_memory.len()
-        };
-        let mut buffer = MutableBuffer::new(0);
-        for run in numbers
+    fn visit(&self, numbers: &[usize], mut look: impl FnMut(&Evidence)) -> Result<()> {
+        let members = Vec::from_iter(numbers.iter().map(|&number| self.members[number]));
+        let first_in_file = self.spill.in_memory.len() / Evidence::BYTES;
+        let are_neighbours = |&a: &usize, &b: &usize| a + 1 == b && b != first_in_file;
+        let (mut buffer, mut evidence) = (Vec::new(), Evidence::NONE);
+        for run in members
             .chunks(ASTEROIDS_IN_A_READ)
             .flat_map(|some| some.chunk_by(are_neighbours))
         {
-            let values = spill.values(
-                place(&run[0]).start..place(&run[run.len() - 1]).end,
-                &mut buffer,
-            )?;
-            let mut rest: &[Cells] = values.as_chunks::<P_CELLS>().0.as_chunks().0;
-            for number in run {
-                let own;
-                (own, rest) = rest.split_at(place(number).len() / CELLS);
-                look(std::array::from_fn(|case| &own[case % own.len()]));
+            for bytes in self
+                .spill
+                .bytes(run[0]..run[0] + run.len(), &mut buffer)?
+                .chunks(Evidence::BYTES)
+            {
+                evidence.unpack(bytes);
+                look(&evidence);
             }
         }
         Ok(())
@@ -187,14 +167,10 @@ impl Likelihoods for PopulationLikelihoods {
 mod tests {
     use super::*;
 
-    /// Every third asteroid has three cases. Each value tells its asteroid, case and cell.
-    fn cases_of(key: usize) -> [Vec<f32>; 3] {
-        [0, 1, 2].map(|case| {
-            let case = if key.is_multiple_of(3) { case } else { 1 };
-            (0..CELLS)
-                .map(|cell| ((3 * key + case) * CELLS + cell) as f32)
-                .collect()
-        })
+    fn bytes_of(key: usize) -> Vec<u8> {
+        (0..Evidence::BYTES)
+            .map(|at| ((key >> (at % 4)) % 100) as u8)
+            .collect()
     }
 
     #[test]
@@ -203,14 +179,9 @@ mod tests {
         for memory_bytes in [0, 600_000, usize::MAX] {
             let mut spill = LikelihoodSpill::new(memory_bytes);
             for keys in Vec::from_iter(0..900).chunks(100) {
-                let row = |&key: &usize| {
-                    let [low, middle, high] = cases_of(key);
-                    Likelihood {
-                        likelihood_low_noise: Some(low).filter(|low| *low != middle),
-                        likelihood_high_noise: Some(high).filter(|high| *high != middle),
-                        likelihood: Some(middle),
-                        ..Likelihood::default()
-                    }
+                let row = |&key: &usize| Likelihood {
+                    evidence: Some(bytes_of(key)),
+                    ..Likelihood::default()
                 };
                 let (load, _) = LikelihoodBatch::of(&Vec::from_iter(keys.iter().map(row)));
                 assert_eq!(spill.add(load).unwrap(), keys[0]);
@@ -222,14 +193,13 @@ mod tests {
                 weights: Vec::new(),
             };
             let mut seen = Vec::new();
-            let look =
-                |cases: CaseViews| seen.push(cases.map(|cells| cells.as_flattened().to_vec()));
+            let look = |evidence: &Evidence| seen.push(evidence.packed());
             population
                 .visit(&Vec::from_iter(0..members.len()), look)
                 .unwrap();
             assert!(
                 seen.into_iter()
-                    .eq(members.iter().map(|&key| cases_of(key)))
+                    .eq(members.iter().map(|&key| bytes_of(key)))
             );
         }
     }

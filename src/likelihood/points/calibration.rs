@@ -108,7 +108,7 @@ fn restore_scatter(views: &mut [Vec<Residual>], fitted: f32) {
     }
 }
 
-fn visit_count(view: &[Residual]) -> usize {
+pub fn visit_count(view: &[Residual]) -> usize {
     view.chunk_by(|a, b| a.visit == b.visit).count()
 }
 

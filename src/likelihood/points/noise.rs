@@ -10,16 +10,22 @@
 use std::collections::BTreeMap;
 
 use nalgebra::{Matrix3, Matrix4, Vector3, Vector4};
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::pairs::{Lag, Pair, pairs};
 use super::point::{SinglePoint, SurveyPoints, median};
+use super::screen::Screen;
+use super::series::Series;
+use super::share::likeliest_share;
 use crate::likelihood::rounding::{to_log_step, to_step};
 
 /// An asteroid with fewer pairs in a channel is not used, for its amplitude cannot weight them.
 const MIN_PAIRS: usize = 8;
 /// The relative error of a factor that no number of pairs takes away.
 const MODEL_ERROR: f64 = 0.03;
+/// The relative error of the error bars of a survey that has too few pairs to check them.
+const UNCHECKED_ERROR: f64 = 0.3;
 /// A squared difference above this many times its expectation holds an outlier.
 const OUTLIER_RATIO: f64 = 12.0;
 /// The variance of a squared difference, in units of its squared expectation. It is over 2 because
@@ -35,6 +41,9 @@ const CHANNEL_PRIOR: (f64, f64) = (0.04, 0.01);
 const DEEPENING_PRIOR: f64 = 0.02;
 /// The least and the greatest squared factor.
 const SQUARE_LIMITS: (f64, f64) = (0.1, 100.0);
+/// The noise is fitted to exposures whose limit lies this far beyond the asteroid's mean magnitude.
+const NOISE_DEPTH_MAG: f32 = 0.5;
+const MAX_DRIFTING_SHARE: f64 = 0.999;
 const ROUNDS: usize = 5;
 
 /// The noise of one channel.
@@ -58,15 +67,31 @@ pub struct PointNoise {
     pub channels: BTreeMap<String, ChannelNoise>,
     /// The noise of the whole survey, which holds for any other channel.
     pub survey: Option<ChannelNoise>,
+    /// The survey's detection limit and blends. The factors are those of the points that it leaves.
+    pub screen: Screen,
+    /// The share of the survey's series whose zero point drifts.
+    pub drifting_share: f32,
 }
 
 impl PointNoise {
     /// Fits each channel of one survey, from some of its asteroids.
-    pub fn new<'a>(asteroids: impl IntoIterator<Item = &'a SurveyPoints>) -> Self {
+    pub fn new(asteroids: &[SurveyPoints]) -> Self {
+        let mut noise = Self::of_screened(Screen::new(asteroids), asteroids);
+        let ratio = |points| Some(Series::new(points, &noise)?.drift_ratio);
+        let ratios: Vec<f32> = asteroids.par_iter().filter_map(ratio).collect();
+        noise.drifting_share = likeliest_share(&ratios, MAX_DRIFTING_SHARE).0;
+        noise
+    }
+
+    fn of_screened(screen: Screen, asteroids: &[SurveyPoints]) -> Self {
+        let asteroids: Vec<_> = asteroids
+            .par_iter()
+            .map(|points| screen.apply(points, NOISE_DEPTH_MAG))
+            .collect();
         let mut of_survey = Vec::new();
         let mut channels: BTreeMap<&String, Vec<Vec<Pair>>> = BTreeMap::new();
         let enough = |pairs: Vec<Pair>| (pairs.len() >= MIN_PAIRS).then_some(pairs);
-        for asteroid in asteroids {
+        for asteroid in &asteroids {
             of_survey.extend(enough(pairs(asteroid, |_| true)));
             for (number, name) in asteroid.channels.iter().enumerate() {
                 let own = pairs(asteroid, |channel| channel == number);
@@ -74,7 +99,10 @@ impl PointNoise {
             }
         }
         let Some(survey) = ChannelNoise::new(&of_survey, None) else {
-            return Self::default();
+            return Self {
+                screen,
+                ..Self::default()
+            };
         };
         // With one channel, a second fit would count every pair twice.
         let is_alone = channels.len() == 1;
@@ -88,6 +116,8 @@ impl PointNoise {
         Self {
             channels: channels.into_iter().map(fitted).collect(),
             survey: Some(survey),
+            screen,
+            drifting_share: 0.0,
         }
     }
 
@@ -96,8 +126,16 @@ impl PointNoise {
         for noise in self.channels.values_mut().chain(&mut self.survey) {
             noise.mags = noise.mags.map(|mag| to_step(mag, 0.1));
             noise.factors = noise.factors.map(|factor| to_log_step(factor, 0.02));
+            noise.factor_relative_error = to_log_step(noise.factor_relative_error, 0.2);
         }
         self
+    }
+
+    /// Returns the standard deviation of the logarithm of the survey's factor.
+    pub fn deviation(&self) -> f64 {
+        self.survey
+            .as_ref()
+            .map_or(UNCHECKED_ERROR, |noise| noise.factor_relative_error)
     }
 
     /// Returns the variance of each point's noise, in squared magnitudes.

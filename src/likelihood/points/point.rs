@@ -20,6 +20,8 @@ pub struct SinglePoint {
     pub error_mag: f32,
     pub phase_deg: f32,
     pub geometry: ViewingGeometry,
+    /// The distance of the line of sight from the Galactic plane.
+    pub from_galactic_plane_deg: f32,
     /// The index of the point's channel in [`SurveyPoints::channels`].
     pub channel: usize,
 }
@@ -67,6 +69,8 @@ impl SinglePoint {
             error_mag: MAG_PER_LOG * epoch.relative_error.clamp(1e-3, 1.0) as f32,
             phase_deg: epoch.phase_deg as f32,
             geometry,
+            from_galactic_plane_deg: epoch.view.line_of_sight().galactic_latitude_deg().abs()
+                as f32,
             channel,
         })
     }

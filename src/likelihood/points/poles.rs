@@ -11,6 +11,7 @@ use crate::likelihood::cells::{P_CELLS, Row};
 use crate::likelihood::entries::{BlurredCurves, Entries, WIDTH};
 use crate::likelihood::pole_grid::POLES;
 use crate::likelihood::table::{CLASSES, ForwardTable, Light, VIEWS};
+use crate::likelihood::variant::Variant;
 use crate::likelihood::vector_math::{exp, ln};
 use crate::model::wide::widest;
 
@@ -21,9 +22,7 @@ const LEVEL_SCATTER_MAG: f32 = 0.015;
 /// those of the grid, and for bodies that brighten in another way than the table's.
 const LEVEL_SCATTER_SHARE: f32 = 0.03;
 /// The share of the variance of ln(spread) within a class that is drawn afresh at each view.
-const FRESH: f32 = 0.6;
-/// The share of the series that say nothing of the body, such as those of another object.
-const OUTLIER_SHARE: f32 = 0.002;
+const FRESH: f32 = 0.8;
 /// The sums are taken for this many cells of p at once, so that they fit in the registers.
 const LANES: usize = 8;
 
@@ -36,35 +35,129 @@ struct Terms {
     miss: Row,
     /// The change of the table's mean for one standard deviation of the flattening.
     flattening: Row,
-    /// The log-likelihood of the spread, and the normalisation of the mean's Gaussian.
+    /// The logarithm of the normalisation of the mean's Gaussian.
     log: Row,
 }
 
-/// A view with what every class needs of it.
-struct PreparedView<'a> {
-    view: &'a View,
-    summary: ViewSummary,
-    /// The logarithm of the spread's likelihood, and where the table's entries read it.
-    spreads: Option<(BlurredCurves, Entries)>,
+/// A value for each of the [`POLES`] in turn, and each class and p.
+pub type PoleValues = Vec<[f32; WIDTH]>;
+
+/// A series, with what all variants of the model need of it.
+pub struct SeriesModel<'a> {
+    series: &'a Series,
+    table: &'a ForwardTable,
+    /// For each pole and each of the series' views: the index of its terms, the weight of the next
+    /// ones, and the effect of the calibration's error.
+    places: Vec<(usize, f32, f32)>,
+    /// The last factor on the scatter of the means that was asked for, and their log-likelihood with it.
+    levels: Option<(f32, PoleValues)>,
 }
 
-/// Returns the likelihood of all the series together, for each of the [`POLES`] in turn and each
-/// class and p. The greatest is about 1.
-pub fn at_each_pole(series: &[&Series], table: &ForwardTable) -> Vec<[f32; WIDTH]> {
-    let mut values = vec![[0.0; WIDTH]; POLES.iter().map(Vec::len).sum()];
-    for series in series {
-        add_logs(series, table, &mut values);
+impl<'a> SeriesModel<'a> {
+    pub fn new(series: &'a Series, table: &'a ForwardTable) -> Self {
+        let mut places = Vec::new();
+        for pole in POLES.iter().flatten() {
+            for (number, view) in series.views.iter().enumerate() {
+                let (below, share) = view.geometry.view(pole);
+                places.push((number * VIEWS + below, share, view.uncertainty.shared_mag));
+            }
+        }
+        Self {
+            series,
+            table,
+            places,
+            levels: None,
+        }
     }
-    widest(
-        #[inline(always)]
-        || exponentiate(&mut values),
-    );
-    values
+
+    /// Returns the likelihood divided by its greatest value, the logarithm of that, and the mean of the quotient.
+    pub fn under(&mut self, variant: Variant) -> (PoleValues, f32, f32) {
+        let known = self
+            .levels
+            .take()
+            .filter(|(scatter, _)| *scatter == variant.level_scatter);
+        let levels = known.unwrap_or_else(|| {
+            (
+                variant.level_scatter,
+                self.level_logs(variant.level_scatter),
+            )
+        });
+        let mut values = self.levels.insert(levels).1.clone();
+        let log_scale = self.add_spread_logs(variant, &mut values);
+        let (top, mean) = widest(
+            #[inline(always)]
+            || exponentiate(&mut values),
+        );
+        (values, log_scale + top, mean)
+    }
+
+    fn level_logs(&self, scatter: f32) -> PoleValues {
+        let views = &self.series.views;
+        let summaries = Vec::from_iter(views.iter().map(|view| view.summary(1.0)));
+        let mut logs = vec![[0.0; WIDTH]; self.places.len() / views.len()];
+        // One class at a time keeps the terms in the processor's cache.
+        let mut terms = vec![Terms::default(); views.len() * VIEWS];
+        for class in 0..CLASSES {
+            widest(
+                #[inline(always)]
+                || {
+                    for ((view, summary), terms) in
+                        views.iter().zip(&summaries).zip(terms.chunks_mut(VIEWS))
+                    {
+                        fill(terms, view, summary, class, scatter, self.table);
+                    }
+                    for (places, logs) in self.places.chunks(views.len()).zip(logs.iter_mut()) {
+                        for first in (0..P_CELLS).step_by(LANES) {
+                            let found = integrated(&terms, places, first);
+                            logs[class * P_CELLS + first..][..LANES].copy_from_slice(&found);
+                        }
+                    }
+                },
+            );
+        }
+        logs
+    }
+
+    /// Adds the log-likelihood of each view's spread, less the constant that is returned.
+    fn add_spread_logs(&self, variant: Variant, logs: &mut PoleValues) -> f32 {
+        let views = &self.series.views;
+        let noise_ratio = (2.0 * variant.noise_deviations * self.series.noise_deviation).exp();
+        let mut log_scale = 0.0;
+        for (number, view) in views.iter().enumerate() {
+            let summary = view.summary(noise_ratio);
+            let Some(curve) = &summary.spreads else {
+                continue;
+            };
+            log_scale += summary.log_scale;
+            let entries = Entries::new(
+                self.table,
+                Light::Reflected,
+                view.phase_deg.into(),
+                FRESH,
+                variant,
+            );
+            let of_view = entries.of(&BlurredCurves::new(curve).map(ln));
+            let places = self.places[number..].iter().step_by(views.len());
+            widest(
+                #[inline(always)]
+                || {
+                    for (&(at, share, _), logs) in places.zip(logs.iter_mut()) {
+                        let (low, high) = (&of_view[at % VIEWS], &of_view[at % VIEWS + 1]);
+                        for entry in 0..WIDTH {
+                            logs[entry] += low[entry] + share * (high[entry] - low[entry]);
+                        }
+                    }
+                },
+            );
+        }
+        log_scale
+    }
 }
 
-/// Turns log-likelihoods into likelihoods, and allows for the probability that they are all wrong.
+/// Turns log-likelihoods into likelihoods whose greatest is 1. Returns the greatest logarithm, and the mean
+/// likelihood.
 #[inline(always)]
-fn exponentiate(values: &mut [[f32; WIDTH]]) {
+fn exponentiate(values: &mut [[f32; WIDTH]]) -> (f32, f32) {
     let mut tops = [f32::MIN; WIDTH];
     for row in values.iter() {
         for at in 0..WIDTH {
@@ -83,92 +176,41 @@ fn exponentiate(values: &mut [[f32; WIDTH]]) {
             sums[at] += row[at];
         }
     }
-    let floor = OUTLIER_SHARE * sums.iter().sum::<f32>() / (values.len() * WIDTH) as f32;
-    for value in values.as_flattened_mut() {
-        *value += floor;
-    }
+    (
+        top,
+        sums.iter().sum::<f32>() / (values.len() * WIDTH) as f32,
+    )
 }
 
-fn add_logs(series: &Series, table: &ForwardTable, logs: &mut [[f32; WIDTH]]) {
-    let views = Vec::from_iter(
-        series
-            .views
-            .iter()
-            .map(|view| PreparedView::new(view, table)),
-    );
-    // For each pole and each of the asteroid's views: the index of its terms, the weight of the
-    // next ones, and the effect of the calibration's error.
-    let mut places = Vec::with_capacity(logs.len() * views.len());
-    for pole in POLES.iter().flatten() {
-        for (number, view) in series.views.iter().enumerate() {
-            let (below, share) = view.geometry.view(pole);
-            places.push((number * VIEWS + below, share, view.uncertainty.shared_mag));
-        }
-    }
-    // One class at a time keeps the terms in the processor's cache.
-    let mut terms = vec![Terms::default(); views.len() * VIEWS];
-    for class in 0..CLASSES {
-        widest(
-            #[inline(always)]
-            || {
-                for (view, terms) in views.iter().zip(terms.chunks_mut(VIEWS)) {
-                    view.fill(terms, class, table);
-                }
-                for (places, logs) in places.chunks(views.len()).zip(logs.iter_mut()) {
-                    for first in (0..P_CELLS).step_by(LANES) {
-                        let found = integrated(&terms, places, first);
-                        let logs = &mut logs[class * P_CELLS + first..][..LANES];
-                        for lane in 0..LANES {
-                            logs[lane] += found[lane];
-                        }
-                    }
-                }
-            },
-        );
-    }
-}
-
-impl<'a> PreparedView<'a> {
-    fn new(view: &'a View, table: &ForwardTable) -> Self {
-        let summary = view.summary();
-        let spreads = summary.spreads.as_ref().map(|curve| {
-            let entries = Entries::new(table, Light::Reflected, view.phase_deg.into(), FRESH, 1.0);
-            (BlurredCurves::new(curve, 1.0).map(ln), entries)
-        });
-        Self {
-            view,
-            summary,
-            spreads,
-        }
-    }
-
-    /// Computes the terms at each of the table's views.
-    #[inline(always)]
-    fn fill(&self, terms: &mut [Terms], class: usize, table: &ForwardTable) {
-        let ([low, high], share) = table.around(Light::Reflected, self.view.phase_deg.into());
-        let summary = &self.summary;
-        let steady_variance = summary.noise_variance
-            + self.view.uncertainty.own_variance
-            + LEVEL_SCATTER_MAG * LEVEL_SCATTER_MAG;
-        for (at, terms) in terms.iter_mut().enumerate() {
-            let entry = |sheet: usize, p: usize| {
-                let below = low[sheet][at][class][p];
-                below + share * (high[sheet][at][class][p] - below)
-            };
-            for p in 0..P_CELLS {
-                let spread = spread_mag(entry(0, p));
-                let level = entry(2, p);
-                let scatter = LEVEL_SCATTER_SHARE * level;
-                let variance =
-                    steady_variance + summary.rotation_share * spread * spread + scatter * scatter;
-                terms.weight[p] = 1.0 / variance;
-                terms.miss[p] = summary.mag - level;
-                terms.flattening[p] = entry(3, p);
-                terms.log[p] = -0.5 * ln(variance);
-            }
-            if let Some((logs, entries)) = &self.spreads {
-                logs.add_row(entries, at, class, &mut terms.log);
-            }
+/// Computes one view's terms at each of the table's views.
+#[inline(always)]
+fn fill(
+    terms: &mut [Terms],
+    view: &View,
+    summary: &ViewSummary,
+    class: usize,
+    scatter: f32,
+    table: &ForwardTable,
+) {
+    let ([low, high], share) = table.around(Light::Reflected, view.phase_deg.into());
+    let steady_variance = summary.noise_variance
+        + view.uncertainty.own_variance
+        + (scatter * LEVEL_SCATTER_MAG).powi(2);
+    for (at, terms) in terms.iter_mut().enumerate() {
+        let entry = |sheet: usize, p: usize| {
+            let below = low[sheet][at][class][p];
+            below + share * (high[sheet][at][class][p] - below)
+        };
+        for p in 0..P_CELLS {
+            let spread = spread_mag(entry(0, p));
+            let level = entry(2, p);
+            let scatter = scatter * LEVEL_SCATTER_SHARE * level;
+            let variance =
+                steady_variance + summary.rotation_share * spread * spread + scatter * scatter;
+            terms.weight[p] = 1.0 / variance;
+            terms.miss[p] = summary.mag - level;
+            terms.flattening[p] = entry(3, p);
+            terms.log[p] = -0.5 * ln(variance);
         }
     }
 }

@@ -6,10 +6,12 @@ use nalgebra::Vector3;
 use rand::Rng;
 use rand_distr::StandardNormal;
 
-use super::calibration::{Residual, calibrate, rough_spread};
+use super::calibration::{Residual, calibrate, rough_spread, visit_count};
 use super::correlation::{Correlation, Pair};
+use super::drift::ratio_for_drift;
 use super::noise::PointNoise;
 use super::point::{MAG_PER_LOG, SurveyPoints};
+use super::screen::LEAST_DEPTH_MAG;
 use super::view::{View, spread_mag};
 use crate::likelihood::table::{ForwardTable, Light, SHAPE_STEPS};
 use crate::model::eta;
@@ -27,6 +29,8 @@ const MIN_CHANNEL_POINTS: usize = 3;
 const MAX_CHANNELS: usize = 40;
 /// An apparition ends this long after its first point.
 const APPARITION_DAYS: f64 = 270.0;
+/// The share of the series that say nothing of the body, such as those of another object.
+const FAULTY_SHARE: f32 = 0.002;
 
 pub struct Series {
     pub(super) views: Vec<View>,
@@ -37,11 +41,18 @@ pub struct Series {
     pub eta: f64,
     /// The root mean square of the visits' noise, as σF/F.
     pub noise: f64,
+    /// The standard deviation of the logarithm of that.
+    pub noise_deviation: f32,
+    /// The odds that the series says nothing of the body, before it is set beside other data.
+    pub(super) odds_of_fault: f32,
+    /// Its likelihood if it drifts, divided by that if it does not.
+    pub(super) drift_ratio: f32,
 }
 
 impl Series {
     /// Reduces an asteroid's points, or returns `None` if fewer than [`MIN_VISITS`] are usable.
     pub fn new(asteroid: &SurveyPoints, noise: &PointNoise) -> Option<Self> {
+        let asteroid = &noise.screen.apply(asteroid, LEAST_DEPTH_MAG);
         let (mut grouped, zero_points) = grouped_by_view(asteroid, noise);
         if grouped.is_empty() {
             return None;
@@ -53,21 +64,36 @@ impl Series {
             .filter_map(|(residuals, uncertainty)| View::new(residuals, uncertainty, &correlation));
         let views: Vec<View> = views.collect();
 
-        let visits: Vec<_> = views.iter().flat_map(|view| &view.visits).collect();
-        if visits.len() < MIN_VISITS {
+        if grouped.iter().map(|view| visit_count(view)).sum::<usize>() < MIN_VISITS {
             return None;
         }
+        let visits: Vec<_> = views.iter().flat_map(|view| &view.visits).collect();
         let noise_variance = visits.iter().map(|visit| visit.noise_variance).sum::<f32>();
+        let drift_ratio = ratio_for_drift(&grouped);
+        let drifting = noise.drifting_share.max(FAULTY_SHARE);
         Some(Self {
             points: grouped.iter().map(Vec::len).sum(),
             apparitions: apparitions(asteroid),
             eta: eta(&Vec::from_iter(visits.iter().map(|visit| flux(visit.mag))))?,
             noise: ((noise_variance / visits.len() as f32).sqrt() / MAG_PER_LOG).into(),
+            noise_deviation: noise.deviation() as f32,
+            odds_of_fault: FAULTY_SHARE + drifting / (1.0 - drifting) * drift_ratio,
+            drift_ratio,
             views,
         })
     }
 
-    /// Simulates the series' η for a body with this pole, class and cell of p.
+    pub fn bisectors(&self) -> impl Iterator<Item = Vector3<f32>> {
+        self.views.iter().map(|view| view.geometry.bisector)
+    }
+
+    /// Returns the noise of each visit, as σF/F.
+    pub fn visit_noises(&self) -> impl Iterator<Item = f64> {
+        let visits = self.views.iter().flat_map(|view| &view.visits);
+        visits.map(|visit| (visit.noise_variance.sqrt() / MAG_PER_LOG).into())
+    }
+
+    /// Simulates the series' η for a body with this pole, class and rank.
     pub fn replicate(
         &self,
         table: &ForwardTable,

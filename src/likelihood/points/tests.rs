@@ -16,7 +16,7 @@ use crate::model::random::stream;
 use crate::simulate::{Asteroid, Cadence, Distribution, Peak, Shape, Simulator, SparseSurvey};
 
 static SIMULATOR: LazyLock<Simulator> = LazyLock::new(|| {
-    let mut simulator = Simulator::new((1000..1200).map(Shape::varied).collect(), 5).unwrap();
+    let mut simulator = Simulator::new((1000..1200).map(Shape::smooth).collect(), 5).unwrap();
     simulator.scattering = LAW;
     simulator
 });
@@ -63,7 +63,10 @@ fn reduced(points: &SurveyPoints) -> Series {
 /// Returns the likelihood in each cell, as shares of their sum.
 fn shares(windows: Vec<&Window>, series: Vec<&Series>) -> Cells {
     let asteroid = AsteroidLikelihood::new(0, windows, series, &TABLE).unwrap();
-    let cells = asteroid.likelihoods(&TABLE, &NoiseFactors::default(), 0.02)[1];
+    let cells = asteroid
+        .likelihoods(&TABLE, &NoiseFactors::default(), 0.02)
+        .evidence
+        .cells();
     let total: f32 = cells.as_flattened().iter().sum();
     cells.map(|row| row.map(|value| value / total))
 }
@@ -123,10 +126,8 @@ fn the_filter_gives_the_likelihood_of_the_whole_covariance_matrix() {
         let mags = DVector::from_fn(COUNT, |at, _| f64::from(visits[at].mag));
         let misses = mags.add_scalar(-(&precision * &mags).sum() / precision.sum());
         let misfit = misses.dot(&(&precision * &misses));
-        (-0.5 * misfit).exp() / (covariance.determinant() * precision.sum()).sqrt()
+        [misfit, (covariance.determinant() * precision.sum()).ln()]
     };
-    let expected: [f64; BINS] = std::array::from_fn(by_matrix);
-    let top = expected.into_iter().fold(0.0, f64::max);
 
     let any_point = surveyed(&bodies(1, 0.6, None), "gaia", 1.0)[0].points[0];
     let view = View {
@@ -135,12 +136,17 @@ fn the_filter_gives_the_likelihood_of_the_whole_covariance_matrix() {
         uncertainty: Uncertainty::default(),
         visits: visits.clone(),
     };
-    for (found, expected) in view.summary().spreads.unwrap().into_iter().zip(expected) {
-        assert!(
-            (f64::from(found) - expected / top).abs() < 2e-3,
-            "{found} {}",
-            expected / top
-        );
+    let found = view.filter(1.0);
+    for bin in 0..BINS {
+        for (found, expected) in [found.misfits[bin], found.log_determinants[bin]]
+            .into_iter()
+            .zip(by_matrix(bin))
+        {
+            assert!(
+                (f64::from(found) - expected).abs() < 2e-3,
+                "{bin}: {found} {expected}"
+            );
+        }
     }
 }
 
@@ -292,6 +298,60 @@ fn points_and_windows_are_multiplied_pole_by_pole() {
         joint > summed_first && joint > of_points.max(of_windows) + 20.0,
         "{of_points} {of_windows} {summed_first} {joint}"
     );
+}
+
+#[test]
+fn a_series_that_drifts_or_is_of_another_body_is_set_aside_and_does_not_outvote_a_good_one() {
+    let all = bodies(20, 0.7, None);
+    let mut counts = [0; 3];
+    let mut moved = 0.0;
+    for (body, number) in all.iter().zip(0..) {
+        let good = reduced(&observed(body, number, "ztf", 1.0));
+        let sound = observed(body, number, "atlas", 1.0);
+        let mut drifting = sound.clone();
+        for point in &mut drifting.points {
+            point.reduced_mag += 0.2 * ((point.jd - sound.points[0].jd) / 365.25) as f32;
+        }
+        let another = observed(&bodies(1, 0.3, Some(10.0))[0], number, "atlas", 1.0);
+        for (count, second) in counts
+            .iter_mut()
+            .zip([&sound, &drifting, &another].map(reduced))
+        {
+            let asteroid =
+                AsteroidLikelihood::new(0, vec![], vec![&good, &second], &TABLE).unwrap();
+            *count += asteroid
+                .likelihoods(&TABLE, &NoiseFactors::default(), 0.02)
+                .set_aside
+                .len();
+        }
+        moved += distance(
+            &shares(vec![], vec![&good]),
+            &shares(vec![], vec![&good, &reduced(&drifting)]),
+        ) / 20.0;
+    }
+    assert!(
+        counts[0] == 0 && counts[1] >= 19 && counts[2] >= 10 && moved < 0.1,
+        "{counts:?} {moved}"
+    );
+}
+
+#[test]
+fn a_crowded_zone_is_dropped_only_where_the_survey_shows_one() {
+    let mut all = surveyed(&bodies(150, 0.7, None), "atlas", 1.0);
+    let clean = Screen::new(&all).blends;
+    assert_eq!([clean.crowded_within_deg, clean.shares], [[0.0; 4]; 2]);
+    let is_near = |point: &SinglePoint| point.from_galactic_plane_deg < 10.0;
+    for (at, point) in all.iter_mut().flat_map(|one| &mut one.points).enumerate() {
+        point.reduced_mag -= if is_near(point) && at % 4 == 0 {
+            0.7
+        } else {
+            0.0
+        };
+    }
+    let screen = Screen::new(&all);
+    assert_eq!(screen.blends.crowded_within_deg, [10.0; 4]);
+    let others = all[0].points.iter().filter(|point| !is_near(point)).count();
+    assert_eq!(screen.apply(&all[0], 0.0).points.len(), others);
 }
 
 #[test]

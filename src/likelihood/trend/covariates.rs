@@ -7,6 +7,7 @@ use super::uncertain::Uncertain;
 use crate::likelihood::cells::LEAST_P;
 use crate::likelihood::collection::Likelihoods;
 use crate::likelihood::inference::Inference;
+use crate::likelihood::one_aspect::Admitted;
 use crate::likelihood::summary::AsteroidSummary;
 use crate::results::{Axis, Measurements, PerQuantity};
 
@@ -88,11 +89,19 @@ pub fn trend<L: Likelihoods>(
     covariates: &[Covariate],
     families: Option<&[usize]>,
 ) -> Result<Option<Vec<CovariateTrend>>, L::Error> {
+    let fit = &inference.draws.fit;
     let sample = Sample {
-        likelihoods,
+        likelihoods: &Admitted {
+            all: likelihoods,
+            summaries,
+            numbers: (0..summaries.len()).collect(),
+            reference: Some(&fit.reference),
+        },
         summaries,
-        carriers: inference.draws.mean_of_each_case(),
-        options: &inference.draws.options,
+        carrier: fit.member_priors().mean(),
+        departures: &fit.departures,
+        reference: &fit.reference,
+        amplitude_error: inference.draws.options.amplitude_error,
         families,
     };
     let Some(whole) = regress(&sample, covariates)? else {

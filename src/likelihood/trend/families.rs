@@ -8,7 +8,8 @@
 use nalgebra::{DMatrix, DVector, Matrix2, Vector2};
 
 use super::tilt::{FittedTilt, TiltModel};
-use crate::likelihood::collection::{CaseViews, Likelihoods};
+use crate::likelihood::collection::Likelihoods;
+use crate::likelihood::evidence::Evidence;
 
 /// The least and the greatest deviation of the grid, in units of the population's own width. The nodes are
 /// evenly spaced in the logarithm, and the prior is half a standard Gaussian.
@@ -36,11 +37,10 @@ pub fn with_scatter<L: Likelihoods>(
     model: &TiltModel,
     fitted: FittedTilt,
     likelihoods: &L,
-    case: usize,
     families: &[usize],
 ) -> Result<FittedTilt, L::Error> {
     let linear = model.linear_terms();
-    let sums = sums_of(model, &fitted, likelihoods, case, families)?;
+    let sums = sums_of(model, &fitted, likelihoods, families)?;
     let whole = &fitted.precision_root * fitted.precision_root.transpose();
     let precision = whole.select_rows(&linear).select_columns(&linear);
     let [least, greatest] = DEVIATIONS;
@@ -82,7 +82,6 @@ fn sums_of<L: Likelihoods>(
     model: &TiltModel,
     fitted: &FittedTilt,
     likelihoods: &L,
-    case: usize,
     families: &[usize],
 ) -> Result<Vec<FamilySums>, L::Error> {
     let linear = model.linear_terms();
@@ -92,10 +91,10 @@ fn sums_of<L: Likelihoods>(
         information: DMatrix::zeros(linear.len(), 2),
     };
     let start = || vec![nothing.clone(); families.iter().max().map_or(0, |last| last + 1)];
-    let add = |sums: &mut Vec<FamilySums>, asteroid: usize, cases: CaseViews| {
+    let add = |sums: &mut Vec<FamilySums>, asteroid: usize, evidence: &Evidence| {
         let mut score = DVector::zeros(model.coefficient_count());
         let density = model.density(&at_centre, &fitted.coefficients, asteroid);
-        model.score(&density, cases[case], asteroid, score.as_mut_slice());
+        model.score(&density, evidence, asteroid, score.as_mut_slice());
         let weighted = f64::from(likelihoods.weight(asteroid)) * score.fixed_rows::<2>(0);
         let own = &mut sums[families[asteroid]];
         own.gradient += weighted;

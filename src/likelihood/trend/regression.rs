@@ -5,19 +5,19 @@ use nalgebra::{DMatrix, DVector};
 use super::families::with_scatter;
 use super::tilt::{Design, FittedTilt, TiltModel};
 use super::uncertain::Uncertain;
-use crate::likelihood::cells::{BETA_STEP_DEG, Cells, LEAST_P, P_STEP, dot};
-use crate::likelihood::collection::{CaseViews, Likelihoods};
-use crate::likelihood::noise::NOISE_CASES;
-use crate::likelihood::options::Options;
+use crate::likelihood::cells::{BETA_CELLS, BETA_STEP_DEG, Cells, LEAST_P, P_STEP, dot};
+use crate::likelihood::collection::Likelihoods;
+use crate::likelihood::density::Density;
+use crate::likelihood::departures::Departures;
+use crate::likelihood::evidence::Evidence;
+use crate::likelihood::one_aspect::Reference;
 use crate::likelihood::summary::AsteroidSummary;
 use crate::model::wide::widest;
 use crate::results::Axis;
 
-/// The number of the forward model's errors that can move a mean along one axis.
-const TABLE_ERRORS: usize = 4;
-/// An asteroid's response is its mean, how each of the forward model's errors moves that, and then how each
-/// of the tilt's coefficients does.
-const FIRST_COEFFICIENT: usize = 1 + TABLE_ERRORS;
+/// An asteroid's response is its mean, how a gain in amplitude moves that, and then how each of the tilt's
+/// coefficients does.
+const FIRST_COEFFICIENT: usize = 2;
 /// A covariate of which the others leave less than this share of the variance says nothing of its
 /// own.
 const MIN_OWN_VARIANCE: f64 = 1e-6;
@@ -26,9 +26,13 @@ const MIN_OWN_VARIANCE: f64 = 1e-6;
 pub struct Sample<'a, L> {
     pub likelihoods: &'a L,
     pub summaries: &'a [&'a AsteroidSummary],
-    /// The mean of the posterior in each case of the noise.
-    pub carriers: [Cells; NOISE_CASES],
-    pub options: &'a Options,
+    /// The mean of the posterior.
+    pub carrier: Density,
+    pub departures: &'a Departures,
+    /// What the asteroids with one aspect have been averaged over.
+    pub reference: &'a Reference,
+    /// The standard deviation of the logarithm of the gain in amplitude.
+    pub amplitude_error: f64,
     /// Each asteroid's family, numbered from 0, if the family is the unit.
     pub families: Option<&'a [usize]>,
 }
@@ -39,13 +43,19 @@ pub struct Regression {
     pub has_converged: bool,
 }
 
-/// Returns a function of p or of β in each cell.
-fn in_cells(axis: Axis, function: impl Fn(f64) -> f64) -> Cells {
-    let centre = |p: usize, beta: usize| match axis {
-        Axis::P => LEAST_P + P_STEP * (p as f64 + 0.5),
-        Axis::Beta => BETA_STEP_DEG * (beta as f64 + 0.5),
-    };
-    std::array::from_fn(|beta| std::array::from_fn(|p| function(centre(p, beta)) as f32))
+/// Sums over the asteroids.
+struct Responses {
+    /// For each axis, each covariate times each part of the response.
+    of_axes: [DMatrix<f64>; 2],
+    /// Each coefficient's score times each departure's.
+    cross: DMatrix<f64>,
+}
+
+/// Returns a function of p and of the number of the cell of β, in each cell.
+fn in_cells(function: impl Fn(f64, usize) -> f64) -> Cells {
+    std::array::from_fn(|beta| {
+        std::array::from_fn(|p| function(LEAST_P + P_STEP * (p as f64 + 0.5), beta) as f32)
+    })
 }
 
 impl<L: Likelihoods> Sample<'_, L> {
@@ -88,148 +98,122 @@ impl<L: Likelihoods> Sample<'_, L> {
             return Ok(None);
         };
 
-        let mut has_converged = true;
-        let mut of_cases = Vec::new();
-        for (case, &carrier) in self.carriers.iter().enumerate() {
-            let model = TiltModel::new(carrier, &design);
-            let mut fitted = model.fit(self.likelihoods, case)?;
-            if let Some(families) = self.families {
-                fitted = with_scatter(&model, fitted, self.likelihoods, case, families)?;
+        let model = TiltModel::new(&self.carrier, &design);
+        let mut fitted = model.fit(self.likelihoods)?;
+        let responses = self.responses(&model, &fitted, &design)?;
+        let root = &fitted.precision_root;
+        let by_departure = -root.tr_solve_lower_triangular_unchecked(
+            &root.solve_lower_triangular_unchecked(&responses.cross),
+        );
+        let responses = match self.families {
+            Some(families) => {
+                fitted = with_scatter(&model, fitted, self.likelihoods, families)?;
+                self.responses(&model, &fitted, &design)?
             }
-            has_converged &= fitted.has_converged;
-            let responses = self.responses(&model, &fitted, &design)?;
-            of_cases.push((responses.map(|sums| products.solve(&sums)), fitted));
-        }
+            None => responses,
+        };
+        let slopes = responses.of_axes.map(|sums| products.solve(&sums));
         let slope = |column: usize, axis: Axis| {
-            let cases = of_cases.iter();
-            let cases =
-                cases.map(|(slopes, fitted)| (slopes[axis].row(column).transpose(), fitted));
-            over_cases(&Vec::from_iter(cases), self.options).times(1.0 / deviations[column])
+            let parts = slopes[axis].row(column).transpose();
+            let by_coefficient = parts.rows_range(FIRST_COEFFICIENT..);
+            let moves = by_departure.tr_mul(&by_coefficient);
+            let slope = Uncertain {
+                value: parts[0] + moves.dot(&DVector::from_column_slice(&self.departures.means)),
+                statistical: fitted
+                    .precision_root
+                    .solve_lower_triangular_unchecked(&by_coefficient),
+                systematic: (self.departures.root() * moves).push(self.amplitude_error * parts[1]),
+            };
+            slope.times(1.0 / deviations[column])
         };
         let slopes = (0..columns.len()).map(|column| Axis::BOTH.map(|axis| slope(column, axis)));
         Ok(Some(Regression {
             slopes: slopes.collect(),
-            has_converged,
+            has_converged: fitted.has_converged,
         }))
     }
 
-    /// Returns, for each axis, the sum over the asteroids of each covariate times each part of the
-    /// response.
     fn responses(
         &self,
         model: &TiltModel,
         fitted: &FittedTilt,
         design: &Design,
-    ) -> Result<[DMatrix<f64>; 2], L::Error> {
-        let length = FIRST_COEFFICIENT + model.coefficient_count();
+    ) -> Result<Responses, L::Error> {
+        let count = model.coefficient_count();
         let at_centre = model.at_centre(&fitted.coefficients);
-        let values = Axis::BOTH.map(|axis| in_cells(axis, |value| value));
-        // These are the first-order effects of a gain in amplitude, and of a tilt of β.
-        let by_gain = in_cells(Axis::P, |p| p * p.ln());
-        let by_tilt = in_cells(Axis::Beta, |beta| (2.0 * beta).to_radians().sin());
-        let nothing = || Axis::BOTH.map(|_| DMatrix::zeros(design.nrows(), length));
-        let add = |(sums, response): &mut ([DMatrix<f64>; 2], DVector<f64>),
-                   asteroid: usize,
-                   _: CaseViews| {
+        let beta_deg = in_cells(|_, beta| BETA_STEP_DEG * (beta as f64 + 0.5));
+        // The p that one aspect gives is right only for the reference's spins.
+        let ratio = |beta: usize| {
+            self.reference
+                .amplitude_ratio(&std::array::from_fn::<_, BETA_CELLS, _>(|at| {
+                    f32::from(at == beta)
+                }))
+        };
+        let of_spins = in_cells(|p, beta| p + p * p.ln() * (1.0 - ratio(beta)));
+        let values = [[in_cells(|p, _| p), beta_deg], [of_spins, beta_deg]];
+        let by_gain = in_cells(|p, _| p * p.ln());
+        let nothing = || Responses {
+            of_axes: Axis::BOTH.map(|_| DMatrix::zeros(design.nrows(), FIRST_COEFFICIENT + count)),
+            cross: DMatrix::zeros(count, self.departures.count()),
+        };
+        let add = |sums: &mut Responses, asteroid: usize, evidence: &Evidence| {
+            let (summary, weight) = (self.summaries[asteroid], self.weight(asteroid));
+            let mut response = DVector::zeros(FIRST_COEFFICIENT + count);
+            let mut of_departures = DVector::zeros(self.departures.count());
             widest(
                 #[inline(always)]
                 || {
                     let density = model.density(&at_centre, &fitted.coefficients, asteroid);
                     for axis in Axis::BOTH {
-                        let mean = dot(&density, &values[axis]);
-                        let mut spread = density;
-                        let pairs = spread
+                        let values = &values[usize::from(summary.has_one_aspect)][axis];
+                        let mean = dot(&density.cells, values);
+                        let mut spread = density.cells;
+                        for (share, value) in spread
                             .as_flattened_mut()
                             .iter_mut()
-                            .zip(values[axis].as_flattened());
-                        for (share, value) in pairs {
+                            .zip(values.as_flattened())
+                        {
                             *share *= value - mean;
                         }
-                        let (own, by_coefficient) =
-                            response.as_mut_slice().split_at_mut(FIRST_COEFFICIENT);
-                        model.sum_terms(&spread, asteroid, by_coefficient);
-                        let effect = f64::from(dot(&density, [&by_gain, &by_tilt][axis]));
-                        own[0] = mean.into();
-                        own[1..].copy_from_slice(&self.table_errors(
+                        response[0] = mean.into();
+                        response[1] = [dot(&density.cells, &by_gain).into(), 0.0][axis];
+                        model.sum_terms(
+                            &spread,
+                            0.0,
                             asteroid,
-                            axis,
-                            mean.into(),
-                            effect,
-                        ));
-                        sums[axis.position()].ger(
-                            self.weight(asteroid),
+                            &mut response.as_mut_slice()[FIRST_COEFFICIENT..],
+                        );
+                        sums.of_axes[axis.position()].ger(
+                            weight,
                             &design.column(asteroid),
-                            response,
+                            &response,
                             1.0,
                         );
                     }
+                    let weighed = model.score(
+                        &density,
+                        evidence,
+                        asteroid,
+                        &mut response.as_mut_slice()[..count],
+                    );
+                    self.departures.score(
+                        evidence,
+                        &weighed,
+                        summary,
+                        of_departures.as_mut_slice(),
+                    );
+                    sums.cross
+                        .ger(weight, &response.rows_range(..count), &of_departures, 1.0);
                 },
             );
         };
         let mut total = nothing();
-        for (part, _) in self
-            .likelihoods
-            .fold_in_parts(|| (nothing(), DVector::zeros(length)), add)?
-        {
-            for (total, part) in total.iter_mut().zip(part) {
+        for part in self.likelihoods.fold_in_parts(nothing, add)? {
+            total.cross += part.cross;
+            for (total, part) in total.of_axes.iter_mut().zip(part.of_axes) {
                 *total += part;
             }
         }
         Ok(total)
-    }
-
-    /// Returns how far each of the forward model's errors moves the `mean` of asteroids that are observed as
-    /// this one is. `effect` is that of a unit gain on p, or of a unit tilt on β. What all asteroids
-    /// share drops out of a slope.
-    fn table_errors(
-        &self,
-        asteroid: usize,
-        axis: Axis,
-        mean: f64,
-        effect: f64,
-    ) -> [f64; TABLE_ERRORS] {
-        let summary = self.summaries[asteroid];
-        let options = self.options;
-        let thermal = summary.thermal_apparitions as f64 / summary.apparitions.max(1) as f64;
-        let lone = f64::from(summary.apparitions == 1);
-        let points = f64::from(summary.single_points > 0);
-        match axis {
-            Axis::P => [
-                options.amplitude_error,
-                options.thermal_amplitude_error * thermal,
-                options.lone_amplitude_error * lone,
-                options.points_amplitude_error * points,
-            ]
-            .map(|error| error * effect),
-            Axis::Beta => [
-                options.beta_error_deg * effect,
-                options.points_beta_error * points * mean,
-                0.0,
-                0.0,
-            ],
-        }
-    }
-}
-
-/// Averages a slope over the cases of the noise, given the slope of each part of the response in
-/// each case. The cases' differences are systematic.
-fn over_cases(cases: &[(DVector<f64>, &FittedTilt)], options: &Options) -> Uncertain {
-    let count = cases.len() as f64;
-    let mean = |part: usize| cases.iter().map(|(slopes, _)| slopes[part]).sum::<f64>() / count;
-    let mut statistical = Vec::new();
-    let mut systematic = Vec::from_iter((1..FIRST_COEFFICIENT).map(mean));
-    systematic.push(options.difference_error * mean(0));
-    for (slopes, fitted) in cases {
-        let by_coefficient = slopes.rows_range(FIRST_COEFFICIENT..);
-        let moves = fitted
-            .precision_root
-            .solve_lower_triangular_unchecked(&by_coefficient);
-        statistical.extend(moves.iter().map(|distance| distance / count.sqrt()));
-        systematic.push((slopes[0] - mean(0)) / count.sqrt());
-    }
-    Uncertain {
-        value: mean(0),
-        statistical: statistical.into(),
-        systematic: systematic.into(),
     }
 }

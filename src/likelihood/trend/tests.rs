@@ -4,95 +4,86 @@
 use rand::Rng;
 use rand_distr::StandardNormal;
 
-use super::regression::Sample;
+use super::regression::{Regression, Sample};
 use super::{Covariate, CovariateTrend, trend};
-use crate::likelihood::asteroid::CaseLikelihoods;
-use crate::likelihood::cells::{Cells, LikelihoodRows, mean_and_deviation};
-use crate::likelihood::noise::NOISE_CASES;
-use crate::likelihood::tests::{OPTIONS, nodes};
-use crate::likelihood::{
-    AsteroidSummary, CaseViews, Fit, Inference, Likelihoods, Options, differences,
-};
+use crate::likelihood::cells::mean_and_deviation;
+use crate::likelihood::population_tests;
+use crate::likelihood::tests::OPTIONS;
+use crate::likelihood::{Inference, Options, differences};
 use crate::model::random::stream;
-use crate::results::{Quantity, SolveError};
-
-const EXACT: Options = Options {
-    difference_error: 0.0,
-    ..OPTIONS
-};
+use crate::results::Quantity;
 
 #[derive(Default)]
 struct Survey {
-    likelihoods: Vec<CaseLikelihoods>,
-    summaries: Vec<AsteroidSummary>,
-    weights: Vec<f32>,
+    asteroids: population_tests::Survey,
     /// Two covariates from −1 to 1, whose correlation is 0.7.
     x: Vec<f64>,
     y: Vec<f64>,
 }
 
-impl Likelihoods for Survey {
-    type Error = SolveError;
-
-    fn count(&self) -> usize {
-        self.likelihoods.len()
-    }
-
-    fn weight(&self, number: usize) -> f32 {
-        self.weights[number]
-    }
-
-    fn visit(&self, numbers: &[usize], look: impl FnMut(CaseViews)) -> Result<(), SolveError> {
-        self.likelihoods.visit(numbers, look)
-    }
-}
-
 impl Survey {
-    /// `means` gives mean p and mean β from the covariates. The noise falls fivefold as x grows.
     fn new(count: usize, seed: u64, means: impl Fn(f64, f64) -> [f64; 2]) -> Self {
-        let mut random = stream(seed, "test", 0);
         let mut survey = Self::default();
-        for _ in 0..count {
-            let x: f64 = random.random_range(-1.0..1.0);
-            let y = (x + random.random_range(-1.0..1.0)) / 2.0;
-            let noise = [0.09, 15.0].map(|typical| typical * (1.0 - x / 1.5));
-            let spreads = [0.07, 10.0];
-            let [p, beta] = [0, 1].map(|axis| {
-                let scatter = noise[axis].hypot(spreads[axis]);
-                means(x, y)[axis] + scatter * random.sample::<f64, _>(StandardNormal)
-            });
-            let height = |i: usize, j: usize| {
-                let of_p = (0.225 + 0.05 * i as f64 - p) / noise[0];
-                let of_beta = (3.0 + 6.0 * j as f64 - beta) / noise[1];
-                ((-0.5 * (of_p * of_p + of_beta * of_beta)).exp() as f32).max(1e-9)
-            };
-            let cells: Cells = std::array::from_fn(|j| std::array::from_fn(|i| height(i, j)));
-            survey.likelihoods.push([cells; NOISE_CASES]);
-            survey.summaries.push(AsteroidSummary {
-                apparitions: 2,
-                etas: vec![random.random_range(0.1..0.3)],
-                ..AsteroidSummary::default()
-            });
-            survey.weights.push(1.0);
-            survey.x.push(x);
-            survey.y.push(y);
-        }
+        survey.extend(count, seed, means);
         survey
     }
 
-    fn solved(&self) -> Inference {
-        self.solved_with(&EXACT)
+    /// `means` gives mean p and mean β from the covariates. The noise falls fivefold as x grows.
+    fn extend(&mut self, count: usize, seed: u64, means: impl Fn(f64, f64) -> [f64; 2]) {
+        let mut random = stream(seed, "test", 0);
+        for _ in 0..count {
+            let x: f64 = random.random_range(-1.0..1.0);
+            let y = (x + random.random_range(-1.0..1.0)) / 2.0;
+            let [p, beta] = means(x, y);
+            self.asteroids
+                .add([p, beta, 0.8], 1.0 - x / 1.5, &mut random);
+            self.x.push(x);
+            self.y.push(y);
+        }
     }
 
-    fn solved_with(&self, options: &Options) -> Inference {
-        let summaries = Vec::from_iter(&self.summaries);
-        let fit = Fit::new(&summaries, self, options).unwrap();
-        Inference::new(fit, &summaries, self, options, nodes()).unwrap()
+    fn solved(&self) -> Inference {
+        self.asteroids.solved()
     }
 
     fn trend(&self, covariates: &[Covariate]) -> Option<Vec<CovariateTrend>> {
-        let summaries = Vec::from_iter(&self.summaries);
-        trend(self, &summaries, &self.solved(), covariates, None).unwrap()
+        let summaries = Vec::from_iter(&self.asteroids.summaries);
+        trend(
+            &self.asteroids,
+            &summaries,
+            &self.solved(),
+            covariates,
+            None,
+        )
+        .unwrap()
+    }
+
+    /// Returns the slopes along one covariate for each choice of the unit, without the bins.
+    fn regress<const N: usize>(
+        &self,
+        values: &[f64],
+        units: [Option<&[usize]>; N],
+    ) -> [Regression; N] {
+        let fit = self
+            .asteroids
+            .solved_with(&Options {
+                draws: 60,
+                ..OPTIONS
+            })
+            .draws
+            .fit;
+        units.map(|families| {
+            let sample = Sample {
+                likelihoods: &self.asteroids,
+                summaries: &Vec::from_iter(&self.asteroids.summaries),
+                carrier: fit.member_priors().mean(),
+                departures: &fit.departures,
+                reference: &fit.reference,
+                amplitude_error: 0.0,
+                families,
+            };
+            sample.regress(&[values.into()]).unwrap().unwrap()
+        })
     }
 }
 
@@ -111,27 +102,14 @@ fn a_covariate_of_families_that_differ_by_chance_seldom_shows_a_trend() {
                     mean + truth[axis] * age + scatter * random.sample::<f64, _>(StandardNormal)
                 });
                 let members = [15, 40, 200][family % 3];
-                let own = Survey::new(members, random.random(), |_, _| means);
-                survey.likelihoods.extend(own.likelihoods);
-                survey.summaries.extend(own.summaries);
-                survey.weights.extend(own.weights);
+                survey.extend(members, random.random(), |_, _| means);
                 ages.extend(vec![age; members]);
                 families.extend(vec![family; members]);
             }
-            let rows = survey.likelihoods.iter().map(|cases| cases[0]).collect();
-            let carriers = [LikelihoodRows::of(rows).maximum_likelihood(5); NOISE_CASES];
-            for (counts, families) in counts.iter_mut().zip([None, Some(&families[..])]) {
-                let sample = Sample {
-                    likelihoods: &survey,
-                    summaries: &Vec::from_iter(&survey.summaries),
-                    carriers,
-                    options: &EXACT,
-                    families,
-                };
-                let found = sample
-                    .regress(std::slice::from_ref(&ages))
-                    .unwrap()
-                    .unwrap();
+            for (counts, found) in counts
+                .iter_mut()
+                .zip(survey.regress(&ages, [None, Some(&families)]))
+            {
                 for (slope, truth) in found.slopes[0].iter().zip(truth) {
                     let reach = 1.96 * slope.statistical.norm();
                     counts[0] += u64::from((slope.value - truth).abs() > reach);
@@ -164,18 +142,7 @@ fn slopes_scatter_about_the_truth_by_their_stated_errors() {
         let mut misses = [Vec::new(), Vec::new()];
         for seed in 0..TRIALS {
             let survey = Survey::new(400, seed, |x, _| [0.6 + truth[0] * x, 45.0 + truth[1] * x]);
-            let rows = survey.likelihoods.iter().map(|cases| cases[0]).collect();
-            let sample = Sample {
-                likelihoods: &survey,
-                summaries: &Vec::from_iter(&survey.summaries),
-                carriers: [LikelihoodRows::of(rows).maximum_likelihood(5); NOISE_CASES],
-                options: &EXACT,
-                families: None,
-            };
-            let found = sample
-                .regress(std::slice::from_ref(&survey.x))
-                .unwrap()
-                .unwrap();
+            let [found] = survey.regress(&survey.x, [None]);
             assert!(found.has_converged);
             for (axis, slope) in found.slopes[0].iter().enumerate() {
                 misses[axis].push((slope.value - truth[axis]) / slope.statistical.norm());
@@ -193,7 +160,7 @@ fn slopes_scatter_about_the_truth_by_their_stated_errors() {
 
 #[test]
 fn each_of_two_correlated_covariates_gets_its_own_slope_where_posterior_means_fall_short() {
-    let survey = Survey::new(4000, 1, |x, y| [0.6 + 0.08 * x, 45.0 + 12.0 * y]);
+    let mut survey = Survey::new(4000, 1, |x, y| [0.6 + 0.08 * x, 45.0 + 12.0 * y]);
     let both = [&survey.x, &survey.y].map(|values| Covariate::Number(values.clone()));
     let found = survey.trend(&both).unwrap();
     for (trend, truth) in found.iter().zip([[0.08, 0.0], [0.0, 12.0]]) {
@@ -208,6 +175,8 @@ fn each_of_two_correlated_covariates_gets_its_own_slope_where_posterior_means_fa
             4000
         );
     }
+    // The strata would follow x by themselves, because the noise does.
+    survey.asteroids.summaries.iter_mut().for_each(|summary| summary.information = 10.0);
     let members = survey.solved().members;
     let products = members
         .iter()
@@ -276,13 +245,12 @@ fn a_covariate_that_says_nothing_of_its_own_is_refused() {
 #[test]
 fn weights_give_the_weighted_mean() {
     for count in [200, 3000, 25_000] {
-        // The model takes p to be independent of the noise, and this is independent of x.
         let is_round = |x: f64, y: f64| 2.0 * y > x;
         let mut survey = Survey::new(count, 5, |x, y| {
             [if is_round(x, y) { 0.75 } else { 0.5 }, 45.0]
         });
         let weight = |(&x, &y)| if is_round(x, y) { 1.0 } else { 0.25 };
-        survey.weights = survey.x.iter().zip(&survey.y).map(weight).collect();
+        survey.asteroids.weights = survey.x.iter().zip(&survey.y).map(weight).collect();
         let found = survey.solved().measurements()[Quantity::P];
         let miss = found.value - (0.8 * 0.75 + 0.2 * 0.5);
         assert!(
@@ -295,15 +263,9 @@ fn weights_give_the_weighted_mean() {
 #[test]
 fn ten_times_the_asteroids_narrow_the_statistical_error_and_differences_but_not_the_systematic_error()
  {
-    // These are the defaults. The other tests' short chains do not always settle on 30,000 asteroids.
-    let options = Options {
-        draws: 600,
-        pools: 256,
-        ..EXACT
-    };
     let [few, many] = [3000, 30_000].map(|count| {
         let [first, second] = [(6, 0.62), (7, 0.6)]
-            .map(|(seed, p)| Survey::new(count, seed, |_, _| [p, 45.0]).solved_with(&options));
+            .map(|(seed, p)| Survey::new(count, seed, |_, _| [p, 45.0]).solved());
         let difference = differences(&first, &second)[Quantity::P];
         assert!(
             (difference.value - 0.02).abs() < 1.5 * difference.half_width(),

@@ -2,12 +2,18 @@
 //!
 //! The density is a fixed carrier times the exponential of a polynomial in u and v. Those are p and
 //! β, less the carrier's mean and divided by its standard deviation. The polynomial has terms that
-//! all asteroids share, and terms that are multiplied by each covariate.
+//! all asteroids share, and terms that are multiplied by each covariate. The shares of c/b are tilted in the
+//! same way, so that a change of flattening is not taken for one of β.
 
 use nalgebra::{DMatrix, DVector};
 
-use crate::likelihood::cells::{BETA_CELLS, Cells, EMPTY, P_CELLS, Row, add_scaled, dot};
-use crate::likelihood::collection::{CaseViews, Likelihoods};
+use crate::likelihood::cells::{
+    BETA_CELLS, BETA_STEP_DEG, C_CELLS, Cells, P_CELLS, Row, add_scaled, dot,
+};
+use crate::likelihood::collection::Likelihoods;
+use crate::likelihood::density::{Density, Weighed};
+use crate::likelihood::evidence::Evidence;
+use crate::likelihood::optimise::{Evaluation, most_probable};
 use crate::likelihood::vector_math::exp;
 use crate::model::wide::widest;
 
@@ -25,35 +31,31 @@ const SHARED_TERMS: [(usize, usize, f64); 11] = [
     (4, 0, 0.03),
     (0, 4, 0.03),
 ];
-const SHARED: usize = SHARED_TERMS.len();
+/// The last shared term, and the last of each covariate, is that of c/b.
+const SHARED: usize = SHARED_TERMS.len() + 1;
+const SHARED_C_PRIOR: f64 = 2.0;
 /// A covariate multiplies the first four terms: two move the population, and two change its widths.
 /// These are their prior standard deviations, for one standard deviation of the covariate.
-const COVARIATE_PRIORS: [f64; 4] = [2.0, 2.0, 0.15, 0.15];
+const COVARIATE_PRIORS: [f64; 5] = [2.0, 2.0, 0.15, 0.15, 0.4];
+/// However wide the carrier is, one standard deviation of a covariate moves mean β by about this much at most.
+const BETA_PRIOR_DEG: f64 = 15.0;
 const OWN: usize = COVARIATE_PRIORS.len();
 const POWERS: usize = 5;
 /// In each power, u and v go no further than this, so that high powers cannot raise a peak where the
 /// carrier has next to nothing.
 const REACHES: [f32; POWERS] = [4.0, 4.0, 3.5, 2.5, 2.5];
-/// The fit has converged when the next step would be this short, in squared standard deviations.
-const TOLERANCE: f64 = 0.02;
-/// Rounding alone can lower the logarithm of the posterior by this much.
-const ROUNDING: f64 = 0.02;
-/// The first step is that of a prior with this many times more precision.
-const FIRST_DAMPING: f64 = 30.0;
-const MAX_PASSES: usize = 200;
-/// The number of passes over the asteroids in which the information is computed afresh.
-const SCORING_PASSES: usize = 4;
 
 /// The value of each covariate for each asteroid, with a column for each asteroid. Each covariate
 /// has the mean 0 and the standard deviation 1.
 pub type Design = DMatrix<f64>;
 
 pub struct TiltModel<'a> {
-    carrier: Cells,
+    carrier: &'a Density,
     design: &'a Design,
     /// The powers of u in each cell of p, and of v in each cell of β.
     u: [Row; POWERS],
     v: [[f32; BETA_CELLS]; POWERS],
+    of_c: [[f32; C_CELLS]; POWERS],
 }
 
 /// The most probable coefficients.
@@ -62,14 +64,6 @@ pub struct FittedTilt {
     /// The lower Cholesky factor of the inverse of their covariance.
     pub precision_root: DMatrix<f64>,
     pub has_converged: bool,
-}
-
-/// The logarithm of the posterior at some coefficients, with its gradient and its curvature.
-struct Evaluation {
-    log_density: f64,
-    gradient: DVector<f64>,
-    /// The sum of the outer products of the asteroids' scores, if it was asked for.
-    information: DMatrix<f64>,
 }
 
 /// Returns the powers of a cell's distance from the mean of some shares, in standard deviations.
@@ -105,11 +99,11 @@ fn tilted<const N: usize>(powers: &[[f32; N]; POWERS], a: f64, b: f64) -> [f32; 
 }
 
 impl<'a> TiltModel<'a> {
-    pub fn new(carrier: Cells, design: &'a Design) -> Self {
-        let of_p = std::array::from_fn(|cell| carrier.iter().map(|row| row[cell]).sum());
+    pub fn new(carrier: &'a Density, design: &'a Design) -> Self {
         Self {
-            u: standard_powers(of_p),
-            v: standard_powers(carrier.map(|row| row.iter().sum())),
+            u: standard_powers(carrier.p_shares()),
+            v: standard_powers(carrier.beta_shares()),
+            of_c: standard_powers(carrier.c),
             carrier,
             design,
         }
@@ -128,7 +122,18 @@ impl<'a> TiltModel<'a> {
 
     fn prior_precisions(&self) -> DVector<f64> {
         let shared = SHARED_TERMS.into_iter().map(|(.., deviation)| deviation);
-        let deviations = shared.chain(COVARIATE_PRIORS.into_iter().cycle());
+        let width_deg = BETA_STEP_DEG
+            / f64::from(
+                self.v[1]
+                    .windows(2)
+                    .map(|pair| pair[1] - pair[0])
+                    .fold(0.0, f32::max),
+            );
+        let mut own = COVARIATE_PRIORS;
+        own[1] = own[1].min(BETA_PRIOR_DEG / width_deg);
+        let deviations = shared
+            .chain([SHARED_C_PRIOR])
+            .chain(own.into_iter().cycle());
         let precisions = deviations
             .take(self.coefficient_count())
             .map(|deviation| deviation.powi(-2));
@@ -139,6 +144,7 @@ impl<'a> TiltModel<'a> {
     pub fn at_centre(&self, coefficients: &DVector<f64>) -> Cells {
         let mut exponents = self
             .carrier
+            .cells
             .map(|row| row.map(|share| share.max(1e-12).ln()));
         for (&(of_u, of_v, _), &coefficient) in SHARED_TERMS.iter().zip(coefficients.iter()) {
             for (row, v) in exponents.iter_mut().zip(self.v[of_v]) {
@@ -160,7 +166,7 @@ impl<'a> TiltModel<'a> {
         at_centre: &Cells,
         coefficients: &DVector<f64>,
         asteroid: usize,
-    ) -> Cells {
+    ) -> Density {
         let mut sums = [0.0; OWN];
         let of_covariates = coefficients.as_slice()[SHARED..].as_chunks::<OWN>().0;
         for (value, coefficients) in self.design.column(asteroid).iter().zip(of_covariates) {
@@ -180,12 +186,21 @@ impl<'a> TiltModel<'a> {
         for cell in density.as_flattened_mut() {
             *cell *= scale;
         }
-        density
+        let mut c = tilted(&self.of_c, coefficients[SHARED - 1] + sums[OWN - 1], 0.0);
+        c.iter_mut()
+            .zip(self.carrier.c)
+            .for_each(|(tilt, share)| *tilt *= share);
+        let total: f32 = c.iter().sum();
+        Density {
+            cells: density,
+            c: c.map(|share| share / total),
+        }
     }
 
-    /// Fills `sums` with the sum over the cells of `values` times each coefficient's term.
+    /// Fills `sums` with the sum over the cells of `values` times each coefficient's term. `of_c` is
+    /// that sum for the term of c/b.
     #[inline(always)]
-    pub fn sum_terms(&self, values: &Cells, asteroid: usize, sums: &mut [f64]) {
+    pub fn sum_terms(&self, values: &Cells, of_c: f64, asteroid: usize, sums: &mut [f64]) {
         let mut over_beta = [[0.0; P_CELLS]; POWERS];
         for (sum, v) in over_beta.iter_mut().zip(&self.v) {
             for (row, &v) in values.iter().zip(v) {
@@ -197,129 +212,95 @@ impl<'a> TiltModel<'a> {
             let products = over_beta[of_v].iter().zip(&self.u[of_u]);
             *sum = products.map(|(a, b)| a * b).sum::<f32>().into();
         }
+        shared[SHARED - 1] = of_c;
         for (sums, value) in own.chunks_mut(OWN).zip(self.design.column(asteroid).iter()) {
-            for (sum, shared) in sums.iter_mut().zip(&*shared) {
+            for (sum, shared) in sums.iter_mut().zip(shared[..OWN - 1].iter().chain([&of_c])) {
                 *sum = value * shared;
             }
         }
     }
 
-    /// Returns an asteroid's likelihood under its `density`, and fills `score` with the gradient of the
-    /// logarithm of that. It is each term's mean under the asteroid's posterior, less that under the density.
+    /// Multiplies an asteroid's likelihood by its `density`, and fills `score` with the gradient of the
+    /// logarithm of the total. That is each term's mean under the asteroid's posterior, less that under the density.
     #[inline(always)]
-    pub fn score(&self, density: &Cells, cells: &Cells, asteroid: usize, score: &mut [f64]) -> f32 {
-        let likelihood = dot(density, cells);
-        let mut change = EMPTY;
-        let pairs = density.as_flattened().iter().zip(cells.as_flattened());
-        let scale = 1.0 / likelihood;
-        for (change, (share, value)) in change.as_flattened_mut().iter_mut().zip(pairs) {
-            *change = share * (value * scale - 1.0);
+    pub fn score(
+        &self,
+        density: &Density,
+        evidence: &Evidence,
+        asteroid: usize,
+        score: &mut [f64],
+    ) -> Weighed {
+        let weighed = density.times(&evidence.grid);
+        let scale = 1.0 / weighed.total;
+        let mut change = weighed.cells;
+        for (change, share) in change
+            .as_flattened_mut()
+            .iter_mut()
+            .zip(density.cells.as_flattened())
+        {
+            *change = *change * scale - share;
         }
-        self.sum_terms(&change, asteroid, score);
-        likelihood
+        let of_cell = |c: usize| (weighed.c[c] * scale - density.c[c]) * self.of_c[1][c];
+        self.sum_terms(
+            &change,
+            (0..C_CELLS).map(of_cell).sum::<f32>().into(),
+            asteroid,
+            score,
+        );
+        weighed
     }
 
     fn evaluate<L: Likelihoods>(
         &self,
         likelihoods: &L,
-        case: usize,
         coefficients: &DVector<f64>,
         with_information: bool,
     ) -> Result<Evaluation, L::Error> {
         let count = self.coefficient_count();
         let at_centre = self.at_centre(coefficients);
-        let nothing = || Evaluation {
-            log_density: 0.0,
-            gradient: DVector::zeros(count),
-            information: DMatrix::zeros(count, count),
+        let add = |(sum, score): &mut (Evaluation, DVector<f64>),
+                   asteroid: usize,
+                   evidence: &Evidence| {
+            let weight = f64::from(likelihoods.weight(asteroid));
+            widest(
+                #[inline(always)]
+                || {
+                    let density = self.density(&at_centre, coefficients, asteroid);
+                    let weighed = self.score(&density, evidence, asteroid, score.as_mut_slice());
+                    sum.log_density += weight * f64::from(weighed.total).ln();
+                    sum.gradient.axpy(weight, score, 1.0);
+                    if with_information {
+                        sum.information.syger(weight, score, score, 1.0);
+                    }
+                },
+            );
         };
-        let add =
-            |(sum, score): &mut (Evaluation, DVector<f64>), asteroid: usize, cases: CaseViews| {
-                let weight = f64::from(likelihoods.weight(asteroid));
-                widest(
-                    #[inline(always)]
-                    || {
-                        let density = self.density(&at_centre, coefficients, asteroid);
-                        let likelihood =
-                            self.score(&density, cases[case], asteroid, score.as_mut_slice());
-                        sum.log_density += weight * f64::from(likelihood).ln();
-                        sum.gradient.axpy(weight, score, 1.0);
-                        if with_information {
-                            sum.information.syger(weight, score, score, 1.0);
-                        }
-                    },
-                );
-            };
-        let mut total = nothing();
-        for (part, _) in likelihoods.fold_in_parts(|| (nothing(), DVector::zeros(count)), add)? {
+        let mut total = Evaluation::zero(count);
+        for (part, _) in
+            likelihoods.fold_in_parts(|| (Evaluation::zero(count), DVector::zeros(count)), add)?
+        {
             total.log_density += part.log_density;
             total.gradient += part.gradient;
             total.information += part.information;
         }
         total.information.fill_upper_triangle_with_lower_triangle();
-        let precisions = self.prior_precisions();
-        for (at, (coefficient, precision)) in coefficients.iter().zip(&precisions).enumerate() {
-            total.log_density -= precision * coefficient * coefficient / 2.0;
-            total.gradient[at] -= precision * coefficient;
-            total.information[(at, at)] += precision;
-        }
         Ok(total)
     }
 
-    /// Finds the most probable coefficients in one case of the noise. The first steps take the
-    /// information for the curvature, after Berndt, Hall, Hall and Hausman (1974). Later ones correct
-    /// that by the formula of Broyden, Fletcher, Goldfarb and Shanno. A step that loses ground is
-    /// tried again with more of Levenberg and Marquardt's damping.
-    pub fn fit<L: Likelihoods>(
-        &self,
-        likelihoods: &L,
-        case: usize,
-    ) -> Result<FittedTilt, L::Error> {
-        let count = self.coefficient_count();
-        let mut coefficients = DVector::zeros(count);
-        let mut best = self.evaluate(likelihoods, case, &coefficients, true)?;
-        let mut curvature = best.information.clone();
-        let mut damping = FIRST_DAMPING;
-        let mut has_converged = false;
-        for pass in 0..MAX_PASSES {
-            let step_with = |damping: f64| {
-                let mut damped = curvature.clone();
-                damped.set_diagonal(&(curvature.diagonal() + damping * self.prior_precisions()));
-                Some(damped.cholesky()?.solve(&best.gradient))
-            };
-            let Some((whole_step, step)) = step_with(0.0).zip(step_with(damping)) else {
-                break;
-            };
-            has_converged = whole_step.dot(&best.gradient) < TOLERANCE;
-            if has_converged {
-                break;
-            }
-            let is_early = pass < SCORING_PASSES;
-            let found = self.evaluate(likelihoods, case, &(&coefficients + &step), is_early)?;
-            if found.log_density.is_nan() || found.log_density < best.log_density - ROUNDING {
-                damping = 8.0 * damping.max(1.0);
-                continue;
-            }
-            let change = &best.gradient - &found.gradient;
-            if is_early {
-                curvature = found.information.clone();
-            } else if change.dot(&step) > 0.0 {
-                let expected = &curvature * &step;
-                curvature.ger(-1.0 / expected.dot(&step), &expected, &expected, 1.0);
-                curvature.ger(1.0 / change.dot(&step), &change, &change, 1.0);
-            }
-            coefficients += step;
-            best = found;
-            damping /= 4.0;
-        }
-        let information = self
-            .evaluate(likelihoods, case, &coefficients, true)?
+    pub fn fit<L: Likelihoods>(&self, likelihoods: &L) -> Result<FittedTilt, L::Error> {
+        let precisions = self.prior_precisions();
+        let evaluate =
+            |at: &DVector<f64>, with_information| self.evaluate(likelihoods, at, with_information);
+        let (coefficients, has_converged) = most_probable(&precisions, evaluate)?;
+        let information = evaluate(&coefficients, true)?
+            .with_prior(&coefficients, &precisions)
             .information;
         let root = information.cholesky().map(|factored| factored.unpack());
         Ok(FittedTilt {
-            coefficients,
             has_converged: has_converged && root.is_some(),
-            precision_root: root.unwrap_or_else(|| DMatrix::identity(count, count)),
+            precision_root: root
+                .unwrap_or_else(|| DMatrix::identity(precisions.len(), precisions.len())),
+            coefficients,
         })
     }
 }

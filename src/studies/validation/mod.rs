@@ -10,6 +10,7 @@ mod members;
 mod page;
 mod score;
 mod simulated;
+mod skies;
 mod sky;
 mod sparse;
 mod trends;
@@ -23,7 +24,7 @@ use crate::solver::Model;
 
 /// How much is simulated.
 pub struct TrialCounts {
-    /// The random populations of each kind of window.
+    /// The random skies. Each kind of window gets half as many random populations.
     pub populations: usize,
     /// The samples without a slope.
     pub trends: usize,
@@ -53,12 +54,23 @@ pub fn run(
     let forward = snapshot.analysis.forward_model(&progress)?;
     let mut simulated = Vec::new();
     let mut sparse = None;
+    let mut skies = None;
     let mut trends = trends::Trends::default();
     if let Some(counts) = counts {
-        simulated = simulated::trials(&snapshot, &forward, counts.populations, &progress)?;
-        // A population of single points takes several times as long.
-        let populations = counts.populations.div_ceil(2);
-        sparse = Some(sparse::trials(&snapshot, &forward, populations, &progress)?);
+        simulated = simulated::trials(
+            &snapshot,
+            &forward,
+            counts.populations.div_ceil(2),
+            &progress,
+        )?;
+        sparse = Some(sparse::trials(&snapshot, &forward, &progress)?);
+        let given = &snapshot.analysis.setup()?.simulator;
+        skies = Some(skies::trials(
+            session,
+            given,
+            counts.populations,
+            &progress,
+        )?);
         [trends.without_slope, trends.with_slope] =
             trends::simulated(&snapshot, &forward, counts.trends, &progress)?;
     }
@@ -81,6 +93,7 @@ pub fn run(
         simulated,
         sky,
         sparse,
+        skies,
         members,
         trends,
     };

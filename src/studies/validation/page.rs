@@ -9,12 +9,13 @@ use serde::Serialize;
 use super::members::{Member, WELL_SEEN_POINTS};
 use super::score::Score;
 use super::simulated::Trials;
+use super::skies::Skies;
 use super::sky::Sky;
 use super::sparse::SparseTrials;
 use super::trends::{SIZE, Trends};
 use crate::error::{ErrorKind, Result};
-use crate::report::wording::{BETA_CONVENTION, on_axis};
-use crate::results::Axis;
+use crate::report::wording::BETA_CONVENTION;
+use crate::results::Quantity;
 use crate::settings::Settings;
 use crate::studies::markdown::save_page;
 use crate::version::VERSION;
@@ -29,6 +30,7 @@ pub struct Page {
     pub simulated: Vec<Trials>,
     pub sky: Vec<Sky>,
     pub sparse: Option<SparseTrials>,
+    pub skies: Option<Skies>,
     /// The asteroids of ZTF and ATLAS that have models.
     pub members: Vec<Member>,
     pub trends: Trends,
@@ -41,7 +43,7 @@ pub fn write(page: &Page, numbers: &str, settings: &Settings, root: &Path) -> Re
     templates.set_keep_trailing_newline(true);
     templates.set_undefined_behavior(UndefinedBehavior::Strict);
     templates.add_filter("on", |value: f64, axis: usize| {
-        on_axis(Axis::BOTH[axis], value)
+        Quantity::ALL[axis].format(value)
     });
     templates.add_filter("mean", |values: Vec<f64>| {
         values.iter().sum::<f64>() / values.len() as f64

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use indicatif::ProgressBar;
 use serde::Serialize;
 
-use super::simulated::{Case, Conditions, NOISE_SCALES, laws, population_size, random_population};
+use super::simulated::{Case, Conditions, NOISE_SCALES, laws, population_size};
 use crate::analysis::likelihood::forward::ForwardModel;
 use crate::analysis::simulation::experiment::single_peaks;
 use crate::analysis::simulation::survey::Survey;
@@ -17,28 +17,23 @@ use crate::simulate::SparseSurvey;
 const SURVEYS: [(&str, &str); 3] = [("ZTF", "ztf"), ("ATLAS", "atlas"), ("Rubin", "lsst")];
 /// Elongated and rounder bodies, with axes near the ecliptic's poles and near its plane.
 const PEAKS: [(f64, f64); 4] = [(0.55, 15.0), (0.75, 15.0), (0.55, 75.0), (0.75, 75.0)];
-/// One random population in this many follows Hapke's law, which takes long to render.
-const HAPKE_TURN: usize = 4;
 
 #[derive(Serialize)]
 pub struct SparseTrials {
     /// For each survey, each fixed population under each scattering law.
     pub set: Vec<(&'static str, Vec<Case>)>,
-    /// Random populations, which take the surveys, the laws and the noises in turn.
-    pub random: Vec<Case>,
 }
 
 pub fn trials(
     snapshot: &Snapshot,
     forward: &Arc<ForwardModel>,
-    random_populations: usize,
     progress: &ProgressBar,
 ) -> Result<SparseTrials> {
     let settings = &*snapshot.analysis.settings;
     let setup = snapshot.analysis.setup()?;
     let laws = laws(settings);
     let peaks = single_peaks(PEAKS, &settings.simulate)?;
-    progress.inc_length((SURVEYS.len() * PEAKS.len() * laws.len() + random_populations) as u64);
+    progress.inc_length((SURVEYS.len() * PEAKS.len() * laws.len()) as u64);
     let survey = |sparse| {
         let mut survey = Survey::described(settings).sized(population_size(settings));
         survey.sparse = SparseSurvey::named(sparse);
@@ -68,23 +63,5 @@ pub fn trials(
         }
         set.push((name, cases));
     }
-    let mut random = Vec::new();
-    for number in 0..random_populations {
-        let conditions = Conditions {
-            law: laws[usize::from(number % HAPKE_TURN > 0)],
-            noise_scale: NOISE_SCALES[number / HAPKE_TURN % 2],
-        };
-        let population = random_population(settings.simulate.seed, number)?;
-        let survey = survey(SURVEYS[number % SURVEYS.len()].1);
-        random.push(conditions.case(
-            &population,
-            &survey,
-            setup,
-            setup.reseeded("sparse", number),
-            forward,
-            false,
-        )?);
-        progress.inc(1);
-    }
-    Ok(SparseTrials { set, random })
+    Ok(SparseTrials { set })
 }
