@@ -90,7 +90,7 @@ impl Evidence {
         let moved = |step: f32| {
             let mut cells = self.cells();
             for (cell, score) in cells.as_flattened_mut().iter_mut().zip(scores) {
-                *cell *= 1.0 + step * score;
+                *cell *= (step * score).exp();
             }
             scaled(cells)
         };

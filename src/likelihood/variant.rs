@@ -13,7 +13,7 @@ pub struct Variant {
 }
 
 /// The lower and the higher noise lie this many standard deviations from the fitted one.
-pub const NOISE_STEP: f32 = 1.225;
+pub const NOISE_STEP: f32 = 0.5;
 /// The lower and the higher thermal amplitudes lie this far from the table's, in their logarithm.
 pub const THERMAL_STEP: f32 = 0.1;
 

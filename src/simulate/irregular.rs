@@ -62,7 +62,15 @@ impl Shape {
     /// Makes a body for tests. Such bodies are smoother than those of the forward table.
     #[cfg(test)]
     pub(crate) fn smooth(seed: u64) -> Self {
-        Self::random(!seed, &Build { height: (0.045, 0.1), flattening: 0.66..1.2, power: 1.1..3.2, polar_power: Some(1.1..2.9) })
+        Self::random(
+            !seed,
+            &Build {
+                height: (0.045, 0.1),
+                flattening: 0.66..1.2,
+                power: 1.1..3.2,
+                polar_power: Some(1.1..2.9),
+            },
+        )
     }
 
     fn random(seed: u64, build: &Build) -> Self {

@@ -22,8 +22,9 @@ use crate::likelihood::rounding::{to_log_step, to_step};
 
 /// An asteroid with fewer pairs in a channel is not used, for its amplitude cannot weight them.
 const MIN_PAIRS: usize = 8;
-/// The relative error of a factor that no number of pairs takes away.
-const MODEL_ERROR: f64 = 0.03;
+/// The relative error of a factor that no number of pairs takes away. Close pairs hold more rotation than is
+/// allowed for if the asteroids spin faster than usual.
+const MODEL_ERROR: f64 = 0.1;
 /// The relative error of the error bars of a survey that has too few pairs to check them.
 const UNCHECKED_ERROR: f64 = 0.3;
 /// A squared difference above this many times its expectation holds an outlier.

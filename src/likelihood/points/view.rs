@@ -16,7 +16,7 @@ use crate::model::wide::widest;
 const USUAL_BIN: (f32, f32) = (38.0, 8.0);
 /// Points are averaged only if their rotation is more alike than this. Otherwise what the average keeps of the
 /// rotation would rest on the period, which is known only roughly.
-const MERGED_CORRELATION: f32 = 0.75;
+const MERGED_CORRELATION: f32 = 0.4;
 /// For the same reason, no correlation is taken to be below this.
 const LEAST_CORRELATION: f32 = -0.5;
 /// That of a lightcurve's points. A sine has −1.5 and a Gaussian 0, and points that keep time with the rotation
@@ -89,7 +89,7 @@ impl View {
         while let Some(first) = rest.first() {
             let is_with_it = |other: &&Residual| {
                 other.visit == first.visit
-                    && correlation.at(other.point.jd - first.point.jd) > std::env::var("RHO").map_or(MERGED_CORRELATION, |v| v.parse().unwrap())
+                    && correlation.at(other.point.jd - first.point.jd) > MERGED_CORRELATION
             };
             let of_visit;
             (of_visit, rest) = rest.split_at(1 + rest[1..].iter().take_while(is_with_it).count());

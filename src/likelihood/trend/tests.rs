@@ -176,7 +176,11 @@ fn each_of_two_correlated_covariates_gets_its_own_slope_where_posterior_means_fa
         );
     }
     // The strata would follow x by themselves, because the noise does.
-    survey.asteroids.summaries.iter_mut().for_each(|summary| summary.information = 10.0);
+    survey
+        .asteroids
+        .summaries
+        .iter_mut()
+        .for_each(|summary| summary.information = 10.0);
     let members = survey.solved().members;
     let products = members
         .iter()
