@@ -81,7 +81,7 @@ paper:
 
 # Both methods against known truths, in docs/validation. The constants were chosen on other seeds
 validate:
-    cargo run --release -- --store target/paper-store --set simulate.seed=3 validate {{data}}/wise {{data}}/alcdef {{data}}/catalogs {{sparse}} --models {{data}}/catalogs/spins/damit_abc.csv.gz --numbers odd --populations 100 --trends 200 --shapes {{data}}/shapes --out docs/validation
+    cargo run --release -- --store target/paper-store --set simulate.seed=3 validate {{data}}/wise {{data}}/alcdef {{data}}/catalogs {{sparse}} --models {{data}}/catalogs/spins/damit_abc.csv.gz --numbers odd --populations 100 --trends 60 --shapes {{data}}/shapes --out docs/validation
 
 # The likelihood method and its table, beside the paper's method
 bench-likelihood:

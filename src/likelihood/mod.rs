@@ -10,6 +10,7 @@
 
 mod apparition;
 mod asteroid;
+mod calibration_error;
 mod cells;
 mod check;
 mod collection;
@@ -71,5 +72,7 @@ pub use window::{Window, WindowContext};
 mod population_tests;
 #[cfg(test)]
 mod recovery_tests;
+#[cfg(test)]
+mod sky_tests;
 #[cfg(test)]
 mod tests;

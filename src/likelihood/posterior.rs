@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use super::calibration_error::CalibrationError;
 use super::cells::{LEAST_P, P_CELLS};
 use super::density::{Density, FINE_BETA_CELLS};
 use super::departures::paired_normal;
@@ -13,9 +14,6 @@ use crate::results::{Axis, Interval, Measurement, PerQuantity, Quantity};
 
 /// The weights of this many draws are summed by one thread.
 const DRAWS_IN_A_RUN: usize = 64;
-/// Photometry sees areas, and c/b is a ratio of extents. Families of shapes with the same areas differ in mean c/b
-/// by this standard deviation.
-const C_OVER_B_DEVIATION: f64 = 0.025;
 const QUANTITIES: [Quantity; 3] = [Quantity::P, Quantity::BETA, Quantity::C_OVER_B];
 
 /// The marginal of p, and that of β.
@@ -73,10 +71,9 @@ impl PosteriorDraws {
             || fit.departures.means.clone(),
             |at| fit.departures.draw(seed, at).data.into(),
         );
-        // A gain in all amplitudes is exactly a change of p, so its posterior is its prior.
-        let gain = errors.map_or(1.0, |at| {
-            (self.options.amplitude_error * paired_normal(seed, "gain", at)).exp()
-        });
+        let error = errors
+            .map(|at| CalibrationError::draw(&self.options, at))
+            .unwrap_or_default();
 
         let others = fit.several_aspects.density(draw, &departures);
         let mut drawn = Drawn {
@@ -90,14 +87,13 @@ impl PosteriorDraws {
             let normals =
                 ["spins", "flattening"].map(|purpose| paired_normal(fit.seed, purpose, draw));
             let density = completed(&part.density(draw, &departures), &others, normals);
-            let of_spins = fit.reference.amplitude_ratio(&density.beta_shares());
-            self.add(&mut drawn, share, &density, gain * of_spins);
+            let mut with_spins = error;
+            with_spins.log_gain += fit.reference.amplitude_ratio(&density.beta_shares()).ln();
+            self.add(&mut drawn, share, &density, with_spins);
         }
-        self.add(&mut drawn, 1.0 - share, &others, gain);
+        self.add(&mut drawn, 1.0 - share, &others, error);
 
-        drawn.values[2] += errors.map_or(0.0, |at| {
-            C_OVER_B_DEVIATION * paired_normal(seed, "extent", at)
-        });
+        drawn.values[2] += error.c_over_b;
         for (p, row) in drawn.weights.chunks(self.nodes[1].len()).enumerate() {
             for (beta, weight) in row.iter().enumerate() {
                 drawn.marginals[0][p] += weight;
@@ -111,17 +107,26 @@ impl PosteriorDraws {
         drawn
     }
 
-    /// Adds a share of some density, whose bodies have `gain` times the amplitudes of the table's.
-    fn add(&self, drawn: &mut Drawn, share: f64, density: &Density<FINE_BETA_CELLS>, gain: f64) {
+    /// Adds a share of the true population that seems to have this density.
+    fn add(
+        &self,
+        drawn: &mut Drawn,
+        share: f64,
+        density: &Density<FINE_BETA_CELLS>,
+        error: CalibrationError,
+    ) {
         let [p_nodes, beta_nodes] = &self.nodes;
         let mut rows = vec![[0.0; P_CELLS]; beta_nodes.len()];
-        for (cell, node, part) in overlaps(FINE_BETA_CELLS, [0.0, 90.0], beta_nodes, |beta| beta) {
+        for (cell, node, part) in overlaps(FINE_BETA_CELLS, [0.0, 90.0], beta_nodes, |beta| {
+            error.apparent_beta_deg(beta)
+        }) {
             for (sum, &value) in rows[node].iter_mut().zip(&density.cells[cell]) {
                 *sum += part * f64::from(value);
             }
         }
-        // Amplitudes go as −ln p.
-        for (cell, node, part) in overlaps(P_CELLS, [LEAST_P, 1.0], p_nodes, |p| p.powf(gain)) {
+        for (cell, node, part) in
+            overlaps(P_CELLS, [LEAST_P, 1.0], p_nodes, |p| error.apparent_p(p))
+        {
             for (weight, row) in drawn.weights[node * rows.len()..].iter_mut().zip(&rows) {
                 *weight += share * part * row[cell];
             }

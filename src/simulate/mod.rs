@@ -37,6 +37,8 @@ pub use hapke::Hapke;
 pub use scattering::Scattering;
 pub use shape::Shape;
 pub use simulator::{Asteroid, Simulator};
+#[cfg(test)]
+pub(crate) use sky::Detection;
 pub(crate) use sky::{Group, Sky};
 pub(crate) use sparse::SparseSurvey;
 

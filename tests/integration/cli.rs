@@ -88,6 +88,33 @@ fn the_demo_recovers_what_it_simulated_on_any_number_of_threads() {
 }
 
 #[test]
+fn the_demos_intervals_hold_p_and_beta_with_the_shipped_settings() {
+    let arguments = [
+        "--set=likelihood.in_runs=true",
+        "--set=likelihood.draws=1000",
+        "demo",
+    ];
+    let output = Site::new().ok(&arguments).stdout;
+    let families = output
+        .lines()
+        .skip_while(|line| !line.starts_with("simulated family"));
+    let mut held = [0; 2];
+    for line in families.skip(1).take(13) {
+        // Each half has the truth, perhaps an estimate, and the two ends of the interval.
+        for (held, half) in held.iter_mut().zip(line.split(')')) {
+            let words = half.split([' ', '(', '°']);
+            let numbers: Vec<f64> = words.filter_map(|word| word.parse().ok()).collect();
+            let [truth, .., low, high] = numbers[..] else {
+                panic!("{line}");
+            };
+            *held += u32::from((low..=high).contains(&truth));
+        }
+    }
+    // Of 13 right intervals, three would miss once in forty times.
+    assert!(held[0] >= 11 && held[1] >= 11, "{output}");
+}
+
+#[test]
 fn the_demo_replaces_the_survey_of_an_earlier_revision() {
     let rows = PLAIN_HEADER.to_owned() + &visit("10001,wise,W3", 2_455_000.0, 0.7, 0.01);
     let site = Site::with(&[("t.csv", &rows)]);

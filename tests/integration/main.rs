@@ -33,6 +33,7 @@ mod plain_columns;
 mod populations;
 mod questions;
 mod real_data;
+mod real_surveys;
 mod refresh;
 mod removal;
 mod removal_guard;

@@ -148,21 +148,20 @@ fn points_without_orbits_say_what_they_lack() {
 }
 
 #[test]
-fn noise_that_matters_and_that_too_few_points_measure_is_said() {
+fn noise_that_few_points_measure_has_a_wider_prior() {
     let site = Site::new();
-    let trials = [("lsst", "12"), ("lsst", "300"), ("gaia", "12")];
-    let warned = trials.map(|(survey, asteroids)| {
-        let setting = format!("simulate.survey={survey}");
-        let arguments = [
+    let [few, many] = ["12", "300"].map(|asteroids| {
+        let found = site.json(&[
             "--set",
-            &setting,
+            "simulate.survey=lsst",
             "simulate",
+            "--peak",
+            "0.55,70",
             "--asteroids",
             asteroids,
-            "--method",
-            "likelihood",
-        ];
-        codes(&site.json(&arguments)).contains(&"uncertain_noise")
+        ]);
+        let channel = &found["likelihood"]["point_noise"][0];
+        channel["factor_relative_error"].as_f64().unwrap()
     });
-    assert_eq!(warned, [true, false, false]);
+    assert!(few > 1.5 * many, "{few} {many}");
 }

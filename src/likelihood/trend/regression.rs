@@ -5,6 +5,7 @@ use nalgebra::{DMatrix, DVector};
 use super::families::with_scatter;
 use super::tilt::{Design, FittedTilt, TiltModel};
 use super::uncertain::Uncertain;
+use crate::likelihood::calibration_error::CONTRAST_DEVIATION;
 use crate::likelihood::cells::{BETA_CELLS, BETA_STEP_DEG, Cells, LEAST_P, P_STEP, dot};
 use crate::likelihood::collection::Likelihoods;
 use crate::likelihood::density::Density;
@@ -122,7 +123,9 @@ impl<L: Likelihoods> Sample<'_, L> {
                 statistical: fitted
                     .precision_root
                     .solve_lower_triangular_unchecked(&by_coefficient),
-                systematic: (self.departures.root() * moves).push(self.amplitude_error * parts[1]),
+                systematic: (self.departures.root() * moves)
+                    .push(self.amplitude_error * parts[1])
+                    .push(CONTRAST_DEVIATION * parts[0]),
             };
             slope.times(1.0 / deviations[column])
         };

@@ -22,8 +22,9 @@ class Solution(SingleResult, Measured):
     """How the shapes and spin axes of one population are distributed. Read its `warnings` before you quote it.
 
     `p_mean` is the mean elongation p = b/a. `beta_polar_mean_deg` is the mean polar angle of the spin axes, and means
-    little unless `beta_constrained` is true. By the likelihood, each also comes with its statistical interval alone,
-    and with its systematic one. `intervals` has them all by name.
+    little unless `beta_constrained` is true. `c_over_b_mean` is the mean flattening, or None where the data cannot tell.
+    By the likelihood, each also comes with its statistical interval alone, and with its systematic one. `intervals` has
+    them all by name.
     """
 
     p_mean: Interval
@@ -32,6 +33,9 @@ class Solution(SingleResult, Measured):
     beta_polar_mean_deg: Interval | None
     beta_polar_mean_statistical_deg: Interval | None
     beta_polar_mean_systematic_deg: Interval | None
+    c_over_b_mean: Interval | None
+    c_over_b_mean_statistical: Interval | None
+    c_over_b_mean_systematic: Interval | None
 
     def __init__(self, native: _native.Results, found: Json, progress: bool | None) -> None:
         super().__init__(native, found, progress)

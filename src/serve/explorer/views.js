@@ -44,6 +44,7 @@ export async function population(asked, openAsteroid, signal) {
     facts({
       "Mean p": mean(result.p_mean, 3, ""),
       "Mean β": mean(result.beta_polar_mean_deg, 1, "°", tellsBeta),
+      ...(result.c_over_b_mean && { "Mean c/b": mean(result.c_over_b_mean, 2, "") }),
       "Asteroids used": [element("b", {}, result.asteroids), ` of ${result.asteroids_selected}, from ${result.sources.join(", ")}`],
     }),
     note(about),

@@ -1,0 +1,124 @@
+//! Skies that differ from the forward model, with irregular bodies and DAMIT's scattering law.
+
+use rayon::prelude::*;
+
+use super::tests::{OPTIONS, TABLE, infer_from_windows};
+use super::*;
+use crate::model::photometry::flux_of;
+use crate::results::Quantity;
+use crate::simulate::{Group, Peak, Shape, Simulator, Sky};
+
+fn group(p: f64, beta_deg: f64, c_over_b: f64, depth_mag: f64) -> Group {
+    let nights = if depth_mag > 0.0 { 12 } else { 25 };
+    Group {
+        peak: Peak::new(p, Some(beta_deg)),
+        c_over_b,
+        depth_mag,
+        nights,
+    }
+}
+
+fn sky(groups: Vec<Group>) -> Sky {
+    Sky {
+        groups,
+        apparitions: 4,
+        noise_scale: 1.0,
+        blend_share: 0.0,
+        season_error_mag: 0.0,
+        drift_mag_per_year: 0.0,
+    }
+}
+
+/// Returns the errors of mean p, β and c/b, and the inference.
+fn errors(sky: &Sky) -> ([f64; 3], Inference) {
+    const COUNT: u64 = 400;
+    let simulator =
+        Simulator::new((0..200).into_par_iter().map(Shape::irregular).collect(), 21).unwrap();
+    let observe = |number| {
+        let (body, detections) = sky.observe(&simulator, number, 0).unwrap();
+        let point = |one: &crate::simulate::Detection| {
+            SinglePoint::new(&one.epoch, flux_of(one.mag), usize::from(one.band == "r"))
+        };
+        let points = detections.iter().filter_map(point).collect();
+        (
+            [body.p, body.beta.degrees(), body.c_over_b],
+            SurveyPoints {
+                channels: vec!["g".into(), "r".into()],
+                points,
+            },
+        )
+    };
+    let (truths, points): (Vec<_>, Vec<_>) = (0..COUNT).into_par_iter().map(observe).unzip();
+    let noise = PointNoise::new(&points);
+    let series: Vec<_> = points
+        .par_iter()
+        .map(|points| Series::new(points, &noise))
+        .collect();
+    let asteroid =
+        |(series, id)| AsteroidLikelihood::new(id, vec![], Vec::from_iter(series), &TABLE);
+    let (found, _) = infer_from_windows(
+        &Vec::from_iter(series.iter().zip(0..).filter_map(asteroid)),
+        &OPTIONS,
+    );
+    let error = |at: usize| {
+        let value = found
+            .quantities
+            .get(Quantity::ALL[at])
+            .map_or(f64::NAN, |draws| draws.measurement.value);
+        value - truths.iter().map(|truth| truth[at]).sum::<f64>() / COUNT as f64
+    };
+    (std::array::from_fn(error), found)
+}
+
+#[test]
+fn flat_and_tall_bodies_give_their_c_over_b_and_their_beta() {
+    for (c_over_b, beta_deg) in [(0.65, 35.0), (0.65, 68.0), (1.0, 35.0), (1.0, 68.0)] {
+        let ([_, of_beta, of_c], found) = errors(&sky(vec![group(0.65, beta_deg, c_over_b, 2.0)]));
+        // The targets are 3° and 0.05. A sample of this size adds about 1° and 0.01.
+        assert!(
+            of_beta.abs() < 4.0 && of_c.abs() < 0.06,
+            "{c_over_b}, {beta_deg}°: {of_beta} {of_c}"
+        );
+        assert!(
+            found.convergence.suits(OPTIONS.draws),
+            "{:?}",
+            found.convergence
+        );
+    }
+}
+
+#[test]
+fn neither_the_detection_limit_nor_a_mix_of_qualities_nor_blends_move_p() {
+    let [mut bright, mut faint] = [group(0.85, 35.0, 0.83, 4.0), group(0.55, 35.0, 0.83, 0.3)];
+    (bright.peak.weight, faint.peak.weight) = (0.3, 0.7);
+    let blended = Sky {
+        blend_share: 0.1,
+        ..sky(vec![group(0.65, 35.0, 0.83, 2.0)])
+    };
+    for (at, sky) in [
+        sky(vec![group(0.65, 35.0, 0.83, 0.0)]),
+        sky(vec![bright, faint]),
+        blended,
+    ]
+    .iter()
+    .enumerate()
+    {
+        let ([of_p, ..], _) = errors(sky);
+        assert!(of_p.abs() < 0.025, "{at}: {of_p}");
+    }
+}
+
+#[test]
+fn zero_points_that_change_by_season_show_as_more_scatter_than_bodies_can_have() {
+    let [clean, spoilt] = [0.0, 0.12].map(|season_error_mag| {
+        let (_, found) = errors(&Sky {
+            season_error_mag,
+            ..sky(vec![group(0.65, 35.0, 0.83, 2.0)])
+        });
+        found.likeliest_scatter().unwrap()
+    });
+    assert!(
+        clean.0 < 0.0 && spoilt.0 - 2.5 * spoilt.1 > 1.0,
+        "{clean:?} {spoilt:?}"
+    );
+}
