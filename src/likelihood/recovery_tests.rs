@@ -9,7 +9,7 @@ use super::tests::{LAW, OPTIONS, REFLECTED, TABLE, infer_from_windows};
 use super::*;
 use crate::model::Epoch;
 use crate::model::random::stream;
-use crate::results::Interval;
+use crate::results::{Interval, Quantity};
 use crate::simulate::{Cadence, Distribution, Peak, Scattering, Shape, Simulator};
 
 static SHAPES: LazyLock<Vec<Shape>> = LazyLock::new(|| (1000..1200).map(Shape::smooth).collect());
@@ -131,8 +131,12 @@ fn four_apparitions_give_p_and_beta_in_every_corner() {
         (0.8, 20.0),
         (0.8, 70.0),
     ] {
-        let interval = beta_interval(&trial(peak, 4).assert_recovered(0.025, 7.0).0);
-        assert!(interval.high95 - interval.low95 < 25.0, "{interval:?}");
+        let beta = trial(peak, 4).assert_recovered(0.025, 7.0).0.measurements()[Quantity::BETA];
+        // Amplitudes do not tell c/b, so the systematic error is wide for round bodies with lying axes.
+        assert!(
+            beta.covers(peak.1) && beta.statistical.unwrap().half_width() < 6.0,
+            "{beta:?}"
+        );
     }
 }
 
@@ -320,17 +324,13 @@ fn heat_and_high_phase_angles_are_allowed_for() {
         ..trial((0.6, 25.0), 4)
     };
     let right = heat.assert_recovered(0.025, 7.0).0.solution.p_mean();
-    assert!(
-        Trial {
-            context: REFLECTED,
-            ..heat
-        }
-        .run()
-        .0
-        .solution
-        .p_mean()
-            < right - 0.02
-    );
+    let (mistaken, ..) = Trial {
+        context: REFLECTED,
+        ..heat
+    }
+    .run();
+    let mistaken = mistaken.solution.p_mean();
+    assert!(mistaken < right - 0.02, "{mistaken} {right}");
     // Phase angles of 30° to 45°, from far off the ecliptic.
     let cadence = Cadence {
         a_au: 1.7,

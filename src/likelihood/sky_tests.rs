@@ -1,12 +1,17 @@
 //! Skies that differ from the forward model, with irregular bodies and DAMIT's scattering law.
 
+use std::sync::LazyLock;
+
 use rayon::prelude::*;
 
-use super::tests::{OPTIONS, TABLE, infer_from_windows};
+use super::tests::{OPTIONS, infer_with, table_of};
 use super::*;
 use crate::model::photometry::flux_of;
 use crate::results::Quantity;
-use crate::simulate::{Group, Peak, Shape, Simulator, Sky};
+use crate::simulate::{Detection, Group, Peak, Scattering, Shape, Simulator, Sky};
+
+static SHIPPED: LazyLock<ForwardTable> =
+    LazyLock::new(|| table_of(1024, Scattering::LommelSeeligerLambert(0.2), 144));
 
 fn group(p: f64, beta_deg: f64, c_over_b: f64, depth_mag: f64) -> Group {
     let nights = if depth_mag > 0.0 { 12 } else { 25 };
@@ -36,7 +41,7 @@ fn errors(sky: &Sky) -> ([f64; 3], Inference) {
         Simulator::new((0..200).into_par_iter().map(Shape::irregular).collect(), 21).unwrap();
     let observe = |number| {
         let (body, detections) = sky.observe(&simulator, number, 0).unwrap();
-        let point = |one: &crate::simulate::Detection| {
+        let point = |one: &Detection| {
             SinglePoint::new(&one.epoch, flux_of(one.mag), usize::from(one.band == "r"))
         };
         let points = detections.iter().filter_map(point).collect();
@@ -55,8 +60,9 @@ fn errors(sky: &Sky) -> ([f64; 3], Inference) {
         .map(|points| Series::new(points, &noise))
         .collect();
     let asteroid =
-        |(series, id)| AsteroidLikelihood::new(id, vec![], Vec::from_iter(series), &TABLE);
-    let (found, _) = infer_from_windows(
+        |(series, id)| AsteroidLikelihood::new(id, vec![], Vec::from_iter(series), &SHIPPED);
+    let (found, _) = infer_with(
+        &SHIPPED,
         &Vec::from_iter(series.iter().zip(0..).filter_map(asteroid)),
         &OPTIONS,
     );

@@ -21,18 +21,20 @@ use crate::simulate::{Scattering, Shape, Simulator};
 
 pub const LAW: Scattering = Scattering::LommelSeeligerLambert(0.1);
 
-pub static TABLE: LazyLock<ForwardTable> = LazyLock::new(|| {
+pub static TABLE: LazyLock<ForwardTable> = LazyLock::new(|| table_of(200, LAW, 72));
+
+pub fn table_of(shapes: u64, law: Scattering, bodies: usize) -> ForwardTable {
     // A pool of its own: while it waits, a thread of the shared one could take up another test that
     // needs this table.
     let build = || {
-        let simulator = Simulator::new((0..200).map(Shape::varied).collect(), 0).unwrap();
-        ForwardTable::build(&simulator, [LAW, Scattering::Thermal(0.5)], 72, || ())
+        let simulator = Simulator::new((0..shapes).map(Shape::varied).collect(), 0).unwrap();
+        ForwardTable::build(&simulator, [law, Scattering::Thermal(0.5)], bodies, || ())
     };
     rayon::ThreadPoolBuilder::new()
         .build()
         .unwrap()
         .install(build)
-});
+}
 
 pub const REFLECTED: WindowContext = WindowContext {
     light: Light::Reflected,
@@ -45,7 +47,7 @@ pub const OPTIONS: Options = Options {
     draws: 1000,
     seed: 1,
     outlier_share: 0.02,
-    amplitude_error: 0.05,
+    amplitude_error: 0.04,
     thermal_amplitude_error: 0.1,
     pools: 48,
 };
@@ -55,11 +57,19 @@ pub fn infer_from_windows(
     asteroids: &[AsteroidLikelihood],
     options: &Options,
 ) -> (Inference, NoiseFactors) {
+    infer_with(&TABLE, asteroids, options)
+}
+
+pub fn infer_with(
+    table: &ForwardTable,
+    asteroids: &[AsteroidLikelihood],
+    options: &Options,
+) -> (Inference, NoiseFactors) {
     let windows = asteroids.iter().flat_map(AsteroidLikelihood::windows);
     let scales = NoiseFactors::new(windows, options.outlier_share);
     let of_one = |asteroid: &AsteroidLikelihood| {
         asteroid
-            .likelihoods(&TABLE, &scales, options.outlier_share)
+            .likelihoods(table, &scales, options.outlier_share)
             .evidence
     };
     let likelihoods: Vec<_> = asteroids.par_iter().map(of_one).collect();
@@ -67,7 +77,7 @@ pub fn infer_from_windows(
     let summaries = Vec::from_iter(&summaries);
     let checked = Vec::from_iter(checked_numbers(asteroids.len()).map(|number| &asteroids[number]));
     let fit = Fit::new(&summaries, &likelihoods, options).unwrap();
-    let check = PredictiveCheck::new(&fit, &checked, &TABLE, &scales).unwrap();
+    let check = PredictiveCheck::new(&fit, &checked, table, &scales).unwrap();
     let found = Inference::new(fit, check, &summaries, &likelihoods, options, nodes());
     (found.unwrap(), scales)
 }

@@ -9,7 +9,7 @@ use super::photometry::{Photometry, rows_of_one};
 use super::sample::Sample;
 use super::selection::Selection;
 use super::series::SeriesChoice;
-use super::sparseness::is_sparse;
+use super::sparseness::{is_sparse, stands_apart};
 use super::steps::{Remainder, Step};
 use super::traits::Traits;
 use super::visits::one_for_each_visit;
@@ -165,7 +165,6 @@ impl<'a> Draw<'a> {
             .extend(could_be_single);
             windowed.extend(others);
         }
-        self.series = SeriesChoice::all(&single);
         self.windows = self
             .keys
             .iter()
@@ -173,11 +172,16 @@ impl<'a> Draw<'a> {
             .collect();
         self.windows.retain(|window| {
             let of_asteroid = rows_of_one(&single, window.object_key, |cut| cut.object_key);
+            let is_in_series = of_asteroid
+                .iter()
+                .any(|cut| (&cut.source, &cut.band) == (&window.source, &window.band));
+            let may_stay = || {
+                stands_apart(window) && settings.surveys.of(&window.source).used_as != Usage::Points
+            };
             is_wanted(window.object_key, &window.source, &window.band)
-                && !of_asteroid
-                    .iter()
-                    .any(|cut| (&cut.source, &cut.band) == (&window.source, &window.band))
+                && (!is_in_series || may_stay())
         });
+        self.take_series(&single);
         let least_points = |cut: &&Cut| settings.rule.of(&cut.source).1.min_points;
         self.sample.steps.least_points = windowed.iter().map(least_points).min();
         self.sample.steps.has_single_points = !single.is_empty();
@@ -188,11 +192,16 @@ impl<'a> Draw<'a> {
             single.retain(|cut| {
                 selection.allows_single_points(cut.object_key, &cut.source, &cut.band)
             });
-            self.series = SeriesChoice::all(&single);
+            self.take_series(&single);
             self.windows
                 .retain(|window| selection.allows_window(window));
             self.record_windows(Step::Other("condition on windows"), true);
         }
+    }
+
+    fn take_series(&mut self, single: &[&Cut]) {
+        self.series = SeriesChoice::all(single);
+        SeriesChoice::set_apart(&mut self.series, self.windows.iter().copied());
     }
 
     pub(super) fn keep_one_band_of_each_visit(&mut self) {

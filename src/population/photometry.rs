@@ -193,7 +193,8 @@ impl Places {
                 windows.extend(rows(&self.windows).map(|&(_, row)| own_windows[row].clone()));
                 cuts.extend(rows(&self.cuts).map(|&(_, row)| &own_cuts[row]));
             }
-            let series = SeriesChoice::all(&cuts);
+            let mut series = SeriesChoice::all(&cuts);
+            SeriesChoice::set_apart(&mut series, &windows);
             work(ChosenPhotometry { windows, series })
         };
         in_parts(database, keys, of_part, take)

@@ -9,7 +9,7 @@ use crate::model::Epoch;
 use crate::model::photometry::relative_error;
 use crate::sql::windows::point::Point;
 use crate::store::row::Text;
-use crate::store::tables::Cut;
+use crate::store::tables::{Cut, Window};
 use crate::surveys::settings::{SurveySettings, Surveys};
 
 /// Which points make up a series: those of one asteroid and source, in some bands, that pass the
@@ -21,6 +21,23 @@ pub struct SeriesChoice {
     pub bands: Vec<Text>,
     pub object_id: Text,
     pub points: i64,
+    /// The dense runs among those points that are used as windows, and so are not counted.
+    pub runs: Vec<DenseRun>,
+}
+
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct DenseRun {
+    band: Text,
+    /// The bits of its first and its last Julian date.
+    jd_bits: [u64; 2],
+    points: i64,
+}
+
+impl DenseRun {
+    fn has(&self, point: &Point) -> bool {
+        let [first, last] = self.jd_bits.map(f64::from_bits);
+        point.band == self.band && (first..=last).contains(&point.jd)
+    }
 }
 
 impl SeriesChoice {
@@ -33,10 +50,30 @@ impl SeriesChoice {
             bands: rows.iter().map(|row| row.band.clone()).collect(),
             object_id: rows[0].object_id.clone(),
             points: rows.iter().map(|row| row.points).sum(),
+            runs: Vec::new(),
         };
         let are_of_one =
             |a: &&Cut, b: &&Cut| (a.object_key, &a.source) == (b.object_key, &b.source);
         passed.chunk_by(are_of_one).map(of_series).collect()
+    }
+
+    /// Takes the points of some windows out of the series, which must be in order of asteroid.
+    pub fn set_apart<'w>(series: &mut [Self], windows: impl IntoIterator<Item = &'w Window>) {
+        for window in windows {
+            let first = series.partition_point(|one| one.object_key < window.object_key);
+            let own = series[first..]
+                .iter_mut()
+                .take_while(|one| one.object_key == window.object_key)
+                .find(|one| one.source == window.source && one.bands.contains(&window.band));
+            if let Some(one) = own {
+                one.points -= window.n;
+                one.runs.push(DenseRun {
+                    band: window.band.clone(),
+                    jd_bits: [window.jd_start, window.jd_end].map(f64::to_bits),
+                    points: window.n,
+                });
+            }
+        }
     }
 
     /// Whether a row of its asteroid's `cuts` counts some of its points.
@@ -126,7 +163,10 @@ pub fn map_points<T: Send>(
             });
             let mut own: Vec<&Point> = own.collect();
             own.sort_by(|a, b| a.jd.total_cmp(&b.jd));
-            (own.len() as i64 == choice.points).then(|| reduce(choice, &own))
+            let in_runs: i64 = choice.runs.iter().map(|run| run.points).sum();
+            let is_whole = own.len() as i64 == choice.points + in_runs;
+            own.retain(|point| !choice.runs.iter().any(|run| run.has(point)));
+            is_whole.then(|| reduce(choice, &own))
         };
         chosen.iter().filter_map(of_series).collect()
     };

@@ -27,7 +27,8 @@ fn the_likelihood_is_the_default_and_no_output_flag_changes_the_method() {
         found["p_mean"]["value"].as_f64().unwrap()
     };
     let [likelihood, paper] = ["--method=likelihood", "--method=paper"].map(|flag| mean_p(&[flag]));
-    assert!((likelihood - paper).abs() > 0.05, "{likelihood}, {paper}");
+    // The methods must differ, or the checks below could not tell which one ran.
+    assert!((likelihood - paper).abs() > 0.01, "{likelihood}, {paper}");
     for flags in [
         &[][..],
         &["--out=o"],

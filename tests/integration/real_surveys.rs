@@ -14,7 +14,8 @@ fn atlas_and_ztf_agree_on_the_same_asteroids() {
         return;
     };
     let site = Site::new();
-    site.ok(&["ingest", &file]);
+    let orbits = shared("data/catalogs/orbits").unwrap();
+    site.ok(&["ingest", &file, &orbits]);
     let compared = site.json(&["compare", "ztf", "atlas"]);
     let pair = &compared["pairs"][0];
     assert_eq!(pair["paired"]["asteroids"], 80);
@@ -39,17 +40,10 @@ fn one_season_does_not_claim_to_tell_beta() {
         return;
     };
     let site = Site::new();
-    let query = "SELECT * FROM points WHERE number % 8 = 1";
-    site.ok(&[
-        "--table",
-        &format!("points={file}"),
-        "sql",
-        query,
-        "--out",
-        "some.parquet",
-    ]);
-    site.ok(&["ingest", "some.parquet", "--source=ptf"]);
-    let beta = &site.json(&["solve"])["beta_polar_mean_deg"];
+    let orbits = shared("data/catalogs/orbits").unwrap();
+    site.ok(&["ingest", &orbits]);
+    site.ok(&["ingest", &file, "--source=ptf"]);
+    let beta = &site.json(&["solve", "--where=number % 8 = 1"])["beta_polar_mean_deg"];
     // That of DAMIT's models of these asteroids.
     let truth_deg = 30.9;
     assert!(

@@ -207,6 +207,7 @@ fn render(
             bands: Vec::new(),
             object_id: request.object_id.clone(),
             points: planned.epochs.len() as i64,
+            runs: Vec::new(),
         });
         let fluxes = survey.fluxes(reflecting, asteroid, &planned.epochs);
         rendered.series.push(SeriesPoints {

@@ -19,6 +19,7 @@ mod poles;
 mod screen;
 mod series;
 mod share;
+mod survey;
 mod together;
 mod view;
 

@@ -9,6 +9,7 @@
 
 use std::collections::BTreeMap;
 
+use itertools::Itertools;
 use nalgebra::{Matrix3, Matrix4, Vector3, Vector4};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -16,8 +17,6 @@ use serde::{Deserialize, Serialize};
 use super::pairs::{Lag, Pair, pairs};
 use super::point::{SinglePoint, SurveyPoints, median};
 use super::screen::Screen;
-use super::series::Series;
-use super::share::likeliest_share;
 use crate::likelihood::rounding::{to_log_step, to_step};
 
 /// An asteroid with fewer pairs in a channel is not used, for its amplitude cannot weight them.
@@ -44,7 +43,6 @@ const DEEPENING_PRIOR: f64 = 0.02;
 const SQUARE_LIMITS: (f64, f64) = (0.1, 100.0);
 /// The noise is fitted to exposures whose limit lies this far beyond the asteroid's mean magnitude.
 const NOISE_DEPTH_MAG: f32 = 0.5;
-const MAX_DRIFTING_SHARE: f64 = 0.999;
 const ROUNDS: usize = 5;
 
 /// The noise of one channel.
@@ -63,7 +61,7 @@ pub struct ChannelNoise {
 /// The noise of a survey's points. A survey with too few pairs has none.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct PointNoise {
-    /// The noise of each channel that the fit saw, by its name. One with too few pairs has that of
+    /// The noise of each channel that the fit saw in several asteroids, by its name. One with too few pairs has that of
     /// the survey.
     pub channels: BTreeMap<String, ChannelNoise>,
     /// The noise of the whole survey, which holds for any other channel.
@@ -75,16 +73,8 @@ pub struct PointNoise {
 }
 
 impl PointNoise {
-    /// Fits each channel of one survey, from some of its asteroids.
-    pub fn new(asteroids: &[SurveyPoints]) -> Self {
-        let mut noise = Self::of_screened(Screen::new(asteroids), asteroids);
-        let ratio = |points| Some(Series::new(points, &noise)?.drift_ratio);
-        let ratios: Vec<f32> = asteroids.par_iter().filter_map(ratio).collect();
-        noise.drifting_share = likeliest_share(&ratios, MAX_DRIFTING_SHARE).0;
-        noise
-    }
-
-    fn of_screened(screen: Screen, asteroids: &[SurveyPoints]) -> Self {
+    /// Fits each channel of one survey, from what a screen leaves of some of its asteroids.
+    pub(super) fn of_screened(screen: Screen, asteroids: &[SurveyPoints]) -> Self {
         let asteroids: Vec<_> = asteroids
             .par_iter()
             .map(|points| screen.apply(points, NOISE_DEPTH_MAG))
@@ -105,6 +95,12 @@ impl PointNoise {
                 ..Self::default()
             };
         };
+        // A channel that one asteroid has to itself is a block of an archive, and no band of the survey.
+        let seen = asteroids
+            .iter()
+            .flat_map(|asteroid| &asteroid.channels)
+            .counts();
+        channels.retain(|name, _| asteroids.len() == 1 || seen[name] > 1);
         // With one channel, a second fit would count every pair twice.
         let is_alone = channels.len() == 1;
         let fitted = |(name, pairs): (&String, Vec<_>)| {
@@ -172,7 +168,9 @@ impl ChannelNoise {
         };
 
         let (shared, own) = survey.map_or(SURVEY_PRIOR, |_| CHANNEL_PRIOR);
-        let survey_variance = survey.map_or(0.0, |all| (2.0 * all.factor_relative_error).powi(2));
+        // The model's error is the same for all channels, so it does not part them.
+        let statistical = |all: &Self| all.factor_relative_error.powi(2) - MODEL_ERROR.powi(2);
+        let survey_variance = 4.0 * survey.map_or(0.0, statistical).max(0.0);
         let relative =
             Matrix3::repeat(shared + survey_variance) + Matrix3::from_diagonal_element(own);
         let prior = relative.component_mul(&(expected * expected.transpose()));

@@ -276,7 +276,10 @@ fn ten_times_the_asteroids_narrow_the_statistical_error_and_differences_but_not_
             "{difference:?}"
         );
         let mean = first.measurements()[Quantity::P];
-        [mean.statistical, difference.total, mean.systematic]
+        // What is left of the systematic error is the stretch of the difference itself, at two deviations.
+        let left = difference.systematic.unwrap().half_width() / difference.value;
+        assert!((0.1..0.25).contains(&left), "{difference:?}");
+        [mean.statistical, difference.statistical, mean.systematic]
             .map(|interval| interval.unwrap().half_width())
     });
     let ratios = [0, 1, 2].map(|at| few[at] / many[at]);
