@@ -123,6 +123,20 @@ fn into_shares<const N: usize>(rows: &mut [[f32; N]]) {
 }
 
 impl<const N: usize> Density<N> {
+    /// Cuts each cell of p and β down to about some multiple of another density's, and makes the sum 1 again.
+    pub fn at_most(mut self, multiple: f32, other: &Self) -> Self {
+        const ROUNDS: usize = 3;
+        let cells = self.cells.as_flattened_mut();
+        for _ in 0..ROUNDS {
+            for (cell, other) in cells.iter_mut().zip(other.cells.as_flattened()) {
+                *cell = cell.min(multiple * other);
+            }
+            let scale = cells.iter().sum::<f32>().recip();
+            cells.iter_mut().for_each(|cell| *cell *= scale);
+        }
+        self
+    }
+
     #[inline(always)]
     fn on(beta: &Basis<N>, coefficients: &Coefficients) -> Self {
         let (p, of_c) = (&*P, &*C);

@@ -18,6 +18,10 @@ use super::tree::Tree;
 use crate::model::interrupt;
 use crate::model::wide::widest;
 
+/// Departures multiply no cell's share by more than this. Their effect is known to first order, and to follow it
+/// further in the logarithm would raise a peak out of a thin tail.
+const GREATEST_GROWTH: f32 = 4.0;
+
 /// The anchor and the tree are fitted to at most this many asteroids, which are then in memory.
 const ANCHOR_ASTEROIDS: usize = 4000;
 
@@ -91,14 +95,16 @@ impl Part {
                 *parameter += departure * step;
             }
         }
-        let of_strata = self.strata.0.iter();
-        Density::mixed(of_strata.map(|stratum| {
-            let density = widest(
-                #[inline(always)]
-                || Density::finely_at(&stratum.coefficients(&parameters)),
-            );
-            (stratum.share, density)
-        }))
+        let at = |parameters| {
+            Density::mixed(self.strata.0.iter().map(|stratum| {
+                let density = widest(
+                    #[inline(always)]
+                    || Density::finely_at(&stratum.coefficients(parameters)),
+                );
+                (stratum.share, density)
+            }))
+        };
+        at(&parameters).at_most(GREATEST_GROWTH, &at(&self.draws[draw]))
     }
 
     /// Returns each stratum's mean density over the draws, as it would be if the forward model were right.

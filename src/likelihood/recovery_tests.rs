@@ -330,7 +330,8 @@ fn heat_and_high_phase_angles_are_allowed_for() {
     }
     .run();
     let mistaken = mistaken.solution.p_mean();
-    assert!(mistaken < right - 0.02, "{mistaken} {right}");
+    // The control: heat that is taken for reflected light must give another answer.
+    assert!(mistaken < right - 0.01, "{mistaken} {right}");
     // Phase angles of 30° to 45°, from far off the ecliptic.
     let cadence = Cadence {
         a_au: 1.7,

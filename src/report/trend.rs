@@ -10,7 +10,7 @@ use super::wording::{
 };
 use super::{difference, json};
 use crate::analysis::trend::{NamedTrend, Trend};
-use crate::results::{Measurement, Quantity, Statistic};
+use crate::results::{Axis, Measurement, Quantity, Statistic};
 use crate::runs::results::Results;
 use crate::store::row::Text;
 use crate::version::VERSION;
@@ -160,6 +160,9 @@ fn of_one_in_words(trend: &Trend) -> String {
                 cell,
             ));
         }
+        // A bin has means of p and β alone.
+        rows.iter_mut()
+            .for_each(|row| row.truncate(2 + Axis::BOTH.len()));
         text += &format!("\n{}", aligned(&rows, 1));
     }
     text + "The bins' ranges take the whole sample's means as given.\n"

@@ -31,7 +31,7 @@ fn the_demo_recovers_what_it_simulated_on_any_number_of_threads() {
         "solutions.csv",
         "cdfs.csv",
         "eos/result.json",
-        "eos/joint.svg",
+        "pooled/joint.svg",
     ] {
         let path = format!("spinshape-demo/{file}");
         assert!(one.read(&path) == four.read(&path), "{file} differs");

@@ -379,13 +379,12 @@ fn stores_of_formats_2_to_4_keep_their_runs_and_pinned_answers() {
                 "run, population, method, asteroids, p_mean, p_mean_low95, beta_polar_mean_deg";
             let first_run = format!("SELECT {columns} FROM populations WHERE run = 2");
             assert_eq!(site.json(&["sql", &first_run]), as_written);
-            // The last digits of a solution depend on the processor, and a sampler magnifies them.
-            for (number, method, tolerance) in [("3", "paper", 1e-9), ("4", "likelihood", 0.02)] {
+            for (number, method) in [("3", "paper"), ("4", "likelihood")] {
                 let pinned = site.rows(&format!(
                     "SELECT answer FROM pinned_answers WHERE run = {number}"
                 ));
-                let repeated = site.run(&["repeat", number, "--format=json"]).stdout;
-                let [pinned, repeated] = [&pinned[0], &repeated]
+                let output = site.run(&["repeat", number, "--format=json"]);
+                let [pinned, repeated] = [&pinned[0], &output.stdout]
                     .map(|text| serde_json::from_str::<serde_json::Value>(text).unwrap());
                 assert_eq!(repeated["method"], method);
                 assert_eq!(
@@ -394,7 +393,15 @@ fn stores_of_formats_2_to_4_keep_their_runs_and_pinned_answers() {
                 );
                 let mean_p =
                     |answer: &serde_json::Value| [answer["p_mean"]["value"].as_f64().unwrap()];
-                assert_near(&mean_p(&repeated), &mean_p(&pinned), tolerance);
+                if method == "paper" {
+                    assert_near(&mean_p(&repeated), &mean_p(&pinned), 1e-9);
+                    continue;
+                }
+                // These answers came from a likelihood that assumed c/b, and `repeat` must not pass for them.
+                assert_has(&output.stderr, "not the answer that was pinned");
+                let [low, high] =
+                    ["low95", "high95"].map(|end| repeated["p_mean"][end].as_f64().unwrap());
+                assert!((low..high).contains(&mean_p(&pinned)[0]), "{low} {high}");
             }
             site.ok(&["report", "--as-of=2", "--out=report"]);
             site.ok(&["verify"]);

@@ -23,6 +23,8 @@ const SEASON_LEEWAY: Leeway = Leeway {
 const USUAL_SPREAD_MAG: f32 = 0.15;
 /// A season with fewer points cannot tell a blend from the rotation.
 const MIN_POINTS_FOR_BLENDS: usize = 8;
+/// With fewer points in all, the shape of a single lightcurve could pass for a survey's blends.
+const MIN_SURVEY_POINTS_FOR_BLENDS: usize = 200;
 /// A point is far too bright if it lies this many standard deviations above its channel's mean.
 const FAR_TOO_BRIGHT: f32 = 2.5;
 /// An exposure is used if its limit lies this far beyond the asteroid's mean magnitude.
@@ -80,9 +82,10 @@ impl Screen {
                 .flat_map_iter(|one| screen.blend_ratios(one))
                 .collect();
             let mut best_gain = f64::MIN;
+            let is_enough = ratios.len() >= MIN_SURVEY_POINTS_FOR_BLENDS;
             for (size, mean_mag) in BLEND_MAGS.into_iter().enumerate() {
                 let fits: [_; BRIGHTNESSES] = std::array::from_fn(|class| {
-                    let own = ratios.iter().filter(|(own, _)| *own == class);
+                    let own = ratios.iter().filter(|(own, _)| is_enough && *own == class);
                     likeliest_share(
                         &Vec::from_iter(own.map(|(_, ratios)| ratios[size])),
                         MAX_BLEND_SHARE,
