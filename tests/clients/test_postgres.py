@@ -38,12 +38,15 @@ def test_psql_lists_describes_and_queries(server, tables):
     assert psql(server, "SELECT asteroids FROM solve($$family = 'Eos'$$)", ";") == [str(MEMBERS)]
 
 
-def in_single_precision(rows):
-    """Likelihoods are 32-bit floats, which JSON gives with fewer digits than a driver's doubles have."""
-    return [
-        {name: array.array("f", of) if name.startswith("likelihood") and of else of for name, of in row.items()}
-        for row in rows
-    ]
+def comparable(rows):
+    """JSON gives bytes in hexadecimal, and likelihoods with fewer digits than a driver's doubles have."""
+
+    def value(name, of):
+        if isinstance(of, bytes):
+            return of.hex()
+        return array.array("f", of) if name.startswith("likelihood") and of else of
+
+    return [{name: value(name, of) for name, of in row.items()} for row in rows]
 
 
 @pytest.mark.parametrize("binary", [False, True])
@@ -52,7 +55,7 @@ def test_every_table_equals_what_the_command_reads(site, server, tables, binary)
         for table in tables - {"store", "sources"}:
             query = f"SELECT * FROM {table}"
             found = connection.execute(query, binary=binary).fetchall()
-            assert in_single_precision(found) == in_single_precision(site.json("sql", query)), table
+            assert comparable(found) == comparable(site.json("sql", query)), table
 
 
 def test_parameters_keep_their_types_and_stay_values(server):

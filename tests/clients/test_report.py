@@ -133,7 +133,7 @@ def test_it_opens_with_a_ranking_and_its_commands_repeat_the_results(site, page)
     repeated = json.loads(subprocess.check_output(["bash", "-c", f"{command} --format json"], **options))
     assert (repeated["method"], repeated["p_mean"]["value"]) == ("likelihood", odd["p_mean"])
     used = table(page.locator("#results [data-method=paper] tbody"))
-    assert [row[3:5] for row in used if row[0] == "Eos"] == [[str(MEMBERS), str(8 * MEMBERS)]]
+    assert [row[4:6] for row in used if row[0] == "Eos"] == [[str(MEMBERS), str(8 * MEMBERS)]]
     assert "points.csv" in page.locator("#credit").inner_text()
 
 
