@@ -161,7 +161,9 @@ fn noise_that_few_points_measure_has_a_wider_prior() {
             asteroids,
         ]);
         let channel = &found["likelihood"]["point_noise"][0];
-        channel["factor_relative_error"].as_f64().unwrap()
+        let error = channel["factor_relative_error"].as_f64().unwrap();
+        // No number of pairs takes away the last tenth.
+        (error * error - 0.1 * 0.1).sqrt()
     });
     assert!(few > 1.5 * many, "{few} {many}");
 }
