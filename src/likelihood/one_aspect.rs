@@ -7,7 +7,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::cells::{BETA_CELLS, C_CELLS, P_CELLS, add_scaled};
+use super::cells::{BETA_CELLS, BETA_STEP_DEG, C_CELLS, P_CELLS, add_scaled};
 use super::collection::Likelihoods;
 use super::density::{Density, mean_place};
 use super::evidence::{DEPARTURES, Evidence, over_c};
@@ -56,6 +56,13 @@ impl Reference {
         mean_amplitude(beta) / mean_amplitude(&self.beta)
     }
 
+    /// Returns the logarithm of the gain in their amplitudes, if their mean β differs from the others' by one
+    /// standard deviation.
+    pub fn leeway_log_gain(&self) -> f64 {
+        self.amplitude_ratio(&shifted(self.beta, BETA_LEEWAY_DEG / BETA_STEP_DEG))
+            .ln()
+    }
+
     /// Gives a density of p the reference's spins and flattening.
     pub fn with_p_of(&self, density: &Density) -> Density {
         let p = density.p_shares();
@@ -66,12 +73,14 @@ impl Reference {
     }
 }
 
-/// Returns the mean amplitude for some shares of β, in units of that at β = 0. An amplitude goes as the square of
-/// the sine of the aspect, whose mean over the ecliptic is 1 − sin²β / 2.
-pub fn mean_amplitude(beta: &[f32]) -> f64 {
+/// Returns the mean amplitude for some shares of β, in units of that at β = 0.
+fn mean_amplitude(beta: &[f32]) -> f64 {
+    /// The share of the amplitude that is lost at β = 90°, as simulated. The mean square of the sine of the aspect
+    /// would give a half. A flattened body loses more, since it also grows brighter towards its pole.
+    const LOSS: f64 = 0.62;
     let of_cell = |(&share, cell): (&f32, u32)| {
         let beta_deg = 90.0 * (f64::from(cell) + 0.5) / beta.len() as f64;
-        f64::from(share) * (1.0 - beta_deg.to_radians().sin().powi(2) / 2.0)
+        f64::from(share) * (1.0 - LOSS * beta_deg.to_radians().sin().powi(2))
     };
     beta.iter().zip(0..).map(of_cell).sum()
 }

@@ -12,6 +12,8 @@ const USUAL_SPREAD: f64 = 0.1;
 const MAX_WINDOW_POINTS: f64 = 12.0;
 /// An asteroid has one aspect if the lines of all its bisectors lie within this angle of each other.
 const ONE_ASPECT_DEG: f32 = 35.0;
+/// Fewer single points cannot measure two aspects. Their rotation would pass for a change of aspect, and raise β by 10°.
+const LEAST_POINTS_FOR_ASPECTS: usize = 5;
 
 #[derive(Clone, Default)]
 pub struct AsteroidSummary {
@@ -26,7 +28,7 @@ pub struct AsteroidSummary {
     /// The number of points without noise that would tell as much of a usual lightcurve. It does not depend on what
     /// the points show.
     pub information: f64,
-    /// Whether it was seen from about one direction only, or from that and the opposite one.
+    /// Whether it was measured from about one direction only, or from that and the opposite one.
     pub has_one_aspect: bool,
     /// A hash of the name of the survey whose noise matters most to it.
     pub noise_source: u64,
@@ -42,7 +44,7 @@ impl AsteroidLikelihood<'_> {
         AsteroidSummary {
             id: self.id,
             windows: self.windows().count(),
-            single_points: self.series.iter().map(|series| series.points).sum(),
+            single_points: self.single_points(),
             apparitions: self.apparition_count(),
             thermal_apparitions: thermal.count(),
             has_direction: apparitions().all(|apparition| apparition.geometry.is_some()),
@@ -66,7 +68,14 @@ impl AsteroidLikelihood<'_> {
         of_windows.chain(of_series).sum()
     }
 
+    fn single_points(&self) -> usize {
+        self.series.iter().map(|series| series.points).sum()
+    }
+
     fn has_one_aspect(&self) -> bool {
+        if self.apparitions.is_empty() && self.single_points() < LEAST_POINTS_FOR_ASPECTS {
+            return true;
+        }
         let of_windows = self
             .apparitions
             .iter()

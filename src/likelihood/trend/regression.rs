@@ -16,9 +16,9 @@ use crate::likelihood::summary::AsteroidSummary;
 use crate::model::wide::widest;
 use crate::results::Axis;
 
-/// An asteroid's response is its mean, how a gain in amplitude moves that, and then how each of the tilt's
-/// coefficients does.
-const FIRST_COEFFICIENT: usize = 2;
+/// An asteroid's response is its mean, how a gain in all amplitudes moves that, how one in those of the asteroids
+/// with one aspect does, and then how each of the tilt's coefficients does.
+const FIRST_COEFFICIENT: usize = 3;
 /// A covariate of which the others leave less than this share of the variance says nothing of its
 /// own.
 const MIN_OWN_VARIANCE: f64 = 1e-6;
@@ -125,6 +125,7 @@ impl<L: Likelihoods> Sample<'_, L> {
                     .solve_lower_triangular_unchecked(&by_coefficient),
                 systematic: (self.departures.root() * moves)
                     .push(self.amplitude_error * parts[1])
+                    .push(self.reference.leeway_log_gain() * parts[2])
                     .push(CONTRAST_DEVIATION * parts[0]),
             };
             slope.times(1.0 / deviations[column])
@@ -180,6 +181,7 @@ impl<L: Likelihoods> Sample<'_, L> {
                         }
                         response[0] = mean.into();
                         response[1] = [dot(&density.cells, &by_gain).into(), 0.0][axis];
+                        response[2] = f64::from(summary.has_one_aspect) * response[1];
                         model.sum_terms(
                             &spread,
                             0.0,
