@@ -6,9 +6,9 @@ use std::f64::consts::TAU;
 use super::departures::paired_normal;
 use super::options::Options;
 
-/// The standard deviation of the share by which the model stretches or shrinks differences in p, and in β. Lumpy
+/// The standard deviations of the shares by which the model stretches or shrinks differences in p, and in β. Lumpy
 /// bodies never look quite round or pole-on, so families of shapes differ in that.
-pub const CONTRAST_DEVIATION: f64 = 0.08;
+pub const CONTRAST_DEVIATIONS: [f64; 2] = [0.08, 0.13];
 /// The p that a stretch leaves as it is.
 const MIDDLE_P: f64 = 0.7;
 /// A stretch fades within this distance of p = 1.
@@ -32,8 +32,10 @@ impl CalibrationError {
         let normal = |purpose| paired_normal(options.seed, purpose, number);
         Self {
             log_gain: options.amplitude_error * normal("gain"),
-            contrasts: ["contrast of p", "contrast of beta"]
-                .map(|purpose| CONTRAST_DEVIATION * normal(purpose)),
+            contrasts: [
+                CONTRAST_DEVIATIONS[0] * normal("contrast of p"),
+                CONTRAST_DEVIATIONS[1] * normal("contrast of beta"),
+            ],
             c_over_b: C_OVER_B_DEVIATION * normal("extent"),
         }
     }

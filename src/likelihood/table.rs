@@ -17,7 +17,7 @@ use crate::model::random::stream;
 use crate::simulate::{Asteroid, Scattering, Simulator};
 
 /// Raise this whenever the same settings would give another table.
-pub const REVISION: u32 = 3;
+pub const REVISION: u32 = 4;
 const PHASES_DEG: [f64; 8] = [0.0, 10.0, 20.0, 30.0, 45.0, 60.0, 85.0, 120.0];
 /// The number of nodes of the aspect, from pole-on to equator-on. The aspect is the angle between
 /// the spin axis and the bisector of the phase angle.
@@ -330,7 +330,9 @@ fn column(simulators: &[Simulator; 2], rank: usize, sorted: &[RankedBody]) -> Ve
             Vec::from_iter(bodies.iter().zip(&flips).enumerate().map(seen))
         };
         let views: Vec<_> = (0..VIEWS).map(of_view).collect();
-        let equator_on = &views[ASPECTS + EQUATOR];
+        // A series loses its own phase curve in calibration. With any other slant than that of an upright axis,
+        // the levels of a flat body would keep a part of it.
+        let equator_on = &views[EQUATOR];
         for view in &views {
             for (class, equator_on) in view.chunks(per_class).zip(equator_on.chunks(per_class)) {
                 let spreads = mean_and_deviation(class.iter().map(|body| body.0));

@@ -231,7 +231,8 @@ fn families_that_differ_only_in_their_sizes_do_not_differ_at_equal_size() {
     );
     assert!(
         width(&pair["p_difference_systematic"])
-            < width(&plain["populations"][0]["p_mean_systematic"]) / 1.5
+            < width(&plain["populations"][0]["p_mean_systematic"]) / 1.5,
+        "{pair}"
     );
     let text = site
         .ok(&["compare", "Eos", "Themis", "--method", "likelihood"])

@@ -5,7 +5,7 @@ use nalgebra::{DMatrix, DVector};
 use super::families::with_scatter;
 use super::tilt::{Design, FittedTilt, TiltModel};
 use super::uncertain::Uncertain;
-use crate::likelihood::calibration_error::CONTRAST_DEVIATION;
+use crate::likelihood::calibration_error::CONTRAST_DEVIATIONS;
 use crate::likelihood::cells::{BETA_CELLS, BETA_STEP_DEG, Cells, LEAST_P, P_STEP, dot};
 use crate::likelihood::collection::Likelihoods;
 use crate::likelihood::density::Density;
@@ -126,7 +126,7 @@ impl<L: Likelihoods> Sample<'_, L> {
                 systematic: (self.departures.root() * moves)
                     .push(self.amplitude_error * parts[1])
                     .push(self.reference.leeway_log_gain() * parts[2])
-                    .push(CONTRAST_DEVIATION * parts[0]),
+                    .push(CONTRAST_DEVIATIONS[axis] * parts[0]),
             };
             slope.times(1.0 / deviations[column])
         };
