@@ -12,7 +12,7 @@ use super::cells::{
     add_scaled, dot,
 };
 use super::evidence::over_c;
-use super::vector_math::exp;
+use crate::model::vector_math::exponentiate;
 
 /// The degrees of a term in p, in β and in c/b.
 pub type Degrees = [usize; 3];
@@ -97,26 +97,7 @@ pub struct Density<const N: usize = BETA_CELLS> {
 /// Turns logarithms into shares that sum to 1.
 #[inline(always)]
 fn into_shares<const N: usize>(rows: &mut [[f32; N]]) {
-    let mut tops = [f32::MIN; N];
-    for row in rows.iter() {
-        for at in 0..N {
-            tops[at] = if row[at] > tops[at] {
-                row[at]
-            } else {
-                tops[at]
-            };
-        }
-    }
-    let top = tops.into_iter().fold(f32::MIN, f32::max);
-    let mut sums = [0.0; N];
-    for row in rows.iter_mut() {
-        for at in 0..N {
-            let log = row[at] - top;
-            row[at] = exp(if log > DEEPEST { log } else { DEEPEST });
-            sums[at] += row[at];
-        }
-    }
-    let scale = 1.0 / sums.iter().sum::<f32>();
+    let scale = 1.0 / exponentiate(rows, DEEPEST).1;
     for value in rows.as_flattened_mut() {
         *value *= scale;
     }

@@ -20,6 +20,8 @@ pub struct Fit {
     pub(super) departures: Departures,
     /// Whether any asteroid can tell c/b.
     pub(super) has_points: bool,
+    /// The mean of the asteroids' own.
+    pub(super) near_limit_share: f64,
     pub(super) seed: u64,
 }
 
@@ -71,7 +73,13 @@ impl Fit {
         let one_aspect = (with_one.count() > 0)
             .then(|| Part::new(&with_one, is_of_p, &departures, sizes, !seed));
         let one_aspect = one_aspect.transpose()?.map(|(part, _)| part);
+        let near_limit = |(at, summary): (usize, &&AsteroidSummary)| {
+            f64::from(likelihoods.weight(at)) * summary.near_limit_share
+        };
+        let total = several_aspects.count + one_aspect.as_ref().map_or(0.0, |part| part.count);
         Ok(Self {
+            near_limit_share: summaries.iter().enumerate().map(near_limit).sum::<f64>()
+                / total.max(1.0),
             several_aspects,
             one_aspect,
             reference,

@@ -47,7 +47,6 @@ mod table;
 mod tree;
 mod trend;
 mod variant;
-mod vector_math;
 mod window;
 
 pub use asteroid::AsteroidLikelihood;

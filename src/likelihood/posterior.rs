@@ -71,9 +71,10 @@ impl PosteriorDraws {
             || fit.departures.means.clone(),
             |at| fit.departures.draw(seed, at).data.into(),
         );
-        let error = errors
-            .map(|at| CalibrationError::draw(&self.options, at))
-            .unwrap_or_default();
+        let error = errors.map_or_else(
+            || CalibrationError::mean(fit.near_limit_share),
+            |at| CalibrationError::draw(fit.near_limit_share, &self.options, at),
+        );
 
         let others = fit.several_aspects.density(draw, &departures);
         let mut drawn = Drawn {

@@ -23,17 +23,6 @@ fn group(p: f64, beta_deg: f64, c_over_b: f64, depth_mag: f64) -> Group {
     }
 }
 
-fn sky(groups: Vec<Group>) -> Sky {
-    Sky {
-        groups,
-        apparitions: 4,
-        noise_scale: 1.0,
-        blend_share: 0.0,
-        season_error_mag: 0.0,
-        drift_mag_per_year: 0.0,
-    }
-}
-
 /// Returns the errors of mean p, β and c/b, and the inference.
 fn errors(sky: &Sky) -> ([f64; 3], Inference) {
     const COUNT: u64 = 400;
@@ -77,7 +66,7 @@ fn errors(sky: &Sky) -> ([f64; 3], Inference) {
 }
 
 fn assert_c_over_b_and_beta_are_found(c_over_b: f64, beta_deg: f64) {
-    let ([_, of_beta, of_c], found) = errors(&sky(vec![group(0.65, beta_deg, c_over_b, 2.0)]));
+    let ([_, of_beta, of_c], found) = errors(&Sky::of(vec![group(0.65, beta_deg, c_over_b, 2.0)]));
     // The targets are 3° and 0.05. A sample of this size adds about 1° and 0.01.
     assert!(
         of_beta.abs() < 4.0 && of_c.abs() < 0.06,
@@ -92,15 +81,31 @@ fn assert_c_over_b_and_beta_are_found(c_over_b: f64, beta_deg: f64) {
 
 #[test]
 fn flat_and_tall_bodies_give_their_c_over_b_and_their_beta() {
-    for (c_over_b, beta_deg) in [(0.65, 35.0), (0.65, 68.0), (1.0, 68.0)] {
+    for (c_over_b, beta_deg) in [(0.65, 35.0), (0.65, 68.0), (1.0, 35.0), (1.0, 68.0)] {
         assert_c_over_b_and_beta_are_found(c_over_b, beta_deg);
     }
 }
 
 #[test]
-#[ignore = "a known fault: β comes out 4.2° too low, and its interval misses the truth"]
-fn tall_bodies_with_upright_axes_give_their_beta() {
-    assert_c_over_b_and_beta_are_found(1.0, 35.0);
+fn the_intervals_hold_extreme_populations_whose_median_point_is_at_the_limit() {
+    for (p, beta_deg) in [(0.5, 35.0), (0.6, 68.0)] {
+        let (errors, found) = errors(&Sky::of(vec![group(p, beta_deg, 0.83, 0.0)]));
+        assert!(errors[0].abs() < 0.025, "{p}: {errors:?}");
+        let beta = found.quantities[Quantity::BETA].measurement;
+        assert!(beta.covers(beta.value - errors[1]), "{beta:?} {errors:?}");
+    }
+}
+
+#[test]
+fn four_points_each_leave_beta_unknown() {
+    let mut sparse = group(0.65, 35.0, 0.83, 3.0);
+    sparse.nights = 1;
+    let (_, found) = errors(&Sky {
+        apparitions: 2,
+        ..Sky::of(vec![sparse])
+    });
+    let beta = found.quantities[Quantity::BETA].measurement;
+    assert!(beta.half_width() > 25.0, "{beta:?}");
 }
 
 #[test]
@@ -109,11 +114,11 @@ fn neither_the_detection_limit_nor_a_mix_of_qualities_nor_blends_move_p() {
     (bright.peak.weight, faint.peak.weight) = (0.3, 0.7);
     let blended = Sky {
         blend_share: 0.1,
-        ..sky(vec![group(0.65, 35.0, 0.83, 2.0)])
+        ..Sky::of(vec![group(0.65, 35.0, 0.83, 2.0)])
     };
     for (at, sky) in [
-        sky(vec![group(0.65, 35.0, 0.83, 0.0)]),
-        sky(vec![bright, faint]),
+        Sky::of(vec![group(0.65, 35.0, 0.83, 0.0)]),
+        Sky::of(vec![bright, faint]),
         blended,
     ]
     .iter()
@@ -129,7 +134,7 @@ fn zero_points_that_change_by_season_show_as_more_scatter_than_bodies_can_have()
     let [clean, spoilt] = [0.0, 0.12].map(|season_error_mag| {
         let (_, found) = errors(&Sky {
             season_error_mag,
-            ..sky(vec![group(0.65, 35.0, 0.83, 2.0)])
+            ..Sky::of(vec![group(0.65, 35.0, 0.83, 2.0)])
         });
         found.likeliest_scatter().unwrap()
     });

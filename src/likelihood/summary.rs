@@ -4,6 +4,7 @@ use itertools::Itertools;
 use nalgebra::Vector3;
 
 use super::asteroid::AsteroidLikelihood;
+use super::points::Series;
 use super::table::Light;
 
 /// The spread of a usual lightcurve, beside which a point's noise is judged.
@@ -28,6 +29,8 @@ pub struct AsteroidSummary {
     /// The number of points without noise that would tell as much of a usual lightcurve. It does not depend on what
     /// the points show.
     pub information: f64,
+    /// The share of that which comes from series near a detection limit, by the share of their points that are.
+    pub near_limit_share: f64,
     /// Whether it was measured from about one direction only, or from that and the opposite one.
     pub has_one_aspect: bool,
     /// A hash of the name of the survey whose noise matters most to it.
@@ -36,11 +39,21 @@ pub struct AsteroidSummary {
     pub etas: Vec<f64>,
 }
 
+fn of_point(noise: f64) -> f64 {
+    (1.0 + (noise / USUAL_SPREAD).powi(2)).powi(-2)
+}
+
+fn information_of(series: &Series) -> f64 {
+    series.visit_noises().map(of_point).sum()
+}
+
 impl AsteroidLikelihood<'_> {
     /// Leaves out `noise_source`.
     pub fn summary(&self) -> AsteroidSummary {
         let apparitions = || self.apparitions.iter();
         let thermal = apparitions().filter(|apparition| apparition.light == Light::Thermal);
+        let information = self.information();
+        let near_limit = |series: &&Series| series.near_limit_share * information_of(series);
         AsteroidSummary {
             id: self.id,
             windows: self.windows().count(),
@@ -48,7 +61,8 @@ impl AsteroidLikelihood<'_> {
             apparitions: self.apparition_count(),
             thermal_apparitions: thermal.count(),
             has_direction: apparitions().all(|apparition| apparition.geometry.is_some()),
-            information: self.information(),
+            information,
+            near_limit_share: self.series.iter().map(near_limit).sum::<f64>() / information,
             has_one_aspect: self.has_one_aspect(),
             etas: self.etas().collect(),
             ..AsteroidSummary::default()
@@ -56,16 +70,12 @@ impl AsteroidLikelihood<'_> {
     }
 
     fn information(&self) -> f64 {
-        let of_point = |noise: f64| (1.0 + (noise / USUAL_SPREAD).powi(2)).powi(-2);
         let of_windows = self.windows().map(|window| {
             (window.count * of_point(window.scaled_noise(1.0).0)).min(MAX_WINDOW_POINTS)
         });
-        let of_series = self
-            .series
-            .iter()
-            .flat_map(|series| series.visit_noises())
-            .map(of_point);
-        of_windows.chain(of_series).sum()
+        of_windows
+            .chain(self.series.iter().copied().map(information_of))
+            .sum()
     }
 
     fn single_points(&self) -> usize {

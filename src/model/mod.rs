@@ -21,6 +21,7 @@ mod spelling;
 #[cfg(feature = "engine")]
 pub(crate) mod trajectory;
 pub(crate) mod variation;
+pub(crate) mod vector_math;
 pub(crate) mod wide;
 
 pub use amplitude::Amplitude;

@@ -61,6 +61,18 @@ pub struct Detection {
 }
 
 impl Sky {
+    /// Makes a sky of four apparitions, whose survey has no fault but its detection limit.
+    pub fn of(groups: Vec<Group>) -> Self {
+        Self {
+            groups,
+            apparitions: 4,
+            noise_scale: 1.0,
+            blend_share: 0.0,
+            season_error_mag: 0.0,
+            drift_mag_per_year: 0.0,
+        }
+    }
+
     /// Draws an asteroid, and returns it with the points at which one survey detects it. Surveys of other
     /// numbers see the same asteroid at other times.
     pub fn observe(

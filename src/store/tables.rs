@@ -249,6 +249,7 @@ rows! {
         evidence: Option<Vec<u8>>,
         /// The number of points without noise that would tell as much.
         information: Option<f64>,
+        near_limit_share: Option<f64>,
         has_one_aspect: Option<bool>,
         /// The source whose noise matters most to it.
         noisiest_source: Option<Text>,

@@ -144,6 +144,7 @@ impl<P: PointSource> LikelihoodCalculator<'_, P> {
             row.has_direction = summary.has_direction;
 
             row.information = Some(summary.information);
+            row.near_limit_share = Some(summary.near_limit_share);
             row.has_one_aspect = Some(summary.has_one_aspect);
             let sources = request.windows.iter().map(|window| &window.source);
             let sources = sources.chain(request.series.iter().map(|series| &series.source));

@@ -21,7 +21,7 @@ use crate::store::row::Text;
 use crate::store::tables::Cut;
 
 /// Raise this with any change that gives an asteroid another likelihood for the same inputs.
-pub const ROW_REVISION: u32 = 3;
+pub const ROW_REVISION: u32 = 4;
 
 pub struct Checksums<'a> {
     index: &'a CatalogIndex,

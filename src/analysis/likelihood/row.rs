@@ -42,6 +42,7 @@ impl Likelihood {
             thermal_apparitions: self.thermal_apparitions as usize,
             has_direction: self.has_direction,
             information: self.information.unwrap_or_default(),
+            near_limit_share: self.near_limit_share.unwrap_or_default(),
             has_one_aspect: self.has_one_aspect.unwrap_or_default(),
             noise_source: InputHash::default().text(source).stored() as u64,
             etas: used.map(|(_, &eta)| eta).collect(),

@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 
 use crate::likelihood::cells::add_scaled;
 use crate::likelihood::period::{BLIND, BLIND_TRIALS};
-use crate::likelihood::vector_math::ln;
+use crate::model::vector_math::ln;
 
 /// The share of a lightcurve's variance in the wave with two maxima to a rotation. The rest is
 /// taken to have one maximum or four, in equal parts.

@@ -21,6 +21,8 @@ const NEIGHBOUR_DAYS: f64 = 15.0;
 const MIN_PAIRS: usize = 100;
 /// Errors below this are mostly a floor, which does not change with the brightness.
 const FLOOR_MAG: f32 = 0.025;
+/// A point is near the limit if it would have been missed by being this much fainter.
+const NEAR_MAG: f32 = 0.75;
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct DetectionLimit {
@@ -52,6 +54,11 @@ impl DetectionLimit {
 
     pub fn margin_mag(&self, point: &SinglePoint) -> f32 {
         MAG_PER_LOG * (self.error_mag / point.error_mag).ln().max(0.0)
+    }
+
+    pub fn share_near_it(&self, points: &[SinglePoint]) -> f64 {
+        let is_near = |point: &&SinglePoint| self.margin_mag(point) < NEAR_MAG;
+        points.iter().filter(is_near).count() as f64 / points.len().max(1) as f64
     }
 
     /// Returns the slope at a point's error. Near the limit it is that of the sky's noise, though the limit

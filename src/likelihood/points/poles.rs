@@ -12,7 +12,7 @@ use crate::likelihood::entries::{BlurredCurves, Entries, WIDTH};
 use crate::likelihood::pole_grid::POLES;
 use crate::likelihood::table::{CLASSES, ForwardTable, Light, VIEWS};
 use crate::likelihood::variant::Variant;
-use crate::likelihood::vector_math::{exp, ln};
+use crate::model::vector_math::{exponentiate, ln};
 use crate::model::wide::widest;
 
 /// The scatter of a view's mean magnitude that the table lacks. It comes from spots, lopsided
@@ -84,10 +84,11 @@ impl<'a> SeriesModel<'a> {
         });
         let mut values = self.levels.insert(levels).1.clone();
         let log_scale = self.add_spread_logs(variant, &mut values);
-        let (top, mean) = widest(
+        let (top, sum) = widest(
             #[inline(always)]
-            || exponentiate(&mut values),
+            || exponentiate(&mut values, f32::MIN),
         );
+        let mean = sum / (values.len() * WIDTH) as f32;
         (values, log_scale + top, mean)
     }
 
@@ -152,34 +153,6 @@ impl<'a> SeriesModel<'a> {
         }
         log_scale
     }
-}
-
-/// Turns log-likelihoods into likelihoods whose greatest is 1. Returns the greatest logarithm, and the mean
-/// likelihood.
-#[inline(always)]
-fn exponentiate(values: &mut [[f32; WIDTH]]) -> (f32, f32) {
-    let mut tops = [f32::MIN; WIDTH];
-    for row in values.iter() {
-        for at in 0..WIDTH {
-            tops[at] = if row[at] > tops[at] {
-                row[at]
-            } else {
-                tops[at]
-            };
-        }
-    }
-    let top = tops.into_iter().fold(f32::MIN, f32::max);
-    let mut sums = [0.0; WIDTH];
-    for row in values.iter_mut() {
-        for at in 0..WIDTH {
-            row[at] = exp(row[at] - top);
-            sums[at] += row[at];
-        }
-    }
-    (
-        top,
-        sums.iter().sum::<f32>() / (values.len() * WIDTH) as f32,
-    )
 }
 
 /// Computes one view's terms at each of the table's views.

@@ -17,7 +17,7 @@ const CHANNEL_LEEWAY: Leeway = Leeway {
     spread_points: 0.7,
 };
 const SEASON_LEEWAY: Leeway = Leeway {
-    mag: 0.12,
+    mag: 0.3,
     spread_points: 3.0,
 };
 const USUAL_SPREAD_MAG: f32 = 0.15;
@@ -28,7 +28,7 @@ const MIN_SURVEY_POINTS_FOR_BLENDS: usize = 200;
 /// A point is far too bright if it lies this many standard deviations above its channel's mean.
 const FAR_TOO_BRIGHT: f32 = 2.5;
 /// An exposure is used if its limit lies this far beyond the asteroid's mean magnitude.
-pub const LEAST_DEPTH_MAG: f32 = 0.15;
+pub const LEAST_DEPTH_MAG: f32 = 0.3;
 /// Blends are fitted to about this many points.
 const MAX_POINTS: usize = 100_000;
 const FIRST_BLEND_SHARE: f32 = 0.05;

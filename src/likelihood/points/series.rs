@@ -43,6 +43,8 @@ pub struct Series {
     pub noise: f64,
     /// The standard deviation of the logarithm of that.
     pub noise_deviation: f32,
+    /// The share of its points that lie near the survey's detection limit.
+    pub near_limit_share: f64,
     /// The odds that the series says nothing of the body, before it is set beside other data.
     pub(super) odds_of_fault: f32,
     /// Its likelihood if it drifts, divided by that if it does not.
@@ -52,6 +54,8 @@ pub struct Series {
 impl Series {
     /// Reduces an asteroid's points, or returns `None` if fewer than [`MIN_VISITS`] are usable.
     pub fn new(asteroid: &SurveyPoints, noise: &PointNoise) -> Option<Self> {
+        let limit = noise.screen.limit;
+        let near_limit_share = limit.map_or(0.0, |limit| limit.share_near_it(&asteroid.points));
         let asteroid = &noise.screen.apply(asteroid, LEAST_DEPTH_MAG);
         let (mut grouped, zero_points) = grouped_by_view(asteroid, noise);
         if grouped.is_empty() {
@@ -77,6 +81,7 @@ impl Series {
             eta: eta(&Vec::from_iter(visits.iter().map(|visit| flux(visit.mag))))?,
             noise: ((noise_variance / visits.len() as f32).sqrt() / MAG_PER_LOG).into(),
             noise_deviation: noise.deviation() as f32,
+            near_limit_share,
             odds_of_fault: FAULTY_SHARE + drifting / (1.0 - drifting) * drift_ratio,
             drift_ratio,
             views,

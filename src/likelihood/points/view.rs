@@ -8,7 +8,7 @@ use super::correlation::Correlation;
 use super::point::{MAG_PER_LOG, deepening};
 use crate::likelihood::cells::{BIN_STEP, BINS, LEAST_SPREAD, SpreadLikelihood};
 use crate::likelihood::table::ViewingGeometry;
-use crate::likelihood::vector_math::{exp, ln};
+use crate::model::vector_math::{exp, ln};
 use crate::model::wide::widest;
 
 /// The bin of a usual spread, 0.1 mag, and the standard deviation of real ones about it in bins.

@@ -5,7 +5,9 @@ use nalgebra::{DMatrix, DVector};
 use super::families::with_scatter;
 use super::tilt::{Design, FittedTilt, TiltModel};
 use super::uncertain::Uncertain;
-use crate::likelihood::calibration_error::CONTRAST_DEVIATIONS;
+use crate::likelihood::calibration_error::{
+    CONTRAST_DEVIATIONS, NEAR_LIMIT_CONTRASTS, stretch_of_beta_deg, stretch_of_p,
+};
 use crate::likelihood::cells::{BETA_CELLS, BETA_STEP_DEG, Cells, LEAST_P, P_STEP, dot};
 use crate::likelihood::collection::Likelihoods;
 use crate::likelihood::density::Density;
@@ -17,8 +19,8 @@ use crate::model::wide::widest;
 use crate::results::Axis;
 
 /// An asteroid's response is its mean, how a gain in all amplitudes moves that, how one in those of the asteroids
-/// with one aspect does, and then how each of the tilt's coefficients does.
-const FIRST_COEFFICIENT: usize = 3;
+/// with one aspect does, how a detection limit does, and then how each of the tilt's coefficients does.
+const FIRST_COEFFICIENT: usize = 4;
 /// A covariate of which the others leave less than this share of the variance says nothing of its
 /// own.
 const MIN_OWN_VARIANCE: f64 = 1e-6;
@@ -118,14 +120,17 @@ impl<L: Likelihoods> Sample<'_, L> {
             let parts = slopes[axis].row(column).transpose();
             let by_coefficient = parts.rows_range(FIRST_COEFFICIENT..);
             let moves = by_departure.tr_mul(&by_coefficient);
+            let (limit_mean, limit_deviation) = NEAR_LIMIT_CONTRASTS[axis];
             let slope = Uncertain {
-                value: parts[0] + moves.dot(&DVector::from_column_slice(&self.departures.means)),
+                value: parts[0] - limit_mean * parts[3]
+                    + moves.dot(&DVector::from_column_slice(&self.departures.means)),
                 statistical: fitted
                     .precision_root
                     .solve_lower_triangular_unchecked(&by_coefficient),
                 systematic: (self.departures.root() * moves)
                     .push(self.amplitude_error * parts[1])
                     .push(self.reference.leeway_log_gain() * parts[2])
+                    .push(limit_deviation * parts[3])
                     .push(CONTRAST_DEVIATIONS[axis] * parts[0]),
             };
             slope.times(1.0 / deviations[column])
@@ -145,7 +150,12 @@ impl<L: Likelihoods> Sample<'_, L> {
     ) -> Result<Responses, L::Error> {
         let count = model.coefficient_count();
         let at_centre = model.at_centre(&fitted.coefficients);
-        let beta_deg = in_cells(|_, beta| BETA_STEP_DEG * (beta as f64 + 0.5));
+        let degrees = |beta: usize| BETA_STEP_DEG * (beta as f64 + 0.5);
+        let beta_deg = in_cells(|_, beta| degrees(beta));
+        let stretches = [
+            in_cells(|p, _| stretch_of_p(p)),
+            in_cells(|_, beta| stretch_of_beta_deg(degrees(beta))),
+        ];
         // The p that one aspect gives is right only for the reference's spins.
         let ratio = |beta: usize| {
             self.reference
@@ -182,6 +192,8 @@ impl<L: Likelihoods> Sample<'_, L> {
                         response[0] = mean.into();
                         response[1] = [dot(&density.cells, &by_gain).into(), 0.0][axis];
                         response[2] = f64::from(summary.has_one_aspect) * response[1];
+                        response[3] = summary.near_limit_share
+                            * f64::from(dot(&density.cells, &stretches[axis]));
                         model.sum_terms(
                             &spread,
                             0.0,

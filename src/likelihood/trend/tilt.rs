@@ -14,7 +14,7 @@ use crate::likelihood::collection::Likelihoods;
 use crate::likelihood::density::{Density, Weighed};
 use crate::likelihood::evidence::Evidence;
 use crate::likelihood::optimise::{Evaluation, most_probable};
-use crate::likelihood::vector_math::exp;
+use crate::model::vector_math::exp;
 use crate::model::wide::widest;
 
 /// The powers of u and of v in each term, and the prior standard deviation of its coefficient.

@@ -71,17 +71,6 @@ fn usual_group() -> Group {
     }
 }
 
-fn sky_of(groups: Vec<Group>) -> Sky {
-    Sky {
-        groups,
-        apparitions: 4,
-        noise_scale: 1.0,
-        blend_share: 0.0,
-        season_error_mag: 0.0,
-        drift_mag_per_year: 0.0,
-    }
-}
-
 /// Returns 30% of round and well measured asteroids, and the rest as they are.
 fn with_round_ones(rest: Group) -> Vec<Group> {
     let round = Peak {
@@ -119,7 +108,7 @@ fn named_skies() -> Vec<(String, Sky, bool)> {
             };
             skies.push((
                 format!("c/b {c_over_b}, β {beta_deg}°"),
-                sky_of(vec![group]),
+                Sky::of(vec![group]),
                 false,
             ));
         }
@@ -132,7 +121,7 @@ fn named_skies() -> Vec<(String, Sky, bool)> {
     let others = [
         (
             "The median point at the limit",
-            sky_of(vec![Group {
+            Sky::of(vec![Group {
                 depth_mag: 0.0,
                 nights: 25,
                 ..usual
@@ -141,27 +130,27 @@ fn named_skies() -> Vec<(String, Sky, bool)> {
         ),
         (
             "Round and bright, with elongated and faint",
-            sky_of(with_round_ones(poor)),
+            Sky::of(with_round_ones(poor)),
             false,
         ),
         (
             "One point in 20 is a blend",
             Sky {
                 blend_share: 0.05,
-                ..sky_of(vec![usual])
+                ..Sky::of(vec![usual])
             },
             false,
         ),
         (
             "A second survey drifts 0.2 mag a year",
-            sky_of(vec![usual]),
+            Sky::of(vec![usual]),
             true,
         ),
         (
             "Seasons have errors of 0.15 mag",
             Sky {
                 season_error_mag: 0.15,
-                ..sky_of(vec![usual])
+                ..Sky::of(vec![usual])
             },
             false,
         ),
@@ -191,7 +180,7 @@ fn random_sky(seed: u64, number: usize) -> Sky {
         apparitions: random.random_range(1..=6),
         noise_scale: random.random_range(0.8..1.25),
         blend_share: if random.random_bool(0.25) { 0.03 } else { 0.0 },
-        ..sky_of(if random.random_bool(0.33) {
+        ..Sky::of(if random.random_bool(0.33) {
             with_round_ones(group)
         } else {
             vec![group]

@@ -29,6 +29,32 @@ pub fn exp(value: f32) -> f32 {
     f32::from_bits(series.to_bits().wrapping_add(shifted.to_bits() << 23))
 }
 
+/// Turns logarithms into values whose greatest is 1, and of which none is below the exponential of `deepest`.
+/// Returns the greatest logarithm, and the sum of the values.
+#[inline(always)]
+pub fn exponentiate<const N: usize>(rows: &mut [[f32; N]], deepest: f32) -> (f32, f32) {
+    let mut tops = [f32::MIN; N];
+    for row in rows.iter() {
+        for at in 0..N {
+            tops[at] = if row[at] > tops[at] {
+                row[at]
+            } else {
+                tops[at]
+            };
+        }
+    }
+    let top = tops.into_iter().fold(f32::MIN, f32::max);
+    let mut sums = [0.0; N];
+    for row in rows.iter_mut() {
+        for at in 0..N {
+            let log = row[at] - top;
+            row[at] = exp(if log > deepest { log } else { deepest });
+            sums[at] += row[at];
+        }
+    }
+    (top, sums.iter().sum())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
