@@ -20,6 +20,7 @@
 mod likelihood;
 pub mod model;
 mod results;
+mod rotation;
 pub mod simulate;
 pub mod solver;
 
@@ -93,6 +94,7 @@ pub use datafusion::arrow;
 pub use crate::{
     analysis::estimator::Method,
     analysis::result::PopulationResult,
+    analysis::spins::found::Spins,
     error::{Error, ErrorKind, Result},
     ingest::removal::{Input, RemovalReport, RemovedFile},
     ingest::report::IngestReport,

@@ -4,6 +4,8 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 use std::fmt::Display;
 
+use itertools::Itertools;
+
 /// Returns ` Did you mean X?` if a candidate is close to `wrong`, and otherwise an empty string.
 pub fn suggestion<'a>(wrong: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
     let wrong = wrong.to_lowercase();
@@ -25,6 +27,18 @@ pub fn counted(count: impl Display, noun: &str) -> String {
 /// Writes some text so that a shell takes it for one word.
 pub fn shell_word(text: &str) -> Cow<'_, str> {
     shell_words::quote(text)
+}
+
+/// Turns a name into one that is safe on any file system.
+pub fn slug(name: &str) -> String {
+    let plain = deunicode::deunicode(name).to_lowercase();
+    let words = plain.split(|c: char| !c.is_ascii_alphanumeric());
+    let slug = words.filter(|word| !word.is_empty()).join("-");
+    if slug.is_empty() {
+        "population".into()
+    } else {
+        slug
+    }
 }
 
 /// Hands out names, adding a number to any that is already taken.

@@ -15,4 +15,5 @@ pub mod result;
 pub mod settings;
 pub mod simulation;
 pub mod solve;
+pub mod spins;
 pub mod trend;

@@ -13,6 +13,7 @@ pub struct AnalysisSettings {
     pub solver: crate::solver::Options,
     pub bootstrap: BootstrapSettings,
     pub likelihood: LikelihoodSettings,
+    pub spins: SpinSettings,
     pub deconvolution: DeconvolutionSettings,
     pub compare: CompareSettings,
     pub simulate: SimulateSettings,
@@ -47,6 +48,17 @@ pub struct ForwardTableSettings {
     pub bodies: usize,
     pub lambert: f64,
     pub night_share: f64,
+}
+
+/// The group `[spins]`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct SpinSettings {
+    pub in_runs: bool,
+    #[serde(flatten)]
+    pub periods: crate::rotation::PeriodRange,
+    pub min_points: i64,
+    #[serde(skip_serializing)]
+    pub max_figures: usize,
 }
 
 /// The group `[deconvolution]`.

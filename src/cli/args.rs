@@ -154,6 +154,8 @@ pub enum Command {
     Compare(Compare),
     /// Find how mean p and mean β change with size, albedo, class or anything else
     Trend(Trend),
+    /// Find each asteroid's rotation period, pole and sense of rotation. With no choice, every asteroid's
+    Spins(Spins),
     /// Ask a pinned question again, on its own data and settings, and check the answer
     Repeat {
         /// The number that --pin gave
@@ -248,14 +250,16 @@ impl Command {
     pub fn as_of(&self) -> Option<i64> {
         match self {
             Self::Sql(sql) => sql.as_of,
+            Self::Spins(spins) => spins.data.as_of,
             Self::Repeat { number, .. } => Some(*number),
-            _ => self.common()?.as_of,
+            _ => self.common()?.data.as_of,
         }
     }
 
     /// The `--out` of a command that gives results.
     pub fn folder_of_results(&self) -> Option<&Path> {
         match self {
+            Self::Spins(spins) => spins.out.as_deref(),
             Self::Repeat { output, .. } => output.out.as_deref(),
             _ => self.common()?.output.out.as_deref(),
         }
@@ -320,7 +324,11 @@ impl Command {
                 .map(|count| format!("simulate.asteroids={count}")),
             _ => None,
         };
-        let points = self.common().and_then(|common| common.points.as_deref());
+        let data = match self {
+            Self::Spins(spins) => Some(&spins.data),
+            _ => self.common().map(|common| &common.data),
+        };
+        let points = data.and_then(|data| data.points.as_deref());
         shapes
             .map(|paths| format!("simulate.shapes={paths}"))
             .into_iter()
@@ -506,6 +514,16 @@ pub struct Common {
     /// `likelihood` (the default), or `paper` for that of Nortunen et al. (2017), which is biased
     #[arg(long, value_name = "METHOD")]
     pub method: Option<Method>,
+    #[command(flatten)]
+    pub data: Data,
+    #[command(flatten)]
+    pub shapes: Shapes,
+    #[command(flatten)]
+    pub output: Output,
+}
+
+#[derive(Args)]
+pub struct Data {
     /// Use only the points that meet this condition on the table observations, as in "time_utc > '2020-01-01'"
     /// or "abs(galactic_lat_deg) > 20"
     #[arg(long, value_name = "EXPR")]
@@ -513,10 +531,19 @@ pub struct Common {
     /// Use the data and settings of this earlier run
     #[arg(long, value_name = "RUN")]
     pub as_of: Option<i64>,
+}
+
+#[derive(Args)]
+pub struct Spins {
     #[command(flatten)]
-    pub shapes: Shapes,
+    pub choice: Choice,
     #[command(flatten)]
-    pub output: Output,
+    pub data: Data,
+    #[arg(long, value_enum, default_value = "table")]
+    pub format: RowFormat,
+    /// Also write the table here, and draw each asteroid's folded lightcurves, periodogram and poles
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
 }
 
 #[derive(Args)]

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::analyse::Analysis;
 use super::args::{Arguments, Command, PlainTables, Refresh};
 use super::console::Console;
-use super::{sql, status, studies, upkeep};
+use super::{spins, sql, status, studies, upkeep};
 use crate::error::Result;
 use crate::refresh::report::RefreshOptions;
 use crate::report::folder::{REPORT, refuse_folder_of_a_run};
@@ -54,6 +54,7 @@ pub fn execute(arguments: Arguments) -> Result<()> {
         Command::Solve(solve) => analysis.solve(solve),
         Command::Compare(compare) => analysis.compare(compare),
         Command::Trend(trend) => analysis.trend(trend),
+        Command::Spins(arguments) => spins::spins(arguments, session, console),
         Command::Repeat { number, output } => analysis.repeat(number, output),
         Command::Simulate(simulate) => analysis.simulate(simulate),
         Command::Report { out, as_of } => {

@@ -11,6 +11,7 @@ mod cluster;
 mod console;
 mod dispatch;
 mod log_format;
+mod spins;
 mod sql;
 mod status;
 mod studies;

@@ -118,8 +118,14 @@ pub fn repair(may_lose_rows: bool, session: &Session, console: &Console) -> Resu
         "Sources to fetch again with `spinshape refresh`",
         report.sources_to_refresh.clone(),
     );
-    if report.has_dropped_likelihoods {
-        lines.push("The stored likelihoods are dropped. The next run computes them again.".into());
+    let derived = [
+        ("likelihoods", report.has_dropped_likelihoods),
+        ("spins", report.has_dropped_spins),
+    ];
+    for (name, _) in derived.into_iter().filter(|(_, is_dropped)| *is_dropped) {
+        lines.push(format!(
+            "The stored {name} are dropped. The next run computes them again."
+        ));
     }
     if report.has_pinned_all_runs && !is_pending {
         lines.push("The pins are lost, so every run is now pinned.".into());

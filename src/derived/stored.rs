@@ -1,5 +1,7 @@
 //! Looks up the derived rows that the store has.
 
+use itertools::Itertools;
+
 use super::table::{DerivedRow, Wanted};
 use crate::error::Result;
 use crate::store::tables::DerivedGroup;
@@ -20,6 +22,12 @@ impl StoredTables {
             store: store.reopened(),
             tables: tables.collect::<Result<_>>()?,
         })
+    }
+
+    /// Returns the rows of some asteroids, whatever their inputs were. The keys must be in ascending order.
+    pub fn of_asteroids<R: DerivedRow>(&self, keys: &[i64]) -> Result<Vec<R>> {
+        let read = |table: &LiveTable| self.store.read_unordered::<R>(&table.of_asteroids(keys));
+        self.tables.iter().map(read).flatten_ok().collect()
     }
 
     /// Returns the row of each request: the stored one that has just the same inputs, or else the one

@@ -11,6 +11,19 @@ pub fn hg(phase_deg: f64, slope_g: f64) -> f64 {
         + slope_g * (-1.87 * tangent.powf(1.22)).exp()
 }
 
+pub const PHASE_TERMS: usize = 3;
+
+/// Returns the ways in which a phase curve can depart from the usual one: by its slope, by its surge at opposition, and
+/// by its curvature. Each is in magnitudes, for one standard deviation among asteroids.
+pub fn standard_phase_terms(phase_deg: f32) -> [f32; PHASE_TERMS] {
+    let offset = phase_deg / 20.0 - 1.0;
+    [
+        0.11 * offset,
+        0.15 * (-phase_deg / 4.0).exp(),
+        0.02 * offset * offset,
+    ]
+}
+
 /// Divides one window's fluxes by a phase curve fitted to them, by LEADER's rule.
 ///
 /// Where the angles reach below 8° and span over 1°, the curve is an exponential; where they stay

@@ -1,5 +1,8 @@
 //! Magnitudes, fluxes and sizes.
 
+/// A change of 1 in ln(flux) is this many magnitudes.
+pub const MAG_PER_LOG: f32 = 1.085_736;
+
 /// Converts a magnitude to a flux, in units of the flux of magnitude 0.
 pub fn flux_of(mag: f64) -> f64 {
     10f64.powf(-0.4 * mag)

@@ -52,6 +52,14 @@ impl Direction {
         Vector3::new(lat.cos() * lon.cos(), lat.cos() * lon.sin(), lat.sin())
     }
 
+    /// Returns a closed circle about it on the sky, in some steps.
+    pub fn circle(self, radius_deg: f64, steps: u32) -> Vec<Self> {
+        let lat_deg = self.lat_deg + radius_deg;
+        let start = Self { lat_deg, ..self }.unit();
+        let turn = |step| self.unit() * std::f64::consts::TAU * f64::from(step) / f64::from(steps);
+        Vec::from_iter((0..=steps).map(|step| Self::of(Rotation3::new(turn(step)) * start)))
+    }
+
     pub fn galactic_latitude_deg(self) -> f64 {
         90.0 - self.unit().angle(&GALACTIC_POLE).to_degrees()
     }

@@ -1,7 +1,7 @@
-//! The logarithm and the exponential, in forms that the compiler can vectorise. The standard
-//! library's are calls, which it cannot. Both give the same bits on any processor.
+//! The logarithm, the exponential, the sine and the cosine, in forms that the compiler can vectorise. The standard
+//! library's are calls, which it cannot. All give the same bits on any processor.
 
-use std::f32::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
+use std::f32::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E, PI};
 
 /// Returns the natural logarithm of a positive, normal number, to within 10⁻⁵.
 #[inline(always)]
@@ -27,6 +27,38 @@ pub fn exp(value: f32) -> f32 {
     let rest = value - (shifted - ROUNDER) * LN_2;
     let series = 1.0 + rest * (1.0 + rest * (0.5 + rest * (1.0 / 6.0 + rest * (1.0 / 24.0))));
     f32::from_bits(series.to_bits().wrapping_add(shifted.to_bits() << 23))
+}
+
+/// Returns the sine and the cosine of an angle in turns, to within 10⁻⁵.
+#[inline(always)]
+pub fn sin_cos_of_turns(turns: f64) -> (f32, f32) {
+    // These are the series for half of the angle, which lies within a right angle of 0.
+    let half = PI * (turns - turns.round_ties_even()) as f32;
+    let square = half * half;
+    let series = |divisors: [f32; 5]| {
+        let next = |sum: f32, divisor: f32| 1.0 - square * (1.0 / divisor) * sum;
+        divisors.into_iter().fold(1.0, next)
+    };
+    let sin = half * series([110.0, 72.0, 42.0, 20.0, 6.0]);
+    let cos = series([90.0, 56.0, 30.0, 12.0, 2.0]);
+    (2.0 * sin * cos, cos * cos - sin * sin)
+}
+
+/// Adds a multiple of some values to some sums.
+#[inline(always)]
+pub fn add_scaled<const N: usize>(sums: &mut [f32; N], factor: f32, values: &[f32; N]) {
+    for at in 0..N {
+        sums[at] = factor.mul_add(values[at], sums[at]);
+    }
+}
+
+#[inline(always)]
+pub fn dot<const N: usize>(first: &[f32; N], second: &[f32; N]) -> f32 {
+    let mut sum = 0.0;
+    for at in 0..N {
+        sum += first[at] * second[at];
+    }
+    sum
 }
 
 /// Turns logarithms into values whose greatest is 1, and of which none is below the exponential of `deepest`.
@@ -60,11 +92,20 @@ mod tests {
     use super::*;
 
     #[test]
-    fn both_agree_with_the_standard_library() {
+    fn all_agree_with_the_standard_library() {
         for step in -5900..7900 {
             let value = step as f32 / 100.0;
             assert!((exp(value) / value.exp() - 1.0).abs() < 1e-4, "{value}");
             assert!((ln(value.exp()) - value).abs() < 2e-5, "{value}");
+            let turns = 1234.567 * f64::from(value);
+            let (found, exact) = (
+                sin_cos_of_turns(turns),
+                (std::f64::consts::TAU * turns).sin_cos(),
+            );
+            assert!(
+                (f64::from(found.0) - exact.0).hypot(f64::from(found.1) - exact.1) < 1e-5,
+                "{turns}"
+            );
         }
         assert_eq!([exp(-1e9), exp(f32::NAN)], [exp(-60.0); 2]);
     }

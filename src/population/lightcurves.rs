@@ -100,7 +100,7 @@ pub fn map_lightcurves<T: Send>(
 
 /// Converts a point to an epoch. A point without a direction is put on the ecliptic, moving on from
 /// the window's `first` point as a circular orbit would.
-pub(super) fn epoch(point: &Point, first: &Point, unknown_error: f64) -> Epoch {
+pub fn epoch(point: &Point, first: &Point, unknown_error: f64) -> Epoch {
     let direction = |lon: Option<f64>, lat: Option<f64>| {
         Some(Direction {
             lon_deg: lon?,

@@ -40,6 +40,19 @@ impl PointReader {
         key_of: impl Fn(&I) -> i64 + Sync,
         work: impl Fn(&[I], Vec<Point>) -> Vec<T> + Sync,
     ) -> Result<Vec<T>> {
+        self.map_buckets_at_any_phase(items, key_of, |items, mut points| {
+            points.retain(|point| !point.exceeds_max_phase);
+            work(items, points)
+        })
+    }
+
+    /// Does the same with the points that fail only the cut on the phase angle too.
+    pub fn map_buckets_at_any_phase<I: Sync, T: Send>(
+        &self,
+        items: &[I],
+        key_of: impl Fn(&I) -> i64 + Sync,
+        work: impl Fn(&[I], Vec<Point>) -> Vec<T> + Sync,
+    ) -> Result<Vec<T>> {
         let mut keys = Vec::from_iter(items.iter().map(&key_of));
         keys.dedup();
         let buckets = each_bucket(&self.sections_of(&keys), |section| {

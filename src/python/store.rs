@@ -13,6 +13,7 @@ use super::work;
 use crate::error::{Error, Result};
 use crate::ingest::removal::Input;
 use crate::ingest::report::IngestReport;
+use crate::logging::note;
 use crate::refresh::report::{RefreshOptions, SourceReport};
 use crate::report::text;
 use crate::runs::results::Results;
@@ -180,6 +181,26 @@ impl NativeSession {
             let results = session.ask(&question)?;
             results.require_any_solved().map(|()| results)
         })
+    }
+
+    /// Returns the spins of a [`Population`] that is given as JSON.
+    fn spins<'py>(
+        &self,
+        population: &str,
+        out: Option<PathBuf>,
+        show: &Bound<'py, PyAny>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let population: Population =
+            serde_json::from_str(population).map_err(|error| Error::usage(error.to_string()))?;
+        let table = work::run(&self.0, show, move |session| {
+            let found = match out {
+                Some(folder) => session.write_spins(&population, folder),
+                None => session.spins(&population),
+            }?;
+            note(found.summary());
+            found.table()
+        })?;
+        arrow_table(show.py(), table.schema(), vec![table])
     }
 
     /// Simulates a mixture of peaks, at the points of any [`Population`] that is given as JSON.

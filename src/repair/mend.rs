@@ -19,7 +19,7 @@ use crate::objects::merged::OBJECTS_RECIPE;
 use crate::runs::history::{self, LASTING_TABLES, RESULT_TABLES, versions_of};
 use crate::runs::losses::{LostInputs, RepairRecord, inputs_still_lost, note_lost_inputs};
 use crate::sql::windows::rule::WINDOWS_RECIPE;
-use crate::store::tables::{DERIVED_GROUPS, InputFile, Pin};
+use crate::store::tables::{DERIVED_GROUPS, InputFile, LIKELIHOODS, Pin, SPINS};
 use crate::store::{DataFile, Manifest, REPAIR_RECIPE, Store, Table};
 
 /// The tables that follow from the others, each with the recipes whose removal makes it be computed
@@ -299,7 +299,8 @@ impl Repair<'_> {
             let files = group.tables.iter().flat_map(|&table| base.files(table));
             if !self.inspection.damaged(files)?.is_empty() {
                 base.take_group(group, &Manifest::default());
-                self.report.has_dropped_likelihoods = true;
+                self.report.has_dropped_likelihoods |= group.name == LIKELIHOODS.name;
+                self.report.has_dropped_spins |= group.name == SPINS.name;
             }
         }
         Ok(())

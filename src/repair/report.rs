@@ -22,6 +22,8 @@ pub struct RepairReport {
     pub rebuilt_tables: Vec<String>,
     /// Whether the stored likelihoods were damaged, and so dropped. The next run computes them again.
     pub has_dropped_likelihoods: bool,
+    /// The same for the table `spins`.
+    pub has_dropped_spins: bool,
     /// The runs that were dropped, because their results were damaged.
     pub lost_runs: Vec<i64>,
     /// The runs that keep their results, but not all the data that they read.

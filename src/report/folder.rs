@@ -28,7 +28,7 @@ use crate::runs::provenance::Provenance;
 use crate::runs::record::RunRecord;
 use crate::runs::results::Results;
 use crate::store::Table;
-use crate::words::UniqueNames;
+use crate::words::{UniqueNames, slug};
 
 pub const REPORT: &str = "report.html";
 const INDEX: &str = "run.json";
@@ -326,16 +326,4 @@ fn folder_names(results: &Results) -> Vec<String> {
 
 fn folder_name(population: &str, names: &mut UniqueNames) -> String {
     names.take(&slug(&population.chars().take(60).collect::<String>()), '-')
-}
-
-/// Turns a name into one that is safe on any file system.
-fn slug(name: &str) -> String {
-    let plain = deunicode::deunicode(name).to_lowercase();
-    let words = plain.split(|c: char| !c.is_ascii_alphanumeric());
-    let slug = words.filter(|word| !word.is_empty()).join("-");
-    if slug.is_empty() {
-        "population".into()
-    } else {
-        slug
-    }
 }

@@ -23,6 +23,8 @@ pub mod population;
 pub mod rejects;
 pub mod rows;
 pub mod simulation;
+pub mod spin_figure;
+pub mod spins;
 pub mod staging;
 pub mod text;
 pub mod trend;

@@ -8,6 +8,7 @@ use super::results::Results;
 use crate::analysis::estimator::METHODS_REVISION;
 use crate::analysis::settings::AnalysisSettings;
 use crate::analysis::simulation::setup::shape_files_checksums;
+use crate::analysis::spins::request::SPIN_REVISION;
 use crate::derived::Revision;
 use crate::error::Result;
 use crate::likelihood;
@@ -38,7 +39,7 @@ impl<'a> RunInputs<'a> {
         })
     }
 
-    /// Whether a run can depend on a table. Each run writes results and likelihoods, so those count
+    /// Whether a run can depend on a table. Each run writes results, likelihoods and spins, so those count
     /// only if some population's SQL mentions them.
     fn can_read(&self, table: Table) -> bool {
         let is_of_runs = LASTING_TABLES.contains(&table)
@@ -56,7 +57,7 @@ impl<'a> RunInputs<'a> {
         let tables = Table::ALL.iter().filter(|&&table| self.can_read(table));
         let files = tables.flat_map(|&table| manifest.files(table));
         let identity = json!({
-            "code": [VERSION, METHODS_REVISION, likelihood::REVISION],
+            "code": [VERSION, METHODS_REVISION, likelihood::REVISION, SPIN_REVISION],
             "files": Vec::from_iter(files.map(|file| &file.sha256)),
             "repair": manifest.recipes.get(REPAIR_RECIPE),
             "shapes": self.shape_files,

@@ -11,7 +11,7 @@ use super::worker::pool::Finished;
 use super::worker::wire::{Job, Outcome, decode_batches, encode_batch};
 use super::{screen, solves};
 use crate::error::{Error, ErrorKind, Result};
-use crate::session::functions::SolveCall;
+use crate::session::functions::{Asked, SolveCall};
 
 /// A whole result. Its memory counts against the limit until it is dropped.
 pub struct QueryResult {
@@ -150,6 +150,8 @@ fn rows_of(call: &SolveCall, served: &ServedVersion) -> Result<RecordBatch> {
     for text in &call.arguments {
         screen::check_length(text)?;
     }
-    let (question, table) = call.question(&served.snapshot)?;
-    solves::solve(&question, served)?.rows(table)
+    match call.asked(&served.snapshot)? {
+        Asked::Table(question, table) => solves::solve(&question, served)?.rows(table),
+        Asked::Spins(population) => solves::spins(&population, served),
+    }
 }

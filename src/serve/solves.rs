@@ -2,6 +2,9 @@
 
 use std::sync::Arc;
 
+use datafusion::arrow::array::RecordBatch;
+use indicatif::ProgressBar;
+
 use super::served::ServedVersion;
 use super::worker::wire::{Job, Outcome};
 use crate::error::{ErrorKind, Result};
@@ -18,6 +21,14 @@ pub fn solve(question: &Question, served: &ServedVersion) -> Result<Arc<Solved>>
     served.solves.get_or_solve(question, || {
         Solved::new(question, &served.snapshot, &Workers(served))
     })
+}
+
+/// Returns the rows of a population's spins. Those that no run has stored are computed for each request.
+pub fn spins(population: &Population, served: &ServedVersion) -> Result<RecordBatch> {
+    let found = served
+        .snapshot
+        .spins(population, &Workers(served), &ProgressBar::hidden());
+    found?.table()
 }
 
 struct Workers<'a>(&'a ServedVersion);

@@ -1,4 +1,4 @@
-//! SQL's table functions `solve`, `solve_marginals` and the like, `compare`, `trend` and `trend_bins`.
+//! SQL's table functions `solve`, `solve_marginals` and the like, `compare`, `trend`, `trend_bins` and `spins`.
 //!
 //! Planning a call only notes its arguments, so a driver can prepare a query before its parameters
 //! have values. [`answered`] then puts each call's rows in its place.
@@ -23,6 +23,7 @@ use serde::{Deserialize, Serialize};
 use super::question::{Question, QuestionKind};
 use super::snapshot::{Population, Snapshot};
 use super::solved::SolveTable;
+use crate::analysis::spins::found::Spins;
 use crate::error::{ErrorKind, Result};
 use crate::sql;
 use crate::sql::walk::{Step, walk_mut};
@@ -32,18 +33,38 @@ const COMPARE: SolveTable = SolveTable::Result(Table::Comparisons);
 const TREND: SolveTable = SolveTable::Result(Table::Trends);
 const TREND_BINS: SolveTable = SolveTable::Result(Table::TrendBins);
 
-fn name_of(part: SolveTable) -> String {
-    match part {
-        SolveTable::Result(Table::Populations) => "solve".into(),
-        COMPARE => "compare".into(),
-        TREND => "trend".into(),
-        TREND_BINS => "trend_bins".into(),
-        _ => format!("solve_{}", part.name()),
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Function {
+    /// One table of the answer to a question.
+    Of(SolveTable),
+    Spins,
+}
+
+impl Function {
+    fn all() -> impl Iterator<Item = Self> {
+        SolveTable::all().map(Self::Of).chain([Self::Spins])
+    }
+
+    fn name(self) -> String {
+        match self {
+            Self::Of(SolveTable::Result(Table::Populations)) => "solve".into(),
+            Self::Of(COMPARE) => "compare".into(),
+            Self::Of(TREND) => "trend".into(),
+            Self::Of(TREND_BINS) => "trend_bins".into(),
+            Self::Of(part) => format!("solve_{}", part.name()),
+            Self::Spins => Table::Spins.name().into(),
+        }
     }
 }
 
+/// What a call asks for.
+pub enum Asked {
+    Table(Question, SolveTable),
+    Spins(Population),
+}
+
 pub fn names() -> impl Iterator<Item = String> {
-    SolveTable::all().map(name_of)
+    Function::all().map(Function::name)
 }
 
 /// Puts the names of table functions in lower case. DataFusion takes such a name as it is spelt,
@@ -60,11 +81,11 @@ pub fn fold_names(statement: &mut Statement) {
 }
 
 pub fn register(context: &SessionContext) {
-    for part in SolveTable::all() {
+    for function in Function::all() {
         context.register_udtf(
-            &name_of(part),
+            &function.name(),
             Arc::new(Call {
-                part,
+                function,
                 arguments: Vec::new(),
             }),
         );
@@ -74,29 +95,31 @@ pub fn register(context: &SessionContext) {
 /// A call of a table function. Without arguments, it stands for the function itself.
 #[derive(Debug)]
 struct Call {
-    part: SolveTable,
+    function: Function,
     arguments: Vec<Expr>,
 }
 
 impl Call {
     fn takes(&self, arguments: usize) -> bool {
-        match self.part {
-            COMPARE | TREND | TREND_BINS => arguments >= 2,
-            _ => (1..=2).contains(&arguments),
+        match self.function {
+            Function::Of(COMPARE | TREND | TREND_BINS) => arguments >= 2,
+            Function::Of(_) => (1..=2).contains(&arguments),
+            Function::Spins => arguments == 1,
         }
     }
 
     fn usage(&self) -> String {
-        let arguments = match self.part {
-            COMPARE => {
+        let arguments = match self.function {
+            Function::Of(COMPARE) => {
                 "two populations and perhaps a method, and after that any expressions to match"
             }
-            TREND | TREND_BINS => "a population and its covariates",
-            _ => "a population and perhaps a method",
+            Function::Of(TREND | TREND_BINS) => "a population and its covariates",
+            Function::Of(_) => "a population and perhaps a method",
+            Function::Spins => "a population",
         };
         format!(
             "{} takes {arguments}, each as constant text",
-            name_of(self.part)
+            self.function.name()
         )
     }
 
@@ -117,7 +140,7 @@ impl Call {
                 .ok_or_else(|| ErrorKind::Input.because(self.usage()))
         };
         Ok(SolveCall {
-            table: self.part.name().into(),
+            function: self.function.name(),
             arguments: self.arguments.iter().map(text).collect::<Result<_>>()?,
         })
     }
@@ -126,18 +149,18 @@ impl Call {
 /// A call of a table function, with the values of its arguments.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct SolveCall {
-    /// The name of the [`SolveTable`] that it gives.
-    table: String,
+    function: String,
     pub arguments: Vec<String>,
 }
 
 impl SolveCall {
-    /// Returns what the call asks, and which table of the answer it gives.
-    pub fn question(&self, snapshot: &Snapshot) -> Result<(Question, SolveTable)> {
+    pub fn asked(&self, snapshot: &Snapshot) -> Result<Asked> {
         let malformed = || ErrorKind::Internal.because("a table function has the wrong arguments");
-        let table = SolveTable::all()
-            .find(|table| table.name() == self.table)
-            .ok_or_else(malformed)?;
+        let function = Function::all().find(|function| function.name() == self.function);
+        let Function::Of(table) = function.ok_or_else(malformed)? else {
+            let population = self.arguments.first().ok_or_else(malformed)?;
+            return population_of(population, snapshot).map(Asked::Spins);
+        };
         let (populations, rest) = self
             .arguments
             .split_at_checked(if table == COMPARE { 2 } else { 1 })
@@ -154,7 +177,7 @@ impl SolveCall {
             _ => (method()?, QuestionKind::Solve),
         };
         let populations = populations.iter().map(|text| population_of(text, snapshot));
-        Ok((
+        Ok(Asked::Table(
             Question::new(populations.collect::<Result<_>>()?, method, kind),
             table,
         ))
@@ -190,7 +213,7 @@ impl TableFunctionImpl for Call {
             return plan_err!("{}", self.usage());
         }
         Ok(Arc::new(Self {
-            part: self.part,
+            function: self.function,
             arguments: arguments.exprs().to_vec(),
         }))
     }
@@ -199,7 +222,10 @@ impl TableFunctionImpl for Call {
 #[async_trait]
 impl TableProvider for Call {
     fn schema(&self) -> SchemaRef {
-        self.part.schema()
+        match self.function {
+            Function::Of(table) => table.schema(),
+            Function::Spins => Spins::schema(),
+        }
     }
 
     fn table_type(&self) -> TableType {
@@ -215,7 +241,7 @@ impl TableProvider for Call {
     ) -> datafusion::common::Result<Arc<dyn ExecutionPlan>> {
         plan_err!(
             "{} cannot be used within a population's own definition",
-            name_of(self.part)
+            self.function.name()
         )
     }
 }

@@ -22,6 +22,7 @@ mod simulate;
 mod snapshot;
 mod solve;
 mod solved;
+mod spins;
 mod upkeep;
 
 pub use builder::SessionBuilder;

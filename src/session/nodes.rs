@@ -4,6 +4,7 @@ use std::net::{SocketAddr, TcpListener};
 
 use super::handle::Session;
 use crate::analysis::likelihood::table::ComputeLikelihoods;
+use crate::analysis::spins::table::ComputeSpins;
 use crate::error::{Error, Result};
 use crate::ingest::remote::ReadFiles;
 use crate::settings;
@@ -39,6 +40,7 @@ fn perform(job: &Job, s3: S3Settings) -> Result<Vec<u8>> {
         Measure::WORK => job.perform::<Measure>(s3, &()),
         Merge::WORK => job.perform::<Merge>(s3, &()),
         ComputeLikelihoods::WORK => job.perform::<ComputeLikelihoods>(s3, &settings.analysis()),
+        ComputeSpins::WORK => job.perform::<ComputeSpins>(s3, &settings.analysis()),
         other => Err(Error::input(format!(
             "an executor does not know how to {other}"
         ))),

@@ -4,9 +4,10 @@ use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::common::ParamValues;
 use datafusion::logical_expr::LogicalPlan;
+use itertools::Itertools;
 use tracing::warn;
 
-use super::functions;
+use super::functions::{self, Asked};
 use super::handle::Session;
 use super::output::log_warnings;
 use super::question::Question;
@@ -16,8 +17,8 @@ use crate::logging::stage;
 use crate::population::{family, user_tables};
 use crate::report::wording::POSTERIORS_CAUTION;
 use crate::sql::database::Database;
+use crate::sql::scanned_tables;
 use crate::sql::user_query::UserQuery;
-use crate::store::tables::DerivedGroup;
 use crate::store::{Manifest, Table};
 
 /// The result of a query: an iterator over Arrow batches, which are computed as they are taken.
@@ -43,27 +44,27 @@ impl Iterator for Rows {
 
 impl Session {
     /// Runs one SQL statement on the store's tables, and on your own. It can only read. It may call
-    /// the table functions `solve`, `compare`, `trend` and their kin.
+    /// the table functions `solve`, `compare`, `trend`, `spins` and their kin.
     pub fn sql(&self, query: &str) -> Result<Rows> {
         self.on_own_threads(|| {
             let _stage = stage("planning the query");
             let parsed = UserQuery::parse(query)?;
             let (store, manifest) = self.version()?;
             let mut tables = parsed.tables()?;
-            let mut derived = tables.iter().filter_map(|table| table.derived_group());
-            if let Some(DerivedGroup { name, .. }) = derived.find(|&group| !manifest.is_current(group)) {
-                warn!("the {name} are not those of the newest data. `spinshape run` brings them up to date.");
-            }
             if regresses_posteriors(query) {
                 warn!("{POSTERIORS_CAUTION}");
             }
             if !self.user_tables.is_empty() {
                 tables.extend([Table::Objects, Table::Families]);
             }
-            let mut database = Database::for_one_query(&store, manifest, &self.settings.sql(), &tables)?;
+            let mut database =
+                Database::for_one_query(&store, manifest, &self.settings.sql(), &tables)?;
             user_tables::register(&self.user_tables, &mut database)?;
             functions::register(&database.context);
-            let complete = |plan| family::rewrite_query(self.with_answers(plan, &database)?, &database);
+            let complete = |plan| {
+                warn_of_stale_tables(&plan, &database.manifest)?;
+                family::rewrite_query(self.with_answers(plan, &database)?, &database)
+            };
             let (schema, batches) = parsed.run(&database, &complete)?;
             Ok(Rows {
                 schema,
@@ -80,11 +81,18 @@ impl Session {
             return Ok(plan);
         }
         let snapshot = self.snapshot_of(&database.store, Manifest::clone(&database.manifest))?;
-        let _progress = self.progress("solving");
+        let progress = self.progress("solving");
         let mut answers: Vec<(Question, Solved)> = Vec::new();
         let mut rows = Vec::new();
         for call in calls {
-            let (question, table) = call.question(&snapshot)?;
+            let (question, table) = match call.asked(&snapshot)? {
+                Asked::Table(question, table) => (question, table),
+                Asked::Spins(population) => {
+                    let found = snapshot.spins(&population, &snapshot, &progress)?;
+                    rows.push((call, vec![found.table()?]));
+                    continue;
+                }
+            };
             let at = answers
                 .iter()
                 .position(|(known, _)| *known == question)
@@ -98,6 +106,19 @@ impl Session {
         }
         Ok(functions::answered(plan, &no_parameters, &rows)?.0)
     }
+}
+
+fn warn_of_stale_tables(plan: &LogicalPlan, manifest: &Manifest) -> Result<()> {
+    let groups = scanned_tables(plan)?
+        .into_iter()
+        .filter_map(Table::derived_group);
+    let stale = groups.filter(|&group| !manifest.is_current(group));
+    for name in stale.map(|group| group.name).unique() {
+        warn!(
+            "the {name} are not those of the newest data. `spinshape run` brings them up to date."
+        );
+    }
+    Ok(())
 }
 
 /// Whether a query looks as if it sought a trend in the asteroids' posteriors.

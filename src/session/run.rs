@@ -11,6 +11,7 @@ use super::question::QuestionKind;
 use super::snapshot::{Population, Snapshot};
 use crate::analysis::estimator::{Estimator, Method};
 use crate::analysis::likelihood::table;
+use crate::analysis::spins::table::SpinTable;
 use crate::analysis::trend::Trend;
 use crate::derived::Revision;
 use crate::error::{Error, Result};
@@ -70,8 +71,12 @@ impl Session {
         let solve = |revision: &mut Revision| {
             let selected = snapshot.select_defined(definitions);
             let mut results = solve_and_compare(&snapshot, &selected, Estimator::Paper)?;
+            let bucket_points = self.settings.ingest.bucket_points;
+            if self.settings.spins.in_runs {
+                let spins = SpinTable::new(&snapshot.index, &analysis.settings)?;
+                spins.update(store, revision, bucket_points, &progress)?;
+            }
             if self.settings.likelihood.in_runs {
-                let bucket_points = self.settings.ingest.bucket_points;
                 table::update(
                     &selected,
                     &snapshot.index,

@@ -149,6 +149,10 @@ impl Snapshot {
         &self.index.database.manifest
     }
 
+    pub(super) fn recorded_settings(&self) -> serde_json::Value {
+        self.session.settings.recorded()
+    }
+
     /// Makes the populations of these definitions the ones that names stand for, in place of the
     /// session's.
     pub fn with_names_of(self, definitions: Vec<Definition>) -> Self {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::serve::ServeSettings;
 use crate::analysis::settings::{
     AnalysisSettings, BootstrapSettings, CompareSettings, DeconvolutionSettings,
-    LikelihoodSettings, SimulateSettings,
+    LikelihoodSettings, SimulateSettings, SpinSettings,
 };
 use crate::fetch::settings::NetworkSettings;
 use crate::ingest::settings::{IngestLimits, IngestSettings};
@@ -56,6 +56,7 @@ pub struct Settings {
     pub solver: crate::solver::Options,
     pub bootstrap: BootstrapSettings,
     pub likelihood: LikelihoodSettings,
+    pub spins: SpinSettings,
     pub deconvolution: DeconvolutionSettings,
     pub compare: CompareSettings,
     pub simulate: SimulateSettings,
@@ -155,6 +156,7 @@ impl Settings {
             solver: self.solver.clone(),
             bootstrap: self.bootstrap.clone(),
             likelihood: self.likelihood.clone(),
+            spins: self.spins.clone(),
             deconvolution: self.deconvolution.clone(),
             compare: self.compare.clone(),
             simulate: self.simulate.clone(),
@@ -230,6 +232,8 @@ impl Settings {
             "likelihood.table.bodies must be a multiple of 12"
         } else if compare.level < 1.0 / (compare.shuffles + 1) as f64 {
             "compare.level must be at least 1 / (compare.shuffles + 1)"
+        } else if self.spins.periods.shortest_h >= self.spins.periods.longest_h {
+            "spins.min_period_h must be less than spins.max_period_h"
         } else if simulate.min_period_h > simulate.max_period_h {
             "simulate.min_period_h must not exceed simulate.max_period_h"
         } else if simulate.cadence.step_days * f64::from(simulate.cadence.points) > 1e3 {

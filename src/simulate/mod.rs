@@ -35,6 +35,7 @@ pub use distribution::{Distribution, Peak};
 pub use ellipsoid::Ellipsoid;
 pub use hapke::Hapke;
 pub use scattering::Scattering;
+pub(crate) use scattering::sphere_brightness;
 pub use shape::Shape;
 pub use simulator::{Asteroid, Simulator};
 #[cfg(test)]

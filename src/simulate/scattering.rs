@@ -86,7 +86,7 @@ impl Facets {
         let sum = self.unscaled(law, to_sun, to_observer, phase_deg);
         match law {
             Scattering::LommelSeeligerLambert(c) => {
-                sum * hg(phase_deg, USUAL_SLOPE) / sphere(phase_deg.to_radians(), *c)
+                sum * hg(phase_deg, USUAL_SLOPE) / sphere_brightness(phase_deg.to_radians(), *c)
             }
             _ => sum,
         }
@@ -181,7 +181,7 @@ pub(super) fn daily_mean(facet: f32, sun: f32) -> f32 {
 }
 
 /// Integrates the Lommel-Seeliger and Lambert law over a sphere of unit area.
-fn sphere(phase: f64, lambert: f64) -> f64 {
+pub fn sphere_brightness(phase: f64, lambert: f64) -> f64 {
     let half = phase.clamp(1e-6, PI - 1e-2) / 2.0;
     let seeliger = FRAC_PI_2 * (1.0 + half.sin() * half.tan() * (half / 2.0).tan().ln());
     (seeliger + lambert * 2.0 / 3.0 * (phase.sin() + (PI - phase) * phase.cos())) / (4.0 * PI)

@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
-use nalgebra::{Rotation3, Vector3};
+use nalgebra::{Rotation3, Unit, Vector3};
 use rand::Rng;
 use rand_distr::StandardNormal;
 
@@ -51,6 +51,16 @@ pub struct Asteroid {
 }
 
 impl Asteroid {
+    /// Returns the direction of the angular momentum, in ecliptic coordinates.
+    pub(crate) fn pole(&self) -> Vector3<f64> {
+        self.to_equator().inverse() * Vector3::z()
+    }
+
+    fn to_equator(&self) -> Rotation3<f64> {
+        let tilt = self.beta.radians() + f64::from(self.is_retrograde) * TAU / 2.0;
+        about(Vector3::y_axis(), tilt) * about(Vector3::z_axis(), self.pole_lon)
+    }
+
     /// Stretches the body along its spin axis to this c/b, which must be positive.
     pub fn with_c_over_b(self, c_over_b: f64) -> Self {
         Self {
@@ -59,6 +69,11 @@ impl Asteroid {
             ..self
         }
     }
+}
+
+/// Returns the rotation that gives a vector in axes that have been turned by an angle.
+fn about(axis: Unit<Vector3<f64>>, angle: f64) -> Rotation3<f64> {
+    Rotation3::from_axis_angle(&axis, -angle)
 }
 
 impl Simulator {
@@ -154,15 +169,7 @@ impl Simulator {
         // Each run of epochs has noise of its own, whichever sample it is met in.
         let run = first.jd.to_bits() ^ first.relative_error.to_bits().rotate_left(32);
         let mut random = stream(self.seed ^ run, "noise", asteroid.number);
-        let tilt = asteroid.beta.radians()
-            + if asteroid.is_retrograde {
-                TAU / 2.0
-            } else {
-                0.0
-            };
-        let about = |axis, angle: f64| Rotation3::from_axis_angle(&axis, -angle);
-        let to_equator =
-            about(Vector3::y_axis(), tilt) * about(Vector3::z_axis(), asteroid.pole_lon);
+        let to_equator = asteroid.to_equator();
         let measure = |epoch: &Epoch| {
             let turns = (epoch.jd * 24.0 / asteroid.period_h).fract() + asteroid.first_turn;
             let to_body = about(Vector3::z_axis(), TAU * turns) * to_equator;

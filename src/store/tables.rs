@@ -52,6 +52,7 @@ tables! {
     Cuts = "cuts" of Cut by "object_key",
     Likelihoods = "likelihoods" of Likelihood by "object_key",
     OtherLikelihoods = "other_likelihoods" of Likelihood by "object_key",
+    Spins = "spins" of Spin by "object_key",
     Objects = "objects" of Object by "object_key",
     Families = "families" of Membership by "object_key",
     Identities = "identities" of Identity by "object_key",
@@ -90,7 +91,11 @@ pub const LIKELIHOODS: DerivedGroup = DerivedGroup {
     name: "likelihoods",
     tables: &[Table::Likelihoods, Table::OtherLikelihoods],
 };
-pub const DERIVED_GROUPS: [DerivedGroup; 1] = [LIKELIHOODS];
+pub const SPINS: DerivedGroup = DerivedGroup {
+    name: "spins",
+    tables: &[Table::Spins],
+};
+pub const DERIVED_GROUPS: [DerivedGroup; 2] = [LIKELIHOODS, SPINS];
 
 /// The order of the rows of `observations` and `duplicates`.
 pub const OBSERVATION_ORDER: [&str; 5] = ["object_key", "source", "band", "block_id", "jd"];
@@ -104,7 +109,7 @@ impl Table {
             Self::Windows => &["object_key", "source", "band", "jd_start", "block_id"],
             Self::Cuts => &["object_key", "source", "band", "cut"],
             Self::Identities => &["object_key", "reported_id"],
-            Self::Objects | Self::Likelihoods => &["object_key"],
+            Self::Objects | Self::Likelihoods | Self::Spins => &["object_key"],
             Self::OtherLikelihoods => &["object_key", "inputs_checksum"],
             _ => &[],
         }
@@ -215,7 +220,7 @@ rows! {
         band: Text,
         cut: Option<Text>,
         points: i64,
-        /// For the points that passed, a hash of all that the methods read of them.
+        /// For the points that passed, and those of too wide a phase angle, a hash of all that the methods read of them.
         points_checksum: Option<i64>,
     }
 
@@ -255,6 +260,43 @@ rows! {
         noisiest_source: Option<Text>,
         /// The sources whose series are more likely faulty than not, as in `atlas, ztf`.
         sources_set_aside: Option<Text>,
+    }
+
+    /// One asteroid's rotation. Its results are null where the data cannot tell them.
+    Spin {
+        object_key: i64,
+        object_id: Text,
+        sources: Text,
+        /// It is 0 if too few of the points could be used.
+        points: i64,
+        apparitions: i64,
+        period_h: Option<f64>,
+        period_err_h: Option<f64>,
+        period_probability: Option<f64>,
+        other_periods_h: Vec<f64>,
+        other_probabilities: Vec<f64>,
+        pole_lon_deg: Option<f64>,
+        pole_lat_deg: Option<f64>,
+        pole_err_deg: Option<f64>,
+        mirror_lon_deg: Option<f64>,
+        mirror_lat_deg: Option<f64>,
+        mirror_probability: Option<f64>,
+        prograde_probability: Option<f64>,
+        obliquity_deg: Option<f64>,
+        p: Option<f64>,
+        p_low95: Option<f64>,
+        p_high95: Option<f64>,
+        c_over_b: Option<f64>,
+        c_over_b_low95: Option<f64>,
+        c_over_b_high95: Option<f64>,
+        amplitude_mag: Option<f64>,
+        second_wave: f64,
+        /// A hash of everything that the row was computed from.
+        inputs_checksum: i64,
+        /// A hash of the earliest points, which the blind search had, and the period, longitude and latitude of each
+        /// candidate that it found.
+        search_checksum: i64,
+        search_candidates: Vec<f64>,
     }
 }
 

@@ -3,7 +3,8 @@
 
 use std::f32::consts::{FRAC_1_SQRT_2, TAU};
 
-use super::point::{MAG_PER_LOG, median};
+use super::point::median;
+use crate::model::photometry::MAG_PER_LOG;
 
 const LEAST_SPREAD_MAG: f32 = 0.02;
 /// A point that lies further off than this many standard deviations counts as if it lay that far.

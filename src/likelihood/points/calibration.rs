@@ -6,10 +6,8 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::point::{SinglePoint, median};
+use crate::model::phase::{PHASE_TERMS, standard_phase_terms};
 
-/// The prior standard deviations, in magnitudes, of the three [`phase_terms`].
-const PHASE_PRIORS: [f64; PHASE_TERMS] = [0.11, 0.15, 0.02];
-const PHASE_TERMS: usize = 3;
 /// The prior standard deviation of a channel's zero point about the median of its points. It is so
 /// wide that only the data count.
 const ZERO_POINT_PRIOR_MAG: f64 = 1.0;
@@ -45,14 +43,6 @@ pub struct Uncertainty {
     pub shared_mag: f32,
     /// The variance from all the other uncertainties, which are taken as each view's own.
     pub own_variance: f32,
-}
-
-/// Returns the ways in which a phase curve can depart from the usual one: by its slope, by its surge
-/// at opposition, and by its curvature.
-fn phase_terms(phase_deg: f32) -> [f64; PHASE_TERMS] {
-    let phase_deg = f64::from(phase_deg);
-    let offset = phase_deg / 20.0 - 1.0;
-    [offset, (-phase_deg / 4.0).exp(), offset * offset]
 }
 
 /// Calibrates the points of each view, and removes the outliers. No view may be empty, but one can
@@ -114,7 +104,8 @@ pub fn visit_count(view: &[Residual]) -> usize {
 
 /// Returns the parameters that a point depends on, each with its index and its factor.
 fn terms(residual: &Residual) -> impl Iterator<Item = (usize, f64)> + Clone + use<> {
-    let of_phase = phase_terms(residual.point.phase_deg)
+    let of_phase = standard_phase_terms(residual.point.phase_deg)
+        .map(f64::from)
         .into_iter()
         .enumerate();
     of_phase.chain([(PHASE_TERMS + residual.zero_point, 1.0)])
@@ -156,10 +147,10 @@ pub fn rough_spread(view: &[Residual]) -> f32 {
 }
 
 fn prior_precision(parameter: usize) -> f64 {
-    PHASE_PRIORS
-        .get(parameter)
-        .unwrap_or(&ZERO_POINT_PRIOR_MAG)
-        .powi(-2)
+    match parameter < PHASE_TERMS {
+        true => 1.0,
+        false => ZERO_POINT_PRIOR_MAG.powi(-2),
+    }
 }
 
 /// A linear least-squares fit of the phase curve and the zero points, with a free mean for each

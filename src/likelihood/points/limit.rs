@@ -5,8 +5,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::point::{MAG_PER_LOG, SinglePoint, SurveyPoints};
+use super::point::{SinglePoint, SurveyPoints};
 use crate::likelihood::rounding::{to_log_step, to_step};
+use crate::model::photometry::MAG_PER_LOG;
 
 /// The error of a point that is five times the noise, at which most surveys stop.
 const USUAL_LIMIT_MAG: f32 = MAG_PER_LOG / 5.0;

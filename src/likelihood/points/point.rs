@@ -3,9 +3,8 @@
 use crate::likelihood::table::ViewingGeometry;
 use crate::model::Epoch;
 use crate::model::phase::{USUAL_SLOPE, hg};
+use crate::model::photometry::MAG_PER_LOG;
 
-/// A change of 1 in ln(flux) is this many magnitudes.
-pub const MAG_PER_LOG: f32 = 1.085_736;
 /// A lightcurve deepens by this share for each degree of phase angle, as the forward table's do.
 const DEEPENING_PER_DEG: f32 = 0.012;
 

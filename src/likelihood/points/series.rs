@@ -10,11 +10,12 @@ use super::calibration::{Residual, calibrate, rough_spread, visit_count};
 use super::correlation::{Correlation, Pair};
 use super::drift::ratio_for_drift;
 use super::noise::PointNoise;
-use super::point::{MAG_PER_LOG, SurveyPoints};
+use super::point::SurveyPoints;
 use super::screen::LEAST_DEPTH_MAG;
 use super::view::{View, spread_mag};
 use crate::likelihood::table::{ForwardTable, Light, SHAPE_STEPS};
 use crate::model::eta;
+use crate::model::photometry::MAG_PER_LOG;
 
 /// The points within this time of a visit's first belong to that visit.
 const VISIT_DAYS: f64 = 0.05;

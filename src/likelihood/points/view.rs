@@ -5,9 +5,10 @@ use nalgebra::Vector3;
 
 use super::calibration::{Residual, Uncertainty};
 use super::correlation::Correlation;
-use super::point::{MAG_PER_LOG, deepening};
+use super::point::deepening;
 use crate::likelihood::cells::{BIN_STEP, BINS, LEAST_SPREAD, SpreadLikelihood};
 use crate::likelihood::table::ViewingGeometry;
+use crate::model::photometry::MAG_PER_LOG;
 use crate::model::vector_math::{exp, ln};
 use crate::model::wide::widest;
 

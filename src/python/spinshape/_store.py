@@ -180,7 +180,7 @@ class Store:
         may define several, and then the result is a mapping of them. `name` is what to call the population.
 
         The default `method` is the likelihood. That of the "paper" is quick, but biased. `points` is a
-        condition on the table `observations` that chooses the points, here and in `compare` and `trend`.
+        condition on the table `observations` that chooses the points, here and in `compare`, `trend` and `spins`.
         """
         chosen = one_population(population, where, sql, name) or "all"
         results = self._ask({"command": "solve", "populations": [chosen], "method": method}, points)
@@ -236,6 +236,25 @@ class Store:
             raise UsageError("the query defines several populations. Leave out its column population.")
         return Trend(results, json.loads(results.trend()), self._progress)
 
+    def spins(
+        self,
+        population: str | None = None,
+        *,
+        where: str | None = None,
+        sql: str | None = None,
+        points: str | None = None,
+        out: PathName | None = None,
+    ) -> Table:
+        """Finds the rotation period, pole and sense of rotation of each asteroid that has enough points.
+
+        The population and the points are chosen as for `solve`. Trust a period only if its `period_probability` is 0.9
+        or more. `out` is a folder for the table, and for each asteroid's folded lightcurves, periodogram and poles.
+        """
+        chosen = json.dumps(one_population(population, where, sql, None) or "all")
+        with _calls.call(self._progress) as show:
+            folder = None if out is None else Path(out).expanduser()
+            return Table(self._with_points(points).spins(chosen, folder, show))
+
     def simulate(
         self,
         population: str | None = None,
@@ -260,7 +279,7 @@ class Store:
     def run(self) -> Solutions:
         """Solves every configured population by both methods, records that as a run, and gives the likelihood's results.
 
-        It also stores each asteroid's likelihood, which makes later questions quicker. The result's `write` writes the
+        It also stores each asteroid's likelihood and spin, which makes later questions quicker. The result's `write` writes the
         report.
         """
         with _calls.call(self._progress) as show:
@@ -269,8 +288,10 @@ class Store:
     def _ask(self, question: Json, points: str | None) -> _native.Results:
         with _calls.call(self._progress) as show:
             given = {key: value for key, value in question.items() if value is not None}
-            session = self._session if points is None else self._session.with_points(points)
-            return session.ask(json.dumps(given), show)
+            return self._with_points(points).ask(json.dumps(given), show)
+
+    def _with_points(self, points: str | None) -> _native.Session:
+        return self._session if points is None else self._session.with_points(points)
 
     def __repr__(self) -> str:
         return f"<spinshape.Store at {self.location}>"

@@ -169,6 +169,17 @@ fn solved(
     )
 }
 
+pub fn spins(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
+    reply::chosen(request, &ROW_FORMATS)?;
+    let [population] = &request.question(QuestionKind::Solve)?.populations[..] else {
+        return Err(Error::input("give one population"));
+    };
+    Reply::rows(
+        request,
+        &QueryResult::of(solves::spins(population, served)?, served)?,
+    )
+}
+
 pub fn asteroids(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
     let wanted = request.question(QuestionKind::Solve)?;
     let [Population::Named(text) | Population::Condition(text) | Population::Query(text)] =

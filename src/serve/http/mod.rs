@@ -36,7 +36,7 @@ use tokio::net::TcpListener;
 type Handler = fn(&ApiRequest, &ServedVersion) -> Result<Reply>;
 
 /// Each route's path, the names of its parameters, and its handler.
-const ROUTES: [(&str, &str, Handler); 13] = [
+const ROUTES: [(&str, &str, Handler); 14] = [
     ("/api/status", "", api::status),
     ("/api/families", "format", api::families),
     (
@@ -61,6 +61,7 @@ const ROUTES: [(&str, &str, Handler); 13] = [
         "population where sql name by table format",
         api::trend,
     ),
+    ("/api/spins", "population where sql format", api::spins),
     (
         "/api/asteroids",
         "population where sql method format",

@@ -5,6 +5,7 @@ use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch};
 use datafusion::arrow::compute::partition;
 use datafusion::arrow::datatypes::Float64Type;
 
+use super::cuts::PHASE_ANGLE;
 use crate::error::Result;
 use crate::model::random::mixed;
 use crate::store::keys_of;
@@ -13,7 +14,7 @@ use crate::store::tables::Cut;
 /// The rows of `queries/points.sql` begin with `object_key`, `source` and `band`.
 const KEY_COLUMNS: usize = 3;
 
-/// Gives each of the sorted `cuts` whose points passed its `points_checksum`. `points` has every
+/// Gives each of the sorted `cuts` that counts some of the `points` its `points_checksum`. `points` has every
 /// column of `queries/points.sql`.
 pub fn add_checksums(cuts: &mut [Cut], points: &RecordBatch) -> Result<()> {
     let (keys, values) = points.columns().split_at(KEY_COLUMNS);
@@ -22,11 +23,18 @@ pub fn add_checksums(cuts: &mut [Cut], points: &RecordBatch) -> Result<()> {
         mix_in(&mut hashes, column, number);
     }
     let [sources, bands] = [1, 2].map(|at| keys[at].as_string::<i32>());
-    for run in partition(keys)?.ranges() {
+    let flags = &points["exceeds_max_phase"];
+    for run in partition(&[keys, std::slice::from_ref(flags)].concat())?.ranges() {
         let row = run.start;
-        let wanted = (keys_of(points)[row], sources.value(row), bands.value(row));
-        // Null sorts first, so the row of the points that passed is the first of its band.
-        let at = cuts.partition_point(|cut| (cut.object_key, &*cut.source, &*cut.band) < wanted);
+        let wanted = (
+            keys_of(points)[row],
+            sources.value(row),
+            bands.value(row),
+            flags.as_boolean().value(row).then_some(PHASE_ANGLE),
+        );
+        let at = cuts.partition_point(|cut| {
+            (cut.object_key, &*cut.source, &*cut.band, cut.cut.as_deref()) < wanted
+        });
         if let Some(cut) = cuts.get_mut(at) {
             let sum = cut.points_checksum.get_or_insert(0);
             for &hash in &hashes[run] {
@@ -82,7 +90,7 @@ mod tests {
             cut: cut.map(Into::into),
             ..Cut::default()
         };
-        let mut cuts = [("g", None), ("g", Some("phase")), ("r", None)].map(cut);
+        let mut cuts = [("g", None), ("g", Some(PHASE_ANGLE)), ("r", None)].map(cut);
         add_checksums(&mut cuts, &Point::to_batch(points)).unwrap();
         cuts.map(|cut| cut.points_checksum).into()
     }
@@ -98,7 +106,12 @@ mod tests {
         let points = [("g", 1.0), ("g", 2.0), ("r", 1.0)].map(point);
         let before = checksums(&points);
         assert_eq!(before[1], None);
-        let changes: [fn(&mut Point); 7] = [
+        let mut wide = points.clone();
+        wide[0].exceeds_max_phase = true;
+        let after = checksums(&wide);
+        assert!(after[0] != before[0] && after[1].is_some() && after[2] == before[2]);
+        let changes: [fn(&mut Point); 8] = [
+            |point| point.light_time_applied = true,
             |point| point.jd = point.jd.next_up(),
             |point| point.flux = 1.0,
             |point| point.flux_err = Some(0.0),

@@ -16,6 +16,8 @@ pub const NOT_CHOSEN: &str = "not chosen";
 const OTHER_BAND: &str = "other band";
 /// The name of the cut that removes points without a phase angle.
 pub const NO_GEOMETRY: &str = "no geometry";
+/// The name of the cut that does not hold for the search for periods.
+pub const PHASE_ANGLE: &str = "phase angle";
 const NO_DISTANCE: &str = "no distance";
 const OF_SPARSE_SURVEYS: [&str; 4] = [
     "survey flag",
@@ -111,7 +113,7 @@ pub const CUTS: [CutDescription; 18] = [
         settings: &[],
     },
     CutDescription {
-        name: "phase angle",
+        name: PHASE_ANGLE,
         reason: "The method needs a small phase angle.",
         settings: &["cuts.max_phase_deg"],
     },

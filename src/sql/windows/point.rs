@@ -1,4 +1,4 @@
-//! A point that has passed the cuts, with the columns of `queries/points.sql`.
+//! A point that has passed the cuts, or all but that on the phase angle, with the columns of `queries/points.sql`.
 
 use crate::store::row::{Text, rows};
 
@@ -19,6 +19,8 @@ rows! {
         lat_deg: Option<f64>,
         pab_lon_deg: Option<f64>,
         pab_lat_deg: Option<f64>,
+        light_time_applied: bool,
+        exceeds_max_phase: bool,
     }
 }
 

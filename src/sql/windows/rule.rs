@@ -41,7 +41,7 @@ pub const ARITHMETIC_RECIPE: &str = "window_arithmetic";
 /// Raise this when a SQL function of the rule rounds in another way, or the points' checksums change.
 /// Stored windows stay good to read, but the next write measures them all again, so that no table depends on which release
 /// wrote which bucket.
-pub const ARITHMETIC_REVISION: u32 = 2;
+pub const ARITHMETIC_REVISION: u32 = 3;
 
 /// The column of `cuts` that its SQL does not give.
 const POINTS_CHECKSUM: &str = "points_checksum";
@@ -148,7 +148,7 @@ impl WindowRule {
         })
     }
 
-    /// Returns the points that pass every cut.
+    /// Returns the points that pass every cut, or all but that on the phase angle.
     pub fn points(&self, bucket: &Bucket) -> Result<Vec<Point>> {
         Point::from_batch(&self.passed_points(bucket)?)
     }
