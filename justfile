@@ -83,6 +83,17 @@ paper:
 validate:
     cargo run --release -- --store target/paper-store --set simulate.seed=3 validate {{data}}/wise {{data}}/alcdef {{data}}/catalogs {{sparse}} --models {{data}}/catalogs/spins/damit_abc.csv.gz --numbers odd --populations 100 --trends 60 --shapes {{data}}/shapes --out docs/validation
 
+# Periods and poles against known truths, in docs/spin-validation. The constants were chosen on other seeds
+validate-spins:
+    cargo run --release -- --store target/spin-store ingest --source ptf {{data}}/rotation/ptf/ptf_points.parquet
+    cargo run --release -- --store target/spin-store --set simulate.seed=3 validate --spins {{data}}/wise {{data}}/alcdef {{data}}/catalogs {{sparse}} --models {{data}}/catalogs/spins/damit_abc.csv.gz --numbers odd --populations 500 --shapes {{data}}/shapes --out docs/spin-validation
+
+# Each asteroid's period and pole, beside Fink's SOCCA and nifty-ls
+bench-spins: peers
+    cargo build --release
+    {{venv}}/bin/pip install --quiet asteroid-spinprops==1.6.0 astropy astroquery line_profiler nifty-ls
+    {{python}} benches/spins.py target/release/spinshape {{data}}/surveys/fink/ztf_atlas_80_asteroids.parquet {{data}}/catalogs/orbits
+
 # The likelihood method and its table, beside the paper's method
 bench-likelihood:
     cargo build --release

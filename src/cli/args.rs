@@ -657,6 +657,10 @@ pub struct Validate {
     /// [default: as many as --populations]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=10_000))]
     pub trends: Option<u16>,
+    /// Test each asteroid's period and pole, in place of populations. The models then need period and lambda too, and
+    /// each simulated survey has as many asteroids as --populations
+    #[arg(long, conflicts_with_all = ["sky_only", "trends"])]
+    pub spins: bool,
     /// Test against the shape models alone, and simulate no populations
     #[arg(long, requires = "models", conflicts_with_all = ["populations", "trends"])]
     pub sky_only: bool,

@@ -43,6 +43,11 @@ pub fn validate(arguments: Validate, session: &Session, console: &Console) -> Re
     let models = arguments.models.map(|path| session.read_models(&path));
     let models = models.transpose()?.unwrap_or_default();
     ingest_any(&arguments.paths, session)?;
+    if arguments.spins {
+        let count = arguments.populations.into();
+        studies::spin_validation::run(session, &models, parity, count, &arguments.out)?;
+        return show_page(&arguments.out, console);
+    }
     let counts = (!arguments.sky_only).then(|| TrialCounts {
         populations: arguments.populations.into(),
         trends: arguments.trends.unwrap_or(arguments.populations).into(),

@@ -7,6 +7,7 @@ use std::io::Read;
 use crate::containers::delimited::{Dialect, Records};
 use crate::containers::table::{Cells, Header};
 use crate::containers::text::TextStream;
+use crate::model::sky::Direction;
 use crate::records::error::ReadError;
 
 pub struct List<T> {
@@ -88,6 +89,8 @@ pub struct ModelRow {
     pub number: i64,
     pub p: f64,
     pub beta_polar_deg: f64,
+    /// The period in hours and the pole, if the table has the columns `period` and `lambda`.
+    pub spin: Option<(f64, Direction)>,
     /// The paper that the model is from. It is empty if the table names none.
     pub bibcode: String,
 }
@@ -98,12 +101,16 @@ pub fn models(bytes: impl Read) -> Result<List<ModelRow>, ReadError> {
     const NAMES: [&str; 4] = ["number", "a", "b", "beta"];
     let text = TextStream::new(bytes)?;
     let columns = |header: &Header| {
-        Ok(header
-            .all(NAMES)
-            .map(|at| (at, header.find("model_id"), header.find("bibcode"))))
+        Ok(header.all(NAMES).map(|at| {
+            (
+                at,
+                ["model_id", "bibcode", "period", "lambda"].map(|name| header.find(name)),
+            )
+        }))
     };
     let lacks = |_| ReadError::Foreign("it needs the columns number, a, b and beta".into());
-    let (dialect, (at, id, bibcode)) = Dialect::find(&text.head(), columns).map_err(lacks)?;
+    let (dialect, (at, [id, bibcode, period, lambda])) =
+        Dialect::find(&text.head(), columns).map_err(lacks)?;
     let mut seen = HashSet::new();
     let list = read(dialect, text, |cells| {
         let value = |field: usize| {
@@ -132,11 +139,23 @@ pub fn models(bytes: impl Read) -> Result<List<ModelRow>, ReadError> {
         if let Some((_, fault)) = rules.into_iter().find(|rule| !rule.0) {
             return Err(fault);
         }
+        let spin = cells
+            .number("period", period)?
+            .zip(cells.number("lambda", lambda)?);
         let is_new = cells.text(id).is_empty() || seen.insert(cells.text(id).to_owned());
         Ok(is_new.then(|| ModelRow {
             number: number as i64,
             p: b / a,
             beta_polar_deg: 90.0 - latitude.abs(),
+            spin: spin.map(|(period_h, lon_deg)| {
+                (
+                    period_h,
+                    Direction {
+                        lon_deg,
+                        lat_deg: latitude,
+                    },
+                )
+            }),
             bibcode: cells.text(bibcode).to_owned(),
         }))
     })?;

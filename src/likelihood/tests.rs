@@ -183,7 +183,7 @@ fn a_table_survives_its_bytes_and_is_that_of_its_revision() {
         .map(|value| f64::from(f32::from_le_bytes(*value).abs()))
         .sum();
     assert!(
-        REVISION == 3 && (sum / 5_813_818.0 - 1.0).abs() < 1e-5,
+        REVISION == 4 && (sum / 5_803_941.0 - 1.0).abs() < 1e-5,
         "{sum}"
     );
 }

@@ -1,5 +1,7 @@
 //! The blind search for the periods that are worth a closer look.
 
+use std::time::{Duration, Instant};
+
 use serde::{Deserialize, Serialize};
 
 use super::body::{Body, Views};
@@ -51,13 +53,15 @@ pub struct Candidates {
     pub second_wave: f64,
 }
 
-/// Searches all periods and poles.
-pub fn search(photometry: &Photometry) -> Option<Candidates> {
+/// Searches all periods and poles. Also returns how long the matched filter took.
+pub fn search(photometry: &Photometry) -> Option<(Candidates, Duration)> {
     let views = Views::of(&photometry.points);
     let mut race = Race::new(Fitter::new(photometry), &views)?;
     let residuals = race.fitter.for_filter(&race.steady);
     let frequencies = photometry.periods.frequencies();
+    let start = Instant::now();
     let peaks = Filter::new(photometry, &residuals, 2).peaks(frequencies, TRIED);
+    let filter_time = start.elapsed();
     let mut periods = by_period(&peaks);
     let strongest = *periods.first()?.first()?;
     if strongest.power < power_of_noise(photometry) - FAINT.0 {
@@ -66,8 +70,14 @@ pub fn search(photometry: &Photometry) -> Option<Candidates> {
 
     race.open(periods.iter().flatten().map(Peak::spin))?;
     if race.lead() > LEAST_LEAD {
-        let spins = other_harmonics(&race, &residuals);
-        race.run(spins);
+        let leader = race.bodies[0].model.frequency;
+        race.run(other_harmonics(&race, &residuals));
+        // Another harmonic may have won only because harmonic 2 was fitted with a wrong pole.
+        if !are_same(race.bodies.first()?.model.frequency, leader) {
+            let range = near_wave(photometry, leader, 2);
+            let peaks = Filter::new(photometry, &residuals, 2).peaks(range, TRIED / 10);
+            race.run(peaks.iter().take(STARTS.0).map(Peak::spin));
+        }
     }
 
     let candidate = |body: &&Body| {
@@ -92,7 +102,7 @@ pub fn search(photometry: &Photometry) -> Option<Candidates> {
         }
         false => 0.0,
     };
-    Some(Candidates { spins, second_wave })
+    Some((Candidates { spins, second_wave }, filter_time))
 }
 
 /// Returns the spins for which the waves of the best periods would be other harmonics.
@@ -102,9 +112,7 @@ fn other_harmonics(race: &Race, residuals: &[(f32, f32)]) -> Vec<Spin> {
     for harmonic in OTHER_HARMONICS {
         let mut filter = Filter::new(photometry, residuals, harmonic);
         for body in race.distinct().iter().take(WAVES) {
-            let wave = 2.0 * body.frequency;
-            let reach = (MOTION.0 + 1.0 / photometry.span_days).min(MOTION.1 * wave);
-            let range = [wave - reach, wave + reach].map(|wave| wave / harmonic as f64);
+            let range = near_wave(photometry, body.frequency, harmonic);
             spins.extend(
                 filter
                     .peaks(range, 20)
@@ -115,6 +123,13 @@ fn other_harmonics(race: &Race, residuals: &[(f32, f32)]) -> Vec<Spin> {
         }
     }
     spins
+}
+
+/// Returns the frequencies of rotation at which a harmonic is the wave that harmonic 2 of one frequency gives.
+fn near_wave(photometry: &Photometry, frequency: f64, harmonic: usize) -> [f64; 2] {
+    let wave = 2.0 * frequency;
+    let reach = (MOTION.0 + 1.0 / photometry.span_days).min(MOTION.1 * wave);
+    [wave - reach, wave + reach].map(|wave| wave / harmonic as f64)
 }
 
 /// Returns about the greatest power that noise gives, among all frequencies and poles.

@@ -30,3 +30,6 @@ pub use solution::Rotation;
 
 /// A period of at least this probability is called confident.
 pub const CONFIDENT: f64 = 0.9;
+
+#[cfg(test)]
+mod tests;

@@ -3,8 +3,8 @@
 use nalgebra::Vector3;
 
 use super::filter::{Filter, Peak};
-use super::period::SAME_PERIOD;
-use super::race::Race;
+use super::period::{SAME_PERIOD, are_same};
+use super::race::{Race, Spin};
 
 /// The peaks of at most this many periods are fitted.
 const PERIODS: usize = 3;
@@ -31,15 +31,21 @@ pub struct Unfitted {
 }
 
 /// Fits the peaks near each of the best periods, and returns what is left of each.
-pub fn explore(race: &mut Race) -> Vec<Unfitted> {
+///
+/// The search's best spin counts among those even if the race has dropped it, for its fit may have gone astray.
+pub fn explore(race: &mut Race, of_search: Spin) -> Vec<Unfitted> {
     let residuals = race.fitter.for_filter(&race.steady);
     let mut filters =
         [1, 2, 3, 4].map(|harmonic| Filter::new(race.fitter.photometry, &residuals, harmonic));
     let top_of = |peaks: &Vec<Peak>| peaks.first().map_or(0.0, |peak| peak.power);
     let mut unfitted = Vec::new();
     let mut spins = Vec::new();
-    for (rank, body) in race.distinct().into_iter().take(PERIODS).enumerate() {
-        let (frequency, pole) = (body.frequency, body.pole());
+    let bodies = race.distinct().into_iter().take(PERIODS);
+    let mut best = Vec::from_iter(bodies.map(|body| (body.frequency, body.pole())));
+    if !best.iter().any(|own| are_same(own.0, of_search.0)) {
+        best.insert(0, of_search);
+    }
+    for (rank, (frequency, pole)) in best.into_iter().enumerate() {
         let reach = (SAME_PERIOD * frequency)
             .max(SENSES_APART)
             .min(frequency / 4.0);

@@ -18,8 +18,8 @@ const MAX_PHASE_DEG: f64 = 100.0;
 const BIN_TURNS: f64 = 1.0 / 30.0;
 /// The model follows a real lightcurve only to this many magnitudes, and its error lasts this many days.
 const MODEL_ERROR: (f32, f64) = (0.015, 0.04);
-/// An apparition ends this long after its first point.
-const APPARITION_DAYS: f64 = 270.0;
+/// An apparition ends with a gap of the first length, or with one of the second that holds a conjunction with the Sun.
+const GAP_DAYS: (f64, f64) = (250.0, 60.0);
 
 /// One measurement.
 #[derive(Clone, Copy)]
@@ -53,6 +53,18 @@ pub struct Reduced {
 impl Reduced {
     pub fn bisector(&self) -> Vector3<f32> {
         (self.to_sun + self.to_observer).normalize()
+    }
+
+    /// Whether it lies in the same apparition as the point before it.
+    fn follows(&self, before: &Self) -> bool {
+        let is_before_opposition = |point: &Self| point.to_sun.cross(&point.to_observer).z > 0.0;
+        let has_conjunction = is_before_opposition(self) && !is_before_opposition(before);
+        self.days - before.days
+            < if has_conjunction {
+                GAP_DAYS.1
+            } else {
+                GAP_DAYS.0
+            }
     }
 
     fn mean_of(points: &[Point]) -> Self {
@@ -168,13 +180,17 @@ impl Photometry {
         of_surveys.flat_map(|survey| survey.channels.iter().cloned())
     }
 
-    /// Returns the pole of the orbit, from how the direction of the Sun turns within each apparition.
+    /// Returns the pole of the orbit, from how the direction of the Sun turns from one point to the next.
     pub(super) fn orbit_pole(&self) -> Option<Vector3<f64>> {
-        let turn = |own: &Vec<usize>| {
-            let to_sun = |at: usize| self.points[own[at]].to_sun.cast::<f64>();
-            to_sun(0).cross(&to_sun(own.len() - 1))
-        };
-        let turns = self.apparitions.iter().map(turn);
+        let in_time = self
+            .apparitions
+            .iter()
+            .flatten()
+            .map(|&at| &self.points[at]);
+        let near = in_time
+            .tuple_windows()
+            .filter(|(a, b): &(&Reduced, &Reduced)| b.days - a.days < GAP_DAYS.1);
+        let turns = near.map(|(a, b)| a.to_sun.cross(&b.to_sun).cast::<f64>());
         turns.sum::<Vector3<f64>>().try_normalize(0.05)
     }
 }
@@ -205,7 +221,7 @@ fn apparitions(points: &[Reduced], in_time: &[usize]) -> Vec<Vec<usize>> {
     let mut apparitions: Vec<Vec<usize>> = Vec::new();
     for &at in in_time {
         match apparitions.last_mut() {
-            Some(own) if points[at].days - points[own[0]].days < APPARITION_DAYS => own.push(at),
+            Some(own) if points[at].follows(&points[own[own.len() - 1]]) => own.push(at),
             _ => apparitions.push(vec![at]),
         }
     }

@@ -85,7 +85,7 @@ impl Rotation {
         race.open(candidates.spins.iter().map(Candidate::spin))?;
         let mut unfitted = Vec::new();
         if race.lead() > LEAST_LEAD {
-            unfitted = explore(&mut race);
+            unfitted = explore(&mut race, candidates.spins[0].spin());
             race.discount()?;
         }
         let modes = weighed(&race, candidates.second_wave, &unfitted);
@@ -134,8 +134,9 @@ impl Rotation {
             other_periods: others
                 .map(|other| (24.0 / other.modes[0].frequency, other.probability))
                 .collect(),
-            prograde_probability: has_aspects
-                .then(|| 0.5 + fitted_share * modes.iter().map(leaning).sum::<f64>()),
+            prograde_probability: has_aspects.then(|| {
+                (0.5 + fitted_share * modes.iter().map(leaning).sum::<f64>()).clamp(0.0, 1.0)
+            }),
             axis,
             amplitude_mag: amplitude_mag(photometry, &period.best.model),
             curves: with_curves.then(|| Curves::new(&race, period.best, poles.collect())),
@@ -193,7 +194,7 @@ fn probability_near(frequency: f64, modes: &[Mode]) -> f64 {
         };
         mode.probability * (below(1.0 + SAME_PERIOD) - below(1.0 - SAME_PERIOD))
     };
-    modes.iter().map(of_mode).sum()
+    modes.iter().map(of_mode).sum::<f64>().min(1.0)
 }
 
 fn axis_ratios(fit: &Fit<Body>) -> [[f64; 3]; 2] {

@@ -125,13 +125,13 @@ mod tests {
         let mut found = [[0.0; BAND]; 2];
         transform.tune(first);
         transform.sum(&values, &mut found);
-        for at in 0..BAND {
+        for (at, (real, imaginary)) in found[0].into_iter().zip(found[1]).enumerate() {
             let term = |(time, value): (&f64, &Complex<f32>)| {
                 let (sin, cos) = (TAU * (first + at as f64 * step) * time).sin_cos();
                 value * Complex::new(cos as f32, -sin as f32)
             };
             let exact: Complex<f32> = times.iter().zip(&values).map(term).sum();
-            let miss = found[0][at].hypot(found[1][at]) - exact.re.hypot(exact.im);
+            let miss = real.hypot(imaginary) - exact.re.hypot(exact.im);
             // The sums are about 12.
             assert!(miss.abs() < 0.5, "{at}: {miss}");
         }

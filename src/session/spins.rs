@@ -8,7 +8,7 @@ use itertools::Itertools;
 use super::handle::Session;
 use super::question::SqlRunner;
 use super::snapshot::{Population, Snapshot};
-use crate::analysis::spins::calculator::solve;
+use crate::analysis::spins::calculator::{SolvedSpin, solve};
 use crate::analysis::spins::found::{Beside, Spins};
 use crate::analysis::spins::request::SpinRequest;
 use crate::analysis::spins::table::SpinTable;
@@ -117,7 +117,8 @@ impl Snapshot {
         let drawn = ranked.take(most).sorted().map(with_search).collect_vec();
         let calculator = SpinTable::new(&self.index, settings)?.calculator;
         let files = calculator.map(&drawn, |request, inputs| {
-            let (row, rotation) = solve(request, &inputs, Rotation::with_curves, settings);
+            let SolvedSpin { row, rotation, .. } =
+                solve(request, &inputs, Rotation::with_curves, settings);
             let beside = Beside::of(row.object_key, &self.index.members, &found.data_version);
             let curves = rotation.and_then(|rotation| rotation.curves);
             curves.map_or(Ok(Vec::new()), |curves| {

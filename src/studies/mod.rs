@@ -6,6 +6,7 @@
 pub mod demo;
 mod markdown;
 pub mod paper;
+pub mod spin_validation;
 pub mod validation;
 
 pub use markdown::PAGE;

@@ -136,3 +136,15 @@ def test_an_asteroid_with_its_windows_and_points(server):
 def test_mistakes_are_named(server, url, status, message):
     reply = server.http.get(url)
     assert (reply.status_code, message in reply.json()["message"]) == (status, True), reply.text
+
+
+def test_spins_over_http_and_postgres_are_the_commands(own_site):
+    own_site.run("--set=simulate.survey=ztf", "simulate", "--peak=0.55,30", "--asteroids=2", "--write=ztf.csv")
+    own_site.run("ingest", "ztf.csv")
+    periods = [row["period_h"] for row in own_site.json("spins")]
+    with own_site.serve() as server:
+        assert [row["period_h"] for row in server.get("/api/spins", where="number < 3").json()] == periods
+        assert [row[0] for row in server.rows("SELECT period_h FROM spins('number < 3')")] == periods
+    with (own_site.folder / "ztf.csv").open() as file:
+        truths = {row["object_id"]: float(row["true_period_h"]) for row in csv.DictReader(file)}
+    assert periods == pytest.approx(list(truths.values()), rel=1e-4)

@@ -258,6 +258,27 @@ fn an_executor_that_is_killed_while_it_computes_likelihoods_changes_no_result() 
 }
 
 #[test]
+fn an_executor_that_is_killed_while_it_computes_spins_changes_no_result() {
+    let [here, there] = [(); 2].map(|()| surveyed("gaia", 8));
+    // The tests of the cluster are built without optimisation, so the search is a small one.
+    let run = [
+        "--set=ingest.bucket_points=256",
+        "--set=spins.in_runs=true",
+        "--set=spins.min_period_h=100",
+        "--set=spins.min_points=13",
+    ];
+    let run = [&run[..], &RUN].concat();
+    here.ok(&run);
+    Cluster::new(&there).run_with_a_death(&run, "compute spins");
+    let rows = there.rows("SELECT * FROM spins");
+    assert!(
+        rows.len() > 4 && rows == here.rows("SELECT * FROM spins"),
+        "{rows:?}"
+    );
+    there.ok(&["verify"]);
+}
+
+#[test]
 fn every_port_needs_the_secret_and_a_node_reads_only_sound_files_of_a_store() {
     let site = Site::with(&[("a.csv", &survey(1..9))]);
     let cluster = Cluster::new(&site);

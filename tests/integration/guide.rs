@@ -9,10 +9,11 @@ use std::process::Command;
 use crate::support::Site;
 
 /// The first page makes the store that the others use.
-const PAGES: [&str; 6] = [
+const PAGES: [&str; 7] = [
     "one-population",
     "comparing",
     "trends",
+    "spins",
     "your-data",
     "publishing",
     "nightly",

@@ -48,6 +48,7 @@ mod single_points;
 mod sky;
 mod sparse_archives;
 mod sparse_readers;
+mod spins;
 mod sql;
 mod store;
 mod stored_likelihoods;

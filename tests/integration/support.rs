@@ -104,11 +104,12 @@ impl Site {
         }
         // Without optimisation, the usual number takes a minute.
         command.env("SPINSHAPE_BOOTSTRAP_DRAWS", "20");
-        // Tests that want the likelihood ask for it. They share one table, and leave the user's
+        // Tests that want the likelihood or spins ask for them. They share one table, and leave the user's
         // cache alone.
         command
             .env("SPINSHAPE_LIKELIHOOD_IN_RUNS", "false")
-            .env("SPINSHAPE_LIKELIHOOD_DRAWS", "240");
+            .env("SPINSHAPE_LIKELIHOOD_DRAWS", "240")
+            .env("SPINSHAPE_SPINS_IN_RUNS", "false");
         command.env(
             "XDG_CACHE_HOME",
             Path::new(env!("CARGO_TARGET_TMPDIR")).join("cache"),

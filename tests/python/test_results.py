@@ -108,3 +108,15 @@ def test_points_chooses_the_points_and_is_recorded(store):
     same = store.solve(where="family = 'Eos' AND number % 2 = 0", method="paper")
     assert some.p_mean.value == same.p_mean.value != store.solve("Eos", method="paper").p_mean.value
     assert some.settings["cuts"]["points"] == "object_key % 2 = 0"
+
+
+def test_spins_finds_a_period_and_gives_the_commands_row(tmp_path):
+    days = numpy.arange(120) // 40 * 1.1 + numpy.arange(120) % 40 * 0.007
+    turns = 2 * numpy.pi * days * 24 / 4.4
+    mag = 15 + 0.25 * numpy.sin(2 * turns) + 0.02 * numpy.sin(turns)
+    store = spinshape.open(tmp_path / "store")
+    store.ingest(pandas.DataFrame({"object_id": 9, "jd": 2458000 + days, "mag": mag, "phase_deg": 12.0}))
+    spins = store.spins(out=tmp_path / "spins")
+    assert spins.to_pandas().period_h[0] == by_command(store, "spins")[0]["period_h"] == pytest.approx(4.4, abs=0.01)
+    assert spins.units["period_h"] == "h"
+    assert (tmp_path / "spins/9.png").exists()

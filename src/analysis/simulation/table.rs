@@ -30,6 +30,8 @@ rows! {
         true_p: f64,
         true_beta_polar_deg: f64,
         true_period_h: f64,
+        /// A simulated body turns by the time of its epochs, so that is the time at the asteroid.
+        light_time_applied: bool,
     }
 }
 
@@ -64,6 +66,7 @@ pub fn batches(
                 true_p: asteroid.p,
                 true_beta_polar_deg: asteroid.beta.degrees(),
                 true_period_h: asteroid.period_h,
+                light_time_applied: true,
             });
         };
         let band = Text::from(SIMULATED_BAND);

@@ -1,6 +1,6 @@
 //! From the requests for some asteroids' rotation to their rows.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
 
 use itertools::Itertools;
 use rayon::prelude::*;
@@ -48,21 +48,26 @@ impl SpinCalculator<'_> {
     }
 
     pub fn rows(&self, requests: &[SpinRequest]) -> Result<Vec<Spin>> {
-        let searches = AtomicUsize::new(0);
-        let rows = self.map(requests, |request, inputs| {
-            let (row, _) = solve(request, &inputs, Rotation::new, self.settings);
-            let is_new = request.searched.as_ref().map(|(checksum, _)| *checksum)
-                != Some(row.search_checksum);
-            searches.fetch_add(is_new.into(), Ordering::Relaxed);
-            row
-        })?;
+        let of_one = |request: &SpinRequest, inputs: Inputs| {
+            let solved = solve(request, &inputs, Rotation::new, self.settings);
+            (solved.row, solved.filter_time)
+        };
+        let (rows, times): (Vec<_>, Vec<_>) = self.map(requests, of_one)?.into_iter().unzip();
         debug!(
-            "{} of {} spins needed a search",
-            searches.into_inner(),
-            rows.len()
+            "{} of {} spins needed a search, whose filters took {:.4} s",
+            times.iter().flatten().count(),
+            rows.len(),
+            times.iter().flatten().sum::<Duration>().as_secs_f64()
         );
         Ok(rows)
     }
+}
+
+pub struct SolvedSpin {
+    pub row: Spin,
+    pub rotation: Option<Rotation>,
+    /// How long the matched filter took, if there was a search.
+    filter_time: Option<Duration>,
 }
 
 /// Searches one asteroid's points, unless the request has what that gives, and lets `fit` weigh the candidates.
@@ -71,7 +76,7 @@ pub fn solve(
     inputs: &Inputs,
     fit: fn(&Photometry, &Candidates) -> Option<Rotation>,
     settings: &AnalysisSettings,
-) -> (Spin, Option<Rotation>) {
+) -> SolvedSpin {
     let mut row = Spin {
         object_key: request.object_key,
         object_id: request.object_id.clone(),
@@ -87,7 +92,11 @@ pub fn solve(
     };
     let periods = settings.spins.periods;
     let Some(photometry) = Photometry::new(&inputs.points, periods) else {
-        return (row, None);
+        return SolvedSpin {
+            row,
+            rotation: None,
+            filter_time: None,
+        };
     };
     row.points = photometry.measurements as i64;
     row.apparitions = photometry.apparition_count() as i64;
@@ -98,9 +107,11 @@ pub fn solve(
         .as_ref()
         .map_or((&inputs.points[..], &photometry), |(some, own)| (some, own));
     row.search_checksum = with_points(settings_hash(settings), points).stored();
-    let candidates = match &request.searched {
-        Some((checksum, known)) if *checksum == row.search_checksum => known.clone(),
-        _ => search(searched).unwrap_or_default(),
+    let (candidates, filter_time) = match &request.searched {
+        Some((checksum, known)) if *checksum == row.search_checksum => (known.clone(), None),
+        _ => search(searched)
+            .map(|(found, time)| (found, Some(time)))
+            .unwrap_or_default(),
     };
     let numbers = |one: &Candidate| [one.period_h, one.pole_lon_deg, one.pole_lat_deg];
     row.search_candidates = candidates.spins.iter().flat_map(numbers).collect();
@@ -113,7 +124,11 @@ pub fn solve(
         }
         row.take(rotation);
     }
-    (row, rotation)
+    SolvedSpin {
+        row,
+        rotation,
+        filter_time,
+    }
 }
 
 impl Spin {

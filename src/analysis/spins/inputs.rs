@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use itertools::Itertools;
+
 use crate::analysis::likelihood::inputs::is_thermal;
 use crate::analysis::settings::AnalysisSettings;
 use crate::derived::InputHash;
@@ -14,6 +16,8 @@ use crate::surveys::settings::Usage;
 
 /// Points that cannot be reduced to one scale share a zero point for at most this long.
 const VISIT_DAYS: f64 = 3.0;
+/// A block with this many points over more than this many days is an observatory's series, and has its own noise.
+const OWN_NOISE: (usize, f64) = (20, 30.0);
 /// The distance from the observer that is taken for the light time, where it is not known.
 const USUAL_DISTANCE_AU: f64 = 1.7;
 
@@ -59,6 +63,12 @@ impl Inputs {
         points.retain(|point| is_placed(point) == has_geometry);
         points.sort_by(|a, b| a.jd.total_cmp(&b.jd));
 
+        let blocks = points
+            .iter()
+            .map(|point| ((&point.source, &point.zero_point), point.jd))
+            .into_group_map();
+        let has_own_noise =
+            |jd: &[f64]| jd.len() >= OWN_NOISE.0 && jd[jd.len() - 1] - jd[0] > OWN_NOISE.1;
         let mut surveys = HashMap::new();
         // Each channel has its treatment, and the number and the first time of its latest zero point.
         let mut channels = HashMap::new();
@@ -87,11 +97,13 @@ impl Inputs {
             if !point.light_time_applied {
                 epoch.jd -= LIGHT_DAYS_PER_AU * point.observer_au.unwrap_or(USUAL_DISTANCE_AU);
             }
+            let block = has_own_noise(&blocks[&(&point.source, &point.zero_point)])
+                .then_some(&point.zero_point);
             let next = surveys.len();
             converted.push(rotation::Point {
                 epoch,
                 flux: point.flux,
-                survey: *surveys.entry(&point.source).or_insert(next),
+                survey: *surveys.entry((&point.source, block)).or_insert(next),
                 zero_point,
             });
         }

@@ -19,7 +19,7 @@ pub const SPIN_REVISION: u32 = 1;
 /// An asteroid with this many points costs as much as so many ordinary rows. A batch then takes a few seconds.
 const USUAL_COST: (f64, f64) = (300.0, 64.0);
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct SpinRequest {
     pub object_key: i64,
     pub object_id: Text,

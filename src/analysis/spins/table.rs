@@ -1,6 +1,7 @@
 //! The stored spins, as a derived table, and those of any population.
 
 use indicatif::ProgressBar;
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
@@ -15,7 +16,7 @@ use crate::population::points::PointReader;
 use crate::population::selection::Selection;
 use crate::sql::task::Task;
 use crate::sql::windows::rule::windows_recipe;
-use crate::store::tables::{DerivedGroup, SPINS, Spin};
+use crate::store::tables::{Cut, DerivedGroup, SPINS, Spin};
 use crate::store::{Section, Store};
 
 /// A question computes this many missing rows between two reports of its progress.
@@ -61,19 +62,23 @@ impl<'a> SpinTable<'a> {
             .observed_among([&selection.asteroids[..]]);
         let keys = selection.asteroids_left(&keys);
         let of_part = |keys: &[i64], photometry: &Photometry| {
-            Ok(requests(
-                keys,
-                selection,
-                photometry,
-                self.calculator.settings,
+            let is_allowed = |cut: &&Cut| selection.allows(cut.object_key, &cut.source, &cut.band);
+            let observed = photometry
+                .cuts
+                .iter()
+                .filter(is_allowed)
+                .map(|cut| cut.object_key);
+            Ok((
+                requests(keys, selection, photometry, self.calculator.settings),
+                observed.dedup().count(),
             ))
         };
-        let mut all = Vec::new();
-        in_parts(&self.index.database, &keys, of_part, |part| {
+        let (mut all, mut too_few) = (Vec::new(), 0);
+        in_parts(&self.index.database, &keys, of_part, |(part, observed)| {
+            too_few += observed - part.len();
             all.extend(part);
             Ok(())
         })?;
-        let too_few = keys.len() - all.len();
         Ok((all, too_few))
     }
 

@@ -14,7 +14,7 @@ use crate::error::{About, Error, Result};
 use crate::model::Epoch;
 use crate::model::orbit::Orbit;
 use crate::model::photometry::{diameter_km, flux_of, relative_error};
-use crate::model::sky::{Direction, View, earth};
+use crate::model::sky::{Direction, LIGHT_DAYS_PER_AU, View, earth};
 use crate::model::trajectory::Trajectory;
 use crate::report::staging::write_together;
 use crate::settings::DemoSettings;
@@ -191,9 +191,14 @@ fn magnitude(brightest: f64, (epoch, brightness): &Measurement) -> (f64, f64) {
     )
 }
 
+/// A simulated body turns by the time of its epochs, and these archives give the time at which the light arrives.
+fn jd_at_observer(epoch: &Epoch) -> f64 {
+    epoch.jd + LIGHT_DAYS_PER_AU * epoch.observer_au
+}
+
 fn gaia_row(number: u32, h_mag: f64, epoch: &Epoch, flux: f64) -> String {
     let (ra, dec) = epoch.view.line_of_sight().equatorial();
-    let days = epoch.jd - gaia::ZERO_JD;
+    let days = jd_at_observer(epoch) - gaia::ZERO_JD;
     let mag = h_mag - 2.5 * flux.log10();
     let electrons = 1e10 * flux_of(mag);
     let error = electrons * epoch.relative_error;
@@ -270,7 +275,7 @@ fn gator(visit: &[Measurement]) -> String {
     for (point, counter) in visit.iter().zip(1..) {
         let (ra, dec) = point.0.view.line_of_sight().equatorial();
         let (mag, error) = magnitude(7.0, point);
-        let mjd = point.0.jd - 2_400_000.5;
+        let mjd = jd_at_observer(&point.0) - 2_400_000.5;
         let row =
             format!("{counter} 0.2 {ra:.6} {dec:.6} {mag:.3} {error:.3} 0.000 0000 XXAX {mjd:.6}");
         text += &line(" ", &row.split(' ').map(String::from).collect::<Vec<_>>());
@@ -285,7 +290,7 @@ fn alcdef_block(number: u32, night: &[Measurement]) -> String {
     let bisector = Direction::of(-view.to_sun.normalize() - view.to_observer.normalize());
     let line = |point: &Measurement| {
         let (mag, error) = magnitude(15.0, point);
-        format!("DATA={:.6}|{mag:.3}|{error:.3}\n", point.0.jd)
+        format!("DATA={:.6}|{mag:.3}|{error:.3}\n", jd_at_observer(&point.0))
     };
     let data: String = night.iter().map(line).collect();
     format!(

@@ -8,7 +8,7 @@ use crate::surveys::settings::Surveys;
 use crate::words::suggestion;
 
 /// The columns of the plain table.
-pub const PLAIN_COLUMNS: [&str; 22] = [
+pub const PLAIN_COLUMNS: [&str; 23] = [
     "object_id",
     "jd",
     "mjd",
@@ -29,6 +29,7 @@ pub const PLAIN_COLUMNS: [&str; 22] = [
     "dec_deg",
     "pab_lon_deg",
     "pab_lat_deg",
+    "light_time_applied",
     "mask",
     "keep",
 ];

@@ -193,6 +193,8 @@ impl TableFormat for PlainTable {
             cells,
             const { [place("jd"), place("mjd"), place("time")] }.map(|place| at[place]),
         )?;
+        let applied = at[const { place("light_time_applied") }];
+        point.light_time_applied = applied.is_some() && cells.is_set(applied);
         point.phase_deg = phase_angle(number(const { place("phase_deg") })?)?;
         point.sun_au = positive(number(const { place("sun_au") })?);
         point.observer_au = positive(number(const { place("observer_au") })?);
