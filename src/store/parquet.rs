@@ -174,6 +174,11 @@ impl ParquetFile {
     }
 
     pub fn is_all_null(&self, name: &str) -> bool {
+        // Parquet's statistics count an empty list as a null.
+        let field = self.footer.schema().field_with_name(name);
+        if field.is_ok_and(|field| field.data_type().is_nested()) {
+            return false;
+        }
         self.statistics(name)
             .into_iter()
             .flatten()

@@ -114,7 +114,7 @@ fn a_run_gives_both_methods_and_each_asteroids_posterior() {
             .lines()
             .find(|line| line.starts_with(&format!("{id},")))
             .unwrap();
-        line.rsplit(',').nth(2).unwrap().parse::<f64>().unwrap()
+        line.rsplit(',').nth(3).unwrap().parse::<f64>().unwrap()
     };
     let picked: Vec<f64> = site
         .rows("SELECT object_id FROM posteriors WHERE p_below_half_probability > 0.8")

@@ -2,13 +2,14 @@
 
 mod page;
 mod simulated;
+mod trials;
 
 use std::collections::BTreeMap;
 use std::path::Path;
 
 use itertools::Itertools;
-use nalgebra::Vector3;
 
+use self::trials::{MIN_POINTS, Trials, Truth};
 use crate::analysis::spins::calculator::{SolvedSpin, solve};
 use crate::analysis::spins::inputs::Inputs;
 use crate::analysis::spins::request::SpinRequest;
@@ -18,28 +19,11 @@ use crate::formats::lists::ModelRow;
 use crate::population::definitions::Definition;
 use crate::rotation::Rotation;
 use crate::session::{Session, Snapshot};
-use crate::store::tables::Spin;
 
-/// A real asteroid takes part if a survey has this many points of it.
-const MIN_POINTS: i64 = 30;
 /// A survey with fewer modelled asteroids than this is tested on all of them, whatever their numbers.
 const FEW_MODELS: usize = 50;
 /// The surveys whose times and residuals the simulations take.
 const SPARSE: [&[&str]; 3] = [&["ztf"], &["atlas"], &["ztf", "atlas"]];
-
-#[derive(Clone, Default)]
-struct Truth {
-    period_h: f64,
-    /// A real asteroid has the pole of each of its models.
-    poles: Vec<Vector3<f64>>,
-    p: f64,
-}
-
-/// The asteroids of one survey, each with what was found.
-struct Trials {
-    name: String,
-    cases: Vec<(Spin, Truth)>,
-}
 
 /// Runs the validation on the session's store, and writes its page into `out`. The real asteroids are those whose numbers
 /// have the `parity`, or all. Each simulated survey has `count` asteroids.

@@ -5,7 +5,7 @@ use std::path::Path;
 use itertools::Itertools;
 use nalgebra::Vector3;
 
-use super::{MIN_POINTS, Trials, Truth};
+use super::trials::{MIN_POINTS, Trials, Truth};
 use crate::error::Result;
 use crate::model::sky::Direction;
 use crate::report::text::header;

@@ -8,7 +8,7 @@ use rand::seq::SliceRandom;
 use rand_distr::StandardNormal;
 use rayon::prelude::*;
 
-use super::{Trials, Truth};
+use super::trials::{Trials, Truth};
 use crate::analysis::settings::AnalysisSettings;
 use crate::analysis::spins::calculator::solve;
 use crate::analysis::spins::inputs::Inputs;
