@@ -88,6 +88,11 @@ validate-spins:
     cargo run --release -- --store target/spin-store ingest --source ptf {{data}}/rotation/ptf/ptf_points.parquet
     cargo run --release -- --store target/spin-store --set simulate.seed=3 validate --spins {{data}}/wise {{data}}/alcdef {{data}}/catalogs {{sparse}} --models {{data}}/catalogs/spins/damit_abc.csv.gz --numbers odd --populations 500 --shapes {{data}}/shapes --out docs/spin-validation
 
+# A population's prograde share and periods against known truths. The constants were chosen on other seeds
+validate-rotation: peers
+    cargo build --release
+    {{python}} benches/population_rotation.py target/release/spinshape {{data}}/shapes 3 target/rotation-pool
+
 # Each asteroid's period and pole, beside Fink's SOCCA and nifty-ls
 bench-spins: peers
     cargo build --release

@@ -22,7 +22,7 @@ use crate::runtime::get_or_make;
 use crate::solver::Model;
 use crate::sql::database::Database;
 use crate::store::row::Text;
-use crate::store::tables::LIKELIHOODS;
+use crate::store::tables::{LIKELIHOODS, SPINS};
 
 /// The settings of an analysis, with its simulator, its forward table and the surveys' noise, which
 /// are built when they are first needed.
@@ -30,9 +30,10 @@ pub struct AnalysisContext {
     pub settings: Arc<AnalysisSettings>,
     pub fits: FitCache,
     noise: Mutex<BTreeMap<Text, SourceNoise>>,
-    /// The likelihoods to solve from. During a run they are newer than those of the version that
-    /// it reads.
+    /// The likelihoods to solve from, and the spins. During a run they are newer than those of the
+    /// version that it reads.
     pub(super) likelihoods: OnceLock<StoredTables>,
+    pub(super) spins: OnceLock<StoredTables>,
     /// Where shape models come from, unless the settings name files of them.
     database: Option<Arc<Database>>,
     setup: OnceLock<SimulationSetup>,
@@ -50,6 +51,7 @@ impl AnalysisContext {
                 }),
             noise: Mutex::default(),
             likelihoods: OnceLock::new(),
+            spins: OnceLock::new(),
             database,
             setup: OnceLock::new(),
             forward: Mutex::default(),
@@ -110,6 +112,12 @@ impl AnalysisContext {
     pub fn likelihoods(&self, database: &Database) -> Result<&StoredTables> {
         get_or_make(&self.likelihoods, || {
             StoredTables::new(LIKELIHOODS, &database.store, &database.manifest)
+        })
+    }
+
+    pub fn spins(&self, database: &Database) -> Result<&StoredTables> {
+        get_or_make(&self.spins, || {
+            StoredTables::new(SPINS, &database.store, &database.manifest)
         })
     }
 

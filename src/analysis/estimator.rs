@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 
 /// Raise this with any change that gives another result for the same data and settings. Every store
 /// then makes a new run.
-pub const METHODS_REVISION: u32 = 10;
+pub const METHODS_REVISION: u32 = 11;
 
 /// How a population's distribution is estimated.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]

@@ -17,3 +17,4 @@ pub mod simulation;
 pub mod solve;
 pub mod spins;
 pub mod trend;
+pub mod yarkovsky;

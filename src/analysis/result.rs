@@ -5,13 +5,17 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::likelihood::spill::PopulationLikelihoods;
 use super::simulation::truth::SimulatedTruth;
 use crate::error::{Error, Result};
-use crate::likelihood::{ChannelNoise, Inference, NoiseFactor, Screen};
+use crate::likelihood::{
+    ChannelNoise, Inference, NoiseFactor, PopulationRotation, RotationBin, Screen, ShareCondition,
+    SpinEvidence,
+};
 use crate::population::index::CatalogIndex;
 use crate::population::photometry::Places;
 use crate::population::sample::{Sample, SampleDescription};
-use crate::population::warning::{CODES_OF_SQL, Warning};
+use crate::population::warning::{CODES_OF_SQL, POOR_FIT, Warning};
 use crate::population::weights::Weights;
 use crate::results::{Axis, AxisMarginal, Band, Bands, Measurement, Measurements, Solution};
+use crate::rotation::{CONFIDENT, CONFIDENT_SENSE};
 use crate::solver::{self, Deconvolved};
 use crate::store::row::Text;
 
@@ -66,7 +70,49 @@ pub struct LikelihoodEstimate {
     pub set_aside: BTreeMap<Text, Text>,
     /// The noise of those of their channels that could be fitted, with each channel's name.
     pub point_noise: Vec<(String, ChannelNoise)>,
+    pub spins: SpinCounts,
     pub is_beta_constrained: bool,
+}
+
+/// How many of a population's asteroids were searched for their rotation and may speak for the rest, and what that found.
+#[derive(Clone, Copy, serde::Serialize)]
+pub struct SpinCounts {
+    pub searched: usize,
+    pub confident_periods: usize,
+    pub confident_senses: usize,
+}
+
+impl SpinCounts {
+    pub fn of(spins: &[Option<&SpinEvidence>]) -> Self {
+        let searched = || spins.iter().flatten().filter(|spin| spin.is_typical);
+        let senses = searched().filter_map(|spin| spin.prograde_probability);
+        Self {
+            searched: searched().count(),
+            confident_periods: searched()
+                .filter(|spin| spin.periods[0].1 >= CONFIDENT)
+                .count(),
+            confident_senses: senses
+                .filter(|prograde| prograde.max(1.0 - prograde) >= CONFIDENT_SENSE)
+                .count(),
+        }
+    }
+}
+
+impl LikelihoodEstimate {
+    /// Returns `None` where the data cannot tell.
+    pub fn share(&self, condition: ShareCondition) -> Option<Measurement> {
+        (self.is_beta_constrained || !condition.depends_on_beta())
+            .then(|| self.inference.share(condition))?
+    }
+
+    /// Returns the distribution of signed pole latitude, and then that of periods. Each is empty where the data cannot tell.
+    pub fn rotation_bins(&self) -> [Vec<RotationBin>; 2] {
+        let rotation = self.inference.rotation.as_ref();
+        let latitudes = rotation
+            .filter(|_| self.is_beta_constrained)
+            .map(|rotation| rotation.latitudes.clone());
+        [latitudes, rotation.map(PopulationRotation::periods)].map(Option::unwrap_or_default)
+    }
 }
 
 /// How much a population has of one source's single points.
@@ -195,6 +241,11 @@ impl PopulationResult {
             .iter()
             .filter(|warning| CODES_OF_SQL.contains(&warning.code));
         of_sql.map(|warning| warning.message.as_str())
+    }
+
+    /// Whether no warning says that the estimate itself is not to be trusted.
+    pub(crate) fn is_trusted(&self) -> bool {
+        self.warnings.iter().all(|warning| warning.code != POOR_FIT)
     }
 
     pub(crate) fn is_solved(&self) -> bool {

@@ -32,6 +32,8 @@ pub struct BootstrapSettings {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct LikelihoodSettings {
     pub in_runs: bool,
+    /// Conditions whose shares every solution gives.
+    pub shares: Vec<String>,
     #[serde(flatten)]
     pub options: crate::likelihood::Options,
     pub thermal_bands: Vec<String>,
@@ -53,7 +55,7 @@ pub struct ForwardTableSettings {
 /// The group `[spins]`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct SpinSettings {
-    pub in_runs: bool,
+    pub enabled: bool,
     #[serde(flatten)]
     pub periods: crate::rotation::PeriodRange,
     pub min_points: i64,
@@ -92,6 +94,7 @@ pub struct SimulateSettings {
     pub night_share: f64,
     pub noise_scale: f64,
     pub unknown_error: f64,
+    pub prograde_share: f64,
     pub catalog_periods: bool,
     pub min_period_h: f64,
     pub max_period_h: f64,

@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::result::SolvedSample;
+use super::yarkovsky::{Drifter, OFFSET, drifters};
 use crate::error::{Error, Result};
 use crate::likelihood::{self, Covariate, CovariateTrend};
 use crate::logging::stage;
@@ -11,6 +12,7 @@ use crate::population::covariates::{Covariates, Expression};
 use crate::population::default_sources::LeftOut;
 use crate::population::warning::Warning;
 use crate::results::Measurements;
+use crate::sql::database::Database;
 use crate::store::row::Text;
 use crate::words::counted;
 
@@ -41,6 +43,8 @@ pub struct Trend {
     pub left_out: Vec<LeftOut>,
     pub is_beta_constrained: bool,
     pub covariates: Vec<NamedTrend>,
+    /// Its asteroids' places in their family's V, if a covariate is their offset in that.
+    pub drifters: Vec<Drifter>,
     /// Its own warnings, and then those of the population.
     pub warnings: Vec<Warning>,
     /// The number of its own.
@@ -65,7 +69,12 @@ impl NamedTrend {
 
 /// Fits the trend of a population whose asteroids all have every covariate. `observed` has the keys of
 /// its asteroids with photometry, from before those without were left out.
-pub fn fit(solved: &SolvedSample, covariates: &Covariates, observed: &[i64]) -> Result<Trend> {
+pub fn fit(
+    solved: &SolvedSample,
+    covariates: &Covariates,
+    observed: &[i64],
+    database: &Database,
+) -> Result<Trend> {
     let _stage = stage("fitting the trend");
     let result = &solved.result;
     let (Some(estimate), Some(likelihoods)) = (result.likelihood(), &solved.likelihoods) else {
@@ -97,6 +106,12 @@ pub fn fit(solved: &SolvedSample, covariates: &Covariates, observed: &[i64]) -> 
         families.as_deref(),
     )?;
     let found = found.ok_or(Error::input("one covariate follows from the others, so their slopes cannot be told apart. Leave it out."))?;
+
+    if found.iter().any(|trend| !trend.has_converged) {
+        return Err(Error::input(
+            "the fit of the trend did not converge. Try fewer covariates, or more asteroids.",
+        ));
+    }
 
     let mut warnings = Vec::new();
     let mut named = Vec::new();
@@ -130,14 +145,7 @@ pub fn fit(solved: &SolvedSample, covariates: &Covariates, observed: &[i64]) -> 
              Quote it for those alone, or ingest a catalog that has more.";
         warnings.push(Warning::new("lacking_covariates", summary, consequence));
     }
-    if named.iter().any(|named| !named.found.has_converged) {
-        let consequence = "do not trust the slopes. Try fewer covariates, or more asteroids.";
-        warnings.push(Warning::new(
-            "trend_unsettled",
-            "the fit of the trend did not converge",
-            consequence,
-        ));
-    }
+    let is_across_v = named.iter().any(|named| named.expression == OFFSET);
     let own_warnings = warnings.len();
     warnings.extend(result.warnings.iter().cloned());
     Ok(Trend {
@@ -155,6 +163,11 @@ pub fn fit(solved: &SolvedSample, covariates: &Covariates, observed: &[i64]) -> 
             .collect(),
         is_beta_constrained: estimate.is_beta_constrained,
         covariates: named,
+        drifters: if is_across_v {
+            drifters(solved, database)?
+        } else {
+            Vec::new()
+        },
         warnings,
         own_warnings,
     })

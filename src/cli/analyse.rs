@@ -1,15 +1,17 @@
-//! The commands that give results: `solve`, `compare`, `trend`, `repeat`, `simulate` and `run`.
+//! The commands that give results: `solve`, `compare`, `trend`, `yarkovsky`, `repeat`, `simulate` and `run`.
 
 use std::path::Path;
 
-use super::args::{Compare, Output, Pin, ResultFormat, Simulate, Solve, Trend};
+use super::args::{Compare, Output, Pin, ResultFormat, Simulate, Solve, Trend, Yarkovsky};
 use super::console::Console;
 use crate::analysis::estimator::Method;
 use crate::analysis::settings::SimulateSettings;
 use crate::analysis::simulation::experiment::FIVE_PEAKS;
+use crate::analysis::yarkovsky::OFFSET;
 use crate::error::{Error, Result};
 use crate::logging::note;
 use crate::report::folder::REPORT;
+use crate::report::yarkovsky_figure;
 use crate::runs::results::Results;
 use crate::session::{Population, Question, QuestionKind, Session, Truth};
 use crate::simulate::Peak;
@@ -35,9 +37,13 @@ impl Analysis<'_> {
                 "--deconvolve is the paper's remedy for a bias that the likelihood lacks. Add --method paper.",
             ));
         }
-        if is_paper && (arguments.draws.is_some() || arguments.likelihoods.is_some()) {
+        if is_paper
+            && (arguments.draws.is_some()
+                || arguments.likelihoods.is_some()
+                || !arguments.shares.is_empty())
+        {
             return Err(Error::usage(
-                "--draws and --likelihoods need the likelihood method",
+                "--share, --draws and --likelihoods need the likelihood method",
             ));
         }
         let results = self.answer(&question, &arguments.pin, arguments.common.output)?;
@@ -98,6 +104,20 @@ impl Analysis<'_> {
             .map(drop)
     }
 
+    pub fn yarkovsky(&self, arguments: Yarkovsky) -> Result<()> {
+        let population = arguments.choice.population().unwrap_or(Population::All);
+        let results = self.session.trend(&population, [OFFSET])?;
+        self.session.write(&results, &arguments.out)?;
+        let hint = format!(
+            "The figure is {}",
+            arguments
+                .out
+                .join(format!("{}.png", yarkovsky_figure::NAME))
+                .display()
+        );
+        self.print(&results, arguments.format, false, &hint)
+    }
+
     pub fn repeat(&self, number: i64, output: Output) -> Result<()> {
         let (results, is_the_same) = self.session.repeat(number)?;
         self.show(&results, output)?;
@@ -150,12 +170,19 @@ impl Analysis<'_> {
         if let Some(out) = output.out {
             self.session.write(results, out)?;
         }
-        match output.format {
-            ResultFormat::Table => self.console.print(text_of(
-                results,
-                output.details,
-                "Add --details for more, or --out DIR for tables and figures.",
-            )),
+        let hint = "Add --details for more, or --out DIR for tables and figures.";
+        self.print(results, output.format, output.details, hint)
+    }
+
+    fn print(
+        &self,
+        results: &Results,
+        format: ResultFormat,
+        details: bool,
+        hint: &str,
+    ) -> Result<()> {
+        match format {
+            ResultFormat::Table => self.console.print(text_of(results, details, hint)),
             ResultFormat::Latex => self.console.print(results.to_latex()),
             ResultFormat::Json => self.console.print(format_args!("{}\n", results.to_json())),
         }

@@ -152,8 +152,10 @@ pub enum Command {
     Solve(Solve),
     /// Find by how much populations differ in p and β, and test that
     Compare(Compare),
-    /// Find how mean p and mean β change with size, albedo, class or anything else
+    /// Find how shapes, spin axes and rotation change with size, albedo, class or anything else
     Trend(Trend),
+    /// Draw a family's Yarkovsky V, and find how its prograde share changes across it
+    Yarkovsky(Yarkovsky),
     /// Find each asteroid's rotation period, pole and sense of rotation. With no choice, every asteroid's
     Spins(Spins),
     /// Ask a pinned question again, on its own data and settings, and check the answer
@@ -250,7 +252,7 @@ impl Command {
     pub fn as_of(&self) -> Option<i64> {
         match self {
             Self::Sql(sql) => sql.as_of,
-            Self::Spins(spins) => spins.data.as_of,
+            Self::Spins(Spins { data, .. }) | Self::Yarkovsky(Yarkovsky { data, .. }) => data.as_of,
             Self::Repeat { number, .. } => Some(*number),
             _ => self.common()?.data.as_of,
         }
@@ -260,6 +262,7 @@ impl Command {
     pub fn folder_of_results(&self) -> Option<&Path> {
         match self {
             Self::Spins(spins) => spins.out.as_deref(),
+            Self::Yarkovsky(yarkovsky) => Some(&yarkovsky.out),
             Self::Repeat { output, .. } => output.out.as_deref(),
             _ => self.common()?.output.out.as_deref(),
         }
@@ -325,14 +328,21 @@ impl Command {
             _ => None,
         };
         let data = match self {
-            Self::Spins(spins) => Some(&spins.data),
+            Self::Spins(Spins { data, .. }) | Self::Yarkovsky(Yarkovsky { data, .. }) => Some(data),
             _ => self.common().map(|common| &common.data),
+        };
+        let shares = match self {
+            Self::Solve(Solve { shares, .. }) if !shares.is_empty() => {
+                Some(toml::Value::from(shares.clone()))
+            }
+            _ => None,
         };
         let points = data.and_then(|data| data.points.as_deref());
         shapes
             .map(|paths| format!("simulate.shapes={paths}"))
             .into_iter()
             .chain(points.map(|text| format!("cuts.points={}", toml::Value::from(text))))
+            .chain(shares.map(|shares| format!("likelihood.shares={shares}")))
             .chain(own)
             .chain(table)
             .collect()
@@ -466,6 +476,9 @@ pub struct Solve {
     /// Add the paper's sharpened joint picture, which is cosmetic. Needs --method paper
     #[arg(long)]
     pub deconvolve: bool,
+    /// Also give the share that meets a condition on p, beta_polar_deg or period_h, as in "p < 0.5". May be given several times
+    #[arg(long = "share", value_name = "CONDITION")]
+    pub shares: Vec<String>,
     /// Write the posterior's draws: Parquet if FILE ends in .parquet, else CSV
     #[arg(long, value_name = "FILE")]
     pub draws: Option<PathBuf>,
@@ -496,6 +509,20 @@ pub struct Trend {
     pub pin: Pin,
     #[command(flatten)]
     pub common: Common,
+}
+
+#[derive(Args)]
+#[command(group = clap::ArgGroup::new("choice").required(true))]
+pub struct Yarkovsky {
+    #[command(flatten)]
+    pub choice: Choice,
+    #[command(flatten)]
+    pub data: Data,
+    #[arg(long, value_enum, default_value = "table")]
+    pub format: ResultFormat,
+    /// Where the figure and the tables go
+    #[arg(long, value_name = "DIR", default_value = "yarkovsky")]
+    pub out: PathBuf,
 }
 
 #[derive(Args)]

@@ -54,6 +54,7 @@ pub fn execute(arguments: Arguments) -> Result<()> {
         Command::Solve(solve) => analysis.solve(solve),
         Command::Compare(compare) => analysis.compare(compare),
         Command::Trend(trend) => analysis.trend(trend),
+        Command::Yarkovsky(yarkovsky) => analysis.yarkovsky(yarkovsky),
         Command::Spins(arguments) => spins::spins(arguments, session, console),
         Command::Repeat { number, output } => analysis.repeat(number, output),
         Command::Simulate(simulate) => analysis.simulate(simulate),

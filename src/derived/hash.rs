@@ -13,6 +13,11 @@ impl InputHash {
         Self::default().text(&settings.to_string())
     }
 
+    /// The opposite of [`Self::stored`].
+    pub fn of_row(checksum: i64) -> Self {
+        Self(checksum as u64)
+    }
+
     pub fn and(self, other: Self) -> Self {
         Self(mixed(self.0, other.0))
     }
@@ -33,7 +38,7 @@ impl InputHash {
 
     /// Adds the points that a row of `cuts` counts. That covers the cuts that they have passed.
     pub fn points(self, cut: &Cut) -> Self {
-        let checksum = Self(cut.points_checksum.unwrap_or(0) as u64);
+        let checksum = Self::of_row(cut.points_checksum.unwrap_or(0));
         self.text(&cut.source).text(&cut.band).and(checksum)
     }
 

@@ -12,5 +12,7 @@ mod update;
 
 pub use hash::InputHash;
 pub use stored::StoredTables;
-pub use table::{DerivedRow, DerivedTable, Identity, NewFiles, Wanted, write_rows};
+pub use table::{
+    DerivedRow, DerivedTable, Identity, NewFiles, Wanted, require_same_release, write_rows,
+};
 pub use update::{Revision, update};

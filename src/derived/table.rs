@@ -1,6 +1,8 @@
 //! What a derived table must say of itself.
 
-use crate::error::Result;
+use serde_json::Value;
+
+use crate::error::{Error, Result};
 use crate::population::photometry::Photometry;
 use crate::sql::task::Task;
 use crate::store::row::Row;
@@ -47,6 +49,16 @@ pub trait DerivedTable: Sync {
 
     /// Makes a task of each batch, which computes and [writes](write_rows) its rows on an executor.
     fn tasks(&self, batches: Vec<Vec<Self::Request>>, store: &Store) -> Result<Vec<Self::Task>>;
+}
+
+/// An executor's rows will bear the client's hashes, so they must be what the client would compute.
+pub fn require_same_release(of_client: &Value, own: &Value, work: &str) -> Result<()> {
+    match of_client == own {
+        true => Ok(()),
+        false => Err(Error::input(format!(
+            "an executor cannot {work}, for it runs another release of spinshape"
+        ))),
+    }
 }
 
 /// Writes the rows of some requests into the tables that they belong in.

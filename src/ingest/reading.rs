@@ -47,6 +47,12 @@ impl Reading {
         }
     }
 
+    pub fn skipped_in_words(&self) -> impl Iterator<Item = String> {
+        self.skipped
+            .iter()
+            .map(|(file, why)| format!("{file}: {why}"))
+    }
+
     pub fn rejects(&self) -> impl Iterator<Item = &Reject> {
         self.files.iter().flat_map(|file| &file.tally.rejects)
     }

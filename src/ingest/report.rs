@@ -25,6 +25,8 @@ pub struct IngestReport {
     pub(crate) formats: BTreeMap<&'static str, (usize, i64)>,
     /// The sound records that held nothing for us, by cause.
     pub(crate) passed_over: BTreeMap<&'static str, i64>,
+    /// The files that were not read, each with the reason.
+    pub(crate) skipped_files: Vec<String>,
     pub(crate) concerns: IngestConcerns,
 }
 

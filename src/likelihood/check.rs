@@ -210,8 +210,8 @@ impl FittedModel<'_> {
         let pole = poles[random.random_range(0..poles.len())];
         let period_h = windows
             .first()
-            .and_then(|chosen| chosen.1.context.period_h)
-            .unwrap_or_else(|| any_period_h(random.random()));
+            .and_then(|chosen| chosen.1.context.period)
+            .map_or_else(|| any_period_h(random.random()), |known| known.hours);
         let mut etas = Vec::new();
         for windows in windows.chunk_by(|a, b| a.0 == b.0) {
             let apparition = &asteroid.apparitions[windows[0].0];

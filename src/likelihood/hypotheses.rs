@@ -7,9 +7,6 @@
 use super::period::{BLIND, BLIND_TRIALS, Hypothesis, OTHER_TRIALS, OWN_TRIALS, WAVES};
 use super::window::Window;
 
-/// The probability that a catalog's period is wrong.
-const WRONG: f32 = 0.05;
-
 /// The borders between the hypotheses on the period, as shares of a lightcurve's variance that the
 /// windows see.
 const SEEN: [f32; 2] = [0.7, 0.25];
@@ -20,14 +17,15 @@ pub fn hypotheses(windows: &[&Window]) -> Vec<Hypothesis> {
     let Some(first) = windows.first() else {
         return Vec::new();
     };
-    if first.context.period_h.is_some() {
+    if let Some(known) = first.context.period {
+        let doubt = known.doubt as f32;
         let hypothesis = |probability, trials: std::ops::Range<usize>| Hypothesis {
             probability,
             trials: trials.collect(),
         };
         return vec![
-            hypothesis(1.0 - WRONG, 0..OWN_TRIALS),
-            hypothesis(WRONG, OWN_TRIALS..OWN_TRIALS + OTHER_TRIALS),
+            hypothesis(1.0 - doubt, 0..OWN_TRIALS),
+            hypothesis(doubt, OWN_TRIALS..OWN_TRIALS + OTHER_TRIALS),
         ];
     }
     let some = || windows.iter().step_by(windows.len().div_ceil(4));

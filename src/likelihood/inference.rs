@@ -1,6 +1,9 @@
 //! From a population's fit to its result.
 
+use rayon::prelude::*;
+
 use super::cells::mean_and_deviation;
+use super::check;
 use super::check::PredictiveCheck;
 use super::collection::Likelihoods;
 use super::diagnostics::Convergence;
@@ -8,12 +11,13 @@ use super::evidence::Evidence;
 use super::fit::Fit;
 use super::member::MemberPosterior;
 use super::options::Options;
-use super::posterior::{PosteriorDraws, QuantityDraws};
+use super::posterior::{PosteriorDraws, QuantityDraws, parts_within};
+use super::spin::{LATITUDE_BINS, PopulationRotation, SpinEvidence, SpinSample};
 use super::summary::AsteroidSummary;
-use super::{check, member};
 use crate::results::{
     Axis, Band, Bands, CdfFit, Measurements, Nodes, PerQuantity, Quantity, Solution,
 };
+use crate::rotation::PeriodRange;
 
 /// With a wider 95% interval than this, the data do not tell mean c/b.
 const MAX_C_OVER_B_INTERVAL: f64 = 0.3;
@@ -29,16 +33,19 @@ pub struct Inference {
     pub convergence: Convergence,
     pub check: Option<PredictiveCheck>,
     pub members: Vec<MemberPosterior>,
+    /// It is `None` if no asteroid was searched for its period.
+    pub rotation: Option<PopulationRotation>,
 }
 
 impl Inference {
     /// Gives a population's fit on some nodes, with each asteroid's own posterior.
-    /// With no asteroids, that is the prior.
+    /// With no asteroids, that is the prior. `spins` has each asteroid's, or is empty.
     pub fn new<L: Likelihoods>(
         fit: Fit,
         mut check: Option<PredictiveCheck>,
         summaries: &[&AsteroidSummary],
         likelihoods: &L,
+        spins: &[Option<&SpinEvidence>],
         options: &Options,
         nodes: Nodes,
     ) -> Result<Self, L::Error> {
@@ -61,16 +68,14 @@ impl Inference {
             } else {
                 model_errors
             };
-            let (axes, p_below_half_probability) =
-                member::of_one(&evidence.grid, priors.of(summary), errors);
-            members.push(MemberPosterior {
-                id: summary.id,
-                windows: summary.windows,
-                single_points: summary.single_points,
-                apparitions: summary.apparitions,
-                axes,
-                p_below_half_probability,
-            });
+            let pole = spins.get(number).and_then(|&spin| spin?.pole);
+            members.push(MemberPosterior::new(
+                summary,
+                &evidence.grid,
+                pole,
+                priors.of(summary),
+                errors,
+            ));
         };
         let mut members = Vec::with_capacity(summaries.len());
         for part in likelihoods.fold_in_parts(Vec::new, add_member)? {
@@ -113,7 +118,60 @@ impl Inference {
             draws,
             check,
             members,
+            rotation: None,
         })
+    }
+
+    /// Adds what the asteroids' spins tell of the population's. `range` has the periods that were searched.
+    pub fn with_rotation(
+        mut self,
+        summaries: &[&AsteroidSummary],
+        likelihoods: &impl Likelihoods,
+        spins: &[Option<&SpinEvidence>],
+        range: PeriodRange,
+    ) -> Self {
+        let asteroid = |at: usize| {
+            let member = &self.members[at];
+            let traits = [
+                summaries[at].information.ln_1p(),
+                member.axes[Axis::P].0,
+                member.beta_without_pole_deg,
+            ];
+            (likelihoods.weight(at).into(), traits, spins[at])
+        };
+        let Some(sample) = SpinSample::new((0..spins.len()).map(asteroid), range) else {
+            return self;
+        };
+        let draws = &self.draws;
+        let bins: [_; LATITUDE_BINS] = std::array::from_fn(|bin| {
+            let range_deg =
+                [bin, bin + 1].map(|border| 90.0 * border as f64 / LATITUDE_BINS as f64);
+            parts_within(&draws.nodes[Axis::Beta], [0.0, 90.0], range_deg)
+        });
+        let of_draw = |draw: usize| {
+            let shares = &draws.one(draw, Some(draw)).marginals[Axis::Beta];
+            bins.each_ref().map(|parts| {
+                parts
+                    .iter()
+                    .zip(shares)
+                    .map(|(part, share)| part * share)
+                    .sum()
+            })
+        };
+        let polar_shares = || (0..draws.count()).into_par_iter().map(of_draw).collect();
+        let rotation = PopulationRotation::new(
+            sample,
+            draws.count(),
+            polar_shares,
+            [draws.fit.seed, draws.options.seed],
+        );
+        let all = self
+            .quantities
+            .iter()
+            .map(|(quantity, draws)| (quantity, draws.clone()));
+        self.quantities = all.chain(rotation.quantities.iter().cloned()).collect();
+        self.rotation = Some(rotation);
+        self
     }
 
     pub fn measurements(&self) -> Measurements {

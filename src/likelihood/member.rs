@@ -1,7 +1,9 @@
 //! One asteroid's own p and β.
 
-use super::cells::{BETA_STEP_DEG, Grid, LEAST_P, P_STEP};
+use super::cells::{BETA_CELLS, BETA_STEP_DEG, Grid, LEAST_P, P_STEP};
 use super::density::Density;
+use super::spin::PoleEvidence;
+use super::summary::AsteroidSummary;
 use crate::results::Interval;
 
 /// The posterior of one asteroid, given its own data and the population that it belongs to.
@@ -13,36 +15,62 @@ pub struct MemberPosterior {
     pub apparitions: usize,
     /// The mean and the intervals of p, and then of β in degrees.
     pub axes: [(f64, Interval); 2],
+    /// The mean β that its amplitudes give, whether or not it has a pole.
+    pub beta_without_pole_deg: f64,
     /// The probability that p is below 0.5.
     pub p_below_half_probability: f64,
 }
 
-/// Returns the mean and the intervals of p and of β, and the probability that p is below 0.5.
-/// `model_errors` are the standard deviations that the forward model's errors add to p and to β.
-pub fn of_one(
-    likelihood: &Grid,
-    prior: &Density,
-    model_errors: [f64; 2],
-) -> ([(f64, Interval); 2], f64) {
-    let weighed = prior.times(likelihood);
-    let posterior = Density {
-        cells: weighed.cells,
-        c: weighed.c,
-    };
-    let p = posterior.p_shares().map(f64::from);
-    let below_half = &p[..((0.5 - LEAST_P) / P_STEP).round() as usize];
-    (
-        [
-            summary(&p, LEAST_P, P_STEP, model_errors[0]),
-            summary(
-                &posterior.beta_shares().map(f64::from),
-                0.0,
-                BETA_STEP_DEG,
-                model_errors[1],
-            ),
-        ],
-        below_half.iter().sum::<f64>() / p.iter().sum::<f64>(),
-    )
+impl MemberPosterior {
+    /// `model_errors` are the standard deviations that the forward model's errors add to p and to β.
+    ///
+    /// The pole and the likelihood come from the same points, so they are never multiplied. The pole takes the likelihood's
+    /// place with its own probability.
+    pub fn new(
+        asteroid: &AsteroidSummary,
+        likelihood: &Grid,
+        pole: Option<PoleEvidence>,
+        prior: &Density,
+        model_errors: [f64; 2],
+    ) -> Self {
+        let weighed = prior.times(likelihood);
+        let posterior = Density {
+            cells: weighed.cells,
+            c: weighed.c,
+        };
+        let p = posterior.p_shares().map(f64::from);
+        let below_half = &p[..((0.5 - LEAST_P) / P_STEP).round() as usize];
+        let by_amplitudes = normalised(posterior.beta_shares().map(f64::from));
+        let without_pole = summary(&by_amplitudes, 0.0, BETA_STEP_DEG, model_errors[1]);
+        let with_pole = |pole: PoleEvidence| {
+            let (likelihood, prior) = (pole.likelihood(), prior.beta_shares());
+            let by_pole: [f64; BETA_CELLS] = normalised(std::array::from_fn(|at| {
+                likelihood[at] * f64::from(prior[at])
+            }));
+            let doubt = 1.0 - pole.probability;
+            let mixed: [f64; BETA_CELLS] = std::array::from_fn(|at| {
+                pole.probability * by_pole[at] + doubt * by_amplitudes[at]
+            });
+            summary(&mixed, 0.0, BETA_STEP_DEG, doubt * model_errors[1])
+        };
+        Self {
+            id: asteroid.id,
+            windows: asteroid.windows,
+            single_points: asteroid.single_points,
+            apparitions: asteroid.apparitions,
+            axes: [
+                summary(&p, LEAST_P, P_STEP, model_errors[0]),
+                pole.map_or(without_pole, with_pole),
+            ],
+            beta_without_pole_deg: without_pole.0,
+            p_below_half_probability: below_half.iter().sum::<f64>() / p.iter().sum::<f64>(),
+        }
+    }
+}
+
+fn normalised<const N: usize>(cells: [f64; N]) -> [f64; N] {
+    let total = cells.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+    cells.map(|cell| cell / total)
 }
 
 /// Returns the running sums of some cells. A million asteroids each take three, so they stay off

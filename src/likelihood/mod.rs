@@ -6,7 +6,7 @@
 //! serves any population. What it tells is its [`Evidence`]. A [`Fit`] sorts the asteroids into `strata`,
 //! `pool`s them, and draws each stratum's `density` with the `sampler`, together with the `departures` from
 //! the forward model. An [`Inference`] is what follows from it, and a [`trend()`] says how that changes with
-//! covariates. These are plain functions over numbers.
+//! covariates. Its asteroids' [`SpinEvidence`] gives its [`PopulationRotation`]. These are plain functions over numbers.
 
 mod apparition;
 mod asteroid;
@@ -41,6 +41,8 @@ mod rounding;
 mod sampler;
 mod scaled;
 mod scatter;
+mod share;
+mod spin;
 mod strata;
 mod summary;
 mod table;
@@ -61,7 +63,10 @@ pub use member::MemberPosterior;
 pub use noise::{NoiseFactor, NoiseFactors};
 pub use options::Options;
 pub use paired::paired;
+pub use period::KnownPeriod;
 pub use points::{ChannelNoise, MIN_VISITS, PointNoise, Screen, Series, SinglePoint, SurveyPoints};
+pub use share::ShareCondition;
+pub use spin::{PoleEvidence, PopulationRotation, RotationBin, SpinEvidence};
 pub use summary::AsteroidSummary;
 pub use table::{CLASSES, ForwardTable, Light, REVISION};
 pub use trend::{Covariate, CovariateTrend, trend};

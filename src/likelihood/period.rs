@@ -3,6 +3,8 @@
 use std::f32::consts::TAU;
 use std::sync::LazyLock;
 
+use serde::{Deserialize, Serialize};
+
 use super::table::{LightcurveShape, SHAPE_STEPS};
 
 /// The prior on the period, as the share of asteroids below each period in hours. It comes from the
@@ -22,13 +24,42 @@ const QUANTILES: [(f64, f64); 10] = [
 ];
 pub const FASTEST_H: f64 = 2.2;
 
-/// The relative error of a catalog's period that is right.
+/// A period that a catalog or the asteroid's own photometry gives.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct KnownPeriod {
+    pub hours: f64,
+    /// The probability that it is wrong.
+    pub doubt: f64,
+}
+
+impl KnownPeriod {
+    /// A period of the LCDB's best quality.
+    pub fn secure(hours: f64) -> Self {
+        Self { hours, doubt: 0.05 }
+    }
+
+    /// The doubts are about the shares of DAMIT's even-numbered asteroids whose period differs from the LCDB's by over 1%.
+    /// Below quality 2, nearly all do.
+    pub fn of_lcdb(hours: f64, quality: &str) -> Option<Self> {
+        match quality {
+            "3" => Some(Self::secure(hours)),
+            "3-" => Some(Self { hours, doubt: 0.12 }),
+            "2+" | "2" => Some(Self { hours, doubt: 0.16 }),
+            "2-" => Some(Self { hours, doubt: 0.62 }),
+            _ => None,
+        }
+    }
+}
+
+/// The relative error of a known period that is right.
 const ERROR: f64 = 0.002;
-/// The number of trials at a catalog's period.
+/// The number of trials at a known period.
 pub const OWN_TRIALS: usize = 128;
-/// The number of trials at other periods, in case the catalog's is wrong.
+/// The number of trials at other periods, in case the known one is wrong.
 pub const OTHER_TRIALS: usize = 32;
-/// The number of trials for an asteroid without a catalog period.
+/// So many of those lie within a factor of 2 of it, as three in four of the LCDB's wrong periods do.
+const NEAR_TRIALS: usize = 24;
+/// The number of trials for an asteroid without a known period.
 pub const BLIND_TRIALS: usize = 320;
 
 /// Returns a quantile of the prior on the period.
@@ -49,12 +80,14 @@ pub static BLIND: LazyLock<Vec<f64>> =
     LazyLock::new(|| middles(BLIND_TRIALS).map(any_period_h).collect());
 
 /// Returns the period of each trial, in hours.
-pub fn trials(catalog_h: Option<f64>) -> Vec<f64> {
-    let Some(period_h) = catalog_h else {
+pub fn trials(known: Option<KnownPeriod>) -> Vec<f64> {
+    let Some(known) = known else {
         return BLIND.clone();
     };
-    let own = middles(OWN_TRIALS).map(|share| period_h * (1.0 + ERROR * (2.0 * share - 1.0)));
-    own.chain(middles(OTHER_TRIALS).map(|share| BLIND[(share * BLIND_TRIALS as f64) as usize]))
+    let own = middles(OWN_TRIALS).map(|share| known.hours * (1.0 + ERROR * (2.0 * share - 1.0)));
+    let near = middles(NEAR_TRIALS).map(|share| known.hours * (2.0 * share - 1.0).exp2());
+    own.chain(near)
+        .chain(middles(OTHER_TRIALS - NEAR_TRIALS).map(any_period_h))
         .collect()
 }
 

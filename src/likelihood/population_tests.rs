@@ -86,7 +86,7 @@ impl Survey {
     pub fn solved_with(&self, options: &Options) -> Inference {
         let summaries = Vec::from_iter(&self.summaries);
         let fit = Fit::new(&summaries, self, options).unwrap();
-        Inference::new(fit, None, &summaries, self, options, nodes()).unwrap()
+        Inference::new(fit, None, &summaries, self, &[], options, nodes()).unwrap()
     }
 
     pub fn solved(&self) -> Inference {

@@ -31,10 +31,31 @@ pub struct QuantityDraws {
     pub systematic: Vec<f64>,
 }
 
+impl QuantityDraws {
+    /// Takes each draw's value, and the value that it has with the model's errors held at their means.
+    pub fn new(values: Vec<[f64; 2]>) -> Self {
+        let mean =
+            |kind: usize| values.iter().map(|draw| draw[kind]).sum::<f64>() / values.len() as f64;
+        let [mean, plain_mean] = [0, 1].map(mean);
+        let mut draws = Self::default();
+        for [whole, plain] in values {
+            let statistical = plain - plain_mean;
+            draws.values.push(whole);
+            draws.statistical.push(statistical);
+            draws.systematic.push(whole - mean - statistical);
+        }
+        draws.measurement = Measurement {
+            total: Some(Interval::of(draws.values.iter().copied())),
+            ..Measurement::of_errors(mean, &draws.statistical, &draws.systematic)
+        };
+        draws
+    }
+}
+
 /// One population, on the nodes.
 pub struct Drawn {
     /// The weights, with all the β of one p together.
-    weights: Vec<f64>,
+    pub weights: Vec<f64>,
     pub marginals: Marginals,
     /// The value of each of the `QUANTITIES`.
     values: [f64; QUANTITIES.len()],
@@ -158,23 +179,9 @@ impl PosteriorDraws {
             .collect();
         let (marginals, values): (Vec<_>, Vec<_>) = runs.into_iter().flat_map(|run| run.0).unzip();
 
-        let of_quantity = |(at, quantity)| {
-            let mean = |kind: usize| {
-                values.iter().map(|draw| draw[kind][at]).sum::<f64>() / values.len() as f64
-            };
-            let [mean, plain_mean] = [0, 1].map(mean);
-            let mut draws = QuantityDraws::default();
-            for [whole, plain] in &values {
-                let statistical = plain[at] - plain_mean;
-                draws.values.push(whole[at]);
-                draws.statistical.push(statistical);
-                draws.systematic.push(whole[at] - mean - statistical);
-            }
-            draws.measurement = Measurement {
-                total: Some(Interval::of(draws.values.iter().copied())),
-                ..Measurement::of_errors(mean, &draws.statistical, &draws.systematic)
-            };
-            (quantity, draws)
+        let of_quantity = |(at, quantity): (usize, Quantity)| {
+            let own = values.iter().map(|draw| draw.map(|of_kind| of_kind[at]));
+            (quantity, QuantityDraws::new(own.collect()))
         };
         Summary {
             weight_sums,
@@ -186,6 +193,20 @@ impl PosteriorDraws {
                 .collect(),
         }
     }
+}
+
+/// Returns how much of each node's cell lies in a range. A cell reaches halfway to its neighbours, and no further than `ends`.
+pub(super) fn parts_within(nodes: &[f64], ends: [f64; 2], [least, greatest]: [f64; 2]) -> Vec<f64> {
+    let border = |at: usize| match at {
+        0 => ends[0],
+        _ if at == nodes.len() => ends[1],
+        _ => ((nodes[at - 1] + nodes[at]) / 2.0).clamp(ends[0], ends[1]),
+    };
+    let part = |at: usize| {
+        let [low, high] = [border(at), border(at + 1)];
+        (high.min(greatest) - low.max(least)).max(0.0) / (high - low).max(f64::MIN_POSITIVE)
+    };
+    (0..nodes.len()).map(part).collect()
 }
 
 /// Lists the share of each of some equal cells that lies nearest to each node, as (cell, node, share). `back` maps
@@ -215,6 +236,12 @@ fn overlaps(
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_range_takes_its_part_of_each_cell() {
+        let parts = parts_within(&[1.0, 3.0, 5.0, 7.0], [2.5, 8.0], [0.0, 5.5]);
+        assert_eq!(parts, [0.0, 1.0, 0.75, 0.0]);
+    }
 
     #[test]
     fn each_cell_is_shared_among_the_nodes_that_are_nearest_to_its_parts() {

@@ -216,13 +216,13 @@ fn nights_that_see_an_eighth_of_a_rotation_give_p() {
         ..Cadence::default()
     };
     let context = WindowContext {
-        period_h: Some(29.0),
+        period: Some(KnownPeriod::secure(29.0)),
         ..REFLECTED
     };
     let nights = Trial {
         cadence,
         context,
-        period_h: context.period_h,
+        period_h: Some(29.0),
         nights: 4,
         noise_scale: 0.5,
         ..trial((0.6, 30.0), 2)
@@ -232,7 +232,7 @@ fn nights_that_see_an_eighth_of_a_rotation_give_p() {
     // Taken for whole rotations, they look far rounder.
     let mistaken = Trial {
         context: WindowContext {
-            period_h: Some(3.6),
+            period: Some(KnownPeriod::secure(3.6)),
             ..REFLECTED
         },
         ..nights

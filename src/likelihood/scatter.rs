@@ -57,11 +57,11 @@ fn dot(a: &[f32], b: &[f32]) -> f32 {
 impl Waves {
     fn new(window: &Window) -> Self {
         let y = centred(window.points.iter().map(|point| point.log));
-        let periods = period::trials(window.context.period_h);
+        let periods = period::trials(window.context.period);
         let mut sums = Vec::new();
         for hypothesis in hypotheses::hypotheses(&[window]) {
-            // A catalog's period has many trials that differ too little to matter here.
-            let step = if window.context.period_h.is_some() {
+            // A known period has many trials that differ too little to matter here.
+            let step = if window.context.period.is_some() {
                 hypothesis.trials.len().div_ceil(32)
             } else {
                 1

@@ -40,7 +40,7 @@ pub const REFLECTED: WindowContext = WindowContext {
     light: Light::Reflected,
     channel: 0,
     has_direction: true,
-    period_h: None,
+    period: None,
 };
 
 pub const OPTIONS: Options = Options {
@@ -78,7 +78,7 @@ pub fn infer_with(
     let checked = Vec::from_iter(checked_numbers(asteroids.len()).map(|number| &asteroids[number]));
     let fit = Fit::new(&summaries, &likelihoods, options).unwrap();
     let check = PredictiveCheck::new(&fit, &checked, table, &scales).unwrap();
-    let found = Inference::new(fit, check, &summaries, &likelihoods, options, nodes());
+    let found = Inference::new(fit, check, &summaries, &likelihoods, &[], options, nodes());
     (found.unwrap(), scales)
 }
 
@@ -203,7 +203,7 @@ fn a_windows_curve_is_the_density_of_what_such_windows_show() {
         };
         let epochs: Vec<_> = (0..count).map(epoch).collect();
         let context = WindowContext {
-            period_h: Some(period_h),
+            period: Some(KnownPeriod::secure(period_h)),
             ..REFLECTED
         };
         let bin = 42;
@@ -264,9 +264,15 @@ fn an_asteroids_own_posterior_is_bayes_rule() {
         cells: population,
         c: USUAL_C_SHARES,
     };
-    let with_errors = |errors| member::of_one(&[likelihood; cells::C_CELLS], &prior, errors);
-    let ([p, beta], p_below_half_probability) = with_errors([0.0; 2]);
-    let [(_, wider), _] = with_errors([0.02, 0.0]).0;
+    let grid = [likelihood; cells::C_CELLS];
+    let with_errors =
+        |errors| MemberPosterior::new(&AsteroidSummary::default(), &grid, None, &prior, errors);
+    let MemberPosterior {
+        axes: [p, beta],
+        p_below_half_probability,
+        ..
+    } = with_errors([0.0; 2]);
+    let [(_, wider), _] = with_errors([0.02, 0.0]).axes;
     assert!(
         wider.low95 < p.1.low95 && wider.high95 > p.1.high95 + 0.01,
         "{wider:?}"
@@ -339,7 +345,7 @@ fn precise_window(spread: f64, day: f64) -> Window {
     let flux = |at: u32| (spread * 2_f64.sqrt() * (f64::from(at) * PI / 25.0).cos()).exp();
     let (epochs, fluxes): (Vec<_>, Vec<_>) = (0..200).map(|at| (epoch(at), flux(at))).unzip();
     let context = WindowContext {
-        period_h: Some(5.0),
+        period: Some(KnownPeriod::secure(5.0)),
         ..REFLECTED
     };
     Window::new(&epochs, &fluxes, context, &TABLE).unwrap()

@@ -5,7 +5,7 @@ use nalgebra::Vector3;
 use rand::Rng;
 
 use super::cells::{BIN_STEP, BINS, SpreadLikelihood, add_scaled, mean_and_deviation, spread_at};
-use super::period::{self, Hypothesis};
+use super::period::{self, Hypothesis, KnownPeriod};
 use super::table::{ForwardTable, LIGHTCURVE_SHAPES, Light, LightcurveShape, SHAPE_STEPS};
 use crate::model::random::stream;
 use crate::model::{Epoch, eta};
@@ -39,7 +39,7 @@ pub struct WindowContext {
     pub channel: usize,
     /// Whether the epochs' directions are real ones.
     pub has_direction: bool,
-    pub period_h: Option<f64>,
+    pub period: Option<KnownPeriod>,
 }
 
 #[derive(Clone, Copy)]
@@ -115,7 +115,10 @@ impl Window {
             .collect();
         let moment = |power: i32| errors.iter().map(|error| error.powi(power)).sum::<f64>() / count;
         let stated = moment(2).sqrt();
-        let straight_h = STRAIGHT * context.period_h.unwrap_or(period::FASTEST_H);
+        let straight_h = STRAIGHT
+            * context
+                .period
+                .map_or(period::FASTEST_H, |known| known.hours);
         let measured_noise = own_noise(&hours, &logs, straight_h);
         let is_close = |&at: &usize| {
             measured_noise.is_none() && hours[at] - hours[at - 1] <= straight_h / 10.0
@@ -168,7 +171,7 @@ impl Window {
             (BELOW as f32 + 0.5 + variance.ln() / (2.0 * BIN_STEP as f32))
                 .min((BELOW + ABOVE) as f32) as u8
         };
-        period::trials(self.context.period_h)
+        period::trials(self.context.period)
             .into_iter()
             .map(trial)
             .collect()

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use serde_json::{Value, json};
 
 use super::albedos::AssumedAlbedos;
+use super::centres::FamilyCentres;
 use super::families::Families;
 use super::identity::AliasRegister;
 use super::labels::{Label, Labels};
@@ -24,7 +25,7 @@ const PHOTOMETRY: &str = "photometry";
 /// Returns everything that `objects` and `families` depend on, apart from the catalogs. Raise the
 /// revision when the rules in this folder change.
 pub fn objects_recipe(settings: &ObjectSettings) -> Value {
-    json!({ "revision": 4, "objects": settings.objects, "families": settings.families })
+    json!({ "revision": 5, "objects": settings.objects, "families": settings.families })
 }
 
 pub struct CatalogInput {
@@ -58,6 +59,7 @@ pub struct MergedCatalog {
     bare_numbers: Vec<i64>,
     families: Families,
     albedos: AssumedAlbedos,
+    centres: FamilyCentres,
 }
 
 impl MergedCatalog {
@@ -99,6 +101,7 @@ impl MergedCatalog {
             bare_numbers,
             families: Families::default(),
             albedos: AssumedAlbedos::default(),
+            centres: FamilyCentres::default(),
         };
         let name_in_catalogs =
             |id: &ObjectId| merged_object(id, &catalog.entries_of(id.key())).name;
@@ -122,6 +125,13 @@ impl MergedCatalog {
             .filter_map(with_albedo)
             .collect();
         catalog.albedos = AssumedAlbedos::new(measured, settings.objects.albedo);
+        let with_axis = |(member, family): (&Membership, i64)| {
+            let key = member.object_key;
+            Some((family, (key, catalog.object(key)?.steadiest_a_au()?)))
+        };
+        let members = Vec::from_iter(catalog.families.distinct());
+        catalog.centres =
+            FamilyCentres::new(members.into_par_iter().filter_map(with_axis).collect());
         catalog
     }
 
@@ -194,6 +204,7 @@ impl MergedCatalog {
         let mut object = merged_object(&id, &entries);
         self.families.describe(memberships, &mut object);
         self.albedos.complete(&mut object);
+        object.family_offset_au = self.centres.offset_au(&object);
         Some(object)
     }
 

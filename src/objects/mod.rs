@@ -5,6 +5,8 @@
 //! [`AliasRegister`](identity::AliasRegister) says which asteroid a name or designation stands for.
 
 mod albedos;
+mod centres;
+mod dynamics;
 mod families;
 pub mod identity;
 pub mod labels;

@@ -2,6 +2,7 @@
 
 use std::cmp::{Ordering, Reverse};
 
+use super::dynamics::dynamical_class;
 use crate::model::ObjectId;
 use crate::model::orbit::Orbit;
 use crate::model::photometry::albedo;
@@ -101,6 +102,9 @@ pub fn merged_object(id: &ObjectId, entries: &[&CatalogEntry]) -> Object {
         a_au: orbit.and_then(|entry| entry.a_au),
         e: orbit.and_then(|entry| entry.e),
         i_deg: orbit.and_then(|entry| entry.i_deg),
+        dynamical_class: orbit
+            .and_then(|entry| dynamical_class(entry.a_au?, entry.e?, entry.i_deg?))
+            .map(Into::into),
         period_h: spun.and_then(|entry| entry.period_h),
         period_quality: spun.and_then(|entry| entry.period_quality.clone()),
         amplitude_min_mag: varying.and_then(|entry| entry.amplitude_min_mag),

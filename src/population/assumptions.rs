@@ -4,7 +4,7 @@ use super::index::CatalogIndex;
 use super::sample::Sample;
 use super::settings::{AmplitudeOrigin, SamplingSettings, WarningLimits};
 use super::traits::WindowNumbers;
-use super::warning::Warning;
+use super::warning::{SIMULATED_DATA, Warning};
 use crate::model::PhaseCurve;
 use crate::results::Solution;
 use crate::store::tables::SIMULATED;
@@ -250,7 +250,7 @@ fn simulation_warning(index: &CatalogIndex, sample: &Sample) -> Option<Warning> 
     } else {
         return None;
     };
-    Some(Warning::new("simulated", "simulated data", consequence))
+    Some(Warning::new(SIMULATED_DATA, "simulated data", consequence))
 }
 
 /// Returns a warning for each way in which a solution is implausible.

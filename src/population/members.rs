@@ -7,6 +7,7 @@ use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch};
 use datafusion::arrow::datatypes::Float64Type;
 
 use crate::error::{ErrorKind, Result};
+use crate::likelihood::KnownPeriod;
 use crate::model::designation::folded_name;
 use crate::model::random::mixed;
 use crate::model::{Amplitude, ObjectId};
@@ -124,14 +125,12 @@ impl Members {
         self.get(key)?.period_h
     }
 
-    /// Returns the catalog's period if LCDB gives it a quality of 2 or 3. Any other may be wholly
-    /// wrong. That includes SBDB's periods, which are copied from LCDB without their quality.
-    pub fn reliable_period_h(&self, key: i64) -> Option<f64> {
+    /// Returns the catalog's period if the LCDB gives it a quality of 2 or 3.
+    /// SBDB's periods are copied from the LCDB without their quality, so they do not count.
+    pub fn reliable_period(&self, key: i64) -> Option<KnownPeriod> {
         let object = self.get(key)?;
-        let is_reliable = object.period_quality?.starts_with(['2', '3']);
-        object
-            .period_h
-            .filter(|&period_h| period_h > 0.0 && is_reliable)
+        let hours = object.period_h.filter(|&hours| hours > 0.0)?;
+        KnownPeriod::of_lcdb(hours, &object.period_quality?)
     }
 
     /// Returns a hash of all the reliable periods.
@@ -141,8 +140,10 @@ impl Members {
             let quality = &batch["period_quality"];
             let rows = (0..batch.num_rows()).filter(|&row| quality.is_valid(row));
             for key in rows.map(|row| keys_of(batch)[row]) {
-                if let Some(period_h) = self.reliable_period_h(key) {
-                    hash = mixed(mixed(hash, key as u64), period_h.to_bits());
+                if let Some(KnownPeriod { hours, doubt }) = self.reliable_period(key) {
+                    hash = [key as u64, hours.to_bits(), doubt.to_bits()]
+                        .into_iter()
+                        .fold(hash, mixed);
                 }
             }
         }

@@ -2,7 +2,7 @@
 
 use crate::error::{ErrorKind, Result};
 use crate::sql::windows::bucket::Bucket;
-use crate::sql::windows::point::Point;
+use crate::sql::windows::point::{Point, ScreenedPoint};
 use crate::sql::windows::rule::{WindowRule, each_bucket};
 use crate::sql::windows::settings::RuleSettings;
 use crate::store::{Section, Store, within};
@@ -30,6 +30,17 @@ impl PointReader {
         sections
             .map(|section| section.clone().of_asteroids(keys))
             .collect()
+    }
+
+    /// Returns every point of one asteroid, whether or not it passes the cuts.
+    pub fn each_point(&self, key: i64) -> Result<Vec<ScreenedPoint>> {
+        let of_section = |section: &Section| {
+            self.rule
+                .each_point(&Bucket::Stored(self.store.open_section(section)?))
+        };
+        let mut points = each_bucket(&self.sections_of(&[key]), of_section)?.concat();
+        points.retain(|point| point.object_key == key);
+        Ok(points)
     }
 
     /// Gives `work` each bucket's share of some items, with the points of their asteroids. The items

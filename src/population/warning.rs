@@ -18,6 +18,11 @@ pub const CODES_OF_SQL: [&str; 8] = [
     "bad_weights",
 ];
 
+/// The code of the warning that the model does not describe a population's data.
+pub const POOR_FIT: &str = "poor_fit";
+/// The code of the warning that some of its data are simulated.
+pub const SIMULATED_DATA: &str = "simulated";
+
 /// A reason not to take a result at face value.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]

@@ -47,6 +47,7 @@ fn described(quantity: &Quantity) -> Value {
         "label": quantity.label,
         "title": quantity.title,
         "unit_sign": quantity.unit_sign,
+        "is_of_rotation": Quantity::OF_ROTATION.contains(quantity),
         "decimals": quantity.decimals,
         "values": names(Statistic::Value),
         "differences": names(Statistic::Difference),

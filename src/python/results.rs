@@ -11,7 +11,8 @@ use serde_json::Value;
 
 use super::work;
 use crate::error::{Error, Result};
-use crate::report::{comparison, json, trend};
+use crate::likelihood::ShareCondition;
+use crate::report::{comparison, json, rotation, trend};
 use crate::runs::draws::MemberLikelihood;
 use crate::runs::results::Results;
 use crate::session::Session;
@@ -56,6 +57,15 @@ impl NativeResults {
 
     fn comparison(&self) -> String {
         Value::from(comparison::json(&self.results)).to_string()
+    }
+
+    /// Returns the share of one population that meets a condition, as JSON.
+    fn share(&self, population: &str, condition: String) -> PyResult<String> {
+        condition.parse::<ShareCondition>().map_err(Error::usage)?;
+        let mut all = self.results.populations().iter();
+        let own = all.find(|result| result.name() == population && result.likelihood().is_some());
+        let own = own.ok_or_else(|| Error::usage("a share needs the likelihood method"))?;
+        Ok(rotation::shares_as_json(own, &[condition])[0]["share"].to_string())
     }
 
     fn trend(&self) -> String {

@@ -97,7 +97,7 @@ pub fn details(results: &Results, compared: &Comparisons) -> String {
     let rows = test_rows(results, compared);
     let settings = &results.settings.compare;
     let against = match results.method() {
-        Method::Likelihood => "D2, against what the two posteriors allow".into(),
+        Method::Likelihood => "D2 and the means, against what the two posteriors allow".into(),
         Method::Paper => format!(
             "D2 at matched sizes, against {} shuffles of the asteroids",
             settings.shuffles
@@ -141,8 +141,7 @@ fn test_rows(results: &Results, compared: &Comparisons) -> Vec<Vec<String>> {
             let reaching = difference.d.iter().filter(|&&d| d >= PAPER_THRESHOLD);
             row.push(format!("{} of 3", reaching.count()));
             row.extend(
-                [difference.p_value, difference.p_corrected]
-                    .map(|by_norm| format!("{:.3}", by_norm[L2])),
+                [difference.p_value[L2], finding.p_value].map(|p_value| format!("{p_value:.3}")),
             );
             if is_paper {
                 let numbers = [
@@ -172,6 +171,7 @@ pub fn json(results: &Results) -> Option<Value> {
             "control_share": finding.control_share,
             "control_d": finding.control_d,
             "verdict": finding.verdict,
+            "verdict_p_value": finding.p_value,
         })
     };
     let pair = |(at, pair): (usize, &Pair)| {
@@ -245,20 +245,23 @@ pub fn overlay(results: &Results) -> Option<Scene> {
     }
     if let [pair] = compared.pairs.as_slice() {
         let names = pair.pair.map(|at| populations[at].name());
-        let in_words = |(quantity, found)| difference::sentence(names, quantity, found);
+        let in_words = |(quantity, found)| difference::finding(pair, names, quantity, found);
         details.extend(pair.differences.iter().map(in_words));
         for (finding, axis) in pair.axes.iter().zip(Axis::BOTH) {
             let symbol = axis.symbol();
             let (words, _) = verdict(finding.verdict);
-            // This is the distance that the verdict rests on.
             let distance = finding.difference.d_matched[L2];
-            let p = finding.difference.p_corrected[L2];
+            let p = finding.p_value;
             details.push(format!(
                 "The distributions of {symbol}: {words} (D2 = {distance:.3}; corrected p-value {p:.3})"
             ));
         }
         warnings.extend(summaries(&pair.warnings));
     }
+    let untrusted = populations.iter().filter(|result| !result.is_trusted());
+    warnings.extend(
+        untrusted.map(|result| format!("the model does not describe the data of {}", result.name)),
+    );
     let is_shaded =
         populations.len() <= 4 && populations.iter().any(|result| result.bands().is_some());
     let (kind, what) = MethodWording::of(results).intervals();

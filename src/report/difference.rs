@@ -4,7 +4,8 @@ use itertools::Itertools;
 
 use super::text::{aligned, header};
 use super::wording::{
-    four_digits, parts_of_error, plus_or_minus, quantity_header, size_of_change, with_each_quantity,
+    four_digits, parts_of_error, plus_or_minus, quantity_header, size_of_change,
+    with_each_quantity, without_untold_rotation,
 };
 use crate::analysis::comparison::matching::Matching;
 use crate::analysis::comparison::verdicts::{Comparisons, Pair, Verdict};
@@ -34,6 +35,35 @@ pub fn sentence(
     )
 }
 
+/// Says how a pair differs in one quantity. Where there is a verdict on its distribution, the words follow that.
+pub fn finding(
+    pair: &Pair,
+    names: [&str; 2],
+    quantity: Quantity,
+    difference: &Measurement,
+) -> String {
+    let mut findings = Axis::BOTH.into_iter().zip(&pair.axes);
+    let Some((axis, found)) = findings.find(|(axis, _)| axis.mean() == quantity) else {
+        return sentence(names, quantity, difference);
+    };
+    let ([first, second], label) = (names, quantity.label);
+    let amount = plus_or_minus(quantity, Some(difference));
+    match (found.verdict, difference.covers(0.0)) {
+        (Verdict::NotShown, false) => {
+            format!(
+                "{first} and {second} do not differ clearly in {label}, once all the tests are allowed for: {amount}"
+            )
+        }
+        (Verdict::Differ | Verdict::Explained, true) => {
+            format!(
+                "{first} and {second} differ in how {} is distributed, though not clearly in its mean: {amount}",
+                axis.symbol()
+            )
+        }
+        _ => sentence(names, quantity, difference),
+    }
+}
+
 /// Returns a whole sentence for each quantity in which a pair's difference has an interval.
 pub fn sentences(
     compared: &Comparisons,
@@ -42,7 +72,8 @@ pub fn sentences(
 ) -> Vec<String> {
     let mut sentences = Vec::new();
     for (quantity, difference) in pair.differences.iter() {
-        let mut text = sentence(
+        let mut text = finding(
+            pair,
             pair.pair.map(|at| populations[at].name()),
             quantity,
             difference,
@@ -52,7 +83,7 @@ pub fn sentences(
         let mut findings = Axis::BOTH.into_iter().zip(&pair.axes);
         let is_explained =
             findings.any(|(axis, of)| axis.mean() == quantity && of.verdict == Verdict::Explained);
-        if is_explained && !difference.covers(0.0) {
+        if is_explained {
             text += ", but noise and cadence can explain that";
         }
         let is_unknown = |&at: &usize| populations[at].is_beta_unconstrained();
@@ -106,7 +137,7 @@ pub fn rows(compared: &Comparisons, populations: &[&PopulationResult]) -> Vec<Ve
             plus_or_minus(quantity, pair.differences.get(quantity))
         }));
     }
-    rows
+    without_untold_rotation(rows)
 }
 
 /// Returns the opening of a comparison's text.

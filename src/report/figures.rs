@@ -6,11 +6,12 @@ use kuva::render::render::{Scene, render_multiple};
 use super::figure_data::PopulationFigure;
 use super::plot::{BETA_LABEL, P_LABEL, VERMILION, axes, degrees, line};
 use super::wording::MethodWording;
-use super::{marginals, plot};
+use super::{marginals, plot, rotation_figure};
 use crate::analysis::result::PopulationResult;
 use crate::error::Result;
 use crate::results::Quantity;
 use crate::runs::results::Results;
+use crate::version::VERSION;
 use crate::words::counted;
 
 /// The names of the figures that [`scene`] draws.
@@ -20,7 +21,7 @@ const DECONVOLVED: &str = "deconvolved";
 pub fn file_names() -> impl Iterator<Item = String> {
     NAMES
         .into_iter()
-        .chain([DECONVOLVED])
+        .chain([DECONVOLVED, rotation_figure::NAME])
         .flat_map(plot::file_names)
 }
 
@@ -46,9 +47,17 @@ pub fn files(results: &Results, result: &PopulationResult) -> Result<Vec<(String
     let scenes = NAMES
         .into_iter()
         .map(|name| (name, scene(&figure, name)))
-        .chain([(DECONVOLVED, deconvolved)]);
+        .chain([
+            (DECONVOLVED, deconvolved),
+            (rotation_figure::NAME, rotation(results, result)),
+        ]);
     let files = scenes.filter_map(|(name, scene)| Some(plot::files(name, &scene?, formats)));
     Ok(files.collect::<Result<Vec<_>>>()?.concat())
+}
+
+pub fn rotation(results: &Results, result: &PopulationResult) -> Option<Scene> {
+    let rows = results.spin_marginals(result);
+    rotation_figure::scene(&results.summary(result), &Vec::from_iter(&rows), VERSION)
 }
 
 /// Draws the figure with this name, or returns `None` if the population has no such figure.
@@ -167,7 +176,7 @@ fn details(figure: &PopulationFigure) -> [String; 2] {
         sample += &format!(", {}", summary.definition);
     }
     let mut means = Vec::new();
-    for &quantity in Quantity::ALL {
+    for quantity in [Quantity::P, Quantity::BETA, Quantity::C_OVER_B] {
         means.extend(match summary.means.get(quantity) {
             None => (quantity == Quantity::BETA).then(|| "spins taken as isotropic".into()),
             Some(_) if quantity == Quantity::BETA && figure.is_beta_unconstrained() => {

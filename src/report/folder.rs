@@ -18,7 +18,7 @@ use super::staging::{Leftovers, Staging, holds_another_result};
 use super::wording::{BETA_CONVENTION, POSTERIORS_CAUTION};
 use super::{
     comparison, figures, json, latex, methods, page, plot, rows, simulation, trend, trend_figure,
-    votable,
+    votable, yarkovsky_figure,
 };
 use crate::analysis::estimator::Method;
 use crate::analysis::result::PopulationResult;
@@ -64,7 +64,7 @@ pub fn write(
         .iter()
         .try_for_each(|(name, bytes)| staging.add(name, bytes))?;
     let tables = || match record {
-        Some(record) => add_report(record, &staging),
+        Some(record) => add_report(record, &FOR_A_PAPER, &staging),
         None => results
             .tables()
             .iter()
@@ -171,6 +171,10 @@ fn files_of_trends(results: &Results) -> Result<Vec<(String, Vec<u8>)>> {
         };
         let scene = trend_figure::scene(results, trend);
         files.extend(plot::files(&name, &scene, &plot::FORMATS)?);
+        if let Some(scene) = yarkovsky_figure::scene(results, trend) {
+            let name = name.replacen(TREND, yarkovsky_figure::NAME, 1);
+            files.extend(plot::files(&name, &scene, &plot::FORMATS)?);
+        }
     }
     if !files.is_empty() {
         let json = format!("{:#}", trend::json(results));
@@ -185,8 +189,13 @@ pub fn write_report(record: &RunRecord, root: &Path, of_others: Leftovers) -> Re
     let staging = Staging::new(root)?;
     let earlier = index_in(root);
     let run = &record.now.run;
-    add_report(record, &staging)?;
     let is_same = earlier["run"] == run.run && earlier["data_version"] == run.data_version;
+    let is_there = |name: &&str| is_same && root.join(name).is_file();
+    add_report(
+        record,
+        &Vec::from_iter(FOR_A_PAPER.into_iter().filter(is_there)),
+        &staging,
+    )?;
     let mut index = if is_same {
         earlier.clone()
     } else {
@@ -236,7 +245,7 @@ fn report_names() -> impl Iterator<Item = String> {
         .chain(RESULT_TABLES.into_iter().flat_map(of_table))
 }
 
-fn add_report(record: &RunRecord, staging: &Staging) -> Result<()> {
+fn add_report(record: &RunRecord, for_a_paper: &[&str], staging: &Staging) -> Result<()> {
     let run = &record.now.run;
     let about = [
         ("run", run.run.to_string()),
@@ -261,7 +270,7 @@ fn add_report(record: &RunRecord, staging: &Staging) -> Result<()> {
         staging.add(format!("{name}.vot"), &xml)?;
         add_csv(*table, batch, staging)
     })?;
-    staging.add(REPORT, page::html(record)?.as_bytes())
+    staging.add(REPORT, page::html(record, for_a_paper)?.as_bytes())
 }
 
 fn add_csv(table: Table, batch: &RecordBatch, staging: &Staging) -> Result<()> {

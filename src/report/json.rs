@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 
-use super::simulation;
 use super::wording::BETA_CONVENTION;
+use super::{rotation, simulation};
 use crate::analysis::result::{LikelihoodEstimate, PopulationResult};
 use crate::likelihood::{ChannelNoise, NoiseFactor};
 use crate::results::{Axis, Interval, Measurement, Measurements, Quantity, Statistic};
@@ -113,6 +113,9 @@ pub fn result(results: &Results, result: &PopulationResult) -> Value {
         "settings": results.recorded_settings,
     });
     add_measurements(&mut whole, Statistic::Value, &result.measurements());
+    rotation::add_distributions(&mut whole, result);
+    whole["rotation_in_words"] = rotation::remark(results, result).into();
+    whole["shares"] = rotation::shares_as_json(result, &results.settings.likelihood.shares);
     whole
 }
 
@@ -123,6 +126,7 @@ fn likelihood(
         noise,
         single_points,
         point_noise,
+        spins,
         ..
     }: &LikelihoodEstimate,
 ) -> Value {
@@ -149,6 +153,7 @@ fn likelihood(
         "single_points": single_points,
         "point_noise": point_noise.iter().map(of_points).collect::<Value>(),
         "check": inference.check.as_ref().map(|check| json!({ "all": check.all })),
+        "spins": spins,
         "sampler": inference.convergence,
     })
 }

@@ -1,6 +1,8 @@
 //! Tables as LaTeX. They need no package.
 
-use super::wording::{MethodWording, mean_with_interval, quantity_header, with_each_quantity};
+use super::wording::{
+    MethodWording, mean_with_interval, quantity_header, with_each_quantity, without_untold_rotation,
+};
 use super::{difference, trend};
 use crate::runs::results::Results;
 
@@ -60,8 +62,14 @@ fn table(caption: &str, rows: &[Vec<String>], left: usize) -> String {
 
 /// Returns a table of the populations' quantities, and those of any differences and trends.
 pub fn tables(results: &Results) -> String {
-    const UNITS: &str =
-        "p = b/a, and β is the polar angle of the spin axis from the ecliptic pole.";
+    let simulated = if results.is_simulated() {
+        " The data are simulated."
+    } else {
+        ""
+    };
+    let notes = format!(
+        "p = b/a, and β is the polar angle of the spin axis from the ecliptic pole.{simulated}"
+    );
     let mut tables = Vec::new();
     let wording = MethodWording::of(results);
     let mut rows = quantity_header(&["population", "asteroids"]);
@@ -76,10 +84,10 @@ pub fn tables(results: &Results) -> String {
     let (kind, _) = wording.intervals();
     tables.push(table(
         &format!(
-            "{}. {UNITS} Ranges are 95% {kind} intervals.",
+            "{}. {notes} Ranges are 95% {kind} intervals.",
             wording.method()
         ),
-        &rows,
+        &without_untold_rotation(rows),
         1,
     ));
 
@@ -90,7 +98,7 @@ pub fn tables(results: &Results) -> String {
             .as_ref()
             .map(|matching| format!(" at equal {}", matching.expressions.join(" and ")));
         let caption = format!(
-            "Differences of the means{}, with 95% intervals. {UNITS}",
+            "Differences of the means{}, with 95% intervals. {notes}",
             at_equal.unwrap_or_default()
         );
         tables.push(table(
@@ -101,7 +109,7 @@ pub fn tables(results: &Results) -> String {
     }
     if !results.trends.is_empty() {
         let caption = format!(
-            "The change of the means for each unit of a covariate, with 95% intervals. {UNITS}"
+            "The change of the means for each unit of a covariate, with 95% intervals. {notes}"
         );
         tables.push(table(&caption, &trend::slope_rows(&results.trends), 2));
     }

@@ -6,9 +6,12 @@ use std::collections::BTreeSet;
 use super::credits::{self, Credit};
 use super::latex::escaped;
 use crate::analysis::estimator::Method;
+use crate::analysis::result::PopulationResult;
+use crate::population::definitions::FAMILY;
 use crate::population::sample::LCDB;
 use crate::runs::provenance::Provenance;
 use crate::runs::results::Results;
+use crate::sql::windows::cuts::{CUTS, PHASE_ANGLE};
 use crate::store::row::Text;
 use crate::version::VERSION;
 use crate::words::counted;
@@ -59,13 +62,14 @@ pub fn paragraph_and_references(results: &Results, provenance: &Provenance) -> (
         data.unwrap_or_default()
     )];
     sentences.extend(about_method(results));
+    sentences.extend(about_selection(results));
     sentences.extend(about_photometry(results, provenance));
     sentences.extend(about_findings(results));
     let known = credits::of_catalogs();
     for (quantity, catalogs) in provenance
         .catalogs
         .iter()
-        .filter(|(_, catalogs)| !catalogs.is_empty())
+        .filter(|(_, catalogs)| !catalogs.is_empty() && !provenance.is_demo)
     {
         let credit = |name: &Text| credited(name, known.get(&**name))[1].clone();
         let credits = BTreeSet::from_iter(catalogs.iter().map(credit));
@@ -110,7 +114,7 @@ fn about_method(results: &Results) -> Vec<String> {
     }
     let table = results.estimator.forward_table().unwrap_or_default();
     let options = &settings.likelihood.options;
-    vec![
+    let mut sentences = vec![
         format!(
             "Extending the approach of {nortunen}, we gave each asteroid a likelihood over $p$, $c/b$ and $\\beta$ at \
              its own viewing geometries, from a table of simulated lightcurves ({}), with the noise fitted to \
@@ -127,7 +131,53 @@ fn about_method(results: &Results) -> Vec<String> {
              {:.1}\\% in amplitude (one standard deviation).",
             100.0 * options.amplitude_error
         ),
-    ]
+    ];
+    let mut estimates = results
+        .populations
+        .iter()
+        .filter_map(|result| result.likelihood());
+    if estimates.any(|estimate| estimate.spins.confident_periods > 0) {
+        let periods = settings.spins.periods;
+        sentences.push(format!(
+            "Each asteroid with {} points or more was searched for its pole and for a period of {} to {} hours. Its candidates \
+             counted in proportion to their probability, and unsolved asteroids were given the rotation of solved ones of \
+             like shape and data quality.",
+            settings.spins.min_points, periods.shortest_h, periods.longest_h
+        ));
+    }
+    sentences
+}
+
+/// Gives the SQL of each population, if they are few and it is short.
+fn about_selection(results: &Results) -> Vec<String> {
+    const MOST: (usize, usize) = (4, 300);
+    let selected = Vec::from_iter(
+        results
+            .populations
+            .iter()
+            .filter(|result| result.description.is_some()),
+    );
+    let sentence = |result: &&PopulationResult| {
+        let name = typed([&result.name]);
+        match () {
+            () if result.kind == Some(FAMILY) => {
+                format!("The population {name} is all the listed members of that family.")
+            }
+            () if result.definition.len() > MOST.1 => {
+                format!("The population {name} was selected by the query in its result.json.")
+            }
+            () => format!(
+                "The population {name} was selected by {}.",
+                typed([&result.definition])
+            ),
+        }
+    };
+    match selected.len() {
+        count if count > MOST.0 => vec![format!(
+            "The {count} populations were selected by the queries in populations.csv."
+        )],
+        _ => selected.iter().map(sentence).collect(),
+    }
 }
 
 fn about_photometry(results: &Results, provenance: &Provenance) -> Vec<String> {
@@ -146,6 +196,10 @@ fn about_photometry(results: &Results, provenance: &Provenance) -> Vec<String> {
 
     let catalogs = credits::of_catalogs();
     let names = |source: &str| {
+        if provenance.is_demo {
+            let name = format!("a simulation of {}", typed([source]));
+            return [name.clone(), name];
+        }
         let of_survey = credits::of_survey(
             source,
             &results.settings.sampling.surveys,
@@ -167,6 +221,16 @@ fn about_photometry(results: &Results, provenance: &Provenance) -> Vec<String> {
             "We used {} with data from {}.",
             counted(asteroids, "asteroid"),
             listed(credits)
+        ));
+    }
+    if results.is_simulated() {
+        sentences.push("These data are simulated, and say nothing of real asteroids.".into());
+    }
+    let bands = BTreeSet::from_iter(descriptions().flat_map(|description| &description.bands));
+    if bands.iter().any(|band| !band.is_empty()) {
+        sentences.push(format!(
+            "The bands were {}.",
+            typed(bands.iter().filter(|band| !band.is_empty()))
         ));
     }
     let estimates = solved().filter_map(|result| result.likelihood());
@@ -193,6 +257,21 @@ fn about_photometry(results: &Results, provenance: &Provenance) -> Vec<String> {
             "The points of {name} at phase angles up to ${}^\\circ$ were {usage}.",
             cuts.max_phase_deg
         ));
+        let is_made = |cut: &&str| {
+            *cut != PHASE_ANGLE
+                && provenance
+                    .cuts
+                    .contains(&(source.as_str().into(), (*cut).into()))
+        };
+        let made = listed(CUTS.iter().map(|cut| cut.name).filter(is_made).map(escaped));
+        sentences.extend(
+            (!made.is_empty())
+                .then(|| format!("Its other points were cut for these reasons: {made}.")),
+        );
+        sentences.extend(
+            (!cuts.points.is_empty())
+                .then(|| format!("Only those with {} were chosen.", typed([&cuts.points]))),
+        );
     }
     let is_matched = results
         .comparisons

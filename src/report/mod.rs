@@ -7,6 +7,7 @@
 
 pub mod comparison;
 mod credits;
+pub mod demo;
 mod difference;
 pub mod figure_data;
 pub mod figures;
@@ -19,8 +20,11 @@ mod methods;
 mod own_files;
 pub mod page;
 pub mod plot;
+pub mod points_figure;
 pub mod population;
 pub mod rejects;
+pub mod rotation;
+pub mod rotation_figure;
 pub mod rows;
 pub mod simulation;
 pub mod spin_figure;
@@ -32,3 +36,4 @@ pub mod trend_figure;
 pub mod votable;
 pub mod warnings;
 pub mod wording;
+pub mod yarkovsky_figure;

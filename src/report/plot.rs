@@ -109,6 +109,38 @@ pub fn axes(
     }
 }
 
+pub type Panel = (Vec<Plot>, Layout);
+
+/// Takes each axis's label and range.
+pub fn panel(
+    plots: Vec<Plot>,
+    (x_label, [left, right]): (&str, [f64; 2]),
+    (y_label, [low, high]): (&str, [f64; 2]),
+) -> Panel {
+    let layout = Layout::auto_from_plots(&plots)
+        .with_x_label(x_label)
+        .with_y_label(y_label)
+        .with_x_axis_min(left)
+        .with_x_axis_max(right)
+        .with_y_axis_min(low)
+        .with_y_axis_max(high)
+        .with_show_grid(false)
+        .with_box_axes()
+        .with_font_family(FONT)
+        .with_label_size(13)
+        .with_tick_size(12);
+    (plots, layout)
+}
+
+pub fn year(jd: f64) -> f64 {
+    2000.0 + (jd - 2_451_545.0) / 365.25
+}
+
+/// Labels magnitudes that are drawn with their sign turned, so that brighter is up.
+pub fn upside_down() -> TickFormat {
+    TickFormat::Custom(std::sync::Arc::new(|height| format!("{:.2}", 0.0 - height)))
+}
+
 pub fn degrees() -> TickFormat {
     TickFormat::Custom(std::sync::Arc::new(|degrees| format!("{degrees:.0}°")))
 }

@@ -2,10 +2,11 @@
 
 use std::collections::BTreeSet;
 
+use super::rotation;
 use super::text::{aligned, header, laid_out, shown};
 use super::wording::{
     BETA_CONVENTION, MethodWording, PAPER_IS_BIASED, described, mean_with_interval, parts_of_error,
-    quantity_header, with_each_quantity,
+    quantity_header, with_each_quantity, without_untold_rotation,
 };
 use crate::analysis::estimator::Method;
 use crate::analysis::result::{LikelihoodEstimate, PopulationResult};
@@ -36,6 +37,7 @@ pub fn answer(results: &Results, result: &PopulationResult) -> String {
             parts_of_error(quantity, measurement).unwrap_or_default(),
         ]);
     }
+    rows.extend(rotation::share_rows(results, result));
     text += &aligned(&rows, 3);
 
     let effective = |count| {
@@ -52,6 +54,7 @@ pub fn answer(results: &Results, result: &PopulationResult) -> String {
         .and_then(|estimate| Some(estimate.deconvolved.as_ref()?.1));
     let remarks = [
         summary.asteroids_effective.map(effective),
+        rotation::remark(results, result),
         summary.left_out.map(about_left_out),
         shift.map(|shift| format!("The deconvolved picture (p shifted by {shift}) is cosmetic. It is in the JSON and in --out.")),
         (!warnings.is_empty()).then(|| format!("Warnings: {}.", warnings.join("; "))),
@@ -95,12 +98,20 @@ pub fn overview(results: &Results) -> String {
             mean_with_interval(result, quantity)
         }));
     }
+    let mut rows = without_untold_rotation(rows);
     // The answer belongs beside the name, so the columns of words go last.
     for row in &mut rows {
         row[1..].rotate_left(2);
     }
     let numbers = rows[0].len() - 2;
-    laid_out(&rows, |column| column == 0 || column >= numbers) + &left_out_of_any(results)
+    let mut text = laid_out(&rows, |column| column == 0 || column >= numbers);
+    let shares_of = |result: &PopulationResult| {
+        let own = rotation::share_rows(results, result).into_iter();
+        Vec::from_iter(own.map(|row| [vec![result.name.clone()], row].concat()))
+    };
+    let shares = Vec::from_iter(results.populations.iter().flat_map(shares_of));
+    text.extend((!shares.is_empty()).then(|| format!("\n{}", aligned(&shares, 3))));
+    text + &left_out_of_any(results)
 }
 
 /// Names the sources and bands that the defaults left out of any population.
@@ -180,6 +191,7 @@ pub fn details(results: &Results, result: &PopulationResult) -> String {
     for (axis, marginal) in Axis::BOTH.into_iter().zip(solution.axes()) {
         text += &marginal_table(result, solution, axis, marginal);
     }
+    text.extend(result.likelihood().map(rotation::tables));
     text
 }
 

@@ -8,10 +8,10 @@ use serde_json::{Value, json};
 
 use super::plot;
 use super::plot::{BETA_LABEL, BLUE, GREY, P_LABEL, VERMILION, axes, degrees, line};
-use super::text::aligned;
+use super::text::{aligned, header};
 use super::wording::{mean_with_interval, on_axis};
 use crate::analysis::simulation::truth::{Recovery, SimulatedTruth};
-use crate::results::Axis;
+use crate::results::{Axis, Quantity};
 use crate::runs::results::Results;
 use crate::words::counted;
 
@@ -26,6 +26,8 @@ pub fn json(truth: &SimulatedTruth) -> Value {
         "windows_without_amplitude": truth.windows_lost,
         "p": truth.axes.first(),
         "beta_polar_deg": truth.axes.get(1),
+        "prograde_share": truth.rotation.get(Quantity::PROGRADE_SHARE),
+        "period_median_h": truth.rotation.get(Quantity::PERIOD_MEDIAN),
     })
 }
 
@@ -61,6 +63,29 @@ pub fn rows(results: &Results) -> Vec<Vec<String>> {
     rows
 }
 
+/// Sets the true rotation beside what was found, where the data tell it.
+fn rotation(results: &Results) -> String {
+    let mut rows = header("peaks | of | true | found");
+    for result in &results.populations {
+        let truths = result.truth.iter().flat_map(|truth| truth.rotation.iter());
+        for (quantity, &value) in
+            truths.filter(|(quantity, _)| result.measurements().get(*quantity).is_some())
+        {
+            rows.push(vec![
+                result.name.clone(),
+                quantity.label.into(),
+                quantity.format(value),
+                mean_with_interval(result, quantity),
+            ]);
+        }
+    }
+    if rows.len() > 1 {
+        format!("\n{}", aligned(&rows, 2))
+    } else {
+        String::new()
+    }
+}
+
 pub fn setting(truth: &SimulatedTruth) -> String {
     format!(
         "{}, made from {}, at {}",
@@ -72,9 +97,10 @@ pub fn setting(truth: &SimulatedTruth) -> String {
 
 pub fn answer(results: &Results, truth: &SimulatedTruth) -> String {
     let table = format!(
-        "Simulated: {}.\n\n{}",
+        "Simulated: {}.\n\n{}{}",
         setting(truth),
-        aligned(&rows(results), 1)
+        aligned(&rows(results), 1),
+        rotation(results),
     );
     match results.populations() {
         [_] if truth.windows_lost > 0 => format!(

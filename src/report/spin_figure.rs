@@ -1,23 +1,19 @@
 //! One asteroid's rotation as a figure: its periodogram, its poles, and its folded lightcurve in each apparition.
 
-use std::sync::Arc;
-
 use itertools::Itertools;
 use kuva::plot::ScatterPlot;
 use kuva::render::figure::Figure;
-use kuva::render::layout::{Layout, TickFormat};
 use kuva::render::plots::Plot;
 use kuva::render::render::Scene;
 
-use super::plot::{self, BLUE, FONT, GREY, VERMILION, degrees, line};
+use super::plot::{self, BLUE, GREY, Panel, VERMILION, degrees, line, panel};
 use super::spins::{catalog_period, direction, period, probability};
 use crate::analysis::spins::found::Beside;
-use crate::error::Result;
 use crate::model::sky::Direction;
 use crate::rotation::{Curves, FoldedApparition};
 use crate::store::tables::Spin;
 use crate::version::VERSION;
-use crate::words::{counted, slug};
+use crate::words::counted;
 
 /// The fullest apparitions are drawn, up to this number.
 const MAX_APPARITIONS: usize = 8;
@@ -25,18 +21,7 @@ const COLUMNS: usize = 2;
 /// A pole that is less probable than this is not drawn.
 const LEAST_PROBABILITY: f64 = 0.005;
 
-type Panel = (Vec<Plot>, Layout);
-
-/// Returns the name and the bytes of the figure in each format.
-pub fn files(row: &Spin, beside: &Beside, curves: &Curves) -> Result<Vec<(String, Vec<u8>)>> {
-    plot::files(
-        &slug(&row.object_id),
-        &scene(row, beside, curves),
-        &plot::FORMATS[..2],
-    )
-}
-
-fn scene(row: &Spin, beside: &Beside, curves: &Curves) -> Scene {
+pub fn scene(row: &Spin, beside: &Beside, curves: &Curves) -> Scene {
     let by_points = curves
         .apparitions
         .iter()
@@ -99,26 +84,6 @@ fn scene(row: &Spin, beside: &Beside, curves: &Curves) -> Scene {
         Some(&beside.data_version),
     );
     plot::captioned(scene, &origin, &row.object_id, &details, doubt.as_slice())
-}
-
-fn panel(
-    plots: Vec<Plot>,
-    (x_label, [left, right]): (&str, [f64; 2]),
-    (y_label, [low, high]): (&str, [f64; 2]),
-) -> Panel {
-    let layout = Layout::auto_from_plots(&plots)
-        .with_x_label(x_label)
-        .with_y_label(y_label)
-        .with_x_axis_min(left)
-        .with_x_axis_max(right)
-        .with_y_axis_min(low)
-        .with_y_axis_max(high)
-        .with_show_grid(false)
-        .with_box_axes()
-        .with_font_family(FONT)
-        .with_label_size(13)
-        .with_tick_size(12);
-    (plots, layout)
 }
 
 fn dots(points: impl IntoIterator<Item = (f64, f64)>, colour: &str, size: f64) -> Plot {
@@ -204,16 +169,17 @@ fn lightcurve(apparition: &FoldedApparition, reach: f64) -> Panel {
         dots(apparition.points.iter().map(upright), BLUE, 2.0),
         line(apparition.model.iter().map(upright), VERMILION).into(),
     ];
-    let year = 2000.0 + (apparition.middle_jd - 2_451_545.0) / 365.25;
+    let year = plot::year(apparition.middle_jd);
     let label = format!("Rotation phase, in {year:.1}");
     let (plots, layout) = panel(
         plots,
         (&label, [0.0, 1.0]),
         ("Magnitude less its mean", [-reach, reach]),
     );
-    let format = TickFormat::Custom(Arc::new(|height| format!("{:.2}", 0.0 - height)));
     (
         plots,
-        layout.with_x_tick_step(0.25).with_y_tick_format(format),
+        layout
+            .with_x_tick_step(0.25)
+            .with_y_tick_format(plot::upside_down()),
     )
 }

@@ -3,10 +3,11 @@
 use serde_json::{Value, json};
 
 use super::population;
+use super::rotation::WHAT_WOULD_TELL;
 use super::text::aligned;
 use super::wording::{
     BETA_CONVENTION, described, four_digits, parts_of_error, plus_or_minus, quantity_header,
-    size_of_change, with_each_quantity, with_interval,
+    size_of_change, with_each_quantity, with_interval, without_untold_rotation,
 };
 use super::{difference, json};
 use crate::analysis::trend::{NamedTrend, Trend};
@@ -18,6 +19,45 @@ use crate::words::counted;
 
 /// The slopes of more categories than this are given as a table alone.
 const MAX_SLOPES_IN_WORDS: usize = 2;
+
+/// Some columns of `objects`, each with what it is and with its unit.
+const COLUMNS: [(&str, &str, &str); 12] = [
+    ("diameter_km", "diameter", "km"),
+    ("albedo", "albedo", ""),
+    ("h_mag", "absolute magnitude", "mag"),
+    ("a_au", "semimajor axis", "au"),
+    ("e", "eccentricity", ""),
+    ("i_deg", "inclination", "degree"),
+    ("proper_a_au", "proper semimajor axis", "au"),
+    ("proper_e", "proper eccentricity", ""),
+    ("proper_i_deg", "proper inclination", "degree"),
+    ("period_h", "catalog period", "hour"),
+    ("family_offset_au", "offset from the family's centre", "au"),
+    ("dynamical_class", "dynamical class", ""),
+];
+
+/// Returns what an expression is in words, and the step that its slope is for. One of the user's own stays as it is.
+fn in_words(expression: &str) -> (&str, &str) {
+    let argument = expression
+        .strip_prefix("log10(")
+        .and_then(|rest| rest.strip_suffix(')'));
+    let column = argument.unwrap_or(expression).trim();
+    let known = COLUMNS.into_iter().find(|known| known.0 == column);
+    match (known, argument) {
+        (Some((_, name, _)), Some(_)) => (name, "tenfold increase"),
+        (Some((_, name, unit)), None) if !unit.is_empty() => (name, unit),
+        (Some((_, name, _)), None) => (name, "unit"),
+        (None, _) => (expression, "unit"),
+    }
+}
+
+/// Names a covariate on an axis or in a table.
+pub fn covariate_title(expression: &str) -> String {
+    match in_words(expression) {
+        (name, _) if name == expression => name.into(),
+        (name, _) => format!("{name}: {expression}"),
+    }
+}
 
 /// Names the asteroids of one category of a covariate.
 fn category_name(named: &NamedTrend, category: &Text) -> String {
@@ -39,15 +79,15 @@ pub fn sentence(
         let names = [category, &named.categories[0]].map(|category| category_name(named, category));
         return difference::sentence(names.each_ref().map(String::as_str), quantity, slope);
     }
-    let (label, expression) = (quantity.label, &named.expression);
+    let (label, (name, step)) = (quantity.label, in_words(&named.expression));
     let label = label[..1].to_uppercase() + &label[1..];
     if slope.covers(0.0) {
         let amount = plus_or_minus(quantity, Some(slope));
-        return format!("{label} shows no clear trend with {expression}: {amount} for each unit");
+        return format!("{label} shows no clear trend with {name}: {amount} for each {step}");
     }
     let verb = if slope.value > 0.0 { "rises" } else { "falls" };
     format!(
-        "{label} {verb} by {} for each unit of {expression}",
+        "{label} {verb} by {} for each {step} of {name}",
         size_of_change(quantity, slope)
     )
 }
@@ -75,7 +115,7 @@ pub fn slope_rows(trends: &[Trend]) -> Vec<Vec<String>> {
             }
         }
     }
-    rows
+    without_untold_rotation(rows)
 }
 
 pub fn answer(results: &Results) -> String {
@@ -125,9 +165,12 @@ fn of_one_in_words(trend: &Trend) -> String {
     });
     let (asteroids, means) = (
         counted(trend.keys.len(), "asteroid"),
-        Vec::from_iter(means).join(" and "),
+        Vec::from_iter(means).join(", "),
     );
     text += &format!("\n{}: {asteroids}, with {means}.\n", trend.population);
+    if !trend.drifters.is_empty() && trend.means.get(Quantity::PROGRADE_SHARE).is_none() {
+        text += &format!("The data cannot tell the prograde share. {WHAT_WOULD_TELL}\n");
+    }
     if let Some(families) = trend.families {
         text += &format!(
             "The unit is the family: the errors include the scatter between these {families} families.\n"
@@ -160,9 +203,10 @@ fn of_one_in_words(trend: &Trend) -> String {
                 cell,
             ));
         }
-        // A bin has means of p and β alone.
-        rows.iter_mut()
-            .for_each(|row| row.truncate(2 + Axis::BOTH.len()));
+        // A bin has no mean of c/b.
+        let column = 2 + Axis::BOTH.len();
+        rows.iter_mut().for_each(|row| drop(row.remove(column)));
+        let rows = without_untold_rotation(rows);
         text += &format!("\n{}", aligned(&rows, 1));
     }
     text + "The bins' ranges take the whole sample's means as given.\n"

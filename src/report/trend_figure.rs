@@ -10,7 +10,7 @@ use kuva::render::render::Scene;
 
 use super::figure_data::summaries;
 use super::plot::{self, BLUE, FONT, degrees, line, literal};
-use super::trend::sentence;
+use super::trend::{covariate_title, sentence};
 use crate::analysis::trend::{NamedTrend, Trend};
 use crate::results::Quantity;
 use crate::runs::results::Results;
@@ -76,7 +76,7 @@ pub fn scene(results: &Results, trend: &Trend) -> Scene {
     )
 }
 
-fn panel(trend: &Trend, named: &NamedTrend, quantity: Quantity) -> (Vec<Plot>, Layout) {
+pub fn panel(trend: &Trend, named: &NamedTrend, quantity: Quantity) -> (Vec<Plot>, Layout) {
     let found = &named.found;
     let mut plots: Vec<Plot> = Vec::new();
     let mut heights = Vec::new();
@@ -119,9 +119,9 @@ fn panel(trend: &Trend, named: &NamedTrend, quantity: Quantity) -> (Vec<Plot>, L
 
     let least = heights.iter().copied().fold(quantity.greatest, f64::min);
     let greatest = heights.iter().copied().fold(0.0, f64::max);
-    let margin = 0.06 * (greatest - least) + 0.002 * quantity.greatest;
+    let margin = 0.06 * (greatest - least) + 0.002 * greatest;
     let mut layout = Layout::auto_from_plots(&plots)
-        .with_x_label(literal(&named.expression, 48))
+        .with_x_label(literal(&covariate_title(&named.expression), 60))
         .with_y_label(quantity.title)
         .with_x_axis_min(ends[0])
         .with_x_axis_max(ends[1])

@@ -129,6 +129,21 @@ pub fn quantity_header(first: &[&str]) -> Vec<Vec<String>> {
     })]
 }
 
+/// Takes the columns of the quantities of rotation out of a table if they are empty, as they are for most surveys.
+pub fn without_untold_rotation(mut rows: Vec<Vec<String>>) -> Vec<Vec<String>> {
+    for quantity in Quantity::OF_ROTATION {
+        let column = rows[0]
+            .iter()
+            .rposition(|heading| heading.ends_with(quantity.label));
+        if let Some(column) =
+            column.filter(|&column| rows[1..].iter().all(|row| row[column] == "-"))
+        {
+            rows.iter_mut().for_each(|row| drop(row.remove(column)));
+        }
+    }
+    rows
+}
+
 /// This goes wherever the table `posteriors` does.
 pub const POSTERIORS_CAUTION: &str = "do not regress, correlate or average `posteriors` by size or by \
      anything else. Each asteroid's posterior is pulled towards its population's mean, so a real trend \

@@ -6,7 +6,7 @@ use super::axis::Axis;
 use super::cdf::running_sums;
 
 /// The 97.5th and the 84th percentile of the standard Gaussian.
-const DEVIATIONS_95: f64 = 1.959_964;
+pub(super) const DEVIATIONS_95: f64 = 1.959_964;
 
 const DEVIATIONS_68: f64 = 0.994_458;
 

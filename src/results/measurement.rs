@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::interval::Interval;
+use super::interval::{DEVIATIONS_95, Interval};
 use super::quantity::PerQuantity;
 
 /// A population's value of some quantity, or a difference or slope of that, with its uncertainty.
@@ -46,6 +46,12 @@ impl Measurement {
         }
     }
 
+    /// Makes a measurement from draws of its value, if there are any.
+    pub fn of_draws(draws: &[f64]) -> Option<Self> {
+        let mean = draws.iter().sum::<f64>() / draws.len() as f64;
+        (!draws.is_empty()).then(|| Self::new(mean, Some(Interval::of(draws.iter().copied()))))
+    }
+
     /// Makes a measurement from draws of its two errors.
     pub fn of_errors(value: f64, statistical: &[f64], systematic: &[f64]) -> Self {
         let about_value =
@@ -86,6 +92,16 @@ impl Measurement {
     /// Returns half the width of the total 95% interval.
     pub fn half_width(&self) -> f64 {
         self.total.map_or(0.0, Interval::half_width)
+    }
+
+    /// Returns the two-sided p-value of a true value of 0, taking the error on that side as Gaussian.
+    pub fn p_value_of_zero(&self) -> f64 {
+        let reach = (self.range()[usize::from(self.value < 0.0)] - self.value).abs();
+        libm::erfc(
+            DEVIATIONS_95 * self.value.abs()
+                / reach.max(f64::MIN_POSITIVE)
+                / std::f64::consts::SQRT_2,
+        )
     }
 
     /// Whether the total 95% interval includes a value.

@@ -29,7 +29,15 @@ impl Quantity {
     ///
     /// To add one, list it here and have the model measure it. Text, JSON, LaTeX, tables, Python,
     /// comparisons and trends then show it.
-    pub const ALL: &[Self] = &[Self::P, Self::BETA, Self::C_OVER_B];
+    pub const ALL: &[Self] = &[
+        Self::P,
+        Self::BETA,
+        Self::C_OVER_B,
+        Self::PROGRADE_SHARE,
+        Self::PERIOD_MEDIAN,
+    ];
+    /// Those that need the asteroids' own periods.
+    pub const OF_ROTATION: [Self; 2] = [Self::PROGRADE_SHARE, Self::PERIOD_MEDIAN];
 
     pub const P: Self = Self {
         stem: "p",
@@ -68,6 +76,30 @@ impl Quantity {
         decimals: 2,
         greatest: 1.2,
         comparatives: ["is flatter than", "is less flat than"],
+    };
+
+    pub const PROGRADE_SHARE: Self = Self {
+        stem: "prograde_share",
+        summary: "",
+        unit: "",
+        label: "prograde share",
+        title: "Prograde share",
+        unit_sign: "",
+        decimals: 2,
+        greatest: 1.0,
+        comparatives: ["is more retrograde than", "is more prograde than"],
+    };
+
+    pub const PERIOD_MEDIAN: Self = Self {
+        stem: "period_median",
+        summary: "",
+        unit: "_h",
+        label: "median period",
+        title: "Median rotation period",
+        unit_sign: " h",
+        decimals: 1,
+        greatest: 1e5,
+        comparatives: ["turns faster than", "turns more slowly than"],
     };
 
     pub fn name(self, statistic: Statistic) -> ResultName {

@@ -7,6 +7,7 @@
 //! no period. These are plain functions over numbers.
 
 mod body;
+mod calibration;
 mod candidates;
 mod curves;
 mod filter;
@@ -30,6 +31,8 @@ pub use solution::Rotation;
 
 /// A period of at least this probability is called confident.
 pub const CONFIDENT: f64 = 0.9;
+/// The same for a sense of rotation.
+pub const CONFIDENT_SENSE: f64 = 0.95;
 
 #[cfg(test)]
 mod tests;

@@ -1,6 +1,6 @@
 //! The periods that are searched, and how likely each is before any photometry is seen.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
 use serde::{Deserialize, Serialize};
 
@@ -23,6 +23,27 @@ impl PeriodRange {
         [24.0 / self.longest_h, 24.0 / self.shortest_h]
     }
 
+    /// Returns the period below which a share of the prior within this range lies.
+    pub fn prior_quantile_h(self, share: f64) -> f64 {
+        let below = |period_h: f64| -> f64 {
+            let of_part = |(share, median_h, deviation): (f64, f64, f64)| {
+                share * gaussian_share_below((period_h / median_h).ln() / deviation)
+            };
+            PRIOR.map(of_part).iter().sum()
+        };
+        let [mut low, mut high] = [self.shortest_h, self.longest_h];
+        let wanted = (1.0 - share) * below(low) + share * below(high);
+        for _ in 0..40 {
+            let middle = (low * high).sqrt();
+            *(if below(middle) < wanted {
+                &mut low
+            } else {
+                &mut high
+            }) = middle;
+        }
+        if share < 0.5 { low } else { high }
+    }
+
     pub(super) fn has(self, frequency: f64) -> bool {
         let [least, greatest] = self.frequencies();
         (least..=greatest).contains(&frequency)
@@ -36,6 +57,10 @@ pub fn log_prior(frequency: f64) -> f64 {
         share * (-0.5 * z * z).exp() / (deviation * TAU.sqrt())
     };
     (PRIOR.map(of_part).iter().sum::<f64>() / frequency).ln()
+}
+
+pub fn gaussian_share_below(z: f64) -> f64 {
+    0.5 * libm::erfc(-z * FRAC_1_SQRT_2)
 }
 
 /// Whether two frequencies, or two periods, count as the same.

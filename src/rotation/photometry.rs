@@ -171,6 +171,13 @@ impl Photometry {
         })
     }
 
+    /// Returns the longest period of which the points of one zero point span two turns.
+    pub fn longest_period_h(&self) -> f64 {
+        let span_days =
+            |own: Range<usize>| self.points[own.end - 1].days - self.points[own.start].days;
+        (12.0 * self.channels().map(span_days).fold(0.0, f64::max)).min(self.periods.longest_h)
+    }
+
     pub fn apparition_count(&self) -> usize {
         self.apparitions.len()
     }

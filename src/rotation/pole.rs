@@ -1,11 +1,10 @@
 //! What the fitted bodies say of the pole and the sense of rotation.
 
-use std::f64::consts::FRAC_1_SQRT_2;
-
 use nalgebra::{Matrix2, Vector2, Vector3};
 
 use super::body::{Body, SPIN, TILT_RAD};
 use super::fit::Fit;
+use super::period::gaussian_share_below;
 use crate::model::sky::Direction;
 
 /// Real shapes are not the model's. That adds this error to each coordinate of a pole, and this factor to the rest.
@@ -54,10 +53,6 @@ impl Mode {
     fn distance_deg(&self, pole: &Vector3<f64>) -> f64 {
         self.pole.angle(pole).to_degrees()
     }
-}
-
-pub fn gaussian_share_below(z: f64) -> f64 {
-    0.5 * libm::erfc(-z * FRAC_1_SQRT_2)
 }
 
 #[derive(Clone, Copy)]

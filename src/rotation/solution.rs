@@ -3,13 +3,14 @@
 use itertools::Itertools;
 
 use super::body::{Body, EVEN, Views};
+use super::calibration;
 use super::candidates::{Candidate, Candidates, LEAST_LEAD};
 use super::curves::{Curves, amplitude_mag};
 use super::fit::{Fit, Fitter, Model, Parameters};
 use super::neighbours::{Unfitted, explore};
-use super::period::{SAME_PERIOD, are_same};
+use super::period::{SAME_PERIOD, are_same, gaussian_share_below};
 use super::photometry::Photometry;
-use super::pole::{Mode, Pole, gaussian_share_below};
+use super::pole::{Mode, Pole};
 use super::race::Race;
 use crate::model::sky::Direction;
 
@@ -19,8 +20,9 @@ const ODDS_OF_NONE: (f64, f64) = (1.5, 50.0);
 /// Where peaks were left unfitted, any period's best one may be among them. The temperature then rises by this share
 /// for each unit of ln(1 + their odds).
 const HEAT_OF_UNFITTED: f64 = 0.5;
-/// A second wave of this strength halves the probability of every period, and a stronger one soon takes all of it.
-const TUMBLING_WAVE: f64 = 0.28;
+/// A second wave of this strength takes half of what it can from the probability of every period, and a stronger one soon
+/// takes all. That leaves this share, for the strongest wave of a tumbler is often one of its periods.
+const TUMBLING: (f64, f64) = (0.25, 0.45);
 /// The standard deviations of ln p and of ln(c/b) that come from real shapes not being the model's.
 const SHAPE_ERRORS: [f64; 2] = [0.07, 0.11];
 const MAX_OTHER_PERIODS: usize = 4;
@@ -88,8 +90,22 @@ impl Rotation {
             unfitted = explore(&mut race, candidates.spins[0].spin());
             race.discount()?;
         }
-        let modes = weighed(&race, candidates.second_wave, &unfitted);
-        let periods = periods(&race, &modes);
+        let has_aspects = photometry.apparition_count() > 1;
+        let mut modes = weighed(&race, &unfitted);
+        let likeliest = periods(&race, &modes).first()?.probability;
+        let of_one_wave =
+            TUMBLING.1 + (1.0 - TUMBLING.1) / (1.0 + (candidates.second_wave / TUMBLING.0).powi(8));
+        let factor = of_one_wave
+            * calibration::factor_of_weak_peaks(
+                likeliest,
+                modes.iter().map(|mode| mode.probability).sum(),
+            );
+        modes.iter_mut().for_each(|mode| mode.probability *= factor);
+        let mut periods = periods(&race, &modes);
+        if has_aspects {
+            periods[0].probability = of_one_wave
+                * calibration::of_several_apparitions(periods[0].probability / of_one_wave);
+        }
         let (period, others) = periods.split_first()?;
         let best = period.modes[0];
 
@@ -105,7 +121,6 @@ impl Rotation {
         let variance = period.modes.iter().map(square).sum::<f64>() / total
             + (1.0 - fitted_share) * unfitted.frequency_variance;
 
-        let has_aspects = photometry.apparition_count() > 1;
         let leaning = |mode: &Mode| mode.probability * (mode.prograde_probability() - 0.5);
         let pole = Pole::among(&period.modes, total / fitted_share);
         let axis = pole
@@ -135,7 +150,7 @@ impl Rotation {
                 .map(|other| (24.0 / other.modes[0].frequency, other.probability))
                 .collect(),
             prograde_probability: has_aspects.then(|| {
-                (0.5 + fitted_share * modes.iter().map(leaning).sum::<f64>()).clamp(0.0, 1.0)
+                calibration::of_sense(0.5 + fitted_share * modes.iter().map(leaning).sum::<f64>())
             }),
             axis,
             amplitude_mag: amplitude_mag(photometry, &period.best.model),
@@ -145,7 +160,7 @@ impl Rotation {
 }
 
 /// Gives each body its probability. What they lack of 1 is the probability that none has the true period.
-fn weighed(race: &Race, second_wave: f64, unfitted: &[Unfitted]) -> Vec<Mode> {
+fn weighed(race: &Race, unfitted: &[Unfitted]) -> Vec<Mode> {
     let odds = unfitted.iter().map(|one| one.odds).fold(0.0, f64::max);
     let temperature = race.temperature() * (1.0 + HEAT_OF_UNFITTED * odds.ln_1p());
     let top = race.steady.log_evidence + race.lead().max(0.0);
@@ -157,10 +172,8 @@ fn weighed(race: &Race, second_wave: f64, unfitted: &[Unfitted]) -> Vec<Mode> {
         .collect_vec();
     let odds_of_none = ODDS_OF_NONE.0 * (1.0 + race.fitter.photometry.span_days / ODDS_OF_NONE.1);
     let total = of_bodies.iter().sum::<f64>() + odds_of_none * weight(race.steady.log_evidence);
-    let of_one_wave = 1.0 / (1.0 + (second_wave / TUMBLING_WAVE).powi(8));
-    let mode = |(fit, weight): (&Fit<Body>, f64)| {
-        Mode::new(fit, (of_one_wave * weight / total).max(f64::MIN_POSITIVE))
-    };
+    let mode =
+        |(fit, weight): (&Fit<Body>, f64)| Mode::new(fit, (weight / total).max(f64::MIN_POSITIVE));
     race.bodies.iter().zip(of_bodies).map(mode).collect()
 }
 

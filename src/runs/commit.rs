@@ -24,6 +24,8 @@ pub struct RunInputs<'a> {
     definitions: &'a [Definition],
     recorded_settings: Value,
     shape_files: Vec<String>,
+    /// The run records these, but does not depend on them.
+    pub skipped_files: &'a [String],
 }
 
 impl<'a> RunInputs<'a> {
@@ -36,6 +38,7 @@ impl<'a> RunInputs<'a> {
             definitions,
             recorded_settings,
             shape_files: shape_files_checksums(settings)?,
+            skipped_files: &[],
         })
     }
 
@@ -114,6 +117,7 @@ pub fn commit_run(
             settings: results.recorded_settings.to_string(),
             definitions: serde_json::to_string(inputs.definitions)?,
             inputs_checksum: inputs_checksum.clone(),
+            skipped_files: Some(inputs.skipped_files.join("\n")),
         };
         set_run(results, run.run);
         for (table, batch) in results

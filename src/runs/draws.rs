@@ -9,7 +9,7 @@ use crate::analysis::likelihood::row::lists;
 use crate::analysis::likelihood::spill::PopulationLikelihoods;
 use crate::error::{Error, Result};
 use crate::likelihood::{Inference, Likelihoods};
-use crate::results::{Axis, Statistic};
+use crate::results::{Axis, Quantity, Statistic};
 use crate::store::row::{BATCH_ROWS, Row, Text, rows};
 
 rows! {
@@ -65,21 +65,20 @@ impl Results {
             ("draw".into(), counts(1)),
             ("chain".into(), counts(draws.chain_length())),
         ];
-        for (quantity, own) in inference.quantities.iter() {
-            columns.push((
-                quantity.name(Statistic::Value).with(""),
-                numbers(own.values.clone()),
-            ));
-        }
-        for (quantity, own) in inference.quantities.iter() {
-            let values = own
-                .statistical
-                .iter()
-                .map(|error| own.measurement.value + error);
-            columns.push((
-                quantity.name(Statistic::Value).with("_statistical"),
-                numbers(values.collect()),
-            ));
+        // Every population has the same columns, whichever quantities its data tell.
+        for part in ["", "_statistical"] {
+            for &quantity in Quantity::ALL {
+                let value = |draw: usize| {
+                    let own = inference.quantities.get(quantity)?;
+                    Some(if part.is_empty() {
+                        own.values[draw]
+                    } else {
+                        own.measurement.value + own.statistical[draw]
+                    })
+                };
+                let values = Arc::new(Float64Array::from_iter((0..count).map(value)));
+                columns.push((quantity.name(Statistic::Value).with(part), values));
+            }
         }
         columns.push(("data_version".into(), texts(self.data_version())));
         for axis in Axis::BOTH {
@@ -94,7 +93,11 @@ impl Results {
                 ));
             }
         }
-        Ok(RecordBatch::try_from_iter(columns)?)
+        Ok(RecordBatch::try_from_iter_with_nullable(
+            columns
+                .into_iter()
+                .map(|(name, values)| (name, values, true)),
+        )?)
     }
 
     /// Each asteroid's likelihood, as rows of [`MemberLikelihood`]. They are read as they are taken.

@@ -17,13 +17,14 @@ use crate::store::tables::{DERIVED_GROUPS, PastRun, Pin, Run};
 use crate::store::{Manifest, Store, Table, or_damage};
 
 /// The tables that gain a file at each run.
-pub const RESULT_TABLES: [Table; 10] = [
+pub const RESULT_TABLES: [Table; 11] = [
     Table::Runs,
     Table::Populations,
     Table::SampleSteps,
     Table::Cdfs,
     Table::Solutions,
     Table::Marginals,
+    Table::SpinMarginals,
     Table::Comparisons,
     Table::Posteriors,
     Table::Trends,

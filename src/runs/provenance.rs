@@ -14,6 +14,12 @@ rows! {
         format: Option<String>,
     }
 
+    CutMade {
+        object_key: i64,
+        source: Text,
+        cut: Option<Text>,
+    }
+
     Listing {
         object_key: i64,
         catalog: Text,
@@ -27,6 +33,10 @@ pub struct Provenance {
     pub catalogs: Vec<(&'static str, BTreeSet<Text>)>,
     /// The formats of the store's files.
     pub formats: BTreeSet<String>,
+    /// Whether the demo wrote the store's files, which then only look like the archives'.
+    pub is_demo: bool,
+    /// Each source with each cut that removed some of its points of the results' asteroids.
+    pub cuts: BTreeSet<(Text, Text)>,
 }
 
 /// A kind of value, the start of the names of its columns, and its source for one asteroid.
@@ -100,11 +110,17 @@ impl Provenance {
         if has_windows && objects.iter().any(|object| object.period_quality.is_some()) {
             catalogs.push(("Rotation periods", BTreeSet::from(["lcdb".into()])));
         }
+        let made: Vec<CutMade> = database.rows_of(Table::Cuts, &keys)?;
         let files: Vec<FileFormat> = database
             .store
             .read_rows(database.manifest.files(Table::Files))?;
         Ok(Self {
             catalogs,
+            is_demo: database.manifest.is_demo(),
+            cuts: made
+                .into_iter()
+                .filter_map(|row| Some((row.source, row.cut?)))
+                .collect(),
             formats: files.into_iter().filter_map(|file| file.format).collect(),
         })
     }

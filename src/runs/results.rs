@@ -11,6 +11,7 @@ use crate::analysis::result::PopulationResult;
 use crate::analysis::settings::AnalysisSettings;
 use crate::analysis::trend::Trend;
 use crate::error::{Error, Result};
+use crate::population::warning::SIMULATED_DATA;
 
 /// Some populations solved by one method, with the settings and the data version that they come
 /// from.
@@ -73,6 +74,19 @@ impl Results {
     /// These results, and then those of a run's second method.
     pub(crate) fn of_each_method(&self) -> impl Iterator<Item = &Self> {
         [self].into_iter().chain(self.paper.as_deref())
+    }
+
+    /// Whether any of the photometry is simulated.
+    pub(crate) fn is_simulated(&self) -> bool {
+        let has_warning = |result: &PopulationResult| {
+            result
+                .warnings
+                .iter()
+                .any(|warning| warning.code == SIMULATED_DATA)
+        };
+        self.populations
+            .iter()
+            .any(|result| result.truth.is_some() || has_warning(result))
     }
 
     /// The results that hold the comparisons, if there are any.

@@ -10,6 +10,7 @@ use crate::analysis::comparison::verdicts::NORMS;
 use crate::analysis::estimator::Method;
 use crate::analysis::result::{LikelihoodEstimate, PopulationResult};
 use crate::error::Error;
+use crate::likelihood::RotationBin;
 use crate::population::default_sources::LeftOut;
 use crate::population::sample::SampleDescription;
 use crate::population::warning::Warning;
@@ -17,7 +18,7 @@ use crate::results::{Axis, Interval, Solution, running_sums};
 use crate::store::Table;
 use crate::store::row::{Row, Text};
 use crate::store::tables::{
-    CdfPoint, Cell, Comparison, Marginal, Population, Posterior, SampleStep,
+    CdfPoint, Cell, Comparison, Marginal, Population, Posterior, SampleStep, SpinMarginal,
 };
 
 /// A longer CDF is thinned for tables and figures. The solver uses all of it.
@@ -44,12 +45,13 @@ impl Results {
     }
 
     /// Every result table.
-    pub(crate) fn tables(&self) -> [(Table, RecordBatch); 9] {
+    pub(crate) fn tables(&self) -> [(Table, RecordBatch); 10] {
         let mut populations = Vec::new();
         let mut steps = Vec::new();
         let mut cdfs = Vec::new();
         let mut cells = Vec::new();
         let mut marginals = Vec::new();
+        let mut spin_marginals = Vec::new();
         let mut comparisons = Vec::new();
         let mut posteriors = Vec::new();
         let mut slopes = Vec::new();
@@ -72,7 +74,9 @@ impl Results {
                     marginals.extend(marginal_rows(&key, solution, result));
                 }
                 if let Some(estimate) = result.likelihood() {
-                    posteriors.extend(posterior_rows(&key, estimate));
+                    posteriors
+                        .extend((0..estimate.ids.len()).map(|at| posterior_at(&key, estimate, at)));
+                    spin_marginals.extend(results.spin_marginals(result));
                 }
             }
         }
@@ -82,6 +86,7 @@ impl Results {
             (Table::Cdfs, Row::to_batch(&cdfs)),
             (Table::Solutions, Row::to_batch(&cells)),
             (Table::Marginals, Row::to_batch(&marginals)),
+            (Table::SpinMarginals, Row::to_batch(&spin_marginals)),
             (Table::Comparisons, Row::to_batch(&comparisons)),
             (Table::Posteriors, Row::to_batch(&posteriors)),
             (Table::Trends, Row::to_batch(&slopes)),
@@ -157,7 +162,42 @@ impl Results {
             asteroids_effective: sample.and_then(|sample| sample.asteroids_effective),
             error_parts: measurements.into(),
             left_out: sample.and_then(|sample| LeftOut::in_words(&sample.left_out)),
+            is_trusted: solution.map(|_| result.is_trusted()),
         }
+    }
+
+    /// One population's rows of the table `spin_marginals`.
+    pub(crate) fn spin_marginals(&self, result: &PopulationResult) -> Vec<SpinMarginal> {
+        let key = self.row_key(result);
+        let [latitudes, periods] = result
+            .likelihood()
+            .map(LikelihoodEstimate::rotation_bins)
+            .unwrap_or_default();
+        let row = |axis: &str, bin: &RotationBin| SpinMarginal {
+            run: key.run,
+            population: key.population.clone(),
+            method: key.method.clone(),
+            axis: axis.into(),
+            weight: bin.share.value,
+            weight_low95: bin.share.range()[0],
+            weight_high95: bin.share.range()[1],
+            ..SpinMarginal::default()
+        };
+        let of_latitude = |bin: &RotationBin| SpinMarginal {
+            pole_lat_min_deg: Some(bin.range[0]),
+            pole_lat_max_deg: Some(bin.range[1]),
+            ..row("pole_lat", bin)
+        };
+        let of_period = |bin: &RotationBin| SpinMarginal {
+            period_min_h: Some(bin.range[0]),
+            period_max_h: Some(bin.range[1]),
+            ..row("period", bin)
+        };
+        latitudes
+            .iter()
+            .map(of_latitude)
+            .chain(periods.iter().map(of_period))
+            .collect()
     }
 
     /// A row for each pair, axis and norm. Only the row of L2 has the control and the verdict,
@@ -175,7 +215,10 @@ impl Results {
             .flat_map(|comparisons| &comparisons.pairs)
         {
             let [key, other] = pair.pair.map(|position| self.row_key(compared[position]));
-
+            let warnings = self
+                .comparisons
+                .as_ref()
+                .map(|all| all.warnings_of(pair, &compared).join("\n"));
             for (finding, axis) in pair.axes.iter().zip(Axis::BOTH) {
                 let difference = &finding.difference;
                 for (norm, name) in NORMS.iter().enumerate() {
@@ -200,6 +243,8 @@ impl Results {
                         differences: (&pair.differences).into(),
                         matched_on: matching.map(|matching| matching.expressions.join("\n")),
                         overlap_share: matching.map(|matching| matching.overlap_share),
+                        verdict_p_value: is_l2.then_some(finding.p_value),
+                        warnings: warnings.clone(),
                     });
                 }
             }
@@ -293,37 +338,41 @@ fn marginal_rows(key: &RowKey, solution: &Solution, result: &PopulationResult) -
     rows
 }
 
-fn posterior_rows(key: &RowKey, estimate: &LikelihoodEstimate) -> impl Iterator<Item = Posterior> {
-    estimate
+/// Returns one asteroid's row of `posteriors`, if a population has one.
+pub fn posterior_row(results: &Results, result: &PopulationResult, key: i64) -> Option<Posterior> {
+    let estimate = result.likelihood()?;
+    let at = estimate
         .inference
         .members
-        .iter()
-        .zip(&estimate.ids)
-        .map(|(member, id)| {
-            let [(p_mean, p), (beta_polar_mean_deg, beta)] = member.axes;
-            Posterior {
-                run: key.run,
-                population: key.population.clone(),
-                method: key.method.clone(),
-                object_key: member.id,
-                object_id: id.clone(),
-                windows: member.windows as i64,
-                apparitions: member.apparitions as i64,
-                p_mean,
-                p_low68: p.low68,
-                p_high68: p.high68,
-                p_low95: p.low95,
-                p_high95: p.high95,
-                p_below_half_probability: member.p_below_half_probability,
-                beta_polar_mean_deg,
-                beta_polar_low68_deg: beta.low68,
-                beta_polar_high68_deg: beta.high68,
-                beta_polar_low95_deg: beta.low95,
-                beta_polar_high95_deg: beta.high95,
-                single_points: Some(member.single_points as i64),
-                sources_set_aside: estimate.set_aside.get(id).cloned(),
-            }
-        })
+        .binary_search_by_key(&key, |member| member.id);
+    Some(posterior_at(&results.row_key(result), estimate, at.ok()?))
+}
+
+fn posterior_at(key: &RowKey, estimate: &LikelihoodEstimate, at: usize) -> Posterior {
+    let (member, id) = (&estimate.inference.members[at], &estimate.ids[at]);
+    let [(p_mean, p), (beta_polar_mean_deg, beta)] = member.axes;
+    Posterior {
+        run: key.run,
+        population: key.population.clone(),
+        method: key.method.clone(),
+        object_key: member.id,
+        object_id: id.clone(),
+        windows: member.windows as i64,
+        apparitions: member.apparitions as i64,
+        p_mean,
+        p_low68: p.low68,
+        p_high68: p.high68,
+        p_low95: p.low95,
+        p_high95: p.high95,
+        p_below_half_probability: member.p_below_half_probability,
+        beta_polar_mean_deg,
+        beta_polar_low68_deg: beta.low68,
+        beta_polar_high68_deg: beta.high68,
+        beta_polar_low95_deg: beta.low95,
+        beta_polar_high95_deg: beta.high95,
+        single_points: Some(member.single_points as i64),
+        sources_set_aside: estimate.set_aside.get(id).cloned(),
+    }
 }
 
 /// Returns evenly spaced ranks of the CDF, including the first and the last.

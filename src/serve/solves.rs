@@ -23,6 +23,13 @@ pub fn solve(question: &Question, served: &ServedVersion) -> Result<Arc<Solved>>
     })
 }
 
+pub fn select(
+    populations: &[Population],
+    served: &ServedVersion,
+) -> Result<Vec<SelectedPopulation>> {
+    Workers(served).select_all(populations)
+}
+
 /// Returns the rows of a population's spins. Those that no run has stored are computed for each request.
 pub fn spins(population: &Population, served: &ServedVersion) -> Result<RecordBatch> {
     let found = served

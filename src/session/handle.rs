@@ -83,6 +83,13 @@ impl Session {
         })
     }
 
+    /// The same session without the search for periods and poles.
+    pub(crate) fn without_spins(&self) -> Self {
+        let mut settings = self.settings().clone();
+        settings.spins.enabled = false;
+        self.under(settings)
+    }
+
     /// The same session under other settings.
     pub(super) fn under(&self, settings: Settings) -> Self {
         Self {

@@ -109,7 +109,9 @@ impl Session {
     ) -> Result<(Manifest, IngestReport)> {
         let settings = self.settings.ingest();
         let reading = read_paths(paths, store, &settings, &self.monitor.progress())?;
-        self.commit_reading(store, &reading, !paths.is_empty())
+        let (manifest, mut report) = self.commit_reading(store, &reading, !paths.is_empty())?;
+        report.skipped_files = reading.skipped_in_words().collect();
+        Ok((manifest, report))
     }
 
     fn commit_reading(
@@ -119,13 +121,7 @@ impl Session {
         has_input: bool,
     ) -> Result<(Manifest, IngestReport)> {
         let settings = self.settings.ingest();
-        warn_of_each(
-            "skipped",
-            reading
-                .skipped
-                .iter()
-                .map(|(file, why)| format!("{file}: {why}")),
-        );
+        warn_of_each("skipped", reading.skipped_in_words());
 
         let rejects: Vec<&Reject> = reading.rejects().collect();
         log_rejects(&rejects);

@@ -124,7 +124,7 @@ impl Session {
             let provenance = match results.store_version {
                 Some(version) => {
                     let store = self.store()?;
-                    let tables = [Table::Objects, Table::Families];
+                    let tables = [Table::Objects, Table::Families, Table::Cuts];
                     let database =
                         Database::open(&store, store.at(version)?, &self.settings.sql(), &tables)?;
                     Provenance::read(results, &database)?

@@ -262,7 +262,7 @@ impl Snapshot {
         let mut trends = Vec::new();
         let mut failures = Vec::new();
         for (solved, observed) in samples.iter().zip(&observed) {
-            match trend::fit(solved, &covariates, observed) {
+            match trend::fit(solved, &covariates, observed, &self.index.database) {
                 Ok(trend) => trends.push(trend),
                 Err(error) if error.kind().is_outside_fault() => return Err(error),
                 Err(error) => failures.push((solved.result.name(), error)),

@@ -244,7 +244,7 @@ impl Session {
         let mut run = current;
         let has_photometry = manifest.rows(Table::Cuts) > 0;
         if has_photometry && (current.is_none() || options.out.is_some()) {
-            let results = self.solve_and_record(store, manifest, definitions, "refresh")?;
+            let results = self.solve_and_record(store, manifest, definitions, "refresh", &[])?;
             run = results.run;
             if let Some(out) = &options.out {
                 self.write(&results, out)?;

@@ -10,9 +10,8 @@ use super::output::log_warnings;
 use super::question::QuestionKind;
 use super::snapshot::{Population, Snapshot};
 use crate::analysis::estimator::{Estimator, Method};
-use crate::analysis::likelihood::table;
-use crate::analysis::spins::table::SpinTable;
 use crate::analysis::trend::Trend;
+use crate::analysis::{likelihood, spins};
 use crate::derived::Revision;
 use crate::error::{Error, Result};
 use crate::population::definitions::Definition;
@@ -40,8 +39,14 @@ impl Session {
                 self.writable_store()
             }?;
             let definitions = self.definitions()?;
-            let (manifest, _) = self.ingest_into(&store, &paths)?;
-            self.solve_and_record(&store, manifest, &definitions, "run")
+            let (manifest, ingested) = self.ingest_into(&store, &paths)?;
+            self.solve_and_record(
+                &store,
+                manifest,
+                &definitions,
+                "run",
+                &ingested.skipped_files,
+            )
         })
     }
 
@@ -62,9 +67,11 @@ impl Session {
         manifest: Manifest,
         definitions: &[Definition],
         command: &str,
+        skipped_files: &[String],
     ) -> Result<Results> {
         let progress = self.progress("solving");
-        let inputs = self.run_inputs(definitions)?;
+        let mut inputs = self.run_inputs(definitions)?;
+        inputs.skipped_files = skipped_files;
         let snapshot = self.snapshot_of(store, manifest)?;
         let analysis = &snapshot.analysis;
         analysis.fits.start_recording();
@@ -72,12 +79,12 @@ impl Session {
             let selected = snapshot.select_defined(definitions);
             let mut results = solve_and_compare(&snapshot, &selected, Estimator::Paper)?;
             let bucket_points = self.settings.ingest.bucket_points;
-            if self.settings.spins.in_runs {
-                let spins = SpinTable::new(&snapshot.index, &analysis.settings)?;
-                spins.update(store, revision, bucket_points, &progress)?;
+            if self.settings.spins.enabled {
+                let index = &snapshot.index;
+                spins::table::update(index, analysis, store, revision, bucket_points, &progress)?;
             }
             if self.settings.likelihood.in_runs {
-                table::update(
+                likelihood::table::update(
                     &selected,
                     &snapshot.index,
                     analysis,

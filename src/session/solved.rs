@@ -176,7 +176,10 @@ impl Solved {
         let of_one = |result: &PopulationResult| match (result.solution(), result.likelihood()) {
             (Some(solution), None) => 20_000 + size_of_val(solution.cdf()),
             (Some(solution), Some(estimate)) => {
-                1_000_000 + 4 * size_of_val(solution.cdf()) + 200 * estimate.ids.len()
+                1_000_000
+                    + 4 * size_of_val(solution.cdf())
+                    + 250 * estimate.ids.len()
+                    + 200 * estimate.spins.searched
             }
             (None, _) => 2_000,
         };

@@ -4,19 +4,22 @@ use std::path::Path;
 
 use indicatif::ProgressBar;
 use itertools::Itertools;
+use kuva::render::render::Scene;
 
 use super::handle::Session;
 use super::question::SqlRunner;
 use super::snapshot::{Population, Snapshot};
-use crate::analysis::spins::calculator::{SolvedSpin, solve};
+use crate::analysis::spins::calculator::{SolvedSpin, SpinCalculator, solve};
 use crate::analysis::spins::found::{Beside, Spins};
 use crate::analysis::spins::request::SpinRequest;
 use crate::analysis::spins::table::SpinTable;
 use crate::error::{Error, Result};
 use crate::logging::{note, warn_of_each};
+use crate::population::selection::Selection;
 use crate::report::staging::write_together;
-use crate::report::{spin_figure, spins};
+use crate::report::{plot, spin_figure, spins};
 use crate::rotation::Rotation;
+use crate::words::slug;
 
 impl Session {
     /// Finds the rotation period, pole and shape of each of a population's asteroids that has enough points. It takes the
@@ -36,7 +39,10 @@ impl Session {
             let (found, requests) =
                 snapshot.spins_and_requests(population, &snapshot, &self.progress("searching"))?;
             let _progress = self.progress("drawing");
-            let mut files = snapshot.spin_figures(&found, &requests)?;
+            let as_files =
+                |id: &str, scene: Scene| plot::files(&slug(id), &scene, &plot::FORMATS[..2]);
+            let files = snapshot.spin_figures(&found, &requests, as_files)?;
+            let mut files: Vec<_> = files.into_iter().flatten_ok().try_collect()?;
             files.extend(spins::files(&found)?);
             write_together(folder, &files).map(|()| found)
         })
@@ -70,9 +76,17 @@ impl Snapshot {
             "warning",
             selection.warnings.iter().map(|warning| &warning.message),
         );
+        self.spins_of(&selected.name, &selection, progress)
+    }
 
-        let table = SpinTable::new(&self.index, &self.analysis.settings)?;
-        let (requests, too_few) = table.requests_of(&selection)?;
+    fn spins_of(
+        &self,
+        name: &str,
+        selection: &Selection,
+        progress: &ProgressBar,
+    ) -> Result<(Spins, Vec<SpinRequest>)> {
+        let table = SpinTable::new(&self.index, &self.analysis)?;
+        let (requests, too_few) = table.requests_of(selection)?;
         let asked = requests.len();
         let rows = table.rows(&requests, progress)?.into_iter().zip(requests);
         let data_version = &self.manifest().data_version;
@@ -84,7 +98,7 @@ impl Snapshot {
             })
             .unzip();
         let found = Spins {
-            population: selected.name,
+            population: name.into(),
             skipped: too_few + asked - rows.len(),
             rows,
             data_version: data_version.clone(),
@@ -93,12 +107,22 @@ impl Snapshot {
         Ok((found, requests))
     }
 
-    /// Draws the asteroids whose periods are the most probable, and returns each file's name and bytes.
-    fn spin_figures(
+    /// Draws one asteroid, if it has enough points to be searched.
+    pub fn spin_figure(&self, key: i64) -> Result<Option<Scene>> {
+        let (found, requests) =
+            self.spins_of("", &Selection::of(vec![key]), &ProgressBar::hidden())?;
+        Ok(self
+            .spin_figures(&found, &requests, |_, scene| scene)?
+            .pop())
+    }
+
+    /// Draws the asteroids whose periods are the most probable, and returns what `finish` makes of each id and figure.
+    fn spin_figures<T: Send>(
         &self,
         found: &Spins,
         requests: &[SpinRequest],
-    ) -> Result<Vec<(String, Vec<u8>)>> {
+        finish: impl Fn(&str, Scene) -> T + Sync,
+    ) -> Result<Vec<T>> {
         let settings = &*self.analysis.settings;
         let most = settings.spins.max_figures;
         if requests.len() > most {
@@ -115,16 +139,19 @@ impl Snapshot {
             ..requests[at].clone()
         };
         let drawn = ranked.take(most).sorted().map(with_search).collect_vec();
-        let calculator = SpinTable::new(&self.index, settings)?.calculator;
-        let files = calculator.map(&drawn, |request, inputs| {
+        let calculator = SpinCalculator {
+            points: self.index.points()?,
+            settings,
+        };
+        let figures = calculator.map(&drawn, |request, inputs| {
             let SolvedSpin { row, rotation, .. } =
                 solve(request, &inputs, Rotation::with_curves, settings);
             let beside = Beside::of(row.object_key, &self.index.members, &found.data_version);
-            let curves = rotation.and_then(|rotation| rotation.curves);
-            curves.map_or(Ok(Vec::new()), |curves| {
-                spin_figure::files(&row, &beside, &curves)
-            })
+            Some(finish(
+                &row.object_id,
+                spin_figure::scene(&row, &beside, &rotation?.curves?),
+            ))
         })?;
-        files.into_iter().flatten_ok().collect()
+        Ok(figures.into_iter().flatten().collect())
     }
 }

@@ -12,6 +12,7 @@ use crate::analysis::settings::{
 use crate::fetch::settings::NetworkSettings;
 use crate::ingest::settings::{IngestLimits, IngestSettings};
 use crate::likelihood::CLASSES;
+use crate::likelihood::ShareCondition;
 use crate::objects::settings::{DiameterSettings, FamilySettings, ObjectSettings};
 use crate::population::settings::{
     AmplitudeOrigin, DefinitionSettings, SampleSettings, SamplingSettings, WarningLimits,
@@ -259,11 +260,18 @@ impl Settings {
                 })
             };
             let of_solver = || Some(format!("solver: {}", self.solver.check().err()?));
+            let of_shares = || {
+                self.likelihood
+                    .shares
+                    .iter()
+                    .find_map(|text| text.parse::<ShareCondition>().err())
+            };
             return self
                 .surveys
                 .fault()
                 .or_else(of_rule)
                 .or_else(of_cadence)
+                .or_else(of_shares)
                 .or_else(of_solver);
         };
         Some(fault.into())

@@ -29,6 +29,8 @@ pub struct Simulator {
     pub scattering: Scattering,
     /// The range that periods are drawn from. The default is 3 to 12 hours.
     pub periods_h: [f64; 2],
+    /// The share of the bodies whose pole has a positive latitude. The default is one half.
+    pub prograde_share: f64,
 }
 
 /// A simulated body with its spin.
@@ -54,6 +56,11 @@ impl Asteroid {
     /// Returns the direction of the angular momentum, in ecliptic coordinates.
     pub(crate) fn pole(&self) -> Vector3<f64> {
         self.to_equator().inverse() * Vector3::z()
+    }
+
+    /// Whether its pole has a positive latitude.
+    pub fn is_prograde(&self) -> bool {
+        !self.is_retrograde
     }
 
     fn to_equator(&self) -> Rotation3<f64> {
@@ -85,6 +92,7 @@ impl Simulator {
             seed,
             scattering,
             periods_h: [3.0, 12.0],
+            prograde_share: 0.5,
         })
     }
 
@@ -133,7 +141,7 @@ impl Simulator {
             number,
             facets: shape.facets(stretch),
             pole_lon: TAU * lon,
-            is_retrograde: sense < 0.5,
+            is_retrograde: sense < 1.0 - self.prograde_share,
             first_turn: turn,
         }
     }

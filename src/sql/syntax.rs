@@ -8,21 +8,77 @@ use datafusion::sql::sqlparser::ast::{self, CaseWhen, Expr, Query, SetExpr, Valu
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
-use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
+use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
 use serde_json::Value as Json;
 
 use super::walk::{Step, walk_mut};
 use crate::error::{Error, Result};
 
-fn parsed<T>(text: &str, parse: impl FnOnce(&mut Parser) -> Result<T, ParserError>) -> Result<T> {
-    let whole = Parser::new(&GenericDialect)
-        .try_with_sql(text.trim_start_matches('\u{feff}'))
-        .and_then(|mut parser| {
-            let found = parse(&mut parser)?;
-            while parser.consume_token(&Token::SemiColon) {}
-            parser.expect_token(&Token::EOF).map(|_| found)
-        });
-    Ok(whole.map_err(DataFusionError::from)?)
+/// The keywords that are looked for in a word that is one slip of the fingers away.
+const COMMON_KEYWORDS: &str = "SELECT DISTINCT FROM JOIN USING WHERE GROUP HAVING ORDER LIMIT UNION BETWEEN LIKE AND NOT NULL DESC";
+/// At most this many words are tried as mistyped keywords.
+const MAX_SLIPS: usize = 8;
+
+fn tokens(text: &str) -> Result<Vec<TokenWithSpan>, ParserError> {
+    Ok(
+        Tokenizer::new(&GenericDialect, text.trim_start_matches('\u{feff}'))
+            .tokenize_with_location()?,
+    )
+}
+
+fn whole<T>(
+    tokens: Vec<TokenWithSpan>,
+    parse: impl Fn(&mut Parser) -> Result<T, ParserError>,
+) -> Result<T, ParserError> {
+    let mut parser = Parser::new(&GenericDialect).with_tokens_with_locations(tokens);
+    let found = parse(&mut parser)?;
+    while parser.consume_token(&Token::SemiColon) {}
+    parser.expect_token(&Token::EOF).map(|_| found)
+}
+
+fn parsed<T>(text: &str, parse: impl Fn(&mut Parser) -> Result<T, ParserError>) -> Result<T> {
+    let found = tokens(text).and_then(|tokens| whole(tokens, &parse));
+    let explained = |error| mistyped_keyword(text, &parse).unwrap_or(error);
+    Ok(found.map_err(explained).map_err(DataFusionError::from)?)
+}
+
+/// Finds the word that makes some SQL readable once it is turned into a keyword. The parser itself takes such a word for a
+/// name, and blames the next one.
+pub(super) fn mistyped_keyword<T>(
+    text: &str,
+    parse: impl Fn(&mut Parser) -> Result<T, ParserError>,
+) -> Option<ParserError> {
+    let tokens = tokens(text).ok()?;
+    let slip = |(at, token): (usize, &TokenWithSpan)| {
+        let Token::Word(word) = &token.token else {
+            return None;
+        };
+        let upper_case = word.value.to_uppercase();
+        let is_near = |keyword: &&str| strsim::osa_distance(keyword, &upper_case) == 1;
+        Some((
+            at,
+            COMMON_KEYWORDS
+                .split(' ')
+                .find(is_near)
+                .filter(|_| word.quote_style.is_none())?,
+        ))
+    };
+    let mends = |&(at, keyword): &(usize, &str)| {
+        let mut mended = tokens.clone();
+        mended[at].token = Token::make_keyword(keyword);
+        whole(mended, &parse).is_ok()
+    };
+    let (at, keyword) = tokens
+        .iter()
+        .enumerate()
+        .filter_map(slip)
+        .take(MAX_SLIPS)
+        .find(mends)?;
+    let TokenWithSpan { token, span } = &tokens[at];
+    Some(ParserError::ParserError(format!(
+        "it has {token} in place of {keyword}{}",
+        span.start
+    )))
 }
 
 pub fn query(text: &str) -> Result<Box<Query>> {
@@ -35,8 +91,10 @@ pub(super) fn expression(text: &str) -> Result<Expr> {
 
 /// Whether the first word, after any comments and brackets, is one that opens a query.
 pub fn is_query(text: &str) -> bool {
-    let tokens = Tokenizer::new(&GenericDialect, text.trim_start_matches('\u{feff}')).tokenize();
-    let mut tokens = tokens.into_iter().flatten();
+    let mut tokens = tokens(text)
+        .into_iter()
+        .flatten()
+        .map(|spanned| spanned.token);
     let first = tokens.find(|token| !matches!(token, Token::Whitespace(_) | Token::LParen));
     matches!(first, Some(Token::Word(word)) if [Keyword::SELECT, Keyword::WITH].contains(&word.keyword))
 }

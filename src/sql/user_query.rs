@@ -12,6 +12,7 @@ use datafusion::prelude::SessionContext;
 use datafusion::sql::parser::Statement;
 
 use super::database::Database;
+use super::syntax::mistyped_keyword;
 use crate::error::Result;
 use crate::sql;
 use crate::store::Table;
@@ -22,10 +23,11 @@ pub struct UserQuery(Statement);
 impl UserQuery {
     pub fn parse(text: &str) -> Result<Self> {
         let state = sql::context().state();
-        Ok(Self(state.sql_to_statement(
-            text,
-            &state.config().options().sql_parser.dialect,
-        )?))
+        let statement = state.sql_to_statement(text, &state.config().options().sql_parser.dialect);
+        let explained = |error| {
+            mistyped_keyword(text, |parser| parser.parse_statement()).map_or(error, Into::into)
+        };
+        Ok(Self(statement.map_err(explained)?))
     }
 
     pub fn tables(&self) -> Result<Vec<Table>> {

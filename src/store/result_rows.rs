@@ -17,6 +17,8 @@ rows! {
         definitions: String,
         /// A checksum of everything that the results depend on.
         inputs_checksum: String,
+        /// The files that the run was given and did not read, each with the reason, one to a line.
+        skipped_files: Option<String>,
     }
 
     /// What is remembered of a run for good.
@@ -84,6 +86,8 @@ rows! {
         error_parts: ErrorPartColumns,
         /// The sources and bands of its asteroids that the defaults left out, in words.
         left_out: Option<String>,
+        /// It is false if the model does not describe the data, so that the result is not to be trusted.
+        is_trusted: Option<bool>,
     }
 
     /// What is left of a population's sample after one step of its selection.
@@ -138,6 +142,21 @@ rows! {
         cumulative_high95: Option<f64>,
     }
 
+    /// One bin of the distribution of signed pole latitude, or of that of periods, as `axis` says.
+    SpinMarginal {
+        run: i64,
+        population: Text,
+        method: Text,
+        axis: Text,
+        pole_lat_min_deg: Option<f64>,
+        pole_lat_max_deg: Option<f64>,
+        period_min_h: Option<f64>,
+        period_max_h: Option<f64>,
+        weight: f64,
+        weight_low95: f64,
+        weight_high95: f64,
+    }
+
     Comparison {
         run: i64,
         population: Text,
@@ -156,6 +175,10 @@ rows! {
         /// The expressions at whose equal values the two were compared, one to a line.
         matched_on: Option<String>,
         overlap_share: Option<f64>,
+        /// The corrected p-value that the verdict rests on.
+        verdict_p_value: Option<f64>,
+        /// Those of the comparison and the pair, and if they were matched those of the two populations. One to a line.
+        warnings: Option<String>,
     }
 
     /// One asteroid's posterior, given its own data and the rest of a population.

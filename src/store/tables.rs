@@ -71,6 +71,7 @@ tables! {
     Cdfs = "cdfs" of CdfPoint by "run",
     Solutions = "solutions" of Cell by "run",
     Marginals = "marginals" of Marginal by "run",
+    SpinMarginals = "spin_marginals" of SpinMarginal by "run",
     Comparisons = "comparisons" of Comparison by "run",
     Posteriors = "posteriors" of Posterior by "run",
     Trends = "trends" of Slope by "run",
@@ -290,6 +291,8 @@ rows! {
         c_over_b_low95: Option<f64>,
         c_over_b_high95: Option<f64>,
         amplitude_mag: Option<f64>,
+        /// Its data span too little time to be sure of a longer period.
+        longest_period_h: Option<f64>,
         second_wave: f64,
         /// A hash of everything that the row was computed from.
         inputs_checksum: i64,
@@ -344,6 +347,9 @@ rows! {
         pole_lat_deg: Option<f64>,
         pole_beta_polar_deg: Option<f64>,
         pole_source: Option<Text>,
+        /// The proper semimajor axis, or else the osculating one, less that of the centre of `family`.
+        family_offset_au: Option<f64>,
+        dynamical_class: Option<Text>,
     }
 
     Membership {

@@ -47,7 +47,7 @@ def test_pick_a_family_drag_its_sizes_and_save_the_result(site, server, page):
     written = site.folder / "eos/eos-under-40-km"
     for format in ["svg", "png"]:
         button = column.locator("figure.joint").get_by_role("button", name=format)
-        assert saved(page, button, f"eos-under-40-km-joint.{format}") == (written / f"joint.{format}").read_bytes()
+        assert saved(page, button, f"eos-under-40-km-paper-joint.{format}") == (written / f"joint.{format}").read_bytes()
     rows = csv.DictReader(saved(page, column.get_by_role("button", name="marginals.csv")).decode().splitlines())
     assert [float(row["weight"]) for row in rows if row["axis"] == "p"] == expected["p_marginal"]
 
@@ -78,6 +78,8 @@ def test_typed_sql_side_by_side_and_the_link_to_it(server, page):
     # One visit of each asteroid cannot tell β.
     expect(page.locator("#a .means")).to_contain_text("unknown")
     assert page.locator("figure.joint").count() == 0
+    button = page.locator("#a").get_by_role("button", name="marginals.csv")
+    saved(page, button, "family-id-221-likelihood-marginals.csv")
     look(page, "explorer-pair")
 
     answers = page.locator(".result, #comparison")
@@ -102,7 +104,7 @@ def test_odd_names_stay_text_down_to_an_asteroid(server, page):
     dialog = page.locator("dialog")
     expect(dialog.locator("h2")).to_have_text(f"(1001) {ODD_NAME}")
     assert table(dialog.locator("#used tbody"))[0][-1] == f"{amplitude(1001):.3f}"
-    assert dialog.locator("img").count() == 1 and "asteroid=1001" in page.url
+    assert dialog.locator("img").count() == 2 and "asteroid=1001" in page.url
     look(page, "explorer-asteroid")
 
 
@@ -176,7 +178,9 @@ def test_the_first_comparison_is_of_two_families_and_can_be_matched(site, server
     settled(page)
     top = [page.locator(of).first.bounding_box()["y"] for of in ["#b form", "#comparison .finding", ".means"]]
     assert top == sorted(top)
-    figure = saved(page, page.locator("figure.compare").get_by_role("button", name="SVG"), "themis-and-eos-compare.svg")
+    expect(page.locator("#comparison")).to_contain_text("Eos, as matched: the data cannot tell β")
+    name = "themis-and-eos-likelihood-log10-diameter-km-compare.svg"
+    figure = saved(page, page.locator("figure.compare").get_by_role("button", name="SVG"), name)
     assert f"D2 = {table(page.locator('#comparison tbody'))[0][3]};" in figure.decode()
     look(page, "explorer-matched")
 
@@ -218,6 +222,8 @@ def test_counts_members_and_windows_are_those_that_are_used(own_site, page):
         expect(page.locator("#used tbody tr")).to_have_count(1)
         unused = table(page.locator("#unused tbody"))
         assert [(row[0], row[-1] == "-") for row in unused] == [("alcdef", False), ("wise", True)]
+        uses = [row[2] for row in table(page.locator("#passed tbody"))]
+        assert uses == ["Not used: it is left out by default", "Used as windows"]
         assert table(page.locator("#cut tbody")) == [["wise", "W3", "phase angle", "1"]]
         (member,) = (
             row
@@ -238,8 +244,52 @@ def test_a_lost_connection_can_be_tried_again(server, page):
     page.locator("#a").get_by_label("Population").select_option("family:Eos")
     expect(page.locator("#a .result")).to_have_text(re.compile("^The server cannot be reached.*Try again$"))
     page.unroute("**/api/**")
-    page.get_by_role("button", name="Try again").click()
+    page.locator("#a").get_by_role("button", name="Solve").click()
     expect(page.locator("#a .means")).to_contain_text(f"{MEMBERS} of")
+
+
+def test_an_asteroid_is_set_against_both_populations_and_its_points_can_be_saved(server, page):
+    page.goto(server.url + "?view=pair&a.family=Eos&b.family=Themis")
+    page.get_by_label("Asteroid", exact=True).fill("2001")
+    page.get_by_label("Asteroid", exact=True).press("Enter")
+    expect(page.locator("#passed")).to_be_visible()
+    uses = ["Not used: the population does not select the asteroid", "Used as windows"]
+    assert table(page.locator("#passed tbody")) == [["wise", "W3", *uses, "8"]]
+    expect(page.locator("#spin")).to_contain_text("p and β take Themis for their prior")
+    button = page.get_by_role("button", name="points.csv")
+    points = csv.DictReader(saved(page, button, "2001-points.csv").decode().splitlines())
+    assert [row["cut"] for row in points] == [""] * 8 + ["phase angle"]
+
+    page.goto(server.url + "?a.family=Eos&asteroid=2001")
+    expect(page.locator("#spin")).to_contain_text("from all of its own points")
+    assert re.fullmatch(r"0\.\d\d \(.* to .*\)", table(page.locator("#spin tbody"))[0][1])
+    page.get_by_role("link", name="To this asteroid alone").click()
+    expect(page.locator("#spin")).to_contain_text("take All asteroids for their prior")
+
+
+def test_families_are_found_columns_listed_and_each_slide_is_one_step_back(server, page):
+    page.goto(server.url + "?method=paper")
+    column = page.locator("#a")
+    column.get_by_label("Find a family").fill("them")
+    column.get_by_label("Find a family").press("Enter")
+    expect(column.locator("h2")).to_have_text("Themis")
+    column.get_by_text("The columns that a condition can use").click()
+    expect(column.locator(".columns")).to_contain_text("family_offset_au")
+
+    slider = column.get_by_label("Greatest diameter")
+    for _ in range(10):
+        slider.press("ArrowLeft")
+    expect(column.locator("textarea")).to_have_value("family = 'Themis' AND diameter_km < 20")
+    # This drag starts against the end of its track, where it changes nothing.
+    box = column.get_by_label("Least diameter").bounding_box()
+    page.mouse.move(box["x"] + 10, box["y"] + box["height"] / 2)
+    page.mouse.down()
+    page.mouse.move(box["x"] + box["width"] / 4, box["y"] + box["height"] / 2, steps=6)
+    page.mouse.up()
+    expect(column.locator("textarea")).to_have_value(re.compile("diameter_km >= "))
+    for sql in ["family = 'Themis' AND diameter_km < 20", "family = 'Themis'", ""]:
+        page.go_back()
+        expect(column.locator("textarea")).to_have_value(sql)
 
 
 def test_on_a_phone_the_figures_keep_a_size_that_can_be_read(server, page):
@@ -248,3 +298,8 @@ def test_on_a_phone_the_figures_keep_a_size_that_can_be_read(server, page):
     settled(page)
     scales = page.evaluate("[...document.images].map(image => image.width / image.naturalWidth)")
     assert len(scales) == 2 and min(scales) > 0.75
+    page.get_by_text("Its asteroids").click()
+    name = page.get_by_role("button", name="1001", exact=True)
+    before = name.bounding_box()["x"]
+    assert name.evaluate("name => (name.closest('.scroll').scrollLeft = 300, name.closest('.scroll').scrollLeft)") > 100
+    assert name.bounding_box()["x"] == before

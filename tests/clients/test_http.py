@@ -21,13 +21,17 @@ def test_answers_match_their_description(server):
         "/api/sql": {"query": "SELECT 1"},
         "/api/asteroid": {"id": 1001},
         "/api/lightcurve": {"id": 1001},
+        "/api/points": {"id": 1001},
     }
     for path, operations in description["paths"].items():
+        # These figures need a survey that gives periods, so test_rotation.py draws them.
+        if path == "/api/rotation":
+            continue
         names = [of["schema"]["enum"] for of in operations["get"].get("parameters", []) if of.get("in") == "path"]
         described = operations["get"]["responses"]["200"]
         shared = described.get("$ref", "").rpartition("/")[2]
         content = description["components"]["responses"].get(shared, described)["content"]
-        for name in names[0] if names else [""]:
+        for name in sorted(set(names[0]) - {"rotation", "yarkovsky"}) if names else [""]:
             several = {"population": ["Eos", "Themis", ODD_POPULATION]} if name in ["compare", "matrix"] else {}
             several |= {"by": "number"} if name == "trend" else {}
             several |= {"method": "paper"} if name == "joint" else {}
@@ -116,6 +120,11 @@ def test_an_asteroid_with_its_windows_and_points(server):
         ("/api/solve?population=nobody", 400, "the population is empty"),
         ("/api/solve?where=1 = 1; DROP TABLE windows", 400, "DROP does not belong here"),
         ("/api/solve?method=paper&method=likelihood", 400, "given twice"),
+        ("/api/solve?where=a_au > 2 ADN e < 1", 400, "ADN in place of AND (line 1, column 10)"),
+        ("/api/sql?query=SELECT * FORM objects", 400, "FORM in place of FROM"),
+        ("/api/sql?query=SELECT 1 FROM objects WHER e > 1", 400, "WHER in place of WHERE"),
+        ("/api/solve?share=b < 1", 400, "beta_polar_deg"),
+        ("/api/rotation?id=1001", 404, "too few points"),
         ("/api/solve?table=runs", 400, "the table is one of"),
         ("/api/solve?sql=SELECT object_id, object_id AS population FROM objects", 413, "200 populations"),
         ("/api/solve?data_version=old", 409, "not old"),

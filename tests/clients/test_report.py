@@ -58,6 +58,35 @@ def test_the_report_opens_alone_from_disk_with_the_stored_numbers(site, page, tm
     look(page, "report")
 
 
+def test_the_report_shows_matching_trends_and_skipped_files_and_marks_a_poor_fit(own_site, page):
+    (own_site.folder / "in").mkdir()
+    (own_site.folder / "in/notes.pdf").write_bytes(b"%PDF-1.4 notes")
+    # Each of these has one and the same amplitude at every visit, and errors that hide nothing. No population does that.
+    points = [
+        f"{number},odd,V,{2455300 + 400 * visit + step / 8},20,{1 + 0.8 * (step % 2) * (visit % 2)},0.001\n"
+        for number in range(5001, 5101)
+        for visit in range(4)
+        for step in range(8)
+    ]
+    (own_site.folder / "in/odd.csv").write_text("object_id,source,band,jd,phase_deg,flux,flux_err\n" + "".join(points))
+    settings = ["compare.match=['log10(diameter_km)']", "trends.Eos=['log10(diameter_km)']", "spins.enabled=false"]
+    settings += ["populations.where.odd=number > 5000", "compare.populations=['Eos', 'Themis']"]
+    own_site.run(*(f"--set={setting}" for setting in settings), "run", "in")
+    page.goto((own_site.folder / "results/report.html").as_uri())
+    for place, text in [
+        ("#comparisons", "compared at equal log10(diameter_km)"),
+        ("#comparisons", "Eos, as matched: the data cannot tell β"),
+        ("#trends", "diameter: log10(diameter_km)"),
+        ("#skipped", "notes.pdf"),
+        ("#ranking tbody tr:last-child", "Do not trust it"),
+    ]:
+        assert text in page.locator(place).text_content(), place
+    assert "is odd" not in page.locator("#ranking").inner_text()
+    methods = (own_site.folder / "results/methods.tex").read_text()
+    assert "The bands were" in methods and "selected by" in methods
+    look(page, "report-matched")
+
+
 def test_each_export_holds_the_stored_rows(site):
     (run,) = site.json("sql", "SELECT * FROM runs")
     for name in ["runs", "populations", "sample_steps", "cdfs", "solutions", "marginals", "comparisons", "posteriors"]:

@@ -22,6 +22,11 @@ def free_address():
         return f"127.0.0.1:{taken.getsockname()[1]}"
 
 
+def overlap(a, b):
+    sides = [("x", "width"), ("y", "height")]
+    return all(a[at] < b[at] + b[size] and b[at] < a[at] + a[size] for at, size in sides)
+
+
 def test_from_the_demo_to_the_explorer_and_psql(tmp_path, page):
     pg, http = free_address(), free_address()
     text = TEXT.replace("127.0.0.1:5432", pg).replace("127.0.0.1:8080", http)
@@ -34,6 +39,9 @@ def test_from_the_demo_to_the_explorer_and_psql(tmp_path, page):
     page.goto((tmp_path / re.search(r"Open `(.*?)`", text)[1]).as_uri())
     expect(page.locator("header")).to_contain_text("These asteroids were simulated")
     page.screenshot(path=SCREENSHOTS / "tutorial/report.png")
+    expect(page.locator("#truth")).to_contain_text(re.search(r"\d+ of these 26 intervals hold", printed)[0])
+    paper = (tmp_path / "spinshape-demo" / page.get_by_role("link", name="methods.tex").inner_text()).read_text()
+    assert "These data are simulated" in paper and re.findall(r"cite{(\w+)", paper) == ["nortunen2017"]
     # The demo's first family is its most elongated, and its last the roundest.
     for extreme, family in [("most elongated", "Alauda"), ("roundest", "Vesta")]:
         expect(page.locator("#ranking p", has_text=f"The {extreme} family of the 13")).to_contain_text(family)
@@ -52,7 +60,9 @@ def test_from_the_demo_to_the_explorer_and_psql(tmp_path, page):
             dots = page.locator(".belt circle")
             expect(dots).to_have_count(13, timeout=60_000)
             look(page, "explorer-map")
-            dots.filter(has_text="Koronis").dispatch_event("click")
+            names = [name.bounding_box() for name in page.locator(".belt .name").all()]
+            assert len(names) > 10 and not any(overlap(name, dot.bounding_box()) for name in names for dot in dots.all())
+            page.locator(".belt .name", has_text="Koronis").click()
             expect(page.locator("#a h2")).to_contain_text("Koronis", timeout=60_000)
 
             *from_psql, header, row = subprocess.check_output(["bash", "-ec", ask], **options).split("\n", 6)[:7]

@@ -263,7 +263,7 @@ fn an_executor_that_is_killed_while_it_computes_spins_changes_no_result() {
     // The tests of the cluster are built without optimisation, so the search is a small one.
     let run = [
         "--set=ingest.bucket_points=256",
-        "--set=spins.in_runs=true",
+        "--set=spins.enabled=true",
         "--set=spins.min_period_h=100",
         "--set=spins.min_points=13",
     ];

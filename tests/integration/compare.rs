@@ -87,8 +87,10 @@ fn a_real_difference_is_told_from_one_of_noise_and_from_none() {
     assert_has(&site.read("o/matrix.svg"), "no difference shown");
     assert_has(&site.read("o/compare.svg"), "Cumulative share");
     assert_eq!(
-        site.read("o/comparisons.csv").lines().count(),
-        1 + 3 * 2 * 3
+        csv::Reader::from_reader(site.read("o/comparisons.csv").as_bytes())
+            .records()
+            .count(),
+        3 * 2 * 3
     );
     assert_eq!(
         matrix,

@@ -9,11 +9,12 @@ use std::process::Command;
 use crate::support::Site;
 
 /// The first page makes the store that the others use.
-const PAGES: [&str; 7] = [
+const PAGES: [&str; 8] = [
     "one-population",
     "comparing",
     "trends",
     "spins",
+    "yarkovsky",
     "your-data",
     "publishing",
     "nightly",

@@ -109,12 +109,13 @@ fn a_run_gives_both_methods_and_each_asteroids_posterior() {
 
     // Those that it picks as very elongated mostly are.
     let input = site.read("in/deep.csv");
+    let column = input.split(',').position(|name| name == "true_p").unwrap();
     let true_p = |id: &String| {
         let line = input
             .lines()
             .find(|line| line.starts_with(&format!("{id},")))
             .unwrap();
-        line.rsplit(',').nth(3).unwrap().parse::<f64>().unwrap()
+        line.split(',').nth(column).unwrap().parse::<f64>().unwrap()
     };
     let picked: Vec<f64> = site
         .rows("SELECT object_id FROM posteriors WHERE p_below_half_probability > 0.8")

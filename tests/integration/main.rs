@@ -30,6 +30,7 @@ mod ordinary_files;
 mod out_folders;
 mod physical;
 mod plain_columns;
+mod population_rotation;
 mod populations;
 mod questions;
 mod real_data;

@@ -42,7 +42,7 @@ fn builder(site: &Site) -> SessionBuilder {
         .config_file(site.path("c.toml"))
         .set("bootstrap.draws", 20)
         .set("likelihood.in_runs", false)
-        .set("spins.in_runs", false)
+        .set("spins.enabled", false)
         .set("likelihood.draws", 240)
 }
 

@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use crate::support::{Site, assert_has, shared};
 
-const IN_RUNS: &str = "--set=spins.in_runs=true";
+const IN_RUNS: &str = "--set=spins.enabled=true";
 const LIGHT_DAYS_PER_AU: f64 = 0.005_775_518;
 
 /// A simulated survey at ZTF's cadence: its header, and its rows as cells.

@@ -109,7 +109,7 @@ impl Site {
         command
             .env("SPINSHAPE_LIKELIHOOD_IN_RUNS", "false")
             .env("SPINSHAPE_LIKELIHOOD_DRAWS", "240")
-            .env("SPINSHAPE_SPINS_IN_RUNS", "false");
+            .env("SPINSHAPE_SPINS_ENABLED", "false");
         command.env(
             "XDG_CACHE_HOME",
             Path::new(env!("CARGO_TARGET_TMPDIR")).join("cache"),

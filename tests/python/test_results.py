@@ -39,6 +39,19 @@ def test_a_solutions_tables_agree_with_its_means(store):
         _ = store.solve("Eos", method="paper").draws
 
 
+def test_a_list_of_asteroids_is_a_population_and_any_share_has_an_interval(store):
+    members = [number for number, family in asteroids().items() if family == 221]
+    eos, listed = store.solve("Eos"), store.solve(asteroids=numpy.array(members, dtype=float))
+    assert listed.p_mean == eos.p_mean and listed.prograde_share is None and len(listed.spin_marginals) == 0
+    below, above = eos.share("p < 0.6"), eos.share("p >= 0.6")
+    assert below.low95 < below.value == pytest.approx(1 - above.value) and below.value > 0.5
+    assert eos.share("period_h < 6") is None
+    with pytest.raises(spinshape.UsageError, match="cannot be read"):
+        eos.share("b < 1")
+    with pytest.raises(spinshape.UsageError, match="asteroids="):
+        store.solve(members)
+
+
 def test_a_query_may_define_several_populations(store):
     both = store.solve(sql="SELECT family AS population, object_id FROM families")
     assert sorted(both) == ["Eos", "Themis"] and not both.failures

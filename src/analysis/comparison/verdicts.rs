@@ -47,6 +47,8 @@ pub struct Finding {
     pub control_share: Option<f64>,
     /// The median of the matched D over the control's trials.
     pub control_d: Option<f64>,
+    /// The p-value that the verdict rests on, corrected for all the comparison's tests.
+    pub p_value: f64,
     pub verdict: Verdict,
 }
 
@@ -73,6 +75,28 @@ pub struct Comparisons {
     /// How the populations were weighted to be alike, if they were.
     pub matching: Option<Matching>,
     pub warnings: Vec<Warning>,
+}
+
+impl Comparisons {
+    /// Returns the messages that bear on one pair. A matched population has warnings that its own result lacks.
+    pub fn warnings_of(&self, pair: &Pair, populations: &[&PopulationResult]) -> Vec<String> {
+        let shared = self.warnings.iter().chain(&pair.warnings);
+        let mut messages = Vec::from_iter(shared.map(|warning| warning.message.clone()));
+        for result in pair
+            .pair
+            .map(|at| populations[at])
+            .into_iter()
+            .filter(|_| self.matching.is_some())
+        {
+            messages.extend(
+                result
+                    .warnings
+                    .iter()
+                    .map(|warning| format!("{}, as matched: {}", result.name, warning.message)),
+            );
+        }
+        messages
+    }
 }
 
 /// Compares those of `members` that were solved. Without an `index` the samples have no points, and
@@ -150,14 +174,29 @@ pub fn compare(
         ));
     }
 
+    let tests = Axis::BOTH.len() * tested.len();
     let mut pairs = Vec::new();
     for (pair_index, comparison) in tested.into_iter().enumerate() {
         let control = control.as_ref().map(|(control, _)| control);
+        let samples = comparison.pair.map(|at| &all[members[at]]);
+        let differences = differences(samples.map(|solved| &solved.result));
         let mut axes = Vec::new();
         for (axis, difference) in Axis::BOTH.into_iter().zip(comparison.axes) {
-            axes.push(judge(difference, control, pair_index, axis, options.level));
+            let of_distance = difference.p_corrected[L2];
+            // The likelihood's means are tested too, since they show a plain shift best. Each kind of test gets half the level.
+            let of_means = differences.get(axis.mean()).filter(|_| !needs_control);
+            let p_value = of_means.map_or(of_distance, |of_means| {
+                (2.0 * of_distance.min(tests as f64 * of_means.p_value_of_zero())).min(1.0)
+            });
+            axes.push(judge(
+                difference,
+                p_value,
+                control,
+                pair_index,
+                axis,
+                options.level,
+            ));
         }
-        let samples = comparison.pair.map(|at| &all[members[at]]);
         let paired = Paired::new(samples)?;
         let mut warnings = pair_warnings(samples, comparison.shared_asteroids, &axes);
         warnings.extend(paired.as_ref().and_then(|paired| paired.warning(samples)));
@@ -168,7 +207,7 @@ pub fn compare(
             paired,
             warnings,
             axes,
-            differences: differences(samples.map(|solved| &solved.result)),
+            differences,
         });
     }
     Ok(Comparisons {
@@ -192,6 +231,7 @@ pub fn differences([first, second]: [&PopulationResult; 2]) -> Measurements {
 /// Gives the verdict on one pair's difference along one axis, at the significance `level`.
 fn judge(
     difference: Difference,
+    p_value: f64,
     control: Option<&Control>,
     pair_index: usize,
     axis: Axis,
@@ -209,7 +249,7 @@ fn judge(
         let spread = control.spread(|trial| Some(trials[trial][axis.position()]));
         control_d = spread.map(|spread| spread.value);
     }
-    let is_significant = difference.p_corrected[L2] <= level;
+    let is_significant = p_value <= level;
     let is_explained = control_share > Some(level) || control_d >= Some(EXPLAINED_SHARE * observed);
     let verdict = match (is_significant, is_explained) {
         (false, _) => Verdict::NotShown,
@@ -220,6 +260,7 @@ fn judge(
         difference,
         control_share,
         control_d,
+        p_value,
         verdict,
     }
 }

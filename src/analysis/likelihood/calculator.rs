@@ -55,17 +55,17 @@ impl<P: PointSource> LikelihoodCalculator<'_, P> {
             table,
             settings,
         } = *self;
-        let period_h = |key: i64| {
+        let period = |key: i64| {
             let first = requests.partition_point(|request| request.object_key < key);
             let own = requests[first..]
                 .iter()
                 .take_while(|request| request.object_key == key);
-            own.filter_map(|request| request.period_h).next()
+            own.filter_map(|request| request.period).next()
         };
         let windows = Vec::from_iter(requests.iter().flat_map(|request| &request.windows));
         let channels = &noise.window_channels;
         let mut windows =
-            reduced_windows(&windows, channels, period_h, points, table, settings)?.into_iter();
+            reduced_windows(&windows, channels, period, points, table, settings)?.into_iter();
 
         let reduce = |points: &SeriesPoints| {
             let noise = &noise.point_noise[&points.source];
@@ -91,10 +91,7 @@ impl<P: PointSource> LikelihoodCalculator<'_, P> {
     }
 
     /// Returns the row of each of some requests, which must be in order of asteroid.
-    pub fn rows<'r>(
-        &self,
-        requests: impl IntoIterator<Item = &'r Request>,
-    ) -> Result<Vec<Likelihood>> {
+    pub fn rows(&self, requests: &[Request]) -> Result<Vec<Likelihood>> {
         let requests = &Vec::from_iter(requests);
         let reduced = self.reduced(requests)?;
         let pairs = requests.par_iter().zip(reduced);

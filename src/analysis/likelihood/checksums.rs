@@ -9,6 +9,7 @@ use super::forward::ForwardModel;
 use super::inputs::{channel_name, is_thermal};
 use super::noise::SurveyNoise;
 use super::request::Request;
+use super::spins::search_for;
 use crate::analysis::settings::AnalysisSettings;
 use crate::derived::InputHash;
 use crate::likelihood::{ChannelNoise, NoiseFactor, PointNoise};
@@ -21,7 +22,7 @@ use crate::store::row::Text;
 use crate::store::tables::Cut;
 
 /// Raise this with any change that gives an asteroid another likelihood for the same inputs.
-pub const ROW_REVISION: u32 = 4;
+pub const ROW_REVISION: u32 = 5;
 
 pub struct Checksums<'a> {
     index: &'a CatalogIndex,
@@ -99,11 +100,18 @@ impl<'a> Checksums<'a> {
 
     /// Hashes a request, given its asteroid's rows of `cuts`.
     fn of(&self, request: &Request, cuts: &[Cut]) -> InputHash {
-        let counts = [
-            request.period_h.unwrap_or(0.0),
-            request.windows.len() as f64,
-        ];
-        let mut hash = self.of_model.text(&request.object_id).numbers(counts);
+        let period = request.period.map(|period| [period.hours, period.doubt]);
+        let search = (!request.windows.is_empty())
+            .then(|| search_for(cuts, self.settings))
+            .flatten();
+        let mut hash = self
+            .of_model
+            .text(&request.object_id)
+            .numbers(period.unwrap_or_default())
+            .numbers([request.windows.len() as f64])
+            .and(InputHash::of_row(
+                search.map_or(0, |one| one.inputs_checksum),
+            ));
         for window in &request.windows {
             let (source, band) = (&window.source, &window.band);
             let is_its_own =

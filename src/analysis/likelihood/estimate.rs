@@ -11,7 +11,7 @@ use crate::analysis::settings::AnalysisSettings;
 use crate::likelihood::{AsteroidSummary, Inference};
 use crate::population::assumptions::solution_warnings;
 use crate::population::settings::{AmplitudeOrigin, WarningLimits, Weighting};
-use crate::population::warning::Warning;
+use crate::population::warning::{POOR_FIT, Warning};
 use crate::solver::Model;
 use crate::store::row::Text;
 use crate::words::counted;
@@ -129,14 +129,14 @@ fn fit_warning(
             all.distance
         );
         let consequence = "do not trust the result or its intervals. Look for outliers, mixed zero points or wrong errors.";
-        return Some(Warning::new("poor_fit", summary, consequence));
+        return Some(Warning::new(POOR_FIT, summary, consequence));
     }
     let (scatter, error) = inference.likeliest_scatter()?;
     let summary =
         "the asteroids change from one view to the next in ways that no tilted axis explains";
     let consequence = "such changes are partly taken for tilted axes, so do not trust β or c/b. Look for zero points that \
          change between nights or seasons, and for blends.";
-    (scatter - SCATTER_ERRORS * error > 1.0).then(|| Warning::new("poor_fit", summary, consequence))
+    (scatter - SCATTER_ERRORS * error > 1.0).then(|| Warning::new(POOR_FIT, summary, consequence))
 }
 
 fn sampler_warning(inference: &Inference) -> Option<Warning> {

@@ -2,7 +2,9 @@
 
 use crate::analysis::settings::AnalysisSettings;
 use crate::error::Result;
-use crate::likelihood::{self, ForwardTable, Light, SinglePoint, SurveyPoints, WindowContext};
+use crate::likelihood::{
+    self, ForwardTable, KnownPeriod, Light, SinglePoint, SurveyPoints, WindowContext,
+};
 use crate::population::lightcurves::{Lightcurve, WindowChoice, map_lightcurves};
 use crate::population::points::PointReader;
 use crate::population::series::{SeriesChoice, SeriesPoints, map_series};
@@ -77,12 +79,12 @@ pub fn channel_name(window: &WindowChoice, settings: &AnalysisSettings) -> Strin
 }
 
 /// Reads and reduces windows, which must be in order of asteroid. A window whose fluxes are all the
-/// same gives `None`. `channels` has the names of their channels, in order, and `period_h` gives an asteroid's
+/// same gives `None`. `channels` has the names of their channels, in order, and `period` gives an asteroid's
 /// reliable period.
 pub fn reduced_windows(
     windows: &[&WindowChoice],
     channels: &[String],
-    period_h: impl Fn(i64) -> Option<f64> + Sync,
+    period: impl Fn(i64) -> Option<KnownPeriod> + Sync,
     points: &impl PointSource,
     table: &ForwardTable,
     settings: &AnalysisSettings,
@@ -99,7 +101,7 @@ pub fn reduced_windows(
                 .binary_search(&channel_name(window, settings))
                 .ok()?,
             has_direction: points.has_direction,
-            period_h: period_h(window.object_key),
+            period: period(window.object_key),
         };
         let (_, rule) = settings.sampling.rule.of(&window.source);
         let fluxes = rule.reduction.corrected(&points.epochs, &points.fluxes);

@@ -11,6 +11,8 @@ use super::checksums::Checksums;
 use super::pipeline::Members;
 use super::request::Request;
 use super::spill::{LikelihoodBatch, LikelihoodSpill};
+use super::spins::KnownSpins;
+use crate::analysis::spins::table::SpinTable;
 use crate::derived::{DerivedRow, StoredTables, Wanted};
 use crate::error::Result;
 use crate::logging::stage;
@@ -25,6 +27,7 @@ use crate::population::selection::Selection;
 pub struct LikelihoodLoader<'a> {
     pub index: &'a CatalogIndex,
     pub checksums: Checksums<'a>,
+    pub spins: SpinTable<'a>,
     pub stored: &'a StoredTables,
     pub calculator: &'a LikelihoodCalculator<'a, PointReader>,
 }
@@ -74,12 +77,22 @@ impl LikelihoodLoader<'_> {
         let mut distinct = Vec::from_iter(requests.iter().flatten());
         distinct.sort_by_key(|request| request.identity());
         distinct.dedup_by_key(|request| request.identity());
+        let keys = distinct.iter().map(|request| request.object_key);
+        let spins = KnownSpins::of(keys, &photometry.cuts, &self.spins)?;
         let rows = self.stored.find_or_compute(&distinct, |missing| {
             computed.fetch_add(missing.len(), Ordering::Relaxed);
-            self.calculator.rows(missing.iter().copied())
+            let with_period = |&request: &&Request| {
+                request
+                    .clone()
+                    .with_own_period(spins.get(request.object_key))
+            };
+            self.calculator
+                .rows(&Vec::from_iter(missing.iter().map(with_period)))
         })?;
 
-        let (batch, numbers) = LikelihoodBatch::of(&rows);
+        let (batch, numbers) = LikelihoodBatch::of(&rows, |at| {
+            distinct[at].spin_among(&spins, self.calculator.settings)
+        });
         let complete = |(draw, requests): (Draw, &Vec<Request>)| {
             let mut members = Members::default();
             let (mut of_windows, mut of_series) = (Vec::new(), Vec::new());

@@ -2,7 +2,7 @@
 //!
 //! [`forward`] builds and caches the table of simulated lightcurves, and [`noise`] fits each survey's
 //! noise. With those, the [`calculator`] turns a [`request`] for one asteroid's points into a row of
-//! likelihoods. A run keeps such rows in a derived [`table`], where the `loader` finds them. A
+//! likelihoods, with what its `spins` tell. A run keeps such rows in a derived [`table`], where the `loader` finds them. A
 //! population's rows go into a [`spill`], and [`pipeline`] samples its posterior.
 
 pub mod calculator;
@@ -17,5 +17,6 @@ pub mod request;
 pub mod row;
 pub mod solve;
 pub mod spill;
+mod spins;
 mod steady;
 pub mod table;

@@ -20,7 +20,9 @@ use super::steady::{Settling, SteadySample};
 use crate::analysis::fit_cache::FitCache;
 use crate::analysis::settings::AnalysisSettings;
 use crate::error::Result;
-use crate::likelihood::{ForwardTable, NoiseFactor, NoiseFactors, PointNoise, SurveyPoints};
+use crate::likelihood::{
+    ForwardTable, KnownPeriod, NoiseFactor, NoiseFactors, PointNoise, SurveyPoints,
+};
 use crate::model::random::mixed;
 use crate::population::index::CatalogIndex;
 use crate::population::inventory::CutOfChannel;
@@ -88,8 +90,8 @@ impl SurveyNoise {
                 sources.entry(&series.source).or_default().1.push(series);
             }
         }
-        let period_h =
-            |key| requests[requests.partition_point(|request| request.object_key < key)].period_h;
+        let period =
+            |key| requests[requests.partition_point(|request| request.object_key < key)].period;
         let fit =
             |(source, (windows, mut series)): (&Text, (WindowSamples, Vec<&SeriesChoice>))| {
                 let (keys, settling) =
@@ -99,7 +101,7 @@ impl SurveyNoise {
                     (!series.is_empty()).then(|| point_noise(&series, settling, points, settings));
                 let noise = SourceNoise {
                     points: of_points.transpose()?,
-                    windows: windows.fit(period_h, points, table, settings)?,
+                    windows: windows.fit(period, points, table, settings)?,
                 };
                 Ok((source.clone(), noise))
             };
@@ -172,8 +174,8 @@ impl SourceNoise {
                     .map_batches(Table::Windows, &Window::schema(), offer_all)?;
             }
             let samples = samples.into_inner().unwrap_or_else(PoisonError::into_inner);
-            let period_h = |key| index.members.reliable_period_h(key);
-            let windows = samples.fit(period_h, index.points()?, &forward.table, settings)?;
+            let period = |key| index.members.reliable_period(key);
+            let windows = samples.fit(period, index.points()?, &forward.table, settings)?;
             Ok(Self { points, windows })
         })
     }
@@ -197,7 +199,7 @@ impl WindowSamples {
 
     fn fit(
         self,
-        period_h: impl Fn(i64) -> Option<f64> + Sync,
+        period: impl Fn(i64) -> Option<KnownPeriod> + Sync,
         points: &impl PointSource,
         table: &ForwardTable,
         settings: &AnalysisSettings,
@@ -216,7 +218,7 @@ impl WindowSamples {
                 )
             });
             let (windows, channels) = (Vec::from_iter(&windows), std::slice::from_ref(&channel));
-            let reduced = reduced_windows(&windows, channels, &period_h, points, table, settings)?;
+            let reduced = reduced_windows(&windows, channels, &period, points, table, settings)?;
             let mut factors = NoiseFactors::new(
                 reduced.iter().flatten(),
                 settings.likelihood.options.outlier_share,

@@ -11,7 +11,7 @@ use super::inputs::{PointSource, channel_name};
 use super::request::Request;
 use super::spill::PopulationLikelihoods;
 use crate::analysis::fit_cache::FitCache;
-use crate::analysis::result::{Estimate, LikelihoodEstimate, SinglePointSource};
+use crate::analysis::result::{Estimate, LikelihoodEstimate, SinglePointSource, SpinCounts};
 use crate::analysis::settings::AnalysisSettings;
 use crate::error::Result;
 use crate::likelihood::{
@@ -124,15 +124,19 @@ impl<P: PointSource> Pipeline<'_, P> {
             screen: noise.point_noise[source].screen.clone(),
         };
         let sources = members.single_points.keys();
+        let spins = Vec::from_iter(likelihoods.entries().map(|entry| entry.spin.as_deref()));
         let estimate = LikelihoodEstimate {
             inference: Inference::new(
                 fit,
                 check,
                 &summaries,
                 likelihoods,
+                &spins,
                 options,
                 settings.solver.joint_nodes(),
-            )?,
+            )?
+            .with_rotation(&summaries, likelihoods, &spins, settings.spins.periods),
+            spins: SpinCounts::of(&spins),
             ids: likelihoods
                 .entries()
                 .map(|entry| entry.object_id.clone())
@@ -179,8 +183,12 @@ impl<P: PointSource> Pipeline<'_, P> {
         let read_for_check = || {
             let fair = fair_sample(likelihoods);
             let keys = Vec::from_iter(checked_numbers(fair.len()).map(|at| summaries[fair[at]].id));
-            self.calculator
-                .reduced(&Vec::from_iter(&requests_of(&keys)?))
+            let with_period = |request: Request| {
+                let spin = likelihoods.spin_of(request.object_key);
+                request.with_own_period(spin)
+            };
+            let requests = Vec::from_iter(requests_of(&keys)?.into_iter().map(with_period));
+            self.calculator.reduced(&Vec::from_iter(&requests))
         };
         let sample = || Fit::new(summaries, likelihoods, &settings.likelihood.options);
         let (fit, reduced) = rayon::join(sample, read_for_check);

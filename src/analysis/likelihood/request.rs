@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::derived::{Identity, Wanted};
+use crate::likelihood::KnownPeriod;
 use crate::population::lightcurves::WindowChoice;
 use crate::population::members::Members;
 use crate::population::series::SeriesChoice;
@@ -16,8 +17,8 @@ const WINDOWS_OF_AN_ORDINARY_ROW: f64 = 16.0;
 pub struct Request {
     pub object_key: i64,
     pub object_id: Text,
-    /// The asteroid's reliable period, if it has windows. Single points need none.
-    pub period_h: Option<f64>,
+    /// The catalog's period, until the asteroid's own takes its place. Only windows need one.
+    pub period: Option<KnownPeriod>,
     pub windows: Vec<WindowChoice>,
     pub series: Vec<SeriesChoice>,
     /// Whether this is the photometry that a population gets unless it chooses other.
@@ -56,7 +57,7 @@ impl Request {
                 ..Self::default()
             };
             if !request.windows.is_empty() {
-                request.period_h = members.reliable_period_h(key);
+                request.period = members.reliable_period(key);
             }
             windows = &windows[request.windows.len()..];
             series = &series[request.series.len()..];

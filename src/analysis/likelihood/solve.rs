@@ -11,6 +11,7 @@ use super::request::Request;
 use super::spill::{LikelihoodSpill, PopulationLikelihoods};
 use crate::analysis::context::AnalysisContext;
 use crate::analysis::result::{PopulationResult, SolvedSample};
+use crate::analysis::spins::table::SpinTable;
 use crate::error::Result;
 use crate::population::assumptions::sample_warnings;
 use crate::population::default_sources::DefaultSources;
@@ -57,6 +58,7 @@ pub fn solve_all(
     let loader = LikelihoodLoader {
         index,
         checksums: Checksums::new(index, noise, forward, settings),
+        spins: SpinTable::new(index, context)?,
         stored: context.likelihoods(&index.database)?,
         calculator,
     };

@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::error::{About, Error, Result};
-use crate::likelihood::{AsteroidSummary, Evidence, Likelihoods};
+use crate::likelihood::{AsteroidSummary, Evidence, Likelihoods, SpinEvidence};
 use crate::store::row::Text;
 use crate::store::tables::Likelihood;
 
@@ -21,6 +21,7 @@ pub struct Entry {
     pub object_id: Text,
     pub inputs_checksum: i64,
     pub sources_set_aside: Option<Text>,
+    pub spin: Option<Box<SpinEvidence>>,
 }
 
 /// Some likelihoods on their way to a [`LikelihoodSpill`].
@@ -30,17 +31,21 @@ pub struct LikelihoodBatch {
 }
 
 impl LikelihoodBatch {
-    /// Loads some rows, and returns the number of each that has a likelihood.
-    pub fn of(rows: &[Likelihood]) -> (Self, Vec<Option<usize>>) {
+    /// Loads some rows with the spin at each place, and returns the number of each that has a likelihood.
+    pub fn of(
+        rows: &[Likelihood],
+        spin_of: impl Fn(usize) -> Option<SpinEvidence>,
+    ) -> (Self, Vec<Option<usize>>) {
         let mut load = Self {
             entries: Vec::with_capacity(rows.len()),
             bytes: Vec::with_capacity(rows.len() * Evidence::BYTES),
         };
-        let numbers = rows.iter().map(|row| load.add(row)).collect();
+        let add = |(at, row)| load.add(row, spin_of(at));
+        let numbers = rows.iter().enumerate().map(add).collect();
         (load, numbers)
     }
 
-    fn add(&mut self, row: &Likelihood) -> Option<usize> {
+    fn add(&mut self, row: &Likelihood, spin: Option<SpinEvidence>) -> Option<usize> {
         let bytes = row.evidence.as_ref();
         self.bytes
             .extend(bytes.filter(|bytes| bytes.len() == Evidence::BYTES)?);
@@ -49,6 +54,7 @@ impl LikelihoodBatch {
             object_id: row.object_id.clone(),
             inputs_checksum: row.inputs_checksum,
             sources_set_aside: row.sources_set_aside.clone(),
+            spin: spin.map(Box::new),
         });
         Some(self.entries.len() - 1)
     }
@@ -125,6 +131,16 @@ impl PopulationLikelihoods {
             .map(|&member| &self.spill.entries[member])
     }
 
+    /// Returns the spin of one of its asteroids, if that has any.
+    pub fn spin_of(&self, key: i64) -> Option<&SpinEvidence> {
+        let entries = &self.spill.entries;
+        let at = self
+            .members
+            .binary_search_by_key(&key, |&member| entries[member].summary.id)
+            .ok()?;
+        entries[self.members[at]].spin.as_deref()
+    }
+
     pub fn summaries(&self) -> Vec<&AsteroidSummary> {
         self.entries().map(|entry| &entry.summary).collect()
     }
@@ -183,7 +199,8 @@ mod tests {
                     evidence: Some(bytes_of(key)),
                     ..Likelihood::default()
                 };
-                let (load, _) = LikelihoodBatch::of(&Vec::from_iter(keys.iter().map(row)));
+                let (load, _) =
+                    LikelihoodBatch::of(&Vec::from_iter(keys.iter().map(row)), |_| None);
                 assert_eq!(spill.add(load).unwrap(), keys[0]);
             }
             assert_eq!(spill.file.is_some(), memory_bytes < usize::MAX);

@@ -6,6 +6,7 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use indicatif::ProgressBar;
+use itertools::Itertools;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -15,10 +16,14 @@ use super::checksums::{Checksums, ROW_REVISION};
 use super::noise::SurveyNoise;
 use super::request::Request;
 use super::solve::with_sources;
+use super::spins::KnownSpins;
 use crate::analysis::context::AnalysisContext;
 use crate::analysis::settings::AnalysisSettings;
-use crate::derived::{self, DerivedTable, NewFiles, Revision, StoredTables, Wanted, write_rows};
-use crate::error::{Error, ErrorKind, Result};
+use crate::analysis::spins::table::SpinTable;
+use crate::derived::{
+    self, DerivedTable, NewFiles, Revision, StoredTables, Wanted, require_same_release, write_rows,
+};
+use crate::error::{ErrorKind, Result};
 use crate::likelihood::{self, ForwardTable};
 use crate::population::default_sources::DefaultSources;
 use crate::population::index::CatalogIndex;
@@ -29,7 +34,7 @@ use crate::population::selection::Selection;
 use crate::sql::task::Task;
 use crate::sql::windows::rule::windows_recipe;
 use crate::store::tables::{DerivedGroup, LIKELIHOODS, Likelihood};
-use crate::store::{DataFile, Section, Store};
+use crate::store::{DataFile, Section, Store, Table};
 
 /// Revises the stored likelihoods. From then on, populations are solved from those.
 pub fn update(
@@ -61,6 +66,8 @@ pub fn update(
             table: &forward.table,
             settings,
         },
+        index,
+        spins: SpinTable::new(index, context)?,
         noise: Arc::clone(&noise),
     };
     derived::update(&table, index, store, revision, bucket_points, progress)?;
@@ -74,7 +81,23 @@ struct LikelihoodTable<'a> {
     populations: Vec<(&'a Selection, DefaultSources)>,
     checksums: Checksums<'a>,
     calculator: LikelihoodCalculator<'a, PointReader>,
+    index: &'a CatalogIndex,
+    spins: SpinTable<'a>,
     noise: Arc<SurveyNoise>,
+}
+
+impl LikelihoodTable<'_> {
+    fn with_own_periods(&self, requests: Vec<Request>) -> Result<Vec<Request>> {
+        let with_windows = requests.iter().filter(|one| !one.windows.is_empty());
+        let keys = Vec::from_iter(with_windows.map(|one| one.object_key).dedup());
+        let cuts = self.index.database.rows_of(Table::Cuts, &keys)?;
+        let spins = KnownSpins::of(keys.into_iter(), &cuts, &self.spins)?;
+        let with_period = |request: Request| {
+            let spin = spins.get(request.object_key);
+            request.with_own_period(spin)
+        };
+        Ok(requests.into_iter().map(with_period).collect())
+    }
 }
 
 impl DerivedTable for LikelihoodTable<'_> {
@@ -97,7 +120,8 @@ impl DerivedTable for LikelihoodTable<'_> {
     }
 
     fn compute(&self, requests: &[Request]) -> Result<Vec<Likelihood>> {
-        self.calculator.rows(requests)
+        self.calculator
+            .rows(&self.with_own_periods(requests.to_vec())?)
     }
 
     fn tasks(&self, batches: Vec<Vec<Request>>, store: &Store) -> Result<Vec<ComputeLikelihoods>> {
@@ -105,15 +129,15 @@ impl DerivedTable for LikelihoodTable<'_> {
         let task = |requests: Vec<Request>| {
             let mut keys = Vec::from_iter(requests.iter().map(|request| request.object_key));
             keys.dedup();
-            ComputeLikelihoods {
-                requests,
+            Ok(ComputeLikelihoods {
+                requests: self.with_own_periods(requests)?,
                 sections: self.calculator.points.sections_of(&keys),
                 noise: Arc::clone(&self.noise),
                 table: table.clone(),
                 revisions: revisions(self.calculator.settings),
-            }
+            })
         };
-        Ok(batches.into_iter().map(task).collect())
+        batches.into_iter().map(task).collect()
     }
 }
 
@@ -148,12 +172,7 @@ impl Task for ComputeLikelihoods {
         settings: &AnalysisSettings,
         _: &mut Vec<u8>,
     ) -> Result<NewFiles> {
-        // The rows will bear the client's hashes, so they must be what the client would compute.
-        if self.revisions != revisions(settings) {
-            return Err(Error::input(
-                "an executor's likelihood is that of another release of spinshape",
-            ));
-        }
+        require_same_release(&self.revisions, &revisions(settings), Self::WORK)?;
         let calculator = LikelihoodCalculator {
             points: &PointReader::new(store, self.sections, &settings.sampling.rule)?,
             noise: &self.noise,

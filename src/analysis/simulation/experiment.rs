@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::likelihood;
 use super::setup::SimulationSetup;
 use super::survey::{Observed, Schedule, Survey};
-use super::truth::{SimulatedTruth, recoveries};
+use super::truth::{SimulatedTruth, recoveries, true_rotation};
 use crate::analysis::estimator::Estimator;
 use crate::analysis::likelihood::forward::ForwardModel;
 use crate::analysis::paper;
@@ -97,6 +97,7 @@ pub fn simulate(
             windows: observed.windows,
             windows_lost: observed.windows_lost,
             axes: recoveries(&observed.bodies, solution),
+            rotation: true_rotation(&observed.spins),
             bodies: observed.bodies,
         });
         result

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::survey::{Body, Observed, Schedule, Survey};
+use super::truth::TrueSpin;
 use crate::analysis::fit_cache::FitCache;
 use crate::analysis::likelihood::calculator::LikelihoodCalculator;
 use crate::analysis::likelihood::forward::ForwardModel;
@@ -15,10 +16,16 @@ use crate::analysis::likelihood::request::Request;
 use crate::analysis::likelihood::spill::{LikelihoodBatch, LikelihoodSpill, PopulationLikelihoods};
 use crate::analysis::result::{PopulationResult, SolvedSample};
 use crate::analysis::settings::AnalysisSettings;
+use crate::analysis::spins::calculator;
+use crate::analysis::spins::inputs::Inputs;
+use crate::analysis::spins::request::SpinRequest;
 use crate::error::Result;
+use crate::likelihood::KnownPeriod;
+use crate::likelihood::SpinEvidence;
 use crate::model::Epoch;
 use crate::population::lightcurves::{Lightcurve, WindowChoice};
 use crate::population::series::{SeriesChoice, SeriesPoints};
+use crate::rotation::{self, Rotation};
 use crate::simulate::{Asteroid, Scattering, Simulator};
 use crate::store::row::BATCH_ROWS;
 use crate::surveys::settings::KindOfLight;
@@ -26,8 +33,56 @@ use crate::surveys::settings::KindOfLight;
 /// The points of one simulated body, in the order in which its request names them.
 struct Rendered {
     body: Body,
+    true_spin: TrueSpin,
     windows: Vec<Lightcurve>,
     series: Vec<SeriesPoints>,
+}
+
+impl Rendered {
+    /// Searches its points as those of a store are. Each window and each channel has its own zero point.
+    fn spin(&self, has_thermal_windows: bool, settings: &AnalysisSettings) -> Option<SpinEvidence> {
+        let point = |(&epoch, &flux), survey, zero_point| rotation::Point {
+            epoch,
+            flux,
+            survey,
+            zero_point,
+        };
+        let mut points = Vec::new();
+        for (series, survey) in self.series.iter().zip(1..) {
+            let measured = series
+                .epochs
+                .iter()
+                .zip(&series.fluxes)
+                .zip(&series.channel_of);
+            points.extend(measured.map(|(own, &channel)| point(own, survey, channel)));
+        }
+        let single_points = points.len();
+        for (at, window) in self.windows.iter().enumerate() {
+            points.extend(
+                window
+                    .epochs
+                    .iter()
+                    .zip(&window.fluxes)
+                    .map(|own| point(own, 0, at)),
+            );
+        }
+        let reflected = if has_thermal_windows {
+            single_points
+        } else {
+            points.len()
+        };
+        if !settings.spins.enabled || (reflected as i64) < settings.spins.min_points {
+            return None;
+        }
+        points.sort_by(|a, b| a.epoch.jd.total_cmp(&b.epoch.jd));
+        let inputs = Inputs {
+            points,
+            has_geometry: self.windows.iter().all(|window| window.has_direction),
+        };
+        calculator::solve(&SpinRequest::default(), &inputs, Rotation::new, settings)
+            .row
+            .evidence()
+    }
 }
 
 /// A request for each simulated body, in order of key, and its points.
@@ -37,10 +92,13 @@ struct SimulatedPoints {
 }
 
 impl SimulatedPoints {
+    fn place_of(&self, key: i64) -> usize {
+        self.requests
+            .partition_point(|request| request.object_key < key)
+    }
+
     fn of(&self, key: i64) -> (&Request, &Rendered) {
-        let at = self
-            .requests
-            .partition_point(|request| request.object_key < key);
+        let at = self.place_of(key);
         (&self.requests[at], &self.rendered[at])
     }
 }
@@ -120,11 +178,18 @@ pub fn solve(
         settings,
     };
 
+    let is_thermal = matches!(simulator.scattering, Scattering::Thermal(_));
+    let search = |rendered: &Rendered| rendered.spin(is_thermal, settings);
+    let spins: Vec<_> = points.rendered.par_iter().map(search).collect();
+    let spin_of = |key: i64| spins[points.place_of(key)].as_ref();
     let mut spill = LikelihoodSpill::new(LikelihoodSpill::USUAL_BYTES);
     let mut members = Members::default();
     for requests in points.requests.chunks(BATCH_ROWS) {
-        let rows = calculator.rows(requests)?;
-        let (batch, numbers) = LikelihoodBatch::of(&rows);
+        let with_period =
+            |request: &Request| request.clone().with_own_period(spin_of(request.object_key));
+        let rows = calculator.rows(&Vec::from_iter(requests.iter().map(with_period)))?;
+        let (batch, numbers) =
+            LikelihoodBatch::of(&rows, |at| spin_of(rows[at].object_key).cloned());
         let first = spill.add(batch)?;
         for ((request, row), number) in requests.iter().zip(&rows).zip(numbers) {
             members.add(request, row, number.map(|number| first + number), settings);
@@ -149,6 +214,9 @@ pub fn solve(
     let seen = || likelihoods.entries().map(|entry| &entry.summary);
     let observed = Observed {
         bodies: seen().map(|summary| points.of(summary.id).1.body).collect(),
+        spins: seen()
+            .map(|summary| points.of(summary.id).1.true_spin)
+            .collect(),
         windows: seen().map(|summary| summary.windows).sum(),
         ..Observed::default()
     };
@@ -172,11 +240,12 @@ fn render(
     let mut request = Request {
         object_key,
         object_id: object_key.to_string().into(),
-        period_h: survey.period_h(schedule),
+        period: survey.period_h(schedule).map(KnownPeriod::secure),
         ..Request::default()
     };
     let mut rendered = Rendered {
         body: (asteroid.p, asteroid.beta),
+        true_spin: (asteroid.period_h, asteroid.is_prograde()),
         windows: Vec::new(),
         series: Vec::new(),
     };

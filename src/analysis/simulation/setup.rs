@@ -96,6 +96,7 @@ impl SimulationSetup {
         let mut simulator = Simulator::new(bodies, simulate.seed)
             .ok_or_else(|| Error::input(format!("no shape could be read: {why}")))?;
         simulator.scattering = simulate.scattering();
+        simulator.prograde_share = simulate.prograde_share;
         simulator.periods_h = [simulate.min_period_h, simulate.max_period_h];
         Ok(Self {
             simulator,

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::setup::SimulationSetup;
+use super::truth::TrueSpin;
 use crate::analysis::result::SolvedSample;
 use crate::analysis::settings::AnalysisSettings;
 use crate::error::{Error, Result};
@@ -71,6 +72,8 @@ pub type Body = (f64, PolarAngle);
 pub struct Observed {
     pub sample: Sample,
     pub bodies: Vec<Body>,
+    /// Only the likelihood has any.
+    pub spins: Vec<TrueSpin>,
     pub windows: usize,
     /// The number of windows that gave no amplitude.
     pub windows_lost: usize,

@@ -32,6 +32,7 @@ rows! {
         true_period_h: f64,
         /// A simulated body turns by the time of its epochs, so that is the time at the asteroid.
         light_time_applied: bool,
+        true_is_prograde: bool,
     }
 }
 
@@ -66,6 +67,7 @@ pub fn batches(
                 true_p: asteroid.p,
                 true_beta_polar_deg: asteroid.beta.degrees(),
                 true_period_h: asteroid.period_h,
+                true_is_prograde: asteroid.is_prograde(),
                 light_time_applied: true,
             });
         };

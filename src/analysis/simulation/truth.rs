@@ -3,8 +3,11 @@
 use serde::Serialize;
 
 use crate::model::PolarAngle;
-use crate::results::{AxisMarginal, Solution, running_sums};
+use crate::results::{AxisMarginal, PerQuantity, Quantity, Solution, running_sums};
 use crate::simulate::Peak;
+
+/// A body's true period in hours, and whether it is prograde.
+pub type TrueSpin = (f64, bool);
 
 /// The population that a simulated result was made from, and how near the result came to it.
 pub struct SimulatedTruth {
@@ -18,6 +21,8 @@ pub struct SimulatedTruth {
     pub windows_lost: usize,
     /// How well p was recovered, and then β unless the model is of shape alone.
     pub axes: Vec<Recovery>,
+    /// The prograde share and the median period of the asteroids that were seen. Only the likelihood has them.
+    pub rotation: PerQuantity<f64>,
     /// The true p and β of each asteroid that was seen.
     pub bodies: Vec<(f64, PolarAngle)>,
 }
@@ -36,6 +41,19 @@ pub struct Recovery {
     pub marginal_error: f64,
     /// The share of the bodies that lies nearest to each node.
     pub true_marginal: Vec<f64>,
+}
+
+pub fn true_rotation(spins: &[TrueSpin]) -> PerQuantity<f64> {
+    let mut periods = Vec::from_iter(spins.iter().map(|spin| spin.0));
+    periods.sort_by(f64::total_cmp);
+    let Some(&median_h) = periods.get(periods.len() / 2) else {
+        return PerQuantity::default();
+    };
+    let share = spins.iter().filter(|spin| spin.1).count() as f64 / spins.len() as f64;
+    Quantity::OF_ROTATION
+        .into_iter()
+        .zip([share, median_h])
+        .collect()
 }
 
 /// Scores the solution against the true bodies, along each axis that the solution has.

@@ -99,6 +99,7 @@ pub fn solve(
         };
     };
     row.points = photometry.measurements as i64;
+    row.longest_period_h = Some(photometry.longest_period_h());
     row.apparitions = photometry.apparition_count() as i64;
 
     let earliest = Some(inputs.searched()).filter(|some| some.len() < inputs.points.len());

@@ -1,7 +1,7 @@
 //! Which photometry an asteroid's rotation is wanted of, and a hash of all that it depends on.
 
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
-use serde_json::json;
 
 use super::inputs::Treatment;
 use crate::analysis::settings::AnalysisSettings;
@@ -15,7 +15,7 @@ use crate::store::row::Text;
 use crate::store::tables::{Cut, Spin};
 
 /// Raise this with any change that gives an asteroid another row for the same inputs.
-pub const SPIN_REVISION: u32 = 1;
+pub const SPIN_REVISION: u32 = 2;
 /// An asteroid with this many points costs as much as so many ordinary rows. A batch then takes a few seconds.
 const USUAL_COST: (f64, f64) = (300.0, 64.0);
 
@@ -33,7 +33,8 @@ pub struct SpinRequest {
 
 /// Returns a hash of what every row depends on.
 pub fn settings_hash(settings: &AnalysisSettings) -> InputHash {
-    InputHash::of(&json!([SPIN_REVISION, settings.spins.periods]))
+    let periods = settings.spins.periods;
+    InputHash::default().numbers([SPIN_REVISION.into(), periods.shortest_h, periods.longest_h])
 }
 
 /// Makes a request for each of some asteroids that has enough points, of those that a selection allows.
@@ -43,37 +44,45 @@ pub fn requests(
     photometry: &Photometry,
     settings: &AnalysisSettings,
 ) -> Vec<SpinRequest> {
-    let of_settings = settings_hash(settings);
-    let request = |&key: &i64| {
+    let request = |&key: &i64| SpinRequest::of(photometry.cuts_of(key), selection, settings);
+    keys.iter().filter_map(request).collect()
+}
+
+impl Cut {
+    /// Whether its points take part in the search for periods.
+    pub fn is_searched(&self) -> bool {
+        self.cut.as_deref().is_none_or(|name| name == PHASE_ANGLE)
+    }
+}
+
+impl SpinRequest {
+    /// Makes the request of one asteroid from its rows of `cuts`, if the selection allows it enough points.
+    pub fn of(cuts: &[Cut], selection: &Selection, settings: &AnalysisSettings) -> Option<Self> {
         let is_used = |cut: &&Cut| {
-            cut.cut.as_deref().is_none_or(|name| name == PHASE_ANGLE)
-                && selection.allows(key, &cut.source, &cut.band)
+            cut.is_searched() && selection.allows(cut.object_key, &cut.source, &cut.band)
         };
-        let cuts = Vec::from_iter(photometry.cuts_of(key).iter().filter(is_used));
+        let cuts = Vec::from_iter(cuts.iter().filter(is_used));
         let points = cuts.iter().map(|cut| cut.points).sum();
-        if points < settings.spins.min_points {
-            return None;
-        }
-        let object_id = cuts.first()?.object_id.clone();
+        let first = cuts
+            .first()
+            .filter(|_| points >= settings.spins.min_points)?;
         let add = |hash: InputHash, cut: &&Cut| {
             let treatment = Treatment::of(&cut.source, &cut.band, settings);
             hash.points(cut).numbers(treatment.numbers())
         };
-        let mut channels = Vec::from_iter(
-            cuts.iter()
-                .map(|cut| (cut.source.clone(), cut.band.clone())),
-        );
-        channels.dedup();
-        Some(SpinRequest {
-            object_key: key,
-            inputs_checksum: cuts.iter().fold(of_settings.text(&object_id), add).stored(),
-            object_id,
-            channels,
+        let hash = settings_hash(settings).text(&first.object_id);
+        let channels = cuts
+            .iter()
+            .map(|cut| (cut.source.clone(), cut.band.clone()));
+        Some(Self {
+            object_key: first.object_key,
+            object_id: first.object_id.clone(),
+            channels: channels.dedup().collect(),
             points,
+            inputs_checksum: cuts.iter().fold(hash, add).stored(),
             searched: None,
         })
-    };
-    keys.iter().filter_map(request).collect()
+    }
 }
 
 impl Wanted for SpinRequest {

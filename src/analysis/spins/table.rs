@@ -7,9 +7,12 @@ use serde_json::{Value, json};
 
 use super::calculator::SpinCalculator;
 use super::request::{SPIN_REVISION, SpinRequest, requests};
+use crate::analysis::context::AnalysisContext;
 use crate::analysis::settings::AnalysisSettings;
-use crate::derived::{self, DerivedTable, NewFiles, Revision, StoredTables, write_rows};
-use crate::error::{Error, Result};
+use crate::derived::{
+    self, DerivedTable, NewFiles, Revision, StoredTables, require_same_release, write_rows,
+};
+use crate::error::Result;
 use crate::population::index::CatalogIndex;
 use crate::population::photometry::{Photometry, in_parts};
 use crate::population::points::PointReader;
@@ -22,35 +25,45 @@ use crate::store::{Section, Store};
 /// A question computes this many missing rows between two reports of its progress.
 const ROWS_AT_ONCE: usize = 128;
 
+/// Revises the stored spins of all asteroids. From then on, the likelihood takes its periods from those.
+pub fn update(
+    index: &CatalogIndex,
+    context: &AnalysisContext,
+    store: &Store,
+    revision: &mut Revision,
+    bucket_points: usize,
+    progress: &ProgressBar,
+) -> Result<()> {
+    let before = StoredTables::new(SPINS, store, &revision.revised)?;
+    let table = SpinTable::with_rows(&before, index, &context.settings)?;
+    derived::update(&table, index, store, revision, bucket_points, progress)?;
+    let stored = StoredTables::new(SPINS, store, &revision.revised)?;
+    context.spins.get_or_init(|| stored);
+    Ok(())
+}
+
 pub struct SpinTable<'a> {
     index: &'a CatalogIndex,
     pub calculator: SpinCalculator<'a>,
-    /// The rows that the index's version of the store has.
-    stored: StoredTables,
+    stored: &'a StoredTables,
 }
 
 impl<'a> SpinTable<'a> {
-    pub fn new(index: &'a CatalogIndex, settings: &'a AnalysisSettings) -> Result<Self> {
-        let database = &index.database;
-        Ok(Self {
-            index,
-            calculator: SpinCalculator {
-                points: index.points()?,
-                settings,
-            },
-            stored: StoredTables::new(SPINS, &database.store, &database.manifest)?,
-        })
+    pub fn new(index: &'a CatalogIndex, context: &'a AnalysisContext) -> Result<Self> {
+        Self::with_rows(context.spins(&index.database)?, index, &context.settings)
     }
 
-    /// Revises the stored spins of all asteroids.
-    pub fn update(
-        &self,
-        store: &Store,
-        revision: &mut Revision,
-        bucket_points: usize,
-        progress: &ProgressBar,
-    ) -> Result<()> {
-        derived::update(self, self.index, store, revision, bucket_points, progress)
+    fn with_rows(
+        stored: &'a StoredTables,
+        index: &'a CatalogIndex,
+        settings: &'a AnalysisSettings,
+    ) -> Result<Self> {
+        let points = index.points()?;
+        Ok(Self {
+            index,
+            calculator: SpinCalculator { points, settings },
+            stored,
+        })
     }
 
     /// Returns the requests for those of a selection's asteroids that have enough points, and the number of those that
@@ -165,11 +178,7 @@ impl Task for ComputeSpins {
         settings: &AnalysisSettings,
         _: &mut Vec<u8>,
     ) -> Result<NewFiles> {
-        if self.revisions != revisions(settings) {
-            return Err(Error::input(
-                "an executor's search for periods is that of another release of spinshape",
-            ));
-        }
+        require_same_release(&self.revisions, &revisions(settings), Self::WORK)?;
         let calculator = SpinCalculator {
             points: &PointReader::new(store, self.sections, &settings.sampling.rule)?,
             settings,

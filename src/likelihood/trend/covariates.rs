@@ -2,23 +2,21 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::regression::{Regression, Sample};
+use super::regression::Sample;
 use super::uncertain::Uncertain;
 use crate::likelihood::cells::LEAST_P;
 use crate::likelihood::collection::Likelihoods;
 use crate::likelihood::inference::Inference;
 use crate::likelihood::one_aspect::Admitted;
+use crate::likelihood::spin::PopulationRotation;
 use crate::likelihood::summary::AsteroidSummary;
-use crate::results::{Axis, Measurements, PerQuantity};
+use crate::results::{Axis, Measurements, PerQuantity, Quantity};
 
 /// There is a bin for each so many asteroids, within the range of `BINS`.
 const ASTEROIDS_IN_A_BIN: usize = 100;
 const BINS: [usize; 2] = [3, 8];
 /// A bin with fewer asteroids than this joins its neighbour.
 const MIN_IN_A_BIN: usize = 10;
-
-/// The values that mean p and mean β can have.
-const RANGES: [[f64; 2]; 2] = [[LEAST_P, 1.0], [0.0, 90.0]];
 
 /// Something that is known of each asteroid.
 #[derive(Clone)]
@@ -104,21 +102,23 @@ pub fn trend<L: Likelihoods>(
         amplitude_error: inference.draws.options.amplitude_error,
         families,
     };
-    let Some(whole) = regress(&sample, covariates)? else {
+    // The scatter between families is fitted for p and β alone.
+    let rotation = inference.rotation.as_ref().filter(|_| families.is_none());
+    let Some(whole) = regress(&sample, rotation, covariates)? else {
         return Ok(None);
     };
-    let means = Axis::BOTH.map(|axis| inference.quantities[axis.mean()].measurement.value);
+    let means = &inference.measurements();
     let mut trends = Vec::new();
     for (at, covariate) in covariates.iter().enumerate() {
         let own = &whole[at];
-        let measured = |slopes: &[Uncertain; 2]| {
-            Axis::BOTH
-                .into_iter()
-                .map(|axis| (axis.mean(), slopes[axis].measured_from(0.0)))
-                .collect()
+        let measured = |column: usize| {
+            let of_quantity = |(quantity, slopes): (Quantity, &Vec<Uncertain>)| {
+                (quantity, slopes[column].measured_from(0.0))
+            };
+            own.slopes.iter().map(of_quantity).collect()
         };
         let mut trend = CovariateTrend {
-            slopes: own.slopes.iter().map(measured).collect(),
+            slopes: (0..own.count()).map(measured).collect(),
             values: None,
             groups: Vec::new(),
             bend: PerQuantity::default(),
@@ -133,7 +133,8 @@ pub fn trend<L: Likelihoods>(
                 let bins = bins_of(values);
                 let mut in_bins = covariates.to_vec();
                 in_bins[at] = Covariate::Category(bins.clone());
-                if let Some(binned) = regress(&sample, &in_bins)? {
+                let binned = regress(&sample, rotation, &in_bins)?;
+                if let Some(binned) = binned.filter(|binned| binned[at].has_converged) {
                     trend.groups = groups(&sample, &bins, &binned[at], means);
                     for (bin, group) in trend.groups.iter_mut().enumerate() {
                         group.values = Some(values_in_bin(&sample, values, &bins, bin));
@@ -147,9 +148,22 @@ pub fn trend<L: Likelihoods>(
     Ok(Some(trends))
 }
 
+/// Each quantity's slopes along the columns of one covariate.
+struct Regression {
+    slopes: PerQuantity<Vec<Uncertain>>,
+    has_converged: bool,
+}
+
+impl Regression {
+    fn count(&self) -> usize {
+        self.slopes[Quantity::P].len()
+    }
+}
+
 /// Fits all the covariates together, and returns the slopes of each.
 fn regress<L: Likelihoods>(
     sample: &Sample<L>,
+    rotation: Option<&PopulationRotation>,
     covariates: &[Covariate],
 ) -> Result<Option<Vec<Regression>>, L::Error> {
     let columns = Vec::from_iter(covariates.iter().map(Covariate::columns));
@@ -157,12 +171,30 @@ fn regress<L: Likelihoods>(
     if counts.contains(&0) {
         return Ok(None);
     }
-    let Some(mut whole) = sample.regress(&Vec::from_iter(columns.into_iter().flatten()))? else {
+    let columns = Vec::from_iter(columns.into_iter().flatten());
+    let Some(of_axes) = sample.regress(&columns)? else {
         return Ok(None);
     };
+    let of_axis = |axis: Axis| {
+        (
+            axis.mean(),
+            of_axes
+                .slopes
+                .iter()
+                .map(|slopes| slopes[axis].clone())
+                .collect(),
+        )
+    };
+    let mut whole: Vec<(Quantity, Vec<Uncertain>)> = Axis::BOTH.map(of_axis).into();
+    if let Some(rotation) = rotation {
+        whole.extend(rotation.slopes(&columns));
+    }
     let own = |count: usize| Regression {
-        slopes: whole.slopes.drain(..count).collect(),
-        has_converged: whole.has_converged,
+        slopes: whole
+            .iter_mut()
+            .map(|(quantity, slopes)| (*quantity, slopes.drain(..count).collect()))
+            .collect(),
+        has_converged: of_axes.has_converged,
     };
     Ok(Some(counts.into_iter().map(own).collect()))
 }
@@ -172,35 +204,35 @@ fn groups<L: Likelihoods>(
     sample: &Sample<L>,
     categories: &[usize],
     regression: &Regression,
-    means: [f64; 2],
+    means: &Measurements,
 ) -> Vec<Group> {
-    let differences = &regression.slopes;
-    let of_first = Axis::BOTH.map(|axis| {
-        let mut offset = differences[0][axis].times(0.0);
-        for (difference, category) in differences.iter().zip(1..) {
-            let share = sample.mean(|asteroid| f64::from(categories[asteroid] == category));
-            offset = offset.plus(-share, &difference[axis]);
+    let share = |category| sample.mean(|asteroid| f64::from(categories[asteroid] == category));
+    let shares = Vec::from_iter((0..=regression.count()).map(share));
+    let group = |category: usize| {
+        let of_quantity = |(quantity, differences): (Quantity, &Vec<Uncertain>)| {
+            let mut offset = differences[0].times(0.0);
+            for (difference, other) in differences.iter().zip(1..) {
+                offset = offset.plus(f64::from(other == category) - shares[other], difference);
+            }
+            let least = if quantity == Quantity::P {
+                LEAST_P
+            } else {
+                0.0
+            };
+            (
+                quantity,
+                offset
+                    .measured_from(means[quantity].value)
+                    .within([least, quantity.greatest]),
+            )
+        };
+        Group {
+            asteroids: categories.iter().filter(|&&own| own == category).count(),
+            values: None,
+            means: regression.slopes.iter().map(of_quantity).collect(),
         }
-        offset
-    });
-    let group = |category: usize| Group {
-        asteroids: categories.iter().filter(|&&own| own == category).count(),
-        values: None,
-        means: Axis::BOTH
-            .into_iter()
-            .map(|axis| {
-                let offset = match category.checked_sub(1) {
-                    Some(other) => of_first[axis].clone().plus(1.0, &differences[other][axis]),
-                    None => of_first[axis].clone(),
-                };
-                (
-                    axis.mean(),
-                    offset.measured_from(means[axis]).within(RANGES[axis]),
-                )
-            })
-            .collect(),
     };
-    (0..=differences.len()).map(group).collect()
+    (0..shares.len()).map(group).collect()
 }
 
 /// Returns the bin of each value. The bins are halfway between holding equal numbers and having
@@ -259,13 +291,13 @@ fn bend(bins: &[Group], regression: &Regression) -> Option<PerQuantity<f64>> {
         .iter()
         .map(|bin| Some(bin.values?[1]))
         .collect::<Option<_>>()?;
-    let count = regression.slopes.len();
+    let count = regression.count();
     if count < 2 {
         return None;
     }
     let distances = DVector::from_fn(count, |bin, _| centres[bin + 1] - centres[0]);
     let along = |axis: Axis| {
-        let rise = |bin: usize| &regression.slopes[bin][axis];
+        let rise = |bin: usize| &regression.slopes[axis.mean()][bin];
         let rises = DVector::from_fn(count, |bin, _| rise(bin).value);
         let covariance =
             DMatrix::from_fn(count, count, |a, b| rise(a).covariance(rise(b))).cholesky()?;

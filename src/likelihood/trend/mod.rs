@@ -12,6 +12,7 @@ mod tilt;
 mod uncertain;
 
 pub use covariates::{Covariate, CovariateTrend, trend};
+pub use uncertain::Uncertain;
 
 #[cfg(test)]
 mod tests;

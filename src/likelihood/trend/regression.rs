@@ -40,7 +40,7 @@ pub struct Sample<'a, L> {
     pub families: Option<&'a [usize]>,
 }
 
-pub struct Regression {
+pub struct AxisSlopes {
     /// The slope of mean p and of mean β along each column.
     pub slopes: Vec<[Uncertain; 2]>,
     pub has_converged: bool,
@@ -75,7 +75,7 @@ impl<L: Likelihoods> Sample<'_, L> {
 
     /// Fits the slopes along some columns, which have a value for each asteroid. Returns `None` if a
     /// column is constant, or follows from the others.
-    pub fn regress(&self, columns: &[Vec<f64>]) -> Result<Option<Regression>, L::Error> {
+    pub fn regress(&self, columns: &[Vec<f64>]) -> Result<Option<AxisSlopes>, L::Error> {
         let mut design = Design::zeros(columns.len(), self.summaries.len());
         let mut deviations = Vec::new();
         for (mut row, column) in design.row_iter_mut().zip(columns) {
@@ -136,7 +136,7 @@ impl<L: Likelihoods> Sample<'_, L> {
             slope.times(1.0 / deviations[column])
         };
         let slopes = (0..columns.len()).map(|column| Axis::BOTH.map(|axis| slope(column, axis)));
-        Ok(Some(Regression {
+        Ok(Some(AxisSlopes {
             slopes: slopes.collect(),
             has_converged: fitted.has_converged,
         }))

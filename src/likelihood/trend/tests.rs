@@ -4,7 +4,7 @@
 use rand::Rng;
 use rand_distr::StandardNormal;
 
-use super::regression::{Regression, Sample};
+use super::regression::{AxisSlopes, Sample};
 use super::{Covariate, CovariateTrend, trend};
 use crate::likelihood::cells::mean_and_deviation;
 use crate::likelihood::population_tests;
@@ -63,7 +63,7 @@ impl Survey {
         &self,
         values: &[f64],
         units: [Option<&[usize]>; N],
-    ) -> [Regression; N] {
+    ) -> [AxisSlopes; N] {
         let fit = self
             .asteroids
             .solved_with(&Options {

@@ -30,6 +30,7 @@ class Difference(Measured):
     if TYPE_CHECKING:
         p_difference: Interval | None = field(init=False)
         beta_polar_difference_deg: Interval | None = field(init=False)
+        prograde_share_difference: Interval | None = field(init=False)
 
 
 class Comparison(SingleResult):
@@ -41,6 +42,7 @@ class Comparison(SingleResult):
 
     p_difference: Interval | None
     beta_polar_difference_deg: Interval | None
+    prograde_share_difference: Interval | None
 
     def __init__(self, native: _native.Results, progress: bool | None) -> None:
         super().__init__(native, json.loads(native.comparison()), progress)

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from ._quantities import QUANTITIES, Quantity
+from ._quantities import QUANTITIES, Quantity, shown
 from ._values import Caveat, Json
 
 if TYPE_CHECKING:
@@ -83,8 +83,9 @@ def shade(panel: Axes, nodes: list[float], bands: Json | None, colour: str) -> N
 
 def ranking(populations: Sequence[Json]) -> Figure:
     ranked = sorted(populations, key=lambda found: found["p_mean"]["value"], reverse=True)
-    figure, (panels,) = new_figure(1, len(QUANTITIES), (4.5 * len(QUANTITIES), 1.2 + 0.25 * len(ranked)))
-    for panel, quantity in zip(panels, QUANTITIES, strict=True):
+    quantities = shown(ranked)
+    figure, (panels,) = new_figure(1, len(quantities), (4.5 * len(quantities), 1.2 + 0.25 * len(ranked)))
+    for panel, quantity in zip(panels, quantities, strict=True):
         for height, found in enumerate(ranked):
             mean = found[quantity.values[0]]
             if mean is not None and mean["low95"] is not None:

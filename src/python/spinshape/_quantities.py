@@ -1,6 +1,7 @@
 """The numbers that describe a population, such as its mean p. The native module has the list."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,7 @@ class Quantity:
     label: str
     title: str
     unit_sign: str
+    is_of_rotation: bool
     decimals: int
     values: list[str]
     differences: list[str]
@@ -35,6 +37,11 @@ class Quantity:
 
 
 QUANTITIES = [Quantity(**each) for each in json.loads(_native.QUANTITIES)]
+
+
+def shown(results: Sequence[Json]) -> list[Quantity]:
+    """Returns every quantity but those of rotation that no result tells."""
+    return [of for of in QUANTITIES if not of.is_of_rotation or any(found[of.values[0]] for found in results)]
 
 
 def intervals(found: Json, statistic: str) -> dict[str, Interval | None]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from . import _display, _native, _plots
-from ._quantities import QUANTITIES, Measured, intervals
+from ._quantities import Measured, Quantity, intervals, shown
 from ._result import Result, SingleResult
 from ._table import Table
 from ._values import Caveat, Interval, Json, caveats
@@ -15,14 +15,17 @@ from ._values import Caveat, Interval, Json, caveats
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-HEADINGS = ["Population", *(of.label[0].upper() + of.label[1:] for of in QUANTITIES), "Asteroids", "Sources"]
+
+def headings(quantities: list[Quantity]) -> list[str]:
+    return ["Population", *(of.label[0].upper() + of.label[1:] for of in quantities), "Asteroids", "Sources"]
 
 
 class Solution(SingleResult, Measured):
     """How the shapes and spin axes of one population are distributed. Read its `warnings` before you quote it.
 
     `p_mean` is the mean elongation p = b/a. `beta_polar_mean_deg` is the mean polar angle of the spin axes, and means
-    little unless `beta_constrained` is true. `c_over_b_mean` is the mean flattening, or None where the data cannot tell.
+    little unless `beta_constrained` is true. `c_over_b_mean` is the mean flattening. That, `prograde_share` and
+    `period_median_h` are None where the data cannot tell.
     By the likelihood, each also comes with its statistical interval alone, and with its systematic one. `intervals` has
     them all by name.
     """
@@ -36,6 +39,8 @@ class Solution(SingleResult, Measured):
     c_over_b_mean: Interval | None
     c_over_b_mean_statistical: Interval | None
     c_over_b_mean_systematic: Interval | None
+    prograde_share: Interval | None
+    period_median_h: Interval | None
 
     def __init__(self, native: _native.Results, found: Json, progress: bool | None) -> None:
         super().__init__(native, found, progress)
@@ -79,6 +84,11 @@ class Solution(SingleResult, Measured):
         return self._own("marginals")
 
     @property
+    def spin_marginals(self) -> Table:
+        """The share `weight` in each bin of signed pole latitude and of period. It is empty where the data cannot tell."""
+        return self._own("spin_marginals")
+
+    @property
     def joint(self) -> Table:
         """The share `weight` in each cell of p and β."""
         return self._own("solutions")
@@ -103,6 +113,13 @@ class Solution(SingleResult, Measured):
         """The asteroids, points and windows that were left after each step of the selection."""
         return self._own("sample_steps")
 
+    def share(self, condition: str) -> Interval | None:
+        """Gives the share that meets a condition, such as "p < 0.5", or None where the data cannot tell.
+
+        It compares `p`, `beta_polar_deg` or `period_h` with numbers, and joins comparisons by AND.
+        """
+        return Interval._if_any(json.loads(self._native.share(self.name, condition)))
+
     def plot(self) -> Figure:
         """Draws the distributions of p and β with their bands, and returns the matplotlib figure."""
         return _plots.marginals([self._found], self.name, self.warnings)
@@ -112,15 +129,16 @@ class Solution(SingleResult, Measured):
 
         return Table(self._native.table(name).filter(compute.field("population") == self.name))
 
-    def _row(self) -> list[object]:
-        return [self.name, *(of.in_words(self._found) for of in QUANTITIES), self.asteroids, ", ".join(self.sources)]
+    def _row(self, quantities: list[Quantity]) -> list[object]:
+        return [self.name, *(of.in_words(self._found) for of in quantities), self.asteroids, ", ".join(self.sources)]
 
     def __repr__(self) -> str:
-        means = ", ".join(f"{of.label} {of.in_words(self._found)}" for of in QUANTITIES)
+        means = ", ".join(f"{of.label} {of.in_words(self._found)}" for of in shown([self._found]))
         return f"<spinshape.Solution of {self.name}, by the method {self.method}: {means}>"
 
     def _repr_html_(self) -> str:
-        summary = _display.table(HEADINGS, [self._row()]) + _display.warnings(self.warnings)
+        quantities = shown([self._found])
+        summary = _display.table(headings(quantities), [self._row(quantities)]) + _display.warnings(self.warnings)
         left_out = f"Left out by default: {', '.join(self.left_out)}. " if self.left_out else ""
         return summary + _display.small(left_out + self._about_method())
 
@@ -166,7 +184,8 @@ class Solutions(Result, Mapping[str, Solution]):
         return f"<spinshape.Solutions of {', '.join(self)}>"
 
     def _repr_html_(self) -> str:
-        rows = [[*of._row(), ", ".join(warning.code for warning in of.warnings)] for of in self.values()]
+        quantities = shown([of._found for of in self.values()])
+        rows = [[*of._row(quantities), ", ".join(warning.code for warning in of.warnings)] for of in self.values()]
         failures = (f"{name} was not solved: {reason}" for name, reason in self._failures.items())
-        summary = _display.table([*HEADINGS, "Warnings"], rows)
+        summary = _display.table([*headings(quantities), "Warnings"], rows)
         return summary + _display.sentences(failures) + _display.small(self._about_method())

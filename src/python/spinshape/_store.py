@@ -152,6 +152,7 @@ class Store:
         self,
         population: str | None = None,
         *,
+        asteroids: Iterable[int | str] | None = None,
         where: str | None = None,
         name: str | None = None,
         method: Method | None = None,
@@ -167,6 +168,7 @@ class Store:
         self,
         population: str | None = None,
         *,
+        asteroids: Iterable[int | str] | None = None,
         where: str | None = None,
         sql: str | None = None,
         name: str | None = None,
@@ -175,13 +177,20 @@ class Store:
     ) -> Solution | Solutions:
         """Finds how the shapes and spin axes of a population are distributed.
 
-        Give a family's or a configured `population`'s name, a condition `where` on the asteroids and their sources, or
-        a query `sql` that returns `object_id`. With none, it is every asteroid. A query that also returns `population`
-        may define several, and then the result is a mapping of them. `name` is what to call the population.
+        Give a family's or a configured `population`'s name, a list of `asteroids` by number, name or designation, a
+        condition `where` on the asteroids and their sources, or a query `sql` that returns `object_id`. With none, it
+        is every asteroid. A query that also returns `population` may define several, and then the result is a mapping
+        of them. `name` is what to call the population.
 
         The default `method` is the likelihood. That of the "paper" is quick, but biased. `points` is a
         condition on the table `observations` that chooses the points, here and in `compare`, `trend` and `spins`.
         """
+        if asteroids is not None:
+            if (population, where, sql) != (None, None, None):
+                raise UsageError("give either `asteroids`, or a population's name, `where` or `sql`")
+            sql, name = query_of(asteroids), name or "listed asteroids"
+        elif not isinstance(population, str | None):
+            raise UsageError("a population's name is text. Give a list of asteroids as `asteroids=[…]`.")
         chosen = one_population(population, where, sql, name) or "all"
         results = self._ask({"command": "solve", "populations": [chosen], "method": method}, points)
         return Solutions(results, self._progress)._one_or_all()
@@ -355,6 +364,16 @@ def one_population(population: str | None, where: str | None, sql: str | None, n
     if name is not None:
         return {"called": [name, chosen or "all"]}
     return chosen or None
+
+
+def query_of(asteroids: Iterable[int | str]) -> str:
+    """Returns a query that gives these asteroids. A whole float, as pandas makes of a column with gaps, is a number."""
+    each = [asteroids] if isinstance(asteroids, str) else list(asteroids)
+    if not each:
+        raise UsageError("the list of asteroids is empty")
+    ids = (str(int(one)) if isinstance(one, float) and one.is_integer() else str(one) for one in each)
+    rows = ", ".join("('" + text.replace("'", "''") + "')" for text in ids)
+    return f"SELECT column1 AS object_id FROM (VALUES {rows})"
 
 
 def listed(texts: Texts) -> list[str]:

@@ -31,6 +31,8 @@ class Slope(Measured):
     if TYPE_CHECKING:
         p: Interval = field(init=False)
         beta_polar_deg: Interval = field(init=False)
+        prograde_share: Interval | None = field(init=False)
+        period_median_h: Interval | None = field(init=False)
 
 
 class Trend(SingleResult):

@@ -8,7 +8,6 @@ use super::values::{flattened, means};
 use crate::error::Result;
 use crate::population::definitions::Definition;
 use crate::report::text::shown;
-use crate::report::wording::with_each_quantity;
 use crate::results::Quantity;
 use crate::runs::record::{RunRecord, StoredRun};
 use crate::store::Table;
@@ -26,6 +25,7 @@ const DATA: [Table; 5] = [
 pub fn since_the_run_before(
     record: &RunRecord,
     settings: &BTreeMap<String, String>,
+    quantities: &[Quantity],
 ) -> Result<Value> {
     let (Some(before), now) = (&record.before, &record.now) else {
         return Ok(Value::Null);
@@ -84,8 +84,8 @@ pub fn since_the_run_before(
                 .iter()
                 .any(|&quantity| has_left_its_interval(was, is, quantity))
         });
-        let was = figures(was);
-        let is = figures(is);
+        let was = figures(was, quantities);
+        let is = figures(is, quantities);
         (was != is).then(|| {
             json!({
                 "name": &**key.0,
@@ -105,10 +105,16 @@ pub fn since_the_run_before(
 }
 
 /// Formats a population's number of asteroids and its quantities, as the page shows them.
-fn figures(row: Option<&Population>) -> Vec<String> {
+fn figures(row: Option<&Population>, quantities: &[Quantity]) -> Vec<String> {
     match row {
-        Some(row) if row.is_solved() => [vec![shown(row.asteroids, 0)], means(row)].concat(),
-        _ => with_each_quantity([row.map_or("absent", |row| &row.status)], |_| "-".into()),
+        Some(row) if row.is_solved() => {
+            [vec![shown(row.asteroids, 0)], means(row, quantities)].concat()
+        }
+        _ => [
+            vec![row.map_or("absent", |row| &row.status).into()],
+            vec!["-".into(); quantities.len()],
+        ]
+        .concat(),
     }
 }
 

@@ -6,27 +6,28 @@ use minijinja::{Environment, UndefinedBehavior};
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
-use super::values::{flattened, means, repeating_command};
-use super::{changes, credit, losses, matrix, ranking};
+use super::values::{flattened, means, quantities_of, repeating_command};
+use super::{changes, credit, findings, losses, matrix, ranking};
 use crate::analysis::estimator::Method;
 use crate::error::{ErrorKind, Result};
 use crate::report::figure_data::PopulationFigure;
 use crate::report::text::shown;
 use crate::report::wording::{BETA_CONVENTION, MethodWording};
-use crate::report::{figures, plot};
+use crate::report::{figures, plot, rotation_figure};
 use crate::results::Quantity;
 use crate::runs::record::RunRecord;
 use crate::settings;
 use crate::store::Table;
 use crate::store::row::Text;
-use crate::store::tables::{CdfPoint, Cell, Marginal, Population, SampleStep};
+use crate::store::tables::{CdfPoint, Cell, Marginal, Population, SampleStep, SpinMarginal};
 use crate::words::shell_word;
 
 pub const STYLE: &str = include_str!("style.css");
 /// Figures are drawn for at most this many populations. More would make the page too large to send.
 const MAX_DRAWN: usize = 60;
 
-pub fn html(record: &RunRecord) -> Result<String> {
+/// `for_a_paper` names those of the LaTeX files that lie beside the page.
+pub fn html(record: &RunRecord, for_a_paper: &[&str]) -> Result<String> {
     let run = &record.now.run;
     let rows = &record.now.populations;
     let settings = flattened(&serde_json::from_str(&run.settings)?);
@@ -37,8 +38,9 @@ pub fn html(record: &RunRecord) -> Result<String> {
     let comparisons = record.rows(Table::Comparisons)?;
     let steps: Vec<SampleStep> = record.rows(Table::SampleSteps)?;
     let steps = Grouped::new(&steps, |row| [&row.method, &row.population]);
+    let quantities = quantities_of(rows);
     let with_points = |row: &Population| {
-        let mut result = summary(row);
+        let mut result = summary(row, &quantities);
         let last_step = steps.of(row).last().filter(|_| row.is_solved());
         result["points"] = shown(last_step.and_then(|step| step.points), 0).into();
         result
@@ -66,11 +68,15 @@ pub fn html(record: &RunRecord) -> Result<String> {
         "beta_convention": BETA_CONVENTION,
         "store": shell_word(&record.location),
         "ranking": methods.first().map(|rows| ranking::of(rows, record)),
+        "truth": methods.first().map(|rows| findings::truth(rows, record)),
+        "trends": findings::trends(record)?,
+        "for_a_paper": for_a_paper,
+        "skipped_files": Vec::from_iter(run.skipped_files.iter().flat_map(|all| all.lines())),
         "methods": methods.iter().map(method).collect::<Value>(),
-        "populations": populations(record, &methods, &steps)?,
-        "quantities": Vec::from_iter(Quantity::ALL.iter().map(|quantity| quantity.label)),
+        "populations": populations(record, &methods, &steps, &quantities)?,
+        "quantities": Vec::from_iter(quantities.iter().map(|quantity| quantity.label)),
         "max_drawn": MAX_DRAWN,
-        "changes": changes::since_the_run_before(record, &settings)?,
+        "changes": changes::since_the_run_before(record, &settings, &quantities)?,
         "losses": losses::of(record, &settings),
         "settings": Vec::from_iter(&settings),
         "credits": credit::of(record, &surveys),
@@ -84,7 +90,7 @@ pub fn html(record: &RunRecord) -> Result<String> {
     page.map_err(|error| ErrorKind::Internal.because(format!("cannot make the report: {error}")))
 }
 
-fn summary(row: &Population) -> Value {
+fn summary(row: &Population, quantities: &[Quantity]) -> Value {
     json!({
         "name": &*row.population,
         "method": &*row.method,
@@ -93,7 +99,7 @@ fn summary(row: &Population) -> Value {
         "sources": row.sources,
         "asteroids": shown(row.asteroids, 0),
         "left_out": row.left_out,
-        "means": means(row),
+        "means": means(row, quantities),
         "warnings": Vec::from_iter(row.warnings.lines()),
     })
 }
@@ -147,20 +153,28 @@ fn populations(
     record: &RunRecord,
     methods: &[&[Population]],
     steps: &Grouped<SampleStep>,
+    quantities: &[Quantity],
 ) -> Result<Vec<Value>> {
     let cdfs: Vec<CdfPoint> = record.rows(Table::Cdfs)?;
     let cells: Vec<Cell> = record.rows(Table::Solutions)?;
     let marginals: Vec<Marginal> = record.rows(Table::Marginals)?;
+    let of_spins: Vec<SpinMarginal> = record.rows(Table::SpinMarginals)?;
+    let of_spins = Grouped::new(&of_spins, |row| [&row.method, &row.population]);
+    let version = &record.now.run.spinshape_version;
     let cdfs = Grouped::new(&cdfs, |row| [&row.method, &row.population]);
     let cells = Grouped::new(&cells, |row| [&row.method, &row.population]);
     let marginals = Grouped::new(&marginals, |row| [&row.method, &row.population]);
     let population = |(at, first): (usize, &Population)| {
         let results = methods.iter().filter_map(|rows| rows.get(at)).map(|row| {
             let stored = (cdfs.of(row), cells.of(row), marginals.of(row));
-            let figure = PopulationFigure::stored(row, stored, &record.now.run.spinshape_version)
-                .filter(|_| at < MAX_DRAWN);
+            let figure = PopulationFigure::stored(row, stored, version).filter(|_| at < MAX_DRAWN);
             let figure = |name: &str| {
-                let scene = figures::scene(figure.as_ref()?, name)?;
+                let scene = match (name, figure.as_ref()?) {
+                    (rotation_figure::NAME, _) => {
+                        rotation_figure::scene(row, of_spins.of(row), version)
+                    }
+                    (_, figure) => figures::scene(figure, name),
+                }?;
                 Some(json!({
                     "name": name,
                     "url": data_url(&plot::svg(&scene)),
@@ -176,8 +190,8 @@ fn populations(
                     shown(row.windows, 0)
                 ])
             };
-            let mut result = summary(row);
-            result["figures"] = ["marginals", "cdf", "joint"]
+            let mut result = summary(row, quantities);
+            result["figures"] = ["marginals", rotation_figure::NAME, "cdf", "joint"]
                 .into_iter()
                 .filter_map(figure)
                 .collect();

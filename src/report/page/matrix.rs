@@ -1,5 +1,6 @@
 //! Every pair of a run's populations: p below the diagonal, β above it.
 
+use itertools::Itertools;
 use serde_json::{Value, json};
 
 use crate::analysis::comparison::verdicts::Verdict;
@@ -55,7 +56,7 @@ pub fn of(rows: &[Population], comparisons: &[Comparison]) -> Value {
         let title = format!(
             "{}; corrected p-value {:.3}",
             verdict(found).0,
-            test.p_corrected?
+            test.verdict_p_value.or(test.p_corrected)?
         );
         Some(json!({
             "text": format!("{:.2}", test.matched_value?),
@@ -75,6 +76,9 @@ pub fn of(rows: &[Population], comparisons: &[Comparison]) -> Value {
         "left_out": rows.iter().filter(is_shown).count() - shown.len(),
         "rows": (0..shown.len()).map(row).collect::<Value>(),
         "legend": legend,
+        "matched_on": tests.first().and_then(|test| Some(test.matched_on.as_ref()?.replace('\n', " and "))),
+        "overlap_percent": tests.first().and_then(|test| Some((100.0 * test.overlap_share?).round() as i64)),
+        "warnings": tests.iter().flat_map(|test| &test.warnings).flat_map(|all| all.lines()).unique().collect::<Value>(),
     });
     if shown.len() < 2 { Value::Null } else { matrix }
 }

@@ -3,6 +3,7 @@
 
 mod changes;
 mod credit;
+mod findings;
 mod html;
 mod losses;
 mod matrix;

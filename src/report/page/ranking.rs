@@ -19,7 +19,11 @@ const TICK_STEPS: [f64; 2] = [0.1, 15.0];
 pub fn of(rows: &[Population], record: &RunRecord) -> Value {
     // Each keeps its place among the rows, which is how the page links to its figures.
     let mut ranked = Vec::from_iter(rows.iter().zip(1..).filter(|(row, _)| row.is_solved()));
-    ranked.sort_by(|a, b| p_of(a.0).total_cmp(&p_of(b.0)));
+    ranked.sort_by(|a, b| {
+        is_trusted(b.0)
+            .cmp(&is_trusted(a.0))
+            .then(p_of(a.0).total_cmp(&p_of(b.0)))
+    });
     let solved = Vec::from_iter(ranked.iter().map(|&(row, _)| row));
     if solved.is_empty() {
         return Value::Null;
@@ -30,11 +34,14 @@ pub fn of(rows: &[Population], record: &RunRecord) -> Value {
             "name": &*row.population,
             "place": place,
             "is_family": is_family(row),
+            "is_trusted": is_trusted(row),
             "asteroids": row.asteroids,
             "marks": Axis::BOTH.map(|axis| scales[axis].mark(row)),
         })
     };
-    let (contenders, noun) = contenders(&solved);
+    let (contenders, noun) = contenders(&Vec::from_iter(
+        solved.iter().copied().filter(|row| is_trusted(row)),
+    ));
     let comparison = contenders.get(..2).map(|pair| {
         let [first, second] = [pair[0], pair[1]].map(|row| shell_word(&row.population));
         repeating_command(
@@ -49,6 +56,7 @@ pub fn of(rows: &[Population], record: &RunRecord) -> Value {
         "lines": ranked.iter().map(line).collect::<Value>(),
         "ticks": scales.each_ref().map(Scale::ticks),
         "has_statistical": solved.iter().any(|row| statistical(row, Axis::P).is_some()),
+        "untrusted": solved.iter().filter(|row| !is_trusted(row)).count(),
         "unsolved": rows.len() - solved.len(),
     })
 }
@@ -57,6 +65,10 @@ fn p_of(row: &Population) -> f64 {
     row.means
         .get(Quantity::P)
         .map_or(f64::NAN, |mean| mean.value)
+}
+
+fn is_trusted(row: &Population) -> bool {
+    row.is_trusted != Some(false)
 }
 
 fn is_family(row: &Population) -> bool {

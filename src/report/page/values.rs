@@ -35,8 +35,17 @@ pub fn mean(row: &Population, quantity: Quantity) -> String {
     )
 }
 
-pub fn means(row: &Population) -> Vec<String> {
-    Quantity::ALL
+/// Returns every quantity but those of rotation that no population's data tell.
+pub fn quantities_of(rows: &[Population]) -> Vec<Quantity> {
+    let is_shown = |&quantity: &Quantity| {
+        !Quantity::OF_ROTATION.contains(&quantity)
+            || rows.iter().any(|row| row.means.get(quantity).is_some())
+    };
+    Quantity::ALL.iter().copied().filter(is_shown).collect()
+}
+
+pub fn means(row: &Population, quantities: &[Quantity]) -> Vec<String> {
+    quantities
         .iter()
         .map(|&quantity| mean(row, quantity))
         .collect()

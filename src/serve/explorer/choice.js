@@ -5,7 +5,8 @@ import * as state from "./state.js";
 const KEYS = ["family", "population", "source", "min_km", "max_km", "sql"];
 
 const quoted = (text) => `'${text.replaceAll("'", "''")}'`;
-const isQuery = (sql) => /^[\s(]*(select|with)\b/i.test(sql.replace(/--.*|\/\*[^]*?\*\//g, " "));
+const withoutComments = (sql) => sql.replace(/--.*|\/\*[^]*?\*\//g, " ");
+const isQuery = (sql) => /^[\s(]*(select|with)\b/i.test(withoutComments(sql));
 
 /** Returns the changes to the URL that give one side, "a" or "b", these values and no others. */
 export function changesFor(side, values) {
@@ -62,7 +63,14 @@ export class Choice {
     return this.leastKm > 0 ? `${this.leastKm} km or more` : null;
   }
 
-  /** What figures, sentences and files call it. */
+  /** What its files are named after. For typed SQL that is the SQL itself, from its condition on. */
+  get fileName() {
+    if (!this.typed) return this.name;
+    const condition = withoutComments(this.typed).replace(/^[^]*?\bwhere\b/i, "");
+    return condition.replace(/<>|!=/g, " not ").replaceAll("<", " under ").replaceAll(">", " over ");
+  }
+
+  /** What figures and sentences call it. */
   get name() {
     if (this.configured) return this.configured;
     if (this.typed) return this.typed.length <= 40 && !this.typed.includes("\n") ? this.typed.trim() : `Your SQL ${this.side.toUpperCase()}`;

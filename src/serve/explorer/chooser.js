@@ -15,7 +15,9 @@ export class Chooser {
     /** The last SQL that was typed, which the list offers again after another choice. */
     this.draft = "";
     this.isDragging = false;
-    const { choice, surveys, low, high, sql } = this.fields;
+    /** The slider that made the last step for Back, with the address that it left. */
+    this.lastSlide = null;
+    const { choice, search, surveys, low, high, sql } = this.fields;
 
     this.familyGroup = element("optgroup", {}, families.map((of) => new Option(of.family, `family:${of.family}`)));
     this.typedOption = new Option("Your SQL", "sql:");
@@ -29,12 +31,25 @@ export class Chooser {
     this.boxes = status.photometry.map((of) => element("input", { type: "checkbox", value: of.source }));
     surveys.append(...this.boxes.map((box) => element("label", {}, box, ` ${box.value}`)));
 
+    const columnsOf = ([name, columns]) => element("p", {}, `Of ${name}: `, element("code", {}, columns.join(", ")));
+    form.querySelector(".columns").append(...Object.entries(status.columns).map(columnsOf));
+
     choice.onchange = () => this.pick();
+    search.setAttribute("list", `families-${side}`);
+    search.after(element("datalist", { id: `families-${side}` }, families.map((of) => new Option(of.family))));
+    search.onchange = () => this.search();
+    search.onkeydown = (event) => {
+      if (event.key !== "Enter") return;
+      event.preventDefault();
+      this.search();
+    };
     surveys.onchange = () => this.adjust({ source: this.boxes.filter((box) => box.checked).map((box) => box.value) });
     for (const slider of [low, high]) {
       slider.max = SIZES.length - 1;
       slider.oninput = () => this.slide(slider);
-      slider.onchange = () => (this.isDragging = false);
+      slider.onpointerdown = () => Object.assign(this, { isDragging: true, lastSlide: null });
+      slider.onpointerup = slider.onpointercancel = () => (this.isDragging = false);
+      slider.onblur = () => (this.lastSlide = null);
     }
     sql.oninput = () => {
       this.draft = sql.value;
@@ -59,17 +74,35 @@ export class Chooser {
     else state.change(changesFor(this.side, kind === "sql" ? { sql: this.draft } : { population: name }));
   }
 
+  /** Chooses the family whose name or number is typed, or else the first whose name starts with that, or holds it. */
+  search() {
+    const { search } = this.fields;
+    const typed = search.value.trim().toLowerCase();
+    if (!typed) return;
+    const tests = [(name, id) => name === typed || `${id}` === typed, (name) => name.startsWith(typed), (name) => name.includes(typed)];
+    const found = tests.map((test) => this.families.find((of) => test(of.family.toLowerCase(), of.family_id))).find(Boolean);
+    search.setCustomValidity(found ? "" : "No observed family has that name.");
+    search.reportValidity();
+    search.oninput = search.onblur = () => search.setCustomValidity("");
+    if (!found) return;
+    search.value = "";
+    this.isEdited = false;
+    this.adjust({ family: found.family });
+  }
+
   adjust(values, options) {
     state.change(changesFor(this.side, { ...new Choice(this.side).values, ...values }), options);
   }
 
-  /** A whole drag is one step for Back. */
+  /** A whole drag, or a run of keys on one slider, is one step for Back. */
   slide(slider) {
     const { low, high } = this.fields;
     slider.value = slider === low ? Math.min(low.value, high.value - 1) : Math.max(high.value, +low.value + 1);
     const size = SIZES[slider.value];
-    this.adjust({ [slider === low ? "min_km" : "max_km"]: size > 0 && size < Infinity ? size : null }, { amends: this.isDragging });
-    this.isDragging = true;
+    const before = location.search;
+    const amends = this.lastSlide?.slider === slider && this.lastSlide.address === before;
+    this.adjust({ [slider === low ? "min_km" : "max_km"]: size > 0 && size < Infinity ? size : null }, { amends });
+    if (location.search !== before) this.lastSlide = { slider, address: location.search };
   }
 
   /** Shows the URL's choice, unless SQL is being typed over that same choice. */

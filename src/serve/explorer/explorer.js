@@ -5,7 +5,7 @@ import { Choice, changesFor, isUnset } from "./choice.js";
 import { Chooser } from "./chooser.js";
 import * as client from "./client.js";
 import { belt } from "./map.js";
-import { element, failure, fill, note } from "./parts.js";
+import { element, failure, fill, note, slug } from "./parts.js";
 import * as state from "./state.js";
 import * as views from "./views.js";
 
@@ -14,9 +14,11 @@ const DRAG_PAUSE_MS = 200;
 const COVARIATES = {
   size: "log10(diameter_km)",
   albedo: "log10(albedo)",
-  "semi-major axis": "a_au",
+  "semimajor axis": "a_au",
   inclination: "i_deg",
-  "rotation period": "log10(period_h)",
+  "offset from the family's centre": "family_offset_au",
+  "catalog period": "log10(period_h)",
+  "dynamical class": "dynamical_class",
   "taxonomic class": "left(taxonomy_class, 1)",
 };
 
@@ -35,7 +37,13 @@ function show(place, question, build) {
     place.question = key;
     place.shown = fill(place, async (signal) => {
       await new Promise((resolve) => setTimeout(resolve, pauseMs));
-      return build(signal);
+      try {
+        return await build(signal);
+      } catch (error) {
+        // The same question must be sent again, since the server may answer it next time.
+        if (!signal.aborted && !(error instanceof client.Refusal)) place.question = null;
+        throw error;
+      }
     });
   }
   return place.shown;
@@ -43,12 +51,13 @@ function show(place, question, build) {
 
 const showNote = (place, text) => show(place, text, async () => [note(text)]);
 
-/** Returns the name of a question about some populations, and its parameters for the API. */
+/** Returns the name of a question about some populations, that of its files, and its parameters for the API. */
 function asking(choices, ...others) {
   const isAmbiguous = choices.length === 2 && choices[0].name === choices[1].name;
   const names = choices.map((choice) => (isAmbiguous ? `${choice.side.toUpperCase()}: ${choice.name}` : choice.name));
   const pairs = choices.flatMap((choice, at) => [choice.pair, ["name", names[at]]]);
-  return { name: names.join(" and "), pairs: [...pairs, ...others] };
+  const file = [choices.map((choice) => choice.fileName).join(" and "), ...others.map(([, value]) => value)].map(slug).join("-");
+  return { name: names.join(" and "), file, pairs: [...pairs, ...others] };
 }
 
 /** If an error names a place in the typed SQL, this adds that line with a mark under the place. */
@@ -67,7 +76,7 @@ function showColumn({ chooser, result }) {
   const choice = new Choice(chooser.side);
   const isTrend = state.view() === "trend";
   const asked = asking([choice], isTrend ? ["by", $("by").value] : ["method", state.method()]);
-  const openAsteroid = (id) => state.change({ asteroid: id, of: chooser.side === "b" ? "b" : null });
+  const openAsteroid = (id) => state.change({ asteroid: id });
   const build = (signal) => (isTrend ? views.trend(asked, signal) : views.population(asked, openAsteroid, signal));
   return show(result, asked, (signal) => build(signal).catch((error) => withPlace(error, choice, chooser)));
 }
@@ -97,8 +106,9 @@ function showAsteroid() {
     place.question = null;
     dialog.showModal();
   }
-  const asked = asking([new Choice(state.get("of") === "b" ? "b" : "a")], ["method", state.method()]);
-  show(place, [id, asked], (signal) => asteroid(id, asked, signal));
+  const sides = state.view() === "pair" ? ["a", "b"] : ["a"];
+  const populations = sides.map((side) => asking([new Choice(side)], ["method", state.method()]));
+  show(place, [id, populations], (signal) => asteroid(id, populations, signal));
 }
 
 /** Sets a list to a value, which is added if the list lacks it. */
@@ -204,9 +214,9 @@ $("share").onclick = async () => {
 };
 $("find").onsubmit = (event) => {
   event.preventDefault();
-  state.change({ asteroid: event.target.elements.asteroid.value.trim(), of: null });
+  state.change({ asteroid: event.target.elements.asteroid.value.trim() });
 };
-dialog.onclose = () => dialog.open || state.change({ asteroid: null, of: null });
+dialog.onclose = () => dialog.open || state.change({ asteroid: null });
 $("login").onsubmit = (event) => {
   event.preventDefault();
   client.usePassword(event.target.elements.password.value.trim());

@@ -13,8 +13,8 @@ const HEIGHT = 520;
 /** At most this many families are named on the map: those with the most asteroids. */
 const NAMED = 20;
 const QUANTITIES = {
-  p: { title: "Mean p", digits: 2, value: (row) => row.p_mean },
-  beta: { title: "Mean β, °", digits: 0, value: (row) => (row.beta_constrained === false ? null : row.beta_polar_mean_deg) },
+  p: { title: "Mean p", digits: 2, ends: ["elongated", "round"], value: (row) => row.p_mean },
+  beta: { title: "Mean β, °", digits: 0, ends: ["upright", "tilted"], value: (row) => (row.beta_constrained === false ? null : row.beta_polar_mean_deg) },
 };
 
 function shape(tag, attributes, ...children) {
@@ -91,9 +91,9 @@ function chart(rows, quantity, width, openFamily) {
   };
   const bySize = rows.toSorted((a, b) => b.asteroids - a.asteroids);
   const [solved, unsolved] = [bySize.filter((row) => row.asteroids), bySize.filter((row) => !row.asteroids)];
-  const names = solved.slice(0, NAMED).map((row) => ({ x: x.pixel(row.a_au), y: y.pixel(row.i_deg) - radius(row) - 4, name: row.population }));
-  const collide = (a, b) => Math.abs(a.y - b.y) < 13 && Math.abs(a.x - b.x) < 3.6 * (a.name.length + b.name.length);
-  const legible = names.filter((own, at) => !names.slice(0, at).some((other) => collide(own, other)));
+  const circles = rows.map((row) => ({ row, x: x.pixel(row.a_au), y: y.pixel(row.i_deg), r: radius(row) }));
+  const labelled = solved.slice(0, NAMED).map((row) => circles.find((circle) => circle.row === row));
+  const label = ({ row, x, y }) => Object.assign(text({ x, y: y + 4, class: "name" }, row.population), { onclick: () => openFamily(row) });
 
   return shape(
     "svg",
@@ -110,18 +110,32 @@ function chart(rows, quantity, width, openFamily) {
     text({ transform: `translate(12 ${(MARGIN.top + bottom) / 2}) rotate(-90)` }, "Inclination i"),
     values.length ? colourKey(quantity, least, greatest) : [],
     [...unsolved, ...solved].map(dot),
-    legible.map(({ name, ...place }) => text({ ...place, class: "name" }, name)),
+    labelPlaces(labelled, circles, width).map(label),
   );
 }
 
-function colourKey({ title, digits }, least, greatest) {
-  const [left, length] = [MARGIN.left + 80, 180];
+/** Finds a place beside each of some circles where its name covers no circle and no other name. Those without one get none. */
+function labelPlaces(labelled, circles, width) {
+  const taken = circles.map(({ x, y, r }) => ({ x, y, halfWidth: r, halfHeight: r }));
+  const overlap = (a, b) => Math.abs(a.x - b.x) < a.halfWidth + b.halfWidth && Math.abs(a.y - b.y) < a.halfHeight + b.halfHeight;
+  return labelled.flatMap(({ row, x, y, r }) => {
+    const [halfWidth, halfHeight] = [4 * row.population.length, 9];
+    const sides = [[0, -1], [1, 0], [-1, 0], [0, 1], [1, -1], [-1, -1], [1, 1], [-1, 1]];
+    const places = sides.map(([across, down]) => ({ row, halfWidth, halfHeight, x: x + across * (r + halfWidth + 1), y: y + down * (r + halfHeight + 1) }));
+    const free = places.find((place) => place.x > halfWidth && place.x < width - halfWidth && !taken.some((other) => overlap(place, other)));
+    if (free) taken.push(free);
+    return free ?? [];
+  });
+}
+
+function colourKey({ title, digits, ends }, least, greatest) {
+  const [left, length] = [MARGIN.left + 80, 200];
   const stops = COLOURS.map((colour, at) => shape("stop", { offset: at / (COLOURS.length - 1), "stop-color": `rgb(${colour})` }));
   return [
     shape("linearGradient", { id: "colours" }, stops),
     shape("text", { x: MARGIN.left, y: 22 }, title),
     shape("rect", { x: left, y: 11, width: length, height: 13, fill: "url(#colours)" }),
-    shape("text", { x: left, y: 40 }, fixed(least, digits)),
-    shape("text", { x: left + length, y: 40, "text-anchor": "end" }, fixed(greatest, digits)),
+    shape("text", { x: left, y: 40 }, `${fixed(least, digits)}, ${ends[0]}`),
+    shape("text", { x: left + length, y: 40, "text-anchor": "end" }, `${fixed(greatest, digits)}, ${ends[1]}`),
   ];
 }

@@ -5,7 +5,7 @@ import { Refusal, ask, download } from "./client.js";
 /** A table shows this many rows at first, and as many more on request. */
 const LISTED = 100;
 
-const present = (children) => children.flat(Infinity).filter((child) => child !== null && child !== false);
+const present = (children) => children.flat(Infinity).filter((child) => child !== null && child !== undefined && child !== false);
 
 export function element(tag, properties, ...children) {
   const node = Object.assign(document.createElement(tag), properties);
@@ -91,11 +91,11 @@ function sorted(rows, value, isRising) {
   return [...known, ...rows.filter((row) => value(row) === null)];
 }
 
-/** Names a file after what it is of, as in `eos-under-40-km-marginals.svg`. */
-export function fileName(of, what) {
-  const words = of.toLowerCase().match(/[\p{L}\p{N}]+(\.\d+)?/gu) ?? [];
-  return [...words.slice(0, 14), what].join("-");
-}
+/** Returns the first words of a text, as they may stand in a file's name. */
+export const slug = (text) => (text.toLowerCase().match(/[\p{L}\p{N}]+(\.\d+)?/gu) ?? []).slice(0, 14).join("-");
+
+/** Names a file after what it is of, as in `eos-under-40-km-likelihood-marginals.svg`. */
+export const fileName = (of, what) => `${of}-${what}`;
 
 /** `files` are [text, pairs, name]. */
 export function saves(title, path, files) {

@@ -8,7 +8,8 @@ use super::reply::{JSON, ROW_FORMATS, Reply};
 use super::request::ApiRequest;
 use crate::analysis::estimator::Method;
 use crate::error::{Error, ErrorKind, Result};
-use crate::population::index::AsteroidPhotometry;
+use crate::likelihood::ShareCondition;
+use crate::report::rotation::shares_as_json;
 use crate::report::wording::BETA_CONVENTION;
 use crate::runs::history::RESULT_TABLES;
 use crate::serve::answer::{QueryResult, run_text};
@@ -16,8 +17,10 @@ use crate::serve::served::ServedVersion;
 use crate::serve::solves;
 use crate::session::{Population, Question, QuestionKind, SolveTable};
 use crate::store::Table;
-use crate::store::row::Row;
+use crate::store::row::column_names;
 use crate::surveys::settings::Usage;
+
+const MAX_SHARES: usize = 20;
 
 const FAMILIES_SQL: &str = include_str!("../../../queries/served/families.sql");
 const ASTEROIDS_SQL: &str = include_str!("../../../queries/served/asteroids.sql");
@@ -35,6 +38,9 @@ pub fn status(_: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
     status["sources"] = values("SELECT * FROM sources", &[], served)?;
     status["photometry"] = values(PHOTOMETRY_SQL, &[], served)?;
     status["populations"] = json!(served.snapshot.names()?.names);
+    let columns = |table: Table| Value::from(column_names(&table.schema()));
+    status["columns"] =
+        json!({ "objects": columns(Table::Objects), "windows": columns(Table::Windows) });
     status["beta_convention"] = BETA_CONVENTION.into();
     Ok(Reply::json(&status))
 }
@@ -156,9 +162,32 @@ fn solved(
         parts().find(|part| part.name() == name).ok_or_else(unknown)
     };
     let part = request.one("table")?.map(named).transpose()?;
+    let (conditions, is_whole) = (request.all("share"), part.is_none() && format == JSON);
+    if let Some(fault) = conditions
+        .iter()
+        .find_map(|text| text.parse::<ShareCondition>().err())
+    {
+        return Err(Error::input(fault));
+    }
+    if conditions.len() > MAX_SHARES {
+        return Err(ErrorKind::TooLarge
+            .because(format!("a request can ask for {MAX_SHARES} shares at most")));
+    }
     let solved = solves::solve(question, served)?;
-    if part.is_none() && format == JSON {
-        return solved.first().map(|_| Reply::json(&solved.results.json()));
+    let is_of_one = is_whole
+        && solved.results.populations().len() == 1
+        && question.method == Method::Likelihood;
+    if !(conditions.is_empty() || is_of_one) {
+        return Err(Error::input(
+            "share takes one population, the likelihood method, and the whole result as JSON",
+        ));
+    }
+    if is_whole {
+        let (first, mut whole) = (solved.first()?, solved.results.json());
+        if !conditions.is_empty() {
+            whole["shares"] = shares_as_json(first, &conditions);
+        }
+        return Ok(Reply::json(&whole));
     }
     Reply::rows(
         request,
@@ -189,47 +218,4 @@ pub fn asteroids(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> 
     };
     let parameters = [text.as_str().into(), wanted.method.name().into()];
     Reply::rows(request, &run_text(ASTEROIDS_SQL, &parameters, served)?)
-}
-
-/// Answers with one asteroid. If a population is named too, it says which of the asteroid's windows and
-/// points that population uses.
-pub fn asteroid(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
-    let AsteroidPhotometry {
-        key,
-        windows,
-        window_rows,
-        cuts,
-    } = super::figures::find(request, &served.snapshot.index)?;
-    let mut found = values(
-        "SELECT * FROM objects WHERE object_key = $1",
-        &[key.into()],
-        served,
-    )?[0]
-        .take();
-    found["windows"] = reply::values(&QueryResult::of(Row::to_batch(&windows), served)?)?;
-    found["cuts"] = reply::values(&QueryResult::of(Row::to_batch(&cuts), served)?)?;
-    if ["population", "where", "sql"]
-        .iter()
-        .any(|name| !request.all(name).is_empty())
-    {
-        let solved = solves::solve(&request.question(QuestionKind::Solve)?, served)?;
-        let mut used_channels = Vec::new();
-        for (at, (window, row)) in windows.iter().zip(window_rows).enumerate() {
-            let is_used = solved.used.iter().any(|places| places.has_window(key, row));
-            found["windows"][at]["used"] = is_used.into();
-            used_channels.extend(is_used.then_some((&window.source, &window.band)));
-        }
-        for (row, cut) in cuts.iter().enumerate() {
-            let is_series = solved
-                .used
-                .iter()
-                .any(|places| places.has_single_points(key, row));
-            let has_window = cut.cut.is_none() && used_channels.contains(&(&cut.source, &cut.band));
-            let used_as = is_series
-                .then_some("points")
-                .or(has_window.then_some("windows"));
-            found["cuts"][row]["used_as"] = used_as.into();
-        }
-    }
-    Ok(Reply::json(&found))
 }

@@ -3,35 +3,25 @@
 use kuva::render::render::Scene;
 
 use super::reply;
-use super::reply::{Format, ROW_FORMATS, Reply};
+use super::reply::{Format, Reply};
 use super::request::ApiRequest;
 use crate::error::{ErrorKind, Result};
-use crate::population::index::{AsteroidPhotometry, CatalogIndex};
 use crate::report::figure_data::PopulationFigure;
-use crate::report::{comparison, figures, lightcurve, plot, trend_figure};
-use crate::serve::answer::QueryResult;
+use crate::report::{comparison, figures, plot, rotation_figure, trend_figure, yarkovsky_figure};
 use crate::serve::served::ServedVersion;
 use crate::serve::solves;
 use crate::session::QuestionKind;
-use crate::store::row::{Row, rows};
 
-const IMAGES: [Format; 3] = [
+pub const IMAGES: [Format; 3] = [
     ("svg", "image/svg+xml"),
     ("png", "image/png"),
     ("pdf", "application/pdf"),
 ];
 const TREND: &str = "trend";
+const OF_TRENDS: [&str; 2] = [TREND, yarkovsky_figure::NAME];
 const OF_SEVERAL: [&str; 2] = ["compare", "matrix"];
 
-rows! {
-    Point {
-        jd: f64,
-        flux: f64,
-        flux_err: Option<f64>,
-    }
-}
-
-fn image_reply(format: Format, scene: &Scene) -> Result<Reply> {
+pub fn image_reply(format: Format, scene: &Scene) -> Result<Reply> {
     Ok(Reply {
         format,
         bytes: plot::rendered(scene, format.0)?.into(),
@@ -41,14 +31,23 @@ fn image_reply(format: Format, scene: &Scene) -> Result<Reply> {
 pub fn figure(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
     let name = request.name.as_str();
     let format = reply::chosen(request, &IMAGES)?;
-    let names = [&figures::NAMES[..], &OF_SEVERAL, &[TREND]].concat();
+    let names = [
+        &figures::NAMES[..],
+        &[rotation_figure::NAME],
+        &OF_SEVERAL,
+        &OF_TRENDS,
+    ]
+    .concat();
     if !names.contains(&name) {
         return Err(ErrorKind::NotFound.because(format!(
             "the figure is one of {}, not {name}",
             names.join(", ")
         )));
     }
-    for (parameter, is_taken) in [("by", name == TREND), ("match", OF_SEVERAL.contains(&name))] {
+    for (parameter, is_taken) in [
+        ("by", OF_TRENDS.contains(&name)),
+        ("match", OF_SEVERAL.contains(&name)),
+    ] {
         if !is_taken && !request.all(parameter).is_empty() {
             return Err(
                 ErrorKind::Input.because(format!("the figure {name} has no parameter {parameter}"))
@@ -56,7 +55,7 @@ pub fn figure(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
         }
     }
     let question = match name {
-        TREND => request.trend(),
+        _ if OF_TRENDS.contains(&name) => request.trend(),
         _ if OF_SEVERAL.contains(&name) => request.comparison(),
         _ => request.question(QuestionKind::Solve),
     };
@@ -82,6 +81,17 @@ pub fn figure(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
                 .map(|trend| trend_figure::scene(results, trend)),
             "there is no trend",
         ),
+        yarkovsky_figure::NAME => (
+            results
+                .trends
+                .first()
+                .and_then(|trend| yarkovsky_figure::scene(results, trend)),
+            "it takes by=family_offset_au, and asteroids with diameters",
+        ),
+        rotation_figure::NAME => (
+            figures::rotation(results, result),
+            "the result tells neither senses nor periods",
+        ),
         _ => (
             PopulationFigure::of(results, result).and_then(|figure| figures::scene(&figure, name)),
             "the result does not tell β",
@@ -92,54 +102,5 @@ pub fn figure(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
         &scene.ok_or_else(|| {
             ErrorKind::NotFound.because(format!("there is no such figure: {lack}"))
         })?,
-    )
-}
-
-pub fn find(request: &ApiRequest, index: &CatalogIndex) -> Result<AsteroidPhotometry> {
-    let id = request.needed("id")?;
-    index
-        .asteroid(id)?
-        .ok_or_else(|| ErrorKind::NotFound.because(format!("the store has no asteroid {id}")))
-}
-
-/// Answers with one window of an asteroid, as a figure or as its points.
-pub fn lightcurve(request: &ApiRequest, served: &ServedVersion) -> Result<Reply> {
-    let index = &served.snapshot.index;
-    let format = reply::chosen(request, &[&IMAGES[..], &ROW_FORMATS].concat())?;
-    let windows = find(request, index)?.windows;
-    let at = request.number("window")?.unwrap_or(0);
-    let absent = || {
-        ErrorKind::NotFound.because(format!(
-            "it has {} windows, which are counted from 0",
-            windows.len()
-        ))
-    };
-    let window = usize::try_from(at)
-        .ok()
-        .and_then(|at| windows.get(at))
-        .ok_or_else(absent)?;
-    let lightcurve = index.lightcurve(window)?;
-    if IMAGES.contains(&format) {
-        return image_reply(
-            format,
-            &lightcurve::scene(
-                window,
-                &lightcurve,
-                &served.snapshot.manifest().data_version,
-            ),
-        );
-    }
-    let points = lightcurve
-        .epochs
-        .iter()
-        .zip(&lightcurve.fluxes)
-        .map(|(epoch, &flux)| Point {
-            jd: epoch.jd,
-            flux,
-            flux_err: Some(flux * epoch.relative_error).filter(|error| !error.is_nan()),
-        });
-    Reply::rows(
-        request,
-        &QueryResult::of(Row::to_batch(&Vec::from_iter(points)), served)?,
     )
 }

@@ -1,6 +1,6 @@
 //! HTTP: the API that `openapi.json` describes, and the explorer's files.
 //!
-//! `guard` decides who is answered, `request` reads a request, `api` and `figures` do the work, and
+//! `guard` decides who is answered, `request` reads a request, `api`, `asteroid` and `figures` do the work, and
 //! `reply` encodes it.
 
 use crate::error::{ErrorKind, Result};
@@ -14,6 +14,7 @@ use reply::Reply;
 use request::ApiRequest;
 
 mod api;
+mod asteroid;
 mod connection;
 mod figures;
 mod files;
@@ -36,7 +37,7 @@ use tokio::net::TcpListener;
 type Handler = fn(&ApiRequest, &ServedVersion) -> Result<Reply>;
 
 /// Each route's path, the names of its parameters, and its handler.
-const ROUTES: [(&str, &str, Handler); 14] = [
+const ROUTES: [(&str, &str, Handler); 16] = [
     ("/api/status", "", api::status),
     ("/api/families", "format", api::families),
     (
@@ -48,7 +49,7 @@ const ROUTES: [(&str, &str, Handler); 14] = [
     ("/api/sql", "query format", api::sql),
     (
         "/api/solve",
-        "population where sql name method table format",
+        "population where sql name method share table format",
         api::solve,
     ),
     (
@@ -70,9 +71,15 @@ const ROUTES: [(&str, &str, Handler); 14] = [
     (
         "/api/asteroid",
         "id population where sql name method",
-        api::asteroid,
+        asteroid::asteroid,
     ),
-    ("/api/lightcurve", "id window format", figures::lightcurve),
+    ("/api/lightcurve", "id window format", asteroid::lightcurve),
+    (
+        "/api/points",
+        "id population where sql name method format",
+        asteroid::points,
+    ),
+    ("/api/rotation", "id format", asteroid::rotation),
     (
         "/api/figures/{name}",
         "population where sql name match by method format",

@@ -1,8 +1,9 @@
-//! A point that has passed the cuts, or all but that on the phase angle, with the columns of `queries/points.sql`.
+//! The rows of `queries/points.sql` and of `queries/each_point.sql`.
 
 use crate::store::row::{Text, rows};
 
 rows! {
+    /// A point that has passed the cuts, or all but that on the phase angle.
     Point {
         object_key: i64,
         source: Text,
@@ -21,6 +22,24 @@ rows! {
         pab_lat_deg: Option<f64>,
         light_time_applied: bool,
         exceeds_max_phase: bool,
+    }
+
+    /// Any point, with the first cut that it fails.
+    ScreenedPoint {
+        object_key: i64,
+        source: Text,
+        band: Text,
+        block_id: Option<Text>,
+        jd: f64,
+        flux: f64,
+        flux_err: Option<f64>,
+        mag: Option<f64>,
+        mag_err: Option<f64>,
+        phase_deg: Option<f64>,
+        sun_au: Option<f64>,
+        observer_au: Option<f64>,
+        at_unit_distance: Option<bool>,
+        cut: Option<Text>,
     }
 }
 

@@ -1,4 +1,4 @@
-//! Plans `queries/windows.sql` and its two companions, and runs them on buckets.
+//! Plans `queries/windows.sql` and its companions, and runs them on buckets.
 
 use std::sync::{Arc, LazyLock};
 
@@ -19,7 +19,7 @@ use super::bucket::Bucket;
 use super::checksums::add_checksums;
 use super::choice::add_conditions;
 use super::plans::BucketPlans;
-use super::point::Point;
+use super::point::{Point, ScreenedPoint};
 use super::settings::RuleSettings;
 use crate::error::{Error, ErrorKind, Result};
 use crate::runtime::{Rounds, map_bounded};
@@ -31,7 +31,8 @@ use crate::store::{Section, Store, Table, checksum};
 pub(super) const WINDOWS_SQL: &str = include_str!("../../../queries/windows.sql");
 const CUTS_SQL: &str = include_str!("../../../queries/cuts.sql");
 const POINTS_SQL: &str = include_str!("../../../queries/points.sql");
-/// The step of `windows.sql` that its two companions read.
+const EACH_POINT_SQL: &str = include_str!("../../../queries/each_point.sql");
+/// The step of `windows.sql` that its companions read.
 pub(super) const SCREENED: &str = "screened";
 
 /// The name under which a manifest records what `windows` and `cuts` were made with.
@@ -92,12 +93,13 @@ pub fn both_tables() -> [WantedTable; 2] {
     [Table::Windows, Table::Cuts].map(|table| (table, table.schema()))
 }
 
-/// One of the rule's three queries.
+/// One of the rule's queries.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum RuleQuery {
     Windows,
     Cuts,
     Points,
+    EachPoint,
 }
 
 /// What a plan is made for.
@@ -111,7 +113,7 @@ pub(super) struct PlanKey {
 /// The window rule with its settings filled in.
 pub struct WindowRule {
     /// The queries, in the order of [`RuleQuery`].
-    queries: [Box<Query>; 3],
+    queries: [Box<Query>; 4],
     /// Whether it has a condition of the user's, which may read any column.
     has_condition: bool,
     pub(super) plans: BucketPlans<PlanKey>,
@@ -141,8 +143,9 @@ impl WindowRule {
         let has_condition = add_conditions(&mut windows, recipe)?;
         let cuts = reading_screened(CUTS_SQL, &windows)?;
         let points = reading_screened(POINTS_SQL, &windows)?;
+        let each_point = reading_screened(EACH_POINT_SQL, &windows)?;
         Ok(Self {
-            queries: [windows, cuts, points],
+            queries: [windows, cuts, points, each_point],
             has_condition,
             plans: BucketPlans::default(),
         })
@@ -151,6 +154,14 @@ impl WindowRule {
     /// Returns the points that pass every cut, or all but that on the phase angle.
     pub fn points(&self, bucket: &Bucket) -> Result<Vec<Point>> {
         Point::from_batch(&self.passed_points(bucket)?)
+    }
+
+    pub fn each_point(&self, bucket: &Bucket) -> Result<Vec<ScreenedPoint>> {
+        ScreenedPoint::from_batch(&self.run(
+            RuleQuery::EachPoint,
+            column_names(&ScreenedPoint::schema()),
+            bucket,
+        )?)
     }
 
     fn passed_points(&self, bucket: &Bucket) -> Result<RecordBatch> {

@@ -2,7 +2,6 @@
 
 use std::fmt::Write as _;
 use std::io::{Cursor, Write as _};
-use std::path::{Path, PathBuf};
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -14,9 +13,10 @@ use crate::error::{About, Error, Result};
 use crate::model::Epoch;
 use crate::model::orbit::Orbit;
 use crate::model::photometry::{diameter_km, flux_of, relative_error};
+use crate::model::random::stream;
 use crate::model::sky::{Direction, LIGHT_DAYS_PER_AU, View, earth};
 use crate::model::trajectory::Trajectory;
-use crate::report::staging::write_together;
+use crate::report::demo::FamilyTruth;
 use crate::settings::DemoSettings;
 use crate::simulate::{Cadence, Peak, Scattering, Simulator, SparseSurvey};
 use crate::surveys::gaia;
@@ -43,26 +43,27 @@ const FAMILIES: [(&str, u32, f64, f64); 13] = [
     ("Vesta", 4, 2.35, 6.5),
 ];
 
+/// The members of this family have drifted by the Yarkovsky effect, and ZTF has seen every other one.
+const FAMILY_WITH_A_V: &str = "Koronis";
+/// How far a body of 1 km with an upright axis has drifted, and how far its birth scattered it, in au.
+const DRIFT_AU: (f64, f64) = (0.25, 0.03);
+
 /// An epoch, and the brightness as a share of its visit's greatest.
 type Measurement = (Epoch, f64);
 
-/// The means of the bodies that were drawn for one family.
-pub struct FamilyTruth {
-    pub family: &'static str,
-    pub p_mean: f64,
-    pub beta_polar_mean_deg: f64,
-}
+/// Each file's name and bytes.
+type Files = Vec<(String, Vec<u8>)>;
 
-/// Writes WISE visits (.obs files and Gator replies), ALCDEF nights, Gaia's single points, orbits,
-/// diameters and family members into `folder`.
-pub fn write_survey(
-    folder: &Path,
-    settings: &DemoSettings,
-) -> Result<(Vec<FamilyTruth>, Vec<PathBuf>)> {
+/// Simulates WISE visits (.obs files and Gator replies), ALCDEF nights, single points of Gaia and ZTF, orbits,
+/// diameters and family members.
+pub fn simulated(settings: &DemoSettings) -> Result<(Vec<FamilyTruth>, Files)> {
     let mut random = ChaCha8Rng::seed_from_u64(settings.seed);
     let [mut alcdef, mut orbits, mut diameters, mut members] = [const { String::new() }; 4];
     let mut wise = Vec::new();
     let mut gaia = String::from("number_mp,epoch_utc,ra,dec,g_mag,g_flux,g_flux_error\n");
+    let mut ztf = String::from(
+        "object_id,source,band,jd,mag,mag_err,phase_deg,sun_au,observer_au,lon_deg,lat_deg\n",
+    );
     let mut truths = Vec::new();
     let simulator =
         Simulator::new(built_in_shapes(), settings.seed).ok_or(Error::input("no shapes"))?;
@@ -76,7 +77,10 @@ pub fn write_survey(
         relative_error: 0.01,
         ..visit_of_wise
     };
-    let cadence_of_gaia = SparseSurvey::named("gaia").ok_or(Error::input("no cadence of Gaia"))?;
+    let cadence = |name| {
+        SparseSurvey::named(name).ok_or_else(|| Error::input(format!("no cadence of {name}")))
+    };
+    let (cadence_of_gaia, cadence_of_ztf) = (cadence("gaia")?, cadence("ztf")?);
     let each = settings.asteroids / FAMILIES.len() as u32;
     for ((family, parent, a_au, i_deg), index) in FAMILIES.into_iter().zip(0..) {
         let peak = Peak::new(
@@ -85,14 +89,21 @@ pub fn write_survey(
         );
         let population = distribution(vec![peak])?;
         let mut truth = FamilyTruth {
-            family,
+            family: family.into(),
             p_mean: 0.0,
             beta_polar_mean_deg: 0.0,
         };
         for number in (FIRST_NUMBER + index * each..).take(each as usize) {
             let asteroid = simulator.asteroid(number.into(), &population, None);
+            let h_mag = random.random_range(8.0..15.0);
+            let measured_km =
+                (number % 2 == 0).then(|| diameter_km(h_mag, random.random_range(0.05..0.3)));
+            let has_drifted = family == FAMILY_WITH_A_V;
+            let scattered = stream(settings.seed, "birth", number.into()).random_range(-1.0..1.0);
+            let km = measured_km.unwrap_or_else(|| diameter_km(h_mag, 0.15));
+            let drift_au = (DRIFT_AU.0 * asteroid.pole().z + DRIFT_AU.1 * scattered) / km;
             let orbit = Orbit {
-                a_au,
+                a_au: a_au + f64::from(has_drifted) * drift_au,
                 i_deg,
                 ..visit_of_wise.orbit(simulator.seed, number.into())
             };
@@ -108,11 +119,9 @@ pub fn write_survey(
             };
             truth.p_mean += asteroid.p / f64::from(each);
             truth.beta_polar_mean_deg += asteroid.beta.degrees() / f64::from(each);
-            let h_mag = random.random_range(8.0..15.0);
             orbits += &mpcorb_line(number, h_mag, &orbit);
             members += &format!("{parent:>10} {number:>11} {number:>11}\n");
-            if number % 2 == 0 {
-                let km = diameter_km(h_mag, random.random_range(0.05..0.3));
+            if let Some(km) = measured_km {
                 diameters += &format!(
                     "{number:>10} {:>12} {number:>11} {km:8.3} {:8.3}\n",
                     "-",
@@ -147,9 +156,26 @@ pub fn write_survey(
                     gaia += &gaia_row(number, h_mag, epoch, flux);
                 }
             }
+            if has_drifted && number % 2 == 0 {
+                let (epochs, bands): (Vec<_>, Vec<_>) = cadence_of_ztf
+                    .observe(&orbit, simulator.seed, number.into())
+                    .into_iter()
+                    .unzip();
+                for ((epoch, flux), band) in epochs
+                    .iter()
+                    .zip(simulator.fluxes(&asteroid, &epochs))
+                    .zip(bands)
+                {
+                    ztf += &ztf_row(number, band, h_mag, &(*epoch, flux));
+                }
+            }
             if number % 10 == 0 {
                 alcdef += &alcdef_block(number, &observe(&night, &simulator));
             }
+        }
+        // Few digits come back from the store's JSON exactly as they went in.
+        for mean in [&mut truth.p_mean, &mut truth.beta_polar_mean_deg] {
+            *mean = (*mean * 1e5).round() / 1e5;
         }
         truths.push(truth);
     }
@@ -157,6 +183,7 @@ pub fn write_survey(
     let texts = [
         ("alcdef.txt", alcdef),
         ("gaia.csv", gaia),
+        ("ztf.csv", ztf),
         ("MPCORB.DAT", orbits),
         ("neowise_diameters.txt", diameters),
         ("families.txt", members),
@@ -167,11 +194,7 @@ pub fn write_survey(
         .map(|(name, text)| (name, text.into_bytes()))
         .chain([wise]);
     let files = Vec::from_iter(files.map(|(name, bytes)| (name.to_owned(), bytes)).sorted());
-    write_together(folder, &files)?;
-    Ok((
-        truths,
-        files.iter().map(|(name, _)| folder.join(name)).collect(),
-    ))
+    Ok((truths, files))
 }
 
 fn zipped(files: &[(String, String)]) -> std::io::Result<Vec<u8>> {
@@ -203,6 +226,21 @@ fn gaia_row(number: u32, h_mag: f64, epoch: &Epoch, flux: f64) -> String {
     let electrons = 1e10 * flux_of(mag);
     let error = electrons * epoch.relative_error;
     format!("{number},{days:.6},{ra:.6},{dec:.6},{mag:.4},{electrons:.2},{error:.2}\n")
+}
+
+fn ztf_row(number: u32, band: &str, h_mag: f64, point: &Measurement) -> String {
+    let (mag, error) = magnitude(h_mag, point);
+    let Epoch {
+        phase_deg,
+        sun_au,
+        observer_au,
+        view,
+        ..
+    } = point.0;
+    let (jd, Direction { lon_deg, lat_deg }) = (jd_at_observer(&point.0), view.line_of_sight());
+    format!(
+        "{number},ztf,{band},{jd:.6},{mag:.4},{error:.4},{phase_deg:.3},{sun_au:.5},{observer_au:.5},{lon_deg:.4},{lat_deg:.4}\n"
+    )
 }
 
 fn mpcorb_line(number: u32, h_mag: f64, orbit: &Orbit) -> String {

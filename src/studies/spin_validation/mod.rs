@@ -23,7 +23,12 @@ use crate::session::{Session, Snapshot};
 /// A survey with fewer modelled asteroids than this is tested on all of them, whatever their numbers.
 const FEW_MODELS: usize = 50;
 /// The surveys whose times and residuals the simulations take.
-const SPARSE: [&[&str]; 3] = [&["ztf"], &["atlas"], &["ztf", "atlas"]];
+const SPARSE: [&[&str]; 4] = [
+    &["ztf"],
+    &["atlas"],
+    &["ztf", "atlas"],
+    &["ztf", "atlas", "gaia"],
+];
 
 /// Runs the validation on the session's store, and writes its page into `out`. The real asteroids are those whose numbers
 /// have the `parity`, or all. Each simulated survey has `count` asteroids.
@@ -36,7 +41,7 @@ pub fn run(
 ) -> Result<()> {
     let snapshot = session.snapshot()?;
     let settings = &*snapshot.analysis.settings;
-    let table = SpinTable::new(&snapshot.index, settings)?;
+    let table = SpinTable::new(&snapshot.index, &snapshot.analysis)?;
     let progress = session.progress("validating");
     let truths = truths(models);
     let stored = &snapshot.index.inventory.sources;

@@ -9,14 +9,13 @@ use super::trials::{MIN_POINTS, Trials, Truth};
 use crate::error::Result;
 use crate::model::sky::Direction;
 use crate::report::text::header;
-use crate::rotation::{CONFIDENT, are_same};
+use crate::rotation::{CONFIDENT, CONFIDENT_SENSE, are_same};
 use crate::store::tables::Spin;
 use crate::studies::markdown::{save_page, table};
 use crate::version::VERSION;
 
 /// A sidereal period counts as found if it is right to this share.
 const SIDEREAL: f64 = 2e-4;
-const CONFIDENT_SENSE: f64 = 0.95;
 const BINS: usize = 5;
 const POINTS: [i64; 5] = [0, 50, 100, 200, 400];
 const AMPLITUDES_MAG: [f64; 3] = [0.0, 0.2, 0.4];

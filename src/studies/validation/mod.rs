@@ -57,6 +57,9 @@ pub fn run(
     let mut skies = None;
     let mut trends = trends::Trends::default();
     if let Some(counts) = counts {
+        // The search would take ten times as long as all the rest, and has its own validation.
+        let session = &session.without_spins();
+        let snapshot = session.snapshot()?;
         simulated = simulated::trials(
             &snapshot,
             &forward,
