@@ -9,7 +9,7 @@ use super::plot::{FONT, literal};
 use super::population;
 use super::text::{aligned, header, shown};
 use super::wording::{BETA_CONVENTION, MethodWording, mean_with_interval, with_interval};
-use super::{difference, json, marginals, plot};
+use super::{difference, interval_json, json, marginals, plot};
 use crate::analysis::comparison::control::L2;
 use crate::analysis::comparison::verdicts::{
     Comparisons, Finding, NORMS, PAPER_THRESHOLD, Pair, Verdict,
@@ -184,7 +184,7 @@ pub fn json(results: &Results) -> Option<Value> {
             "beta": pair.axes.get(1).map(finding),
             "paired": pair.paired.as_ref().map(|paired| json!({
                 "asteroids": paired.asteroids,
-                "p_difference": json::estimate(paired.p_difference.value, paired.p_difference.total),
+                "p_difference": interval_json::estimate(paired.p_difference.value, paired.p_difference.total),
                 "conflicts": paired.conflicts,
             })),
             "warnings": pair.warnings,
@@ -207,7 +207,7 @@ pub fn json(results: &Results) -> Option<Value> {
             for axis in Axis::BOTH {
                 let mean = control
                     .mean(at, axis)
-                    .map(|of| json::estimate(of.value, of.total));
+                    .map(|of| interval_json::estimate(of.value, of.total));
                 means[axis.mean().name(Statistic::Value).with("")] = mean.into();
             }
             means

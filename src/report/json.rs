@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 
+use super::interval_json::{ENDS, estimate};
 use super::wording::BETA_CONVENTION;
 use super::{rotation, simulation};
 use crate::analysis::result::{LikelihoodEstimate, PopulationResult};
@@ -9,13 +10,6 @@ use crate::likelihood::{ChannelNoise, NoiseFactor};
 use crate::results::{Axis, Interval, Measurement, Measurements, Quantity, Statistic};
 use crate::runs::results::Results;
 use crate::version::VERSION;
-
-const ENDS: [&str; 4] = ["low68", "high68", "low95", "high95"];
-
-pub fn estimate(value: f64, interval: Option<Interval>) -> Value {
-    let ends = ENDS.into_iter().zip(Interval::ends(interval));
-    [("value", Some(value))].into_iter().chain(ends).collect()
-}
 
 /// Adds a statistic of every quantity to an object. Its statistical and its systematic interval have
 /// keys of their own. What was not measured is null.

@@ -12,6 +12,7 @@ mod difference;
 pub mod figure_data;
 pub mod figures;
 pub mod folder;
+mod interval_json;
 pub mod json;
 pub mod latex;
 pub mod lightcurve;

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::json::estimate;
+use super::interval_json::estimate;
 use super::text::{aligned, header};
 use super::wording::with_interval;
 use crate::analysis::result::{LikelihoodEstimate, PopulationResult};

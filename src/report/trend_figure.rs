@@ -83,7 +83,7 @@ pub fn panel(trend: &Trend, named: &NamedTrend, quantity: Quantity) -> (Vec<Plot
     let possible = |height: f64| height.clamp(0.0, quantity.greatest);
     let mut ends = [-0.5, found.groups.len() as f64 - 0.5];
     if let Some([least, centre, greatest]) = found.values {
-        ends = [least, greatest];
+        ends = with_margins([least, greatest]);
         let slope = found.slopes[0][quantity];
         let places = [least, centre, greatest];
         let along =
@@ -133,9 +133,11 @@ pub fn panel(trend: &Trend, named: &NamedTrend, quantity: Quantity) -> (Vec<Plot
         .with_label_size(15)
         .with_tick_size(13)
         .with_force_margins(76.0, 20.0);
-    if quantity.unit_sign == "°" {
-        layout = layout.with_y_tick_format(degrees());
-    }
+    layout = match quantity.unit_sign.trim() {
+        "" => layout,
+        "°" => layout.with_y_tick_format(degrees()),
+        unit => layout.with_y_label(format!("{} ({unit})", quantity.title)),
+    };
     if !named.categories.is_empty() {
         let room = (48 / named.categories.len()).max(3);
         let names = Vec::from_iter(named.categories.iter().map(|name| literal(name, room)));
@@ -150,4 +152,10 @@ pub fn panel(trend: &Trend, named: &NamedTrend, quantity: Quantity) -> (Vec<Plot
             .with_x_tick_format(TickFormat::Custom(Arc::new(name_at)));
     }
     (plots, layout)
+}
+
+/// Widens a covariate's range, so that the frame cuts no point at its ends.
+pub(super) fn with_margins([least, greatest]: [f64; 2]) -> [f64; 2] {
+    let margin = 0.02 * (greatest - least);
+    [least - margin, greatest + margin]
 }

@@ -65,7 +65,7 @@ pub fn scene(results: &Results, trend: &Trend) -> Option<Scene> {
     let label = trend::covariate_title(OFFSET);
     let (plots, layout) = plot::panel(
         plots,
-        (&label, [least, greatest]),
+        (&label, trend_figure::with_margins([least, greatest])),
         ("1 / diameter (1/km)", [0.0, top]),
     );
     let layout = layout

@@ -45,7 +45,10 @@ impl Query {
             Err(_) if screen::opens_with(text, &["COPY", "CREATE"]) => return Err(read_only()),
             Err(error) => {
                 let adapted = for_drivers().filter(|query| catalog::is_asked_by(&query.statement));
-                return adapted.ok_or_else(|| DataFusionError::from(error).into());
+                let explained = || {
+                    sql::mistyped_keyword(text, |parser| parser.parse_statement()).unwrap_or(error)
+                };
+                return adapted.ok_or_else(|| DataFusionError::from(explained()).into());
             }
         };
         screen::check_depth(&statement)?;

@@ -44,7 +44,7 @@ fn parsed<T>(text: &str, parse: impl Fn(&mut Parser) -> Result<T, ParserError>) 
 
 /// Finds the word that makes some SQL readable once it is turned into a keyword. The parser itself takes such a word for a
 /// name, and blames the next one.
-pub(super) fn mistyped_keyword<T>(
+pub fn mistyped_keyword<T>(
     text: &str,
     parse: impl Fn(&mut Parser) -> Result<T, ParserError>,
 ) -> Option<ParserError> {

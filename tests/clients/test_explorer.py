@@ -47,7 +47,9 @@ def test_pick_a_family_drag_its_sizes_and_save_the_result(site, server, page):
     written = site.folder / "eos/eos-under-40-km"
     for format in ["svg", "png"]:
         button = column.locator("figure.joint").get_by_role("button", name=format)
-        assert saved(page, button, f"eos-under-40-km-paper-joint.{format}") == (written / f"joint.{format}").read_bytes()
+        assert (
+            saved(page, button, f"eos-under-40-km-paper-joint.{format}") == (written / f"joint.{format}").read_bytes()
+        )
     rows = csv.DictReader(saved(page, column.get_by_role("button", name="marginals.csv")).decode().splitlines())
     assert [float(row["weight"]) for row in rows if row["axis"] == "p"] == expected["p_marginal"]
 

@@ -25,7 +25,13 @@ def test_a_family_and_an_asteroid_show_their_rotation_and_follow_new_data(tmp_pa
     (tmp_path / "ssoBFT.csv").write_text(f"{COLUMNS}\n" + "".join(f"{member},158,Koronis\n" for member in members))
     (tmp_path / "late.csv").write_text("".join([header, *lines[:5]]))
     (tmp_path / "early.csv").write_text("".join([header, *lines[5:]]))
-    site.run("--set=populations.where.Koronis=family_id = 158", "--set=compare.populations=[]", "run", "early.csv", "ssoBFT.csv")
+    site.run(
+        "--set=populations.where.Koronis=family_id = 158",
+        "--set=compare.populations=[]",
+        "run",
+        "early.csv",
+        "ssoBFT.csv",
+    )
 
     with site.serve() as server:
         page.goto(server.url + "?a.family=Koronis")

@@ -61,7 +61,9 @@ def test_from_the_demo_to_the_explorer_and_psql(tmp_path, page):
             expect(dots).to_have_count(13, timeout=60_000)
             look(page, "explorer-map")
             names = [name.bounding_box() for name in page.locator(".belt .name").all()]
-            assert len(names) > 10 and not any(overlap(name, dot.bounding_box()) for name in names for dot in dots.all())
+            assert len(names) > 10 and not any(
+                overlap(name, dot.bounding_box()) for name in names for dot in dots.all()
+            )
             page.locator(".belt .name", has_text="Koronis").click()
             expect(page.locator("#a h2")).to_contain_text("Koronis", timeout=60_000)
 

@@ -351,7 +351,7 @@ fn the_real_sky_and_real_shapes_are_recovered_better_than_by_the_paper() {
         &shapes,
     ];
     site.ok(&quick(
-        &["simulate.asteroids=100"],
+        &["simulate.asteroids=100", "likelihood.draws=1000"],
         &[&["validate", &wise, &alcdef, &periods][..], &flags].concat(),
     ));
     assert_has(

@@ -145,11 +145,8 @@ fn a_drifted_family_gives_its_rotation_its_shares_and_its_v() {
         "--where=family_offset_au > 0",
         "--where=family_offset_au < 0",
     ]);
-    assert!(
-        sides["pairs"][0]["prograde_share_difference"]["low95"].as_f64() > Some(0.6),
-        "{}",
-        sides["pairs"][0]
-    );
+    let gap = &sides["pairs"][0]["prograde_share_difference"];
+    assert!(holds(gap, 1.0) && !holds(gap, 0.0), "{gap}");
     site.fails(&["yarkovsky"], 2, "POPULATION");
     site.fails(&["solve", "--share=b < 0.5"], 2, "beta_polar_deg");
 }
