@@ -119,7 +119,7 @@ function labelPlaces(labelled, circles, width) {
   const taken = circles.map(({ x, y, r }) => ({ x, y, halfWidth: r, halfHeight: r }));
   const overlap = (a, b) => Math.abs(a.x - b.x) < a.halfWidth + b.halfWidth && Math.abs(a.y - b.y) < a.halfHeight + b.halfHeight;
   return labelled.flatMap(({ row, x, y, r }) => {
-    const [halfWidth, halfHeight] = [4 * row.population.length, 9];
+    const [halfWidth, halfHeight] = [4 * row.population.length + 3, 12];
     const sides = [[0, -1], [1, 0], [-1, 0], [0, 1], [1, -1], [-1, -1], [1, 1], [-1, 1]];
     const places = sides.map(([across, down]) => ({ row, halfWidth, halfHeight, x: x + across * (r + halfWidth + 1), y: y + down * (r + halfHeight + 1) }));
     const free = places.find((place) => place.x > halfWidth && place.x < width - halfWidth && !taken.some((other) => overlap(place, other)));
