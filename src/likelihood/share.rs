@@ -4,15 +4,14 @@ use std::str::FromStr;
 
 use rayon::prelude::*;
 
-use super::cells::LEAST_P;
 use super::inference::Inference;
 use super::posterior::parts_within;
 use crate::results::{Measurement, Quantity};
 
 const NAMES: [&str; 3] = ["p", "beta_polar_deg", "period_h"];
 const ANY: [f64; 2] = [0.0, f64::INFINITY];
-/// The least and the greatest p and β of the model.
-const ENDS: [[f64; 2]; 2] = [[LEAST_P, 1.0], [0.0, 90.0]];
+/// The least and the greatest p and β.
+const ENDS: [[f64; 2]; 2] = [[0.0, 1.0], [0.0, 90.0]];
 
 /// A range of p and of β together, or one of periods.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -366,7 +366,7 @@ def one_population(population: str | None, where: str | None, sql: str | None, n
     return chosen or None
 
 
-def query_of(asteroids: Iterable[int | str]) -> str:
+def query_of(asteroids: Iterable[float | str]) -> str:
     """Returns a query that gives these asteroids. A whole float, as pandas makes of a column with gaps, is a number."""
     each = [asteroids] if isinstance(asteroids, str) else list(asteroids)
     if not each:
