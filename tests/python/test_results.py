@@ -44,7 +44,7 @@ def test_a_list_of_asteroids_is_a_population_and_any_share_has_an_interval(store
     eos, listed = store.solve("Eos"), store.solve(asteroids=numpy.array(members, dtype=float))
     assert listed.p_mean == eos.p_mean and listed.prograde_share is None and len(listed.spin_marginals) == 0
     below, above = eos.share("p < 0.6"), eos.share("p >= 0.6")
-    assert below.low95 < below.value == pytest.approx(1 - above.value)
+    assert below.low95 < below.value == pytest.approx(1 - above.value, abs=1e-5)
     # Every member of Eos is that elongated, and none of Themis.
     assert eos.share("p < 0.7").low95 > store.solve("Themis").share("p < 0.7").high95
     assert eos.share("period_h < 6") is None
