@@ -49,6 +49,7 @@ mod table;
 mod tree;
 mod trend;
 mod variant;
+mod weighted;
 mod window;
 
 pub use asteroid::AsteroidLikelihood;

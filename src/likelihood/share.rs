@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::inference::Inference;
 use super::posterior::parts_within;
-use crate::results::{Measurement, Quantity};
+use crate::results::Measurement;
 
 const NAMES: [&str; 3] = ["p", "beta_polar_deg", "period_h"];
 const ANY: [f64; 2] = [0.0, f64::INFINITY];
@@ -68,7 +68,6 @@ impl Inference {
     /// Returns `None` for a condition on periods that the data do not tell.
     pub fn share(&self, ShareCondition(ranges): ShareCondition) -> Option<Measurement> {
         if ranges[2] != ANY {
-            self.quantities.get(Quantity::PERIOD_MEDIAN)?;
             return self.rotation.as_ref()?.period_share(ranges[2]);
         }
         let [of_p, of_beta] =

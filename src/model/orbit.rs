@@ -6,7 +6,7 @@ use nalgebra::{Rotation3, Vector3};
 
 /// Gauss's constant: the mean motion at 1 au, in radians a day.
 pub(super) const GAUSS: f64 = 0.017_202_098_95;
-pub(super) const J2000_JD: f64 = 2_451_545.0;
+pub(crate) const J2000_JD: f64 = 2_451_545.0;
 
 /// Osculating elements of an ellipse. `trajectory` adds the planets' pull.
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]

@@ -25,6 +25,15 @@ pub struct PopulationFigure {
     pub origin: String,
 }
 
+/// Returns what each warning in a row of `populations` says before its colon.
+pub fn stored_summaries(row: &Population) -> Vec<String> {
+    let summary_of = |message: &str| {
+        let parts = message.split_once(": ");
+        parts.map_or(message, |parts| parts.0).to_owned()
+    };
+    row.warnings.lines().map(summary_of).collect()
+}
+
 pub fn summaries(warnings: &[Warning]) -> Vec<String> {
     warnings
         .iter()
@@ -103,12 +112,6 @@ impl PopulationFigure {
             })
         };
         let approach = MethodWording::named(&summary.method, &summary.model);
-        let summary_of = |message: &str| {
-            message
-                .split_once(": ")
-                .map_or(message, |parts| parts.0)
-                .to_owned()
-        };
         (!marginals.is_empty()).then(|| Self {
             summary: summary.clone(),
             axes: along
@@ -128,7 +131,7 @@ impl PopulationFigure {
             cdf: cdfs.iter().map(|row| (row.amplitude, row.cdf)).collect(),
             fit: cdfs.iter().map(|row| (row.amplitude, row.fit)).collect(),
             true_marginals: Vec::new(),
-            warnings: summary.warnings.lines().map(summary_of).collect(),
+            warnings: stored_summaries(summary),
             origin: plot::origin(
                 approach.method(),
                 spinshape_version,

@@ -10,6 +10,7 @@ use kuva::render::render::{Primitive, Scene, TextAnchor};
 
 use super::wording::MethodWording;
 use crate::error::{ErrorKind, Result};
+use crate::model::orbit::J2000_JD;
 use crate::runs::results::Results;
 use crate::version::VERSION;
 
@@ -133,7 +134,7 @@ pub fn panel(
 }
 
 pub fn year(jd: f64) -> f64 {
-    2000.0 + (jd - 2_451_545.0) / 365.25
+    2000.0 + (jd - J2000_JD) / 365.25
 }
 
 /// Labels magnitudes that are drawn with their sign turned, so that brighter is up.

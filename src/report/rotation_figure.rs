@@ -5,6 +5,7 @@ use kuva::render::figure::Figure;
 use kuva::render::plots::Plot;
 use kuva::render::render::Scene;
 
+use super::figure_data::stored_summaries;
 use super::plot::{self, BLUE, GREY, Panel, degrees, line};
 use super::wording::{MethodWording, with_interval};
 use crate::results::Quantity;
@@ -50,10 +51,6 @@ pub fn scene(
         Vec::from_iter(told).join("; "),
         "Shaded: 95% credible intervals. Grey: isotropic poles".into(),
     ];
-    let warnings = summary
-        .warnings
-        .lines()
-        .filter_map(|message| Some(message.split_once(": ")?.0.to_owned()));
     let origin = plot::origin(
         MethodWording::Likelihood.method(),
         spinshape_version,
@@ -68,7 +65,7 @@ pub fn scene(
         &origin,
         &summary.population,
         &details,
-        &Vec::from_iter(warnings),
+        &stored_summaries(summary),
     ))
 }
 

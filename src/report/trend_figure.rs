@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use kuva::plot::{BandPlot, ScatterPlot};
 use kuva::render::figure::Figure;
-use kuva::render::layout::{Layout, TickFormat};
+use kuva::render::layout::TickFormat;
 use kuva::render::plots::Plot;
 use kuva::render::render::Scene;
 
 use super::figure_data::summaries;
-use super::plot::{self, BLUE, FONT, degrees, line, literal};
+use super::plot::{self, BLUE, degrees, line, literal};
 use super::trend::{covariate_title, sentence};
 use crate::analysis::trend::{NamedTrend, Trend};
 use crate::results::Quantity;
@@ -76,7 +76,7 @@ pub fn scene(results: &Results, trend: &Trend) -> Scene {
     )
 }
 
-pub fn panel(trend: &Trend, named: &NamedTrend, quantity: Quantity) -> (Vec<Plot>, Layout) {
+pub fn panel(trend: &Trend, named: &NamedTrend, quantity: Quantity) -> plot::Panel {
     let found = &named.found;
     let mut plots: Vec<Plot> = Vec::new();
     let mut heights = Vec::new();
@@ -120,16 +120,12 @@ pub fn panel(trend: &Trend, named: &NamedTrend, quantity: Quantity) -> (Vec<Plot
     let least = heights.iter().copied().fold(quantity.greatest, f64::min);
     let greatest = heights.iter().copied().fold(0.0, f64::max);
     let margin = 0.06 * (greatest - least) + 0.002 * greatest;
-    let mut layout = Layout::auto_from_plots(&plots)
-        .with_x_label(literal(&covariate_title(&named.expression), 60))
-        .with_y_label(quantity.title)
-        .with_x_axis_min(ends[0])
-        .with_x_axis_max(ends[1])
-        .with_y_axis_min(least - margin)
-        .with_y_axis_max(greatest + margin)
-        .with_show_grid(false)
-        .with_box_axes()
-        .with_font_family(FONT)
+    let (plots, layout) = plot::panel(
+        plots,
+        (&literal(&covariate_title(&named.expression), 60), ends),
+        (quantity.title, [least - margin, greatest + margin]),
+    );
+    let mut layout = layout
         .with_label_size(15)
         .with_tick_size(13)
         .with_force_margins(76.0, 20.0);

@@ -3,10 +3,11 @@
 use datafusion::error::DataFusionError;
 use datafusion::sql::sqlparser::ast::Visit;
 use datafusion::sql::sqlparser::dialect::GenericDialect;
-use datafusion::sql::sqlparser::parser::{Parser, ParserError};
-use datafusion::sql::sqlparser::tokenizer::{Location, Token, TokenWithSpan, Tokenizer};
+use datafusion::sql::sqlparser::parser::Parser;
+use datafusion::sql::sqlparser::tokenizer::{Location, Token, TokenWithSpan};
 
 use crate::error::{ErrorKind, Result};
+use crate::sql;
 use crate::sql::walk::{Step, walk};
 
 pub const MAX_BYTES: usize = 256 << 10;
@@ -27,9 +28,7 @@ pub fn check_length(text: &str) -> Result<()> {
 /// Splits a client's SQL into tokens, if it is within the limits.
 fn tokens(text: &str) -> Result<Vec<TokenWithSpan>> {
     check_length(text)?;
-    let tokens = Tokenizer::new(&GenericDialect, text.trim_start_matches('\u{feff}'))
-        .tokenize_with_location();
-    let tokens = tokens.map_err(|error| DataFusionError::from(ParserError::from(error)))?;
+    let tokens = sql::tokens(text).map_err(DataFusionError::from)?;
     let said: Vec<_> = tokens
         .iter()
         .map(|spanned| &spanned.token)

@@ -25,4 +25,4 @@ pub mod walk;
 pub mod windows;
 
 pub use engine::{batches, context, plan, read_only_options, rows, scanned_tables, stream};
-pub use syntax::{bound, is_query, mistyped_keyword, query, statement};
+pub use syntax::{bound, is_query, mistyped_keyword, query, statement, tokens};

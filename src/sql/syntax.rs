@@ -19,7 +19,7 @@ const COMMON_KEYWORDS: &str = "SELECT DISTINCT FROM JOIN USING WHERE GROUP HAVIN
 /// At most this many words are tried as mistyped keywords.
 const MAX_SLIPS: usize = 8;
 
-fn tokens(text: &str) -> Result<Vec<TokenWithSpan>, ParserError> {
+pub fn tokens(text: &str) -> Result<Vec<TokenWithSpan>, ParserError> {
     Ok(
         Tokenizer::new(&GenericDialect, text.trim_start_matches('\u{feff}'))
             .tokenize_with_location()?,

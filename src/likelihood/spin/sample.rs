@@ -5,6 +5,7 @@ use nalgebra::DMatrix;
 use super::classes::{Case, Classes, FittedClasses};
 use super::evidence::SpinEvidence;
 use super::periods::PeriodClasses;
+use crate::likelihood::weighted::weighted_mean;
 use crate::rotation::PeriodRange;
 
 /// The prior standard deviations of the change for each unit of each of the [`Traits`]: in the logarithm of the odds of
@@ -77,7 +78,7 @@ impl SpinSample {
         let mut traits =
             DMatrix::from_iterator(3, weights.len(), asteroids.flat_map(|asteroid| asteroid.1));
         let mean_traits = std::array::from_fn(|at| {
-            let mean = weighted_mean(&weights, |asteroid| traits[(at, asteroid)]);
+            let mean = weighted_mean(weights.iter().copied(), |asteroid| traits[(at, asteroid)]);
             traits.row_mut(at).add_scalar_mut(-mean);
             mean
         });
@@ -149,13 +150,4 @@ impl SpinSample {
             .fit(cases, design, &deviations)
             .filter(|fit| fit.has_converged)
     }
-}
-
-pub(super) fn weighted_mean(weights: &[f64], value: impl Fn(usize) -> f64) -> f64 {
-    let sum: f64 = weights
-        .iter()
-        .enumerate()
-        .map(|(at, weight)| weight * value(at))
-        .sum();
-    sum / weights.iter().sum::<f64>()
 }

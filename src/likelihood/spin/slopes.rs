@@ -4,8 +4,8 @@ use nalgebra::{DMatrix, DVector};
 
 use super::classes::FittedClasses;
 use super::population::{MODEL_ERRORS, PopulationRotation};
-use super::sample::weighted_mean;
 use crate::likelihood::trend::Uncertain;
+use crate::likelihood::weighted::standardise;
 use crate::results::Quantity;
 
 /// Derivatives are taken over this share of a standard deviation.
@@ -20,15 +20,8 @@ impl PopulationRotation {
         let mut design = sample.traits.clone().insert_rows(first, columns.len(), 0.0);
         let mut deviations = Vec::new();
         for (at, column) in columns.iter().enumerate() {
-            let mean = weighted_mean(&sample.weights, |asteroid| column[asteroid]);
-            let deviation = weighted_mean(&sample.weights, |asteroid| {
-                (column[asteroid] - mean).powi(2)
-            })
-            .sqrt();
-            for (standard, value) in design.row_mut(first + at).iter_mut().zip(column) {
-                *standard = (value - mean) / deviation;
-            }
-            deviations.push(deviation);
+            let (weights, mut row) = (sample.weights.iter().copied(), design.row_mut(first + at));
+            deviations.push(standardise(weights, column, row.iter_mut()));
         }
         let mut weighted = design.rows_range(first..).into_owned();
         for (mut column, weight) in weighted.column_iter_mut().zip(&sample.weights) {

@@ -15,6 +15,7 @@ use crate::likelihood::departures::Departures;
 use crate::likelihood::evidence::Evidence;
 use crate::likelihood::one_aspect::Reference;
 use crate::likelihood::summary::AsteroidSummary;
+use crate::likelihood::weighted::{standardise, weighted_mean};
 use crate::model::wide::widest;
 use crate::results::Axis;
 
@@ -66,11 +67,13 @@ impl<L: Likelihoods> Sample<'_, L> {
         self.likelihoods.weight(asteroid).into()
     }
 
+    fn weights(&self) -> impl Iterator<Item = f64> + Clone {
+        (0..self.summaries.len()).map(|at| self.weight(at))
+    }
+
     /// Returns the weighted mean of a value that each asteroid has.
     pub fn mean(&self, value: impl Fn(usize) -> f64) -> f64 {
-        let asteroids = || 0..self.summaries.len();
-        let sum: f64 = asteroids().map(|at| self.weight(at) * value(at)).sum();
-        sum / asteroids().map(|at| self.weight(at)).sum::<f64>()
+        weighted_mean(self.weights(), value)
     }
 
     /// Fits the slopes along some columns, which have a value for each asteroid. Returns `None` if a
@@ -79,13 +82,9 @@ impl<L: Likelihoods> Sample<'_, L> {
         let mut design = Design::zeros(columns.len(), self.summaries.len());
         let mut deviations = Vec::new();
         for (mut row, column) in design.row_iter_mut().zip(columns) {
-            let mean = self.mean(|at| column[at]);
-            let deviation = self.mean(|at| (column[at] - mean).powi(2)).sqrt();
+            let deviation = standardise(self.weights(), column, row.iter_mut());
             if column.iter().all(|&value| value == column[0]) || !deviation.is_normal() {
                 return Ok(None);
-            }
-            for (standard, value) in row.iter_mut().zip(column) {
-                *standard = (value - mean) / deviation;
             }
             deviations.push(deviation);
         }
